@@ -1,0 +1,10 @@
+version: v2
+modules:
+  - path: api/proto
+    lint:
+      use: [STANDARD, COMMENTS]
+  - path: internal/record
+    lint:
+      use: [STANDARD, COMMENTS]
+      # The store has a format version of its own.
+      except: [PACKAGE_VERSION_SUFFIX, PACKAGE_DIRECTORY_MATCH]

@@ -1,0 +1,227 @@
+// Package boltfile opens a bbolt file with the care that bbolt leaves to its
+// user: a format version, a checksum on each record, and damage reported as an
+// error, with the file left as it is.
+package boltfile
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"runtime/debug"
+	"strconv"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+	"google.golang.org/protobuf/proto"
+)
+
+// lockWait lets a process that was just killed finish letting go of the file.
+const lockWait = 500 * time.Millisecond
+
+var (
+	metaBucket, recordBucket = []byte("meta"), []byte("records")
+	kindKey, versionKey      = []byte("kind"), []byte("version")
+)
+
+// ErrDamaged marks a file or record that is not as it was written.
+var ErrDamaged = errors.New("damaged")
+
+// A Format names what a file holds.
+type Format struct {
+	Kind    string // such as "sond store"
+	Version int
+	Program string // what keeps it open
+}
+
+// Durability says whether a commit waits for the disk.
+type Durability bool
+
+// The durabilities.
+const (
+	Synced Durability = false
+	// Throwaway is for a file that will not outlive its process.
+	Throwaway Durability = true
+)
+
+// A File is an open bbolt file with one bucket of records.
+type File struct {
+	db   *bolt.DB
+	path string
+}
+
+// Open opens the file at path, or makes it and its folder.
+func Open(path string, format Format, durability Durability) (*File, error) {
+	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+		if err := create(path, format); err != nil {
+			return nil, fmt.Errorf("cannot make %s: %w", path, err)
+		}
+	}
+	f := &File{path: path}
+	err := guard(func() (err error) {
+		if err = inspect(path, format); err == nil {
+			f.db, err = bolt.Open(path, 0o600, &bolt.Options{Timeout: lockWait, NoSync: bool(durability), FreelistType: bolt.FreelistMapType})
+		}
+		return err
+	})
+	switch {
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return nil, fmt.Errorf("%s is in use by another %s; stop that one, or give this one another folder", path, format.Program)
+	case err != nil:
+		return nil, f.name(err)
+	}
+	return f, nil
+}
+
+// create makes the file under another name first, so that an empty or
+// half-made one at path can only be damage.
+func create(path string, format Format) error {
+	dir := filepath.Dir(path)
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	draft, err := os.CreateTemp(dir, filepath.Base(path)+".new-*")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.Remove(draft.Name()) }()
+	if err := errors.Join(draft.Close(), stamp(draft.Name(), format)); err != nil {
+		return err
+	}
+	// A link cannot replace the file of a process that started at the same moment.
+	if err := os.Link(draft.Name(), path); errors.Is(err, fs.ErrExist) {
+		return nil
+	} else if err != nil {
+		// Some gateways' file systems have no links.
+		if err := os.Rename(draft.Name(), path); err != nil {
+			return err
+		}
+	}
+	return syncDir(dir)
+}
+
+func stamp(path string, format Format) error {
+	db, err := bolt.Open(path, 0o600, nil)
+	if err != nil {
+		return err
+	}
+	err = db.Update(func(tx *bolt.Tx) error {
+		meta, err := tx.CreateBucket(metaBucket)
+		if err != nil {
+			return err
+		}
+		_, err = tx.CreateBucket(recordBucket)
+		return errors.Join(err, meta.Put(kindKey, []byte(format.Kind)), meta.Put(versionKey, []byte(strconv.Itoa(format.Version))))
+	})
+	return errors.Join(err, db.Close())
+}
+
+func syncDir(dir string) error {
+	if runtime.GOOS == "windows" {
+		return nil // which cannot, and need not
+	}
+	d, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(d.Sync(), d.Close())
+}
+
+// inspect checks the file read-only.
+func inspect(path string, format Format) error {
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	if info.Size() == 0 {
+		return fmt.Errorf("%w: it is empty", ErrDamaged)
+	}
+	db, err := bolt.Open(path, 0o600, &bolt.Options{Timeout: lockWait, ReadOnly: true})
+	if _, system := errors.AsType[*fs.PathError](err); system || errors.Is(err, bolterrors.ErrTimeout) {
+		return err
+	} else if err != nil {
+		return fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
+	defer func() { _ = db.Close() }()
+	return db.View(func(tx *bolt.Tx) error {
+		if tx.Size() > info.Size() {
+			return fmt.Errorf("%w: it was cut from %d bytes to %d", ErrDamaged, tx.Size(), info.Size())
+		}
+		meta := tx.Bucket(metaBucket)
+		if meta == nil || tx.Bucket(recordBucket) == nil || string(meta.Get(kindKey)) != format.Kind {
+			return fmt.Errorf("it is not a %s", format.Kind)
+		}
+		if version := string(meta.Get(versionKey)); version != strconv.Itoa(format.Version) {
+			return fmt.Errorf("it has format %q, and this %s reads format %d; use a later release", version, format.Program, format.Version)
+		}
+		return nil
+	})
+}
+
+// guard turns into an error the panic or memory fault with which bbolt meets a bad page.
+func guard(do func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%w: %v", ErrDamaged, cause)
+		}
+	}()
+	return do()
+}
+
+func (f *File) name(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, ErrDamaged):
+		return fmt.Errorf("%s is %w; it was left as it is", f.path, err)
+	}
+	return fmt.Errorf("%s: %w", f.path, err)
+}
+
+// View reads the records in one transaction.
+func (f *File) View(read func(*bolt.Bucket) error) error { return f.transact(f.db.View, read) }
+
+// Update changes the records in one transaction, all or nothing.
+func (f *File) Update(write func(*bolt.Bucket) error) error { return f.transact(f.db.Update, write) }
+
+func (f *File) transact(in func(func(*bolt.Tx) error) error, do func(*bolt.Bucket) error) error {
+	return f.name(guard(func() error {
+		return in(func(tx *bolt.Tx) error { return do(tx.Bucket(recordBucket)) })
+	}))
+}
+
+// Close lets go of the file.
+func (f *File) Close() error { return f.name(f.db.Close()) }
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func checksum(key, body []byte) uint32 {
+	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, body)
+}
+
+// Put stores a message, followed by a checksum of it and its key.
+func Put(b *bolt.Bucket, key []byte, m proto.Message) error {
+	body, err := proto.Marshal(m)
+	if err != nil {
+		return err
+	}
+	return b.Put(key, binary.BigEndian.AppendUint32(body, checksum(key, body)))
+}
+
+// Decode reads what Put stored.
+func Decode(key, value []byte, m proto.Message) error {
+	end := len(value) - crc32.Size
+	if end < 0 || binary.BigEndian.Uint32(value[end:]) != checksum(key, value[:end]) {
+		return fmt.Errorf("%w: record %.100q fails its checksum", ErrDamaged, key)
+	}
+	if err := proto.Unmarshal(value[:end], m); err != nil {
+		return fmt.Errorf("%w: record %.100q: %w", ErrDamaged, key, err)
+	}
+	return nil
+}

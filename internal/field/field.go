@@ -1,0 +1,129 @@
+// Package field words the errors of bad input: which field is at fault, and
+// what was probably meant.
+package field
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+)
+
+// MaxNameLength bounds the name of a site, a cell or an agent.
+const MaxNameLength = 63
+
+// An Error is a fault in one field of a file or a request.
+type Error struct {
+	Path    string // such as cells[1].neighbors[0]
+	Problem string
+}
+
+func (e *Error) Error() string { return e.Path + ": " + e.Problem }
+
+// Errorf returns an Error for the field at path.
+func Errorf(path, format string, args ...any) error {
+	return &Error{Path: path, Problem: fmt.Sprintf(format, args...)}
+}
+
+// Under moves err's field below parent. An error with no field becomes the parent's.
+func Under(parent string, err error) error {
+	if err == nil {
+		return nil
+	}
+	if e, ok := errors.AsType[*Error](err); ok {
+		return &Error{Path: parent + "." + e.Path, Problem: e.Problem}
+	}
+	return &Error{Path: parent, Problem: err.Error()}
+}
+
+// Index returns the path of a list's element.
+func Index(list string, i int) string { return list + "[" + strconv.Itoa(i) + "]" }
+
+// InRange refuses a value outside [low, high], and so NaN too.
+func InRange(path string, value, low, high float64) error {
+	if value >= low && value <= high {
+		return nil
+	}
+	return Errorf(path, "must be from %s to %s, not %s", number(low), number(high), number(value))
+}
+
+func number(v float64) string { return strconv.FormatFloat(v, 'g', 12, 64) }
+
+// Names reach URLs, command lines, metric labels and spreadsheets, and must mean nothing in any of them.
+var namePattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]*$`)
+
+// Name checks the name of a site, a cell or an agent.
+func Name(path, name string) error {
+	switch {
+	case name == "":
+		return Errorf(path, "is required")
+	case len(name) > MaxNameLength:
+		return Errorf(path, "%s is longer than %d characters", Quote(name), MaxNameLength)
+	case !namePattern.MatchString(name):
+		return Errorf(path, "%s must start with a letter or digit, and hold only A-Z, a-z, 0-9, '.', '_' and '-'", Quote(name))
+	}
+	return nil
+}
+
+// Quote quotes a user's text for a message, cut short if it is long.
+func Quote(text string) string {
+	const most = 80
+	if len(text) > most {
+		return strconv.Quote(strings.ToValidUTF8(text[:most], "")) + "…"
+	}
+	return strconv.Quote(text)
+}
+
+// Unknown says that word is not one of the choices, and names the nearest one.
+// When none is near, it lists them.
+func Unknown(kind, word string, choices []string) string {
+	message := "unknown " + kind + " " + Quote(word)
+	if near, ok := Nearest(word, choices); ok {
+		return message + "; did you mean " + strconv.Quote(near) + "?"
+	}
+	if len(choices) == 0 {
+		return message
+	}
+	return message + "; choose from " + List(choices)
+}
+
+// List joins choices for a message, cut short if they are many.
+func List(choices []string) string {
+	const most = 100
+	if len(choices) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(choices[:most], ", "), len(choices)-most)
+	}
+	return strings.Join(choices, ", ")
+}
+
+// Nearest returns the choice that word most likely misspells.
+func Nearest(word string, choices []string) (nearest string, ok bool) {
+	if word == "" || len(word) > 2*MaxNameLength {
+		return "", false
+	}
+	word = strings.ToLower(word)
+	least := max(1, len(word)/3) + 1
+	for _, choice := range choices {
+		if d := typos(word, strings.ToLower(choice)); d < least {
+			nearest, least, ok = choice, d, true
+		}
+	}
+	return nearest, ok
+}
+
+// typos is the edit distance, but two swapped letters or a forgotten unit, as in "step" for "step_db", count as one.
+func typos(word, choice string) int {
+	d := levenshtein.ComputeDistance(word, choice)
+	if d > 1 && strings.HasPrefix(choice, word+"_") {
+		return 1
+	}
+	for i := 1; d == 2 && i < len(word); i++ {
+		if word[:i-1]+word[i:i+1]+word[i-1:i]+word[i+1:] == choice {
+			return 1
+		}
+	}
+	return d
+}

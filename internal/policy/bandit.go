@@ -1,0 +1,133 @@
+package policy
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"sond/internal/power"
+	"sond/internal/slot"
+)
+
+// MaxArms is the most settings that a bandit chooses among.
+const MaxArms = 500
+
+// tieTolerance is far above rounding error and far below any real difference,
+// so that a posterior rebuilt after a restart decides as the running one did.
+const tieTolerance = 1e-9
+
+// An arm is a setting that a bandit may choose, with the rewards that it has had.
+type arm struct {
+	setting power.Setting
+	prior   float64
+	n       float64
+	mean    float64
+	scatter float64 // Σ (r − mean)²
+
+	tally *Tally
+	seen  int64 // how many of the tally's slots n, mean and scatter reflect
+}
+
+// An index gives each arm a utility at clock t.
+type index interface {
+	utilities(dst []float64, arms []arm, t float64) error
+}
+
+type newIndex func(arms []arm, o Options) index
+
+// A bandit chooses the arm with the highest utility.
+type bandit struct {
+	problem  Problem
+	options  Options
+	newIndex newIndex
+	weights  weights
+	hold     func(clock int64) int64
+
+	arms    []arm
+	tallies int // how many tallies the arms were matched with
+	index   index
+	utility []float64
+}
+
+// everySlot is the plain form of a policy, which chooses for each slot and ignores switching cost.
+func everySlot(build newIndex) func(Problem, Options) Policy {
+	return func(p Problem, o Options) Policy {
+		return &bandit{problem: p, options: o, newIndex: build, weights: pifWeights(p.Alpha), hold: func(int64) int64 { return 1 }}
+	}
+}
+
+// inBlocks is the paper's switching-cost form, with its block schedule and rewards net of that cost.
+func inBlocks(build newIndex) func(Problem, Options) Policy {
+	return func(p Problem, o Options) Policy {
+		return &bandit{problem: p, options: o, newIndex: build, weights: netWeights(p.Alpha), hold: slot.FrameSlots}
+	}
+}
+
+func (b *bandit) Choose(present power.Setting, clock int64) (Decision, error) {
+	if b.index == nil {
+		b.arms = listArms(b.problem, b.options)
+		b.index, b.utility, b.tallies = b.newIndex(b.arms, b.options), make([]float64, len(b.arms)), 0
+	}
+	b.readEvidence()
+	err := b.index.utilities(b.utility, b.arms, float64(clock))
+	if err == nil && floats.HasNaN(b.utility) {
+		err = fmt.Errorf("%w: a utility is NaN", ErrNumerical)
+	}
+	if err != nil {
+		b.index = nil // the next choice starts again from the evidence
+		return Decision{}, err
+	}
+	chosen := &b.arms[b.highest(present)]
+	reason := "its PIF may be the highest, given the doubt that remains"
+	if chosen.tally == nil {
+		reason = "it has not been measured, and may be the best"
+	}
+	return Decision{Block: slot.Block{Setting: chosen.setting, Slots: b.hold(clock)}, Reason: reason}, nil
+}
+
+func listArms(p Problem, o Options) []arm {
+	settings, _ := p.Grid.List(MaxArms)
+	arms := make([]arm, len(settings))
+	for i, s := range settings {
+		arms[i] = arm{setting: s, prior: o.PriorMean}
+	}
+	return arms
+}
+
+func (b *bandit) readEvidence() {
+	evidence := b.problem.Evidence
+	grew := len(evidence.Tallies()) != b.tallies
+	b.tallies = len(evidence.Tallies())
+	for i := range b.arms {
+		a := &b.arms[i]
+		if a.tally == nil && grew {
+			a.tally = evidence.At(a.setting)
+		}
+		if a.tally == nil || a.tally.All.Slots == a.seen {
+			continue
+		}
+		all := &a.tally.All
+		a.seen, a.n, a.mean, a.scatter = all.Slots, float64(all.Slots), all.mean(b.weights), all.scatter(b.weights)
+	}
+}
+
+// highest breaks a tie by the least travel from the present setting, then by the order of the list.
+func (b *bandit) highest(present power.Setting) (best int) {
+	top, least := floats.Max(b.utility), math.Inf(1)
+	for i, u := range b.utility {
+		if u < top-tieTolerance {
+			continue
+		}
+		if travel := present.Travel(b.arms[i].setting); travel < least {
+			best, least = i, travel
+		}
+	}
+	return best
+}
+
+// credibleWidth is the paper's Φ⁻¹(1 − 1/(√(2πe) t²)), taken from the lower tail, where no digits are lost.
+func credibleWidth(t float64) float64 {
+	return -distuv.UnitNormal.Quantile(1 / (math.Sqrt(2*math.Pi*math.E) * t * t))
+}

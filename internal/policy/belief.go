@@ -1,0 +1,59 @@
+package policy
+
+import "math"
+
+// sureDeviations is how many standard errors make a measured mean trustworthy.
+const sureDeviations = 2
+
+// A Belief is what the evidence says of the best setting.
+type Belief struct {
+	Best *Tally // nil until an allowed setting is measured
+	PIF  float64
+	// AtLeast is what the best setting's PIF is surely above; −∞ while the noise is unknown.
+	AtLeast float64
+	// Regret is Σ slots at a setting × (the best setting's PIF − that setting's).
+	Regret float64
+}
+
+// Believe takes as best the allowed setting whose mean PIF, less two standard
+// errors, is highest, so that a lucky slot does not win. No setting is taken to
+// be better than that one. A policy's posterior would not serve: its prior is
+// optimistic on purpose.
+func Believe(p Problem) Belief {
+	w := pifWeights(p.Alpha)
+	deviation, known := pooledDeviation(p.Evidence, w)
+	b := Belief{AtLeast: math.Inf(-1)}
+	for _, t := range p.Evidence.Tallies() {
+		mean := t.All.mean(w)
+		if atLeast := mean - sureDeviations*deviation/math.Sqrt(float64(t.All.Slots)); atLeast > b.AtLeast && p.Grid.Allows(t.Setting) {
+			b.Best, b.PIF, b.AtLeast = t, mean, atLeast
+		}
+	}
+	if !known {
+		b.AtLeast = math.Inf(-1)
+	}
+	if b.Best == nil {
+		return b
+	}
+	for _, t := range p.Evidence.Tallies() {
+		b.Regret += float64(t.All.Slots) * max(0, b.PIF-t.All.mean(w))
+	}
+	return b
+}
+
+// pooledDeviation estimates the noise of one slot from the settings measured more than once.
+func pooledDeviation(e *Evidence, w weights) (deviation float64, known bool) {
+	const enoughRepeats = 5
+	var scatter, repeats float64
+	for _, t := range e.Tallies() {
+		scatter += t.All.scatter(w)
+		repeats += float64(t.All.Slots - 1)
+	}
+	return math.Sqrt(scatter / max(1, repeats)), repeats >= enoughRepeats
+}
+
+// PriorTooLow reports whether a setting is surely better than a flat prior. The
+// policy then expects less of the settings that it has not tried, and may never try them.
+func PriorTooLow(o Options, b Belief) bool {
+	return kindOf(o.Name).usesPrior && b.AtLeast > o.PriorMean
+}

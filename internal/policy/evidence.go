@@ -1,0 +1,102 @@
+package policy
+
+import (
+	"slices"
+
+	"sond/internal/pif"
+	"sond/internal/power"
+)
+
+// A Tally sums up the slots learned from at one setting. It holds counts,
+// coverage and leakage, and no PIF, so it outlives a change of alpha or policy.
+type Tally struct {
+	Setting power.Setting
+	Sum     pif.Sample
+	All     Moments
+	// Sweep covers those of the slots that self-configuration asked for.
+	Sweep Moments
+	// AssumedSlots had their outsiders assumed, and AssumedAttempts were made in them.
+	AssumedSlots    int64
+	AssumedAttempts int64
+	// AssumedLeakage is the sum of those slots' leakage.
+	AssumedLeakage float64
+}
+
+// An Observation is one slot that is learned from.
+type Observation struct {
+	Setting power.Setting
+	Sample  pif.Sample
+	Score   pif.Score
+	Cost    float64 // the switching cost that this slot bears
+	Sweep   bool
+}
+
+// Evidence is all that a site has measured. Every policy reads the same.
+type Evidence struct {
+	tallies []*Tally // ascending by setting, so that sums do not depend on the order of arrival
+}
+
+// NewEvidence takes over stored tallies.
+func NewEvidence(tallies []*Tally) *Evidence {
+	slices.SortFunc(tallies, func(a, b *Tally) int { return slices.Compare(a.Setting, b.Setting) })
+	return &Evidence{tallies: tallies}
+}
+
+// Tallies lists the measured settings in ascending order.
+func (e *Evidence) Tallies() []*Tally { return e.tallies }
+
+func (e *Evidence) search(s power.Setting) (int, bool) {
+	return slices.BinarySearchFunc(e.tallies, s, func(t *Tally, s power.Setting) int { return slices.Compare(t.Setting, s) })
+}
+
+// At returns the tally of a setting, or nil if it was never measured.
+func (e *Evidence) At(s power.Setting) *Tally {
+	if i, ok := e.search(s); ok {
+		return e.tallies[i]
+	}
+	return nil
+}
+
+// Add takes in one slot, and returns the tally that it changed.
+func (e *Evidence) Add(o Observation) *Tally {
+	i, ok := e.search(o.Setting)
+	if !ok {
+		e.tallies = slices.Insert(e.tallies, i, &Tally{Setting: o.Setting, Sum: pif.Sample{Cells: make([]pif.Counts, len(o.Setting))}})
+	}
+	t := e.tallies[i]
+	for k, c := range o.Sample.Cells {
+		t.Sum.Cells[k] = t.Sum.Cells[k].Plus(c)
+	}
+	t.Sum.Unattributed += o.Sample.Unattributed
+	t.Sum.Outsiders += o.Sample.Outsiders
+	t.Sum.AssumedHours += o.Sample.AssumedHours
+	t.All.add(o.Score, o.Cost)
+	if o.Sweep {
+		t.Sweep.add(o.Score, o.Cost)
+	}
+	if o.Sample.AssumedHours > 0 {
+		t.AssumedSlots++
+		t.AssumedAttempts += o.Sample.Total().Attempts
+		t.AssumedLeakage += o.Score.Leakage
+	}
+	return t
+}
+
+// Reassume works the leakage out again for a new assumed rate of outsiders an
+// hour. It starts from the counts, so slots once capped at 100 % are put right.
+func (e *Evidence) Reassume(perHour float64) {
+	for _, t := range e.tallies {
+		if t.AssumedSlots == 0 {
+			continue
+		}
+		outsiders := perHour * t.Sum.AssumedHours
+		t.Sum.Outsiders = float64(t.Sum.Total().Outside) + outsiders
+		leakage := float64(t.AssumedSlots) * min(100, 100*float64(t.AssumedAttempts)/outsiders)
+		if before := float64(t.All.Slots) * t.All.Mean[leakageAxis]; before > 0 {
+			factor := max(0, before-t.AssumedLeakage+leakage) / before
+			t.All.scale(leakageAxis, factor)
+			t.Sweep.scale(leakageAxis, factor)
+		}
+		t.AssumedLeakage = leakage
+	}
+}

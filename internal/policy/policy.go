@@ -1,0 +1,79 @@
+// Package policy holds the learners that choose a site's setting.
+//
+// A policy decides from the site's Evidence alone. Whatever else it keeps is a
+// cache, so a restart, or a change of policy, loses nothing.
+package policy
+
+import (
+	"errors"
+	"slices"
+
+	"sond/internal/power"
+	"sond/internal/slot"
+)
+
+// Default is the policy of a site that names none.
+const Default = "cbpa-sc"
+
+// A Policy chooses the next block.
+type Policy interface {
+	// Choose is called between blocks, with the present setting and the paper's t.
+	Choose(present power.Setting, clock int64) (Decision, error)
+}
+
+// A Decision is a block, and the reason for it.
+type Decision struct {
+	slot.Block
+	Reason string // a clause for an operator, which follows "because"
+}
+
+// A Problem is what a policy must solve.
+type Problem struct {
+	Grid     *power.Grid
+	Initial  power.Setting
+	Alpha    float64
+	Evidence *Evidence
+}
+
+// Options are the operator's choices for a policy.
+type Options struct {
+	Name          string
+	PriorMean     float64
+	Sigma         float64
+	CorrelationDB float64
+}
+
+// ErrNumerical means that the arithmetic of a policy broke down.
+var ErrNumerical = errors.New("numerical failure")
+
+type kind struct {
+	name      string
+	build     func(Problem, Options) Policy
+	usesPrior bool
+}
+
+var kinds = []kind{
+	{"uipa", everySlot(newUiPA), false},
+	{"bpa", everySlot(newBPA), true},
+	{"cbpa", everySlot(newCBPA), true},
+	{"uipa-sc", inBlocks(newUiPA), false},
+	{"bpa-sc", inBlocks(newBPA), true},
+	{"cbpa-sc", inBlocks(newCBPA), true},
+}
+
+func kindOf(name string) kind {
+	return kinds[slices.IndexFunc(kinds, func(k kind) bool { return k.name == name })]
+}
+
+// Names lists the policies.
+func Names() []string {
+	names := make([]string, len(kinds))
+	for i, k := range kinds {
+		names[i] = k.name
+	}
+	return names
+}
+
+// New returns the policy that the options name, which must be one of Names.
+// Costly work waits for its first choice.
+func New(p Problem, o Options) Policy { return kindOf(o.Name).build(p, o) }

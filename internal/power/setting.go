@@ -1,0 +1,59 @@
+// Package power describes the settings that a site allows, and what it costs to
+// move between them.
+package power
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// A Setting is one pilot power for each cell of a site, in dBm. It is never
+// changed once made, so it may be shared.
+type Setting []float64
+
+// resolution is the number of steps in a dB to which powers are rounded, so that equal ones compare equal.
+const resolution = 1000
+
+func round(dbm float64) float64 { return float64(int64(math.Round(dbm*resolution))) / resolution }
+
+// Equal reports whether both settings have the same powers.
+func (s Setting) Equal(o Setting) bool { return slices.Equal(s, o) }
+
+// Key identifies the setting in a map or a store.
+func (s Setting) Key() string {
+	key := make([]byte, 0, 64)
+	for _, dbm := range s {
+		key = binary.AppendVarint(key, int64(math.Round(dbm*resolution)))
+	}
+	return string(key)
+}
+
+// Travel is Σ|Δp|, in dB.
+func (s Setting) Travel(o Setting) (db float64) {
+	for k := range s {
+		db += math.Abs(s[k] - o[k])
+	}
+	return round(db)
+}
+
+// Distance is ‖Δp‖₂, in dB.
+func (s Setting) Distance(o Setting) float64 {
+	var sum float64
+	for k := range s {
+		d := s[k] - o[k]
+		sum += d * d
+	}
+	return math.Sqrt(sum)
+}
+
+// String gives the powers as "(0, 5, 10)".
+func (s Setting) String() string {
+	powers := make([]string, len(s))
+	for k, dbm := range s {
+		powers[k] = strconv.FormatFloat(dbm, 'f', -1, 64)
+	}
+	return "(" + strings.Join(powers, ", ") + ")"
+}

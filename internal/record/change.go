@@ -1,0 +1,18 @@
+// Package record holds what a site hands to the store, and gets back from it.
+package record
+
+import sonv1 "sond/api/proto/son/v1"
+
+// A Change is what one step of a site must store, all or nothing.
+type Change struct {
+	Site string
+	// Delete removes the site with all its records. Nothing else is set with it.
+	Delete bool
+	// DropTallies removes the stored tallies before Tallies are written.
+	DropTallies bool
+
+	Config  *sonv1.Site // nil if unchanged
+	State   *State
+	Tallies []*Tally
+	History []*sonv1.SlotRecord
+}

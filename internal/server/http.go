@@ -1,0 +1,175 @@
+package server
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strings"
+
+	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/link"
+	"sond/internal/textfile"
+)
+
+func httpHandler(ctx context.Context, sites *siteService, metrics *Metrics) (http.Handler, error) {
+	gateway := runtime.NewServeMux(
+		runtime.WithMarshalerOption(runtime.MIMEWildcard, &runtime.JSONPb{
+			MarshalOptions: protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true},
+		}),
+		runtime.WithDisablePathLengthFallback(),
+		runtime.WithRoutingErrorHandler(func(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, r *http.Request, status int) {
+			refuse(w, status, fmt.Errorf("there is no route %s %s", r.Method, field.Quote(r.URL.Path)))
+		}),
+	)
+	if err := sonv1.RegisterSiteServiceHandlerServer(ctx, gateway, sites); err != nil {
+		return nil, err
+	}
+	mux := http.NewServeMux()
+	mux.Handle("/v1/", strict(gateway, nil))
+	mux.Handle("PUT /v1/sites/{name}", strict(gateway, &sonv1.Site{}, "reset_learning"))
+	mux.Handle("GET /v1/sites", strict(gateway, nil, "page_size", "page_token"))
+	mux.Handle("GET /v1/sites/{name}/history", strict(gateway, nil, "page_size", "page_token", "newest_first"))
+	mux.Handle("POST /v1/sites/{name}/reset", strict(gateway, &sonv1.ResetSiteRequest{}))
+	reports := strict(gateway, &sonv1.SubmitReportsRequest{})
+	reports.refused = metrics.refused.Inc
+	mux.Handle("POST /v1/sites/{name}/reports", reports)
+
+	mux.Handle("GET /metrics", promhttp.HandlerFor(metrics.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 32}))
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if err := sites.controller.Ready(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		_, _ = io.WriteString(w, "ok\n")
+	})
+	return localOnly(http.NewCrossOriginProtection().Handler(mux)), nil
+}
+
+// localOnly turns away a web page that has pointed its own host name at loopback.
+func localOnly(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !link.IsLoopback((&url.URL{Host: r.Host}).Hostname()) {
+			refuse(w, http.StatusForbidden, fmt.Errorf("host %s: %w", field.Quote(r.Host), link.ErrNotLoopback))
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+// refuse answers in the form of the gateway's own errors.
+func refuse(w http.ResponseWriter, status int, cause error) {
+	code := codes.InvalidArgument
+	switch status {
+	case http.StatusNotFound:
+		code = codes.NotFound
+	case http.StatusForbidden:
+		code = codes.PermissionDenied
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(struct {
+		Code    codes.Code `json:"code"`
+		Message string     `json:"message"`
+	}{code, cause.Error()})
+}
+
+// A strictRoute refuses what the gateway would let pass, or word badly: an unknown
+// query parameter, an oversized body, text after the JSON, or a misspelled field.
+type strictRoute struct {
+	next       http.Handler
+	body       proto.Message // its type, or nil for none
+	parameters []string
+	refused    func()
+}
+
+func strict(next http.Handler, body proto.Message, parameters ...string) *strictRoute {
+	return &strictRoute{next: next, body: body, parameters: parameters, refused: func() {}}
+}
+
+func (s *strictRoute) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	err := s.checkQuery(r.URL.RawQuery)
+	if err == nil && s.body != nil {
+		err = s.checkBody(w, r)
+	}
+	if err == nil {
+		// The body is JSON whatever curl calls it, and must not be parsed as a form.
+		r.Header.Set("Content-Type", "application/json")
+		s.next.ServeHTTP(w, r)
+		return
+	}
+	s.refused()
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		refuse(w, http.StatusRequestEntityTooLarge, fmt.Errorf("the body is larger than the limit of %d bytes", sonv1.MaxMessageBytes))
+		return
+	}
+	refuse(w, http.StatusBadRequest, err)
+}
+
+func (s *strictRoute) checkQuery(query string) error {
+	values, err := url.ParseQuery(query)
+	for _, known := range s.parameters {
+		values.Del(known)
+	}
+	for unknown := range values {
+		return errors.New(field.Unknown("query parameter", unknown, s.parameters))
+	}
+	return err
+}
+
+var (
+	unknownField = regexp.MustCompile(`unknown field "(.*)"$`)
+	// protojson varies its spaces on purpose, and some are not ASCII.
+	protoPrefix = regexp.MustCompile(`^proto:[\s\x{a0}]*`)
+)
+
+func (s *strictRoute) checkBody(w http.ResponseWriter, r *http.Request) error {
+	raw, err := io.ReadAll(http.MaxBytesReader(w, r.Body, sonv1.MaxMessageBytes))
+	if err != nil {
+		return err
+	}
+	text, err := textfile.Decode(raw)
+	if err != nil {
+		return err
+	}
+	if r.Body = io.NopCloser(bytes.NewReader(text)); len(text) == 0 {
+		return nil
+	}
+	if err = protojson.Unmarshal(text, s.body.ProtoReflect().New().Interface()); err == nil {
+		return nil
+	}
+	message := protoPrefix.ReplaceAllString(err.Error(), "")
+	if m := unknownField.FindStringSubmatch(message); m != nil {
+		if near, ok := field.Nearest(m[1], fieldNames(s.body.ProtoReflect().Descriptor())); ok && near != m[1] {
+			message += "; did you mean " + field.Quote(near) + "?"
+		}
+	}
+	const longest = 300
+	return errors.New("body: " + strings.ToValidUTF8(message[:min(len(message), longest)], ""))
+}
+
+// fieldNames lists the fields of a message, and of the messages in it.
+func fieldNames(m protoreflect.MessageDescriptor) (names []string) {
+	for i := range m.Fields().Len() {
+		f := m.Fields().Get(i)
+		names = append(names, string(f.Name()))
+		if inner := f.Message(); inner != nil && !f.IsMap() && inner.ParentFile().Package() == m.ParentFile().Package() {
+			names = append(names, fieldNames(inner)...)
+		}
+	}
+	return names
+}

@@ -1,0 +1,231 @@
+package site
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/policy"
+	"sond/internal/power"
+	"sond/internal/slot"
+)
+
+// The limits of a site.
+const (
+	MaxCells  = 128
+	MaxLevels = 512
+
+	maxPowerDBm = 100
+	minStepDB   = 0.1
+	maxCost     = 1000
+	minLength   = 100 * time.Millisecond
+	maxLength   = 24 * time.Hour
+	maxWaiting  = 256 // the most ended slots that may wait for reports
+)
+
+// A Config is a site's configuration, checked and with its defaults filled in.
+// It is never changed once made.
+type Config struct {
+	Spec             *sonv1.Site
+	Cells            []string
+	Grid             *power.Grid
+	Initial          power.Setting
+	Alpha            float64
+	OutsidersPerHour float64 // 0 if not given
+	Timing           slot.Timing
+	Cost             power.Cost
+	Policy           policy.Options
+}
+
+// Configure checks a site. Its error is a [field.Error].
+func Configure(spec *sonv1.Site) (*Config, error) {
+	c := &Config{Spec: proto.CloneOf(spec)}
+	if err := field.Name("name", spec.GetName()); err != nil {
+		return nil, err
+	}
+	for _, step := range []func() error{c.readCells, c.readPower, c.readInitial, c.readPIF, c.readSlot, c.readSwitching, c.readPolicy} {
+		if err := step(); err != nil {
+			return nil, err
+		}
+	}
+	return c, nil
+}
+
+// Powers names the powers of a setting.
+func (c *Config) Powers(s power.Setting) map[string]float64 {
+	powers := make(map[string]float64, len(s))
+	for k, name := range c.Cells {
+		powers[name] = s[k]
+	}
+	return powers
+}
+
+// Setting is the reverse of Powers.
+func (c *Config) Setting(powers map[string]float64) power.Setting {
+	s := make(power.Setting, len(c.Cells))
+	for k, name := range c.Cells {
+		s[k] = powers[name]
+	}
+	return s
+}
+
+// fill gives an absent field its default, and returns its value.
+func fill[T comparable](field **T, otherwise T) T {
+	if *field == nil {
+		*field = &otherwise
+	}
+	return **field
+}
+
+func (c *Config) readCells() error {
+	cells := c.Spec.GetCells()
+	if len(cells) == 0 || len(cells) > MaxCells {
+		return field.Errorf("cells", "a site has 1 to %d cells, not %d", MaxCells, len(cells))
+	}
+	for k, cell := range cells {
+		path := field.Index("cells", k) + ".name"
+		if err := field.Name(path, cell.GetName()); err != nil {
+			return err
+		}
+		if slices.Contains(c.Cells, cell.GetName()) {
+			return field.Errorf(path, "two cells are named %q", cell.GetName())
+		}
+		c.Cells = append(c.Cells, cell.GetName())
+	}
+	return nil
+}
+
+func (c *Config) neighborPairs() (pairs [][2]int, err error) {
+	for k, cell := range c.Spec.GetCells() {
+		for i, name := range cell.GetNeighbors() {
+			path := field.Index(field.Index("cells", k)+".neighbors", i)
+			switch other := slices.Index(c.Cells, name); {
+			case other < 0:
+				return nil, field.Errorf(path, "%s", field.Unknown("cell", name, c.Cells))
+			case other == k:
+				return nil, field.Errorf(path, "%q cannot be its own neighbour", name)
+			case slices.Contains(cell.GetNeighbors()[:i], name):
+				return nil, field.Errorf(path, "%q is listed twice", name)
+			default:
+				pairs = append(pairs, [2]int{k, other})
+			}
+		}
+	}
+	return pairs, nil
+}
+
+func (c *Config) readPower() error {
+	c.Spec.Power = cmp.Or(c.Spec.GetPower(), &sonv1.PowerConfig{})
+	p := c.Spec.GetPower()
+	low, high, step := fill(&p.MinDbm, -10), fill(&p.MaxDbm, 20), fill(&p.StepDb, 5)
+	gap := fill(&p.MaxNeighborGapDb, max(5, step))
+	if err := cmp.Or(
+		field.InRange("power.min_dbm", low, -maxPowerDBm, maxPowerDBm),
+		field.InRange("power.max_dbm", high, -maxPowerDBm, maxPowerDBm),
+		field.InRange("power.step_db", step, minStepDB, 2*maxPowerDBm),
+		field.InRange("power.max_neighbor_gap_db", gap, 0, 2*maxPowerDBm),
+	); err != nil {
+		return err
+	}
+	if high < low {
+		return field.Errorf("power.max_dbm", "%g is below min_dbm, %g", high, low)
+	}
+	if n := len(power.Levels(low, high, step)); n > MaxLevels {
+		return field.Errorf("power.step_db", "%g gives %d levels, and the limit is %d", step, n, MaxLevels)
+	}
+	pairs, err := c.neighborPairs()
+	if err != nil {
+		return err
+	}
+	c.Grid = power.NewGrid(len(c.Cells), pairs, low, high, step, gap)
+	return nil
+}
+
+func (c *Config) readInitial() error {
+	levels, wanted := c.Grid.Levels(), slices.Repeat([]float64{c.Grid.Middle()}, len(c.Cells))
+	var given []int
+	for k, cell := range c.Spec.GetCells() {
+		if cell.InitialPowerDbm == nil {
+			continue
+		}
+		path, dbm := field.Index("cells", k)+".initial_power_dbm", cell.GetInitialPowerDbm()
+		level, ok := c.Grid.Snap(dbm)
+		if !ok {
+			return field.Errorf(path, "%g is not a level: they run from %g to %g dBm in steps of %g, and the nearest is %g",
+				dbm, levels[0], levels[len(levels)-1], c.Grid.StepDB(), level)
+		}
+		for _, other := range given {
+			if most := c.Grid.MaxGapDB(k, other); math.Abs(level-wanted[other]) > most+1e-6 {
+				return field.Errorf(path, "%g is too far from the %g of %q: power.max_neighbor_gap_db keeps these cells within %g dB",
+					dbm, wanted[other], c.Cells[other], most)
+			}
+		}
+		wanted[k], given = level, append(given, k)
+	}
+	c.Initial = c.Grid.Fit(wanted, given...)
+	for k, cell := range c.Spec.GetCells() {
+		cell.InitialPowerDbm = new(c.Initial[k])
+	}
+	return nil
+}
+
+func (c *Config) readPIF() error {
+	c.Spec.Pif = cmp.Or(c.Spec.GetPif(), &sonv1.PifConfig{})
+	p := c.Spec.GetPif()
+	c.Alpha, c.OutsidersPerHour = fill(&p.Alpha, 0.7), p.GetOutsidersPerHour()
+	if p.OutsidersPerHour != nil {
+		if err := field.InRange("pif.outsiders_per_hour", c.OutsidersPerHour, 0.001, sonv1.MaxCount); err != nil {
+			return err
+		}
+	}
+	return field.InRange("pif.alpha", c.Alpha, 0, 1)
+}
+
+func (c *Config) readSlot() (err error) {
+	c.Spec.Slot = cmp.Or(c.Spec.GetSlot(), &sonv1.SlotConfig{})
+	s := c.Spec.GetSlot()
+	if s.GetLockstep() {
+		if s.GetLength() != "" || s.GetGrace() != "" {
+			return field.Errorf("slot.lockstep", "lockstep slots have no length or grace; remove either this key or those")
+		}
+		c.Timing = slot.Timing{Lockstep: true}
+		return nil
+	}
+	t := &c.Timing
+	if t.Length, err = field.Duration("slot.length", s.GetLength(), 15*time.Minute, minLength, maxLength); err != nil {
+		return err
+	}
+	if t.Grace, err = field.Duration("slot.grace", s.GetGrace(), min(2*time.Minute, t.Length), time.Millisecond, maxWaiting*t.Length); err != nil {
+		return err
+	}
+	s.Length, s.Grace = field.ShortDuration(t.Length), field.ShortDuration(t.Grace)
+	return nil
+}
+
+func (c *Config) readSwitching() error {
+	c.Spec.Switching = cmp.Or(c.Spec.GetSwitching(), &sonv1.SwitchingConfig{})
+	s := c.Spec.GetSwitching()
+	c.Cost = power.Cost{PerDB: fill(&s.CostPerDb, 0.2)}
+	return field.InRange("switching.cost_per_db", c.Cost.PerDB, 0, maxCost)
+}
+
+// cellsDiffer says in words how the other configuration's set of cells differs, if it does.
+func (c *Config) cellsDiffer(other *Config) string {
+	without := func(names, drop []string) []string {
+		return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return slices.Contains(drop, name) })
+	}
+	var parts []string
+	if added := without(other.Cells, c.Cells); len(added) > 0 {
+		parts = append(parts, "adding "+field.List(added))
+	}
+	if removed := without(c.Cells, other.Cells); len(removed) > 0 {
+		parts = append(parts, "removing "+field.List(removed))
+	}
+	return strings.Join(parts, " and ")
+}

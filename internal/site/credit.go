@@ -1,0 +1,157 @@
+package site
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/pif"
+	"sond/internal/policy"
+	"sond/internal/power"
+	"sond/internal/record"
+	"sond/internal/slot"
+)
+
+// straddleShare is how much of a count may predate a change of power. Two
+// agents never apply a setting at quite the same instant.
+const straddleShare = 0.05
+
+// A skip is why a slot is not learned from. The zero value is no skip.
+type skip struct {
+	reason sonv1.SkipReason
+	detail string
+}
+
+// assess credits a slot's counts to the powers that were really applied, or says why it cannot.
+func (s *Site) assess(o *record.OpenSlot) (policy.Observation, skip) {
+	switch reason := o.GetSpoiled(); reason {
+	case learned:
+	case sonv1.SkipReason_SKIP_REASON_RESET:
+		return policy.Observation{}, skip{reason, "the site was reset during it"}
+	default:
+		return policy.Observation{}, skip{reason, "the setting changed after some cells had reported"}
+	}
+	reports := make([]*sonv1.Report, len(s.config.Cells))
+	for k, cell := range s.config.Cells {
+		reports[k] = reportOf(o.GetReports(), cell)
+	}
+	if why := s.checkCells(reports); why.reason != learned {
+		return policy.Observation{}, why
+	}
+	applied, why := s.appliedSetting(reports)
+	if why.reason == learned {
+		why = s.checkStraddle(o, reports, applied)
+	}
+	if why.reason != learned {
+		return policy.Observation{}, why
+	}
+	sample, known := s.sample(o, reports)
+	score, ok := sample.Score()
+	switch total := sample.Total(); {
+	case ok:
+		return policy.Observation{Setting: applied, Sample: sample, Score: score}, skip{}
+	case !known:
+		why = skip{sonv1.SkipReason_SKIP_REASON_OUTSIDERS_UNKNOWN, "a report lacked outside_total, and the site has no pif.outsiders_per_hour"}
+	case total.Covered+total.Uncovered == 0:
+		why = skip{sonv1.SkipReason_SKIP_REASON_NOBODY_INSIDE, "no phone reported from inside"}
+	default:
+		why = skip{sonv1.SkipReason_SKIP_REASON_NOBODY_OUTSIDE, "no outsider passed"}
+	}
+	return policy.Observation{}, why
+}
+
+// checkCells finds the first fault that some cells' reports have, and names those cells.
+func (s *Site) checkCells(reports []*sonv1.Report) skip {
+	siteAttempts := slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r != nil && r.UnattributedAttempts != nil })
+	for _, fault := range []struct {
+		reason sonv1.SkipReason
+		detail string
+		has    func(*sonv1.Report) bool
+	}{
+		{sonv1.SkipReason_SKIP_REASON_MISSING_REPORT, "no report came from ", func(r *sonv1.Report) bool { return r == nil }},
+		{sonv1.SkipReason_SKIP_REASON_OFF_AIR, "the radio was off at ", (*sonv1.Report).GetOffAir},
+		{sonv1.SkipReason_SKIP_REASON_STRADDLED, "the power changed during the count at ", (*sonv1.Report).GetStraddled},
+		{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no coverage counts came from ", func(r *sonv1.Report) bool { return r.Covered == nil }},
+		{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no count of registration attempts came from ", func(r *sonv1.Report) bool {
+			return r.RegistrationAttempts == nil && !siteAttempts
+		}},
+	} {
+		var cells []string
+		for k, r := range reports {
+			if fault.has(r) {
+				cells = append(cells, s.config.Cells[k])
+			}
+		}
+		if cells != nil {
+			return skip{fault.reason, fault.detail + field.List(cells)}
+		}
+	}
+	return skip{}
+}
+
+func (s *Site) appliedSetting(reports []*sonv1.Report) (power.Setting, skip) {
+	const reason = sonv1.SkipReason_SKIP_REASON_OFF_GRID
+	applied := make(power.Setting, len(reports))
+	for k, r := range reports {
+		var ok bool
+		if applied[k], ok = s.config.Grid.Snap(r.GetAppliedPowerDbm()); !ok {
+			return nil, skip{reason, fmt.Sprintf("%s was at %g dBm, which is not a level", r.GetCell(), r.GetAppliedPowerDbm())}
+		}
+	}
+	if !s.config.Grid.Allows(applied) {
+		return nil, skip{reason, fmt.Sprintf("the powers %v break the neighbour rule", applied)}
+	}
+	return applied, skip{}
+}
+
+// checkStraddle finds a count that began before some cell's power changed. One
+// cell's power moves the counts of all, whichever agent runs them.
+func (s *Site) checkStraddle(o *record.OpenSlot, reports []*sonv1.Report, applied power.Setting) skip {
+	for k, changed := range reports {
+		var steady time.Duration
+		switch previous := o.GetPreviousDbm(); {
+		case changed.GetSinceChange() != nil:
+			steady = changed.GetSinceChange().AsDuration()
+		case !s.config.Timing.Lockstep && len(previous) > 0 && applied[k] != previous[k] && applied[k] == o.GetAssignedDbm()[k]:
+			// The cell cannot have followed the assignment before it was made.
+			steady = time.Duration(o.GetEnd() - o.GetSwitched())
+		default:
+			continue
+		}
+		for _, r := range reports {
+			if (1-straddleShare)*s.counted(o, r).Seconds() > steady.Seconds() {
+				return skip{sonv1.SkipReason_SKIP_REASON_STRADDLED, fmt.Sprintf("%s began counting before the power of %s changed", r.GetCell(), changed.GetCell())}
+			}
+		}
+	}
+	return skip{}
+}
+
+func (s *Site) counted(o *record.OpenSlot, r *sonv1.Report) time.Duration {
+	switch {
+	case r.GetCounted() != nil:
+		return r.GetCounted().AsDuration()
+	case s.config.Timing.Lockstep:
+		return slot.LockstepLength
+	}
+	return time.Duration(o.GetEnd() - o.GetStart())
+}
+
+// sample gathers the counts. The outsiders are not known if neither the reports nor the site give them.
+func (s *Site) sample(o *record.OpenSlot, reports []*sonv1.Report) (sample pif.Sample, outsidersKnown bool) {
+	assume := slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r.OutsideTotal == nil })
+	sample.Cells = make([]pif.Counts, len(reports))
+	for k, r := range reports {
+		sample.Cells[k] = pif.Counts{Covered: r.GetCovered(), Uncovered: r.GetUncovered(), Attempts: r.GetRegistrationAttempts()}
+		sample.Unattributed += r.GetUnattributedAttempts()
+		if assume {
+			sample.AssumedHours += s.counted(o, r).Hours() / float64(len(reports))
+		} else {
+			sample.Cells[k].Outside = r.GetOutsideTotal()
+		}
+	}
+	sample.Outsiders = float64(sample.Total().Outside) + sample.AssumedHours*s.config.OutsidersPerHour
+	return sample, !assume || s.config.OutsidersPerHour > 0
+}

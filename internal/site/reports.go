@@ -1,0 +1,208 @@
+package site
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/record"
+)
+
+// maxAppliedDBm is far beyond any radio. A power short of it is only off the grid.
+const maxAppliedDBm = 1000
+
+// History returns the stored record of a closed slot, or nil if there is none.
+type History func(slot int64) (*sonv1.SlotRecord, error)
+
+// An Outcome is what became of one report.
+type Outcome struct {
+	Verdict sonv1.Verdict
+	Refusal error // a [field.Error], if the verdict is a refusal
+}
+
+// A Mode says what one wrong report does to the rest of its batch.
+type Mode bool
+
+// The modes.
+const (
+	// EachAlone takes the rest.
+	EachAlone Mode = false
+	// AllOrNone makes Submit fail with the refusal.
+	AllOrNone Mode = true
+)
+
+// Submit judges reports, and keeps those that it accepts. They must not be changed afterwards.
+func (s *Site) Submit(now time.Time, reports []*sonv1.Report, mode Mode, history History) ([]Outcome, error) {
+	s.Advance(now)
+	if len(reports) == 0 || len(reports) > sonv1.MaxBatch {
+		return nil, field.Errorf("reports", "a batch has 1 to %d reports, not %d", sonv1.MaxBatch, len(reports))
+	}
+	outcomes := make([]Outcome, len(reports))
+	accepted := make([]*sonv1.Report, 0, len(reports))
+	for i, r := range reports {
+		var err error
+		if outcomes[i], err = s.judge(r, accepted, history); err != nil {
+			return nil, err
+		}
+		if refusal := outcomes[i].Refusal; refusal != nil && mode == AllOrNone {
+			return nil, field.Under(field.Index("reports", i), refusal)
+		}
+		if outcomes[i].Verdict == sonv1.Verdict_VERDICT_ACCEPTED {
+			accepted = append(accepted, r)
+		}
+	}
+	if len(accepted) > 0 {
+		for _, r := range accepted {
+			s.keep(r)
+		}
+		s.state.LastReportTime, s.unsaved.state = timestamppb.New(now), true
+		s.Advance(now)
+	}
+	return outcomes, nil
+}
+
+func (s *Site) judge(r *sonv1.Report, batch []*sonv1.Report, history History) (Outcome, error) {
+	if err := cmp.Or(s.checkIdentity(r), checkValues(r)); err != nil {
+		return Outcome{sonv1.Verdict_VERDICT_REFUSED, err}, nil
+	}
+	first := Outcome{Verdict: sonv1.Verdict_VERDICT_ACCEPTED}
+	var earlier *sonv1.Report
+	if o := s.openSlot(r.GetSlot()); o != nil {
+		earlier = reportOf(o.GetReports(), r.GetCell())
+		if i := slices.IndexFunc(batch, func(b *sonv1.Report) bool { return b.GetSlot() == r.GetSlot() && b.GetCell() == r.GetCell() }); i >= 0 {
+			earlier = batch[i]
+		}
+	} else {
+		closed, err := s.closedSlot(r.GetSlot(), history)
+		if err != nil {
+			return Outcome{}, err
+		}
+		first.Verdict, earlier = sonv1.Verdict_VERDICT_LATE, reportOf(closed.GetReports(), r.GetCell())
+	}
+	switch {
+	case earlier == nil:
+		return first, nil
+	case sameReport(earlier, r):
+		return Outcome{Verdict: sonv1.Verdict_VERDICT_REPEATED}, nil
+	}
+	return Outcome{sonv1.Verdict_VERDICT_REFUSED, field.Errorf("slot", "cell %q has already reported slot %d, with other values", r.GetCell(), r.GetSlot())}, nil
+}
+
+func (s *Site) checkIdentity(r *sonv1.Report) error {
+	switch {
+	case r.GetIncarnation() != 0 && r.GetIncarnation() != s.state.GetIncarnation():
+		return field.Errorf("incarnation", "%d is that of another site of this name, since deleted", r.GetIncarnation())
+	case r.GetCell() == "":
+		return field.Errorf("cell", "is required")
+	case !slices.Contains(s.config.Cells, r.GetCell()):
+		return field.Errorf("cell", "%s", field.Unknown("cell", r.GetCell(), s.config.Cells))
+	case r.GetSlot() < 1:
+		return field.Errorf("slot", "slots are numbered from 1, not %d", r.GetSlot())
+	case r.GetSlot() > s.Slot():
+		return field.Errorf("slot", "slot %d has not begun; the running one is %d", r.GetSlot(), s.Slot())
+	}
+	return nil
+}
+
+func checkValues(r *sonv1.Report) error {
+	hasCounts := false
+	for _, count := range [...]struct {
+		name  string
+		value *int64
+	}{
+		{"covered", r.Covered}, {"uncovered", r.Uncovered}, {"registration_attempts", r.RegistrationAttempts},
+		{"outside_total", r.OutsideTotal}, {"unattributed_attempts", r.UnattributedAttempts},
+	} {
+		if count.value == nil {
+			continue
+		}
+		if hasCounts = true; *count.value < 0 || *count.value > sonv1.MaxCount {
+			return field.Errorf(count.name, "must be from 0 to %d, not %d", sonv1.MaxCount, *count.value)
+		}
+	}
+	switch {
+	case r.Covered == nil && r.Uncovered != nil:
+		return field.Errorf("covered", "is required with uncovered; send 0 for none")
+	case r.Uncovered == nil && r.Covered != nil:
+		return field.Errorf("uncovered", "is required with covered; send 0 for none")
+	case r.AppliedPowerDbm == nil && hasCounts:
+		return field.Errorf("applied_power_dbm", "is required of a report with counts")
+	}
+	return cmp.Or(
+		field.InRange("applied_power_dbm", r.GetAppliedPowerDbm(), -maxAppliedDBm, maxAppliedDBm),
+		checkDuration("counted", r.GetCounted(), time.Nanosecond),
+		checkDuration("since_change", r.GetSinceChange(), 0),
+	)
+}
+
+func checkDuration(path string, d *durationpb.Duration, least time.Duration) error {
+	const most = 2 * maxLength
+	if d != nil && (!d.IsValid() || d.AsDuration() < least || d.AsDuration() > most) {
+		return field.Errorf(path, "must be from %s to %s, not %s", least, field.ShortDuration(most), d.AsDuration())
+	}
+	return nil
+}
+
+// sameReport disregards the incarnation, which a sender may leave out.
+func sameReport(a, b *sonv1.Report) bool {
+	if a.GetIncarnation() != b.GetIncarnation() {
+		b = proto.CloneOf(b)
+		b.Incarnation = a.GetIncarnation()
+	}
+	return proto.Equal(a, b)
+}
+
+func (s *Site) openSlot(number int64) *record.OpenSlot {
+	open := s.state.GetOpen()
+	if i := number - open[0].GetSlot(); i >= 0 {
+		return open[i]
+	}
+	return nil
+}
+
+func (s *Site) closedSlot(number int64, history History) (*sonv1.SlotRecord, error) {
+	if i := slices.IndexFunc(s.unsaved.history, func(r *sonv1.SlotRecord) bool { return r.GetSlot() == number }); i >= 0 {
+		return s.unsaved.history[i], nil
+	}
+	return history(number)
+}
+
+// findCell searches reports that are sorted by cell.
+func findCell(reports []*sonv1.Report, cell string) (int, bool) {
+	return slices.BinarySearchFunc(reports, cell, func(r *sonv1.Report, cell string) int { return strings.Compare(r.GetCell(), cell) })
+}
+
+func reportOf(reports []*sonv1.Report, cell string) *sonv1.Report {
+	if i, ok := findCell(reports, cell); ok {
+		return reports[i]
+	}
+	return nil
+}
+
+func (s *Site) keep(r *sonv1.Report) {
+	o := s.openSlot(r.GetSlot())
+	i, _ := findCell(o.GetReports(), r.GetCell())
+	o.Reports = slices.Insert(slices.Grow(o.Reports, max(0, len(s.config.Cells)-len(o.Reports))), i, r)
+
+	k := slices.Index(s.config.Cells, r.GetCell())
+	seen := s.state.GetSightings()[k]
+	if r.GetSlot() < seen.GetSlot() {
+		return
+	}
+	seen.Slot, seen.AppliedDbm = r.GetSlot(), r.AppliedPowerDbm
+	if r.AppliedPowerDbm == nil {
+		return
+	}
+	if level, ok := s.config.Grid.Snap(r.GetAppliedPowerDbm()); ok && level == o.GetAssignedDbm()[k] {
+		seen.Disobeyed = 0
+	} else {
+		seen.Disobeyed++
+	}
+}

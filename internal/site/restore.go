@@ -1,0 +1,78 @@
+package site
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"sond/internal/pif"
+	"sond/internal/policy"
+	"sond/internal/record"
+	"sond/internal/slot"
+)
+
+// Restore goes on from a stored site, which it takes over.
+func Restore(snapshot *record.Snapshot) (*Site, error) {
+	c, err := Configure(snapshot.GetConfig())
+	if err != nil {
+		return nil, fmt.Errorf("its configuration is not valid: %w", err)
+	}
+	state, cells := snapshot.GetState(), len(c.Cells)
+	b := state.GetBlock()
+	if len(state.GetOpen()) == 0 || state.GetTotals() == nil || len(b.GetSettingDbm()) != cells || len(state.GetSightings()) != cells {
+		return nil, errors.New("its state does not fit its configuration")
+	}
+	tallies := make([]*policy.Tally, len(snapshot.GetTallies()))
+	for i, t := range snapshot.GetTallies() {
+		if len(t.GetSettingDbm()) != cells || len(t.GetCells()) != cells || t.GetAll().GetSlots() < 1 {
+			return nil, errors.New("its counts do not fit its configuration")
+		}
+		tallies[i] = tallyOf(t)
+	}
+	s := &Site{config: c, state: state, evidence: policy.NewEvidence(tallies)}
+	s.blocks = slot.Scheduler{
+		Block:   slot.Block{Setting: b.GetSettingDbm(), Slots: b.GetSlotsLeft(), Sweep: b.GetSweep()},
+		Learned: b.GetLearned(), Owed: b.GetOwed(),
+	}
+	s.buildPolicy()
+	return s, nil
+}
+
+func tallyRecord(t *policy.Tally) *record.Tally {
+	r := &record.Tally{
+		SettingDbm: t.Setting, Unattributed: t.Sum.Unattributed, Outsiders: t.Sum.Outsiders, AssumedHours: t.Sum.AssumedHours,
+		All: momentsRecord(t.All), Sweep: momentsRecord(t.Sweep),
+		AssumedSlots: t.AssumedSlots, AssumedAttempts: t.AssumedAttempts, AssumedLeakage: t.AssumedLeakage,
+	}
+	for _, c := range t.Sum.Cells {
+		r.Cells = append(r.Cells, &record.Counts{Covered: c.Covered, Uncovered: c.Uncovered, Attempts: c.Attempts, Outside: c.Outside})
+	}
+	return r
+}
+
+func tallyOf(r *record.Tally) *policy.Tally {
+	t := &policy.Tally{
+		Setting: r.GetSettingDbm(),
+		Sum:     pif.Sample{Unattributed: r.GetUnattributed(), Outsiders: r.GetOutsiders(), AssumedHours: r.GetAssumedHours()},
+		All:     momentsOf(r.GetAll()), Sweep: momentsOf(r.GetSweep()),
+		AssumedSlots: r.GetAssumedSlots(), AssumedAttempts: r.GetAssumedAttempts(), AssumedLeakage: r.GetAssumedLeakage(),
+	}
+	for _, c := range r.GetCells() {
+		t.Sum.Cells = append(t.Sum.Cells, pif.Counts{Covered: c.GetCovered(), Uncovered: c.GetUncovered(), Attempts: c.GetAttempts(), Outside: c.GetOutside()})
+	}
+	return t
+}
+
+func momentsRecord(m policy.Moments) *record.Moments {
+	if m.Slots == 0 {
+		return nil
+	}
+	return &record.Moments{Slots: m.Slots, Mean: slices.Clone(m.Mean[:]), Scatter: slices.Clone(m.Scatter[:])}
+}
+
+func momentsOf(r *record.Moments) policy.Moments {
+	m := policy.Moments{Slots: r.GetSlots()}
+	copy(m.Mean[:], r.GetMean())
+	copy(m.Scatter[:], r.GetScatter())
+	return m
+}

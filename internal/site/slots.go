@@ -1,0 +1,141 @@
+package site
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/policy"
+	"sond/internal/record"
+)
+
+// learned is the skip reason of a slot that was not skipped.
+const learned = sonv1.SkipReason_SKIP_REASON_UNSPECIFIED
+
+// Deadline returns when Advance next has work to do. A lockstep site has no deadline.
+func (s *Site) Deadline() (deadline time.Time, ok bool) {
+	if s.config.Timing.Lockstep {
+		return time.Time{}, false
+	}
+	graceOver := s.state.GetOpen()[0].GetEnd() + int64(s.config.Timing.Grace)
+	return time.Unix(0, min(graceOver, s.running().GetEnd())), true
+}
+
+// Advance opens the slot that runs at now, and closes those that are due, in
+// order. Every other step does this first.
+func (s *Site) Advance(now time.Time) {
+	if s.config.Timing.Lockstep {
+		if running := s.running(); s.complete(running) {
+			running.End = now.UnixNano()
+			s.open(running.GetSlot()+1, now)
+			s.closeOldest(now)
+		}
+		return
+	}
+	s.followClockBack(now)
+	outage := s.openUntil(now)
+	for len(s.state.GetOpen()) > 1 {
+		oldest := s.state.GetOpen()[0]
+		if !s.complete(oldest) && now.UnixNano() < oldest.GetEnd()+int64(s.config.Timing.Grace) {
+			break
+		}
+		s.closeOldest(now)
+		if outage != nil && outage.GetSlot() == oldest.GetSlot()+1 {
+			s.file(outage)
+		}
+	}
+}
+
+// followClockBack keeps a clock that was set back from stalling the site until it has caught up.
+func (s *Site) followClockBack(now time.Time) {
+	t := s.config.Timing
+	end := t.EndAfter(now).UnixNano()
+	// A small step back over a slot's start only makes that slot longer.
+	if back := s.running().GetEnd() - end; back > int64(t.Length) {
+		for _, o := range s.state.GetOpen() {
+			o.Start, o.End = o.GetStart()-back, o.GetEnd()-back
+			if o.GetSwitched() != 0 {
+				o.Switched -= back
+			}
+		}
+		s.revise()
+	}
+}
+
+// openUntil opens timed slots up to the one that runs at now. Slots whose grace
+// ran out before they could be opened become one record, however many they are.
+func (s *Site) openUntil(now time.Time) (outage *sonv1.SlotRecord) {
+	t, last := s.config.Timing, s.running()
+	number, start := last.GetSlot()+1, last.GetEnd()
+	if missed := (now.UnixNano() - int64(t.Grace) - start) / int64(t.Length); missed > 0 {
+		outage = &sonv1.SlotRecord{
+			Slot: number, Slots: missed, StartTime: timestamp(start), EndTime: timestamp(start + missed*int64(t.Length)),
+			AssignedDbm: s.config.Powers(s.Setting()),
+			SkipReason:  sonv1.SkipReason_SKIP_REASON_CONTROLLER_DOWN,
+			SkipDetail:  fmt.Sprintf("the controller was not running for %s", plural(missed, "slot")),
+		}
+		number, start = number+missed, start+missed*int64(t.Length)
+	}
+	for ; start <= now.UnixNano(); number, start = number+1, s.running().GetEnd() {
+		s.open(number, time.Unix(0, start))
+	}
+	return outage
+}
+
+func (s *Site) open(number int64, start time.Time) {
+	o := &record.OpenSlot{Slot: number, Start: start.UnixNano(), AssignedDbm: s.Setting()}
+	if t := s.config.Timing; !t.Lockstep {
+		o.End = t.EndAfter(start).UnixNano()
+	}
+	s.state.Open = append(s.state.Open, o)
+	s.revise()
+}
+
+func (s *Site) complete(o *record.OpenSlot) bool {
+	return len(o.GetReports()) >= len(s.config.Cells) &&
+		!slices.ContainsFunc(s.config.Cells, func(cell string) bool { return reportOf(o.GetReports(), cell) == nil })
+}
+
+// closeOldest learns from the oldest open slot, which must have ended, or records why it cannot.
+func (s *Site) closeOldest(now time.Time) {
+	o := s.state.GetOpen()[0]
+	s.state.Open = slices.Delete(s.state.GetOpen(), 0, 1)
+	r := &sonv1.SlotRecord{
+		Slot: o.GetSlot(), Slots: 1, StartTime: timestamp(o.GetStart()), EndTime: timestamp(o.GetEnd()),
+		AssignedDbm: s.config.Powers(o.GetAssignedDbm()), Reports: o.GetReports(),
+	}
+	observation, skip := s.assess(o)
+	if r.SkipReason, r.SkipDetail = skip.reason, skip.detail; skip.reason == learned {
+		r.Score = s.learn(observation)
+		s.decide(now)
+	}
+	s.file(r)
+}
+
+func (s *Site) learn(o policy.Observation) *sonv1.Score {
+	var own bool
+	o.Cost, own = s.blocks.Credit(o.Setting)
+	o.Sweep = own && s.blocks.Block.Sweep
+	s.tallyChanged(s.evidence.Add(o))
+	s.state.LastScore = &sonv1.Score{CoveragePercent: o.Score.Coverage, LeakagePercent: o.Score.Leakage, Pif: o.Score.PIF(s.config.Alpha)}
+	return s.state.GetLastScore()
+}
+
+// file adds a closed slot to the history and the totals.
+func (s *Site) file(r *sonv1.SlotRecord) {
+	s.unsaved.history, s.unsaved.state = append(s.unsaved.history, r), true
+	s.state.Last = &record.LastSlot{Slot: r.GetSlot() + r.GetSlots() - 1, SkipReason: r.GetSkipReason(), SkipDetail: r.GetSkipDetail()}
+	totals := s.state.GetTotals()
+	if r.GetSkipReason() == learned {
+		totals.LearnedSlots++
+		return
+	}
+	i, found := slices.BinarySearchFunc(totals.GetSkipped(), r.GetSkipReason(), func(k *sonv1.SkippedSlots, reason sonv1.SkipReason) int {
+		return int(k.GetReason() - reason)
+	})
+	if !found {
+		totals.Skipped = slices.Insert(totals.Skipped, i, &sonv1.SkippedSlots{Reason: r.GetSkipReason()})
+	}
+	totals.Skipped[i].Slots += r.GetSlots()
+}

@@ -1,0 +1,23 @@
+// Package slot knows when slots end, and holds a policy to its blocks of slots.
+package slot
+
+import "time"
+
+// LockstepLength is what a lockstep slot counts as, where a rule needs a time.
+const LockstepLength = 15 * time.Minute
+
+// Timing says how a site's slots pass.
+type Timing struct {
+	// Lockstep slots have no clock: each ends when every cell has reported.
+	Lockstep bool
+	Length   time.Duration
+	// Grace is how long an ended slot waits for reports.
+	Grace time.Duration
+}
+
+// EndAfter returns the end of the timed slot that runs at t: the next multiple
+// of the length since the Unix epoch.
+func (tm Timing) EndAfter(t time.Time) time.Time {
+	length := int64(tm.Length)
+	return time.Unix(0, (t.UnixNano()/length+1)*length).UTC()
+}
