@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
 )
@@ -126,4 +127,12 @@ func typos(word, choice string) int {
 		}
 	}
 	return d
+}
+
+// PlainMinus replaces the dash that a word processor puts before a negative number.
+func PlainMinus(number string) string {
+	if dash, size := utf8.DecodeRuneInString(number); size > 1 && strings.ContainsRune("−–—‐‑‒－", dash) {
+		return "-" + number[size:]
+	}
+	return number
 }

@@ -82,11 +82,13 @@ func (g *Grid) nearestLevel(dbm float64) int {
 	return int(min(steps, float64(len(g.levels)-1)))
 }
 
-// Snap returns the level nearest to a power, and whether the power is that level
-// as far as a radio that reads back tenths of a dB can tell.
+// ReadBackDB is how far off a power may seem on a radio that reads back tenths of a dB.
+const ReadBackDB = 0.05 + 1e-9
+
+// Snap returns the level nearest to a power, and whether the power is that level, as far as can be told.
 func (g *Grid) Snap(dbm float64) (level float64, ok bool) {
 	level = g.levels[g.nearestLevel(dbm)]
-	return level, math.Abs(level-dbm) <= min(0.05, g.stepDB/4)+1e-9
+	return level, math.Abs(level-dbm) <= min(ReadBackDB, g.stepDB/4+1e-9)
 }
 
 // Allows reports whether s is one of the grid's settings.
@@ -162,6 +164,15 @@ func (g *Grid) Moves(s Setting) []Setting {
 		}
 	}
 	return moves
+}
+
+// Shift moves all cells by a number of levels, as far as each can go.
+func (g *Grid) Shift(s Setting, levels int) Setting {
+	wanted := slices.Clone(s)
+	for k := range wanted {
+		wanted[k] += float64(levels) * g.stepDB
+	}
+	return g.Fit(wanted)
 }
 
 // Random draws a setting. Any can come up, though not with equal chances.

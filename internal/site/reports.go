@@ -15,9 +15,6 @@ import (
 	"sond/internal/record"
 )
 
-// maxAppliedDBm is far beyond any radio. A power short of it is only off the grid.
-const maxAppliedDBm = 1000
-
 // History returns the stored record of a closed slot, or nil if there is none.
 type History func(slot int64) (*sonv1.SlotRecord, error)
 
@@ -136,7 +133,7 @@ func checkValues(r *sonv1.Report) error {
 		return field.Errorf("applied_power_dbm", "is required of a report with counts")
 	}
 	return cmp.Or(
-		field.InRange("applied_power_dbm", r.GetAppliedPowerDbm(), -maxAppliedDBm, maxAppliedDBm),
+		field.InRange("applied_power_dbm", r.GetAppliedPowerDbm(), -sonv1.MaxAppliedDBm, sonv1.MaxAppliedDBm),
 		checkDuration("counted", r.GetCounted(), time.Nanosecond),
 		checkDuration("since_change", r.GetSinceChange(), 0),
 	)

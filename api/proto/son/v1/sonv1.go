@@ -15,6 +15,8 @@ const (
 	MaxBatch = 1024
 	// MaxCount bounds each count in a report.
 	MaxCount = 1_000_000_000
+	// MaxAppliedDBm bounds the size of a reported power. One short of it is only off the grid.
+	MaxAppliedDBm = 1000
 )
 
 // Word spells an enum's value for people and for metric labels: "off_air" for SKIP_REASON_OFF_AIR.

@@ -1,0 +1,81 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/cli"
+	"sond/internal/field"
+	"sond/internal/yamlfile"
+)
+
+func applyCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "apply FILE...",
+		Short: "Make or change sites from their files",
+		Long: `Make or change a site from each file: a site file, or a scenario.
+
+A site keeps what it has learned through a new alpha, policy, grid or slot
+length. Another set of cells needs --reset. If any file is wrong, none is applied.`,
+		Example: "  sond apply site.yaml",
+		Args:    cli.Args(1, math.MaxInt),
+	}
+	reset := cmd.Flags().Bool("reset", false, "also forget what the site has learned")
+	asJSON := cli.JSONFlag(cmd)
+	return remote(cmd, func(ctx context.Context, client sonv1.SiteServiceClient, paths []string) error {
+		files, err := readSiteFiles(paths)
+		if err != nil {
+			return err
+		}
+		var p page
+		replies := []json.RawMessage{}
+		for _, f := range files {
+			var reply *sonv1.PutSiteResponse
+			if reply, err = client.PutSite(ctx, &sonv1.PutSiteRequest{Site: f.spec, ResetLearning: *reset}); err != nil {
+				err = f.locateRemote(err)
+				break
+			}
+			replies = append(replies, apiJSON(reply))
+			p.linef("site %s: %s", f.spec.GetName(), sonv1.Word(reply.GetOutcome()))
+		}
+		if *asJSON {
+			return errors.Join(err, cli.PrintJSON(cmd.OutOrStdout(), replies))
+		}
+		return errors.Join(err, p.writeTo(cmd.OutOrStdout()))
+	})
+}
+
+func readSiteFiles(paths []string) (files []*siteFile, err error) {
+	seen := map[string]string{}
+	for _, path := range paths {
+		parsed, err := yamlfile.Read(path)
+		if err != nil {
+			return nil, err
+		}
+		f, err := decodeSiteFile(parsed)
+		if err != nil {
+			return nil, err
+		}
+		if other, twice := seen[f.spec.GetName()]; twice {
+			return nil, fmt.Errorf("%s and %s both describe site %q", other, path, f.spec.GetName())
+		}
+		seen[f.spec.GetName()], files = path, append(files, f)
+	}
+	return files, nil
+}
+
+// locateRemote gives the controller's refusal the line of the key that it names.
+func (f *siteFile) locateRemote(err error) error {
+	path, problem, ok := strings.Cut(err.Error(), ": ")
+	if !ok || strings.Contains(path, " ") {
+		return err
+	}
+	return f.locate(&field.Error{Path: path, Problem: problem})
+}

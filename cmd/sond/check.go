@@ -1,0 +1,168 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/agent"
+	"sond/internal/cli"
+	"sond/internal/field"
+	"sond/internal/sim/scenario"
+	"sond/internal/site"
+	"sond/internal/yamlfile"
+)
+
+// A siteFile is a site file, or a scenario.
+type siteFile struct {
+	file     *yamlfile.File
+	scenario *scenario.Scenario // nil for a site file
+	spec     *sonv1.Site
+	config   *site.Config
+}
+
+func decodeSiteFile(file *yamlfile.File) (f *siteFile, err error) {
+	f = &siteFile{file: file}
+	switch {
+	case isAgentFile(file):
+		return nil, fmt.Errorf("%s is an agent file, for 'sbs-agent run'", file.Name)
+	case file.Has("site") || file.Has("radio"):
+		if f.scenario, err = scenario.Decode(file); err == nil {
+			f.spec = f.scenario.Site
+		}
+	default:
+		f.spec, err = yamlfile.Decode[sonv1.Site](file)
+	}
+	if err != nil {
+		return nil, err
+	}
+	f.config, err = site.Configure(f.spec)
+	return f, f.locate(err)
+}
+
+func (f *siteFile) locate(err error) error {
+	if f.scenario != nil {
+		err = field.Under("site", err)
+	}
+	return f.file.Locate(err)
+}
+
+func isAgentFile(f *yamlfile.File) bool { return f.Has("sites") || f.Has("controller") }
+
+// A finding is what check says of one file.
+type finding struct {
+	File     string   `json:"file"`
+	Valid    bool     `json:"valid"`
+	Summary  string   `json:"summary,omitempty"`
+	Error    string   `json:"error,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
+
+	site  *site.Config
+	agent *agent.Config
+	file  *yamlfile.File
+}
+
+func checkCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "check FILE...",
+		Short: "Check site, agent and scenario files, with no controller",
+		Long: `Check site, agent and scenario files, with no controller.
+
+It runs no command and changes no power. Given an agent file and its site
+together, it also checks that they name the same cells.`,
+		Example: "  sond check site.yaml agent.yaml",
+		Args:    cli.Args(1, math.MaxInt),
+	}
+	asJSON := cli.JSONFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
+		findings, errs := make([]finding, len(paths)), make([]error, len(paths))
+		for i, path := range paths {
+			errs[i] = findings[i].check(path)
+		}
+		var p page
+		for i := range findings {
+			f := &findings[i]
+			if errs[i] == nil && f.agent != nil {
+				errs[i] = f.file.Locate(matchCells(f.agent, findings))
+			}
+			if f.Valid = errs[i] == nil; !f.Valid {
+				f.Summary, f.Error = "", errs[i].Error()
+				continue
+			}
+			p.linef("%s: ok: %s", f.File, f.Summary)
+			for _, w := range f.Warnings {
+				p.linef("%s: note: %s", f.File, w)
+			}
+		}
+		if *asJSON {
+			return errors.Join(append(errs, cli.PrintJSON(cmd.OutOrStdout(), findings))...)
+		}
+		return errors.Join(append(errs, p.writeTo(cmd.OutOrStdout()))...)
+	}
+	return cmd
+}
+
+func (f *finding) check(path string) (err error) {
+	f.File = path
+	if f.file, err = yamlfile.Read(path); err != nil {
+		return err
+	}
+	if isAgentFile(f.file) {
+		if f.agent, err = agent.Decode(f.file); err != nil {
+			return err
+		}
+		cells := 0
+		for _, s := range f.agent.Sites {
+			cells += len(s.Cells)
+		}
+		f.Summary = fmt.Sprintf("an agent for %s in %s", plural(cells, "cell"), plural(len(f.agent.Sites), "site"))
+		return nil
+	}
+	decoded, err := decodeSiteFile(f.file)
+	if err != nil {
+		return err
+	}
+	f.site, f.Summary = decoded.config, describeSite(decoded.config)
+	if s := decoded.scenario; s != nil {
+		f.Summary += fmt.Sprintf("; a radio with %d places inside and %d outside", len(s.Radio.Inside), len(s.Radio.Outside))
+		f.Warnings = s.Notes
+	} else if f.site.OutsidersPerHour == 0 {
+		f.Warnings = []string{"without pif.outsiders_per_hour, the site learns only from reports that have outside_total"}
+	}
+	return nil
+}
+
+func describeSite(c *site.Config) string {
+	const countable = 10_000
+	settings := fmt.Sprintf("over %d settings", countable)
+	if all, ok := c.Grid.List(countable); ok {
+		settings = plural(len(all), "setting")
+	}
+	slots := "lockstep"
+	if !c.Timing.Lockstep {
+		slots = c.Spec.GetSlot().GetLength()
+	}
+	return fmt.Sprintf("site %s, with %s, %s, %s slots and policy %s", c.Spec.GetName(), plural(len(c.Cells), "cell"), settings, slots, c.Policy.Name)
+}
+
+// matchCells finds an agent's cell that its site, if that is among the files, does not have.
+func matchCells(a *agent.Config, files []finding) error {
+	for i, s := range a.Sites {
+		for _, f := range files {
+			if f.site == nil || f.site.Spec.GetName() != s.Name {
+				continue
+			}
+			for k, cell := range s.Cells {
+				if !slices.Contains(f.site.Cells, cell.Name) {
+					path := field.Index(field.Index("sites", i)+".cells", k) + ".name"
+					return field.Errorf(path, "not in %s: %s", f.File, field.Unknown("cell", cell.Name, f.site.Cells))
+				}
+			}
+		}
+	}
+	return nil
+}

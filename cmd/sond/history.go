@@ -1,0 +1,162 @@
+package main
+
+import (
+	"context"
+	"encoding/csv"
+	"encoding/json"
+	"errors"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/cli"
+	"sond/internal/link"
+)
+
+func historyCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "history SITE",
+		Short: "Show a site's closed slots, as a table, CSV or JSON",
+		Long: `Show a site's closed slots, oldest first, with times in UTC.
+
+The table has the last 20, with the powers that were really applied. CSV and
+JSON have them all, with each cell's counts. An empty value is unknown, not zero.`,
+		Example: "  sond history warehouse --last 96\n  sond history warehouse --csv > warehouse.csv",
+		Args:    cli.Args(1, 1),
+	}
+	last := cmd.Flags().Int("last", 0, "show only the last `N` slots; 0 shows all (default 20 for the table)")
+	asCSV := cmd.Flags().Bool("csv", false, "print CSV")
+	asJSON := cli.JSONFlag(cmd)
+	cmd.MarkFlagsMutuallyExclusive("csv", "json")
+	return remote(cmd, func(ctx context.Context, client sonv1.SiteServiceClient, args []string) error {
+		if *last < 0 {
+			return errors.New("--last cannot be negative")
+		}
+		if !cmd.Flags().Changed("last") && !*asCSV && !*asJSON {
+			*last = 20
+		}
+		records, cells, err := fetchHistory(ctx, client, args[0], *last)
+		switch {
+		case err != nil:
+			return err
+		case *asCSV:
+			return writeHistoryCSV(cmd.OutOrStdout(), records, cells)
+		case *asJSON:
+			list := []json.RawMessage{}
+			for _, r := range records {
+				list = append(list, apiJSON(r))
+			}
+			return cli.PrintJSON(cmd.OutOrStdout(), list)
+		}
+		return historyPage(records, cells).writeTo(cmd.OutOrStdout())
+	})
+}
+
+// fetchHistory also lists the cells: the site's, and then any that it had before a reset.
+func fetchHistory(ctx context.Context, client sonv1.SiteServiceClient, name string, last int) (records []*sonv1.SlotRecord, cells []string, err error) {
+	site, err := client.GetSite(ctx, &sonv1.GetSiteRequest{Name: name})
+	if err != nil {
+		return nil, nil, err
+	}
+	const largestPage = 1000
+	req := &sonv1.ListHistoryRequest{Name: name, NewestFirst: true, PageSize: largestPage}
+	if last > 0 {
+		req.PageSize = int32(min(last, largestPage))
+	}
+	former := map[string]float64{}
+	for r, err := range link.History(ctx, client, req) {
+		if err != nil {
+			return nil, nil, err
+		}
+		maps.Copy(former, r.GetAssignedDbm())
+		if records = append(records, r); len(records) == last {
+			break
+		}
+	}
+	slices.Reverse(records)
+	for _, cell := range site.GetSite().GetCells() {
+		cells = append(cells, cell.GetName())
+		delete(former, cell.GetName())
+	}
+	return records, append(cells, slices.Sorted(maps.Keys(former))...), nil
+}
+
+func reportOf(r *sonv1.SlotRecord, cell string) *sonv1.Report {
+	if i := slices.IndexFunc(r.GetReports(), func(r *sonv1.Report) bool { return r.GetCell() == cell }); i >= 0 {
+		return r.GetReports()[i]
+	}
+	return &sonv1.Report{}
+}
+
+func optional[T int64 | float64](value *T, absent string) string {
+	if value == nil {
+		return absent
+	}
+	return number(float64(*value))
+}
+
+func scoreColumns(score *sonv1.Score, decimals int, absent string) []string {
+	if score == nil {
+		return []string{absent, absent, absent}
+	}
+	return []string{fixed(score.GetCoveragePercent(), decimals), fixed(score.GetLeakagePercent(), decimals), fixed(score.GetPif(), decimals)}
+}
+
+func historyPage(records []*sonv1.SlotRecord, cells []string) *page {
+	p := &page{}
+	if len(records) == 0 {
+		p.linef("No slot has closed yet.")
+		return p
+	}
+	rows := [][]string{slices.Concat([]string{"SLOT", "ENDED (UTC)"}, cells, []string{"COVERAGE %", "LEAKAGE %", "PIF", "SKIPPED BECAUSE"})}
+	for _, r := range records {
+		row := []string{integer(r.GetSlot()), r.GetEndTime().AsTime().Format(time.DateTime)}
+		if r.GetSlots() > 1 {
+			row[0] += "-" + integer(r.GetSlot()+r.GetSlots()-1)
+		}
+		for _, cell := range cells {
+			row = append(row, optional(reportOf(r, cell).AppliedPowerDbm, none))
+		}
+		rows = append(rows, slices.Concat(row, scoreColumns(r.GetScore(), 1, none), []string{r.GetSkipDetail()}))
+	}
+	p.table(rows...)
+	return p
+}
+
+// writeHistoryCSV needs no guard against formulas: each text starts with a name or with sond's own words.
+func writeHistoryCSV(out io.Writer, records []*sonv1.SlotRecord, cells []string) error {
+	header := strings.Fields("slot slots start_time end_time coverage_percent leakage_percent pif skip_reason skip_detail")
+	for _, cell := range cells {
+		for column := range strings.FieldsSeq("assigned_dbm applied_power_dbm covered uncovered registration_attempts outside_total unattributed_attempts") {
+			header = append(header, cell+"."+column)
+		}
+	}
+	w := csv.NewWriter(out)
+	_ = w.Write(header) // Error reports it
+	for _, r := range records {
+		reason := ""
+		if r.GetScore() == nil {
+			reason = sonv1.Word(r.GetSkipReason())
+		}
+		row := slices.Concat(
+			[]string{integer(r.GetSlot()), integer(r.GetSlots()), r.GetStartTime().AsTime().Format(time.RFC3339Nano), r.GetEndTime().AsTime().Format(time.RFC3339Nano)},
+			scoreColumns(r.GetScore(), 4, ""), []string{reason, r.GetSkipDetail()},
+		)
+		for _, cell := range cells {
+			assigned, report := "", reportOf(r, cell)
+			if dbm, ok := r.GetAssignedDbm()[cell]; ok {
+				assigned = number(dbm)
+			}
+			row = append(row, assigned, optional(report.AppliedPowerDbm, ""), optional(report.Covered, ""), optional(report.Uncovered, ""),
+				optional(report.RegistrationAttempts, ""), optional(report.OutsideTotal, ""), optional(report.UnattributedAttempts, ""))
+		}
+		_ = w.Write(row)
+	}
+	w.Flush()
+	return w.Error()
+}

@@ -1,0 +1,129 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"text/template"
+
+	"github.com/spf13/cobra"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/cli"
+	"sond/internal/link"
+	"sond/internal/policy"
+	"sond/internal/site"
+)
+
+//go:embed templates
+var templates embed.FS
+
+type initValues struct {
+	Name, Controller, Policy string
+	Cells                    []initCell
+	Sim                      bool
+}
+
+type initCell struct {
+	Name, Neighbor string
+	X              int // on the simulated floor
+}
+
+// cellPitch is the distance between simulated cells, in metres.
+const cellPitch = 24
+
+// Width is the simulated floor's.
+func (v initValues) Width() int { return cellPitch * len(v.Cells) }
+
+func initCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "init [DIR]",
+		Short: "Write a commented site file and a matching agent file",
+		Long: `Write site.yaml and agent.yaml into DIR, or here. No file is overwritten.
+
+The agent file runs three scripts, written beside it for you to fill in. With
+--sim it runs simulated cells in short slots instead, and works as it is.`,
+		Example: "  sond init --name office --cells east,west\n  sond init --sim try",
+		Args:    cli.Args(0, 1),
+	}
+	v := initValues{Controller: link.DefaultGRPCAddr, Policy: policy.Default}
+	cmd.Flags().StringVar(&v.Name, "name", "warehouse", "the site's `NAME`")
+	cmd.Flags().BoolVar(&v.Sim, "sim", false, "simulate the cells")
+	cells := cmd.Flags().StringSlice("cells", []string{"north", "south"}, "the cells' `NAMES`; each is made a neighbour of the next")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		dir := cmp.Or(append(args, ".")...)
+		if err := v.setCells(*cells); err != nil {
+			return err
+		}
+		names := []string{"site.yaml", "agent.yaml", "set-power", "get-power", "get-counts"}
+		if v.Sim {
+			names = []string{"site.yaml", "agent.yaml", "scenario.yaml"}
+		}
+		if err := v.write(dir, names); err != nil {
+			return err
+		}
+		var p page
+		for _, name := range names {
+			p.linef("wrote %s", filepath.Join(dir, name))
+		}
+		if v.Sim {
+			p.linef("\nNext, with the first and third in terminals of their own:")
+		} else {
+			p.linef("\nFill in the three scripts, and the powers and outsiders_per_hour in site.yaml. Then:")
+		}
+		p.linef("  sond serve --insecure\n  sond apply %s\n  sbs-agent run %s\n  sond status %s", filepath.Join(dir, names[0]), filepath.Join(dir, names[1]), v.Name)
+		return p.writeTo(cmd.OutOrStdout())
+	}
+	return cmd
+}
+
+func (v *initValues) setCells(names []string) error {
+	spec := &sonv1.Site{Name: v.Name}
+	for k, name := range names {
+		cell := initCell{Name: name, X: cellPitch*k + cellPitch/2}
+		spec.Cells = append(spec.Cells, &sonv1.Cell{Name: name})
+		if k+1 < len(names) {
+			cell.Neighbor, spec.Cells[k].Neighbors = names[k+1], names[k+1:k+2]
+		}
+		v.Cells = append(v.Cells, cell)
+	}
+	_, err := site.Configure(spec)
+	return err
+}
+
+func (v *initValues) write(dir string, names []string) error {
+	for _, name := range names {
+		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
+			return fmt.Errorf("%s exists already, and nothing was written; give another DIR", filepath.Join(dir, name))
+		} else if !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	all, err := template.New("").Funcs(template.FuncMap{
+		"add": func(a, b int) int { return a + b },
+		// A name such as null or 010 must stay text in YAML.
+		"text": func(name string) string { return `"` + name + `"` },
+	}).ParseFS(templates, "templates/*")
+	if err = cmp.Or(err, os.MkdirAll(dir, 0o750)); err != nil {
+		return err
+	}
+	for _, name := range names {
+		mode := os.FileMode(0o644)
+		if filepath.Ext(name) == "" {
+			mode = 0o755
+		}
+		var text bytes.Buffer
+		if err := all.ExecuteTemplate(&text, name, v); err != nil {
+			return err
+		}
+		if err := os.WriteFile(filepath.Join(dir, name), text.Bytes(), mode); err != nil {
+			return err
+		}
+	}
+	return nil
+}

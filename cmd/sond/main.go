@@ -1,0 +1,35 @@
+// Sond learns the pilot powers of enterprise small cells. It is both the
+// controller and the operator's command line.
+package main
+
+import (
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"sond/internal/cli"
+)
+
+func main() { os.Exit(cli.Main(rootCommand())) }
+
+func rootCommand() *cobra.Command {
+	cobra.EnableCommandSorting = false
+	root := &cobra.Command{
+		Use:   "sond",
+		Short: "Learn the pilot powers of enterprise small cells",
+		Long: `sond learns the pilot powers that cover a building and disturb few passers-by.
+
+Start with 'sond demo' to watch it, or 'sond init' to describe a site.`,
+	}
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+		for _, cmd := range commands {
+			cmd.GroupID = title
+			root.AddCommand(cmd)
+		}
+	}
+	group("Try it", demoCommand())
+	group("Set up", initCommand(), checkCommand(), serveCommand(), applyCommand())
+	group("Operate", statusCommand(), historyCommand(), resetCommand(), deleteCommand())
+	return root
+}

@@ -1,0 +1,94 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"sync"
+	"text/tabwriter"
+
+	"golang.org/x/term"
+)
+
+// A page gathers a command's text, so that there is one write to check.
+type page struct{ strings.Builder }
+
+func (p *page) linef(format string, args ...any) { fmt.Fprintf(p, format+"\n", args...) }
+
+func (p *page) table(rows ...[]string) {
+	var aligned strings.Builder
+	w := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		_, _ = fmt.Fprintln(w, strings.Join(row, "\t"))
+	}
+	_ = w.Flush()
+	for line := range strings.Lines(aligned.String()) {
+		p.linef("%s", strings.TrimRight(line, " \n"))
+	}
+}
+
+func (p *page) writeTo(w io.Writer) error {
+	_, err := io.WriteString(w, p.String())
+	return err
+}
+
+func sayf(w io.Writer, format string, args ...any) error {
+	_, err := fmt.Fprintf(w, format+"\n", args...)
+	return err
+}
+
+func number(v float64) string { return strconv.FormatFloat(v, 'f', -1, 64) }
+
+func fixed(v float64, decimals int) string { return strconv.FormatFloat(v, 'f', decimals, 64) }
+
+func integer(n int64) string { return strconv.FormatInt(n, 10) }
+
+func plural(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return strconv.Itoa(n) + " " + noun + "s"
+}
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
+
+// A progress line goes to standard error. A terminal gets a bar; a log gets a line for each quarter.
+type progress struct {
+	unit     string
+	terminal bool
+
+	mu    sync.Mutex
+	shown int64 // steps of the bar, or quarters
+}
+
+func newProgress(unit string) *progress {
+	return &progress{unit: unit, terminal: isTerminal(os.Stderr)}
+}
+
+func (p *progress) update(done, total int64) {
+	const width = 30
+	steps := int64(4)
+	if p.terminal {
+		steps = 200
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if done*steps/total <= p.shown {
+		return
+	}
+	p.shown = done * steps / total
+	if !p.terminal {
+		fmt.Fprintf(os.Stderr, "%d of %d %s\n", done, total, p.unit)
+		return
+	}
+	filled := int(width * done / total)
+	fmt.Fprintf(os.Stderr, "\r[%s%s] %d of %d %s", strings.Repeat("#", filled), strings.Repeat(".", width-filled), done, total, p.unit)
+}
+
+func (p *progress) finish() {
+	if p.terminal {
+		fmt.Fprint(os.Stderr, "\r\x1b[K")
+	}
+}

@@ -1,0 +1,142 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/cli"
+	"sond/internal/field"
+	"sond/internal/link"
+	"sond/internal/power"
+)
+
+func statusCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "status [SITE]",
+		Short:   "Say what a site is doing and why, or list all sites",
+		Example: "  sond status\n  sond status warehouse",
+		Args:    cli.Args(0, 1),
+	}
+	asJSON := cli.JSONFlag(cmd)
+	return remote(cmd, func(ctx context.Context, client sonv1.SiteServiceClient, args []string) error {
+		if len(args) == 1 {
+			reply, err := client.GetSiteStatus(ctx, &sonv1.GetSiteStatusRequest{Name: args[0]})
+			switch {
+			case err != nil:
+				return err
+			case *asJSON:
+				return cli.PrintJSON(cmd.OutOrStdout(), apiJSON(reply.GetStatus()))
+			}
+			return sitePage(reply.GetStatus()).writeTo(cmd.OutOrStdout())
+		}
+		var sites []*sonv1.SiteStatus
+		list := []json.RawMessage{}
+		for st, err := range link.Sites(ctx, client) {
+			if err != nil {
+				return err
+			}
+			sites, list = append(sites, st), append(list, apiJSON(st))
+		}
+		if *asJSON {
+			return cli.PrintJSON(cmd.OutOrStdout(), list)
+		}
+		return fleetPage(sites).writeTo(cmd.OutOrStdout())
+	})
+}
+
+const none = "-"
+
+func spaced(word string) string { return strings.ReplaceAll(word, "_", " ") }
+
+func fleetPage(sites []*sonv1.SiteStatus) *page {
+	p := &page{}
+	if len(sites) == 0 {
+		p.linef("There are no sites yet. Write one with 'sond init', and add it with 'sond apply'.")
+		return p
+	}
+	rows := [][]string{{"SITE", "STATE", "SLOT", "BEST PIF", "SWITCHES", "LAST REPORT", "WARNINGS", "DOING"}}
+	for _, st := range sites {
+		best := none
+		if st.GetBest() != nil {
+			best = fixed(st.GetBest().GetPif(), 1)
+		}
+		var warnings []string
+		for _, w := range st.GetWarnings() {
+			warnings = append(warnings, spaced(sonv1.Word(w.GetKind())))
+		}
+		doing, _, _ := strings.Cut(st.GetSummary(), ". ")
+		rows = append(rows, []string{
+			st.GetName(), spaced(sonv1.Word(st.GetState())), integer(st.GetAssignment().GetSlot()), best,
+			integer(st.GetTotals().GetSwitches()), lastReport(st), cmp.Or(strings.Join(warnings, ", "), none), strings.TrimSuffix(doing, "."),
+		})
+	}
+	p.table(rows...)
+	return p
+}
+
+func lastReport(st *sonv1.SiteStatus) string {
+	if st.GetLastReportTime() == nil {
+		return "never"
+	}
+	return field.ShortDuration(max(0, time.Since(st.GetLastReportTime().AsTime())).Round(time.Second)) + " ago"
+}
+
+func sitePage(st *sonv1.SiteStatus) *page {
+	p := &page{}
+	p.linef("%s: %s", st.GetName(), st.GetSummary())
+	for _, w := range st.GetWarnings() {
+		p.linef("Warning: %s", w.GetMessage())
+	}
+	p.linef("")
+	p.table(siteFacts(st)...)
+	p.linef("")
+	rows := [][]string{{"CELL", "ASSIGNED DBM", "APPLIED DBM", "REPORTED SLOT", "AGENT"}}
+	for _, cell := range st.GetCells() {
+		applied, reported := none, none
+		if cell.AppliedDbm != nil {
+			applied = number(cell.GetAppliedDbm())
+		}
+		if cell.GetReportedSlot() > 0 {
+			reported = integer(cell.GetReportedSlot())
+		}
+		rows = append(rows, []string{cell.GetName(), number(cell.GetAssignedDbm()), applied, reported, cmp.Or(strings.Join(cell.GetAgents(), ", "), "none connected")})
+	}
+	p.table(rows...)
+	return p
+}
+
+func siteFacts(st *sonv1.SiteStatus) [][]string {
+	ends := "in lockstep"
+	if timing := st.GetAssignment().GetTiming(); timing != nil {
+		ends = "ending in " + field.ShortDuration(max(0, timing.GetRemaining().AsDuration()).Round(time.Second))
+	}
+	facts := [][]string{{"Policy", st.GetPolicy()}, {"Slot", fmt.Sprintf("%d, %s", st.GetAssignment().GetSlot(), ends)}, {"Last report", lastReport(st)}}
+	if best := st.GetBest(); best != nil {
+		var setting power.Setting
+		for _, cell := range st.GetCells() {
+			setting = append(setting, best.GetPowersDbm()[cell.GetName()])
+		}
+		facts = append(facts, []string{"Best so far", fmt.Sprintf("%v dBm, PIF %.1f over %s", setting, best.GetPif(), plural(int(best.GetSlots()), "slot"))})
+	}
+	if score := st.GetLastScore(); score != nil {
+		facts = append(facts, []string{"Last score", fmt.Sprintf("coverage %.1f %%, leakage %.1f %%, PIF %.1f", score.GetCoveragePercent(), score.GetLeakagePercent(), score.GetPif())})
+	}
+	totals := st.GetTotals()
+	var skipped []string
+	for _, s := range totals.GetSkipped() {
+		skipped = append(skipped, fmt.Sprintf("%d (%s)", s.GetSlots(), spaced(sonv1.Word(s.GetReason()))))
+	}
+	return append(facts,
+		[]string{"Learned from", plural(int(totals.GetLearnedSlots()), "slot")},
+		[]string{"Skipped", cmp.Or(strings.Join(skipped, ", "), "none")},
+		[]string{"Switches", fmt.Sprintf("%d, costing %.1f", totals.GetSwitches(), totals.GetSwitchingCost())},
+		[]string{"Regret", fmt.Sprintf("%.1f, estimated", st.GetEstimatedRegret())},
+	)
+}

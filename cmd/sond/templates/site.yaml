@@ -1,0 +1,42 @@
+# A site: one building's small cells. Only name and cells are required.
+# Check it with 'sond check', and give it to the controller with 'sond apply'.
+name: {{text .Name}}
+
+# Neighbours keep within max_neighbor_gap_db of each other; naming a pair once is enough.
+# initial_power_dbm is the cell's power today, and must be one of the levels below.
+cells:
+{{- range .Cells}}
+  - {name: {{text .Name}}{{if .Neighbor}}, neighbors: [{{text .Neighbor}}]{{end}}, initial_power_dbm: 5}
+{{- end}}
+
+# sond may try any of these levels on the air. Allow only those that you can live with.
+power:
+  min_dbm: -10
+  max_dbm: 20
+  step_db: 5
+  max_neighbor_gap_db: 5
+
+# A slot's score is alpha × coverage − (1 − alpha) × leakage, in percent.
+pif:
+  alpha: 0.7
+  # Leakage is registration attempts over the outsiders who pass, and a cell cannot see
+  # those. Count the passers-by on your network in an average hour. Too low a number
+  # makes sond keep the power down; you can change it later and lose nothing.
+  outsiders_per_hour: 200
+
+# A slot ends on a UTC multiple of its length, and then waits for reports for its grace.
+slot:
+{{- if .Sim}}
+  length: 1s                      # 15m on real cells
+  grace: 1s
+{{- else}}
+  length: 15m
+  grace: 2m
+{{- end}}
+
+# What a change of power costs the people on calls, in PIF.
+switching:
+  cost_per_db: 0.2
+
+policy:
+  name: {{.Policy}}

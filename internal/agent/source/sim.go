@@ -1,0 +1,71 @@
+package source
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"sond/internal/field"
+	"sond/internal/power"
+	"sond/internal/sim/radio"
+	"sond/internal/sim/scenario"
+)
+
+// SimConfig names the radio to simulate.
+type SimConfig struct {
+	Scenario string `json:"scenario"`
+	Seed     int64  `json:"seed"`
+}
+
+// Sim counts simulated phones. Sources with the same scenario and seed see the
+// same phones in a slot, even in different agents.
+type Sim struct {
+	scenario *scenario.Scenario
+	cell     int
+	seed     uint64
+	snapshot radio.Snapshot
+}
+
+// NewSim returns the source of a scenario's cell, by its index.
+func NewSim(s *scenario.Scenario, cell int, seed uint64) *Sim {
+	return &Sim{scenario: s, cell: cell, seed: seed}
+}
+
+func (b *Builder) newSim(c *SimConfig, cell string) (Source, error) {
+	if c.Scenario == "" {
+		return nil, field.Errorf("scenario", "is required")
+	}
+	s := b.scenarios[c.Scenario]
+	if s == nil {
+		var err error
+		if s, err = scenario.Load(b.File.Beside(c.Scenario)); err != nil {
+			return nil, field.Errorf("scenario", "%v", err)
+		}
+		if b.scenarios == nil {
+			b.scenarios = map[string]*scenario.Scenario{}
+		}
+		b.scenarios[c.Scenario] = s
+	}
+	k := slices.Index(s.Cells, cell)
+	if k < 0 {
+		return nil, field.Errorf("scenario", "%s", field.Unknown("cell", cell, s.Cells))
+	}
+	return NewSim(s, k, uint64(c.Seed)), nil
+}
+
+// Restart implements Source.
+func (*Sim) Restart(context.Context) error { return nil }
+
+// Collect implements Source.
+func (s *Sim) Collect(_ context.Context, w Window) (Counts, error) {
+	setting := make(power.Setting, len(s.scenario.Cells))
+	for k, name := range s.scenario.Cells {
+		var ok bool
+		if setting[k], ok = w.PowersDBm[name]; !ok {
+			return Counts{}, fmt.Errorf("the scenario has a cell %q, and the site does not", name)
+		}
+	}
+	s.scenario.Radio.Draw(&s.snapshot, s.seed, w.Slot)
+	c := s.snapshot.Count(setting)[s.cell]
+	return Counts{Covered: &c.Covered, Uncovered: &c.Uncovered, Attempts: &c.Attempts, Outside: &c.Outside}, nil
+}

@@ -1,0 +1,163 @@
+// Package spool keeps reports on disk until the controller has acknowledged them.
+package spool
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	bolt "go.etcd.io/bbolt"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/boltfile"
+)
+
+// FileName is the spool's name in its folder.
+const FileName = "spool.db"
+
+var format = boltfile.Format{Kind: "sbs-agent spool", Version: 1, Program: "sbs-agent"}
+
+// A key starts with one of these. Each value is a ReportBatch of one report.
+const (
+	latestKind  = 'l' // then site, a zero byte, and cell: its latest report, acknowledged or not
+	pendingKind = 'p' // then a sequence number, big-endian
+)
+
+// An Entry is a report that waits for its acknowledgement.
+type Entry struct {
+	Sequence uint64
+	Site     string
+	Report   *sonv1.Report
+}
+
+func (e Entry) key() []byte { return binary.BigEndian.AppendUint64([]byte{pendingKind}, e.Sequence) }
+
+func (e Entry) record() *sonv1.ReportBatch {
+	return &sonv1.ReportBatch{Site: e.Site, Reports: []*sonv1.Report{e.Report}}
+}
+
+func latestKey(site, cell string) string { return string(latestKind) + site + "\x00" + cell }
+
+// A Spool is safe for concurrent use. If the disk fails, it says so and goes on in memory.
+type Spool struct {
+	// Added is signalled after each Add.
+	Added chan struct{}
+
+	file  *boltfile.File
+	limit int
+
+	mu       sync.Mutex
+	pending  []Entry // by sequence
+	sequence uint64
+	latest   map[string]*sonv1.Report
+}
+
+// Open opens or makes the spool in a folder. It will hold at most limit reports.
+func Open(dir string, limit int, durability boltfile.Durability) (*Spool, error) {
+	file, err := boltfile.Open(filepath.Join(dir, FileName), format, durability)
+	if err != nil {
+		return nil, err
+	}
+	s := &Spool{Added: make(chan struct{}, 1), file: file, limit: limit, latest: map[string]*sonv1.Report{}}
+	if err := file.View(func(b *bolt.Bucket) error { return b.ForEach(s.load) }); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return s, nil
+}
+
+func (s *Spool) load(key, value []byte) error {
+	batch := &sonv1.ReportBatch{}
+	if err := boltfile.Decode(key, value, batch); err != nil {
+		return err
+	}
+	switch one := len(batch.GetReports()) == 1; {
+	case one && key[0] == latestKind:
+		s.latest[string(key)] = batch.GetReports()[0]
+	case one && key[0] == pendingKind && len(key) == 9:
+		s.sequence = binary.BigEndian.Uint64(key[1:])
+		s.pending = append(s.pending, Entry{s.sequence, batch.GetSite(), batch.GetReports()[0]})
+	default:
+		return fmt.Errorf("%w: record %.100q is of no known kind", boltfile.ErrDamaged, key)
+	}
+	return nil
+}
+
+// Add stores reports. When the spool is full it drops the oldest, and says how many.
+func (s *Spool) Add(site string, reports []*sonv1.Report) (dropped int, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, r := range reports {
+		s.sequence++
+		s.pending = append(s.pending, Entry{s.sequence, site, r})
+		s.latest[latestKey(site, r.GetCell())] = r
+	}
+	dropped = max(0, len(s.pending)-s.limit)
+	err = s.file.Update(func(b *bolt.Bucket) (err error) {
+		for _, e := range s.pending[len(s.pending)-len(reports):] {
+			err = errors.Join(err, boltfile.Put(b, e.key(), e.record()), boltfile.Put(b, []byte(latestKey(site, e.Report.GetCell())), e.record()))
+		}
+		return errors.Join(err, erase(b, s.pending[:dropped]))
+	})
+	s.pending = s.pending[dropped:]
+	select {
+	case s.Added <- struct{}{}:
+	default:
+	}
+	return dropped, err
+}
+
+func erase(b *bolt.Bucket, entries []Entry) (err error) {
+	for _, e := range entries {
+		err = errors.Join(err, b.Delete(e.key()))
+	}
+	return err
+}
+
+// After returns the oldest entries beyond a sequence number, at most limit of them.
+func (s *Spool) After(sequence uint64, limit int) []Entry {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	first, _ := slices.BinarySearchFunc(s.pending, sequence+1, func(e Entry, n uint64) int { return cmp.Compare(e.Sequence, n) })
+	return slices.Clone(s.pending[first:min(len(s.pending), first+limit)])
+}
+
+// Acknowledge removes the reports that have a receipt.
+func (s *Spool) Acknowledge(ack *sonv1.Acknowledgement) error {
+	type identity struct {
+		cell              string
+		slot, incarnation int64
+	}
+	answered := map[identity]bool{}
+	for _, r := range ack.GetReceipts() {
+		answered[identity{r.GetCell(), r.GetSlot(), r.GetIncarnation()}] = true
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var done []Entry
+	s.pending = slices.DeleteFunc(s.pending, func(e Entry) bool {
+		if e.Site != ack.GetSite() || !answered[identity{e.Report.GetCell(), e.Report.GetSlot(), e.Report.GetIncarnation()}] {
+			return false
+		}
+		done = append(done, e)
+		return true
+	})
+	if done == nil {
+		return nil
+	}
+	return s.file.Update(func(b *bolt.Bucket) error { return erase(b, done) })
+}
+
+// Reported says whether a cell's latest report, even from before a restart, is for this slot.
+func (s *Spool) Reported(site, cell string, incarnation, slot int64) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r := s.latest[latestKey(site, cell)]
+	return r.GetIncarnation() == incarnation && r.GetSlot() == slot
+}
+
+// Close lets go of the file.
+func (s *Spool) Close() error { return s.file.Close() }

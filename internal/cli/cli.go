@@ -1,0 +1,95 @@
+// Package cli holds what the two programs' command lines share.
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"sond/internal/version"
+)
+
+// Main runs a program, whose context ends on SIGINT or SIGTERM, and returns its exit code.
+func Main(root *cobra.Command) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
+
+	root.SilenceErrors, root.SilenceUsage, root.Version = true, true, version.Get().String()
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
+	})
+	root.AddCommand(versionCommand())
+	err := root.ExecuteContext(ctx)
+	switch {
+	case err == nil:
+		return 0
+	case ctx.Err() != nil && strings.Contains(err.Error(), context.Canceled.Error()):
+		fmt.Fprintln(os.Stderr, root.Name()+": interrupted")
+		return 130
+	}
+	fmt.Fprintln(os.Stderr, root.Name()+":", err)
+	return 1
+}
+
+// Args accepts from least to most arguments, and otherwise shows what the command takes.
+func Args(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < least || len(args) > most {
+			return fmt.Errorf("usage: %s", cmd.UseLine())
+		}
+		return nil
+	}
+}
+
+// JSONFlag adds --json to a command.
+func JSONFlag(cmd *cobra.Command) *bool { return cmd.Flags().Bool("json", false, "print JSON") }
+
+// PrintJSON prints a value as indented JSON.
+func PrintJSON[T any](w io.Writer, value T) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(value)
+}
+
+func versionCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "version", Short: "Print the version", Args: Args(0, 0)}
+	asJSON := JSONFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if *asJSON {
+			return PrintJSON(cmd.OutOrStdout(), version.Get())
+		}
+		_, err := fmt.Fprintln(cmd.OutOrStdout(), cmd.Root().Name(), version.Get())
+		return err
+	}
+	return cmd
+}
+
+// LogFlags adds the logging flags to a command, and returns a function that makes the logger that they ask for.
+func LogFlags(cmd *cobra.Command) func() (*slog.Logger, error) {
+	level := cmd.Flags().String("log-level", "info", "debug, info, warn or error")
+	format := cmd.Flags().String("log-format", "text", "text or json")
+	return func() (*slog.Logger, error) {
+		var least slog.Level
+		if least.UnmarshalText([]byte(*level)) != nil {
+			return nil, fmt.Errorf("--log-level is debug, info, warn or error, not %q", *level)
+		}
+		options := &slog.HandlerOptions{Level: least}
+		switch *format {
+		case "text":
+			return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), options)), nil
+		case "json":
+			return slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), options)), nil
+		}
+		return nil, fmt.Errorf("--log-format is text or json, not %q", *format)
+	}
+}

@@ -1,0 +1,46 @@
+package link
+
+import (
+	"context"
+	"iter"
+
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+)
+
+// History yields a site's closed slots, page after page.
+func History(ctx context.Context, client sonv1.SiteServiceClient, req *sonv1.ListHistoryRequest) iter.Seq2[*sonv1.SlotRecord, error] {
+	return pages(func(token string) ([]*sonv1.SlotRecord, string, error) {
+		req.PageToken = token
+		page, err := client.ListHistory(ctx, req)
+		return page.GetRecords(), page.GetNextPageToken(), err
+	})
+}
+
+// Sites yields the status of every site, page after page.
+func Sites(ctx context.Context, client sonv1.SiteServiceClient) iter.Seq2[*sonv1.SiteStatus, error] {
+	return pages(func(token string) ([]*sonv1.SiteStatus, string, error) {
+		page, err := client.ListSites(ctx, &sonv1.ListSitesRequest{PageSize: 1000, PageToken: token})
+		return page.GetSites(), page.GetNextPageToken(), err
+	})
+}
+
+func pages[M proto.Message](fetch func(token string) (items []M, next string, err error)) iter.Seq2[M, error] {
+	return func(yield func(M, error) bool) {
+		for token, more := "", true; more; more = token != "" {
+			items, next, err := fetch(token)
+			if err != nil {
+				var none M
+				yield(none, err)
+				return
+			}
+			for _, item := range items {
+				if !yield(item, nil) {
+					return
+				}
+			}
+			token = next
+		}
+	}
+}

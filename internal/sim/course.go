@@ -1,0 +1,99 @@
+package sim
+
+import (
+	"sond/internal/power"
+	"sond/internal/sim/radio"
+)
+
+// A Course is what one run did.
+type Course struct {
+	Spans []Span
+	// Believed is the setting that it ended up believing best.
+	Believed power.Setting
+}
+
+// A Span is a run of slots at one setting.
+type Span struct {
+	Setting power.Setting
+	Slots   int64
+}
+
+// Add appends one slot.
+func (c *Course) Add(s power.Setting) {
+	if n := len(c.Spans); n > 0 && c.Spans[n-1].Setting.Equal(s) {
+		c.Spans[n-1].Slots++
+	} else {
+		c.Spans = append(c.Spans, Span{s, 1})
+	}
+}
+
+// A Yardstick holds the optimum of each era of a case.
+type Yardstick struct {
+	*Case
+	optima map[*radio.Era]radio.Optimum
+}
+
+// NewYardstick finds the optima of the eras that begin within a number of slots.
+func NewYardstick(c *Case, slots int64) *Yardstick {
+	y := &Yardstick{Case: c, optima: map[*radio.Era]radio.Optimum{}}
+	for _, era := range c.Radio.Eras() {
+		if era.FirstSlot <= slots {
+			y.optima[era] = era.Best(c.Config.Grid, c.Config.Alpha)
+		}
+	}
+	return y
+}
+
+// OptimumAt returns the best setting for a slot.
+func (y *Yardstick) OptimumAt(slot int64) radio.Optimum { return y.optima[y.Radio.EraAt(slot)] }
+
+// PIF returns the expected PIF of a setting in a slot.
+func (y *Yardstick) PIF(s power.Setting, slot int64) float64 {
+	return y.Radio.EraAt(slot).Expected(s).PIF(y.Config.Alpha)
+}
+
+// walk calls visit for each stretch of a course with one setting and one era.
+func (y *Yardstick) walk(c Course, visit func(s power.Setting, first, slots int64)) {
+	first, eras := int64(1), y.Radio.Eras()[1:]
+	for _, span := range c.Spans {
+		end := first + span.Slots
+		for ; len(eras) > 0 && eras[0].FirstSlot < end; eras = eras[1:] {
+			if cut := eras[0].FirstSlot; cut > first {
+				visit(span.Setting, first, cut-first)
+				first = cut
+			}
+		}
+		visit(span.Setting, first, end-first)
+		first = end
+	}
+}
+
+// Raise lets a course correct an optimum that only a search had found. Show it
+// every course before judging any.
+func (y *Yardstick) Raise(c Course) {
+	y.walk(c, func(s power.Setting, first, _ int64) {
+		if era := y.Radio.EraAt(first); y.PIF(s, first) > y.optima[era].PIF {
+			y.optima[era] = era.Climb(y.Config.Grid, y.Config.Alpha, s)
+		}
+	})
+}
+
+// A Verdict sums up one run.
+type Verdict struct {
+	// NetLoss is the expected PIF lost to the optimum, plus switching cost.
+	NetLoss  float64
+	Switches int
+	// FinalPIF is the expected PIF of the believed setting, in the last slot.
+	FinalPIF float64
+}
+
+// Judge measures a course. Its first setting is free, as slot 1's is.
+func (y *Yardstick) Judge(c Course) Verdict {
+	v, last, present := Verdict{Switches: len(c.Spans) - 1}, int64(0), c.Spans[0].Setting
+	y.walk(c, func(s power.Setting, first, slots int64) {
+		v.NetLoss += y.Config.Cost.Between(present, s) + float64(slots)*(y.OptimumAt(first).PIF-y.PIF(s, first))
+		present, last = s, first+slots-1
+	})
+	v.FinalPIF = y.PIF(c.Believed, last)
+	return v
+}

@@ -1,0 +1,208 @@
+package survey
+
+import (
+	"bytes"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"regexp"
+	"slices"
+	"strings"
+
+	"sond/internal/field"
+	"sond/internal/textfile"
+)
+
+// The limits of a file.
+const (
+	MaxBytes   = 256 << 20
+	MaxRows    = 2_000_000
+	MaxColumns = 10_000
+)
+
+// headRows is how many rows are looked at to find the separator and the header.
+const headRows = 50
+
+// A Table is a file of separated values whose header has been found.
+type Table struct {
+	Name   string
+	Header []string
+
+	text       []byte
+	separator  rune
+	headerLine int
+	columns    map[string][]int // by folded name
+}
+
+// A row is valid until the next one is read.
+type row struct {
+	line   int
+	fields []string
+}
+
+// at forgives a row that stops short of its empty last columns, as some programs write them.
+func (r row) at(column int) string {
+	if column < 0 || column >= len(r.fields) {
+		return ""
+	}
+	return r.fields[column]
+}
+
+// Open reads a table from a file.
+func Open(path string) (*Table, error) {
+	text, err := textfile.Read(path, MaxBytes)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, text)
+}
+
+var separatorLine = regexp.MustCompile(`^"?(?i:sep)=([,;|\t])"?[,;|\t ]*\n`)
+
+// Parse finds the separator and the header of decoded text, which errors call name.
+func Parse(name string, text []byte) (*Table, error) {
+	// Commas come last, as they may also be decimal marks.
+	separators := "\t;|,"
+	if m := separatorLine.FindSubmatch(text); m != nil {
+		separators = string(m[1])
+		text = text[len(m[0])-1:] // the line stays, empty, so that line numbers hold
+	}
+	for _, separator := range separators {
+		t := &Table{Name: name, text: text, separator: separator}
+		if !t.findHeader() {
+			continue
+		}
+		if len(t.Header) > MaxColumns {
+			return nil, fmt.Errorf("%s:%d: %d columns are more than the limit of %d", name, t.headerLine, len(t.Header), MaxColumns)
+		}
+		t.columns = map[string][]int{}
+		for i, column := range t.Header {
+			t.columns[fold(column)] = append(t.columns[fold(column)], i)
+		}
+		return t, nil
+	}
+	return nil, fmt.Errorf("%s has no header with rows of values under it, separated by commas, semicolons or tabs", name)
+}
+
+// findHeader takes as the header the row with the most words among those before
+// the first level, so that titles above it are passed over.
+func (t *Table) findHeader() bool {
+	var words, filled, split, seen int
+	inData := false
+	for r, err := range t.records() {
+		if seen++; err != nil || seen > headRows {
+			break
+		}
+		rowWords, rowFilled := 0, 0
+		for _, text := range r.fields {
+			number, isNumber := parseNumber(text)
+			inData = inData || isNumber && number < 0
+			rowFilled += min(1, len(text))
+			if !isNumber && !isMissing(text) {
+				rowWords++
+			}
+		}
+		if !inData && rowFilled > 1 && (rowWords > words || rowWords == words && rowWords > 0 && rowFilled > filled) {
+			t.Header, t.headerLine, words, filled, split = slices.Clone(r.fields), r.line, rowWords, rowFilled, 0
+		} else if len(r.fields) > 1 {
+			split++
+		} else {
+			split--
+		}
+	}
+	return t.Header != nil && split > 0
+}
+
+// records yields every row that is not empty, with its fields trimmed and no empty ones at its end.
+func (t *Table) records() iter.Seq2[row, error] {
+	return func(yield func(row, error) bool) {
+		reader := csv.NewReader(bytes.NewReader(t.text))
+		reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes, reader.ReuseRecord = t.separator, -1, true, true
+		reader.TrimLeadingSpace = t.separator != '\t'
+		for {
+			fields, err := reader.Read()
+			if errors.Is(err, io.EOF) {
+				return
+			} else if err != nil {
+				yield(row{}, fmt.Errorf("%s: %w", t.Name, err))
+				return
+			}
+			line, _ := reader.FieldPos(0)
+			for i, text := range fields {
+				fields[i] = trim(text)
+			}
+			// A title has one field, but so has a row whose other cells are empty; the separators tell them apart.
+			least := min(2, len(fields))
+			for len(fields) > least && fields[len(fields)-1] == "" {
+				fields = fields[:len(fields)-1]
+			}
+			if slices.ContainsFunc(fields, func(text string) bool { return text != "" }) && !yield(row{line, fields}, nil) {
+				return
+			}
+		}
+	}
+}
+
+// each calls do for each row under the header.
+func (t *Table) each(do func(row) error) error {
+	rows := 0
+	for r, err := range t.records() {
+		switch {
+		case err != nil:
+			return err
+		case r.line <= t.headerLine || slices.Equal(r.fields, t.Header): // joined files repeat the header
+			continue
+		case len(r.fields) > len(t.Header):
+			return fmt.Errorf("%s:%d: column %d holds %s, but the header has only %d; is there a stray %q, or a decimal comma?",
+				t.Name, r.line, len(r.fields), field.Quote(r.at(len(r.fields)-1)), len(t.Header), t.separator)
+		}
+		// An unclosed quote swallows the rows after it, in silence.
+		if i := slices.IndexFunc(r.fields, t.holdsRows); i >= 0 {
+			return t.errorAt(r, i, "a quote opens here, and runs on over the rows below")
+		}
+		if rows++; rows > MaxRows {
+			return fmt.Errorf("%s has more rows than the limit of %d", t.Name, MaxRows)
+		}
+		if err := do(r); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *Table) holdsRows(text string) bool {
+	_, below, ok := strings.Cut(text, "\n")
+	return ok && strings.Count(below, string(t.separator)) >= max(1, (len(t.Header)-1)/2)
+}
+
+func (t *Table) errorAt(r row, column int, format string, args ...any) error {
+	return fmt.Errorf("%s:%d: column %s: %s", t.Name, r.line, field.Quote(t.Header[column]), fmt.Sprintf(format, args...))
+}
+
+// find returns the first of the named columns that the table has, or −1.
+func (t *Table) find(names ...string) int {
+	for _, name := range names {
+		if found := t.columns[fold(name)]; found != nil {
+			return found[0]
+		}
+	}
+	return -1
+}
+
+func (t *Table) has(names ...string) bool {
+	return !slices.ContainsFunc(names, func(name string) bool { return t.find(name) < 0 })
+}
+
+// column returns the one column of that name.
+func (t *Table) column(name string) (int, error) {
+	switch found := t.columns[fold(name)]; {
+	case name == "" || found == nil:
+		return 0, fmt.Errorf("%s:%d: there is no column %s; the columns are %s", t.Name, t.headerLine, field.Quote(name), field.List(t.Header))
+	case len(found) > 1:
+		return 0, fmt.Errorf("%s:%d: columns %d and %d are both named %s", t.Name, t.headerLine, found[0]+1, found[1]+1, field.Quote(name))
+	default:
+		return found[0], nil
+	}
+}

@@ -1,0 +1,154 @@
+// Package yamlfile reads a YAML file strictly, and knows the line of each key,
+// so that a fault found later can be shown where it was written.
+package yamlfile
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"strings"
+
+	"github.com/goccy/go-yaml"
+	"github.com/goccy/go-yaml/ast"
+	"github.com/goccy/go-yaml/lexer"
+	"github.com/goccy/go-yaml/parser"
+	"github.com/goccy/go-yaml/token"
+
+	"sond/internal/field"
+	"sond/internal/textfile"
+)
+
+const (
+	maxBytes = 1 << 20
+	maxDepth = 32
+)
+
+// A File is a parsed YAML file.
+type File struct {
+	Name  string
+	root  ast.Node
+	lines map[string]int // by field path
+}
+
+// Read parses the file at path.
+func Read(path string) (*File, error) {
+	text, err := textfile.Read(path, maxBytes)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, string(text))
+}
+
+// Parse parses text, which errors call name.
+func Parse(name, text string) (*File, error) {
+	tokens := lexer.Tokenize(text)
+	if line, deep := tooDeep(tokens); deep {
+		return nil, fmt.Errorf("%s:%d: nested more than %d deep", name, line, maxDepth)
+	}
+	parsed, err := parser.Parse(tokens, 0)
+	if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
+		line, hint := syntax.GetToken().Position.Line, ""
+		if strings.Contains(syntax.GetMessage(), "\t") || strings.Contains(syntax.GetMessage(), "tab ") {
+			hint = "; indent with spaces, not tabs"
+		}
+		return nil, fmt.Errorf("%s:%d: %s%s", name, line, strings.ReplaceAll(syntax.GetMessage(), "\t", `\t`), hint)
+	} else if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	f := &File{Name: name, lines: map[string]int{}}
+	for _, doc := range parsed.Docs {
+		switch doc.Body.(type) {
+		case nil, *ast.DirectiveNode, *ast.NullNode:
+			continue
+		}
+		if f.root != nil {
+			return nil, fmt.Errorf("%s:%d: a second document begins here; give each its own file", name, lineOf(doc.Body))
+		}
+		f.root = doc.Body
+	}
+	if f.root == nil {
+		return nil, fmt.Errorf("%s is empty", name)
+	}
+	return f, nil
+}
+
+// tooDeep looks before the parser does, whose cost grows with the square of the depth.
+func tooDeep(tokens token.Tokens) (line int, deep bool) {
+	brackets, dashes := 0, 0
+	for _, t := range tokens {
+		if t.Position.Line != line {
+			line, dashes = t.Position.Line, 0
+		}
+		switch t.Type {
+		case token.SequenceStartType, token.MappingStartType:
+			brackets++
+		case token.SequenceEndType, token.MappingEndType:
+			brackets--
+		case token.SequenceEntryType, token.MappingKeyType:
+			dashes++
+		}
+		if brackets+dashes > maxDepth {
+			return line, true
+		}
+	}
+	return 0, false
+}
+
+func lineOf(n ast.Node) int {
+	if t := n.GetToken(); t != nil {
+		return t.Position.Line
+	}
+	return 1
+}
+
+// Beside resolves a path written in the file against the file's folder. It takes Windows' backslashes too.
+func (f *File) Beside(path string) string {
+	if path = filepath.FromSlash(strings.ReplaceAll(path, `\`, "/")); filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(filepath.Dir(f.Name), path)
+}
+
+// Has reports whether the file has a top-level key.
+func (f *File) Has(key string) bool {
+	if m, ok := f.root.(*ast.MappingNode); ok {
+		for _, pair := range m.Values {
+			if pair.Key.GetToken().Value == key {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// Decode fills a struct whose keys are its json tags, as generated protobuf types have them.
+func Decode[T any](f *File) (*T, error) {
+	into := new(T)
+	b := binder{lines: f.lines, anchors: map[string][]*ast.AnchorNode{}}
+	ast.Walk(&b, f.root)
+	if err := b.bind("", f.root, reflect.ValueOf(into).Elem()); err != nil {
+		return nil, f.Locate(err)
+	}
+	return into, nil
+}
+
+// Locate prefixes an error with the file's name and, for a [field.Error], with
+// the line of that field or of the nearest one around it.
+func (f *File) Locate(err error) error {
+	fault, ok := errors.AsType[*field.Error](err)
+	switch {
+	case err == nil:
+		return nil
+	case !ok:
+		return fmt.Errorf("%s: %w", f.Name, err)
+	}
+	path := fault.Path
+	for f.lines[path] == 0 && path != "" {
+		path = path[:max(0, strings.LastIndexAny(path, ".["))]
+	}
+	if fault.Path == "" {
+		err = errors.New(fault.Problem)
+	}
+	return fmt.Errorf("%s:%d: %w", f.Name, max(1, f.lines[path]), err)
+}
