@@ -38,12 +38,12 @@ length. Another set of cells needs --reset. If any file is wrong, none is applie
 		replies := []json.RawMessage{}
 		for _, f := range files {
 			var reply *sonv1.PutSiteResponse
-			if reply, err = client.PutSite(ctx, &sonv1.PutSiteRequest{Site: f.spec, ResetLearning: *reset}); err != nil {
+			if reply, err = client.PutSite(ctx, &sonv1.PutSiteRequest{Site: f.config.Spec, ResetLearning: *reset}); err != nil {
 				err = f.locateRemote(err)
 				break
 			}
 			replies = append(replies, apiJSON(reply))
-			p.linef("site %s: %s", f.spec.GetName(), sonv1.Word(reply.GetOutcome()))
+			p.linef("site %s: %s", f.config.Spec.GetName(), sonv1.Word(reply.GetOutcome()))
 		}
 		if *asJSON {
 			return errors.Join(err, cli.PrintJSON(cmd.OutOrStdout(), replies))
@@ -63,10 +63,10 @@ func readSiteFiles(paths []string) (files []*siteFile, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if other, twice := seen[f.spec.GetName()]; twice {
-			return nil, fmt.Errorf("%s and %s both describe site %q", other, path, f.spec.GetName())
+		if other, twice := seen[f.config.Spec.GetName()]; twice {
+			return nil, fmt.Errorf("%s and %s both describe site %q", other, path, f.config.Spec.GetName())
 		}
-		seen[f.spec.GetName()], files = path, append(files, f)
+		seen[f.config.Spec.GetName()], files = path, append(files, f)
 	}
 	return files, nil
 }

@@ -12,6 +12,7 @@ import (
 	"sond/internal/agent"
 	"sond/internal/cli"
 	"sond/internal/field"
+	"sond/internal/sim"
 	"sond/internal/sim/scenario"
 	"sond/internal/site"
 	"sond/internal/yamlfile"
@@ -21,26 +22,26 @@ import (
 type siteFile struct {
 	file     *yamlfile.File
 	scenario *scenario.Scenario // nil for a site file
-	spec     *sonv1.Site
 	config   *site.Config
 }
 
 func decodeSiteFile(file *yamlfile.File) (f *siteFile, err error) {
 	f = &siteFile{file: file}
+	var spec *sonv1.Site
 	switch {
 	case isAgentFile(file):
 		return nil, fmt.Errorf("%s is an agent file, for 'sbs-agent run'", file.Name)
 	case file.Has("site") || file.Has("radio"):
 		if f.scenario, err = scenario.Decode(file); err == nil {
-			f.spec = f.scenario.Site
+			spec = f.scenario.Site
 		}
 	default:
-		f.spec, err = yamlfile.Decode[sonv1.Site](file)
+		spec, err = yamlfile.Decode[sonv1.Site](file)
 	}
 	if err != nil {
 		return nil, err
 	}
-	f.config, err = site.Configure(f.spec)
+	f.config, err = sim.Configure(spec, file)
 	return f, f.locate(err)
 }
 

@@ -35,7 +35,8 @@ The default is the paper's four-cell warehouse.`,
 	cmd.Flags().Uint64Var(&o.Seed, "seed", 1, "the seed of the simulated phones")
 	asJSON := cli.JSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if err := field.InRange("--slots", float64(o.Slots), 1, sim.MaxSlots); err != nil {
+		size := sim.Options{Slots: o.Slots, Runs: 1, Seed: o.Seed}
+		if err := size.Check(); err != nil {
 			return err
 		}
 		c, err := loadCase(cmd, cmp.Or(append(args, "")...))
@@ -49,12 +50,14 @@ The default is the paper's four-cell warehouse.`,
 		if bar.finish(); err != nil {
 			return err
 		}
-		y := sim.NewYardstick(c, o.Slots)
-		y.Raise(course)
-		if *asJSON {
-			return cli.PrintJSON(cmd.OutOrStdout(), demoJSON(y, course, o))
+		result, err := sim.Judge(cmd.Context(), c, []string{c.Config.Policy.Name}, [][]sim.Course{{course}}, size)
+		switch {
+		case err != nil:
+			return err
+		case *asJSON:
+			return cli.PrintJSON(cmd.OutOrStdout(), comparisonJSON(result))
 		}
-		return demoPage(y, course, o.Slots).writeTo(cmd.OutOrStdout())
+		return demoPage(result).writeTo(cmd.OutOrStdout())
 	}
 	return cmd
 }
@@ -75,54 +78,19 @@ func loadCase(cmd *cobra.Command, path string) (*sim.Case, error) {
 	return sim.NewCase(s)
 }
 
-type resultJSON struct {
-	Site          string             `json:"site"`
-	Slots         int64              `json:"slots"`
-	Runs          int                `json:"runs"`
-	Seed          uint64             `json:"seed"`
-	BestPowersDBm map[string]float64 `json:"best_powers_dbm"`
-	BestPIF       float64            `json:"best_pif"`
-	BestIsExact   bool               `json:"best_is_exact"`
-	InitialPIF    float64            `json:"initial_pif"`
-	Policies      []policyJSON       `json:"policies"`
-}
-
-type policyJSON struct {
-	Name           string             `json:"name"`
-	NetLoss        float64            `json:"net_loss"`
-	Switches       float64            `json:"switches"`
-	FinalPIF       float64            `json:"final_pif"`
-	FinalPowersDBm map[string]float64 `json:"final_powers_dbm"`
-}
-
-func demoJSON(y *sim.Yardstick, course sim.Course, o demo.Options) resultJSON {
-	best, v := y.OptimumAt(o.Slots), y.Judge(course)
-	return resultJSON{
-		Site: y.Site.GetName(), Slots: o.Slots, Runs: 1, Seed: o.Seed, InitialPIF: y.PIF(y.Config.Initial, o.Slots),
-		BestPowersDBm: y.Config.Powers(best.Setting), BestPIF: best.PIF, BestIsExact: best.Exact,
-		Policies: []policyJSON{{y.Config.Policy.Name, v.NetLoss, float64(v.Switches), v.FinalPIF, y.Config.Powers(course.Believed)}},
-	}
-}
-
-func optimumName(exact bool) string {
-	if exact {
-		return "true optimum"
-	}
-	return "best known"
-}
-
-func demoPage(y *sim.Yardstick, course sim.Course, slots int64) *page {
-	best, v := y.OptimumAt(slots), y.Judge(course)
+func demoPage(c *sim.Comparison) *page {
+	slots, r := c.Options.Slots, c.Results[0]
+	best, v := c.OptimumAt(slots), r.Runs[0]
 	row := func(name string, s power.Setting) []string {
-		score := y.Radio.EraAt(slots).Expected(s)
-		return []string{name, s.String(), fmt.Sprintf("%.1f %%", score.Coverage), fmt.Sprintf("%.1f %%", score.Leakage), fixed(y.PIF(s, slots), 2)}
+		score := c.Radio.EraAt(slots).Expected(s)
+		return []string{name, s.String(), fmt.Sprintf("%.1f %%", score.Coverage), fmt.Sprintf("%.1f %%", score.Leakage), fixed(c.PIF(s, slots), 2)}
 	}
 	p := &page{}
-	p.linef("Played %s of %s.", plural(int(slots), "slot"), describeSite(y.Config))
-	p.linef("Powers are in dBm, for %s.\n", field.List(y.Cells))
+	p.linef("Played %s of %s.", plural(int(slots), "slot"), describeSite(c.Config))
+	p.linef("Powers are in dBm, for %s.\n", field.List(c.Cells))
 	p.table([]string{"", "POWERS", "COVERAGE", "LEAKAGE", "PIF"},
-		row("initial", y.Config.Initial), row("found by sond", course.Believed), row(optimumName(best.Exact), best.Setting))
-	p.linef("\nThe setting found is %.2f PIF short of the %s.", best.PIF-v.FinalPIF, optimumName(best.Exact))
+		row("initial", c.Config.Initial), row("found by sond", r.Found), row(best.Name(), best.Setting))
+	p.linef("\nThe setting found is %.2f PIF short of the %s.", best.PIF-v.FinalPIF, best.Name())
 	p.linef("Net loss while learning: %.0f PIF, or %.2f a slot. Switches: %d.", v.NetLoss, v.NetLoss/float64(slots), v.Switches)
 	return p
 }

@@ -28,7 +28,7 @@ Start with 'sond demo' to watch it, or 'sond init' to describe a site.`,
 			root.AddCommand(cmd)
 		}
 	}
-	group("Try it", demoCommand())
+	group("Try and plan", demoCommand(), simulateCommand(), surveyCommand(), exampleCommand(), paperCommand())
 	group("Set up", initCommand(), checkCommand(), serveCommand(), applyCommand())
 	group("Operate", statusCommand(), historyCommand(), resetCommand(), deleteCommand())
 	return root

@@ -80,7 +80,7 @@ func Decode(f *yamlfile.File) (*Config, error) {
 func (k *fileKeys) config(f *yamlfile.File) (*Config, error) {
 	c := &Config{
 		Name: cmp.Or(k.Name, hostName()), Controller: cmp.Or(k.Controller, link.DefaultGRPCAddr),
-		SpoolDir: f.Beside(cmp.Or(k.Spool.Dir, "spool")), SpoolLimit: *cmp.Or(k.Spool.MaxReports, new(DefaultSpoolLimit)),
+		SpoolDir: f.Beside(cmp.Or(k.Spool.Dir, "spool")), SpoolLimit: field.Or(k.Spool.MaxReports, DefaultSpoolLimit),
 	}
 	if !k.Insecure {
 		return nil, field.Errorf("insecure", "must be true: the link to the controller has no TLS yet")

@@ -51,6 +51,22 @@ func InRange(path string, value, low, high float64) error {
 	return Errorf(path, "must be from %s to %s, not %s", number(low), number(high), number(value))
 }
 
+// IfGiven is InRange for a value that may be absent.
+func IfGiven[T int | int32 | float64](path string, value *T, low, high float64) error {
+	if value == nil {
+		return nil
+	}
+	return InRange(path, float64(*value), low, high)
+}
+
+// Or returns an optional value, or its default.
+func Or[T comparable](value *T, otherwise T) T {
+	if value == nil {
+		return otherwise
+	}
+	return *value
+}
+
 func number(v float64) string { return strconv.FormatFloat(v, 'g', 12, 64) }
 
 // Names reach URLs, command lines, metric labels and spreadsheets, and must mean nothing in any of them.

@@ -11,9 +11,6 @@ import (
 	"sond/internal/slot"
 )
 
-// MaxArms is the most settings that a bandit chooses among.
-const MaxArms = 500
-
 // tieTolerance is far above rounding error and far below any real difference,
 // so that a posterior rebuilt after a restart decides as the running one did.
 const tieTolerance = 1e-9
@@ -35,7 +32,13 @@ type index interface {
 	utilities(dst []float64, arms []arm, t float64) error
 }
 
-type newIndex func(arms []arm, o Options) index
+// An armSet is complete if it holds every setting, and not only medoids.
+type armSet struct {
+	arms     []arm
+	complete bool
+}
+
+type newIndex func(armSet, Options) (index, error)
 
 // A bandit chooses the arm with the highest utility.
 type bandit struct {
@@ -45,6 +48,7 @@ type bandit struct {
 	weights  weights
 	hold     func(clock int64) int64
 
+	targets []power.Setting // of the sweep
 	arms    []arm
 	tallies int // how many tallies the arms were matched with
 	index   index
@@ -67,8 +71,12 @@ func inBlocks(build newIndex) func(Problem, Options) Policy {
 
 func (b *bandit) Choose(present power.Setting, clock int64) (Decision, error) {
 	if b.index == nil {
-		b.arms = listArms(b.problem, b.options)
-		b.index, b.utility, b.tallies = b.newIndex(b.arms, b.options), make([]float64, len(b.arms)), 0
+		if d, sweeping := b.sweep(present); sweeping {
+			return d, nil
+		}
+		if err := b.prepare(); err != nil {
+			return Decision{}, err
+		}
 	}
 	b.readEvidence()
 	err := b.index.utilities(b.utility, b.arms, float64(clock))
@@ -87,13 +95,14 @@ func (b *bandit) Choose(present power.Setting, clock int64) (Decision, error) {
 	return Decision{Block: slot.Block{Setting: chosen.setting, Slots: b.hold(clock)}, Reason: reason}, nil
 }
 
-func listArms(p Problem, o Options) []arm {
-	settings, _ := p.Grid.List(MaxArms)
-	arms := make([]arm, len(settings))
-	for i, s := range settings {
-		arms[i] = arm{setting: s, prior: o.PriorMean}
+func (b *bandit) prepare() error {
+	set, err := listArms(b.problem, b.options, b.targets)
+	if err != nil {
+		return err
 	}
-	return arms
+	b.arms, b.utility, b.tallies = set.arms, make([]float64, len(set.arms)), 0
+	b.index, err = b.newIndex(set, b.options)
+	return err
 }
 
 func (b *bandit) readEvidence() {
@@ -108,8 +117,11 @@ func (b *bandit) readEvidence() {
 		if a.tally == nil || a.tally.All.Slots == a.seen {
 			continue
 		}
-		all := &a.tally.All
-		a.seen, a.n, a.mean, a.scatter = all.Slots, float64(all.Slots), all.mean(b.weights), all.scatter(b.weights)
+		rewards := a.tally.All
+		if a.seen = rewards.Slots; b.options.Sweep != nil {
+			rewards.remove(&a.tally.Sweep) // which the prior has counted
+		}
+		a.n, a.mean, a.scatter = float64(rewards.Slots), rewards.mean(b.weights), rewards.scatter(b.weights)
 	}
 }
 

@@ -55,5 +55,5 @@ func pooledDeviation(e *Evidence, w weights) (deviation float64, known bool) {
 // PriorTooLow reports whether a setting is surely better than a flat prior. The
 // policy then expects less of the settings that it has not tried, and may never try them.
 func PriorTooLow(o Options, b Belief) bool {
-	return kindOf(o.Name).usesPrior && b.AtLeast > o.PriorMean
+	return kindOf(o.Name).usesPrior && o.Prior == nil && o.Sweep == nil && b.AtLeast > o.PriorMean
 }

@@ -6,7 +6,7 @@ import "math"
 // arm: (μ₀ + N r̄)/(N + 1) + z σ/√(N + 1). O(n).
 type bpa struct{ sigma float64 }
 
-func newBPA(_ []arm, o Options) index { return bpa{o.Sigma} }
+func newBPA(_ armSet, o Options) (index, error) { return bpa{o.Sigma}, nil }
 
 func (p bpa) utilities(dst []float64, arms []arm, t float64) error {
 	z := credibleWidth(t)

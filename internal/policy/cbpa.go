@@ -13,10 +13,10 @@ type cbpa struct {
 	precision []float64 // 1/Σⱼⱼ
 }
 
-func newCBPA(arms []arm, o Options) index {
-	noise := o.Sigma * o.Sigma
+func newCBPA(set armSet, o Options) (index, error) {
+	arms, noise := set.arms, o.Sigma*o.Sigma
 	prior := func(i, j int) float64 { return noise * correlation(arms[i].setting, arms[j].setting, o.CorrelationDB) }
-	return &cbpa{newPosterior(arms, prior, noise), make([]float64, len(arms))}
+	return &cbpa{newPosterior(arms, prior, noise), make([]float64, len(arms))}, nil
 }
 
 // correlation is exp(−‖Δp‖₂/scale). The paper names no kernel.

@@ -36,6 +36,28 @@ func (m *Moments) add(score pif.Score, cost float64) {
 	}
 }
 
+// remove takes out some of the slots, by Chan's formula for merging, run backward.
+func (m *Moments) remove(part *Moments) {
+	if part.Slots == 0 {
+		return
+	}
+	whole, n := float64(m.Slots), float64(m.Slots-part.Slots)
+	if m.Slots -= part.Slots; m.Slots == 0 {
+		*m = Moments{}
+		return
+	}
+	var apart [axes]float64
+	for i := range axes {
+		m.Mean[i] = (whole*m.Mean[i] - (whole-n)*part.Mean[i]) / n
+		apart[i] = part.Mean[i] - m.Mean[i]
+	}
+	for i := range axes {
+		for j := range axes {
+			m.Scatter[i*axes+j] -= part.Scatter[i*axes+j] + apart[i]*apart[j]*n*(whole-n)/whole
+		}
+	}
+}
+
 func (m *Moments) scale(axis int, factor float64) {
 	m.Mean[axis] *= factor
 	for other := range axes {

@@ -32,15 +32,22 @@ type Problem struct {
 	Grid     *power.Grid
 	Initial  power.Setting
 	Alpha    float64
+	Seed     uint64
 	Evidence *Evidence
 }
 
 // Options are the operator's choices for a policy.
 type Options struct {
-	Name          string
+	Name string
+	// The prior is the Sweep's results if there is one, else Prior if that is given, else flat at PriorMean.
 	PriorMean     float64
+	Prior         []Expectation
+	Sweep         *Sweep
+	Clusters      int // 0 clusters only where it must
 	Sigma         float64
 	CorrelationDB float64
+	Lambda        float64
+	RewardRange   float64
 }
 
 // ErrNumerical means that the arithmetic of a policy broke down.
@@ -59,6 +66,10 @@ var kinds = []kind{
 	{"uipa-sc", inBlocks(newUiPA), false},
 	{"bpa-sc", inBlocks(newBPA), true},
 	{"cbpa-sc", inBlocks(newCBPA), true},
+	{"spectral", everySlot(newSpectral), true},
+	{"ucb-v", everySlot(newUCBV), false},
+	{"step", newStep, false},
+	{"fixed", newFixed, false},
 }
 
 func kindOf(name string) kind {

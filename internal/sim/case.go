@@ -3,16 +3,20 @@
 package sim
 
 import (
+	"cmp"
+	"errors"
+	"math"
+	"slices"
+
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/policy"
+	"sond/internal/sim/radio"
 	"sond/internal/sim/scenario"
 	"sond/internal/site"
 )
-
-// MaxSlots bounds a run: 28 years of 15-minute slots.
-const MaxSlots = 1_000_000
 
 // A Case is a scenario whose site has been checked. It runs in lockstep, whatever the site says.
 type Case struct {
@@ -22,11 +26,67 @@ type Case struct {
 
 // NewCase checks a scenario's site.
 func NewCase(s *scenario.Scenario) (*Case, error) {
-	c, err := site.Configure(s.Site)
-	if err == nil {
-		spec := proto.CloneOf(c.Spec)
-		spec.Slot = &sonv1.SlotConfig{Lockstep: true}
-		c, err = site.Configure(spec)
+	config, err := Configure(s.Site, s.File)
+	if err != nil {
+		return nil, s.File.Locate(field.Under("site", err))
 	}
-	return &Case{s, c}, s.File.Locate(field.Under("site", err))
+	return (&Case{s, config}).With(func(spec *sonv1.Site) { spec.Slot = &sonv1.SlotConfig{Lockstep: true} })
+}
+
+// With returns the case with its site edited.
+func (c *Case) With(edit func(*sonv1.Site)) (*Case, error) {
+	spec := proto.CloneOf(c.Config.Spec)
+	edit(spec)
+	config, err := site.Configure(spec)
+	return &Case{c.Scenario, config}, err
+}
+
+// Policies lists those that a simulation can run.
+func Policies() []string { return append(policy.Names(), site.Listen) }
+
+// Entrant returns the case's site under another policy, with the same options.
+func (c *Case) Entrant(name string) (Entrant, error) {
+	if !slices.Contains(Policies(), name) {
+		return Entrant{}, errors.New(field.Unknown("policy", name, Policies()))
+	}
+	edited, err := c.With(func(spec *sonv1.Site) {
+		if spec.Policy.Name = name; name != site.Listen {
+			return
+		}
+		spec.Policy.Name = "fixed"
+		for k, dbm := range c.Config.Grid.Fit(c.listen()) {
+			spec.Cells[k].InitialPowerDbm = &dbm
+		}
+	})
+	if err != nil {
+		return Entrant{}, err
+	}
+	return Entrant{name, edited.Config}, nil
+}
+
+// listen gives each cell the power that just covers its assumed radius, if the
+// macro signal there is as at the cell itself.
+func (c *Case) listen() []float64 {
+	wanted := make([]float64, len(c.Cells))
+	for k := range wanted {
+		disturbance, around := math.Pow(10, c.Radio.NoiseDBm/10), c.placesAt(k)
+		for _, p := range around {
+			for _, dbm := range p.Macros {
+				disturbance += math.Pow(10, dbm/10) / float64(len(around))
+			}
+		}
+		wanted[k] = 10*math.Log10(disturbance) + c.Radio.ThresholdDB + radio.NearLoss(c.ListenRadius)
+	}
+	return wanted
+}
+
+// placesAt returns a cell's own place or, in a survey, the scans that hear it best.
+func (c *Case) placesAt(k int) []radio.Place {
+	if c.Plan != nil {
+		place, _ := c.Plan.Place(c.Plan.Cells[k])
+		return []radio.Place{place}
+	}
+	const nearest = 10
+	byLevel := slices.SortedStableFunc(slices.Values(c.Radio.Inside), func(a, b radio.Place) int { return cmp.Compare(b.Cells[k], a.Cells[k]) })
+	return byLevel[:min(nearest, len(byLevel))]
 }

@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"time"
+
 	"sond/internal/power"
 	"sond/internal/sim/radio"
 )
@@ -10,6 +12,8 @@ type Course struct {
 	Spans []Span
 	// Believed is the setting that it ended up believing best.
 	Believed power.Setting
+	// Spent is the time in the site's code.
+	Spent time.Duration
 }
 
 // A Span is a run of slots at one setting.
@@ -68,32 +72,11 @@ func (y *Yardstick) walk(c Course, visit func(s power.Setting, first, slots int6
 	}
 }
 
-// Raise lets a course correct an optimum that only a search had found. Show it
-// every course before judging any.
-func (y *Yardstick) Raise(c Course) {
+// raise lets a course correct an optimum that only a search had found.
+func (y *Yardstick) raise(c Course) {
 	y.walk(c, func(s power.Setting, first, _ int64) {
 		if era := y.Radio.EraAt(first); y.PIF(s, first) > y.optima[era].PIF {
 			y.optima[era] = era.Climb(y.Config.Grid, y.Config.Alpha, s)
 		}
 	})
-}
-
-// A Verdict sums up one run.
-type Verdict struct {
-	// NetLoss is the expected PIF lost to the optimum, plus switching cost.
-	NetLoss  float64
-	Switches int
-	// FinalPIF is the expected PIF of the believed setting, in the last slot.
-	FinalPIF float64
-}
-
-// Judge measures a course. Its first setting is free, as slot 1's is.
-func (y *Yardstick) Judge(c Course) Verdict {
-	v, last, present := Verdict{Switches: len(c.Spans) - 1}, int64(0), c.Spans[0].Setting
-	y.walk(c, func(s power.Setting, first, slots int64) {
-		v.NetLoss += y.Config.Cost.Between(present, s) + float64(slots)*(y.OptimumAt(first).PIF-y.PIF(s, first))
-		present, last = s, first+slots-1
-	})
-	v.FinalPIF = y.PIF(c.Believed, last)
-	return v
 }

@@ -2,6 +2,7 @@ package site
 
 import (
 	"cmp"
+	"hash/fnv"
 	"math"
 	"slices"
 	"strings"
@@ -18,9 +19,7 @@ import (
 
 // The limits of a site.
 const (
-	MaxCells  = 128
-	MaxLevels = 512
-
+	maxLevels   = 512
 	maxPowerDBm = 100
 	minStepDB   = 0.1
 	maxCost     = 1000
@@ -76,17 +75,22 @@ func (c *Config) Setting(powers map[string]float64) power.Setting {
 }
 
 // fill gives an absent field its default, and returns its value.
-func fill[T comparable](field **T, otherwise T) T {
-	if *field == nil {
-		*field = &otherwise
-	}
-	return **field
+func fill(value **float64, otherwise float64) float64 {
+	*value = cmp.Or(*value, &otherwise)
+	return **value
+}
+
+// Seed derives from the site's name, so that two daemons draw alike.
+func (c *Config) Seed() uint64 {
+	hash := fnv.New64a()
+	_, _ = hash.Write([]byte(c.Spec.GetName()))
+	return hash.Sum64()
 }
 
 func (c *Config) readCells() error {
 	cells := c.Spec.GetCells()
-	if len(cells) == 0 || len(cells) > MaxCells {
-		return field.Errorf("cells", "a site has 1 to %d cells, not %d", MaxCells, len(cells))
+	if len(cells) == 0 || len(cells) > sonv1.MaxCells {
+		return field.Errorf("cells", "a site has 1 to %d cells, not %d", sonv1.MaxCells, len(cells))
 	}
 	for k, cell := range cells {
 		path := field.Index("cells", k) + ".name"
@@ -136,8 +140,8 @@ func (c *Config) readPower() error {
 	if high < low {
 		return field.Errorf("power.max_dbm", "%g is below min_dbm, %g", high, low)
 	}
-	if n := len(power.Levels(low, high, step)); n > MaxLevels {
-		return field.Errorf("power.step_db", "%g gives %d levels, and the limit is %d", step, n, MaxLevels)
+	if n := len(power.Levels(low, high, step)); n > maxLevels {
+		return field.Errorf("power.step_db", "%g gives %d levels, and the limit is %d", step, n, maxLevels)
 	}
 	pairs, err := c.neighborPairs()
 	if err != nil {
@@ -179,12 +183,10 @@ func (c *Config) readPIF() error {
 	c.Spec.Pif = cmp.Or(c.Spec.GetPif(), &sonv1.PifConfig{})
 	p := c.Spec.GetPif()
 	c.Alpha, c.OutsidersPerHour = fill(&p.Alpha, 0.7), p.GetOutsidersPerHour()
-	if p.OutsidersPerHour != nil {
-		if err := field.InRange("pif.outsiders_per_hour", c.OutsidersPerHour, 0.001, sonv1.MaxCount); err != nil {
-			return err
-		}
-	}
-	return field.InRange("pif.alpha", c.Alpha, 0, 1)
+	return cmp.Or(
+		field.InRange("pif.alpha", c.Alpha, 0, 1),
+		field.IfGiven("pif.outsiders_per_hour", p.OutsidersPerHour, 0.001, sonv1.MaxCount),
+	)
 }
 
 func (c *Config) readSlot() (err error) {
@@ -211,8 +213,12 @@ func (c *Config) readSlot() (err error) {
 func (c *Config) readSwitching() error {
 	c.Spec.Switching = cmp.Or(c.Spec.GetSwitching(), &sonv1.SwitchingConfig{})
 	s := c.Spec.GetSwitching()
-	c.Cost = power.Cost{PerDB: fill(&s.CostPerDb, 0.2)}
-	return field.InRange("switching.cost_per_db", c.Cost.PerDB, 0, maxCost)
+	c.Cost = power.Cost{PerDB: fill(&s.CostPerDb, 0.2), PerCell: s.GetCostPerCell(), MaxPerCell: s.GetMaxCostPerCell()}
+	return cmp.Or(
+		field.InRange("switching.cost_per_db", c.Cost.PerDB, 0, maxCost),
+		field.InRange("switching.cost_per_cell", c.Cost.PerCell, 0, maxCost),
+		field.IfGiven("switching.max_cost_per_cell", s.MaxCostPerCell, 0.001, maxCost),
+	)
 }
 
 // cellsDiffer says in words how the other configuration's set of cells differs, if it does.

@@ -69,7 +69,7 @@ func (s *Site) chooseFirst() {
 }
 
 func (s *Site) problem() policy.Problem {
-	return policy.Problem{Grid: s.config.Grid, Initial: s.config.Initial, Alpha: s.config.Alpha, Evidence: s.evidence}
+	return policy.Problem{Grid: s.config.Grid, Initial: s.config.Initial, Alpha: s.config.Alpha, Seed: s.config.Seed(), Evidence: s.evidence}
 }
 
 func (s *Site) buildPolicy() { s.policy = policy.New(s.problem(), s.config.Policy) }

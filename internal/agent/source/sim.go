@@ -66,6 +66,6 @@ func (s *Sim) Collect(_ context.Context, w Window) (Counts, error) {
 		}
 	}
 	s.scenario.Radio.Draw(&s.snapshot, s.seed, w.Slot)
-	c := s.snapshot.Count(setting)[s.cell]
-	return Counts{Covered: &c.Covered, Uncovered: &c.Uncovered, Attempts: &c.Attempts, Outside: &c.Outside}, nil
+	r := s.scenario.Report(s.snapshot.Count(setting), s.cell)
+	return Counts{r.Covered, r.Uncovered, r.RegistrationAttempts, r.OutsideTotal, r.UnattributedAttempts}, nil
 }

@@ -2,10 +2,12 @@
 package radio
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
-	"sync"
+
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"sond/internal/pif"
 	"sond/internal/power"
@@ -32,6 +34,8 @@ type Traffic struct {
 	Inside, Outside int
 	// Daily scales both, for each slot of a day. Empty means no rhythm.
 	Daily []float64
+	// Phones, if above zero, is how few phones make all the reports from inside. They move once an hour.
+	Phones int
 }
 
 // A Spec describes a site's radio.
@@ -93,19 +97,35 @@ func milliwatts(dbm float64) float64 { return math.Exp(dbm * (math.Ln10 / 10)) }
 func (m *Model) fade(places []Place, draws int, rng *rand.Rand) bank {
 	b := bank{rows: make([]float32, 0, len(places)*draws*(m.cells+2)), places: len(places), draws: draws}
 	for _, p := range places {
-		for range draws {
-			for _, dbm := range p.Cells {
-				b.rows = append(b.rows, float32(milliwatts(dbm+m.CellShadowDB*rng.NormFloat64())))
+		var cells, macros [][]float64
+		for _, dbm := range p.Cells {
+			cells = append(cells, shadowed(dbm, m.CellShadowDB, draws, rng))
+		}
+		for _, dbm := range p.Macros {
+			macros = append(macros, shadowed(dbm, m.MacroShadowDB, draws, rng))
+		}
+		for draw := range draws {
+			for _, mw := range cells {
+				b.rows = append(b.rows, float32(mw[draw]))
 			}
 			var strongest, rest float64
-			for _, dbm := range p.Macros {
-				mw := milliwatts(dbm + m.MacroShadowDB*rng.NormFloat64())
-				strongest, rest = max(strongest, mw), rest+min(strongest, mw)
+			for _, mw := range macros {
+				strongest, rest = max(strongest, mw[draw]), rest+min(strongest, mw[draw])
 			}
 			b.rows = append(b.rows, float32(strongest), float32(rest))
 		}
 	}
 	return b
+}
+
+// shadowed draws log-normal signals, one from each equally likely band, so that even a small bank is true to the whole curve.
+func shadowed(dbm, deviationDB float64, draws int, rng *rand.Rand) []float64 {
+	mw := make([]float64, draws)
+	for i, band := range rng.Perm(draws) {
+		share := max(1e-12, (float64(band)+rng.Float64())/float64(draws))
+		mw[i] = milliwatts(dbm + deviationDB*distuv.UnitNormal.Quantile(share))
+	}
+	return mw
 }
 
 // Eras lists the spans of slots between changes.
@@ -134,7 +154,13 @@ func (m *Model) Draw(s *Snapshot, seed uint64, slot int64) {
 	}
 	rng := rand.New(rand.NewPCG(seed, uint64(slot)))
 	s.era = m.EraAt(slot)
-	s.inside = m.inside.draw(s.inside[:0], m.cells+2, m.Traffic.Inside, share, rng)
+	inside, reports := m.inside, m.Traffic.Inside
+	if phones := m.Traffic.Phones; phones > 0 {
+		const slotsAnHour = 4
+		hourly := rand.New(rand.NewPCG(^seed, uint64((slot-1)/slotsAnHour)))
+		inside, reports = bank{m.inside.draw(nil, m.cells+2, phones, 1, hourly), phones, 1}, cmp.Or(reports, m.inside.places)
+	}
+	s.inside = inside.draw(s.inside[:0], m.cells+2, reports, share, rng)
 	s.outside = m.outside.draw(s.outside[:0], m.cells+2, m.Traffic.Outside, share, rng)
 }
 
@@ -155,79 +181,4 @@ func (b bank) draw(dst []float32, width, phones int, share float64, rng *rand.Ra
 // Count returns what each cell counts of the snapshot's phones at a setting.
 func (s *Snapshot) Count(setting power.Setting) []pif.Counts {
 	return s.era.count(setting, s.inside, s.outside)
-}
-
-// An Era is the radio from one change to the next.
-type Era struct {
-	FirstSlot int64
-
-	model    *Model
-	macroDB  float64
-	cellsDB  []float64
-	expected sync.Map // of pif.Score, by the setting's key
-}
-
-// count credits each phone to its strongest cell. One inside is covered when that
-// cell's SINR is above the threshold; one outside tries to register when its
-// strongest macro cell's is below.
-func (e *Era) count(setting power.Setting, inside, outside []float32) []pif.Counts {
-	cells := len(setting)
-	sent, counts := make([]float32, cells), make([]pif.Counts, cells)
-	for k, dbm := range setting {
-		sent[k] = float32(milliwatts(dbm + e.cellsDB[k]))
-	}
-	threshold, noise := float32(milliwatts(e.model.ThresholdDB)), float32(milliwatts(e.model.NoiseDBm))
-	macro := float32(milliwatts(e.macroDB))
-	for ; len(inside) > 0; inside = inside[cells+2:] {
-		k, strongest, rest := hear(inside, sent)
-		covered := count(strongest > threshold*(rest+macro*(inside[cells]+inside[cells+1])+noise))
-		counts[k].Covered += covered
-		counts[k].Uncovered += 1 - covered
-	}
-	for ; len(outside) > 0; outside = outside[cells+2:] {
-		k, strongest, rest := hear(outside, sent)
-		counts[k].Outside++
-		counts[k].Attempts += count(macro*outside[cells] < threshold*(strongest+rest+macro*outside[cells+1]+noise))
-	}
-	return counts
-}
-
-func count(yes bool) int64 {
-	if yes {
-		return 1
-	}
-	return 0
-}
-
-// hear returns a phone's strongest cell, its signal, and the sum of the other cells'.
-// Signals are never negative, so their bits order as they do, and need no branches to compare.
-func hear(gains, sent []float32) (cell int, strongest, rest float32) {
-	var top uint32
-	for k, mw := range sent {
-		bits := math.Float32bits(gains[k] * mw)
-		if bits > top {
-			cell = k
-		}
-		rest += math.Float32frombits(min(top, bits))
-		top = max(top, bits)
-	}
-	return cell, math.Float32frombits(top), rest
-}
-
-func scoreOf(counts []pif.Counts) pif.Score {
-	sample := pif.Sample{Cells: counts}
-	sample.Outsiders = float64(sample.Total().Outside)
-	score, _ := sample.Score()
-	return score
-}
-
-// Expected returns the mean score of a setting.
-func (e *Era) Expected(setting power.Setting) pif.Score {
-	key := setting.Key()
-	if score, ok := e.expected.Load(key); ok {
-		return score.(pif.Score)
-	}
-	score := scoreOf(e.count(setting, e.model.inside.rows, e.model.outside.rows))
-	e.expected.Store(key, score)
-	return score
 }

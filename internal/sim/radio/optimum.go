@@ -25,6 +25,14 @@ type Optimum struct {
 	Exact bool
 }
 
+// Name says how sure the optimum is.
+func (o Optimum) Name() string {
+	if o.Exact {
+		return "true optimum"
+	}
+	return "best known setting"
+}
+
 // Best finds the optimum of an era.
 func (e *Era) Best(grid *power.Grid, alpha float64) Optimum {
 	if all, ok := grid.List(listLimit); ok {

@@ -23,15 +23,16 @@ type Macro struct {
 	PowerDBm float64
 }
 
-// The paper's path losses, in dB, for a distance of at least one metre.
-func nearLoss(a, b Point) float64 { return 38.46 + 20*math.Log10(max(1, a.distance(b))) }
-func farLoss(a, b Point) float64  { return 15.3 + 37.6*math.Log10(max(1, a.distance(b))) }
+// NearLoss is the paper's path loss from a cell to a phone inside, in dB.
+func NearLoss(metres float64) float64 { return 38.46 + 20*math.Log10(max(1, metres)) }
+
+func farLoss(a, b Point) float64 { return 15.3 + 37.6*math.Log10(max(1, a.distance(b))) }
 
 // Place returns what a phone hears at a point, and whether it is inside.
 func (p *Plan) Place(at Point) (place Place, inside bool) {
 	place.At, inside = at, p.Outline.Contains(at)
 	for _, cell := range p.Cells {
-		loss := nearLoss(cell, at)
+		loss := NearLoss(cell.distance(at))
 		if !inside {
 			loss = max(loss, farLoss(cell, at)) + p.OuterWallDB
 		}

@@ -50,7 +50,7 @@ type routeKeys struct {
 
 func (s *Scenario) readPlan(keys *planKeys) (radio.Spec, error) {
 	spec := radio.Spec{CellShadowDB: 4, MacroShadowDB: 8}
-	plan := &radio.Plan{Outline: keys.Outline, OuterWallDB: or(keys.OuterWallDB, 20)}
+	plan := &radio.Plan{Outline: keys.Outline, OuterWallDB: field.Or(keys.OuterWallDB, 20)}
 	var err error
 	plan.Cells, err = forEachCell("cells", s.Cells, keys.Cells)
 	if err := cmp.Or(
@@ -106,7 +106,7 @@ func readWalls(plan *radio.Plan, walls []wallKeys) error {
 		if w.From == nil || w.To == nil {
 			return field.Errorf(path, "needs from and to, each [x, y]")
 		}
-		wall := radio.Wall{From: *w.From, To: *w.To, LossDB: or(w.LossDB, 5)}
+		wall := radio.Wall{From: *w.From, To: *w.To, LossDB: field.Or(w.LossDB, 5)}
 		if err := cmp.Or(checkCorners(path, []radio.Point{wall.From, wall.To}, 2), field.InRange(path+".loss_db", wall.LossDB, 0, 100)); err != nil {
 			return err
 		}
@@ -124,7 +124,7 @@ func readMacros(plan *radio.Plan, macros []macroKeys) error {
 		if m.At == nil {
 			return field.Errorf(path+".at", "is required")
 		}
-		macro := radio.Macro{At: *m.At, PowerDBm: or(m.PowerDBm, 40)}
+		macro := radio.Macro{At: *m.At, PowerDBm: field.Or(m.PowerDBm, 40)}
 		if err := cmp.Or(checkCorners(path+".at", []radio.Point{macro.At}, 1), field.InRange(path+".power_dbm", macro.PowerDBm, -100, 100)); err != nil {
 			return err
 		}
@@ -134,7 +134,7 @@ func readMacros(plan *radio.Plan, macros []macroKeys) error {
 }
 
 func (r routeKeys) points() ([]radio.Point, error) {
-	n := or(r.Points, 100)
+	n := field.Or(r.Points, 100)
 	if err := field.InRange("points", float64(n), 1, maxPoints); err != nil {
 		return nil, err
 	}

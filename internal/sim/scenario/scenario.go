@@ -15,6 +15,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/pif"
 	"sond/internal/sim/radio"
 	"sond/internal/slot"
 	"sond/internal/yamlfile"
@@ -37,6 +38,25 @@ type Scenario struct {
 	Plan  *radio.Plan // nil for a survey
 	// Notes say what a survey's reader left out.
 	Notes []string
+	// ListenRadius is how far, in metres, network listen takes a cell to serve.
+	ListenRadius float64
+
+	outsideTotal, attemptsByCell bool
+}
+
+// Report returns cell k's counts, as far as the scenario's cells can report them.
+func (s *Scenario) Report(counts []pif.Counts, k int) *sonv1.Report {
+	c := &counts[k]
+	r := &sonv1.Report{Cell: s.Cells[k], Covered: &c.Covered, Uncovered: &c.Uncovered}
+	if s.outsideTotal {
+		r.OutsideTotal = &c.Outside
+	}
+	if s.attemptsByCell {
+		r.RegistrationAttempts = &c.Attempts
+	} else if k == 0 {
+		r.UnattributedAttempts = new(pif.Sample{Cells: counts}.Total().Attempts)
+	}
+	return r
 }
 
 type document struct {
@@ -51,16 +71,21 @@ type radioKeys struct {
 		Cells *float64 `json:"cells"`
 		Macro *float64 `json:"macro"`
 	} `json:"shadowing_db"`
-	FloorPlan *planKeys    `json:"floor_plan"`
-	Survey    *surveyKeys  `json:"survey"`
-	Traffic   trafficKeys  `json:"traffic"`
-	Changes   []changeKeys `json:"changes"`
+	FloorPlan    *planKeys    `json:"floor_plan"`
+	Survey       *surveyKeys  `json:"survey"`
+	Traffic      trafficKeys  `json:"traffic"`
+	Changes      []changeKeys `json:"changes"`
+	ListenRadius *float64     `json:"listen_radius_m"`
 }
 
 type trafficKeys struct {
 	Inside  *int      `json:"inside_reports"`
 	Outside *int      `json:"outsiders"`
 	Daily   []float64 `json:"daily"`
+	Phones  *int      `json:"phones"`
+	// What the cells can report.
+	OutsideTotal   *bool `json:"outside_total"`
+	AttemptsByCell *bool `json:"attempts_by_cell"`
 }
 
 type changeKeys struct {
@@ -139,6 +164,9 @@ func Decode(f *yamlfile.File) (*Scenario, error) {
 }
 
 func (s *Scenario) readCells() error {
+	if n := len(s.Site.GetCells()); n == 0 || n > sonv1.MaxCells {
+		return field.Errorf("cells", "a site has 1 to %d cells, not %d", sonv1.MaxCells, n)
+	}
 	for k, cell := range s.Site.GetCells() {
 		path := field.Index("cells", k) + ".name"
 		if slices.Contains(s.Cells, cell.GetName()) {
@@ -149,13 +177,8 @@ func (s *Scenario) readCells() error {
 		}
 		s.Cells = append(s.Cells, cell.GetName())
 	}
-	if s.Cells == nil {
-		return field.Errorf("cells", "is required")
-	}
 	return nil
 }
-
-func or[T comparable](value *T, otherwise T) T { return *cmp.Or(value, &otherwise) }
 
 func (s *Scenario) spec(keys radioKeys) (spec radio.Spec, err error) {
 	switch {
@@ -171,14 +194,17 @@ func (s *Scenario) spec(keys radioKeys) (spec radio.Spec, err error) {
 	if err != nil {
 		return spec, err
 	}
+	s.outsideTotal, s.attemptsByCell = field.Or(keys.Traffic.OutsideTotal, true), field.Or(keys.Traffic.AttemptsByCell, true)
+	s.ListenRadius = field.Or(keys.ListenRadius, 10)
 	thermalNoise := -174 + 10*math.Log10(20e6)
-	spec.ThresholdDB, spec.NoiseDBm = keys.ThresholdDB, or(keys.NoiseDBm, thermalNoise)
-	spec.CellShadowDB, spec.MacroShadowDB = or(keys.ShadowingDB.Cells, spec.CellShadowDB), or(keys.ShadowingDB.Macro, spec.MacroShadowDB)
+	spec.ThresholdDB, spec.NoiseDBm = keys.ThresholdDB, field.Or(keys.NoiseDBm, thermalNoise)
+	spec.CellShadowDB, spec.MacroShadowDB = field.Or(keys.ShadowingDB.Cells, spec.CellShadowDB), field.Or(keys.ShadowingDB.Macro, spec.MacroShadowDB)
 	if spec.Changes, err = s.readChanges(keys.Changes); err != nil {
 		return spec, err
 	}
 	err = cmp.Or(
 		field.InRange("sinr_threshold_db", spec.ThresholdDB, -30, 30),
+		field.InRange("listen_radius_m", s.ListenRadius, 1, 1000),
 		field.InRange("noise_dbm", spec.NoiseDBm, -200, 0),
 		field.InRange("shadowing_db.cells", spec.CellShadowDB, 0, 20),
 		field.InRange("shadowing_db.macro", spec.MacroShadowDB, 0, 20),
@@ -188,10 +214,12 @@ func (s *Scenario) spec(keys radioKeys) (spec radio.Spec, err error) {
 }
 
 func readTraffic(traffic *radio.Traffic, keys trafficKeys) error {
-	traffic.Inside, traffic.Outside = or(keys.Inside, traffic.Inside), or(keys.Outside, traffic.Outside)
+	traffic.Inside, traffic.Outside = field.Or(keys.Inside, traffic.Inside), field.Or(keys.Outside, traffic.Outside)
+	traffic.Phones = field.Or(keys.Phones, 0)
 	if err := cmp.Or(
-		field.InRange("inside_reports", float64(or(keys.Inside, 1)), 1, maxPhones),
-		field.InRange("outsiders", float64(or(keys.Outside, 1)), 1, maxPhones),
+		field.IfGiven("phones", keys.Phones, 1, maxPhones),
+		field.IfGiven("inside_reports", keys.Inside, 1, maxPhones),
+		field.IfGiven("outsiders", keys.Outside, 1, maxPhones),
 	); err != nil || keys.Daily == nil {
 		return err
 	}

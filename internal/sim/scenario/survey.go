@@ -29,9 +29,8 @@ type surveyKeys struct {
 
 // A walk is one file of a survey.
 type walk struct {
-	*survey.Survey
-	table  *survey.Table
-	inside []bool // by zone
+	survey.Walk
+	table *survey.Table
 }
 
 func (s *Scenario) readSurvey(keys *surveyKeys) (radio.Spec, error) {
@@ -87,7 +86,7 @@ func (s *Scenario) readWalks(keys *surveyKeys, transmitters []string) ([]*walk, 
 		if err != nil {
 			return nil, err
 		}
-		inside.inside = []bool{true}
+		inside.Inside = []bool{true}
 		outside, err := s.readWalk("outside_file", keys.OutsideFile, layout)
 		return []*walk{inside, outside}, err
 	}
@@ -100,7 +99,7 @@ func (s *Scenario) readWalks(keys *surveyKeys, transmitters []string) ([]*walk, 
 	}
 	for i, name := range keys.Inside {
 		if zone := w.Zones.Find(name); zone >= 0 {
-			w.inside[zone] = true
+			w.Inside[zone] = true
 		} else if len(w.Scans) > 0 { // else the transmitters are at fault
 			return nil, field.Errorf(field.Index("inside", i), "%s has no zone %s that hears these transmitters; the zones in column %s are %s",
 				w.table.Name, field.Quote(name), field.Quote(keys.ZoneColumn), field.List(w.Zones.List))
@@ -117,7 +116,7 @@ func (s *Scenario) readWalk(key, path string, layout survey.Layout) (w *walk, er
 	if err != nil {
 		return nil, field.Under(key, err)
 	}
-	w.inside = make([]bool, len(w.Zones.List))
+	w.Inside = make([]bool, len(w.Zones.List))
 	return w, nil
 }
 
@@ -162,7 +161,7 @@ func (w *walk) addPlaces(spec *radio.Spec, transmitters []string, cells int, mea
 			}
 		}
 		place := radio.Place{At: radio.Point{scan.X, scan.Y}, Cells: levels[:cells], Macros: levels[cells:]}
-		if w.inside[scan.Zone] {
+		if w.Inside[scan.Zone] {
 			spec.Inside = append(spec.Inside, place)
 		} else {
 			spec.Outside = append(spec.Outside, place)

@@ -385,9 +385,13 @@ func (x *SlotConfig) GetGrace() string {
 type SwitchingConfig struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// For each dB by which a cell changes. Default 0.2.
-	CostPerDb     *float64 `protobuf:"fixed64,1,opt,name=cost_per_db,json=costPerDb,proto3,oneof" json:"cost_per_db,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	CostPerDb *float64 `protobuf:"fixed64,1,opt,name=cost_per_db,json=costPerDb,proto3,oneof" json:"cost_per_db,omitempty"`
+	// For each cell that changes, however little. Default 0.
+	CostPerCell *float64 `protobuf:"fixed64,2,opt,name=cost_per_cell,json=costPerCell,proto3,oneof" json:"cost_per_cell,omitempty"`
+	// The most that one cell's change can cost. By default there is no cap.
+	MaxCostPerCell *float64 `protobuf:"fixed64,3,opt,name=max_cost_per_cell,json=maxCostPerCell,proto3,oneof" json:"max_cost_per_cell,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *SwitchingConfig) Reset() {
@@ -427,6 +431,20 @@ func (x *SwitchingConfig) GetCostPerDb() float64 {
 	return 0
 }
 
+func (x *SwitchingConfig) GetCostPerCell() float64 {
+	if x != nil && x.CostPerCell != nil {
+		return *x.CostPerCell
+	}
+	return 0
+}
+
+func (x *SwitchingConfig) GetMaxCostPerCell() float64 {
+	if x != nil && x.MaxCostPerCell != nil {
+		return *x.MaxCostPerCell
+	}
+	return 0
+}
+
 // A policy ignores the fields that it has no use for.
 type PolicyConfig struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -438,6 +456,20 @@ type PolicyConfig struct {
 	Sigma *float64 `protobuf:"fixed64,3,opt,name=sigma,proto3,oneof" json:"sigma,omitempty"`
 	// The distance at which two settings' PIFs correlate by 1/e. Default 10.
 	CorrelationDb *float64 `protobuf:"fixed64,4,opt,name=correlation_db,json=correlationDb,proto3,oneof" json:"correlation_db,omitempty"`
+	// What is expected of some settings, in place of prior_mean; the rest are interpolated. At most 500.
+	Prior []*PriorValue `protobuf:"bytes,5,rep,name=prior,proto3" json:"prior,omitempty"`
+	// The scenario, a floor plan or a survey, that prior was worked out from. In a
+	// site file, sond's commands read that scenario and fill in prior.
+	PriorFrom string `protobuf:"bytes,6,opt,name=prior_from,json=priorFrom,proto3" json:"prior_from,omitempty"`
+	// Measures settings first, and takes the results as the prior.
+	SelfConfiguration *SelfConfiguration `protobuf:"bytes,7,opt,name=self_configuration,json=selfConfiguration,proto3" json:"self_configuration,omitempty"`
+	// Choose among this many medoids of the settings, 1 to 500. By default a site
+	// with over 500 settings has 40, and any other is not clustered.
+	Clusters *int32 `protobuf:"varint,8,opt,name=clusters,proto3,oneof" json:"clusters,omitempty"`
+	// For spectral: the λ of its prior precision L + λI. Default 0.01.
+	Lambda *float64 `protobuf:"fixed64,9,opt,name=lambda,proto3,oneof" json:"lambda,omitempty"`
+	// For ucb-v: the range of a slot's PIF. Default 100.
+	RewardRange   *float64 `protobuf:"fixed64,10,opt,name=reward_range,json=rewardRange,proto3,oneof" json:"reward_range,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -500,6 +532,177 @@ func (x *PolicyConfig) GetCorrelationDb() float64 {
 	return 0
 }
 
+func (x *PolicyConfig) GetPrior() []*PriorValue {
+	if x != nil {
+		return x.Prior
+	}
+	return nil
+}
+
+func (x *PolicyConfig) GetPriorFrom() string {
+	if x != nil {
+		return x.PriorFrom
+	}
+	return ""
+}
+
+func (x *PolicyConfig) GetSelfConfiguration() *SelfConfiguration {
+	if x != nil {
+		return x.SelfConfiguration
+	}
+	return nil
+}
+
+func (x *PolicyConfig) GetClusters() int32 {
+	if x != nil && x.Clusters != nil {
+		return *x.Clusters
+	}
+	return 0
+}
+
+func (x *PolicyConfig) GetLambda() float64 {
+	if x != nil && x.Lambda != nil {
+		return *x.Lambda
+	}
+	return 0
+}
+
+func (x *PolicyConfig) GetRewardRange() float64 {
+	if x != nil && x.RewardRange != nil {
+		return *x.RewardRange
+	}
+	return 0
+}
+
+// What is expected of one setting: either its PIF, or its coverage and leakage, which outlast a change of alpha.
+type PriorValue struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The power of every cell, by name.
+	PowersDbm map[string]float64 `protobuf:"bytes,1,rep,name=powers_dbm,json=powersDbm,proto3" json:"powers_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// The PIF.
+	Pif *float64 `protobuf:"fixed64,2,opt,name=pif,proto3,oneof" json:"pif,omitempty"`
+	// The coverage.
+	CoveragePercent *float64 `protobuf:"fixed64,3,opt,name=coverage_percent,json=coveragePercent,proto3,oneof" json:"coverage_percent,omitempty"`
+	// The leakage.
+	LeakagePercent *float64 `protobuf:"fixed64,4,opt,name=leakage_percent,json=leakagePercent,proto3,oneof" json:"leakage_percent,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *PriorValue) Reset() {
+	*x = PriorValue{}
+	mi := &file_son_v1_site_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PriorValue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PriorValue) ProtoMessage() {}
+
+func (x *PriorValue) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PriorValue.ProtoReflect.Descriptor instead.
+func (*PriorValue) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *PriorValue) GetPowersDbm() map[string]float64 {
+	if x != nil {
+		return x.PowersDbm
+	}
+	return nil
+}
+
+func (x *PriorValue) GetPif() float64 {
+	if x != nil && x.Pif != nil {
+		return *x.Pif
+	}
+	return 0
+}
+
+func (x *PriorValue) GetCoveragePercent() float64 {
+	if x != nil && x.CoveragePercent != nil {
+		return *x.CoveragePercent
+	}
+	return 0
+}
+
+func (x *PriorValue) GetLeakagePercent() float64 {
+	if x != nil && x.LeakagePercent != nil {
+		return *x.LeakagePercent
+	}
+	return 0
+}
+
+// A sweep of settings × slots slots, before the policy starts.
+type SelfConfiguration struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many settings to measure, spread over the grid; 1 to 500. By default
+	// all, or 100 on a site that has over 500.
+	Settings *int32 `protobuf:"varint,1,opt,name=settings,proto3,oneof" json:"settings,omitempty"`
+	// How many slots to measure each for, 1 to 100. Default 1.
+	Slots         *int32 `protobuf:"varint,2,opt,name=slots,proto3,oneof" json:"slots,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SelfConfiguration) Reset() {
+	*x = SelfConfiguration{}
+	mi := &file_son_v1_site_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SelfConfiguration) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SelfConfiguration) ProtoMessage() {}
+
+func (x *SelfConfiguration) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SelfConfiguration.ProtoReflect.Descriptor instead.
+func (*SelfConfiguration) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *SelfConfiguration) GetSettings() int32 {
+	if x != nil && x.Settings != nil {
+		return *x.Settings
+	}
+	return 0
+}
+
+func (x *SelfConfiguration) GetSlots() int32 {
+	if x != nil && x.Slots != nil {
+		return *x.Slots
+	}
+	return 0
+}
+
 var File_son_v1_site_proto protoreflect.FileDescriptor
 
 const file_son_v1_site_proto_rawDesc = "" +
@@ -539,19 +742,52 @@ const file_son_v1_site_proto_rawDesc = "" +
 	"SlotConfig\x12\x1a\n" +
 	"\blockstep\x18\x01 \x01(\bR\blockstep\x12\x16\n" +
 	"\x06length\x18\x02 \x01(\tR\x06length\x12\x14\n" +
-	"\x05grace\x18\x03 \x01(\tR\x05grace\"F\n" +
+	"\x05grace\x18\x03 \x01(\tR\x05grace\"\xc7\x01\n" +
 	"\x0fSwitchingConfig\x12#\n" +
-	"\vcost_per_db\x18\x01 \x01(\x01H\x00R\tcostPerDb\x88\x01\x01B\x0e\n" +
-	"\f_cost_per_db\"\xb9\x01\n" +
+	"\vcost_per_db\x18\x01 \x01(\x01H\x00R\tcostPerDb\x88\x01\x01\x12'\n" +
+	"\rcost_per_cell\x18\x02 \x01(\x01H\x01R\vcostPerCell\x88\x01\x01\x12.\n" +
+	"\x11max_cost_per_cell\x18\x03 \x01(\x01H\x02R\x0emaxCostPerCell\x88\x01\x01B\x0e\n" +
+	"\f_cost_per_dbB\x10\n" +
+	"\x0e_cost_per_cellB\x14\n" +
+	"\x12_max_cost_per_cell\"\xdb\x03\n" +
 	"\fPolicyConfig\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\"\n" +
 	"\n" +
 	"prior_mean\x18\x02 \x01(\x01H\x00R\tpriorMean\x88\x01\x01\x12\x19\n" +
 	"\x05sigma\x18\x03 \x01(\x01H\x01R\x05sigma\x88\x01\x01\x12*\n" +
-	"\x0ecorrelation_db\x18\x04 \x01(\x01H\x02R\rcorrelationDb\x88\x01\x01B\r\n" +
+	"\x0ecorrelation_db\x18\x04 \x01(\x01H\x02R\rcorrelationDb\x88\x01\x01\x12(\n" +
+	"\x05prior\x18\x05 \x03(\v2\x12.son.v1.PriorValueR\x05prior\x12\x1d\n" +
+	"\n" +
+	"prior_from\x18\x06 \x01(\tR\tpriorFrom\x12H\n" +
+	"\x12self_configuration\x18\a \x01(\v2\x19.son.v1.SelfConfigurationR\x11selfConfiguration\x12\x1f\n" +
+	"\bclusters\x18\b \x01(\x05H\x03R\bclusters\x88\x01\x01\x12\x1b\n" +
+	"\x06lambda\x18\t \x01(\x01H\x04R\x06lambda\x88\x01\x01\x12&\n" +
+	"\freward_range\x18\n" +
+	" \x01(\x01H\x05R\vrewardRange\x88\x01\x01B\r\n" +
 	"\v_prior_meanB\b\n" +
 	"\x06_sigmaB\x11\n" +
-	"\x0f_correlation_dbB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\x0f_correlation_dbB\v\n" +
+	"\t_clustersB\t\n" +
+	"\a_lambdaB\x0f\n" +
+	"\r_reward_range\"\xb2\x02\n" +
+	"\n" +
+	"PriorValue\x12@\n" +
+	"\n" +
+	"powers_dbm\x18\x01 \x03(\v2!.son.v1.PriorValue.PowersDbmEntryR\tpowersDbm\x12\x15\n" +
+	"\x03pif\x18\x02 \x01(\x01H\x00R\x03pif\x88\x01\x01\x12.\n" +
+	"\x10coverage_percent\x18\x03 \x01(\x01H\x01R\x0fcoveragePercent\x88\x01\x01\x12,\n" +
+	"\x0fleakage_percent\x18\x04 \x01(\x01H\x02R\x0eleakagePercent\x88\x01\x01\x1a<\n" +
+	"\x0ePowersDbmEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\x06\n" +
+	"\x04_pifB\x13\n" +
+	"\x11_coverage_percentB\x12\n" +
+	"\x10_leakage_percent\"f\n" +
+	"\x11SelfConfiguration\x12\x1f\n" +
+	"\bsettings\x18\x01 \x01(\x05H\x00R\bsettings\x88\x01\x01\x12\x19\n" +
+	"\x05slots\x18\x02 \x01(\x05H\x01R\x05slots\x88\x01\x01B\v\n" +
+	"\t_settingsB\b\n" +
+	"\x06_slotsB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_site_proto_rawDescOnce sync.Once
@@ -565,15 +801,18 @@ func file_son_v1_site_proto_rawDescGZIP() []byte {
 	return file_son_v1_site_proto_rawDescData
 }
 
-var file_son_v1_site_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_son_v1_site_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_son_v1_site_proto_goTypes = []any{
-	(*Site)(nil),            // 0: son.v1.Site
-	(*Cell)(nil),            // 1: son.v1.Cell
-	(*PowerConfig)(nil),     // 2: son.v1.PowerConfig
-	(*PifConfig)(nil),       // 3: son.v1.PifConfig
-	(*SlotConfig)(nil),      // 4: son.v1.SlotConfig
-	(*SwitchingConfig)(nil), // 5: son.v1.SwitchingConfig
-	(*PolicyConfig)(nil),    // 6: son.v1.PolicyConfig
+	(*Site)(nil),              // 0: son.v1.Site
+	(*Cell)(nil),              // 1: son.v1.Cell
+	(*PowerConfig)(nil),       // 2: son.v1.PowerConfig
+	(*PifConfig)(nil),         // 3: son.v1.PifConfig
+	(*SlotConfig)(nil),        // 4: son.v1.SlotConfig
+	(*SwitchingConfig)(nil),   // 5: son.v1.SwitchingConfig
+	(*PolicyConfig)(nil),      // 6: son.v1.PolicyConfig
+	(*PriorValue)(nil),        // 7: son.v1.PriorValue
+	(*SelfConfiguration)(nil), // 8: son.v1.SelfConfiguration
+	nil,                       // 9: son.v1.PriorValue.PowersDbmEntry
 }
 var file_son_v1_site_proto_depIdxs = []int32{
 	1, // 0: son.v1.Site.cells:type_name -> son.v1.Cell
@@ -582,11 +821,14 @@ var file_son_v1_site_proto_depIdxs = []int32{
 	4, // 3: son.v1.Site.slot:type_name -> son.v1.SlotConfig
 	5, // 4: son.v1.Site.switching:type_name -> son.v1.SwitchingConfig
 	6, // 5: son.v1.Site.policy:type_name -> son.v1.PolicyConfig
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	7, // 6: son.v1.PolicyConfig.prior:type_name -> son.v1.PriorValue
+	8, // 7: son.v1.PolicyConfig.self_configuration:type_name -> son.v1.SelfConfiguration
+	9, // 8: son.v1.PriorValue.powers_dbm:type_name -> son.v1.PriorValue.PowersDbmEntry
+	9, // [9:9] is the sub-list for method output_type
+	9, // [9:9] is the sub-list for method input_type
+	9, // [9:9] is the sub-list for extension type_name
+	9, // [9:9] is the sub-list for extension extendee
+	0, // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_site_proto_init() }
@@ -599,13 +841,15 @@ func file_son_v1_site_proto_init() {
 	file_son_v1_site_proto_msgTypes[3].OneofWrappers = []any{}
 	file_son_v1_site_proto_msgTypes[5].OneofWrappers = []any{}
 	file_son_v1_site_proto_msgTypes[6].OneofWrappers = []any{}
+	file_son_v1_site_proto_msgTypes[7].OneofWrappers = []any{}
+	file_son_v1_site_proto_msgTypes[8].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_site_proto_rawDesc), len(file_son_v1_site_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -11,6 +11,8 @@ import (
 const (
 	// MaxMessageBytes bounds a gRPC message to the controller, and a JSON body.
 	MaxMessageBytes = 1 << 20
+	// MaxCells bounds the cells of a site.
+	MaxCells = 128
 	// MaxBatch bounds the reports in one call or batch.
 	MaxBatch = 1024
 	// MaxCount bounds each count in a report.

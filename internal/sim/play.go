@@ -1,0 +1,164 @@
+package sim
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/pif"
+	"sond/internal/power"
+	"sond/internal/sim/radio"
+	"sond/internal/site"
+	"sond/internal/slot"
+)
+
+// The limits of a simulation.
+const (
+	maxSlots    = 1_000_000 // 28 years of 15 minutes
+	maxRuns     = 1000
+	maxRunSlots = 10_000_000
+)
+
+// An Entrant is a site configuration to try.
+type Entrant struct {
+	Name   string
+	Config *site.Config
+}
+
+// A World is what the cells count during one run.
+type World interface {
+	// Begin starts a slot, which all entrants then count.
+	Begin(slot int64)
+	Count(power.Setting) []pif.Counts
+}
+
+type radioWorld struct {
+	radio.Snapshot
+	model *radio.Model
+	seed  uint64
+}
+
+func (w *radioWorld) Begin(slot int64) { w.model.Draw(&w.Snapshot, w.seed, slot) }
+
+// World returns the case's radio for one run.
+func (c *Case) World(seed uint64) World { return &radioWorld{model: c.Radio, seed: seed} }
+
+// Options size a simulation.
+type Options struct {
+	Slots int64
+	Runs  int
+	Seed  uint64
+	// World replaces the case's radio, if set.
+	World func(seed uint64) World
+	// Progress, if set, is told of slots played by entrants, from any goroutine.
+	Progress func(done, total int64)
+}
+
+// Check refuses sizes beyond the limits.
+func (o Options) Check() error {
+	return cmp.Or(
+		field.InRange("--slots", float64(o.Slots), 1, maxSlots),
+		field.InRange("--runs", float64(o.Runs), 1, maxRuns),
+		field.InRange("--slots × --runs", float64(o.Slots)*float64(o.Runs), 1, maxRunSlots),
+	)
+}
+
+// RunSeed is the seed of one run's phones. The first run has the seed itself, as a demo does.
+func (o Options) RunSeed(run int) uint64 {
+	if run == 0 {
+		return o.Seed
+	}
+	return rand.NewPCG(o.Seed, uint64(run)).Uint64()
+}
+
+// Play runs the daemon's own site code on all cores, and returns each entrant's
+// courses. In a run all entrants meet the same phones, which depend only on the seed.
+func Play(ctx context.Context, c *Case, entrants []Entrant, o Options) ([][]Course, error) {
+	courses := make([][]Course, len(entrants))
+	for i := range courses {
+		courses[i] = make([]Course, o.Runs)
+	}
+	if o.World == nil {
+		o.World = c.World
+	}
+	// Entrants share the cost of drawing a run's phones, unless that would leave cores idle.
+	cores, together := runtime.GOMAXPROCS(0), len(entrants)
+	if o.Runs < 2*cores {
+		together = 1
+	}
+	var done atomic.Int64
+	played := func(slots int64) {
+		if n := done.Add(slots); o.Progress != nil {
+			o.Progress(n, o.Slots*int64(o.Runs*len(entrants)))
+		}
+	}
+	jobs, ctx := errgroup.WithContext(ctx)
+	jobs.SetLimit(cores)
+	for run := range o.Runs {
+		for first := 0; first < len(entrants); first += together {
+			jobs.Go(func() error {
+				played, err := c.run(ctx, entrants[first:first+together], o.World(o.RunSeed(run)), o.Slots, played)
+				for i, course := range played {
+					courses[first+i][run] = course
+				}
+				return err
+			})
+		}
+	}
+	return courses, jobs.Wait()
+}
+
+func noHistory(int64) (*sonv1.SlotRecord, error) { return nil, nil } //nolint:nilnil // there is none
+
+func (c *Case) run(ctx context.Context, entrants []Entrant, world World, slots int64, played func(int64)) ([]Course, error) {
+	const batch = 250 // slots between looks at ctx
+	now := time.Date(2024, time.January, 1, 0, 0, 0, 0, time.UTC)
+	sites, courses := make([]*site.Site, len(entrants)), make([]Course, len(entrants))
+	for i, e := range entrants {
+		began := time.Now()
+		sites[i] = site.New(now, e.Config)
+		courses[i].Spent = time.Since(began)
+	}
+	reports := make([]*sonv1.Report, len(c.Cells))
+	for number := int64(1); number <= slots; number++ {
+		world.Begin(number)
+		now = now.Add(slot.LockstepLength)
+		for i, s := range sites {
+			setting := s.Setting()
+			courses[i].Add(setting)
+			counts := world.Count(setting)
+			for k := range reports {
+				reports[k] = c.Report(counts, k)
+				reports[k].Slot, reports[k].AppliedPowerDbm = number, &setting[k]
+			}
+			began := time.Now()
+			if _, err := s.Submit(now, reports, site.AllOrNone, noHistory); err != nil {
+				return nil, fmt.Errorf("%s, slot %d: %w", entrants[i].Name, number, err)
+			}
+			courses[i].Spent += time.Since(began)
+			s.DropChange()
+		}
+		if number%batch == 0 || number == slots {
+			if played(((number-1)%batch + 1) * int64(len(sites))); ctx.Err() != nil {
+				return nil, ctx.Err()
+			}
+		}
+	}
+	for i, s := range sites {
+		status := s.Status()
+		if status.GetBest() == nil {
+			return nil, fmt.Errorf("no slot was learned from. %s", status.GetSummary())
+		}
+		courses[i].Believed, courses[i].Spans = s.Config().Setting(status.GetBest().GetPowersDbm()), slices.Clip(courses[i].Spans)
+	}
+	return courses, nil
+}

@@ -1,0 +1,217 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"sond/internal/power"
+	"sond/internal/sim"
+)
+
+// logSpread is the ratio of the largest value to the smallest beyond which an axis is logarithmic.
+const logSpread = 30
+
+// Loss plots the net loss so far, with its confidence band.
+func Loss(name, title string, results []*sim.Result) Figure {
+	return lossFigure(name, title, "net loss so far, PIF", results, func(int64) float64 { return 1 })
+}
+
+// LossPerSlot plots the net loss so far over the slots so far.
+func LossPerSlot(name, title string, results []*sim.Result) Figure {
+	return lossFigure(name, title, "net loss so far, PIF a slot", results, func(slot int64) float64 { return 1 / float64(slot) })
+}
+
+func lossFigure(name, title, label string, results []*sim.Result, scale func(slot int64) float64) Figure {
+	f := Figure{
+		Name: name, Plot: withGrid(newPlot(title, "slot", label)), Data: [][]string{{"policy", "slot", "loss", "margin_95"}},
+		Caption: "Lines are means over the runs, and bands their 95 % confidence intervals.",
+	}
+	least, most := math.Inf(1), 0.0
+	for _, r := range results {
+		if end := r.NetLoss().Value * scale(r.Slots[len(r.Slots)-1]); end > 0 {
+			least = min(least, end)
+		}
+		for i, loss := range r.Loss {
+			most = max(most, (loss.Value+loss.Margin)*scale(r.Slots[i]))
+		}
+	}
+	floor, logarithmic := 0.0, most > logSpread*least
+	if logarithmic {
+		floor = math.Pow(10, math.Floor(math.Log10(least/2)))
+		f.Caption += " The scale is logarithmic."
+	}
+	for series, r := range results {
+		var mean, upper, lower plotter.XYs
+		for i, loss := range r.Loss {
+			x, by := float64(r.Slots[i]), scale(r.Slots[i])
+			at := func(y float64) plotter.XY { return plotter.XY{X: x, Y: max(floor, y*by)} }
+			mean, upper, lower = append(mean, at(loss.Value)), append(upper, at(loss.Value+loss.Margin)), append(lower, at(loss.Value-loss.Margin))
+			f.Data = append(f.Data, []string{r.Name, Number(x), Number(loss.Value * by), Number(loss.Margin * by)})
+		}
+		slices.Reverse(lower)
+		curve := line(mean, lineOf(series))
+		f.Plot.Add(&plotter.Polygon{XYs: []plotter.XYs{append(upper, lower...)}, Color: translucent(colorOf(series), 0.18), LineStyle: draw.LineStyle{Color: translucent(ink, 0)}}, curve)
+		f.Plot.Legend.Add(r.Name, curve)
+	}
+	if f.Plot.X.Min, f.Plot.Y.Min, f.Plot.Y.Max = 0, 0, cmp.Or(most, 1); logarithmic {
+		logAxis(&f.Plot.Y, floor*1.01, most)
+	}
+	return f
+}
+
+// Convergence plots the share of runs that have converged by each slot.
+func Convergence(name, title string, results []*sim.Result) Figure {
+	f := Figure{
+		Name: name, Plot: withGrid(newPlot(title, "slot", "runs converged, %")), Data: [][]string{{"policy", "converged_slot"}},
+		Caption: fmt.Sprintf("A run has converged at the first slot from which 90 of the next 100 are within %g PIF of the optimum.", sim.ConvergedGap),
+	}
+	last := float64(results[0].Slots[len(results[0].Slots)-1])
+	for series, r := range results {
+		steps := plotter.XYs{{X: 1, Y: 0}}
+		for i, slot := range r.ConvergenceTimes() {
+			f.Data = append(f.Data, []string{r.Name, Number(slot)})
+			if slot <= last {
+				steps = append(steps, plotter.XY{X: slot, Y: steps[len(steps)-1].Y}, plotter.XY{X: slot, Y: 100 * float64(i+1) / float64(len(r.Runs))})
+			}
+		}
+		curve := line(append(steps, plotter.XY{X: last, Y: steps[len(steps)-1].Y}), lineOf(series))
+		f.Plot.Add(curve)
+		f.Plot.Legend.Add(r.Name, curve)
+	}
+	logAxis(&f.Plot.X, 1, last)
+	f.Plot.Y.Min, f.Plot.Y.Max = -1, 101
+	return f
+}
+
+// Switches plots each entrant's mean switches as a bar.
+func Switches(name, title string, results []*sim.Result) Figure {
+	f := Figure{
+		Name: name, Plot: newPlot(title, "switches in a run", ""), Data: [][]string{{"policy", "switches", "margin_95"}},
+		Caption: "Means over the runs, with their 95 % confidence intervals.",
+	}
+	var names plot.ConstantTicks
+	most := 1.0
+	for series, r := range results {
+		y, mean := float64(len(results)-series), r.Switches()
+		bar := plotter.XYs{{X: 0, Y: y - 0.3}, {X: mean.Value, Y: y - 0.3}, {X: mean.Value, Y: y + 0.3}, {X: 0, Y: y + 0.3}}
+		end := plotter.XY{X: mean.Value + mean.Margin, Y: y}
+		f.Plot.Add(
+			&plotter.Polygon{XYs: []plotter.XYs{bar}, Color: colorOf(series), LineStyle: draw.LineStyle{Color: colorOf(series)}},
+			line(plotter.XYs{{X: max(0, mean.Value-mean.Margin), Y: y}, end}, draw.LineStyle{Color: ink, Width: vg.Points(1)}),
+			label(end, fmt.Sprintf("%.0f", mean.Value), 9),
+		)
+		names, most = append(names, plot.Tick{Value: y, Label: r.Name}), max(most, end.X)
+		f.Data = append(f.Data, []string{r.Name, Number(mean.Value), Number(mean.Margin)})
+	}
+	f.Plot.Y.Tick.Marker, f.Plot.X.Max = names, 1.1*most
+	f.Plot.Y.Min, f.Plot.Y.Max = min(0.4, float64(len(results))-3), float64(len(results))+0.6
+	return f
+}
+
+// label writes text to the right of a point.
+func label(at plotter.XY, text string, points float64) *plotter.Labels {
+	style := draw.TextStyle{Color: ink, Font: sans(points), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
+	return &plotter.Labels{XYs: plotter.XYs{at}, Labels: []string{text}, TextStyle: []draw.TextStyle{style}, Offset: vg.Point{X: vg.Points(4)}}
+}
+
+// Landscape plots the expected PIF of the settings, by power for one cell and by rank for more.
+func Landscape(name string, c *sim.Comparison) Figure {
+	const most = 500
+	slot, grid := c.Options.Slots, c.Config.Grid
+	best, settings := c.OptimumAt(slot), grid.Sample(most, c.Config.Seed())
+	f := Figure{Name: name, Caption: "The expected PIF in the last slot. Each policy is marked at the setting that it most often found."}
+	if _, all := grid.List(most); !all {
+		f.Caption += fmt.Sprintf(" The settings are a sample of %d, and those marked.", most)
+	}
+	marked := []power.Setting{c.Config.Initial, best.Setting}
+	for _, r := range c.Results {
+		marked = append(marked, r.Found)
+	}
+	settings = slices.CompactFunc(slices.SortedFunc(slices.Values(append(settings, marked...)), slices.Compare), power.Setting.Equal)
+	axis, x := "pilot power, dBm", func(s power.Setting) float64 { return s[0] }
+	if grid.Cells() > 1 {
+		slices.SortStableFunc(settings, func(a, b power.Setting) int { return cmp.Compare(c.PIF(b, slot), c.PIF(a, slot)) })
+		axis, x = "settings, best first", func(s power.Setting) float64 { return float64(1 + slices.IndexFunc(settings, s.Equal)) }
+	}
+	at := func(s power.Setting) plotter.XYs { return plotter.XYs{{X: x(s), Y: c.PIF(s, slot)}} }
+
+	f.Plot, f.Data = withGrid(newPlot("PIF by setting", axis, "expected PIF")), [][]string{nil}
+	for _, cell := range c.Cells {
+		f.Data[0] = append(f.Data[0], cell+".power_dbm")
+	}
+	f.Data[0] = append(f.Data[0], "coverage_percent", "leakage_percent", "pif")
+	var curve plotter.XYs
+	for _, s := range settings {
+		score, row := c.Radio.EraAt(slot).Expected(s), []string{}
+		for _, v := range slices.Concat(s, power.Setting{score.Coverage, score.Leakage, c.PIF(s, slot)}) {
+			row = append(row, Number(v))
+		}
+		curve, f.Data = append(curve, at(s)...), append(f.Data, row)
+	}
+	f.Plot.Add(line(curve, draw.LineStyle{Color: grey, Width: vg.Points(1)}), marks(curve, draw.CircleGlyph{}, grey, 1.3))
+	mark := func(name string, m *plotter.Scatter) {
+		f.Plot.Add(m)
+		f.Plot.Legend.Add(name, m)
+	}
+	mark("initial", marks(at(c.Config.Initial), draw.BoxGlyph{}, ink, 3))
+	mark("optimum", marks(at(best.Setting), draw.PyramidGlyph{}, ink, 3.5))
+	for series, r := range c.Results {
+		// Rings of different sizes all show when policies find the same setting.
+		ring := marks(at(r.Found), thickRing{}, colorOf(series), 4)
+		f.Plot.Legend.Add(r.Name, ring)
+		same := slices.DeleteFunc(slices.Clone(c.Results[:series]), func(o *sim.Result) bool { return !o.Found.Equal(r.Found) })
+		f.Plot.Add(marks(at(r.Found), thickRing{}, colorOf(series), 5.5+2*float64(len(same))))
+	}
+	return f
+}
+
+type thickRing struct{}
+
+func (thickRing) DrawGlyph(c *draw.Canvas, style draw.GlyphStyle, at vg.Point) {
+	c.SetLineStyle(draw.LineStyle{Color: style.Color, Width: vg.Points(1.5)})
+	var ring vg.Path
+	ring.Move(vg.Point{X: at.X + style.Radius, Y: at.Y})
+	ring.Arc(at, style.Radius, 0, 2*math.Pi)
+	ring.Close()
+	c.Stroke(ring)
+}
+
+// A Sample is a named set of slots' PIFs, in ascending order.
+type Sample struct {
+	Name string
+	PIFs []float64
+}
+
+// Distributions plots each sample's distribution beside the Gaussian with its mean and deviation.
+func Distributions(name, title string, samples []Sample) Figure {
+	f := Figure{
+		Name: name, Plot: withGrid(newPlot(title, "PIF of a slot", "slots at or below, %")), Data: [][]string{{"power", "pif", "share", "gaussian_share"}},
+		Caption: "Coloured lines are measured. Thin black ones are Gaussians with the same mean and deviation.",
+	}
+	for series, s := range samples {
+		mean, deviation := stat.MeanStdDev(s.PIFs, nil)
+		var measured, fitted plotter.XYs
+		for i, v := range s.PIFs {
+			if i+1 < len(s.PIFs) && s.PIFs[i+1] == v {
+				continue
+			}
+			share, gaussian := float64(i+1)/float64(len(s.PIFs)), distuv.Normal{Mu: mean, Sigma: max(1e-9, deviation)}.CDF(v)
+			measured, fitted = append(measured, plotter.XY{X: v, Y: 100 * share}), append(fitted, plotter.XY{X: v, Y: 100 * gaussian})
+			f.Data = append(f.Data, []string{s.Name, Number(v), Number(share), Number(gaussian)})
+		}
+		curve := line(measured, lineOf(series))
+		curve.StepStyle, curve.Width = plotter.PostStep, vg.Points(2)
+		f.Plot.Add(curve, line(fitted, draw.LineStyle{Color: ink, Width: vg.Points(0.5)}))
+		f.Plot.Legend.Add(s.Name, curve)
+	}
+	return f
+}

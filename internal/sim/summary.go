@@ -1,0 +1,198 @@
+package sim
+
+import (
+	"context"
+	"math"
+	"runtime"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"sond/internal/power"
+)
+
+// A run has converged at the first slot from which convergedSlots of the next
+// convergeWindow are played within ConvergedGap PIF of the optimum.
+const (
+	ConvergedGap   = 0.5
+	convergeWindow = 100
+	convergedSlots = 90
+)
+
+// curvePoints bounds the slots at which loss is kept for a curve.
+const curvePoints = 300
+
+// A Mean is an average over runs, with the half-width of its 95 % confidence interval, which is 0 for one run.
+type Mean struct{ Value, Margin float64 }
+
+// MeanOf averages values.
+func MeanOf(values []float64) Mean {
+	n := float64(len(values))
+	if n == 1 {
+		return Mean{Value: values[0]}
+	}
+	mean, deviation := stat.MeanStdDev(values, nil)
+	return Mean{mean, distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.975) * stat.StdErr(deviation, n)}
+}
+
+// A Result is how one entrant did.
+type Result struct {
+	Name string
+	Runs []Verdict
+	// Slots are where Loss, the net loss so far, was taken.
+	Slots []int64
+	Loss  []Mean
+	// Found is the setting most often believed best at the end, in FoundRuns runs.
+	Found     power.Setting
+	FoundRuns int
+	// SlotTime is what the site's code took for a slot. Unlike the rest, it varies from call to call.
+	SlotTime time.Duration
+}
+
+// Each lists one figure for each run.
+func (r *Result) Each(figure func(Verdict) float64) []float64 {
+	values := make([]float64, len(r.Runs))
+	for i, v := range r.Runs {
+		values[i] = figure(v)
+	}
+	return values
+}
+
+// NetLoss is the mean net loss at the end.
+func (r *Result) NetLoss() Mean { return r.Loss[len(r.Loss)-1] }
+
+// LossAt is the mean net loss up to a slot, or to the next one of Slots.
+func (r *Result) LossAt(slot int64) float64 {
+	i, _ := slices.BinarySearch(r.Slots, slot)
+	return r.Loss[min(i, len(r.Loss)-1)].Value
+}
+
+// Switches is the mean number of switches.
+func (r *Result) Switches() Mean {
+	return MeanOf(r.Each(func(v Verdict) float64 { return float64(v.Switches) }))
+}
+
+// FinalPIF is the mean expected PIF of the setting believed best at the end.
+func (r *Result) FinalPIF() Mean {
+	return MeanOf(r.Each(func(v Verdict) float64 { return v.FinalPIF }))
+}
+
+// ConvergenceTimes lists the slots at which runs converged, in order, with +∞ for those that did not.
+func (r *Result) ConvergenceTimes() []float64 {
+	return slices.Sorted(slices.Values(r.Each(func(v Verdict) float64 { return v.Converged })))
+}
+
+// MedianConvergence is the slot by which half of the runs had converged, or +∞.
+func (r *Result) MedianConvergence() float64 { return r.ConvergenceTimes()[(len(r.Runs)-1)/2] }
+
+// A Comparison is several entrants' results on one case.
+type Comparison struct {
+	*Yardstick
+	Options Options
+	Results []*Result
+}
+
+// Compare plays the entrants, and judges them by the case's alpha and switching cost.
+func Compare(ctx context.Context, c *Case, entrants []Entrant, o Options) (*Comparison, error) {
+	courses, err := Play(ctx, c, entrants, o)
+	if err != nil {
+		return nil, err
+	}
+	names := make([]string, len(entrants))
+	for i, e := range entrants {
+		names[i] = e.Name
+	}
+	return Judge(ctx, c, names, courses, o)
+}
+
+// Judge sums up each named entrant's courses.
+func Judge(ctx context.Context, c *Case, names []string, courses [][]Course, o Options) (*Comparison, error) {
+	y, all := NewYardstick(c, o.Slots), slices.Concat(courses...)
+	// Scoring the settings that were tried is the slow part on a large site, and its order does not matter.
+	var scoring errgroup.Group
+	scoring.SetLimit(runtime.GOMAXPROCS(0))
+	for _, course := range all {
+		scoring.Go(func() error {
+			y.walk(course, func(s power.Setting, first, _ int64) {
+				if ctx.Err() == nil {
+					y.PIF(s, first)
+				}
+			})
+			return ctx.Err()
+		})
+	}
+	if err := scoring.Wait(); err != nil {
+		return nil, err
+	}
+	for _, course := range all {
+		y.raise(course)
+	}
+	comparison := &Comparison{Yardstick: y, Options: o}
+	for i, name := range names {
+		comparison.Results = append(comparison.Results, y.sumUp(name, courses[i], o.Slots))
+	}
+	return comparison, nil
+}
+
+func (y *Yardstick) sumUp(name string, courses []Course, slots int64) *Result {
+	r := &Result{Name: name}
+	for i, n := int64(1), min(slots, curvePoints); i <= n; i++ {
+		r.Slots = append(r.Slots, i*slots/n)
+	}
+	losses, votes := make([][]float64, len(r.Slots)), map[string]int{}
+	for _, course := range courses {
+		v, loss := y.judge(course)
+		for i, slot := range r.Slots {
+			losses[i] = append(losses[i], loss[slot-1])
+		}
+		r.Runs, r.SlotTime = append(r.Runs, v), r.SlotTime+course.Spent
+		if votes[course.Believed.Key()]++; votes[course.Believed.Key()] > r.FoundRuns {
+			r.Found, r.FoundRuns = course.Believed, r.FoundRuns+1
+		}
+	}
+	r.SlotTime /= time.Duration(slots * int64(len(courses)))
+	for _, values := range losses {
+		r.Loss = append(r.Loss, MeanOf(values))
+	}
+	return r
+}
+
+// A Verdict sums up one run.
+type Verdict struct {
+	// NetLoss is the expected PIF lost to the optimum, plus switching cost.
+	NetLoss  float64
+	Switches int
+	// FinalPIF is the expected PIF of the believed setting, in the last slot.
+	FinalPIF float64
+	// Converged is the slot at which the run converged, or +∞.
+	Converged float64
+}
+
+// judge also returns the net loss up to each slot. The first setting is free, as slot 1's is.
+func (y *Yardstick) judge(c Course) (v Verdict, loss []float64) {
+	v = Verdict{Switches: len(c.Spans) - 1, Converged: math.Inf(1)}
+	present, good := c.Spans[0].Setting, []int32{0} // good[n] of the first n slots were near the optimum
+	y.walk(c, func(s power.Setting, first, slots int64) {
+		gap, near := y.OptimumAt(first).PIF-y.PIF(s, first), int32(0)
+		if gap <= ConvergedGap {
+			near = 1
+		}
+		v.NetLoss += y.Config.Cost.Between(present, s)
+		for range slots {
+			v.NetLoss += gap
+			loss, good = append(loss, v.NetLoss), append(good, good[len(good)-1]+near)
+		}
+		present = s
+	})
+	for before := 0; before+convergeWindow < len(good); before++ {
+		if good[before+1] > good[before] && good[before+convergeWindow]-good[before] >= convergedSlots {
+			v.Converged = float64(before + 1)
+			break
+		}
+	}
+	v.FinalPIF = y.PIF(c.Believed, int64(len(loss)))
+	return v, loss
+}
