@@ -64,9 +64,10 @@ func (c *Case) Entrant(name string) (Entrant, error) {
 	return Entrant{name, edited.Config}, nil
 }
 
-// listen gives each cell the power that just covers its assumed radius, if the
-// macro signal there is as at the cell itself.
+// listen gives each cell the power that covers its assumed radius, with a margin
+// for shadowing, if the macro signal there is as at the cell itself.
 func (c *Case) listen() []float64 {
+	const marginDB = 10
 	wanted := make([]float64, len(c.Cells))
 	for k := range wanted {
 		disturbance, around := math.Pow(10, c.Radio.NoiseDBm/10), c.placesAt(k)
@@ -75,7 +76,7 @@ func (c *Case) listen() []float64 {
 				disturbance += math.Pow(10, dbm/10) / float64(len(around))
 			}
 		}
-		wanted[k] = 10*math.Log10(disturbance) + c.Radio.ThresholdDB + radio.NearLoss(c.ListenRadius)
+		wanted[k] = 10*math.Log10(disturbance) + c.Radio.ThresholdDB + radio.NearLoss(c.ListenRadius) + marginDB
 	}
 	return wanted
 }

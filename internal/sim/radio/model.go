@@ -169,11 +169,24 @@ func (b bank) draw(dst []float32, width, phones int, share float64, rng *rand.Ra
 	if phones == 0 {
 		phones = b.places
 	}
-	for place := range int(math.Round(share * float64(phones))) {
-		if !eachOnce {
-			place = rng.IntN(b.places)
+	n := int(math.Round(share * float64(phones)))
+	dst = slices.Grow(dst, n*width)[:n*width]
+	var starts [128]int
+	for first := 0; first < n; first += len(starts) {
+		batch := starts[:min(len(starts), n-first)]
+		for i := range batch {
+			place := first + i
+			if !eachOnce {
+				place = rng.IntN(b.places)
+			}
+			batch[i] = (place*b.draws + rng.IntN(b.draws)) * width
 		}
-		dst = append(dst, b.rows[(place*b.draws+rng.IntN(b.draws))*width:][:width]...)
+		// Nearly every row misses the cache. Copied by columns, the misses overlap.
+		for column := range width {
+			for i, start := range batch {
+				dst[(first+i)*width+column] = b.rows[start+column]
+			}
+		}
 	}
 	return dst
 }

@@ -18,7 +18,7 @@ import (
 )
 
 // logSpread is the ratio of the largest value to the smallest beyond which an axis is logarithmic.
-const logSpread = 30
+const logSpread = 15
 
 // Loss plots the net loss so far, with its confidence band.
 func Loss(name, title string, results []*sim.Result) Figure {

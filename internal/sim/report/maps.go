@@ -26,8 +26,8 @@ const (
 type shade struct{ fine, troubled color.NRGBA }
 
 var (
-	insideShade  = shade{color.NRGBA{0xcf, 0xe6, 0xf5, 0xff}, color.NRGBA{0x08, 0x30, 0x6b, 0xff}}
-	outsideShade = shade{color.NRGBA{0xf1, 0xee, 0xe6, 0xff}, color.NRGBA{0xd5, 0x3e, 0x00, 0xff}}
+	insideShade  = shade{color.NRGBA{0xb9, 0xdd, 0xf3, 0xff}, color.NRGBA{0x08, 0x30, 0x6b, 0xff}}
+	outsideShade = shade{color.NRGBA{0xe9, 0xe2, 0xd0, 0xff}, color.NRGBA{0xd5, 0x3e, 0x00, 0xff}}
 )
 
 func shadeOf(inside bool) shade {
@@ -198,7 +198,8 @@ func addDots(p *plot.Plot, dots []dot, s shade, shape draw.GlyphDrawer, radius f
 	for _, d := range dots {
 		points = append(points, d.at)
 	}
-	scatter := marks(xys(points...), shape, ink, radius)
+	// Few dots can be large, and many would hide each other.
+	scatter := marks(xys(points...), shape, ink, radius*min(2, max(0.6, 14/math.Sqrt(float64(len(dots))))))
 	scatter.GlyphStyleFunc = func(i int) draw.GlyphStyle {
 		style := scatter.GlyphStyle
 		style.Color = s.at(dots[i].trouble / float64(dots[i].scans))

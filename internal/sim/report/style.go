@@ -16,20 +16,22 @@ var (
 	ink   = color.NRGBA{0x1c, 0x24, 0x30, 0xff}
 	faint = color.NRGBA{0xe6, 0xe9, 0xee, 0xff}
 	grey  = color.NRGBA{0x8a, 0x94, 0xa3, 0xff}
-	// Okabe and Ito's colours, which the colour-blind can tell apart.
+	// The first six are Okabe and Ito's, which the colour-blind can tell apart.
 	palette = []color.NRGBA{
 		{0x00, 0x72, 0xb2, 0xff}, {0xd5, 0x5e, 0x00, 0xff}, {0x00, 0x9e, 0x73, 0xff},
 		{0xcc, 0x79, 0xa7, 0xff}, {0xe6, 0x9f, 0x00, 0xff}, {0x56, 0xb4, 0xe9, 0xff},
+		{0x33, 0x22, 0x88, 0xff}, {0x88, 0x22, 0x55, 0xff}, {0x99, 0x99, 0x33, 0xff},
+		{0x66, 0x66, 0x66, 0xff}, {0x8c, 0x56, 0x1e, 0xff}, {0x11, 0x55, 0x33, 0xff},
 	}
 )
 
 func colorOf(series int) color.NRGBA { return palette[series%len(palette)] }
 
-// lineOf dashes the lines whose colour has been used already.
+// lineOf dashes the lines whose colours are harder to tell apart.
 func lineOf(series int) draw.LineStyle {
 	style := draw.LineStyle{Color: colorOf(series), Width: vg.Points(1.5)}
-	if round := series / len(palette); round > 0 {
-		style.Dashes = []vg.Length{vg.Points(6 / float64(round)), vg.Points(3)}
+	if series >= len(palette)/2 {
+		style.Dashes = []vg.Length{vg.Points(6), vg.Points(3)}
 	}
 	return style
 }
