@@ -121,6 +121,24 @@ func (w *noiseWorld) Count(s power.Setting) []pif.Counts {
 	return []pif.Counts{{Covered: covered, Uncovered: phones - covered, Outside: 1}}
 }
 
+func noisy(c *sim.Case, quantile func(float64) float64) func(seed uint64) sim.World {
+	return func(seed uint64) sim.World {
+		return &noiseWorld{Case: c, quantile: quantile, rng: rand.New(rand.NewPCG(seed, 0))}
+	}
+}
+
+// asCoverage makes a one-cell site's rewards those of a noiseWorld, and gives it the good prior.
+func asCoverage(c *sim.Case) func(*sonv1.Site) {
+	return func(s *sonv1.Site) {
+		s.Pif.Alpha = new(1.0)
+		for setting := range c.Config.Grid.All() {
+			s.Policy.Prior = append(s.Policy.Prior, &sonv1.PriorValue{
+				PowersDbm: c.Config.Powers(setting), Pif: new(c.Radio.EraAt(1).Expected(setting).PIF(c.Config.Alpha)),
+			})
+		}
+	}
+}
+
 func nonGaussian(l *lab) (Finding, error) {
 	f := Finding{Section: report.Section{
 		Title: "Rewards that are not Gaussian",
@@ -131,15 +149,6 @@ func nonGaussian(l *lab) (Finding, error) {
 	if err != nil {
 		return f, err
 	}
-	asCoverage := func(s *sonv1.Site) {
-		s.Pif.Alpha = new(1.0)
-		for _, dbm := range c.Config.Grid.Levels() {
-			setting := power.Setting{dbm}
-			s.Policy.Prior = append(s.Policy.Prior, &sonv1.PriorValue{
-				PowersDbm: c.Config.Powers(setting), Pif: new(c.Radio.EraAt(1).Expected(setting).PIF(c.Config.Alpha)),
-			})
-		}
-	}
 	rayleigh := distuv.Weibull{K: 2, Lambda: 1}
 	for _, noise := range []struct {
 		name     string
@@ -148,10 +157,7 @@ func nonGaussian(l *lab) (Finding, error) {
 		{"uniform", func(p float64) float64 { return (p - 0.5) * math.Sqrt(12) }},
 		{"Rayleigh", func(p float64) float64 { return (rayleigh.Quantile(p) - rayleigh.Mean()) / rayleigh.StdDev() }},
 	} {
-		world := func(seed uint64) sim.World {
-			return &noiseWorld{Case: c, quantile: noise.quantile, rng: rand.New(rand.NewPCG(seed, 0))}
-		}
-		result, err := l.compare(c, world, entries([]string{"cbpa", "bpa", "uipa", "ucb-v"}, "", asCoverage)...)
+		result, err := l.compare(c, noisy(c, noise.quantile), entries([]string{"cbpa", "bpa", "uipa", "ucb-v"}, "", asCoverage(c))...)
 		if err != nil {
 			return f, err
 		}

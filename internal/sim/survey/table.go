@@ -89,7 +89,7 @@ func Parse(name string, text []byte) (*Table, error) {
 // findHeader takes as the header the row with the most words among those before
 // the first level, so that titles above it are passed over.
 func (t *Table) findHeader() bool {
-	var words, filled, split, seen int
+	var words, filled, split, unsplit, seen int
 	inData := false
 	for r, err := range t.records() {
 		if seen++; err != nil || seen > headRows {
@@ -105,14 +105,15 @@ func (t *Table) findHeader() bool {
 			}
 		}
 		if !inData && rowFilled > 1 && (rowWords > words || rowWords == words && rowWords > 0 && rowFilled > filled) {
-			t.Header, t.headerLine, words, filled, split = slices.Clone(r.fields), r.line, rowWords, rowFilled, 0
+			t.Header, t.headerLine, words, filled = slices.Clone(r.fields), r.line, rowWords, rowFilled
+			split, unsplit = 0, 0
 		} else if len(r.fields) > 1 {
 			split++
 		} else {
-			split--
+			unsplit++
 		}
 	}
-	return t.Header != nil && split > 0
+	return t.Header != nil && split >= max(1, unsplit)
 }
 
 // records yields every row that is not empty, with its fields trimmed and no empty ones at its end.

@@ -1,0 +1,180 @@
+package agent
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/agent/spool"
+	"sond/internal/boltfile"
+	"sond/internal/site/sitetest"
+)
+
+func timed(policy, grace string) *sonv1.Site {
+	return sitetest.Timed(sitetest.Spec("s", policy), "10m", grace)
+}
+
+func (w *world) wantOutcomes(want string) {
+	w.t.Helper()
+	if got := strings.Join(w.outcomes(), " "); got != want {
+		w.t.Errorf("the slots were %s, want %s", got, want)
+	}
+}
+
+func TestTwoAgentsLearnFromEverySlotAndSettle(t *testing.T) {
+	inWorld(t, timed("cbpa-sc", "2m"), func(t *testing.T, w *world) {
+		w.a.latency = 5 * time.Second
+		w.serve()
+		w.agent(t.TempDir(), w.a)
+		w.agent(t.TempDir(), w.b)
+		until(1001)
+		w.wantOutcomes(strings.TrimSpace(strings.Repeat("learned ", 100)))
+		view, _ := w.View("s")
+		if w.a.dbm != 10 || w.b.dbm != 5 || int64(max(w.a.writes, w.b.writes)) > view.Status.GetTotals().GetSwitches()+1 {
+			t.Errorf("the cells are at %g and %g, after %d and %d writes", w.a.dbm, w.b.dbm, w.a.writes, w.b.writes)
+		}
+	})
+}
+
+func TestASlowChangeAtOneAgentSpoilsTheOthersCount(t *testing.T) {
+	spec := timed("fixed", "2m")
+	spec.Cells[0].InitialPowerDbm = new(10.0)
+	inWorld(t, spec, func(t *testing.T, w *world) {
+		w.a.latency = 3 * time.Minute
+		w.serve()
+		w.agent(t.TempDir(), w.a)
+		w.agent(t.TempDir(), w.b)
+		until(21)
+		w.wantOutcomes("straddled learned")
+	})
+}
+
+func TestReportsOutliveALostLinkAndARestart(t *testing.T) {
+	inWorld(t, timed("fixed", "1h"), func(t *testing.T, w *world) {
+		dir, cut := t.TempDir(), w.serve()
+		stop := w.agent(dir, w.a, w.b)
+		until(11)
+		cut()
+		until(41)
+		stop()
+		w.wantOutcomes("learned")
+
+		waits := map[time.Duration]bool{}
+		for i := 2; i < len(w.dials); i++ {
+			waits[w.dials[i].Sub(w.dials[i-1])] = true
+		}
+		if n := len(w.dials); n < 80 || n > 200 || len(waits) < n/2 {
+			t.Errorf("in 30 minutes it dialled %d times, with %d different waits", n, len(waits))
+		}
+
+		w.agent(dir, w.a, w.b)
+		w.serve()
+		until(51)
+		w.wantOutcomes("learned learned learned learned learned")
+		if counted := w.history()[4].GetReports()[0].GetCounted().AsDuration(); counted > 9*time.Minute || w.a.writes+w.b.writes != 0 {
+			t.Errorf("slot 5 was counted for %v, and powers were written %d times", counted, w.a.writes+w.b.writes)
+		}
+	})
+}
+
+func TestTheEndOfASlotIsNotPassedOffAsTheWhole(t *testing.T) {
+	inWorld(t, timed("fixed", "2m"), func(t *testing.T, w *world) {
+		w.serve()
+		until(9)
+		w.agent(t.TempDir(), w.a, w.b)
+		until(21)
+		w.wantOutcomes("no_data learned")
+	})
+}
+
+func TestFaultsOfEquipment(t *testing.T) {
+	for _, c := range []struct {
+		name         string
+		breaks, mend func(*radio)
+		want         string
+	}{
+		{"changed by hand", func(r *radio) { r.dbm = 0 }, func(*radio) {}, "straddled learned learned learned"},
+		{"off the air", func(r *radio) { r.off = true }, func(r *radio) { r.off = false }, "off_air off_air straddled learned"},
+		{"no counts", func(r *radio) { r.blind = true }, func(r *radio) { r.blind = false }, "no_data no_data learned learned"},
+		{"stuck off the grid", func(r *radio) { r.dbm, r.deaf = 7, true }, func(r *radio) { r.deaf = false }, "straddled off_grid off_grid learned"},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			inWorld(t, timed("fixed", "2m"), func(t *testing.T, w *world) {
+				w.serve()
+				w.agent(t.TempDir(), w.a, w.b)
+				until(5)
+				w.a.with(c.breaks)
+				until(25)
+				w.a.with(c.mend)
+				until(41)
+				if w.wantOutcomes(c.want); w.a.dbm != 5 {
+					t.Errorf("the cell was left at %g", w.a.dbm)
+				}
+			})
+		})
+	}
+}
+
+func TestADeletedSiteIsLeftAloneUntilItIsMadeAgain(t *testing.T) {
+	inWorld(t, timed("fixed", "2m"), func(t *testing.T, w *world) {
+		w.serve()
+		w.agent(t.TempDir(), w.a, w.b, &radio{name: "stray"})
+		until(31)
+		w.must(w.Delete("s"))
+		until(32)
+		w.a.with(func(r *radio) { r.dbm = 0 })
+		if until(61); w.a.writes != 0 {
+			t.Error("a power was set for no site")
+		}
+		w.put(timed("fixed", "2m"))
+		until(71)
+		w.wantOutcomes("learned")
+	})
+}
+
+func TestALockstepSlotIsCountedOnceAcrossARestart(t *testing.T) {
+	inWorld(t, sitetest.Spec("s", "fixed"), func(t *testing.T, w *world) {
+		dir := t.TempDir()
+		w.serve()
+		stop := w.agent(dir, w.a)
+		until(1)
+		stop()
+		w.agent(dir, w.a)
+		if until(2); w.a.counts != 1 {
+			t.Errorf("counted %d times", w.a.counts)
+		}
+	})
+}
+
+func TestOnlyTheTimeRemainingAndTheLatestRevisionMatter(t *testing.T) {
+	inWorld(t, timed("fixed", "2m"), func(t *testing.T, w *world) {
+		reports, err := spool.Open(t.TempDir(), 10, boltfile.Throwaway)
+		w.must(err)
+		defer func() { w.must(reports.Close()) }()
+		r := newRunner(Site{"s", []Cell{{"a", w.a, w.a}}}, reports, quiet)
+		defer w.background(func(ctx context.Context) error { r.run(ctx); return nil })()
+		assign := func(revision int64, dbm float64) {
+			r.offer(&sonv1.Assignment{Slot: 7, Revision: revision, PowersDbm: map[string]float64{"a": dbm}, Timing: &sonv1.SlotTiming{
+				EndTime: timestamppb.New(time.Now().AddDate(26, 0, 0)), Remaining: durationpb.New(6 * time.Minute), Length: durationpb.New(10 * time.Minute),
+			}})
+		}
+		assign(9, 10)
+		assign(8, 0)
+		until(1)
+		assign(8, 0)
+		until(16.5)
+		var got []int64
+		for _, e := range reports.After(0, 10) {
+			got = append(got, e.Report.GetSlot(), int64(e.Report.GetCounted().AsDuration().Minutes()), int64(e.Report.GetAppliedPowerDbm()))
+		}
+		if !slices.Equal(got, []int64{7, 6, 10, 8, 10, 10}) {
+			t.Errorf("the slots, minutes and powers are %v", got)
+		}
+	})
+}

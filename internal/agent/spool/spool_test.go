@@ -1,0 +1,80 @@
+package spool
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/boltfile"
+)
+
+func open(t *testing.T, dir string, limit int) *Spool {
+	t.Helper()
+	s, err := Open(dir, limit, boltfile.Synced)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = s.Close() })
+	return s
+}
+
+func (s *Spool) add(t *testing.T, site string, slots ...int64) (dropped int) {
+	t.Helper()
+	var reports []*sonv1.Report
+	for _, slot := range slots {
+		reports = append(reports, &sonv1.Report{Cell: "a", Slot: slot, Incarnation: 1})
+	}
+	dropped, err := s.Add(site, reports)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return dropped
+}
+
+func list(entries []Entry) (text string) {
+	for _, e := range entries {
+		text += fmt.Sprint(e.Site, e.Report.GetSlot(), " ")
+	}
+	return strings.TrimSpace(text)
+}
+
+func TestAReportStaysUntilItsOwnReceipt(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir, 10)
+	s.add(t, "x", 1, 2, 3)
+	s.add(t, "y", 3)
+	receipts := []*sonv1.Receipt{{Cell: "a", Slot: 3, Incarnation: 1}, {Cell: "a", Slot: 1, Incarnation: 2}, {Cell: "b", Slot: 2, Incarnation: 1}}
+	if err := s.Acknowledge(&sonv1.Acknowledgement{Site: "x", Receipts: receipts}); err != nil || s.Close() != nil {
+		t.Fatal(err)
+	}
+
+	s = open(t, dir, 10)
+	s.add(t, "y", 4)
+	all := s.After(0, 10)
+	if got := list(all) + " | " + list(s.After(all[1].Sequence, 1)); got != "x1 x2 y3 y4 | y3" {
+		t.Errorf("got %s", got)
+	}
+	if !s.Reported("x", "a", 1, 3) || s.Reported("x", "a", 2, 3) || s.Reported("x", "a", 1, 4) {
+		t.Error("the latest report is not remembered")
+	}
+}
+
+func TestAFullSpoolDropsItsOldest(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir, 3)
+	if dropped := s.add(t, "x", 1, 2) + s.add(t, "x", 3, 4, 5); dropped != 2 || s.Close() != nil {
+		t.Errorf("dropped %d", dropped)
+	}
+	if got := list(open(t, dir, 3).After(0, 10)); got != "x3 x4 x5" {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestAFailingDiskKeepsReportsInMemory(t *testing.T) {
+	s := open(t, t.TempDir(), 3)
+	_ = s.Close()
+	if _, err := s.Add("x", []*sonv1.Report{{Slot: 1}}); err == nil || list(s.After(0, 10)) != "x1" {
+		t.Errorf("got %v, with %v", err, s.After(0, 10))
+	}
+}

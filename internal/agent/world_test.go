@@ -1,0 +1,178 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/test/bufconn"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/agent/driver"
+	"sond/internal/agent/source"
+	"sond/internal/boltfile"
+	"sond/internal/controller"
+	"sond/internal/server"
+	"sond/internal/site/sitetest"
+	"sond/internal/store"
+)
+
+// A radio is one cell's equipment. It sees if counts were taken across a change of its power.
+type radio struct {
+	name string
+
+	mu                      sync.Mutex
+	dbm                     float64
+	off, deaf, blind, mixed bool // deaf ignores Set, and blind cannot count
+	writes, counts          int
+	latency                 time.Duration
+}
+
+func (r *radio) with(edit func(*radio)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	edit(r)
+}
+
+func (r *radio) Set(ctx context.Context, dbm float64) error {
+	sleep(ctx, r.latency)
+	r.with(func(r *radio) {
+		if r.writes++; !r.deaf {
+			r.dbm, r.mixed = dbm, r.mixed || dbm != r.dbm
+		}
+	})
+	return nil
+}
+
+func (r *radio) Read(context.Context) (reading driver.Reading, _ error) {
+	r.with(func(r *radio) { reading = driver.Reading{OnAir: !r.off, DBm: r.dbm} })
+	return reading, nil
+}
+
+func (r *radio) Restart(context.Context) error {
+	r.with(func(r *radio) { r.mixed = false })
+	return nil
+}
+
+func (r *radio) Collect(_ context.Context, w source.Window) (c source.Counts, err error) {
+	r.with(func(r *radio) {
+		report := sitetest.Report(r.name, w.Slot, r.dbm)
+		c = source.Counts{Covered: report.Covered, Uncovered: report.Uncovered, Attempts: report.RegistrationAttempts, Outside: report.OutsideTotal}
+		if r.counts++; r.blind || r.mixed {
+			c, err, r.mixed = source.Counts{}, errors.New("no counts, or counts of two powers"), false
+		}
+	})
+	return c, err
+}
+
+// A world is the real controller, server and agents, on a fake clock and an in-memory network.
+type world struct {
+	*controller.Controller
+	t        *testing.T
+	a, b     *radio
+	listener atomic.Pointer[bufconn.Listener]
+	stops    []func()
+
+	mu    sync.Mutex
+	dials []time.Time
+}
+
+var quiet = slog.New(slog.DiscardHandler)
+
+func inWorld(t *testing.T, spec *sonv1.Site, test func(*testing.T, *world)) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		w := &world{t: t, a: &radio{name: "a", dbm: 5}, b: &radio{name: "b", dbm: 5}}
+		bolt, err := store.OpenBolt(t.TempDir(), boltfile.Throwaway)
+		w.must(err)
+		w.Controller, err = controller.Open(bolt, quiet, func(time.Duration, error) {})
+		w.must(err)
+		w.put(spec)
+		test(t, w)
+		for _, stop := range w.stops {
+			stop()
+		}
+		w.Close()
+		w.must(bolt.Close())
+	})
+}
+
+func (w *world) must(err error) {
+	w.t.Helper()
+	if err != nil {
+		w.t.Fatal(err)
+	}
+}
+
+func (w *world) put(spec *sonv1.Site) {
+	w.t.Helper()
+	_, _, err := w.Put(spec, false)
+	w.must(err)
+}
+
+func (w *world) background(run func(context.Context) error) (stop func()) {
+	ctx, cancel := context.WithCancel(w.t.Context())
+	done := make(chan error, 1)
+	go func() { done <- run(ctx) }()
+	stop = sync.OnceFunc(func() {
+		cancel()
+		w.must(<-done)
+	})
+	w.stops = append(w.stops, stop)
+	return stop
+}
+
+// serve brings the link up. The controller's clock runs whether it is up or not.
+func (w *world) serve() (cut func()) {
+	listener := bufconn.Listen(1 << 16)
+	w.listener.Store(listener)
+	return w.background(func(ctx context.Context) error {
+		return server.Serve(ctx, w.Controller, server.NewMetrics(), quiet, listener, bufconn.Listen(1))
+	})
+}
+
+func (w *world) agent(spoolDir string, radios ...*radio) (stop func()) {
+	c := &Config{Name: "agent", Controller: "localhost:1", SpoolDir: spoolDir, SpoolLimit: 100, Durability: boltfile.Throwaway, Sites: []Site{{Name: "s"}}}
+	for _, r := range radios {
+		c.Sites[0].Cells = append(c.Sites[0].Cells, Cell{r.name, r, r})
+	}
+	dial := grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+		w.mu.Lock()
+		w.dials = append(w.dials, time.Now())
+		w.mu.Unlock()
+		return w.listener.Load().DialContext(ctx)
+	})
+	return w.background(func(ctx context.Context) error { return Run(ctx, c, quiet, dial) })
+}
+
+// until moves the clock to a minute of the test, which began at midnight.
+func until(minute float64) {
+	midnight := time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
+	time.Sleep(time.Until(midnight.Add(time.Duration(minute * float64(time.Minute)))))
+	synctest.Wait()
+}
+
+func (w *world) history() []*sonv1.SlotRecord {
+	records, err := w.History("s", store.Range{From: 1, Limit: 1000})
+	w.must(err)
+	return records
+}
+
+// outcomes gives each closed slot's skip reason, or "learned".
+func (w *world) outcomes() (words []string) {
+	for _, r := range w.history() {
+		if r.GetScore() != nil {
+			words = append(words, "learned")
+		} else {
+			words = append(words, sonv1.Word(r.GetSkipReason()))
+		}
+	}
+	return words
+}

@@ -1,0 +1,221 @@
+package controller
+
+import (
+	"errors"
+	"log/slog"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/boltfile"
+	"sond/internal/record"
+	"sond/internal/site"
+	"sond/internal/site/sitetest"
+	"sond/internal/store"
+)
+
+// A disk is the real store, which can be made slow or full.
+type disk struct {
+	store.Store
+	full    atomic.Bool
+	delay   atomic.Int64
+	commits atomic.Int64
+}
+
+func (d *disk) Commit(changes []*record.Change) error {
+	time.Sleep(time.Duration(d.delay.Load())) // on the bubble's clock
+	if d.commits.Add(1); d.full.Load() {
+		return errors.New("no space left on device")
+	}
+	return d.Store.Commit(changes)
+}
+
+type fixture struct {
+	*Controller
+	t    *testing.T
+	disk *disk
+}
+
+func (f *fixture) must(err error) {
+	f.t.Helper()
+	if err != nil {
+		f.t.Fatal(err)
+	}
+}
+
+func (f *fixture) open() {
+	var err error
+	f.Controller, err = Open(f.disk, slog.New(slog.DiscardHandler), func(time.Duration, error) {})
+	f.must(err)
+}
+
+// inBubble runs a test on a fake clock, which starts at midnight UTC.
+func inBubble(t *testing.T, test func(*testing.T, *fixture)) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		bolt, err := store.OpenBolt(t.TempDir(), boltfile.Throwaway)
+		f := &fixture{t: t, disk: &disk{Store: bolt}}
+		f.must(err)
+		f.open()
+		test(t, f)
+		f.Close()
+		f.must(bolt.Close())
+	})
+}
+
+func (f *fixture) put(spec *sonv1.Site) {
+	f.t.Helper()
+	_, _, err := f.Put(spec, false)
+	f.must(err)
+}
+
+func (f *fixture) status(name string) *sonv1.SiteStatus {
+	f.t.Helper()
+	view, err := f.View(name)
+	f.must(err)
+	return view.Status
+}
+
+func (f *fixture) report(name string) error {
+	view, err := f.View(name)
+	if err == nil {
+		_, _, err = f.Submit(name, sitetest.Reports(view.Status.GetAssignment()), site.AllOrNone)
+	}
+	return err
+}
+
+func pass(d time.Duration) {
+	time.Sleep(d)
+	synctest.Wait()
+}
+
+func TestTimersOpenAndCloseSlots(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Timed(sitetest.Spec("s", "cbpa"), "15m", "2m"))
+		watcher, stop := f.Watch([]string{"s"})
+		defer stop()
+		watcher.Take()
+		pass(15 * time.Minute)
+		if st := f.status("s"); st.GetAssignment().GetSlot() != 2 || st.GetTotals().GetSkipped() != nil || len(watcher.Take()) != 1 {
+			t.Errorf("at the slot's end: %v", st)
+		}
+		pass(2 * time.Minute)
+		if st := f.status("s"); st.GetTotals().GetSkipped()[0].GetSlots() != 1 || len(watcher.Take()) != 0 {
+			t.Errorf("after the grace: %v", st)
+		}
+	})
+}
+
+func TestARestartGoesOnWhereItStopped(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Spec("lockstep", "cbpa-sc"))
+		f.put(sitetest.Timed(sitetest.Spec("timed", "cbpa-sc"), "15m", "2m"))
+		for range 20 {
+			f.must(f.report("lockstep"))
+		}
+		before := f.status("lockstep")
+		f.Close()
+		if err := f.report("lockstep"); !errors.Is(err, ErrUnavailable) {
+			t.Errorf("a closed controller gives %v", err)
+		}
+		pass(7 * 24 * time.Hour)
+		f.open()
+		if after := f.status("lockstep"); !proto.Equal(before, after) {
+			t.Errorf("%v became %v", before, after)
+		}
+		if slot := f.status("timed").GetAssignment().GetSlot(); slot != 7*96+1 {
+			t.Errorf("a week later it is in slot %d", slot)
+		}
+	})
+}
+
+func TestAFailedCommitChangesNothing(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Spec("s", "cbpa"))
+		f.put(sitetest.Timed(sitetest.Spec("timed", "cbpa"), "1m", "1m"))
+		before := f.status("s")
+		f.disk.full.Store(true)
+		_, _, errPut := f.Put(sitetest.Spec("new", "cbpa"), false)
+		for _, err := range []error{f.report("s"), f.Delete("s"), errPut} {
+			if !errors.Is(err, ErrUnavailable) {
+				t.Errorf("got %v", err)
+			}
+		}
+		pass(90 * time.Second)
+		if !proto.Equal(before, f.status("s")) || len(f.Views()) != 2 || f.status("timed").GetAssignment().GetSlot() != 1 || f.Ready() == nil {
+			t.Error("something showed that was not stored")
+		}
+
+		f.disk.full.Store(false)
+		pass(retryAfter)
+		f.must(errors.Join(f.Ready(), f.report("s")))
+		if f.status("s").GetTotals().GetLearnedSlots() != 1 || f.status("timed").GetAssignment().GetSlot() != 2 {
+			t.Errorf("after recovery: %v", f.Views())
+		}
+	})
+}
+
+func TestSitesShareCommitsAndNothingShowsBeforeItsOwn(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		const sites = 200
+		for i := range sites {
+			f.put(sitetest.Spec(strconv.Itoa(i), "bpa"))
+		}
+		f.disk.delay.Store(int64(time.Second))
+		f.disk.commits.Store(0)
+		var all sync.WaitGroup
+		for i := range sites {
+			all.Go(func() {
+				if err := f.report(strconv.Itoa(i)); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		synctest.Wait()
+		if slices.ContainsFunc(f.Views(), func(v *View) bool { return v.Status.GetAssignment().GetSlot() != 1 }) {
+			t.Error("a slot closed before its commit")
+		}
+		if all.Wait(); f.disk.commits.Load() > 2 {
+			t.Errorf("%d sites took %d commits", sites, f.disk.commits.Load())
+		}
+	})
+}
+
+func TestASiteMadeAgainIsAnother(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Spec("s", "cbpa"))
+		f.must(f.report("s"))
+		old := f.status("s").GetAssignment()
+		f.must(f.Delete("s"))
+		if _, ok := errors.AsType[*NotFoundError](f.report("s")); !ok {
+			t.Error("a deleted site is found")
+		}
+		pass(time.Second)
+		f.put(sitetest.Spec("s", "cbpa"))
+		history, err := f.History("s", store.Range{From: 1, Limit: 9})
+		if a := f.status("s").GetAssignment(); err != nil || history != nil || a.GetSlot() != 1 || a.GetIncarnation() == old.GetIncarnation() {
+			t.Errorf("got %v, with history %v, %v", a, history, err)
+		}
+	})
+}
+
+func TestAPanicUndoesOnlyItsStep(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Spec("s", "cbpa"))
+		f.must(f.report("s"))
+		_, err := f.step("s", existing, func(e *entry, now time.Time) error {
+			e.site.Reset(now)
+			panic("a bug")
+		})
+		if f.must(f.report("s")); err == nil || f.status("s").GetBest() == nil || f.status("s").GetEstimatedRegret() == 0 {
+			t.Errorf("got %v, and then %v", err, f.status("s"))
+		}
+	})
+}

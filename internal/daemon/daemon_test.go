@@ -1,0 +1,271 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	healthpb "google.golang.org/grpc/health/grpc_health_v1"
+	reflectionpb "google.golang.org/grpc/reflection/grpc_reflection_v1"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/encoding/protowire"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/boltfile"
+	"sond/internal/link"
+	"sond/internal/site/sitetest"
+)
+
+type fixture struct {
+	*Daemon
+	t     *testing.T
+	conn  *grpc.ClientConn
+	sites sonv1.SiteServiceClient
+	stop  func() error
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func options(dir string) Options {
+	return Options{DataDir: dir, GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0", Durability: boltfile.Throwaway, Log: slog.New(slog.DiscardHandler)}
+}
+
+func serve(t *testing.T, sites ...string) *fixture {
+	t.Helper()
+	d, err := Open(t.Context(), options(t.TempDir()))
+	must(t, err)
+	ctx, cancel := context.WithCancel(t.Context())
+	done := make(chan error, 1)
+	go func() { done <- d.Run(ctx) }()
+	f := &fixture{Daemon: d, t: t, stop: sync.OnceValue(func() error { cancel(); return <-done })}
+	f.conn, err = link.Dial(d.GRPCAddr())
+	must(t, err)
+	t.Cleanup(func() { must(t, errors.Join(f.conn.Close(), f.stop())) })
+	f.sites = sonv1.NewSiteServiceClient(f.conn)
+	for _, name := range sites {
+		f.put(sitetest.Spec(name, "cbpa"))
+	}
+	return f
+}
+
+func (f *fixture) put(spec *sonv1.Site) {
+	f.t.Helper()
+	_, err := f.sites.PutSite(f.t.Context(), &sonv1.PutSiteRequest{Site: spec})
+	must(f.t, err)
+}
+
+func (f *fixture) play(name string, slots int) {
+	f.t.Helper()
+	for range slots {
+		reply, err := f.sites.GetAssignment(f.t.Context(), &sonv1.GetAssignmentRequest{Name: name})
+		must(f.t, err)
+		_, err = f.sites.SubmitReports(f.t.Context(), &sonv1.SubmitReportsRequest{Name: name, Reports: sitetest.Reports(reply.GetAssignment())})
+		must(f.t, err)
+	}
+}
+
+type stream struct {
+	sonv1.AgentService_AttachClient
+	t           *testing.T
+	assignments []*sonv1.Assignment // that came while it waited for something else
+}
+
+func (f *fixture) attach(sites ...string) *stream {
+	f.t.Helper()
+	s, err := sonv1.NewAgentServiceClient(f.conn).Attach(f.t.Context())
+	must(f.t, err)
+	hello := &sonv1.Hello{Agent: "gateway"}
+	for _, name := range sites {
+		hello.Sites = append(hello.Sites, &sonv1.SiteCells{Site: name, Cells: []string{"a"}})
+	}
+	must(f.t, s.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}}))
+	return &stream{AgentService_AttachClient: s, t: f.t}
+}
+
+func (s *stream) next() *sonv1.AttachResponse {
+	s.t.Helper()
+	reply, err := s.Recv()
+	must(s.t, err)
+	return reply
+}
+
+func batch(site string, reports ...*sonv1.Report) *sonv1.AttachRequest {
+	return &sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: &sonv1.ReportBatch{Site: site, Reports: reports}}}
+}
+
+// report returns each receipt's verdict and problem.
+func (s *stream) report(site string, reports ...*sonv1.Report) (receipts []string) {
+	s.t.Helper()
+	must(s.t, s.Send(batch(site, reports...)))
+	for receipts == nil {
+		reply := s.next()
+		if a := reply.GetAssignment(); a != nil {
+			s.assignments = append(s.assignments, a)
+		}
+		for _, r := range reply.GetAcknowledgement().GetReceipts() {
+			receipts = append(receipts, strings.TrimSpace(sonv1.Word(r.GetVerdict())+" "+r.GetProblem()))
+		}
+	}
+	return receipts
+}
+
+func TestOneStreamServesManySitesAndOutlivesWrongReports(t *testing.T) {
+	f := serve(t, "one")
+	s := f.attach("one", "two")
+	first := s.next().GetAssignment()
+	if unknown := s.next().GetUnknownSite(); first.GetSlot() != 1 || unknown.GetSite() != "two" {
+		t.Fatalf("on connecting: %v and %v", first, unknown)
+	}
+	f.put(sitetest.Spec("two", "bpa"))
+	if a := s.next().GetAssignment(); a.GetSite() != "two" {
+		t.Fatalf("when the site is made: %v", a)
+	}
+
+	reports := sitetest.Reports(first)
+	got := slices.Concat(
+		s.report("one", sitetest.Report("c", 1, 5), reports[0], sitetest.Report("b", 9, 5)),
+		s.report("absent", reports[0]),
+		s.report("one", reports...),
+	)
+	for i, want := range []string{`refused cell: unknown cell "c"`, "accepted", "refused slot: slot 9", `refused there is no site "absent"`, "repeated", "accepted"} {
+		if !strings.HasPrefix(got[i], want) {
+			t.Errorf("receipt %d is %q, want %q", i, got[i], want)
+		}
+	}
+	if s.assignments == nil {
+		s.assignments = append(s.assignments, s.next().GetAssignment())
+	}
+	if a := s.assignments[0]; a.GetSlot() != 2 || a.GetRevision() <= first.GetRevision() {
+		t.Errorf("after the slot: %v", a)
+	}
+	st, err := f.sites.GetSiteStatus(t.Context(), &sonv1.GetSiteStatusRequest{Name: "one"})
+	if cells := st.GetStatus().GetCells(); err != nil || !slices.Equal(cells[0].GetAgents(), []string{"gateway"}) || cells[1].GetAgents() != nil {
+		t.Errorf("the cells are %v, %v", cells, err)
+	}
+}
+
+func TestAStreamThatIsClosedStillGetsItsAnswers(t *testing.T) {
+	s := serve(t, "s").attach()
+	must(t, errors.Join(s.Send(batch("s", sitetest.Report("a", 1, 5))), s.CloseSend()))
+	ack := s.next().GetAcknowledgement()
+	if _, err := s.Recv(); len(ack.GetReceipts()) != 1 || !errors.Is(err, io.EOF) {
+		t.Errorf("got %v, and then %v", ack, err)
+	}
+}
+
+func TestAStreamMustBeginWithHello(t *testing.T) {
+	s, err := sonv1.NewAgentServiceClient(serve(t).conn).Attach(t.Context())
+	must(t, err)
+	must(t, s.Send(batch("s")))
+	if _, err := s.Recv(); status.Code(err) != codes.InvalidArgument {
+		t.Errorf("got %v", err)
+	}
+}
+
+// stall attaches an agent that never reads, and sends it far more answers than its link can hold.
+func (f *fixture) stall(site string) {
+	f.t.Helper()
+	conn, err := link.Dial(f.GRPCAddr(), grpc.WithStaticStreamWindowSize(1<<16))
+	must(f.t, err)
+	f.t.Cleanup(func() { _ = conn.Close() })
+	s := (&fixture{t: f.t, conn: conn}).attach(site)
+	for range 50 {
+		must(f.t, s.Send(batch(site, slices.Repeat([]*sonv1.Report{{Cell: "nowhere"}}, sonv1.MaxBatch)...)))
+	}
+}
+
+func TestAStalledAgentHoldsUpNeitherOthersNorAShutdown(t *testing.T) {
+	f := serve(t, "s")
+	f.stall("s")
+	s := f.attach("s")
+	f.play("s", 100)
+	for s.next().GetAssignment().GetSlot() != 101 {
+		continue
+	}
+	must(t, f.stop())
+	if _, err := s.Recv(); status.Code(err) != codes.Unavailable {
+		t.Errorf("the stream ended with %v", err)
+	}
+}
+
+func TestPagesHoldEverythingOnce(t *testing.T) {
+	f := serve(t, "c", "a", "b")
+	f.play("a", 7)
+	for newestFirst, want := range map[bool]string{false: "1234567", true: "7654321"} {
+		got := ""
+		for r, err := range link.History(t.Context(), f.sites, &sonv1.ListHistoryRequest{Name: "a", PageSize: 3, NewestFirst: newestFirst}) {
+			must(t, err)
+			got += strconv.FormatInt(r.GetSlot(), 10)
+		}
+		if got != want {
+			t.Errorf("history is %s, want %s", got, want)
+		}
+	}
+	first, err := f.sites.ListSites(t.Context(), &sonv1.ListSitesRequest{PageSize: 2})
+	must(t, err)
+	second, err := f.sites.ListSites(t.Context(), &sonv1.ListSitesRequest{PageSize: 2, PageToken: first.GetNextPageToken()})
+	if err != nil || len(first.GetSites()) != 2 || len(second.GetSites()) != 1 || second.GetSites()[0].GetName() != "c" || second.GetNextPageToken() != "" {
+		t.Errorf("the pages are %v and %v, %v", first, second, err)
+	}
+}
+
+func TestThePowersSettleOnTheBest(t *testing.T) {
+	f := serve(t, "s")
+	f.play("s", 200)
+	reply, err := f.sites.GetSiteStatus(t.Context(), &sonv1.GetSiteStatusRequest{Name: "s"})
+	if st := reply.GetStatus(); err != nil || st.GetState() != sonv1.SiteState_SITE_STATE_AT_BEST || !maps.Equal(st.GetAssignment().GetPowersDbm(), sitetest.Best) {
+		t.Errorf("got %v, %v", st, err)
+	}
+}
+
+func TestAFieldFromALaterReleaseIsNotIgnoredInASite(t *testing.T) {
+	spec := sitetest.Spec("s", "cbpa")
+	spec.GetPower().ProtoReflect().SetUnknown(protowire.AppendVarint(protowire.AppendTag(nil, 99, protowire.VarintType), 1))
+	_, err := serve(t).sites.PutSite(t.Context(), &sonv1.PutSiteRequest{Site: spec})
+	if status.Code(err) != codes.InvalidArgument || !strings.Contains(err.Error(), "site.power") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestHealthAndReflection(t *testing.T) {
+	f := serve(t)
+	health, err := healthpb.NewHealthClient(f.conn).Check(t.Context(), &healthpb.HealthCheckRequest{Service: "son.v1.AgentService"})
+	if health.GetStatus() != healthpb.HealthCheckResponse_SERVING {
+		t.Errorf("health is %v, %v", health, err)
+	}
+	s, err := reflectionpb.NewServerReflectionClient(f.conn).ServerReflectionInfo(t.Context())
+	must(t, err)
+	must(t, s.Send(&reflectionpb.ServerReflectionRequest{MessageRequest: &reflectionpb.ServerReflectionRequest_ListServices{}}))
+	if reply, err := s.Recv(); !strings.Contains(reply.String(), "son.v1.SiteService") {
+		t.Errorf("reflection gives %v, %v", reply, err)
+	}
+}
+
+func TestOnlyLoopbackIsServed(t *testing.T) {
+	for _, addr := range []string{":0", "0.0.0.0:0", "[::]:0"} {
+		for _, edit := range []func(*Options){func(o *Options) { o.GRPCAddr = addr }, func(o *Options) { o.HTTPAddr = addr }} {
+			o := options(filepath.Join(t.TempDir(), "data"))
+			edit(&o)
+			_, err := Open(t.Context(), o)
+			if _, made := os.Stat(o.DataDir); !errors.Is(err, link.ErrNotLoopback) || made == nil {
+				t.Errorf("%s: got %v, or the folder was made", addr, err)
+			}
+		}
+	}
+}

@@ -1,0 +1,117 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"math"
+	"runtime"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/power"
+	"sond/internal/sim/scenario"
+)
+
+func builtin(tb testing.TB, name string) *Case {
+	tb.Helper()
+	s, err := scenario.Builtin(name)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	c, err := NewCase(s)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return c
+}
+
+func compare(tb testing.TB, c *Case, o Options, policies ...string) []*Result {
+	tb.Helper()
+	var entrants []Entrant
+	for _, name := range policies {
+		e, err := c.Entrant(name)
+		if err != nil {
+			tb.Fatal(err)
+		}
+		entrants = append(entrants, e)
+	}
+	result, err := Compare(tb.Context(), c, entrants, o)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return result.Results
+}
+
+func TestTheSeedAloneDecidesTheResult(t *testing.T) {
+	c, ignoreTime := builtin(t, "shop"), cmpopts.IgnoreFields(Result{}, "SlotTime")
+	on := func(cores int, seed uint64) []*Result {
+		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
+		return compare(t, c, Options{Slots: 200, Runs: 3, Seed: seed}, Policies()...)
+	}
+	one := on(1, 1)
+	if diff := cmp.Diff(one, on(7, 1), ignoreTime); diff != "" || cmp.Equal(one, on(1, 2), ignoreTime) {
+		t.Errorf("the cores mattered, or the seed did not:\n%s", diff)
+	}
+}
+
+func TestJudgingACourseAcrossAChange(t *testing.T) {
+	c := builtin(t, "shop")
+	y, low := NewYardstick(c, 2000), power.Setting{-10, -10}
+	before, after := y.OptimumAt(1500), y.OptimumAt(1501)
+	v, loss := y.judge(Course{Spans: []Span{{low, 10}, {before.Setting, 1590}, {after.Setting, 400}}, Believed: before.Setting})
+	want := Verdict{
+		NetLoss: 10*(before.PIF-y.PIF(low, 1)) + 100*(after.PIF-y.PIF(before.Setting, 1501)) +
+			0.2*(low.Travel(before.Setting)+before.Setting.Travel(after.Setting)),
+		Switches: 2, FinalPIF: y.PIF(before.Setting, 2000), Converged: 11,
+	}
+	if diff := cmp.Diff(want, v, cmpopts.EquateApprox(1e-9, 0)); diff != "" || len(loss) != 2000 || before.Setting.Equal(after.Setting) {
+		t.Errorf("over %d slots:\n%s", len(loss), diff)
+	}
+}
+
+func TestAFloorPlanAsPriorStartsAtTheOptimumAndSparesTheWorstSettings(t *testing.T) {
+	flat := builtin(t, "office")
+	informed, err := flat.With(func(s *sonv1.Site) { s.Policy.Name, s.Policy.Prior = "cbpa", Prior(flat.Config, flat.Scenario) })
+	if err != nil {
+		t.Fatal(err)
+	}
+	courses, err := Play(t.Context(), flat, []Entrant{{"cbpa", informed.Config}}, Options{Slots: 500, Runs: 1, Seed: 1})
+	if err != nil {
+		t.Fatal(err)
+	}
+	y := NewYardstick(flat, 500)
+	for i, span := range courses[0][0].Spans {
+		// Five deviations of the prior are 7.5 PIF.
+		if gap := y.OptimumAt(1).PIF - y.PIF(span.Setting, 1); gap > 7.5 || i == 0 && gap > ConvergedGap {
+			t.Errorf("setting %d is %v, which is %.1f short", i+1, span.Setting, gap)
+		}
+	}
+}
+
+func TestListenFollowsTheMacroSignal(t *testing.T) {
+	// The cell is 127.3 m from the macro cell, behind one wall, and must reach 10 m with 10 dB to spare.
+	want := 40 - (15.3 + 37.6*math.Log10(math.Hypot(88, 92)) + 20) + (38.46 + 20) + 10
+	if got := builtin(t, "warehouse-1").listen()[0]; math.Abs(got-want) > 0.05 {
+		t.Errorf("got %g dBm, want %g", got, want)
+	}
+}
+
+func TestMargin(t *testing.T) {
+	// Student's t for two degrees of freedom is 4.303.
+	if got := MeanOf([]float64{1, 2, 3}); got.Value != 2 || math.Abs(got.Margin-4.303/math.Sqrt(3)) > 1e-3 {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestAnInterruptedSimulationStops(t *testing.T) {
+	c := builtin(t, "office")
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	o := Options{Slots: maxSlots, Runs: 10, Progress: func(int64, int64) { cancel() }}
+	if _, err := Play(ctx, c, []Entrant{{"own", c.Config}}, o); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v", err)
+	}
+}

@@ -1,0 +1,187 @@
+package survey
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"sond/internal/textfile"
+)
+
+// read guesses what the layout leaves open, unless it names the transmitters.
+func read(text string, layout Layout) (*Survey, error) {
+	decoded, err := textfile.Decode([]byte(text))
+	if err != nil {
+		return nil, fmt.Errorf("t.csv: %w", err)
+	}
+	table, err := Parse("t.csv", decoded)
+	if err == nil && layout.Transmitters == nil {
+		layout, err = Guess(table, layout)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return Read(table, layout)
+}
+
+// show writes each scan as "zone: transmitter level ...", folded.
+func show(s *Survey, err error) string {
+	if err != nil {
+		return err.Error()
+	}
+	var scans []string
+	for _, scan := range s.Scans {
+		var levels []string
+		for _, l := range scan.Levels {
+			levels = append(levels, fmt.Sprint(label(s.Transmitters.List[l.Transmitter]), " ", l.DBm))
+		}
+		slices.Sort(levels)
+		scans = append(scans, label(s.Zones.List[scan.Zone])+": "+strings.Join(levels, " "))
+	}
+	return strings.Join(append(scans, s.Notes...), " | ")
+}
+
+const clean = "floor,x,y,ap1,ap2\n3,1.5,2,-56.5,100\n3,-2,2,,-70\n5,1,2,-80,-61\n"
+
+func TestATableMeansTheSameHoweverItWasSaved(t *testing.T) {
+	const want = "3: ap1 -56.5 | 3: ap2 -70 | 5: ap1 -80 ap2 -61"
+	replace := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(clean) }
+	german := replace(",", ";", ".", ",")
+	for name, text := range map[string]string{
+		"clean":              clean,
+		"tabs":               replace(",", "\t"),
+		"semicolons":         german,
+		"quoted commas":      replace("-56.5", `"-56,5"`),
+		"sep line":           "sep=;\r\n" + german,
+		"BOM and CRLF":       "\ufeff" + replace("\n", "\r\n"),
+		"UTF-16":             "\xff\xfe" + strings.Join(strings.Split(clean, ""), "\x00") + "\x00",
+		"Windows-1252":       "B\xfcro \x96 Messung\n" + replace("-", "\x96"),
+		"title":              "Survey; first, second\nDate:,2026-03-02,,,\n,,,,\n" + clean,
+		"title, semicolons":  "Survey, 3rd floor;;;;\n\n" + german,
+		"empty rows":         replace("\n", "\n\n,,,,\n"),
+		"header's spelling":  replace("floor", " Floor ", "ap1", "AP 1", "ap2", "Ap_2 (dBm)"),
+		"typographic minus":  replace("-56", "−56", "-70", "–70"),
+		"spaces":             replace(",", " ,\u00a0"),
+		"trailing separator": replace("\n", ",\n"),
+		"short row":          replace(",100", ""),
+		"numbers reformed":   replace("\n3,-", "\n3.0,-", "100", "100.00", "-70", "-70 dBm", "-80", "-8.0E+01"),
+		"words for missing":  replace(",,", ",N/A,", "100", "–"),
+		"header repeated":    replace("\n5", "\nfloor,x,y,ap1,ap2\n5"),
+		"long":               "scan,floor,cell,rsrp\n1,3,ap1,-56.5\n2,3,ap2,-70\n3,5,ap2,-61\n1,3,ap2,100\n3,5,AP1,-80\n",
+	} {
+		for _, layout := range []Layout{{}, {Zone: "floor", Transmitters: []string{"ap1", "ap2"}, NotHeard: []string{"100"}}} {
+			if got := show(read(text, layout)); got != want {
+				t.Errorf("%s, with %+v: got %s", name, layout, got)
+			}
+		}
+	}
+}
+
+func TestWhatIsAmbiguousNamesItsLineAndColumn(t *testing.T) {
+	wide := Layout{Zone: "floor", Transmitters: []string{"ap1", "ap2"}}
+	const head = "floor,ap1,ap2\n3,-50,-60\n"
+	for _, c := range []struct {
+		text   string
+		layout Layout
+		want   string
+	}{
+		{head + "3,100,-60", wide, `t.csv:3: column "ap1": 100 dBm is impossible`},
+		{head + "3,-50,0", wide, `t.csv:3: column "ap2": 0 dBm is impossible`},
+		{head + "3,-565,-60", Layout{}, `t.csv:3: column "ap1": -565 dBm is impossible`},
+		{"sep=,\ntitle\n" + head + "3,weak,-60", wide, `t.csv:5: column "ap1": "weak" is not a level`},
+		{head + "3,-Inf,-60", wide, `"-Inf" is not a level`},
+		{head + "3,-50,5,-60", wide, `t.csv:3: column 4 holds "-60", but the header has only 3`},
+		{head + ",-50,-60", wide, `t.csv:3: column "floor": the row has levels but no zone`},
+		{head + "\"3,-50,-60\n3,-50,-60\n", wide, `t.csv:3: column "floor": a quote opens here`},
+		{"floor,ap1,AP1\n3,-50,-60", wide, `t.csv:1: columns 2 and 3 are both named "ap1"`},
+		{head, Layout{Zone: "room"}, `there is no column "room"; the columns are floor, ap1, ap2`},
+		{"time,cell,rsrp\n9:00,a,-50\n9:00,a,-60", Layout{}, `t.csv:3: column "time": "a": one scan has two levels`},
+		{"cell,rsrp\na,-50", Layout{}, "nothing says which rows make one scan"},
+		{"a,b\n1,2", Layout{}, "no column holds levels"},
+		{"3,-50,-60\n3,-50,-60", wide, "t.csv has no header"},
+		{"", wide, "t.csv has no header"},
+	} {
+		if got := show(read(c.text, c.layout)); !strings.Contains(got, c.want) {
+			t.Errorf("%q: got %s, want %s", c.text, got, c.want)
+		}
+	}
+}
+
+const (
+	sigCap = "timestamp,latitude,longitude,pci,lte-earfcn/nr-arfcn,rsrp,\n" +
+		"t1,45,-30,7,100,-95,\nt1,45,-30,7,200,-99,\nt1,45,-30,7,100,-97,\nt1,45,-30,8,100,NaN,\n" +
+		"t2,45.001,-30,unknown,100,-90,\nt2,45.001,-30,8,100,2147483647,\nt2,45.001,-30,9,100,-101,\n"
+	gNetTrack = "Longitude\tLatitude\tNetworkTech\tLevel\tARFCN\tPSC\tNCell1\tNARFCN1\tNRxLev1\tNCell2\tNARFCN2\tNRxLev2\r\n" +
+		"-30\t45\t4G\t-104\t100\t7\r\n-30\t45\t4G\t-90\t100\t8\t7\t100\t-99\t9\t100\t-200\r\n-30\t45\t4G\t-\t100\t8\t9\t100\t-98\t7\t100\t-97\r\n"
+)
+
+func TestAppExports(t *testing.T) {
+	for text, want := range map[string]string{
+		sigCap:    `: 7@100 -95 7@200 -99 | : 9@100 -101 | impossible levels left out: 1, the first at t.csv:7: column "rsrp": 2147483647 dBm`,
+		gNetTrack: `: 7@100 -104 | : 7@100 -99 8@100 -90 | : 7@100 -97 9@100 -98 | impossible levels left out: 1, the first at t.csv:3: column "NRxLev2": -200 dBm`,
+	} {
+		if s, err := read(text, Layout{}); show(s, err) != want || !s.Geographic {
+			t.Errorf("got %s", show(s, err))
+		}
+	}
+}
+
+func FuzzRead(f *testing.F) {
+	for _, seed := range []string{clean, sigCap, gNetTrack, "sep=;\nscan;zone;cell;level\n1;a;b;\"-5,5\"\n"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		s, err := read(text, Layout{})
+		if err != nil {
+			if !strings.HasPrefix(err.Error(), "t.csv") {
+				t.Errorf("the error does not name the file: %v", err)
+			}
+			return
+		}
+		for _, scan := range s.Scans {
+			if len(scan.Levels) == 0 || slices.ContainsFunc(scan.Levels, func(l Level) bool { return !possible(l.DBm) }) {
+				t.Errorf("took %+v", scan)
+			}
+		}
+		Summarize(Walk{s, make([]bool, len(s.Zones.List))}).Cast()
+	})
+}
+
+// BenchmarkTenTimesTheRows reads 20,000 rows and 200,000, in turns.
+func BenchmarkTenTimesTheRows(b *testing.B) {
+	for name, row := range map[string]func(i int) string{
+		"wide": func(i int) string { return fmt.Sprintf("%d,%d.5,7,-%d,100,-%d.5,,-70\n", i%4, i, 40+i%50, 45+i%37) },
+		"long": func(i int) string { return fmt.Sprintf("%d,%d,ap%d,-%d\n", i/5, i/5%4, i%23, 40+i%50) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			var texts [2]string
+			for size, rows := range []int{20_000, 200_000} {
+				lines := []string{map[string]string{"wide": "floor,x,y,a,b,c,d,e\n", "long": "scan,floor,cell,rsrp\n"}[name]}
+				for i := range rows {
+					lines = append(lines, row(i))
+				}
+				texts[size] = strings.Join(lines, "")
+			}
+			var took, allocated [2]float64
+			for b.Loop() {
+				for size, text := range texts {
+					var before, after runtime.MemStats
+					runtime.GC()
+					runtime.ReadMemStats(&before)
+					began := time.Now()
+					if _, err := read(text, Layout{}); err != nil {
+						b.Fatal(err)
+					}
+					took[size] += time.Since(began).Seconds()
+					runtime.ReadMemStats(&after)
+					allocated[size] += float64(after.TotalAlloc - before.TotalAlloc)
+				}
+			}
+			b.ReportMetric(took[1]/took[0], "times-the-time")
+			b.ReportMetric(allocated[1]/allocated[0], "times-the-memory")
+		})
+	}
+}

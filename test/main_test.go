@@ -1,0 +1,140 @@
+//go:build unix
+
+package test
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// bin holds sond and sbs-agent, built once.
+var bin string
+
+func TestMain(m *testing.M) {
+	var err error
+	if bin, err = os.MkdirTemp("", "sond-test-"); err != nil {
+		panic(err)
+	}
+	defer func() { _ = os.RemoveAll(bin) }()
+	if out, err := exec.Command("go", "build", "-o", bin, "../cmd/...").CombinedOutput(); err != nil { //nolint:noctx // there is no test yet
+		panic(fmt.Sprintf("%v\n%s", err, out))
+	}
+	m.Run()
+}
+
+// patience bounds a wait for something that should come at once. Only a failing test spends it.
+const patience = 90 * time.Second
+
+// A logLine has the fields of both programs' logs that tests look at.
+type logLine struct {
+	Msg, GRPC, HTTP, Cell, Verdict string
+	Slot                           int64
+}
+
+// A process is one of the programs, with a JSON log.
+type process struct {
+	cmd  *exec.Cmd
+	done chan struct{}
+
+	mu      sync.Mutex
+	lines   []logLine
+	raw     string
+	changed chan struct{}
+}
+
+func start(dir, program string, args ...string) (*process, error) {
+	p := &process{done: make(chan struct{}), changed: make(chan struct{}, 1)}
+	p.cmd = exec.Command(filepath.Join(bin, program), append(args, "--log-format=json", "--log-level=debug")...) //nolint:noctx // stop ends it
+	p.cmd.Dir = dir
+	stderr, err := p.cmd.StderrPipe()
+	if err != nil {
+		return nil, err
+	}
+	if err := p.cmd.Start(); err != nil {
+		return nil, err
+	}
+	go func() {
+		defer close(p.done)
+		for scanner := bufio.NewScanner(stderr); scanner.Scan(); {
+			var line logLine
+			_ = json.Unmarshal(scanner.Bytes(), &line)
+			p.mu.Lock()
+			p.lines, p.raw = append(p.lines, line), p.raw+scanner.Text()+"\n"
+			p.mu.Unlock()
+			select {
+			case p.changed <- struct{}{}:
+			default:
+			}
+		}
+		_ = p.cmd.Wait()
+	}()
+	return p, nil
+}
+
+// await returns the nth line with a message, once it is logged.
+func (p *process) await(msg string, n int) (logLine, error) {
+	timeout, ended := time.After(patience), false
+	for {
+		p.mu.Lock()
+		lines, raw, left := p.lines, p.raw, n
+		p.mu.Unlock()
+		for _, line := range lines {
+			if line.Msg != msg {
+				continue
+			}
+			if left--; left == 0 {
+				return line, nil
+			}
+		}
+		if ended {
+			return logLine{}, fmt.Errorf("%s did not log %q %d times:\n%s", p.cmd.Path, msg, n, raw)
+		}
+		select {
+		case <-p.changed:
+		case <-p.done:
+			ended = true
+		case <-timeout:
+			ended = true
+		}
+	}
+}
+
+// stop signals the process, and returns its exit code.
+func (p *process) stop(signal syscall.Signal) int {
+	_ = p.cmd.Process.Signal(signal)
+	select {
+	case <-p.done:
+	case <-time.After(patience):
+		_ = p.cmd.Process.Kill()
+		<-p.done
+	}
+	return p.cmd.ProcessState.ExitCode()
+}
+
+// serve starts a controller on dir/data, and returns its gRPC address once it listens.
+func serve(dir, grpcAddr string) (*process, string, error) {
+	p, err := start(dir, "sond", "serve", "--insecure", "--data-dir=data", "--grpc-addr="+grpcAddr, "--http-addr=127.0.0.1:0")
+	if err != nil {
+		return nil, "", err
+	}
+	line, err := p.await("serving without TLS", 1)
+	if err != nil {
+		p.stop(syscall.SIGKILL)
+	}
+	return p, line.GRPC, err
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

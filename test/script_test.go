@@ -1,0 +1,69 @@
+//go:build unix
+
+package test
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"syscall"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+)
+
+// samples holds public surveys that are not part of the project. Scripts that need them skip without.
+const samples = "../../shared"
+
+func TestScripts(t *testing.T) {
+	t.Parallel()
+	samples, err := filepath.Abs(samples)
+	must(t, err)
+	testscript.Run(t, testscript.Params{
+		Dir: "testdata/script", RequireExplicitExec: true, RequireUniqueNames: true,
+		Setup: func(env *testscript.Env) error {
+			env.Setenv("PATH", bin+string(os.PathListSeparator)+env.Getenv("PATH"))
+			env.Setenv("SAMPLES", samples)
+			return nil
+		},
+		Condition: func(string) (bool, error) { // [samples]
+			_, err := os.Stat(filepath.Join(samples, "surveys"))
+			return err == nil, nil
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"serve": serveCommand, "agent": agentCommand, "windows": windowsCommand},
+	})
+}
+
+// serve starts a controller on a free port, for the rest of the script.
+func serveCommand(ts *testscript.TestScript, _ bool, _ []string) {
+	p, addr, err := serve(ts.MkAbs("."), "127.0.0.1:0")
+	ts.Check(err)
+	ts.Defer(func() { p.stop(syscall.SIGKILL) })
+	ts.Setenv("SOND_CONTROLLER", addr)
+}
+
+// agent FILE N runs an agent against the script's controller until N reports are acknowledged.
+func agentCommand(ts *testscript.TestScript, _ bool, args []string) {
+	text := regexp.MustCompile(`(?m)^controller: \S+`).ReplaceAllString(ts.ReadFile(args[0]), "controller: "+ts.Getenv("SOND_CONTROLLER"))
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(text), 0o600))
+	n, err := strconv.Atoi(args[1])
+	ts.Check(err)
+	p, err := start(ts.MkAbs("."), "sbs-agent", "run", args[0])
+	ts.Check(err)
+	defer p.stop(syscall.SIGTERM)
+	_, err = p.await("report acknowledged", n)
+	ts.Check(err)
+}
+
+// windows FILE saves a file again as PowerShell does: UTF-16 with a byte-order mark, and CRLF.
+func windowsCommand(ts *testscript.TestScript, _ bool, args []string) {
+	saved := []byte{0xff, 0xfe}
+	for _, r := range ts.ReadFile(args[0]) {
+		if r == '\n' {
+			saved = append(saved, '\r', 0)
+		}
+		saved = append(saved, byte(r), byte(r>>8))
+	}
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), saved, 0o600))
+}
