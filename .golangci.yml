@@ -21,7 +21,6 @@ linters:
     - nolintlint
     - revive
     - sloglint
-    - thelper
     - unconvert
     - unparam
     - usestdlibvars

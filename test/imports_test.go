@@ -15,7 +15,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		{core, "Deps", `^sond/internal/(store|controller|server|agent|sim)`, "the core knows nothing of what runs it"},
 	} {
 		args := append([]string{"list", "-f", `{{join .` + rule.list + ` "\n"}}`}, strings.Fields(rule.packages)...)
-		out, err := exec.CommandContext(t.Context(), "go", args...).Output()
+		out, err := exec.CommandContext(t.Context(), "go", args...).Output() //nolint:gosec // the arguments are those above
 		if err != nil || len(out) == 0 {
 			t.Fatal(err)
 		}

@@ -24,7 +24,7 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	defer func() { _ = os.RemoveAll(bin) }()
-	if out, err := exec.Command("go", "build", "-o", bin, "../cmd/...").CombinedOutput(); err != nil { //nolint:noctx // there is no test yet
+	if out, err := exec.Command("go", "build", "-o", bin, "../cmd/...").CombinedOutput(); err != nil { //nolint:noctx,gosec // there is no test yet, and bin is ours
 		panic(fmt.Sprintf("%v\n%s", err, out))
 	}
 	m.Run()
@@ -52,7 +52,7 @@ type process struct {
 
 func start(dir, program string, args ...string) (*process, error) {
 	p := &process{done: make(chan struct{}), changed: make(chan struct{}, 1)}
-	p.cmd = exec.Command(filepath.Join(bin, program), append(args, "--log-format=json", "--log-level=debug")...) //nolint:noctx // stop ends it
+	p.cmd = exec.Command(filepath.Join(bin, program), append(args, "--log-format=json", "--log-level=debug")...) //nolint:noctx,gosec // stop ends it, and the program is ours
 	p.cmd.Dir = dir
 	stderr, err := p.cmd.StderrPipe()
 	if err != nil {

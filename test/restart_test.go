@@ -57,8 +57,8 @@ func (d *deployment) startAgent() {
 	must(d.t, err)
 }
 
-func (d *deployment) stopAgent(signal syscall.Signal) int {
-	code := d.agent.stop(signal)
+func (d *deployment) killAgent() {
+	d.agent.stop(syscall.SIGKILL)
 	for _, line := range d.agent.lines {
 		switch id := (reportID{line.Cell, line.Slot}); line.Verdict {
 		case "accepted":
@@ -69,7 +69,6 @@ func (d *deployment) stopAgent(signal syscall.Signal) int {
 			d.t.Errorf("%v was refused:\n%s", id, d.agent.raw)
 		}
 	}
-	return code
 }
 
 func (d *deployment) await(msg string, n int) {
@@ -128,12 +127,12 @@ func TestKillsLoseNoAcknowledgedReportAndThePowerConverges(t *testing.T) {
 		d.controller.stop(syscall.SIGKILL)
 		d.await("no link to the controller; the cells keep their power", 2)
 		if round == 1 { // with reports in its spool
-			d.stopAgent(syscall.SIGKILL)
+			d.killAgent()
 			d.startAgent()
 		}
 		d.startController()
 		d.await(ack, 16)
-		d.stopAgent(syscall.SIGKILL)
+		d.killAgent()
 		d.startAgent()
 	}
 	var lastAcknowledged int64

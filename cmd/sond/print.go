@@ -15,7 +15,7 @@ import (
 // A page gathers a command's text, so that there is one write to check.
 type page struct{ strings.Builder }
 
-func (p *page) linef(format string, args ...any) { fmt.Fprintf(p, format+"\n", args...) }
+func (p *page) linef(format string, args ...any) { fmt.Fprintf(&p.Builder, format+"\n", args...) }
 
 func (p *page) table(rows ...[]string) {
 	var aligned strings.Builder

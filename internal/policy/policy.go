@@ -60,10 +60,10 @@ type kind struct {
 }
 
 var kinds = []kind{
-	{"uipa", everySlot(newUiPA), false},
+	{"uipa", everySlot(newUIPA), false},
 	{"bpa", everySlot(newBPA), true},
 	{"cbpa", everySlot(newCBPA), true},
-	{"uipa-sc", inBlocks(newUiPA), false},
+	{"uipa-sc", inBlocks(newUIPA), false},
 	{"bpa-sc", inBlocks(newBPA), true},
 	{"cbpa-sc", inBlocks(newCBPA), true},
 	{"spectral", everySlot(newSpectral), true},

@@ -6,7 +6,7 @@ import "math"
 // variance. An arm has none until its second reward, and is tried first. O(n).
 type uipa struct{}
 
-func newUiPA(armSet, Options) (index, error) { return uipa{}, nil }
+func newUIPA(armSet, Options) (index, error) { return uipa{}, nil }
 
 func (uipa) utilities(dst []float64, arms []arm, t float64) error {
 	z := credibleWidth(t)

@@ -66,8 +66,8 @@ func (s *Site) Submit(now time.Time, reports []*sonv1.Report, mode Mode, history
 }
 
 func (s *Site) judge(r *sonv1.Report, batch []*sonv1.Report, history History) (Outcome, error) {
-	if err := cmp.Or(s.checkIdentity(r), checkValues(r)); err != nil {
-		return Outcome{sonv1.Verdict_VERDICT_REFUSED, err}, nil
+	if refusal := cmp.Or(s.checkIdentity(r), checkValues(r)); refusal != nil {
+		return Outcome{sonv1.Verdict_VERDICT_REFUSED, refusal}, nil //nolint:nilerr // a refusal is a verdict, not a failure
 	}
 	first := Outcome{Verdict: sonv1.Verdict_VERDICT_ACCEPTED}
 	var earlier *sonv1.Report

@@ -138,7 +138,7 @@ func TestAWrongReportNamesItsFieldAndChangesNothing(t *testing.T) {
 }
 
 func TestCredit(t *testing.T) {
-	minutes := func(n time.Duration) *durationpb.Duration { return durationpb.New(n * time.Minute) }
+	minutes := func(n int64) *durationpb.Duration { return &durationpb.Duration{Seconds: 60 * n} }
 	for _, c := range []struct {
 		outcome string
 		edit    func(a, b *sonv1.Report)

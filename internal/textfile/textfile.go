@@ -50,6 +50,8 @@ func Decode(raw []byte) (text []byte, err error) {
 		if text, err = e.NewDecoder().Bytes(raw); err != nil {
 			return nil, fmt.Errorf("this is not text: %w", err)
 		}
+	} else if !utf8.Valid(raw) {
+		text = fromWindows1252(raw)
 	}
 	// A file that passed through two Windows tools can have two marks, and end in Ctrl-Z.
 	text = bytes.TrimRight(bytes.TrimLeft(text, "\ufeff"), "\x1a\x00")
@@ -64,7 +66,7 @@ func Decode(raw []byte) (text []byte, err error) {
 	return text, nil
 }
 
-// detect returns nil for UTF-8. Without a mark, UTF-16 shows by the zero in its first, ASCII, character.
+// detect returns nil for text in single bytes. Without a mark, UTF-16 shows by the zero in its first, ASCII, character.
 func detect(raw []byte) encoding.Encoding {
 	starts := func(mark string) bool { return bytes.HasPrefix(raw, []byte(mark)) }
 	switch {
@@ -76,10 +78,19 @@ func detect(raw []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	case starts("\xfe\xff"), len(raw) > 1 && raw[0] == 0 && raw[1] != 0:
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case starts("\xef\xbb\xbf") && !utf8.Valid(raw):
-		return unicode.UTF8
-	case !utf8.Valid(raw):
-		return charmap.Windows1252
 	}
 	return nil
+}
+
+// fromWindows1252 converts the bytes that are not UTF-8. A file edited in two programs can hold both.
+func fromWindows1252(raw []byte) []byte {
+	text := make([]byte, 0, len(raw)+len(raw)/8)
+	for len(raw) > 0 {
+		r, size := utf8.DecodeRune(raw)
+		if r == utf8.RuneError && size == 1 {
+			r = charmap.Windows1252.DecodeByte(raw[0])
+		}
+		text, raw = utf8.AppendRune(text, r), raw[size:]
+	}
+	return text
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 
 	"github.com/goccy/go-yaml"
@@ -40,9 +41,12 @@ func Read(path string) (*File, error) {
 	return Parse(path, string(text))
 }
 
+// lineStart is a line's indent and key, where text copied from a web page has no-break spaces.
+var lineStart = regexp.MustCompile(`(?m)^[ \x{a0}-]*([\w.-]+:[ \x{a0}]*)?`)
+
 // Parse parses text, which errors call name.
 func Parse(name, text string) (*File, error) {
-	tokens := lexer.Tokenize(text)
+	tokens := lexer.Tokenize(lineStart.ReplaceAllStringFunc(text, func(start string) string { return strings.ReplaceAll(start, "\u00a0", " ") }))
 	if line, deep := tooDeep(tokens); deep {
 		return nil, fmt.Errorf("%s:%d: nested more than %d deep", name, line, maxDepth)
 	}

@@ -39,7 +39,7 @@ items:
   - &first {name: 010, power_dbm: −10, count: 010, on: yes}
   - {power_dbm: "2.5", <<: *first, name: no}
   - name: 1e3
-    count: 1e3
+` + "\u00a0 \u00a0 count:\u00a01e3" + `
 places:
   1.0: [1, 2]
 deep:
@@ -60,7 +60,7 @@ func TestFaultsGetTheirLineAndKey(t *testing.T) {
 		bomb = fmt.Sprintf("&a%d [%s%s]", i, bomb, strings.Repeat(fmt.Sprintf(", *a%d", i-1), 30))
 	}
 	for text, want := range map[string]string{
-		"items:\n  - name: a\n    nmae: b":      `f.yaml:3: items[0]: unknown key "nmae"; did you mean "name"?`,
+		"items:\n  - name: a\n    nome: b":      `f.yaml:3: items[0]: unknown key "nome"; did you mean "name"?`,
 		"places:\nitmes: []":                    `f.yaml:2: unknown key "itmes"; did you mean "items"?`,
 		"items:\n  - power_dbm: 0,7":            `f.yaml:2: items[0].power_dbm: expected a number such as -10 or 0.7, not "0,7"`,
 		"items:\n  - power_dbm: .nan":           "f.yaml:2: items[0].power_dbm: expected a number",

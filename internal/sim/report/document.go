@@ -33,7 +33,7 @@ type Section struct {
 	Figures []Figure
 }
 
-// A Table's first row is its header. One with a Name is also saved as CSV.
+// A Table has its header as its first row. One with a Name is also saved as CSV.
 type Table struct {
 	Name string
 	Rows [][]string
@@ -77,7 +77,7 @@ func (f Figure) Image(format ImageFormat) ([]byte, error) {
 	}
 	whole := draw.New(canvas)
 	whole.SetColor(f.Plot.BackgroundColor)
-	whole.Fill(whole.Rectangle.Path())
+	whole.Fill(whole.Path())
 	area := draw.Crop(whole, figureMargin, -figureMargin, figureMargin, -figureMargin)
 
 	// The legend gets a column of its own, where it hides no line.

@@ -29,7 +29,7 @@ const (
 	maxSignals = 30_000_000
 )
 
-// A Scenario's site has not been checked beyond the names of its cells.
+// A Scenario is a site and its radio. Of the site, only the cells' names have been checked.
 type Scenario struct {
 	File  *yamlfile.File
 	Site  *sonv1.Site

@@ -19,10 +19,11 @@ func load(t *testing.T, radioKeys string) (*Scenario, error) {
 	t.Helper()
 	dir := t.TempDir()
 	for name, text := range map[string]string{
-		"s.yaml":  "site: {name: s, cells: [{name: a}]}\nradio:\n" + radioKeys,
-		"all.csv": "floor,ap1,ap2,ap3,ap4\n3,-50,-70,-60,\n3,100,100,100,-40\n5,100,-55,100,\n",
-		"in.csv":  "ap1,ap2,ap3\n-50,-70,-60\n",
-		"out.csv": "scan,cell,level\n1,ap2,-55\n",
+		"s.yaml":   "site: {name: s, cells: [{name: a}]}\nradio:\n" + radioKeys,
+		"all.csv":  "floor,ap1,ap2,ap3,ap4\n3,-50,-70,-60,\n3,100,100,100,-40\n5,100,-55,100,\n",
+		"typo.csv": "floor,ap1,ap2,ap3\nstreet,-70,-50\noffise,-50,-70\n" + strings.Repeat("office,-50,-70\n", 10),
+		"in.csv":   "ap1,ap2,ap3\n-50,-70,-60\n",
+		"out.csv":  "scan,cell,level\n1,ap2,-55\n",
 	} {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
 			t.Fatal(err)
@@ -66,6 +67,13 @@ func TestASurveyBecomesPlaces(t *testing.T) {
 		if diff := cmp.Diff(want, s.Radio.Spec, cmpopts.EquateNaNs(), cmpopts.EquateApprox(0, 0.01)); diff != "" {
 			t.Error(diff)
 		}
+	}
+}
+
+func TestAMisspeltZoneIsNoted(t *testing.T) {
+	s, err := load(t, strings.NewReplacer("all.csv", "typo.csv", "[3]", "[office]").Replace(zoned))
+	if err != nil || !cmp.Equal(s.Notes, []string{`zone "offise" counts as outside, but looks like "office"`}) {
+		t.Errorf("got %+v, %v", s, err)
 	}
 }
 

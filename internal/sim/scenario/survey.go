@@ -105,7 +105,24 @@ func (s *Scenario) readWalks(keys *surveyKeys, transmitters []string) ([]*walk, 
 				w.table.Name, field.Quote(name), field.Quote(keys.ZoneColumn), field.List(w.Zones.List))
 		}
 	}
+	w.noteMisspeltZones()
 	return []*walk{w}, nil
+}
+
+// noteMisspeltZones points at a rare zone named almost like one inside, as its scans count as outside.
+func (w *walk) noteMisspeltZones() {
+	const rare = 10 // times fewer scans
+	scans := make([]int, len(w.Inside))
+	for _, scan := range w.Scans {
+		scans[scan.Zone]++
+	}
+	for inside, name := range w.Zones.List {
+		for zone := 0; w.Inside[inside] && len(name) > 3 && zone < len(scans); zone++ {
+			if _, near := field.Nearest(w.Zones.List[zone], []string{name}); near && !w.Inside[zone] && rare*scans[zone] <= scans[inside] {
+				w.Notes = append(w.Notes, fmt.Sprintf("zone %s counts as outside, but looks like %s", field.Quote(w.Zones.List[zone]), field.Quote(name)))
+			}
+		}
+	}
 }
 
 func (s *Scenario) readWalk(key, path string, layout survey.Layout) (w *walk, err error) {

@@ -124,15 +124,19 @@ func (r *reader) hear(levels []Level, name string, dbm float64) ([]Level, error)
 	return nil, errors.New("one scan has two levels for it")
 }
 
-// cellName names a cell by its physical identity and channel, as "145@66686", or returns "" if either is unknown.
-func cellName(identity, channel string) string {
-	id, okID := parseNumber(identity)
-	number, okChannel := parseNumber(channel)
-	const unavailable = 1<<31 - 1 // Android's
-	if !okID || !okChannel || id < 0 || number < 0 || id >= unavailable || number >= unavailable {
-		return ""
+// cellName names a cell that was heard by its physical identity and channel, as
+// "145@66686". If either is unknown it returns "", and notes the level as left out.
+func (r *reader) cellName(row row, identityColumn, channelColumn int) string {
+	identity, okIdentity := parseIdentity(row.at(identityColumn))
+	channel, okChannel := parseIdentity(row.at(channelColumn))
+	if okIdentity && okChannel {
+		return identity + "@" + channel
 	}
-	return strconv.Itoa(int(id)) + "@" + strconv.Itoa(int(number))
+	if okIdentity {
+		identityColumn = channelColumn
+	}
+	r.nameless.add(r.table.errorAt(row, identityColumn, "%s", field.Quote(row.at(identityColumn))))
+	return ""
 }
 
 var sigCapColumns = []string{"timestamp", "pci", "lte-earfcn/nr-arfcn", "rsrp"}
@@ -149,7 +153,7 @@ func (r *reader) readSigCap() error {
 	if device := r.table.find("device_id"); device >= 0 {
 		scan = append(scan, device)
 	}
-	return r.readRows(scan, c[3], func(row row) (string, error) { return cellName(row.at(c[1]), row.at(c[2])), nil })
+	return r.readRows(scan, c[3], func(row row) (string, error) { return r.cellName(row, c[1], c[2]), nil })
 }
 
 func isGNetTrack(t *Table) bool { return t.has("PSC", "ARFCN", "Level", "NetworkTech") }
@@ -172,8 +176,10 @@ func (r *reader) readGNetTrack() error {
 		levels = levels[:0]
 		for _, place := range places {
 			dbm, heard, err := r.level(row, place[2])
-			if name := cellName(row.at(place[0]), row.at(place[1])); heard && name != "" {
-				levels, err = r.hear(levels, name, dbm)
+			if heard {
+				if name := r.cellName(row, place[0], place[1]); name != "" {
+					levels, err = r.hear(levels, name, dbm)
+				}
 			}
 			if err != nil {
 				return err

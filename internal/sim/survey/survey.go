@@ -3,6 +3,7 @@
 package survey
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -135,10 +136,17 @@ type reader struct {
 	notHeard   []string
 
 	// lenient is for an app's export, where an impossible level is the app's way to say that it has none.
-	lenient      bool
-	dropped      int
-	firstDropped error
+	lenient              bool
+	impossible, nameless omissions
 }
+
+// omissions counts the levels left out for one reason.
+type omissions struct {
+	count int
+	first error
+}
+
+func (o *omissions) add(where error) { o.count, o.first = o.count+1, cmp.Or(o.first, where) }
 
 // level reads one level, if the row has it.
 func (r *reader) level(row row, column int) (dbm float64, heard bool, err error) {
@@ -158,9 +166,7 @@ func (r *reader) level(row row, column int) (dbm float64, heard bool, err error)
 		return 0, false, r.table.errorAt(row, column, "%s dBm is impossible, as levels run from %d to %d; if it means no signal, list it under not_heard",
 			text, weakestDBm, strongestDBm)
 	}
-	if r.dropped++; r.firstDropped == nil {
-		r.firstDropped = r.table.errorAt(row, column, "%s dBm", text)
-	}
+	r.impossible.add(r.table.errorAt(row, column, "%s dBm", text))
 	return 0, false, nil
 }
 
@@ -201,8 +207,11 @@ func (r *reader) addScan(row row, levels []Level) error {
 }
 
 func (r *reader) finish() {
-	if r.dropped > 0 {
-		r.Notes = append(r.Notes, fmt.Sprintf("impossible levels left out: %d, the first at %v", r.dropped, r.firstDropped))
+	for i, o := range []omissions{r.impossible, r.nameless} {
+		if o.count > 0 {
+			kind := []string{"impossible levels", "levels of unknown cells"}[i]
+			r.Notes = append(r.Notes, fmt.Sprintf("%s left out: %d, the first at %v", kind, o.count, o.first))
+		}
 	}
 	// Some data sets put metres under these names.
 	r.Geographic = r.x >= 0 && strings.HasPrefix(fold(r.table.Header[r.x]), "lon") &&

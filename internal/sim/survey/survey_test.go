@@ -64,6 +64,7 @@ func TestATableMeansTheSameHoweverItWasSaved(t *testing.T) {
 		"empty rows":         replace("\n", "\n\n,,,,\n"),
 		"header's spelling":  replace("floor", " Floor ", "ap1", "AP 1", "ap2", "Ap_2 (dBm)"),
 		"typographic minus":  replace("-56", "−56", "-70", "–70"),
+		"accountants' minus": replace("-56.5", "(56.5)", "-70", "70-", "-80", "－８０"),
 		"spaces":             replace(",", " ,\u00a0"),
 		"trailing separator": replace("\n", ",\n"),
 		"short row":          replace(",100", ""),
@@ -112,15 +113,23 @@ func TestWhatIsAmbiguousNamesItsLineAndColumn(t *testing.T) {
 
 const (
 	sigCap = "timestamp,latitude,longitude,pci,lte-earfcn/nr-arfcn,rsrp,\n" +
-		"t1,45,-30,7,100,-95,\nt1,45,-30,7,200,-99,\nt1,45,-30,7,100,-97,\nt1,45,-30,8,100,NaN,\n" +
+		"t1,45,-30,7,100,-95,\nt1,45,-30,7,\"66,686\",-99,\nt1,45,-30,7,100,-97,\nt1,45,-30,8,100,NaN,\n" +
 		"t2,45.001,-30,unknown,100,-90,\nt2,45.001,-30,8,100,2147483647,\nt2,45.001,-30,9,100,-101,\n"
 	gNetTrack = "Longitude\tLatitude\tNetworkTech\tLevel\tARFCN\tPSC\tNCell1\tNARFCN1\tNRxLev1\tNCell2\tNARFCN2\tNRxLev2\r\n" +
 		"-30\t45\t4G\t-104\t100\t7\r\n-30\t45\t4G\t-90\t100\t8\t7\t100\t-99\t9\t100\t-200\r\n-30\t45\t4G\t-\t100\t8\t9\t100\t-98\t7\t100\t-97\r\n"
 )
 
+func TestAZoneIsOneInAnyUnicodeForm(t *testing.T) {
+	s, err := read("zone,a\nBüro,-50\nBu\u0308ro.,-50\nＢÜRO,-50\nB\xfcro,-50\nB1.2,-50\nB12,-50\n", Layout{})
+	if err != nil || !slices.Equal(s.Zones.List, []string{"Büro", "B1.2", "B12"}) {
+		t.Errorf("got %+v, %v", s, err)
+	}
+}
+
 func TestAppExports(t *testing.T) {
 	for text, want := range map[string]string{
-		sigCap:    `: 7@100 -95 7@200 -99 | : 9@100 -101 | impossible levels left out: 1, the first at t.csv:7: column "rsrp": 2147483647 dBm`,
+		sigCap: `: 7@100 -95 7@66686 -99 | : 9@100 -101 | impossible levels left out: 1, the first at t.csv:7: column "rsrp": 2147483647 dBm` +
+			` | levels of unknown cells left out: 1, the first at t.csv:6: column "pci": "unknown"`,
 		gNetTrack: `: 7@100 -104 | : 7@100 -99 8@100 -90 | : 7@100 -97 9@100 -98 | impossible levels left out: 1, the first at t.csv:3: column "NRxLev2": -200 dBm`,
 	} {
 		if s, err := read(text, Layout{}); show(s, err) != want || !s.Geographic {

@@ -79,7 +79,7 @@ func Parse(name string, text []byte) (*Table, error) {
 		}
 		t.columns = map[string][]int{}
 		for i, column := range t.Header {
-			t.columns[fold(column)] = append(t.columns[fold(column)], i)
+			t.columns[foldHeader(column)] = append(t.columns[foldHeader(column)], i)
 		}
 		return t, nil
 	}
@@ -104,12 +104,13 @@ func (t *Table) findHeader() bool {
 				rowWords++
 			}
 		}
-		if !inData && rowFilled > 1 && (rowWords > words || rowWords == words && rowWords > 0 && rowFilled > filled) {
+		switch {
+		case !inData && rowFilled > 1 && (rowWords > words || rowWords == words && rowWords > 0 && rowFilled > filled):
 			t.Header, t.headerLine, words, filled = slices.Clone(r.fields), r.line, rowWords, rowFilled
 			split, unsplit = 0, 0
-		} else if len(r.fields) > 1 {
+		case len(r.fields) > 1:
 			split++
-		} else {
+		default:
 			unsplit++
 		}
 	}
@@ -185,7 +186,7 @@ func (t *Table) errorAt(r row, column int, format string, args ...any) error {
 // find returns the first of the named columns that the table has, or −1.
 func (t *Table) find(names ...string) int {
 	for _, name := range names {
-		if found := t.columns[fold(name)]; found != nil {
+		if found := t.columns[foldHeader(name)]; found != nil {
 			return found[0]
 		}
 	}
@@ -198,7 +199,12 @@ func (t *Table) has(names ...string) bool {
 
 // column returns the one column of that name.
 func (t *Table) column(name string) (int, error) {
-	switch found := t.columns[fold(name)]; {
+	found := t.columns[foldHeader(name)]
+	// Of "ap-1-2" and "ap-12", the one spelled like the name is meant.
+	if alike := slices.DeleteFunc(slices.Clone(found), func(i int) bool { return fold(t.Header[i]) != fold(name) }); len(alike) > 0 {
+		found = alike
+	}
+	switch {
 	case name == "" || found == nil:
 		return 0, fmt.Errorf("%s:%d: there is no column %s; the columns are %s", t.Name, t.headerLine, field.Quote(name), field.List(t.Header))
 	case len(found) > 1:
