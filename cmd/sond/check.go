@@ -7,11 +7,13 @@ import (
 	"slices"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent"
 	"sond/internal/cli"
 	"sond/internal/field"
+	"sond/internal/policy"
 	"sond/internal/sim"
 	"sond/internal/sim/scenario"
 	"sond/internal/site"
@@ -133,6 +135,10 @@ func (f *finding) check(path string) (err error) {
 		f.Warnings = s.Notes
 	} else if f.site.OutsidersPerHour == 0 {
 		f.Warnings = []string{"without pif.outsiders_per_hour, the site learns only from reports that have outside_total"}
+	}
+	if p := f.site.Spec.GetPolicy(); p.GetName() == policy.Default &&
+		!proto.Equal(p, &sonv1.PolicyConfig{Name: p.GetName(), Prior: p.GetPrior(), PriorFrom: p.GetPriorFrom()}) {
+		f.Warnings = append(f.Warnings, p.GetName()+" needs no tuning, and ignores the keys under policy but prior and prior_from")
 	}
 	return nil
 }

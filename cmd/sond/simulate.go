@@ -153,6 +153,7 @@ type policyJSON struct {
 	NetLoss        float64            `json:"net_loss"`
 	NetLossMargin  float64            `json:"net_loss_margin"`
 	Switches       float64            `json:"switches"`
+	Dips           float64            `json:"dips"`
 	FinalPIF       float64            `json:"final_pif"`
 	FinalPowersDBm map[string]float64 `json:"final_powers_dbm"`
 	ConvergedSlot  *float64           `json:"median_converged_slot"` // null if half the runs never did
@@ -166,7 +167,7 @@ func comparisonJSON(c *sim.Comparison) resultJSON {
 		BestPowersDBm: c.Config.Powers(best.Setting), BestPIF: best.PIF, BestIsExact: best.Exact,
 	}
 	for _, r := range c.Results {
-		p := policyJSON{r.Name, r.NetLoss().Value, r.NetLoss().Margin, r.Switches().Value, r.FinalPIF().Value, c.Config.Powers(r.Found), nil}
+		p := policyJSON{r.Name, r.NetLoss().Value, r.NetLoss().Margin, r.Switches().Value, r.Dips().Value, r.FinalPIF().Value, c.Config.Powers(r.Found), nil}
 		if median := r.MedianConvergence(); !math.IsInf(median, 1) {
 			p.ConvergedSlot = &median
 		}

@@ -125,6 +125,12 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 		}
 		facts = append(facts, []string{"Best so far", fmt.Sprintf("%v dBm, PIF %.1f over %s", setting, best.GetPif(), plural(int(best.GetSlots()), "slot"))})
 	}
+	if gain := st.GetBest().GetGain(); gain != nil {
+		facts = append(facts, []string{"Gain", fmt.Sprintf("%.1f PIF over the initial powers; 90 %% interval %.1f to %.1f", gain.GetValue(), gain.GetLow(), gain.GetHigh())})
+	}
+	if slot := st.GetLastChangeSlot(); slot > 0 {
+		facts = append(facts, []string{"Site changed", "around slot " + integer(slot)})
+	}
 	if score := st.GetLastScore(); score != nil {
 		facts = append(facts, []string{"Last score", fmt.Sprintf("coverage %.1f %%, leakage %.1f %%, PIF %.1f", score.GetCoveragePercent(), score.GetLeakagePercent(), score.GetPif())})
 	}

@@ -1,24 +1,32 @@
 package policy
 
-import "math"
+import (
+	"math"
+
+	"sond/internal/power"
+)
 
 // sureDeviations is how many standard errors make a measured mean trustworthy.
 const sureDeviations = 2
 
 // A Belief is what the evidence says of the best setting.
 type Belief struct {
-	Best *Tally // nil until an allowed setting is measured
+	Best power.Setting // nil until an allowed setting is measured
 	PIF  float64
-	// AtLeast is what the best setting's PIF is surely above; −∞ while the noise is unknown.
+	// AtLeast is what the best setting's PIF is surely above; −∞ while that is unknown.
 	AtLeast float64
 	// Regret is Σ slots at a setting × (the best setting's PIF − that setting's).
 	Regret float64
+	// Gain is over the initial powers. Only a model gives it.
+	Gain *Interval
 }
 
+// An Interval is an estimate, with bounds that hold the truth nine times in ten.
+type Interval struct{ Value, Low, High float64 }
+
 // Believe takes as best the allowed setting whose mean PIF, less two standard
-// errors, is highest, so that a lucky slot does not win. No setting is taken to
-// be better than that one. A policy's posterior would not serve: its prior is
-// optimistic on purpose.
+// errors, is highest, so that a lucky slot does not win. A bandit's posterior
+// would not serve: its prior is optimistic on purpose.
 func Believe(p Problem) Belief {
 	w := pifWeights(p.Alpha)
 	deviation, known := pooledDeviation(p.Evidence, w)
@@ -26,19 +34,24 @@ func Believe(p Problem) Belief {
 	for _, t := range p.Evidence.Tallies() {
 		mean := t.All.mean(w)
 		if atLeast := mean - sureDeviations*deviation/math.Sqrt(float64(t.All.Slots)); atLeast > b.AtLeast && p.Grid.Allows(t.Setting) {
-			b.Best, b.PIF, b.AtLeast = t, mean, atLeast
+			b.Best, b.PIF, b.AtLeast = t.Setting, mean, atLeast
 		}
 	}
 	if !known {
 		b.AtLeast = math.Inf(-1)
 	}
-	if b.Best == nil {
-		return b
-	}
-	for _, t := range p.Evidence.Tallies() {
-		b.Regret += float64(t.All.Slots) * max(0, b.PIF-t.All.mean(w))
+	if b.Best != nil {
+		b.Regret = regret(p.Evidence, b.PIF, func(t *Tally) float64 { return t.All.mean(w) })
 	}
 	return b
+}
+
+// regret takes no setting to be better than the best.
+func regret(e *Evidence, best float64, estimate func(*Tally) float64) (sum float64) {
+	for _, t := range e.Tallies() {
+		sum += float64(t.All.Slots) * max(0, best-estimate(t))
+	}
+	return sum
 }
 
 // pooledDeviation estimates the noise of one slot from the settings measured more than once.

@@ -1,24 +1,38 @@
 // Package policy holds the learners that choose a site's setting.
 //
-// A policy decides from the site's Evidence alone. Whatever else it keeps is a
-// cache, so a restart, or a change of policy, loses nothing.
+// Most decide from the site's Evidence alone, and keep nothing but caches, so a
+// restart or a change of policy loses nothing. A Modeler also has a state to store.
 package policy
 
 import (
 	"errors"
 	"slices"
 
+	"sond/internal/policy/cellwise"
 	"sond/internal/power"
 	"sond/internal/slot"
 )
 
 // Default is the policy of a site that names none.
-const Default = "cbpa-sc"
+const Default = "cellwise"
 
 // A Policy chooses the next block.
 type Policy interface {
 	// Choose is called between blocks, with the present setting and the paper's t.
 	Choose(present power.Setting, clock int64) (Decision, error)
+}
+
+// A Modeler is a policy that keeps a model of the site.
+type Modeler interface {
+	Policy
+	// Observe follows Evidence.Add. It reports a lasting change, which ends the block.
+	Observe(Observation) (changed bool)
+	// Believe returns the model's belief, once it has one.
+	Believe() (Belief, bool)
+	// Reassume follows Evidence.Reassume.
+	Reassume(perHour float64)
+	// Model returns what must be stored.
+	Model() *cellwise.State
 }
 
 // A Decision is a block, and the reason for it.
@@ -32,8 +46,11 @@ type Problem struct {
 	Grid     *power.Grid
 	Initial  power.Setting
 	Alpha    float64
+	Cost     power.Cost
 	Seed     uint64
 	Evidence *Evidence
+	// Model is what a Modeler had learned of this site, if one was running it.
+	Model *cellwise.State
 }
 
 // Options are the operator's choices for a policy.
@@ -60,6 +77,7 @@ type kind struct {
 }
 
 var kinds = []kind{
+	{"cellwise", newCellwise, false},
 	{"uipa", everySlot(newUIPA), false},
 	{"bpa", everySlot(newBPA), true},
 	{"cbpa", everySlot(newCBPA), true},
@@ -86,5 +104,4 @@ func Names() []string {
 }
 
 // New returns the policy that the options name, which must be one of Names.
-// Costly work waits for its first choice.
 func New(p Problem, o Options) Policy { return kindOf(o.Name).build(p, o) }

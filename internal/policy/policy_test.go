@@ -57,6 +57,9 @@ func play(tb testing.TB, policy Policy, p Problem, slots int, rng *rand.Rand) (c
 		o.Cost, _ = blocks.Credit(o.Setting)
 		o.Sweep = blocks.Block.Sweep
 		p.Evidence.Add(o)
+		if m, ok := policy.(Modeler); ok && m.Observe(o) {
+			blocks.End()
+		}
 		course = append(course, o.Setting)
 	}
 	return course
@@ -71,7 +74,7 @@ func TestEveryLearnerFindsTheBestSetting(t *testing.T) {
 			want = p.Initial
 		}
 		play(t, New(p, options(name)), p, 3000, seeded())
-		if got := Believe(p).Best.Setting; !got.Equal(want) {
+		if got := Believe(p).Best; !got.Equal(want) {
 			t.Errorf("%s believes in %v", name, got)
 		}
 	}
@@ -227,7 +230,7 @@ func TestOneLuckySlotIsNotBelieved(t *testing.T) {
 	}
 	add(5, 62)
 	add(10, 50)
-	if b := Believe(p); !b.Best.Setting.Equal(power.Setting{0}) || math.Abs(b.PIF-60) > 1e-9 || math.Abs(b.Regret-10) > 1e-9 {
-		t.Errorf("believes in %v, with %+v", b.Best.Setting, b)
+	if b := Believe(p); !b.Best.Equal(power.Setting{0}) || math.Abs(b.PIF-60) > 1e-9 || math.Abs(b.Regret-10) > 1e-9 {
+		t.Errorf("believes in %v, with %+v", b.Best, b)
 	}
 }

@@ -57,3 +57,13 @@ func (s Setting) String() string {
 	}
 	return "(" + strings.Join(powers, ", ") + ")"
 }
+
+// Reordered returns a list with one item for each cell, for the same cells in
+// another order: cell k was cell from[k]. An empty list stays empty.
+func Reordered[S ~[]E, E comparable](list S, from []int) S {
+	out := slices.Clone(list)
+	for k := range out {
+		out[k] = list[from[k]]
+	}
+	return out
+}

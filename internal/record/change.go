@@ -10,9 +10,12 @@ type Change struct {
 	Delete bool
 	// DropTallies removes the stored tallies before Tallies are written.
 	DropTallies bool
+	// DropModel removes the stored model.
+	DropModel bool
 
 	Config  *sonv1.Site // nil if unchanged
 	State   *State
 	Tallies []*Tally
+	Model   *Model // nil if unchanged
 	History []*sonv1.SlotRecord
 }

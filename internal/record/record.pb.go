@@ -31,7 +31,9 @@ type Snapshot struct {
 	// Where the site is.
 	State *State `protobuf:"bytes,2,opt,name=state,proto3" json:"state,omitempty"`
 	// What it has measured.
-	Tallies       []*Tally `protobuf:"bytes,3,rep,name=tallies,proto3" json:"tallies,omitempty"`
+	Tallies []*Tally `protobuf:"bytes,3,rep,name=tallies,proto3" json:"tallies,omitempty"`
+	// What its policy has made of that, if the policy keeps a model.
+	Model         *Model `protobuf:"bytes,4,opt,name=model,proto3" json:"model,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -87,6 +89,13 @@ func (x *Snapshot) GetTallies() []*Tally {
 	return nil
 }
 
+func (x *Snapshot) GetModel() *Model {
+	if x != nil {
+		return x.Model
+	}
+	return nil
+}
+
 // The part of a site that changes with every report.
 type State struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -111,9 +120,11 @@ type State struct {
 	// Each cell's latest report.
 	Sightings []*Sighting `protobuf:"bytes,10,rep,name=sightings,proto3" json:"sightings,omitempty"`
 	// When the site was made.
-	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// As in son.v1.SiteStatus.
+	LastChangeSlot int64 `protobuf:"varint,12,opt,name=last_change_slot,json=lastChangeSlot,proto3" json:"last_change_slot,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *State) Reset() {
@@ -221,6 +232,13 @@ func (x *State) GetCreateTime() *timestamppb.Timestamp {
 		return x.CreateTime
 	}
 	return nil
+}
+
+func (x *State) GetLastChangeSlot() int64 {
+	if x != nil {
+		return x.LastChangeSlot
+	}
+	return 0
 }
 
 // A slot that is running, or has ended and waits for reports.
@@ -828,11 +846,12 @@ var File_record_proto protoreflect.FileDescriptor
 
 const file_record_proto_rawDesc = "" +
 	"\n" +
-	"\frecord.proto\x12\x06record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"~\n" +
+	"\frecord.proto\x12\x06record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\vmodel.proto\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"\xa3\x01\n" +
 	"\bSnapshot\x12$\n" +
 	"\x06config\x18\x01 \x01(\v2\f.son.v1.SiteR\x06config\x12#\n" +
 	"\x05state\x18\x02 \x01(\v2\r.record.StateR\x05state\x12'\n" +
-	"\atallies\x18\x03 \x03(\v2\r.record.TallyR\atallies\"\xed\x03\n" +
+	"\atallies\x18\x03 \x03(\v2\r.record.TallyR\atallies\x12#\n" +
+	"\x05model\x18\x04 \x01(\v2\r.record.ModelR\x05model\"\x97\x04\n" +
 	"\x05State\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x03R\vincarnation\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x03R\brevision\x12$\n" +
@@ -847,7 +866,8 @@ const file_record_proto_rawDesc = "" +
 	"\tsightings\x18\n" +
 	" \x03(\v2\x10.record.SightingR\tsightings\x12;\n" +
 	"\vcreate_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\"\x80\x02\n" +
+	"createTime\x12(\n" +
+	"\x10last_change_slot\x18\f \x01(\x03R\x0elastChangeSlot\"\x80\x02\n" +
 	"\bOpenSlot\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x03R\x05start\x12\x10\n" +
@@ -926,35 +946,37 @@ var file_record_proto_goTypes = []any{
 	(*Counts)(nil),                // 7: record.Counts
 	(*Moments)(nil),               // 8: record.Moments
 	(*v1.Site)(nil),               // 9: son.v1.Site
-	(*v1.SiteTotals)(nil),         // 10: son.v1.SiteTotals
-	(*v1.Score)(nil),              // 11: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
-	(*v1.Report)(nil),             // 13: son.v1.Report
-	(v1.SkipReason)(0),            // 14: son.v1.SkipReason
+	(*Model)(nil),                 // 10: record.Model
+	(*v1.SiteTotals)(nil),         // 11: son.v1.SiteTotals
+	(*v1.Score)(nil),              // 12: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
+	(*v1.Report)(nil),             // 14: son.v1.Report
+	(v1.SkipReason)(0),            // 15: son.v1.SkipReason
 }
 var file_record_proto_depIdxs = []int32{
 	9,  // 0: record.Snapshot.config:type_name -> son.v1.Site
 	1,  // 1: record.Snapshot.state:type_name -> record.State
 	6,  // 2: record.Snapshot.tallies:type_name -> record.Tally
-	2,  // 3: record.State.open:type_name -> record.OpenSlot
-	3,  // 4: record.State.block:type_name -> record.Block
-	10, // 5: record.State.totals:type_name -> son.v1.SiteTotals
-	4,  // 6: record.State.last:type_name -> record.LastSlot
-	11, // 7: record.State.last_score:type_name -> son.v1.Score
-	12, // 8: record.State.last_report_time:type_name -> google.protobuf.Timestamp
-	5,  // 9: record.State.sightings:type_name -> record.Sighting
-	12, // 10: record.State.create_time:type_name -> google.protobuf.Timestamp
-	13, // 11: record.OpenSlot.reports:type_name -> son.v1.Report
-	14, // 12: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
-	14, // 13: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
-	7,  // 14: record.Tally.cells:type_name -> record.Counts
-	8,  // 15: record.Tally.all:type_name -> record.Moments
-	8,  // 16: record.Tally.sweep:type_name -> record.Moments
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	10, // 3: record.Snapshot.model:type_name -> record.Model
+	2,  // 4: record.State.open:type_name -> record.OpenSlot
+	3,  // 5: record.State.block:type_name -> record.Block
+	11, // 6: record.State.totals:type_name -> son.v1.SiteTotals
+	4,  // 7: record.State.last:type_name -> record.LastSlot
+	12, // 8: record.State.last_score:type_name -> son.v1.Score
+	13, // 9: record.State.last_report_time:type_name -> google.protobuf.Timestamp
+	5,  // 10: record.State.sightings:type_name -> record.Sighting
+	13, // 11: record.State.create_time:type_name -> google.protobuf.Timestamp
+	14, // 12: record.OpenSlot.reports:type_name -> son.v1.Report
+	15, // 13: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
+	15, // 14: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
+	7,  // 15: record.Tally.cells:type_name -> record.Counts
+	8,  // 16: record.Tally.all:type_name -> record.Moments
+	8,  // 17: record.Tally.sweep:type_name -> record.Moments
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_record_proto_init() }
@@ -962,6 +984,7 @@ func file_record_proto_init() {
 	if File_record_proto != nil {
 		return
 	}
+	file_model_proto_init()
 	file_record_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -69,19 +69,21 @@ func counter(name, help string, labels ...string) series {
 var (
 	connectedAgents = gauge("sond_connected_agents", "Agents with an open stream.")
 
-	regret        = gauge("sond_estimated_regret", "PIF lost to the best setting by today's estimates, plus switching cost paid.", "site")
-	switches      = counter("sond_switches_total", "Times that the assigned setting changed.", "site")
-	switchingCost = counter("sond_switching_cost_total", "What the switches cost, in PIF.", "site")
-	lastPIF       = gauge("sond_pif", "PIF of the last slot learned from.", "site")
-	bestPIF       = gauge("sond_best_pif", "Estimated PIF of the best setting so far.", "site")
-	coverage      = gauge("sond_coverage_ratio", "Coverage in the last slot learned from.", "site")
-	leakage       = gauge("sond_leakage_ratio", "Leakage in the last slot learned from.", "site")
-	assignedPower = gauge("sond_cell_assigned_power_dbm", "The power assigned to a cell.", "site", "cell")
-	appliedPower  = gauge("sond_cell_applied_power_dbm", "The power in a cell's latest report.", "site", "cell")
-	learnedSlots  = counter("sond_learned_slots_total", "Slots learned from.", "site")
-	skippedSlots  = counter("sond_skipped_slots_total", "Slots not learned from.", "site", "reason")
-	reportAge     = gauge("sond_last_report_age_seconds", "Time since the last report, or since the site was made if none has come.", "site")
-	warning       = gauge("sond_warning", "1 while a site has this warning; otherwise absent.", "site", "kind")
+	regret         = gauge("sond_estimated_regret", "PIF lost to the best setting by today's estimates, plus switching cost paid.", "site")
+	switches       = counter("sond_switches_total", "Times that the assigned setting changed.", "site")
+	switchingCost  = counter("sond_switching_cost_total", "What the switches cost, in PIF.", "site")
+	lastPIF        = gauge("sond_pif", "PIF of the last slot learned from.", "site")
+	bestPIF        = gauge("sond_best_pif", "Estimated PIF of the best setting so far.", "site")
+	gain           = gauge("sond_gain_pif", "Estimated PIF of the best setting so far, less that of the initial powers.", "site")
+	lastingChanges = counter("sond_lasting_changes_total", "Lasting changes of the site that the policy noticed.", "site")
+	coverage       = gauge("sond_coverage_ratio", "Coverage in the last slot learned from.", "site")
+	leakage        = gauge("sond_leakage_ratio", "Leakage in the last slot learned from.", "site")
+	assignedPower  = gauge("sond_cell_assigned_power_dbm", "The power assigned to a cell.", "site", "cell")
+	appliedPower   = gauge("sond_cell_applied_power_dbm", "The power in a cell's latest report.", "site", "cell")
+	learnedSlots   = counter("sond_learned_slots_total", "Slots learned from.", "site")
+	skippedSlots   = counter("sond_skipped_slots_total", "Slots not learned from.", "site", "reason")
+	reportAge      = gauge("sond_last_report_age_seconds", "Time since the last report, or since the site was made if none has come.", "site")
+	warning        = gauge("sond_warning", "1 while a site has this warning; otherwise absent.", "site", "kind")
 )
 
 // A collector reads the sites at scrape time, so a deleted one leaves nothing behind.
@@ -92,7 +94,7 @@ type collector struct {
 
 func (*collector) Describe(out chan<- *prometheus.Desc) {
 	for _, s := range []series{
-		connectedAgents, regret, switches, switchingCost, lastPIF, bestPIF, coverage, leakage,
+		connectedAgents, regret, switches, switchingCost, lastPIF, bestPIF, gain, lastingChanges, coverage, leakage,
 		assignedPower, appliedPower, learnedSlots, skippedSlots, reportAge, warning,
 	} {
 		out <- s.desc
@@ -113,6 +115,7 @@ func collectSite(st *sonv1.SiteStatus, emit func(s series, value float64, labels
 	emit(regret, st.GetEstimatedRegret())
 	emit(switches, float64(totals.GetSwitches()))
 	emit(switchingCost, totals.GetSwitchingCost())
+	emit(lastingChanges, float64(totals.GetLastingChanges()))
 	emit(learnedSlots, float64(totals.GetLearnedSlots()))
 
 	// Every reason is there from the start, or increase() would miss its first slot.
@@ -137,6 +140,9 @@ func collectSite(st *sonv1.SiteStatus, emit func(s series, value float64, labels
 	}
 	if best := st.GetBest(); best != nil {
 		emit(bestPIF, best.GetPif())
+	}
+	if interval := st.GetBest().GetGain(); interval != nil {
+		emit(gain, interval.GetValue())
 	}
 	for _, cell := range st.GetCells() {
 		emit(assignedPower, cell.GetAssignedDbm(), cell.GetName())

@@ -33,6 +33,15 @@ func NewCase(s *scenario.Scenario) (*Case, error) {
 	return (&Case{s, config}).With(func(spec *sonv1.Site) { spec.Slot = &sonv1.SlotConfig{Lockstep: true} })
 }
 
+// Parse returns the case of a scenario's text.
+func Parse(name, text string) (*Case, error) {
+	s, err := scenario.Parse(name, text)
+	if err != nil {
+		return nil, err
+	}
+	return NewCase(s)
+}
+
 // With returns the case with its site edited.
 func (c *Case) With(edit func(*sonv1.Site)) (*Case, error) {
 	spec := proto.CloneOf(c.Config.Spec)

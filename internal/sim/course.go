@@ -1,10 +1,13 @@
 package sim
 
 import (
+	"fmt"
 	"time"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/power"
 	"sond/internal/sim/radio"
+	"sond/internal/site"
 )
 
 // A Course is what one run did.
@@ -12,6 +15,10 @@ type Course struct {
 	Spans []Span
 	// Believed is the setting that it ended up believing best.
 	Believed power.Setting
+	// Gain is what it took that to be worth over the initial powers, if it said.
+	Gain *sonv1.Interval
+	// Alarms counts the lasting changes that it noticed.
+	Alarms int64
 	// Spent is the time in the site's code.
 	Spent time.Duration
 }
@@ -29,6 +36,16 @@ func (c *Course) Add(s power.Setting) {
 	} else {
 		c.Spans = append(c.Spans, Span{s, 1})
 	}
+}
+
+// Conclude takes what the site believes at the end from its status.
+func (c *Course) Conclude(config *site.Config, status *sonv1.SiteStatus) error {
+	best := status.GetBest()
+	if best == nil {
+		return fmt.Errorf("no slot was learned from. %s", status.GetSummary())
+	}
+	c.Believed, c.Gain, c.Alarms = config.Setting(best.GetPowersDbm()), best.GetGain(), status.GetTotals().GetLastingChanges()
+	return nil
 }
 
 // A Yardstick holds the optimum of each era of a case.

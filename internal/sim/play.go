@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -154,11 +153,9 @@ func (c *Case) run(ctx context.Context, entrants []Entrant, world World, slots i
 		}
 	}
 	for i, s := range sites {
-		status := s.Status()
-		if status.GetBest() == nil {
-			return nil, fmt.Errorf("no slot was learned from. %s", status.GetSummary())
+		if err := courses[i].Conclude(s.Config(), s.Status()); err != nil {
+			return nil, err
 		}
-		courses[i].Believed, courses[i].Spans = s.Config().Setting(status.GetBest().GetPowersDbm()), slices.Clip(courses[i].Spans)
 	}
 	return courses, nil
 }

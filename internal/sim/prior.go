@@ -34,24 +34,26 @@ func Configure(spec *sonv1.Site, from *yamlfile.File) (*site.Config, error) {
 	if err != nil {
 		return nil, field.Errorf("policy.prior_from", "%v", err)
 	}
-	if !slices.Equal(slices.Sorted(slices.Values(s.Cells)), slices.Sorted(slices.Values(bare.Cells))) {
-		return nil, field.Errorf("policy.prior_from", "%s has the cells %s, and this site has %s", path, field.List(s.Cells), field.List(bare.Cells))
+	if !slices.Equal(s.Cells, bare.Cells) {
+		return nil, field.Errorf("policy.prior_from", "%s has the cells %s, and must have this site's in their order: %s", path, field.List(s.Cells), field.List(bare.Cells))
 	}
 	spec.Policy.PriorFrom, spec.Policy.Prior = path, Prior(bare, s)
 	return site.Configure(spec)
 }
 
 // Prior returns what a scenario with the same cells expects, before any of its
-// changes, of all a site's settings or of a sample of them.
+// changes: of all a site's settings, or of a sample with the best and the initial one.
 func Prior(c *site.Config, s *scenario.Scenario) (values []*sonv1.PriorValue) {
+	era, most := s.Radio.EraAt(1), min(policy.MaxArms, maxPriorPowers/len(c.Cells))
+	settings, all := c.Grid.List(most)
+	if !all {
+		settings = append(c.Grid.Sample(most-2, c.Seed()), c.Initial, era.Best(c.Grid, c.Alpha).Setting)
+		settings = slices.CompactFunc(slices.SortedFunc(slices.Values(settings), slices.Compare), power.Setting.Equal)
+	}
 	rounded := func(percent float64) *float64 { return new(math.Round(percent*1e4) / 1e4) }
-	for _, setting := range c.Grid.Sample(min(policy.MaxArms, maxPriorPowers/len(c.Cells)), c.Seed()) {
-		powers, inScenario := c.Powers(setting), make(power.Setting, len(setting))
-		for k, name := range s.Cells {
-			inScenario[k] = powers[name]
-		}
-		score := s.Radio.EraAt(1).Expected(inScenario)
-		values = append(values, &sonv1.PriorValue{PowersDbm: powers, CoveragePercent: rounded(score.Coverage), LeakagePercent: rounded(score.Leakage)})
+	for _, setting := range settings {
+		score := era.Expected(setting)
+		values = append(values, &sonv1.PriorValue{PowersDbm: c.Powers(setting), CoveragePercent: rounded(score.Coverage), LeakagePercent: rounded(score.Leakage)})
 	}
 	return values
 }

@@ -22,6 +22,9 @@ const (
 	convergedSlots = 90
 )
 
+// dipDepth is the loss of coverage, in points, that people would notice.
+const dipDepth = 10
+
 // curvePoints bounds the slots at which loss is kept for a curve.
 const curvePoints = 300
 
@@ -73,6 +76,11 @@ func (r *Result) LossAt(slot int64) float64 {
 // Switches is the mean number of switches.
 func (r *Result) Switches() Mean {
 	return MeanOf(r.Each(func(v Verdict) float64 { return float64(v.Switches) }))
+}
+
+// Dips is the mean number of slots with a deep dip in coverage.
+func (r *Result) Dips() Mean {
+	return MeanOf(r.Each(func(v Verdict) float64 { return float64(v.Dips) }))
 }
 
 // FinalPIF is the mean expected PIF of the setting believed best at the end.
@@ -169,16 +177,26 @@ type Verdict struct {
 	FinalPIF float64
 	// Converged is the slot at which the run converged, or +∞.
 	Converged float64
+	// Dips counts slots whose expected coverage was dipDepth below both the initial setting's and the last one's.
+	Dips int64
+	// Alarms counts the lasting changes that the site noticed.
+	Alarms int64
+	// GainHeld says whether the site's interval for its gain held the truth, if it gave one.
+	GainHeld bool
 }
 
 // judge also returns the net loss up to each slot. The first setting is free, as slot 1's is.
 func (y *Yardstick) judge(c Course) (v Verdict, loss []float64) {
-	v = Verdict{Switches: len(c.Spans) - 1, Converged: math.Inf(1)}
+	v = Verdict{Switches: len(c.Spans) - 1, Converged: math.Inf(1), Alarms: c.Alarms}
 	present, good := c.Spans[0].Setting, []int32{0} // good[n] of the first n slots were near the optimum
 	y.walk(c, func(s power.Setting, first, slots int64) {
 		gap, near := y.OptimumAt(first).PIF-y.PIF(s, first), int32(0)
 		if gap <= ConvergedGap {
 			near = 1
+		}
+		coverage := func(s power.Setting) float64 { return y.Radio.EraAt(first).Expected(s).Coverage }
+		if coverage(s) < min(coverage(y.Config.Initial), coverage(c.Spans[len(c.Spans)-1].Setting))-dipDepth {
+			v.Dips += slots
 		}
 		v.NetLoss += y.Config.Cost.Between(present, s)
 		for range slots {
@@ -194,5 +212,7 @@ func (y *Yardstick) judge(c Course) (v Verdict, loss []float64) {
 		}
 	}
 	v.FinalPIF = y.PIF(c.Believed, int64(len(loss)))
+	gain := v.FinalPIF - y.PIF(y.Config.Initial, int64(len(loss)))
+	v.GainHeld = c.Gain != nil && c.Gain.GetLow() <= gain && gain <= c.Gain.GetHigh()
 	return v, loss
 }

@@ -9,6 +9,8 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/policy"
+	"sond/internal/policy/cellwise"
+	"sond/internal/power"
 )
 
 // Reconfigure changes the configuration. It keeps what was learned, unless asked
@@ -43,8 +45,7 @@ func (s *Site) Reconfigure(now time.Time, c *Config, reset bool) (sonv1.PutOutco
 		s.reorder(old)
 		s.forget(s.Setting())
 	default:
-		s.reorder(old)
-		s.adapt(old)
+		s.adapt(old, s.reorder(old))
 		outcome = sonv1.PutOutcome_PUT_OUTCOME_UPDATED
 	}
 	s.decide(now)
@@ -82,42 +83,45 @@ func (s *Site) retime(now time.Time, old *Config) {
 }
 
 // adapt carries what was learned over to a new configuration of the same cells.
-func (s *Site) adapt(old *Config) {
+func (s *Site) adapt(old *Config, model *cellwise.State) {
 	c := s.config
-	if c.OutsidersPerHour > 0 && c.OutsidersPerHour != old.OutsidersPerHour {
+	reassumed := c.OutsidersPerHour > 0 && c.OutsidersPerHour != old.OutsidersPerHour
+	if reassumed {
 		s.evidence.Reassume(c.OutsidersPerHour)
 		s.unsaved.allTallies = true
 	}
-	s.buildPolicy()
-	if !proto.Equal(c.Spec.GetPolicy(), old.Spec.GetPolicy()) || !c.Grid.Allows(s.Setting()) {
+	s.buildPolicy(model)
+	if m, ok := s.policy.(policy.Modeler); ok && reassumed {
+		m.Reassume(c.OutsidersPerHour)
+	}
+	// A block can last for days, and only the slots' timing has no bearing on its choice.
+	retimed := proto.CloneOf(old.Spec)
+	if retimed.Slot = c.Spec.GetSlot(); !proto.Equal(retimed, c.Spec) {
 		s.blocks.End()
 	}
 }
 
-// reorder follows the same cells into another order.
-func (s *Site) reorder(old *Config) {
+// reorder follows the same cells into another order, and returns the policy's model in that order.
+func (s *Site) reorder(old *Config) *cellwise.State {
+	model := s.model()
 	if slices.Equal(old.Cells, s.config.Cells) {
-		return
+		return model
 	}
 	from := make([]int, len(old.Cells))
 	for k, name := range s.config.Cells {
 		from[k] = slices.Index(old.Cells, name)
 	}
-	s.blocks.Block.Setting = permuted(s.Setting(), from)
-	s.state.Sightings = permuted(s.state.GetSightings(), from)
+	s.blocks.Block.Setting = power.Reordered(s.Setting(), from)
+	s.state.Sightings = power.Reordered(s.state.GetSightings(), from)
 	for _, o := range s.state.GetOpen() {
-		o.AssignedDbm, o.PreviousDbm = permuted(o.GetAssignedDbm(), from), permuted(o.GetPreviousDbm(), from)
+		o.AssignedDbm, o.PreviousDbm = power.Reordered(o.GetAssignedDbm(), from), power.Reordered(o.GetPreviousDbm(), from)
 	}
 	for _, t := range s.evidence.Tallies() {
-		t.Setting, t.Sum.Cells = permuted(t.Setting, from), permuted(t.Sum.Cells, from)
+		t.Setting, t.Sum.Cells = power.Reordered(t.Setting, from), power.Reordered(t.Sum.Cells, from)
 	}
 	s.evidence, s.unsaved.allTallies = policy.NewEvidence(s.evidence.Tallies()), true
-}
-
-func permuted[S ~[]E, E comparable](list S, from []int) S {
-	out := slices.Clone(list)
-	for k := range out {
-		out[k] = list[from[k]]
+	if model == nil {
+		return nil
 	}
-	return out
+	return new(model.Reordered(from))
 }

@@ -57,6 +57,9 @@ func (h *harness) commit() bool {
 	if h.stored.State = proto.CloneOf(change.State); change.Config != nil {
 		h.stored.Config = proto.CloneOf(change.Config)
 	}
+	if change.Model != nil || change.DropModel {
+		h.stored.Model = proto.CloneOf(change.Model)
+	}
 	if change.DropTallies {
 		clear(h.tallies)
 	}

@@ -34,7 +34,8 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 		Block:   slot.Block{Setting: b.GetSettingDbm(), Slots: b.GetSlotsLeft(), Sweep: b.GetSweep()},
 		Learned: b.GetLearned(), Owed: b.GetOwed(),
 	}
-	s.buildPolicy()
+	s.buildPolicy(modelOf(snapshot.GetModel()))
+	s.unsaved = unsaved{}
 	return s, nil
 }
 

@@ -10,12 +10,15 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 	"google.golang.org/protobuf/testing/protocmp"
 	"google.golang.org/protobuf/types/known/durationpb"
+	"pgregory.net/rapid"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/policy"
+	"sond/internal/policy/cellwise"
 	"sond/internal/power"
 	"sond/internal/site/sitetest"
 )
@@ -226,7 +229,7 @@ func TestOutsidersPerHour(t *testing.T) {
 	spec.Pif.OutsidersPerHour = new(400.0)
 	_, _ = h.put(spec, false)
 	h.restart()
-	want(t, "the same slot, by 100", math.Round(h.Belief().Best.All.Score().Leakage), 20)
+	want(t, "the same slot, by 100", math.Round(h.evidence.Tallies()[0].All.Score().Leakage), 20)
 	half := withoutOutsideTotal(h, 10)
 	half[0].Counted, half[1].Counted = durationpb.New(450*time.Second), durationpb.New(450*time.Second)
 	h.send(half...)
@@ -243,7 +246,7 @@ func TestAChangeKeepsWhatWasLearned(t *testing.T) {
 	} {
 		h, spec := start(t, lockstep("cbpa-sc")), lockstep("cbpa-sc")
 		h.play(60)
-		before := h.Belief().Best.All
+		before := h.evidence.At(h.belief().Best).All
 		edit(spec)
 		outcome, err := h.put(spec, false)
 		h.restart()
@@ -290,6 +293,55 @@ func TestOtherCellsNeedAReset(t *testing.T) {
 	h.send(sitetest.Reports(h.Assignment())[1:]...)
 	h.play(1)
 	want(t, "slots 21 and 22", h.outcomes()[20:], []string{"reset", "learned"})
+}
+
+func TestTheModelOutlivesAChangeOfAlphaOrOrder(t *testing.T) {
+	h, spec := start(t, lockstep("cellwise")), lockstep("cellwise")
+	h.play(300)
+	fits := h.stored.GetModel().GetFits()
+	slices.Reverse(spec.GetCells())
+	spec.Pif = &sonv1.PifConfig{Alpha: new(0.9)}
+	_, _ = h.put(spec, false)
+	h.restart()
+	best := h.Status().GetBest()
+	want(t, "best setting", best.GetPowersDbm(), sitetest.Best)
+	want(t, "fits, with one for the new block", h.stored.GetModel().GetFits(), fits+1)
+	// The best setting covers 5 points more than the initial one, and leaks the same.
+	if gain := best.GetGain(); gain.GetLow() > 0.9*5 || gain.GetHigh() < 0.9*5 || math.Abs(best.GetPif()-(0.9*97.6-0.1*2.2)) > 0.1 {
+		t.Errorf("got %v", best)
+	}
+
+	spec.Policy.Name = "bpa"
+	_, _ = h.put(spec, false)
+	want(t, "stored model under another policy", h.stored.GetModel(), nil)
+	spec.Policy.Name = "cellwise"
+	_, _ = h.put(spec, false)
+	want(t, "best setting, from the tallies", h.Status().GetBest().GetPowersDbm(), sitetest.Best)
+}
+
+func TestALastingChangeEndsTheBlockAndIsTold(t *testing.T) {
+	h := start(t, lockstep("cellwise"))
+	h.play(1000)
+	for h.Status().GetLastChangeSlot() == 0 && h.Slot() < 1020 {
+		reports := sitetest.Reports(h.Assignment())
+		*reports[0].Covered, *reports[0].Uncovered, *reports[0].RegistrationAttempts, *reports[1].RegistrationAttempts = 400, 100, 1, 1
+		h.send(reports...)
+	}
+	h.restart()
+	st := h.Status()
+	if st.GetLastChangeSlot() != h.Slot()-1 || st.GetTotals().GetLastingChanges() != 1 || st.GetHoldSlots() > 4 || len(st.GetWarnings()) != 1 {
+		t.Errorf("got %v", st)
+	}
+}
+
+// Each field of the model must come back, or a restart could change a decision.
+func TestTheWholeModelIsStored(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		state := rapid.Make[cellwise.State]().Draw(t, "state")
+		if diff := cmp.Diff(&state, modelOf(modelRecord(&state)), cmpopts.EquateEmpty()); diff != "" {
+			t.Fatal(diff)
+		}
+	})
 }
 
 func TestALowPriorIsWarnedOf(t *testing.T) {

@@ -15,6 +15,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/policy"
+	"sond/internal/policy/cellwise"
 	"sond/internal/power"
 	"sond/internal/record"
 	"sond/internal/slot"
@@ -32,9 +33,9 @@ type Site struct {
 
 // unsaved is what has changed since the last TakeChange.
 type unsaved struct {
-	state, config, allTallies bool
-	tallies                   []*policy.Tally
-	history                   []*sonv1.SlotRecord
+	state, config, allTallies, model bool
+	tallies                          []*policy.Tally
+	history                          []*sonv1.SlotRecord
 }
 
 // New makes a site, in slot 1.
@@ -55,8 +56,8 @@ func New(now time.Time, c *Config) *Site {
 func (s *Site) forget(present power.Setting) {
 	s.evidence, s.blocks = policy.NewEvidence(nil), slot.Scheduler{Block: slot.Block{Setting: present}}
 	s.state.Block, s.state.CostSinceReset, s.state.Last, s.state.LastScore = &record.Block{}, 0, nil, nil
-	s.unsaved.allTallies, s.unsaved.tallies = true, nil
-	s.buildPolicy()
+	s.state.LastChangeSlot, s.unsaved.allTallies, s.unsaved.tallies = 0, true, nil
+	s.buildPolicy(nil)
 }
 
 // chooseFirst makes the choice for cells that had no assignment, which is free.
@@ -69,10 +70,24 @@ func (s *Site) chooseFirst() {
 }
 
 func (s *Site) problem() policy.Problem {
-	return policy.Problem{Grid: s.config.Grid, Initial: s.config.Initial, Alpha: s.config.Alpha, Seed: s.config.Seed(), Evidence: s.evidence}
+	c := s.config
+	return policy.Problem{Grid: c.Grid, Initial: c.Initial, Alpha: c.Alpha, Cost: c.Cost, Seed: c.Seed(), Evidence: s.evidence}
 }
 
-func (s *Site) buildPolicy() { s.policy = policy.New(s.problem(), s.config.Policy) }
+// buildPolicy makes the configured policy, which goes on from a model if it keeps one.
+func (s *Site) buildPolicy(model *cellwise.State) {
+	problem := s.problem()
+	problem.Model = model
+	s.policy, s.unsaved.model = policy.New(problem, s.config.Policy), true
+}
+
+// model returns the policy's model, or nil if it keeps none.
+func (s *Site) model() *cellwise.State {
+	if m, ok := s.policy.(policy.Modeler); ok {
+		return m.Model()
+	}
+	return nil
+}
 
 // decide starts the next block, if the present one is over.
 func (s *Site) decide(now time.Time) {
@@ -157,6 +172,14 @@ func (s *Site) TakeChange() *record.Change {
 	change := &record.Change{Site: s.config.Spec.GetName(), State: s.state, History: u.history, DropTallies: u.allTallies}
 	if u.config {
 		change.Config = s.config.Spec
+	}
+	// Only a slot that is learned from, or a new policy, moves a model.
+	if u.model || len(u.tallies) > 0 {
+		if model := s.model(); model != nil {
+			change.Model = modelRecord(model)
+		} else {
+			change.DropModel = u.model
+		}
 	}
 	if u.allTallies {
 		u.tallies = s.evidence.Tallies()

@@ -107,17 +107,22 @@ func (s *Site) closeOldest(now time.Time) {
 	}
 	observation, skip := s.assess(o)
 	if r.SkipReason, r.SkipDetail = skip.reason, skip.detail; skip.reason == learned {
-		r.Score = s.learn(observation)
+		r.Score = s.learn(o.GetSlot(), observation)
 		s.decide(now)
 	}
 	s.file(r)
 }
 
-func (s *Site) learn(o policy.Observation) *sonv1.Score {
+func (s *Site) learn(slot int64, o policy.Observation) *sonv1.Score {
 	var own bool
 	o.Cost, own = s.blocks.Credit(o.Setting)
 	o.Sweep = own && s.blocks.Block.Sweep
 	s.tallyChanged(s.evidence.Add(o))
+	if m, ok := s.policy.(policy.Modeler); ok && m.Observe(o) {
+		s.blocks.End()
+		s.state.LastChangeSlot = slot
+		s.state.Totals.LastingChanges++
+	}
 	s.state.LastScore = &sonv1.Score{CoveragePercent: o.Score.Coverage, LeakagePercent: o.Score.Leakage, Pif: o.Score.PIF(s.config.Alpha)}
 	return s.state.GetLastScore()
 }

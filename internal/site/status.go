@@ -15,12 +15,21 @@ import (
 // before it is a fault. One may only have crossed with the assignment.
 const disobeyedReports = 2
 
-// Belief returns what the site makes of its evidence.
-func (s *Site) Belief() policy.Belief { return policy.Believe(s.problem()) }
+// changeNewsSlots is how long a lasting change stays among the warnings: a day of 15 minutes.
+const changeNewsSlots = 96
+
+func (s *Site) belief() policy.Belief {
+	if m, ok := s.policy.(policy.Modeler); ok {
+		if belief, known := m.Believe(); known {
+			return belief
+		}
+	}
+	return policy.Believe(s.problem())
+}
 
 // Status says what the site is doing, and why. Later steps do not change it.
 func (s *Site) Status() *sonv1.SiteStatus {
-	belief := s.Belief()
+	belief := s.belief()
 	status := &sonv1.SiteStatus{
 		Name: s.config.Spec.GetName(), Policy: s.config.Policy.Name, Assignment: s.Assignment(), HoldSlots: s.blocks.Block.Slots,
 		EstimatedRegret: belief.Regret + s.state.GetCostSinceReset(),
@@ -28,6 +37,7 @@ func (s *Site) Status() *sonv1.SiteStatus {
 		Warnings:        s.warnings(belief),
 		LastReportTime:  s.state.GetLastReportTime(),
 		CreateTime:      s.state.GetCreateTime(),
+		LastChangeSlot:  s.state.GetLastChangeSlot(),
 	}
 	status.State, status.Summary = s.summary(belief)
 	for k, seen := range s.state.GetSightings() {
@@ -35,8 +45,15 @@ func (s *Site) Status() *sonv1.SiteStatus {
 			Name: s.config.Cells[k], AssignedDbm: s.Setting()[k], AppliedDbm: seen.AppliedDbm, ReportedSlot: seen.GetSlot(),
 		})
 	}
-	if best := belief.Best; best != nil {
-		status.Best = &sonv1.Estimate{PowersDbm: s.config.Powers(best.Setting), Pif: belief.PIF, Slots: best.All.Slots}
+	if belief.Best != nil {
+		status.Best = &sonv1.Estimate{PowersDbm: s.config.Powers(belief.Best), Pif: belief.PIF}
+		// A model may believe in a setting that the grid has only just made of a measured one.
+		if t := s.evidence.At(belief.Best); t != nil {
+			status.Best.Slots = t.All.Slots
+		}
+		if gain := belief.Gain; gain != nil {
+			status.Best.Gain = &sonv1.Interval{Value: gain.Value, Low: gain.Low, High: gain.High}
+		}
 	}
 	if last := s.state.GetLastScore(); last != nil {
 		status.LastScore = proto.CloneOf(last)
@@ -55,9 +72,8 @@ func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 		return sonv1.SiteState_SITE_STATE_HOLDING, fmt.Sprintf("Holding %s, because slot %d taught it nothing: %s.", setting, last.GetSlot(), last.GetSkipDetail())
 	case len(s.evidence.Tallies()) == 0:
 		return sonv1.SiteState_SITE_STATE_WAITING, fmt.Sprintf("Waiting at %s for its first slot of reports.", setting)
-	case belief.Best != nil && belief.Best.Setting.Equal(s.Setting()):
-		return sonv1.SiteState_SITE_STATE_AT_BEST, fmt.Sprintf("Staying at %s, the best setting so far, with PIF %.1f over %s. %s",
-			setting, belief.PIF, plural(belief.Best.All.Slots, "slot"), hold)
+	case belief.Best.Equal(s.Setting()):
+		return sonv1.SiteState_SITE_STATE_AT_BEST, fmt.Sprintf("Staying at %s, the best setting so far, because %s. %s", setting, block.GetReason(), hold)
 	}
 	return sonv1.SiteState_SITE_STATE_EXPLORING, fmt.Sprintf("Trying %s, because %s. %s", setting, block.GetReason(), hold)
 }
@@ -74,6 +90,10 @@ func (s *Site) warnings(belief policy.Belief) (list []*sonv1.Warning) {
 		warn(sonv1.WarningKind_WARNING_KIND_PRIOR_TOO_LOW, fmt.Sprintf(
 			"The measured PIF of %.1f is above policy.prior_mean, %g, so better settings may never be tried. Raise that key, or remove it.",
 			belief.PIF, s.config.Policy.PriorMean))
+	}
+	if changed := s.state.GetLastChangeSlot(); changed > 0 && s.Slot() <= changed+changeNewsSlots {
+		warn(sonv1.WarningKind_WARNING_KIND_SITE_CHANGED, fmt.Sprintf(
+			"The counts changed for good around slot %d, as when a macro cell or the building does. The site is learning again from what still holds.", changed))
 	}
 	var astray []string
 	for k, seen := range s.state.GetSightings() {

@@ -26,6 +26,7 @@ const (
 	configKind  = 'c'
 	tallyKind   = 'e' // then the setting's key
 	historyKind = 'h' // then the slot, big-endian
+	modelKind   = 'm'
 	stateKind   = 's'
 )
 
@@ -85,6 +86,12 @@ func (s *Bolt) Load(site string) (*record.Snapshot, error) {
 			}
 			snapshot.Tallies = append(snapshot.Tallies, t)
 		}
+		if model := key(site, modelKind); b.Get(model) != nil {
+			snapshot.Model = &record.Model{}
+			if err := boltfile.Decode(model, b.Get(model), snapshot.GetModel()); err != nil {
+				return err
+			}
+		}
 		return boltfile.Decode(state, b.Get(state), snapshot.GetState())
 	})
 	if err != nil {
@@ -114,6 +121,11 @@ func apply(b *bolt.Bucket, c *record.Change) (err error) {
 	}
 	if c.Config != nil {
 		err = errors.Join(err, boltfile.Put(b, key(c.Site, configKind), c.Config))
+	}
+	if c.Model != nil {
+		err = errors.Join(err, boltfile.Put(b, key(c.Site, modelKind), c.Model))
+	} else if c.DropModel {
+		err = errors.Join(err, b.Delete(key(c.Site, modelKind)))
 	}
 	for _, t := range c.Tallies {
 		err = errors.Join(err, boltfile.Put(b, append(key(c.Site, tallyKind), power.Setting(t.GetSettingDbm()).Key()...), t))

@@ -49,8 +49,11 @@ func filled(t *testing.T, dir string) *Bolt {
 func TestWhatIsCommittedComesBack(t *testing.T) {
 	dir := t.TempDir()
 	s := filled(t, dir)
-	replaced := &record.Change{Site: "a", State: &record.State{Revision: 7}, DropTallies: true, Tallies: []*record.Tally{{SettingDbm: []float64{0}}}}
-	must(t, s.Commit([]*record.Change{replaced, {Site: "a-1", Delete: true}}))
+	replaced := &record.Change{Site: "a", State: &record.State{Revision: 7}, DropTallies: true, Model: &record.Model{Fits: 3}, Tallies: []*record.Tally{{SettingDbm: []float64{0}}}}
+	must(t, s.Commit([]*record.Change{
+		replaced, {Site: "a-1", Delete: true},
+		{Site: "ab", State: replaced.State, Model: replaced.Model}, {Site: "ab", State: replaced.State, DropModel: true},
+	}))
 	must(t, s.Close())
 
 	s, err := OpenBolt(dir, boltfile.Synced)
@@ -61,8 +64,11 @@ func TestWhatIsCommittedComesBack(t *testing.T) {
 	}
 	got, err := s.Load("a")
 	must(t, err)
-	if diff := cmp.Diff(&record.Snapshot{Config: &sonv1.Site{Name: "a"}, State: replaced.State, Tallies: replaced.Tallies}, got, protocmp.Transform()); diff != "" {
+	if diff := cmp.Diff(&record.Snapshot{Config: &sonv1.Site{Name: "a"}, State: replaced.State, Tallies: replaced.Tallies, Model: replaced.Model}, got, protocmp.Transform()); diff != "" {
 		t.Error(diff)
+	}
+	if got, err := s.Load("ab"); err != nil || got.GetModel() != nil {
+		t.Errorf("a dropped model gives %v, %v", got.GetModel(), err)
 	}
 	if _, err := s.Load("a-1"); !errors.Is(err, ErrNotFound) {
 		t.Errorf("a deleted site gives %v", err)

@@ -4,7 +4,6 @@ package demo
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -121,15 +120,12 @@ func follow(ctx context.Context, client sonv1.SiteServiceClient, c *sim.Case, o 
 		status = reply.GetStatus()
 		o.Progress(status.GetAssignment().GetSlot() - 1)
 	}
-	if status.GetBest() == nil {
-		return course, fmt.Errorf("no slot was learned from. %s", status.GetSummary())
-	}
-	course.Believed = c.Config.Setting(status.GetBest().GetPowersDbm())
 	for r, err := range link.History(ctx, client, &sonv1.ListHistoryRequest{Name: name, PageSize: 1000}) {
 		if err != nil {
 			return course, err
 		}
 		course.Add(c.Config.Setting(r.GetAssignedDbm()))
 	}
-	return course, nil
+	err = course.Conclude(c.Config, status)
+	return course, err
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
+	"google.golang.org/protobuf/testing/protocmp"
 
 	"sond/internal/sim"
 	"sond/internal/sim/scenario"
@@ -29,7 +30,7 @@ func TestTheDaemonAndTheSimulatorAgree(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if diff := cmp.Diff(want[0][0], got, cmpopts.IgnoreFields(sim.Course{}, "Spent")); diff != "" || len(got.Spans) < 3 {
+	if diff := cmp.Diff(want[0][0], got, cmpopts.IgnoreFields(sim.Course{}, "Spent"), protocmp.Transform()); diff != "" || len(got.Spans) < 3 {
 		t.Errorf("with %d spans:\n%s", len(got.Spans), diff)
 	}
 }

@@ -17,8 +17,6 @@ import (
 	"sond/internal/sim"
 	"sond/internal/sim/radio"
 	"sond/internal/sim/report"
-	"sond/internal/sim/scenario"
-	"sond/internal/yamlfile"
 )
 
 // gaussianGap is the largest gap between two distribution functions that still counts as a match.
@@ -37,7 +35,7 @@ func gaussian(l *lab) (Finding, error) {
 	rows := [][]string{{"Macro cell at, m", "Power, dBm", "Mean PIF", "Deviation", "Skewness", "Gap"}}
 	var gaps []float64
 	for _, metres := range []string{"150", "70"} {
-		c, err := caseOf("hall", strings.Replace(hall, "DISTANCE", metres, 1))
+		c, err := sim.Parse("hall", strings.Replace(hall, "DISTANCE", metres, 1))
 		if err != nil {
 			return f, err
 		}
@@ -59,27 +57,15 @@ func gaussian(l *lab) (Finding, error) {
 	return f, nil
 }
 
-func caseOf(name, text string) (*sim.Case, error) {
-	file, err := yamlfile.Parse(name, text)
-	if err != nil {
-		return nil, err
-	}
-	s, err := scenario.Decode(file)
-	if err != nil {
-		return nil, err
-	}
-	return sim.NewCase(s)
-}
-
 func measureLevels(c *sim.Case, o sim.Options) []report.Sample {
 	levels, world := c.Config.Grid.Levels(), c.World(o.Seed)
 	samples := make([]report.Sample, len(levels))
 	for slot := range o.Slots {
 		world.Begin(slot + 1)
 		for i, dbm := range levels {
+			score, _ := radio.ScoreOf(world.Count(power.Setting{dbm}))
 			// Rounding makes PIFs equal that are so but for the order of their sums.
-			value := radio.ScoreOf(world.Count(power.Setting{dbm})).PIF(c.Config.Alpha)
-			samples[i].PIFs = append(samples[i].PIFs, math.Round(value*1e6)/1e6)
+			samples[i].PIFs = append(samples[i].PIFs, math.Round(score.PIF(c.Config.Alpha)*1e6)/1e6)
 		}
 	}
 	for i, dbm := range levels {

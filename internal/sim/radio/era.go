@@ -66,12 +66,11 @@ func hear(gains, sent []float32) (cell int, strongest, rest float32) {
 	return cell, math.Float32frombits(top), rest
 }
 
-// ScoreOf scores counts that know their outsiders.
-func ScoreOf(counts []pif.Counts) pif.Score {
+// ScoreOf scores counts that know their outsiders. There is no score with nobody on either side.
+func ScoreOf(counts []pif.Counts) (score pif.Score, ok bool) {
 	sample := pif.Sample{Cells: counts}
 	sample.Outsiders = float64(sample.Total().Outside)
-	score, _ := sample.Score()
-	return score
+	return sample.Score()
 }
 
 // Expected returns the mean score of a setting.
@@ -80,7 +79,7 @@ func (e *Era) Expected(setting power.Setting) pif.Score {
 	if score, ok := e.expected.Load(key); ok {
 		return score.(pif.Score)
 	}
-	score := ScoreOf(e.count(setting, e.model.inside.rows, e.model.outside.rows))
+	score, _ := ScoreOf(e.count(setting, e.model.inside.rows, e.model.outside.rows))
 	e.expected.Store(key, score)
 	return score
 }

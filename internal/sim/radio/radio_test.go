@@ -88,7 +88,8 @@ func TestShadowingMatchesItsClosedForm(t *testing.T) {
 	var measured float64
 	for slot := range int64(2000) {
 		m.Draw(&s, 1, slot+1)
-		measured += ScoreOf(s.Count(setting)).Coverage / 2000
+		score, _ := ScoreOf(s.Count(setting))
+		measured += score.Coverage / 2000
 	}
 	if expected := m.EraAt(1).Expected(setting); math.Abs(expected.Coverage-want) > 0.4 || math.Abs(expected.Leakage-want) > 0.4 || math.Abs(measured-expected.Coverage) > 0.5 {
 		t.Errorf("expected %+v and measured %g, want %g", expected, measured, want)

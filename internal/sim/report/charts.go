@@ -102,10 +102,9 @@ func Switches(name, title string, results []*sim.Result) Figure {
 	most := 1.0
 	for series, r := range results {
 		y, mean := float64(len(results)-series), r.Switches()
-		bar := plotter.XYs{{X: 0, Y: y - 0.3}, {X: mean.Value, Y: y - 0.3}, {X: mean.Value, Y: y + 0.3}, {X: 0, Y: y + 0.3}}
 		end := plotter.XY{X: mean.Value + mean.Margin, Y: y}
 		f.Plot.Add(
-			&plotter.Polygon{XYs: []plotter.XYs{bar}, Color: colorOf(series), LineStyle: draw.LineStyle{Color: colorOf(series)}},
+			bar(y, 0.3, mean.Value, series),
 			line(plotter.XYs{{X: max(0, mean.Value-mean.Margin), Y: y}, end}, draw.LineStyle{Color: ink, Width: vg.Points(1)}),
 			label(end, fmt.Sprintf("%.0f", mean.Value), 9),
 		)
@@ -115,6 +114,36 @@ func Switches(name, title string, results []*sim.Result) Figure {
 	f.Plot.Y.Tick.Marker, f.Plot.X.Max = names, 1.1*most
 	f.Plot.Y.Min, f.Plot.Y.Max = min(0.4, float64(len(results))-3), float64(len(results))+0.6
 	return f
+}
+
+func bar(y, halfWidth, length float64, series int) *plotter.Polygon {
+	corners := plotter.XYs{{X: 0, Y: y - halfWidth}, {X: length, Y: y - halfWidth}, {X: length, Y: y + halfWidth}, {X: 0, Y: y + halfWidth}}
+	return &plotter.Polygon{XYs: []plotter.XYs{corners}, Color: colorOf(series), LineStyle: draw.LineStyle{Color: colorOf(series)}}
+}
+
+// A Series has one value for each group of bars.
+type Series struct {
+	Name   string
+	Values []float64
+}
+
+// Bars plots groups of bars, each labelled with its value.
+func Bars(title, axis string, groups []string, all []Series) Figure {
+	p, pitch, most := newPlot(title, axis, ""), 0.8/float64(len(all)), 0.0
+	var names plot.ConstantTicks
+	for g, name := range groups {
+		names = append(names, plot.Tick{Value: -float64(g), Label: name})
+		for series, s := range all {
+			end := plotter.XY{X: s.Values[g], Y: 0.4 - float64(g) - pitch*(float64(series)+0.5)}
+			b := bar(end.Y, 0.42*pitch, end.X, series)
+			if p.Add(b, label(end, fmt.Sprintf("%.0f", end.X), 8)); g == 0 {
+				p.Legend.Add(s.Name, b)
+			}
+			most = max(most, end.X)
+		}
+	}
+	p.Y.Tick.Marker, p.X.Max = names, 1.05*most
+	return Figure{Plot: p}
 }
 
 // label writes text to the right of a point.

@@ -121,6 +121,11 @@ func Builtin(name string) (*Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
+	return Parse(name, text)
+}
+
+// Parse reads a scenario from text, which errors call name.
+func Parse(name, text string) (*Scenario, error) {
 	f, err := yamlfile.Parse(name, text)
 	if err != nil {
 		return nil, err

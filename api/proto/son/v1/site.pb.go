@@ -448,7 +448,7 @@ func (x *SwitchingConfig) GetMaxCostPerCell() float64 {
 // A policy ignores the fields that it has no use for.
 type PolicyConfig struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The policy's name, such as "cbpa-sc", the default.
+	// The policy's name, such as "cbpa-sc". The default, "cellwise", uses no field here but prior and prior_from.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The PIF expected of a setting not yet measured. By default, the highest possible.
 	PriorMean *float64 `protobuf:"fixed64,2,opt,name=prior_mean,json=priorMean,proto3,oneof" json:"prior_mean,omitempty"`

@@ -97,6 +97,8 @@ const (
 	WarningKind_WARNING_KIND_POWER_NOT_APPLIED WarningKind = 3
 	// The policy could not choose, so the site keeps its setting.
 	WarningKind_WARNING_KIND_POLICY_FAILED WarningKind = 4
+	// A lasting change was noticed within the last 96 slots.
+	WarningKind_WARNING_KIND_SITE_CHANGED WarningKind = 5
 )
 
 // Enum value maps for WarningKind.
@@ -107,6 +109,7 @@ var (
 		2: "WARNING_KIND_PRIOR_TOO_LOW",
 		3: "WARNING_KIND_POWER_NOT_APPLIED",
 		4: "WARNING_KIND_POLICY_FAILED",
+		5: "WARNING_KIND_SITE_CHANGED",
 	}
 	WarningKind_value = map[string]int32{
 		"WARNING_KIND_UNSPECIFIED":       0,
@@ -114,6 +117,7 @@ var (
 		"WARNING_KIND_PRIOR_TOO_LOW":     2,
 		"WARNING_KIND_POWER_NOT_APPLIED": 3,
 		"WARNING_KIND_POLICY_FAILED":     4,
+		"WARNING_KIND_SITE_CHANGED":      5,
 	}
 )
 
@@ -175,9 +179,11 @@ type SiteStatus struct {
 	// When a report last came. Absent if none has.
 	LastReportTime *timestamppb.Timestamp `protobuf:"bytes,13,opt,name=last_report_time,json=lastReportTime,proto3" json:"last_report_time,omitempty"`
 	// When the site was made.
-	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// The slot in which a lasting change of the site was last noticed; 0 if none was since the last reset.
+	LastChangeSlot int64 `protobuf:"varint,15,opt,name=last_change_slot,json=lastChangeSlot,proto3" json:"last_change_slot,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *SiteStatus) Reset() {
@@ -308,6 +314,13 @@ func (x *SiteStatus) GetCreateTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *SiteStatus) GetLastChangeSlot() int64 {
+	if x != nil {
+		return x.LastChangeSlot
+	}
+	return 0
+}
+
 // What is known of one cell.
 type CellStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -398,7 +411,9 @@ type Estimate struct {
 	// Its estimated PIF.
 	Pif float64 `protobuf:"fixed64,2,opt,name=pif,proto3" json:"pif,omitempty"`
 	// The slots learned from at it.
-	Slots         int64 `protobuf:"varint,3,opt,name=slots,proto3" json:"slots,omitempty"`
+	Slots int64 `protobuf:"varint,3,opt,name=slots,proto3" json:"slots,omitempty"`
+	// How much its PIF is above that of the initial powers. Only cellwise gives it.
+	Gain          *Interval `protobuf:"bytes,4,opt,name=gain,proto3" json:"gain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -454,6 +469,77 @@ func (x *Estimate) GetSlots() int64 {
 	return 0
 }
 
+func (x *Estimate) GetGain() *Interval {
+	if x != nil {
+		return x.Gain
+	}
+	return nil
+}
+
+// An estimate, with bounds that hold the truth nine times in ten.
+type Interval struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The estimate.
+	Value float64 `protobuf:"fixed64,1,opt,name=value,proto3" json:"value,omitempty"`
+	// The lower bound.
+	Low float64 `protobuf:"fixed64,2,opt,name=low,proto3" json:"low,omitempty"`
+	// The upper bound.
+	High          float64 `protobuf:"fixed64,3,opt,name=high,proto3" json:"high,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Interval) Reset() {
+	*x = Interval{}
+	mi := &file_son_v1_status_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Interval) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Interval) ProtoMessage() {}
+
+func (x *Interval) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_status_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Interval.ProtoReflect.Descriptor instead.
+func (*Interval) Descriptor() ([]byte, []int) {
+	return file_son_v1_status_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Interval) GetValue() float64 {
+	if x != nil {
+		return x.Value
+	}
+	return 0
+}
+
+func (x *Interval) GetLow() float64 {
+	if x != nil {
+		return x.Low
+	}
+	return 0
+}
+
+func (x *Interval) GetHigh() float64 {
+	if x != nil {
+		return x.High
+	}
+	return 0
+}
+
 // A site's running counts.
 type SiteTotals struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -464,14 +550,16 @@ type SiteTotals struct {
 	// Slots learned from.
 	LearnedSlots int64 `protobuf:"varint,3,opt,name=learned_slots,json=learnedSlots,proto3" json:"learned_slots,omitempty"`
 	// Slots not learned from, for each reason that has come up.
-	Skipped       []*SkippedSlots `protobuf:"bytes,4,rep,name=skipped,proto3" json:"skipped,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Skipped []*SkippedSlots `protobuf:"bytes,4,rep,name=skipped,proto3" json:"skipped,omitempty"`
+	// Lasting changes of the site that the policy noticed.
+	LastingChanges int64 `protobuf:"varint,5,opt,name=lasting_changes,json=lastingChanges,proto3" json:"lasting_changes,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *SiteTotals) Reset() {
 	*x = SiteTotals{}
-	mi := &file_son_v1_status_proto_msgTypes[3]
+	mi := &file_son_v1_status_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -483,7 +571,7 @@ func (x *SiteTotals) String() string {
 func (*SiteTotals) ProtoMessage() {}
 
 func (x *SiteTotals) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[3]
+	mi := &file_son_v1_status_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -496,7 +584,7 @@ func (x *SiteTotals) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteTotals.ProtoReflect.Descriptor instead.
 func (*SiteTotals) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{3}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *SiteTotals) GetSwitches() int64 {
@@ -527,6 +615,13 @@ func (x *SiteTotals) GetSkipped() []*SkippedSlots {
 	return nil
 }
 
+func (x *SiteTotals) GetLastingChanges() int64 {
+	if x != nil {
+		return x.LastingChanges
+	}
+	return 0
+}
+
 // How many slots were skipped for one reason.
 type SkippedSlots struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -540,7 +635,7 @@ type SkippedSlots struct {
 
 func (x *SkippedSlots) Reset() {
 	*x = SkippedSlots{}
-	mi := &file_son_v1_status_proto_msgTypes[4]
+	mi := &file_son_v1_status_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -552,7 +647,7 @@ func (x *SkippedSlots) String() string {
 func (*SkippedSlots) ProtoMessage() {}
 
 func (x *SkippedSlots) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[4]
+	mi := &file_son_v1_status_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -565,7 +660,7 @@ func (x *SkippedSlots) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SkippedSlots.ProtoReflect.Descriptor instead.
 func (*SkippedSlots) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{4}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *SkippedSlots) GetReason() SkipReason {
@@ -582,7 +677,7 @@ func (x *SkippedSlots) GetSlots() int64 {
 	return 0
 }
 
-// A problem that lasts until someone mends it.
+// Something that an operator should know of.
 type Warning struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Which problem.
@@ -595,7 +690,7 @@ type Warning struct {
 
 func (x *Warning) Reset() {
 	*x = Warning{}
-	mi := &file_son_v1_status_proto_msgTypes[5]
+	mi := &file_son_v1_status_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -607,7 +702,7 @@ func (x *Warning) String() string {
 func (*Warning) ProtoMessage() {}
 
 func (x *Warning) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[5]
+	mi := &file_son_v1_status_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -620,7 +715,7 @@ func (x *Warning) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Warning.ProtoReflect.Descriptor instead.
 func (*Warning) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{5}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Warning) GetKind() WarningKind {
@@ -641,7 +736,7 @@ var File_son_v1_status_proto protoreflect.FileDescriptor
 
 const file_son_v1_status_proto_rawDesc = "" +
 	"\n" +
-	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\xd3\x04\n" +
+	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\xfd\x04\n" +
 	"\n" +
 	"SiteStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12'\n" +
@@ -663,7 +758,8 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\bwarnings\x18\f \x03(\v2\x0f.son.v1.WarningR\bwarnings\x12D\n" +
 	"\x10last_report_time\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x0elastReportTime\x12;\n" +
 	"\vcreate_time\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\"\xb6\x01\n" +
+	"createTime\x12(\n" +
+	"\x10last_change_slot\x18\x0f \x01(\x03R\x0elastChangeSlot\"\xb6\x01\n" +
 	"\n" +
 	"CellStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12!\n" +
@@ -672,21 +768,27 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"appliedDbm\x88\x01\x01\x12#\n" +
 	"\rreported_slot\x18\x04 \x01(\x03R\freportedSlot\x12\x16\n" +
 	"\x06agents\x18\x05 \x03(\tR\x06agentsB\x0e\n" +
-	"\f_applied_dbm\"\xb0\x01\n" +
+	"\f_applied_dbm\"\xd6\x01\n" +
 	"\bEstimate\x12>\n" +
 	"\n" +
 	"powers_dbm\x18\x01 \x03(\v2\x1f.son.v1.Estimate.PowersDbmEntryR\tpowersDbm\x12\x10\n" +
 	"\x03pif\x18\x02 \x01(\x01R\x03pif\x12\x14\n" +
-	"\x05slots\x18\x03 \x01(\x03R\x05slots\x1a<\n" +
+	"\x05slots\x18\x03 \x01(\x03R\x05slots\x12$\n" +
+	"\x04gain\x18\x04 \x01(\v2\x10.son.v1.IntervalR\x04gain\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xa4\x01\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"F\n" +
+	"\bInterval\x12\x14\n" +
+	"\x05value\x18\x01 \x01(\x01R\x05value\x12\x10\n" +
+	"\x03low\x18\x02 \x01(\x01R\x03low\x12\x12\n" +
+	"\x04high\x18\x03 \x01(\x01R\x04high\"\xcd\x01\n" +
 	"\n" +
 	"SiteTotals\x12\x1a\n" +
 	"\bswitches\x18\x01 \x01(\x03R\bswitches\x12%\n" +
 	"\x0eswitching_cost\x18\x02 \x01(\x01R\rswitchingCost\x12#\n" +
 	"\rlearned_slots\x18\x03 \x01(\x03R\flearnedSlots\x12.\n" +
-	"\askipped\x18\x04 \x03(\v2\x14.son.v1.SkippedSlotsR\askipped\"P\n" +
+	"\askipped\x18\x04 \x03(\v2\x14.son.v1.SkippedSlotsR\askipped\x12'\n" +
+	"\x0flasting_changes\x18\x05 \x01(\x03R\x0elastingChanges\"P\n" +
 	"\fSkippedSlots\x12*\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x12.son.v1.SkipReasonR\x06reason\x12\x14\n" +
 	"\x05slots\x18\x02 \x01(\x03R\x05slots\"L\n" +
@@ -698,13 +800,14 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x12SITE_STATE_WAITING\x10\x01\x12\x18\n" +
 	"\x14SITE_STATE_EXPLORING\x10\x02\x12\x16\n" +
 	"\x12SITE_STATE_AT_BEST\x10\x03\x12\x16\n" +
-	"\x12SITE_STATE_HOLDING\x10\x04*\xb3\x01\n" +
+	"\x12SITE_STATE_HOLDING\x10\x04*\xd2\x01\n" +
 	"\vWarningKind\x12\x1c\n" +
 	"\x18WARNING_KIND_UNSPECIFIED\x10\x00\x12\"\n" +
 	"\x1eWARNING_KIND_OUTSIDERS_UNKNOWN\x10\x01\x12\x1e\n" +
 	"\x1aWARNING_KIND_PRIOR_TOO_LOW\x10\x02\x12\"\n" +
 	"\x1eWARNING_KIND_POWER_NOT_APPLIED\x10\x03\x12\x1e\n" +
-	"\x1aWARNING_KIND_POLICY_FAILED\x10\x04B\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\x1aWARNING_KIND_POLICY_FAILED\x10\x04\x12\x1d\n" +
+	"\x19WARNING_KIND_SITE_CHANGED\x10\x05B\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_status_proto_rawDescOnce sync.Once
@@ -719,41 +822,43 @@ func file_son_v1_status_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_status_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_son_v1_status_proto_goTypes = []any{
 	(SiteState)(0),                // 0: son.v1.SiteState
 	(WarningKind)(0),              // 1: son.v1.WarningKind
 	(*SiteStatus)(nil),            // 2: son.v1.SiteStatus
 	(*CellStatus)(nil),            // 3: son.v1.CellStatus
 	(*Estimate)(nil),              // 4: son.v1.Estimate
-	(*SiteTotals)(nil),            // 5: son.v1.SiteTotals
-	(*SkippedSlots)(nil),          // 6: son.v1.SkippedSlots
-	(*Warning)(nil),               // 7: son.v1.Warning
-	nil,                           // 8: son.v1.Estimate.PowersDbmEntry
-	(*Assignment)(nil),            // 9: son.v1.Assignment
-	(*Score)(nil),                 // 10: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 11: google.protobuf.Timestamp
-	(SkipReason)(0),               // 12: son.v1.SkipReason
+	(*Interval)(nil),              // 5: son.v1.Interval
+	(*SiteTotals)(nil),            // 6: son.v1.SiteTotals
+	(*SkippedSlots)(nil),          // 7: son.v1.SkippedSlots
+	(*Warning)(nil),               // 8: son.v1.Warning
+	nil,                           // 9: son.v1.Estimate.PowersDbmEntry
+	(*Assignment)(nil),            // 10: son.v1.Assignment
+	(*Score)(nil),                 // 11: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
+	(SkipReason)(0),               // 13: son.v1.SkipReason
 }
 var file_son_v1_status_proto_depIdxs = []int32{
 	0,  // 0: son.v1.SiteStatus.state:type_name -> son.v1.SiteState
-	9,  // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
+	10, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
 	3,  // 2: son.v1.SiteStatus.cells:type_name -> son.v1.CellStatus
 	4,  // 3: son.v1.SiteStatus.best:type_name -> son.v1.Estimate
-	10, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
-	5,  // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
-	7,  // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
-	11, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
-	11, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
-	8,  // 9: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
-	6,  // 10: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
-	12, // 11: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
-	1,  // 12: son.v1.Warning.kind:type_name -> son.v1.WarningKind
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	11, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
+	6,  // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
+	8,  // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
+	12, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
+	12, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
+	9,  // 9: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
+	5,  // 10: son.v1.Estimate.gain:type_name -> son.v1.Interval
+	7,  // 11: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
+	13, // 12: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
+	1,  // 13: son.v1.Warning.kind:type_name -> son.v1.WarningKind
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_status_proto_init() }
@@ -769,7 +874,7 @@ func file_son_v1_status_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_status_proto_rawDesc), len(file_son_v1_status_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   7,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

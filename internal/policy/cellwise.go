@@ -1,0 +1,69 @@
+package policy
+
+import (
+	"math"
+
+	"sond/internal/policy/cellwise"
+	"sond/internal/power"
+	"sond/internal/slot"
+)
+
+// modeler fits package cellwise to a site.
+type modeler struct {
+	*cellwise.Learner
+	problem Problem
+}
+
+// newCellwise goes on from the stored model. Without one that it can use, it starts from the evidence.
+func newCellwise(p Problem, o Options) Policy {
+	problem := cellwise.Problem{Grid: p.Grid, Alpha: p.Alpha, Cost: p.Cost, Initial: p.Initial, Seed: p.Seed}
+	for _, e := range o.Prior {
+		problem.Forecast = append(problem.Forecast, cellwise.Prediction(e))
+	}
+	stored := p.Model
+	if p.Model = nil; stored != nil {
+		if learner, err := cellwise.Restore(problem, *stored); err == nil {
+			return modeler{learner, p}
+		}
+	}
+	var history []cellwise.Measurement
+	for _, t := range p.Evidence.Tallies() {
+		history = append(history, cellwise.Measurement{Setting: t.Setting, Slots: t.All.Slots, Sum: t.Sum})
+	}
+	learner, err := cellwise.New(problem, history)
+	if err != nil {
+		return failed{err}
+	}
+	return modeler{learner, p}
+}
+
+// failed is a policy that could not be made. Its site holds its powers, and says why.
+type failed struct{ err error }
+
+func (f failed) Choose(power.Setting, int64) (Decision, error) { return Decision{}, f.err }
+
+func (m modeler) Choose(present power.Setting, _ int64) (Decision, error) {
+	d, err := m.Learner.Choose(present)
+	return Decision{Block: slot.Block{Setting: d.Setting, Slots: d.Slots}, Reason: d.Reason}, err
+}
+
+func (m modeler) Observe(o Observation) bool { return m.Learner.Observe(o.Setting, o.Sample) }
+
+func (m modeler) Model() *cellwise.State { return new(m.State()) }
+
+func (m modeler) Believe() (Belief, bool) {
+	b := m.Belief()
+	if !b.Known {
+		return Belief{}, false
+	}
+	estimate := func(t *Tally) float64 {
+		if value, ok := m.Estimate(t.Setting); ok {
+			return value
+		}
+		return t.All.Score().PIF(m.problem.Alpha)
+	}
+	return Belief{
+		Best: b.Best, PIF: b.PIF, AtLeast: math.Inf(-1), Regret: regret(m.problem.Evidence, b.PIF, estimate),
+		Gain: &Interval{b.Gain, b.GainLow, b.GainHigh},
+	}, true
+}

@@ -1,0 +1,69 @@
+package cellwise
+
+import (
+	"math"
+	"slices"
+
+	"sond/internal/power"
+)
+
+const (
+	// samePeakDB is the contrast within which two settings are taken to be on one peak.
+	samePeakDB = 10
+	// nearMirror is how close a measured setting must come to the mirror image, as a share
+	// of the leader's distance from it, before the model is believed there.
+	nearMirror = 0.15
+	// mostCellsToRoam is the size up to which a climb is cheap enough to repeat from afar.
+	mostCellsToRoam = 8
+)
+
+// beforeSettling looks at other peaks when nothing else is worth a try, and returns
+// the leader if they offer nothing either. Where cells mostly disturb each other, it
+// matters more that they differ than which is the stronger, so a second peak often lies at
+// the leader's mirror image. A floor fitted on one peak can be confidently wrong about
+// the other, so that image gets one slot whatever the model says.
+func (a *appraiser) beforeSettling() offer {
+	best, image := offer{estimate: a.leader}, mirror(a.leader.setting, a.site.Grid)
+	away := contrast(image, a.leader.setting)
+	seen := slices.ContainsFunc(a.state.Records, func(r Record) bool {
+		return r.Age == 0 && contrast(r.Setting, image) < nearMirror*away
+	})
+	if away > samePeakDB && !seen && !a.rationed {
+		return offer{estimate: a.at(image), slots: 1}
+	}
+	if a.site.cells() > mostCellsToRoam {
+		return best
+	}
+	for _, start := range []power.Setting{image, a.runnerUp()} {
+		if o := a.climb(a.offer(start, math.Inf(-1))); o.index > best.index {
+			best = o
+		}
+	}
+	return best
+}
+
+// runnerUp returns the best measured setting on another peak, or else the leader.
+func (a *appraiser) runnerUp() power.Setting {
+	setting, best := a.leader.setting, math.Inf(-1)
+	for _, r := range a.state.Records {
+		if r.PIF > best && contrast(r.Setting, a.leader.setting) > samePeakDB {
+			setting, best = r.Setting, r.PIF
+		}
+	}
+	return a.site.Grid.Fit(setting)
+}
+
+// mirror makes a setting's strong cells weak and its weak cells strong, around the same mean.
+func mirror(setting power.Setting, grid *power.Grid) power.Setting {
+	wanted, mean := make([]float64, len(setting)), addUp(setting)/float64(len(setting))
+	for cell, dbm := range setting {
+		wanted[cell] = 2*mean - dbm
+	}
+	return grid.Fit(wanted)
+}
+
+// contrast is the distance between two settings in dB, apart from a change of all cells alike.
+func contrast(a, b power.Setting) float64 {
+	distance, shift := a.Distance(b), addUp(a)-addUp(b)
+	return math.Sqrt(max(0, distance*distance-shift*shift/float64(len(a))))
+}

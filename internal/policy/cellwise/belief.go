@@ -1,0 +1,88 @@
+package cellwise
+
+import (
+	"math"
+
+	"sond/internal/power"
+)
+
+// z90 is the half-width of a 90 % interval, in standard deviations.
+const z90 = 1.645
+
+// A Belief is what the learner held to be true at its last decision.
+type Belief struct {
+	// Known is false until slots have been weighed. Best is then the initial powers, and the rest is zero.
+	Known bool
+	// Best is the best setting measured so far, and PIF its estimate.
+	Best power.Setting
+	PIF  float64
+	// Gain is how much better Best is than the initial powers, with a 90 % interval.
+	Gain, GainLow, GainHigh float64
+}
+
+// Belief returns the belief of the last decision. It does no work.
+func (l *Learner) Belief() Belief { return l.state.Belief }
+
+// Estimate returns a measured setting's present PIF, as of the last decision. There is
+// none for a setting that was never measured, or whose record has had to make room.
+func (l *Learner) Estimate(setting power.Setting) (estimate float64, ok bool) {
+	// The newest record comes last.
+	for i := len(l.state.Records) - 1; i >= 0; i-- {
+		if r := &l.state.Records[i]; r.Setting.Equal(setting) {
+			return r.PIF, true
+		}
+	}
+	return 0, false
+}
+
+// reconsider works out the belief for a problem that is new to the state. If the fit
+// fails the belief stays unknown, and the next decision reports the failure.
+func (l *Learner) reconsider() {
+	state := &l.state
+	state.Alpha, state.Initial, state.Belief = l.site.Alpha, l.site.Initial, Belief{Best: l.site.Initial}
+	if len(state.Records) == 0 {
+		return
+	}
+	if m, err := fitModel(l.site, state); err == nil {
+		_, _ = state.believe(m)
+	}
+}
+
+// believe updates the belief and the records' estimates, and returns the leader: the best
+// setting measured in this epoch. One that the grid no longer allows stands for the nearest that it does.
+func (s *State) believe(m *model) (leader *estimate, err error) {
+	grid := m.site.Grid
+	for _, r := range s.Records {
+		if !finite(m.at(r.Setting).pif) {
+			return nil, errNumerical
+		}
+		if r.Age > 0 {
+			continue
+		}
+		if e := m.at(grid.Fit(r.Setting)); leader == nil || e.pif > leader.pif {
+			leader = e
+		}
+	}
+	gain, deviation := s.gain(m, leader)
+	margin := z90 * deviation
+	if !finite(gain + margin) {
+		return nil, errNumerical
+	}
+	for i := range s.Records {
+		s.Records[i].PIF = m.at(s.Records[i].Setting).pif
+	}
+	s.Belief = Belief{Known: true, Best: leader.setting, PIF: leader.pif, Gain: gain, GainLow: gain - margin, GainHigh: gain + margin}
+	return leader, nil
+}
+
+// gain returns the leader's gain over the initial powers, and its deviation. The initial powers
+// are seldom measured for long, so the claim rests on their own counts more than on the model.
+func (s *State) gain(m *model, leader *estimate) (gain, deviation float64) {
+	initial := m.at(m.site.Initial)
+	if leader == initial {
+		return 0, 0
+	}
+	variance := max(0, m.covariance(initial, initial))
+	shift, scale := m.doubt(initial, variance, s)
+	return leader.pif - initial.pif - shift, math.Hypot(m.deviation(leader, initial), math.Sqrt(max(0, scale-1)*variance))
+}

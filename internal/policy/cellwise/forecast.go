@@ -1,0 +1,86 @@
+package cellwise
+
+import (
+	"cmp"
+	"slices"
+
+	"sond/internal/power"
+)
+
+// A Prediction is the PIF that a survey or a floor plan expects of a setting.
+type Prediction struct {
+	Setting power.Setting
+	PIF     float64
+}
+
+const (
+	// mostLeads is the number of a forecast's best settings that every decision weighs.
+	mostLeads = 8
+	// usualMiss is the error, in PIF, that a forecast is taken to have before any is measured.
+	usualMiss = 0.5
+)
+
+// A forecast holds the predictions that suit the grid.
+type forecast struct {
+	settings []power.Setting // best first
+	pifs     map[string]float64
+}
+
+func newForecast(problem Problem) *forecast {
+	f := &forecast{pifs: map[string]float64{}}
+	for _, p := range problem.Forecast {
+		if problem.Grid.Allows(p.Setting) && finite(p.PIF) {
+			f.settings, f.pifs[p.Setting.Key()] = append(f.settings, p.Setting), p.PIF
+		}
+	}
+	slices.SortFunc(f.settings, func(a, b power.Setting) int {
+		return cmp.Or(cmp.Compare(f.pifs[b.Key()], f.pifs[a.Key()]), slices.Compare(a, b))
+	})
+	return f
+}
+
+func (f *forecast) leads() []power.Setting { return f.settings[:min(len(f.settings), mostLeads)] }
+
+func (f *forecast) nearest(to power.Setting) power.Setting {
+	return slices.MinFunc(f.settings, func(a, b power.Setting) int { return cmp.Compare(a.Distance(to), b.Distance(to)) })
+}
+
+// An advice is a forecast as judged against the measurements. Only its differences
+// count, so a forecast that is too high or too low everywhere is as good as a true one.
+type advice struct {
+	pifs map[string]float64
+	// level is what it would say of the leader, and variance that of its errors.
+	level, variance float64
+}
+
+// judge compares the forecast with the model at the predictions nearest to the measured settings.
+func (f *forecast) judge(m *model, state *State, leader *estimate) advice {
+	if len(f.settings) == 0 {
+		return advice{}
+	}
+	miss := func(e *estimate) float64 { return f.pifs[e.setting.Key()] - e.pif }
+	anchor := m.at(f.nearest(leader.setting))
+	seen, squares := []*estimate{anchor}, usualMiss*usualMiss
+	for _, r := range state.Records {
+		if e := m.at(f.nearest(r.Setting)); !slices.Contains(seen, e) {
+			d := miss(e) - miss(anchor)
+			seen, squares = append(seen, e), squares+d*d
+		}
+	}
+	away := m.deviation(anchor, leader)
+	return advice{pifs: f.pifs, level: leader.pif + miss(anchor), variance: squares/float64(len(seen)) + away*away}
+}
+
+// revise treats the forecast as one more noisy measurement of a setting's gain over the
+// leader. It returns the new gain, and the share of the gain's variance that is left.
+func (a advice) revise(setting power.Setting, gain, variance float64) (revised, left float64) {
+	if a.pifs == nil {
+		return gain, 1
+	}
+	expected, ok := a.pifs[setting.Key()]
+	if !ok {
+		return gain, 1
+	}
+	left = a.variance / (a.variance + variance)
+	return left*gain + (1-left)*(expected-a.level), left
+}

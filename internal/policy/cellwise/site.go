@@ -1,0 +1,61 @@
+package cellwise
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"sond/internal/power"
+)
+
+// A site is a Problem, with all that follows from it and never changes.
+type site struct {
+	Problem
+	// centerDBm is the power from which levels are measured: the mean initial one.
+	centerDBm float64
+	layout    []complex128
+	views     []view
+	moves     []move
+	forecast  *forecast
+}
+
+func newSite(problem Problem) (*site, error) {
+	switch {
+	case problem.Grid == nil || problem.Grid.Cells() == 0:
+		return nil, errors.New("cellwise: the site has no cells")
+	case !problem.Grid.Allows(problem.Initial):
+		return nil, fmt.Errorf("cellwise: the initial powers %v are not an allowed setting", problem.Initial)
+	case !(problem.Alpha >= 0 && problem.Alpha <= 1):
+		return nil, fmt.Errorf("cellwise: alpha is %v, and must be from 0 to 1", problem.Alpha)
+	}
+	s := &site{Problem: problem, layout: layOut(problem.Grid), moves: movesOn(problem.Grid), forecast: newForecast(problem)}
+	for cell, dbm := range problem.Initial {
+		s.centerDBm += dbm / float64(s.cells())
+		s.views = append(s.views, cellView(problem.Grid, s.layout, cell))
+	}
+	return s, nil
+}
+
+func (s *site) cells() int { return s.Grid.Cells() }
+
+// An input is a setting in the units of the model, relative to the site's centre power.
+type input struct {
+	bels, linear []float64
+	// meanBels is the level of the mean linear power.
+	meanBels float64
+	age      int64
+}
+
+// input converts a setting. Raising the macro cell by d dB is the same as lowering
+// every cell by d dB, so slots from before such a change stand for powers d dB higher.
+func (s *site) input(setting power.Setting, shiftDB float64, age int64) *input {
+	in := &input{bels: make([]float64, len(setting)), linear: make([]float64, len(setting)), age: age}
+	var total float64
+	for cell, dbm := range setting {
+		in.bels[cell] = (dbm + shiftDB - s.centerDBm) / 10
+		in.linear[cell] = math.Exp(math.Ln10 * in.bels[cell])
+		total += in.linear[cell]
+	}
+	in.meanBels = math.Log10(total / float64(len(setting)))
+	return in
+}

@@ -1,0 +1,139 @@
+package cellwise
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"sond/internal/pif"
+	"sond/internal/power"
+)
+
+const testAlpha = 0.7
+
+// A corridor is a row of cells, with phones along it and passers-by beyond its wall.
+type corridor struct {
+	grid            *power.Grid
+	inside, outside [][]float64 // what each person hears from each cell at 0 dBm, and last from the macro cell, in mW
+	macroDB         float64
+	rng             *rand.Rand
+	// edit changes a sample before the learner sees it.
+	edit func(*pif.Sample)
+}
+
+func newCorridor(cells int, seed uint64) *corridor {
+	var pairs [][2]int
+	for cell := 1; cell < cells; cell++ {
+		pairs = append(pairs, [2]int{cell - 1, cell})
+	}
+	c := &corridor{grid: power.NewGrid(cells, pairs, -10, 20, 5, 5), rng: rand.New(rand.NewPCG(seed, 0)), edit: func(*pif.Sample) {}}
+	person := func(away, wallDB, macroDBm float64) []float64 {
+		along, heard := 20*float64(cells)*c.rng.Float64(), make([]float64, cells, cells+1)
+		for cell := range heard {
+			metres := math.Hypot(along-10-20*float64(cell), away)
+			heard[cell] = milliwatts(-40 - 28*math.Log10(metres) - wallDB + 4*c.rng.NormFloat64())
+		}
+		return append(heard, milliwatts(macroDBm+6*c.rng.NormFloat64()))
+	}
+	for range 1000 {
+		c.inside = append(c.inside, person(1+7*c.rng.Float64(), 0, -66))
+		c.outside = append(c.outside, person(10+10*c.rng.Float64(), 12, -56))
+	}
+	return c
+}
+
+func milliwatts(dbm float64) float64 { return math.Pow(10, dbm/10) }
+
+func (c *corridor) problem() Problem {
+	return Problem{Grid: c.grid, Alpha: testAlpha, Cost: power.Cost{PerDB: 0.2}, Initial: make(power.Setting, c.grid.Cells()), Seed: 1}
+}
+
+// count reports on n people of each kind, whom pick chooses.
+func (c *corridor) count(setting power.Setting, n int, pick func(i int) int) pif.Sample {
+	sample, powers := pif.Sample{Cells: make([]pif.Counts, len(setting)), Outsiders: float64(n)}, make([]float64, len(setting))
+	for cell, dbm := range setting {
+		powers[cell] = milliwatts(dbm - c.macroDB)
+	}
+	listen := func(heard []float64) (counts *pif.Counts, loudest, all, macro float64) {
+		for cell, mw := range powers {
+			if all += mw * heard[cell]; mw*heard[cell] > loudest {
+				counts, loudest = &sample.Cells[cell], mw*heard[cell]
+			}
+		}
+		return counts, loudest, all, heard[len(powers)]
+	}
+	for i := range n {
+		if counts, loudest, all, macro := listen(c.inside[pick(i)]); 2*loudest > all-loudest+macro {
+			counts.Covered++
+		} else {
+			counts.Uncovered++
+		}
+		counts, _, all, macro := listen(c.outside[pick(i)])
+		if counts.Outside++; all > macro/2 {
+			counts.Attempts++
+		}
+	}
+	return sample
+}
+
+func (c *corridor) slot(setting power.Setting) pif.Sample {
+	sample := c.count(setting, 200, func(int) int { return c.rng.IntN(len(c.inside)) })
+	c.edit(&sample)
+	return sample
+}
+
+func (c *corridor) truth(setting power.Setting) pif.Score {
+	score, _ := c.count(setting, len(c.inside), func(i int) int { return i }).Score()
+	return score
+}
+
+// gap is how far a setting's PIF is below the best one's.
+func (c *corridor) gap(setting power.Setting) float64 {
+	best := math.Inf(-1)
+	for s := range c.grid.All() {
+		best = max(best, c.truth(s).PIF(testAlpha))
+	}
+	return best - c.truth(setting).PIF(testAlpha)
+}
+
+// A run drives a learner through its blocks, as a site does.
+type run struct {
+	*Learner
+	world            *corridor
+	block            Decision
+	decisions        []Decision
+	switches, alarms int
+}
+
+func newRun(t testing.TB, world *corridor, problem Problem) *run {
+	t.Helper()
+	learner, err := New(problem, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return &run{Learner: learner, world: world, block: Decision{Setting: problem.Initial}}
+}
+
+func (r *run) play(t testing.TB, slots int) {
+	t.Helper()
+	for range slots {
+		if r.block.Slots == 0 {
+			next, err := r.Choose(r.block.Setting)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if !r.site.Grid.Allows(next.Setting) || next.Slots < 1 || next.Reason == "" {
+				t.Fatalf("decided %+v", next)
+			}
+			if !next.Setting.Equal(r.block.Setting) {
+				r.switches++
+			}
+			r.block, r.decisions = next, append(r.decisions, next)
+		}
+		r.block.Slots--
+		if r.Observe(r.block.Setting, r.world.slot(r.block.Setting)) {
+			r.block.Slots = 0
+			r.alarms++
+		}
+	}
+}

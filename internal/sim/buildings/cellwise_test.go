@@ -1,0 +1,156 @@
+package buildings
+
+import (
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/policy"
+	"sond/internal/power"
+	"sond/internal/record"
+	"sond/internal/sim"
+	"sond/internal/site"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func compare(tb testing.TB, c *sim.Case, o sim.Options, policies ...string) []*sim.Result {
+	var entrants []sim.Entrant
+	for _, name := range policies {
+		entrants = append(entrants, must(c.Entrant(name)))
+	}
+	return must(sim.Compare(tb.Context(), c, entrants, o)).Results
+}
+
+func slow(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this takes minutes under the race detector")
+	}
+}
+
+func TestTheDefaultLosesLittleExplainsItselfAndRaisesNoFalseAlarm(t *testing.T) {
+	slow(t)
+	const slots, runs = 2000, 4
+	var loss, paperLoss, alarms, held, total float64
+	for seed := range uint64(16) {
+		r := compare(t, must(Draw(Kind{Cells: 1 + int(seed%4)}, seed)), sim.Options{Slots: slots, Runs: runs, Seed: seed}, policy.Default, "cbpa-sc")
+		loss, paperLoss = loss+r[0].NetLoss().Value, paperLoss+r[1].NetLoss().Value
+		for _, v := range r[0].Runs {
+			if total, alarms = total+1, alarms+float64(v.Alarms); v.GainHeld {
+				held++
+			}
+		}
+	}
+	t.Logf("loss %.2f of CBPA-SC's; %g alarms in %g slots; %g of %g intervals held", loss/paperLoss, alarms, total*slots, held, total)
+	// Of 64 intervals that each hold nine times in ten, 51 to 63 do in all but one sample in a hundred.
+	if loss > paperLoss/4 || alarms >= total*slots/10_000 || held < 51 || held > 63 {
+		t.Error("that misses a target")
+	}
+}
+
+func TestTheDefaultFollowsAChangeAndOutgrowsAWrongPlan(t *testing.T) {
+	slow(t)
+	o := sim.Options{Slots: 2000, Runs: 2, Seed: 1}
+	changing := must(Draw(Kind{Cells: 2, RadioKeys: []string{"changes: [{slot: 1001, macro_db: 10}]"}}, 3))
+	calm, other := must(Draw(Kind{Cells: 2}, 3)), must(Draw(Kind{Cells: 2}, 4))
+	misled := must(calm.With(func(s *sonv1.Site) { s.Policy.Prior = sim.Prior(calm.Config, other.Scenario) }))
+	for c, alarms := range map[*sim.Case]int64{changing: 1, misled: 0} {
+		best := sim.NewYardstick(c, o.Slots).OptimumAt(o.Slots)
+		for _, v := range compare(t, c, o, policy.Default)[0].Runs {
+			if v.Alarms != alarms || best.PIF-v.FinalPIF > 0.1 {
+				t.Errorf("got %+v, want %d alarms and PIF %.2f", v, alarms, best.PIF)
+			}
+		}
+	}
+}
+
+// A meter runs a site as the controller does, and measures what that costs.
+type meter struct {
+	spent, deciding time.Duration
+	decisions       int
+	stored          int // the most bytes that the site had, but for its history
+}
+
+func measure(c *sim.Case, name string, slots int64, seed uint64) (m meter) {
+	s, world := site.New(time.Time{}, must(c.Entrant(name)).Config), c.World(seed)
+	tallies, hold := map[string]int{}, s.Status().GetHoldSlots()
+	for slot := int64(1); slot <= slots; slot++ {
+		world.Begin(slot)
+		setting := s.Setting()
+		counts := world.Count(setting)
+		var reports []*sonv1.Report
+		for k := range counts {
+			r := c.Report(counts, k)
+			r.Slot, r.AppliedPowerDbm = slot, &setting[k]
+			reports = append(reports, r)
+		}
+		began := time.Now()
+		must(s.Submit(time.Time{}, reports, site.AllOrNone, nil))
+		took := time.Since(began)
+		change, status := s.TakeChange(), s.Status()
+		size := len(must(proto.Marshal(&record.Snapshot{State: change.State, Model: change.Model})))
+		for _, t := range change.Tallies {
+			tallies[power.Setting(t.GetSettingDbm()).Key()] = len(must(proto.Marshal(t)))
+		}
+		if m.spent += time.Since(began); hold == 1 {
+			m.deciding, m.decisions = m.deciding+took, m.decisions+1
+		}
+		for _, bytes := range tallies {
+			size += bytes
+		}
+		hold, m.stored = status.GetHoldSlots(), max(m.stored, size)
+	}
+	return m
+}
+
+// BenchmarkCost sets the default policy beside CBPA on four cells in a chain, which have 149 settings, and beside itself on 16.
+func BenchmarkCost(b *testing.B) {
+	const slots = 3000
+	var fours, sixteens []*sim.Case
+	for seed := range uint64(3) {
+		chain := must(must(Draw(Kind{Cells: 4}, seed)).With(func(s *sonv1.Site) { s.Cells[2].Neighbors = nil }))
+		fours, sixteens = append(fours, chain), append(sixteens, must(Draw(Kind{Cells: 16}, seed)))
+	}
+	var sums [3]meter
+	seed := uint64(0)
+	for ; b.Loop(); seed++ {
+		for i := range fours {
+			for j, m := range []meter{measure(fours[i], policy.Default, slots, seed), measure(fours[i], "cbpa", slots, seed), measure(sixteens[i], policy.Default, slots, seed)} {
+				sums[j] = meter{sums[j].spent + m.spent, sums[j].deciding + m.deciding, sums[j].decisions + m.decisions, max(sums[j].stored, m.stored)}
+			}
+		}
+	}
+	decision := func(m meter) float64 { return m.deciding.Seconds() / float64(m.decisions) }
+	b.ReportMetric(float64(sums[0].spent.Nanoseconds())/float64(slots*3*seed), "ns/op")
+	b.ReportMetric(sums[0].spent.Seconds()/sums[1].spent.Seconds(), "times-cbpa")
+	b.ReportMetric(float64(sums[0].stored)/1024, "KiB")
+	b.ReportMetric(1000*decision(sums[0]), "ms/decision-4")
+	b.ReportMetric(decision(sums[2])/decision(sums[0]), "times-for-16")
+}
+
+// BenchmarkLongRun sets 100,000 slots beside 3,000, on a site whose macro cell changes every 10,000.
+func BenchmarkLongRun(b *testing.B) {
+	changes := "changes: ["
+	for i, db := range slices.Repeat([]string{"8", "-5", "-3"}, 3) {
+		changes += "{slot: " + strconv.Itoa(i+1) + "0000, macro_db: " + db + "}, "
+	}
+	for name, cells := range map[string]int{"4-cells": 4, "16-cells": 16} {
+		b.Run(name, func(b *testing.B) {
+			c := must(Draw(Kind{Cells: cells, RadioKeys: []string{changes + "]"}}, 1))
+			for b.Loop() {
+				short, long := measure(c, policy.Default, 3000, 1), measure(c, policy.Default, 100_000, 1)
+				b.ReportMetric(long.spent.Seconds()/100_000/(short.spent.Seconds()/3000), "times-the-slot")
+				b.ReportMetric(float64(long.stored)/1024, "KiB")
+			}
+		})
+	}
+}
