@@ -23,7 +23,8 @@ func applyCommand() *cobra.Command {
 		Long: `Make or change a site from each file: a site file, or a scenario.
 
 A site keeps what it has learned through a new alpha, policy, grid or slot
-length. Another set of cells needs --reset. If any file is wrong, none is applied.`,
+length. Another set of cells needs --reset. All files are checked first, and
+then applied in order until the controller refuses one.`,
 		Example: "  sond apply site.yaml",
 		Args:    cli.Args(1, math.MaxInt),
 	}

@@ -47,7 +47,7 @@ files, the first is a walk inside and the second a walk outside.`,
 	flags := cmd.Flags()
 	flags.StringVar(&j.out, "out", "", "write the draft to this `FILE`, which must be new")
 	flags.StringVar(&j.draft.Layout.Zone, "zone-column", "", "the `COLUMN` of zones; by default a usual name, such as zone or floor")
-	flags.StringSliceVar(&j.draft.Inside, "inside", nil, "the `ZONES` that are inside; by default the first")
+	flags.StringSliceVar(&j.draft.Inside, "inside", nil, "the `ZONES` that are inside; by default one named like that, or the first")
 	flags.StringSliceVar(&j.draft.Layout.NotHeard, "not-heard", nil, "`VALUES` that mean no signal, beside usual ones such as 100")
 	flags.StringSliceVar(&j.long.Scan, "scan-columns", nil, "for a long table: the `COLUMNS` that tell scans apart")
 	flags.StringVar(&j.long.Transmitter, "transmitter-column", "", "for a long table: the `COLUMN` of transmitters")
@@ -87,6 +87,9 @@ func (j *surveyJob) read(paths []string) error {
 		if err != nil {
 			return err
 		}
+		if unused := survey.Unused(table, layout); unused != nil {
+			j.Notes = append(j.Notes, "not taken as levels: "+field.List(unused))
+		}
 		if paired {
 			layout.Zone = ""
 		}
@@ -94,7 +97,7 @@ func (j *surveyJob) read(paths []string) error {
 		if err != nil {
 			return err
 		}
-		if len(s.Scans) == 0 {
+		if !slices.ContainsFunc(s.Scans, func(scan survey.Scan) bool { return len(scan.Levels) > 0 }) {
 			return fmt.Errorf("%s is a %s, but no row of it has a level", path, s.Format)
 		}
 		w := survey.Walk{Survey: s, Inside: make([]bool, len(s.Zones.List))}
@@ -121,7 +124,8 @@ func (j *surveyJob) read(paths []string) error {
 
 func (j *surveyJob) markInside(w survey.Walk, column string) error {
 	if j.draft.Inside == nil {
-		j.draft.Inside = []string{w.Zones.List[max(0, w.Zones.Find("inside"), w.Zones.Find("indoor"))]}
+		first := slices.IndexFunc(w.Zones.List, func(zone string) bool { return strings.HasPrefix(strings.ToLower(zone), "in") })
+		j.draft.Inside = []string{w.Zones.List[max(0, first)]}
 	}
 	for _, name := range j.draft.Inside {
 		zone := w.Zones.Find(name)

@@ -43,15 +43,36 @@ func TestTwoAgentsLearnFromEverySlotAndSettle(t *testing.T) {
 }
 
 func TestASlowChangeAtOneAgentSpoilsTheOthersCount(t *testing.T) {
-	spec := timed("fixed", "2m")
+	spec := timed("fixed", "1h")
 	spec.Cells[0].InitialPowerDbm = new(10.0)
-	inWorld(t, spec, func(t *testing.T, w *world) {
-		w.a.latency = 3 * time.Minute
+	for latency, want := range map[time.Duration]string{
+		3 * time.Minute:  "straddled learned learned learned",
+		11 * time.Minute: "no_data straddled learned learned", // it ends just inside the next slot
+		26 * time.Minute: "no_data no_data straddled learned",
+	} {
+		inWorld(t, spec, func(t *testing.T, w *world) {
+			w.a.latency = latency
+			w.serve()
+			w.agent(t.TempDir(), w.a)
+			w.agent(t.TempDir(), w.b)
+			until(41)
+			w.wantOutcomes(want)
+		})
+	}
+}
+
+func TestSlotsThatAnAgentMissedHoldUpNoOthers(t *testing.T) {
+	inWorld(t, timed("fixed", "24h"), func(t *testing.T, w *world) {
+		dir := t.TempDir()
 		w.serve()
-		w.agent(t.TempDir(), w.a)
-		w.agent(t.TempDir(), w.b)
+		until(11)
+		stop := w.agent(dir, w.a, w.b)
 		until(21)
-		w.wantOutcomes("straddled learned")
+		stop()
+		until(41)
+		w.agent(dir, w.a, w.b)
+		until(51)
+		w.wantOutcomes("no_data learned no_data no_data learned")
 	})
 }
 
@@ -86,10 +107,10 @@ func TestReportsOutliveALostLinkAndARestart(t *testing.T) {
 func TestTheEndOfASlotIsNotPassedOffAsTheWhole(t *testing.T) {
 	inWorld(t, timed("fixed", "2m"), func(t *testing.T, w *world) {
 		w.serve()
-		until(9)
+		until(9.5)
 		w.agent(t.TempDir(), w.a, w.b)
 		until(21)
-		w.wantOutcomes("no_data learned")
+		w.wantOutcomes("too_short learned")
 	})
 }
 
@@ -113,8 +134,8 @@ func TestFaultsOfEquipment(t *testing.T) {
 				until(25)
 				w.a.with(c.mend)
 				until(41)
-				if w.wantOutcomes(c.want); w.a.dbm != 5 {
-					t.Errorf("the cell was left at %g", w.a.dbm)
+				if w.wantOutcomes(c.want); w.a.dbm != 5 || c.name == "off the air" && w.a.writes > 1 {
+					t.Errorf("the cell was left at %g, after %d writes", w.a.dbm, w.a.writes)
 				}
 			})
 		})
@@ -162,6 +183,7 @@ func TestOnlyTheTimeRemainingAndTheLatestRevisionMatter(t *testing.T) {
 		assign := func(revision int64, dbm float64) {
 			r.offer(&sonv1.Assignment{Slot: 7, Revision: revision, PowersDbm: map[string]float64{"a": dbm}, Timing: &sonv1.SlotTiming{
 				EndTime: timestamppb.New(time.Now().AddDate(26, 0, 0)), Remaining: durationpb.New(6 * time.Minute), Length: durationpb.New(10 * time.Minute),
+				OldestOpenSlot: 7,
 			}})
 		}
 		assign(9, 10)
@@ -171,7 +193,7 @@ func TestOnlyTheTimeRemainingAndTheLatestRevisionMatter(t *testing.T) {
 		until(16.5)
 		var got []int64
 		for _, e := range reports.After(0, 10) {
-			got = append(got, e.Report.GetSlot(), int64(e.Report.GetCounted().AsDuration().Minutes()), int64(e.Report.GetAppliedPowerDbm()))
+			got = append(got, e.Report.GetSlot(), int64(e.Report.GetCounted().AsDuration().Round(time.Minute).Minutes()), int64(e.Report.GetAppliedPowerDbm()))
 		}
 		if !slices.Equal(got, []int64{7, 6, 10, 8, 10, 10}) {
 			t.Errorf("the slots, minutes and powers are %v", got)

@@ -20,7 +20,8 @@ type cell struct {
 
 	reading   *driver.Reading // the latest; nil if that failed
 	atStart   *driver.Reading // when the count began
-	changedAt time.Time       // when the agent last changed its power in this slot
+	changedAt time.Time       // when the agent last changed its power
+	written   *float64        // the power last set without error
 }
 
 func (c *cell) fail(ctx context.Context, what string, err error) {
@@ -46,12 +47,23 @@ func same(a, b *driver.Reading) bool {
 	return a != nil && b != nil && a.OnAir == b.OnAir && math.Abs(a.DBm-b.DBm) <= power.ReadBackDB
 }
 
-// bringTo sets the power unless the cell has it, since some radios restart on
-// every write. It says whether the power may have changed.
+// needs says whether to write a power. Some radios restart on every write, so
+// one that cannot say what it has is written to only once.
+func (c *cell) needs(dbm float64) bool {
+	if c.reading == nil || !c.reading.OnAir {
+		return c.written == nil || *c.written != dbm
+	}
+	return !c.isAt(dbm)
+}
+
+// bringTo sets the power if need be. It says whether the power may have changed.
 func (c *cell) bringTo(ctx context.Context, dbm float64) (changed bool) {
 	before := c.reading
-	if c.read(ctx); !c.isAt(dbm) && ctx.Err() == nil {
+	if c.read(ctx); c.needs(dbm) && ctx.Err() == nil {
 		err := c.Driver.Set(ctx, dbm)
+		if c.written = &dbm; err != nil {
+			c.written = nil
+		}
 		switch c.read(ctx); {
 		case err != nil:
 			c.fail(ctx, "cannot set the power", err)
@@ -61,7 +73,7 @@ func (c *cell) bringTo(ctx context.Context, dbm float64) (changed bool) {
 			c.log.Error("the cell did not take its power", "assigned_dbm", dbm, "read_dbm", c.reading.DBm, "on_air", c.reading.OnAir)
 		}
 	} else if before == nil {
-		return true // known at last, but not changed by this agent
+		return c.reading != nil // perhaps known at last, but not changed by this agent
 	}
 	if changed = !same(before, c.reading); changed {
 		c.changedAt = time.Now()

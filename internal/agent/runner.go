@@ -17,9 +17,10 @@ import (
 )
 
 const (
-	// leastShare is how much of a slot must be counted for the counts to stand for it,
-	// unless a change of setting cut the count short.
-	leastShare = 0.25
+	// maxOverrun is the share of the next slot that a count may run into, and still stand for its own.
+	maxOverrun = 0.25
+	// maxOpenSlots is more slots than a controller ever keeps open.
+	maxOpenSlots = 260
 	// lockstepRest keeps a lockstep site whose equipment fails from racing through empty slots.
 	lockstepRest = time.Second
 )
@@ -44,7 +45,7 @@ type runner struct {
 	slot       int64             // being counted
 	slotEnd    time.Time         // zero in lockstep
 	countStart time.Time
-	switched   bool // whether a change of setting began the count
+	applied    int64 // the last slot in which the cells were brought to their powers
 }
 
 func newRunner(site Site, reports *spool.Spool, log *slog.Logger) *runner {
@@ -76,6 +77,7 @@ func (r *runner) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		var slotOver <-chan time.Time
 		if r.assignment.GetTiming() != nil {
+			r.tend(ctx)
 			slotOver = time.After(time.Until(r.slotEnd))
 		}
 		select {
@@ -120,7 +122,6 @@ func (r *runner) follow(ctx context.Context, o offer) {
 	if newSetting || !continues {
 		r.apply(ctx)
 		r.restartCount(ctx)
-		r.switched = continues
 	}
 	if !timed && !r.report(ctx) {
 		sleep(ctx, lockstepRest)
@@ -150,11 +151,32 @@ func (r *runner) endSlot(ctx context.Context) {
 	r.report(ctx)
 	passed := 1 + int64(time.Since(r.slotEnd)/r.length())
 	r.slot, r.slotEnd = r.slot+passed, r.slotEnd.Add(time.Duration(passed)*r.length())
-	// A waiting assignment may ask for other powers anyway.
-	astray := len(r.offers) == 0 && slices.ContainsFunc(r.cells, func(c *cell) bool { return !c.isAt(r.assignment.GetPowersDbm()[c.Name]) })
-	if astray && r.apply(ctx) || passed > 1 {
+	if passed > 1 {
 		r.restartCount(ctx)
 	}
+}
+
+// tend puts right, once in each timed slot, a power that has strayed. It also
+// owns up to slots that went uncounted, which would hold up all after them.
+func (r *runner) tend(ctx context.Context) {
+	var uncounted []*sonv1.Report
+	for _, c := range r.cells {
+		first := max(r.assignment.GetTiming().GetOldestOpenSlot(), r.slot-maxOpenSlots, r.latest(c)+1)
+		for slot := first; slot < r.slot; slot++ {
+			uncounted = append(uncounted, &sonv1.Report{Cell: c.Name, Slot: slot, Incarnation: r.assignment.GetIncarnation()})
+		}
+	}
+	r.deliver(uncounted)
+
+	// A waiting assignment may ask for other powers anyway.
+	astray := slices.ContainsFunc(r.cells, func(c *cell) bool { return !c.isAt(r.assignment.GetPowersDbm()[c.Name]) })
+	if astray && r.applied != r.slot && len(r.offers) == 0 && r.apply(ctx) {
+		r.restartCount(ctx)
+	}
+}
+
+func (r *runner) latest(c *cell) int64 {
+	return r.spool.Latest(r.site, c.Name, r.assignment.GetIncarnation())
 }
 
 // each works on all cells at once, so that a slow one delays no other.
@@ -168,6 +190,7 @@ func each(cells []*cell, do func(i int, c *cell)) {
 
 // apply brings the cells to their assigned powers, and says whether any may have changed.
 func (r *runner) apply(ctx context.Context) (changed bool) {
+	r.applied = r.slot
 	results := make([]bool, len(r.cells))
 	each(r.cells, func(i int, c *cell) { results[i] = c.bringTo(ctx, r.assignment.GetPowersDbm()[c.Name]) })
 	return slices.Contains(results, true)
@@ -182,13 +205,11 @@ func (r *runner) restartCount(ctx context.Context) {
 // report spools the cells' reports for the slot, and says whether their equipment worked.
 func (r *runner) report(ctx context.Context) (worked bool) {
 	incarnation, timed := r.assignment.GetIncarnation(), r.assignment.GetTiming() != nil
-	cells := slices.DeleteFunc(slices.Clone(r.cells), func(c *cell) bool { return r.spool.Reported(r.site, c.Name, incarnation, r.slot) })
+	cells := slices.DeleteFunc(slices.Clone(r.cells), func(c *cell) bool { return r.latest(c) == r.slot })
 	window := source.Window{Slot: r.slot, Start: r.countStart, End: time.Now(), PowersDBm: maps.Clone(r.assignment.GetPowersDbm())}
-	// A count that ran far into the next slot, or saw little of this one, does not stand for it.
-	least := time.Duration(leastShare * float64(r.length()))
 	counted := window.End.Sub(window.Start)
-	usable := !timed || counted > 0 && window.End.Sub(r.slotEnd) < least && (r.switched || counted >= least)
-	r.countStart, r.switched = window.End, false
+	usable := !timed || counted > 0 && window.Start.Before(r.slotEnd) && window.End.Sub(r.slotEnd).Seconds() < maxOverrun*r.length().Seconds()
+	r.countStart = window.End
 	if len(cells) == 0 {
 		return true
 	}
@@ -203,14 +224,21 @@ func (r *runner) report(ctx context.Context) (worked bool) {
 		failed[i] = !c.finishCount(ctx, reports[i], window, usable)
 		if timed && usable {
 			reports[i].Counted = durationpb.New(counted)
-			if !c.changedAt.IsZero() {
-				reports[i].SinceChange = durationpb.New(window.End.Sub(c.changedAt))
+			if since := window.End.Sub(c.changedAt); since < 2*r.length() {
+				reports[i].SinceChange = durationpb.New(since)
 			}
 		}
-		c.changedAt = time.Time{}
 	})
 	if ctx.Err() != nil {
 		return true // the equipment did not fail: it was interrupted
+	}
+	r.deliver(reports)
+	return !slices.Contains(failed, true)
+}
+
+func (r *runner) deliver(reports []*sonv1.Report) {
+	if len(reports) == 0 {
+		return
 	}
 	dropped, err := r.spool.Add(r.site, reports)
 	if err != nil {
@@ -219,5 +247,4 @@ func (r *runner) report(ctx context.Context) (worked bool) {
 	if dropped > 0 {
 		r.log.Warn("the spool is full, so its oldest reports were dropped", "reports", dropped)
 	}
-	return !slices.Contains(failed, true)
 }

@@ -51,7 +51,8 @@ func (r *radio) Set(ctx context.Context, dbm float64) error {
 	return nil
 }
 
-func (r *radio) Read(context.Context) (reading driver.Reading, _ error) {
+func (r *radio) Read(ctx context.Context) (reading driver.Reading, _ error) {
+	sleep(ctx, time.Second) // so that the next assignment arrives during a report
 	r.with(func(r *radio) { reading = driver.Reading{OnAir: !r.off, DBm: r.dbm} })
 	return reading, nil
 }

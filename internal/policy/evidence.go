@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"math"
 	"slices"
 
 	"sond/internal/pif"
@@ -15,11 +16,28 @@ type Tally struct {
 	All     Moments
 	// Sweep covers those of the slots that self-configuration asked for.
 	Sweep Moments
-	// AssumedSlots had their outsiders assumed, and AssumedAttempts were made in them.
-	AssumedSlots    int64
-	AssumedAttempts int64
-	// AssumedLeakage is the sum of those slots' leakage.
+	// Rates sorts the slots whose outsiders were assumed by their attempts an hour,
+	// and AssumedLeakage is the sum of their leakage.
+	Rates          []RateBand
 	AssumedLeakage float64
+}
+
+// A RateBand sums up slots whose rates of attempts are within a factor of √2. For
+// any number of outsiders, at most one band has slots on both sides of leakage's cap.
+type RateBand struct {
+	Slots int64
+	Sum   float64
+}
+
+func bandOf(rate float64) float64 { return math.Floor(2 * math.Log2(rate)) }
+
+func (t *Tally) addRate(rate float64) {
+	i := slices.IndexFunc(t.Rates, func(b RateBand) bool { return bandOf(b.Sum/float64(b.Slots)) == bandOf(rate) })
+	if i < 0 {
+		i, t.Rates = len(t.Rates), append(t.Rates, RateBand{})
+	}
+	t.Rates[i].Slots++
+	t.Rates[i].Sum += rate
 }
 
 // An Observation is one slot that is learned from.
@@ -75,8 +93,7 @@ func (e *Evidence) Add(o Observation) *Tally {
 		t.Sweep.add(o.Score, o.Cost)
 	}
 	if o.Sample.AssumedHours > 0 {
-		t.AssumedSlots++
-		t.AssumedAttempts += o.Sample.Total().Attempts
+		t.addRate(float64(o.Sample.Total().Attempts) / o.Sample.AssumedHours)
 		t.AssumedLeakage += o.Score.Leakage
 	}
 	return t
@@ -86,12 +103,14 @@ func (e *Evidence) Add(o Observation) *Tally {
 // hour. It starts from the counts, so slots once capped at 100 % are put right.
 func (e *Evidence) Reassume(perHour float64) {
 	for _, t := range e.tallies {
-		if t.AssumedSlots == 0 {
+		if len(t.Rates) == 0 {
 			continue
 		}
-		outsiders := perHour * t.Sum.AssumedHours
-		t.Sum.Outsiders = float64(t.Sum.Total().Outside) + outsiders
-		leakage := float64(t.AssumedSlots) * min(100, 100*float64(t.AssumedAttempts)/outsiders)
+		t.Sum.Outsiders = float64(t.Sum.Total().Outside) + perHour*t.Sum.AssumedHours
+		var leakage float64
+		for _, band := range t.Rates {
+			leakage += 100 * min(float64(band.Slots), band.Sum/perHour)
+		}
 		if before := float64(t.All.Slots) * t.All.Mean[leakageAxis]; before > 0 {
 			factor := max(0, before-t.AssumedLeakage+leakage) / before
 			t.All.scale(leakageAxis, factor)

@@ -595,12 +595,10 @@ type Tally struct {
 	All *Moments `protobuf:"bytes,6,opt,name=all,proto3" json:"all,omitempty"`
 	// Over the slots of self-configuration.
 	Sweep *Moments `protobuf:"bytes,7,opt,name=sweep,proto3" json:"sweep,omitempty"`
-	// Slots whose outsiders were assumed.
-	AssumedSlots int64 `protobuf:"varint,8,opt,name=assumed_slots,json=assumedSlots,proto3" json:"assumed_slots,omitempty"`
-	// Attempts in those slots.
-	AssumedAttempts int64 `protobuf:"varint,9,opt,name=assumed_attempts,json=assumedAttempts,proto3" json:"assumed_attempts,omitempty"`
+	// The slots whose outsiders were assumed, by their attempts an hour.
+	Rates []*RateBand `protobuf:"bytes,8,rep,name=rates,proto3" json:"rates,omitempty"`
 	// The sum of those slots' leakage.
-	AssumedLeakage float64 `protobuf:"fixed64,10,opt,name=assumed_leakage,json=assumedLeakage,proto3" json:"assumed_leakage,omitempty"`
+	AssumedLeakage float64 `protobuf:"fixed64,9,opt,name=assumed_leakage,json=assumedLeakage,proto3" json:"assumed_leakage,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -684,23 +682,71 @@ func (x *Tally) GetSweep() *Moments {
 	return nil
 }
 
-func (x *Tally) GetAssumedSlots() int64 {
+func (x *Tally) GetRates() []*RateBand {
 	if x != nil {
-		return x.AssumedSlots
+		return x.Rates
 	}
-	return 0
-}
-
-func (x *Tally) GetAssumedAttempts() int64 {
-	if x != nil {
-		return x.AssumedAttempts
-	}
-	return 0
+	return nil
 }
 
 func (x *Tally) GetAssumedLeakage() float64 {
 	if x != nil {
 		return x.AssumedLeakage
+	}
+	return 0
+}
+
+// Slots with nearly the same attempts an hour.
+type RateBand struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many.
+	Slots int64 `protobuf:"varint,1,opt,name=slots,proto3" json:"slots,omitempty"`
+	// The sum of their rates.
+	Sum           float64 `protobuf:"fixed64,2,opt,name=sum,proto3" json:"sum,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RateBand) Reset() {
+	*x = RateBand{}
+	mi := &file_record_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RateBand) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RateBand) ProtoMessage() {}
+
+func (x *RateBand) ProtoReflect() protoreflect.Message {
+	mi := &file_record_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RateBand.ProtoReflect.Descriptor instead.
+func (*RateBand) Descriptor() ([]byte, []int) {
+	return file_record_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *RateBand) GetSlots() int64 {
+	if x != nil {
+		return x.Slots
+	}
+	return 0
+}
+
+func (x *RateBand) GetSum() float64 {
+	if x != nil {
+		return x.Sum
 	}
 	return 0
 }
@@ -722,7 +768,7 @@ type Counts struct {
 
 func (x *Counts) Reset() {
 	*x = Counts{}
-	mi := &file_record_proto_msgTypes[7]
+	mi := &file_record_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -734,7 +780,7 @@ func (x *Counts) String() string {
 func (*Counts) ProtoMessage() {}
 
 func (x *Counts) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[7]
+	mi := &file_record_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -747,7 +793,7 @@ func (x *Counts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counts.ProtoReflect.Descriptor instead.
 func (*Counts) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{7}
+	return file_record_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Counts) GetCovered() int64 {
@@ -793,7 +839,7 @@ type Moments struct {
 
 func (x *Moments) Reset() {
 	*x = Moments{}
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -805,7 +851,7 @@ func (x *Moments) String() string {
 func (*Moments) ProtoMessage() {}
 
 func (x *Moments) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -818,7 +864,7 @@ func (x *Moments) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Moments.ProtoReflect.Descriptor instead.
 func (*Moments) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{8}
+	return file_record_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Moments) GetSlots() int64 {
@@ -898,7 +944,7 @@ const file_record_proto_rawDesc = "" +
 	"\vapplied_dbm\x18\x02 \x01(\x01H\x00R\n" +
 	"appliedDbm\x88\x01\x01\x12\x1c\n" +
 	"\tdisobeyed\x18\x03 \x01(\x03R\tdisobeyedB\x0e\n" +
-	"\f_applied_dbm\"\xf8\x02\n" +
+	"\f_applied_dbm\"\xd0\x02\n" +
 	"\x05Tally\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12$\n" +
@@ -907,11 +953,12 @@ const file_record_proto_rawDesc = "" +
 	"\toutsiders\x18\x04 \x01(\x01R\toutsiders\x12#\n" +
 	"\rassumed_hours\x18\x05 \x01(\x01R\fassumedHours\x12!\n" +
 	"\x03all\x18\x06 \x01(\v2\x0f.record.MomentsR\x03all\x12%\n" +
-	"\x05sweep\x18\a \x01(\v2\x0f.record.MomentsR\x05sweep\x12#\n" +
-	"\rassumed_slots\x18\b \x01(\x03R\fassumedSlots\x12)\n" +
-	"\x10assumed_attempts\x18\t \x01(\x03R\x0fassumedAttempts\x12'\n" +
-	"\x0fassumed_leakage\x18\n" +
-	" \x01(\x01R\x0eassumedLeakage\"v\n" +
+	"\x05sweep\x18\a \x01(\v2\x0f.record.MomentsR\x05sweep\x12&\n" +
+	"\x05rates\x18\b \x03(\v2\x10.record.RateBandR\x05rates\x12'\n" +
+	"\x0fassumed_leakage\x18\t \x01(\x01R\x0eassumedLeakage\"2\n" +
+	"\bRateBand\x12\x14\n" +
+	"\x05slots\x18\x01 \x01(\x03R\x05slots\x12\x10\n" +
+	"\x03sum\x18\x02 \x01(\x01R\x03sum\"v\n" +
 	"\x06Counts\x12\x18\n" +
 	"\acovered\x18\x01 \x01(\x03R\acovered\x12\x1c\n" +
 	"\tuncovered\x18\x02 \x01(\x03R\tuncovered\x12\x1a\n" +
@@ -934,7 +981,7 @@ func file_record_proto_rawDescGZIP() []byte {
 	return file_record_proto_rawDescData
 }
 
-var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_record_proto_goTypes = []any{
 	(*Snapshot)(nil),              // 0: record.Snapshot
 	(*State)(nil),                 // 1: record.State
@@ -943,40 +990,42 @@ var file_record_proto_goTypes = []any{
 	(*LastSlot)(nil),              // 4: record.LastSlot
 	(*Sighting)(nil),              // 5: record.Sighting
 	(*Tally)(nil),                 // 6: record.Tally
-	(*Counts)(nil),                // 7: record.Counts
-	(*Moments)(nil),               // 8: record.Moments
-	(*v1.Site)(nil),               // 9: son.v1.Site
-	(*Model)(nil),                 // 10: record.Model
-	(*v1.SiteTotals)(nil),         // 11: son.v1.SiteTotals
-	(*v1.Score)(nil),              // 12: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
-	(*v1.Report)(nil),             // 14: son.v1.Report
-	(v1.SkipReason)(0),            // 15: son.v1.SkipReason
+	(*RateBand)(nil),              // 7: record.RateBand
+	(*Counts)(nil),                // 8: record.Counts
+	(*Moments)(nil),               // 9: record.Moments
+	(*v1.Site)(nil),               // 10: son.v1.Site
+	(*Model)(nil),                 // 11: record.Model
+	(*v1.SiteTotals)(nil),         // 12: son.v1.SiteTotals
+	(*v1.Score)(nil),              // 13: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 14: google.protobuf.Timestamp
+	(*v1.Report)(nil),             // 15: son.v1.Report
+	(v1.SkipReason)(0),            // 16: son.v1.SkipReason
 }
 var file_record_proto_depIdxs = []int32{
-	9,  // 0: record.Snapshot.config:type_name -> son.v1.Site
+	10, // 0: record.Snapshot.config:type_name -> son.v1.Site
 	1,  // 1: record.Snapshot.state:type_name -> record.State
 	6,  // 2: record.Snapshot.tallies:type_name -> record.Tally
-	10, // 3: record.Snapshot.model:type_name -> record.Model
+	11, // 3: record.Snapshot.model:type_name -> record.Model
 	2,  // 4: record.State.open:type_name -> record.OpenSlot
 	3,  // 5: record.State.block:type_name -> record.Block
-	11, // 6: record.State.totals:type_name -> son.v1.SiteTotals
+	12, // 6: record.State.totals:type_name -> son.v1.SiteTotals
 	4,  // 7: record.State.last:type_name -> record.LastSlot
-	12, // 8: record.State.last_score:type_name -> son.v1.Score
-	13, // 9: record.State.last_report_time:type_name -> google.protobuf.Timestamp
+	13, // 8: record.State.last_score:type_name -> son.v1.Score
+	14, // 9: record.State.last_report_time:type_name -> google.protobuf.Timestamp
 	5,  // 10: record.State.sightings:type_name -> record.Sighting
-	13, // 11: record.State.create_time:type_name -> google.protobuf.Timestamp
-	14, // 12: record.OpenSlot.reports:type_name -> son.v1.Report
-	15, // 13: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
-	15, // 14: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
-	7,  // 15: record.Tally.cells:type_name -> record.Counts
-	8,  // 16: record.Tally.all:type_name -> record.Moments
-	8,  // 17: record.Tally.sweep:type_name -> record.Moments
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	14, // 11: record.State.create_time:type_name -> google.protobuf.Timestamp
+	15, // 12: record.OpenSlot.reports:type_name -> son.v1.Report
+	16, // 13: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
+	16, // 14: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
+	8,  // 15: record.Tally.cells:type_name -> record.Counts
+	9,  // 16: record.Tally.all:type_name -> record.Moments
+	9,  // 17: record.Tally.sweep:type_name -> record.Moments
+	7,  // 18: record.Tally.rates:type_name -> record.RateBand
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_record_proto_init() }
@@ -992,7 +1041,7 @@ func file_record_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_record_proto_rawDesc), len(file_record_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -149,8 +149,9 @@ func (s *strictRoute) checkBody(w http.ResponseWriter, r *http.Request) error {
 	if r.Body = io.NopCloser(bytes.NewReader(text)); len(text) == 0 {
 		return nil
 	}
-	if err = protojson.Unmarshal(text, s.body.ProtoReflect().New().Interface()); err == nil {
-		return nil
+	body := s.body.ProtoReflect().New()
+	if err = protojson.Unmarshal(text, body.Interface()); err == nil {
+		return sameSite(body.Get(body.Descriptor().Fields().ByName("name")).String(), r.PathValue("name"))
 	}
 	message := protoPrefix.ReplaceAllString(err.Error(), "")
 	if m := unknownField.FindStringSubmatch(message); m != nil {

@@ -58,10 +58,8 @@ func isRefusal(err error) bool {
 
 func (s *siteService) PutSite(_ context.Context, req *sonv1.PutSiteRequest) (*sonv1.PutSiteResponse, error) {
 	spec := cmp.Or(req.GetSite(), &sonv1.Site{})
-	if spec.Name = cmp.Or(spec.GetName(), req.GetName()); req.GetName() != "" && req.GetName() != spec.GetName() {
-		return nil, rpcError(field.Errorf("name", "the site says %s, but the request is for %s", field.Quote(spec.GetName()), field.Quote(req.GetName())))
-	}
-	if err := refuseUnknownFields(req); err != nil {
+	spec.Name = cmp.Or(spec.GetName(), req.GetName())
+	if err := cmp.Or(sameSite(spec.GetName(), req.GetName()), refuseUnknownFields(req)); err != nil {
 		return nil, rpcError(err)
 	}
 	view, outcome, err := s.controller.Put(spec, req.GetResetLearning())
@@ -69,6 +67,14 @@ func (s *siteService) PutSite(_ context.Context, req *sonv1.PutSiteRequest) (*so
 		return nil, rpcError(err)
 	}
 	return &sonv1.PutSiteResponse{Site: view.Config, Outcome: outcome}, nil
+}
+
+// sameSite refuses a body that names another site than its request does.
+func sameSite(body, request string) error {
+	if body == "" || request == "" || body == request {
+		return nil
+	}
+	return field.Errorf("name", "the body says %s, but the request is for %s", field.Quote(body), field.Quote(request))
 }
 
 // refuseUnknownFields keeps a later client's setting, which may be a safety limit, from being ignored in silence.
@@ -107,12 +113,13 @@ func (s *siteService) status(view *controller.View) *sonv1.SiteStatus {
 	return st
 }
 
-// assignment returns a view's assignment, with the time remaining as of now.
+// assignment returns a view's assignment, with its timing as of now.
 func assignment(view *controller.View) *sonv1.Assignment {
 	a := view.Status.GetAssignment()
 	if a.GetTiming() != nil {
 		a = proto.CloneOf(a)
 		a.Timing.Remaining = durationpb.New(time.Until(a.GetTiming().GetEndTime().AsTime()))
+		a.Timing.OldestOpenSlot = view.Status.GetOldestOpenSlot()
 	}
 	return a
 }

@@ -72,6 +72,13 @@ func TestJudgingACourseAcrossAChange(t *testing.T) {
 	}
 }
 
+func TestAShortRunAtTheOptimumHasConverged(t *testing.T) {
+	y := NewYardstick(builtin(t, "office"), 5)
+	if v, _ := y.judge(Course{Spans: []Span{{y.OptimumAt(1).Setting, 5}}, Believed: y.Config.Initial}); v.Converged != 1 {
+		t.Errorf("got %+v", v)
+	}
+}
+
 func TestAFloorPlanAsPriorStartsAtTheOptimumAndSparesTheWorstSettings(t *testing.T) {
 	flat := builtin(t, "office")
 	informed, err := flat.With(func(s *sonv1.Site) { s.Policy.Name, s.Policy.Prior = "cbpa", Prior(flat.Config, flat.Scenario) })

@@ -14,12 +14,12 @@ import (
 	"sond/internal/power"
 )
 
-// A run has converged at the first slot from which convergedSlots of the next
-// convergeWindow are played within ConvergedGap PIF of the optimum.
+// A run has converged at the first slot from which convergedShare of the next
+// convergeWindow slots, or of all in a shorter run, are played within ConvergedGap PIF of the optimum.
 const (
 	ConvergedGap   = 0.5
 	convergeWindow = 100
-	convergedSlots = 90
+	convergedShare = 0.9
 )
 
 // dipDepth is the loss of coverage, in points, that people would notice.
@@ -205,8 +205,9 @@ func (y *Yardstick) judge(c Course) (v Verdict, loss []float64) {
 		}
 		present = s
 	})
-	for before := 0; before+convergeWindow < len(good); before++ {
-		if good[before+1] > good[before] && good[before+convergeWindow]-good[before] >= convergedSlots {
+	window := min(convergeWindow, len(loss))
+	for before := 0; before+window < len(good); before++ {
+		if good[before+1] > good[before] && float64(good[before+window]-good[before])/float64(window) >= convergedShare {
 			v.Converged = float64(before + 1)
 			break
 		}

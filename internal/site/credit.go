@@ -18,6 +18,9 @@ import (
 // agents never apply a setting at quite the same instant.
 const straddleShare = 0.05
 
+// leastShare is how much of a slot a count must cover. Below it, a few phones would weigh as much as a whole slot.
+const leastShare = 0.1
+
 // A skip is why a slot is not learned from. The zero value is no skip.
 type skip struct {
 	reason sonv1.SkipReason
@@ -76,6 +79,9 @@ func (s *Site) checkCells(reports []*sonv1.Report) skip {
 		{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no coverage counts came from ", func(r *sonv1.Report) bool { return r.Covered == nil }},
 		{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no count of registration attempts came from ", func(r *sonv1.Report) bool {
 			return r.RegistrationAttempts == nil && !siteAttempts
+		}},
+		{sonv1.SkipReason_SKIP_REASON_TOO_SHORT, "too little of it was counted at ", func(r *sonv1.Report) bool {
+			return r.GetCounted() != nil && r.GetCounted().AsDuration().Seconds() < leastShare*s.config.Timing.Length.Seconds()
 		}},
 	} {
 		var cells []string

@@ -64,7 +64,7 @@ func (n *network) measure(t *rapid.T) {
 			if rapid.IntRange(0, 9).Draw(t, "disobeys") == 9 {
 				r.AppliedPowerDbm = new(rapid.SampledFrom([]float64{0, 3, 10}).Draw(t, "power"))
 			}
-			r.Counted = durationpb.New(time.Second)
+			r.Counted = durationpb.New(2 * time.Minute)
 			n.made[id], n.inFlight = true, append(n.inFlight, r)
 		}
 	}

@@ -43,7 +43,10 @@ func tallyRecord(t *policy.Tally) *record.Tally {
 	r := &record.Tally{
 		SettingDbm: t.Setting, Unattributed: t.Sum.Unattributed, Outsiders: t.Sum.Outsiders, AssumedHours: t.Sum.AssumedHours,
 		All: momentsRecord(t.All), Sweep: momentsRecord(t.Sweep),
-		AssumedSlots: t.AssumedSlots, AssumedAttempts: t.AssumedAttempts, AssumedLeakage: t.AssumedLeakage,
+		AssumedLeakage: t.AssumedLeakage,
+	}
+	for _, b := range t.Rates {
+		r.Rates = append(r.Rates, &record.RateBand{Slots: b.Slots, Sum: b.Sum})
 	}
 	for _, c := range t.Sum.Cells {
 		r.Cells = append(r.Cells, &record.Counts{Covered: c.Covered, Uncovered: c.Uncovered, Attempts: c.Attempts, Outside: c.Outside})
@@ -56,7 +59,10 @@ func tallyOf(r *record.Tally) *policy.Tally {
 		Setting: r.GetSettingDbm(),
 		Sum:     pif.Sample{Unattributed: r.GetUnattributed(), Outsiders: r.GetOutsiders(), AssumedHours: r.GetAssumedHours()},
 		All:     momentsOf(r.GetAll()), Sweep: momentsOf(r.GetSweep()),
-		AssumedSlots: r.GetAssumedSlots(), AssumedAttempts: r.GetAssumedAttempts(), AssumedLeakage: r.GetAssumedLeakage(),
+		AssumedLeakage: r.GetAssumedLeakage(),
+	}
+	for _, b := range r.GetRates() {
+		t.Rates = append(t.Rates, policy.RateBand{Slots: b.GetSlots(), Sum: b.GetSum()})
 	}
 	for _, c := range r.GetCells() {
 		t.Sum.Cells = append(t.Sum.Cells, pif.Counts{Covered: c.GetCovered(), Uncovered: c.GetUncovered(), Attempts: c.GetAttempts(), Outside: c.GetOutside()})

@@ -73,6 +73,7 @@ func TestEndedSlotsWaitAndCloseInOrder(t *testing.T) {
 	h.wait(50 * time.Minute)
 	h.send(sitetest.Report("a", 3, 5), sitetest.Report("b", 3, 5), sitetest.Report("a", 2, 5), sitetest.Report("b", 2, 5))
 	want(t, "while slot 1 waits", h.outcomes(), nil)
+	want(t, "summary", h.Status().GetSummary(), "Holding (5, 5) dBm, because slots close in order, and slot 1 waits for a, b until 2026-03-02 13:15:00 UTC.")
 	h.send(sitetest.Report("a", 1, 5), sitetest.Report("b", 1, 5))
 	want(t, "then", h.outcomes(), []string{"learned", "learned", "learned"})
 	want(t, "running slot", h.Slot(), 4)
@@ -173,7 +174,7 @@ func TestCredit(t *testing.T) {
 }
 
 func TestAFixedPeriodIsNotCreditedToAPowerAssignedDuringIt(t *testing.T) {
-	for outcome, counted := range map[string]*durationpb.Duration{"straddled": nil, "learned": durationpb.New(10 * time.Minute)} {
+	for outcome, counted := range map[string]*durationpb.Duration{"straddled": nil, "too_short": durationpb.New(time.Minute), "learned": durationpb.New(10 * time.Minute)} {
 		h := start(t, timed("bpa", "10m"))
 		first := h.Assignment()
 		h.wait(20 * time.Minute)
@@ -234,6 +235,23 @@ func TestOutsidersPerHour(t *testing.T) {
 	half[0].Counted, half[1].Counted = durationpb.New(450*time.Second), durationpb.New(450*time.Second)
 	h.send(half...)
 	want(t, "half a slot", h.record(3).GetScore().GetLeakagePercent(), 40)
+}
+
+func TestANewRateOfOutsidersKeepsEachSlotsCapAndCanBeUndone(t *testing.T) {
+	spec := lockstep("fixed")
+	spec.Pif = &sonv1.PifConfig{OutsidersPerHour: new(200.0)}
+	h := start(t, spec)
+	for _, attempts := range []int64{0, 0, 5, 100} { // at each of two cells
+		h.send(withoutOutsideTotal(h, attempts)...)
+	}
+	for _, c := range [][2]float64{{200, 30}, {201, 29.975}, {8000, 2.625}, {20, 50}, {200, 30}} {
+		spec.Pif.OutsidersPerHour = &c[0]
+		_, _ = h.put(spec, false)
+		h.restart()
+		if got := h.evidence.Tallies()[0].All.Score().Leakage; math.Abs(got-c[1]) > 1e-3 {
+			t.Errorf("with %g an hour, leakage is %g, want %g", c[0], got, c[1])
+		}
+	}
 }
 
 func TestAChangeKeepsWhatWasLearned(t *testing.T) {

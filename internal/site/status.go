@@ -2,11 +2,13 @@ package site
 
 import (
 	"fmt"
-	"strings"
+	"slices"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
 	"sond/internal/pif"
 	"sond/internal/policy"
 )
@@ -38,6 +40,7 @@ func (s *Site) Status() *sonv1.SiteStatus {
 		LastReportTime:  s.state.GetLastReportTime(),
 		CreateTime:      s.state.GetCreateTime(),
 		LastChangeSlot:  s.state.GetLastChangeSlot(),
+		OldestOpenSlot:  s.state.GetOpen()[0].GetSlot(),
 	}
 	status.State, status.Summary = s.summary(belief)
 	for k, seen := range s.state.GetSightings() {
@@ -68,6 +71,11 @@ func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 	switch {
 	case block.GetFailure() != "":
 		return sonv1.SiteState_SITE_STATE_HOLDING, fmt.Sprintf("Holding %s, because the policy failed.", setting)
+	case len(s.state.GetOpen()) > 2: // a wait within the next slot is usual
+		oldest := s.state.GetOpen()[0]
+		missing := slices.DeleteFunc(slices.Clone(s.config.Cells), func(cell string) bool { return reportOf(oldest.GetReports(), cell) != nil })
+		return sonv1.SiteState_SITE_STATE_HOLDING, fmt.Sprintf("Holding %s, because slots close in order, and slot %d waits for %s until %s UTC.",
+			setting, oldest.GetSlot(), field.List(missing), time.Unix(0, oldest.GetEnd()).Add(s.config.Timing.Grace).UTC().Format(time.DateTime))
 	case last.GetSkipReason() != learned && last.GetSkipReason() != sonv1.SkipReason_SKIP_REASON_RESET:
 		return sonv1.SiteState_SITE_STATE_HOLDING, fmt.Sprintf("Holding %s, because slot %d taught it nothing: %s.", setting, last.GetSlot(), last.GetSkipDetail())
 	case len(s.evidence.Tallies()) == 0:
@@ -103,7 +111,7 @@ func (s *Site) warnings(belief policy.Belief) (list []*sonv1.Warning) {
 	}
 	if astray != nil {
 		warn(sonv1.WarningKind_WARNING_KIND_POWER_NOT_APPLIED,
-			"The assigned power is not being applied at "+strings.Join(astray, ", ")+". See the agent's log.")
+			"The assigned power is not being applied at "+field.List(astray)+". See the agent's log.")
 	}
 	if failure := s.state.GetBlock().GetFailure(); failure != "" {
 		warn(sonv1.WarningKind_WARNING_KIND_POLICY_FAILED, "The policy could not choose: "+failure+". It tries again after each slot.")

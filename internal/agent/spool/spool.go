@@ -151,12 +151,14 @@ func (s *Spool) Acknowledge(ack *sonv1.Acknowledgement) error {
 	return s.file.Update(func(b *bolt.Bucket) error { return erase(b, done) })
 }
 
-// Reported says whether a cell's latest report, even from before a restart, is for this slot.
-func (s *Spool) Reported(site, cell string, incarnation, slot int64) bool {
+// Latest returns the slot of a cell's latest report, even from before a restart, or 0 if there is none.
+func (s *Spool) Latest(site, cell string, incarnation int64) int64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	r := s.latest[latestKey(site, cell)]
-	return r.GetIncarnation() == incarnation && r.GetSlot() == slot
+	if r := s.latest[latestKey(site, cell)]; r.GetIncarnation() == incarnation {
+		return r.GetSlot()
+	}
+	return 0
 }
 
 // Close lets go of the file.

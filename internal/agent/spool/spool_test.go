@@ -55,7 +55,7 @@ func TestAReportStaysUntilItsOwnReceipt(t *testing.T) {
 	if got := list(all) + " | " + list(s.After(all[1].Sequence, 1)); got != "x1 x2 y3 y4 | y3" {
 		t.Errorf("got %s", got)
 	}
-	if !s.Reported("x", "a", 1, 3) || s.Reported("x", "a", 2, 3) || s.Reported("x", "a", 1, 4) {
+	if s.Latest("x", "a", 1) != 3 || s.Latest("x", "a", 2) != 0 || s.Latest("x", "b", 1) != 0 {
 		t.Error("the latest report is not remembered")
 	}
 }

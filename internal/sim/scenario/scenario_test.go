@@ -58,6 +58,9 @@ func TestASurveyBecomesPlaces(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
+		if keys == zoned && (len(s.Notes) != 1 || !strings.HasSuffix(s.Notes[0], "1 inside and 0 outside")) {
+			t.Errorf("the notes are %q", s.Notes)
+		}
 		nowhere := radio.Point{math.NaN(), math.NaN()}
 		want := radio.Spec{
 			Inside:   []radio.Place{{At: nowhere, Cells: []float64{-60}, Macros: []float64{-60}}},

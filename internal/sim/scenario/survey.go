@@ -65,8 +65,8 @@ func (s *Scenario) readSurvey(keys *surveyKeys) (radio.Spec, error) {
 		if (len(spec.Inside)+len(spec.Outside)+len(w.Scans))*(len(cells)+1) > maxSignals {
 			return spec, fmt.Errorf("scans × transmitters are over the limit of %d", maxSignals)
 		}
-		s.Notes = append(s.Notes, w.Notes...)
 		w.addPlaces(&spec, transmitters, len(cells), *keys.MeasuredAtDBm)
+		s.Notes = append(s.Notes, w.Notes...)
 	}
 	if spec.Inside == nil || spec.Outside == nil {
 		return spec, fmt.Errorf("needs scans on both sides that hear these transmitters, but has %d inside and %d outside", len(spec.Inside), len(spec.Outside))
@@ -100,8 +100,8 @@ func (s *Scenario) readWalks(keys *surveyKeys, transmitters []string) ([]*walk, 
 	for i, name := range keys.Inside {
 		if zone := w.Zones.Find(name); zone >= 0 {
 			w.Inside[zone] = true
-		} else if len(w.Scans) > 0 { // else the transmitters are at fault
-			return nil, field.Errorf(field.Index("inside", i), "%s has no zone %s that hears these transmitters; the zones in column %s are %s",
+		} else {
+			return nil, field.Errorf(field.Index("inside", i), "%s has no zone %s; the zones in column %s are %s",
 				w.table.Name, field.Quote(name), field.Quote(keys.ZoneColumn), field.List(w.Zones.List))
 		}
 	}
@@ -165,8 +165,10 @@ func (w *walk) addPlaces(spec *radio.Spec, transmitters []string, cells int, mea
 			roles[found] = min(i, cells)
 		}
 	}
+	deaf := map[bool]int{} // by side
 	for _, scan := range w.Scans {
 		if !slices.ContainsFunc(scan.Levels, func(l survey.Level) bool { return roles[l.Transmitter] >= 0 }) {
+			deaf[w.Inside[scan.Zone]]++
 			continue
 		}
 		levels := slices.Repeat([]float64{math.Inf(-1)}, cells+1)
@@ -183,6 +185,9 @@ func (w *walk) addPlaces(spec *radio.Spec, transmitters []string, cells int, mea
 		} else {
 			spec.Outside = append(spec.Outside, place)
 		}
+	}
+	if len(deaf) > 0 {
+		w.Notes = append(w.Notes, fmt.Sprintf("scans that hear none of these transmitters are left out of coverage and leakage: %d inside and %d outside", deaf[true], deaf[false]))
 	}
 }
 

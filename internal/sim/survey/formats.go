@@ -1,6 +1,7 @@
 package survey
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -28,8 +29,9 @@ func (r *reader) readWide(transmitters []string) error {
 		columns = append(columns, column)
 	}
 	var levels []Level
-	return r.table.each(func(row row) error {
-		levels = levels[:0]
+	var last row
+	err := r.table.each(func(row row) error {
+		levels, last = levels[:0], row
 		for transmitter, column := range columns {
 			dbm, heard, err := r.level(row, column)
 			if err != nil {
@@ -41,6 +43,7 @@ func (r *reader) readWide(transmitters []string) error {
 		}
 		return r.addScan(row, levels)
 	})
+	return cmp.Or(err, r.table.checkWhole(last))
 }
 
 func (r *reader) readLong(long Long) error {

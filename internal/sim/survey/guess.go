@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
+	"unicode"
 
 	"sond/internal/field"
 )
@@ -75,8 +77,22 @@ func Guess(t *Table, layout Layout) (Layout, error) {
 	return layout, nil
 }
 
+// isNoLevel knows a position or the like by any word of its name, as in "pos_x" or "Longitude (deg)".
 func isNoLevel(column string) bool {
-	return slices.ContainsFunc(slices.Concat(xColumns, yColumns, zoneColumns, otherColumns), func(name string) bool { return fold(name) == fold(column) })
+	known := slices.Concat(xColumns, yColumns, otherColumns)
+	words := strings.FieldsFunc(strings.ToLower(column), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+	return slices.Contains(zoneColumns, fold(column)) || slices.ContainsFunc(words, func(word string) bool { return slices.Contains(known, word) })
+}
+
+// Unused lists the columns of a wide table that a layout has no use for.
+func Unused(t *Table, layout Layout) (columns []string) {
+	for i, name := range t.Header {
+		used := slices.Contains(layout.Transmitters, name) || slices.Contains([]int{t.find(layout.Zone), t.find(xColumns...), t.find(yColumns...)}, i)
+		if !used && name != "" && layout.Transmitters != nil {
+			columns = append(columns, field.Quote(name))
+		}
+	}
+	return columns
 }
 
 // usualMarks are the impossible levels that data sets use for "not heard". Any other stays an error.

@@ -60,6 +60,9 @@ func TestATableMeansTheSameHoweverItWasSaved(t *testing.T) {
 		"UTF-16":             "\xff\xfe" + strings.Join(strings.Split(clean, ""), "\x00") + "\x00",
 		"Windows-1252":       "B\xfcro \x96 Messung\n" + replace("-", "\x96"),
 		"title":              "Survey; first, second\nDate:,2026-03-02,,,\n,,,,\n" + clean,
+		"title with numbers": "Site,Library\nNoise,-101\nYear,(2024)\n" + clean,
+		"title as wide":      "a,b,c,d,e\n" + clean,
+		"positions renamed":  replace("x,y", "pos_x,Longitude (deg)", ",1.5,", ",-1.5,", ",1,", ",-1,"),
 		"title, semicolons":  "Survey, 3rd floor;;;;\n\n" + german,
 		"empty rows":         replace("\n", "\n\n,,,,\n"),
 		"header's spelling":  replace("floor", " Floor ", "ap1", "AP 1", "ap2", "Ap_2 (dBm)"),
@@ -95,6 +98,7 @@ func TestWhatIsAmbiguousNamesItsLineAndColumn(t *testing.T) {
 		{"sep=,\ntitle\n" + head + "3,weak,-60", wide, `t.csv:5: column "ap1": "weak" is not a level`},
 		{head + "3,-Inf,-60", wide, `"-Inf" is not a level`},
 		{head + "3,-50,5,-60", wide, `t.csv:3: column 4 holds "-60", but the header has only 3`},
+		{head + "3,-9", wide, `t.csv:3: column "ap1": the file ends in the middle of this row`},
 		{head + ",-50,-60", wide, `t.csv:3: column "floor": the row has levels but no zone`},
 		{head + "\"3,-50,-60\n3,-50,-60\n", wide, `t.csv:3: column "floor": a quote opens here`},
 		{"floor,ap1,AP1\n3,-50,-60", wide, `t.csv:1: columns 2 and 3 are both named "ap1"`},
@@ -120,9 +124,20 @@ const (
 )
 
 func TestAZoneIsOneInAnyUnicodeForm(t *testing.T) {
-	s, err := read("zone,a\nBüro,-50\nBu\u0308ro.,-50\nＢÜRO,-50\nB\xfcro,-50\nB1.2,-50\nB12,-50\n", Layout{})
-	if err != nil || !slices.Equal(s.Zones.List, []string{"Büro", "B1.2", "B12"}) {
+	s, err := read("zone,a\nBüro,-50\nBu\u0308ro.,-50\nＢÜRO,-50\nB\xfcro,-50\nB1.2,-50\nB12,-50\n1.1,-50\n1.10,-50\n", Layout{})
+	if err != nil || !slices.Equal(s.Zones.List, []string{"Büro", "B1.2", "B12", "1.1", "1.10"}) {
 		t.Errorf("got %+v, %v", s, err)
+	}
+}
+
+func TestNumbersAsNamesAndRowsThatHearNothing(t *testing.T) {
+	for text, want := range map[string]string{
+		"Site;Main library;Date;Monday\nzone;101;102;103\nin;-50;;\n": "in: 101 -50",
+		"zone,a\nin,100\nout,-60\n":                                   "in:  | out: a -60",
+	} {
+		if got := show(read(text, Layout{})); got != want {
+			t.Errorf("%q: got %s", text, got)
+		}
 	}
 }
 
@@ -151,7 +166,7 @@ func FuzzRead(f *testing.F) {
 			return
 		}
 		for _, scan := range s.Scans {
-			if len(scan.Levels) == 0 || slices.ContainsFunc(scan.Levels, func(l Level) bool { return !possible(l.DBm) }) {
+			if slices.ContainsFunc(scan.Levels, func(l Level) bool { return !possible(l.DBm) }) {
 				t.Errorf("took %+v", scan)
 			}
 		}

@@ -40,6 +40,7 @@ type Table struct {
 type row struct {
 	line   int
 	fields []string
+	width  int // before empty fields at its end were dropped
 }
 
 // at forgives a row that stops short of its empty last columns, as some programs write them.
@@ -86,35 +87,48 @@ func Parse(name string, text []byte) (*Table, error) {
 	return nil, fmt.Errorf("%s has no header with rows of values under it, separated by commas, semicolons or tabs", name)
 }
 
-// findHeader takes as the header the row with the most words among those before
-// the first level, so that titles above it are passed over.
+// findHeader takes as the header the row with the most names and no level, among
+// those before the data, so that titles above it are passed over.
 func (t *Table) findHeader() bool {
-	var words, filled, split, unsplit, seen int
-	inData := false
+	const dataRun = 3 // rows with levels, after which no header comes
+	var most, split, unsplit, withLevels, seen int
 	for r, err := range t.records() {
 		if seen++; err != nil || seen > headRows {
 			break
 		}
-		rowWords, rowFilled := 0, 0
-		for _, text := range r.fields {
-			number, isNumber := parseNumber(text)
-			inData = inData || isNumber && number < 0
-			rowFilled += min(1, len(text))
-			if !isNumber && !isMissing(text) {
-				rowWords++
-			}
-		}
+		names, hasLevel, hasMark := namesIn(r)
+		// Of two rows that are alike, the first is a title; unless the second is data that heard nothing.
+		better := names > most || names == most && withLevels == 0
 		switch {
-		case !inData && rowFilled > 1 && (rowWords > words || rowWords == words && rowWords > 0 && rowFilled > filled):
-			t.Header, t.headerLine, words, filled = slices.Clone(r.fields), r.line, rowWords, rowFilled
-			split, unsplit = 0, 0
+		case names > 1 && !hasLevel && withLevels < dataRun && (t.Header == nil || better && !hasMark):
+			t.Header, t.headerLine, most = slices.Clone(r.fields), r.line, names
+			split, unsplit, withLevels = 0, 0, 0
 		case len(r.fields) > 1:
 			split++
 		default:
 			unsplit++
 		}
+		if hasLevel && t.Header != nil {
+			withLevels++
+		}
 	}
 	return t.Header != nil && split >= max(1, unsplit)
+}
+
+// namesIn counts a row's different texts, if any is a word, and says whether one is a level, or a mark for none.
+func namesIn(r row) (names int, hasLevel, hasMark bool) {
+	texts, hasWord := map[string]bool{}, false
+	for _, text := range r.fields {
+		if !isMissing(text) {
+			number, isNumber := parseNumber(text)
+			texts[text], hasWord = true, hasWord || !isNumber
+			hasLevel, hasMark = hasLevel || isNumber && possible(number), hasMark || isNumber && slices.Contains(usualMarks, number)
+		}
+	}
+	if !hasWord {
+		return 0, hasLevel, hasMark
+	}
+	return len(texts), hasLevel, hasMark
 }
 
 // records yields every row that is not empty, with its fields trimmed and no empty ones at its end.
@@ -136,11 +150,11 @@ func (t *Table) records() iter.Seq2[row, error] {
 				fields[i] = trim(text)
 			}
 			// A title has one field, but so has a row whose other cells are empty; the separators tell them apart.
-			least := min(2, len(fields))
+			width, least := len(fields), min(2, len(fields))
 			for len(fields) > least && fields[len(fields)-1] == "" {
 				fields = fields[:len(fields)-1]
 			}
-			if slices.ContainsFunc(fields, func(text string) bool { return text != "" }) && !yield(row{line, fields}, nil) {
+			if slices.ContainsFunc(fields, func(text string) bool { return text != "" }) && !yield(row{line, fields, width}, nil) {
 				return
 			}
 		}
@@ -172,6 +186,14 @@ func (t *Table) each(do func(row) error) error {
 		}
 	}
 	return nil
+}
+
+// checkWhole refuses a last row that stops short with no line end: its last number may have lost digits.
+func (t *Table) checkWhole(last row) error {
+	if last.width == 0 || last.width >= len(t.Header) || bytes.HasSuffix(t.text, []byte("\n")) {
+		return nil
+	}
+	return t.errorAt(last, last.width-1, "the file ends in the middle of this row, as if it was cut off")
 }
 
 func (t *Table) holdsRows(text string) bool {

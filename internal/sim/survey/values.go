@@ -47,10 +47,14 @@ func foldHeader(name string) string { return headerNoise.Replace(fold(name)) }
 
 // label folds a zone's or a transmitter's name, where a spreadsheet may have made 3 into 3.0.
 func label(text string) string {
-	if number, ok := parseNumber(text); ok && len(text) < 16 {
+	switch number, ok := parseNumber(text); {
+	case !ok || len(text) > 15:
+		return fold(text)
+	case number != math.Trunc(number):
+		return strings.Replace(field.PlainMinus(text), ",", ".", 1) // room 1.10 is not room 1.1
+	default:
 		return strconv.FormatFloat(number, 'f', -1, 64)
 	}
-	return fold(text)
 }
 
 func isMissing(text string) bool {

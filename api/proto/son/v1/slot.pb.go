@@ -49,6 +49,8 @@ const (
 	SkipReason_SKIP_REASON_CONTROLLER_DOWN SkipReason = 9
 	// The site was reset while the slot was open.
 	SkipReason_SKIP_REASON_RESET SkipReason = 10
+	// A cell counted for less than a tenth of a slot.
+	SkipReason_SKIP_REASON_TOO_SHORT SkipReason = 11
 )
 
 // Enum value maps for SkipReason.
@@ -65,6 +67,7 @@ var (
 		8:  "SKIP_REASON_OUTSIDERS_UNKNOWN",
 		9:  "SKIP_REASON_CONTROLLER_DOWN",
 		10: "SKIP_REASON_RESET",
+		11: "SKIP_REASON_TOO_SHORT",
 	}
 	SkipReason_value = map[string]int32{
 		"SKIP_REASON_UNSPECIFIED":       0,
@@ -78,6 +81,7 @@ var (
 		"SKIP_REASON_OUTSIDERS_UNKNOWN": 8,
 		"SKIP_REASON_CONTROLLER_DOWN":   9,
 		"SKIP_REASON_RESET":             10,
+		"SKIP_REASON_TOO_SHORT":         11,
 	}
 )
 
@@ -208,9 +212,12 @@ type SlotTiming struct {
 	// The time left until then, as this message was sent. With it, an agent needs no right clock.
 	Remaining *durationpb.Duration `protobuf:"bytes,2,opt,name=remaining,proto3" json:"remaining,omitempty"`
 	// The length of a slot.
-	Length        *durationpb.Duration `protobuf:"bytes,3,opt,name=length,proto3" json:"length,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Length *durationpb.Duration `protobuf:"bytes,3,opt,name=length,proto3" json:"length,omitempty"`
+	// The oldest slot that took reports as this message was sent. An agent that cannot
+	// count such a slot should report it with no counts, so that nothing waits for it.
+	OldestOpenSlot int64 `protobuf:"varint,4,opt,name=oldest_open_slot,json=oldestOpenSlot,proto3" json:"oldest_open_slot,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *SlotTiming) Reset() {
@@ -264,6 +271,13 @@ func (x *SlotTiming) GetLength() *durationpb.Duration {
 	return nil
 }
 
+func (x *SlotTiming) GetOldestOpenSlot() int64 {
+	if x != nil {
+		return x.OldestOpenSlot
+	}
+	return 0
+}
+
 // A report is one cell's counts for one slot. Site, cell and slot identify it.
 // Counts run from 0 to 10^9. One that is absent is unknown, which is not zero.
 type Report struct {
@@ -287,8 +301,8 @@ type Report struct {
 	UnattributedAttempts *int64 `protobuf:"varint,8,opt,name=unattributed_attempts,json=unattributedAttempts,proto3,oneof" json:"unattributed_attempts,omitempty"`
 	// How long the counting lasted, up to the slot's end. By default, the whole slot.
 	Counted *durationpb.Duration `protobuf:"bytes,9,opt,name=counted,proto3" json:"counted,omitempty"`
-	// The time from this cell's last change of power to the slot's end, if it
-	// changed in this slot. It shows whether other cells' counts straddle the change.
+	// The time from this cell's last change of power to the slot's end. Give it at
+	// least for a change in this slot. It shows whether other cells' counts straddle the change.
 	SinceChange *durationpb.Duration `protobuf:"bytes,10,opt,name=since_change,json=sinceChange,proto3" json:"since_change,omitempty"`
 	// The power changed while these counts were taken.
 	Straddled bool `protobuf:"varint,11,opt,name=straddled,proto3" json:"straddled,omitempty"`
@@ -674,12 +688,13 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"\x06timing\x18\x06 \x01(\v2\x12.son.v1.SlotTimingR\x06timing\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xaf\x01\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xd9\x01\n" +
 	"\n" +
 	"SlotTiming\x125\n" +
 	"\bend_time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x127\n" +
 	"\tremaining\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\tremaining\x121\n" +
-	"\x06length\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x06length\"\x83\x05\n" +
+	"\x06length\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x06length\x12(\n" +
+	"\x10oldest_open_slot\x18\x04 \x01(\x03R\x0eoldestOpenSlot\"\x83\x05\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04cell\x18\x01 \x01(\tR\x04cell\x12\x12\n" +
 	"\x04slot\x18\x02 \x01(\x03R\x04slot\x12/\n" +
@@ -726,7 +741,7 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"skipDetail\x1a>\n" +
 	"\x10AssignedDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01*\xca\x02\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01*\xe5\x02\n" +
 	"\n" +
 	"SkipReason\x12\x1b\n" +
 	"\x17SKIP_REASON_UNSPECIFIED\x10\x00\x12\x1e\n" +
@@ -740,7 +755,8 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"\x1dSKIP_REASON_OUTSIDERS_UNKNOWN\x10\b\x12\x1f\n" +
 	"\x1bSKIP_REASON_CONTROLLER_DOWN\x10\t\x12\x15\n" +
 	"\x11SKIP_REASON_RESET\x10\n" +
-	"B\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\x12\x19\n" +
+	"\x15SKIP_REASON_TOO_SHORT\x10\vB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_slot_proto_rawDescOnce sync.Once

@@ -34,7 +34,7 @@ const (
 	SiteState_SITE_STATE_EXPLORING SiteState = 2
 	// It is at the best setting so far.
 	SiteState_SITE_STATE_AT_BEST SiteState = 3
-	// Its last slot taught it nothing, or its policy failed, so it keeps its powers.
+	// It keeps its powers: its last slot taught it nothing, an old one is still open, or its policy failed.
 	SiteState_SITE_STATE_HOLDING SiteState = 4
 )
 
@@ -182,6 +182,8 @@ type SiteStatus struct {
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// The slot in which a lasting change of the site was last noticed; 0 if none was since the last reset.
 	LastChangeSlot int64 `protobuf:"varint,15,opt,name=last_change_slot,json=lastChangeSlot,proto3" json:"last_change_slot,omitempty"`
+	// The oldest slot not yet closed.
+	OldestOpenSlot int64 `protobuf:"varint,16,opt,name=oldest_open_slot,json=oldestOpenSlot,proto3" json:"oldest_open_slot,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -317,6 +319,13 @@ func (x *SiteStatus) GetCreateTime() *timestamppb.Timestamp {
 func (x *SiteStatus) GetLastChangeSlot() int64 {
 	if x != nil {
 		return x.LastChangeSlot
+	}
+	return 0
+}
+
+func (x *SiteStatus) GetOldestOpenSlot() int64 {
+	if x != nil {
+		return x.OldestOpenSlot
 	}
 	return 0
 }
@@ -736,7 +745,7 @@ var File_son_v1_status_proto protoreflect.FileDescriptor
 
 const file_son_v1_status_proto_rawDesc = "" +
 	"\n" +
-	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\xfd\x04\n" +
+	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\xa7\x05\n" +
 	"\n" +
 	"SiteStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12'\n" +
@@ -759,7 +768,8 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x10last_report_time\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x0elastReportTime\x12;\n" +
 	"\vcreate_time\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12(\n" +
-	"\x10last_change_slot\x18\x0f \x01(\x03R\x0elastChangeSlot\"\xb6\x01\n" +
+	"\x10last_change_slot\x18\x0f \x01(\x03R\x0elastChangeSlot\x12(\n" +
+	"\x10oldest_open_slot\x18\x10 \x01(\x03R\x0eoldestOpenSlot\"\xb6\x01\n" +
 	"\n" +
 	"CellStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12!\n" +
