@@ -13,7 +13,7 @@ const (
 	// growth is the share by which a block adds to the slots already spent at its setting.
 	growth = 0.4
 	// commitment is the share of a try's best length that is promised, so that a bad one ends early.
-	commitment = 0.5
+	commitment = 0.75
 	// afterChangeSlots are measured before the model is asked what a change has done.
 	afterChangeSlots = 4
 	// A block at the leader is from shortestHold to longestHold slots. The longest,

@@ -178,6 +178,31 @@ func TestTakesOverEarlierMeasurements(t *testing.T) {
 	}
 }
 
+// On a site that the floor fits badly, a fit ends while it is still moving.
+func TestALongMeasuredSettingIsAsSureAsItsCounts(t *testing.T) {
+	const slots, phones = 500, 200
+	world := newCorridor(4, 8)
+	var history []Measurement
+	for _, s := range world.grid.Sample(12, 1) {
+		elsewhere := world.grid.Random(world.rng)
+		history = append(history, Measurement{s, slots, world.count(elsewhere, slots*phones, func(i int) int { return i % 1000 })})
+	}
+	learner, err := New(world.problem(), history)
+	if err != nil {
+		t.Fatal(err)
+	}
+	m, err := fitModel(learner.site, &learner.state)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, h := range history {
+		e := m.at(h.Setting)
+		if got, counts := m.covariance(e, e), m.noise(e, slots*phones, slots*phones); got > 4*counts {
+			t.Errorf("%v has a variance of %.3f, and its counts one of %.3f", h.Setting, got, counts)
+		}
+	}
+}
+
 func TestRecordsStayBounded(t *testing.T) {
 	world := newCorridor(4, 9)
 	r := newRun(t, world, world.problem())

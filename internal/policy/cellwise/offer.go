@@ -13,7 +13,7 @@ const (
 	// grows only with the logarithm of time. longestHorizon is a year.
 	shortestHorizon, longestHorizon = 1000, 35000
 	// nuisance is the PIF charged for any switch, on top of the site's cost, which may be zero.
-	nuisance = 1
+	nuisance = 3
 	// surpriseChance is how often an unmeasured setting is much further from its estimate than the
 	// model allows. It shortens the horizon of the doubted try, which stands in for heavy tails.
 	surpriseChance = 0.04
@@ -97,7 +97,9 @@ func (a *appraiser) doubted(e *estimate, t try) try {
 	shift, scale := a.doubt(e, t.variance, a.state)
 	t = t.scaled(scale)
 	t.gain += shift
-	if a.state.find(e.setting) == nil {
+	// Real sites surprise most often right beside the leader, where a look is also cheapest.
+	beside := e.setting.Travel(a.leader.setting) <= max(longStrideDB, a.site.Grid.StepDB())
+	if !beside && a.state.find(e.setting) == nil {
 		t.horizon *= surpriseChance
 	}
 	return t

@@ -11,7 +11,6 @@ import (
 type outlook struct {
 	share  float64
 	in     *input
-	phones []float64
 	points []point   // by stream
 	pull   []float64 // ∂share/∂(log odds), by stream
 	// cross is each stream's prior covariance k with the records, and after whiten is L⁻¹k.
@@ -23,9 +22,9 @@ type outlook struct {
 
 // predict gives the share, in O(records) for each stream.
 func (r *rate) predict(in *input) outlook {
-	phones, base := r.base(in)
+	_, base := r.base(in)
 	o := outlook{
-		in: in, phones: phones,
+		in: in,
 		points: make([]point, r.scored), pull: make([]float64, r.scored), cross: matrix(r.scored, len(r.inputs)),
 	}
 	for i := range r.scored {
@@ -49,7 +48,7 @@ func (r *rate) whiten(o *outlook) {
 	}
 	o.shared = make([]float64, len(r.weights))
 	if r.floor != nil {
-		r.floor.addPulled(o.shared[terms:], o.in, o.phones, o.pull)
+		r.tangent.addPulled(o.shared[terms:], o.in, r.tangent.phones(o.in), o.pull)
 	}
 	for i, pull := range o.pull {
 		s := &r.streams[i]

@@ -37,6 +37,9 @@ type rate struct {
 	layout     []complex128
 	floor      *floor
 	phones     [][]float64 // by record
+	// tangent is the floor at which the bases were taken, one step behind. A prediction's
+	// slopes must be taken there too, or a setting's own counts would not cancel its variance.
+	tangent *floor
 
 	weights   []float64 // the trend's, then the floor's
 	trend     [terms]float64
@@ -143,6 +146,7 @@ func (r *rate) step() (gain float64, err error) {
 
 // linearize works out each stream's basis at the present weights.
 func (r *rate) linearize() {
+	r.tangent = r.floor
 	rows := make([][]float64, 2*r.scored)
 	for a, in := range r.inputs {
 		for i := range r.streams {
