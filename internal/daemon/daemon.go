@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"time"
 
 	"sond/internal/boltfile"
 	"sond/internal/controller"
@@ -14,6 +15,9 @@ import (
 	"sond/internal/server"
 	"sond/internal/store"
 )
+
+// stopWithin bounds a shutdown, as a decision for a very large site or a hung disk cannot be interrupted.
+const stopWithin = 6 * time.Second
 
 // Options say where a daemon keeps its data and listens. Port 0 takes a free one.
 type Options struct {
@@ -70,12 +74,23 @@ func (d *Daemon) GRPCAddr() string { return d.grpc.Addr().String() }
 // HTTPAddr is where it takes HTTP.
 func (d *Daemon) HTTPAddr() string { return d.http.Addr().String() }
 
-// Run serves until ctx ends.
+// Run serves until ctx ends, and returns within seconds of that.
 func (d *Daemon) Run(ctx context.Context) error {
 	d.log.Info("serving without TLS", "grpc", d.GRPCAddr(), "http", d.HTTPAddr(), "sites", len(d.controller.Views()))
-	err := errors.Join(server.Serve(ctx, d.controller, d.metrics, d.log, d.grpc, d.http), d.close())
-	d.log.Info("stopped")
-	return err
+	done := make(chan error, 1)
+	go func() {
+		done <- errors.Join(server.Serve(ctx, d.controller, d.metrics, d.log, d.grpc, d.http), d.close())
+	}()
+	overdue := make(chan struct{})
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopWithin, func() { close(overdue) }) })()
+	select {
+	case err := <-done:
+		d.log.Info("stopped")
+		return err
+	case <-overdue:
+		d.log.Warn("stopped in the middle of a step; nothing that was acknowledged is lost")
+		return nil
+	}
 }
 
 func (d *Daemon) close() error {

@@ -21,7 +21,7 @@ pif:
   alpha: 0.7
   # Leakage is registration attempts over the outsiders who pass, and a cell cannot see
   # those. Count the passers-by on your network in an average hour. Too low a number
-  # makes sond keep the power down; you can change it later and lose nothing.
+  # makes sond keep the power down; you can change it later and keep what was learned.
   outsiders_per_hour: 200
 
 # A slot ends on a UTC multiple of its length, and then waits for reports for its grace.
@@ -38,5 +38,6 @@ slot:
 switching:
   cost_per_db: 0.2
 
+# The default needs no tuning.
 policy:
   name: {{.Policy}}

@@ -24,7 +24,7 @@ type outlook struct {
 func (r *rate) predict(in *input) outlook {
 	_, base := r.base(in)
 	o := outlook{
-		in: in,
+		in:     in,
 		points: make([]point, r.scored), pull: make([]float64, r.scored), cross: matrix(r.scored, len(r.inputs)),
 	}
 	for i := range r.scored {
