@@ -1,6 +1,7 @@
 package survey
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -28,6 +29,7 @@ func (r *reader) readWide(transmitters []string) error {
 		r.Transmitters.add(name)
 		columns = append(columns, column)
 	}
+	r.Scans = make([]Scan, 0, min(MaxRows, bytes.Count(r.table.text, []byte("\n"))))
 	var levels []Level
 	var last row
 	err := r.table.each(func(row row) error {
