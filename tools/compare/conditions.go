@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
+	"strings"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/policy"
@@ -10,7 +12,8 @@ import (
 	"sond/internal/sim/buildings"
 )
 
-func compareConditions(ctx context.Context, o sim.Options) error {
+// compareConditions runs the conditions whose names hold the given text.
+func compareConditions(ctx context.Context, o sim.Options, only string) error {
 	small := func(name string, kind buildings.Kind) group {
 		return drawn(name, o.Seed, sized(kind, 1, 2, 2, 3, 4, 4)...)
 	}
@@ -22,7 +25,6 @@ func compareConditions(ctx context.Context, o sim.Options) error {
 	plain := small("200 reports a slot", buildings.Kind{})
 
 	rows := [][]string{{"Condition", "Net loss", "CBPA-SC's", "Switches", "CBPA-SC's", "Final gap", "CBPA-SC's", "Alarms"}}
-	var held, runs float64
 	for _, g := range []group{
 		plain,
 		small("10 reports a slot", traffic("inside_reports: 10, outsiders: 10")),
@@ -37,19 +39,38 @@ func compareConditions(ctx context.Context, o sim.Options) error {
 		withPrior("Another building's floor plan", plain, drawn("", o.Seed+1, sized(buildings.Kind{}, 1, 2, 2, 3, 4, 4)...)),
 		drawn("64 cells, on one site", o.Seed, buildings.Kind{Cells: 64}),
 	} {
+		if !strings.Contains(g.name, only) {
+			continue
+		}
 		all, err := standings(ctx, g, o, bothEntrants, nil)
 		if err != nil {
 			return err
 		}
 		ours, paper := all[0], all[1]
-		held, runs = held+ours.held, runs+ours.runs
 		rows = append(rows, []string{
 			g.name, fmt.Sprintf("%.0f", ours.loss), fmt.Sprintf("%.0f", paper.loss), fmt.Sprintf("%.0f", ours.switches), fmt.Sprintf("%.0f", paper.switches),
-			fmt.Sprintf("%.2f", ours.gap), fmt.Sprintf("%.2f", paper.gap), fmt.Sprintf("%g in %g", ours.alarms, ours.runs*float64(o.Slots)),
+			fmt.Sprintf("%.2f", max(0, ours.gap)), fmt.Sprintf("%.2f", paper.gap), fmt.Sprintf("%g in %g", ours.alarms, ours.runs*float64(o.Slots)),
 		})
 	}
 	printTable(rows)
-	fmt.Printf("%g of %g intervals held.\n", held, runs)
+	return nil
+}
+
+// checkIntervals needs far more sites than the tables have, as one site's runs err alike.
+func checkIntervals(ctx context.Context, o sim.Options) error {
+	o.Slots = 1000
+	rows := [][]string{{"Sites", "Intervals that held"}}
+	for _, g := range []group{
+		drawn("of 1 to 4 cells", o.Seed, sized(buildings.Kind{}, slices.Repeat([]int{1, 2, 3, 4}, 25)...)...),
+		drawn("of 6 to 12 cells", o.Seed, sized(buildings.Kind{}, slices.Repeat([]int{6, 8, 9, 12}, 5)...)...),
+	} {
+		all, err := standings(ctx, g, o, func(c *sim.Case) ([]sim.Entrant, error) { return []sim.Entrant{{Config: c.Config}}, nil }, nil)
+		if err != nil {
+			return err
+		}
+		rows = append(rows, []string{fmt.Sprint(len(g.sites), " ", g.name), fmt.Sprintf("%g of %g", all[0].held, all[0].gains)})
+	}
+	printTable(rows)
 	return nil
 }
 

@@ -27,9 +27,11 @@ func main() {
 	case "policies":
 		err = comparePolicies(ctx, o, *surveys, *picture)
 	case "conditions":
-		err = compareConditions(ctx, o)
+		err = compareConditions(ctx, o, flag.Arg(1))
+	case "intervals":
+		err = checkIntervals(ctx, o)
 	default:
-		err = fmt.Errorf("usage: %s [flags] policies|conditions", os.Args[0])
+		err = fmt.Errorf("usage: %s [flags] policies|conditions [TEXT]|intervals", os.Args[0])
 	}
 	if stop(); err != nil {
 		fmt.Fprintln(os.Stderr, "compare:", err)

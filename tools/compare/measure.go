@@ -19,7 +19,8 @@ type standing struct {
 	loss                float64 // a geometric mean; the next three are plain ones
 	switches, dips, gap float64
 	losses              []float64 // by site
-	runs, held, alarms  float64
+	runs, alarms        float64
+	gains, held         float64 // runs that left the initial powers, and those whose interval held
 }
 
 // standings plays the entrants of each site, and TPE under each budget.
@@ -44,7 +45,7 @@ func standings(ctx context.Context, g group, o sim.Options, entrantsOf func(*sim
 			if i == 0 {
 				all = append(all, &standing{name: r.Name, loss: 1})
 			}
-			all[j].add(r, comparison.OptimumAt(o.Slots).PIF, 1/float64(len(g.sites)))
+			all[j].add(r, comparison.OptimumAt(o.Slots).PIF, comparison.PIF(c.Config.Initial, o.Slots), 1/float64(len(g.sites)))
 		}
 	}
 	return all, nil
@@ -69,14 +70,18 @@ func compareOn(ctx context.Context, c *sim.Case, entrants []sim.Entrant, tpe []b
 	return sim.Judge(ctx, c, names, courses, o)
 }
 
-func (s *standing) add(r *sim.Result, best, weight float64) {
+func (s *standing) add(r *sim.Result, best, initial, weight float64) {
 	loss := max(leastLoss, r.NetLoss().Value)
 	s.loss, s.losses = s.loss*math.Pow(loss, weight), append(s.losses, loss)
 	s.switches += weight * r.Switches().Value
 	s.dips += weight * r.Dips().Value
 	s.gap += weight * (best - r.FinalPIF().Value)
 	for _, v := range r.Runs {
-		if s.runs, s.alarms = s.runs+1, s.alarms+float64(v.Alarms); v.GainHeld {
+		s.runs, s.alarms = s.runs+1, s.alarms+float64(v.Alarms)
+		if v.FinalPIF == initial {
+			continue
+		}
+		if s.gains++; v.GainHeld {
 			s.held++
 		}
 	}

@@ -69,7 +69,7 @@ func comparePolicies(ctx context.Context, o sim.Options, surveys, picture string
 		groups = append(groups, g)
 	}
 	results := make([][]*standing, len(groups))
-	own := [][]string{{"Sites", "Share of tuned CBPA-SC's loss", "On its worst site", "Switches", "Final gap", "Dips", "Intervals that held", "Alarms", "CBPA-SC's tuning", "TPE's"}}
+	own := [][]string{{"Sites", "Share of tuned CBPA-SC's loss", "On its worst site", "Switches", "Final gap", "Dips", "Alarms", "CBPA-SC's tuning", "TPE's"}}
 	for i, g := range groups {
 		all, err := standings(ctx, g, o, everyEntrant, budgets)
 		if err != nil {
@@ -83,7 +83,7 @@ func comparePolicies(ctx context.Context, o sim.Options, surveys, picture string
 		}
 		results[i], own = all, append(own, []string{
 			fmt.Sprintf("%d %s", len(g.sites), g.name), fmt.Sprintf("%.2f", ours.loss/baseline.loss), fmt.Sprintf("%.2f", worst), fmt.Sprintf("%.0f", ours.switches),
-			fmt.Sprintf("%.2f", ours.gap), fmt.Sprintf("%.1f", ours.dips), fmt.Sprintf("%g of %g", ours.held, ours.runs), fmt.Sprint(ours.alarms), tuning, spending,
+			fmt.Sprintf("%.2f", ours.gap), fmt.Sprintf("%.1f", ours.dips), fmt.Sprint(ours.alarms), tuning, spending,
 		})
 	}
 	printTable(lossTable(groups, results))

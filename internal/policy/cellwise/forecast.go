@@ -60,27 +60,51 @@ func (f *forecast) judge(m *model, state *State, leader *estimate) advice {
 	}
 	miss := func(e *estimate) float64 { return f.pifs[e.setting.Key()] - e.pif }
 	anchor := m.at(f.nearest(leader.setting))
-	seen, squares := []*estimate{anchor}, usualMiss*usualMiss
+	seen := []*estimate{anchor}
+	var squares, noises []float64
 	for _, r := range state.Records {
 		if e := m.at(f.nearest(r.Setting)); !slices.Contains(seen, e) {
-			d := miss(e) - miss(anchor)
-			seen, squares = append(seen, e), squares+d*d
+			d, noise := miss(e)-miss(anchor), m.deviation(e, anchor)
+			seen, squares, noises = append(seen, e), append(squares, d*d), append(noises, noise*noise)
 		}
 	}
 	away := m.deviation(anchor, leader)
-	return advice{pifs: f.pifs, level: leader.pif + miss(anchor), variance: squares/float64(len(seen)) + away*away}
+	return advice{pifs: f.pifs, level: leader.pif + miss(anchor), variance: missVariance(squares, noises) + away*away}
 }
 
-// revise treats the forecast as one more noisy measurement of a setting's gain over the
-// leader. It returns the new gain, and the share of the gain's variance that is left.
-func (a advice) revise(setting power.Setting, gain, variance float64) (revised, left float64) {
+// missVariance estimates the variance v of a forecast's errors from squared misses, each of which
+// has the variance v + its noise. It iterates the likelihood's equation, with usualMiss as one more miss.
+func missVariance(squares, noises []float64) float64 {
+	const rounds = 5
+	// From above, as a small v would weigh the large misses of a wrong forecast too little to grow.
+	v := slices.Max(append([]float64{usualMiss * usualMiss}, squares...))
+	for range rounds {
+		sum, weights := usualMiss*usualMiss, 1.0
+		for i, noise := range noises {
+			w := v * v / ((v + noise) * (v + noise))
+			sum, weights = sum+w*max(0, squares[i]-noise), weights+w
+		}
+		v = sum / weights
+	}
+	return v
+}
+
+// doubted returns the advice as it would be if the forecast were less sure than it seems, however well it has done so far.
+func (a advice) doubted() advice {
+	a.variance = max(a.variance, usualMiss*usualMiss) / doubtedTrust
+	return a
+}
+
+// revise treats the forecast as one more noisy measurement of a try's gain over the leader.
+func (a advice) revise(setting power.Setting, t try) try {
 	if a.pifs == nil {
-		return gain, 1
+		return t
 	}
 	expected, ok := a.pifs[setting.Key()]
 	if !ok {
-		return gain, 1
+		return t
 	}
-	left = a.variance / (a.variance + variance)
-	return left*gain + (1-left)*(expected-a.level), left
+	left := a.variance / (a.variance + t.spread)
+	t.gain = left*t.gain + (1-left)*(expected-a.level)
+	return t.scaled(left)
 }

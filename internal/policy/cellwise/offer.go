@@ -81,18 +81,17 @@ func (a *appraiser) offer(setting power.Setting, beat float64) offer {
 		cost:    a.switchCost(a.present, setting) + a.switchCost(setting, home) - a.switchCost(a.present, home),
 		horizon: a.horizon, room: pif.Highest(a.site.Alpha) - e.pif,
 	}
-	gain, left := a.advice.revise(setting, plain.gain, max(0, own+a.leaderVariance-2*shared))
-	advised := plain.scaled(left)
-	advised.gain = gain
-	o := offer{estimate: e, advised: gain > max(0, plain.gain)}
+	plain.spread = max(0, own+a.leaderVariance-2*shared)
+	advised := a.advice.revise(setting, plain)
+	o := offer{estimate: e, advised: advised.gain > max(0, plain.gain)}
 	o.index, o.slots = advised.index(beat)
-	if index, slots := a.doubted(e, plain).index(beat); index > o.index {
+	if index, slots := a.advice.doubted().revise(setting, a.doubted(e, plain)).index(beat); index > o.index {
 		o = offer{estimate: e, index: index, slots: slots}
 	}
 	return o
 }
 
-// doubted returns the try as it would be if the model were too sure, and the forecast wrong.
+// doubted returns the try as it would be if the model were too sure.
 func (a *appraiser) doubted(e *estimate, t try) try {
 	shift, scale := a.doubt(e, t.variance, a.state)
 	t = t.scaled(scale)

@@ -15,6 +15,7 @@ type try struct {
 	gain     float64 // its expected PIF, less the leader's
 	variance float64 // of its PIF
 	reach    float64 // the covariance of its PIF with the gain
+	spread   float64 // the variance of the gain
 	noise    float64 // the variance of one slot
 	cost     float64 // of the detour's switches
 	horizon  float64
@@ -23,7 +24,7 @@ type try struct {
 
 // scaled returns the try with its uncertainty, as a variance, multiplied.
 func (t try) scaled(by float64) try {
-	t.variance, t.reach = by*t.variance, by*t.reach
+	t.variance, t.reach, t.spread = by*t.variance, by*t.reach, by*t.spread
 	return t
 }
 

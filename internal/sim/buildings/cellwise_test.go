@@ -73,6 +73,19 @@ func TestTheDefaultFollowsAChangeAndOutgrowsAWrongPlan(t *testing.T) {
 	}
 }
 
+func TestTheRightPlanSparesLoss(t *testing.T) {
+	slow(t)
+	var with, without float64
+	for seed := range uint64(6) {
+		c, o := must(Draw(Kind{Cells: 2}, seed)), sim.Options{Slots: 500, Runs: 4, Seed: seed}
+		informed := must(c.With(func(s *sonv1.Site) { s.Policy.Prior = sim.Prior(c.Config, c.Scenario) }))
+		with, without = with+compare(t, informed, o, policy.Default)[0].NetLoss().Value, without+compare(t, c, o, policy.Default)[0].NetLoss().Value
+	}
+	if t.Logf("%.0f with the plans, and %.0f without", with, without); with > 0.85*without {
+		t.Error("the plans hardly helped")
+	}
+}
+
 // A meter runs a site as the controller does, and measures what that costs.
 type meter struct {
 	spent, deciding time.Duration
