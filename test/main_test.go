@@ -79,7 +79,7 @@ func start(dir, program string, args ...string) (*process, error) {
 	return p, nil
 }
 
-// await returns the nth line with a message, once it is logged.
+// await returns the nth line with a message, once it is logged. Late reports, whose number varies, do not count.
 func (p *process) await(msg string, n int) (logLine, error) {
 	timeout, ended := time.After(patience), false
 	for {
@@ -87,7 +87,7 @@ func (p *process) await(msg string, n int) (logLine, error) {
 		lines, raw, left := p.lines, p.raw, n
 		p.mu.Unlock()
 		for _, line := range lines {
-			if line.Msg != msg {
+			if line.Msg != msg || line.Verdict == "late" {
 				continue
 			}
 			if left--; left == 0 {

@@ -135,6 +135,7 @@ func TestKillsLoseNoAcknowledgedReportAndThePowerConverges(t *testing.T) {
 		d.killAgent()
 		d.startAgent()
 	}
+	d.await(ack, 2) // so that it is up, and handles SIGTERM
 	var lastAcknowledged int64
 	for id := range d.acknowledged {
 		lastAcknowledged = max(lastAcknowledged, id.slot)
