@@ -46,7 +46,7 @@ func lossFigure(name, title, label string, results []*sim.Result, scale func(slo
 	}
 	floor, logarithmic := 0.0, most > logSpread*least
 	if logarithmic {
-		floor = math.Pow(10, math.Floor(math.Log10(least/2)))
+		floor = math.Pow(10, math.Floor(math.Log10(least/10)))
 		f.Caption += " The scale is logarithmic."
 	}
 	for series, r := range results {
@@ -54,7 +54,11 @@ func lossFigure(name, title, label string, results []*sim.Result, scale func(slo
 		for i, loss := range r.Loss {
 			x, by := float64(r.Slots[i]), scale(r.Slots[i])
 			at := func(y float64) plotter.XY { return plotter.XY{X: x, Y: max(floor, y*by)} }
-			mean, upper, lower = append(mean, at(loss.Value)), append(upper, at(loss.Value+loss.Margin)), append(lower, at(loss.Value-loss.Margin))
+			upper, lower = append(upper, at(loss.Value+loss.Margin)), append(lower, at(loss.Value-loss.Margin))
+			// A line drawn along the floor would pass for a loss that is not there.
+			if loss.Value*by >= floor || i == len(r.Loss)-1 {
+				mean = append(mean, at(loss.Value))
+			}
 			f.Data = append(f.Data, []string{r.Name, Number(x), Number(loss.Value * by), Number(loss.Margin * by)})
 		}
 		slices.Reverse(lower)
