@@ -22,6 +22,11 @@ var (
 	otherColumns       = []string{"z", "altitude", "height", "rsrq", "snr", "sinr", "noise"}
 )
 
+func isUsualName(column string) bool {
+	usual := slices.Concat(xColumns, zoneColumns, scanColumns, transmitterColumns, levelColumns)
+	return slices.ContainsFunc(usual, func(name string) bool { return foldHeader(name) == foldHeader(column) })
+}
+
 // guessLong returns the columns of a long table, or nil if the table does not look like one.
 func guessLong(t *Table) *Long {
 	transmitter, level := t.find(transmitterColumns...), t.find(levelColumns...)

@@ -194,9 +194,9 @@ func (r *reader) newScan(row row) (*Scan, error) {
 	return &r.Scans[len(r.Scans)-1], nil
 }
 
-// addScan adds a row that is a whole scan. One that heard nothing counts too, unless it has no zone either.
+// addScan adds a row that is a whole scan. One that heard nothing counts too, unless it is a line of text or has no zone.
 func (r *reader) addScan(row row, levels []Level) error {
-	if len(levels) == 0 && r.zone >= 0 && row.at(r.zone) == "" {
+	if len(levels) == 0 && (row.width == 1 || r.zone >= 0 && row.at(r.zone) == "") {
 		return nil
 	}
 	scan, err := r.newScan(row)

@@ -97,8 +97,8 @@ func (t *Table) findHeader() bool {
 			break
 		}
 		names, hasLevel, hasMark := namesIn(r)
-		// Of two rows that are alike, the first is a title; unless the second is data that heard nothing.
-		better := names > most || names == most && withLevels == 0
+		// Of two rows that are alike, the first is a title, unless it reads like a header.
+		better := names > most || names == most && withLevels == 0 && !slices.ContainsFunc(t.Header, isUsualName)
 		switch {
 		case names > 1 && !hasLevel && withLevels < dataRun && (t.Header == nil || better && !hasMark):
 			t.Header, t.headerLine, most = slices.Clone(r.fields), r.line, names
