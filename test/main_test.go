@@ -125,7 +125,7 @@ func serve(dir, grpcAddr string) (*process, string, error) {
 	if err != nil {
 		return nil, "", err
 	}
-	line, err := p.await("serving without TLS", 1)
+	line, err := p.await("serving", 1)
 	if err != nil {
 		p.stop(syscall.SIGKILL)
 	}

@@ -78,7 +78,7 @@ func (d *deployment) await(msg string, n int) {
 }
 
 func (d *deployment) ask(do func(sonv1.SiteServiceClient)) {
-	conn, err := link.Dial(d.addr)
+	conn, err := link.Dial(link.Plain(d.addr))
 	must(d.t, err)
 	defer func() { _ = conn.Close() }()
 	do(sonv1.NewSiteServiceClient(conn))

@@ -1,4 +1,4 @@
-# The JSON routes of SiteService, for grpc-gateway.
+# The JSON routes of the unary calls, for grpc-gateway.
 type: google.api.Service
 config_version: 3
 http:
@@ -29,3 +29,43 @@ http:
       body: "*"
     - selector: son.v1.SiteService.ListHistory
       get: /v1/sites/{name}/history
+    - selector: son.v1.SiteService.ListAudit
+      get: /v1/sites/{name}/audit
+    - selector: son.v1.SiteService.PauseSite
+      post: /v1/sites/{name}/pause
+      body: "*"
+      response_body: status
+    - selector: son.v1.SiteService.ResumeSite
+      post: /v1/sites/{name}/resume
+      body: "*"
+      response_body: status
+    - selector: son.v1.SiteService.RevertSite
+      post: /v1/sites/{name}/revert
+      body: "*"
+      response_body: status
+    - selector: son.v1.SiteService.PinCell
+      post: /v1/sites/{name}/pin
+      body: "*"
+      response_body: status
+    - selector: son.v1.SiteService.UnpinCell
+      post: /v1/sites/{name}/unpin
+      body: "*"
+      response_body: status
+    - selector: son.v1.SiteService.ApproveProposal
+      post: /v1/sites/{name}/approve
+      body: "*"
+      response_body: status
+    - selector: son.v1.SiteService.RejectProposal
+      post: /v1/sites/{name}/reject
+      body: "*"
+      response_body: status
+    - selector: son.v1.AdminService.CreateCredential
+      post: /v1/credentials
+      body: credential
+    - selector: son.v1.AdminService.ListCredentials
+      get: /v1/credentials
+    - selector: son.v1.AdminService.RevokeCredential
+      delete: /v1/credentials/{name}
+    - selector: son.v1.AdminService.GetCaller
+      get: /v1/caller
+      response_body: credential

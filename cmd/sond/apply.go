@@ -22,15 +22,15 @@ func applyCommand() *cobra.Command {
 		Short: "Make or change sites from their files",
 		Long: `Make or change a site from each file: a site file, or a scenario.
 
-A site keeps what it has learned through a new alpha, policy, grid or slot
+A site keeps what it has learned through a new alpha, policy, guard, grid or slot
 length. Another set of cells needs --reset. All files are checked first, and
 then applied in order until the controller refuses one.`,
 		Example: "  sond apply site.yaml",
 		Args:    cli.Args(1, math.MaxInt),
 	}
 	reset := cmd.Flags().Bool("reset", false, "also forget what the site has learned")
-	asJSON := cli.JSONFlag(cmd)
-	return remote(cmd, func(ctx context.Context, client sonv1.SiteServiceClient, paths []string) error {
+	note, asJSON := noteFlag(cmd), cli.JSONFlag(cmd)
+	return remote(cmd, func(ctx context.Context, c *client, paths []string) error {
 		files, err := readSiteFiles(paths)
 		if err != nil {
 			return err
@@ -39,7 +39,7 @@ then applied in order until the controller refuses one.`,
 		replies := []json.RawMessage{}
 		for _, f := range files {
 			var reply *sonv1.PutSiteResponse
-			if reply, err = client.PutSite(ctx, &sonv1.PutSiteRequest{Site: f.config.Spec, ResetLearning: *reset}); err != nil {
+			if reply, err = c.PutSite(ctx, &sonv1.PutSiteRequest{Site: f.config.Spec, ResetLearning: *reset, Note: *note}); err != nil {
 				err = f.locateRemote(err)
 				break
 			}

@@ -122,7 +122,7 @@ func (f *finding) check(path string) (err error) {
 		for _, s := range f.agent.Sites {
 			cells += len(s.Cells)
 		}
-		f.Summary = fmt.Sprintf("an agent for %s in %s", plural(cells, "cell"), plural(len(f.agent.Sites), "site"))
+		f.Summary = fmt.Sprintf("an agent for %s in %s", field.Plural(cells, "cell"), field.Plural(len(f.agent.Sites), "site"))
 		return nil
 	}
 	decoded, err := decodeSiteFile(f.file)
@@ -136,6 +136,9 @@ func (f *finding) check(path string) (err error) {
 	} else if f.site.OutsidersPerHour == 0 {
 		f.Warnings = []string{"without pif.outsiders_per_hour, the site learns only from reports that have outside_total"}
 	}
+	if err := f.site.CheckStart(); err != nil {
+		f.Warnings = append(f.Warnings, "only a site that exists already can take this: "+err.Error())
+	}
 	if p := f.site.Spec.GetPolicy(); p.GetName() == policy.Default &&
 		!proto.Equal(p, &sonv1.PolicyConfig{Name: p.GetName(), Prior: p.GetPrior(), PriorFrom: p.GetPriorFrom()}) {
 		f.Warnings = append(f.Warnings, p.GetName()+" needs no tuning, and ignores the keys under policy but prior and prior_from")
@@ -146,14 +149,14 @@ func (f *finding) check(path string) (err error) {
 func describeSite(c *site.Config) string {
 	const countable = 10_000
 	settings := fmt.Sprintf("over %d settings", countable)
-	if all, ok := c.Grid.List(countable); ok {
-		settings = plural(len(all), "setting")
+	if all, ok := c.Limited.List(countable); ok {
+		settings = field.Plural(len(all), "setting")
 	}
 	slots := "lockstep"
 	if !c.Timing.Lockstep {
 		slots = c.Spec.GetSlot().GetLength()
 	}
-	return fmt.Sprintf("site %s, with %s, %s, %s slots and policy %s", c.Spec.GetName(), plural(len(c.Cells), "cell"), settings, slots, c.Policy.Name)
+	return fmt.Sprintf("site %s, with %s, %s, %s slots and policy %s", c.Spec.GetName(), field.Plural(len(c.Cells), "cell"), settings, slots, c.Policy.Name)
 }
 
 // matchCells finds an agent's cell that its site, if that is among the files, does not have.

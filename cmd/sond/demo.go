@@ -72,10 +72,11 @@ func loadCase(cmd *cobra.Command, path string) (*sim.Case, error) {
 	if err != nil {
 		return nil, err
 	}
+	c, err := sim.NewCase(s)
 	for _, note := range s.Notes {
 		cmd.PrintErrln("note:", note)
 	}
-	return sim.NewCase(s)
+	return c, err
 }
 
 func demoPage(c *sim.Comparison) *page {
@@ -86,7 +87,7 @@ func demoPage(c *sim.Comparison) *page {
 		return []string{name, s.String(), fmt.Sprintf("%.1f %%", score.Coverage), fmt.Sprintf("%.1f %%", score.Leakage), fixed(c.PIF(s, slots), 2)}
 	}
 	p := &page{}
-	p.linef("Played %s of %s.", plural(int(slots), "slot"), describeSite(c.Config))
+	p.linef("Played %s of %s.", field.Plural(slots, "slot"), describeSite(c.Config))
 	p.linef("Powers are in dBm, for %s.\n", field.List(c.Cells))
 	p.table([]string{"", "POWERS", "COVERAGE", "LEAKAGE", "PIF"},
 		row("initial", c.Config.Initial), row("found by sond", r.Found), row(best.Name(), best.Setting))

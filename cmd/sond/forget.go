@@ -24,12 +24,12 @@ Its history, its totals and its slot numbers go on. At a terminal it asks first.
 		Example: "  sond reset warehouse",
 		Args:    cli.Args(1, 1),
 	}
-	confirm, asJSON := confirmFlag(cmd), cli.JSONFlag(cmd)
-	return remote(cmd, func(ctx context.Context, client sonv1.SiteServiceClient, args []string) error {
+	note, confirm, asJSON := noteFlag(cmd), confirmFlag(cmd), cli.JSONFlag(cmd)
+	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
 		if err := confirm(ctx, "Forget all that site "+args[0]+" has learned?"); err != nil {
 			return err
 		}
-		reply, err := client.ResetSite(ctx, &sonv1.ResetSiteRequest{Name: args[0]})
+		reply, err := c.ResetSite(ctx, &sonv1.ResetSiteRequest{Name: args[0], Note: *note})
 		switch {
 		case err != nil:
 			return err
@@ -44,16 +44,16 @@ func deleteCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "delete SITE",
 		Short:   "Remove a site with its history",
-		Long:    "Remove a site with its history. Its cells keep their present powers. At a terminal it asks first.",
+		Long:    "Remove a site with its history. Its cells keep their present powers, and its audit trail stays.\nAt a terminal it asks first.",
 		Example: "  sond delete warehouse",
 		Args:    cli.Args(1, 1),
 	}
-	confirm := confirmFlag(cmd)
-	return remote(cmd, func(ctx context.Context, client sonv1.SiteServiceClient, args []string) error {
+	note, confirm := noteFlag(cmd), confirmFlag(cmd)
+	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
 		if err := confirm(ctx, "Remove site "+args[0]+", with its history and all that it has learned?"); err != nil {
 			return err
 		}
-		if _, err := client.DeleteSite(ctx, &sonv1.DeleteSiteRequest{Name: args[0]}); err != nil {
+		if _, err := c.DeleteSite(ctx, &sonv1.DeleteSiteRequest{Name: args[0], Note: *note}); err != nil {
 			return err
 		}
 		return sayf(cmd.OutOrStdout(), "site %s: deleted", args[0])

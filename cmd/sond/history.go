@@ -1,9 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/csv"
-	"encoding/json"
 	"errors"
 	"io"
 	"maps"
@@ -25,7 +25,7 @@ func historyCommand() *cobra.Command {
 		Long: `Show a site's closed slots, oldest first, with times in UTC.
 
 The table has the last 20, with the powers that were really applied. CSV and
-JSON have them all, with each cell's counts. An empty value is unknown, not zero.`,
+JSON have all that are kept, with each cell's counts. An empty value is unknown, not zero.`,
 		Example: "  sond history warehouse --last 96\n  sond history warehouse --csv > warehouse.csv",
 		Args:    cli.Args(1, 1),
 	}
@@ -33,33 +33,29 @@ JSON have them all, with each cell's counts. An empty value is unknown, not zero
 	asCSV := cmd.Flags().Bool("csv", false, "print CSV")
 	asJSON := cli.JSONFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("csv", "json")
-	return remote(cmd, func(ctx context.Context, client sonv1.SiteServiceClient, args []string) error {
+	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
 		if *last < 0 {
 			return errors.New("--last cannot be negative")
 		}
 		if !cmd.Flags().Changed("last") && !*asCSV && !*asJSON {
 			*last = 20
 		}
-		records, cells, err := fetchHistory(ctx, client, args[0], *last)
+		records, cells, err := fetchHistory(ctx, c, args[0], *last)
 		switch {
 		case err != nil:
 			return err
 		case *asCSV:
 			return writeHistoryCSV(cmd.OutOrStdout(), records, cells)
 		case *asJSON:
-			list := []json.RawMessage{}
-			for _, r := range records {
-				list = append(list, apiJSON(r))
-			}
-			return cli.PrintJSON(cmd.OutOrStdout(), list)
+			return cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(records))
 		}
 		return historyPage(records, cells).writeTo(cmd.OutOrStdout())
 	})
 }
 
 // fetchHistory also lists the cells: the site's, and then any that it had before a reset.
-func fetchHistory(ctx context.Context, client sonv1.SiteServiceClient, name string, last int) (records []*sonv1.SlotRecord, cells []string, err error) {
-	site, err := client.GetSite(ctx, &sonv1.GetSiteRequest{Name: name})
+func fetchHistory(ctx context.Context, c *client, name string, last int) (records []*sonv1.SlotRecord, cells []string, err error) {
+	site, err := c.GetSite(ctx, &sonv1.GetSiteRequest{Name: name})
 	if err != nil {
 		return nil, nil, err
 	}
@@ -69,7 +65,7 @@ func fetchHistory(ctx context.Context, client sonv1.SiteServiceClient, name stri
 		req.PageSize = int32(min(last, largestPage))
 	}
 	former := map[string]float64{}
-	for r, err := range link.History(ctx, client, req) {
+	for r, err := range link.History(ctx, c, req) {
 		if err != nil {
 			return nil, nil, err
 		}
@@ -86,11 +82,9 @@ func fetchHistory(ctx context.Context, client sonv1.SiteServiceClient, name stri
 	return records, append(cells, slices.Sorted(maps.Keys(former))...), nil
 }
 
+// reportOf returns an empty report for a cell that sent none.
 func reportOf(r *sonv1.SlotRecord, cell string) *sonv1.Report {
-	if i := slices.IndexFunc(r.GetReports(), func(r *sonv1.Report) bool { return r.GetCell() == cell }); i >= 0 {
-		return r.GetReports()[i]
-	}
-	return &sonv1.Report{}
+	return cmp.Or(sonv1.ReportOf(r.GetReports(), cell), &sonv1.Report{})
 }
 
 func optional[T int64 | float64](value *T, absent string) string {

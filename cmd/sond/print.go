@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"text/tabwriter"
+	"unicode"
 
 	"golang.org/x/term"
 )
@@ -44,13 +45,6 @@ func number(v float64) string { return strconv.FormatFloat(v, 'f', -1, 64) }
 func fixed(v float64, decimals int) string { return strconv.FormatFloat(v, 'f', decimals, 64) }
 
 func integer(n int64) string { return strconv.FormatInt(n, 10) }
-
-func plural(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return strconv.Itoa(n) + " " + noun + "s"
-}
 
 func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
@@ -91,4 +85,12 @@ func (p *progress) finish() {
 	if p.terminal {
 		fmt.Fprint(os.Stderr, "\r\x1b[K")
 	}
+}
+
+// printable keeps other people's text from steering the terminal.
+func printable(text string) string {
+	if strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
+		return strconv.Quote(text)
+	}
+	return text
 }

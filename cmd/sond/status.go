@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"strings"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"sond/internal/field"
 	"sond/internal/link"
 	"sond/internal/power"
+	"sond/internal/wording"
 )
 
 func statusCommand() *cobra.Command {
@@ -25,9 +25,9 @@ func statusCommand() *cobra.Command {
 		Args:    cli.Args(0, 1),
 	}
 	asJSON := cli.JSONFlag(cmd)
-	return remote(cmd, func(ctx context.Context, client sonv1.SiteServiceClient, args []string) error {
+	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
 		if len(args) == 1 {
-			reply, err := client.GetSiteStatus(ctx, &sonv1.GetSiteStatusRequest{Name: args[0]})
+			reply, err := c.GetSiteStatus(ctx, &sonv1.GetSiteStatusRequest{Name: args[0]})
 			switch {
 			case err != nil:
 				return err
@@ -37,23 +37,20 @@ func statusCommand() *cobra.Command {
 			return sitePage(reply.GetStatus()).writeTo(cmd.OutOrStdout())
 		}
 		var sites []*sonv1.SiteStatus
-		list := []json.RawMessage{}
-		for st, err := range link.Sites(ctx, client) {
+		for st, err := range link.Sites(ctx, c) {
 			if err != nil {
 				return err
 			}
-			sites, list = append(sites, st), append(list, apiJSON(st))
+			sites = append(sites, st)
 		}
 		if *asJSON {
-			return cli.PrintJSON(cmd.OutOrStdout(), list)
+			return cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(sites))
 		}
 		return fleetPage(sites).writeTo(cmd.OutOrStdout())
 	})
 }
 
 const none = "-"
-
-func spaced(word string) string { return strings.ReplaceAll(word, "_", " ") }
 
 func fleetPage(sites []*sonv1.SiteStatus) *page {
 	p := &page{}
@@ -69,23 +66,16 @@ func fleetPage(sites []*sonv1.SiteStatus) *page {
 		}
 		var warnings []string
 		for _, w := range st.GetWarnings() {
-			warnings = append(warnings, spaced(sonv1.Word(w.GetKind())))
+			warnings = append(warnings, wording.Enum(w.GetKind()))
 		}
 		doing, _, _ := strings.Cut(st.GetSummary(), ". ")
 		rows = append(rows, []string{
-			st.GetName(), spaced(sonv1.Word(st.GetState())), integer(st.GetAssignment().GetSlot()), best,
-			integer(st.GetTotals().GetSwitches()), lastReport(st), cmp.Or(strings.Join(warnings, ", "), none), strings.TrimSuffix(doing, "."),
+			st.GetName(), wording.Enum(st.GetState()), integer(st.GetAssignment().GetSlot()), best,
+			integer(st.GetTotals().GetSwitches()), wording.LastReport(st), cmp.Or(strings.Join(warnings, ", "), none), strings.TrimSuffix(doing, "."),
 		})
 	}
 	p.table(rows...)
 	return p
-}
-
-func lastReport(st *sonv1.SiteStatus) string {
-	if st.GetLastReportTime() == nil {
-		return "never"
-	}
-	return field.ShortDuration(max(0, time.Since(st.GetLastReportTime().AsTime())).Round(time.Second)) + " ago"
 }
 
 func sitePage(st *sonv1.SiteStatus) *page {
@@ -94,19 +84,25 @@ func sitePage(st *sonv1.SiteStatus) *page {
 	for _, w := range st.GetWarnings() {
 		p.linef("Warning: %s", w.GetMessage())
 	}
+	if proposal := st.GetProposal(); proposal != nil {
+		p.linef("Answer with 'sond approve %s --id %d', or 'sond reject' likewise.", st.GetName(), proposal.GetId())
+	}
 	p.linef("")
 	p.table(siteFacts(st)...)
 	p.linef("")
 	rows := [][]string{{"CELL", "ASSIGNED DBM", "APPLIED DBM", "REPORTED SLOT", "AGENT"}}
 	for _, cell := range st.GetCells() {
-		applied, reported := none, none
+		assigned, applied, reported := number(cell.GetAssignedDbm()), none, none
+		if cell.PinnedDbm != nil {
+			assigned += ", pinned to " + number(cell.GetPinnedDbm())
+		}
 		if cell.AppliedDbm != nil {
 			applied = number(cell.GetAppliedDbm())
 		}
 		if cell.GetReportedSlot() > 0 {
 			reported = integer(cell.GetReportedSlot())
 		}
-		rows = append(rows, []string{cell.GetName(), number(cell.GetAssignedDbm()), applied, reported, cmp.Or(strings.Join(cell.GetAgents(), ", "), "none connected")})
+		rows = append(rows, []string{cell.GetName(), assigned, applied, reported, cmp.Or(strings.Join(cell.GetAgents(), ", "), "none connected")})
 	}
 	p.table(rows...)
 	return p
@@ -117,13 +113,16 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 	if timing := st.GetAssignment().GetTiming(); timing != nil {
 		ends = "ending in " + field.ShortDuration(max(0, timing.GetRemaining().AsDuration()).Round(time.Second))
 	}
-	facts := [][]string{{"Policy", st.GetPolicy()}, {"Slot", fmt.Sprintf("%d, %s", st.GetAssignment().GetSlot(), ends)}, {"Last report", lastReport(st)}}
+	facts := [][]string{{"Policy", st.GetPolicy()}, {"Slot", fmt.Sprintf("%d, %s", st.GetAssignment().GetSlot(), ends)}, {"Last report", wording.LastReport(st)}}
+	if st.GetPaused() {
+		facts = append(facts, []string{"Paused", "until 'sond resume " + st.GetName() + "'"})
+	}
 	if best := st.GetBest(); best != nil {
 		var setting power.Setting
 		for _, cell := range st.GetCells() {
 			setting = append(setting, best.GetPowersDbm()[cell.GetName()])
 		}
-		facts = append(facts, []string{"Best so far", fmt.Sprintf("%v dBm, PIF %.1f over %s", setting, best.GetPif(), plural(int(best.GetSlots()), "slot"))})
+		facts = append(facts, []string{"Best so far", fmt.Sprintf("%v dBm, PIF %.1f over %s", setting, best.GetPif(), field.Plural(best.GetSlots(), "slot"))})
 	}
 	if gain := st.GetBest().GetGain(); gain != nil {
 		facts = append(facts, []string{"Gain", fmt.Sprintf("%.1f PIF over the initial powers; 90 %% interval %.1f to %.1f", gain.GetValue(), gain.GetLow(), gain.GetHigh())})
@@ -137,10 +136,10 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 	totals := st.GetTotals()
 	var skipped []string
 	for _, s := range totals.GetSkipped() {
-		skipped = append(skipped, fmt.Sprintf("%d (%s)", s.GetSlots(), spaced(sonv1.Word(s.GetReason()))))
+		skipped = append(skipped, fmt.Sprintf("%d (%s)", s.GetSlots(), wording.Enum(s.GetReason())))
 	}
 	return append(facts,
-		[]string{"Learned from", plural(int(totals.GetLearnedSlots()), "slot")},
+		[]string{"Learned from", field.Plural(totals.GetLearnedSlots(), "slot")},
 		[]string{"Skipped", cmp.Or(strings.Join(skipped, ", "), "none")},
 		[]string{"Switches", fmt.Sprintf("%d, costing %.1f", totals.GetSwitches(), totals.GetSwitchingCost())},
 		[]string{"Regret", fmt.Sprintf("%.1f, estimated", st.GetEstimatedRegret())},

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/spf13/cobra"
 
@@ -160,17 +159,9 @@ func (j *surveyJob) write() error {
 	return errors.Join(err, f.Close())
 }
 
-// printable keeps a file's text from steering the terminal.
-func printable(text string) string {
-	if strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) }) {
-		return strconv.Quote(text)
-	}
-	return text
-}
-
 func (j *surveyJob) page() *page {
 	p := &page{}
-	p.linef("A %s, with %s in %s.", j.Format, plural(len(j.Transmitters), "transmitter"), plural(len(j.Zones), "zone"))
+	p.linef("A %s, with %s in %s.", j.Format, field.Plural(len(j.Transmitters), "transmitter"), field.Plural(len(j.Zones), "zone"))
 	for _, note := range j.Notes {
 		p.linef("Note: %s", note)
 	}

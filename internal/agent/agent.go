@@ -88,7 +88,7 @@ func sleep(ctx context.Context, d time.Duration) (done bool) {
 // attach holds one stream until it breaks, and says whether the controller was heard on it.
 // Each gets its own connection, as gRPC's first reconnection would have no jitter.
 func (a *agent) attach(ctx context.Context) (heard bool, err error) {
-	conn, err := link.Dial(a.config.Controller, a.dial...)
+	conn, err := link.Dial(link.Plain(a.config.Controller), a.dial...)
 	if err != nil {
 		return false, err
 	}

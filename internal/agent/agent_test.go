@@ -13,6 +13,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/spool"
 	"sond/internal/boltfile"
+	"sond/internal/site"
 	"sond/internal/site/sitetest"
 )
 
@@ -147,7 +148,7 @@ func TestADeletedSiteIsLeftAloneUntilItIsMadeAgain(t *testing.T) {
 		w.serve()
 		w.agent(t.TempDir(), w.a, w.b, &radio{name: "stray"})
 		until(31)
-		w.must(w.Delete("s"))
+		w.must(w.Delete("s", site.Order{}))
 		until(32)
 		w.a.with(func(r *radio) { r.dbm = 0 })
 		if until(61); w.a.writes != 0 {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -18,8 +19,10 @@ import (
 	"sond/internal/agent/driver"
 	"sond/internal/agent/source"
 	"sond/internal/boltfile"
+	"sond/internal/cluster"
 	"sond/internal/controller"
 	"sond/internal/server"
+	"sond/internal/site"
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
 )
@@ -91,10 +94,10 @@ func inWorld(t *testing.T, spec *sonv1.Site, test func(*testing.T, *world)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		w := &world{t: t, a: &radio{name: "a", dbm: 5}, b: &radio{name: "b", dbm: 5}}
-		bolt, err := store.OpenBolt(t.TempDir(), boltfile.Throwaway)
+		bolt, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
 		w.must(err)
-		w.Controller, err = controller.Open(bolt, quiet, func(time.Duration, error) {})
-		w.must(err)
+		w.Controller = controller.New(&store.Store{Backend: bolt}, quiet, func(time.Duration, error) {})
+		w.must(w.ClaimAll())
 		w.put(spec)
 		test(t, w)
 		for _, stop := range w.stops {
@@ -114,7 +117,7 @@ func (w *world) must(err error) {
 
 func (w *world) put(spec *sonv1.Site) {
 	w.t.Helper()
-	_, _, err := w.Put(spec, false)
+	_, _, err := w.Put(site.Order{}, spec, false)
 	w.must(err)
 }
 
@@ -135,7 +138,7 @@ func (w *world) serve() (cut func()) {
 	listener := bufconn.Listen(1 << 16)
 	w.listener.Store(listener)
 	return w.background(func(ctx context.Context) error {
-		return server.Serve(ctx, w.Controller, server.NewMetrics(), quiet, listener, bufconn.Listen(1))
+		return server.Serve(ctx, server.Parts{Controller: w.Controller, Router: cluster.Alone(""), Metrics: server.NewMetrics(), Log: quiet}, listener, bufconn.Listen(1))
 	})
 }
 

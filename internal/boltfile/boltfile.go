@@ -4,10 +4,8 @@
 package boltfile
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -18,7 +16,6 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
-	"google.golang.org/protobuf/proto"
 )
 
 // lockWait lets a process that was just killed finish letting go of the file.
@@ -62,10 +59,14 @@ func Open(path string, format Format, durability Durability) (*File, error) {
 			return nil, fmt.Errorf("cannot make %s: %w", path, err)
 		}
 	}
+	return open(path, format, &bolt.Options{Timeout: lockWait, NoSync: bool(durability), FreelistType: bolt.FreelistMapType})
+}
+
+func open(path string, format Format, options *bolt.Options) (*File, error) {
 	f := &File{path: path}
 	err := guard(func() (err error) {
 		if err = inspect(path, format); err == nil {
-			f.db, err = bolt.Open(path, 0o600, &bolt.Options{Timeout: lockWait, NoSync: bool(durability), FreelistType: bolt.FreelistMapType})
+			f.db, err = bolt.Open(path, 0o600, options)
 		}
 		return err
 	})
@@ -76,6 +77,11 @@ func Open(path string, format Format, durability Durability) (*File, error) {
 		return nil, f.name(err)
 	}
 	return f, nil
+}
+
+// OpenReadOnly opens a file that must exist, and never writes to it.
+func OpenReadOnly(path string, format Format) (*File, error) {
+	return open(path, format, &bolt.Options{Timeout: lockWait, ReadOnly: true})
 }
 
 // create makes the file under another name first, so that an empty or
@@ -93,16 +99,23 @@ func create(path string, format Format) error {
 	if err := errors.Join(draft.Close(), stamp(draft.Name(), format)); err != nil {
 		return err
 	}
-	// A link cannot replace the file of a process that started at the same moment.
-	if err := os.Link(draft.Name(), path); errors.Is(err, fs.ErrExist) {
-		return nil
+	if err := Publish(draft.Name(), path); !errors.Is(err, fs.ErrExist) { // another process may have started at the same moment
+		return err
+	}
+	return nil
+}
+
+// Publish gives a finished file its name, durably, and fails with [fs.ErrExist] rather than replace another.
+func Publish(draft, path string) error {
+	if err := os.Link(draft, path); errors.Is(err, fs.ErrExist) {
+		return err
 	} else if err != nil {
 		// Some gateways' file systems have no links.
-		if err := os.Rename(draft.Name(), path); err != nil {
+		if err := os.Rename(draft, path); err != nil {
 			return err
 		}
 	}
-	return syncDir(dir)
+	return syncDir(filepath.Dir(path))
 }
 
 func stamp(path string, format Format) error {
@@ -198,30 +211,3 @@ func (f *File) transact(in func(func(*bolt.Tx) error) error, do func(*bolt.Bucke
 
 // Close lets go of the file.
 func (f *File) Close() error { return f.name(f.db.Close()) }
-
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
-func checksum(key, body []byte) uint32 {
-	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, body)
-}
-
-// Put stores a message, followed by a checksum of it and its key.
-func Put(b *bolt.Bucket, key []byte, m proto.Message) error {
-	body, err := proto.Marshal(m)
-	if err != nil {
-		return err
-	}
-	return b.Put(key, binary.BigEndian.AppendUint32(body, checksum(key, body)))
-}
-
-// Decode reads what Put stored.
-func Decode(key, value []byte, m proto.Message) error {
-	end := len(value) - crc32.Size
-	if end < 0 || binary.BigEndian.Uint32(value[end:]) != checksum(key, value[:end]) {
-		return fmt.Errorf("%w: record %.100q fails its checksum", ErrDamaged, key)
-	}
-	if err := proto.Unmarshal(value[:end], m); err != nil {
-		return fmt.Errorf("%w: record %.100q: %w", ErrDamaged, key, err)
-	}
-	return nil
-}

@@ -1,85 +1,108 @@
 package controller
 
 import (
+	"errors"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
-	"sond/internal/record"
 	"sond/internal/store"
 )
 
-// maxGroup bounds the changes that share a commit, and so its time and memory.
-const maxGroup = 1024
+const (
+	// maxGroup bounds the changes that share a commit, and so its time and memory.
+	maxGroup = 4096
+	// A store that has failed is tried every probeEvery with probeBytes, more than the pages that a full file has free.
+	probeEvery, probeBytes = time.Second, 512 << 10
+)
 
 // A committer lets many sites share one sync. It never waits for a group to
 // fill: a group is whatever arrived during the commit before.
 type committer struct {
-	store    store.Store
+	store    *store.Store
 	log      *slog.Logger
 	observe  func(time.Duration, error)
-	requests chan commitRequest
+	requests chan *commitRequest
 	stopped  chan struct{}
-	failure  atomic.Pointer[error] // of the last commit
+	failure  atomic.Pointer[error] // since which no probe has succeeded
 }
 
 type commitRequest struct {
-	change *record.Change // nil only tries the disk
-	result chan error
+	batch   store.Batch
+	outcome store.Outcome
+	done    sync.WaitGroup
 }
 
-func startCommitter(s store.Store, log *slog.Logger, observe func(time.Duration, error)) *committer {
-	c := &committer{store: s, log: log, observe: observe, requests: make(chan commitRequest, maxGroup), stopped: make(chan struct{})}
+func startCommitter(s *store.Store, log *slog.Logger, observe func(time.Duration, error)) *committer {
+	c := &committer{store: s, log: log, observe: observe, requests: make(chan *commitRequest, maxGroup), stopped: make(chan struct{})}
 	go c.run()
 	return c
 }
 
-func (c *committer) commit(change *record.Change) error {
-	result := make(chan error, 1)
-	c.requests <- commitRequest{change, result}
-	return <-result
+func (c *committer) commit(batch store.Batch) store.Outcome {
+	r := &commitRequest{batch: batch}
+	r.done.Add(1)
+	c.requests <- r
+	r.done.Wait()
+	return r.outcome
 }
 
 func (c *committer) run() {
 	defer close(c.stopped)
-	for first := range c.requests {
-		group := []commitRequest{first}
-		for len(group) < maxGroup && len(c.requests) > 0 {
-			group = append(group, <-c.requests)
-		}
-		var changes []*record.Change
-		for _, r := range group {
-			if r.change != nil {
-				changes = append(changes, r.change)
+	var probe <-chan time.Time
+	for {
+		select {
+		case first, open := <-c.requests:
+			if !open {
+				return
+			}
+			c.write(first)
+		case <-probe:
+			// No site may have reason to write, and a small write can fit where the next will not.
+			if probe = nil; c.store.Probe(probeBytes) == nil {
+				c.failure.Store(nil)
+				c.log.Info("the store works again")
 			}
 		}
-		began := time.Now()
-		err := c.store.Commit(changes)
-		c.observe(time.Since(began), err)
-		c.note(err)
-		for _, r := range group {
-			r.result <- err
+		if probe == nil && c.failure.Load() != nil {
+			probe = time.After(probeEvery)
 		}
 	}
 }
 
-// note logs when the store starts and stops failing, and not each failure.
-func (c *committer) note(err error) {
-	if err == nil {
-		if c.failure.Swap(nil) != nil {
-			c.log.Info("the store works again")
+func (c *committer) write(first *commitRequest) {
+	group := []*commitRequest{first}
+	for len(group) < maxGroup && len(c.requests) > 0 {
+		group = append(group, <-c.requests)
+	}
+	batches := make([]store.Batch, len(group))
+	for i, r := range group {
+		batches[i] = r.batch
+	}
+	began := time.Now()
+	outcomes := c.store.Write(batches)
+	var failure error
+	for _, o := range outcomes {
+		if o.Err != nil && !errors.Is(o.Err, store.ErrFenced) {
+			failure = o.Err
 		}
-	} else if c.failure.Swap(&err) == nil {
-		c.log.Error("the store is failing; nothing is acknowledged until it works", "error", err)
+	}
+	c.observe(time.Since(began), failure)
+	if failure != nil && c.failure.Swap(&failure) == nil {
+		c.log.Error("the store is failing; nothing is acknowledged unless it is stored", "error", failure)
+	}
+	for i, r := range group {
+		r.outcome = outcomes[i]
+		r.done.Done()
 	}
 }
 
-// health tries the disk again if the last commit failed, as no site may have reason to.
 func (c *committer) health() error {
-	if c.failure.Load() == nil {
-		return nil
+	if failure := c.failure.Load(); failure != nil {
+		return *failure
 	}
-	return c.commit(nil)
+	return nil
 }
 
 // stop must follow the last commit.

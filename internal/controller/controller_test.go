@@ -3,6 +3,7 @@ package controller
 import (
 	"errors"
 	"log/slog"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"sync"
@@ -15,7 +16,6 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/boltfile"
-	"sond/internal/record"
 	"sond/internal/site"
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
@@ -23,18 +23,18 @@ import (
 
 // A disk is the real store, which can be made slow or full.
 type disk struct {
-	store.Store
+	store.Backend
 	full    atomic.Bool
 	delay   atomic.Int64
 	commits atomic.Int64
 }
 
-func (d *disk) Commit(changes []*record.Change) error {
+func (d *disk) Write(batches []store.Batch) []store.Outcome {
 	time.Sleep(time.Duration(d.delay.Load())) // on the bubble's clock
 	if d.commits.Add(1); d.full.Load() {
-		return errors.New("no space left on device")
+		return slices.Repeat([]store.Outcome{{Err: errors.New("no space left on device")}}, len(batches))
 	}
-	return d.Store.Commit(changes)
+	return d.Backend.Write(batches)
 }
 
 type fixture struct {
@@ -51,17 +51,16 @@ func (f *fixture) must(err error) {
 }
 
 func (f *fixture) open() {
-	var err error
-	f.Controller, err = Open(f.disk, slog.New(slog.DiscardHandler), func(time.Duration, error) {})
-	f.must(err)
+	f.Controller = New(&store.Store{Backend: f.disk}, slog.New(slog.DiscardHandler), func(time.Duration, error) {})
+	f.must(f.ClaimAll())
 }
 
 // inBubble runs a test on a fake clock, which starts at midnight UTC.
 func inBubble(t *testing.T, test func(*testing.T, *fixture)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		bolt, err := store.OpenBolt(t.TempDir(), boltfile.Throwaway)
-		f := &fixture{t: t, disk: &disk{Store: bolt}}
+		bolt, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
+		f := &fixture{t: t, disk: &disk{Backend: bolt}}
 		f.must(err)
 		f.open()
 		test(t, f)
@@ -72,7 +71,7 @@ func inBubble(t *testing.T, test func(*testing.T, *fixture)) {
 
 func (f *fixture) put(spec *sonv1.Site) {
 	f.t.Helper()
-	_, _, err := f.Put(spec, false)
+	_, _, err := f.Put(site.Order{}, spec, false)
 	f.must(err)
 }
 
@@ -142,8 +141,8 @@ func TestAFailedCommitChangesNothing(t *testing.T) {
 		f.put(sitetest.Timed(sitetest.Spec("timed", "cbpa"), "1m", "1m"))
 		before := f.status("s")
 		f.disk.full.Store(true)
-		_, _, errPut := f.Put(sitetest.Spec("new", "cbpa"), false)
-		for _, err := range []error{f.report("s"), f.Delete("s"), errPut} {
+		_, _, errPut := f.Put(site.Order{}, sitetest.Spec("new", "cbpa"), false)
+		for _, err := range []error{f.report("s"), f.Delete("s", site.Order{}), errPut} {
 			if !errors.Is(err, ErrUnavailable) {
 				t.Errorf("got %v", err)
 			}
@@ -193,7 +192,7 @@ func TestASiteMadeAgainIsAnother(t *testing.T) {
 		f.put(sitetest.Spec("s", "cbpa"))
 		f.must(f.report("s"))
 		old := f.status("s").GetAssignment()
-		f.must(f.Delete("s"))
+		f.must(f.Delete("s", site.Order{}))
 		if _, ok := errors.AsType[*NotFoundError](f.report("s")); !ok {
 			t.Error("a deleted site is found")
 		}
@@ -211,7 +210,7 @@ func TestAPanicUndoesOnlyItsStep(t *testing.T) {
 		f.put(sitetest.Spec("s", "cbpa"))
 		f.must(f.report("s"))
 		_, err := f.step("s", existing, func(e *entry, now time.Time) error {
-			e.site.Reset(now)
+			e.site.Reset(site.Order{Time: now})
 			panic("a bug")
 		})
 		if f.must(f.report("s")); err == nil || f.status("s").GetBest() == nil || f.status("s").GetEstimatedRegret() == 0 {

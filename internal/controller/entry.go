@@ -9,18 +9,21 @@ import (
 	"time"
 
 	"sond/internal/site"
+	"sond/internal/store"
 )
 
-// retryAfter is how soon a site that could not be stored tries to catch up with the clock.
+// retryAfter is how soon a site that could not be stored tries to catch up with the store and the clock.
 const retryAfter = time.Second
 
 // An entry is one site's place in the controller.
 type entry struct {
-	name string
-	view atomic.Pointer[View] // nil while the store has no such site
+	name  string
+	fence store.Fence
+	view  atomic.Pointer[View] // nil while the store is not known to have such a site
 
 	mu      sync.Mutex // held for a whole step, commit included
 	site    *site.Site // nil if it must be loaded
+	version store.Version
 	timer   *time.Timer
 	removed bool
 }
@@ -32,74 +35,47 @@ const (
 	orCreate lookup = true
 )
 
-// locked runs do with the site's entry held. An entry left without a site is removed.
-func (c *Controller) locked(name string, how lookup, do func(*entry) error) error {
+// step runs do on the site, and commits what it changed. Even a refused request may have
+// closed a slot whose time had come. With orCreate, do finds no site if there is none.
+func (c *Controller) step(name string, how lookup, do func(e *entry, now time.Time) error) (*View, error) {
+	p := &c.partitions[PartitionOf(name)]
 	for {
-		e, err := c.admit(name, how)
+		e, err := p.admit(name, how)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		e.mu.Lock()
 		stale := e.removed
 		if !stale {
-			if err = do(e); e.view.Load() == nil {
-				c.remove(e)
-			}
+			err = c.stepLocked(p, e, how, do)
 		}
+		view := e.view.Load()
 		e.mu.Unlock()
-		c.busy.Done()
+		p.busy.Done()
 		if !stale {
-			return err
+			return view, err
 		}
 	}
 }
 
-func (c *Controller) admit(name string, how lookup) (*entry, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.entries[name] == nil && how == existing {
-		return nil, &NotFoundError{name}
-	}
-	if err := c.enter(); err != nil {
-		return nil, err
-	}
-	if c.entries[name] == nil {
-		c.entries[name] = &entry{name: name}
-	}
-	return c.entries[name], nil
-}
-
-func (c *Controller) remove(e *entry) {
-	e.removed = true
-	e.wakeAt(time.Time{}, nil)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	delete(c.entries, e.name)
-}
-
-// step runs do on the site, and commits what it changed. Even a refused request
-// may have closed a slot whose time had come.
-func (c *Controller) step(name string, how lookup, do func(e *entry, now time.Time) error) (view *View, err error) {
-	err = c.locked(name, how, func(e *entry) error {
-		if e.view.Load() == nil && how == existing {
-			return &NotFoundError{name}
-		}
-		var refusal error
-		if err := c.commitStep(e, func() { refusal = do(e, time.Now()) }); err != nil {
-			// Memory is ahead of the store, so the next step starts from the store.
-			e.site = nil
-			e.wakeAt(time.Now().Add(retryAfter), c.tick)
-			return err
-		}
+func (c *Controller) stepLocked(p *partition, e *entry, how lookup, do func(*entry, time.Time) error) error {
+	refusal, err := c.attempt(e, how, do)
+	switch {
+	case err != nil:
+		// A commit that reported failure may have been stored after all, so the next step starts from the store.
+		e.site = nil
+		e.wakeAt(time.Now().Add(retryAfter), c.tick)
+		return err
+	case e.site == nil:
+		p.remove(e)
+	default:
 		deadline, _ := e.site.Deadline()
 		e.wakeAt(deadline, c.tick)
-		view = e.view.Load()
-		return refusal
-	})
-	return view, err
+	}
+	return refusal
 }
 
-func (c *Controller) commitStep(e *entry, do func()) (err error) {
+func (c *Controller) attempt(e *entry, how lookup, do func(*entry, time.Time) error) (refusal, err error) {
 	// A bug that one site's data trips must not stop the radios of all the others.
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -107,39 +83,74 @@ func (c *Controller) commitStep(e *entry, do func()) (err error) {
 			err = fmt.Errorf("internal error in site %q: %v", e.name, cause)
 		}
 	}()
-	if e.site == nil && e.view.Load() != nil {
+	if e.site == nil {
 		if err := c.load(e); err != nil {
-			return fmt.Errorf("%w: %w", ErrUnavailable, err)
+			return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
 		}
-		c.publish(e) // a commit that reported failure may have reached the disk after all
 	}
-	do()
-	if change := e.site.TakeChange(); change != nil {
-		if err := c.committer.commit(change); err != nil {
-			return fmt.Errorf("%w: %w", ErrUnavailable, err)
-		}
-		c.publish(e)
+	if e.site == nil && how == existing {
+		return &NotFoundError{e.name}, nil
 	}
-	return nil
+	if refusal = do(e, time.Now()); e.site == nil {
+		return refusal, nil
+	}
+	change := e.site.TakeChange()
+	if change == nil {
+		return refusal, nil
+	}
+	batch, err := c.store.Batch(change, e.version)
+	if err == nil {
+		e.version, err = c.commit(e, batch)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if change.Delete {
+		e.site = nil
+	}
+	c.publish(e)
+	return refusal, nil
 }
 
+func (c *Controller) commit(e *entry, batch store.Batch) (store.Version, error) {
+	batch.Fence = e.fence
+	outcome := c.committer.commit(batch)
+	if outcome.Err != nil {
+		return 0, fmt.Errorf("%w: %w", ErrUnavailable, outcome.Err)
+	}
+	return outcome.Version, nil
+}
+
+// load leaves the entry with no site if the store has none.
 func (c *Controller) load(e *entry) error {
-	snapshot, err := c.store.Load(e.name)
-	if err != nil {
+	snapshot, version, err := c.store.Load(e.name)
+	if e.version = version; err == nil {
+		if e.site, err = site.Restore(snapshot); err != nil {
+			e.site = nil
+			return fmt.Errorf("stored site %q: %w", e.name, err)
+		}
+	} else if !errors.Is(err, store.ErrNotFound) {
 		return err
 	}
-	if e.site, err = site.Restore(snapshot); err != nil {
-		return fmt.Errorf("stored site %q: %w", e.name, err)
-	}
+	c.publish(e)
 	return nil
 }
 
 func (c *Controller) publish(e *entry) {
-	view := &View{Config: e.site.Config().Spec, Status: e.site.Status()}
-	old := e.view.Swap(view)
-	if old == nil || old.Status.GetAssignment().GetRevision() != view.Status.GetAssignment().GetRevision() {
+	var view *View
+	if e.site != nil {
+		view = &View{Config: e.site.Config().Spec, Status: e.site.Status()}
+	}
+	if old := e.view.Swap(view); old.revision() != view.revision() {
 		c.watchers.notify(e.name)
 	}
+}
+
+func (v *View) revision() int64 {
+	if v == nil {
+		return 0
+	}
+	return v.Status.GetAssignment().GetRevision()
 }
 
 // tick gives a site the time.

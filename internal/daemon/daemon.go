@@ -2,18 +2,23 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
+	"sync"
 	"time"
 
-	"sond/internal/boltfile"
+	"sond/internal/access"
+	"sond/internal/cluster"
 	"sond/internal/controller"
 	"sond/internal/link"
 	"sond/internal/server"
 	"sond/internal/store"
+	"sond/internal/store/etcd"
+	"sond/internal/trust"
 )
 
 // stopWithin bounds a shutdown, as a decision for a very large site or a hung disk cannot be interrupted.
@@ -21,51 +26,79 @@ const stopWithin = 6 * time.Second
 
 // Options say where a daemon keeps its data and listens. Port 0 takes a free one.
 type Options struct {
-	DataDir    string
-	GRPCAddr   string
-	HTTPAddr   string
-	Durability boltfile.Durability
-	Log        *slog.Logger
+	Storage
+	GRPCAddr string
+	HTTPAddr string
+	// AdvertiseAddr is where others reach GRPCAddr, if that does not say.
+	AdvertiseAddr string
+	Lease         time.Duration // in etcd; 0 for the default
+	Log           *slog.Logger
+
+	// Insecure turns off TLS and credentials, and with them the options below.
+	Insecure bool
+	TLS      trust.Options
+	Limits   access.Limits // zeros for the defaults
+	// NewAdmin replaces the first admin credential, as when it is lost.
+	NewAdmin bool
 }
 
 // A Daemon has its store and its ports. Run serves, and gives them back.
 type Daemon struct {
-	log        *slog.Logger
-	store      store.Store
-	controller *controller.Controller
-	metrics    *server.Metrics
+	parts      server.Parts
+	etcd       *etcd.Backend // nil on bbolt
+	member     *cluster.Member
 	grpc, http net.Listener
 }
 
 // Open loads the store, and only then listens, so that whoever can connect is served.
 func Open(ctx context.Context, o Options) (_ *Daemon, err error) {
-	if err := link.CheckLoopback(o.GRPCAddr); err != nil {
-		return nil, fmt.Errorf("--grpc-addr %w", err)
-	}
-	if err := link.CheckLoopback(o.HTTPAddr); err != nil {
-		return nil, fmt.Errorf("--http-addr %w", err)
-	}
-	bolt, err := store.OpenBolt(o.DataDir, o.Durability)
-	if err != nil {
+	if err := o.checkAddrs(); err != nil {
 		return nil, err
 	}
-	d := &Daemon{log: o.Log, store: bolt, metrics: server.NewMetrics()}
+	d := &Daemon{parts: server.Parts{Log: o.Log, Metrics: server.NewMetrics()}}
+	if d.parts.Store, d.etcd, err = o.Open(ctx); err != nil {
+		return nil, err
+	}
+	d.parts.Controller = controller.New(d.parts.Store, o.Log, d.parts.Metrics.ObserveCommit)
 	defer func() {
 		if err != nil {
 			_ = d.close()
 		}
 	}()
-	if d.controller, err = controller.Open(d.store, o.Log, d.metrics.ObserveCommit); err != nil {
-		return nil, err
+	if d.etcd == nil {
+		if err := d.parts.Controller.ClaimAll(); err != nil {
+			return nil, err
+		}
 	}
 	var listen net.ListenConfig
 	if d.grpc, err = listen.Listen(ctx, "tcp", o.GRPCAddr); err != nil {
 		return nil, fmt.Errorf("--grpc-addr: %w", err)
 	}
 	if d.http, err = listen.Listen(ctx, "tcp", o.HTTPAddr); err != nil {
-		return nil, errors.Join(fmt.Errorf("--http-addr: %w", err), d.grpc.Close())
+		return nil, fmt.Errorf("--http-addr: %w", err)
 	}
-	return d, nil
+	addr := cmp.Or(o.AdvertiseAddr, reachable(d.grpc))
+	if d.parts.Router = cluster.Alone(addr); d.etcd != nil {
+		d.member = cluster.New(d.etcd, d.parts.Controller, o.Log, addr, cmp.Or(o.Lease, cluster.DefaultLease))
+		d.parts.Router = d.member
+	}
+	if !o.Insecure {
+		err = d.secure(o, addr)
+	}
+	return d, err
+}
+
+func (o Options) checkAddrs() error {
+	for _, a := range [][2]string{{"--grpc-addr", o.GRPCAddr}, {"--http-addr", o.HTTPAddr}, {"--advertise-addr", cmp.Or(o.AdvertiseAddr, o.GRPCAddr)}} {
+		_, err := link.HostOf(a[1])
+		if err == nil && o.Insecure {
+			err = link.CheckLoopback(a[1])
+		}
+		if err != nil {
+			return fmt.Errorf("%s %w", a[0], err)
+		}
+	}
+	return nil
 }
 
 // GRPCAddr is where the daemon takes gRPC.
@@ -74,28 +107,59 @@ func (d *Daemon) GRPCAddr() string { return d.grpc.Addr().String() }
 // HTTPAddr is where it takes HTTP.
 func (d *Daemon) HTTPAddr() string { return d.http.Addr().String() }
 
+// URL is the address of its page.
+func (d *Daemon) URL() string {
+	if d.parts.Keyring == nil {
+		return "http://" + d.HTTPAddr() + "/"
+	}
+	return "https://" + reachable(d.http) + "/"
+}
+
 // Run serves until ctx ends, and returns within seconds of that.
 func (d *Daemon) Run(ctx context.Context) error {
-	d.log.Info("serving without TLS", "grpc", d.GRPCAddr(), "http", d.HTTPAddr(), "sites", len(d.controller.Views()))
+	log := d.parts.Log
+	log.InfoContext(ctx, "serving", "grpc", d.GRPCAddr(), "http", d.HTTPAddr(), "tls", d.parts.Keyring != nil, "page", d.URL())
 	done := make(chan error, 1)
-	go func() {
-		done <- errors.Join(server.Serve(ctx, d.controller, d.metrics, d.log, d.grpc, d.http), d.close())
-	}()
+	go func() { done <- errors.Join(d.serve(ctx), d.close()) }()
 	overdue := make(chan struct{})
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopWithin, func() { close(overdue) }) })()
 	select {
 	case err := <-done:
-		d.log.Info("stopped")
+		log.InfoContext(ctx, "stopped")
 		return err
 	case <-overdue:
-		d.log.Warn("stopped in the middle of a step; nothing that was acknowledged is lost")
+		log.WarnContext(ctx, "stopped in the middle of a step; nothing that was acknowledged is lost")
 		return nil
 	}
 }
 
-func (d *Daemon) close() error {
-	if d.controller != nil {
-		d.controller.Close()
+func (d *Daemon) serve(ctx context.Context) error {
+	var beside sync.WaitGroup
+	defer beside.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	if d.member != nil {
+		beside.Go(func() { d.member.Run(ctx) })
 	}
-	return d.store.Close()
+	if credentials := d.parts.Credentials; d.etcd != nil && credentials != nil {
+		beside.Go(func() {
+			d.etcd.Follow(ctx, store.CredentialSpan(), func(key []byte) error {
+				if key == nil {
+					return credentials.RefreshAll()
+				}
+				return credentials.Refresh(store.CredentialName(key))
+			})
+		})
+	}
+	return server.Serve(ctx, d.parts, d.grpc, d.http)
+}
+
+func (d *Daemon) close() error {
+	for _, l := range []net.Listener{d.grpc, d.http} {
+		if l != nil {
+			_ = l.Close() // the server has, if it ran
+		}
+	}
+	d.parts.Controller.Close()
+	return d.parts.Store.Close()
 }

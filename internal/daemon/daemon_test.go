@@ -43,7 +43,10 @@ func must(t *testing.T, err error) {
 }
 
 func options(dir string) Options {
-	return Options{DataDir: dir, GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0", Durability: boltfile.Throwaway, Log: slog.New(slog.DiscardHandler)}
+	return Options{
+		Storage:  Storage{DataDir: dir, Durability: boltfile.Throwaway},
+		GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0", Insecure: true, Log: slog.New(slog.DiscardHandler),
+	}
 }
 
 func serve(t *testing.T, sites ...string) *fixture {
@@ -54,7 +57,7 @@ func serve(t *testing.T, sites ...string) *fixture {
 	done := make(chan error, 1)
 	go func() { done <- d.Run(ctx) }()
 	f := &fixture{Daemon: d, t: t, stop: sync.OnceValue(func() error { cancel(); return <-done })}
-	f.conn, err = link.Dial(d.GRPCAddr())
+	f.conn, err = link.Dial(link.Plain(d.GRPCAddr()))
 	must(t, err)
 	t.Cleanup(func() { must(t, errors.Join(f.conn.Close(), f.stop())) })
 	f.sites = sonv1.NewSiteServiceClient(f.conn)
@@ -181,7 +184,7 @@ func TestAStreamMustBeginWithHello(t *testing.T) {
 // stall attaches an agent that never reads, and sends it far more answers than its link can hold.
 func (f *fixture) stall(site string) {
 	f.t.Helper()
-	conn, err := link.Dial(f.GRPCAddr(), grpc.WithStaticStreamWindowSize(1<<16))
+	conn, err := link.Dial(link.Plain(f.GRPCAddr()), grpc.WithStaticStreamWindowSize(1<<16))
 	must(f.t, err)
 	f.t.Cleanup(func() { _ = conn.Close() })
 	s := (&fixture{t: f.t, conn: conn}).attach(site)

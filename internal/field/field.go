@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
@@ -151,4 +152,23 @@ func PlainMinus(number string) string {
 		return "-" + number[size:]
 	}
 	return number
+}
+
+// Plural counts a noun: "1 slot", "2 slots".
+func Plural[N int | int64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return strconv.FormatInt(int64(n), 10) + " " + noun
+}
+
+// Note checks free text that is kept, and shown to others on a terminal or a page.
+func Note(path, text string, maxBytes int) error {
+	switch {
+	case len(text) > maxBytes:
+		return Errorf(path, "is longer than %d bytes", maxBytes)
+	case !utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool { return unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) }):
+		return Errorf(path, "must be one line of text, with no control characters")
+	}
+	return nil
 }

@@ -26,6 +26,23 @@ func Sites(ctx context.Context, client sonv1.SiteServiceClient) iter.Seq2[*sonv1
 	})
 }
 
+// Audit yields a site's audit trail, newest first.
+func Audit(ctx context.Context, client sonv1.SiteServiceClient, req *sonv1.ListAuditRequest) iter.Seq2[*sonv1.AuditEntry, error] {
+	return pages(func(token string) ([]*sonv1.AuditEntry, string, error) {
+		req.PageToken = token
+		page, err := client.ListAudit(ctx, req)
+		return page.GetEntries(), page.GetNextPageToken(), err
+	})
+}
+
+// Credentials yields every credential.
+func Credentials(ctx context.Context, client sonv1.AdminServiceClient) iter.Seq2[*sonv1.Credential, error] {
+	return pages(func(token string) ([]*sonv1.Credential, string, error) {
+		page, err := client.ListCredentials(ctx, &sonv1.ListCredentialsRequest{PageSize: 1000, PageToken: token})
+		return page.GetCredentials(), page.GetNextPageToken(), err
+	})
+}
+
 func pages[M proto.Message](fetch func(token string) (items []M, next string, err error)) iter.Seq2[M, error] {
 	return func(yield func(M, error) bool) {
 		for token, more := "", true; more; more = token != "" {

@@ -32,7 +32,9 @@ func candidates(p Problem) []power.Setting { return p.Grid.Sample(maxCandidates,
 func listArms(p Problem, o Options, swept []power.Setting) (armSet, error) {
 	known := o.Prior
 	for _, s := range swept {
-		known = append(known, Expectation{s, p.Evidence.At(s).Sweep.mean(pifWeights(p.Alpha))})
+		if t := p.Evidence.At(s); t != nil && t.Sweep.Slots > 0 { // a guard may have barred it
+			known = append(known, Expectation{s, t.Sweep.mean(pifWeights(p.Alpha))})
+		}
 	}
 	settings := candidates(p)
 	priors := slices.Repeat([]float64{o.PriorMean}, len(settings))

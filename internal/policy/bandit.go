@@ -70,10 +70,12 @@ func inBlocks(build newIndex) func(Problem, Options) Policy {
 }
 
 func (b *bandit) Choose(present power.Setting, clock int64) (Decision, error) {
+	// A target that a guard had barred can come up long after the others.
+	if d, sweeping := b.sweep(present); sweeping {
+		b.index = nil
+		return d, nil
+	}
 	if b.index == nil {
-		if d, sweeping := b.sweep(present); sweeping {
-			return d, nil
-		}
 		if err := b.prepare(); err != nil {
 			return Decision{}, err
 		}
@@ -87,12 +89,20 @@ func (b *bandit) Choose(present power.Setting, clock int64) (Decision, error) {
 		b.index = nil // the next choice starts again from the evidence
 		return Decision{}, err
 	}
-	chosen := &b.arms[b.highest(present)]
-	reason := "its PIF may be the highest, given the doubt that remains"
-	if chosen.tally == nil {
-		reason = "it has not been measured, and may be the best"
+	for i := range b.arms {
+		if b.problem.bars(b.arms[i].setting) {
+			b.utility[i] = math.Inf(-1)
+		}
 	}
-	return Decision{Block: slot.Block{Setting: chosen.setting, Slots: b.hold(clock)}, Reason: reason}, nil
+	chosen := &b.arms[b.highest(present)]
+	d := Decision{Block: slot.Block{Setting: chosen.setting, Slots: b.hold(clock)}, Reason: "its PIF may be the highest, given the doubt that remains"}
+	if chosen.tally == nil {
+		d.Reason = "it has not been measured, and may be the best"
+		if here := b.problem.Evidence.At(present); here != nil && len(b.options.Prior) > 0 {
+			d.Gain = new(chosen.prior - here.All.Score().PIF(b.problem.Alpha))
+		}
+	}
+	return d, nil
 }
 
 func (b *bandit) prepare() error {

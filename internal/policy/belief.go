@@ -33,7 +33,7 @@ func Believe(p Problem) Belief {
 	b := Belief{AtLeast: math.Inf(-1)}
 	for _, t := range p.Evidence.Tallies() {
 		mean := t.All.mean(w)
-		if atLeast := mean - sureDeviations*deviation/math.Sqrt(float64(t.All.Slots)); atLeast > b.AtLeast && p.Grid.Allows(t.Setting) {
+		if atLeast := mean - sureDeviations*deviation/math.Sqrt(float64(t.All.Slots)); atLeast > b.AtLeast && p.open(t.Setting) {
 			b.Best, b.PIF, b.AtLeast = t.Setting, mean, atLeast
 		}
 	}
@@ -44,6 +44,15 @@ func Believe(p Problem) Belief {
 		b.Regret = regret(p.Evidence, b.PIF, func(t *Tally) float64 { return t.All.mean(w) })
 	}
 	return b
+}
+
+// MeasuredGain is the mean PIF at one setting less that at another, or nil unless both were measured.
+func MeasuredGain(p Problem, from, to power.Setting) *float64 {
+	before, after := p.Evidence.At(from), p.Evidence.At(to)
+	if before == nil || after == nil {
+		return nil
+	}
+	return new(after.All.Score().PIF(p.Alpha) - before.All.Score().PIF(p.Alpha))
 }
 
 // regret takes no setting to be better than the best.

@@ -16,7 +16,7 @@ type modeler struct {
 
 // newCellwise goes on from the stored model. Without one that it can use, it starts from the evidence.
 func newCellwise(p Problem, o Options) Policy {
-	problem := cellwise.Problem{Grid: p.Grid, Alpha: p.Alpha, Cost: p.Cost, Initial: p.Initial, Seed: p.Seed}
+	problem := cellwise.Problem{Grid: p.Grid, Alpha: p.Alpha, Cost: p.Cost, Initial: p.Initial, Seed: p.Seed, Barred: p.Barred}
 	for _, e := range o.Prior {
 		problem.Forecast = append(problem.Forecast, cellwise.Prediction(e))
 	}
@@ -44,7 +44,7 @@ func (f failed) Choose(power.Setting, int64) (Decision, error) { return Decision
 
 func (m modeler) Choose(present power.Setting, _ int64) (Decision, error) {
 	d, err := m.Learner.Choose(present)
-	return Decision{Block: slot.Block{Setting: d.Setting, Slots: d.Slots}, Reason: d.Reason}, err
+	return Decision{Block: slot.Block{Setting: d.Setting, Slots: d.Slots}, Reason: d.Reason, Gain: d.Gain}, err
 }
 
 func (m modeler) Observe(o Observation) bool { return m.Learner.Observe(o.Setting, o.Sample) }

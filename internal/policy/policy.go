@@ -29,6 +29,8 @@ type Modeler interface {
 	Observe(Observation) (changed bool)
 	// Believe returns the model's belief, once it has one.
 	Believe() (Belief, bool)
+	// Reconsider brings the belief up to date without a choice, as while a guard holds the site.
+	Reconsider()
 	// Reassume follows Evidence.Reassume.
 	Reassume(perHour float64)
 	// Model returns what must be stored.
@@ -39,6 +41,8 @@ type Modeler interface {
 type Decision struct {
 	slot.Block
 	Reason string // a clause for an operator, which follows "because"
+	// Gain is the setting's expected PIF less the present one's, if the policy knows more of that than the evidence says.
+	Gain *float64
 }
 
 // A Problem is what a policy must solve.
@@ -49,9 +53,16 @@ type Problem struct {
 	Cost     power.Cost
 	Seed     uint64
 	Evidence *Evidence
+	// Barred tells the settings of the grid that a guard keeps the policy from, for now. It may be nil.
+	Barred func(power.Setting) bool
 	// Model is what a Modeler had learned of this site, if one was running it.
 	Model *cellwise.State
 }
+
+// open reports whether a setting may be chosen.
+func (p Problem) open(s power.Setting) bool { return p.Grid.Allows(s) && !p.bars(s) }
+
+func (p Problem) bars(s power.Setting) bool { return p.Barred != nil && p.Barred(s) }
 
 // Options are the operator's choices for a policy.
 type Options struct {

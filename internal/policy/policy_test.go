@@ -46,13 +46,13 @@ func play(tb testing.TB, policy Policy, p Problem, slots int, rng *rand.Rand) (c
 	tb.Helper()
 	blocks := slot.Scheduler{Block: slot.Block{Setting: p.Initial}}
 	for range slots {
-		blocks.Next(power.Cost{PerDB: 0.2}, func() slot.Block {
+		if blocks.Over() {
 			d, err := policy.Choose(blocks.Block.Setting, blocks.Clock())
 			if err != nil || !p.Grid.Allows(d.Setting) || d.Reason == "" {
 				tb.Fatalf("chose %+v, %v", d, err)
 			}
-			return d.Block
-		})
+			blocks.Begin(d.Block, power.Cost{PerDB: 0.2})
+		}
 		o := observe(blocks.Block.Setting, rng)
 		o.Cost, _ = blocks.Credit(o.Setting)
 		o.Sweep = blocks.Block.Sweep

@@ -41,7 +41,7 @@ func (p *step) Choose(present power.Setting, _ int64) (Decision, error) {
 	}
 	best, w := p.Evidence.At(present), pifWeights(p.Alpha)
 	for _, t := range p.Evidence.Tallies() {
-		if t.All.mean(w) > best.All.mean(w) && p.sure(t) && p.Grid.Allows(t.Setting) {
+		if t.All.mean(w) > best.All.mean(w) && p.sure(t) && p.open(t.Setting) {
 			best = t
 		}
 	}
@@ -51,7 +51,7 @@ func (p *step) Choose(present power.Setting, _ int64) (Decision, error) {
 	if !p.home.Equal(present) {
 		p.home, p.moves = present, p.Grid.Moves(present)
 	}
-	if i := slices.IndexFunc(p.moves, func(s power.Setting) bool { return !p.sure(p.Evidence.At(s)) }); i >= 0 {
+	if i := slices.IndexFunc(p.moves, func(s power.Setting) bool { return !p.sure(p.Evidence.At(s)) && !p.bars(s) }); i >= 0 {
 		return hold(p.moves[i], "it is one step from the best so far")
 	}
 	return hold(present, "no step away from it scores better")

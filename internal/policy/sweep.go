@@ -37,7 +37,7 @@ func (b *bandit) sweep(present power.Setting) (d Decision, sweeping bool) {
 		if t := b.problem.Evidence.At(s); t != nil {
 			lacking -= t.Sweep.Slots
 		}
-		if lacking <= 0 {
+		if lacking <= 0 || b.problem.bars(s) {
 			done++
 		} else if !sweeping || present.Travel(s) < present.Travel(d.Setting) {
 			d.Block, sweeping = slot.Block{Setting: s, Slots: lacking, Sweep: true}, true

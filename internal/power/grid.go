@@ -29,11 +29,14 @@ type Grid struct {
 	// neighbours between them. Cells placed within reach of each other always leave
 	// room for the rest, so no search here has to back out of a dead end.
 	reach [][]int
+	// low and high are each cell's range of levels, narrowed by what its neighbours' ranges leave.
+	low, high []int
 }
 
 // NewGrid returns the grid for the given number of cells. Each pair holds the indices of two neighbours.
 func NewGrid(cells int, pairs [][2]int, minDBm, maxDBm, stepDB, maxGapDB float64) *Grid {
 	g := &Grid{levels: Levels(minDBm, maxDBm, stepDB), stepDB: stepDB, neighbors: make([][]int, cells), reach: make([][]int, cells)}
+	g.low, g.high = make([]int, cells), slices.Repeat([]int{len(g.levels) - 1}, cells)
 	for a := range g.reach {
 		g.reach[a] = slices.Repeat([]int{len(g.levels)}, cells)
 		g.reach[a][a] = 0
@@ -54,6 +57,29 @@ func NewGrid(cells int, pairs [][2]int, minDBm, maxDBm, stepDB, maxGapDB float64
 		}
 	}
 	return g
+}
+
+// Within returns the grid with one cell kept from minDBm to maxDBm, unless that leaves no setting.
+func (g *Grid) Within(cell int, minDBm, maxDBm float64) (narrowed *Grid, ok bool) {
+	low, _ := slices.BinarySearch(g.levels, round(minDBm))
+	high, exact := slices.BinarySearch(g.levels, round(maxDBm))
+	if !exact {
+		high--
+	}
+	if max(low, g.low[cell]) > min(high, g.high[cell]) {
+		return nil, false
+	}
+	n := *g
+	n.low, n.high = slices.Clone(g.low), slices.Clone(g.high)
+	for other, reach := range g.reach[cell] {
+		n.low[other], n.high[other] = max(n.low[other], low-reach), min(n.high[other], high+reach)
+	}
+	return &n, true
+}
+
+// Range returns the lowest and highest power that a cell has in any setting.
+func (g *Grid) Range(cell int) (minDBm, maxDBm float64) {
+	return g.levels[g.low[cell]], g.levels[g.high[cell]]
 }
 
 // Cells is the number of cells.
@@ -98,7 +124,7 @@ func (g *Grid) Allows(s Setting) bool {
 	}
 	for a, dbm := range s {
 		level := g.nearestLevel(dbm)
-		if g.levels[level] != dbm {
+		if g.levels[level] != dbm || level < g.low[a] || level > g.high[a] {
 			return false
 		}
 		for _, b := range g.neighbors[a] {
@@ -112,7 +138,7 @@ func (g *Grid) Allows(s Setting) bool {
 
 // room returns the lowest and highest level left for a cell by the cells placed before it.
 func (g *Grid) room(cell int, placed, levelOf []int) (low, high int) {
-	high = len(g.levels) - 1
+	low, high = g.low[cell], g.high[cell]
 	for _, other := range placed {
 		reach := g.reach[cell][other]
 		low, high = max(low, levelOf[other]-reach), min(high, levelOf[other]+reach)
@@ -173,6 +199,20 @@ func (g *Grid) Shift(s Setting, levels int) Setting {
 		wanted[k] += float64(levels) * g.stepDB
 	}
 	return g.Fit(wanted)
+}
+
+// Toward returns the setting nearest to a target that is at most downDB below and upDB above
+// from, and also no further from anchor. Maxima and minima of settings that keep the
+// neighbour rule keep it too, so every step between two settings of a grid is one.
+func (g *Grid) Toward(from, anchor, target Setting, downDB, upDB float64) Setting {
+	down, up := wholeSteps(downDB, g.stepDB), wholeSteps(upDB, g.stepDB)
+	step := make(Setting, len(from))
+	for k := range step {
+		at, other := g.nearestLevel(from[k]), g.nearestLevel(anchor[k])
+		low, high := min(at, max(at, other)-down), max(at, min(at, other)+up)
+		step[k] = g.levels[min(high, max(low, g.nearestLevel(target[k])))]
+	}
+	return step
 }
 
 // Random draws a setting. Any can come up, though not with equal chances.

@@ -39,6 +39,34 @@ func (s Setting) Travel(o Setting) (db float64) {
 	return round(db)
 }
 
+// Stride is the largest |Δp| of any cell, in dB.
+func (s Setting) Stride(o Setting) (db float64) {
+	for k := range s {
+		db = max(db, math.Abs(s[k]-o[k]))
+	}
+	return round(db)
+}
+
+// AtMost reports whether no cell is stronger in s than in o.
+func (s Setting) AtMost(o Setting) bool {
+	for k := range s {
+		if s[k] > o[k] {
+			return false
+		}
+	}
+	return true
+}
+
+// ShiftedDown reports whether s is o with all cells lowered alike, or is o.
+func (s Setting) ShiftedDown(o Setting) bool {
+	for k := range s {
+		if s[k] > o[k] || round(o[k]-s[k]) != round(o[0]-s[0]) {
+			return false
+		}
+	}
+	return true
+}
+
 // Distance is ‖Δp‖₂, in dB.
 func (s Setting) Distance(o Setting) float64 {
 	var sum float64

@@ -3,10 +3,13 @@ package record
 
 import sonv1 "sond/api/proto/son/v1"
 
+// MaxReplay bounds how many slots the stored tallies and model may be behind the history.
+const MaxReplay = 48
+
 // A Change is what one step of a site must store, all or nothing.
 type Change struct {
 	Site string
-	// Delete removes the site with all its records. Nothing else is set with it.
+	// Delete removes the site with all its records but the audit trail. Only Audit is set with it.
 	Delete bool
 	// DropTallies removes the stored tallies before Tallies are written.
 	DropTallies bool
@@ -18,4 +21,5 @@ type Change struct {
 	Tallies []*Tally
 	Model   *Model // nil if unchanged
 	History []*sonv1.SlotRecord
+	Audit   []*sonv1.AuditEntry
 }

@@ -33,7 +33,9 @@ type Snapshot struct {
 	// What it has measured.
 	Tallies []*Tally `protobuf:"bytes,3,rep,name=tallies,proto3" json:"tallies,omitempty"`
 	// What its policy has made of that, if the policy keeps a model.
-	Model         *Model `protobuf:"bytes,4,opt,name=model,proto3" json:"model,omitempty"`
+	Model *Model `protobuf:"bytes,4,opt,name=model,proto3" json:"model,omitempty"`
+	// The closed slots from state.replay_from on.
+	Recent        []*v1.SlotRecord `protobuf:"bytes,5,rep,name=recent,proto3" json:"recent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -96,6 +98,59 @@ func (x *Snapshot) GetModel() *Model {
 	return nil
 }
 
+func (x *Snapshot) GetRecent() []*v1.SlotRecord {
+	if x != nil {
+		return x.Recent
+	}
+	return nil
+}
+
+// A site's entry in the store's index, which outlives it for the sake of its audit trail.
+type Listing struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site was deleted.
+	Deleted       bool `protobuf:"varint,1,opt,name=deleted,proto3" json:"deleted,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Listing) Reset() {
+	*x = Listing{}
+	mi := &file_record_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Listing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Listing) ProtoMessage() {}
+
+func (x *Listing) ProtoReflect() protoreflect.Message {
+	mi := &file_record_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Listing.ProtoReflect.Descriptor instead.
+func (*Listing) Descriptor() ([]byte, []int) {
+	return file_record_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Listing) GetDeleted() bool {
+	if x != nil {
+		return x.Deleted
+	}
+	return false
+}
+
 // The part of a site that changes with every report.
 type State struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -123,13 +178,21 @@ type State struct {
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// As in son.v1.SiteStatus.
 	LastChangeSlot int64 `protobuf:"varint,12,opt,name=last_change_slot,json=lastChangeSlot,proto3" json:"last_change_slot,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// What the guards and the operator's orders need to remember.
+	Guard *Guard `protobuf:"bytes,13,opt,name=guard,proto3" json:"guard,omitempty"`
+	// The sequence of the last audit entry.
+	Audited int64 `protobuf:"varint,14,opt,name=audited,proto3" json:"audited,omitempty"`
+	// What the counts so far say of the equipment.
+	Suspicions []*v1.Warning `protobuf:"bytes,15,rep,name=suspicions,proto3" json:"suspicions,omitempty"`
+	// The first slot that the stored tallies and model do not hold yet; 0 if they hold all.
+	ReplayFrom    int64 `protobuf:"varint,16,opt,name=replay_from,json=replayFrom,proto3" json:"replay_from,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *State) Reset() {
 	*x = State{}
-	mi := &file_record_proto_msgTypes[1]
+	mi := &file_record_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -141,7 +204,7 @@ func (x *State) String() string {
 func (*State) ProtoMessage() {}
 
 func (x *State) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[1]
+	mi := &file_record_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -154,7 +217,7 @@ func (x *State) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use State.ProtoReflect.Descriptor instead.
 func (*State) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{1}
+	return file_record_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *State) GetIncarnation() int64 {
@@ -241,6 +304,34 @@ func (x *State) GetLastChangeSlot() int64 {
 	return 0
 }
 
+func (x *State) GetGuard() *Guard {
+	if x != nil {
+		return x.Guard
+	}
+	return nil
+}
+
+func (x *State) GetAudited() int64 {
+	if x != nil {
+		return x.Audited
+	}
+	return 0
+}
+
+func (x *State) GetSuspicions() []*v1.Warning {
+	if x != nil {
+		return x.Suspicions
+	}
+	return nil
+}
+
+func (x *State) GetReplayFrom() int64 {
+	if x != nil {
+		return x.ReplayFrom
+	}
+	return 0
+}
+
 // A slot that is running, or has ended and waits for reports.
 type OpenSlot struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -266,7 +357,7 @@ type OpenSlot struct {
 
 func (x *OpenSlot) Reset() {
 	*x = OpenSlot{}
-	mi := &file_record_proto_msgTypes[2]
+	mi := &file_record_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -278,7 +369,7 @@ func (x *OpenSlot) String() string {
 func (*OpenSlot) ProtoMessage() {}
 
 func (x *OpenSlot) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[2]
+	mi := &file_record_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -291,7 +382,7 @@ func (x *OpenSlot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OpenSlot.ProtoReflect.Descriptor instead.
 func (*OpenSlot) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{2}
+	return file_record_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *OpenSlot) GetSlot() int64 {
@@ -373,7 +464,7 @@ type Block struct {
 
 func (x *Block) Reset() {
 	*x = Block{}
-	mi := &file_record_proto_msgTypes[3]
+	mi := &file_record_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -385,7 +476,7 @@ func (x *Block) String() string {
 func (*Block) ProtoMessage() {}
 
 func (x *Block) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[3]
+	mi := &file_record_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -398,7 +489,7 @@ func (x *Block) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Block.ProtoReflect.Descriptor instead.
 func (*Block) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{3}
+	return file_record_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Block) GetSettingDbm() []float64 {
@@ -465,7 +556,7 @@ type LastSlot struct {
 
 func (x *LastSlot) Reset() {
 	*x = LastSlot{}
-	mi := &file_record_proto_msgTypes[4]
+	mi := &file_record_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -477,7 +568,7 @@ func (x *LastSlot) String() string {
 func (*LastSlot) ProtoMessage() {}
 
 func (x *LastSlot) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[4]
+	mi := &file_record_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -490,7 +581,7 @@ func (x *LastSlot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LastSlot.ProtoReflect.Descriptor instead.
 func (*LastSlot) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{4}
+	return file_record_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *LastSlot) GetSlot() int64 {
@@ -529,7 +620,7 @@ type Sighting struct {
 
 func (x *Sighting) Reset() {
 	*x = Sighting{}
-	mi := &file_record_proto_msgTypes[5]
+	mi := &file_record_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -541,7 +632,7 @@ func (x *Sighting) String() string {
 func (*Sighting) ProtoMessage() {}
 
 func (x *Sighting) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[5]
+	mi := &file_record_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -554,7 +645,7 @@ func (x *Sighting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sighting.ProtoReflect.Descriptor instead.
 func (*Sighting) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{5}
+	return file_record_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Sighting) GetSlot() int64 {
@@ -605,7 +696,7 @@ type Tally struct {
 
 func (x *Tally) Reset() {
 	*x = Tally{}
-	mi := &file_record_proto_msgTypes[6]
+	mi := &file_record_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -617,7 +708,7 @@ func (x *Tally) String() string {
 func (*Tally) ProtoMessage() {}
 
 func (x *Tally) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[6]
+	mi := &file_record_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -630,7 +721,7 @@ func (x *Tally) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tally.ProtoReflect.Descriptor instead.
 func (*Tally) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{6}
+	return file_record_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Tally) GetSettingDbm() []float64 {
@@ -709,7 +800,7 @@ type RateBand struct {
 
 func (x *RateBand) Reset() {
 	*x = RateBand{}
-	mi := &file_record_proto_msgTypes[7]
+	mi := &file_record_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -721,7 +812,7 @@ func (x *RateBand) String() string {
 func (*RateBand) ProtoMessage() {}
 
 func (x *RateBand) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[7]
+	mi := &file_record_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -734,7 +825,7 @@ func (x *RateBand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RateBand.ProtoReflect.Descriptor instead.
 func (*RateBand) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{7}
+	return file_record_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *RateBand) GetSlots() int64 {
@@ -768,7 +859,7 @@ type Counts struct {
 
 func (x *Counts) Reset() {
 	*x = Counts{}
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -780,7 +871,7 @@ func (x *Counts) String() string {
 func (*Counts) ProtoMessage() {}
 
 func (x *Counts) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -793,7 +884,7 @@ func (x *Counts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counts.ProtoReflect.Descriptor instead.
 func (*Counts) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{8}
+	return file_record_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Counts) GetCovered() int64 {
@@ -839,7 +930,7 @@ type Moments struct {
 
 func (x *Moments) Reset() {
 	*x = Moments{}
-	mi := &file_record_proto_msgTypes[9]
+	mi := &file_record_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -851,7 +942,7 @@ func (x *Moments) String() string {
 func (*Moments) ProtoMessage() {}
 
 func (x *Moments) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[9]
+	mi := &file_record_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -864,7 +955,7 @@ func (x *Moments) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Moments.ProtoReflect.Descriptor instead.
 func (*Moments) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{9}
+	return file_record_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Moments) GetSlots() int64 {
@@ -892,12 +983,15 @@ var File_record_proto protoreflect.FileDescriptor
 
 const file_record_proto_rawDesc = "" +
 	"\n" +
-	"\frecord.proto\x12\x06record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\vmodel.proto\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"\xa3\x01\n" +
+	"\frecord.proto\x12\x06record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\vguard.proto\x1a\vmodel.proto\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"\xcf\x01\n" +
 	"\bSnapshot\x12$\n" +
 	"\x06config\x18\x01 \x01(\v2\f.son.v1.SiteR\x06config\x12#\n" +
 	"\x05state\x18\x02 \x01(\v2\r.record.StateR\x05state\x12'\n" +
 	"\atallies\x18\x03 \x03(\v2\r.record.TallyR\atallies\x12#\n" +
-	"\x05model\x18\x04 \x01(\v2\r.record.ModelR\x05model\"\x97\x04\n" +
+	"\x05model\x18\x04 \x01(\v2\r.record.ModelR\x05model\x12*\n" +
+	"\x06recent\x18\x05 \x03(\v2\x12.son.v1.SlotRecordR\x06recent\"#\n" +
+	"\aListing\x12\x18\n" +
+	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xa8\x05\n" +
 	"\x05State\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x03R\vincarnation\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x03R\brevision\x12$\n" +
@@ -913,7 +1007,14 @@ const file_record_proto_rawDesc = "" +
 	" \x03(\v2\x10.record.SightingR\tsightings\x12;\n" +
 	"\vcreate_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12(\n" +
-	"\x10last_change_slot\x18\f \x01(\x03R\x0elastChangeSlot\"\x80\x02\n" +
+	"\x10last_change_slot\x18\f \x01(\x03R\x0elastChangeSlot\x12#\n" +
+	"\x05guard\x18\r \x01(\v2\r.record.GuardR\x05guard\x12\x18\n" +
+	"\aaudited\x18\x0e \x01(\x03R\aaudited\x12/\n" +
+	"\n" +
+	"suspicions\x18\x0f \x03(\v2\x0f.son.v1.WarningR\n" +
+	"suspicions\x12\x1f\n" +
+	"\vreplay_from\x18\x10 \x01(\x03R\n" +
+	"replayFrom\"\x80\x02\n" +
 	"\bOpenSlot\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x03R\x05start\x12\x10\n" +
@@ -981,51 +1082,58 @@ func file_record_proto_rawDescGZIP() []byte {
 	return file_record_proto_rawDescData
 }
 
-var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_record_proto_goTypes = []any{
 	(*Snapshot)(nil),              // 0: record.Snapshot
-	(*State)(nil),                 // 1: record.State
-	(*OpenSlot)(nil),              // 2: record.OpenSlot
-	(*Block)(nil),                 // 3: record.Block
-	(*LastSlot)(nil),              // 4: record.LastSlot
-	(*Sighting)(nil),              // 5: record.Sighting
-	(*Tally)(nil),                 // 6: record.Tally
-	(*RateBand)(nil),              // 7: record.RateBand
-	(*Counts)(nil),                // 8: record.Counts
-	(*Moments)(nil),               // 9: record.Moments
-	(*v1.Site)(nil),               // 10: son.v1.Site
-	(*Model)(nil),                 // 11: record.Model
-	(*v1.SiteTotals)(nil),         // 12: son.v1.SiteTotals
-	(*v1.Score)(nil),              // 13: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 14: google.protobuf.Timestamp
-	(*v1.Report)(nil),             // 15: son.v1.Report
-	(v1.SkipReason)(0),            // 16: son.v1.SkipReason
+	(*Listing)(nil),               // 1: record.Listing
+	(*State)(nil),                 // 2: record.State
+	(*OpenSlot)(nil),              // 3: record.OpenSlot
+	(*Block)(nil),                 // 4: record.Block
+	(*LastSlot)(nil),              // 5: record.LastSlot
+	(*Sighting)(nil),              // 6: record.Sighting
+	(*Tally)(nil),                 // 7: record.Tally
+	(*RateBand)(nil),              // 8: record.RateBand
+	(*Counts)(nil),                // 9: record.Counts
+	(*Moments)(nil),               // 10: record.Moments
+	(*v1.Site)(nil),               // 11: son.v1.Site
+	(*Model)(nil),                 // 12: record.Model
+	(*v1.SlotRecord)(nil),         // 13: son.v1.SlotRecord
+	(*v1.SiteTotals)(nil),         // 14: son.v1.SiteTotals
+	(*v1.Score)(nil),              // 15: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
+	(*Guard)(nil),                 // 17: record.Guard
+	(*v1.Warning)(nil),            // 18: son.v1.Warning
+	(*v1.Report)(nil),             // 19: son.v1.Report
+	(v1.SkipReason)(0),            // 20: son.v1.SkipReason
 }
 var file_record_proto_depIdxs = []int32{
-	10, // 0: record.Snapshot.config:type_name -> son.v1.Site
-	1,  // 1: record.Snapshot.state:type_name -> record.State
-	6,  // 2: record.Snapshot.tallies:type_name -> record.Tally
-	11, // 3: record.Snapshot.model:type_name -> record.Model
-	2,  // 4: record.State.open:type_name -> record.OpenSlot
-	3,  // 5: record.State.block:type_name -> record.Block
-	12, // 6: record.State.totals:type_name -> son.v1.SiteTotals
-	4,  // 7: record.State.last:type_name -> record.LastSlot
-	13, // 8: record.State.last_score:type_name -> son.v1.Score
-	14, // 9: record.State.last_report_time:type_name -> google.protobuf.Timestamp
-	5,  // 10: record.State.sightings:type_name -> record.Sighting
-	14, // 11: record.State.create_time:type_name -> google.protobuf.Timestamp
-	15, // 12: record.OpenSlot.reports:type_name -> son.v1.Report
-	16, // 13: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
-	16, // 14: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
-	8,  // 15: record.Tally.cells:type_name -> record.Counts
-	9,  // 16: record.Tally.all:type_name -> record.Moments
-	9,  // 17: record.Tally.sweep:type_name -> record.Moments
-	7,  // 18: record.Tally.rates:type_name -> record.RateBand
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	11, // 0: record.Snapshot.config:type_name -> son.v1.Site
+	2,  // 1: record.Snapshot.state:type_name -> record.State
+	7,  // 2: record.Snapshot.tallies:type_name -> record.Tally
+	12, // 3: record.Snapshot.model:type_name -> record.Model
+	13, // 4: record.Snapshot.recent:type_name -> son.v1.SlotRecord
+	3,  // 5: record.State.open:type_name -> record.OpenSlot
+	4,  // 6: record.State.block:type_name -> record.Block
+	14, // 7: record.State.totals:type_name -> son.v1.SiteTotals
+	5,  // 8: record.State.last:type_name -> record.LastSlot
+	15, // 9: record.State.last_score:type_name -> son.v1.Score
+	16, // 10: record.State.last_report_time:type_name -> google.protobuf.Timestamp
+	6,  // 11: record.State.sightings:type_name -> record.Sighting
+	16, // 12: record.State.create_time:type_name -> google.protobuf.Timestamp
+	17, // 13: record.State.guard:type_name -> record.Guard
+	18, // 14: record.State.suspicions:type_name -> son.v1.Warning
+	19, // 15: record.OpenSlot.reports:type_name -> son.v1.Report
+	20, // 16: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
+	20, // 17: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
+	9,  // 18: record.Tally.cells:type_name -> record.Counts
+	10, // 19: record.Tally.all:type_name -> record.Moments
+	10, // 20: record.Tally.sweep:type_name -> record.Moments
+	8,  // 21: record.Tally.rates:type_name -> record.RateBand
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_record_proto_init() }
@@ -1033,15 +1141,16 @@ func file_record_proto_init() {
 	if File_record_proto != nil {
 		return
 	}
+	file_guard_proto_init()
 	file_model_proto_init()
-	file_record_proto_msgTypes[5].OneofWrappers = []any{}
+	file_record_proto_msgTypes[6].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_record_proto_rawDesc), len(file_record_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

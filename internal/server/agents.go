@@ -4,16 +4,20 @@ import (
 	"context"
 	"errors"
 	"io"
-	"log/slog"
+	"math"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/access"
 	"sond/internal/controller"
 	"sond/internal/field"
+	"sond/internal/server/peer"
 	"sond/internal/site"
 )
 
@@ -26,46 +30,58 @@ const (
 
 type attachStream = sonv1.AgentService_AttachServer
 
-var errStopping = status.Error(codes.Unavailable, "the controller is shutting down")
-
 type agentService struct {
 	sonv1.UnimplementedAgentServiceServer
-	controller *controller.Controller
-	agents     *roster
-	metrics    *Metrics
-	log        *slog.Logger
-	stopping   <-chan struct{}
+	peer.UnimplementedPeerServiceServer
+	*server
 }
 
 func (s *agentService) Attach(stream attachStream) (err error) {
+	caller := access.From(stream.Context())
 	hello, err := s.awaitHello(stream)
 	if err != nil {
 		return err
 	}
-	s.log.Info("agent connected", "agent", hello.GetAgent(), "sites", len(hello.GetSites()))
-	defer func() {
-		s.log.Info("agent disconnected", "agent", hello.GetAgent(), "cause", status.Convert(err).Message())
-	}()
-	defer s.agents.join(hello)()
-
 	var names []string
 	for _, sc := range hello.GetSites() {
+		if err := s.checkSite(caller, sc.GetSite()); err != nil {
+			return err
+		}
 		names = append(names, sc.GetSite())
 	}
-	watcher, stopWatching := s.controller.Watch(names)
+	if !caller.Relayed {
+		s.Log.Info("agent connected", "agent", hello.GetAgent(), "credential", caller.GetName(), "sites", len(names))
+		s.Metrics.connected.Inc()
+		defer func() {
+			s.Metrics.connected.Dec()
+			s.Log.Info("agent disconnected", "agent", hello.GetAgent(), "cause", status.Convert(err).Message())
+		}()
+	}
+	defer s.agents.join(hello)()
+	watcher, stopWatching := s.Controller.Watch(names)
 	defer stopWatching()
 
 	// Only this goroutine sends, as Send is not safe from two.
-	acks := make(chan *sonv1.Acknowledgement)
+	out := make(chan *sonv1.AttachResponse)
 	ctx, end := context.WithCancelCause(stream.Context())
 	defer end(nil)
-	go s.receive(ctx, end, stream, acks)
+	remote, routes := &follower{server: s.server, hello: hello, out: out}, s.Router.Routes()
+	if _, err := remote.reroute(ctx, routes); err != nil {
+		return err
+	}
+	go s.receive(ctx, end, stream, out)
 	for err == nil {
 		select {
 		case <-watcher.Changed:
 			err = s.sendAssignments(stream, watcher.Take())
-		case ack := <-acks:
-			err = stream.Send(&sonv1.AttachResponse{Message: &sonv1.AttachResponse_Acknowledgement{Acknowledgement: ack}})
+		case reply := <-out:
+			err = stream.Send(reply)
+		case <-routes.Changed:
+			var moved bool
+			routes = s.Router.Routes()
+			if moved, err = remote.reroute(ctx, routes); moved {
+				err = s.sendAssignments(stream, names)
+			}
 		case <-s.stopping:
 			err = errStopping
 		case <-ctx.Done():
@@ -119,12 +135,16 @@ func checkHello(hello *sonv1.Hello) error {
 	return field.Name("agent", hello.GetAgent())
 }
 
+// sendAssignments sends those of the sites that this controller runs.
 func (s *agentService) sendAssignments(stream attachStream, sites []string) error {
 	for _, name := range sites {
 		reply := &sonv1.AttachResponse{}
-		if view, err := s.controller.View(name); err == nil {
+		switch view, err := s.Controller.View(name); {
+		case errors.Is(err, controller.ErrNotOwner) || !s.Router.Routes().To(name).Local:
+			continue
+		case err == nil:
 			reply.Message = &sonv1.AttachResponse_Assignment{Assignment: assignment(view)}
-		} else {
+		default:
 			reply.Message = &sonv1.AttachResponse_UnknownSite{UnknownSite: &sonv1.UnknownSite{Site: name}}
 		}
 		if err := stream.Send(reply); err != nil {
@@ -137,7 +157,7 @@ func (s *agentService) sendAssignments(stream attachStream, sites []string) erro
 // receive takes batches side by side, so that an agent's sites share commits. It
 // ends the stream when the agent has no more and all are answered, or when one
 // cannot be stored, which makes the agent send it again.
-func (s *agentService) receive(ctx context.Context, end context.CancelCauseFunc, stream attachStream, acks chan<- *sonv1.Acknowledgement) {
+func (s *agentService) receive(ctx context.Context, end context.CancelCauseFunc, stream attachStream, out chan<- *sonv1.AttachResponse) {
 	var inFlight errgroup.Group
 	inFlight.SetLimit(maxInFlight)
 	for ctx.Err() == nil {
@@ -154,17 +174,19 @@ func (s *agentService) receive(ctx context.Context, end context.CancelCauseFunc,
 			end(err)
 			return
 		}
-		if req.GetBatch() == nil {
-			continue // a kind of message from a later agent
+		// A stream that is over its rate is not read, so only its own agent waits.
+		units := max(unitsOf(req), len(req.GetBatch().GetReports()))
+		if !access.From(ctx).Spend(ctx, units, math.MaxInt64) || req.GetBatch() == nil {
+			continue // with the stream's end, or after a kind of message from a later agent
 		}
 		inFlight.Go(func() error {
-			ack, err := s.answer(req.GetBatch())
+			ack, err := s.answer(ctx, req.GetBatch())
 			if err != nil {
-				end(rpcError(err))
+				end(err)
 				return nil
 			}
 			select {
-			case acks <- ack:
+			case out <- &sonv1.AttachResponse{Message: &sonv1.AttachResponse_Acknowledgement{Acknowledgement: ack}}:
 			case <-ctx.Done():
 			}
 			return nil
@@ -172,22 +194,41 @@ func (s *agentService) receive(ctx context.Context, end context.CancelCauseFunc,
 	}
 }
 
-func (s *agentService) answer(batch *sonv1.ReportBatch) (*sonv1.Acknowledgement, error) {
-	outcomes, _, err := submit(s.controller, s.metrics, batch.GetSite(), batch.GetReports(), site.EachAlone)
-	if err != nil && !isRefusal(err) {
-		return nil, err
+// Submit answers a batch that another controller relays.
+func (s *agentService) Submit(ctx context.Context, req *peer.SubmitRequest) (*peer.SubmitResponse, error) {
+	ack, err := s.answer(ctx, req.GetBatch())
+	return &peer.SubmitResponse{Acknowledgement: ack}, err
+}
+
+func (s *agentService) answer(ctx context.Context, batch *sonv1.ReportBatch) (ack *sonv1.Acknowledgement, err error) {
+	if err = s.checkSite(access.From(ctx), batch.GetSite()); err == nil {
+		err = s.atOwner(ctx, batch.GetSite(), func() error {
+			outcomes, _, err := s.submit(batch.GetSite(), batch.GetReports(), site.EachAlone)
+			if err == nil {
+				ack = acknowledge(batch, outcomes)
+			}
+			return rpcError(err)
+		}, func(ctx context.Context, owner grpc.ClientConnInterface) error {
+			reply, err := peer.NewPeerServiceClient(owner).Submit(ctx, &peer.SubmitRequest{Batch: batch})
+			ack = reply.GetAcknowledgement()
+			return err
+		})
 	}
-	ack := &sonv1.Acknowledgement{Site: batch.GetSite()}
+	if err != nil && isRefusal(err) {
+		refused := site.Outcome{Verdict: sonv1.Verdict_VERDICT_REFUSED, Refusal: errors.New(status.Convert(err).Message())}
+		return acknowledge(batch, slices.Repeat([]site.Outcome{refused}, len(batch.GetReports()))), nil
+	}
+	return ack, err
+}
+
+func acknowledge(batch *sonv1.ReportBatch, outcomes []site.Outcome) *sonv1.Acknowledgement {
+	ack, receipts := &sonv1.Acknowledgement{Site: batch.GetSite(), Receipts: make([]*sonv1.Receipt, len(outcomes))}, make([]sonv1.Receipt, len(outcomes))
 	for i, r := range batch.GetReports() {
-		outcome := site.Outcome{Verdict: sonv1.Verdict_VERDICT_REFUSED, Refusal: err}
-		if err == nil {
-			outcome = outcomes[i]
+		receipt := &receipts[i]
+		receipt.Cell, receipt.Slot, receipt.Incarnation, receipt.Verdict = r.GetCell(), r.GetSlot(), r.GetIncarnation(), outcomes[i].Verdict
+		if ack.Receipts[i] = receipt; outcomes[i].Refusal != nil {
+			receipt.Problem = outcomes[i].Refusal.Error()
 		}
-		receipt := &sonv1.Receipt{Cell: r.GetCell(), Slot: r.GetSlot(), Incarnation: r.GetIncarnation(), Verdict: outcome.Verdict}
-		if outcome.Refusal != nil {
-			receipt.Problem = outcome.Refusal.Error()
-		}
-		ack.Receipts = append(ack.Receipts, receipt)
 	}
-	return ack, nil
+	return ack
 }

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -9,23 +8,45 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"regexp"
-	"strings"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/access"
 	"sond/internal/field"
 	"sond/internal/link"
-	"sond/internal/textfile"
 )
 
-func httpHandler(ctx context.Context, sites *siteService, metrics *Metrics) (http.Handler, error) {
+func (s *server) httpHandler(ctx context.Context) (http.Handler, error) {
+	conn := &direct{gate: s.unary, methods: map[string]directMethod{}}
+	s.register(conn)
+	api, err := s.jsonRoutes(ctx, conn)
+	if err != nil {
+		return nil, err
+	}
+	mux := http.NewServeMux()
+	mux.Handle("/", s.identified(api))
+	mux.Handle(metricsRoute, s.identified(http.HandlerFunc(s.scrape)))
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if err := s.ready(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		_, _ = io.WriteString(w, "ok\n")
+	})
+	handler := http.NewCrossOriginProtection().Handler(mux)
+	if s.Keyring == nil {
+		return localOnly(handler), nil
+	}
+	return handler, nil
+}
+
+func (s *server) jsonRoutes(ctx context.Context, conn *direct) (http.Handler, error) {
 	gateway := runtime.NewServeMux(
 		runtime.WithMarshalerOption(runtime.MIMEWildcard, &runtime.JSONPb{
 			MarshalOptions: protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true},
@@ -35,29 +56,42 @@ func httpHandler(ctx context.Context, sites *siteService, metrics *Metrics) (htt
 			refuse(w, status, fmt.Errorf("there is no route %s %s", r.Method, field.Quote(r.URL.Path)))
 		}),
 	)
-	if err := sonv1.RegisterSiteServiceHandlerServer(ctx, gateway, sites); err != nil {
-		return nil, err
-	}
 	mux := http.NewServeMux()
-	mux.Handle("/v1/", strict(gateway, nil))
-	mux.Handle("PUT /v1/sites/{name}", strict(gateway, &sonv1.Site{}, "reset_learning"))
-	mux.Handle("GET /v1/sites", strict(gateway, nil, "page_size", "page_token"))
+	mux.Handle("/", strict(gateway, nil))
+	mux.Handle("PUT /v1/sites/{name}", strict(gateway, &sonv1.Site{}, "reset_learning", "note"))
+	mux.Handle("DELETE /v1/sites/{name}", strict(gateway, nil, "note"))
+	mux.Handle("GET /v1/sites", strict(gateway, nil, "page_size", "page_token", "search", "attention_first"))
 	mux.Handle("GET /v1/sites/{name}/history", strict(gateway, nil, "page_size", "page_token", "newest_first"))
-	mux.Handle("POST /v1/sites/{name}/reset", strict(gateway, &sonv1.ResetSiteRequest{}))
+	mux.Handle("GET /v1/sites/{name}/audit", strict(gateway, nil, "page_size", "page_token"))
+	for verb, body := range map[string]proto.Message{
+		"reset": &sonv1.ResetSiteRequest{}, "pause": &sonv1.PauseSiteRequest{}, "resume": &sonv1.ResumeSiteRequest{}, "revert": &sonv1.RevertSiteRequest{},
+		"pin": &sonv1.PinCellRequest{}, "unpin": &sonv1.UnpinCellRequest{}, "approve": &sonv1.ApproveProposalRequest{}, "reject": &sonv1.RejectProposalRequest{},
+	} {
+		mux.Handle("POST /v1/sites/{name}/"+verb, strict(gateway, body))
+	}
 	reports := strict(gateway, &sonv1.SubmitReportsRequest{})
-	reports.refused = metrics.refused.Inc
+	reports.refused = s.Metrics.refused.Inc
 	mux.Handle("POST /v1/sites/{name}/reports", reports)
+	mux.Handle("POST /v1/credentials", strict(gateway, &sonv1.Credential{}, "replace"))
+	mux.Handle("GET /v1/credentials", strict(gateway, nil, "page_size", "page_token"))
+	return mux, errors.Join(
+		sonv1.RegisterSiteServiceHandlerClient(ctx, gateway, sonv1.NewSiteServiceClient(conn)),
+		sonv1.RegisterAdminServiceHandlerClient(ctx, gateway, sonv1.NewAdminServiceClient(conn)),
+	)
+}
 
-	mux.Handle("GET /metrics", promhttp.HandlerFor(metrics.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 32}))
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
-	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if err := sites.controller.Ready(); err != nil {
-			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+// identified refuses a request with no valid credential before its body is read.
+func (s *server) identified(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		caller, err := s.identify(r.Header.Get("Authorization"), r.TLS)
+		if err != nil {
+			w.Header().Set("WWW-Authenticate", `Bearer realm="sond"`)
+			refuseCall(w, err)
 			return
 		}
-		_, _ = io.WriteString(w, "ok\n")
+		w.Header().Set("Cache-Control", "no-store")
+		next.ServeHTTP(w, r.WithContext(access.With(r.Context(), caller)))
 	})
-	return localOnly(http.NewCrossOriginProtection().Handler(mux)), nil
 }
 
 // localOnly turns away a web page that has pointed its own host name at loopback.
@@ -71,106 +105,27 @@ func localOnly(next http.Handler) http.Handler {
 	})
 }
 
-// refuse answers in the form of the gateway's own errors.
-func refuse(w http.ResponseWriter, status int, cause error) {
+func refuse(w http.ResponseWriter, httpStatus int, cause error) {
 	code := codes.InvalidArgument
-	switch status {
+	switch httpStatus {
 	case http.StatusNotFound:
 		code = codes.NotFound
 	case http.StatusForbidden:
 		code = codes.PermissionDenied
 	}
+	writeError(w, httpStatus, status.New(code, cause.Error()))
+}
+
+func refuseCall(w http.ResponseWriter, err error) {
+	writeError(w, runtime.HTTPStatusFromCode(status.Code(err)), status.Convert(err))
+}
+
+// writeError answers in the form of the gateway's own errors.
+func writeError(w http.ResponseWriter, httpStatus int, s *status.Status) {
 	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
+	w.WriteHeader(httpStatus)
 	_ = json.NewEncoder(w).Encode(struct {
 		Code    codes.Code `json:"code"`
 		Message string     `json:"message"`
-	}{code, cause.Error()})
-}
-
-// A strictRoute refuses what the gateway would let pass, or word badly: an unknown
-// query parameter, an oversized body, text after the JSON, or a misspelled field.
-type strictRoute struct {
-	next       http.Handler
-	body       proto.Message // its type, or nil for none
-	parameters []string
-	refused    func()
-}
-
-func strict(next http.Handler, body proto.Message, parameters ...string) *strictRoute {
-	return &strictRoute{next: next, body: body, parameters: parameters, refused: func() {}}
-}
-
-func (s *strictRoute) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	err := s.checkQuery(r.URL.RawQuery)
-	if err == nil && s.body != nil {
-		err = s.checkBody(w, r)
-	}
-	if err == nil {
-		// The body is JSON whatever curl calls it, and must not be parsed as a form.
-		r.Header.Set("Content-Type", "application/json")
-		s.next.ServeHTTP(w, r)
-		return
-	}
-	s.refused()
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		refuse(w, http.StatusRequestEntityTooLarge, fmt.Errorf("the body is larger than the limit of %d bytes", sonv1.MaxMessageBytes))
-		return
-	}
-	refuse(w, http.StatusBadRequest, err)
-}
-
-func (s *strictRoute) checkQuery(query string) error {
-	values, err := url.ParseQuery(query)
-	for _, known := range s.parameters {
-		values.Del(known)
-	}
-	for unknown := range values {
-		return errors.New(field.Unknown("query parameter", unknown, s.parameters))
-	}
-	return err
-}
-
-var (
-	unknownField = regexp.MustCompile(`unknown field "(.*)"$`)
-	// protojson varies its spaces on purpose, and some are not ASCII.
-	protoPrefix = regexp.MustCompile(`^proto:[\s\x{a0}]*`)
-)
-
-func (s *strictRoute) checkBody(w http.ResponseWriter, r *http.Request) error {
-	raw, err := io.ReadAll(http.MaxBytesReader(w, r.Body, sonv1.MaxMessageBytes))
-	if err != nil {
-		return err
-	}
-	text, err := textfile.Decode(raw)
-	if err != nil {
-		return err
-	}
-	if r.Body = io.NopCloser(bytes.NewReader(text)); len(text) == 0 {
-		return nil
-	}
-	body := s.body.ProtoReflect().New()
-	if err = protojson.Unmarshal(text, body.Interface()); err == nil {
-		return sameSite(body.Get(body.Descriptor().Fields().ByName("name")).String(), r.PathValue("name"))
-	}
-	message := protoPrefix.ReplaceAllString(err.Error(), "")
-	if m := unknownField.FindStringSubmatch(message); m != nil {
-		if near, ok := field.Nearest(m[1], fieldNames(s.body.ProtoReflect().Descriptor())); ok && near != m[1] {
-			message += "; did you mean " + field.Quote(near) + "?"
-		}
-	}
-	const longest = 300
-	return errors.New("body: " + strings.ToValidUTF8(message[:min(len(message), longest)], ""))
-}
-
-// fieldNames lists the fields of a message, and of the messages in it.
-func fieldNames(m protoreflect.MessageDescriptor) (names []string) {
-	for i := range m.Fields().Len() {
-		f := m.Fields().Get(i)
-		names = append(names, string(f.Name()))
-		if inner := f.Message(); inner != nil && !f.IsMap() && inner.ParentFile().Package() == m.ParentFile().Package() {
-			names = append(names, fieldNames(inner)...)
-		}
-	}
-	return names
+	}{s.Code(), s.Message()})
 }

@@ -11,9 +11,8 @@ type cellID struct{ site, cell string }
 
 // A roster knows which agents are connected, and which cells they say they run.
 type roster struct {
-	mu        sync.Mutex
-	connected int
-	byCell    map[cellID][]*sonv1.Hello
+	mu     sync.Mutex
+	byCell map[cellID][]*sonv1.Hello
 }
 
 func cellsOf(hello *sonv1.Hello) (cells []cellID) {
@@ -31,14 +30,12 @@ func (r *roster) join(hello *sonv1.Hello) (leave func()) {
 	if r.byCell == nil {
 		r.byCell = map[cellID][]*sonv1.Hello{}
 	}
-	r.connected++
 	for _, id := range cellsOf(hello) {
 		r.byCell[id] = append(r.byCell[id], hello)
 	}
 	return func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		r.connected--
 		for _, id := range cellsOf(hello) {
 			r.byCell[id] = slices.DeleteFunc(r.byCell[id], func(other *sonv1.Hello) bool { return other == hello })
 			if len(r.byCell[id]) == 0 {
@@ -46,12 +43,6 @@ func (r *roster) join(hello *sonv1.Hello) (leave func()) {
 			}
 		}
 	}
-}
-
-func (r *roster) count() int {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.connected
 }
 
 func (r *roster) running(site, cell string) (agents []string) {

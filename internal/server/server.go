@@ -2,7 +2,9 @@
 package server
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -13,62 +15,123 @@ import (
 
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/health"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/reflection"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/access"
+	"sond/internal/cluster"
 	"sond/internal/controller"
 	"sond/internal/link"
+	"sond/internal/server/peer"
+	"sond/internal/store"
+	"sond/internal/trust"
 )
 
 const (
 	// drainTime is how long a shutdown waits for clients before it hangs up on them.
 	drainTime = 2 * time.Second
-	// healthEvery is how often the gRPC health service follows the store.
-	healthEvery = time.Second
+	// tendEvery is how often the health service follows the store, and the certificates their files.
+	tendEvery = time.Second
 )
 
+// Parts are what a server puts on the network.
+type Parts struct {
+	Controller *controller.Controller
+	Store      *store.Store
+	Router     cluster.Router
+	Metrics    *Metrics
+	Log        *slog.Logger
+	// Without a Keyring there is no TLS, Credentials are not used, and every caller is an admin.
+	Keyring     *trust.Keyring
+	Credentials *access.Registry
+}
+
+type server struct {
+	Parts
+	agents   roster
+	peers    peers
+	stopping <-chan struct{}
+}
+
 // Serve answers on both listeners until ctx ends, and then stops within seconds.
-func Serve(ctx context.Context, c *controller.Controller, metrics *Metrics, log *slog.Logger, grpcListener, httpListener net.Listener) error {
+func Serve(ctx context.Context, parts Parts, grpcListener, httpListener net.Listener) (err error) {
 	group, ctx := errgroup.WithContext(ctx)
-	agents := &roster{}
-	metrics.registry.MustRegister(&collector{controller: c, agents: agents})
-	sites := &siteService{controller: c, agents: agents, metrics: metrics}
-
-	grpcServer, checks := grpc.NewServer(link.ServerOptions()...), health.NewServer()
-	sonv1.RegisterSiteServiceServer(grpcServer, sites)
-	sonv1.RegisterAgentServiceServer(grpcServer, &agentService{controller: c, agents: agents, metrics: metrics, log: log, stopping: ctx.Done()})
-	healthpb.RegisterHealthServer(grpcServer, checks)
-	reflection.Register(grpcServer)
-	setHealth(checks, c.Ready())
-
-	handler, err := httpHandler(ctx, sites, metrics)
+	s := &server{Parts: parts, stopping: ctx.Done(), peers: peers{conns: map[string]*grpc.ClientConn{}}}
+	defer s.peers.keepOnly(nil)
+	s.Metrics.registry.MustRegister(daemonCollector{s})
+	if s.Keyring != nil {
+		if s.peers.target, err = (link.Credential{Token: s.Keyring.PeerToken(), Authority: s.Keyring.PEM()}).Target(); err != nil {
+			return err
+		}
+		config := s.Keyring.ServerConfig()
+		config.NextProtos = []string{"h2", "http/1.1"}
+		httpListener = tls.NewListener(httpListener, config)
+	}
+	checks := health.NewServer()
+	setHealth(checks, s.ready())
+	grpcServer := s.grpcServer(checks)
+	handler, err := s.httpHandler(ctx)
 	if err != nil {
 		return err
 	}
 	httpServer := &http.Server{
-		Handler: handler, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn), MaxHeaderBytes: 64 << 10,
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 5 * time.Minute,
+		// A stranger can make it complain at will, as of a failed handshake.
+		Handler: handler, ErrorLog: slog.NewLogLogger(s.Log.Handler(), slog.LevelDebug), MaxHeaderBytes: 64 << 10,
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute,
 	}
 
 	group.Go(func() error { return served("gRPC", grpcServer.Serve(grpcListener)) })
 	group.Go(func() error { return served("HTTP", httpServer.Serve(httpListener)) })
 	group.Go(func() error {
-		ticker := time.NewTicker(healthEvery)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-ticker.C:
-				setHealth(checks, c.Ready())
-			case <-ctx.Done():
-				checks.Shutdown()
-				shutDown(context.WithoutCancel(ctx), grpcServer, httpServer)
-				return nil
-			}
-		}
+		s.tend(ctx, checks)
+		checks.Shutdown()
+		shutDown(context.WithoutCancel(ctx), grpcServer, httpServer)
+		return nil
 	})
 	return group.Wait()
+}
+
+func (s *server) grpcServer(checks *health.Server) *grpc.Server {
+	options := append(link.ServerOptions(), grpc.UnaryInterceptor(s.unary), grpc.StreamInterceptor(s.stream))
+	if s.Keyring != nil {
+		options = append(options, grpc.Creds(credentials.NewTLS(s.Keyring.ServerConfig())))
+	}
+	g, agents := grpc.NewServer(options...), &agentService{server: s}
+	s.register(g)
+	sonv1.RegisterAgentServiceServer(g, agents)
+	peer.RegisterPeerServiceServer(g, agents)
+	healthpb.RegisterHealthServer(g, checks)
+	reflection.Register(g)
+	return g
+}
+
+// register adds the services that are JSON too.
+func (s *server) register(r grpc.ServiceRegistrar) {
+	sonv1.RegisterSiteServiceServer(r, siteService{server: s})
+	sonv1.RegisterAdminServiceServer(r, adminService{server: s})
+}
+
+// ready returns why the controller cannot take reports, if it cannot.
+func (s *server) ready() error { return cmp.Or(s.Router.Routes().Err, s.Controller.Ready()) }
+
+func (s *server) tend(ctx context.Context, checks *health.Server) {
+	ticker := time.NewTicker(tendEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+		setHealth(checks, s.ready())
+		s.peers.keepOnly(s.Router.Routes().Members)
+		if s.Keyring != nil {
+			s.Keyring.Refresh()
+		}
+	}
 }
 
 func served(protocol string, err error) error {

@@ -27,10 +27,18 @@ type Case struct {
 // NewCase checks a scenario's site.
 func NewCase(s *scenario.Scenario) (*Case, error) {
 	config, err := Configure(s.Site, s.File)
+	if err == nil {
+		err = config.CheckStart()
+	}
 	if err != nil {
 		return nil, s.File.Locate(field.Under("site", err))
 	}
-	return (&Case{s, config}).With(func(spec *sonv1.Site) { spec.Slot = &sonv1.SlotConfig{Lockstep: true} })
+	return (&Case{s, config}).With(func(spec *sonv1.Site) {
+		if spec.Slot = (&sonv1.SlotConfig{Lockstep: true}); config.Advisory {
+			spec.Guard.Advisory = false
+			s.Notes = append(s.Notes, "guard.advisory is simulated as if each proposal were approved at once")
+		}
+	})
 }
 
 // Parse returns the case of a scenario's text.
@@ -63,7 +71,7 @@ func (c *Case) Entrant(name string) (Entrant, error) {
 			return
 		}
 		spec.Policy.Name = "fixed"
-		for k, dbm := range c.Config.Grid.Fit(c.listen()) {
+		for k, dbm := range c.Config.Limited.Fit(c.listen()) {
 			spec.Cells[k].InitialPowerDbm = &dbm
 		}
 	})

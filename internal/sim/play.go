@@ -120,11 +120,11 @@ func noHistory(int64) (*sonv1.SlotRecord, error) { return nil, nil } //nolint:ni
 
 func (c *Case) run(ctx context.Context, entrants []Entrant, world World, slots int64, played func(int64)) ([]Course, error) {
 	const batch = 250 // slots between looks at ctx
-	now := time.Date(2024, time.January, 1, 0, 0, 0, 0, time.UTC)
+	now := slot.LockstepStart(1, time.UTC)
 	sites, courses := make([]*site.Site, len(entrants)), make([]Course, len(entrants))
 	for i, e := range entrants {
 		began := time.Now()
-		sites[i] = site.New(now, e.Config)
+		sites[i] = site.New(site.Order{Time: now}, e.Config)
 		courses[i].Spent = time.Since(began)
 	}
 	reports := make([]*sonv1.Report, len(c.Cells))

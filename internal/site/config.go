@@ -12,6 +12,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/guard"
 	"sond/internal/policy"
 	"sond/internal/power"
 	"sond/internal/slot"
@@ -33,13 +34,19 @@ const (
 type Config struct {
 	Spec             *sonv1.Site
 	Cells            []string
-	Grid             *power.Grid
+	Grid             *power.Grid // the settings that can be learned from
+	Limited          *power.Grid // those of them that the cells' own limits allow
 	Initial          power.Setting
 	Alpha            float64
 	OutsidersPerHour float64 // 0 if not given
 	Timing           slot.Timing
 	Cost             power.Cost
 	Policy           policy.Options
+
+	MaxStepDB   float64
+	Schedule    guard.Schedule
+	MinCoverage float64 // in percent; 0 for no floor
+	Advisory    bool
 }
 
 // Configure checks a site. Its error is a [field.Error].
@@ -48,7 +55,7 @@ func Configure(spec *sonv1.Site) (*Config, error) {
 	if err := field.Name("name", spec.GetName()); err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{c.readCells, c.readPower, c.readInitial, c.readPIF, c.readSlot, c.readSwitching, c.readPolicy} {
+	for _, step := range []func() error{c.readCells, c.readPower, c.readLimits, c.readInitial, c.readPIF, c.readSlot, c.readSwitching, c.readPolicy, c.readGuard} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -152,7 +159,7 @@ func (c *Config) readPower() error {
 }
 
 func (c *Config) readInitial() error {
-	levels, wanted := c.Grid.Levels(), slices.Repeat([]float64{c.Grid.Middle()}, len(c.Cells))
+	levels, wanted := c.Grid.Levels(), c.Limited.Fit(slices.Repeat([]float64{c.Grid.Middle()}, len(c.Cells)))
 	var given []int
 	for k, cell := range c.Spec.GetCells() {
 		if cell.InitialPowerDbm == nil {

@@ -27,7 +27,8 @@ type skip struct {
 	detail string
 }
 
-// assess credits a slot's counts to the powers that were really applied, or says why it cannot.
+// assess credits a slot's counts to the powers that were really applied, or says why it cannot. A
+// slot that lacks only its leakage still has a setting and a sample.
 func (s *Site) assess(o *record.OpenSlot) (policy.Observation, skip) {
 	switch reason := o.GetSpoiled(); reason {
 	case learned:
@@ -38,7 +39,7 @@ func (s *Site) assess(o *record.OpenSlot) (policy.Observation, skip) {
 	}
 	reports := make([]*sonv1.Report, len(s.config.Cells))
 	for k, cell := range s.config.Cells {
-		reports[k] = reportOf(o.GetReports(), cell)
+		reports[k] = sonv1.ReportOf(o.GetReports(), cell)
 	}
 	if why := s.checkCells(reports); why.reason != learned {
 		return policy.Observation{}, why
@@ -52,9 +53,14 @@ func (s *Site) assess(o *record.OpenSlot) (policy.Observation, skip) {
 	}
 	sample, known := s.sample(o, reports)
 	score, ok := sample.Score()
+	var noAttempts []string
+	if !slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r.UnattributedAttempts != nil }) {
+		noAttempts = s.cellsWhose(reports, func(r *sonv1.Report) bool { return r.RegistrationAttempts == nil })
+	}
 	switch total := sample.Total(); {
+	case noAttempts != nil:
+		why = skip{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no count of registration attempts came from " + field.List(noAttempts)}
 	case ok:
-		return policy.Observation{Setting: applied, Sample: sample, Score: score}, skip{}
 	case !known:
 		why = skip{sonv1.SkipReason_SKIP_REASON_OUTSIDERS_UNKNOWN, "a report lacked outside_total, and the site has no pif.outsiders_per_hour"}
 	case total.Covered+total.Uncovered == 0:
@@ -62,12 +68,20 @@ func (s *Site) assess(o *record.OpenSlot) (policy.Observation, skip) {
 	default:
 		why = skip{sonv1.SkipReason_SKIP_REASON_NOBODY_OUTSIDE, "no outsider passed"}
 	}
-	return policy.Observation{}, why
+	return policy.Observation{Setting: applied, Sample: sample, Score: score}, why
+}
+
+func (s *Site) cellsWhose(reports []*sonv1.Report, has func(*sonv1.Report) bool) (cells []string) {
+	for k, r := range reports {
+		if has(r) {
+			cells = append(cells, s.config.Cells[k])
+		}
+	}
+	return cells
 }
 
 // checkCells finds the first fault that some cells' reports have, and names those cells.
 func (s *Site) checkCells(reports []*sonv1.Report) skip {
-	siteAttempts := slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r != nil && r.UnattributedAttempts != nil })
 	for _, fault := range []struct {
 		reason sonv1.SkipReason
 		detail string
@@ -77,20 +91,11 @@ func (s *Site) checkCells(reports []*sonv1.Report) skip {
 		{sonv1.SkipReason_SKIP_REASON_OFF_AIR, "the radio was off at ", (*sonv1.Report).GetOffAir},
 		{sonv1.SkipReason_SKIP_REASON_STRADDLED, "the power changed during the count at ", (*sonv1.Report).GetStraddled},
 		{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no coverage counts came from ", func(r *sonv1.Report) bool { return r.Covered == nil }},
-		{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no count of registration attempts came from ", func(r *sonv1.Report) bool {
-			return r.RegistrationAttempts == nil && !siteAttempts
-		}},
 		{sonv1.SkipReason_SKIP_REASON_TOO_SHORT, "too little of it was counted at ", func(r *sonv1.Report) bool {
 			return r.GetCounted() != nil && r.GetCounted().AsDuration().Seconds() < leastShare*s.config.Timing.Length.Seconds()
 		}},
 	} {
-		var cells []string
-		for k, r := range reports {
-			if fault.has(r) {
-				cells = append(cells, s.config.Cells[k])
-			}
-		}
-		if cells != nil {
+		if cells := s.cellsWhose(reports, fault.has); cells != nil {
 			return skip{fault.reason, fault.detail + field.List(cells)}
 		}
 	}

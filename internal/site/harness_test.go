@@ -30,6 +30,7 @@ type harness struct {
 	stored  *record.Snapshot
 	tallies map[string]*record.Tally
 	history []*sonv1.SlotRecord
+	trail   []*sonv1.AuditEntry
 }
 
 func configure(t failer, spec *sonv1.Site) *Config {
@@ -43,7 +44,7 @@ func configure(t failer, spec *sonv1.Site) *Config {
 
 func start(t failer, spec *sonv1.Site) *harness {
 	t.Helper()
-	h := &harness{Site: New(noon, configure(t, spec)), t: t, now: noon, stored: &record.Snapshot{}, tallies: map[string]*record.Tally{}}
+	h := &harness{Site: New(Order{Time: noon, Caller: "tester"}, configure(t, spec)), t: t, now: noon, stored: &record.Snapshot{}, tallies: map[string]*record.Tally{}}
 	h.commit()
 	return h
 }
@@ -69,12 +70,17 @@ func (h *harness) commit() bool {
 	for _, r := range change.History {
 		h.history = append(h.history, proto.CloneOf(r))
 	}
+	h.trail = append(h.trail, change.Audit...)
 	return true
 }
+
+func (h *harness) order() Order { return Order{Time: h.now, Caller: "tester"} }
 
 func (h *harness) restart() {
 	h.t.Helper()
 	h.stored.Tallies = slices.Collect(maps.Values(h.tallies))
+	from := h.stored.GetState().GetReplayFrom()
+	h.stored.Recent = slices.DeleteFunc(slices.Clone(h.history), func(r *sonv1.SlotRecord) bool { return from == 0 || r.GetSlot() < from })
 	var err error
 	if h.Site, err = Restore(proto.CloneOf(h.stored)); err != nil {
 		h.t.Fatalf("%v", err)
@@ -123,7 +129,7 @@ func (h *harness) play(slots int) (course []power.Setting) {
 
 func (h *harness) put(spec *sonv1.Site, reset bool) (string, error) {
 	h.t.Helper()
-	outcome, err := h.Reconfigure(h.now, configure(h.t, spec), reset)
+	outcome, err := h.Reconfigure(h.order(), configure(h.t, spec), reset)
 	h.commit()
 	return sonv1.Word(outcome), err
 }

@@ -18,7 +18,6 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/policy"
 	"sond/internal/power"
-	"sond/internal/record"
 	"sond/internal/site/sitetest"
 )
 
@@ -154,10 +153,12 @@ func (n *network) checkBooks(t *rapid.T, h *harness) {
 	if !maps.EqualFunc(stored, n.accepted, func(a, b *sonv1.Report) bool { return proto.Equal(a, b) }) {
 		t.Fatalf("stored %v, but accepted %v", stored, n.accepted)
 	}
-	if !maps.EqualFunc(covered, h.tallies, func(sum int64, t *record.Tally) bool {
-		return t.GetCells()[0].GetCovered()+t.GetCells()[1].GetCovered() == sum
-	}) {
-		t.Fatalf("the tallies are %v, but history sums to %v", h.tallies, covered)
+	tallied := map[string]int64{}
+	for _, t := range h.evidence.Tallies() {
+		tallied[t.Setting.Key()] = t.Sum.Total().Covered
+	}
+	if !maps.Equal(covered, tallied) {
+		t.Fatalf("the tallies are %v, but history sums to %v", tallied, covered)
 	}
 }
 

@@ -3,7 +3,6 @@ package site
 import (
 	"cmp"
 	"slices"
-	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -72,7 +71,7 @@ func (s *Site) judge(r *sonv1.Report, batch []*sonv1.Report, history History) (O
 	first := Outcome{Verdict: sonv1.Verdict_VERDICT_ACCEPTED}
 	var earlier *sonv1.Report
 	if o := s.openSlot(r.GetSlot()); o != nil {
-		earlier = reportOf(o.GetReports(), r.GetCell())
+		earlier = sonv1.ReportOf(o.GetReports(), r.GetCell())
 		if i := slices.IndexFunc(batch, func(b *sonv1.Report) bool { return b.GetSlot() == r.GetSlot() && b.GetCell() == r.GetCell() }); i >= 0 {
 			earlier = batch[i]
 		}
@@ -81,7 +80,7 @@ func (s *Site) judge(r *sonv1.Report, batch []*sonv1.Report, history History) (O
 		if err != nil {
 			return Outcome{}, err
 		}
-		first.Verdict, earlier = sonv1.Verdict_VERDICT_LATE, reportOf(closed.GetReports(), r.GetCell())
+		first.Verdict, earlier = sonv1.Verdict_VERDICT_LATE, sonv1.ReportOf(closed.GetReports(), r.GetCell())
 	}
 	switch {
 	case earlier == nil:
@@ -171,21 +170,9 @@ func (s *Site) closedSlot(number int64, history History) (*sonv1.SlotRecord, err
 	return history(number)
 }
 
-// findCell searches reports that are sorted by cell.
-func findCell(reports []*sonv1.Report, cell string) (int, bool) {
-	return slices.BinarySearchFunc(reports, cell, func(r *sonv1.Report, cell string) int { return strings.Compare(r.GetCell(), cell) })
-}
-
-func reportOf(reports []*sonv1.Report, cell string) *sonv1.Report {
-	if i, ok := findCell(reports, cell); ok {
-		return reports[i]
-	}
-	return nil
-}
-
 func (s *Site) keep(r *sonv1.Report) {
 	o := s.openSlot(r.GetSlot())
-	i, _ := findCell(o.GetReports(), r.GetCell())
+	i, _ := sonv1.FindReport(o.GetReports(), r.GetCell())
 	o.Reports = slices.Insert(slices.Grow(o.Reports, max(0, len(s.config.Cells)-len(o.Reports))), i, r)
 
 	k := slices.Index(s.config.Cells, r.GetCell())
@@ -197,7 +184,7 @@ func (s *Site) keep(r *sonv1.Report) {
 	if r.AppliedPowerDbm == nil {
 		return
 	}
-	if level, ok := s.config.Grid.Snap(r.GetAppliedPowerDbm()); ok && level == o.GetAssignedDbm()[k] {
+	if s.obeys(r, o.GetAssignedDbm()[k]) {
 		seen.Disobeyed = 0
 	} else {
 		seen.Disobeyed++

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/pif"
 	"sond/internal/policy"
 	"sond/internal/record"
@@ -19,7 +20,7 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 	}
 	state, cells := snapshot.GetState(), len(c.Cells)
 	b := state.GetBlock()
-	if len(state.GetOpen()) == 0 || state.GetTotals() == nil || len(b.GetSettingDbm()) != cells || len(state.GetSightings()) != cells {
+	if len(state.GetOpen()) == 0 || state.GetTotals() == nil || state.GetGuard() == nil || len(b.GetSettingDbm()) != cells || len(state.GetSightings()) != cells {
 		return nil, errors.New("its state does not fit its configuration")
 	}
 	tallies := make([]*policy.Tally, len(snapshot.GetTallies()))
@@ -35,8 +36,31 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 		Learned: b.GetLearned(), Owed: b.GetOwed(),
 	}
 	s.buildPolicy(modelOf(snapshot.GetModel()))
+	err = s.replay(snapshot.GetRecent())
 	s.unsaved = unsaved{}
-	return s, nil
+	return s, err
+}
+
+// replay learns again from the slots that the stored tallies and model lack.
+func (s *Site) replay(recent []*sonv1.SlotRecord) error {
+	next := s.state.GetReplayFrom()
+	for _, r := range recent {
+		if r.GetSlot() != next {
+			break
+		}
+		if next += r.GetSlots(); r.GetSkipReason() != learned {
+			continue
+		}
+		o, skip := s.assess(&record.OpenSlot{Start: r.GetStartTime().AsTime().UnixNano(), End: r.GetEndTime().AsTime().UnixNano(), Reports: r.GetReports()})
+		if skip.reason != learned {
+			return fmt.Errorf("its slot %d does not fit its configuration: %s", r.GetSlot(), skip.detail)
+		}
+		s.absorb(r.GetSlot(), o)
+	}
+	if next != 0 && next != s.state.GetLast().GetSlot()+1 {
+		return fmt.Errorf("its history lacks slot %d", next)
+	}
+	return nil
 }
 
 func tallyRecord(t *policy.Tally) *record.Tally {

@@ -47,7 +47,7 @@ func (h *harness) outcomes() (words []string) {
 }
 
 func TestTheFirstTimedSlotEndsOnAMultiple(t *testing.T) {
-	s := New(noon.Add(7*time.Minute), configure(t, timed("cbpa", "2m")))
+	s := New(Order{Time: noon.Add(7 * time.Minute)}, configure(t, timed("cbpa", "2m")))
 	want(t, "end", s.Assignment().GetTiming().GetEndTime().AsTime(), noon.Add(15*time.Minute))
 }
 

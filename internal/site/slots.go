@@ -6,7 +6,7 @@ import (
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/policy"
+	"sond/internal/field"
 	"sond/internal/record"
 )
 
@@ -19,7 +19,11 @@ func (s *Site) Deadline() (deadline time.Time, ok bool) {
 		return time.Time{}, false
 	}
 	graceOver := s.state.GetOpen()[0].GetEnd() + int64(s.config.Timing.Grace)
-	return time.Unix(0, min(graceOver, s.running().GetEnd())), true
+	next := min(graceOver, s.running().GetEnd())
+	if allowed := s.guard().GetMove().GetNotBefore(); allowed != 0 {
+		next = min(next, allowed)
+	}
+	return time.Unix(0, next), true
 }
 
 // Advance opens the slot that runs at now, and closes those that are due, in
@@ -29,7 +33,7 @@ func (s *Site) Advance(now time.Time) {
 		if running := s.running(); s.complete(running) {
 			running.End = now.UnixNano()
 			s.open(running.GetSlot()+1, now)
-			s.closeOldest(now)
+			s.closeOldest(now, decided)
 		}
 		return
 	}
@@ -40,10 +44,14 @@ func (s *Site) Advance(now time.Time) {
 		if !s.complete(oldest) && now.UnixNano() < oldest.GetEnd()+int64(s.config.Timing.Grace) {
 			break
 		}
-		s.closeOldest(now)
+		s.closeOldest(now, decided)
 		if outage != nil && outage.GetSlot() == oldest.GetSlot()+1 {
 			s.file(outage)
 		}
+	}
+	if allowed := s.guard().GetMove().GetNotBefore(); allowed != 0 && allowed <= now.UnixNano() {
+		s.decide(now)
+		s.unsaved.state = true
 	}
 }
 
@@ -59,6 +67,12 @@ func (s *Site) followClockBack(now time.Time) {
 				o.Switched -= back
 			}
 		}
+		if g := s.guard(); g.GetLastChange() != 0 {
+			g.LastChange -= back
+		}
+		if m := s.guard().GetMove(); m.GetNotBefore() != 0 {
+			m.NotBefore = now.UnixNano() // to be worked out again
+		}
 		s.revise()
 	}
 }
@@ -73,7 +87,7 @@ func (s *Site) openUntil(now time.Time) (outage *sonv1.SlotRecord) {
 			Slot: number, Slots: missed, StartTime: timestamp(start), EndTime: timestamp(start + missed*int64(t.Length)),
 			AssignedDbm: s.config.Powers(s.Setting()),
 			SkipReason:  sonv1.SkipReason_SKIP_REASON_CONTROLLER_DOWN,
-			SkipDetail:  fmt.Sprintf("the controller was not running for %s", plural(missed, "slot")),
+			SkipDetail:  fmt.Sprintf("the controller was not running for %s", field.Plural(missed, "slot")),
 		}
 		number, start = number+missed, start+missed*int64(t.Length)
 	}
@@ -94,37 +108,7 @@ func (s *Site) open(number int64, start time.Time) {
 
 func (s *Site) complete(o *record.OpenSlot) bool {
 	return len(o.GetReports()) >= len(s.config.Cells) &&
-		!slices.ContainsFunc(s.config.Cells, func(cell string) bool { return reportOf(o.GetReports(), cell) == nil })
-}
-
-// closeOldest learns from the oldest open slot, which must have ended, or records why it cannot.
-func (s *Site) closeOldest(now time.Time) {
-	o := s.state.GetOpen()[0]
-	s.state.Open = slices.Delete(s.state.GetOpen(), 0, 1)
-	r := &sonv1.SlotRecord{
-		Slot: o.GetSlot(), Slots: 1, StartTime: timestamp(o.GetStart()), EndTime: timestamp(o.GetEnd()),
-		AssignedDbm: s.config.Powers(o.GetAssignedDbm()), Reports: o.GetReports(),
-	}
-	observation, skip := s.assess(o)
-	if r.SkipReason, r.SkipDetail = skip.reason, skip.detail; skip.reason == learned {
-		r.Score = s.learn(o.GetSlot(), observation)
-		s.decide(now)
-	}
-	s.file(r)
-}
-
-func (s *Site) learn(slot int64, o policy.Observation) *sonv1.Score {
-	var own bool
-	o.Cost, own = s.blocks.Credit(o.Setting)
-	o.Sweep = own && s.blocks.Block.Sweep
-	s.tallyChanged(s.evidence.Add(o))
-	if m, ok := s.policy.(policy.Modeler); ok && m.Observe(o) {
-		s.blocks.End()
-		s.state.LastChangeSlot = slot
-		s.state.Totals.LastingChanges++
-	}
-	s.state.LastScore = &sonv1.Score{CoveragePercent: o.Score.Coverage, LeakagePercent: o.Score.Leakage, Pif: o.Score.PIF(s.config.Alpha)}
-	return s.state.GetLastScore()
+		!slices.ContainsFunc(s.config.Cells, func(cell string) bool { return sonv1.ReportOf(o.GetReports(), cell) == nil })
 }
 
 // file adds a closed slot to the history and the totals.

@@ -11,8 +11,8 @@ type Block struct {
 	Sweep bool
 }
 
-// A Scheduler holds a policy to its blocks. A policy is heard only through
-// Next, and only between blocks, so it has no way to switch inside one.
+// A Scheduler holds a policy to its blocks. A policy is heard only
+// between blocks, so it has no way to switch inside one.
 type Scheduler struct {
 	Block   Block   // the present one; its Slots count down
 	Learned int64   // slots learned from at their block's setting
@@ -37,14 +37,13 @@ func (s *Scheduler) Credit(applied power.Setting) (owed float64, own bool) {
 }
 
 // End cuts the block short. That is not for a policy to do.
-func (s *Scheduler) End() { s.Block.Slots = 0 }
+func (s *Scheduler) End() { s.Block.Slots, s.Block.Sweep = 0, false }
 
-// Next starts the block that choose returns, if the present one is over.
-func (s *Scheduler) Next(cost power.Cost, choose func() Block) {
-	if s.Block.Slots > 0 {
-		return
-	}
-	next := choose()
+// Over reports whether the policy may choose again.
+func (s *Scheduler) Over() bool { return s.Block.Slots == 0 }
+
+// Begin starts a block.
+func (s *Scheduler) Begin(next Block, cost power.Cost) {
 	next.Slots = max(1, next.Slots)
 	if !next.Setting.Equal(s.Block.Setting) {
 		s.Owed = cost.Between(s.Block.Setting, next.Setting)

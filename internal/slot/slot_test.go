@@ -32,7 +32,12 @@ func TestNoPolicyIsHeardInsideABlock(t *testing.T) {
 		}
 		return Block{Setting: low, Slots: 3}
 	}
-	s.Next(power.Cost{PerDB: 0.2}, restless)
+	next := func(cost power.Cost) {
+		if s.Over() {
+			s.Begin(restless(), cost)
+		}
+	}
+	next(power.Cost{PerDB: 0.2})
 	for i, step := range []struct {
 		applied power.Setting
 		owed    float64
@@ -40,12 +45,12 @@ func TestNoPolicyIsHeardInsideABlock(t *testing.T) {
 		clock   int64
 	}{{low, 0, 1, 1}, {high, 2, 1, 2}, {low, 0, 1, 2}, {high, 0, 1, 3}, {high, 0, 2, 4}} {
 		owed, _ := s.Credit(step.applied)
-		if s.Next(power.Cost{PerDB: 0.2}, restless); owed != step.owed || asked != step.asked || s.Clock() != step.clock {
+		if next(power.Cost{PerDB: 0.2}); owed != step.owed || asked != step.asked || s.Clock() != step.clock {
 			t.Errorf("slot %d: owed %g, asked %d, clock %d; want %+v", i+1, owed, asked, s.Clock(), step)
 		}
 	}
 	s.End()
-	if s.Next(power.Cost{}, restless); asked != 3 {
+	if next(power.Cost{}); asked != 3 {
 		t.Error("an ended block went on")
 	}
 }

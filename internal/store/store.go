@@ -1,10 +1,15 @@
-// Package store keeps the sites' records durably.
+// Package store keeps a fleet's records durably, in bbolt or in another Backend.
 package store
 
 import (
 	"errors"
+	"fmt"
+	"math"
+
+	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/boltfile"
 	"sond/internal/record"
 )
 
@@ -12,16 +17,52 @@ import (
 var ErrNotFound = errors.New("no such site")
 
 // A Store is safe for concurrent use.
-type Store interface {
-	// Names lists the sites in order.
-	Names() ([]string, error)
-	// Load returns a site without its history.
-	Load(site string) (*record.Snapshot, error)
-	// Commit stores the changes, all or none, and returns once they would survive a power cut.
-	Commit(changes []*record.Change) error
-	// History returns closed slots in the order of the range.
-	History(site string, r Range) ([]*sonv1.SlotRecord, error)
-	Close() error
+type Store struct {
+	Backend
+	Retention Retention
+}
+
+// Names lists the sites in order. History costs it nothing.
+func (s *Store) Names() (names []string, err error) {
+	err = s.listings(func(name string, l *record.Listing) {
+		if !l.GetDeleted() {
+			names = append(names, name)
+		}
+	})
+	return names, err
+}
+
+func (s *Store) listings(visit func(name string, l *record.Listing)) error {
+	return s.Read(func(p Pair) error {
+		l := &record.Listing{}
+		err := boltfile.Decode(p.Key, p.Value, l)
+		visit(string(p.Key[len(listingPrefix):]), l)
+		return err
+	}, Prefix([]byte(listingPrefix)))
+}
+
+// Load returns what a site needs to go on, and the version that its next change must follow.
+func (s *Store) Load(site string) (*record.Snapshot, Version, error) {
+	var version Version
+	all := &Site{}
+	err := s.Read(func(p Pair) error {
+		m, _, err := decode(p)
+		if _, isState := m.(*record.State); isState {
+			version = p.Version
+		}
+		all.add(m)
+		return err
+	}, Span{From: key(site, configKind), To: key(site, historyKind)}, only(key(site, stateKind)))
+	if from := all.Snapshot.GetState().GetReplayFrom(); err == nil && from > 0 {
+		all.History, err = s.History(site, Range{From: from, Limit: record.MaxReplay + 1})
+	}
+	switch {
+	case err != nil:
+		return nil, 0, err
+	case all.Snapshot == nil:
+		return nil, 0, ErrNotFound
+	}
+	return all.Whole(), version, nil
 }
 
 // A Range selects up to Limit records, from slot From onward, or backward.
@@ -30,3 +71,57 @@ type Range struct {
 	Backward bool
 	Limit    int
 }
+
+// History returns closed slots in the order of the range.
+func (s *Store) History(site string, r Range) ([]*sonv1.SlotRecord, error) {
+	span := Prefix(key(site, historyKind))
+	if span.Backward, span.Limit = r.Backward, r.Limit; r.Backward {
+		span.To = only(key(site, historyKind, r.From)).To
+	} else {
+		span.From = key(site, historyKind, r.From)
+	}
+	return readAll[*sonv1.SlotRecord](s, span)
+}
+
+// Slot returns the record of one closed slot, or nil if there is none.
+func (s *Store) Slot(site string, slot int64) (*sonv1.SlotRecord, error) {
+	return readOne[*sonv1.SlotRecord](s, key(site, historyKind, slot))
+}
+
+// An AuditKey is the place of an audit entry.
+type AuditKey struct{ Incarnation, Sequence int64 }
+
+// Newest comes after every audit entry.
+var Newest = AuditKey{math.MaxInt64, math.MaxInt64}
+
+// Audit returns up to limit of a site's audit entries, from one back to older ones.
+func (s *Store) Audit(site string, from AuditKey, limit int) ([]*sonv1.AuditEntry, error) {
+	to := only(key(site, auditKind, from.Incarnation, from.Sequence)).To
+	return readAll[*sonv1.AuditEntry](s, Span{From: key(site, auditKind), To: to, Backward: true, Limit: limit})
+}
+
+func readAll[M proto.Message](s *Store, span Span) (messages []M, err error) {
+	err = s.Read(func(p Pair) error {
+		m, _, err := decode(p)
+		if typed, ok := m.(M); ok || err != nil {
+			messages = append(messages, typed)
+			return err
+		}
+		return fmt.Errorf("%w: record %.100q is out of place", boltfile.ErrDamaged, p.Key)
+	}, span)
+	if err != nil {
+		return nil, err
+	}
+	return messages, nil
+}
+
+// Probe writes some bytes and removes them, to learn whether the store has room again.
+func (s *Store) Probe(size int) error {
+	key := []byte(probeKey)
+	if err := s.write(Batch{Put: []Pair{{Key: key, Value: make([]byte, size)}}}); err != nil {
+		return err
+	}
+	return s.write(Batch{Delete: []Span{only(key)}})
+}
+
+func (s *Store) write(b Batch) error { return s.Write([]Batch{b})[0].Err }

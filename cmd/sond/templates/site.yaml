@@ -34,6 +34,25 @@ slot:
   grace: 2m
 {{- end}}
 
+# Guard rails, which hold whatever the policy wants. 'sond simulate' shows what they cost.
+# A cell may also have a min_dbm and a max_dbm of its own.
+guard:
+  max_step_db: 5                  # a longer move is made in steps
+{{- if .Sim}}
+  min_coverage_percent: 50        # a setting that is clearly below it is left at once
+  # min_interval: 1h              # these two would be slow to watch
+  # max_changes_per_day: 6
+{{- else}}
+  min_coverage_percent: 90        # a setting that is clearly below it is left at once; keep it under today's coverage
+  min_interval: 1h
+  max_changes_per_day: 6
+{{- end}}
+  time_zone: UTC                  # of the days and the windows, such as Europe/Berlin
+  # windows:                      # changes only at these times
+  #   - {days: [mon-fri], from: "19:00", to: "07:00"}
+  #   - {days: [sat, sun]}
+  # advisory: true                # changes only with 'sond approve'
+
 # What a change of power costs the people on calls, in PIF.
 switching:
   cost_per_db: 0.2

@@ -28,7 +28,7 @@ func (a *appraiser) beforeSettling() offer {
 	seen := slices.ContainsFunc(a.state.Records, func(r Record) bool {
 		return r.Age == 0 && contrast(r.Setting, image) < nearMirror*away
 	})
-	if away > samePeakDB && !seen && !a.rationed {
+	if away > samePeakDB && !seen && !a.rationed && !a.site.bars(image) {
 		return offer{estimate: a.at(image), slots: 1}
 	}
 	if a.site.cells() > mostCellsToRoam {

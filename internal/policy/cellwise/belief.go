@@ -35,11 +35,11 @@ func (l *Learner) Estimate(setting power.Setting) (estimate float64, ok bool) {
 	return 0, false
 }
 
-// reconsider works out the belief for a problem that is new to the state. If the fit
-// fails the belief stays unknown, and the next decision reports the failure.
-func (l *Learner) reconsider() {
+// Reconsider works out the belief without a decision, as for a problem that is new to the
+// state. If the fit fails the belief stays unknown, and the next decision reports the failure.
+func (l *Learner) Reconsider() {
 	state := &l.state
-	state.Alpha, state.Initial, state.Belief = l.site.Alpha, l.site.Initial, Belief{Best: l.site.Initial}
+	state.Alpha, state.Initial, state.Belief = l.site.Alpha, l.site.Initial, Belief{Best: l.site.Grid.Fit(l.site.Initial)}
 	if len(state.Records) == 0 {
 		return
 	}
@@ -59,7 +59,7 @@ func (s *State) believe(m *model) (leader *estimate, err error) {
 		if r.Age > 0 {
 			continue
 		}
-		if e := m.at(grid.Fit(r.Setting)); leader == nil || e.pif > leader.pif {
+		if e := m.at(grid.Fit(r.Setting)); leader == nil || m.site.prefers(e, leader) {
 			leader = e
 		}
 	}

@@ -30,6 +30,8 @@ type Decision struct {
 	Slots int64
 	// Reason is a clause for the operator, which follows "because".
 	Reason string
+	// Gain is the setting's estimated PIF less the present one's, once there is a model.
+	Gain *float64
 }
 
 // Choose decides on the next block. After an error the site should hold its
@@ -38,9 +40,9 @@ func (l *Learner) Choose(present power.Setting) (Decision, error) {
 	state := &l.state
 	switch {
 	case len(state.Records) == 0:
-		return Decision{l.site.Initial, firstSlots, "the initial powers are measured before any others"}, nil
+		return Decision{l.site.Grid.Fit(l.site.Initial), firstSlots, "the initial powers are measured before any others", nil}, nil
 	case state.Changes > 0 && state.Slots < afterChangeSlots:
-		return Decision{l.site.Grid.Fit(present), afterChangeSlots, "the site has changed, and must be measured again"}, nil
+		return Decision{l.site.Grid.Fit(present), afterChangeSlots, "the site has changed, and must be measured again", nil}, nil
 	}
 	m, err := fitAndAdapt(l.site, state)
 	var leader *estimate
@@ -54,7 +56,7 @@ func (l *Learner) Choose(present power.Setting) (Decision, error) {
 	}
 	a := newAppraiser(m, state, present, leader)
 	best := a.bestOffer()
-	return Decision{best.setting, a.blockSlots(best), a.reason(best)}, nil
+	return Decision{best.setting, a.blockSlots(best), a.reason(best), new(best.pif - m.at(present).pif)}, nil
 }
 
 // blockSlots grows with the evidence at a setting, so that decisions become rare.

@@ -26,6 +26,8 @@ type Problem struct {
 	Cost    power.Cost
 	Initial power.Setting
 	Seed    uint64
+	// Barred tells the settings of the grid that must not be chosen, for now. It may be nil.
+	Barred func(power.Setting) bool
 	// Forecast comes from a survey or a floor plan. It may be empty, or wrong.
 	Forecast []Prediction
 }
@@ -63,7 +65,7 @@ func New(problem Problem, history []Measurement) (*Learner, error) {
 			l.state.add(l.recordOf(m.Setting, score), m.Slots, m.Sum)
 		}
 	}
-	l.reconsider()
+	l.Reconsider()
 	return l, nil
 }
 
@@ -79,7 +81,7 @@ func Restore(problem Problem, state State) (*Learner, error) {
 	}
 	l := &Learner{site: site, state: state.clone()}
 	if state.Alpha != problem.Alpha || !state.Initial.Equal(problem.Initial) || !problem.Grid.Allows(state.Belief.Best) {
-		l.reconsider()
+		l.Reconsider()
 	}
 	return l, nil
 }
@@ -90,7 +92,7 @@ func (l *Learner) State() State { return l.state.clone() }
 // Reassume applies a new assumed rate of outsiders an hour to all slots so far.
 func (l *Learner) Reassume(perHour float64) {
 	l.state.OutsidersPerHour = perHour
-	l.reconsider()
+	l.Reconsider()
 }
 
 // Observe takes in one slot, and reports whether it revealed a lasting change.

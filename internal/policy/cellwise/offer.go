@@ -70,7 +70,7 @@ func (a *appraiser) offer(setting power.Setting, beat float64) offer {
 	if e == a.leader {
 		return offer{estimate: e}
 	}
-	if a.rationed && a.state.find(setting) == nil {
+	if a.rationed && a.state.find(setting) == nil || a.site.bars(setting) {
 		return offer{estimate: e, index: math.Inf(-1)}
 	}
 	own, shared := a.covariance(e, e), a.covariance(e, a.leader)

@@ -23,8 +23,8 @@ func newSite(problem Problem) (*site, error) {
 	switch {
 	case problem.Grid == nil || problem.Grid.Cells() == 0:
 		return nil, errors.New("cellwise: the site has no cells")
-	case !problem.Grid.Allows(problem.Initial):
-		return nil, fmt.Errorf("cellwise: the initial powers %v are not an allowed setting", problem.Initial)
+	case len(problem.Initial) != problem.Grid.Cells():
+		return nil, fmt.Errorf("cellwise: the initial powers %v are not of %d cells", problem.Initial, problem.Grid.Cells())
 	case !(problem.Alpha >= 0 && problem.Alpha <= 1):
 		return nil, fmt.Errorf("cellwise: alpha is %v, and must be from 0 to 1", problem.Alpha)
 	}
@@ -37,6 +37,16 @@ func newSite(problem Problem) (*site, error) {
 }
 
 func (s *site) cells() int { return s.Grid.Cells() }
+
+func (s *site) bars(setting power.Setting) bool { return s.Barred != nil && s.Barred(setting) }
+
+// prefers ranks by PIF, but puts any setting that may be chosen before one that may not.
+func (s *site) prefers(a, b *estimate) bool {
+	if barred := s.bars(a.setting); barred != s.bars(b.setting) {
+		return !barred
+	}
+	return a.pif > b.pif
+}
 
 // An input is a setting in the units of the model, relative to the site's centre power.
 type input struct {

@@ -45,7 +45,10 @@ func Run(ctx context.Context, c *sim.Case, o Options) (course sim.Course, err er
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 	const anyPort = "127.0.0.1:0"
-	d, err := daemon.Open(ctx, daemon.Options{DataDir: dir, GRPCAddr: anyPort, HTTPAddr: anyPort, Durability: boltfile.Throwaway, Log: o.Log})
+	d, err := daemon.Open(ctx, daemon.Options{
+		Storage:  daemon.Storage{DataDir: dir, Durability: boltfile.Throwaway, HistorySlots: new(int64)},
+		GRPCAddr: anyPort, HTTPAddr: anyPort, Insecure: true, Log: o.Log,
+	})
 	if err != nil {
 		return course, err
 	}
@@ -54,7 +57,7 @@ func Run(ctx context.Context, c *sim.Case, o Options) (course sim.Course, err er
 	all.Go(func() error { return d.Run(ctx) })
 	all.Go(func() (err error) {
 		defer stop()
-		conn, err := link.Dial(d.GRPCAddr())
+		conn, err := link.Dial(link.Plain(d.GRPCAddr()))
 		if err != nil {
 			return err
 		}

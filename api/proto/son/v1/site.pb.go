@@ -39,7 +39,9 @@ type Site struct {
 	// What a change of setting costs.
 	Switching *SwitchingConfig `protobuf:"bytes,6,opt,name=switching,proto3" json:"switching,omitempty"`
 	// How settings are chosen.
-	Policy        *PolicyConfig `protobuf:"bytes,7,opt,name=policy,proto3" json:"policy,omitempty"`
+	Policy *PolicyConfig `protobuf:"bytes,7,opt,name=policy,proto3" json:"policy,omitempty"`
+	// What overrides the policy. Without it, nothing does.
+	Guard         *GuardConfig `protobuf:"bytes,8,opt,name=guard,proto3" json:"guard,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -123,6 +125,13 @@ func (x *Site) GetPolicy() *PolicyConfig {
 	return nil
 }
 
+func (x *Site) GetGuard() *GuardConfig {
+	if x != nil {
+		return x.Guard
+	}
+	return nil
+}
+
 // A cell is one small base station.
 type Cell struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -133,8 +142,12 @@ type Cell struct {
 	// The power before sond took over. It must be one of the levels. By default,
 	// the middle level, or the nearest that the neighbours allow.
 	InitialPowerDbm *float64 `protobuf:"fixed64,3,opt,name=initial_power_dbm,json=initialPowerDbm,proto3,oneof" json:"initial_power_dbm,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The lowest power that this cell may be assigned.
+	MinDbm *float64 `protobuf:"fixed64,4,opt,name=min_dbm,json=minDbm,proto3,oneof" json:"min_dbm,omitempty"`
+	// The highest.
+	MaxDbm        *float64 `protobuf:"fixed64,5,opt,name=max_dbm,json=maxDbm,proto3,oneof" json:"max_dbm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Cell) Reset() {
@@ -184,6 +197,20 @@ func (x *Cell) GetNeighbors() []string {
 func (x *Cell) GetInitialPowerDbm() float64 {
 	if x != nil && x.InitialPowerDbm != nil {
 		return *x.InitialPowerDbm
+	}
+	return 0
+}
+
+func (x *Cell) GetMinDbm() float64 {
+	if x != nil && x.MinDbm != nil {
+		return *x.MinDbm
+	}
+	return 0
+}
+
+func (x *Cell) GetMaxDbm() float64 {
+	if x != nil && x.MaxDbm != nil {
+		return *x.MaxDbm
 	}
 	return 0
 }
@@ -703,11 +730,175 @@ func (x *SelfConfiguration) GetSlots() int32 {
 	return 0
 }
 
+// Guard rails, which hold for every policy. Each is off unless it is given.
+type GuardConfig struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The most by which one change moves a cell. A longer move is made in steps.
+	MaxStepDb *float64 `protobuf:"fixed64,1,opt,name=max_step_db,json=maxStepDb,proto3,oneof" json:"max_step_db,omitempty"`
+	// The least time between two changes: a duration such as "1h".
+	MinInterval string `protobuf:"bytes,2,opt,name=min_interval,json=minInterval,proto3" json:"min_interval,omitempty"`
+	// The most changes from one midnight to the next, in time_zone.
+	MaxChangesPerDay *int32 `protobuf:"varint,3,opt,name=max_changes_per_day,json=maxChangesPerDay,proto3,oneof" json:"max_changes_per_day,omitempty"`
+	// An IANA name such as "Europe/Berlin". Default "UTC".
+	TimeZone string `protobuf:"bytes,4,opt,name=time_zone,json=timeZone,proto3" json:"time_zone,omitempty"`
+	// When changes may happen. With none, at any time.
+	Windows []*Window `protobuf:"bytes,5,rep,name=windows,proto3" json:"windows,omitempty"`
+	// The coverage floor. A setting that is clearly below it is left at once.
+	MinCoveragePercent *float64 `protobuf:"fixed64,6,opt,name=min_coverage_percent,json=minCoveragePercent,proto3,oneof" json:"min_coverage_percent,omitempty"`
+	// Changes are only proposed, and made once they are approved.
+	Advisory      bool `protobuf:"varint,7,opt,name=advisory,proto3" json:"advisory,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GuardConfig) Reset() {
+	*x = GuardConfig{}
+	mi := &file_son_v1_site_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GuardConfig) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GuardConfig) ProtoMessage() {}
+
+func (x *GuardConfig) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GuardConfig.ProtoReflect.Descriptor instead.
+func (*GuardConfig) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *GuardConfig) GetMaxStepDb() float64 {
+	if x != nil && x.MaxStepDb != nil {
+		return *x.MaxStepDb
+	}
+	return 0
+}
+
+func (x *GuardConfig) GetMinInterval() string {
+	if x != nil {
+		return x.MinInterval
+	}
+	return ""
+}
+
+func (x *GuardConfig) GetMaxChangesPerDay() int32 {
+	if x != nil && x.MaxChangesPerDay != nil {
+		return *x.MaxChangesPerDay
+	}
+	return 0
+}
+
+func (x *GuardConfig) GetTimeZone() string {
+	if x != nil {
+		return x.TimeZone
+	}
+	return ""
+}
+
+func (x *GuardConfig) GetWindows() []*Window {
+	if x != nil {
+		return x.Windows
+	}
+	return nil
+}
+
+func (x *GuardConfig) GetMinCoveragePercent() float64 {
+	if x != nil && x.MinCoveragePercent != nil {
+		return *x.MinCoveragePercent
+	}
+	return 0
+}
+
+func (x *GuardConfig) GetAdvisory() bool {
+	if x != nil {
+		return x.Advisory
+	}
+	return false
+}
+
+// A part of the week, by the clocks of the site's time zone.
+type Window struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Days such as "sat", or ranges such as "mon-fri". By default, every day.
+	Days []string `protobuf:"bytes,1,rep,name=days,proto3" json:"days,omitempty"`
+	// When it opens on those days, such as "22:00". Default "00:00".
+	From string `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	// When it shuts. A time before from is on the next day. Default "24:00".
+	To            string `protobuf:"bytes,3,opt,name=to,proto3" json:"to,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Window) Reset() {
+	*x = Window{}
+	mi := &file_son_v1_site_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Window) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Window) ProtoMessage() {}
+
+func (x *Window) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Window.ProtoReflect.Descriptor instead.
+func (*Window) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Window) GetDays() []string {
+	if x != nil {
+		return x.Days
+	}
+	return nil
+}
+
+func (x *Window) GetFrom() string {
+	if x != nil {
+		return x.From
+	}
+	return ""
+}
+
+func (x *Window) GetTo() string {
+	if x != nil {
+		return x.To
+	}
+	return ""
+}
+
 var File_son_v1_site_proto protoreflect.FileDescriptor
 
 const file_son_v1_site_proto_rawDesc = "" +
 	"\n" +
-	"\x11son/v1/site.proto\x12\x06son.v1\"\x9b\x02\n" +
+	"\x11son/v1/site.proto\x12\x06son.v1\"\xc6\x02\n" +
 	"\x04Site\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\"\n" +
 	"\x05cells\x18\x02 \x03(\v2\f.son.v1.CellR\x05cells\x12)\n" +
@@ -715,12 +906,19 @@ const file_son_v1_site_proto_rawDesc = "" +
 	"\x03pif\x18\x04 \x01(\v2\x11.son.v1.PifConfigR\x03pif\x12&\n" +
 	"\x04slot\x18\x05 \x01(\v2\x12.son.v1.SlotConfigR\x04slot\x125\n" +
 	"\tswitching\x18\x06 \x01(\v2\x17.son.v1.SwitchingConfigR\tswitching\x12,\n" +
-	"\x06policy\x18\a \x01(\v2\x14.son.v1.PolicyConfigR\x06policy\"\x7f\n" +
+	"\x06policy\x18\a \x01(\v2\x14.son.v1.PolicyConfigR\x06policy\x12)\n" +
+	"\x05guard\x18\b \x01(\v2\x13.son.v1.GuardConfigR\x05guard\"\xd3\x01\n" +
 	"\x04Cell\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\tneighbors\x18\x02 \x03(\tR\tneighbors\x12/\n" +
-	"\x11initial_power_dbm\x18\x03 \x01(\x01H\x00R\x0finitialPowerDbm\x88\x01\x01B\x14\n" +
-	"\x12_initial_power_dbm\"\xd7\x01\n" +
+	"\x11initial_power_dbm\x18\x03 \x01(\x01H\x00R\x0finitialPowerDbm\x88\x01\x01\x12\x1c\n" +
+	"\amin_dbm\x18\x04 \x01(\x01H\x01R\x06minDbm\x88\x01\x01\x12\x1c\n" +
+	"\amax_dbm\x18\x05 \x01(\x01H\x02R\x06maxDbm\x88\x01\x01B\x14\n" +
+	"\x12_initial_power_dbmB\n" +
+	"\n" +
+	"\b_min_dbmB\n" +
+	"\n" +
+	"\b_max_dbm\"\xd7\x01\n" +
 	"\vPowerConfig\x12\x1c\n" +
 	"\amin_dbm\x18\x01 \x01(\x01H\x00R\x06minDbm\x88\x01\x01\x12\x1c\n" +
 	"\amax_dbm\x18\x02 \x01(\x01H\x01R\x06maxDbm\x88\x01\x01\x12\x1c\n" +
@@ -787,7 +985,22 @@ const file_son_v1_site_proto_rawDesc = "" +
 	"\bsettings\x18\x01 \x01(\x05H\x00R\bsettings\x88\x01\x01\x12\x19\n" +
 	"\x05slots\x18\x02 \x01(\x05H\x01R\x05slots\x88\x01\x01B\v\n" +
 	"\t_settingsB\b\n" +
-	"\x06_slotsB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\x06_slots\"\xe4\x02\n" +
+	"\vGuardConfig\x12#\n" +
+	"\vmax_step_db\x18\x01 \x01(\x01H\x00R\tmaxStepDb\x88\x01\x01\x12!\n" +
+	"\fmin_interval\x18\x02 \x01(\tR\vminInterval\x122\n" +
+	"\x13max_changes_per_day\x18\x03 \x01(\x05H\x01R\x10maxChangesPerDay\x88\x01\x01\x12\x1b\n" +
+	"\ttime_zone\x18\x04 \x01(\tR\btimeZone\x12(\n" +
+	"\awindows\x18\x05 \x03(\v2\x0e.son.v1.WindowR\awindows\x125\n" +
+	"\x14min_coverage_percent\x18\x06 \x01(\x01H\x02R\x12minCoveragePercent\x88\x01\x01\x12\x1a\n" +
+	"\badvisory\x18\a \x01(\bR\badvisoryB\x0e\n" +
+	"\f_max_step_dbB\x16\n" +
+	"\x14_max_changes_per_dayB\x17\n" +
+	"\x15_min_coverage_percent\"@\n" +
+	"\x06Window\x12\x12\n" +
+	"\x04days\x18\x01 \x03(\tR\x04days\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\tR\x04from\x12\x0e\n" +
+	"\x02to\x18\x03 \x01(\tR\x02toB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_site_proto_rawDescOnce sync.Once
@@ -801,7 +1014,7 @@ func file_son_v1_site_proto_rawDescGZIP() []byte {
 	return file_son_v1_site_proto_rawDescData
 }
 
-var file_son_v1_site_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_son_v1_site_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_son_v1_site_proto_goTypes = []any{
 	(*Site)(nil),              // 0: son.v1.Site
 	(*Cell)(nil),              // 1: son.v1.Cell
@@ -812,23 +1025,27 @@ var file_son_v1_site_proto_goTypes = []any{
 	(*PolicyConfig)(nil),      // 6: son.v1.PolicyConfig
 	(*PriorValue)(nil),        // 7: son.v1.PriorValue
 	(*SelfConfiguration)(nil), // 8: son.v1.SelfConfiguration
-	nil,                       // 9: son.v1.PriorValue.PowersDbmEntry
+	(*GuardConfig)(nil),       // 9: son.v1.GuardConfig
+	(*Window)(nil),            // 10: son.v1.Window
+	nil,                       // 11: son.v1.PriorValue.PowersDbmEntry
 }
 var file_son_v1_site_proto_depIdxs = []int32{
-	1, // 0: son.v1.Site.cells:type_name -> son.v1.Cell
-	2, // 1: son.v1.Site.power:type_name -> son.v1.PowerConfig
-	3, // 2: son.v1.Site.pif:type_name -> son.v1.PifConfig
-	4, // 3: son.v1.Site.slot:type_name -> son.v1.SlotConfig
-	5, // 4: son.v1.Site.switching:type_name -> son.v1.SwitchingConfig
-	6, // 5: son.v1.Site.policy:type_name -> son.v1.PolicyConfig
-	7, // 6: son.v1.PolicyConfig.prior:type_name -> son.v1.PriorValue
-	8, // 7: son.v1.PolicyConfig.self_configuration:type_name -> son.v1.SelfConfiguration
-	9, // 8: son.v1.PriorValue.powers_dbm:type_name -> son.v1.PriorValue.PowersDbmEntry
-	9, // [9:9] is the sub-list for method output_type
-	9, // [9:9] is the sub-list for method input_type
-	9, // [9:9] is the sub-list for extension type_name
-	9, // [9:9] is the sub-list for extension extendee
-	0, // [0:9] is the sub-list for field type_name
+	1,  // 0: son.v1.Site.cells:type_name -> son.v1.Cell
+	2,  // 1: son.v1.Site.power:type_name -> son.v1.PowerConfig
+	3,  // 2: son.v1.Site.pif:type_name -> son.v1.PifConfig
+	4,  // 3: son.v1.Site.slot:type_name -> son.v1.SlotConfig
+	5,  // 4: son.v1.Site.switching:type_name -> son.v1.SwitchingConfig
+	6,  // 5: son.v1.Site.policy:type_name -> son.v1.PolicyConfig
+	9,  // 6: son.v1.Site.guard:type_name -> son.v1.GuardConfig
+	7,  // 7: son.v1.PolicyConfig.prior:type_name -> son.v1.PriorValue
+	8,  // 8: son.v1.PolicyConfig.self_configuration:type_name -> son.v1.SelfConfiguration
+	11, // 9: son.v1.PriorValue.powers_dbm:type_name -> son.v1.PriorValue.PowersDbmEntry
+	10, // 10: son.v1.GuardConfig.windows:type_name -> son.v1.Window
+	11, // [11:11] is the sub-list for method output_type
+	11, // [11:11] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_site_proto_init() }
@@ -843,13 +1060,14 @@ func file_son_v1_site_proto_init() {
 	file_son_v1_site_proto_msgTypes[6].OneofWrappers = []any{}
 	file_son_v1_site_proto_msgTypes[7].OneofWrappers = []any{}
 	file_son_v1_site_proto_msgTypes[8].OneofWrappers = []any{}
+	file_son_v1_site_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_site_proto_rawDesc), len(file_son_v1_site_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

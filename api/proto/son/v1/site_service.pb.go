@@ -91,6 +91,8 @@ type PutSiteRequest struct {
 	Site *Site `protobuf:"bytes,2,opt,name=site,proto3" json:"site,omitempty"`
 	// Also forget what was learned. A change to the set of cells needs this.
 	ResetLearning bool `protobuf:"varint,3,opt,name=reset_learning,json=resetLearning,proto3" json:"reset_learning,omitempty"`
+	// Why, for the audit trail.
+	Note          string `protobuf:"bytes,4,opt,name=note,proto3" json:"note,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -144,6 +146,13 @@ func (x *PutSiteRequest) GetResetLearning() bool {
 		return x.ResetLearning
 	}
 	return false
+}
+
+func (x *PutSiteRequest) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
 }
 
 // The reply of PutSite.
@@ -391,9 +400,13 @@ type ListSitesRequest struct {
 	// The most sites to return: 100 by default, and never over 1,000. A page may hold fewer.
 	PageSize int32 `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	// The next_page_token of the page before.
-	PageToken     string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Only sites whose name holds this text, in any case.
+	Search string `protobuf:"bytes,3,opt,name=search,proto3" json:"search,omitempty"`
+	// Put first the sites that need an operator, the most urgent at the top. Otherwise, and within each kind, they go by name.
+	AttentionFirst bool `protobuf:"varint,4,opt,name=attention_first,json=attentionFirst,proto3" json:"attention_first,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *ListSitesRequest) Reset() {
@@ -440,6 +453,20 @@ func (x *ListSitesRequest) GetPageToken() string {
 	return ""
 }
 
+func (x *ListSitesRequest) GetSearch() string {
+	if x != nil {
+		return x.Search
+	}
+	return ""
+}
+
+func (x *ListSitesRequest) GetAttentionFirst() bool {
+	if x != nil {
+		return x.AttentionFirst
+	}
+	return false
+}
+
 // The reply of ListSites.
 type ListSitesResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -447,8 +474,12 @@ type ListSitesResponse struct {
 	Sites []*SiteStatus `protobuf:"bytes,1,rep,name=sites,proto3" json:"sites,omitempty"`
 	// Empty on the last page.
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The sites on all pages.
+	TotalSites int32 `protobuf:"varint,3,opt,name=total_sites,json=totalSites,proto3" json:"total_sites,omitempty"`
+	// Those of them that need an operator.
+	AttentionSites int32 `protobuf:"varint,4,opt,name=attention_sites,json=attentionSites,proto3" json:"attention_sites,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *ListSitesResponse) Reset() {
@@ -495,11 +526,27 @@ func (x *ListSitesResponse) GetNextPageToken() string {
 	return ""
 }
 
+func (x *ListSitesResponse) GetTotalSites() int32 {
+	if x != nil {
+		return x.TotalSites
+	}
+	return 0
+}
+
+func (x *ListSitesResponse) GetAttentionSites() int32 {
+	if x != nil {
+		return x.AttentionSites
+	}
+	return 0
+}
+
 // The request of ResetSite.
 type ResetSiteRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The site's name.
-	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Note          string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -537,6 +584,13 @@ func (*ResetSiteRequest) Descriptor() ([]byte, []int) {
 func (x *ResetSiteRequest) GetName() string {
 	if x != nil {
 		return x.Name
+	}
+	return ""
+}
+
+func (x *ResetSiteRequest) GetNote() string {
+	if x != nil {
+		return x.Note
 	}
 	return ""
 }
@@ -591,7 +645,9 @@ func (x *ResetSiteResponse) GetStatus() *SiteStatus {
 type DeleteSiteRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The site's name.
-	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Note          string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -629,6 +685,13 @@ func (*DeleteSiteRequest) Descriptor() ([]byte, []int) {
 func (x *DeleteSiteRequest) GetName() string {
 	if x != nil {
 		return x.Name
+	}
+	return ""
+}
+
+func (x *DeleteSiteRequest) GetNote() string {
+	if x != nil {
+		return x.Note
 	}
 	return ""
 }
@@ -1045,15 +1108,887 @@ func (x *ListHistoryResponse) GetNextPageToken() string {
 	return ""
 }
 
+// The request of ListAudit.
+type ListAuditRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The most entries to return: 100 by default, and never over 1,000. A page may hold fewer.
+	PageSize int32 `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	// The next_page_token of the page before.
+	PageToken     string `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListAuditRequest) Reset() {
+	*x = ListAuditRequest{}
+	mi := &file_son_v1_site_service_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListAuditRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListAuditRequest) ProtoMessage() {}
+
+func (x *ListAuditRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListAuditRequest.ProtoReflect.Descriptor instead.
+func (*ListAuditRequest) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *ListAuditRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ListAuditRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListAuditRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+// The reply of ListAudit.
+type ListAuditResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The entries, newest first.
+	Entries []*AuditEntry `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
+	// Empty on the last page.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListAuditResponse) Reset() {
+	*x = ListAuditResponse{}
+	mi := &file_son_v1_site_service_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListAuditResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListAuditResponse) ProtoMessage() {}
+
+func (x *ListAuditResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListAuditResponse.ProtoReflect.Descriptor instead.
+func (*ListAuditResponse) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *ListAuditResponse) GetEntries() []*AuditEntry {
+	if x != nil {
+		return x.Entries
+	}
+	return nil
+}
+
+func (x *ListAuditResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+// The request of PauseSite.
+type PauseSiteRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Note          string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PauseSiteRequest) Reset() {
+	*x = PauseSiteRequest{}
+	mi := &file_son_v1_site_service_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PauseSiteRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PauseSiteRequest) ProtoMessage() {}
+
+func (x *PauseSiteRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PauseSiteRequest.ProtoReflect.Descriptor instead.
+func (*PauseSiteRequest) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *PauseSiteRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *PauseSiteRequest) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+// The reply of PauseSite.
+type PauseSiteResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's status after the call.
+	Status        *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PauseSiteResponse) Reset() {
+	*x = PauseSiteResponse{}
+	mi := &file_son_v1_site_service_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PauseSiteResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PauseSiteResponse) ProtoMessage() {}
+
+func (x *PauseSiteResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PauseSiteResponse.ProtoReflect.Descriptor instead.
+func (*PauseSiteResponse) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *PauseSiteResponse) GetStatus() *SiteStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
+// The request of ResumeSite.
+type ResumeSiteRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Note          string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResumeSiteRequest) Reset() {
+	*x = ResumeSiteRequest{}
+	mi := &file_son_v1_site_service_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResumeSiteRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResumeSiteRequest) ProtoMessage() {}
+
+func (x *ResumeSiteRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResumeSiteRequest.ProtoReflect.Descriptor instead.
+func (*ResumeSiteRequest) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *ResumeSiteRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ResumeSiteRequest) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+// The reply of ResumeSite.
+type ResumeSiteResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's status after the call.
+	Status        *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResumeSiteResponse) Reset() {
+	*x = ResumeSiteResponse{}
+	mi := &file_son_v1_site_service_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResumeSiteResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResumeSiteResponse) ProtoMessage() {}
+
+func (x *ResumeSiteResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResumeSiteResponse.ProtoReflect.Descriptor instead.
+func (*ResumeSiteResponse) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *ResumeSiteResponse) GetStatus() *SiteStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
+// The request of RevertSite.
+type RevertSiteRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Note          string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RevertSiteRequest) Reset() {
+	*x = RevertSiteRequest{}
+	mi := &file_son_v1_site_service_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RevertSiteRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RevertSiteRequest) ProtoMessage() {}
+
+func (x *RevertSiteRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RevertSiteRequest.ProtoReflect.Descriptor instead.
+func (*RevertSiteRequest) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *RevertSiteRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *RevertSiteRequest) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+// The reply of RevertSite.
+type RevertSiteResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's status after the call.
+	Status        *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RevertSiteResponse) Reset() {
+	*x = RevertSiteResponse{}
+	mi := &file_son_v1_site_service_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RevertSiteResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RevertSiteResponse) ProtoMessage() {}
+
+func (x *RevertSiteResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RevertSiteResponse.ProtoReflect.Descriptor instead.
+func (*RevertSiteResponse) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *RevertSiteResponse) GetStatus() *SiteStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
+// The request of PinCell.
+type PinCellRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Note string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
+	// The cell's name.
+	Cell string `protobuf:"bytes,3,opt,name=cell,proto3" json:"cell,omitempty"`
+	// A level within the cell's limits. By default, the power assigned now.
+	PowerDbm      *float64 `protobuf:"fixed64,4,opt,name=power_dbm,json=powerDbm,proto3,oneof" json:"power_dbm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PinCellRequest) Reset() {
+	*x = PinCellRequest{}
+	mi := &file_son_v1_site_service_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PinCellRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PinCellRequest) ProtoMessage() {}
+
+func (x *PinCellRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PinCellRequest.ProtoReflect.Descriptor instead.
+func (*PinCellRequest) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *PinCellRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *PinCellRequest) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+func (x *PinCellRequest) GetCell() string {
+	if x != nil {
+		return x.Cell
+	}
+	return ""
+}
+
+func (x *PinCellRequest) GetPowerDbm() float64 {
+	if x != nil && x.PowerDbm != nil {
+		return *x.PowerDbm
+	}
+	return 0
+}
+
+// The reply of PinCell.
+type PinCellResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's status after the call.
+	Status        *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PinCellResponse) Reset() {
+	*x = PinCellResponse{}
+	mi := &file_son_v1_site_service_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PinCellResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PinCellResponse) ProtoMessage() {}
+
+func (x *PinCellResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PinCellResponse.ProtoReflect.Descriptor instead.
+func (*PinCellResponse) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *PinCellResponse) GetStatus() *SiteStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
+// The request of UnpinCell.
+type UnpinCellRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Note string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
+	// The cell's name.
+	Cell          string `protobuf:"bytes,3,opt,name=cell,proto3" json:"cell,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnpinCellRequest) Reset() {
+	*x = UnpinCellRequest{}
+	mi := &file_son_v1_site_service_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnpinCellRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnpinCellRequest) ProtoMessage() {}
+
+func (x *UnpinCellRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnpinCellRequest.ProtoReflect.Descriptor instead.
+func (*UnpinCellRequest) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *UnpinCellRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *UnpinCellRequest) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+func (x *UnpinCellRequest) GetCell() string {
+	if x != nil {
+		return x.Cell
+	}
+	return ""
+}
+
+// The reply of UnpinCell.
+type UnpinCellResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's status after the call.
+	Status        *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnpinCellResponse) Reset() {
+	*x = UnpinCellResponse{}
+	mi := &file_son_v1_site_service_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnpinCellResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnpinCellResponse) ProtoMessage() {}
+
+func (x *UnpinCellResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnpinCellResponse.ProtoReflect.Descriptor instead.
+func (*UnpinCellResponse) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *UnpinCellResponse) GetStatus() *SiteStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
+// The request of ApproveProposal.
+type ApproveProposalRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Note string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
+	// The proposal's id.
+	Id            int64 `protobuf:"varint,3,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ApproveProposalRequest) Reset() {
+	*x = ApproveProposalRequest{}
+	mi := &file_son_v1_site_service_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ApproveProposalRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ApproveProposalRequest) ProtoMessage() {}
+
+func (x *ApproveProposalRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ApproveProposalRequest.ProtoReflect.Descriptor instead.
+func (*ApproveProposalRequest) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *ApproveProposalRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ApproveProposalRequest) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+func (x *ApproveProposalRequest) GetId() int64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+// The reply of ApproveProposal.
+type ApproveProposalResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's status after the call.
+	Status        *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ApproveProposalResponse) Reset() {
+	*x = ApproveProposalResponse{}
+	mi := &file_son_v1_site_service_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ApproveProposalResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ApproveProposalResponse) ProtoMessage() {}
+
+func (x *ApproveProposalResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ApproveProposalResponse.ProtoReflect.Descriptor instead.
+func (*ApproveProposalResponse) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *ApproveProposalResponse) GetStatus() *SiteStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
+// The request of RejectProposal.
+type RejectProposalRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Note string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
+	// The proposal's id.
+	Id            int64 `protobuf:"varint,3,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RejectProposalRequest) Reset() {
+	*x = RejectProposalRequest{}
+	mi := &file_son_v1_site_service_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RejectProposalRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RejectProposalRequest) ProtoMessage() {}
+
+func (x *RejectProposalRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RejectProposalRequest.ProtoReflect.Descriptor instead.
+func (*RejectProposalRequest) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *RejectProposalRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *RejectProposalRequest) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+func (x *RejectProposalRequest) GetId() int64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+// The reply of RejectProposal.
+type RejectProposalResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's status after the call.
+	Status        *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RejectProposalResponse) Reset() {
+	*x = RejectProposalResponse{}
+	mi := &file_son_v1_site_service_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RejectProposalResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RejectProposalResponse) ProtoMessage() {}
+
+func (x *RejectProposalResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RejectProposalResponse.ProtoReflect.Descriptor instead.
+func (*RejectProposalResponse) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *RejectProposalResponse) GetStatus() *SiteStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
 var File_son_v1_site_service_proto protoreflect.FileDescriptor
 
 const file_son_v1_site_service_proto_rawDesc = "" +
 	"\n" +
-	"\x19son/v1/site_service.proto\x12\x06son.v1\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"m\n" +
+	"\x19son/v1/site_service.proto\x12\x06son.v1\x1a\x12son/v1/audit.proto\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"\x81\x01\n" +
 	"\x0ePutSiteRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12 \n" +
 	"\x04site\x18\x02 \x01(\v2\f.son.v1.SiteR\x04site\x12%\n" +
-	"\x0ereset_learning\x18\x03 \x01(\bR\rresetLearning\"a\n" +
+	"\x0ereset_learning\x18\x03 \x01(\bR\rresetLearning\x12\x12\n" +
+	"\x04note\x18\x04 \x01(\tR\x04note\"a\n" +
 	"\x0fPutSiteResponse\x12 \n" +
 	"\x04site\x18\x01 \x01(\v2\f.son.v1.SiteR\x04site\x12,\n" +
 	"\aoutcome\x18\x02 \x01(\x0e2\x12.son.v1.PutOutcomeR\aoutcome\"$\n" +
@@ -1064,20 +1999,27 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"\x14GetSiteStatusRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"C\n" +
 	"\x15GetSiteStatusResponse\x12*\n" +
-	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"N\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"\x8f\x01\n" +
 	"\x10ListSitesRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x02 \x01(\tR\tpageToken\"e\n" +
+	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x16\n" +
+	"\x06search\x18\x03 \x01(\tR\x06search\x12'\n" +
+	"\x0fattention_first\x18\x04 \x01(\bR\x0eattentionFirst\"\xaf\x01\n" +
 	"\x11ListSitesResponse\x12(\n" +
 	"\x05sites\x18\x01 \x03(\v2\x12.son.v1.SiteStatusR\x05sites\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1f\n" +
+	"\vtotal_sites\x18\x03 \x01(\x05R\n" +
+	"totalSites\x12'\n" +
+	"\x0fattention_sites\x18\x04 \x01(\x05R\x0eattentionSites\":\n" +
 	"\x10ResetSiteRequest\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\"?\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\"?\n" +
 	"\x11ResetSiteResponse\x12*\n" +
-	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"'\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\";\n" +
 	"\x11DeleteSiteRequest\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\"\x14\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\"\x14\n" +
 	"\x12DeleteSiteResponse\"*\n" +
 	"\x14GetAssignmentRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"K\n" +
@@ -1108,14 +2050,64 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"\fnewest_first\x18\x04 \x01(\bR\vnewestFirst\"k\n" +
 	"\x13ListHistoryResponse\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.son.v1.SlotRecordR\arecords\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken*\x8d\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"b\n" +
+	"\x10ListAuditRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1b\n" +
+	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\"i\n" +
+	"\x11ListAuditResponse\x12,\n" +
+	"\aentries\x18\x01 \x03(\v2\x12.son.v1.AuditEntryR\aentries\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\":\n" +
+	"\x10PauseSiteRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\"?\n" +
+	"\x11PauseSiteResponse\x12*\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\";\n" +
+	"\x11ResumeSiteRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\"@\n" +
+	"\x12ResumeSiteResponse\x12*\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\";\n" +
+	"\x11RevertSiteRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\"@\n" +
+	"\x12RevertSiteResponse\x12*\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"|\n" +
+	"\x0ePinCellRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\x12\x12\n" +
+	"\x04cell\x18\x03 \x01(\tR\x04cell\x12 \n" +
+	"\tpower_dbm\x18\x04 \x01(\x01H\x00R\bpowerDbm\x88\x01\x01B\f\n" +
+	"\n" +
+	"_power_dbm\"=\n" +
+	"\x0fPinCellResponse\x12*\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"N\n" +
+	"\x10UnpinCellRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\x12\x12\n" +
+	"\x04cell\x18\x03 \x01(\tR\x04cell\"?\n" +
+	"\x11UnpinCellResponse\x12*\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"P\n" +
+	"\x16ApproveProposalRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\x12\x0e\n" +
+	"\x02id\x18\x03 \x01(\x03R\x02id\"E\n" +
+	"\x17ApproveProposalResponse\x12*\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"O\n" +
+	"\x15RejectProposalRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\x12\x0e\n" +
+	"\x02id\x18\x03 \x01(\x03R\x02id\"D\n" +
+	"\x16RejectProposalResponse\x12*\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status*\x8d\x01\n" +
 	"\n" +
 	"PutOutcome\x12\x1b\n" +
 	"\x17PUT_OUTCOME_UNSPECIFIED\x10\x00\x12\x17\n" +
 	"\x13PUT_OUTCOME_CREATED\x10\x01\x12\x17\n" +
 	"\x13PUT_OUTCOME_UPDATED\x10\x02\x12\x19\n" +
 	"\x15PUT_OUTCOME_UNCHANGED\x10\x03\x12\x15\n" +
-	"\x11PUT_OUTCOME_RESET\x10\x042\x80\x05\n" +
+	"\x11PUT_OUTCOME_RESET\x10\x042\xb1\t\n" +
 	"\vSiteService\x12:\n" +
 	"\aPutSite\x12\x16.son.v1.PutSiteRequest\x1a\x17.son.v1.PutSiteResponse\x12:\n" +
 	"\aGetSite\x12\x16.son.v1.GetSiteRequest\x1a\x17.son.v1.GetSiteResponse\x12L\n" +
@@ -1126,7 +2118,17 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"DeleteSite\x12\x19.son.v1.DeleteSiteRequest\x1a\x1a.son.v1.DeleteSiteResponse\x12L\n" +
 	"\rGetAssignment\x12\x1c.son.v1.GetAssignmentRequest\x1a\x1d.son.v1.GetAssignmentResponse\x12L\n" +
 	"\rSubmitReports\x12\x1c.son.v1.SubmitReportsRequest\x1a\x1d.son.v1.SubmitReportsResponse\x12F\n" +
-	"\vListHistory\x12\x1a.son.v1.ListHistoryRequest\x1a\x1b.son.v1.ListHistoryResponseB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\vListHistory\x12\x1a.son.v1.ListHistoryRequest\x1a\x1b.son.v1.ListHistoryResponse\x12@\n" +
+	"\tListAudit\x12\x18.son.v1.ListAuditRequest\x1a\x19.son.v1.ListAuditResponse\x12@\n" +
+	"\tPauseSite\x12\x18.son.v1.PauseSiteRequest\x1a\x19.son.v1.PauseSiteResponse\x12C\n" +
+	"\n" +
+	"ResumeSite\x12\x19.son.v1.ResumeSiteRequest\x1a\x1a.son.v1.ResumeSiteResponse\x12C\n" +
+	"\n" +
+	"RevertSite\x12\x19.son.v1.RevertSiteRequest\x1a\x1a.son.v1.RevertSiteResponse\x12:\n" +
+	"\aPinCell\x12\x16.son.v1.PinCellRequest\x1a\x17.son.v1.PinCellResponse\x12@\n" +
+	"\tUnpinCell\x12\x18.son.v1.UnpinCellRequest\x1a\x19.son.v1.UnpinCellResponse\x12R\n" +
+	"\x0fApproveProposal\x12\x1e.son.v1.ApproveProposalRequest\x1a\x1f.son.v1.ApproveProposalResponse\x12O\n" +
+	"\x0eRejectProposal\x12\x1d.son.v1.RejectProposalRequest\x1a\x1e.son.v1.RejectProposalResponseB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_site_service_proto_rawDescOnce sync.Once
@@ -1141,73 +2143,114 @@ func file_son_v1_site_service_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_site_service_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_son_v1_site_service_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_son_v1_site_service_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
 var file_son_v1_site_service_proto_goTypes = []any{
-	(PutOutcome)(0),               // 0: son.v1.PutOutcome
-	(*PutSiteRequest)(nil),        // 1: son.v1.PutSiteRequest
-	(*PutSiteResponse)(nil),       // 2: son.v1.PutSiteResponse
-	(*GetSiteRequest)(nil),        // 3: son.v1.GetSiteRequest
-	(*GetSiteResponse)(nil),       // 4: son.v1.GetSiteResponse
-	(*GetSiteStatusRequest)(nil),  // 5: son.v1.GetSiteStatusRequest
-	(*GetSiteStatusResponse)(nil), // 6: son.v1.GetSiteStatusResponse
-	(*ListSitesRequest)(nil),      // 7: son.v1.ListSitesRequest
-	(*ListSitesResponse)(nil),     // 8: son.v1.ListSitesResponse
-	(*ResetSiteRequest)(nil),      // 9: son.v1.ResetSiteRequest
-	(*ResetSiteResponse)(nil),     // 10: son.v1.ResetSiteResponse
-	(*DeleteSiteRequest)(nil),     // 11: son.v1.DeleteSiteRequest
-	(*DeleteSiteResponse)(nil),    // 12: son.v1.DeleteSiteResponse
-	(*GetAssignmentRequest)(nil),  // 13: son.v1.GetAssignmentRequest
-	(*GetAssignmentResponse)(nil), // 14: son.v1.GetAssignmentResponse
-	(*SubmitReportsRequest)(nil),  // 15: son.v1.SubmitReportsRequest
-	(*SubmitReportsResponse)(nil), // 16: son.v1.SubmitReportsResponse
-	(*ListHistoryRequest)(nil),    // 17: son.v1.ListHistoryRequest
-	(*ListHistoryResponse)(nil),   // 18: son.v1.ListHistoryResponse
-	nil,                           // 19: son.v1.SubmitReportsResponse.PowersDbmEntry
-	(*Site)(nil),                  // 20: son.v1.Site
-	(*SiteStatus)(nil),            // 21: son.v1.SiteStatus
-	(*Assignment)(nil),            // 22: son.v1.Assignment
-	(*Report)(nil),                // 23: son.v1.Report
-	(*SlotTiming)(nil),            // 24: son.v1.SlotTiming
-	(*ReportKey)(nil),             // 25: son.v1.ReportKey
-	(*SlotRecord)(nil),            // 26: son.v1.SlotRecord
+	(PutOutcome)(0),                 // 0: son.v1.PutOutcome
+	(*PutSiteRequest)(nil),          // 1: son.v1.PutSiteRequest
+	(*PutSiteResponse)(nil),         // 2: son.v1.PutSiteResponse
+	(*GetSiteRequest)(nil),          // 3: son.v1.GetSiteRequest
+	(*GetSiteResponse)(nil),         // 4: son.v1.GetSiteResponse
+	(*GetSiteStatusRequest)(nil),    // 5: son.v1.GetSiteStatusRequest
+	(*GetSiteStatusResponse)(nil),   // 6: son.v1.GetSiteStatusResponse
+	(*ListSitesRequest)(nil),        // 7: son.v1.ListSitesRequest
+	(*ListSitesResponse)(nil),       // 8: son.v1.ListSitesResponse
+	(*ResetSiteRequest)(nil),        // 9: son.v1.ResetSiteRequest
+	(*ResetSiteResponse)(nil),       // 10: son.v1.ResetSiteResponse
+	(*DeleteSiteRequest)(nil),       // 11: son.v1.DeleteSiteRequest
+	(*DeleteSiteResponse)(nil),      // 12: son.v1.DeleteSiteResponse
+	(*GetAssignmentRequest)(nil),    // 13: son.v1.GetAssignmentRequest
+	(*GetAssignmentResponse)(nil),   // 14: son.v1.GetAssignmentResponse
+	(*SubmitReportsRequest)(nil),    // 15: son.v1.SubmitReportsRequest
+	(*SubmitReportsResponse)(nil),   // 16: son.v1.SubmitReportsResponse
+	(*ListHistoryRequest)(nil),      // 17: son.v1.ListHistoryRequest
+	(*ListHistoryResponse)(nil),     // 18: son.v1.ListHistoryResponse
+	(*ListAuditRequest)(nil),        // 19: son.v1.ListAuditRequest
+	(*ListAuditResponse)(nil),       // 20: son.v1.ListAuditResponse
+	(*PauseSiteRequest)(nil),        // 21: son.v1.PauseSiteRequest
+	(*PauseSiteResponse)(nil),       // 22: son.v1.PauseSiteResponse
+	(*ResumeSiteRequest)(nil),       // 23: son.v1.ResumeSiteRequest
+	(*ResumeSiteResponse)(nil),      // 24: son.v1.ResumeSiteResponse
+	(*RevertSiteRequest)(nil),       // 25: son.v1.RevertSiteRequest
+	(*RevertSiteResponse)(nil),      // 26: son.v1.RevertSiteResponse
+	(*PinCellRequest)(nil),          // 27: son.v1.PinCellRequest
+	(*PinCellResponse)(nil),         // 28: son.v1.PinCellResponse
+	(*UnpinCellRequest)(nil),        // 29: son.v1.UnpinCellRequest
+	(*UnpinCellResponse)(nil),       // 30: son.v1.UnpinCellResponse
+	(*ApproveProposalRequest)(nil),  // 31: son.v1.ApproveProposalRequest
+	(*ApproveProposalResponse)(nil), // 32: son.v1.ApproveProposalResponse
+	(*RejectProposalRequest)(nil),   // 33: son.v1.RejectProposalRequest
+	(*RejectProposalResponse)(nil),  // 34: son.v1.RejectProposalResponse
+	nil,                             // 35: son.v1.SubmitReportsResponse.PowersDbmEntry
+	(*Site)(nil),                    // 36: son.v1.Site
+	(*SiteStatus)(nil),              // 37: son.v1.SiteStatus
+	(*Assignment)(nil),              // 38: son.v1.Assignment
+	(*Report)(nil),                  // 39: son.v1.Report
+	(*SlotTiming)(nil),              // 40: son.v1.SlotTiming
+	(*ReportKey)(nil),               // 41: son.v1.ReportKey
+	(*SlotRecord)(nil),              // 42: son.v1.SlotRecord
+	(*AuditEntry)(nil),              // 43: son.v1.AuditEntry
 }
 var file_son_v1_site_service_proto_depIdxs = []int32{
-	20, // 0: son.v1.PutSiteRequest.site:type_name -> son.v1.Site
-	20, // 1: son.v1.PutSiteResponse.site:type_name -> son.v1.Site
+	36, // 0: son.v1.PutSiteRequest.site:type_name -> son.v1.Site
+	36, // 1: son.v1.PutSiteResponse.site:type_name -> son.v1.Site
 	0,  // 2: son.v1.PutSiteResponse.outcome:type_name -> son.v1.PutOutcome
-	20, // 3: son.v1.GetSiteResponse.site:type_name -> son.v1.Site
-	21, // 4: son.v1.GetSiteStatusResponse.status:type_name -> son.v1.SiteStatus
-	21, // 5: son.v1.ListSitesResponse.sites:type_name -> son.v1.SiteStatus
-	21, // 6: son.v1.ResetSiteResponse.status:type_name -> son.v1.SiteStatus
-	22, // 7: son.v1.GetAssignmentResponse.assignment:type_name -> son.v1.Assignment
-	23, // 8: son.v1.SubmitReportsRequest.reports:type_name -> son.v1.Report
-	19, // 9: son.v1.SubmitReportsResponse.powers_dbm:type_name -> son.v1.SubmitReportsResponse.PowersDbmEntry
-	24, // 10: son.v1.SubmitReportsResponse.timing:type_name -> son.v1.SlotTiming
-	25, // 11: son.v1.SubmitReportsResponse.late:type_name -> son.v1.ReportKey
-	26, // 12: son.v1.ListHistoryResponse.records:type_name -> son.v1.SlotRecord
-	1,  // 13: son.v1.SiteService.PutSite:input_type -> son.v1.PutSiteRequest
-	3,  // 14: son.v1.SiteService.GetSite:input_type -> son.v1.GetSiteRequest
-	5,  // 15: son.v1.SiteService.GetSiteStatus:input_type -> son.v1.GetSiteStatusRequest
-	7,  // 16: son.v1.SiteService.ListSites:input_type -> son.v1.ListSitesRequest
-	9,  // 17: son.v1.SiteService.ResetSite:input_type -> son.v1.ResetSiteRequest
-	11, // 18: son.v1.SiteService.DeleteSite:input_type -> son.v1.DeleteSiteRequest
-	13, // 19: son.v1.SiteService.GetAssignment:input_type -> son.v1.GetAssignmentRequest
-	15, // 20: son.v1.SiteService.SubmitReports:input_type -> son.v1.SubmitReportsRequest
-	17, // 21: son.v1.SiteService.ListHistory:input_type -> son.v1.ListHistoryRequest
-	2,  // 22: son.v1.SiteService.PutSite:output_type -> son.v1.PutSiteResponse
-	4,  // 23: son.v1.SiteService.GetSite:output_type -> son.v1.GetSiteResponse
-	6,  // 24: son.v1.SiteService.GetSiteStatus:output_type -> son.v1.GetSiteStatusResponse
-	8,  // 25: son.v1.SiteService.ListSites:output_type -> son.v1.ListSitesResponse
-	10, // 26: son.v1.SiteService.ResetSite:output_type -> son.v1.ResetSiteResponse
-	12, // 27: son.v1.SiteService.DeleteSite:output_type -> son.v1.DeleteSiteResponse
-	14, // 28: son.v1.SiteService.GetAssignment:output_type -> son.v1.GetAssignmentResponse
-	16, // 29: son.v1.SiteService.SubmitReports:output_type -> son.v1.SubmitReportsResponse
-	18, // 30: son.v1.SiteService.ListHistory:output_type -> son.v1.ListHistoryResponse
-	22, // [22:31] is the sub-list for method output_type
-	13, // [13:22] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	36, // 3: son.v1.GetSiteResponse.site:type_name -> son.v1.Site
+	37, // 4: son.v1.GetSiteStatusResponse.status:type_name -> son.v1.SiteStatus
+	37, // 5: son.v1.ListSitesResponse.sites:type_name -> son.v1.SiteStatus
+	37, // 6: son.v1.ResetSiteResponse.status:type_name -> son.v1.SiteStatus
+	38, // 7: son.v1.GetAssignmentResponse.assignment:type_name -> son.v1.Assignment
+	39, // 8: son.v1.SubmitReportsRequest.reports:type_name -> son.v1.Report
+	35, // 9: son.v1.SubmitReportsResponse.powers_dbm:type_name -> son.v1.SubmitReportsResponse.PowersDbmEntry
+	40, // 10: son.v1.SubmitReportsResponse.timing:type_name -> son.v1.SlotTiming
+	41, // 11: son.v1.SubmitReportsResponse.late:type_name -> son.v1.ReportKey
+	42, // 12: son.v1.ListHistoryResponse.records:type_name -> son.v1.SlotRecord
+	43, // 13: son.v1.ListAuditResponse.entries:type_name -> son.v1.AuditEntry
+	37, // 14: son.v1.PauseSiteResponse.status:type_name -> son.v1.SiteStatus
+	37, // 15: son.v1.ResumeSiteResponse.status:type_name -> son.v1.SiteStatus
+	37, // 16: son.v1.RevertSiteResponse.status:type_name -> son.v1.SiteStatus
+	37, // 17: son.v1.PinCellResponse.status:type_name -> son.v1.SiteStatus
+	37, // 18: son.v1.UnpinCellResponse.status:type_name -> son.v1.SiteStatus
+	37, // 19: son.v1.ApproveProposalResponse.status:type_name -> son.v1.SiteStatus
+	37, // 20: son.v1.RejectProposalResponse.status:type_name -> son.v1.SiteStatus
+	1,  // 21: son.v1.SiteService.PutSite:input_type -> son.v1.PutSiteRequest
+	3,  // 22: son.v1.SiteService.GetSite:input_type -> son.v1.GetSiteRequest
+	5,  // 23: son.v1.SiteService.GetSiteStatus:input_type -> son.v1.GetSiteStatusRequest
+	7,  // 24: son.v1.SiteService.ListSites:input_type -> son.v1.ListSitesRequest
+	9,  // 25: son.v1.SiteService.ResetSite:input_type -> son.v1.ResetSiteRequest
+	11, // 26: son.v1.SiteService.DeleteSite:input_type -> son.v1.DeleteSiteRequest
+	13, // 27: son.v1.SiteService.GetAssignment:input_type -> son.v1.GetAssignmentRequest
+	15, // 28: son.v1.SiteService.SubmitReports:input_type -> son.v1.SubmitReportsRequest
+	17, // 29: son.v1.SiteService.ListHistory:input_type -> son.v1.ListHistoryRequest
+	19, // 30: son.v1.SiteService.ListAudit:input_type -> son.v1.ListAuditRequest
+	21, // 31: son.v1.SiteService.PauseSite:input_type -> son.v1.PauseSiteRequest
+	23, // 32: son.v1.SiteService.ResumeSite:input_type -> son.v1.ResumeSiteRequest
+	25, // 33: son.v1.SiteService.RevertSite:input_type -> son.v1.RevertSiteRequest
+	27, // 34: son.v1.SiteService.PinCell:input_type -> son.v1.PinCellRequest
+	29, // 35: son.v1.SiteService.UnpinCell:input_type -> son.v1.UnpinCellRequest
+	31, // 36: son.v1.SiteService.ApproveProposal:input_type -> son.v1.ApproveProposalRequest
+	33, // 37: son.v1.SiteService.RejectProposal:input_type -> son.v1.RejectProposalRequest
+	2,  // 38: son.v1.SiteService.PutSite:output_type -> son.v1.PutSiteResponse
+	4,  // 39: son.v1.SiteService.GetSite:output_type -> son.v1.GetSiteResponse
+	6,  // 40: son.v1.SiteService.GetSiteStatus:output_type -> son.v1.GetSiteStatusResponse
+	8,  // 41: son.v1.SiteService.ListSites:output_type -> son.v1.ListSitesResponse
+	10, // 42: son.v1.SiteService.ResetSite:output_type -> son.v1.ResetSiteResponse
+	12, // 43: son.v1.SiteService.DeleteSite:output_type -> son.v1.DeleteSiteResponse
+	14, // 44: son.v1.SiteService.GetAssignment:output_type -> son.v1.GetAssignmentResponse
+	16, // 45: son.v1.SiteService.SubmitReports:output_type -> son.v1.SubmitReportsResponse
+	18, // 46: son.v1.SiteService.ListHistory:output_type -> son.v1.ListHistoryResponse
+	20, // 47: son.v1.SiteService.ListAudit:output_type -> son.v1.ListAuditResponse
+	22, // 48: son.v1.SiteService.PauseSite:output_type -> son.v1.PauseSiteResponse
+	24, // 49: son.v1.SiteService.ResumeSite:output_type -> son.v1.ResumeSiteResponse
+	26, // 50: son.v1.SiteService.RevertSite:output_type -> son.v1.RevertSiteResponse
+	28, // 51: son.v1.SiteService.PinCell:output_type -> son.v1.PinCellResponse
+	30, // 52: son.v1.SiteService.UnpinCell:output_type -> son.v1.UnpinCellResponse
+	32, // 53: son.v1.SiteService.ApproveProposal:output_type -> son.v1.ApproveProposalResponse
+	34, // 54: son.v1.SiteService.RejectProposal:output_type -> son.v1.RejectProposalResponse
+	38, // [38:55] is the sub-list for method output_type
+	21, // [21:38] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_site_service_proto_init() }
@@ -1215,16 +2258,18 @@ func file_son_v1_site_service_proto_init() {
 	if File_son_v1_site_service_proto != nil {
 		return
 	}
+	file_son_v1_audit_proto_init()
 	file_son_v1_site_proto_init()
 	file_son_v1_slot_proto_init()
 	file_son_v1_status_proto_init()
+	file_son_v1_site_service_proto_msgTypes[26].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_site_service_proto_rawDesc), len(file_son_v1_site_service_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   19,
+			NumMessages:   35,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -19,15 +19,23 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	SiteService_PutSite_FullMethodName       = "/son.v1.SiteService/PutSite"
-	SiteService_GetSite_FullMethodName       = "/son.v1.SiteService/GetSite"
-	SiteService_GetSiteStatus_FullMethodName = "/son.v1.SiteService/GetSiteStatus"
-	SiteService_ListSites_FullMethodName     = "/son.v1.SiteService/ListSites"
-	SiteService_ResetSite_FullMethodName     = "/son.v1.SiteService/ResetSite"
-	SiteService_DeleteSite_FullMethodName    = "/son.v1.SiteService/DeleteSite"
-	SiteService_GetAssignment_FullMethodName = "/son.v1.SiteService/GetAssignment"
-	SiteService_SubmitReports_FullMethodName = "/son.v1.SiteService/SubmitReports"
-	SiteService_ListHistory_FullMethodName   = "/son.v1.SiteService/ListHistory"
+	SiteService_PutSite_FullMethodName         = "/son.v1.SiteService/PutSite"
+	SiteService_GetSite_FullMethodName         = "/son.v1.SiteService/GetSite"
+	SiteService_GetSiteStatus_FullMethodName   = "/son.v1.SiteService/GetSiteStatus"
+	SiteService_ListSites_FullMethodName       = "/son.v1.SiteService/ListSites"
+	SiteService_ResetSite_FullMethodName       = "/son.v1.SiteService/ResetSite"
+	SiteService_DeleteSite_FullMethodName      = "/son.v1.SiteService/DeleteSite"
+	SiteService_GetAssignment_FullMethodName   = "/son.v1.SiteService/GetAssignment"
+	SiteService_SubmitReports_FullMethodName   = "/son.v1.SiteService/SubmitReports"
+	SiteService_ListHistory_FullMethodName     = "/son.v1.SiteService/ListHistory"
+	SiteService_ListAudit_FullMethodName       = "/son.v1.SiteService/ListAudit"
+	SiteService_PauseSite_FullMethodName       = "/son.v1.SiteService/PauseSite"
+	SiteService_ResumeSite_FullMethodName      = "/son.v1.SiteService/ResumeSite"
+	SiteService_RevertSite_FullMethodName      = "/son.v1.SiteService/RevertSite"
+	SiteService_PinCell_FullMethodName         = "/son.v1.SiteService/PinCell"
+	SiteService_UnpinCell_FullMethodName       = "/son.v1.SiteService/UnpinCell"
+	SiteService_ApproveProposal_FullMethodName = "/son.v1.SiteService/ApproveProposal"
+	SiteService_RejectProposal_FullMethodName  = "/son.v1.SiteService/RejectProposal"
 )
 
 // SiteServiceClient is the client API for SiteService service.
@@ -43,11 +51,11 @@ type SiteServiceClient interface {
 	GetSite(ctx context.Context, in *GetSiteRequest, opts ...grpc.CallOption) (*GetSiteResponse, error)
 	// Returns what a site is doing.
 	GetSiteStatus(ctx context.Context, in *GetSiteStatusRequest, opts ...grpc.CallOption) (*GetSiteStatusResponse, error)
-	// Pages through the sites, by name.
+	// Pages through the sites that the caller may see.
 	ListSites(ctx context.Context, in *ListSitesRequest, opts ...grpc.CallOption) (*ListSitesResponse, error)
 	// Makes a site forget what it has learned. Its history, totals and slot numbers go on.
 	ResetSite(ctx context.Context, in *ResetSiteRequest, opts ...grpc.CallOption) (*ResetSiteResponse, error)
-	// Removes a site with its history. Its cells keep their powers.
+	// Removes a site with its history. Its cells keep their powers, and its audit trail stays.
 	DeleteSite(ctx context.Context, in *DeleteSiteRequest, opts ...grpc.CallOption) (*DeleteSiteResponse, error)
 	// Returns a site's present assignment.
 	GetAssignment(ctx context.Context, in *GetAssignmentRequest, opts ...grpc.CallOption) (*GetAssignmentResponse, error)
@@ -55,6 +63,22 @@ type SiteServiceClient interface {
 	SubmitReports(ctx context.Context, in *SubmitReportsRequest, opts ...grpc.CallOption) (*SubmitReportsResponse, error)
 	// Pages through a site's closed slots.
 	ListHistory(ctx context.Context, in *ListHistoryRequest, opts ...grpc.CallOption) (*ListHistoryResponse, error)
+	// Pages through a site's audit trail, newest first. A deleted site still has one.
+	ListAudit(ctx context.Context, in *ListAuditRequest, opts ...grpc.CallOption) (*ListAuditResponse, error)
+	// Keeps a site's powers as they are. It goes on measuring.
+	PauseSite(ctx context.Context, in *PauseSiteRequest, opts ...grpc.CallOption) (*PauseSiteResponse, error)
+	// Lets a paused site choose again. Its pins stay.
+	ResumeSite(ctx context.Context, in *ResumeSiteRequest, opts ...grpc.CallOption) (*ResumeSiteResponse, error)
+	// Sends a site back to its initial powers, whatever the time, and pauses it. Its pins go.
+	RevertSite(ctx context.Context, in *RevertSiteRequest, opts ...grpc.CallOption) (*RevertSiteResponse, error)
+	// Holds one cell at a power, while the policy goes on with the others.
+	PinCell(ctx context.Context, in *PinCellRequest, opts ...grpc.CallOption) (*PinCellResponse, error)
+	// Gives a cell back to the policy.
+	UnpinCell(ctx context.Context, in *UnpinCellRequest, opts ...grpc.CallOption) (*UnpinCellResponse, error)
+	// Makes the proposed change, as soon as the guards allow.
+	ApproveProposal(ctx context.Context, in *ApproveProposalRequest, opts ...grpc.CallOption) (*ApproveProposalResponse, error)
+	// Drops a proposal. Its setting is not proposed again for 96 slots.
+	RejectProposal(ctx context.Context, in *RejectProposalRequest, opts ...grpc.CallOption) (*RejectProposalResponse, error)
 }
 
 type siteServiceClient struct {
@@ -155,6 +179,86 @@ func (c *siteServiceClient) ListHistory(ctx context.Context, in *ListHistoryRequ
 	return out, nil
 }
 
+func (c *siteServiceClient) ListAudit(ctx context.Context, in *ListAuditRequest, opts ...grpc.CallOption) (*ListAuditResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListAuditResponse)
+	err := c.cc.Invoke(ctx, SiteService_ListAudit_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *siteServiceClient) PauseSite(ctx context.Context, in *PauseSiteRequest, opts ...grpc.CallOption) (*PauseSiteResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(PauseSiteResponse)
+	err := c.cc.Invoke(ctx, SiteService_PauseSite_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *siteServiceClient) ResumeSite(ctx context.Context, in *ResumeSiteRequest, opts ...grpc.CallOption) (*ResumeSiteResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ResumeSiteResponse)
+	err := c.cc.Invoke(ctx, SiteService_ResumeSite_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *siteServiceClient) RevertSite(ctx context.Context, in *RevertSiteRequest, opts ...grpc.CallOption) (*RevertSiteResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RevertSiteResponse)
+	err := c.cc.Invoke(ctx, SiteService_RevertSite_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *siteServiceClient) PinCell(ctx context.Context, in *PinCellRequest, opts ...grpc.CallOption) (*PinCellResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(PinCellResponse)
+	err := c.cc.Invoke(ctx, SiteService_PinCell_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *siteServiceClient) UnpinCell(ctx context.Context, in *UnpinCellRequest, opts ...grpc.CallOption) (*UnpinCellResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(UnpinCellResponse)
+	err := c.cc.Invoke(ctx, SiteService_UnpinCell_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *siteServiceClient) ApproveProposal(ctx context.Context, in *ApproveProposalRequest, opts ...grpc.CallOption) (*ApproveProposalResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ApproveProposalResponse)
+	err := c.cc.Invoke(ctx, SiteService_ApproveProposal_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *siteServiceClient) RejectProposal(ctx context.Context, in *RejectProposalRequest, opts ...grpc.CallOption) (*RejectProposalResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RejectProposalResponse)
+	err := c.cc.Invoke(ctx, SiteService_RejectProposal_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // SiteServiceServer is the server API for SiteService service.
 // All implementations must embed UnimplementedSiteServiceServer
 // for forward compatibility.
@@ -168,11 +272,11 @@ type SiteServiceServer interface {
 	GetSite(context.Context, *GetSiteRequest) (*GetSiteResponse, error)
 	// Returns what a site is doing.
 	GetSiteStatus(context.Context, *GetSiteStatusRequest) (*GetSiteStatusResponse, error)
-	// Pages through the sites, by name.
+	// Pages through the sites that the caller may see.
 	ListSites(context.Context, *ListSitesRequest) (*ListSitesResponse, error)
 	// Makes a site forget what it has learned. Its history, totals and slot numbers go on.
 	ResetSite(context.Context, *ResetSiteRequest) (*ResetSiteResponse, error)
-	// Removes a site with its history. Its cells keep their powers.
+	// Removes a site with its history. Its cells keep their powers, and its audit trail stays.
 	DeleteSite(context.Context, *DeleteSiteRequest) (*DeleteSiteResponse, error)
 	// Returns a site's present assignment.
 	GetAssignment(context.Context, *GetAssignmentRequest) (*GetAssignmentResponse, error)
@@ -180,6 +284,22 @@ type SiteServiceServer interface {
 	SubmitReports(context.Context, *SubmitReportsRequest) (*SubmitReportsResponse, error)
 	// Pages through a site's closed slots.
 	ListHistory(context.Context, *ListHistoryRequest) (*ListHistoryResponse, error)
+	// Pages through a site's audit trail, newest first. A deleted site still has one.
+	ListAudit(context.Context, *ListAuditRequest) (*ListAuditResponse, error)
+	// Keeps a site's powers as they are. It goes on measuring.
+	PauseSite(context.Context, *PauseSiteRequest) (*PauseSiteResponse, error)
+	// Lets a paused site choose again. Its pins stay.
+	ResumeSite(context.Context, *ResumeSiteRequest) (*ResumeSiteResponse, error)
+	// Sends a site back to its initial powers, whatever the time, and pauses it. Its pins go.
+	RevertSite(context.Context, *RevertSiteRequest) (*RevertSiteResponse, error)
+	// Holds one cell at a power, while the policy goes on with the others.
+	PinCell(context.Context, *PinCellRequest) (*PinCellResponse, error)
+	// Gives a cell back to the policy.
+	UnpinCell(context.Context, *UnpinCellRequest) (*UnpinCellResponse, error)
+	// Makes the proposed change, as soon as the guards allow.
+	ApproveProposal(context.Context, *ApproveProposalRequest) (*ApproveProposalResponse, error)
+	// Drops a proposal. Its setting is not proposed again for 96 slots.
+	RejectProposal(context.Context, *RejectProposalRequest) (*RejectProposalResponse, error)
 	mustEmbedUnimplementedSiteServiceServer()
 }
 
@@ -216,6 +336,30 @@ func (UnimplementedSiteServiceServer) SubmitReports(context.Context, *SubmitRepo
 }
 func (UnimplementedSiteServiceServer) ListHistory(context.Context, *ListHistoryRequest) (*ListHistoryResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListHistory not implemented")
+}
+func (UnimplementedSiteServiceServer) ListAudit(context.Context, *ListAuditRequest) (*ListAuditResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListAudit not implemented")
+}
+func (UnimplementedSiteServiceServer) PauseSite(context.Context, *PauseSiteRequest) (*PauseSiteResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method PauseSite not implemented")
+}
+func (UnimplementedSiteServiceServer) ResumeSite(context.Context, *ResumeSiteRequest) (*ResumeSiteResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ResumeSite not implemented")
+}
+func (UnimplementedSiteServiceServer) RevertSite(context.Context, *RevertSiteRequest) (*RevertSiteResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RevertSite not implemented")
+}
+func (UnimplementedSiteServiceServer) PinCell(context.Context, *PinCellRequest) (*PinCellResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method PinCell not implemented")
+}
+func (UnimplementedSiteServiceServer) UnpinCell(context.Context, *UnpinCellRequest) (*UnpinCellResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method UnpinCell not implemented")
+}
+func (UnimplementedSiteServiceServer) ApproveProposal(context.Context, *ApproveProposalRequest) (*ApproveProposalResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ApproveProposal not implemented")
+}
+func (UnimplementedSiteServiceServer) RejectProposal(context.Context, *RejectProposalRequest) (*RejectProposalResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RejectProposal not implemented")
 }
 func (UnimplementedSiteServiceServer) mustEmbedUnimplementedSiteServiceServer() {}
 func (UnimplementedSiteServiceServer) testEmbeddedByValue()                     {}
@@ -400,6 +544,150 @@ func _SiteService_ListHistory_Handler(srv interface{}, ctx context.Context, dec 
 	return interceptor(ctx, in, info, handler)
 }
 
+func _SiteService_ListAudit_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListAuditRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SiteServiceServer).ListAudit(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SiteService_ListAudit_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SiteServiceServer).ListAudit(ctx, req.(*ListAuditRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SiteService_PauseSite_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PauseSiteRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SiteServiceServer).PauseSite(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SiteService_PauseSite_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SiteServiceServer).PauseSite(ctx, req.(*PauseSiteRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SiteService_ResumeSite_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ResumeSiteRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SiteServiceServer).ResumeSite(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SiteService_ResumeSite_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SiteServiceServer).ResumeSite(ctx, req.(*ResumeSiteRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SiteService_RevertSite_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RevertSiteRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SiteServiceServer).RevertSite(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SiteService_RevertSite_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SiteServiceServer).RevertSite(ctx, req.(*RevertSiteRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SiteService_PinCell_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(PinCellRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SiteServiceServer).PinCell(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SiteService_PinCell_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SiteServiceServer).PinCell(ctx, req.(*PinCellRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SiteService_UnpinCell_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(UnpinCellRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SiteServiceServer).UnpinCell(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SiteService_UnpinCell_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SiteServiceServer).UnpinCell(ctx, req.(*UnpinCellRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SiteService_ApproveProposal_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ApproveProposalRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SiteServiceServer).ApproveProposal(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SiteService_ApproveProposal_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SiteServiceServer).ApproveProposal(ctx, req.(*ApproveProposalRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SiteService_RejectProposal_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RejectProposalRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SiteServiceServer).RejectProposal(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SiteService_RejectProposal_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SiteServiceServer).RejectProposal(ctx, req.(*RejectProposalRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // SiteService_ServiceDesc is the grpc.ServiceDesc for SiteService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -442,6 +730,38 @@ var SiteService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ListHistory",
 			Handler:    _SiteService_ListHistory_Handler,
+		},
+		{
+			MethodName: "ListAudit",
+			Handler:    _SiteService_ListAudit_Handler,
+		},
+		{
+			MethodName: "PauseSite",
+			Handler:    _SiteService_PauseSite_Handler,
+		},
+		{
+			MethodName: "ResumeSite",
+			Handler:    _SiteService_ResumeSite_Handler,
+		},
+		{
+			MethodName: "RevertSite",
+			Handler:    _SiteService_RevertSite_Handler,
+		},
+		{
+			MethodName: "PinCell",
+			Handler:    _SiteService_PinCell_Handler,
+		},
+		{
+			MethodName: "UnpinCell",
+			Handler:    _SiteService_UnpinCell_Handler,
+		},
+		{
+			MethodName: "ApproveProposal",
+			Handler:    _SiteService_ApproveProposal_Handler,
+		},
+		{
+			MethodName: "RejectProposal",
+			Handler:    _SiteService_RejectProposal_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -2,6 +2,7 @@
 package sonv1
 
 import (
+	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -17,6 +18,8 @@ const (
 	MaxBatch = 1024
 	// MaxCount bounds each count in a report.
 	MaxCount = 1_000_000_000
+	// MaxNoteBytes bounds a note for the audit trail.
+	MaxNoteBytes = 500
 	// MaxAppliedDBm bounds the size of a reported power. One short of it is only off the grid.
 	MaxAppliedDBm = 1000
 )
@@ -30,4 +33,17 @@ func Word(value protoreflect.Enum) string {
 	}
 	prefix := strings.TrimSuffix(string(values.ByNumber(0).Name()), "UNSPECIFIED")
 	return strings.ToLower(strings.TrimPrefix(string(known.Name()), prefix))
+}
+
+// FindReport returns the place of a cell's report among those of a slot, which are sorted by cell.
+func FindReport(reports []*Report, cell string) (i int, found bool) {
+	return slices.BinarySearchFunc(reports, cell, func(r *Report, cell string) int { return strings.Compare(r.GetCell(), cell) })
+}
+
+// ReportOf returns a cell's report among those of a slot, or nil.
+func ReportOf(reports []*Report, cell string) *Report {
+	if i, found := FindReport(reports, cell); found {
+		return reports[i]
+	}
+	return nil
 }

@@ -22,6 +22,63 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// How much a site needs an operator. A higher number is more urgent.
+type Attention int32
+
+const (
+	// Not at all.
+	Attention_ATTENTION_UNSPECIFIED Attention = 0
+	// It has a warning, or its last slot taught it nothing through a fault.
+	Attention_ATTENTION_WARNING Attention = 1
+	// It has a proposal.
+	Attention_ATTENTION_APPROVAL Attention = 2
+	// It is below its coverage floor.
+	Attention_ATTENTION_URGENT Attention = 3
+)
+
+// Enum value maps for Attention.
+var (
+	Attention_name = map[int32]string{
+		0: "ATTENTION_UNSPECIFIED",
+		1: "ATTENTION_WARNING",
+		2: "ATTENTION_APPROVAL",
+		3: "ATTENTION_URGENT",
+	}
+	Attention_value = map[string]int32{
+		"ATTENTION_UNSPECIFIED": 0,
+		"ATTENTION_WARNING":     1,
+		"ATTENTION_APPROVAL":    2,
+		"ATTENTION_URGENT":      3,
+	}
+)
+
+func (x Attention) Enum() *Attention {
+	p := new(Attention)
+	*p = x
+	return p
+}
+
+func (x Attention) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Attention) Descriptor() protoreflect.EnumDescriptor {
+	return file_son_v1_status_proto_enumTypes[0].Descriptor()
+}
+
+func (Attention) Type() protoreflect.EnumType {
+	return &file_son_v1_status_proto_enumTypes[0]
+}
+
+func (x Attention) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Attention.Descriptor instead.
+func (Attention) EnumDescriptor() ([]byte, []int) {
+	return file_son_v1_status_proto_rawDescGZIP(), []int{0}
+}
+
 // What a site is doing.
 type SiteState int32
 
@@ -34,8 +91,14 @@ const (
 	SiteState_SITE_STATE_EXPLORING SiteState = 2
 	// It is at the best setting so far.
 	SiteState_SITE_STATE_AT_BEST SiteState = 3
-	// It keeps its powers: its last slot taught it nothing, an old one is still open, or its policy failed.
+	// It keeps its powers: its last slot taught it nothing, an old one is still open, its policy failed, or it is below the floor.
 	SiteState_SITE_STATE_HOLDING SiteState = 4
+	// An operator has paused it. It goes on measuring.
+	SiteState_SITE_STATE_PAUSED SiteState = 5
+	// It has a proposal.
+	SiteState_SITE_STATE_AWAITING_APPROVAL SiteState = 6
+	// It has a move to make, as fast as the guards allow.
+	SiteState_SITE_STATE_MOVING SiteState = 7
 )
 
 // Enum value maps for SiteState.
@@ -46,13 +109,19 @@ var (
 		2: "SITE_STATE_EXPLORING",
 		3: "SITE_STATE_AT_BEST",
 		4: "SITE_STATE_HOLDING",
+		5: "SITE_STATE_PAUSED",
+		6: "SITE_STATE_AWAITING_APPROVAL",
+		7: "SITE_STATE_MOVING",
 	}
 	SiteState_value = map[string]int32{
-		"SITE_STATE_UNSPECIFIED": 0,
-		"SITE_STATE_WAITING":     1,
-		"SITE_STATE_EXPLORING":   2,
-		"SITE_STATE_AT_BEST":     3,
-		"SITE_STATE_HOLDING":     4,
+		"SITE_STATE_UNSPECIFIED":       0,
+		"SITE_STATE_WAITING":           1,
+		"SITE_STATE_EXPLORING":         2,
+		"SITE_STATE_AT_BEST":           3,
+		"SITE_STATE_HOLDING":           4,
+		"SITE_STATE_PAUSED":            5,
+		"SITE_STATE_AWAITING_APPROVAL": 6,
+		"SITE_STATE_MOVING":            7,
 	}
 )
 
@@ -67,11 +136,11 @@ func (x SiteState) String() string {
 }
 
 func (SiteState) Descriptor() protoreflect.EnumDescriptor {
-	return file_son_v1_status_proto_enumTypes[0].Descriptor()
+	return file_son_v1_status_proto_enumTypes[1].Descriptor()
 }
 
 func (SiteState) Type() protoreflect.EnumType {
-	return &file_son_v1_status_proto_enumTypes[0]
+	return &file_son_v1_status_proto_enumTypes[1]
 }
 
 func (x SiteState) Number() protoreflect.EnumNumber {
@@ -80,7 +149,7 @@ func (x SiteState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use SiteState.Descriptor instead.
 func (SiteState) EnumDescriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{0}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{1}
 }
 
 // The problems that a site can have.
@@ -99,6 +168,14 @@ const (
 	WarningKind_WARNING_KIND_POLICY_FAILED WarningKind = 4
 	// A lasting change was noticed within the last 96 slots.
 	WarningKind_WARNING_KIND_SITE_CHANGED WarningKind = 5
+	// The assigned setting is clearly below the coverage floor.
+	WarningKind_WARNING_KIND_BELOW_FLOOR WarningKind = 6
+	// No setting that was measured meets the coverage floor.
+	WarningKind_WARNING_KIND_FLOOR_UNMET WarningKind = 7
+	// The counts are the same at a cell's low and high powers.
+	WarningKind_WARNING_KIND_COUNTS_UNRESPONSIVE WarningKind = 8
+	// A count has been zero at every power.
+	WarningKind_WARNING_KIND_COUNT_ALWAYS_ZERO WarningKind = 9
 )
 
 // Enum value maps for WarningKind.
@@ -110,14 +187,22 @@ var (
 		3: "WARNING_KIND_POWER_NOT_APPLIED",
 		4: "WARNING_KIND_POLICY_FAILED",
 		5: "WARNING_KIND_SITE_CHANGED",
+		6: "WARNING_KIND_BELOW_FLOOR",
+		7: "WARNING_KIND_FLOOR_UNMET",
+		8: "WARNING_KIND_COUNTS_UNRESPONSIVE",
+		9: "WARNING_KIND_COUNT_ALWAYS_ZERO",
 	}
 	WarningKind_value = map[string]int32{
-		"WARNING_KIND_UNSPECIFIED":       0,
-		"WARNING_KIND_OUTSIDERS_UNKNOWN": 1,
-		"WARNING_KIND_PRIOR_TOO_LOW":     2,
-		"WARNING_KIND_POWER_NOT_APPLIED": 3,
-		"WARNING_KIND_POLICY_FAILED":     4,
-		"WARNING_KIND_SITE_CHANGED":      5,
+		"WARNING_KIND_UNSPECIFIED":         0,
+		"WARNING_KIND_OUTSIDERS_UNKNOWN":   1,
+		"WARNING_KIND_PRIOR_TOO_LOW":       2,
+		"WARNING_KIND_POWER_NOT_APPLIED":   3,
+		"WARNING_KIND_POLICY_FAILED":       4,
+		"WARNING_KIND_SITE_CHANGED":        5,
+		"WARNING_KIND_BELOW_FLOOR":         6,
+		"WARNING_KIND_FLOOR_UNMET":         7,
+		"WARNING_KIND_COUNTS_UNRESPONSIVE": 8,
+		"WARNING_KIND_COUNT_ALWAYS_ZERO":   9,
 	}
 )
 
@@ -132,11 +217,11 @@ func (x WarningKind) String() string {
 }
 
 func (WarningKind) Descriptor() protoreflect.EnumDescriptor {
-	return file_son_v1_status_proto_enumTypes[1].Descriptor()
+	return file_son_v1_status_proto_enumTypes[2].Descriptor()
 }
 
 func (WarningKind) Type() protoreflect.EnumType {
-	return &file_son_v1_status_proto_enumTypes[1]
+	return &file_son_v1_status_proto_enumTypes[2]
 }
 
 func (x WarningKind) Number() protoreflect.EnumNumber {
@@ -145,7 +230,7 @@ func (x WarningKind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use WarningKind.Descriptor instead.
 func (WarningKind) EnumDescriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{1}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{2}
 }
 
 // What a site is doing, and why.
@@ -184,8 +269,16 @@ type SiteStatus struct {
 	LastChangeSlot int64 `protobuf:"varint,15,opt,name=last_change_slot,json=lastChangeSlot,proto3" json:"last_change_slot,omitempty"`
 	// The oldest slot not yet closed.
 	OldestOpenSlot int64 `protobuf:"varint,16,opt,name=oldest_open_slot,json=oldestOpenSlot,proto3" json:"oldest_open_slot,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// An operator has paused it.
+	Paused bool `protobuf:"varint,17,opt,name=paused,proto3" json:"paused,omitempty"`
+	// The change that waits for approval, if one does.
+	Proposal *Proposal `protobuf:"bytes,18,opt,name=proposal,proto3" json:"proposal,omitempty"`
+	// The move that is under way or waits for a guard, if there is one.
+	Move *Move `protobuf:"bytes,19,opt,name=move,proto3" json:"move,omitempty"`
+	// How much it needs an operator.
+	Attention     Attention `protobuf:"varint,20,opt,name=attention,proto3,enum=son.v1.Attention" json:"attention,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SiteStatus) Reset() {
@@ -330,6 +423,180 @@ func (x *SiteStatus) GetOldestOpenSlot() int64 {
 	return 0
 }
 
+func (x *SiteStatus) GetPaused() bool {
+	if x != nil {
+		return x.Paused
+	}
+	return false
+}
+
+func (x *SiteStatus) GetProposal() *Proposal {
+	if x != nil {
+		return x.Proposal
+	}
+	return nil
+}
+
+func (x *SiteStatus) GetMove() *Move {
+	if x != nil {
+		return x.Move
+	}
+	return nil
+}
+
+func (x *SiteStatus) GetAttention() Attention {
+	if x != nil {
+		return x.Attention
+	}
+	return Attention_ATTENTION_UNSPECIFIED
+}
+
+// A change that is made only if an operator approves it.
+type Proposal struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Names it in an approval, so that nobody approves what they have not seen.
+	Id int64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The setting proposed.
+	PowersDbm map[string]float64 `protobuf:"bytes,2,rep,name=powers_dbm,json=powersDbm,proto3" json:"powers_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// Why, as a clause that follows "because".
+	Reason string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	// Its expected PIF, less the present setting's. Absent if nothing is known of it.
+	ExpectedGain *float64 `protobuf:"fixed64,4,opt,name=expected_gain,json=expectedGain,proto3,oneof" json:"expected_gain,omitempty"`
+	// It leaves a setting that is below the coverage floor.
+	Retreat bool `protobuf:"varint,5,opt,name=retreat,proto3" json:"retreat,omitempty"`
+	// When it was made.
+	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Proposal) Reset() {
+	*x = Proposal{}
+	mi := &file_son_v1_status_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Proposal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Proposal) ProtoMessage() {}
+
+func (x *Proposal) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_status_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Proposal.ProtoReflect.Descriptor instead.
+func (*Proposal) Descriptor() ([]byte, []int) {
+	return file_son_v1_status_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Proposal) GetId() int64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
+func (x *Proposal) GetPowersDbm() map[string]float64 {
+	if x != nil {
+		return x.PowersDbm
+	}
+	return nil
+}
+
+func (x *Proposal) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Proposal) GetExpectedGain() float64 {
+	if x != nil && x.ExpectedGain != nil {
+		return *x.ExpectedGain
+	}
+	return 0
+}
+
+func (x *Proposal) GetRetreat() bool {
+	if x != nil {
+		return x.Retreat
+	}
+	return false
+}
+
+func (x *Proposal) GetCreateTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CreateTime
+	}
+	return nil
+}
+
+// A change of setting that is decided, and not yet complete.
+type Move struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Where it ends.
+	PowersDbm map[string]float64 `protobuf:"bytes,1,rep,name=powers_dbm,json=powersDbm,proto3" json:"powers_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// When the guards allow its next step, if they hold it back by the clock.
+	NotBefore     *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=not_before,json=notBefore,proto3" json:"not_before,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Move) Reset() {
+	*x = Move{}
+	mi := &file_son_v1_status_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Move) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Move) ProtoMessage() {}
+
+func (x *Move) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_status_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Move.ProtoReflect.Descriptor instead.
+func (*Move) Descriptor() ([]byte, []int) {
+	return file_son_v1_status_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Move) GetPowersDbm() map[string]float64 {
+	if x != nil {
+		return x.PowersDbm
+	}
+	return nil
+}
+
+func (x *Move) GetNotBefore() *timestamppb.Timestamp {
+	if x != nil {
+		return x.NotBefore
+	}
+	return nil
+}
+
 // What is known of one cell.
 type CellStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -342,14 +609,16 @@ type CellStatus struct {
 	// The slot of its latest report; 0 if there is none.
 	ReportedSlot int64 `protobuf:"varint,4,opt,name=reported_slot,json=reportedSlot,proto3" json:"reported_slot,omitempty"`
 	// The connected agents that say they run it.
-	Agents        []string `protobuf:"bytes,5,rep,name=agents,proto3" json:"agents,omitempty"`
+	Agents []string `protobuf:"bytes,5,rep,name=agents,proto3" json:"agents,omitempty"`
+	// The power that an operator has pinned it to.
+	PinnedDbm     *float64 `protobuf:"fixed64,6,opt,name=pinned_dbm,json=pinnedDbm,proto3,oneof" json:"pinned_dbm,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CellStatus) Reset() {
 	*x = CellStatus{}
-	mi := &file_son_v1_status_proto_msgTypes[1]
+	mi := &file_son_v1_status_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -361,7 +630,7 @@ func (x *CellStatus) String() string {
 func (*CellStatus) ProtoMessage() {}
 
 func (x *CellStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[1]
+	mi := &file_son_v1_status_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -374,7 +643,7 @@ func (x *CellStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CellStatus.ProtoReflect.Descriptor instead.
 func (*CellStatus) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{1}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *CellStatus) GetName() string {
@@ -412,6 +681,13 @@ func (x *CellStatus) GetAgents() []string {
 	return nil
 }
 
+func (x *CellStatus) GetPinnedDbm() float64 {
+	if x != nil && x.PinnedDbm != nil {
+		return *x.PinnedDbm
+	}
+	return 0
+}
+
 // What a site believes of one setting.
 type Estimate struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -429,7 +705,7 @@ type Estimate struct {
 
 func (x *Estimate) Reset() {
 	*x = Estimate{}
-	mi := &file_son_v1_status_proto_msgTypes[2]
+	mi := &file_son_v1_status_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -441,7 +717,7 @@ func (x *Estimate) String() string {
 func (*Estimate) ProtoMessage() {}
 
 func (x *Estimate) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[2]
+	mi := &file_son_v1_status_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -454,7 +730,7 @@ func (x *Estimate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Estimate.ProtoReflect.Descriptor instead.
 func (*Estimate) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{2}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Estimate) GetPowersDbm() map[string]float64 {
@@ -500,7 +776,7 @@ type Interval struct {
 
 func (x *Interval) Reset() {
 	*x = Interval{}
-	mi := &file_son_v1_status_proto_msgTypes[3]
+	mi := &file_son_v1_status_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -512,7 +788,7 @@ func (x *Interval) String() string {
 func (*Interval) ProtoMessage() {}
 
 func (x *Interval) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[3]
+	mi := &file_son_v1_status_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -525,7 +801,7 @@ func (x *Interval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interval.ProtoReflect.Descriptor instead.
 func (*Interval) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{3}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Interval) GetValue() float64 {
@@ -568,7 +844,7 @@ type SiteTotals struct {
 
 func (x *SiteTotals) Reset() {
 	*x = SiteTotals{}
-	mi := &file_son_v1_status_proto_msgTypes[4]
+	mi := &file_son_v1_status_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -580,7 +856,7 @@ func (x *SiteTotals) String() string {
 func (*SiteTotals) ProtoMessage() {}
 
 func (x *SiteTotals) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[4]
+	mi := &file_son_v1_status_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -593,7 +869,7 @@ func (x *SiteTotals) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteTotals.ProtoReflect.Descriptor instead.
 func (*SiteTotals) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{4}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *SiteTotals) GetSwitches() int64 {
@@ -644,7 +920,7 @@ type SkippedSlots struct {
 
 func (x *SkippedSlots) Reset() {
 	*x = SkippedSlots{}
-	mi := &file_son_v1_status_proto_msgTypes[5]
+	mi := &file_son_v1_status_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -656,7 +932,7 @@ func (x *SkippedSlots) String() string {
 func (*SkippedSlots) ProtoMessage() {}
 
 func (x *SkippedSlots) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[5]
+	mi := &file_son_v1_status_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -669,7 +945,7 @@ func (x *SkippedSlots) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SkippedSlots.ProtoReflect.Descriptor instead.
 func (*SkippedSlots) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{5}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *SkippedSlots) GetReason() SkipReason {
@@ -699,7 +975,7 @@ type Warning struct {
 
 func (x *Warning) Reset() {
 	*x = Warning{}
-	mi := &file_son_v1_status_proto_msgTypes[6]
+	mi := &file_son_v1_status_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -711,7 +987,7 @@ func (x *Warning) String() string {
 func (*Warning) ProtoMessage() {}
 
 func (x *Warning) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[6]
+	mi := &file_son_v1_status_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -724,7 +1000,7 @@ func (x *Warning) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Warning.ProtoReflect.Descriptor instead.
 func (*Warning) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{6}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Warning) GetKind() WarningKind {
@@ -745,7 +1021,7 @@ var File_son_v1_status_proto protoreflect.FileDescriptor
 
 const file_son_v1_status_proto_rawDesc = "" +
 	"\n" +
-	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\xa7\x05\n" +
+	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\xc0\x06\n" +
 	"\n" +
 	"SiteStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12'\n" +
@@ -769,7 +1045,32 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\vcreate_time\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12(\n" +
 	"\x10last_change_slot\x18\x0f \x01(\x03R\x0elastChangeSlot\x12(\n" +
-	"\x10oldest_open_slot\x18\x10 \x01(\x03R\x0eoldestOpenSlot\"\xb6\x01\n" +
+	"\x10oldest_open_slot\x18\x10 \x01(\x03R\x0eoldestOpenSlot\x12\x16\n" +
+	"\x06paused\x18\x11 \x01(\bR\x06paused\x12,\n" +
+	"\bproposal\x18\x12 \x01(\v2\x10.son.v1.ProposalR\bproposal\x12 \n" +
+	"\x04move\x18\x13 \x01(\v2\f.son.v1.MoveR\x04move\x12/\n" +
+	"\tattention\x18\x14 \x01(\x0e2\x11.son.v1.AttentionR\tattention\"\xc3\x02\n" +
+	"\bProposal\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\x03R\x02id\x12>\n" +
+	"\n" +
+	"powers_dbm\x18\x02 \x03(\v2\x1f.son.v1.Proposal.PowersDbmEntryR\tpowersDbm\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\x12(\n" +
+	"\rexpected_gain\x18\x04 \x01(\x01H\x00R\fexpectedGain\x88\x01\x01\x12\x18\n" +
+	"\aretreat\x18\x05 \x01(\bR\aretreat\x12;\n" +
+	"\vcreate_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"createTime\x1a<\n" +
+	"\x0ePowersDbmEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\x10\n" +
+	"\x0e_expected_gain\"\xbb\x01\n" +
+	"\x04Move\x12:\n" +
+	"\n" +
+	"powers_dbm\x18\x01 \x03(\v2\x1b.son.v1.Move.PowersDbmEntryR\tpowersDbm\x129\n" +
+	"\n" +
+	"not_before\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\tnotBefore\x1a<\n" +
+	"\x0ePowersDbmEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xe9\x01\n" +
 	"\n" +
 	"CellStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12!\n" +
@@ -777,8 +1078,11 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\vapplied_dbm\x18\x03 \x01(\x01H\x00R\n" +
 	"appliedDbm\x88\x01\x01\x12#\n" +
 	"\rreported_slot\x18\x04 \x01(\x03R\freportedSlot\x12\x16\n" +
-	"\x06agents\x18\x05 \x03(\tR\x06agentsB\x0e\n" +
-	"\f_applied_dbm\"\xd6\x01\n" +
+	"\x06agents\x18\x05 \x03(\tR\x06agents\x12\"\n" +
+	"\n" +
+	"pinned_dbm\x18\x06 \x01(\x01H\x01R\tpinnedDbm\x88\x01\x01B\x0e\n" +
+	"\f_applied_dbmB\r\n" +
+	"\v_pinned_dbm\"\xd6\x01\n" +
 	"\bEstimate\x12>\n" +
 	"\n" +
 	"powers_dbm\x18\x01 \x03(\v2\x1f.son.v1.Estimate.PowersDbmEntryR\tpowersDbm\x12\x10\n" +
@@ -804,20 +1108,32 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x05slots\x18\x02 \x01(\x03R\x05slots\"L\n" +
 	"\aWarning\x12'\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x13.son.v1.WarningKindR\x04kind\x12\x18\n" +
-	"\amessage\x18\x02 \x01(\tR\amessage*\x89\x01\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage*k\n" +
+	"\tAttention\x12\x19\n" +
+	"\x15ATTENTION_UNSPECIFIED\x10\x00\x12\x15\n" +
+	"\x11ATTENTION_WARNING\x10\x01\x12\x16\n" +
+	"\x12ATTENTION_APPROVAL\x10\x02\x12\x14\n" +
+	"\x10ATTENTION_URGENT\x10\x03*\xd9\x01\n" +
 	"\tSiteState\x12\x1a\n" +
 	"\x16SITE_STATE_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12SITE_STATE_WAITING\x10\x01\x12\x18\n" +
 	"\x14SITE_STATE_EXPLORING\x10\x02\x12\x16\n" +
 	"\x12SITE_STATE_AT_BEST\x10\x03\x12\x16\n" +
-	"\x12SITE_STATE_HOLDING\x10\x04*\xd2\x01\n" +
+	"\x12SITE_STATE_HOLDING\x10\x04\x12\x15\n" +
+	"\x11SITE_STATE_PAUSED\x10\x05\x12 \n" +
+	"\x1cSITE_STATE_AWAITING_APPROVAL\x10\x06\x12\x15\n" +
+	"\x11SITE_STATE_MOVING\x10\a*\xd8\x02\n" +
 	"\vWarningKind\x12\x1c\n" +
 	"\x18WARNING_KIND_UNSPECIFIED\x10\x00\x12\"\n" +
 	"\x1eWARNING_KIND_OUTSIDERS_UNKNOWN\x10\x01\x12\x1e\n" +
 	"\x1aWARNING_KIND_PRIOR_TOO_LOW\x10\x02\x12\"\n" +
 	"\x1eWARNING_KIND_POWER_NOT_APPLIED\x10\x03\x12\x1e\n" +
 	"\x1aWARNING_KIND_POLICY_FAILED\x10\x04\x12\x1d\n" +
-	"\x19WARNING_KIND_SITE_CHANGED\x10\x05B\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\x19WARNING_KIND_SITE_CHANGED\x10\x05\x12\x1c\n" +
+	"\x18WARNING_KIND_BELOW_FLOOR\x10\x06\x12\x1c\n" +
+	"\x18WARNING_KIND_FLOOR_UNMET\x10\a\x12$\n" +
+	" WARNING_KIND_COUNTS_UNRESPONSIVE\x10\b\x12\"\n" +
+	"\x1eWARNING_KIND_COUNT_ALWAYS_ZERO\x10\tB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_status_proto_rawDescOnce sync.Once
@@ -831,44 +1147,56 @@ func file_son_v1_status_proto_rawDescGZIP() []byte {
 	return file_son_v1_status_proto_rawDescData
 }
 
-var file_son_v1_status_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_son_v1_status_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_son_v1_status_proto_goTypes = []any{
-	(SiteState)(0),                // 0: son.v1.SiteState
-	(WarningKind)(0),              // 1: son.v1.WarningKind
-	(*SiteStatus)(nil),            // 2: son.v1.SiteStatus
-	(*CellStatus)(nil),            // 3: son.v1.CellStatus
-	(*Estimate)(nil),              // 4: son.v1.Estimate
-	(*Interval)(nil),              // 5: son.v1.Interval
-	(*SiteTotals)(nil),            // 6: son.v1.SiteTotals
-	(*SkippedSlots)(nil),          // 7: son.v1.SkippedSlots
-	(*Warning)(nil),               // 8: son.v1.Warning
-	nil,                           // 9: son.v1.Estimate.PowersDbmEntry
-	(*Assignment)(nil),            // 10: son.v1.Assignment
-	(*Score)(nil),                 // 11: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
-	(SkipReason)(0),               // 13: son.v1.SkipReason
+	(Attention)(0),                // 0: son.v1.Attention
+	(SiteState)(0),                // 1: son.v1.SiteState
+	(WarningKind)(0),              // 2: son.v1.WarningKind
+	(*SiteStatus)(nil),            // 3: son.v1.SiteStatus
+	(*Proposal)(nil),              // 4: son.v1.Proposal
+	(*Move)(nil),                  // 5: son.v1.Move
+	(*CellStatus)(nil),            // 6: son.v1.CellStatus
+	(*Estimate)(nil),              // 7: son.v1.Estimate
+	(*Interval)(nil),              // 8: son.v1.Interval
+	(*SiteTotals)(nil),            // 9: son.v1.SiteTotals
+	(*SkippedSlots)(nil),          // 10: son.v1.SkippedSlots
+	(*Warning)(nil),               // 11: son.v1.Warning
+	nil,                           // 12: son.v1.Proposal.PowersDbmEntry
+	nil,                           // 13: son.v1.Move.PowersDbmEntry
+	nil,                           // 14: son.v1.Estimate.PowersDbmEntry
+	(*Assignment)(nil),            // 15: son.v1.Assignment
+	(*Score)(nil),                 // 16: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
+	(SkipReason)(0),               // 18: son.v1.SkipReason
 }
 var file_son_v1_status_proto_depIdxs = []int32{
-	0,  // 0: son.v1.SiteStatus.state:type_name -> son.v1.SiteState
-	10, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
-	3,  // 2: son.v1.SiteStatus.cells:type_name -> son.v1.CellStatus
-	4,  // 3: son.v1.SiteStatus.best:type_name -> son.v1.Estimate
-	11, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
-	6,  // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
-	8,  // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
-	12, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
-	12, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
-	9,  // 9: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
-	5,  // 10: son.v1.Estimate.gain:type_name -> son.v1.Interval
-	7,  // 11: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
-	13, // 12: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
-	1,  // 13: son.v1.Warning.kind:type_name -> son.v1.WarningKind
-	14, // [14:14] is the sub-list for method output_type
-	14, // [14:14] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	1,  // 0: son.v1.SiteStatus.state:type_name -> son.v1.SiteState
+	15, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
+	6,  // 2: son.v1.SiteStatus.cells:type_name -> son.v1.CellStatus
+	7,  // 3: son.v1.SiteStatus.best:type_name -> son.v1.Estimate
+	16, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
+	9,  // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
+	11, // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
+	17, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
+	17, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
+	4,  // 9: son.v1.SiteStatus.proposal:type_name -> son.v1.Proposal
+	5,  // 10: son.v1.SiteStatus.move:type_name -> son.v1.Move
+	0,  // 11: son.v1.SiteStatus.attention:type_name -> son.v1.Attention
+	12, // 12: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
+	17, // 13: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
+	13, // 14: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
+	17, // 15: son.v1.Move.not_before:type_name -> google.protobuf.Timestamp
+	14, // 16: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
+	8,  // 17: son.v1.Estimate.gain:type_name -> son.v1.Interval
+	10, // 18: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
+	18, // 19: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
+	2,  // 20: son.v1.Warning.kind:type_name -> son.v1.WarningKind
+	21, // [21:21] is the sub-list for method output_type
+	21, // [21:21] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_status_proto_init() }
@@ -878,13 +1206,14 @@ func file_son_v1_status_proto_init() {
 	}
 	file_son_v1_slot_proto_init()
 	file_son_v1_status_proto_msgTypes[1].OneofWrappers = []any{}
+	file_son_v1_status_proto_msgTypes[3].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_status_proto_rawDesc), len(file_son_v1_status_proto_rawDesc)),
-			NumEnums:      2,
-			NumMessages:   8,
+			NumEnums:      3,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,6 +1,7 @@
 package site
 
 import (
+	"maps"
 	"slices"
 	"time"
 
@@ -15,9 +16,9 @@ import (
 
 // Reconfigure changes the configuration. It keeps what was learned, unless asked
 // to reset, and refuses a change that would make that void.
-func (s *Site) Reconfigure(now time.Time, c *Config, reset bool) (sonv1.PutOutcome, error) {
+func (s *Site) Reconfigure(o Order, c *Config, reset bool) (sonv1.PutOutcome, error) {
+	now, old := o.Time, s.config
 	s.Advance(now)
-	old := s.config
 	otherCells := old.cellsDiffer(c)
 	switch {
 	case otherCells != "" && !reset:
@@ -26,28 +27,34 @@ func (s *Site) Reconfigure(now time.Time, c *Config, reset bool) (sonv1.PutOutco
 	case proto.Equal(old.Spec, c.Spec) && !reset:
 		return sonv1.PutOutcome_PUT_OUTCOME_UNCHANGED, nil
 	}
+	if err := s.checkHandover(c, otherCells != ""); err != nil {
+		return 0, err
+	}
 	if reset {
 		s.spoilOpenSlots()
 	}
 	// Ended slots cannot wait under other cells or without a clock.
 	for len(s.state.GetOpen()) > 1 && (otherCells != "" || c.Timing.Lockstep) {
-		s.closeOldest(now)
+		s.closeOldest(now, undecided)
 	}
+	powers := old.Powers(s.Setting())
 	s.config, s.unsaved.config = c, true
 	s.retime(now, old)
-	outcome := sonv1.PutOutcome_PUT_OUTCOME_RESET
+	outcome, action := sonv1.PutOutcome_PUT_OUTCOME_RESET, sonv1.AuditAction_AUDIT_ACTION_RESET
+	if !reset {
+		outcome, action = sonv1.PutOutcome_PUT_OUTCOME_UPDATED, sonv1.AuditAction_AUDIT_ACTION_CONFIGURED
+	}
+	s.auditOrder(o, action, differ(keysOf(old.Spec), keysOf(c.Spec)))
 	switch {
 	case otherCells != "":
-		s.forget(c.Initial)
-		s.chooseFirst()
-		s.switched(now, nil)
+		s.restart(now, powers)
 	case reset:
 		s.reorder(old)
 		s.forget(s.Setting())
 	default:
 		s.adapt(old, s.reorder(old))
-		outcome = sonv1.PutOutcome_PUT_OUTCOME_UPDATED
 	}
+	s.retarget()
 	s.decide(now)
 	s.Advance(now)
 	return outcome, nil
@@ -55,8 +62,49 @@ func (s *Site) Reconfigure(now time.Time, c *Config, reset bool) (sonv1.PutOutco
 
 // Reset forgets what was learned. Slot numbers and revisions go on, so that no
 // report still on its way is taken for a later slot's.
-func (s *Site) Reset(now time.Time) {
-	_, _ = s.Reconfigure(now, s.config, true) // which refuses no reset
+func (s *Site) Reset(o Order) {
+	_, _ = s.Reconfigure(o, s.config, true) // which refuses no reset of the same configuration
+}
+
+// checkHandover refuses a configuration that could take over only by breaking a pin or the largest step.
+func (s *Site) checkHandover(c *Config, otherCells bool) error {
+	powers := s.config.Powers(s.Setting())
+	if _, cell := c.pinned(s.guard().GetPinsDbm()); cell != "" {
+		return field.Errorf("cells", "%q is pinned to %g dBm, which this would not allow; unpin it first", cell, s.guard().GetPinsDbm()[cell])
+	}
+	if present := c.startingFrom(powers); present.Stride(c.Grid.Fit(present)) > c.MaxStepDB {
+		return field.Errorf("power", "the nearest setting to the present %v would be %v, more than guard.max_step_db away; bring the cells there first, with limits of their own",
+			present, c.Grid.Fit(present))
+	} else if otherCells && slices.Equal(present, c.Initial) {
+		return c.CheckStart()
+	}
+	return nil
+}
+
+// startingFrom returns the given powers, and the initial one for each cell that has none.
+func (c *Config) startingFrom(powers map[string]float64) power.Setting {
+	all := c.Powers(c.Initial)
+	maps.Copy(all, powers)
+	return c.Setting(all)
+}
+
+// restart begins again with another set of cells. Those that stay go on from the powers and pins that they have.
+func (s *Site) restart(now time.Time, powers map[string]float64) {
+	g := s.guard()
+	maps.DeleteFunc(g.GetPinsDbm(), func(cell string, _ float64) bool { return !slices.Contains(s.config.Cells, cell) })
+	g.Move = nil
+	s.forget(s.config.startingFrom(powers))
+	s.chooseFirst(now)
+	s.switched(now, nil)
+}
+
+// retarget fits a revert that is under way to a new configuration.
+func (s *Site) retarget() {
+	if g := s.guard(); g.GetMove().GetRule() == sonv1.Rule_RULE_REVERT {
+		if g.Move.TargetDbm = s.allowed.Fit(s.config.Initial); s.Setting().Equal(g.GetMove().GetTargetDbm()) {
+			g.Move = nil
+		}
+	}
 }
 
 // spoilOpenSlots keeps counts from before a reset out of what comes after it.
@@ -79,6 +127,9 @@ func (s *Site) retime(now time.Time, old *Config) {
 	if old.Timing.Lockstep {
 		running.Start = now.UnixNano()
 	}
+	if g := s.guard(); t.Lockstep != old.Timing.Lockstep && g.GetLastChange() != 0 {
+		g.LastChange = s.guardTime(now).UnixNano() // the last change was timed by the other clock
+	}
 	s.revise()
 }
 
@@ -90,14 +141,19 @@ func (s *Site) adapt(old *Config, model *cellwise.State) {
 		s.evidence.Reassume(c.OutsidersPerHour)
 		s.unsaved.allTallies = true
 	}
+	if c.MinCoverage != old.MinCoverage {
+		s.rejudge()
+	}
 	s.buildPolicy(model)
 	if m, ok := s.policy.(policy.Modeler); ok && reassumed {
 		m.Reassume(c.OutsidersPerHour)
+	} else if c.MinCoverage != old.MinCoverage {
+		s.reconsider()
 	}
 	// A block can last for days, and only the slots' timing has no bearing on its choice.
 	retimed := proto.CloneOf(old.Spec)
 	if retimed.Slot = c.Spec.GetSlot(); !proto.Equal(retimed, c.Spec) {
-		s.blocks.End()
+		s.startOver()
 	}
 }
 
@@ -115,6 +171,14 @@ func (s *Site) reorder(old *Config) *cellwise.State {
 	s.state.Sightings = power.Reordered(s.state.GetSightings(), from)
 	for _, o := range s.state.GetOpen() {
 		o.AssignedDbm, o.PreviousDbm = power.Reordered(o.GetAssignedDbm(), from), power.Reordered(o.GetPreviousDbm(), from)
+	}
+	g := s.guard()
+	g.ConfirmedDbm = power.Reordered(g.GetConfirmedDbm(), from)
+	for _, standing := range g.GetStandings() {
+		standing.SettingDbm = power.Reordered(standing.GetSettingDbm(), from)
+	}
+	for _, shunned := range g.GetShunned() {
+		shunned.SettingDbm = power.Reordered(shunned.GetSettingDbm(), from)
 	}
 	for _, t := range s.evidence.Tallies() {
 		t.Setting, t.Sum.Cells = power.Reordered(t.Setting, from), power.Reordered(t.Sum.Cells, from)

@@ -1,0 +1,188 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/archive"
+	"sond/internal/boltfile"
+	"sond/internal/cli"
+	"sond/internal/daemon"
+	"sond/internal/field"
+	"sond/internal/link"
+	"sond/internal/store"
+)
+
+func backupCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "backup FILE",
+		Short: "Copy the whole store of a running controller to a file",
+		Long: `Copy the whole store of a running controller to a new file, or with - to standard
+output, and check every record. The file holds the fleet's keys: keep it secret.`,
+		Example: "  sond backup sond-monday.backup",
+		Args:    cli.Args(1, 1),
+	}
+	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
+		stream, err := c.Backup(ctx, &sonv1.BackupRequest{})
+		if err != nil {
+			return err
+		}
+		return download(cmd, args[0], link.ChunkReader(stream.Recv))
+	})
+}
+
+func exportCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "export SITE FILE",
+		Short:   "Copy one site to a file, with what it has learned",
+		Example: "  sond export warehouse warehouse.export",
+		Args:    cli.Args(2, 2),
+	}
+	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
+		stream, err := c.ExportSite(ctx, &sonv1.ExportSiteRequest{Name: args[0]})
+		if err != nil {
+			return err
+		}
+		return download(cmd, args[1], link.ChunkReader(stream.Recv))
+	})
+}
+
+// download saves an archive, and checks it as it comes.
+func download(cmd *cobra.Command, path string, from io.Reader) error {
+	var sum archive.Summary
+	err := writeSecret(cmd, path, false, func(w io.Writer) error {
+		a, err := archive.NewReader(io.TeeReader(from, w))
+		if err == nil {
+			sum, err = archive.Verify(a.Dump)
+		}
+		return err
+	})
+	if err != nil || path == "-" {
+		return err
+	}
+	return sayf(cmd.OutOrStdout(), "wrote %s: %s", path, describeArchive(sum))
+}
+
+func describeArchive(s archive.Summary) string {
+	return fmt.Sprintf("%s, in %s", field.Plural(s.Sites, "site"), field.Plural(s.Records, "record"))
+}
+
+func importCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "import FILE",
+		Short: "Add the site of an export to a running controller",
+		Long:  "Add the site of an export to a running controller, with what it has learned. No site may have its name.",
+		Args:  cli.Args(1, 1),
+	}
+	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
+		f, err := os.Open(args[0])
+		if err != nil {
+			return err
+		}
+		defer func() { _ = f.Close() }()
+		name, err := link.Import(ctx, c, f)
+		if err != nil {
+			return fmt.Errorf("%s: %w", args[0], c.plain(err))
+		}
+		return sayf(cmd.OutOrStdout(), "site %s: imported", name)
+	})
+}
+
+func restoreCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "restore FILE",
+		Short: "Make a new store from a backup, in a folder or in etcd",
+		Long: `Check every record of a backup, and make a new store from it. It overwrites
+nothing, and no controller may be running on that store. Credentials go on working.`,
+		Example: "  sond restore sond-monday.backup --data-dir data\n  sond restore sond-monday.backup --etcd https://etcd-1:2379",
+		Args:    cli.Args(1, 1),
+	}
+	storage := storageFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		var sum archive.Summary
+		verify := func(dump archive.Dump) (err error) { sum, err = archive.Verify(dump); return err }
+		if err := readArchive(args[0], archive.Backup, verify); err != nil {
+			return err
+		}
+		var failure error
+		err := readArchive(args[0], archive.Backup, func(dump archive.Dump) error {
+			_, failure = storage().Restore(cmd.Context(), interruptible(cmd.Context(), dump))
+			return nil
+		})
+		if err := cmp.Or(err, failure); err != nil {
+			return err
+		}
+		return sayf(cmd.OutOrStdout(), "restored %s", describeArchive(sum))
+	}
+	return cmd
+}
+
+func interruptible(ctx context.Context, dump archive.Dump) archive.Dump {
+	return func(visit func(store.Pair) error) error {
+		return dump(func(p store.Pair) error { return cmp.Or(ctx.Err(), visit(p)) })
+	}
+}
+
+// readArchive reads an archive of one kind, or with none of either.
+func readArchive(path string, kind archive.Kind, use func(archive.Dump) error) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = f.Close() }()
+	a, err := archive.NewReader(f)
+	if err == nil && kind != "" && a.Kind != kind {
+		err = errors.New("it is an export of one site, for 'sond import'")
+	}
+	if err == nil {
+		err = use(a.Dump)
+	}
+	if errors.Is(err, boltfile.ErrDamaged) {
+		return fmt.Errorf("%s is %w", path, err)
+	} else if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+func verifyCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "verify FILE",
+		Short: "Check every record of a backup, an export or a store",
+		Long: `Check every record of a backup, an export, or the store or data folder of a
+controller that is not running, and that each site could go on from them. It
+writes nothing. To check a store that is in use, or in etcd, make a backup.`,
+		Args: cli.Args(1, 1),
+	}
+	asJSON := cli.JSONFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		path := args[0]
+		if info, err := os.Stat(path); err == nil && info.IsDir() {
+			path = filepath.Join(path, store.FileName)
+		}
+		var sum archive.Summary
+		verify := func(dump archive.Dump) (err error) {
+			sum, err = archive.Verify(interruptible(cmd.Context(), dump))
+			return err
+		}
+		if err = readArchive(path, "", verify); errors.Is(err, archive.ErrNotArchive) {
+			err = daemon.ReadFile(path, verify)
+		}
+		switch {
+		case err != nil:
+			return err
+		case *asJSON:
+			return cli.PrintJSON(cmd.OutOrStdout(), sum)
+		}
+		return sayf(cmd.OutOrStdout(), "%s: ok: %s", path, describeArchive(sum))
+	}
+	return cmd
+}

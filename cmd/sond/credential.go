@@ -1,0 +1,183 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/cli"
+	"sond/internal/field"
+	"sond/internal/link"
+)
+
+var roleNames = []string{"admin", "operator", "viewer", "agent"}
+
+func credentialCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "credential", Short: "Make, list and revoke the credentials of people and programs"}
+	cmd.AddCommand(createCredentialCommand(), listCredentialsCommand(), revokeCredentialCommand())
+	return cmd
+}
+
+// An issue is a credential to make, and where it goes.
+type issue struct {
+	sonv1.CreateCredentialRequest
+	lifetime, out string
+	tokenOnly     bool
+}
+
+func issueFlags(cmd *cobra.Command, out string) *issue {
+	i := &issue{}
+	i.Credential = &sonv1.Credential{}
+	cmd.Flags().StringVar(&i.out, "out", "", "write it to this `FILE`, or with - print it (default "+out+")")
+	cmd.Flags().StringVar(&i.lifetime, "expires-in", "", "its `LIFETIME`, such as 12h or 90d (default: none)")
+	cmd.Flags().BoolVar(&i.Replace, "replace", false, "revoke any credential of this name, and overwrite its file")
+	return i
+}
+
+// run has the file ready before it asks, as a token cannot be had twice.
+func (i *issue) run(ctx context.Context, c *client, cmd *cobra.Command) error {
+	if i.lifetime != "" {
+		lifetime, err := parseLifetime(i.lifetime)
+		if err != nil {
+			return err
+		}
+		i.Credential.ExpireTime = timestamppb.New(time.Now().Add(lifetime))
+	}
+	name := i.GetCredential().GetName()
+	if err := field.Name("name", name); err != nil {
+		return err
+	}
+	err := writeSecret(cmd, i.out, i.GetReplace(), func(w io.Writer) error {
+		reply, err := c.CreateCredential(ctx, &i.CreateCredentialRequest)
+		if err != nil {
+			return err
+		}
+		// An address that the operator gave may be a load balancer's, which the controllers do not know of.
+		file := link.Credential{Controllers: reply.GetControllers(), Token: reply.GetToken(), Authority: reply.GetAuthorityPem()}
+		if cmd.Flags().Changed("controller") || len(file.Controllers) == 0 {
+			file.Controllers = c.target.Addrs
+		}
+		text := file.YAML(name)
+		if i.tokenOnly {
+			text = reply.GetToken() + "\n"
+		}
+		_, err = io.WriteString(w, text)
+		return err
+	})
+	if err != nil || i.out == "-" {
+		return err
+	}
+	return sayf(cmd.OutOrStdout(), "wrote %s, for the %s %s. Keep it secret.", i.out, sonv1.Word(i.GetCredential().GetRole()), name)
+}
+
+func parseLifetime(text string) (time.Duration, error) {
+	const day, longest = 24 * time.Hour, 36500
+	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") && days > 0 && days <= longest {
+		return time.Duration(days) * day, nil
+	}
+	return field.Duration("--expires-in", text, 0, time.Second, longest*day)
+}
+
+func createCredentialCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "create NAME",
+		Short: "Make a credential, and write its file",
+		Long: `Make a credential, and write a file with its token, the controllers' addresses and
+the authority to trust. The token is not stored, and cannot be had again.
+
+A viewer reads sites and metrics. An operator also configures and steers sites.
+An agent follows assignments and reports. An admin may do everything.`,
+		Example: "  sond credential create night-shift --role operator --site warehouse --expires-in 90d\n  sond credential create prometheus --role viewer --token-only",
+		Args:    cli.Args(1, 1),
+	}
+	i := issueFlags(cmd, "NAME.credential, or NAME.token")
+	role := cmd.Flags().String("role", "viewer", "its `ROLE`: "+field.List(roleNames))
+	cmd.Flags().StringSliceVar(&i.Credential.Sites, "site", nil, "limit it to these `SITES`")
+	cmd.Flags().BoolVar(&i.tokenOnly, "token-only", false, "write only the token, as Prometheus, curl and the page want it")
+	cmd.Flags().BoolVar(&i.Credential.Certificate, "certificate", false, "make no token: a client certificate with the common name NAME proves it")
+	cmd.MarkFlagsMutuallyExclusive("token-only", "certificate")
+	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
+		i.Credential.Name, i.Credential.Role = args[0], sonv1.Role(sonv1.Role_value["ROLE_"+strings.ToUpper(*role)])
+		switch {
+		case i.GetCredential().GetRole() == sonv1.Role_ROLE_UNSPECIFIED:
+			return errors.New("--role: " + field.Unknown("role", *role, roleNames))
+		case cmd.Flags().Changed("site") && len(i.GetCredential().GetSites()) == 0:
+			return errors.New("--site names no site; leave it out for a credential that sees all")
+		}
+		i.out = cmp.Or(i.out, args[0]+map[bool]string{false: ".credential", true: ".token"}[i.tokenOnly])
+		return i.run(ctx, c, cmd)
+	})
+}
+
+func joinCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "join SITE...",
+		Short: "Write the file with which an agent joins, for these sites only",
+		Long: `Make a credential for an agent of these sites, and write the file that holds all it
+needs to join: the controllers' addresses, the authority to trust, and a token.
+Put it beside the agent file.`,
+		Example: "  sond join warehouse --out /etc/sbs-agent/agent.credential\n  sond join warehouse --name gateway-2 --out - | ssh gateway-2 'cat > agent.credential'",
+		Args:    cli.Args(1, math.MaxInt),
+	}
+	i := issueFlags(cmd, link.AgentFile)
+	cmd.Flags().StringVar(&i.Credential.Name, "name", "", "the credential's `NAME` (default: the first site's, and -agent)")
+	return remote(cmd, func(ctx context.Context, c *client, sites []string) error {
+		const suffix = "-agent"
+		i.Credential.Name = cmp.Or(i.GetCredential().GetName(), sites[0][:min(len(sites[0]), field.MaxNameLength-len(suffix))]+suffix)
+		i.Credential.Role, i.Credential.Sites, i.out = sonv1.Role_ROLE_AGENT, sites, cmp.Or(i.out, link.AgentFile)
+		if err := i.run(ctx, c, cmd); err != nil {
+			return err
+		}
+		for _, name := range sites {
+			if _, err := c.GetSite(ctx, &sonv1.GetSiteRequest{Name: name}); err != nil {
+				cmd.PrintErrf("note: %v; the agent waits until 'sond apply' makes it\n", err)
+			}
+		}
+		return nil
+	})
+}
+
+func listCredentialsCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "list", Short: "List the credentials", Args: cli.Args(0, 0)}
+	asJSON := cli.JSONFlag(cmd)
+	return remote(cmd, func(ctx context.Context, c *client, _ []string) error {
+		var list []*sonv1.Credential
+		rows := [][]string{{"NAME", "ROLE", "PROOF", "EXPIRES (UTC)", "MADE BY", "SITES"}}
+		for one, err := range link.Credentials(ctx, c) {
+			if err != nil {
+				return err
+			}
+			expires := "never"
+			if at := one.GetExpireTime(); at != nil {
+				expires = at.AsTime().Format(time.DateTime) + map[bool]string{true: ", expired"}[at.AsTime().Before(time.Now())]
+			}
+			proof := map[bool]string{false: "token", true: "certificate"}[one.GetCertificate()]
+			list, rows = append(list, one), append(rows, []string{one.GetName(), sonv1.Word(one.GetRole()), proof, expires, one.GetCreator(), cmp.Or(field.List(one.GetSites()), "all")})
+		}
+		if *asJSON {
+			return cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(list))
+		}
+		var p page
+		p.table(rows...)
+		return p.writeTo(cmd.OutOrStdout())
+	})
+}
+
+func revokeCredentialCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "revoke NAME", Short: "Revoke a credential, and close its streams", Args: cli.Args(1, 1)}
+	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
+		if _, err := c.RevokeCredential(ctx, &sonv1.RevokeCredentialRequest{Name: args[0]}); err != nil {
+			return err
+		}
+		return sayf(cmd.OutOrStdout(), "credential %s: revoked", args[0])
+	})
+}

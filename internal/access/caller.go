@@ -1,0 +1,124 @@
+// Package access knows the fleet's credentials, and who is calling.
+package access
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	sonv1 "sond/api/proto/son/v1"
+)
+
+// The ways in which a credential fails.
+var (
+	ErrMissing = errors.New("this call needs a credential: a token, or a client certificate")
+	ErrWrong   = errors.New("the token or certificate is not known; it may have been revoked")
+	ErrExpired = errors.New("the credential has expired")
+	ErrRevoked = errors.New("the credential was revoked")
+)
+
+// Limits bound what one credential may use of one controller.
+type Limits struct {
+	// Rate is calls and reports a second. Twice as many may come at once.
+	Rate int
+	// Streams is how many may be open at once.
+	Streams int
+}
+
+// DefaultLimits leave room for an agent that empties a full spool, or one for each cell of the largest site.
+var DefaultLimits = Limits{Rate: 2000, Streams: 2 * sonv1.MaxCells}
+
+// A Caller is a credential in use. Its sites are in order.
+type Caller struct {
+	*sonv1.Credential
+	// Relayed is set if another controller has checked the call, and passed it on.
+	Relayed bool
+
+	// until is when the credential or the certificate that proved it expires, if ever.
+	until time.Time
+	use   *use // nil for a caller without limits
+}
+
+// use is what all callers with one credential share.
+type use struct {
+	limiter *rate.Limiter
+	streams atomic.Int64
+	most    int64
+	revoked context.Context //nolint:containedctx // it is the credential's lifetime
+	revoke  context.CancelFunc
+}
+
+// Anonymous is everyone under --insecure.
+func Anonymous() *Caller {
+	return &Caller{Credential: &sonv1.Credential{Name: "anonymous", Role: sonv1.Role_ROLE_ADMIN}}
+}
+
+// Scoped reports whether the caller is limited to some sites.
+func (c *Caller) Scoped() bool { return len(c.GetSites()) > 0 }
+
+// Sees reports whether a site is among the caller's.
+func (c *Caller) Sees(site string) bool {
+	_, listed := slices.BinarySearch(c.GetSites(), site)
+	return listed || !c.Scoped()
+}
+
+// Spend waits until the caller's rate allows some calls or reports. It fails at once if that would take longer than patience.
+func (c *Caller) Spend(ctx context.Context, units int, patience time.Duration) (ok bool) {
+	if c.use == nil {
+		return true
+	}
+	turn := c.use.limiter.ReserveN(time.Now(), min(units, c.use.limiter.Burst()))
+	switch wait := turn.Delay(); {
+	case wait == 0:
+		return true
+	case wait <= patience:
+		select {
+		case <-time.After(wait):
+			return true
+		case <-ctx.Done():
+		}
+	}
+	turn.Cancel()
+	return false
+}
+
+// Open counts a stream, unless the caller has too many. Its context ends, with that
+// as its cause, when the credential is revoked or expires. Call done when the stream ends.
+func (c *Caller) Open(ctx context.Context) (_ context.Context, done func(), ok bool) {
+	if c.use == nil {
+		return ctx, func() {}, true
+	}
+	if c.use.streams.Add(1) > c.use.most {
+		c.use.streams.Add(-1)
+		return ctx, nil, false
+	}
+	ctx, end := context.WithCancelCause(ctx)
+	unhook, expiry := context.AfterFunc(c.use.revoked, func() { end(ErrRevoked) }), (*time.Timer)(nil)
+	if !c.until.IsZero() {
+		expiry = time.AfterFunc(time.Until(c.until), func() { end(ErrExpired) })
+	}
+	return ctx, func() {
+		if unhook(); expiry != nil {
+			expiry.Stop()
+		}
+		end(nil)
+		c.use.streams.Add(-1)
+	}, true
+}
+
+type callerKey struct{}
+
+// With returns a context that carries a caller.
+func With(ctx context.Context, c *Caller) context.Context {
+	return context.WithValue(ctx, callerKey{}, c)
+}
+
+// From returns the caller of a context, or nil.
+func From(ctx context.Context) *Caller {
+	c, _ := ctx.Value(callerKey{}).(*Caller)
+	return c
+}

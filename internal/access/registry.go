@@ -1,0 +1,210 @@
+package access
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/subtle"
+	"crypto/x509"
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/record"
+	"sond/internal/store"
+)
+
+const (
+	// A token is tokenPrefix, the credential's name, "_", and 130 random bits. So many need no slow hash.
+	tokenPrefix = "sond_"
+	maxSites    = 10_000
+	// lookupsPerSecond bounds the reads of the store that unknown tokens can cause.
+	lookupsPerSecond = 20
+)
+
+// ErrNotFound means that no credential has a name.
+var ErrNotFound = errors.New("there is no such credential")
+
+// A Registry holds the credentials in memory, and keeps them in a store. It is safe for concurrent use.
+type Registry struct {
+	store   *store.Store
+	limits  Limits
+	lookups *rate.Limiter
+
+	// reading orders reads of the store, so that an older one never undoes a newer.
+	reading sync.Mutex
+	mu      sync.RWMutex
+	known   map[string]*known
+}
+
+type known struct {
+	*record.Credential
+	use *use
+}
+
+// Load reads a store's credentials.
+func Load(s *store.Store, limits Limits) (*Registry, error) {
+	r := &Registry{store: s, limits: limits, lookups: rate.NewLimiter(lookupsPerSecond, lookupsPerSecond), known: map[string]*known{}}
+	return r, r.RefreshAll()
+}
+
+// RefreshAll reads all credentials from the store again.
+func (r *Registry) RefreshAll() error {
+	r.reading.Lock()
+	defer r.reading.Unlock()
+	all, err := r.store.Credentials()
+	if err != nil {
+		return err
+	}
+	gone := map[string]bool{}
+	for _, c := range r.List() {
+		gone[c.GetName()] = true
+	}
+	for _, c := range all {
+		delete(gone, c.GetCredential().GetName())
+		r.set(c.GetCredential().GetName(), c)
+	}
+	for name := range gone {
+		r.set(name, nil)
+	}
+	return nil
+}
+
+// Refresh reads one credential from the store again.
+func (r *Registry) Refresh(name string) error {
+	r.reading.Lock()
+	defer r.reading.Unlock()
+	c, err := r.store.Credential(name)
+	if err == nil {
+		r.set(name, c)
+	}
+	return err
+}
+
+// set replaces a credential, or with nil removes it, and revokes what it was.
+func (r *Registry) set(name string, c *record.Credential) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if old := r.known[name]; old != nil {
+		if proto.Equal(old.Credential, c) {
+			return
+		}
+		old.use.revoke()
+		delete(r.known, name)
+	}
+	if c != nil {
+		u := &use{limiter: rate.NewLimiter(rate.Limit(r.limits.Rate), 2*r.limits.Rate), most: int64(r.limits.Streams)}
+		u.revoked, u.revoke = context.WithCancel(context.Background()) //nolint:gosec // a later set calls it
+		r.known[name] = &known{c, u}
+	}
+}
+
+func (r *Registry) get(name string) *known {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	return r.known[name]
+}
+
+// List returns the credentials by name. They must not be changed.
+func (r *Registry) List() (list []*sonv1.Credential) {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	for _, name := range slices.Sorted(maps.Keys(r.known)) {
+		list = append(list, r.known[name].GetCredential())
+	}
+	return list
+}
+
+// Mint checks a credential, and returns its record and its token. Its error is a [field.Error].
+func Mint(spec *sonv1.Credential, creator string) (c *record.Credential, token string, err error) {
+	switch role := spec.GetRole(); {
+	case field.Name("name", spec.GetName()) != nil:
+		return nil, "", field.Name("name", spec.GetName())
+	case role == sonv1.Role_ROLE_UNSPECIFIED || sonv1.Role_name[int32(role)] == "":
+		return nil, "", field.Errorf("role", "must be admin, operator, viewer or agent")
+	case role == sonv1.Role_ROLE_ADMIN && len(spec.GetSites()) > 0:
+		return nil, "", field.Errorf("sites", "an admin cannot be limited to some sites, as it could make itself another credential")
+	case len(spec.GetSites()) > maxSites:
+		return nil, "", field.Errorf("sites", "%d are more than the limit of %d", len(spec.GetSites()), maxSites)
+	case spec.GetExpireTime() != nil && (!spec.GetExpireTime().IsValid() || !spec.GetExpireTime().AsTime().After(time.Now())):
+		return nil, "", field.Errorf("expire_time", "must be in the future")
+	}
+	for i, site := range spec.GetSites() {
+		if err := field.Name(field.Index("sites", i), site); err != nil {
+			return nil, "", err
+		}
+	}
+	c = &record.Credential{Credential: proto.CloneOf(spec)}
+	c.Credential.Sites = slices.Compact(slices.Sorted(slices.Values(spec.GetSites())))
+	c.Credential.CreateTime, c.Credential.Creator = timestamppb.Now(), creator
+	if !spec.GetCertificate() {
+		token = tokenPrefix + spec.GetName() + "_" + rand.Text()
+		c.TokenHash = hash(token)
+	}
+	return c, token, nil
+}
+
+func hash(token string) []byte {
+	sum := sha256.Sum256([]byte(token))
+	return sum[:]
+}
+
+// Add stores a credential that Mint made. Unless it may replace another, it fails with [store.ErrExists].
+func (r *Registry) Add(c *record.Credential, replace bool) error {
+	if err := r.store.PutCredential(c, replace); err != nil {
+		return err
+	}
+	return r.Refresh(c.GetCredential().GetName())
+}
+
+// Revoke removes a credential, and ends its streams.
+func (r *Registry) Revoke(name string) error {
+	if err := r.Refresh(name); err != nil {
+		return err
+	}
+	if r.get(name) == nil {
+		return ErrNotFound
+	}
+	if err := r.store.DeleteCredential(name); err != nil {
+		return err
+	}
+	return r.Refresh(name)
+}
+
+// ByToken returns the caller that a token proves.
+func (r *Registry) ByToken(token string) (*Caller, error) {
+	name := strings.TrimPrefix(token[:max(0, strings.LastIndexByte(token, '_'))], tokenPrefix)
+	return r.prove(name, time.Time{}, func(k *known) bool { return subtle.ConstantTimeCompare(k.GetTokenHash(), hash(token)) == 1 })
+}
+
+// ByCertificate returns the caller that a certificate proves, which must have been verified.
+func (r *Registry) ByCertificate(leaf *x509.Certificate) (*Caller, error) {
+	return r.prove(leaf.Subject.CommonName, leaf.NotAfter, func(k *known) bool { return k.GetCredential().GetCertificate() })
+}
+
+func (r *Registry) prove(name string, until time.Time, proves func(*known) bool) (*Caller, error) {
+	k := r.get(name)
+	// Another controller may have made it a moment ago.
+	if (k == nil || !proves(k)) && field.Name("", name) == nil && r.lookups.Allow() && r.Refresh(name) == nil {
+		k = r.get(name)
+	}
+	if k == nil || !proves(k) {
+		return nil, ErrWrong
+	}
+	if expiry := k.GetCredential().GetExpireTime(); expiry != nil && (until.IsZero() || expiry.AsTime().Before(until)) {
+		until = expiry.AsTime()
+	}
+	if !until.IsZero() && !time.Now().Before(until) {
+		return nil, ErrExpired
+	}
+	return &Caller{Credential: k.GetCredential(), until: until, use: k.use}, nil
+}

@@ -1,0 +1,119 @@
+package archive
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"sond/internal/boltfile"
+	"sond/internal/site"
+	"sond/internal/store"
+)
+
+// A Dump visits records in the order of [store.Store.Dump].
+type Dump func(visit func(store.Pair) error) error
+
+// A Summary counts what was found.
+type Summary struct {
+	Records      int `json:"records"`
+	Sites        int `json:"sites"`
+	Slots        int `json:"history_records"`
+	AuditEntries int `json:"audit_entries"`
+}
+
+// walk checks every record, and that every site can run. A site that was deleted comes without one.
+func walk(dump Dump, visit func(*store.Site, *site.Site) error) (sum Summary, fleet []store.Pair, err error) {
+	sorter := &store.Sorter{OnSite: func(records *store.Site) (err error) {
+		sum.Slots, sum.AuditEntries = sum.Slots+len(records.History), sum.AuditEntries+len(records.Audit)
+		var running *site.Site
+		if records.Snapshot != nil {
+			if running, err = site.Restore(records.Whole()); err != nil {
+				return fmt.Errorf("%w: site %q: %w", boltfile.ErrDamaged, records.Name, err)
+			}
+			sum.Sites++
+		}
+		return visit(records, running)
+	}}
+	if err = dump(func(p store.Pair) error { sum.Records++; return sorter.Add(p) }); err == nil {
+		err = sorter.Flush()
+	}
+	return sum, sorter.Fleet, err
+}
+
+// Verify checks every record, and that every site can run.
+func Verify(dump Dump) (Summary, error) {
+	sum, _, err := walk(dump, func(*store.Site, *site.Site) error { return nil })
+	return sum, err
+}
+
+// ReadSite returns the site of an export.
+func ReadSite(r io.Reader) (found *store.Site, err error) {
+	a, err := NewReader(r)
+	if err != nil {
+		return nil, err
+	}
+	if a.Kind != Export {
+		return nil, errors.New("it is a backup of a whole store, for 'sond restore'")
+	}
+	sum, fleet, err := walk(a.Dump, func(records *store.Site, _ *site.Site) error {
+		if found != nil {
+			return errors.New("it holds more than one site")
+		}
+		found = records
+		return nil
+	})
+	if err == nil && (sum.Sites != 1 || fleet != nil) {
+		err = errors.New("it does not hold exactly one site")
+	}
+	return found, err
+}
+
+// Restore writes a dump to a store that is empty, as far as that store's retention keeps it.
+func Restore(dump Dump, to *store.Store) (Summary, error) {
+	// A site's past goes before the rest of it, and many sites share each write.
+	const groupBytes = 4 << 20
+	var past, present []store.Batch
+	size := 0
+	flush := func() error {
+		for _, batches := range [][]store.Batch{past, present} {
+			for _, outcome := range to.Write(batches) {
+				if outcome.Err != nil {
+					return outcome.Err
+				}
+			}
+		}
+		past, present, size = nil, nil, 0
+		return nil
+	}
+	sum, fleet, err := walk(dump, func(records *store.Site, running *site.Site) error {
+		batches, err := to.Past(records)
+		past, size = append(past, batches...), size+bytesOf(batches...)
+		if err == nil && running != nil {
+			running.Revive(site.Order{Time: time.Now(), Caller: "sond restore"})
+			var batch store.Batch
+			batch, err = to.Batch(running.TakeChange(), 0)
+			present, size = append(present, batch), size+bytesOf(batch)
+		}
+		if err != nil || size < groupBytes {
+			return err
+		}
+		return flush()
+	})
+	if err != nil {
+		return sum, err
+	}
+	for _, p := range fleet {
+		present = append(present, store.Batch{Put: []store.Pair{p}})
+	}
+	return sum, flush()
+}
+
+func bytesOf(batches ...store.Batch) (size int) {
+	for _, b := range batches {
+		for _, p := range b.Put {
+			size += len(p.Key) + len(p.Value)
+		}
+	}
+	return size
+}

@@ -1,0 +1,112 @@
+// Package cluster shares a fleet's partitions among the controllers that use one etcd.
+//
+// Each controller holds a lease. Under it, it lists itself as a member, and takes
+// the key of each partition that falls to it. Every write to a site is fenced by
+// that key, so safety never rests on a clock; the lease only decides how soon
+// another controller may step in.
+package cluster
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"sond/internal/controller"
+	"sond/internal/store/etcd"
+)
+
+// DefaultLease is how long the sites of a controller that has died wait for another.
+const DefaultLease = 6 * time.Second
+
+const retryAfter = 200 * time.Millisecond
+
+// A Member is one controller's part in a cluster. It is a Router.
+type Member struct {
+	etcd       *etcd.Backend
+	controller *controller.Controller
+	log        *slog.Logger
+	addr       string
+	lease      time.Duration
+
+	routes     atomic.Pointer[Routes]
+	validUntil atomic.Pointer[time.Time]
+
+	// Only Run uses these.
+	changed chan struct{}
+	tenures [controller.Partitions]tenure
+}
+
+// A tenure is one controller's hold on a partition, named by the revision at which it began.
+type tenure struct {
+	created int64
+	ended   chan struct{}
+}
+
+// New returns a member that others reach at addr. It has no part until it runs.
+func New(backend *etcd.Backend, c *controller.Controller, log *slog.Logger, addr string, lease time.Duration) *Member {
+	m := &Member{etcd: backend, controller: c, log: log, addr: addr, lease: lease}
+	m.validUntil.Store(&time.Time{})
+	m.publish(&Routes{Err: ErrNoLease}, nil)
+	return m
+}
+
+// Routes implements Router. A controller that wakes from a freeze has none, even before it has asked etcd.
+func (m *Member) Routes() *Routes {
+	r := m.routes.Load()
+	if r.Err == nil && time.Now().After(*m.validUntil.Load()) {
+		return &Routes{Err: ErrNoLease, Changed: r.Changed}
+	}
+	return r
+}
+
+// publish replaces the routes. Created names the tenure of each partition that has an owner.
+func (m *Member) publish(r *Routes, created map[int]int64) {
+	var ended []chan struct{}
+	for p := range m.tenures {
+		if t := &m.tenures[p]; t.created != created[p] || t.ended == nil {
+			ended, *t = append(ended, t.ended), tenure{created[p], make(chan struct{})}
+		}
+		r.partitions[p].Ended = m.tenures[p].ended
+	}
+	ended, m.changed = append(ended, m.changed), make(chan struct{})
+	r.Changed = m.changed
+	m.routes.Store(r)
+	for _, signal := range ended {
+		if signal != nil {
+			close(signal)
+		}
+	}
+}
+
+// Run takes part until ctx ends, and then hands this controller's sites to the others.
+func (m *Member) Run(ctx context.Context) {
+	var former clientv3.LeaseID
+	for quiet := false; ctx.Err() == nil; {
+		s := &session{Member: m, held: map[int]int64{}}
+		err := s.run(ctx, former)
+		m.publish(&Routes{Err: fmt.Errorf("%w: %w", ErrNoLease, err)}, nil)
+		s.releaseAll()
+		if s.id != 0 {
+			former, quiet = s.id, false
+		}
+		if ctx.Err() == nil && !quiet {
+			m.log.Error("no lease in etcd; this controller serves no site until it has one", "error", err)
+			quiet = true
+		}
+		pause(ctx, retryAfter)
+	}
+	farewell, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	defer cancel()
+	_, _ = m.etcd.Client.Revoke(farewell, former) // failing that, it runs out
+}
+
+func pause(ctx context.Context, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+}

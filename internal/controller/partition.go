@@ -1,0 +1,123 @@
+package controller
+
+import (
+	"context"
+	"hash/crc32"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"sond/internal/store"
+)
+
+// Partitions is the number of shares into which sites fall by their names. A controller owns whole ones.
+// All controllers of a fleet must agree on it, and on PartitionOf.
+const Partitions = 64
+
+// concurrentLoads hides the round trips to a store on the network.
+const concurrentLoads = 16
+
+// PartitionOf returns the partition of a site.
+func PartitionOf(site string) int { return int(crc32.ChecksumIEEE([]byte(site)) % Partitions) }
+
+type partition struct {
+	mu      sync.RWMutex
+	entries map[string]*entry // nil unless the controller owns the partition
+	fence   store.Fence
+	busy    sync.WaitGroup // the steps under way
+}
+
+// ClaimAll is Claim for a store that no other controller uses.
+func (c *Controller) ClaimAll() error {
+	fences := map[int]store.Fence{}
+	for p := range Partitions {
+		fences[p] = store.Fence{}
+	}
+	return c.Claim(fences)
+}
+
+// Claim loads the sites of some partitions, brings them up to the present, and runs
+// them, with each write under its partition's fence. If it fails, it has claimed none.
+// It must not overlap a Claim or a Release of the same partition.
+func (c *Controller) Claim(fences map[int]store.Fence) error {
+	names, err := c.store.Names()
+	if err != nil {
+		return err
+	}
+	var entries []*entry
+	loads, ctx := errgroup.WithContext(context.Background())
+	loads.SetLimit(concurrentLoads)
+	for _, name := range names {
+		if fence, claimed := fences[PartitionOf(name)]; claimed && ctx.Err() == nil {
+			e := &entry{name: name, fence: fence}
+			entries = append(entries, e)
+			loads.Go(func() error { return c.load(e) })
+		}
+	}
+	if err := loads.Wait(); err != nil {
+		return err
+	}
+	c.install(fences, entries)
+	var catchUp errgroup.Group
+	catchUp.SetLimit(maxGroup)
+	for _, e := range entries {
+		catchUp.Go(func() error { c.tick(e.name); return nil })
+	}
+	return catchUp.Wait()
+}
+
+func (c *Controller) install(fences map[int]store.Fence, entries []*entry) {
+	byPartition := map[int]map[string]*entry{}
+	for index := range fences {
+		byPartition[index] = map[string]*entry{}
+	}
+	for _, e := range entries {
+		byPartition[PartitionOf(e.name)][e.name] = e
+	}
+	for index, fence := range fences {
+		p := &c.partitions[index]
+		p.mu.Lock()
+		p.entries, p.fence = byPartition[index], fence
+		p.mu.Unlock()
+	}
+}
+
+// Release stops running a partition's sites, once the steps under way have ended.
+func (c *Controller) Release(index int) {
+	p := &c.partitions[index]
+	p.mu.Lock()
+	entries := p.entries
+	p.entries = nil
+	p.mu.Unlock()
+	p.busy.Wait()
+	for _, e := range entries {
+		e.wakeAt(time.Time{}, nil)
+	}
+}
+
+// admit lets one step begin, which must end with p.busy.Done.
+func (p *partition) admit(name string, how lookup) (*entry, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	e := p.entries[name]
+	switch {
+	case p.entries == nil:
+		return nil, ErrNotOwner
+	case e == nil && how == existing:
+		return nil, &NotFoundError{name}
+	case e == nil:
+		e = &entry{name: name, fence: p.fence}
+		p.entries[name] = e
+	}
+	p.busy.Add(1)
+	return e, nil
+}
+
+func (p *partition) remove(e *entry) {
+	e.removed = true
+	e.wakeAt(time.Time{}, nil)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	delete(p.entries, e.name)
+}

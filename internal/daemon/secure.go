@@ -1,0 +1,107 @@
+package daemon
+
+import (
+	"cmp"
+	"errors"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/access"
+	"sond/internal/link"
+	"sond/internal/store"
+	"sond/internal/trust"
+)
+
+// The files that a secure daemon writes into its data folder.
+const (
+	AuthorityFile = "authority.pem"
+	AdminFile     = "admin.credential"
+)
+
+// firstAdmin is the name of the credential in AdminFile.
+const firstAdmin = "admin"
+
+// secure gives the daemon its certificates and credentials, and makes those that a new fleet lacks.
+func (d *Daemon) secure(o Options, addr string) error {
+	authority, err := trust.LoadAuthority(d.parts.Store)
+	if err != nil {
+		return err
+	}
+	o.TLS.Hosts = hostsOf(o.TLS.Hosts, addr, reachable(d.grpc), reachable(d.http))
+	if d.parts.Keyring, err = trust.NewKeyring(authority, o.TLS, o.Log); err != nil {
+		return err
+	}
+	limits := access.Limits{Rate: cmp.Or(o.Limits.Rate, access.DefaultLimits.Rate), Streams: cmp.Or(o.Limits.Streams, access.DefaultLimits.Streams)}
+	if d.parts.Credentials, err = access.Load(d.parts.Store, limits); err != nil {
+		return err
+	}
+	if err := os.MkdirAll(o.DataDir, 0o700); err != nil {
+		return err
+	}
+	// A full disk must not keep a daemon from starting, so a file that is right is left alone.
+	path := filepath.Join(o.DataDir, AuthorityFile)
+	if text, _ := os.ReadFile(path); string(text) != authority.PEM() {
+		if err := os.WriteFile(path, []byte(authority.PEM()), 0o644); err != nil { //nolint:gosec // a certificate is no secret
+			return err
+		}
+	}
+	admins := slices.DeleteFunc(d.parts.Credentials.List(), func(c *sonv1.Credential) bool {
+		return c.GetRole() != sonv1.Role_ROLE_ADMIN || c.GetExpireTime() != nil && c.GetExpireTime().AsTime().Before(time.Now())
+	})
+	if len(admins) > 0 && !o.NewAdmin {
+		return nil
+	}
+	return d.makeAdmin(o, link.Credential{Controllers: []string{addr}, Authority: authority.PEM()})
+}
+
+// makeAdmin has the file on disk before the credential counts, so that a crash cannot lock everyone out.
+func (d *Daemon) makeAdmin(o Options, file link.Credential) error {
+	minted, token, err := access.Mint(&sonv1.Credential{Name: firstAdmin, Role: sonv1.Role_ROLE_ADMIN}, "sond serve")
+	if err != nil {
+		return err
+	}
+	path := filepath.Join(o.DataDir, AdminFile)
+	draft, err := os.CreateTemp(o.DataDir, AdminFile+".new-*")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.Remove(draft.Name()) }()
+	file.Token = token
+	_, err = draft.WriteString(file.YAML(firstAdmin))
+	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
+		return err
+	}
+	// A credential of this name that is no admin, or has expired, gives way.
+	replace := o.NewAdmin || slices.ContainsFunc(d.parts.Credentials.List(), func(c *sonv1.Credential) bool { return c.GetName() == firstAdmin })
+	if err := d.parts.Credentials.Add(minted, replace); errors.Is(err, store.ErrExists) {
+		return nil // another controller started at the same moment, and has the file
+	} else if err != nil {
+		return err
+	}
+	o.Log.Info("made an admin credential; keep it secret", "file", path)
+	return os.Rename(draft.Name(), path)
+}
+
+// reachable returns a listener's address, with the host's name if it listens on all of them.
+func reachable(l net.Listener) string {
+	addr, isTCP := l.Addr().(*net.TCPAddr)
+	if name, err := os.Hostname(); err == nil && isTCP && addr.IP.IsUnspecified() {
+		return net.JoinHostPort(name, strconv.Itoa(addr.Port))
+	}
+	return l.Addr().String()
+}
+
+func hostsOf(given []string, addrs ...string) []string {
+	hosts := append([]string{"localhost", "127.0.0.1", "::1"}, given...)
+	for _, addr := range addrs {
+		if host, _ := link.HostOf(addr); host != "" {
+			hosts = append(hosts, host)
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(hosts)))
+}

@@ -1,0 +1,116 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"sond/internal/archive"
+	"sond/internal/boltfile"
+	"sond/internal/field"
+	"sond/internal/store"
+	"sond/internal/store/etcd"
+)
+
+// The retention of each store, unless it is given. etcd's whole quota is 2 GiB by default.
+var (
+	boltRetention = store.Retention{HistorySlots: 2976, AuditEntries: 10_000} // 31 days of 15 minutes
+	etcdRetention = store.Retention{HistorySlots: 192, AuditEntries: 200}
+)
+
+// Storage says where a store is, and how much it keeps.
+type Storage struct {
+	DataDir    string
+	Durability boltfile.Durability
+	// Etcd is used in place of a file in DataDir if it has URLs.
+	Etcd etcd.Options
+	// Nil takes the store's default, and 0 keeps all.
+	HistorySlots, AuditEntries *int64
+}
+
+func (s Storage) path() string { return filepath.Join(s.DataDir, store.FileName) }
+
+func (s Storage) retention() (store.Retention, error) {
+	r := boltRetention
+	if s.Etcd.URLs != nil {
+		r = etcdRetention
+	}
+	r.HistorySlots, r.AuditEntries = field.Or(s.HistorySlots, r.HistorySlots), field.Or(s.AuditEntries, r.AuditEntries)
+	switch {
+	case r.HistorySlots != 0 && r.HistorySlots < store.LeastHistory:
+		return r, fmt.Errorf("--history-slots must be at least %d, or 0 to keep all", store.LeastHistory)
+	case r.AuditEntries < 0:
+		return r, errors.New("--audit-entries cannot be negative; 0 keeps all")
+	}
+	return r, nil
+}
+
+// Open opens the store, or makes it. The second result is nil unless it is in etcd.
+func (s Storage) Open(ctx context.Context) (opened *store.Store, shared *etcd.Backend, err error) {
+	opened = &store.Store{}
+	switch opened.Retention, err = s.retention(); {
+	case err != nil:
+	case s.Etcd.URLs != nil:
+		shared, err = etcd.Open(ctx, s.Etcd)
+		opened.Backend = shared
+	default:
+		opened.Backend, err = store.OpenBolt(s.path(), s.Durability)
+	}
+	return opened, shared, err
+}
+
+// Restore makes the store from a dump. There must be none yet, and there is none to open until all of it is written.
+func (s Storage) Restore(ctx context.Context, dump archive.Dump) (sum archive.Summary, err error) {
+	to := &store.Store{}
+	if to.Retention, err = s.retention(); err != nil {
+		return sum, err
+	}
+	if s.Etcd.URLs != nil {
+		shared, err := etcd.OpenEmpty(ctx, s.Etcd)
+		if err != nil {
+			return sum, err
+		}
+		to.Backend = shared
+		if sum, err = archive.Restore(dump, to); err == nil {
+			err = shared.Finish(ctx)
+		}
+		return sum, errors.Join(err, to.Close())
+	}
+	exists := fmt.Errorf("%s exists already, and a restore overwrites nothing; move it away, or give another --data-dir", s.path())
+	if _, err := os.Lstat(s.path()); err == nil {
+		return sum, exists
+	}
+	draft := fmt.Sprintf("%s.restoring-%d", s.path(), os.Getpid())
+	_ = os.Remove(draft)
+	defer func() { _ = os.Remove(draft) }()
+	if to.Backend, err = store.OpenBolt(draft, s.Durability); err != nil {
+		return sum, err
+	}
+	sum, err = archive.Restore(dump, to)
+	if err = errors.Join(err, to.Close()); err == nil {
+		err = boltfile.Publish(draft, s.path())
+	}
+	if errors.Is(err, fs.ErrExist) {
+		err = exists
+	}
+	return sum, err
+}
+
+// ReadFile hands use the records of a store file that is not in use, and writes nothing.
+func ReadFile(path string, use func(archive.Dump) error) error {
+	backend, err := store.ReadBolt(path)
+	if err != nil {
+		return err
+	}
+	s := &store.Store{Backend: backend}
+	if err = s.Unlisted(); err == nil {
+		if err = use(s.Dump); err != nil && !strings.Contains(err.Error(), path) {
+			err = fmt.Errorf("%s: %w", path, err)
+		}
+	}
+	return errors.Join(err, s.Close())
+}

@@ -1,0 +1,186 @@
+package guard
+
+import (
+	"math"
+	"slices"
+
+	"sond/internal/power"
+	"sond/internal/record"
+)
+
+const (
+	// slotWeight caps the reports that a slot counts as: many come from the same few
+	// phones, and a building's coverage varies from slot to slot whatever their number.
+	slotWeight = 400
+	// Nothing is concluded from under leastReports, and no setting is condemned by one slot of under loneSlotReports.
+	leastReports, loneSlotReports = 30, 100
+	// clearly is −ln of Chernoff's bound on the chance of so low a coverage at a setting that is just on the floor.
+	clearly = 6
+	// A setting that is below the floor is judged by its last reports of this weight, so that it can recover.
+	recentWeight = 8 * slotWeight
+	// MemorySlots is how long a verdict stands unless the setting is measured again: 30 days of 15 minutes.
+	MemorySlots = 2880
+	// mostBelow and mostOthers bound the standings that are kept.
+	mostBelow, mostOthers = 32, 12
+	// betterBy is the share of coverage for which one setting below the floor is left for another.
+	betterBy = 0.01
+)
+
+// A Floor judges settings by their recent coverage. With no Share it bars nothing.
+type Floor struct {
+	Share float64 // of reports that must be covered
+	State *record.Guard
+}
+
+// A Count is the phone reports of some slots at one setting.
+type Count struct {
+	Setting                 power.Setting
+	Covered, Reports, Slots int64
+}
+
+// Observe takes in a count that ended in a slot.
+func (f Floor) Observe(c Count, slot int64) {
+	if f.Share == 0 || c.Reports == 0 {
+		return
+	}
+	s := f.standing(c.Setting)
+	if s == nil {
+		s = &record.Standing{SettingDbm: c.Setting}
+	}
+	weight := float64(min(c.Reports, slotWeight*c.Slots))
+	s.Reports, s.Covered = s.GetReports()+weight, s.GetCovered()+weight*float64(c.Covered)/float64(c.Reports)
+	s.Slots, s.LastSlot = s.GetSlots()+c.Slots, slot
+	f.State.Standings = append(slices.DeleteFunc(f.State.GetStandings(), func(other *record.Standing) bool {
+		return other == s || other.GetLastSlot()+MemorySlots <= slot
+	}), s)
+	f.judge(s)
+	f.trim(s.GetBelow())
+}
+
+func (f Floor) judge(s *record.Standing) {
+	setting := power.Setting(s.GetSettingDbm())
+	switch {
+	case s.GetReports() < leastReports:
+	case !f.short(s):
+		s.Met, s.Below, s.TooWeak, s.Reports, s.Covered, s.Slots = true, false, false, 0, 0, 0
+		f.clear(setting)
+	case s.GetBelow():
+		fade := min(1, recentWeight/s.GetReports())
+		s.Reports, s.Covered = fade*s.GetReports(), fade*s.GetCovered()
+	case (s.GetSlots() > 1 || s.GetReports() >= loneSlotReports) && s.GetReports()*divergence(share(s), f.Share) > clearly:
+		// If weaker powers do meet the floor, the cells disturb each other here, unless the site has changed since.
+		s.Below, s.TooWeak = true, s.GetMet() || !slices.ContainsFunc(f.State.GetStandings(), func(other *record.Standing) bool {
+			return met(other) && power.Setting(other.GetSettingDbm()).AtMost(setting)
+		})
+	}
+}
+
+// clear drops the verdicts that a setting which meets the floor contradicts.
+func (f Floor) clear(good power.Setting) {
+	f.State.Standings = slices.DeleteFunc(f.State.GetStandings(), func(s *record.Standing) bool {
+		return s.GetBelow() && good.ShiftedDown(s.GetSettingDbm())
+	})
+	for _, s := range f.State.GetStandings() {
+		s.TooWeak = s.GetTooWeak() && !good.AtMost(s.GetSettingDbm())
+	}
+}
+
+// trim drops one standing of a kind if there are too many: the oldest that is not the strongest, which bars the most.
+func (f Floor) trim(below bool) {
+	most := mostOthers
+	if below {
+		most = mostBelow
+	}
+	kind := slices.DeleteFunc(slices.Clone(f.State.GetStandings()), func(s *record.Standing) bool { return s.GetBelow() != below })
+	if len(kind) <= most {
+		return
+	}
+	victim := kind[0]
+	if !slices.ContainsFunc(kind[1:], func(s *record.Standing) bool { return !power.Setting(s.GetSettingDbm()).AtMost(victim.GetSettingDbm()) }) {
+		victim = kind[1]
+	}
+	f.State.Standings = slices.DeleteFunc(f.State.GetStandings(), func(s *record.Standing) bool { return s == victim })
+}
+
+// divergence is the Kullback-Leibler divergence of one share from another.
+func divergence(p, q float64) float64 {
+	term := func(p, q float64) float64 {
+		if p <= 0 {
+			return 0
+		}
+		return p * math.Log(p/q)
+	}
+	return term(p, q) + term(1-p, 1-q)
+}
+
+func share(s *record.Standing) float64 { return s.GetCovered() / s.GetReports() }
+
+// short forgives the rounding of a share that is exactly on the floor.
+func (f Floor) short(s *record.Standing) bool { return s.GetCovered() < (f.Share-1e-9)*s.GetReports() }
+
+func met(s *record.Standing) bool { return s.GetMet() && !s.GetBelow() }
+
+func (f Floor) standing(setting power.Setting) *record.Standing {
+	for _, s := range f.State.GetStandings() {
+		if setting.Equal(s.GetSettingDbm()) {
+			return s
+		}
+	}
+	return nil
+}
+
+// Below returns a setting's recent coverage in percent, if it is clearly below the floor.
+func (f Floor) Below(setting power.Setting) (percent float64, below bool) {
+	if s := f.standing(setting); s.GetBelow() {
+		return 100 * share(s), true
+	}
+	return 0, false
+}
+
+// InDoubt reports whether a setting seems to be below the floor, clearly or not.
+func (f Floor) InDoubt(setting power.Setting) bool { return f.short(f.standing(setting)) }
+
+// Good reports whether a setting has met the floor, and nothing has barred it since.
+func (f Floor) Good(setting power.Setting) bool { return met(f.standing(setting)) && !f.Bars(setting) }
+
+// Bars reports whether a setting is below the floor, or no better than one that is.
+func (f Floor) Bars(setting power.Setting) bool {
+	return slices.ContainsFunc(f.State.GetStandings(), func(s *record.Standing) bool {
+		return s.GetTooWeak() && setting.AtMost(s.GetSettingDbm())
+	}) || f.SurelyBelow(setting)
+}
+
+// SurelyBelow is Bars for the cases that physics leaves no doubt of: lowering all cells alike raises no phone's SINR.
+func (f Floor) SurelyBelow(setting power.Setting) bool {
+	return slices.ContainsFunc(f.State.GetStandings(), func(s *record.Standing) bool {
+		return s.GetBelow() && setting.ShiftedDown(s.GetSettingDbm())
+	})
+}
+
+// LastGood returns the setting of a grid that was measured last of the good ones, or nil.
+func (f Floor) LastGood(grid *power.Grid) power.Setting {
+	for _, s := range slices.Backward(f.State.GetStandings()) {
+		if setting := power.Setting(s.GetSettingDbm()); grid.Allows(setting) && f.Good(setting) {
+			return setting
+		}
+	}
+	return nil
+}
+
+// BestCovered returns the best of a grid's settings that are below the floor. The present one wins a close call.
+func (f Floor) BestCovered(grid *power.Grid, present power.Setting) power.Setting {
+	best, most := present, math.Inf(-1)
+	for _, s := range f.State.GetStandings() {
+		if !s.GetBelow() || !grid.Allows(s.GetSettingDbm()) {
+			continue
+		}
+		covered := share(s)
+		if present.Equal(s.GetSettingDbm()) {
+			covered += betterBy
+		}
+		if covered > most {
+			best, most = s.GetSettingDbm(), covered
+		}
+	}
+	return best
+}

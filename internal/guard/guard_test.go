@@ -1,0 +1,168 @@
+package guard
+
+import (
+	"math/rand/v2"
+	"strings"
+	"testing"
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/power"
+	"sond/internal/record"
+)
+
+func at(t *testing.T, text string) time.Time {
+	t.Helper()
+	parsed, err := time.Parse("2006-01-02 15:04 Z07", text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return parsed
+}
+
+func berlin(t *testing.T, windows ...*sonv1.Window) Schedule {
+	t.Helper()
+	zone, err := Zone("Europe/Berlin")
+	if err != nil {
+		t.Fatal(err)
+	}
+	s := Schedule{Zone: zone}
+	for _, spec := range windows {
+		w, err := ParseWindow(spec)
+		if err != nil {
+			t.Fatal(err)
+		}
+		s.Windows = append(s.Windows, w)
+	}
+	return s
+}
+
+// In 2026, Berlin skips 02:00 to 03:00 on 29 March, and has that hour twice on 25 October. Both are Sundays.
+func TestWindowsFollowTheWallClock(t *testing.T) {
+	nights, small := &sonv1.Window{Days: []string{"Mon–Friday"}, From: "22:00", To: "6:00"}, &sonv1.Window{From: "02:15", To: "02:45"}
+	for _, c := range []struct {
+		window    *sonv1.Window
+		now, want string
+	}{
+		{nights, "2026-01-05 12:00 +01", "2026-01-05 22:00 +01"},
+		{nights, "2026-07-06 12:00 +02", "2026-07-06 22:00 +02"},
+		{nights, "2026-01-10 05:59 +01", "2026-01-10 05:59 +01"}, // Friday's night
+		{nights, "2026-01-10 06:00 +01", "2026-01-12 22:00 +01"},
+		{nights, "2026-01-12 01:00 +01", "2026-01-12 22:00 +01"}, // Sunday has none
+		{nights, "2026-03-28 12:00 +01", "2026-03-30 22:00 +02"},
+		{small, "2026-03-29 01:00 +01", "2026-03-30 02:15 +02"},
+		{small, "2026-10-25 02:45 +02", "2026-10-25 02:15 +01"},
+		{&sonv1.Window{From: "02:30", To: "04:00"}, "2026-03-29 01:00 +01", "2026-03-29 03:00 +02"},
+		{&sonv1.Window{Days: []string{"sat-mon"}}, "2026-01-06 00:00 +01", "2026-01-10 00:00 +01"},
+		{&sonv1.Window{Days: []string{"sun"}, From: "20:00", To: "00:00"}, "2026-01-05 00:00 +01", "2026-01-11 20:00 +01"},
+	} {
+		if got, obstacle := berlin(t, c.window).Next(Pace{}, at(t, c.now)); !got.Equal(at(t, c.want)) || (obstacle == "") != (c.now == c.want) {
+			t.Errorf("%v at %s: got %v %q, want %s", c.window, c.now, got, obstacle, c.want)
+		}
+	}
+}
+
+func TestTheDayIsTheSitesOwnHoweverLong(t *testing.T) {
+	s := berlin(t)
+	s.MaxPerDay, s.MinInterval = 2, time.Hour
+	pace := s.After(s.After(Pace{}, at(t, "2026-10-24 23:30 +02")), at(t, "2026-10-25 00:30 +02"))
+	if got, obstacle := s.Next(pace, pace.Last); !got.Equal(pace.Last.Add(time.Hour)) || !strings.Contains(obstacle, "1h apart") {
+		t.Errorf("after the day's first change: %v, as %s", got, obstacle)
+	}
+	pace = s.After(pace, at(t, "2026-10-25 01:30 +02"))
+	if got, obstacle := s.Next(pace, pace.Last); !got.Equal(at(t, "2026-10-26 00:00 +01")) || !strings.Contains(obstacle, "2 changes") {
+		t.Errorf("after its second: %v, as %s", got, obstacle)
+	}
+}
+
+func TestBadWindowsAndZonesAreNamed(t *testing.T) {
+	for want, spec := range map[string]*sonv1.Window{
+		`from: "25:00" is not`: {From: "25:00"}, `to: "10pm" is not`: {To: "10pm"}, "to: is the same": {From: "08:00", To: "8:00"},
+		"from: a day's last": {From: "24:00"}, `days[1]: unknown day "fir"; did you mean "fri"?`: {Days: []string{"sat", "mon-fir"}},
+	} {
+		if _, err := ParseWindow(spec); err == nil || !strings.HasPrefix(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+	for _, name := range []string{"Local", "Europe/Bärlin", "../../etc/passwd", "+01:00"} {
+		if _, err := Zone(name); err == nil {
+			t.Errorf("%s passed for a zone", name)
+		}
+	}
+}
+
+func floorAt(share float64) Floor { return Floor{share, &record.Guard{}} }
+
+func TestWhatIsClearlyBelow(t *testing.T) {
+	for _, c := range []struct {
+		covered, reports int64
+		slots            int // until it is barred; 0 for not in 50
+	}{{600, 1000, 1}, {850, 1000, 2}, {880, 1000, 8}, {8800, 10_000, 8}, {0, 99, 2}, {0, 5, 6}, {900, 1000, 0}, {0, 0, 0}} {
+		f, got := floorAt(0.9), 0
+		for slot := 1; slot <= 50 && got == 0; slot++ {
+			if f.Observe(Count{power.Setting{5}, c.covered, c.reports, 1}, int64(slot)); f.Bars(power.Setting{5}) {
+				got = slot
+			}
+		}
+		if got != c.slots {
+			t.Errorf("%d of %d: barred after %d slots, want %d", c.covered, c.reports, got, c.slots)
+		}
+	}
+}
+
+func TestChanceAloneSeldomBarsASettingJustAboveTheFloor(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for _, reports := range []int64{5, 40, 400} {
+		f, alarms := floorAt(0.9), 0
+		for slot := range int64(10_000) {
+			c := Count{Setting: power.Setting{5}, Reports: reports, Slots: 1}
+			for range reports {
+				if rng.Float64() < 0.93 {
+					c.Covered++
+				}
+			}
+			if f.Observe(c, slot); f.Bars(c.Setting) {
+				f, alarms = floorAt(0.9), alarms+1
+			}
+		}
+		if alarms > 1 {
+			t.Errorf("%d false alarms in 10,000 slots of %d reports", alarms, reports)
+		}
+	}
+}
+
+func TestWhatAVerdictBars(t *testing.T) {
+	good := func(s ...float64) Count { return Count{s, 990, 1000, 1} }
+	bad := func(s ...float64) Count { return Count{s, 500, 1000, 1} }
+	for name, c := range map[string]struct {
+		counts       []Count
+		barred, free power.Setting
+	}{
+		"all that is weaker":                        {[]Count{good(10, 10), bad(5, 10)}, power.Setting{5, 5}, power.Setting{10, 5}},
+		"only the same shape, if weaker ones cover": {[]Count{good(5, 5), bad(10, 15)}, power.Setting{5, 10}, power.Setting{10, 10}},
+		"the same, if that is found later":          {[]Count{bad(10, 15), good(5, 5)}, power.Setting{5, 10}, power.Setting{10, 10}},
+		"what once covered, if the site changed":    {[]Count{good(5, 5), good(10, 15), bad(10, 15)}, power.Setting{5, 5}, power.Setting{15, 15}},
+		"nothing that has recovered":                {[]Count{bad(0, 0), bad(10, 10), good(5, 5)}, power.Setting{0, 0}, power.Setting{10, 10}},
+	} {
+		f := floorAt(0.9)
+		for _, count := range c.counts {
+			f.Observe(count, 1)
+		}
+		if !f.Bars(c.barred) || f.Bars(c.free) {
+			t.Errorf("%s: %v", name, f.State)
+		}
+		if f.Observe(good(20, 20), 1+MemorySlots); f.Bars(c.barred) {
+			t.Errorf("%s: the verdict never ends", name)
+		}
+	}
+}
+
+func TestTheStandingsStayFewAndKeepTheStrongest(t *testing.T) {
+	f := floorAt(0.9)
+	for dbm := 200.0; dbm > 0; dbm-- {
+		f.Observe(Count{power.Setting{dbm}, 0, 1000, 1}, 1)
+	}
+	if _, below := f.Below(power.Setting{200}); !below || len(f.State.GetStandings()) != mostBelow {
+		t.Errorf("there are %d, and the strongest is among them: %v", len(f.State.GetStandings()), below)
+	}
+}

@@ -1,0 +1,70 @@
+// Package guard holds the rules that override a policy: when a setting may
+// change, and which settings are below the coverage floor.
+package guard
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"sond/internal/field"
+)
+
+// A Schedule says when a setting may change. Zero values impose nothing.
+type Schedule struct {
+	MinInterval time.Duration
+	MaxPerDay   int64
+	Zone        *time.Location
+	Windows     []Window
+}
+
+// A Pace is what a Schedule needs to know of the changes so far.
+type Pace struct {
+	Last    time.Time // zero if there was none
+	ThatDay int64     // the changes on the day of the last
+}
+
+// After returns the pace once a change was made at now.
+func (s Schedule) After(p Pace, now time.Time) Pace {
+	if !s.sameDay(p.Last, now) {
+		p.ThatDay = 0
+	}
+	return Pace{now, p.ThatDay + 1}
+}
+
+func (s Schedule) sameDay(a, b time.Time) bool {
+	a, b = a.In(s.Zone), b.In(s.Zone)
+	return a.Year() == b.Year() && a.YearDay() == b.YearDay()
+}
+
+// Next returns the first time from now on at which a change is allowed. If that
+// is later, obstacle names the limit that is met last, as a clause.
+func (s Schedule) Next(p Pace, now time.Time) (next time.Time, obstacle string) {
+	next = now
+	if rested := p.Last.Add(s.MinInterval); s.MinInterval > 0 && rested.After(next) {
+		next, obstacle = rested, "changes must be "+field.ShortDuration(s.MinInterval)+" apart"
+	}
+	if s.MaxPerDay > 0 && p.ThatDay >= s.MaxPerDay && s.sameDay(p.Last, next) {
+		today := next
+		next = s.first(today, func(t time.Time) bool { return !s.sameDay(today, t) })
+		obstacle = fmt.Sprintf("the day's limit of %s is reached", field.Plural(s.MaxPerDay, "change"))
+	}
+	if !s.open(next) {
+		next, obstacle = s.first(next, s.open), "no window for changes is open"
+	}
+	return next, obstacle
+}
+
+func (s Schedule) open(t time.Time) bool {
+	return len(s.Windows) == 0 || slices.ContainsFunc(s.Windows, func(w Window) bool { return w.holds(t.In(s.Zone)) })
+}
+
+// first returns the first whole minute after a time at which a condition holds. It walks in real
+// time, since a date made of a clock reading is wrong in the hours that daylight saving skips or repeats.
+func (s Schedule) first(after time.Time, holds func(time.Time) bool) time.Time {
+	t := after.Truncate(time.Minute).Add(time.Minute)
+	for !holds(t) { // which ends: every window opens within two weeks
+		t = t.Add(time.Minute)
+	}
+	return t
+}

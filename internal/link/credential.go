@@ -1,0 +1,118 @@
+package link
+
+import (
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"sond/internal/field"
+	"sond/internal/textfile"
+	"sond/internal/yamlfile"
+)
+
+// ServerName is in every certificate of a fleet's own authority, so that a client
+// that trusts it can reach any controller by any address, or through a load balancer.
+const ServerName = "sond.internal"
+
+// AgentFile is the credential file that an agent looks for beside its own.
+const AgentFile = "agent.credential"
+
+// A Credential is what a credential file holds: all that a client needs to reach a fleet.
+type Credential struct {
+	Controllers []string `json:"controllers"`
+	Token       string   `json:"token"`
+	// Authority is the fleet's own, in PEM. Without it the controller's certificate
+	// must name its address, and come from CAFile or an authority that the host trusts.
+	Authority string `json:"authority"`
+	CAFile    string `json:"ca_file"`
+	// CertFile and KeyFile are a client certificate, in place of a token.
+	CertFile string `json:"cert_file"`
+	KeyFile  string `json:"key_file"`
+}
+
+// YAML returns the file of a credential that the controller has made.
+func (c Credential) YAML(name string) string {
+	quoted := make([]string, len(c.Controllers))
+	for i, addr := range c.Controllers {
+		quoted[i] = strconv.Quote(addr)
+	}
+	proof := "token: " + c.Token
+	if c.Token == "" {
+		proof = "cert_file: " + name + ".crt\nkey_file: " + name + ".key"
+	}
+	return fmt.Sprintf("# The sond credential %s. Keep it secret.\ncontrollers: [%s]\n%s\nauthority: |\n  %s\n",
+		name, strings.Join(quoted, ", "), proof, strings.ReplaceAll(strings.TrimSpace(c.Authority), "\n", "\n  "))
+}
+
+// ReadCredential reads a credential file, and the files that it names.
+func ReadCredential(path string) (Target, error) {
+	file, err := yamlfile.Read(path)
+	if err != nil {
+		return Target{}, err
+	}
+	c, err := yamlfile.Decode[Credential](file)
+	if err != nil {
+		// The fault may quote what it found, and that may be the token.
+		place, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), path), ": ")
+		return Target{}, fmt.Errorf("%s%s: this is no credential file; its keys are controllers, token, authority, ca_file, cert_file and key_file", path, place)
+	}
+	for _, name := range []*string{&c.CAFile, &c.CertFile, &c.KeyFile} {
+		if *name != "" {
+			*name = file.Beside(*name)
+		}
+	}
+	target, err := c.Target()
+	return target, file.Locate(err)
+}
+
+// Target checks the credential. Its error is a [field.Error].
+func (c Credential) Target() (Target, error) {
+	t := Target{Addrs: c.Controllers, Token: strings.TrimSpace(c.Token), TLS: &tls.Config{MinVersion: tls.VersionTLS12}}
+	for i, addr := range c.Controllers {
+		if _, err := HostOf(addr); err != nil {
+			return t, field.Under(field.Index("controllers", i), err)
+		}
+	}
+	switch {
+	case (t.Token == "") == (c.CertFile == "") || (c.CertFile == "") != (c.KeyFile == ""):
+		return t, field.Errorf("token", "give either a token, or cert_file and key_file")
+	case strings.ContainsFunc(t.Token, func(r rune) bool { return r <= ' ' || r > '~' }):
+		return t, field.Errorf("token", "holds a space or a character that no token has")
+	case c.Authority != "" && c.CAFile != "":
+		return t, field.Errorf("ca_file", "give either this or authority")
+	}
+	var err error
+	if c.Authority != "" {
+		t.TLS.ServerName = ServerName
+		if t.TLS.RootCAs, err = pool([]byte(c.Authority), nil); err != nil {
+			return t, field.Under("authority", err)
+		}
+	}
+	if c.CAFile != "" {
+		if t.TLS.RootCAs, err = pool(readPEM(c.CAFile)); err != nil {
+			return t, field.Under("ca_file", err)
+		}
+	}
+	if c.CertFile != "" {
+		certificate, errCertificate := readPEM(c.CertFile)
+		key, errKey := readPEM(c.KeyFile)
+		pair, err := tls.X509KeyPair(certificate, key)
+		t.TLS.Certificates = []tls.Certificate{pair}
+		return t, field.Under("cert_file", cmp.Or(errCertificate, errKey, err))
+	}
+	return t, nil
+}
+
+func readPEM(path string) ([]byte, error) { return textfile.Read(path, 1<<20) }
+
+func pool(text []byte, err error) (*x509.CertPool, error) {
+	p := x509.NewCertPool()
+	if err == nil && !p.AppendCertsFromPEM(text) {
+		err = errors.New("holds no certificate in PEM")
+	}
+	return p, err
+}

@@ -1,0 +1,26 @@
+// Package need finds the programs that some tests run.
+package need
+
+import (
+	"os"
+	"os/exec"
+	"testing"
+)
+
+// Strict names the variable that makes a missing program a failure, as it is in CI.
+const Strict = "SOND_TEST_NO_SKIP"
+
+// Program returns the path of the first of some programs that is installed, or skips the test.
+func Program(tb testing.TB, names ...string) string {
+	tb.Helper()
+	for _, name := range names {
+		if path, err := exec.LookPath(name); err == nil {
+			return path
+		}
+	}
+	if os.Getenv(Strict) != "" {
+		tb.Fatalf("%s is not installed, and %s is set", names[0], Strict)
+	}
+	tb.Skipf("%s is not installed", names[0])
+	return ""
+}

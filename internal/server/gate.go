@@ -1,0 +1,180 @@
+package server
+
+import (
+	"context"
+	"crypto/subtle"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"path"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/metadata"
+	grpcpeer "google.golang.org/grpc/peer"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/access"
+	"sond/internal/field"
+)
+
+const (
+	// callerKey is the metadata in which a controller says for whom it relays a call.
+	callerKey = "sond-caller-bin"
+	// callPatience is how long a call waits for its credential's rate before it is refused.
+	callPatience = time.Second
+	// bytesPerUnit makes a large request count as many small ones.
+	bytesPerUnit = 1024
+	// scrapeUnits is what a scrape counts as.
+	scrapeUnits = 1000
+)
+
+// identify returns who sent a request, from its Authorization header or else its certificate.
+func (s *server) identify(authorization string, state *tls.ConnectionState) (c *access.Caller, err error) {
+	scheme, token, _ := strings.Cut(authorization, " ")
+	switch {
+	case s.Keyring == nil:
+		return access.Anonymous(), nil
+	case strings.EqualFold(scheme, "Bearer"):
+		c, err = s.Credentials.ByToken(strings.TrimSpace(token))
+	case authorization != "" || state == nil || len(state.PeerCertificates) == 0:
+		err = access.ErrMissing
+	case s.Keyring.VerifyClient(state.PeerCertificates):
+		c, err = s.Credentials.ByCertificate(state.PeerCertificates[0])
+	default:
+		err = access.ErrWrong
+	}
+	if err != nil {
+		return nil, s.deny(codes.Unauthenticated, err.Error())
+	}
+	return c, nil
+}
+
+func (s *server) identifyRPC(ctx context.Context) (*access.Caller, error) {
+	first := func(key string) string { return append(metadata.ValueFromIncomingContext(ctx, key), "")[0] }
+	authorization := first("authorization")
+	if relayed := first(callerKey); relayed != "" {
+		c := &access.Caller{Credential: &sonv1.Credential{}, Relayed: true}
+		fromPeer := s.Keyring == nil || subtle.ConstantTimeCompare([]byte(authorization), []byte("Bearer "+s.Keyring.PeerToken())) == 1
+		if !fromPeer || proto.Unmarshal([]byte(relayed), c.Credential) != nil {
+			return nil, s.deny(codes.Unauthenticated, "only a controller of this fleet may relay a call")
+		}
+		return c, nil
+	}
+	var state *tls.ConnectionState
+	if p, ok := grpcpeer.FromContext(ctx); ok {
+		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok {
+			state = &info.State
+		}
+	}
+	return s.identify(authorization, state)
+}
+
+func (s *server) deny(code codes.Code, message string) error {
+	s.Metrics.denied.WithLabelValues(deniedReasons[code]).Inc()
+	return status.Error(code, message)
+}
+
+// admit checks a caller's role for a method, and charges the call to its rate.
+func (s *server) admit(ctx context.Context, c *access.Caller, method string, units int) error {
+	r, listed := rules[method]
+	switch {
+	case !listed:
+		return s.deny(codes.PermissionDenied, "nobody may call "+method)
+	case len(r.roles) == 0 && c.Relayed:
+	case !May(c.GetRole(), method):
+		return s.deny(codes.PermissionDenied, fmt.Sprintf("credential %q has the role %s, which may not call %s", c.GetName(), sonv1.Word(c.GetRole()), path.Base(method)))
+	case !c.Spend(ctx, units, callPatience):
+		return s.deny(codes.ResourceExhausted, fmt.Sprintf("credential %q is over its rate of calls; try again in a moment", c.GetName()))
+	}
+	return nil
+}
+
+// checkSite answers alike for another's site and for one that does not exist.
+func (s *server) checkSite(c *access.Caller, site string) error {
+	if c.Sees(site) {
+		return nil
+	}
+	return s.deny(codes.PermissionDenied, fmt.Sprintf("credential %q is not for site %s", c.GetName(), field.Quote(site)))
+}
+
+// unary stands before every unary call, whether it came by gRPC, as JSON or from the page.
+func (s *server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (_ any, err error) {
+	c, message := access.From(ctx), req.(proto.Message)
+	if c == nil {
+		if c, err = s.identifyRPC(ctx); err != nil {
+			return nil, err
+		}
+		ctx = access.With(ctx, c)
+	}
+	if err := s.admit(ctx, c, info.FullMethod, unitsOf(message)); err != nil {
+		return nil, err
+	}
+	if !rules[info.FullMethod].ofSite {
+		return handler(ctx, req)
+	}
+	if err := s.checkSite(c, siteOf(message)); err != nil {
+		return nil, err
+	}
+	var reply any
+	err = s.atOwner(ctx, siteOf(message), func() (err error) {
+		reply, err = handler(ctx, req)
+		return err
+	}, func(ctx context.Context, owner grpc.ClientConnInterface) error {
+		reply = newReply(info.FullMethod)
+		return owner.Invoke(ctx, info.FullMethod, req, reply)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return reply, nil
+}
+
+// unitsOf is what a request costs of its credential's rate: one for each report or KiB in it, and at least one.
+func unitsOf(req proto.Message) int {
+	units := proto.Size(req) / bytesPerUnit
+	if batch, ok := req.(interface{ GetReports() []*sonv1.Report }); ok {
+		units = max(units, len(batch.GetReports()))
+	}
+	return max(1, units)
+}
+
+// stream stands before every stream, and ends it when its credential does.
+func (s *server) stream(srv any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+	c, err := s.identifyRPC(stream.Context())
+	if err == nil {
+		err = s.admit(stream.Context(), c, info.FullMethod, 1)
+	}
+	if err != nil {
+		return err
+	}
+	ctx, done, ok := c.Open(access.With(stream.Context(), c))
+	if !ok {
+		return s.deny(codes.ResourceExhausted, fmt.Sprintf("credential %q has as many streams open as it may; give each agent its own", c.GetName()))
+	}
+	defer done()
+	// A handler may be blocked in Send or Recv, which only the end of this call interrupts.
+	ended := make(chan error, 1)
+	go func() { ended <- handler(srv, boundStream{stream, ctx}) }()
+	select {
+	case err = <-ended:
+	case <-ctx.Done():
+		err = status.FromContextError(ctx.Err()).Err()
+	}
+	if cause := context.Cause(ctx); errors.Is(cause, access.ErrRevoked) || errors.Is(cause, access.ErrExpired) {
+		return status.Error(codes.Unauthenticated, cause.Error())
+	}
+	return err
+}
+
+type boundStream struct {
+	grpc.ServerStream
+	ctx context.Context //nolint:containedctx // gRPC's way to give a stream another context
+}
+
+func (b boundStream) Context() context.Context { return b.ctx }

@@ -1,0 +1,107 @@
+package server
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strings"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/textfile"
+)
+
+// A strictRoute refuses what the gateway would let pass, or word badly: an unknown
+// query parameter, an oversized body, text after the JSON, or a misspelled field.
+type strictRoute struct {
+	next       http.Handler
+	body       proto.Message // its type, or nil for none
+	parameters []string
+	refused    func()
+}
+
+func strict(next http.Handler, body proto.Message, parameters ...string) *strictRoute {
+	return &strictRoute{next: next, body: body, parameters: parameters, refused: func() {}}
+}
+
+func (s *strictRoute) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	err := s.checkQuery(r.URL.RawQuery)
+	if err == nil && s.body != nil {
+		err = s.checkBody(w, r)
+	}
+	if err == nil {
+		// The body is JSON whatever curl calls it, and must not be parsed as a form.
+		r.Header.Set("Content-Type", "application/json")
+		s.next.ServeHTTP(w, r)
+		return
+	}
+	s.refused()
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		refuse(w, http.StatusRequestEntityTooLarge, fmt.Errorf("the body is larger than the limit of %d bytes", sonv1.MaxMessageBytes))
+		return
+	}
+	refuse(w, http.StatusBadRequest, err)
+}
+
+func (s *strictRoute) checkQuery(query string) error {
+	values, err := url.ParseQuery(query)
+	for _, known := range s.parameters {
+		values.Del(known)
+	}
+	for unknown := range values {
+		return errors.New(field.Unknown("query parameter", unknown, s.parameters))
+	}
+	return err
+}
+
+var (
+	unknownField = regexp.MustCompile(`unknown field "(.*)"$`)
+	// protojson varies its spaces on purpose, and some are not ASCII.
+	protoPrefix = regexp.MustCompile(`^proto:[\s\x{a0}]*`)
+)
+
+func (s *strictRoute) checkBody(w http.ResponseWriter, r *http.Request) error {
+	raw, err := io.ReadAll(http.MaxBytesReader(w, r.Body, sonv1.MaxMessageBytes))
+	if err != nil {
+		return err
+	}
+	text, err := textfile.Decode(raw)
+	if err != nil {
+		return err
+	}
+	if r.Body = io.NopCloser(bytes.NewReader(text)); len(text) == 0 {
+		return nil
+	}
+	body := s.body.ProtoReflect().New()
+	if err = protojson.Unmarshal(text, body.Interface()); err == nil {
+		return sameSite(body.Get(body.Descriptor().Fields().ByName("name")).String(), r.PathValue("name"))
+	}
+	message := protoPrefix.ReplaceAllString(err.Error(), "")
+	if m := unknownField.FindStringSubmatch(message); m != nil {
+		if near, ok := field.Nearest(m[1], fieldNames(s.body.ProtoReflect().Descriptor())); ok && near != m[1] {
+			message += "; did you mean " + field.Quote(near) + "?"
+		}
+	}
+	const longest = 300
+	return errors.New("body: " + strings.ToValidUTF8(message[:min(len(message), longest)], ""))
+}
+
+// fieldNames lists the fields of a message, and of the messages in it.
+func fieldNames(m protoreflect.MessageDescriptor) (names []string) {
+	for i := range m.Fields().Len() {
+		f := m.Fields().Get(i)
+		names = append(names, string(f.Name()))
+		if inner := f.Message(); inner != nil && !f.IsMap() && inner.ParentFile().Package() == m.ParentFile().Package() {
+			names = append(names, fieldNames(inner)...)
+		}
+	}
+	return names
+}

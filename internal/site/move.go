@@ -1,0 +1,146 @@
+package site
+
+import (
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/guard"
+	"sond/internal/power"
+	"sond/internal/record"
+	"sond/internal/slot"
+)
+
+// probeDB is how far a site with a coverage floor lowers a cell into the unknown at once, unless its levels are further apart.
+const probeDB = 2
+
+// proceed makes the next step of the site's move, if nothing stands in its way.
+func (s *Site) proceed(now time.Time) {
+	m := s.guard().GetMove()
+	if m == nil || m.GetProposal() != 0 {
+		return
+	}
+	m.NotBefore, m.Obstacle = 0, ""
+	if m.GetRule() == sonv1.Rule_RULE_POLICY && !s.blocks.Over() {
+		m.Obstacle = "each step is measured before the next"
+		return
+	}
+	if next, obstacle := s.config.Schedule.Next(s.pace(), s.guardTime(now)); obstacle != "" && !m.GetUrgent() {
+		m.NotBefore, m.Obstacle = next.UnixNano(), obstacle
+		return
+	}
+	switch step, obstacle := s.nextStep(m); {
+	case obstacle != "":
+		m.Obstacle = obstacle
+	case step == nil:
+		s.abandon("the way to the policy's choice leads below the coverage floor")
+	default:
+		s.take(now, m, step)
+	}
+}
+
+// nextStep returns the next setting on the way, or what must happen first. With neither, there is no way.
+func (s *Site) nextStep(m *record.Move) (step power.Setting, obstacle string) {
+	const unconfirmed = "every cell must report its present power before the next step"
+	c, floor, present, target := s.config, s.floor(), s.Setting(), power.Setting(m.GetTargetDbm())
+	anchor := present
+	if c.MaxStepDB < anyStepDB {
+		// An agent gets only the latest assignment, so two steps that it has not yet made would be one long one.
+		anchor = s.guard().GetConfirmedDbm()
+	}
+	switch {
+	case !c.Grid.Allows(present) && present.Stride(target) <= c.MaxStepDB:
+		return target, ""
+	case !c.Grid.Allows(present):
+		return c.Grid.Fit(present), ""
+	case !c.Grid.Allows(anchor):
+		return nil, unconfirmed
+	}
+	step = c.Grid.Toward(present, anchor, target, c.MaxStepDB, c.MaxStepDB)
+	if m.GetRule() == sonv1.Rule_RULE_POLICY && c.MinCoverage > 0 && !floor.Good(step) {
+		// A cliff is met at its edge, so that one verdict bars all that lies beyond.
+		step = c.Grid.Toward(present, anchor, target, min(c.MaxStepDB, max(probeDB, c.Grid.StepDB())), c.MaxStepDB)
+		if floor.Bars(step) {
+			if step = c.Grid.Toward(present, anchor, target, 0, c.MaxStepDB); step.Equal(present) || floor.Bars(step) {
+				return nil, ""
+			}
+		}
+		if floor.InDoubt(present) && step.AtMost(present) {
+			return nil, "coverage here may already be below the floor"
+		}
+	}
+	if step.Equal(present) {
+		return nil, unconfirmed
+	}
+	return step, ""
+}
+
+// take assigns a step of a move.
+func (s *Site) take(now time.Time, m *record.Move, step power.Setting) {
+	g, before, block, reason := s.guard(), s.Setting(), slot.Block{Setting: step, Slots: 1}, m.GetReason()
+	if m.Begun = true; step.Equal(m.GetTargetDbm()) {
+		g.Move, block.Slots, block.Sweep = nil, m.GetSlots(), m.GetSweep()
+	} else {
+		reason += "; this is a step toward " + power.Setting(m.GetTargetDbm()).String()
+	}
+	s.begin(block, m.GetReason())
+	pace := s.config.Schedule.After(s.pace(), s.guardTime(now))
+	g.LastChange, g.ChangesThatDay = pace.Last.UnixNano(), pace.ThatDay
+	s.audit(now, &sonv1.AuditEntry{
+		Action: sonv1.AuditAction_AUDIT_ACTION_SWITCHED, Rule: m.GetRule(), Caller: m.GetCaller(), Reason: reason, Differences: s.config.powersDiffer(before, step),
+	})
+	if s.unassigned {
+		s.blocks.Owed = 0
+		return
+	}
+	s.state.Totals.SwitchingCost += s.blocks.Owed
+	s.state.CostSinceReset += s.blocks.Owed
+	s.switched(now, before)
+}
+
+// begin ends the present block, and starts another.
+func (s *Site) begin(block slot.Block, reason string) {
+	s.blocks.Begin(block, s.config.Cost)
+	s.state.Block.Reason, s.unsaved.state = reason, true
+}
+
+// switched applies a new setting to the running slot.
+func (s *Site) switched(now time.Time, before power.Setting) {
+	running := s.running()
+	if len(running.GetReports()) > 0 && running.GetSpoiled() == learned {
+		running.Spoiled = sonv1.SkipReason_SKIP_REASON_STRADDLED
+	}
+	running.AssignedDbm, running.PreviousDbm, running.Switched = s.Setting(), before, now.UnixNano()
+	s.state.Totals.Switches++
+	s.revise()
+}
+
+// confirm notes an ended slot's setting as made, if every cell on the air reported it.
+func (s *Site) confirm(o *record.OpenSlot) {
+	for k, cell := range s.config.Cells {
+		r := sonv1.ReportOf(o.GetReports(), cell)
+		if !r.GetOffAir() && !s.obeys(r, o.GetAssignedDbm()[k]) {
+			return
+		}
+	}
+	s.guard().ConfirmedDbm = o.GetAssignedDbm()
+}
+
+func (s *Site) obeys(r *sonv1.Report, assignedDBm float64) bool {
+	level, ok := s.config.Grid.Snap(r.GetAppliedPowerDbm())
+	return r != nil && r.AppliedPowerDbm != nil && ok && level == assignedDBm
+}
+
+func (s *Site) pace() guard.Pace {
+	if g := s.guard(); g.GetLastChange() != 0 {
+		return guard.Pace{Last: time.Unix(0, g.GetLastChange()), ThatDay: g.GetChangesThatDay()}
+	}
+	return guard.Pace{}
+}
+
+// guardTime is the time by which the guards go. A lockstep site has no clock, so its slots are counted from a fixed start.
+func (s *Site) guardTime(now time.Time) time.Time {
+	if s.config.Timing.Lockstep {
+		return slot.LockstepStart(s.Slot(), s.config.Schedule.Zone)
+	}
+	return now
+}

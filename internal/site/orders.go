@@ -1,0 +1,212 @@
+package site
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/power"
+	"sond/internal/record"
+)
+
+// An Order is the who, why and when of something that an operator tells a site to do.
+// One that finds the site as it asks changes nothing. A refusal is a [field.Error].
+type Order struct {
+	Time   time.Time
+	Caller string
+	Note   string
+}
+
+// Pause keeps the site's powers, but for a move that an operator or the limits have called for.
+func (s *Site) Pause(o Order) {
+	s.Advance(o.Time)
+	g := s.guard()
+	if g.GetPaused() {
+		return
+	}
+	if rule := g.GetMove().GetRule(); rule == sonv1.Rule_RULE_POLICY || rule == sonv1.Rule_RULE_FLOOR {
+		g.Move = nil
+	}
+	g.Paused = true
+	s.blocks.End()
+	s.obey(o, sonv1.AuditAction_AUDIT_ACTION_PAUSED)
+}
+
+// Resume lets the policy choose again, at once.
+func (s *Site) Resume(o Order) {
+	s.Advance(o.Time)
+	g := s.guard()
+	if !g.GetPaused() {
+		return
+	}
+	g.Paused = false
+	s.startOver()
+	s.obey(o, sonv1.AuditAction_AUDIT_ACTION_RESUMED)
+}
+
+// Revert is the operator's own retreat: to the initial powers, or as near as the limits allow, and paused there.
+func (s *Site) Revert(o Order) {
+	s.Advance(o.Time)
+	g, target := s.guard(), s.config.Limited.Fit(s.config.Initial)
+	arrived, underWay := s.Setting().Equal(target), g.GetMove().GetRule() == sonv1.Rule_RULE_REVERT
+	if g.GetPaused() && len(g.GetPinsDbm()) == 0 && (arrived || underWay) {
+		return
+	}
+	g.Paused, g.Move = true, nil
+	if !arrived {
+		g.Move = &record.Move{Rule: sonv1.Rule_RULE_REVERT, TargetDbm: target, Urgent: true, Caller: o.Caller, Reason: "it was sent back to its initial powers"}
+	}
+	s.blocks.End()
+	s.obey(o, sonv1.AuditAction_AUDIT_ACTION_REVERTED, s.repin(nil)...)
+}
+
+// Pin holds a cell at a power, or with none at the one that it is assigned.
+func (s *Site) Pin(o Order, cell string, dbm *float64) error {
+	s.Advance(o.Time)
+	k, err := s.config.cellIndex(cell)
+	if err != nil {
+		return err
+	}
+	pins := maps.Clone(s.guard().GetPinsDbm())
+	delete(pins, cell)
+	others, _ := s.config.pinned(pins)
+	low, high := others.Range(k)
+	level, isLevel := others.Snap(field.Or(dbm, s.Setting()[k]))
+	if !isLevel || level < low || level > high {
+		return field.Errorf("power_dbm", "the limits and the other pins allow %q from %g to %g dBm in steps of %g, not %g",
+			cell, low, high, others.StepDB(), field.Or(dbm, s.Setting()[k]))
+	}
+	if pins == nil {
+		pins = map[string]float64{}
+	}
+	pins[cell] = level
+	s.changePins(o, sonv1.AuditAction_AUDIT_ACTION_PINNED, pins)
+	return nil
+}
+
+// Unpin gives a cell back to the policy.
+func (s *Site) Unpin(o Order, cell string) error {
+	s.Advance(o.Time)
+	if _, err := s.config.cellIndex(cell); err != nil {
+		return err
+	}
+	pins := maps.Clone(s.guard().GetPinsDbm())
+	delete(pins, cell)
+	s.changePins(o, sonv1.AuditAction_AUDIT_ACTION_UNPINNED, pins)
+	return nil
+}
+
+func (s *Site) changePins(o Order, action sonv1.AuditAction, pins map[string]float64) {
+	differences := s.repin(pins)
+	if differences == nil {
+		return
+	}
+	g, present := s.guard(), s.Setting()
+	s.startOver()
+	if m := g.GetMove(); m != nil && !s.allowed.Allows(m.GetTargetDbm()) {
+		m.TargetDbm = s.allowed.Fit(m.GetTargetDbm()) // a revert goes on with the other cells
+		if present.Equal(m.GetTargetDbm()) {
+			g.Move = nil
+		}
+	} else if m == nil && !s.allowed.Allows(present) {
+		g.Move = &record.Move{Rule: sonv1.Rule_RULE_PIN, TargetDbm: s.allowed.Fit(present), Caller: o.Caller, Reason: "a cell is pinned"}
+	}
+	s.obey(o, action, differences...)
+}
+
+// repin replaces the pins, which must leave some setting, and says how they differ.
+func (s *Site) repin(pins map[string]float64) (differences []*sonv1.Difference) {
+	text := func(pins map[string]float64) map[string]string {
+		texts := map[string]string{}
+		for cell, dbm := range pins {
+			texts[cell] = number(dbm)
+		}
+		return texts
+	}
+	if differences = differ(text(s.guard().GetPinsDbm()), text(pins)); differences != nil {
+		s.guard().PinsDbm = pins
+		s.buildPolicy(s.model())
+	}
+	return differences
+}
+
+// Approve lets a proposal go ahead. A retreat takes with it the pins that are in its way.
+func (s *Site) Approve(o Order, id int64) error {
+	m, err := s.proposal(o, id)
+	if err != nil {
+		return err
+	}
+	m.Proposal, m.Caller = 0, o.Caller
+	pins, target := maps.Clone(s.guard().GetPinsDbm()), s.config.Powers(m.GetTargetDbm())
+	maps.DeleteFunc(pins, func(cell string, dbm float64) bool { return target[cell] != dbm })
+	if differences := s.repin(pins); differences != nil {
+		s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_UNPINNED, differences)
+	}
+	s.obey(o, sonv1.AuditAction_AUDIT_ACTION_APPROVED, s.config.powersDiffer(s.Setting(), m.GetTargetDbm())...)
+	return nil
+}
+
+// Reject drops a proposal, whose setting is then not proposed for a while.
+func (s *Site) Reject(o Order, id int64) error {
+	m, err := s.proposal(o, id)
+	if err != nil {
+		return err
+	}
+	s.abandon("its last proposal was rejected")
+	s.obey(o, sonv1.AuditAction_AUDIT_ACTION_REJECTED, s.config.powersDiffer(s.Setting(), m.GetTargetDbm())...)
+	return nil
+}
+
+func (s *Site) proposal(o Order, id int64) (*record.Move, error) {
+	s.Advance(o.Time)
+	switch m := s.guard().GetMove(); {
+	case m.GetProposal() == 0:
+		return nil, field.Errorf("id", "the site has no proposal now")
+	case m.GetProposal() != id:
+		return nil, field.Errorf("id", "the site's proposal is now number %d, not %d; look at it first", m.GetProposal(), id)
+	default:
+		return m, nil
+	}
+}
+
+// startOver ends the block and drops any move but a revert, as their grounds have changed.
+func (s *Site) startOver() {
+	s.blocks.End()
+	if g := s.guard(); g.GetMove().GetRule() != sonv1.Rule_RULE_REVERT {
+		g.Move = nil
+	}
+}
+
+// obey records an order that has changed the site, and draws its consequences.
+func (s *Site) obey(o Order, action sonv1.AuditAction, differences ...*sonv1.Difference) {
+	s.auditOrder(o, action, differences)
+	s.decide(o.Time)
+}
+
+func (c *Config) cellIndex(name string) (int, error) {
+	if k := slices.Index(c.Cells, name); k >= 0 {
+		return k, nil
+	}
+	if name == "" {
+		return 0, field.Errorf("cell", "is required")
+	}
+	return 0, field.Errorf("cell", "%s", field.Unknown("cell", name, c.Cells))
+}
+
+// pinned returns the settings that the limits and the pins leave, or the first cell whose pin leaves none.
+func (c *Config) pinned(pins map[string]float64) (grid *power.Grid, conflict string) {
+	grid = c.Limited
+	for k, cell := range c.Cells {
+		if dbm, ok := pins[cell]; ok {
+			if grid, ok = grid.Within(k, dbm, dbm); !ok {
+				return c.Limited, cell
+			}
+		}
+	}
+	return grid, ""
+}
+
+func number(v float64) string { return strconv.FormatFloat(v, 'f', -1, 64) }

@@ -1,0 +1,179 @@
+package site
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/guard"
+	"sond/internal/policy"
+	"sond/internal/power"
+	"sond/internal/record"
+	"sond/internal/slot"
+)
+
+// A rejected or unreachable setting is shunned for a day of 15 minutes. The latest mostShunned are kept.
+const shunSlots, mostShunned = 96, 32
+
+// decide settles where the site should go, and takes it as far as the guards allow.
+func (s *Site) decide(now time.Time) {
+	if s.blocks.Over() {
+		s.blocks.End() // slots spent waiting after a block are no part of a sweep
+	}
+	s.plan(now)
+	m := s.guard().GetMove()
+	s.proceed(now)
+	// An operator or the limits may have led to a setting that is known to be below the floor.
+	if m != nil && s.guard().GetMove() == nil && m.GetRule() != sonv1.Rule_RULE_FLOOR && s.floor().Bars(s.Setting()) {
+		s.plan(now)
+		s.proceed(now)
+	}
+}
+
+// plan sets the site's move, or starts a block where it is. What comes first here overrides what follows.
+func (s *Site) plan(now time.Time) {
+	g, present := s.guard(), s.Setting()
+	if m := g.GetMove(); m != nil && !s.stands(m, now) {
+		g.Move = nil
+	}
+	switch m := g.GetMove(); {
+	case m.GetRule() == sonv1.Rule_RULE_REVERT:
+	case !s.config.Limited.Allows(present):
+		s.intend(now, &record.Move{Rule: sonv1.Rule_RULE_LIMITS, TargetDbm: s.allowed.Fit(present), Urgent: true, Reason: "the site's limits no longer allow " + present.String()})
+	case m.GetRule() == sonv1.Rule_RULE_FLOOR, m.GetRule() == sonv1.Rule_RULE_PIN:
+	case !s.allowed.Allows(present):
+		s.intend(now, &record.Move{Rule: sonv1.Rule_RULE_PIN, TargetDbm: s.allowed.Fit(present), Reason: "a cell is pinned"})
+	case s.floor().Bars(present):
+		g.Move = nil
+		s.blocks.End()
+		s.retreat(now)
+	case m == nil && !g.GetPaused() && s.blocks.Over():
+		s.consult(now)
+	}
+}
+
+// stands reports whether a move is still wanted.
+func (s *Site) stands(m *record.Move, now time.Time) bool {
+	floor, target := s.floor(), power.Setting(m.GetTargetDbm())
+	switch m.GetRule() {
+	case sonv1.Rule_RULE_POLICY:
+		// The policy has learned more while it waited, so it chooses again.
+		waited := !m.GetBegun() && m.GetCaller() == "" && m.GetNotBefore() != 0 && s.guardTime(now).UnixNano() >= m.GetNotBefore()
+		return !waited && !s.bars(target)
+	case sonv1.Rule_RULE_FLOOR:
+		if !m.GetBegun() && !floor.Bars(s.Setting()) {
+			return false // the coverage has come back
+		}
+		// A search for coverage ends when a good setting is found, and a retreat when its target turns out bad.
+		return floor.Good(target) || floor.LastGood(s.config.Limited) == nil && m.GetSeeking()
+	}
+	return true
+}
+
+// consult asks the policy for the next block. If that fails, the site keeps its powers for a slot, and says so.
+func (s *Site) consult(now time.Time) {
+	present := s.Setting()
+	d, err := s.policy.Choose(present, s.blocks.Clock())
+	_, keepsModel := s.policy.(policy.Modeler)
+	s.state.Block.Failure, s.unsaved.learning = "", s.unsaved.learning || keepsModel
+	switch {
+	case err != nil:
+		s.state.Block.Failure = err.Error()
+	case !s.allowed.Allows(d.Setting):
+		s.state.Block.Failure = "it chose " + d.Setting.String() + ", which the site does not allow"
+	case d.Setting.Equal(present):
+		s.begin(d.Block, d.Reason)
+		return
+	case !s.bars(d.Setting):
+		s.intend(now, &record.Move{Rule: sonv1.Rule_RULE_POLICY, TargetDbm: d.Setting, Slots: d.Slots, Sweep: d.Sweep, Reason: d.Reason, ExpectedGain: d.Gain})
+		return
+	}
+	s.begin(slot.Block{Setting: present, Slots: 1}, "a guard bars the policy's choice")
+}
+
+// retreat leaves a setting that the floor bars: for the last good one, or else for the most coverage that can be found.
+func (s *Site) retreat(now time.Time) {
+	floor, present := s.floor(), s.Setting()
+	percent, measured := floor.Below(present)
+	why := fmt.Sprintf("%v is no stronger than a setting below the coverage floor", present)
+	if measured {
+		why = fmt.Sprintf("coverage at %v is %.1f %%, below the floor of %g %%", present, percent, s.config.MinCoverage)
+	}
+	m := &record.Move{Rule: sonv1.Rule_RULE_FLOOR, TargetDbm: floor.LastGood(s.config.Limited), Urgent: true, Reason: why}
+	if m.GetTargetDbm() == nil && measured {
+		m.TargetDbm, m.Urgent = s.seekCoverage()
+		m.Seeking, m.Reason = true, why+", and no setting is known to meet it"
+	}
+	if target := power.Setting(m.GetTargetDbm()); target != nil && !target.Equal(present) && !s.shuns(target) {
+		s.intend(now, m)
+	}
+}
+
+// seekCoverage tries the highest powers. If those fail too, it climbs the coverage
+// from the best so far, since cells that disturb each other can cover more with less.
+func (s *Site) seekCoverage() (target power.Setting, urgent bool) {
+	floor, grid, present := s.floor(), s.config.Limited, s.Setting()
+	if top := s.config.strongest(); !floor.SurelyBelow(top) {
+		return top, true
+	}
+	best := floor.BestCovered(grid, present)
+	for _, move := range grid.Moves(best) {
+		if s.evidence.At(move) == nil && !floor.SurelyBelow(move) && best.Equal(present) {
+			return move, false
+		}
+	}
+	return best, true
+}
+
+// intend makes a move the site's own, or proposes it where an operator has the last word.
+func (s *Site) intend(now time.Time, m *record.Move) {
+	g := s.guard()
+	if old := g.GetMove(); old.GetRule() == m.GetRule() && slices.Equal(old.GetTargetDbm(), m.GetTargetDbm()) {
+		return
+	}
+	g.Move = m
+	byHand := g.GetPaused() || len(g.GetPinsDbm()) > 0
+	if m.GetRule() == sonv1.Rule_RULE_POLICY && s.config.Advisory || m.GetRule() == sonv1.Rule_RULE_FLOOR && (s.config.Advisory || byHand) {
+		if m.ExpectedGain == nil {
+			m.ExpectedGain = policy.MeasuredGain(s.problem(), s.Setting(), m.GetTargetDbm())
+		}
+		s.audit(now, &sonv1.AuditEntry{
+			Action: sonv1.AuditAction_AUDIT_ACTION_PROPOSED, Rule: m.GetRule(), Reason: m.GetReason(), Differences: s.config.powersDiffer(s.Setting(), m.GetTargetDbm()),
+		})
+		m.Proposal, m.Proposed = s.state.GetAudited(), now.UnixNano()
+	}
+}
+
+func (s *Site) guard() *record.Guard { return s.state.GetGuard() }
+
+func (s *Site) floor() guard.Floor {
+	return guard.Floor{Share: s.config.MinCoverage / 100, State: s.guard()}
+}
+
+// bars tells the settings that the policy is kept from.
+func (s *Site) bars(setting power.Setting) bool { return s.floor().Bars(setting) || s.shuns(setting) }
+
+func (s *Site) shuns(setting power.Setting) bool {
+	return slices.ContainsFunc(s.guard().GetShunned(), func(sh *record.Shunned) bool {
+		return s.Slot() < sh.GetUntilSlot() && setting.Equal(sh.GetSettingDbm())
+	})
+}
+
+// abandon drops the move, keeps its target from being chosen for a while, and stays for a slot.
+func (s *Site) abandon(reason string) {
+	g := s.guard()
+	kept := slices.DeleteFunc(g.GetShunned(), func(sh *record.Shunned) bool { return sh.GetUntilSlot() <= s.Slot() })
+	g.Shunned = append(kept[max(0, len(kept)+1-mostShunned):], &record.Shunned{SettingDbm: g.GetMove().GetTargetDbm(), UntilSlot: s.Slot() + shunSlots})
+	g.Move = nil
+	s.begin(slot.Block{Setting: s.Setting(), Slots: 1}, reason)
+}
+
+// rejudge starts the floor's verdicts again from all that was measured, for a new floor.
+func (s *Site) rejudge() {
+	s.guard().Standings = nil
+	// The most measured come last, and so count as the last good.
+	for _, t := range slices.SortedStableFunc(slices.Values(s.evidence.Tallies()), func(a, b *policy.Tally) int { return int(a.All.Slots - b.All.Slots) }) {
+		s.floor().Observe(countOf(t.Setting, t.Sum, t.All.Slots), s.Slot())
+	}
+}

@@ -1,0 +1,87 @@
+package site
+
+import (
+	"slices"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/policy"
+	"sond/internal/record"
+)
+
+// unsaved is what has changed since the last TakeChange.
+type unsaved struct {
+	state, config, allTallies, deleted bool
+	// learning is set when the tallies or the model have changed in a way that a replay of the history would not repeat.
+	learning bool
+	history  []*sonv1.SlotRecord
+	audit    []*sonv1.AuditEntry
+}
+
+// TakeChange returns what must be stored before anyone hears of the steps since
+// the last call, or nil if they changed nothing. It is valid until the next step.
+//
+// Most slots only add counts that their record holds anyway. The tallies and the
+// model are then left for a later change, and Restore catches up from the records.
+func (s *Site) TakeChange() *record.Change {
+	u := s.unsaved
+	if !u.state && !u.config {
+		return nil
+	}
+	if s.unsaved = (unsaved{}); u.deleted {
+		return &record.Change{Site: s.config.Spec.GetName(), Delete: true, Audit: u.audit}
+	}
+	b := s.state.GetBlock()
+	b.SettingDbm, b.SlotsLeft, b.Sweep = s.blocks.Block.Setting, s.blocks.Block.Slots, s.blocks.Block.Sweep
+	b.Learned, b.Owed = s.blocks.Learned, s.blocks.Owed
+	change := &record.Change{Site: s.config.Spec.GetName(), State: s.state, History: u.history, Audit: u.audit, DropTallies: u.allTallies}
+	if u.config {
+		change.Config = s.config.Spec
+	}
+	from := s.state.GetReplayFrom()
+	if !u.config && !u.allTallies && !u.learning && (from == 0 || s.state.GetLast().GetSlot() < from+record.MaxReplay) {
+		return change
+	}
+	if model := s.model(); model != nil {
+		change.Model = modelRecord(model)
+	} else {
+		change.DropModel = u.config
+	}
+	if u.allTallies {
+		s.behind = s.evidence.Tallies()
+	}
+	for _, t := range s.behind {
+		change.Tallies = append(change.Tallies, tallyRecord(t))
+	}
+	s.behind, s.state.ReplayFrom = nil, 0
+	return change
+}
+
+// DropChange is TakeChange for a site that is never stored.
+func (s *Site) DropChange() { s.unsaved, s.behind = unsaved{}, s.behind[:0] }
+
+// Delete makes the next change remove the site, which must not be used after that.
+func (s *Site) Delete(o Order) {
+	s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_DELETED, nil)
+	s.unsaved.deleted = true
+}
+
+// Revive takes up a site that comes from an archive, and makes all of it unsaved. Its agents may have
+// followed revisions that the archive does not know of, so the revision jumps to one from the clock.
+func (s *Site) Revive(o Order) {
+	s.state.Revision = max(s.state.GetRevision()+1, o.Time.UnixMicro())
+	s.unsaved.config, s.unsaved.allTallies = true, true
+	s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_RESTORED, nil)
+}
+
+// absorb adds a slot to the evidence and the model, and reports whether it revealed a lasting change.
+func (s *Site) absorb(slot int64, o policy.Observation) (changed bool) {
+	if t := s.evidence.Add(o); !slices.Contains(s.behind, t) {
+		s.behind = append(s.behind, t)
+	}
+	if s.state.GetReplayFrom() == 0 {
+		s.state.ReplayFrom = slot
+	}
+	s.unsaved.learning = s.unsaved.learning || o.Cost != 0 || o.Sweep
+	m, ok := s.policy.(policy.Modeler)
+	return ok && m.Observe(o)
+}

@@ -1,0 +1,104 @@
+package site
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/pif"
+)
+
+const (
+	// Counts are suspected only after leastSlots, and a cell only if its two groups of slots are
+	// contrastDB apart, or half its range if that is less, and hold leastPhones reports each.
+	leastSlots, contrastDB, leastPhones = 16, 6, 1000
+	// sameWithin is the standard errors within which two shares are taken to be the same.
+	sameWithin = 3
+)
+
+// A pool sums the slots in which one cell's power was low, or high.
+type pool struct {
+	cell, site      pif.Counts
+	outsiders       float64
+	slots, dbmSlots float64
+}
+
+// suspect looks in all that was measured for signs that the equipment does not do what it says. O(tallies × cells).
+func (s *Site) suspect() {
+	s.state.Suspicions = nil
+	tallies := s.evidence.Tallies()
+	whole, slots := pif.Sample{Cells: make([]pif.Counts, len(s.config.Cells))}, int64(0)
+	totals := make([]pif.Counts, len(tallies))
+	for i, t := range tallies {
+		for k, c := range t.Sum.Cells {
+			whole.Cells[k] = whole.Cells[k].Plus(c)
+		}
+		totals[i], slots, whole.Unattributed = t.Sum.Total(), slots+t.All.Slots, whole.Unattributed+t.Sum.Unattributed
+	}
+	if len(tallies) < 2 || slots < leastSlots {
+		return
+	}
+	var zero, deaf []string
+	if whole.Total().Uncovered == 0 {
+		zero = append(zero, "uncovered")
+	}
+	if whole.Total().Attempts == 0 {
+		zero = append(zero, "registration_attempts")
+	}
+	for k, cell := range s.config.Cells {
+		if whole.Cells[k].Covered == 0 {
+			zero = append(zero, "covered at "+cell)
+		} else if s.unresponsive(k, totals) {
+			deaf = append(deaf, cell)
+		}
+	}
+	if deaf != nil {
+		s.state.Suspicions = append(s.state.Suspicions, &sonv1.Warning{Kind: sonv1.WarningKind_WARNING_KIND_COUNTS_UNRESPONSIVE, Message: fmt.Sprintf(
+			"The counts do not respond to the power of %s. Its writes may have no effect on the air: check the driver's parameter, and which cell the source counts.", field.List(deaf))})
+	}
+	if zero != nil {
+		s.state.Suspicions = append(s.state.Suspicions, &sonv1.Warning{Kind: sonv1.WarningKind_WARNING_KIND_COUNT_ALWAYS_ZERO, Message: fmt.Sprintf(
+			"These counts have been zero at every power so far: %s. Check that the source counts them.", field.List(zero))})
+	}
+}
+
+// unresponsive reports whether a cell's coverage, its attempts and its share of the phones are all the same at its low and its high powers.
+func (s *Site) unresponsive(k int, totals []pif.Counts) bool {
+	tallies := s.evidence.Tallies()
+	powers := make([]float64, len(tallies))
+	for i, t := range tallies {
+		powers[i] = t.Setting[k]
+	}
+	var low, high pool
+	middle := (slices.Min(powers) + slices.Max(powers)) / 2
+	for i, t := range tallies {
+		p := &low
+		if powers[i] > middle {
+			p = &high
+		}
+		own := t.Sum.Cells[k]
+		own.Attempts += t.Sum.Unattributed
+		p.cell, p.site, p.outsiders = p.cell.Plus(own), p.site.Plus(totals[i]), p.outsiders+t.Sum.Outsiders
+		p.slots, p.dbmSlots = p.slots+float64(t.All.Slots), p.dbmSlots+float64(t.All.Slots)*powers[i]
+	}
+	phones := func(c pif.Counts) float64 { return float64(c.Covered + c.Uncovered) }
+	least, most := s.config.Limited.Range(k)
+	if min(phones(low.site), phones(high.site)) < leastPhones || high.dbmSlots/high.slots-low.dbmSlots/low.slots < max(probeDB, min(contrastDB, (most-least)/2)) {
+		return false
+	}
+	return same(float64(low.cell.Uncovered), phones(low.cell), float64(high.cell.Uncovered), phones(high.cell)) &&
+		same(float64(low.cell.Attempts), low.outsiders, float64(high.cell.Attempts), high.outsiders) &&
+		same(phones(low.cell), phones(low.site), phones(high.cell), phones(high.site))
+}
+
+// same is the test of two proportions, a of m and b of n. A count beyond its whole is taken as Poisson.
+func same(a, m, b, n float64) bool {
+	p := (a + b) / (m + n)
+	variance := p * (1 - p)
+	if p > 1 {
+		variance = p
+	}
+	return math.Abs(a/m-b/n) <= sameWithin*math.Sqrt(variance*(1/m+1/n))
+}

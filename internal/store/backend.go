@@ -1,0 +1,67 @@
+package store
+
+import "errors"
+
+// ErrFenced means that a write was refused, as its writer no longer owns the site or has missed a change of it.
+var ErrFenced = errors.New("another write came first")
+
+// ErrUnreachable marks a read that failed for want of an answer, and may succeed later.
+var ErrUnreachable = errors.New("no answer")
+
+// A Backend is an ordered map of bytes that survives a power cut. It is safe for concurrent use.
+type Backend interface {
+	// Read calls visit for the pairs of each span in turn, all as of one moment. A pair's
+	// bytes are valid only during that call. An error of visit comes back with the backend's name.
+	Read(visit func(Pair) error, spans ...Span) error
+	// Write applies each batch, all or nothing, and returns once that is durable. A batch that fails may have been applied.
+	Write(batches []Batch) []Outcome
+	Close() error
+}
+
+// A Pair is one record.
+type Pair struct {
+	Key, Value []byte
+	Version    Version
+}
+
+// A Version names one write of a key. It is 0 for a key that does not exist.
+type Version int64
+
+// A Span is the keys from From up to but not including To.
+type Span struct {
+	From, To []byte
+	Backward bool
+	Limit    int // 0 for none
+}
+
+// A Batch removes some spans, and then puts some pairs.
+type Batch struct {
+	Delete []Span
+	Put    []Pair
+	// It is refused unless Fence holds, and the key Guard, if given, still has the version
+	// After. A backend with a single writer need only check that a Guard of version 0 is absent.
+	Fence Fence
+	Guard []byte
+	After Version
+}
+
+// A Fence proves that the writer owns what it writes. The zero value claims nothing.
+type Fence struct {
+	Key     string
+	Created int64
+}
+
+// An Outcome is what became of a batch.
+type Outcome struct {
+	Version Version // of the keys that it put
+	Err     error
+}
+
+// Prefix returns the span of the keys that start with a prefix, whose last byte is not 0xff.
+func Prefix(prefix []byte) Span {
+	to := append([]byte(nil), prefix...)
+	to[len(to)-1]++
+	return Span{From: prefix, To: to}
+}
+
+func only(key []byte) Span { return Span{From: key, To: append(key[:len(key):len(key)], 0)} }

@@ -1,0 +1,167 @@
+package etcd
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"go.etcd.io/etcd/api/v3/etcdserverpb"
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"golang.org/x/sync/errgroup"
+
+	"sond/internal/store"
+)
+
+// By default etcd takes 1.5 MiB in a request, and 128 operations along any path
+// through transactions that are nested. These widths stay within that.
+const (
+	requestBytes = 1 << 20
+	// batchesWide batches share a request, and each is a tree of operations opsWide across and at most three deep.
+	batchesWide, opsWide = 32, 32
+	// concurrentRequests lets etcd share its syncs.
+	concurrentRequests = 8
+)
+
+// Write implements [store.Backend].
+func (b *Backend) Write(batches []store.Batch) []store.Outcome {
+	outcomes := make([]store.Outcome, len(batches))
+	var requests errgroup.Group
+	requests.SetLimit(concurrentRequests)
+	// Requests that wait their turn share the deadline, so that an etcd that is away costs one timeout.
+	ctx, cancel := context.WithTimeout(b.Client.Ctx(), Timeout)
+	defer cancel()
+	for first := 0; first < len(batches); {
+		end, size := first+1, b.size(batches[first])
+		for ; end < len(batches) && end-first < batchesWide && size+b.size(batches[end]) <= requestBytes; end++ {
+			size += b.size(batches[end])
+		}
+		some, results := batches[first:end], outcomes[first:end]
+		requests.Go(func() error { b.request(ctx, some, results, size); return nil })
+		first = end
+	}
+	_ = requests.Wait()
+	return outcomes
+}
+
+func (b *Backend) size(batch store.Batch) (size int) {
+	overhead := len(b.Prefix) + 64
+	for _, p := range batch.Put {
+		if size += len(p.Key) + len(p.Value) + overhead; len(batch.Delete) > 0 {
+			size += 2 * (len(p.Key) + overhead) // a span may be split around it
+		}
+	}
+	return size + 4*(len(batch.Guard)+overhead)
+}
+
+func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes []store.Outcome, size int) {
+	ops := make([]clientv3.Op, len(batches))
+	for i, batch := range batches {
+		var conditions []clientv3.Cmp
+		if batch.Fence.Key != "" {
+			conditions = append(conditions, clientv3.Compare(clientv3.CreateRevision(batch.Fence.Key), "=", batch.Fence.Created))
+		}
+		if batch.Guard != nil {
+			// A write that timed out may still land, and must then lose to any that came after it.
+			conditions = append(conditions, clientv3.Compare(clientv3.ModRevision(b.key(batch.Guard)), "=", int64(batch.After)))
+		}
+		ops[i] = clientv3.OpTxn(conditions, nest(b.operations(batch)), nil)
+	}
+	reply, err := b.Client.Txn(ctx).Then(ops...).Commit()
+	switch {
+	case errors.Is(err, rpctypes.ErrRequestTooLarge):
+		err = fmt.Errorf("%w; this change needs etcd's --max-request-bytes above %d", err, size)
+	case errors.Is(err, rpctypes.ErrNoSpace):
+		err = fmt.Errorf("%w; lower --history-slots or raise etcd's quota, then defragment it and disarm its alarm", err)
+	case err == nil:
+		b.compactor.wrote(b.Client, size, reply.Header.GetRevision())
+	}
+	for i := range outcomes {
+		switch {
+		case err != nil:
+			outcomes[i].Err = b.named(err)
+		case reply.Responses[i].GetResponseTxn().GetSucceeded():
+			outcomes[i].Version = store.Version(reply.Header.GetRevision())
+		default:
+			outcomes[i].Err = store.ErrFenced
+		}
+	}
+}
+
+// operations splits each span around the keys that are put, as etcd refuses a transaction that touches a key twice.
+func (b *Backend) operations(batch store.Batch) (ops []clientv3.Op) {
+	puts := slices.SortedFunc(slices.Values(batch.Put), func(x, y store.Pair) int { return bytes.Compare(x.Key, y.Key) })
+	remove := func(from, to []byte) {
+		if bytes.Compare(from, to) < 0 {
+			ops = append(ops, clientv3.OpDelete(b.key(from), clientv3.WithRange(b.key(to))))
+		}
+	}
+	for _, span := range batch.Delete {
+		from := span.From
+		for _, p := range puts {
+			if bytes.Compare(from, p.Key) <= 0 && bytes.Compare(p.Key, span.To) < 0 {
+				remove(from, p.Key)
+				from = append(slices.Clip(p.Key), 0)
+			}
+		}
+		remove(from, span.To)
+	}
+	for _, p := range puts {
+		ops = append(ops, clientv3.OpPut(b.key(p.Key), string(p.Value)))
+	}
+	return ops
+}
+
+func nest(ops []clientv3.Op) []clientv3.Op {
+	if len(ops) <= opsWide {
+		return ops
+	}
+	var groups []clientv3.Op
+	for group := range slices.Chunk(ops, opsWide) {
+		groups = append(groups, clientv3.OpTxn(nil, group, nil))
+	}
+	return nest(groups)
+}
+
+// A compactor drops old revisions, which etcd by default keeps until its quota is full. It goes
+// by bytes and not by time, so that what is kept does not grow with the rate of writes.
+type compactor struct {
+	mu      sync.Mutex
+	written int64 // since the mark
+	due     int64
+	mark    int64 // a revision
+	running bool
+}
+
+const (
+	leastCompaction = 1 << 20
+	// A compaction reads the whole database, so it is worth it once for every such share of that.
+	compactionShare = 32
+)
+
+func (c *compactor) wrote(client *clientv3.Client, size int, revision int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.written += int64(size); c.running || c.written < max(leastCompaction, c.due) {
+		return
+	}
+	// Going only to the last mark spares watchers that are a little behind.
+	upTo := c.mark
+	c.written, c.mark, c.running = 0, revision, true
+	go func() {
+		ctx, cancel := context.WithTimeout(client.Ctx(), Timeout)
+		defer cancel()
+		if upTo > 0 {
+			_, _ = client.Compact(ctx, upTo) // another controller may have gone further; any other failure is tried again
+		}
+		status, err := clientv3.RetryMaintenanceClient(client, client.ActiveConnection()).Status(ctx, &etcdserverpb.StatusRequest{})
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if c.running = false; err == nil {
+			c.due = status.GetDbSizeInUse() / compactionShare
+		}
+	}()
+}

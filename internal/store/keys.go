@@ -1,0 +1,86 @@
+package store
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/boltfile"
+	"sond/internal/record"
+)
+
+// Format is the version of the keys and records, in a file, in etcd and in an archive.
+const Format = 1
+
+// A key starts with one of these.
+const (
+	authorityKey     = "k"
+	listingPrefix    = "n/" // then the site's name
+	probeKey         = "p"
+	sitesPrefix      = "s/" // then the site's name, a zero byte, and a kind
+	credentialPrefix = "t/" // then its name
+)
+
+// The kinds of a site's records. The newest history lies next to the state, so a slot dirties few pages.
+const (
+	auditKind   = 'a' // then the incarnation and the sequence, big-endian
+	configKind  = 'c'
+	modelKind   = 'd'
+	tallyKind   = 'e' // then the setting's key
+	historyKind = 'h' // then the slot, big-endian
+	stateKind   = 's'
+)
+
+func listingKey(site string) []byte { return []byte(listingPrefix + site) }
+
+func sitePrefix(site string) []byte {
+	const longestSuffix = 18
+	return append(append(append(make([]byte, 0, len(sitesPrefix)+len(site)+longestSuffix), sitesPrefix...), site...), 0)
+}
+
+func key(site string, kind byte, numbers ...int64) []byte {
+	k := append(sitePrefix(site), kind)
+	for _, n := range numbers {
+		k = binary.BigEndian.AppendUint64(k, uint64(max(0, n)))
+	}
+	return k
+}
+
+// decode checks any record, and returns its message and, if it is a site's, that site's name.
+func decode(p Pair) (m proto.Message, site string, err error) {
+	switch name, kind, _ := bytes.Cut(bytes.TrimPrefix(p.Key, []byte(sitesPrefix)), []byte{0}); {
+	case string(p.Key) == authorityKey:
+		m = &record.Authority{}
+	case bytes.HasPrefix(p.Key, []byte(credentialPrefix)):
+		m = &record.Credential{}
+	case bytes.HasPrefix(p.Key, []byte(listingPrefix)):
+		m, site = &record.Listing{}, string(p.Key[len(listingPrefix):])
+	case bytes.HasPrefix(p.Key, []byte(sitesPrefix)) && len(kind) > 0:
+		m, site = siteMessage(kind[0]), string(name)
+	}
+	if m == nil {
+		return nil, "", fmt.Errorf("%w: record %.100q is of no known kind", boltfile.ErrDamaged, p.Key)
+	}
+	return m, site, boltfile.Decode(p.Key, p.Value, m)
+}
+
+func siteMessage(kind byte) proto.Message {
+	switch kind {
+	case auditKind:
+		return &sonv1.AuditEntry{}
+	case configKind:
+		return &sonv1.Site{}
+	case modelKind:
+		return &record.Model{}
+	case tallyKind:
+		return &record.Tally{}
+	case historyKind:
+		return &sonv1.SlotRecord{}
+	case stateKind:
+		return &record.State{}
+	}
+	return nil
+}

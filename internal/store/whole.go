@@ -1,0 +1,175 @@
+package store
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/boltfile"
+	"sond/internal/record"
+)
+
+// A Site is all the records of one site.
+type Site struct {
+	Name string
+	// Snapshot is nil for a site that was deleted, and has only its audit trail left.
+	Snapshot *record.Snapshot
+	History  []*sonv1.SlotRecord
+	Audit    []*sonv1.AuditEntry
+
+	listing *record.Listing
+}
+
+func (s *Site) add(m proto.Message) {
+	snapshot := func() *record.Snapshot {
+		s.Snapshot = cmp.Or(s.Snapshot, &record.Snapshot{})
+		return s.Snapshot
+	}
+	switch m := m.(type) {
+	case *record.Listing:
+		s.listing = m
+	case *sonv1.AuditEntry:
+		s.Audit = append(s.Audit, m)
+	case *sonv1.SlotRecord:
+		s.History = append(s.History, m)
+	case *sonv1.Site:
+		snapshot().Config = m
+	case *record.Model:
+		snapshot().Model = m
+	case *record.Tally:
+		snapshot().Tallies = append(snapshot().Tallies, m)
+	case *record.State:
+		snapshot().State = m
+	}
+}
+
+// Whole returns the snapshot with the history that it needs to replay.
+func (s *Site) Whole() *record.Snapshot {
+	if from := s.Snapshot.GetState().GetReplayFrom(); from > 0 {
+		s.Snapshot.Recent = slices.DeleteFunc(slices.Clone(s.History), func(r *sonv1.SlotRecord) bool { return r.GetSlot() < from })
+	}
+	return s.Snapshot
+}
+
+// Dump visits every record: the fleet's own, and then each site's, as of one moment for that
+// site. It holds no transaction open during a visit, so a slow reader stalls no writer.
+func (s *Store) Dump(visit func(Pair) error) error {
+	if err := s.copyOut(visit, only([]byte(authorityKey)), Prefix([]byte(credentialPrefix))); err != nil {
+		return err
+	}
+	var names []string
+	if err := s.listings(func(name string, _ *record.Listing) { names = append(names, name) }); err != nil {
+		return err
+	}
+	for _, name := range names {
+		if err := s.DumpSite(name, visit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// DumpSite is Dump for one site.
+func (s *Store) DumpSite(name string, visit func(Pair) error) error {
+	return s.copyOut(visit, only(listingKey(name)), Prefix(sitePrefix(name)))
+}
+
+func (s *Store) copyOut(visit func(Pair) error, spans ...Span) error {
+	var pairs []Pair
+	err := s.Read(func(p Pair) error {
+		pairs = append(pairs, Pair{Key: slices.Clone(p.Key), Value: slices.Clone(p.Value)})
+		return boltfile.Check(p.Key, p.Value)
+	}, spans...)
+	for i := 0; i < len(pairs) && err == nil; i++ {
+		err = visit(pairs[i])
+	}
+	return err
+}
+
+// Unlisted returns an error if a site has records that Dump would not reach.
+func (s *Store) Unlisted() error {
+	listed := map[string]bool{}
+	if err := s.listings(func(name string, _ *record.Listing) { listed[name] = true }); err != nil {
+		return err
+	}
+	return s.Read(func(p Pair) error {
+		_, site, err := decode(p)
+		if err == nil && !listed[site] {
+			err = fmt.Errorf("%w: site %q is missing from the index", boltfile.ErrDamaged, site)
+		}
+		return err
+	}, Prefix([]byte(sitesPrefix)))
+}
+
+// A Sorter checks the records of a dump, and gathers them by site.
+type Sorter struct {
+	// OnSite is given each site once all its records have come.
+	OnSite func(*Site) error
+	// Fleet holds the records that are of no site.
+	Fleet []Pair
+
+	site *Site
+}
+
+// Add takes the next record, which it may keep.
+func (s *Sorter) Add(p Pair) error {
+	m, name, err := decode(p)
+	if err != nil {
+		return err
+	}
+	if name == "" {
+		s.Fleet = append(s.Fleet, p)
+		return nil
+	}
+	if s.site != nil && name < s.site.Name {
+		return fmt.Errorf("%w: record %.100q is out of place", boltfile.ErrDamaged, p.Key)
+	}
+	if s.site == nil || name != s.site.Name {
+		if err := s.Flush(); err != nil {
+			return err
+		}
+		s.site = &Site{Name: name}
+	}
+	s.site.add(m)
+	return nil
+}
+
+// Flush follows the last record.
+func (s *Sorter) Flush() error {
+	site := s.site
+	switch {
+	case site == nil:
+		return nil
+	case site.listing == nil || site.listing.GetDeleted() != (site.Snapshot == nil) || site.Snapshot != nil && site.Snapshot.GetConfig().GetName() != site.Name:
+		return fmt.Errorf("%w: records of site %q are missing", boltfile.ErrDamaged, site.Name)
+	}
+	return s.OnSite(site)
+}
+
+// Past encodes a site's history and audit trail, as far as the retention keeps them, in batches
+// small enough for any backend. They hold only while the site itself does not exist.
+func (s *Store) Past(site *Site) (batches []Batch, err error) {
+	const mostPairs, mostBytes = 1000, 512 << 10
+	all := &encoder{site: site.Name}
+	all.put(listingKey(site.Name), &record.Listing{Deleted: true})
+	all.putHistory(tail(site.History, s.Retention.HistorySlots))
+	all.putAudit(tail(site.Audit, s.Retention.AuditEntries))
+	size := mostBytes
+	for _, p := range all.Put {
+		if size += len(p.Value); size > mostBytes || len(batches[len(batches)-1].Put) == mostPairs {
+			batches, size = append(batches, Batch{Guard: key(site.Name, stateKind)}), len(p.Value)
+		}
+		batches[len(batches)-1].Put = append(batches[len(batches)-1].Put, p)
+	}
+	return batches, all.err
+}
+
+func tail[M proto.Message](list []M, keep int64) []M {
+	if keep == 0 || int64(len(list)) <= keep {
+		return list
+	}
+	return list[int64(len(list))-keep:]
+}
