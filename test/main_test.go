@@ -46,7 +46,7 @@ type process struct {
 
 	mu      sync.Mutex
 	lines   []logLine
-	raw     string
+	raw     []byte
 	changed chan struct{}
 }
 
@@ -67,7 +67,7 @@ func start(dir, program string, args ...string) (*process, error) {
 			var line logLine
 			_ = json.Unmarshal(scanner.Bytes(), &line)
 			p.mu.Lock()
-			p.lines, p.raw = append(p.lines, line), p.raw+scanner.Text()+"\n"
+			p.lines, p.raw = append(p.lines, line), append(append(p.raw, scanner.Bytes()...), '\n')
 			p.mu.Unlock()
 			select {
 			case p.changed <- struct{}{}:
@@ -119,17 +119,17 @@ func (p *process) stop(signal syscall.Signal) int {
 	return p.cmd.ProcessState.ExitCode()
 }
 
-// serve starts a controller on dir/data, and returns its gRPC address once it listens.
-func serve(dir, grpcAddr string) (*process, string, error) {
-	p, err := start(dir, "sond", "serve", "--insecure", "--data-dir=data", "--grpc-addr="+grpcAddr, "--http-addr=127.0.0.1:0")
+// serve starts a controller, on free ports unless flags name others, and returns the line that says where it listens.
+func serve(dir string, flags ...string) (*process, logLine, error) {
+	p, err := start(dir, "sond", append([]string{"serve", "--grpc-addr=127.0.0.1:0", "--http-addr=127.0.0.1:0"}, flags...)...)
 	if err != nil {
-		return nil, "", err
+		return nil, logLine{}, err
 	}
 	line, err := p.await("serving", 1)
 	if err != nil {
 		p.stop(syscall.SIGKILL)
 	}
-	return p, line.GRPC, err
+	return p, line, err
 }
 
 func must(t *testing.T, err error) {

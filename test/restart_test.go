@@ -46,9 +46,9 @@ type deployment struct {
 }
 
 func (d *deployment) startController() {
-	var err error
-	d.controller, d.addr, err = serve(d.dir, d.addr)
+	p, line, err := serve(d.dir, "--insecure", "--grpc-addr="+d.addr)
 	must(d.t, err)
+	d.controller, d.addr = p, line.GRPC
 }
 
 func (d *deployment) startAgent() {

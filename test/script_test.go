@@ -5,7 +5,6 @@ package test
 import (
 	"os"
 	"path/filepath"
-	"regexp"
 	"strconv"
 	"syscall"
 	"testing"
@@ -35,18 +34,18 @@ func TestScripts(t *testing.T) {
 	})
 }
 
-// serve starts a controller on a free port, for the rest of the script.
-func serveCommand(ts *testscript.TestScript, _ bool, _ []string) {
-	p, addr, err := serve(ts.MkAbs("."), "127.0.0.1:0")
+// serve [DIR] starts a secure controller on a free port, for the rest of the script, and makes the commands its admin.
+func serveCommand(ts *testscript.TestScript, _ bool, args []string) {
+	dir := append(args, "data")[0]
+	p, line, err := serve(ts.MkAbs("."), "--data-dir="+dir)
 	ts.Check(err)
 	ts.Defer(func() { p.stop(syscall.SIGKILL) })
-	ts.Setenv("SOND_CONTROLLER", addr)
+	ts.Setenv("SOND_CREDENTIAL", ts.MkAbs(filepath.Join(dir, "admin.credential")))
+	ts.Setenv("SOND_CONTROLLER", line.GRPC)
 }
 
-// agent FILE N runs an agent against the script's controller until N reports are acknowledged.
+// agent FILE N runs an agent until N reports are acknowledged.
 func agentCommand(ts *testscript.TestScript, _ bool, args []string) {
-	text := regexp.MustCompile(`(?m)^controller: \S+`).ReplaceAllString(ts.ReadFile(args[0]), "controller: "+ts.Getenv("SOND_CONTROLLER"))
-	ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(text), 0o600))
 	n, err := strconv.Atoi(args[1])
 	ts.Check(err)
 	p, err := start(ts.MkAbs("."), "sbs-agent", "run", args[0])

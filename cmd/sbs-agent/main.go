@@ -4,6 +4,7 @@ package main
 
 import (
 	"os"
+	_ "time/tzdata" // small gateways have no time zones of their own
 
 	"github.com/spf13/cobra"
 
@@ -17,7 +18,7 @@ func main() {
 		Use:   "sbs-agent",
 		Short: "Apply sond's pilot powers to small cells, and report their counts",
 	}
-	root.AddCommand(runCommand())
+	root.AddCommand(runCommand(), checkCommand(), countersCommand())
 	os.Exit(cli.Main(root))
 }
 
@@ -29,7 +30,7 @@ func runCommand() *cobra.Command {
 
 Reports wait in the spool until the controller has stored them. While it is
 away, the cells keep their power. 'sond init' writes an agent file to start
-from, and 'sond check' checks one.`,
+from, and 'sbs-agent check' tries one.`,
 		Example: "  sbs-agent run agent.yaml",
 		Args:    cli.Args(1, 1),
 	}
@@ -39,15 +40,19 @@ from, and 'sond check' checks one.`,
 		if err != nil {
 			return err
 		}
-		file, err := yamlfile.Read(args[0])
-		if err != nil {
-			return err
-		}
-		config, err := agent.Decode(file)
+		config, err := readConfig(args[0])
 		if err != nil {
 			return err
 		}
 		return agent.Run(cmd.Context(), config, log)
 	}
 	return cmd
+}
+
+func readConfig(path string) (*agent.Config, error) {
+	file, err := yamlfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	return agent.Decode(file)
 }

@@ -90,7 +90,7 @@ func importCommand() *cobra.Command {
 		defer func() { _ = f.Close() }()
 		name, err := link.Import(ctx, c, f)
 		if err != nil {
-			return fmt.Errorf("%s: %w", args[0], c.plain(err))
+			return fmt.Errorf("%s: %w", args[0], plain(err))
 		}
 		return sayf(cmd.OutOrStdout(), "site %s: imported", name)
 	})

@@ -6,16 +6,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
@@ -54,15 +51,15 @@ func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []
 			}
 		}
 		if *addrs != "" {
-			c.target.Addrs = strings.Split(strings.ReplaceAll(*addrs, " ", ""), ",")
+			c.target.Addrs = link.SplitAddrs(*addrs)
 		}
-		conn, err := link.Dial(c.target, grpc.WithUnaryInterceptor(c.call))
+		conn, err := link.Dial(c.target, grpc.WithUnaryInterceptor(boundedCall))
 		if err != nil {
 			return fmt.Errorf("--controller: %w", err)
 		}
 		defer func() { _ = conn.Close() }()
 		c.SiteServiceClient, c.AdminServiceClient = sonv1.NewSiteServiceClient(conn), sonv1.NewAdminServiceClient(conn)
-		return c.plain(run(cmd.Context(), c, args))
+		return plain(run(cmd.Context(), c, args))
 	}
 	return cmd
 }
@@ -81,34 +78,19 @@ func findCredential() string {
 	return ""
 }
 
-// call bounds each call, and words its error for a person.
-func (c *client) call(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
+// boundedCall bounds each call, and words its error for a person.
+func boundedCall(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	return c.plain(invoke(ctx, method, req, reply, conn, opts...))
+	return plain(invoke(ctx, method, req, reply, conn, opts...))
 }
 
-// plain takes gRPC's wording off an error, and adds what to do about a link that failed.
-func (c *client) plain(err error) error {
-	s, coded := status.FromError(err)
-	if err == nil || !coded {
+// plain words a call's error for a person.
+func plain(err error) error {
+	if _, coded := status.FromError(err); err == nil || !coded {
 		return err
 	}
-	message := s.Message()
-	if _, after, wrapped := strings.Cut(message, " desc = "); wrapped && strings.Contains(message, "rpc error: ") {
-		message = after
-	}
-	switch unconnected := s.Code() == codes.Unavailable && strings.Contains(message, "connection error"); {
-	case !unconnected && s.Code() != codes.DeadlineExceeded:
-		return errors.New(message)
-	case strings.Contains(message, "does not look like a TLS handshake"):
-		return fmt.Errorf("the controller at %s runs with --insecure, so this command needs --insecure too", c.target)
-	case strings.Contains(message, "x509:"):
-		return fmt.Errorf("the controller at %s is not the one that this credential is for (%s)", c.target, message)
-	case c.target.TLS == nil && strings.Contains(message, "server preface"):
-		return fmt.Errorf("the controller at %s needs a credential; give --credential DATA_DIR/%s, or one made by 'sond credential create'", c.target, daemon.AdminFile)
-	}
-	return fmt.Errorf("no controller answers at %s; is 'sond serve' running, with this as its --grpc-addr? (%s)", c.target, message)
+	return errors.New(link.Explain(err))
 }
 
 // apiJSON writes a message as the JSON API does.

@@ -24,9 +24,9 @@ import (
 var templates embed.FS
 
 type initValues struct {
-	Name, Controller, Policy string
-	Cells                    []initCell
-	Sim                      bool
+	Name, Policy string
+	Cells        []initCell
+	Sim          bool
 }
 
 type initCell struct {
@@ -51,7 +51,7 @@ The agent file runs three scripts, written beside it for you to fill in. With
 		Example: "  sond init --name office --cells east,west\n  sond init --sim try",
 		Args:    cli.Args(0, 1),
 	}
-	v := initValues{Controller: link.DefaultGRPCAddr, Policy: policy.Default}
+	v := initValues{Policy: policy.Default}
 	cmd.Flags().StringVar(&v.Name, "name", "warehouse", "the site's `NAME`")
 	cmd.Flags().BoolVar(&v.Sim, "sim", false, "simulate the cells")
 	cells := cmd.Flags().StringSlice("cells", []string{"north", "south"}, "the cells' `NAMES`; each is made a neighbour of the next")
@@ -72,11 +72,12 @@ The agent file runs three scripts, written beside it for you to fill in. With
 			p.linef("wrote %s", filepath.Join(dir, name))
 		}
 		if v.Sim {
-			p.linef("\nNext, with the first and third in terminals of their own:")
+			p.linef("\nNext, with the first and fourth in terminals of their own:")
 		} else {
 			p.linef("\nFill in the three scripts, and the powers and outsiders_per_hour in site.yaml. Then:")
 		}
-		p.linef("  sond serve --insecure\n  sond apply %s\n  sbs-agent run %s\n  sond status %s", filepath.Join(dir, names[0]), filepath.Join(dir, names[1]), v.Name)
+		p.linef("  sond serve\n  sond apply %s\n  sond join %s --out %s\n  sbs-agent run %s\n  sond status %[2]s",
+			filepath.Join(dir, names[0]), v.Name, filepath.Join(dir, link.AgentFile), filepath.Join(dir, names[1]))
 		return p.writeTo(cmd.OutOrStdout())
 	}
 	return cmd

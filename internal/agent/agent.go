@@ -13,7 +13,7 @@ import (
 	"github.com/cenkalti/backoff/v5"
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/peer"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/spool"
@@ -34,26 +34,36 @@ type agent struct {
 	log     *slog.Logger
 	dial    []grpc.DialOption
 	spool   *spool.Spool
+	monitor *monitor
 	runners map[string]*runner
 }
 
 // Run works until ctx ends. It fails only at the start; after that, whatever
 // goes wrong is logged and tried again, and the cells keep their power.
-func Run(ctx context.Context, c *Config, log *slog.Logger, dial ...grpc.DialOption) error {
+func Run(ctx context.Context, c *Config, log *slog.Logger, dial ...grpc.DialOption) (err error) {
+	if _, err := c.Link.target(); err != nil {
+		return err
+	}
 	reports, err := spool.Open(c.SpoolDir, c.SpoolLimit, c.Durability)
 	if err != nil {
 		return err
 	}
-	a := &agent{config: c, log: log, dial: dial, spool: reports, runners: map[string]*runner{}}
+	defer func() { err = errors.Join(err, reports.Close()) }()
+	a := &agent{config: c, log: log, dial: dial, spool: reports, monitor: newMonitor(reports), runners: map[string]*runner{}}
+	stopServing, err := a.monitor.serve(ctx, c, log)
+	if err != nil {
+		return err
+	}
+	defer stopServing()
 	var running sync.WaitGroup
 	for _, site := range c.Sites {
-		r := newRunner(site, reports, log.With("site", site.Name))
+		r := newRunner(site, reports, a.monitor, log.With("site", site.Name))
 		a.runners[site.Name] = r
 		running.Go(func() { r.run(ctx) })
 	}
 	a.stayConnected(ctx)
 	running.Wait()
-	return reports.Close()
+	return nil
 }
 
 func (a *agent) stayConnected(ctx context.Context) {
@@ -61,6 +71,7 @@ func (a *agent) stayConnected(ctx context.Context) {
 	for {
 		began := time.Now()
 		heard, err := a.attach(ctx)
+		a.monitor.setConnected(false)
 		if ctx.Err() != nil {
 			return
 		}
@@ -69,7 +80,7 @@ func (a *agent) stayConnected(ctx context.Context) {
 		}
 		wait := waits.NextBackOff()
 		a.log.Warn("no link to the controller; the cells keep their power",
-			"controller", a.config.Controller, "error", status.Convert(err).Message(), "retry_in", wait.Round(time.Millisecond))
+			"error", link.Explain(err), "retry_in", wait.Round(time.Millisecond))
 		if !sleep(ctx, wait) {
 			return
 		}
@@ -88,7 +99,7 @@ func sleep(ctx context.Context, d time.Duration) (done bool) {
 // attach holds one stream until it breaks, and says whether the controller was heard on it.
 // Each gets its own connection, as gRPC's first reconnection would have no jitter.
 func (a *agent) attach(ctx context.Context) (heard bool, err error) {
-	conn, err := link.Dial(link.Plain(a.config.Controller), a.dial...)
+	conn, err := a.config.Link.dial(a.dial...)
 	if err != nil {
 		return false, err
 	}
@@ -113,7 +124,9 @@ func (a *agent) attach(ctx context.Context) (heard bool, err error) {
 			}
 			if !heard {
 				heard = true
-				a.log.Info("connected", "controller", a.config.Controller)
+				a.monitor.setConnected(true)
+				controller, _ := peer.FromContext(stream.Context())
+				a.log.Info("connected", "controller", controller.Addr.String())
 			}
 			a.take(reply)
 		}
@@ -187,6 +200,7 @@ func (a *agent) acknowledged(ack *sonv1.Acknowledgement) {
 	late := 0
 	for _, r := range ack.GetReceipts() {
 		a.log.Debug("report acknowledged", "site", ack.GetSite(), "cell", r.GetCell(), "slot", r.GetSlot(), "verdict", sonv1.Word(r.GetVerdict()))
+		a.monitor.reports.WithLabelValues(ack.GetSite(), sonv1.Word(r.GetVerdict())).Inc()
 		switch r.GetVerdict() {
 		case sonv1.Verdict_VERDICT_REFUSED:
 			a.log.Error("report refused", "site", ack.GetSite(), "cell", r.GetCell(), "slot", r.GetSlot(), "problem", r.GetProblem())
@@ -195,6 +209,7 @@ func (a *agent) acknowledged(ack *sonv1.Acknowledgement) {
 		}
 	}
 	if late > 0 {
-		a.log.Warn("reports came after the grace period, and were not counted", "site", ack.GetSite(), "reports", late)
+		a.log.Warn("reports came after the grace period, and were not counted", "site", ack.GetSite(), "reports", late,
+			"fix", "make the site's slot.grace longer than any outage, and than its counter files take to come")
 	}
 }

@@ -179,7 +179,7 @@ func TestOnlyTheTimeRemainingAndTheLatestRevisionMatter(t *testing.T) {
 		reports, err := spool.Open(t.TempDir(), 10, boltfile.Throwaway)
 		w.must(err)
 		defer func() { w.must(reports.Close()) }()
-		r := newRunner(Site{"s", []Cell{{"a", w.a, w.a}}}, reports, quiet)
+		r := newRunner(Site{Name: "s", Cells: []Cell{w.a.cell()}}, reports, newMonitor(reports), quiet)
 		defer w.background(func(ctx context.Context) error { r.run(ctx); return nil })()
 		assign := func(revision int64, dbm float64) {
 			r.offer(&sonv1.Assignment{Slot: 7, Revision: revision, PowersDbm: map[string]float64{"a": dbm}, Timing: &sonv1.SlotTiming{

@@ -2,39 +2,69 @@ package agent
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"math"
 	"time"
 
-	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/driver"
 	"sond/internal/agent/source"
 	"sond/internal/power"
 )
 
+// A failed write is tried again after a sixteenth of a slot, and then ever less often, down to once a slot.
+const retryDoublings = 4
+
 // A cell is a Cell, with what the agent knows of it.
 type cell struct {
 	Cell
-	log   *slog.Logger
-	stray bool // the site has no such cell, and the log has said so
+	site    string
+	monitor *monitor
+	log     *slog.Logger
+	stray   bool // the site has no such cell, and the log has said so
 
-	reading   *driver.Reading // the latest; nil if that failed
-	atStart   *driver.Reading // when the count began
-	changedAt time.Time       // when the agent last changed its power
-	written   *float64        // the power last set without error
+	reading     *driver.Reading // the latest; nil if that failed
+	atStart     *driver.Reading // when the count began
+	steadySince time.Time       // since when every reading has been the same
+	changedAt   time.Time       // when its power was last seen to change
+	written     *float64        // the power last set without error
+	lastDBm     *float64        // the power last read
+	obeyed      *float64        // the last assigned power that it had
+	retry       retry
 }
 
-func (c *cell) fail(ctx context.Context, what string, err error) {
-	if ctx.Err() == nil {
-		c.log.Error(what, "error", err)
+// A retry is a write that has failed.
+type retry struct {
+	dbm      float64
+	failures int
+	at       time.Time
+}
+
+// note records how an operation went.
+func (c *cell) note(ctx context.Context, op operation, err error) {
+	if ctx.Err() != nil {
+		return
+	}
+	if c.monitor.observe(c.site, c.Name, op, err); err != nil {
+		c.log.Error(op.failure, "error", err)
 	}
 }
 
 func (c *cell) read(ctx context.Context) {
+	before := c.reading
 	reading, err := c.Driver.Read(ctx)
+	c.note(ctx, readPower, err)
 	if c.reading = &reading; err != nil {
 		c.reading = nil
-		c.fail(ctx, "cannot read the power", err)
+	} else if reading.OnAir {
+		c.lastDBm = &reading.DBm
+	}
+	c.monitor.setPower(c.site, c.Name, c.reading)
+	if !same(before, c.reading) {
+		if c.steadySince = time.Now(); before != nil && c.reading != nil {
+			c.changedAt = c.steadySince
+		}
 	}
 }
 
@@ -56,64 +86,100 @@ func (c *cell) needs(dbm float64) bool {
 	return !c.isAt(dbm)
 }
 
-// bringTo sets the power if need be. It says whether the power may have changed.
-func (c *cell) bringTo(ctx context.Context, dbm float64) (changed bool) {
+// allows holds a power to the cell's limits. A step may also start from the last
+// power that the cell obeyed, so that one that a reboot has reset can be put back.
+func (c *cell) allows(dbm float64) error {
+	if err := c.Limits.check(dbm, c.lastDBm, c.obeyed); err != nil {
+		return fmt.Errorf("cell %s: %w", c.Name, err)
+	}
+	return nil
+}
+
+// bringTo sets the power of a cell that has just been read, if need be. A lockstep slot has no length.
+func (c *cell) bringTo(ctx context.Context, dbm float64, slotLength time.Duration) {
+	if c.retry.dbm != dbm || !c.needs(dbm) {
+		c.retry = retry{dbm: dbm}
+	}
+	if c.needs(dbm) && !time.Now().Before(c.retry.at) && ctx.Err() == nil {
+		c.write(ctx, dbm, slotLength)
+	}
+	if c.isAt(dbm) {
+		c.obeyed, c.retry = &dbm, retry{}
+		c.note(ctx, setPower, nil)
+	}
+}
+
+func (c *cell) write(ctx context.Context, dbm float64, slotLength time.Duration) {
 	before := c.reading
-	if c.read(ctx); c.needs(dbm) && ctx.Err() == nil {
-		err := c.Driver.Set(ctx, dbm)
-		if c.written = &dbm; err != nil {
-			c.written = nil
-		}
-		switch c.read(ctx); {
-		case err != nil:
-			c.fail(ctx, "cannot set the power", err)
-		case c.isAt(dbm):
-			c.log.Info("power set", "dbm", dbm)
-		case c.reading != nil:
-			c.log.Error("the cell did not take its power", "assigned_dbm", dbm, "read_dbm", c.reading.DBm, "on_air", c.reading.OnAir)
-		}
-	} else if before == nil {
-		return c.reading != nil // perhaps known at last, but not changed by this agent
+	c.monitor.writes.WithLabelValues(c.site, c.Name).Inc()
+	err := c.Driver.Set(ctx, dbm)
+	c.written, c.retry.at = &dbm, time.Time{}
+	if c.read(ctx); !same(before, c.reading) && (err == nil || c.reading != nil) {
+		c.changedAt = c.steadySince
 	}
-	if changed = !same(before, c.reading); changed {
-		c.changedAt = time.Now()
+	switch {
+	case err != nil:
+		c.written, c.retry.at = nil, time.Now().Add(slotLength>>max(0, retryDoublings-c.retry.failures))
+		c.retry.failures++
+	case c.isAt(dbm):
+		c.log.Info("power set", "dbm", dbm)
+	case c.reading != nil && c.reading.OnAir:
+		err = fmt.Errorf("the cell accepted %g dBm, and is still at %g", dbm, c.reading.DBm)
 	}
-	return changed
+	c.note(ctx, setPower, err)
 }
 
 func (c *cell) restartCount(ctx context.Context) {
 	c.atStart = c.reading
-	if err := c.Source.Restart(ctx); err != nil {
-		c.fail(ctx, "cannot start counting", err)
+	for _, in := range c.Inputs {
+		if in.Live == nil {
+			continue
+		}
+		if err := in.Live.Restart(ctx); err != nil {
+			c.note(ctx, countLive, err)
+		}
 	}
 }
 
-// finishCount fills in a report's counts and power, and starts the next count.
+// finishCount returns what is known of the slot as it ends, and starts the next count.
 // It says whether the equipment worked. What is unknown is left out, never zero.
-func (c *cell) finishCount(ctx context.Context, r *sonv1.Report, w source.Window, usable bool) (worked bool) {
-	counts, err := c.Source.Collect(ctx, w)
-	if err != nil {
-		c.fail(ctx, "cannot count", err)
+func (c *cell) finishCount(ctx context.Context, w source.Window, timed bool) (d *cellDraft, worked bool) {
+	d = &cellDraft{Name: c.Name}
+	var counted time.Duration
+	if timed {
+		counted = w.End.Sub(w.Start)
 	}
+	var failure error
+	for _, in := range c.Inputs {
+		counts, err := source.Counts{}, errLockstep
+		if in.Live != nil {
+			counts, err = in.Live.Collect(ctx, w)
+		} else if timed {
+			d.Awaited |= in.Gives
+			continue
+		}
+		d.take(in, counts, counted, err)
+		failure = errors.Join(failure, err)
+	}
+	c.note(ctx, countLive, failure)
+
 	start := c.atStart
 	c.read(ctx)
 	end := c.reading
-	c.atStart = end
-	if end == nil {
-		return false
+	if c.atStart = end; end != nil {
+		if d.OffAir = !end.OnAir; end.OnAir {
+			d.AppliedDBm = &end.DBm
+		}
 	}
-	if r.OffAir = !end.OnAir; end.OnAir {
-		r.AppliedPowerDbm = new(end.DBm)
+	if start == nil || d.AppliedDBm == nil {
+		d.dropCounts()
+		return d, false
 	}
-	if err != nil || start == nil || !end.OnAir {
-		return false
-	}
-	if r.Straddled = !same(start, end); r.GetStraddled() {
+	if d.Straddled = !same(start, end); d.Straddled {
 		c.log.Warn("the power changed by itself", "was_dbm", start.DBm, "was_on_air", start.OnAir, "read_dbm", end.DBm)
+		d.giveUp()
 	}
-	if usable {
-		r.Covered, r.Uncovered, r.OutsideTotal = counts.Covered, counts.Uncovered, counts.Outside
-		r.RegistrationAttempts, r.UnattributedAttempts = counts.Attempts, counts.Unattributed
-	}
-	return true
+	return d, failure == nil
 }
+
+var errLockstep = errors.New("counter files need timed slots, and the site is in lockstep")

@@ -2,23 +2,19 @@ package agent
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"maps"
 	"slices"
 	"sync"
 	"time"
 
-	"google.golang.org/protobuf/types/known/durationpb"
-
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/agent/source"
 	"sond/internal/agent/spool"
 	"sond/internal/field"
 )
 
 const (
-	// maxOverrun is the share of the next slot that a count may run into, and still stand for its own.
-	maxOverrun = 0.25
 	// maxOpenSlots is more slots than a controller ever keeps open.
 	maxOpenSlots = 260
 	// lockstepRest keeps a lockstep site whose equipment fails from racing through empty slots.
@@ -34,25 +30,32 @@ type offer struct {
 // A runner takes one site's cells through their slots. It uses the agent's clock
 // only for durations, and goes on numbering slots while the controller is away.
 type runner struct {
-	site   string
-	all    []*cell
-	spool  *spool.Spool
-	log    *slog.Logger
-	offers chan offer
+	site    Site
+	all     []*cell
+	outbox  *outbox
+	monitor *monitor
+	log     *slog.Logger
+	offers  chan offer
 
 	assignment *sonv1.Assignment // nil while there is none to follow
 	cells      []*cell           // those that it names
 	slot       int64             // being counted
 	slotEnd    time.Time         // zero in lockstep
 	countStart time.Time
-	applied    int64 // the last slot in which the cells were brought to their powers
+	applied    int64     // the last slot in which the cells were brought to their powers
+	switched   time.Time // when the setting last changed, perhaps at another agent's cell
+	refused    bool      // the setting is outside the agent's limits
+	steady     time.Time // since when the agent has watched the cells at this setting
+	lastEnd    time.Time // of the last slot reported, by the controller's clock
 }
 
-func newRunner(site Site, reports *spool.Spool, log *slog.Logger) *runner {
-	r := &runner{site: site.Name, spool: reports, log: log, offers: make(chan offer, 1)}
+func newRunner(site Site, reports *spool.Spool, m *monitor, log *slog.Logger) *runner {
+	r := &runner{site: site, monitor: m, log: log, offers: make(chan offer, 1)}
+	m.addSite(site)
 	for _, c := range site.Cells {
-		r.all = append(r.all, &cell{Cell: c, log: log.With("cell", c.Name)})
+		r.all = append(r.all, &cell{Cell: c, site: site.Name, monitor: m, log: log.With("cell", c.Name)})
 	}
+	r.outbox = newOutbox(site.Name, r.all, reports, m, log)
 	return r
 }
 
@@ -74,24 +77,42 @@ func older(a, than *sonv1.Assignment) bool {
 }
 
 func (r *runner) run(ctx context.Context) {
+	for _, feed := range r.site.Feeds {
+		feed.Open(r.skipped)
+		defer feed.Close()
+	}
+	var waiting sync.WaitGroup
+	defer waiting.Wait()
+	waiting.Go(func() { r.outbox.run(ctx) })
 	for ctx.Err() == nil {
-		var slotOver <-chan time.Time
+		var slotOver, retry <-chan time.Time
 		if r.assignment.GetTiming() != nil {
 			r.tend(ctx)
 			slotOver = time.After(time.Until(r.slotEnd))
+			if at := r.nextRetry(); !at.IsZero() && at.Before(r.slotEnd) && time.Now().Before(r.slotEnd) {
+				retry = time.After(time.Until(at))
+			}
 		}
 		select {
 		case o := <-r.offers:
 			r.follow(ctx, o)
 		case <-slotOver:
 			r.endSlot(ctx)
+		case <-retry:
+			r.apply(ctx)
 		case <-ctx.Done():
 		}
 	}
 }
 
+func (r *runner) skipped(err error) {
+	r.monitor.skipped.WithLabelValues(r.site.Name).Inc()
+	r.log.Warn("skipped some input", "error", err)
+}
+
 func (r *runner) follow(ctx context.Context, o offer) {
 	a, before := o.assignment, r.assignment
+	r.monitor.setProblem(r.site.Name+": the controller has no such site", a == nil)
 	switch {
 	case a == nil:
 		r.log.Warn("the controller has no such site; its cells keep their power until `sond apply` makes it")
@@ -111,6 +132,7 @@ func (r *runner) follow(ctx context.Context, o offer) {
 	if continues = continues && (r.slot == a.GetSlot() || r.slot == a.GetSlot()+1); !continues {
 		r.slot = a.GetSlot()
 	}
+	r.outbox.follow(o)
 	r.assignment, r.slotEnd = a, time.Time{}
 	if timed {
 		r.slotEnd = o.received.Add(a.GetTiming().GetRemaining().AsDuration() + time.Duration(r.slot-a.GetSlot())*r.length())
@@ -118,6 +140,9 @@ func (r *runner) follow(ctx context.Context, o offer) {
 	newSetting := !maps.Equal(a.GetPowersDbm(), before.GetPowersDbm())
 	if newSetting {
 		r.pickCells()
+		if r.refused = false; before != nil {
+			r.switched = time.Now()
+		}
 	}
 	if newSetting || !continues {
 		r.apply(ctx)
@@ -143,6 +168,7 @@ func (r *runner) pickCells() {
 			c.log.Error("the site has no such cell, so its power is left alone", "problem", field.Unknown("cell", c.Name, slices.Sorted(maps.Keys(powers))))
 		}
 		c.stray = !known
+		r.monitor.setProblem(r.site.Name+"/"+c.Name+": the site has no such cell", c.stray)
 	}
 }
 
@@ -159,28 +185,33 @@ func (r *runner) endSlot(ctx context.Context) {
 // tend puts right, once in each timed slot, a power that has strayed. It also
 // owns up to slots that went uncounted, which would hold up all after them.
 func (r *runner) tend(ctx context.Context) {
-	var uncounted []*sonv1.Report
-	for _, c := range r.cells {
-		first := max(r.assignment.GetTiming().GetOldestOpenSlot(), r.slot-maxOpenSlots, r.latest(c)+1)
-		for slot := first; slot < r.slot; slot++ {
-			uncounted = append(uncounted, &sonv1.Report{Cell: c.Name, Slot: slot, Incarnation: r.assignment.GetIncarnation()})
+	for slot := max(1, r.assignment.GetTiming().GetOldestOpenSlot(), r.slot-maxOpenSlots); slot < r.slot; slot++ {
+		uncounted := &draft{Incarnation: r.assignment.GetIncarnation(), Slot: slot}
+		for _, c := range r.cells {
+			if r.latest(c) < slot {
+				uncounted.Cells = append(uncounted.Cells, &cellDraft{Name: c.Name})
+			}
+		}
+		if uncounted.Cells != nil {
+			r.outbox.add(uncounted)
 		}
 	}
-	r.deliver(uncounted)
-
 	// A waiting assignment may ask for other powers anyway.
 	astray := slices.ContainsFunc(r.cells, func(c *cell) bool { return !c.isAt(r.assignment.GetPowersDbm()[c.Name]) })
-	if astray && r.applied != r.slot && len(r.offers) == 0 && r.apply(ctx) {
+	if astray && r.applied != r.slot && len(r.offers) == 0 {
+		r.apply(ctx)
+	}
+	if r.steadySince().After(r.countStart) {
 		r.restartCount(ctx)
 	}
 }
 
 func (r *runner) latest(c *cell) int64 {
-	return r.spool.Latest(r.site, c.Name, r.assignment.GetIncarnation())
+	return r.outbox.latest(c.Name, r.assignment.GetIncarnation())
 }
 
 // each works on all cells at once, so that a slow one delays no other.
-func each(cells []*cell, do func(i int, c *cell)) {
+func each[C *cell | Cell](cells []C, do func(i int, c C)) {
 	var all sync.WaitGroup
 	for i, c := range cells {
 		all.Go(func() { do(i, c) })
@@ -188,63 +219,34 @@ func each(cells []*cell, do func(i int, c *cell)) {
 	all.Wait()
 }
 
-// apply brings the cells to their assigned powers, and says whether any may have changed.
-func (r *runner) apply(ctx context.Context) (changed bool) {
+// apply brings the cells to their assigned powers. It moves none if one is outside its limits, as the rest could break the neighbour rule.
+func (r *runner) apply(ctx context.Context) {
 	r.applied = r.slot
-	results := make([]bool, len(r.cells))
-	each(r.cells, func(i int, c *cell) { results[i] = c.bringTo(ctx, r.assignment.GetPowersDbm()[c.Name]) })
-	return slices.Contains(results, true)
-}
-
-// restartCount restarts every cell's count, as one cell's power moves the counts of all.
-func (r *runner) restartCount(ctx context.Context) {
-	r.countStart = time.Now()
-	each(r.cells, func(_ int, c *cell) { c.restartCount(ctx) })
-}
-
-// report spools the cells' reports for the slot, and says whether their equipment worked.
-func (r *runner) report(ctx context.Context) (worked bool) {
-	incarnation, timed := r.assignment.GetIncarnation(), r.assignment.GetTiming() != nil
-	cells := slices.DeleteFunc(slices.Clone(r.cells), func(c *cell) bool { return r.latest(c) == r.slot })
-	window := source.Window{Slot: r.slot, Start: r.countStart, End: time.Now(), PowersDBm: maps.Clone(r.assignment.GetPowersDbm())}
-	counted := window.End.Sub(window.Start)
-	usable := !timed || counted > 0 && window.Start.Before(r.slotEnd) && window.End.Sub(r.slotEnd).Seconds() < maxOverrun*r.length().Seconds()
-	r.countStart = window.End
-	if len(cells) == 0 {
-		return true
-	}
+	powers := r.assignment.GetPowersDbm()
+	each(r.cells, func(_ int, c *cell) { c.read(ctx) })
+	var refusal error
 	for _, c := range r.cells {
-		if c.reading != nil && c.reading.OnAir {
-			window.PowersDBm[c.Name] = c.reading.DBm
-		}
+		refusal = errors.Join(refusal, c.allows(powers[c.Name]))
 	}
-	reports, failed := make([]*sonv1.Report, len(cells)), make([]bool, len(cells))
-	each(cells, func(i int, c *cell) {
-		reports[i] = &sonv1.Report{Cell: c.Name, Slot: r.slot, Incarnation: incarnation}
-		failed[i] = !c.finishCount(ctx, reports[i], window, usable)
-		if timed && usable {
-			reports[i].Counted = durationpb.New(counted)
-			if since := window.End.Sub(c.changedAt); since < 2*r.length() {
-				reports[i].SinceChange = durationpb.New(since)
-			}
-		}
-	})
-	if ctx.Err() != nil {
-		return true // the equipment did not fail: it was interrupted
+	if refusal != nil && !r.refused && ctx.Err() == nil {
+		r.monitor.refused.WithLabelValues(r.site.Name).Inc()
+		r.log.Error("refusing an assignment outside the agent's limits; the cells keep their power", "error", refusal)
 	}
-	r.deliver(reports)
-	return !slices.Contains(failed, true)
+	r.refused = refusal != nil
+	r.monitor.setProblem(r.site.Name+": the assignment is outside the agent's limits", r.refused)
+	if !r.refused {
+		each(r.cells, func(_ int, c *cell) {
+			c.bringTo(ctx, powers[c.Name], r.assignment.GetTiming().GetLength().AsDuration())
+		})
+	}
 }
 
-func (r *runner) deliver(reports []*sonv1.Report) {
-	if len(reports) == 0 {
-		return
+// nextRetry returns when a failed write is next due, or the zero time.
+func (r *runner) nextRetry() (first time.Time) {
+	for _, c := range r.cells {
+		if at := c.retry.at; !r.refused && !at.IsZero() && (first.IsZero() || at.Before(first)) {
+			first = at
+		}
 	}
-	dropped, err := r.spool.Add(r.site, reports)
-	if err != nil {
-		r.log.Error("cannot write to the spool; a restart would lose these reports", "error", err)
-	}
-	if dropped > 0 {
-		r.log.Warn("the spool is full, so its oldest reports were dropped", "reports", dropped)
-	}
+	return first
 }

@@ -38,6 +38,10 @@ type radio struct {
 	latency                 time.Duration
 }
 
+func (r *radio) cell() Cell {
+	return Cell{Name: r.name, Driver: r, Inputs: []source.Input{{Live: r, Gives: source.Everything}}}
+}
+
 func (r *radio) with(edit func(*radio)) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -143,9 +147,9 @@ func (w *world) serve() (cut func()) {
 }
 
 func (w *world) agent(spoolDir string, radios ...*radio) (stop func()) {
-	c := &Config{Name: "agent", Controller: "localhost:1", SpoolDir: spoolDir, SpoolLimit: 100, Durability: boltfile.Throwaway, Sites: []Site{{Name: "s"}}}
+	c := &Config{Name: "agent", Link: Link{Addrs: []string{"localhost:1"}}, SpoolDir: spoolDir, SpoolLimit: 100, Durability: boltfile.Throwaway, Sites: []Site{{Name: "s"}}}
 	for _, r := range radios {
-		c.Sites[0].Cells = append(c.Sites[0].Cells, Cell{r.name, r, r})
+		c.Sites[0].Cells = append(c.Sites[0].Cells, r.cell())
 	}
 	dial := grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
 		w.mu.Lock()

@@ -63,6 +63,14 @@ type Target struct {
 // Plain returns the target of controllers that run with --insecure.
 func Plain(addrs ...string) Target { return Target{Addrs: addrs} }
 
+// SplitAddrs reads a list of addresses with commas between them. It returns nil for none.
+func SplitAddrs(list string) []string {
+	if list = strings.Join(strings.Fields(list), ""); list == "" {
+		return nil
+	}
+	return strings.Split(list, ",")
+}
+
 // Check refuses addresses that cannot or must not be dialled.
 func (t Target) Check() error {
 	for _, addr := range t.Addrs {

@@ -2,8 +2,8 @@
 # 'sbs-agent run'. Paths are relative to this file.
 
 # name: gateway-1                 # as 'sond status' shows it; by default, the host's name
-controller: {{.Controller}}        # its --grpc-addr
-insecure: true                    # no TLS, so loopback only
+credential: agent.credential      # 'sond join' writes it, with the controllers' addresses
+# controller: sond.example.net:7470   # in place of those addresses
 
 # Reports wait here until the controller has stored them. Beyond the limit, the oldest go.
 spool:

@@ -4,6 +4,7 @@ package driver
 import (
 	"context"
 	"errors"
+	"time"
 
 	"sond/internal/field"
 	"sond/internal/yamlfile"
@@ -22,20 +23,46 @@ type Reading struct {
 	DBm   float64 // if on the air
 }
 
+// A Checker is a Driver that can tell, without writing, whether a write could work.
+type Checker interface {
+	// Check is Read, with that test added.
+	Check(ctx context.Context) (Reading, error)
+}
+
 // Config names one kind of driver.
 type Config struct {
-	Exec *ExecConfig `json:"exec"`
-	Sim  *struct{}   `json:"sim"`
+	Exec     *ExecConfig     `json:"exec"`
+	GenieACS *GenieACSConfig `json:"genieacs"`
+	Sim      *struct{}       `json:"sim"`
+}
+
+// A Target is the cell that a driver is for.
+type Target struct {
+	Site, Cell string
+	Device     string // its id in GenieACS
 }
 
 // New returns a cell's driver, as configured in file.
-func New(c *Config, file *yamlfile.File, site, cell string) (Driver, error) {
-	switch {
-	case (c.Exec == nil) == (c.Sim == nil):
-		return nil, errors.New("needs exactly one of exec and sim")
-	case c.Sim != nil:
+func New(c *Config, file *yamlfile.File, t Target) (Driver, error) {
+	switch *c {
+	case Config{}:
+	case Config{Sim: c.Sim}:
 		return &Sim{}, nil
+	case Config{Exec: c.Exec}:
+		d, err := newExec(c.Exec, file.Beside("."), t.Site, t.Cell)
+		return d, field.Under("exec", err)
+	case Config{GenieACS: c.GenieACS}:
+		d, err := NewGenieACS(c.GenieACS, file, t.Device)
+		return d, field.Under("genieacs", err)
 	}
-	d, err := newExec(c.Exec, file.Beside("."), site, cell)
-	return d, field.Under("exec", err)
+	return nil, errors.New("needs exactly one of exec, genieacs and sim")
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-time.After(d):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }

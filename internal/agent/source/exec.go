@@ -11,7 +11,6 @@ import (
 	"strconv"
 	"time"
 
-	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/command"
 	"sond/internal/field"
 )
@@ -25,11 +24,6 @@ type ExecConfig struct {
 	Timeout string   `json:"timeout"`
 }
 
-// counters holds what a command printed, by the names of a report's fields.
-type counters map[string]int64
-
-var counterNames = []string{"covered", "uncovered", "registration_attempts", "outside_total", "unattributed_attempts"}
-
 type execSource struct {
 	command    *command.Command
 	site, cell string
@@ -39,7 +33,7 @@ type windowSource struct{ execSource }
 
 type totalsSource struct {
 	execSource
-	before counters // nil if unknown
+	before named // nil if unknown
 }
 
 func newExec(c *ExecConfig, dir, site, cell string) (Source, error) {
@@ -57,7 +51,7 @@ func newExec(c *ExecConfig, dir, site, cell string) (Source, error) {
 	return &windowSource{execSource{cmd, site, cell}}, err
 }
 
-func (s *execSource) run(ctx context.Context, variables command.Variables) (counters, error) {
+func (s *execSource) run(ctx context.Context, variables command.Variables) (named, error) {
 	variables["site"], variables["cell"] = s.site, s.cell
 	printed, err := s.command.Run(ctx, variables)
 	if err != nil {
@@ -67,10 +61,10 @@ func (s *execSource) run(ctx context.Context, variables command.Variables) (coun
 	if json.Unmarshal([]byte(printed), &numbers) != nil {
 		return nil, fmt.Errorf(`the command printed %s, not counts such as {"covered": 188, "uncovered": 12, "registration_attempts": 9}`, field.Quote(printed))
 	}
-	c := counters{}
+	c := named{}
 	for _, name := range slices.Sorted(maps.Keys(numbers)) {
-		if !slices.Contains(counterNames, name) {
-			return nil, errors.New("the command printed an " + field.Unknown("count", name, counterNames))
+		if !slices.Contains(countNames, name) {
+			return nil, errors.New("the command printed an " + field.Unknown("count", name, countNames))
 		}
 		if numbers[name] == nil {
 			continue
@@ -83,25 +77,6 @@ func (s *execSource) run(ctx context.Context, variables command.Variables) (coun
 		c[name] = int64(value)
 	}
 	return c, nil
-}
-
-func (c counters) counts() (Counts, error) {
-	get := func(name string) *int64 {
-		if value, ok := c[name]; ok {
-			return &value
-		}
-		return nil
-	}
-	for name, value := range c {
-		if value > sonv1.MaxCount {
-			return Counts{}, fmt.Errorf("%s is %d for one slot, and the limit is %d", name, value, sonv1.MaxCount)
-		}
-	}
-	counts := Counts{get("covered"), get("uncovered"), get("registration_attempts"), get("outside_total"), get("unattributed_attempts")}
-	if (counts.Covered == nil) != (counts.Uncovered == nil) {
-		return Counts{}, errors.New("the command printed only one of covered and uncovered")
-	}
-	return counts, nil
 }
 
 func (*windowSource) Restart(context.Context) error { return nil }
@@ -126,7 +101,7 @@ func (s *totalsSource) Collect(ctx context.Context, _ Window) (Counts, error) {
 	if err := s.Restart(ctx); err != nil {
 		return Counts{}, err
 	}
-	since := counters{}
+	since := named{}
 	for _, name := range slices.Sorted(maps.Keys(s.before)) {
 		then, known := before[name]
 		if !known {

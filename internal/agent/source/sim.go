@@ -41,9 +41,6 @@ func (b *Builder) newSim(c *SimConfig, cell string) (Source, error) {
 		if s, err = scenario.Load(b.File.Beside(c.Scenario)); err != nil {
 			return nil, field.Errorf("scenario", "%v", err)
 		}
-		if b.scenarios == nil {
-			b.scenarios = map[string]*scenario.Scenario{}
-		}
 		b.scenarios[c.Scenario] = s
 	}
 	k := slices.Index(s.Cells, cell)
@@ -69,3 +66,6 @@ func (s *Sim) Collect(_ context.Context, w Window) (Counts, error) {
 	r := s.scenario.Report(s.snapshot.Count(setting), s.cell)
 	return Counts{r.Covered, r.Uncovered, r.RegistrationAttempts, r.OutsideTotal, r.UnattributedAttempts}, nil
 }
+
+// Check implements Checker.
+func (*Sim) Check(context.Context, Timing) (string, error) { return "its phones are simulated", nil }

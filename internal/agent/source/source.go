@@ -5,13 +5,9 @@ import (
 	"context"
 	"errors"
 	"time"
-
-	"sond/internal/field"
-	"sond/internal/sim/scenario"
-	"sond/internal/yamlfile"
 )
 
-// A Source counts for one cell. Its calls never overlap.
+// A Source counts for one cell, from any moment. Its calls never overlap.
 type Source interface {
 	// Restart drops what was counted so far, as a power has changed.
 	Restart(ctx context.Context) error
@@ -27,36 +23,53 @@ type Window struct {
 	PowersDBm map[string]float64
 }
 
-// Counts are those of a report. Nil is unknown, which is not zero.
-type Counts struct {
-	Covered      *int64
-	Uncovered    *int64
-	Attempts     *int64
-	Outside      *int64
-	Unattributed *int64
+// A Late source has counts for fixed periods, some time after each has ended.
+type Late interface {
+	Checker
+	// Lookup returns the counts of the periods that fill the end of a span, and how long
+	// those lasted. Spans come in order. Unless its error is final, ask again later.
+	Lookup(ctx context.Context, s Span) (Counts, time.Duration, error)
+	// Wait is how long after a span's end it is worth asking.
+	Wait() time.Duration
 }
 
-// Config names one kind of source.
-type Config struct {
-	Exec *ExecConfig `json:"exec"`
-	Sim  *SimConfig  `json:"sim"`
+// The errors of Lookup that are not faults.
+var (
+	// ErrNotYet is wrapped by every error that is not final.
+	ErrNotYet = errors.New("no counts yet")
+	// ErrNoPeriod means that no whole period lies after Steady.
+	ErrNoPeriod = errors.New("no whole period was counted at one setting")
+)
+
+// A Span is an ended slot, by the controller's clock.
+type Span struct {
+	Start, End time.Time
+	// Steady is since when no power of the site has changed. It is never before Start.
+	Steady time.Time
+	Now    time.Time
 }
 
-// A Builder makes the sources of one agent file, and loads each scenario once.
-type Builder struct {
-	File      *yamlfile.File
-	scenarios map[string]*scenario.Scenario
+// A Checker can try its input without disturbing an agent that is running.
+type Checker interface {
+	// Check says what it found.
+	Check(ctx context.Context, t Timing) (string, error)
 }
 
-// New returns a cell's source.
-func (b *Builder) New(c *Config, site, cell string) (Source, error) {
-	if (c.Exec == nil) == (c.Sim == nil) {
-		return nil, errors.New("needs exactly one of exec and sim")
-	}
-	if c.Sim != nil {
-		s, err := b.newSim(c.Sim, cell)
-		return s, field.Under("sim", err)
-	}
-	s, err := newExec(c.Exec, b.File.Beside("."), site, cell)
-	return s, field.Under("exec", err)
+// Timing is a site's. It is zero if that is unknown.
+type Timing struct{ Length, Grace time.Duration }
+
+// A Feed is an input that some cells of a site share.
+type Feed interface {
+	// Open starts it. It tells skipped of each piece of input that it passes over.
+	Open(skipped func(error))
+	Close()
+}
+
+// An Input is a source as a cell uses it. It has either Live or Late.
+type Input struct {
+	Live  Source
+	Late  Late
+	Gives Role
+	// Origin is the same for inputs that see the same unattributed attempts.
+	Origin string
 }

@@ -21,8 +21,9 @@ const FileName = "spool.db"
 
 var format = boltfile.Format{Kind: "sbs-agent spool", Version: 1, Program: "sbs-agent"}
 
-// A key starts with one of these. Each value is a ReportBatch of one report.
+// A key starts with one of these. Each value but a draft is a ReportBatch of one report.
 const (
+	draftKind   = 'd' // then site, a zero byte, and a number, big-endian
 	latestKind  = 'l' // then site, a zero byte, and cell: its latest report, acknowledged or not
 	pendingKind = 'p' // then a sequence number, big-endian
 )
@@ -54,6 +55,7 @@ type Spool struct {
 	pending  []Entry // by sequence
 	sequence uint64
 	latest   map[string]*sonv1.Report
+	drafts   map[string][]Draft // by site, as they were found on opening
 }
 
 // Open opens or makes the spool in a folder. It will hold at most limit reports.
@@ -62,7 +64,7 @@ func Open(dir string, limit int, durability boltfile.Durability) (*Spool, error)
 	if err != nil {
 		return nil, err
 	}
-	s := &Spool{Added: make(chan struct{}, 1), file: file, limit: limit, latest: map[string]*sonv1.Report{}}
+	s := &Spool{Added: make(chan struct{}, 1), file: file, limit: limit, latest: map[string]*sonv1.Report{}, drafts: map[string][]Draft{}}
 	if err := file.View(func(b *bolt.Bucket) error { return b.ForEach(s.load) }); err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
@@ -70,6 +72,9 @@ func Open(dir string, limit int, durability boltfile.Durability) (*Spool, error)
 }
 
 func (s *Spool) load(key, value []byte) error {
+	if key[0] == draftKind {
+		return s.loadDraft(key, value)
+	}
 	batch := &sonv1.ReportBatch{}
 	if err := boltfile.Decode(key, value, batch); err != nil {
 		return err
@@ -86,8 +91,9 @@ func (s *Spool) load(key, value []byte) error {
 	return nil
 }
 
-// Add stores reports. When the spool is full it drops the oldest, and says how many.
-func (s *Spool) Add(site string, reports []*sonv1.Report) (dropped int, err error) {
+// Add stores reports, and in the same commit removes the drafts that they were made from.
+// When the spool is full it drops the oldest, and says how many.
+func (s *Spool) Add(site string, reports []*sonv1.Report, drafts ...uint64) (dropped int, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, r := range reports {
@@ -99,6 +105,9 @@ func (s *Spool) Add(site string, reports []*sonv1.Report) (dropped int, err erro
 	err = s.file.Update(func(b *bolt.Bucket) (err error) {
 		for _, e := range s.pending[len(s.pending)-len(reports):] {
 			err = errors.Join(err, boltfile.Put(b, e.key(), e.record()), boltfile.Put(b, []byte(latestKey(site, e.Report.GetCell())), e.record()))
+		}
+		for _, number := range drafts {
+			err = errors.Join(err, b.Delete(draftKey(site, number)))
 		}
 		return errors.Join(err, erase(b, s.pending[:dropped]))
 	})
@@ -159,6 +168,13 @@ func (s *Spool) Latest(site, cell string, incarnation int64) int64 {
 		return r.GetSlot()
 	}
 	return 0
+}
+
+// Len returns how many reports wait.
+func (s *Spool) Len() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.pending)
 }
 
 // Close lets go of the file.

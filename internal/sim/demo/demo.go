@@ -81,13 +81,14 @@ func agents(c *sim.Case, o Options, controller, dir string) []*agent.Config {
 	for i := range configs {
 		name := "agent-" + strconv.Itoa(i+1)
 		configs[i] = &agent.Config{
-			Name: name, Controller: controller, Sites: []agent.Site{{Name: c.Site.GetName()}},
+			Name: name, Link: agent.Link{Addrs: []string{controller}}, Sites: []agent.Site{{Name: c.Site.GetName()}},
 			SpoolDir: filepath.Join(dir, name), SpoolLimit: agent.DefaultSpoolLimit, Durability: boltfile.Throwaway,
 		}
 	}
 	for k, name := range c.Cells {
 		site := &configs[k%len(configs)].Sites[0]
-		site.Cells = append(site.Cells, agent.Cell{Name: name, Driver: &driver.Sim{}, Source: until{source.NewSim(c.Scenario, k, o.Seed), o.Slots}})
+		phones := source.Input{Live: until{source.NewSim(c.Scenario, k, o.Seed), o.Slots}, Gives: source.Everything}
+		site.Cells = append(site.Cells, agent.Cell{Name: name, Driver: &driver.Sim{}, Inputs: []source.Input{phones}})
 	}
 	return configs
 }

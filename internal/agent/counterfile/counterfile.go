@@ -1,0 +1,124 @@
+// Package counterfile reads the counter files of 3GPP TS 32.435, TS 28.532 and
+// PmFile as a stream, in memory that does not grow with the file.
+package counterfile
+
+import (
+	"bufio"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+)
+
+// The limits of a file. A whole file may be one line, so it is each tag or text that has a longest length.
+const (
+	MaxBytes       = 256 << 20 // unpacked
+	MaxDepth       = 32
+	MaxTokenBytes  = 1 << 20
+	MaxRecordBytes = 16 << 20 // of one list of names, or one object's values
+)
+
+var (
+	errTooLarge = fmt.Errorf("it is larger than the limit of %d MiB, unpacked", MaxBytes>>20)
+	// ErrCutShort marks a file that may be half written.
+	ErrCutShort = errors.New("it ends too soon, and may be half written")
+)
+
+// A Record is what one object counted in one period.
+type Record struct {
+	Element    string // the managed element's localDn, or a PmFile's UserLabel
+	Object     string // the measObjLdn, or a PmFile's Dn
+	Start, End time.Time
+	Zoneless   bool // the file gave these times no zone, so they were read as UTC
+	Suspect    bool
+	Values     []Value // none for a counter that is NIL, blank or absent
+}
+
+// A Value is a counter's value as it was written: a number, or a histogram's numbers with commas between.
+type Value struct{ Counter, Text string }
+
+// In returns the record with times that had no zone taken as those of zone.
+func (r Record) In(zone *time.Location) Record {
+	if r.Zoneless {
+		e := r.End
+		end := time.Date(e.Year(), e.Month(), e.Day(), e.Hour(), e.Minute(), e.Second(), e.Nanosecond(), zone).UTC()
+		r.Start, r.End, r.Zoneless = r.Start.Add(end.Sub(e)), end, false
+	}
+	return r
+}
+
+// ReadFile is Read for the file at path, which its errors name.
+func ReadFile(path string, take func(Record) error) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = f.Close() }()
+	if err = checkSize(f); err == nil {
+		err = Read(f, take)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+// checkSize refuses a file that is too large before any is parsed, as unpacking is many times faster than parsing.
+func checkSize(f *os.File) error {
+	info, err := f.Stat()
+	switch {
+	case err != nil || !info.Mode().IsRegular():
+		return err
+	case info.Size() > MaxBytes:
+		return errTooLarge
+	}
+	if unpacked, err := gzip.NewReader(io.NewSectionReader(f, 0, info.Size())); err == nil {
+		if n, _ := io.CopyN(io.Discard, unpacked, MaxBytes+1); n > MaxBytes { // other faults are for Read to name
+			return errTooLarge
+		}
+	}
+	return nil
+}
+
+// Read gives take each record of a file, plain or gzipped. A record's Values are valid
+// only during the call. A fault may be found after some records were given.
+func Read(r io.Reader, take func(Record) error) error {
+	unpacked, err := unpack(r)
+	if err == nil {
+		err = parse(newScanner(&bounded{unpacked, MaxBytes, errTooLarge}), take)
+	}
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return ErrCutShort
+	}
+	return err
+}
+
+// unpack goes by the content, as a file's name cannot be trusted.
+func unpack(r io.Reader) (io.Reader, error) {
+	buffered := bufio.NewReader(r)
+	switch magic, _ := buffered.Peek(2); string(magic) {
+	case "\x1f\x8b":
+		return gzip.NewReader(buffered)
+	case "PK":
+		return nil, errors.New("it is a zip archive; unpack it, or use gzip")
+	}
+	return buffered, nil
+}
+
+// A bounded reader fails once it has given more than is left.
+type bounded struct {
+	io.Reader
+	left   int
+	excess error
+}
+
+func (b *bounded) Read(p []byte) (int, error) {
+	if b.left < 0 {
+		return 0, b.excess
+	}
+	n, err := b.Reader.Read(p)
+	b.left -= n
+	return n, err
+}

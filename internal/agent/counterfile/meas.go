@@ -1,0 +1,96 @@
+package counterfile
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"sond/internal/field"
+)
+
+// measFile reads TS 32.435 and TS 28.532, which differ only in the names of their outer elements.
+func (p *parser) measFile() error {
+	var sender string
+	return p.children(func(e element) error {
+		switch e.name() {
+		case "fileHeader":
+			return p.children(func(e element) error {
+				if e.name() == "fileSender" {
+					sender = cmp.Or(e.attribute("localDn"), e.attribute("senderName"))
+				}
+				return nil
+			})
+		case "measData":
+			return p.measData(sender)
+		}
+		return nil
+	})
+}
+
+func (p *parser) measData(sender string) error {
+	p.record.Element = sender
+	return p.children(func(e element) error {
+		switch e.name() {
+		case "managedElement", "measEntity":
+			p.record.Element = cmp.Or(e.attribute("localDn"), sender)
+		case "measInfo":
+			p.forgetNames()
+			p.record.End = time.Time{}
+			return p.children(p.inMeasInfo)
+		}
+		return nil
+	})
+}
+
+func (p *parser) inMeasInfo(e element) error {
+	switch e.name() {
+	case "granPeriod":
+		end, zoneless, badEnd := parseTime(e.attribute("endTime"))
+		length, badLength := parseDuration(e.attribute("duration"))
+		if err := cmp.Or(badEnd, badLength); err != nil {
+			return p.errorf("granPeriod: %w", err)
+		}
+		p.record.Start, p.record.End, p.record.Zoneless = end.Add(-length), end, zoneless
+	case "measType":
+		return p.positionedName(e, "p")
+	case "measTypes":
+		list, err := p.content()
+		for name := range strings.FieldsSeq(list) {
+			err = cmp.Or(err, p.addName(len(p.names)+1, name))
+		}
+		return err
+	case "measValue":
+		return p.object(e.attribute("measObjLdn"), p.inMeasValue)
+	}
+	return nil
+}
+
+func (p *parser) inMeasValue(e element) error {
+	switch e.name() {
+	case "r":
+		return p.positionedValue(e, "p")
+	case "measResults":
+		return p.measResults()
+	case "suspect":
+		text, err := p.content()
+		p.record.Suspect = text != "" && text != "0" && !strings.EqualFold(text, "false")
+		return err
+	}
+	return nil
+}
+
+func (p *parser) measResults() error {
+	list, err := p.content()
+	values := strings.Fields(list)
+	if err == nil && len(values) > 0 && len(values) != len(p.names) {
+		return p.errorf("object %s has %d values for %d counters", field.Quote(p.record.Object), len(values), len(p.names))
+	}
+	for i, text := range values {
+		name, known := p.names[i+1]
+		if !known && err == nil {
+			return p.errorf("a value has position %d, and no counter has", i+1)
+		}
+		err = cmp.Or(err, p.addValue(name, text))
+	}
+	return err
+}

@@ -1,0 +1,123 @@
+package counterfile
+
+import (
+	"errors"
+	"io"
+	"strconv"
+	"strings"
+
+	"sond/internal/field"
+)
+
+// itemOverhead is about what a name or value costs in memory beside its text.
+const itemOverhead = 48
+
+// A parser holds what the formats share: counters' names, and the record that is being read.
+type parser struct {
+	*scanner
+	take   func(Record) error
+	record Record
+
+	names                 map[int]string // by position
+	nameBytes, valueBytes int
+}
+
+func parse(s *scanner, take func(Record) error) error {
+	p, found := &parser{scanner: s, take: take, names: map[int]string{}}, false
+	err := s.children(func(root element) error {
+		found, p.record = true, Record{}
+		switch root.name() {
+		case "measCollecFile", "measDataFile":
+			return p.measFile()
+		case "PmFile":
+			return p.pmFile()
+		}
+		return s.errorf("it is no counter file: its root is %s, not measCollecFile, measDataFile or PmFile", field.Quote(root.name()))
+	})
+	switch {
+	case !errors.Is(err, io.EOF):
+		return err
+	case !found:
+		return errors.New("it is empty, or is not XML")
+	}
+	return nil
+}
+
+func (p *parser) forgetNames() {
+	clear(p.names)
+	p.nameBytes = 0
+}
+
+func (p *parser) addName(position int, name string) error {
+	if _, taken := p.names[position]; taken {
+		return p.errorf("two counters have position %d", position)
+	}
+	p.names[position] = name
+	return p.spend(&p.nameBytes, name)
+}
+
+func (p *parser) spend(used *int, text string) error {
+	if *used += len(text) + itemOverhead; *used > MaxRecordBytes {
+		return p.errorf("one object's counters take more than the limit of %d MiB", MaxRecordBytes>>20)
+	}
+	return nil
+}
+
+// positioned reads an element such as <r p="3">7</r>.
+func (p *parser) positioned(e element, attribute string) (position int, text string, err error) {
+	if position, err = strconv.Atoi(e.attribute(attribute)); err != nil {
+		return 0, "", p.errorf("the %s of <%s> is %s, not a whole number", attribute, e.name(), field.Quote(e.attribute(attribute)))
+	}
+	text, err = p.content()
+	return position, text, err
+}
+
+func (p *parser) positionedName(e element, attribute string) error {
+	position, name, err := p.positioned(e, attribute)
+	if err != nil {
+		return err
+	}
+	return p.addName(position, name)
+}
+
+func (p *parser) positionedValue(e element, attribute string) error {
+	position, text, err := p.positioned(e, attribute)
+	if err != nil {
+		return err
+	}
+	name, known := p.names[position]
+	if !known {
+		return p.errorf("a value has position %d, and no counter has", position)
+	}
+	return p.addValue(name, text)
+}
+
+func (p *parser) addValue(counter, text string) error {
+	if isAbsent(text) {
+		return nil
+	}
+	p.record.Values = append(p.record.Values, Value{counter, text})
+	return p.spend(&p.valueBytes, text)
+}
+
+// isAbsent is true also of a histogram none of whose bins has a value.
+func isAbsent(text string) bool {
+	for bin := range strings.SplitSeq(text, ",") {
+		if bin = strings.TrimSpace(bin); bin != "" && !strings.EqualFold(bin, "NIL") {
+			return false
+		}
+	}
+	return true
+}
+
+// object reads one object's element, whose children visit takes, and gives its record.
+func (p *parser) object(name string, visit func(element) error) error {
+	if p.record.End.IsZero() {
+		return p.errorf("values come before their period's end time")
+	}
+	p.record.Object, p.record.Suspect, p.record.Values, p.valueBytes = name, false, p.record.Values[:0], 0
+	if err := p.children(visit); err != nil {
+		return err
+	}
+	return p.take(p.record)
+}

@@ -1,0 +1,109 @@
+package agent
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/agent/source"
+)
+
+// spanShare is how much of a count of coverage the count of attempts must span.
+const spanShare = 0.95
+
+// A draft is an ended slot, as far as the agent knows it. The spool holds it as JSON while counter files are awaited.
+type draft struct {
+	Incarnation int64 `json:"incarnation"`
+	Slot        int64 `json:"slot"`
+	// The times of a source.Span.
+	Start  time.Time `json:"start"`
+	End    time.Time `json:"end"`
+	Steady time.Time `json:"steady"`
+	// Changed says that a power changed in the slot, and did not merely go unwatched for some of it.
+	Changed bool         `json:"changed"`
+	Cells   []*cellDraft `json:"cells"`
+
+	number uint64 // in the spool
+}
+
+type cellDraft struct {
+	Name        string         `json:"name"`
+	AppliedDBm  *float64       `json:"applied_dbm,omitempty"`
+	OffAir      bool           `json:"off_air,omitempty"`
+	Straddled   bool           `json:"straddled,omitempty"`
+	SinceChange *time.Duration `json:"since_change,omitempty"`
+
+	Counts      source.Counts `json:"counts"`
+	CoverageFor time.Duration `json:"coverage_for,omitempty"`
+	AttemptsFor time.Duration `json:"attempts_for,omitempty"`
+	Origin      string        `json:"origin,omitempty"` // of the attempts
+	Awaited     source.Role   `json:"awaited,omitempty"`
+	Failed      source.Role   `json:"failed,omitempty"`
+}
+
+// take records an input's answer.
+func (c *cellDraft) take(in source.Input, counts source.Counts, counted time.Duration, err error) {
+	if c.Awaited &^= in.Gives; err != nil {
+		c.Failed |= in.Gives
+		return
+	}
+	c.Counts.Take(in.Gives, counts)
+	if in.Gives.Has(source.Coverage) {
+		c.CoverageFor = counted
+	}
+	if in.Gives.Has(source.Attempts) {
+		c.AttemptsFor, c.Origin = counted, in.Origin
+	}
+}
+
+func (c *cellDraft) giveUp() { c.Awaited, c.Failed = 0, c.Failed|c.Awaited }
+
+func (c *cellDraft) dropCounts() {
+	c.Counts, c.CoverageFor, c.AttemptsFor, c.Awaited, c.Failed = source.Counts{}, 0, 0, 0, source.Everything
+}
+
+func (d *draft) awaits() bool {
+	return slices.ContainsFunc(d.Cells, func(c *cellDraft) bool { return c.Awaited != 0 })
+}
+
+func (d *draft) reports() []*sonv1.Report {
+	reports, carriers := make([]*sonv1.Report, len(d.Cells)), d.carriers()
+	for i, c := range d.Cells {
+		r := &sonv1.Report{
+			Cell: c.Name, Slot: d.Slot, Incarnation: d.Incarnation, AppliedPowerDbm: c.AppliedDBm, OffAir: c.OffAir, Straddled: c.Straddled,
+			Covered: c.Counts.Covered, Uncovered: c.Counts.Uncovered, RegistrationAttempts: c.Counts.Attempts, OutsideTotal: c.Counts.Outside,
+		}
+		if carriers[c.Origin] == c {
+			r.UnattributedAttempts = c.Counts.Unattributed
+		}
+		// A report has one span. Leakage is worked out from it, so it is that of the attempts.
+		// Coverage is a ratio, and may span less; were it to span more, it could hide a change at another agent's cell.
+		if counted := cmp.Or(c.AttemptsFor, c.CoverageFor); counted > 0 {
+			r.Counted = durationpb.New(counted)
+			r.Straddled = r.GetStraddled() || counted.Seconds() < spanShare*c.CoverageFor.Seconds()
+		}
+		if c.SinceChange != nil {
+			r.SinceChange = durationpb.New(*c.SinceChange)
+		}
+		reports[i] = r
+	}
+	return reports
+}
+
+// carriers picks, for each origin, the one cell whose report has the attempts that name no cell. It picks
+// none if any attempts are unknown, as the controller would take the site's for all that there were.
+func (d *draft) carriers() map[string]*cellDraft {
+	carriers := map[string]*cellDraft{}
+	for _, c := range d.Cells {
+		switch other := carriers[c.Origin]; {
+		case c.Failed.Has(source.Attempts):
+			return nil
+		case c.Counts.Unattributed != nil && (other == nil || *c.Counts.Unattributed > *other.Counts.Unattributed):
+			carriers[c.Origin] = c
+		}
+	}
+	return carriers
+}

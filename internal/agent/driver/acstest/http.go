@@ -1,0 +1,138 @@
+package acstest
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+)
+
+// An object is JSON whose keys are a device's own.
+type object map[string]any
+
+var taskRoute = regexp.MustCompile(`^/devices/([a-zA-Z0-9_%-]+)/tasks$`)
+
+// ServeHTTP serves the API over HTTP/1.1. It writes its own status lines, as GenieACS gives its reasons there.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	response := s.answer(r)
+	defer func() { _ = response.Body.Close() }()
+	conn, _, err := http.NewResponseController(w).Hijack()
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusHTTPVersionNotSupported)
+		return
+	}
+	defer func() { _ = conn.Close() }()
+	_ = response.Write(conn)
+}
+
+// RoundTrip serves the API with no network, for tests on a fake clock.
+func (s *Server) RoundTrip(r *http.Request) (*http.Response, error) { return s.answer(r), nil }
+
+func (s *Server) answer(r *http.Request) *http.Response {
+	body, _ := io.ReadAll(r.Body)
+	var filter map[string]string
+	_ = json.Unmarshal([]byte(r.URL.Query().Get("query")), &filter)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch route, match := r.Method+" "+r.URL.Path, taskRoute.FindStringSubmatch(r.URL.EscapedPath()); {
+	case r.Method == http.MethodPost && match != nil:
+		id, _ := url.PathUnescape(match[1])
+		return s.post(s.devices[id], body, r.URL.Query().Has("connection_request"))
+	case route == "GET /devices/":
+		return respond(http.StatusOK, "OK", s.project(filter["_id"], strings.Split(r.URL.Query().Get("projection"), ",")))
+	case route == "GET /faults/":
+		return respond(http.StatusOK, "OK", s.faults(filter["device"]))
+	case strings.HasPrefix(route, "DELETE /tasks/"):
+		return s.delete(strings.TrimPrefix(route, "DELETE /tasks/"))
+	}
+	return respond(http.StatusNotFound, "Not Found", "")
+}
+
+func respond[T any](code int, reason string, value T) *http.Response {
+	body, _ := json.Marshal(value)
+	return &http.Response{
+		StatusCode: code, Status: fmt.Sprint(code, " ", reason), ProtoMajor: 1, ProtoMinor: 1, Close: true,
+		Body: io.NopCloser(bytes.NewReader(body)), ContentLength: int64(len(body)),
+	}
+}
+
+func (s *Server) post(d *managed, body []byte, callIn bool) *http.Response {
+	t := &task{}
+	switch {
+	case d == nil:
+		return respond(http.StatusNotFound, "Not Found", "No such device")
+	case json.Unmarshal(body, t) != nil || t.Name != "getParameterValues" && t.Name != "setParameterValues":
+		return respond(http.StatusBadRequest, "Bad Request", "")
+	}
+	switch s.enqueue(d, t); {
+	case !callIn:
+		return respond(http.StatusAccepted, "Accepted", t)
+	case d.Offline:
+		return respond(http.StatusAccepted, "Device is offline", t)
+	}
+	if s.session(d); t.faulted {
+		return respond(http.StatusAccepted, "Task faulted", t)
+	}
+	return respond(http.StatusOK, "OK", t)
+}
+
+func (s *Server) project(id string, paths []string) []object {
+	d, root := s.devices[id], object{"_id": id}
+	if d == nil {
+		return []object{}
+	}
+	for _, path := range paths {
+		c, ok := d.cache[path]
+		if !ok {
+			continue
+		}
+		node := root
+		for name := range strings.SplitSeq(path, ".") {
+			if node[name] == nil {
+				node[name] = object{}
+			}
+			node = node[name].(object)
+		}
+		node["_value"], node["_type"], node["_writable"], node["_timestamp"] = c.Value, c.Type, c.Writable, c.at.Format(time.RFC3339Nano)
+		if c.Type != "xsd:string" && json.Valid([]byte(c.Value)) {
+			node["_value"] = json.RawMessage(c.Value)
+		}
+	}
+	return []object{root}
+}
+
+func (s *Server) faults(id string) []object {
+	faults := []object{}
+	if d := s.devices[id]; d != nil {
+		for _, t := range d.queue {
+			if t.faulted {
+				faults = append(faults, object{
+					"_id": id + ":task_" + t.ID, "device": id, "code": "cwmp.9003",
+					"detail": object{"setParameterValuesFault": []object{{"parameterName": t.Values[0][0], "faultCode": "9007"}}},
+				})
+			}
+		}
+	}
+	return faults
+}
+
+func (s *Server) delete(taskID string) *http.Response {
+	for _, d := range s.devices {
+		switch i := slices.IndexFunc(d.queue, func(t *task) bool { return t.ID == taskID }); {
+		case i < 0:
+		case d.BusyDeletes > 0:
+			d.BusyDeletes--
+			return respond(http.StatusServiceUnavailable, "Service Unavailable", "Device is in session")
+		default:
+			d.queue = slices.Delete(d.queue, i, i+1)
+			return respond(http.StatusOK, "OK", "")
+		}
+	}
+	return respond(http.StatusNotFound, "Not Found", "Task not found")
+}

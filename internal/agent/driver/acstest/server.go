@@ -1,0 +1,129 @@
+// Package acstest is a stand-in for GenieACS's API and its devices, with the
+// habits that GenieACS 1.2.16 was seen to have. It is for tests.
+package acstest
+
+import (
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+)
+
+// A Server holds devices, its cache of their parameters, and their tasks. It is safe for concurrent use.
+type Server struct {
+	// StaleFor is how long after a set every other get brings nothing new.
+	StaleFor time.Duration
+
+	mu      sync.Mutex
+	devices map[string]*managed
+	tasks   int
+}
+
+type cached struct {
+	Parameter
+	at time.Time
+}
+
+// managed is a device with what the server keeps of it.
+type managed struct {
+	*Device
+	cache     map[string]cached
+	queue     []*task
+	lastSet   time.Time
+	earlyGets int
+}
+
+type task struct {
+	ID        string      `json:"_id"`
+	Name      string      `json:"name"`
+	Timestamp time.Time   `json:"timestamp"`
+	Names     []string    `json:"parameterNames,omitempty"`
+	Values    [][3]string `json:"parameterValues,omitempty"`
+	UniqueKey string      `json:"uniqueKey,omitempty"`
+	Expiry    float64     `json:"expiry,omitempty"`
+
+	faulted bool
+}
+
+// New returns a server that has just heard from each device, by id.
+func New(devices map[string]*Device) *Server {
+	s := &Server{StaleFor: time.Second, devices: map[string]*managed{}}
+	for id, d := range devices {
+		s.devices[id] = &managed{Device: d, cache: map[string]cached{}}
+		for path, p := range d.Parameters {
+			s.devices[id].cache[path] = cached{p, now().Add(-time.Minute)}
+		}
+	}
+	return s
+}
+
+func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
+
+// With lets a test look at a device, or change it.
+func (s *Server) With(id string, do func(*Device)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	do(s.devices[id].Device)
+}
+
+// Inform brings a device online, and has it call in, so that its queued tasks are done.
+func (s *Server) Inform(id string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.devices[id].Offline = false
+	s.session(s.devices[id])
+}
+
+// Queued returns how many tasks wait for a device.
+func (s *Server) Queued(id string) int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.devices[id].queue)
+}
+
+func (s *Server) enqueue(d *managed, t *task) {
+	s.tasks++
+	t.ID, t.Timestamp = fmt.Sprintf("%024x", s.tasks), now()
+	d.queue = slices.DeleteFunc(d.queue, func(old *task) bool { return t.UniqueKey != "" && old.UniqueKey == t.UniqueKey })
+	d.queue = append(d.queue, t)
+}
+
+// session does a device's tasks in order. One that faults stays, and is tried again in the next.
+func (s *Server) session(d *managed) {
+	d.queue = slices.DeleteFunc(d.queue, func(t *task) bool {
+		if t.Expiry > 0 && time.Since(t.Timestamp).Seconds() > t.Expiry {
+			return true
+		}
+		if t.Names != nil {
+			s.get(d, t.Names)
+		}
+		t.faulted = slices.ContainsFunc(t.Values, func(v [3]string) bool { return !d.set(v[0], v[1], v[2]) })
+		return !t.faulted
+	})
+}
+
+func (s *Server) get(d *managed, paths []string) {
+	if time.Since(d.lastSet) < s.StaleFor {
+		if d.earlyGets++; d.earlyGets%2 == 1 {
+			return
+		}
+	}
+	for _, path := range paths {
+		if p, ok := d.Parameters[path]; ok {
+			d.cache[path] = cached{p, now()}
+		}
+	}
+}
+
+func (d *managed) set(path, value, kind string) (done bool) {
+	c := d.cache[path]
+	if !c.Writable || c.Value == value {
+		return true // and nothing is sent
+	}
+	if !d.write(Write{time.Now(), path, value, kind}) {
+		return false
+	}
+	c.Value = value
+	d.cache[path], d.lastSet = c, time.Now()
+	return true
+}

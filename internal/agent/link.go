@@ -1,0 +1,57 @@
+package agent
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"google.golang.org/grpc"
+
+	"sond/internal/link"
+)
+
+// A Link is an agent's way to its controllers.
+type Link struct {
+	// Credential is the file that `sond join` wrote. Without one, the link has no TLS.
+	Credential string
+	// Addrs, if any, take the place of the credential's.
+	Addrs []string
+}
+
+func (l Link) checkAddrs() error {
+	for _, addr := range l.Addrs {
+		_, err := link.HostOf(addr)
+		if err == nil && l.Credential == "" {
+			err = link.CheckLoopback(addr)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// target reads the credential each time, so that a new one needs no restart.
+func (l Link) target() (t link.Target, err error) {
+	if t = link.Plain(link.DefaultGRPCAddr); l.Credential != "" {
+		if _, err := os.Stat(l.Credential); errors.Is(err, fs.ErrNotExist) {
+			return t, fmt.Errorf("there is no credential at %s; write one with 'sond join SITE --out %[1]s'", l.Credential)
+		}
+		if t, err = link.ReadCredential(l.Credential); err != nil {
+			return t, err
+		}
+	}
+	if l.Addrs != nil {
+		t.Addrs = l.Addrs
+	}
+	return t, t.Check()
+}
+
+func (l Link) dial(options ...grpc.DialOption) (*grpc.ClientConn, error) {
+	t, err := l.target()
+	if err != nil {
+		return nil, err
+	}
+	return link.Dial(t, options...)
+}

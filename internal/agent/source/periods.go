@@ -1,0 +1,160 @@
+package source
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"sond/internal/agent/counterfile"
+	"sond/internal/field"
+)
+
+// anyCounter is the series of the periods in which an owner was seen at all.
+const anyCounter = ""
+
+// A period is one counter's value over some time.
+type period struct {
+	start, end time.Time
+	text       string
+	suspect    bool
+	object     string // with its element
+	file       string
+	written    time.Time // the file's time
+}
+
+func (p period) String() string {
+	return p.start.Format("2006-01-02 15:04:05") + " to " + p.end.Format("15:04:05 UTC")
+}
+
+// An owner is a cell, or a site, with the periods that counter files have for it.
+type owner struct {
+	cell    string
+	objects []string // with none, the object that is named like the cell
+	element string   // empty for any
+
+	series map[string][]period // by the counters that are wanted
+	newest time.Time           // the end of the latest period seen
+}
+
+func (o *owner) String() string {
+	name := "an object named " + field.Quote(o.cell)
+	if o.objects != nil {
+		name = "the object " + field.Quote(strings.Join(o.objects, " or "))
+	}
+	if o.element != "" {
+		name += " of element " + field.Quote(o.element)
+	}
+	return name
+}
+
+func (o *owner) want(counter string) {
+	if o.series == nil {
+		o.series = map[string][]period{anyCounter: nil}
+	}
+	o.series[counter] = nil
+}
+
+// endsWith says whether a distinguished name is, or ends with, the given parts.
+func endsWith(name, parts string) bool {
+	rest, ok := strings.CutSuffix(name, parts)
+	return ok && (rest == "" || strings.HasSuffix(strings.TrimSpace(rest), ","))
+}
+
+func (o *owner) owns(r counterfile.Record) bool {
+	if o.series == nil || o.element != "" && !endsWith(r.Element, o.element) {
+		return false
+	}
+	if o.objects == nil {
+		return r.Object == o.cell || strings.HasSuffix(r.Object, "="+o.cell)
+	}
+	return slices.ContainsFunc(o.objects, func(object string) bool { return endsWith(r.Object, object) })
+}
+
+// keep adds a period, and returns the file of one that it repeats.
+func (o *owner) keep(counter string, p period) (repeats string) {
+	for _, other := range o.series[counter] {
+		if other.start.Equal(p.start) && other.end.Equal(p.end) && other.object == p.object && other.file != p.file {
+			repeats = other.file
+		}
+	}
+	o.series[counter] = append(o.series[counter], p)
+	return repeats
+}
+
+func (o *owner) forget(gone func(period) bool) {
+	for counter, periods := range o.series {
+		o.series[counter] = slices.DeleteFunc(periods, gone)
+	}
+}
+
+// slack is how far a period's end may be from a slot's, as cells stamp their files a moment off.
+func (s Span) slack() time.Duration { return min(s.End.Sub(s.Start)/100, 5*time.Second) }
+
+// fill returns a counter's periods that follow each other to a span's end, and when the first
+// began. They go back to the start if no power changed, and otherwise as far as they can.
+func (o *owner) fill(counter string, span Span) (periods []period, from time.Time, err error) {
+	whole, earliest := span.Steady.Equal(span.Start), span.Steady
+	if whole {
+		earliest = span.Start.Add(-span.slack())
+	}
+	for from = span.End; from.Sub(span.Start) > span.slack(); from = periods[len(periods)-1].start {
+		// A period like the last would begin too early, so there is no need to wait for it.
+		if n := len(periods) - 1; !whole && n >= 0 && from.Add(-periods[n].end.Sub(from)).Before(earliest) {
+			return periods, from, nil
+		}
+		p, err := o.endingAt(counter, from, span)
+		switch {
+		case err != nil:
+			return nil, from, err
+		case p.start.Before(earliest) && whole:
+			return nil, from, misfit(p, span)
+		case p.start.Before(earliest) && periods == nil:
+			return nil, from, ErrNoPeriod
+		case p.start.Before(earliest):
+			return periods, from, nil
+		case p.suspect:
+			return nil, from, fmt.Errorf("%s marks %v as suspect", p.file, p)
+		}
+		periods = append(periods, p)
+	}
+	return periods, span.Start, nil
+}
+
+// endingAt returns the shortest period that ends at a time, once, however often it was delivered.
+func (o *owner) endingAt(counter string, end time.Time, span Span) (period, error) {
+	endsThen := func(p period) bool { return p.end.Sub(end).Abs() <= span.slack() && p.start.Before(end) }
+	var best *period
+	for _, p := range o.series[counter] {
+		switch {
+		case !endsThen(p):
+		case best != nil && best.object != p.object:
+			return p, fmt.Errorf("both %s and %s have %s; tell them apart with the cell's objects or element", best.object, p.object, counter)
+		case best == nil || p.start.After(best.start) || p.start.Equal(best.start) && best.suspect:
+			best = &p
+		case p.start.Equal(best.start) && !p.suspect && p.text != best.text:
+			return p, fmt.Errorf("%s and %s disagree on %s for %v", best.file, p.file, counter, p)
+		}
+	}
+	if best != nil {
+		return *best, nil
+	}
+	if i := slices.IndexFunc(o.series[counter], func(p period) bool { return p.start.Before(end) && p.end.After(end) }); i >= 0 {
+		return period{}, misfit(o.series[counter][i], span)
+	}
+	// Another file may yet bring the counter.
+	if i := slices.IndexFunc(o.series[anyCounter], endsThen); i >= 0 {
+		p := o.series[anyCounter][i]
+		return p, fmt.Errorf("%w: %s has no value of %s for %s", ErrNotYet, p.file, counter, p.object)
+	}
+	latest := "none has had that object"
+	if !o.newest.IsZero() {
+		latest = "the latest ends at " + o.newest.Format(time.RFC3339)
+	}
+	return period{}, fmt.Errorf("%w: no file has %v for the period that ends at %s; %s", ErrNotYet, o, end.UTC().Format(time.RFC3339), latest)
+}
+
+func misfit(p period, span Span) error {
+	return fmt.Errorf("%s has the period %v, which crosses the edge of the slot %v; slot.length must be a multiple of the period, and periods must end on UTC multiples of their length",
+		p.file, p, period{start: span.Start.UTC(), end: span.End.UTC()})
+}

@@ -1,0 +1,133 @@
+package source
+
+import (
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"hash"
+
+	"sond/internal/agent/tail"
+)
+
+const (
+	// maxPhones bounds the phones that one count tells apart, and so its memory.
+	maxPhones = 100_000
+	// maxBadShare is the share of lines that may be skipped before a count is unknown.
+	maxBadShare = 0.1
+)
+
+// An event is what one line says.
+type event struct {
+	count string // covered, uncovered or attempts; empty for a line of no interest
+	cell  string // empty if it names none
+	phone []byte // for an attempt; empty if unknown
+}
+
+// A sheet is one count of a tally. No text of a line is kept in it, or put in its errors.
+type sheet struct {
+	tally  *tally
+	counts map[string]named // by cell; "" for the site
+	// phones holds hashes under a key that is made for this sheet, and never leaves memory.
+	phones map[[16]byte]struct{}
+	hash   hash.Hash
+
+	lines, own, foreign, bad int
+	firstBad, gap            error
+}
+
+func (t *tally) newSheet() *sheet {
+	s := &sheet{tally: t, counts: map[string]named{"": {}}, phones: map[[16]byte]struct{}{}, hash: hmac.New(sha256.New, []byte(rand.Text()))}
+	for _, cell := range t.cells {
+		s.counts[cell] = named{}
+	}
+	return s
+}
+
+func (s *sheet) add(line []byte) {
+	s.lines++
+	e, err := s.read(line)
+	switch {
+	case err != nil:
+		if s.bad++; s.firstBad == nil {
+			s.firstBad = err
+		}
+	case e.count == "":
+	case s.counts[e.cell] == nil:
+		s.foreign++
+	default:
+		if s.own++; e.count != attempts || s.isNew(e.phone) {
+			s.counts[e.cell][e.count]++
+		}
+	}
+}
+
+func (s *sheet) read(line []byte) (event, error) {
+	if line == nil {
+		return event{}, fmt.Errorf("is longer than the limit of %d KiB", tail.MaxLineBytes>>10)
+	}
+	e, err := s.tally.parse(line)
+	if err != nil || e.cell != "" || e.count == "" || e.count == attempts {
+		return e, err
+	}
+	if len(s.tally.cells) > 1 {
+		return e, errors.New(`is a report with no "cell"`)
+	}
+	e.cell = s.tally.cells[0]
+	return e, nil
+}
+
+func (s *sheet) isNew(phone []byte) bool {
+	if len(phone) == 0 {
+		return true
+	}
+	s.hash.Reset()
+	s.hash.Write(phone)
+	id := [16]byte(s.hash.Sum(nil))
+	if _, seen := s.phones[id]; seen {
+		return false
+	}
+	if len(s.phones) == maxPhones {
+		s.gap = fmt.Errorf("more than the limit of %d phones tried in one slot", maxPhones)
+		return false
+	}
+	s.phones[id] = struct{}{}
+	return true
+}
+
+func (s *sheet) badLines() error {
+	return fmt.Errorf("%d of %d lines were skipped; the first %w", s.bad, s.lines, s.firstBad)
+}
+
+// fault says why the counts cannot be trusted.
+func (s *sheet) fault() error {
+	switch {
+	case s.gap != nil:
+		return s.gap
+	case float64(s.bad) > maxBadShare*float64(s.lines):
+		return s.badLines()
+	case s.foreign > 0 && s.own == 0 && !s.tally.namesCells:
+		return fmt.Errorf("all %d events name other cells than the agent file does", s.foreign)
+	}
+	return nil
+}
+
+func (s *sheet) of(cell string, role Role) named {
+	own, n := s.counts[cell], named{}
+	if role.Has(Coverage) {
+		n[covered], n[uncovered] = own[covered], own[uncovered]
+	}
+	if !role.Has(Attempts) {
+		return n
+	}
+	// A log that never names a cell says nothing of one, not even zero.
+	sitewide := s.tally.config.Log != nil && !s.tally.namesCells
+	if !sitewide {
+		n[attempts] = own[attempts]
+	}
+	if site := s.counts[""][attempts]; sitewide || site > 0 {
+		n[unattributed] = site
+	}
+	return n
+}

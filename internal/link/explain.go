@@ -1,0 +1,28 @@
+package link
+
+import (
+	"strings"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+)
+
+// Explain takes gRPC's wording off a call's error, and says what to do about a link that failed.
+func Explain(err error) string {
+	s := status.Convert(err)
+	message := s.Message()
+	if _, after, wrapped := strings.Cut(message, " desc = "); wrapped && strings.Contains(message, "rpc error: ") {
+		message = after
+	}
+	switch unconnected := s.Code() == codes.Unavailable && strings.Contains(message, "connection error"); {
+	case !unconnected && s.Code() != codes.DeadlineExceeded:
+		return message
+	case strings.Contains(message, "does not look like a TLS handshake"):
+		return "the controller runs with --insecure, so a command needs --insecure too, and an agent file insecure: true"
+	case strings.Contains(message, "x509:"):
+		return "the controller is not the one that this credential is for (" + message + ")"
+	case strings.Contains(message, "server preface"):
+		return "the controller hung up; unless it runs with --insecure, it needs a credential: give a command --credential FILE, and an agent the file of 'sond join'"
+	}
+	return "no controller answers; is 'sond serve' running, with this address as its --grpc-addr? (" + message + ")"
+}
