@@ -1,0 +1,206 @@
+package store_test
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+
+	"sond/internal/store"
+	"sond/internal/store/storetest"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func write(t *testing.T, b store.Backend, batches ...store.Batch) {
+	t.Helper()
+	for _, outcome := range b.Write(batches) {
+		must(t, outcome.Err)
+	}
+}
+
+func read(b store.Backend, spans ...store.Span) (pairs []string, err error) {
+	err = b.Read(func(p store.Pair) error {
+		pairs = append(pairs, fmt.Sprintf("%q=%s", p.Key, p.Value))
+		return nil
+	}, spans...)
+	return pairs, err
+}
+
+func put(key, value string) store.Pair { return store.Pair{Key: []byte(key), Value: []byte(value)} }
+
+// A model is what a backend should hold.
+type model map[string]string
+
+func (m model) keys(s store.Span) []string {
+	keys := slices.DeleteFunc(slices.Sorted(maps.Keys(m)), func(k string) bool { return k < string(s.From) || k >= string(s.To) })
+	if s.Backward {
+		slices.Reverse(keys)
+	}
+	if s.Limit > 0 {
+		return keys[:min(len(keys), s.Limit)]
+	}
+	return keys
+}
+
+func (m model) read(spans ...store.Span) (pairs []string) {
+	for _, s := range spans {
+		for _, k := range m.keys(s) {
+			pairs = append(pairs, fmt.Sprintf("%q=%s", k, m[k]))
+		}
+	}
+	return pairs
+}
+
+func (m model) apply(b store.Batch) {
+	for _, s := range b.Delete {
+		for _, k := range m.keys(s) {
+			delete(m, k)
+		}
+	}
+	for _, p := range b.Put {
+		m[string(p.Key)] = string(p.Value)
+	}
+}
+
+// dice make keys shaped like a site's, few enough that they meet.
+type dice struct{ *rand.Rand }
+
+var siteNames = []string{"a", "a-1", "ab"}
+
+func (d dice) key(site string) []byte {
+	k := fmt.Appendf(nil, "s/%s\x00%c", site, "acdehs"[d.IntN(6)])
+	if kind := k[len(k)-1]; kind == 'a' || kind == 'e' || kind == 'h' {
+		k = append(k, 0, 0, 0, 0, 0, 0, byte(d.IntN(2)), byte(d.IntN(16)*17))
+	}
+	return k
+}
+
+func (d dice) span(site, other string) store.Span {
+	ends := [][]byte{d.key(site), append(d.key(other), 0)}
+	slices.SortFunc(ends, bytes.Compare)
+	return store.Span{From: ends[0], To: ends[1]}
+}
+
+func (d dice) batch(site string) (b store.Batch) {
+	for range d.IntN(5) / 2 {
+		b.Delete = append(b.Delete, d.span(site, site))
+	}
+	for range d.IntN(80) {
+		if k := d.key(site); !slices.ContainsFunc(b.Put, func(p store.Pair) bool { return bytes.Equal(p.Key, k) }) {
+			b.Put = append(b.Put, store.Pair{Key: k, Value: bytes.Repeat([]byte{'a' + byte(d.IntN(26))}, 1+d.IntN(300))})
+		}
+	}
+	return b
+}
+
+func TestABackendIsAnOrderedMapThatOutlivesItsProcess(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, open storetest.Opener) {
+		s, want, d := open("x"), model{}, dice{rand.New(rand.NewPCG(1, 2))}
+		for round := range 120 {
+			var batches []store.Batch
+			for _, site := range siteNames[d.IntN(len(siteNames)):] {
+				batches = append(batches, d.batch(site))
+				want.apply(batches[len(batches)-1])
+			}
+			if write(t, s, batches...); round%25 == 24 {
+				must(t, s.Close())
+				s = open("x")
+			}
+			some := d.span(siteNames[d.IntN(3)], siteNames[d.IntN(3)])
+			some.Backward, some.Limit = d.IntN(2) == 0, d.IntN(6)
+			last := store.Span{From: []byte("s"), To: []byte("z"), Backward: true, Limit: 2}
+			spans := []store.Span{some, last, store.Prefix([]byte("s/"))}
+			if got, err := read(s, spans...); err != nil || !slices.Equal(got, want.read(spans...)) {
+				t.Fatalf("round %d, reading %q first: %v\ngot  %.40q\nwant %.40q", round, some.From, err, got, want.read(spans...))
+			}
+		}
+	})
+}
+
+func TestOneWriteTakesManyBatchesAndLargeOnes(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, open storetest.Opener) {
+		s, want := open("x"), model{}
+		batches := make([]store.Batch, 700)
+		for i := range batches {
+			pairs := 2
+			if i == 300 {
+				pairs = 1100
+			}
+			for k := range pairs {
+				batches[i].Put = append(batches[i].Put, put(fmt.Sprintf("s/%d\x00e%d", i, k), strings.Repeat("v", 100+3000*(i%2))))
+			}
+			want.apply(batches[i])
+		}
+		write(t, s, batches...)
+		all := store.Prefix([]byte("s/"))
+		if got, err := read(s, all); err != nil || !slices.Equal(got, want.read(all)) {
+			t.Errorf("got %d pairs of %d, %v", len(got), len(want), err)
+		}
+	})
+}
+
+func TestAGuardRefusesItsOwnBatchWholeAndNoOther(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, open storetest.Opener) {
+		s := open("x")
+		write(t, s, store.Batch{Put: []store.Pair{put("t/a", "first"), put("t/b", "first")}})
+		outcomes := s.Write([]store.Batch{
+			{Guard: []byte("t/a"), Put: []store.Pair{put("t/a", "second")}, Delete: []store.Span{store.Prefix([]byte("t/b"))}},
+			{Guard: []byte("t/c"), Put: []store.Pair{put("t/c", "second")}},
+		})
+		if !errors.Is(outcomes[0].Err, store.ErrFenced) || outcomes[1].Err != nil {
+			t.Errorf("the outcomes are %v", outcomes)
+		}
+		write(t, s, store.Batch{Guard: []byte("t/c"), After: outcomes[1].Version, Put: []store.Pair{put("t/c", "third")}})
+		want := []string{`"t/a"=first`, `"t/b"=first`, `"t/c"=third`}
+		if got, err := read(s, store.Prefix([]byte("t/"))); err != nil || !slices.Equal(got, want) {
+			t.Errorf("got %v, %v", got, err)
+		}
+	})
+}
+
+func TestAReadSeesOneMoment(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, open storetest.Opener) {
+		s := open("x")
+		keys := []string{"s/a\x00c", "s/a\x00h\x00\x00\x00\x00\x00\x00\x00\x01", "s/a\x00s"}
+		var both errgroup.Group
+		both.Go(func() (err error) {
+			for n := 0; n < 200 && err == nil; n++ {
+				value := fmt.Sprint(n)
+				err = s.Write([]store.Batch{{Put: []store.Pair{put(keys[0], value), put(keys[1], value), put(keys[2], value)}}})[0].Err
+			}
+			return err
+		})
+		for range 200 {
+			values := map[string]bool{}
+			must(t, s.Read(func(p store.Pair) error { values[string(p.Value)] = true; return nil },
+				store.Prefix([]byte(keys[0])), store.Prefix([]byte(keys[1])), store.Prefix([]byte(keys[2]))))
+			if len(values) > 1 {
+				t.Errorf("one read saw the writes %v", values)
+			}
+		}
+		must(t, both.Wait())
+	})
+}
+
+func TestAVisitorsErrorEndsTheReadAndNamesTheStore(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, open storetest.Opener) {
+		s, enough, visits := open("fleet-7"), errors.New("enough"), 0
+		write(t, s, store.Batch{Put: []store.Pair{put("t/a", "1"), put("t/b", "2")}})
+		err := s.Read(func(store.Pair) error { visits++; return enough }, store.Prefix([]byte("t/")))
+		if visits != 1 || !errors.Is(err, enough) || !strings.Contains(err.Error(), "fleet-7") {
+			t.Errorf("got %v after %d visits", err, visits)
+		}
+	})
+}
