@@ -5,7 +5,7 @@ import "errors"
 // ErrFenced means that a write was refused, as its writer no longer owns the site or has missed a change of it.
 var ErrFenced = errors.New("another write came first")
 
-// ErrUnreachable marks a read that failed for want of an answer, and may succeed later.
+// ErrUnreachable marks a request that failed for want of an answer, and may succeed later.
 var ErrUnreachable = errors.New("no answer")
 
 // A Backend is an ordered map of bytes that survives a power cut. It is safe for concurrent use.

@@ -29,18 +29,21 @@ const (
 // Write implements [store.Backend].
 func (b *Backend) Write(batches []store.Batch) []store.Outcome {
 	outcomes := make([]store.Outcome, len(batches))
-	var requests errgroup.Group
+	// The first request that times out ends the others, so that an etcd that is away costs one timeout.
+	requests, ctx := errgroup.WithContext(b.Client.Ctx())
 	requests.SetLimit(concurrentRequests)
-	// Requests that wait their turn share the deadline, so that an etcd that is away costs one timeout.
-	ctx, cancel := context.WithTimeout(b.Client.Ctx(), Timeout)
-	defer cancel()
 	for first := 0; first < len(batches); {
 		end, size := first+1, b.size(batches[first])
 		for ; end < len(batches) && end-first < batchesWide && size+b.size(batches[end]) <= requestBytes; end++ {
 			size += b.size(batches[end])
 		}
 		some, results := batches[first:end], outcomes[first:end]
-		requests.Go(func() error { b.request(ctx, some, results, size); return nil })
+		requests.Go(func() error {
+			ctx, cancel := context.WithTimeout(ctx, Timeout)
+			defer cancel()
+			b.request(ctx, some, results, size)
+			return ctx.Err()
+		})
 		first = end
 	}
 	_ = requests.Wait()
@@ -76,6 +79,8 @@ func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes [
 		err = fmt.Errorf("%w; this change needs etcd's --max-request-bytes above %d", err, size)
 	case errors.Is(err, rpctypes.ErrNoSpace):
 		err = fmt.Errorf("%w; lower --history-slots or raise etcd's quota, then defragment it and disarm its alarm", err)
+	case err != nil && ctx.Err() != nil:
+		err = fmt.Errorf("%w in %s", store.ErrUnreachable, Timeout)
 	case err == nil:
 		b.compactor.wrote(b.Client, size, reply.Header.GetRevision())
 	}
