@@ -56,7 +56,7 @@ func Check(ctx context.Context, c *Config, dial ...grpc.DialOption) []Finding {
 			var err error
 			switch view, err = c.askAbout(ctx, site.Name, dial); {
 			case err == nil:
-				findings = append(findings, finding(site.Name, "", "site", view.describe(), view.has(site.Cells)))
+				findings = append(findings, finding(site.Name, "", "site", view.describe(), view.fits(site.Cells)))
 			case status.Code(err) == codes.NotFound:
 				findings = append(findings, finding(site.Name, "", "site", "", errors.New("the controller has no such site; make it with `sond apply`")))
 			case status.Code(err) == codes.PermissionDenied:
@@ -97,11 +97,18 @@ func (v siteView) describe() string {
 	return "the controller has it and its cells, in lockstep"
 }
 
-func (v siteView) has(cells []Cell) error {
+func (v siteView) fits(cells []Cell) error {
 	for _, c := range cells {
 		if _, ok := v.powers[c.Name]; !ok {
 			return errors.New("the controller has it, but with an " + field.Unknown("cell", c.Name, slices.Sorted(maps.Keys(v.powers))))
 		}
+	}
+	givesAttempts := func(c Cell) bool {
+		return slices.ContainsFunc(c.Inputs, func(in source.Input) bool { return in.Gives.Has(source.Attempts) })
+	}
+	// Where another agent runs some of the cells, that one may count the site's attempts.
+	if len(cells) == len(v.powers) && !slices.ContainsFunc(cells, givesAttempts) {
+		return errors.New("no source counts attempts, so no slot would be learned from; map registration_attempts, or add an attempts_source")
 	}
 	return nil
 }
@@ -155,8 +162,12 @@ func checkInput(ctx context.Context, in source.Input, view siteView) (string, er
 		return "", err
 	}
 	counts, err := in.Live.Collect(ctx, source.Window{Slot: 1, Start: time.Now().Add(-time.Minute), End: time.Now()})
-	if err == nil && in.Gives.Has(source.Coverage) && counts.Covered == nil {
+	switch {
+	case err != nil:
+	case in.Gives.Has(source.Coverage) && counts.Covered == nil:
 		err = errors.New("it gives no covered and uncovered")
+	case in.Gives == source.Attempts && counts.Attempts == nil && counts.Unattributed == nil:
+		err = errors.New("it gives no registration_attempts or unattributed_attempts")
 	}
 	return "it gives " + strings.Join(counts.Names(), ", "), err
 }

@@ -62,6 +62,7 @@ func (b *Builder) New(c *Config, t Target) (in Input, err error) {
 	case Config{}:
 	case Config{Counters: c.Counters}:
 		kind = "counters"
+		in.Gives &= c.Counters.formulas().role()
 		in.Late, err = b.newCounters(c.Counters, t)
 	case Config{Events: c.Events}:
 		kind = "events"
@@ -74,6 +75,7 @@ func (b *Builder) New(c *Config, t Target) (in Input, err error) {
 		in.Live, in.Origin, err = b.newLog(c.Log, t)
 	case Config{Prometheus: c.Prometheus}:
 		kind = "prometheus"
+		in.Gives &= c.Prometheus.formulas().role()
 		in.Live, err = b.newPrometheus(c.Prometheus, t)
 	case Config{Sim: c.Sim}:
 		kind = "sim"

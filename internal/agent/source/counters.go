@@ -28,6 +28,10 @@ type CountersConfig struct {
 	Outside   string `json:"outside_total"`
 }
 
+func (c *CountersConfig) formulas() formulaKeys {
+	return formulaKeys{c.Covered, c.Uncovered, c.Attempts, c.Outside}
+}
+
 // countersSource is one cell's share of a folder.
 type countersSource struct {
 	folder     *folder
@@ -41,7 +45,7 @@ func (b *Builder) newCounters(c *CountersConfig, t Target) (Late, error) {
 		return nil, err
 	}
 	s := &countersSource{folder: f, cell: &owner{cell: t.Cell, objects: t.Objects, element: t.Element}}
-	if s.mapping, err = newMapping(formulaKeys{c.Covered, c.Uncovered, c.Attempts, c.Outside}, t.Role, parseCounters); err != nil {
+	if s.mapping, err = newMapping(c.formulas(), t.Role, parseCounters); err != nil {
 		return nil, err
 	}
 	for i, formula := range s.mapping {
@@ -61,7 +65,7 @@ func (b *Builder) folder(c *CountersConfig, site string) (f *folder, err error) 
 	if f = b.folders[c]; f != nil {
 		return f, nil
 	}
-	f = &folder{dir: b.File.Beside(c.Dir), pattern: cmp.Or(c.Files, "*"), skipped: func(error) {}}
+	f = &folder{dir: b.File.Beside(c.Dir), pattern: cmp.Or(c.Files, "*"), skipped: func(error) {}, contents: map[uint64]string{}}
 	if c.Dir == "" {
 		return nil, field.Errorf("dir", "is required")
 	}

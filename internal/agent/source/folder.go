@@ -1,10 +1,12 @@
 package source
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -13,18 +15,10 @@ import (
 	"time"
 
 	"sond/internal/agent/counterfile"
-	"sond/internal/field"
 )
 
-const (
-	// oldRun is after how many old files in a row, newest first, the rest of a folder's backlog is taken to be old too.
-	oldRun = 300
-	// maxFileBytes bounds the memory that one file's mapped counters take.
-	maxFileBytes = 32 << 20
-	periodBytes  = 160
-	// clockSlack is how far a cell's clock may be ahead of the controller's.
-	clockSlack = 5 * time.Second
-)
+// oldRun is after how many old files in a row, newest first, the rest of a folder's backlog is taken to be old too.
+const oldRun = 300
 
 // A folder reads each counter file once, and again if it changes. It keeps only mapped counters, and only until their slot is done.
 type folder struct {
@@ -37,8 +31,10 @@ type folder struct {
 
 	mu        sync.Mutex
 	seen      map[string]version // nil before the first scan
+	contents  map[uint64]string  // the first file with each digest, of those that are still there
 	scannedAt time.Time
-	lastFault error
+	lastFault error // until its file is mended or gone
+	faulty    string
 }
 
 // A version tells whether a file has changed.
@@ -103,28 +99,42 @@ func (f *folder) readNew(ctx context.Context, horizon, now time.Time, isOld func
 		seen[e.path] = e.version
 		return known && before == e.version
 	})
-	slices.SortFunc(fresh, func(a, b entry) int { return time.Unix(0, b.written).Compare(time.Unix(0, a.written)) })
+	maps.DeleteFunc(f.contents, func(_ uint64, path string) bool { return seen[path] != f.seen[path] })
+	if _, there := seen[f.faulty]; !there {
+		f.lastFault = nil
+	}
+	// A backlog is read newest first, so that its old part can be left out. After that, a repeat follows its original.
+	slices.SortStableFunc(fresh, func(a, b entry) int { return cmp.Compare(a.written, b.written) })
+	if f.seen == nil {
+		slices.Reverse(fresh)
+	}
 	for i, old := 0, 0; i < len(fresh) && (f.seen != nil || old < oldRun); i++ {
 		latest, err := f.read(ctx, fresh[i], horizon, now)
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
 		if errors.Is(err, fs.ErrPermission) { // which is mended without changing the file
-			delete(seen, fresh[i].path)
-			if f.lastFault != nil && f.lastFault.Error() == err.Error() {
+			seen[fresh[i].path] = version{}
+			if before, tried := f.seen[fresh[i].path]; tried && before == (version{}) {
 				continue
 			}
 		}
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			f.lastFault = err
-			f.skipped(err)
-		}
+		f.note(fresh[i].path, err)
 		if old++; !isOld(latest) {
 			old = 0
 		}
 	}
 	f.seen, f.scannedAt = seen, now
 	return nil
+}
+
+func (f *folder) note(path string, err error) {
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		f.lastFault, f.faulty = err, path
+		f.skipped(err)
+	} else if path == f.faulty {
+		f.lastFault = nil
+	}
 }
 
 // list returns the files in and below the folder. Hidden ones are uploads under way.
@@ -148,23 +158,13 @@ func (f *folder) list() (all []entry, err error) {
 	return all, err
 }
 
-// A find is a period that waits for the rest of its file to prove sound.
-type find struct {
-	owner   *owner
-	counter string
-	period
-}
-
 // read takes in a file whole, or not at all. It returns the end of the file's latest period.
 func (f *folder) read(ctx context.Context, e entry, horizon, now time.Time) (latest time.Time, err error) {
-	written := time.Unix(0, e.written)
+	x := &extract{file: e.path, written: time.Unix(0, e.written), horizon: horizon}
 	// A file's own time may be the cell's, or a copy's, so the last scan bounds it.
-	came := now.Add(-max(0, time.Since(written)))
-	if came.Before(f.scannedAt) {
-		came = f.scannedAt
+	if x.came = now.Add(-max(0, time.Since(x.written))); x.came.Before(f.scannedAt) {
+		x.came = f.scannedAt
 	}
-	var finds []find
-	size := 0
 	err = counterfile.ReadFile(e.path, func(r counterfile.Record) error {
 		if r.Zoneless && f.zone == nil {
 			return errors.New("its times have no zone; give the source a time_zone")
@@ -172,65 +172,17 @@ func (f *folder) read(ctx context.Context, e entry, horizon, now time.Time) (lat
 		if r = r.In(f.zone); r.End.After(latest) {
 			latest = r.End
 		}
-		for _, o := range f.owners {
-			if !o.owns(r) {
-				continue
-			}
-			// Kept, it would be credited to a later slot's power.
-			if r.End.After(horizon) && r.End.Sub(came) > clockSlack {
-				return fmt.Errorf("its period ends at %s, after the file came; check time_zone and the cell's clock", r.End.Format(time.RFC3339))
-			}
-			if r.End.After(o.newest) {
-				o.newest = r.End
-			}
-			if r.End.After(horizon) {
-				finds, size = o.find(r, period{file: e.path, written: written}, finds, size)
-			}
-		}
-		if size > maxFileBytes {
-			return fmt.Errorf("its mapped counters take more than the limit of %d MiB", maxFileBytes>>20)
-		}
-		return ctx.Err()
+		return cmp.Or(x.add(r, f.owners), ctx.Err())
 	})
 	if err != nil {
 		return time.Time{}, err
 	}
-	return latest, f.keep(e.path, finds)
-}
-
-// find adds a record's mapped counters to those found so far, and their bytes to size.
-func (o *owner) find(r counterfile.Record, p period, finds []find, size int) ([]find, int) {
-	p.start, p.end, p.suspect, p.object = r.Start, r.End, r.Suspect, field.Quote(r.Object)+" of "+field.Quote(r.Element)
-	finds, size = append(finds, find{o, anyCounter, p}), size+periodBytes
-	for _, v := range r.Values {
-		if _, wanted := o.series[v.Counter]; wanted && v.Counter != anyCounter {
-			p.text = v.Text
-			finds, size = append(finds, find{o, v.Counter, p}), size+periodBytes+len(v.Text)
-		}
+	if first := f.contents[x.digest]; first != "" && first != e.path {
+		return latest, fmt.Errorf("%s: it repeats %s, which counts once", e.path, first)
 	}
-	return finds, size
-}
-
-// keep replaces what a file had before. Its error only says that the file is a repeat.
-func (f *folder) keep(path string, finds []find) (err error) {
-	if _, known := f.seen[path]; known {
-		for _, o := range f.owners {
-			// A cell may upload every period under one name, so only the periods given again are replaced.
-			o.forget(func(p period) bool {
-				return p.file == path && slices.ContainsFunc(finds, func(n find) bool { return n.owner == o && n.end.Equal(p.end) })
-			})
-		}
+	if x.digest != 0 {
+		f.contents[x.digest] = e.path
 	}
-	for _, n := range finds {
-		if other := n.owner.keep(n.counter, n.period); other != "" && n.counter != anyCounter && exists(other) {
-			err = fmt.Errorf("%s: it has a period that %s has too, which counts once", path, other)
-		}
-	}
-	return err
-}
-
-// exists tells a repeat from a file that was only renamed.
-func exists(path string) bool {
-	_, err := os.Stat(path)
-	return err == nil
+	x.keep()
+	return latest, nil
 }

@@ -27,6 +27,14 @@ type mapping[T any] []formula[T]
 // formulaKeys are those of any source that has a mapping.
 type formulaKeys struct{ covered, uncovered, attempts, outside string }
 
+// role returns the most that the formulas can give.
+func (k formulaKeys) role() Role {
+	if k.attempts == "" && k.outside == "" {
+		return Coverage
+	}
+	return Everything
+}
+
 // newMapping reads the formulas that a role needs. One word may stand for many operands.
 func newMapping[T any](k formulaKeys, role Role, operands func(word string) ([]T, error)) (m mapping[T], err error) {
 	for _, f := range []struct {

@@ -18,7 +18,7 @@ type period struct {
 	start, end time.Time
 	text       string
 	suspect    bool
-	object     string // with its element
+	object     object
 	file       string
 	written    time.Time // the file's time
 }
@@ -26,6 +26,12 @@ type period struct {
 func (p period) String() string {
 	return p.start.Format("2006-01-02 15:04:05") + " to " + p.end.Format("15:04:05 UTC")
 }
+
+// An object is what a counter file has values for.
+type object struct{ name, element string }
+
+// String keeps long names whole, as it is their ends that differ.
+func (o object) String() string { return fmt.Sprintf("%.300q of %.300q", o.name, o.element) }
 
 // An owner is a cell, or a site, with the periods that counter files have for it.
 type owner struct {
@@ -40,10 +46,10 @@ type owner struct {
 func (o *owner) String() string {
 	name := "an object named " + field.Quote(o.cell)
 	if o.objects != nil {
-		name = "the object " + field.Quote(strings.Join(o.objects, " or "))
+		name = fmt.Sprintf("the object %q", strings.Join(o.objects, " or "))
 	}
 	if o.element != "" {
-		name += " of element " + field.Quote(o.element)
+		name += fmt.Sprintf(" of element %q", o.element)
 	}
 	return name
 }
@@ -68,18 +74,7 @@ func (o *owner) owns(r counterfile.Record) bool {
 	if o.objects == nil {
 		return r.Object == o.cell || strings.HasSuffix(r.Object, "="+o.cell)
 	}
-	return slices.ContainsFunc(o.objects, func(object string) bool { return endsWith(r.Object, object) })
-}
-
-// keep adds a period, and returns the file of one that it repeats.
-func (o *owner) keep(counter string, p period) (repeats string) {
-	for _, other := range o.series[counter] {
-		if other.start.Equal(p.start) && other.end.Equal(p.end) && other.object == p.object && other.file != p.file {
-			repeats = other.file
-		}
-	}
-	o.series[counter] = append(o.series[counter], p)
-	return repeats
+	return slices.ContainsFunc(o.objects, func(name string) bool { return endsWith(r.Object, name) })
 }
 
 func (o *owner) forget(gone func(period) bool) {

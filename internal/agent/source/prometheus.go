@@ -29,6 +29,10 @@ type PrometheusConfig struct {
 	Outside   string `json:"outside_total"`
 }
 
+func (c *PrometheusConfig) formulas() formulaKeys {
+	return formulaKeys{c.Covered, c.Uncovered, c.Attempts, c.Outside}
+}
+
 // A selector stands for the sum of the series that have its name and labels.
 type selector struct {
 	text   string
@@ -53,7 +57,7 @@ func (b *Builder) newPrometheus(c *PrometheusConfig, t Target) (Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	m, err := newMapping(formulaKeys{c.Covered, c.Uncovered, c.Attempts, c.Outside}, t.Role, func(word string) ([]*selector, error) {
+	m, err := newMapping(c.formulas(), t.Role, func(word string) ([]*selector, error) {
 		s, err := parseSelector(strings.ReplaceAll(word, cellVariable, t.Cell))
 		s.ofCell = !t.Shared || strings.Contains(word+c.URL, cellVariable)
 		return []*selector{s}, err
