@@ -28,7 +28,9 @@ type cell struct {
 	atStart     *driver.Reading // when the count began
 	steadySince time.Time       // since when every reading has been the same
 	changedAt   time.Time       // when its power was last seen to change
+	known       *driver.Reading // the latest that did not fail
 	written     *float64        // the power last set without error
+	writtenAt   time.Time       // when it was first set
 	lastDBm     *float64        // the power last read
 	obeyed      *float64        // the last assigned power that it had
 	retry       retry
@@ -62,10 +64,19 @@ func (c *cell) read(ctx context.Context) {
 	}
 	c.monitor.setPower(c.site, c.Name, c.reading)
 	if !same(before, c.reading) {
-		if c.steadySince = time.Now(); before != nil && c.reading != nil {
+		c.steadySince = time.Now()
+	}
+	if c.reading != nil {
+		if c.known != nil && !same(c.known, c.reading) {
 			c.changedAt = c.steadySince
 		}
+		c.known = c.reading
 	}
+}
+
+// isComing is true for a while after a write that was accepted and does not show yet, as when it makes a radio restart.
+func (c *cell) isComing(patience time.Duration) bool {
+	return c.written != nil && !c.isAt(*c.written) && time.Since(c.writtenAt) < patience
 }
 
 func (c *cell) isAt(dbm float64) bool {
@@ -113,6 +124,9 @@ func (c *cell) write(ctx context.Context, dbm float64, slotLength time.Duration)
 	before := c.reading
 	c.monitor.writes.WithLabelValues(c.site, c.Name).Inc()
 	err := c.Driver.Set(ctx, dbm)
+	if c.written == nil || *c.written != dbm {
+		c.writtenAt = time.Now()
+	}
 	c.written, c.retry.at = &dbm, time.Time{}
 	if c.read(ctx); !same(before, c.reading) && (err == nil || c.reading != nil) {
 		c.changedAt = c.steadySince

@@ -39,6 +39,9 @@ func later(a, b time.Time) time.Time {
 func (r *runner) report(ctx context.Context) (worked bool) {
 	timed := r.assignment.GetTiming() != nil
 	cells := slices.DeleteFunc(slices.Clone(r.cells), func(c *cell) bool { return r.latest(c) == r.slot })
+	if timed && len(cells) < len(r.cells) {
+		defer r.restartCount(ctx) // what a cell counted of a slot that it has reported must not pass into the next
+	}
 	window := source.Window{Slot: r.slot, Start: r.countStart, End: time.Now(), PowersDBm: maps.Clone(r.assignment.GetPowersDbm())}
 	counted := window.End.Sub(window.Start)
 	usable := !timed || counted > 0 && window.Start.Before(r.slotEnd) && window.End.Sub(r.slotEnd).Seconds() < maxOverrun*r.length().Seconds()

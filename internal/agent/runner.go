@@ -19,6 +19,8 @@ const (
 	maxOpenSlots = 260
 	// lockstepRest keeps a lockstep site whose equipment fails from racing through empty slots.
 	lockstepRest = time.Second
+	// readsPerSlot is how often a cell is read while a power that it has accepted does not show yet.
+	readsPerSlot = 16
 )
 
 // An offer is the controller's latest word on a site. With no assignment, the site does not exist.
@@ -43,6 +45,7 @@ type runner struct {
 	slotEnd    time.Time         // zero in lockstep
 	countStart time.Time
 	applied    int64     // the last slot in which the cells were brought to their powers
+	fellShort  bool      // some cell did not get there
 	switched   time.Time // when the setting last changed, perhaps at another agent's cell
 	refused    bool      // the setting is outside the agent's limits
 	steady     time.Time // since when the agent has watched the cells at this setting
@@ -85,12 +88,15 @@ func (r *runner) run(ctx context.Context) {
 	defer waiting.Wait()
 	waiting.Go(func() { r.outbox.run(ctx) })
 	for ctx.Err() == nil {
-		var slotOver, retry <-chan time.Time
+		var slotOver, retry, reread <-chan time.Time
 		if r.assignment.GetTiming() != nil {
 			r.tend(ctx)
 			slotOver = time.After(time.Until(r.slotEnd))
 			if at := r.nextRetry(); !at.IsZero() && at.Before(r.slotEnd) && time.Now().Before(r.slotEnd) {
 				retry = time.After(time.Until(at))
+			}
+			if pause := r.length() / readsPerSlot; r.coming() != nil && pause < time.Until(r.slotEnd) {
+				reread = time.After(pause)
 			}
 		}
 		select {
@@ -100,9 +106,21 @@ func (r *runner) run(ctx context.Context) {
 			r.endSlot(ctx)
 		case <-retry:
 			r.apply(ctx)
+		case <-reread:
+			each(r.coming(), func(_ int, c *cell) { c.read(ctx) })
 		case <-ctx.Done():
 		}
 	}
+}
+
+// coming returns the cells that are on their way to a power. To see them arrive only at the slot's end would cost the next slot too.
+func (r *runner) coming() (cells []*cell) {
+	for _, c := range r.cells {
+		if c.isComing(r.length()) {
+			cells = append(cells, c)
+		}
+	}
+	return cells
 }
 
 func (r *runner) skipped(err error) {
@@ -196,14 +214,17 @@ func (r *runner) tend(ctx context.Context) {
 			r.outbox.add(uncounted)
 		}
 	}
-	// A waiting assignment may ask for other powers anyway.
-	astray := slices.ContainsFunc(r.cells, func(c *cell) bool { return !c.isAt(r.assignment.GetPowersDbm()[c.Name]) })
-	if astray && r.applied != r.slot && len(r.offers) == 0 {
+	// A cell that has come right by itself needs no write, but its problem must be cleared. A waiting assignment may ask for other powers anyway.
+	if (r.astray() || r.fellShort) && r.applied != r.slot && len(r.offers) == 0 {
 		r.apply(ctx)
 	}
 	if r.steadySince().After(r.countStart) {
 		r.restartCount(ctx)
 	}
+}
+
+func (r *runner) astray() bool {
+	return slices.ContainsFunc(r.cells, func(c *cell) bool { return !c.isAt(r.assignment.GetPowersDbm()[c.Name]) })
 }
 
 func (r *runner) latest(c *cell) int64 {
@@ -239,6 +260,7 @@ func (r *runner) apply(ctx context.Context) {
 			c.bringTo(ctx, powers[c.Name], r.assignment.GetTiming().GetLength().AsDuration())
 		})
 	}
+	r.fellShort = r.astray()
 }
 
 // nextRetry returns when a failed write is next due, or the zero time.
