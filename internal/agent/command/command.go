@@ -109,7 +109,7 @@ func (c *Command) Run(ctx context.Context, variables Variables) (string, error) 
 		err = context.Cause(ctx)
 	case err != nil && stderr.kept.Len() > 0:
 		lines := strings.Split(strings.TrimSpace(stderr.kept.String()), "\n")
-		err = fmt.Errorf("%w: %.300s", err, lines[len(lines)-1])
+		err = fmt.Errorf("%w: %.300s", err, Mask(lines[len(lines)-1]))
 	}
 	if err == nil && stdout.overflowed {
 		err = fmt.Errorf("it printed more than %d KiB", maxOutput>>10)
@@ -123,6 +123,11 @@ func (c *Command) Run(ctx context.Context, variables Variables) (string, error) 
 	}
 	return string(bytes.TrimSpace(text)), nil
 }
+
+var longNumber = regexp.MustCompile(`\d{9,}`)
+
+// Mask makes a program's output fit for the log, by hiding numbers as long as a subscriber's.
+func Mask(output string) string { return longNumber.ReplaceAllString(output, "***") }
 
 type boundedBuffer struct {
 	kept       bytes.Buffer

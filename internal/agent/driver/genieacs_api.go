@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -75,7 +76,9 @@ func (g *GenieACS) run(ctx context.Context, purpose string, t task) (queued queu
 	case reply.Code == http.StatusOK:
 		return queued, nil
 	}
-	err = fmt.Errorf("device %s did not do %s: %s%s", field.Quote(g.device), t.Name, reply.Status, g.fault(ctx, queued.ID))
+	// A proxy may replace the reason in the status line.
+	why := cmp.Or(g.fault(ctx, queued.ID), "; it may be offline, or slower to call in than the timeout of "+field.ShortDuration(g.timeout))
+	err = fmt.Errorf("device %s did not do %s: %s%s", field.Quote(g.device), t.Name, reply.Status, why)
 	g.withdraw(ctx, queued.ID)
 	return queued, err
 }

@@ -59,12 +59,12 @@ func (s *execSource) run(ctx context.Context, variables command.Variables) (name
 	}
 	var numbers map[string]*json.Number
 	if json.Unmarshal([]byte(printed), &numbers) != nil {
-		return nil, fmt.Errorf(`the command printed %s, not counts such as {"covered": 188, "uncovered": 12, "registration_attempts": 9}`, field.Quote(printed))
+		return nil, fmt.Errorf(`the command printed %s, not counts such as {"covered": 188, "uncovered": 12, "registration_attempts": 9}`, field.Quote(command.Mask(printed)))
 	}
 	c := named{}
 	for _, name := range slices.Sorted(maps.Keys(numbers)) {
 		if !slices.Contains(countNames, name) {
-			return nil, errors.New("the command printed an " + field.Unknown("count", name, countNames))
+			return nil, errors.New("the command printed an " + field.Unknown("count", command.Mask(name), countNames))
 		}
 		if numbers[name] == nil {
 			continue

@@ -15,7 +15,7 @@ import (
 const (
 	// markBytes is how much of what was last read must still be there, for a file to be the same.
 	markBytes = 256
-	// lingerTime is how long a renamed file is still read, as its writer may be slow to let go.
+	// A renamed file is read for at least lingerTime, and until the new one is written to, as its writer may be slow to let go.
 	lingerTime = time.Minute
 	// sampleBytes is how much of a file's end Sample reads.
 	sampleBytes = 1 << 20
@@ -43,7 +43,7 @@ func (f *File) Poll() error {
 		return f.current.skipTo(f.current.info.Size())
 	}
 	if f.rotated != nil {
-		if f.rotated.read() != nil || time.Since(f.rotatedAt) > lingerTime {
+		if f.rotated.read() != nil || f.current.offset > 0 && time.Since(f.rotatedAt) > lingerTime {
 			f.rotated.close()
 			f.rotated = nil
 		}
