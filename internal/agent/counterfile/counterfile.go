@@ -87,7 +87,7 @@ func checkSize(f *os.File) error {
 func Read(r io.Reader, take func(Record) error) error {
 	unpacked, err := unpack(r)
 	if err == nil {
-		err = parse(newScanner(&bounded{unpacked, MaxBytes, errTooLarge}), take)
+		err = parse(newScanner(&bounded{unpacked, MaxBytes}), take)
 	}
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		return ErrCutShort
@@ -110,13 +110,12 @@ func unpack(r io.Reader) (io.Reader, error) {
 // A bounded reader fails once it has given more than is left.
 type bounded struct {
 	io.Reader
-	left   int
-	excess error
+	left int
 }
 
 func (b *bounded) Read(p []byte) (int, error) {
 	if b.left < 0 {
-		return 0, b.excess
+		return 0, errTooLarge
 	}
 	n, err := b.Reader.Read(p)
 	b.left -= n

@@ -19,7 +19,7 @@ var errLongToken = fmt.Errorf("a tag or text is longer than the limit of %d MiB"
 // A scanner walks XML by the local names of its elements, within the limits.
 type scanner struct {
 	decoder *xml.Decoder
-	token   *bounded
+	token   *tokenReader
 	depth   int
 	text    []byte // since the last start tag
 }
@@ -37,21 +37,42 @@ func (e element) attribute(name string) string {
 	return ""
 }
 
+// A tokenReader fails once one token has taken too many bytes. As it is an [io.ByteReader], the decoder reads nothing ahead.
+type tokenReader struct {
+	*textfile.Reader
+	left int
+}
+
+func (t *tokenReader) ReadByte() (byte, error) {
+	if t.left--; t.left < 0 {
+		return 0, errLongToken
+	}
+	return t.Reader.ReadByte()
+}
+
+func (t *tokenReader) Read(p []byte) (n int, err error) {
+	for ; n < len(p); n++ {
+		if p[n], err = t.ReadByte(); err != nil {
+			break
+		}
+	}
+	return n, err
+}
+
 func newScanner(r io.Reader) *scanner {
-	text, decoded := textfile.NewReader(r)
-	s := &scanner{token: &bounded{Reader: text, excess: errLongToken}}
+	s := &scanner{token: &tokenReader{Reader: textfile.NewReader(r)}}
 	s.decoder = xml.NewDecoder(s.token)
 	s.decoder.CharsetReader = func(name string, input io.Reader) (io.Reader, error) {
-		// A tool that saves a file in another encoding leaves its declaration as it was.
-		if decoded || strings.HasPrefix(strings.ToLower(name), "utf") {
+		// Had the file any UTF but UTF-8, its first bytes would have shown that.
+		if strings.HasPrefix(strings.ToLower(name), "utf") {
 			return input, nil
 		}
 		e, err := htmlindex.Get(name)
 		if err != nil {
 			return nil, errors.New("it is unknown; save the file as UTF-8")
 		}
-		decoded = true
-		return e.NewDecoder().Reader(input), nil
+		s.token.Declare(e)
+		return input, nil
 	}
 	return s
 }
@@ -105,8 +126,6 @@ func (s *scanner) explain(err error) error {
 		return ErrCutShort
 	case s.depth == 0 && (strings.HasSuffix(syntax.Msg, "U+001A") || strings.HasSuffix(syntax.Msg, "U+0000")):
 		return io.EOF // padding, as some transfers add
-	case syntax.Msg == "invalid UTF-8":
-		return s.errorf("it is not UTF-8, and declares no other encoding")
 	}
 	return s.errorf("it is not well-formed XML: %.200s", syntax.Msg)
 }

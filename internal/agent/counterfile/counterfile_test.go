@@ -1,0 +1,252 @@
+package counterfile
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/simplifiedchinese"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// samples holds what each file in testdata says.
+var samples = map[string]string{
+	"32435.xml": `ManagedElement=Süd|Function=1,Cell=Tür|13:00-13:15 [{RSRP.Bin 1,2,30,40} {RRC.Att 9} {Mean -0.5}]
+ManagedElement=Süd|Function=1,Cell=west|13:00-13:15 suspect [{RRC.Att 0}]
+ManagedElement=Süd|Function=1,Cell=Tür|13:15-13:30 [{RRC.Att 4} {Mean 2.25}]
+`,
+	"28532.xml":  "ManagedElement=Süd|NRCellDU=1|14:00-14:05 zoneless [{a 1} {b 2}]\n",
+	"pmfile.xml": "Süd|EutranCellTdd=1|23:45-00:00 [{Att 12} {Att.MO_SIGNAL 7}]\n",
+}
+
+func must(tb testing.TB, err error) {
+	tb.Helper()
+	if err != nil {
+		tb.Fatal(err)
+	}
+}
+
+func sample(tb testing.TB, name string) string {
+	tb.Helper()
+	text, err := os.ReadFile(filepath.Join("testdata", name))
+	must(tb, err)
+	return string(text)
+}
+
+func describe(file string) (string, error) {
+	var text strings.Builder
+	err := Read(strings.NewReader(file), func(r Record) error {
+		fmt.Fprintf(&text, "%s|%s|%s-%s", r.Element, r.Object, r.Start.Format("15:04"), r.End.Format("15:04"))
+		if r.Suspect {
+			text.WriteString(" suspect")
+		}
+		if r.Zoneless {
+			text.WriteString(" zoneless")
+		}
+		fmt.Fprintf(&text, " %v\n", r.Values)
+		return nil
+	})
+	return text.String(), err
+}
+
+func gzipped(text string) string {
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	_, _ = io.WriteString(w, text) // to memory
+	_ = w.Close()
+	return packed.String()
+}
+
+func savedAs(e encoding.Encoding, declared string) func(string) string {
+	return func(text string) string {
+		saved, _ := e.NewEncoder().String(strings.Replace(text, "UTF-8", declared, 1))
+		return saved
+	}
+}
+
+func TestEveryWayOfSavingAFileGivesTheSameRecords(t *testing.T) {
+	utf16 := savedAs(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "UTF-16")
+	for way, save := range map[string]func(string) string{
+		"as it is":               func(s string) string { return s },
+		"gzip":                   gzipped,
+		"gzip of UTF-16":         func(s string) string { return gzipped(utf16(s)) },
+		"BOM":                    savedAs(unicode.UTF8BOM, "utf-8"),
+		"UTF-16":                 utf16,
+		"UTF-16 declared UTF-8":  savedAs(unicode.UTF16(unicode.BigEndian, unicode.UseBOM), "UTF-8"),
+		"UTF-16 with no BOM":     savedAs(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), "UTF-16BE"),
+		"UTF-8 declared UTF-16":  savedAs(unicode.UTF8, "UTF-16"),
+		"UTF-32":                 savedAs(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), "UTF-32"),
+		"Latin-1":                savedAs(charmap.ISO8859_1, "ISO-8859-1"),
+		"Latin-1 declared UTF-8": savedAs(charmap.ISO8859_1, "UTF-8"),
+		"GBK":                    savedAs(simplifiedchinese.GBK, "GB2312"),
+		"CRLF":                   strings.NewReplacer("\n", "\r\n").Replace,
+		"one line":               strings.NewReplacer("\n", " ").Replace,
+		"stylesheet first":       func(s string) string { return `<?xml-stylesheet href="a.xsl"?>` + "\n" + s },
+		"padded":                 func(s string) string { return s + "\x00\x00\x00" },
+		"comments and CDATA":     strings.NewReplacer(">9<", "><![CDATA[9]]><", ">12<", ">1<!-- -->2<", ">1 2<", "> 1&#32;2 <").Replace,
+		"prefixes": func(s string) string {
+			return regexp.MustCompile(`<(/?)(\w)`).ReplaceAllString(strings.Replace(s, "xmlns=", "xmlns:p=", 1), "<${1}p:$2")
+		},
+	} {
+		for name, want := range samples {
+			if got, err := describe(save(sample(t, name))); err != nil || got != want {
+				t.Errorf("%s, %s: got %v and\n%swant\n%s", name, way, err, got, want)
+			}
+		}
+	}
+}
+
+func TestAFileCutAnywhereIsNeverTakenForWhole(t *testing.T) {
+	for name := range samples {
+		plain := strings.TrimSpace(sample(t, name))
+		for _, whole := range []string{plain, gzipped(plain)} {
+			for size := range len(whole) {
+				if _, err := describe(whole[:size]); err == nil || size > 50 && !errors.Is(err, ErrCutShort) {
+					t.Fatalf("%s, cut to %d of %d bytes: got %v", name, size, len(whole), err)
+				}
+			}
+		}
+	}
+}
+
+func TestABrokenFileIsRefusedWithItsFault(t *testing.T) {
+	for _, c := range []struct{ file, from, to, want string }{
+		{"32435.xml", `<r p="2">9`, `<r p="3">9`, "line 16: a value has position 3, and no counter has"},
+		{"32435.xml", `<r p="2">9`, `<r>9`, `line 16: the p of <r> is "", not a whole number`},
+		{"32435.xml", `<measType p="7">`, `<measType p="1">`, "line 13: two counters have position 1"},
+		{"32435.xml", "4 NIL 2.25", "4 2.25", "has 2 values for 3 counters"},
+		{"32435.xml", "PT900S", "900", `"900" is not a duration`},
+		{"32435.xml", "PT900S", "PT0S", `"PT0S" is not a duration`},
+		{"32435.xml", "2026-03-02T14:15:00+01:00", "02/03/2026 14:15", `"02/03/2026 14:15" is not a time`},
+		{"32435.xml", "<granPeriod", "<period", "values come before their period's end time"},
+		{"32435.xml", "</measInfo>", "</measData>", "not well-formed XML"},
+		{"32435.xml", ">9<", "><b>9</b><", `expected text, not the element "b"`},
+		{"32435.xml", "<measCollecFile", "<html", `its root is "html"`},
+		{"32435.xml", "UTF-8", "EBCDIC-7", "save the file as UTF-8"},
+		{"32435.xml", "<?xml", "PK\x03\x04", "zip archive"},
+		{"28532.xml", ">1 2<", `><!DOCTYPE a [<!ENTITY e "1 2">]>&e;<`, "invalid character entity &e;"},
+		{"pmfile.xml", "T07:45", "T08:45", "needs a BeginTime, and an EndTime after it"},
+		{"pmfile.xml", "<SN>Att.MO_DATA</SN>", "", "an <SV> has no <SN> before it"},
+	} {
+		if _, err := describe(strings.Replace(sample(t, c.file), c.from, c.to, 1)); err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s with %s: got %v, want %s", c.file, c.to, err, c.want)
+		}
+	}
+}
+
+// endless repeats its text for ever, and counts what was taken.
+type endless struct {
+	text string
+	read int
+}
+
+func (e *endless) Read(p []byte) (int, error) {
+	n := copy(p, e.text[e.read%len(e.text):])
+	e.read += n
+	return n, nil
+}
+
+func TestAFileBeyondALimitIsRefusedAtThatLimit(t *testing.T) {
+	const object = `<measData><measInfo><granPeriod duration="PT1M" endTime="2026-03-02T14:05:00Z"/><measType p="1">a</measType><measValue>`
+	for _, c := range []struct {
+		start, repeat, want string
+		most                int
+	}{
+		{"", "<a>", "nested deeper than the limit of 32", 0},
+		{"", strings.Repeat("7", 1000), "longer than the limit of 1 MiB", MaxTokenBytes},
+		{"<a ", `b="" `, "longer than the limit of 1 MiB", MaxTokenBytes},
+		{"<!--", strings.Repeat("a", 1000), "longer than the limit of 1 MiB", MaxTokenBytes},
+		{"", strings.Repeat("7", 993) + "<!---->", "longer than the limit of 1 MiB", MaxTokenBytes},
+		{object, `<r p="1">` + strings.Repeat("7", 9000) + "</r>", "more than the limit of 16 MiB", MaxRecordBytes},
+	} {
+		rest := &endless{text: c.repeat}
+		err := Read(io.MultiReader(strings.NewReader("<measCollecFile>"+c.start), rest), func(Record) error { return nil })
+		if err == nil || !strings.Contains(err.Error(), c.want) || rest.read > c.most+32<<10 {
+			t.Errorf("%.20s: got %v after %d bytes, want %s", c.repeat, err, rest.read, c.want)
+		}
+	}
+}
+
+func TestAFileTooLargeIsRefusedBeforeAnyRecord(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it unpacks 256 MiB")
+	}
+	start := sample(t, "32435.xml")
+	plain, packed := filepath.Join(t.TempDir(), "large.xml"), filepath.Join(t.TempDir(), "small.gz")
+	must(t, os.WriteFile(plain, []byte(start), 0o600))
+	must(t, os.Truncate(plain, MaxBytes+1))
+	must(t, os.WriteFile(packed, []byte(gzipped(start)+strings.Repeat(gzipped(strings.Repeat(" ", 1<<20)), MaxBytes>>20)), 0o600))
+	for _, path := range []string{plain, packed} {
+		err := ReadFile(path, func(Record) error { return errors.New("a record was given") })
+		if err == nil || err.Error() != path+": it is larger than the limit of 256 MiB, unpacked" {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
+func TestAZoneIsGivenOnlyToTimesWithNone(t *testing.T) {
+	berlin, err := time.LoadLocation("Europe/Berlin")
+	must(t, err)
+	for _, c := range [][2]string{
+		{"2026-03-02T14:05:00", "13:00-13:05"},
+		{"2026-07-02T14:05:00", "12:00-12:05"},
+		{"2026-03-29T03:00:00", "00:55-01:00"}, // the clocks have just gone forward
+		{"2026-07-02T14:05:00Z", "14:00-14:05"},
+		{"2026-07-02T14:05:00.000-0330", "17:30-17:35"},
+	} {
+		var got string
+		must(t, Read(strings.NewReader(strings.ReplaceAll(sample(t, "28532.xml"), "2026-03-02T14:05:00", c[0])), func(r Record) error {
+			r = r.In(berlin)
+			got = r.Start.Format("15:04-") + r.End.Format("15:04")
+			return nil
+		}))
+		if got != c[1] {
+			t.Errorf("%s: got %s, want %s", c[0], got, c[1])
+		}
+	}
+}
+
+func TestTextStaysTextInCSV(t *testing.T) {
+	var out strings.Builder
+	c := NewCSV(&out)
+	must(t, c.Write(Record{Object: `=HYPERLINK("x")`, End: time.Date(2026, 3, 2, 13, 15, 0, 0, time.UTC), Values: []Value{
+		{"@a", "-1.5e3"}, {"+b", "-1,-2"}, {"-c", "-1+A1"}, {"d\ne", "=1"},
+	}}))
+	must(t, c.Flush())
+	const start = `2026-03-02T13:15:00Z,"'=HYPERLINK(""x"")",`
+	want := "end_time,object,counter,value\n" + start + "'@a,-1.5e3\n" + start + "'+b,\"-1,-2\"\n" + start + "'-c,'-1+A1\n" + start + "\"d\ne\",'=1\n"
+	if out.String() != want {
+		t.Errorf("got\n%swant\n%s", &out, want)
+	}
+}
+
+func FuzzRead(f *testing.F) {
+	for name := range samples {
+		f.Add(sample(f, name))
+		f.Add(gzipped(sample(f, name)))
+	}
+	f.Fuzz(func(t *testing.T, file string) {
+		_ = Read(strings.NewReader(file), func(r Record) error {
+			if !r.Start.Before(r.End) || r.End.Location() != time.UTC {
+				t.Errorf("a period runs from %v to %v", r.Start, r.End)
+			}
+			for _, v := range r.Values {
+				if v.Text == "" || v.Text == "NIL" {
+					t.Errorf("%q has the value %q", v.Counter, v.Text)
+				}
+			}
+			return nil
+		})
+	})
+}

@@ -1,0 +1,140 @@
+package counterfile
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/csv"
+	"encoding/xml"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+)
+
+// publicFiles holds vendors' files that are not part of the project.
+const publicFiles = "../../../../shared/pm"
+
+// A node is an element of a whole XML tree. Nothing here uses the package's own parser.
+type node struct {
+	XMLName  xml.Name
+	Attrs    []xml.Attr `xml:",any,attr"`
+	Text     string     `xml:",chardata"`
+	Children []node     `xml:",any"`
+}
+
+func (n node) all(name string) (found []node) {
+	for _, c := range n.Children {
+		if c.XMLName.Local == name {
+			found = append(found, c)
+		}
+		found = append(found, c.all(name)...)
+	}
+	return found
+}
+
+func (n node) attr(name string) string {
+	for _, a := range n.Attrs {
+		if a.Name.Local == name {
+			return a.Value
+		}
+	}
+	return ""
+}
+
+type table [][]string
+
+func (rows *table) add(t *testing.T, end, object, counter, value string) {
+	at, err := time.Parse(time.RFC3339, end)
+	if err != nil {
+		at, err = time.Parse(time.RFC3339, end+"Z")
+	}
+	must(t, err)
+	// A histogram of blank bins is as absent as a blank number.
+	if value = strings.TrimSpace(value); strings.Trim(value, ", ") != "" && value != "NIL" {
+		*rows = append(*rows, []string{at.UTC().Format(time.RFC3339), object, counter, value})
+	}
+}
+
+func byAttr(nodes []node, attr string) map[string]string {
+	texts := map[string]string{}
+	for _, n := range nodes {
+		texts[n.attr(attr)] = n.Text
+	}
+	return texts
+}
+
+func (rows *table) addMeasInfo(t *testing.T, info node) {
+	end, names := info.all("granPeriod")[0].attr("endTime"), byAttr(info.all("measType"), "p")
+	for _, object := range info.all("measValue") {
+		for _, r := range object.all("r") {
+			rows.add(t, end, object.attr("measObjLdn"), names[r.attr("p")], r.Text)
+		}
+		for _, list := range object.all("measResults") {
+			for i, value := range strings.Fields(list.Text) {
+				rows.add(t, end, object.attr("measObjLdn"), strings.Fields(info.all("measTypes")[0].Text)[i], value)
+			}
+		}
+	}
+}
+
+func (rows *table) addMeasurements(t *testing.T, end string, m node) {
+	names := byAttr(m.all("N"), "i")
+	for _, object := range m.all("Pm") {
+		for _, v := range object.Children {
+			if v.XMLName.Local == "V" {
+				rows.add(t, end, object.attr("Dn"), names[v.attr("i")], v.Text)
+			}
+			for i, name := range v.all("SN") {
+				rows.add(t, end, object.attr("Dn"), name.Text, v.all("SV")[i].Text)
+			}
+		}
+	}
+}
+
+func rowsByTree(t *testing.T, path string) table {
+	raw, err := os.ReadFile(path)
+	must(t, err)
+	var text io.Reader = bytes.NewReader(raw)
+	if strings.HasSuffix(path, ".gz") {
+		text, err = gzip.NewReader(text)
+		must(t, err)
+	}
+	var root node
+	must(t, xml.NewDecoder(text).Decode(&root))
+	rows := table{{"end_time", "object", "counter", "value"}}
+	for _, info := range root.all("measInfo") {
+		rows.addMeasInfo(t, info)
+	}
+	for _, m := range root.all("Measurements") {
+		rows.addMeasurements(t, root.all("EndTime")[0].Text, m)
+	}
+	return rows
+}
+
+func TestVendorsFilesAgreeWithTheirXML(t *testing.T) {
+	paths, _ := filepath.Glob(filepath.Join(publicFiles, "*.xml*"))
+	if paths == nil {
+		t.Skip("the vendors' files are not here")
+	}
+	for _, path := range paths {
+		t.Run(filepath.Base(path), func(t *testing.T) {
+			var out bytes.Buffer
+			c := NewCSV(&out)
+			must(t, ReadFile(path, c.Write))
+			must(t, c.Flush())
+			got, err := csv.NewReader(&out).ReadAll()
+			must(t, err)
+			if diff := cmp.Diff(rowsByTree(t, path), table(got)); diff != "" {
+				t.Error(diff)
+			}
+			if empty := strings.Contains(path, "no-measdata"); empty != (len(got) == 1) {
+				t.Errorf("it has %d rows", len(got)-1)
+			}
+			t.Log(len(got)-1, "values")
+		})
+	}
+}
