@@ -13,6 +13,9 @@ http:
     - selector: son.v1.SiteService.GetSiteStatus
       get: /v1/sites/{name}/status
       response_body: status
+    - selector: son.v1.SiteService.GetBelief
+      get: /v1/sites/{name}/belief
+      response_body: belief
     - selector: son.v1.SiteService.ListSites
       get: /v1/sites
     - selector: son.v1.SiteService.ResetSite

@@ -2,8 +2,10 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"log/slog"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -15,7 +17,11 @@ import (
 	"sond/internal/sim/scenario"
 )
 
-const defaultScenario = "warehouse-4"
+const (
+	defaultScenario = "warehouse-4"
+	// demoSlot is how long a slot lasts on the demo's page.
+	demoSlot = 500 * time.Millisecond
+)
 
 func demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -26,15 +32,34 @@ gRPC. Play lockstep slots, and print the setting found beside the true optimum.
 
 SCENARIO is a file with a floor plan or a survey, or one of those built in:
 ` + field.List(scenario.Examples()) + `.
-The default is the paper's four-cell warehouse.`,
-		Example: "  sond demo\n  sond demo library.yaml --json",
+The default is the paper's four-cell warehouse.
+
+With --serve, a fleet of four simulated sites runs on the operator's page until
+you stop it. The macro cell beside the shop grows stronger after half a minute,
+and the office waits for your approval.`,
+		Example: "  sond demo\n  sond demo --serve\n  sond demo library.yaml --json",
 		Args:    cli.Args(0, 1),
 	}
 	var o demo.Options
 	cmd.Flags().Int64Var(&o.Slots, "slots", 3000, "how many slots to play")
 	cmd.Flags().Uint64Var(&o.Seed, "seed", 1, "the seed of the simulated phones")
 	asJSON := cli.JSONFlag(cmd)
+	serve := cmd.Flags().Bool("serve", false, "show a small live fleet on the operator's page, and print its address")
+	httpAddr := cmd.Flags().String("http-addr", "127.0.0.1:0", "with --serve, the loopback `HOST:PORT` of the page; port 0 takes a free one")
+	cmd.MarkFlagsMutuallyExclusive("serve", "json")
+	cmd.MarkFlagsMutuallyExclusive("serve", "slots")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		o.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelError}))
+		switch {
+		case *serve && len(args) > 0:
+			return errors.New("--serve has a fleet of its own, and takes no scenario")
+		case *serve:
+			return demo.Serve(cmd.Context(), demo.ServeOptions{Options: o, HTTPAddr: *httpAddr, SlotEvery: demoSlot, Ready: func(url string) {
+				_, _ = fmt.Fprintf(cmd.OutOrStdout(), "The demo's page is at %s\nPress Ctrl-C to stop. Nothing is kept.\n", url)
+			}})
+		case cmd.Flags().Changed("http-addr"):
+			return errors.New("--http-addr goes with --serve")
+		}
 		size := sim.Options{Slots: o.Slots, Runs: 1, Seed: o.Seed}
 		if err := size.Check(); err != nil {
 			return err
@@ -45,7 +70,6 @@ The default is the paper's four-cell warehouse.`,
 		}
 		bar := newProgress("slots")
 		o.Progress = func(done int64) { bar.update(done, o.Slots) }
-		o.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelError}))
 		course, err := demo.Run(cmd.Context(), c, o)
 		if bar.finish(); err != nil {
 			return err

@@ -3,12 +3,14 @@
 package controller
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -33,6 +35,7 @@ func (e *NotFoundError) Error() string { return "there is no site " + field.Quot
 type View struct {
 	Config *sonv1.Site
 	Status *sonv1.SiteStatus
+	belief atomic.Pointer[sonv1.Belief] // once somebody has asked
 }
 
 // A Controller is safe for concurrent use. Sites wait for each other only for the disk.
@@ -41,12 +44,13 @@ type Controller struct {
 	log        *slog.Logger
 	committer  *committer
 	watchers   watchers
+	believing  chan struct{} // held while a belief is worked out, so that viewers can take one core at most
 	partitions [Partitions]partition
 }
 
 // New returns a controller that runs no site until it claims some. Observe is told of each commit.
 func New(s *store.Store, log *slog.Logger, observe func(took time.Duration, err error)) *Controller {
-	return &Controller{store: s, log: log, committer: startCommitter(s, log, observe)}
+	return &Controller{store: s, log: log, committer: startCommitter(s, log, observe), believing: make(chan struct{}, 1)}
 }
 
 // Close waits for the steps under way, and refuses new ones. The store stays open.
@@ -173,6 +177,31 @@ func (c *Controller) Submit(name string, reports []*sonv1.Report, mode site.Mode
 		return err
 	})
 	return outcomes, view, err
+}
+
+// Belief returns what a site believes of each cell's power. It is worked out once for each change of the site.
+func (c *Controller) Belief(ctx context.Context, name string) (*sonv1.Belief, error) {
+	var believe func() (*sonv1.Belief, error)
+	view, err := c.step(name, existing, func(e *entry, _ time.Time) error {
+		believe = e.site.Believer()
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	select {
+	case c.believing <- struct{}{}:
+		defer func() { <-c.believing }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	belief := view.belief.Load()
+	if belief == nil {
+		if belief, err = believe(); err == nil {
+			view.belief.Store(belief)
+		}
+	}
+	return belief, err
 }
 
 // History returns a site's closed slots.

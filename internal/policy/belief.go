@@ -6,8 +6,12 @@ import (
 	"sond/internal/power"
 )
 
-// sureDeviations is how many standard errors make a measured mean trustworthy.
-const sureDeviations = 2
+const (
+	// sureDeviations is how many standard errors make a measured mean trustworthy.
+	sureDeviations = 2
+	// z90 is the half-width of a 90 % interval, in standard errors.
+	z90 = 1.645
+)
 
 // A Belief is what the evidence says of the best setting.
 type Belief struct {
@@ -17,7 +21,7 @@ type Belief struct {
 	AtLeast float64
 	// Regret is Σ slots at a setting × (the best setting's PIF − that setting's).
 	Regret float64
-	// Gain is over the initial powers. Only a model gives it.
+	// Gain is over the initial powers. Without a model, it is known once they have been measured.
 	Gain *Interval
 }
 
@@ -42,6 +46,13 @@ func Believe(p Problem) Belief {
 	}
 	if b.Best != nil {
 		b.Regret = regret(p.Evidence, b.PIF, func(t *Tally) float64 { return t.All.mean(w) })
+	}
+	if initial, best := p.Evidence.At(p.Initial), p.Evidence.At(b.Best); known && initial != nil && best != nil {
+		b.Gain = &Interval{}
+		if best != initial {
+			gain, margin := b.PIF-initial.All.mean(w), z90*deviation*math.Sqrt(1/float64(initial.All.Slots)+1/float64(best.All.Slots))
+			b.Gain = &Interval{gain, gain - margin, gain + margin}
+		}
 	}
 	return b
 }

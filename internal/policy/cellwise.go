@@ -37,6 +37,15 @@ func newCellwise(p Problem, o Options) Policy {
 	return modeler{learner, p}
 }
 
+// Profiles is [cellwise.Learner.Profiles] for a site with any policy. One that keeps no model gets one fitted to its evidence.
+func Profiles(p Problem, around power.Setting) ([][]cellwise.ProfilePoint, error) {
+	made := newCellwise(p, Options{})
+	if m, ok := made.(modeler); ok {
+		return m.Profiles(around)
+	}
+	return nil, made.(failed).err
+}
+
 // failed is a policy that could not be made. Its site holds its powers, and says why.
 type failed struct{ err error }
 

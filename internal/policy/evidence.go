@@ -60,6 +60,16 @@ func NewEvidence(tallies []*Tally) *Evidence {
 	return &Evidence{tallies: tallies}
 }
 
+// Clone returns a copy that shares nothing that can change.
+func (e *Evidence) Clone() *Evidence {
+	tallies := make([]*Tally, len(e.tallies))
+	for i, t := range e.tallies {
+		tallies[i] = new(*t)
+		tallies[i].Sum.Cells, tallies[i].Rates = slices.Clone(t.Sum.Cells), slices.Clone(t.Rates)
+	}
+	return &Evidence{tallies}
+}
+
 // Tallies lists the measured settings in ascending order.
 func (e *Evidence) Tallies() []*Tally { return e.tallies }
 

@@ -19,6 +19,7 @@ import (
 	"sond/internal/access"
 	"sond/internal/field"
 	"sond/internal/link"
+	"sond/internal/web"
 )
 
 func (s *server) httpHandler(ctx context.Context) (http.Handler, error) {
@@ -30,6 +31,7 @@ func (s *server) httpHandler(ctx context.Context) (http.Handler, error) {
 	}
 	mux := http.NewServeMux()
 	mux.Handle("/", s.identified(api))
+	web.Register(mux, web.Options{API: conn, Identify: s.identify, May: May, Secret: s.secret()})
 	mux.Handle(metricsRoute, s.identified(http.HandlerFunc(s.scrape)))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
@@ -44,6 +46,14 @@ func (s *server) httpHandler(ctx context.Context) (http.Handler, error) {
 		return localOnly(handler), nil
 	}
 	return handler, nil
+}
+
+// secret is known to all controllers of the fleet, and to nobody else.
+func (s *server) secret() string {
+	if s.Keyring == nil {
+		return ""
+	}
+	return s.Keyring.PeerToken()
 }
 
 func (s *server) jsonRoutes(ctx context.Context, conn *direct) (http.Handler, error) {

@@ -38,6 +38,7 @@ const metricsRoute = "GET /metrics"
 var rules = map[string]rule{
 	sonv1.SiteService_ListSites_FullMethodName:       {roles: viewers},
 	sonv1.SiteService_GetSiteStatus_FullMethodName:   {roles: viewers, ofSite: true},
+	sonv1.SiteService_GetBelief_FullMethodName:       {roles: viewers, ofSite: true},
 	sonv1.SiteService_ListHistory_FullMethodName:     {roles: viewers, ofSite: true},
 	sonv1.SiteService_ListAudit_FullMethodName:       {roles: viewers, ofSite: true},
 	sonv1.SiteService_GetSite_FullMethodName:         {roles: everyone, ofSite: true},

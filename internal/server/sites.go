@@ -56,6 +56,11 @@ func (s siteService) GetSiteStatus(_ context.Context, req *sonv1.GetSiteStatusRe
 	return &sonv1.GetSiteStatusResponse{Status: s.status(view)}, nil
 }
 
+func (s siteService) GetBelief(ctx context.Context, req *sonv1.GetBeliefRequest) (*sonv1.GetBeliefResponse, error) {
+	belief, err := s.Controller.Belief(ctx, req.GetName())
+	return &sonv1.GetBeliefResponse{Belief: belief}, rpcError(err)
+}
+
 // status adds to a view what only the server knows.
 func (s *server) status(view *controller.View) *sonv1.SiteStatus {
 	st := proto.CloneOf(view.Status)

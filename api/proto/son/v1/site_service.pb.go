@@ -394,6 +394,98 @@ func (x *GetSiteStatusResponse) GetStatus() *SiteStatus {
 	return nil
 }
 
+// The request of GetBelief.
+type GetBeliefRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetBeliefRequest) Reset() {
+	*x = GetBeliefRequest{}
+	mi := &file_son_v1_site_service_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetBeliefRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetBeliefRequest) ProtoMessage() {}
+
+func (x *GetBeliefRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetBeliefRequest.ProtoReflect.Descriptor instead.
+func (*GetBeliefRequest) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *GetBeliefRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+// The reply of GetBelief.
+type GetBeliefResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What the site believes.
+	Belief        *Belief `protobuf:"bytes,1,opt,name=belief,proto3" json:"belief,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetBeliefResponse) Reset() {
+	*x = GetBeliefResponse{}
+	mi := &file_son_v1_site_service_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetBeliefResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetBeliefResponse) ProtoMessage() {}
+
+func (x *GetBeliefResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_site_service_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetBeliefResponse.ProtoReflect.Descriptor instead.
+func (*GetBeliefResponse) Descriptor() ([]byte, []int) {
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *GetBeliefResponse) GetBelief() *Belief {
+	if x != nil {
+		return x.Belief
+	}
+	return nil
+}
+
 // The request of ListSites.
 type ListSitesRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -411,7 +503,7 @@ type ListSitesRequest struct {
 
 func (x *ListSitesRequest) Reset() {
 	*x = ListSitesRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[6]
+	mi := &file_son_v1_site_service_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -423,7 +515,7 @@ func (x *ListSitesRequest) String() string {
 func (*ListSitesRequest) ProtoMessage() {}
 
 func (x *ListSitesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[6]
+	mi := &file_son_v1_site_service_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -436,7 +528,7 @@ func (x *ListSitesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSitesRequest.ProtoReflect.Descriptor instead.
 func (*ListSitesRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{6}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListSitesRequest) GetPageSize() int32 {
@@ -484,7 +576,7 @@ type ListSitesResponse struct {
 
 func (x *ListSitesResponse) Reset() {
 	*x = ListSitesResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[7]
+	mi := &file_son_v1_site_service_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -496,7 +588,7 @@ func (x *ListSitesResponse) String() string {
 func (*ListSitesResponse) ProtoMessage() {}
 
 func (x *ListSitesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[7]
+	mi := &file_son_v1_site_service_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -509,7 +601,7 @@ func (x *ListSitesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSitesResponse.ProtoReflect.Descriptor instead.
 func (*ListSitesResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{7}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListSitesResponse) GetSites() []*SiteStatus {
@@ -553,7 +645,7 @@ type ResetSiteRequest struct {
 
 func (x *ResetSiteRequest) Reset() {
 	*x = ResetSiteRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[8]
+	mi := &file_son_v1_site_service_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -565,7 +657,7 @@ func (x *ResetSiteRequest) String() string {
 func (*ResetSiteRequest) ProtoMessage() {}
 
 func (x *ResetSiteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[8]
+	mi := &file_son_v1_site_service_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -578,7 +670,7 @@ func (x *ResetSiteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResetSiteRequest.ProtoReflect.Descriptor instead.
 func (*ResetSiteRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{8}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ResetSiteRequest) GetName() string {
@@ -606,7 +698,7 @@ type ResetSiteResponse struct {
 
 func (x *ResetSiteResponse) Reset() {
 	*x = ResetSiteResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[9]
+	mi := &file_son_v1_site_service_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -618,7 +710,7 @@ func (x *ResetSiteResponse) String() string {
 func (*ResetSiteResponse) ProtoMessage() {}
 
 func (x *ResetSiteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[9]
+	mi := &file_son_v1_site_service_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -631,7 +723,7 @@ func (x *ResetSiteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResetSiteResponse.ProtoReflect.Descriptor instead.
 func (*ResetSiteResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{9}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ResetSiteResponse) GetStatus() *SiteStatus {
@@ -654,7 +746,7 @@ type DeleteSiteRequest struct {
 
 func (x *DeleteSiteRequest) Reset() {
 	*x = DeleteSiteRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[10]
+	mi := &file_son_v1_site_service_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -666,7 +758,7 @@ func (x *DeleteSiteRequest) String() string {
 func (*DeleteSiteRequest) ProtoMessage() {}
 
 func (x *DeleteSiteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[10]
+	mi := &file_son_v1_site_service_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -679,7 +771,7 @@ func (x *DeleteSiteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteSiteRequest.ProtoReflect.Descriptor instead.
 func (*DeleteSiteRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{10}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *DeleteSiteRequest) GetName() string {
@@ -705,7 +797,7 @@ type DeleteSiteResponse struct {
 
 func (x *DeleteSiteResponse) Reset() {
 	*x = DeleteSiteResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[11]
+	mi := &file_son_v1_site_service_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -717,7 +809,7 @@ func (x *DeleteSiteResponse) String() string {
 func (*DeleteSiteResponse) ProtoMessage() {}
 
 func (x *DeleteSiteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[11]
+	mi := &file_son_v1_site_service_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -730,7 +822,7 @@ func (x *DeleteSiteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteSiteResponse.ProtoReflect.Descriptor instead.
 func (*DeleteSiteResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{11}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{13}
 }
 
 // The request of GetAssignment.
@@ -744,7 +836,7 @@ type GetAssignmentRequest struct {
 
 func (x *GetAssignmentRequest) Reset() {
 	*x = GetAssignmentRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[12]
+	mi := &file_son_v1_site_service_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -756,7 +848,7 @@ func (x *GetAssignmentRequest) String() string {
 func (*GetAssignmentRequest) ProtoMessage() {}
 
 func (x *GetAssignmentRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[12]
+	mi := &file_son_v1_site_service_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -769,7 +861,7 @@ func (x *GetAssignmentRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAssignmentRequest.ProtoReflect.Descriptor instead.
 func (*GetAssignmentRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{12}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetAssignmentRequest) GetName() string {
@@ -790,7 +882,7 @@ type GetAssignmentResponse struct {
 
 func (x *GetAssignmentResponse) Reset() {
 	*x = GetAssignmentResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[13]
+	mi := &file_son_v1_site_service_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -802,7 +894,7 @@ func (x *GetAssignmentResponse) String() string {
 func (*GetAssignmentResponse) ProtoMessage() {}
 
 func (x *GetAssignmentResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[13]
+	mi := &file_son_v1_site_service_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -815,7 +907,7 @@ func (x *GetAssignmentResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAssignmentResponse.ProtoReflect.Descriptor instead.
 func (*GetAssignmentResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{13}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetAssignmentResponse) GetAssignment() *Assignment {
@@ -838,7 +930,7 @@ type SubmitReportsRequest struct {
 
 func (x *SubmitReportsRequest) Reset() {
 	*x = SubmitReportsRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[14]
+	mi := &file_son_v1_site_service_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -850,7 +942,7 @@ func (x *SubmitReportsRequest) String() string {
 func (*SubmitReportsRequest) ProtoMessage() {}
 
 func (x *SubmitReportsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[14]
+	mi := &file_son_v1_site_service_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -863,7 +955,7 @@ func (x *SubmitReportsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitReportsRequest.ProtoReflect.Descriptor instead.
 func (*SubmitReportsRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{14}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *SubmitReportsRequest) GetName() string {
@@ -903,7 +995,7 @@ type SubmitReportsResponse struct {
 
 func (x *SubmitReportsResponse) Reset() {
 	*x = SubmitReportsResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[15]
+	mi := &file_son_v1_site_service_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -915,7 +1007,7 @@ func (x *SubmitReportsResponse) String() string {
 func (*SubmitReportsResponse) ProtoMessage() {}
 
 func (x *SubmitReportsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[15]
+	mi := &file_son_v1_site_service_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -928,7 +1020,7 @@ func (x *SubmitReportsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SubmitReportsResponse.ProtoReflect.Descriptor instead.
 func (*SubmitReportsResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{15}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *SubmitReportsResponse) GetSite() string {
@@ -997,7 +1089,7 @@ type ListHistoryRequest struct {
 
 func (x *ListHistoryRequest) Reset() {
 	*x = ListHistoryRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[16]
+	mi := &file_son_v1_site_service_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1009,7 +1101,7 @@ func (x *ListHistoryRequest) String() string {
 func (*ListHistoryRequest) ProtoMessage() {}
 
 func (x *ListHistoryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[16]
+	mi := &file_son_v1_site_service_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1022,7 +1114,7 @@ func (x *ListHistoryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListHistoryRequest.ProtoReflect.Descriptor instead.
 func (*ListHistoryRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{16}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ListHistoryRequest) GetName() string {
@@ -1066,7 +1158,7 @@ type ListHistoryResponse struct {
 
 func (x *ListHistoryResponse) Reset() {
 	*x = ListHistoryResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[17]
+	mi := &file_son_v1_site_service_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1078,7 +1170,7 @@ func (x *ListHistoryResponse) String() string {
 func (*ListHistoryResponse) ProtoMessage() {}
 
 func (x *ListHistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[17]
+	mi := &file_son_v1_site_service_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1091,7 +1183,7 @@ func (x *ListHistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListHistoryResponse.ProtoReflect.Descriptor instead.
 func (*ListHistoryResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{17}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ListHistoryResponse) GetRecords() []*SlotRecord {
@@ -1123,7 +1215,7 @@ type ListAuditRequest struct {
 
 func (x *ListAuditRequest) Reset() {
 	*x = ListAuditRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[18]
+	mi := &file_son_v1_site_service_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1135,7 +1227,7 @@ func (x *ListAuditRequest) String() string {
 func (*ListAuditRequest) ProtoMessage() {}
 
 func (x *ListAuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[18]
+	mi := &file_son_v1_site_service_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1148,7 +1240,7 @@ func (x *ListAuditRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAuditRequest.ProtoReflect.Descriptor instead.
 func (*ListAuditRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{18}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ListAuditRequest) GetName() string {
@@ -1185,7 +1277,7 @@ type ListAuditResponse struct {
 
 func (x *ListAuditResponse) Reset() {
 	*x = ListAuditResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[19]
+	mi := &file_son_v1_site_service_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1197,7 +1289,7 @@ func (x *ListAuditResponse) String() string {
 func (*ListAuditResponse) ProtoMessage() {}
 
 func (x *ListAuditResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[19]
+	mi := &file_son_v1_site_service_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1210,7 +1302,7 @@ func (x *ListAuditResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAuditResponse.ProtoReflect.Descriptor instead.
 func (*ListAuditResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{19}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ListAuditResponse) GetEntries() []*AuditEntry {
@@ -1240,7 +1332,7 @@ type PauseSiteRequest struct {
 
 func (x *PauseSiteRequest) Reset() {
 	*x = PauseSiteRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[20]
+	mi := &file_son_v1_site_service_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1252,7 +1344,7 @@ func (x *PauseSiteRequest) String() string {
 func (*PauseSiteRequest) ProtoMessage() {}
 
 func (x *PauseSiteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[20]
+	mi := &file_son_v1_site_service_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1265,7 +1357,7 @@ func (x *PauseSiteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseSiteRequest.ProtoReflect.Descriptor instead.
 func (*PauseSiteRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{20}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *PauseSiteRequest) GetName() string {
@@ -1293,7 +1385,7 @@ type PauseSiteResponse struct {
 
 func (x *PauseSiteResponse) Reset() {
 	*x = PauseSiteResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[21]
+	mi := &file_son_v1_site_service_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1305,7 +1397,7 @@ func (x *PauseSiteResponse) String() string {
 func (*PauseSiteResponse) ProtoMessage() {}
 
 func (x *PauseSiteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[21]
+	mi := &file_son_v1_site_service_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1318,7 +1410,7 @@ func (x *PauseSiteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PauseSiteResponse.ProtoReflect.Descriptor instead.
 func (*PauseSiteResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{21}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *PauseSiteResponse) GetStatus() *SiteStatus {
@@ -1341,7 +1433,7 @@ type ResumeSiteRequest struct {
 
 func (x *ResumeSiteRequest) Reset() {
 	*x = ResumeSiteRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[22]
+	mi := &file_son_v1_site_service_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1353,7 +1445,7 @@ func (x *ResumeSiteRequest) String() string {
 func (*ResumeSiteRequest) ProtoMessage() {}
 
 func (x *ResumeSiteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[22]
+	mi := &file_son_v1_site_service_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1366,7 +1458,7 @@ func (x *ResumeSiteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeSiteRequest.ProtoReflect.Descriptor instead.
 func (*ResumeSiteRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{22}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ResumeSiteRequest) GetName() string {
@@ -1394,7 +1486,7 @@ type ResumeSiteResponse struct {
 
 func (x *ResumeSiteResponse) Reset() {
 	*x = ResumeSiteResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[23]
+	mi := &file_son_v1_site_service_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1406,7 +1498,7 @@ func (x *ResumeSiteResponse) String() string {
 func (*ResumeSiteResponse) ProtoMessage() {}
 
 func (x *ResumeSiteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[23]
+	mi := &file_son_v1_site_service_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1419,7 +1511,7 @@ func (x *ResumeSiteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ResumeSiteResponse.ProtoReflect.Descriptor instead.
 func (*ResumeSiteResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{23}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ResumeSiteResponse) GetStatus() *SiteStatus {
@@ -1442,7 +1534,7 @@ type RevertSiteRequest struct {
 
 func (x *RevertSiteRequest) Reset() {
 	*x = RevertSiteRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[24]
+	mi := &file_son_v1_site_service_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1454,7 +1546,7 @@ func (x *RevertSiteRequest) String() string {
 func (*RevertSiteRequest) ProtoMessage() {}
 
 func (x *RevertSiteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[24]
+	mi := &file_son_v1_site_service_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1467,7 +1559,7 @@ func (x *RevertSiteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RevertSiteRequest.ProtoReflect.Descriptor instead.
 func (*RevertSiteRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{24}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *RevertSiteRequest) GetName() string {
@@ -1495,7 +1587,7 @@ type RevertSiteResponse struct {
 
 func (x *RevertSiteResponse) Reset() {
 	*x = RevertSiteResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[25]
+	mi := &file_son_v1_site_service_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1507,7 +1599,7 @@ func (x *RevertSiteResponse) String() string {
 func (*RevertSiteResponse) ProtoMessage() {}
 
 func (x *RevertSiteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[25]
+	mi := &file_son_v1_site_service_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1520,7 +1612,7 @@ func (x *RevertSiteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RevertSiteResponse.ProtoReflect.Descriptor instead.
 func (*RevertSiteResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{25}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *RevertSiteResponse) GetStatus() *SiteStatus {
@@ -1547,7 +1639,7 @@ type PinCellRequest struct {
 
 func (x *PinCellRequest) Reset() {
 	*x = PinCellRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[26]
+	mi := &file_son_v1_site_service_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1559,7 +1651,7 @@ func (x *PinCellRequest) String() string {
 func (*PinCellRequest) ProtoMessage() {}
 
 func (x *PinCellRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[26]
+	mi := &file_son_v1_site_service_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1572,7 +1664,7 @@ func (x *PinCellRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PinCellRequest.ProtoReflect.Descriptor instead.
 func (*PinCellRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{26}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *PinCellRequest) GetName() string {
@@ -1614,7 +1706,7 @@ type PinCellResponse struct {
 
 func (x *PinCellResponse) Reset() {
 	*x = PinCellResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[27]
+	mi := &file_son_v1_site_service_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1626,7 +1718,7 @@ func (x *PinCellResponse) String() string {
 func (*PinCellResponse) ProtoMessage() {}
 
 func (x *PinCellResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[27]
+	mi := &file_son_v1_site_service_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1639,7 +1731,7 @@ func (x *PinCellResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PinCellResponse.ProtoReflect.Descriptor instead.
 func (*PinCellResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{27}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *PinCellResponse) GetStatus() *SiteStatus {
@@ -1664,7 +1756,7 @@ type UnpinCellRequest struct {
 
 func (x *UnpinCellRequest) Reset() {
 	*x = UnpinCellRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[28]
+	mi := &file_son_v1_site_service_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1676,7 +1768,7 @@ func (x *UnpinCellRequest) String() string {
 func (*UnpinCellRequest) ProtoMessage() {}
 
 func (x *UnpinCellRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[28]
+	mi := &file_son_v1_site_service_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1689,7 +1781,7 @@ func (x *UnpinCellRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnpinCellRequest.ProtoReflect.Descriptor instead.
 func (*UnpinCellRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{28}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *UnpinCellRequest) GetName() string {
@@ -1724,7 +1816,7 @@ type UnpinCellResponse struct {
 
 func (x *UnpinCellResponse) Reset() {
 	*x = UnpinCellResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[29]
+	mi := &file_son_v1_site_service_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1736,7 +1828,7 @@ func (x *UnpinCellResponse) String() string {
 func (*UnpinCellResponse) ProtoMessage() {}
 
 func (x *UnpinCellResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[29]
+	mi := &file_son_v1_site_service_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1749,7 +1841,7 @@ func (x *UnpinCellResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnpinCellResponse.ProtoReflect.Descriptor instead.
 func (*UnpinCellResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{29}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *UnpinCellResponse) GetStatus() *SiteStatus {
@@ -1774,7 +1866,7 @@ type ApproveProposalRequest struct {
 
 func (x *ApproveProposalRequest) Reset() {
 	*x = ApproveProposalRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[30]
+	mi := &file_son_v1_site_service_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1786,7 +1878,7 @@ func (x *ApproveProposalRequest) String() string {
 func (*ApproveProposalRequest) ProtoMessage() {}
 
 func (x *ApproveProposalRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[30]
+	mi := &file_son_v1_site_service_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1799,7 +1891,7 @@ func (x *ApproveProposalRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApproveProposalRequest.ProtoReflect.Descriptor instead.
 func (*ApproveProposalRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{30}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *ApproveProposalRequest) GetName() string {
@@ -1834,7 +1926,7 @@ type ApproveProposalResponse struct {
 
 func (x *ApproveProposalResponse) Reset() {
 	*x = ApproveProposalResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[31]
+	mi := &file_son_v1_site_service_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1846,7 +1938,7 @@ func (x *ApproveProposalResponse) String() string {
 func (*ApproveProposalResponse) ProtoMessage() {}
 
 func (x *ApproveProposalResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[31]
+	mi := &file_son_v1_site_service_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1859,7 +1951,7 @@ func (x *ApproveProposalResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApproveProposalResponse.ProtoReflect.Descriptor instead.
 func (*ApproveProposalResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{31}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *ApproveProposalResponse) GetStatus() *SiteStatus {
@@ -1884,7 +1976,7 @@ type RejectProposalRequest struct {
 
 func (x *RejectProposalRequest) Reset() {
 	*x = RejectProposalRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[32]
+	mi := &file_son_v1_site_service_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1896,7 +1988,7 @@ func (x *RejectProposalRequest) String() string {
 func (*RejectProposalRequest) ProtoMessage() {}
 
 func (x *RejectProposalRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[32]
+	mi := &file_son_v1_site_service_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1909,7 +2001,7 @@ func (x *RejectProposalRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RejectProposalRequest.ProtoReflect.Descriptor instead.
 func (*RejectProposalRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{32}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *RejectProposalRequest) GetName() string {
@@ -1944,7 +2036,7 @@ type RejectProposalResponse struct {
 
 func (x *RejectProposalResponse) Reset() {
 	*x = RejectProposalResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[33]
+	mi := &file_son_v1_site_service_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1956,7 +2048,7 @@ func (x *RejectProposalResponse) String() string {
 func (*RejectProposalResponse) ProtoMessage() {}
 
 func (x *RejectProposalResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[33]
+	mi := &file_son_v1_site_service_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1969,7 +2061,7 @@ func (x *RejectProposalResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RejectProposalResponse.ProtoReflect.Descriptor instead.
 func (*RejectProposalResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{33}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *RejectProposalResponse) GetStatus() *SiteStatus {
@@ -1999,7 +2091,11 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"\x14GetSiteStatusRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"C\n" +
 	"\x15GetSiteStatusResponse\x12*\n" +
-	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"\x8f\x01\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"&\n" +
+	"\x10GetBeliefRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\";\n" +
+	"\x11GetBeliefResponse\x12&\n" +
+	"\x06belief\x18\x01 \x01(\v2\x0e.son.v1.BeliefR\x06belief\"\x8f\x01\n" +
 	"\x10ListSitesRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -2107,11 +2203,12 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"\x13PUT_OUTCOME_CREATED\x10\x01\x12\x17\n" +
 	"\x13PUT_OUTCOME_UPDATED\x10\x02\x12\x19\n" +
 	"\x15PUT_OUTCOME_UNCHANGED\x10\x03\x12\x15\n" +
-	"\x11PUT_OUTCOME_RESET\x10\x042\xb1\t\n" +
+	"\x11PUT_OUTCOME_RESET\x10\x042\xf3\t\n" +
 	"\vSiteService\x12:\n" +
 	"\aPutSite\x12\x16.son.v1.PutSiteRequest\x1a\x17.son.v1.PutSiteResponse\x12:\n" +
 	"\aGetSite\x12\x16.son.v1.GetSiteRequest\x1a\x17.son.v1.GetSiteResponse\x12L\n" +
 	"\rGetSiteStatus\x12\x1c.son.v1.GetSiteStatusRequest\x1a\x1d.son.v1.GetSiteStatusResponse\x12@\n" +
+	"\tGetBelief\x12\x18.son.v1.GetBeliefRequest\x1a\x19.son.v1.GetBeliefResponse\x12@\n" +
 	"\tListSites\x12\x18.son.v1.ListSitesRequest\x1a\x19.son.v1.ListSitesResponse\x12@\n" +
 	"\tResetSite\x12\x18.son.v1.ResetSiteRequest\x1a\x19.son.v1.ResetSiteResponse\x12C\n" +
 	"\n" +
@@ -2143,7 +2240,7 @@ func file_son_v1_site_service_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_site_service_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_son_v1_site_service_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
+var file_son_v1_site_service_proto_msgTypes = make([]protoimpl.MessageInfo, 37)
 var file_son_v1_site_service_proto_goTypes = []any{
 	(PutOutcome)(0),                 // 0: son.v1.PutOutcome
 	(*PutSiteRequest)(nil),          // 1: son.v1.PutSiteRequest
@@ -2152,105 +2249,111 @@ var file_son_v1_site_service_proto_goTypes = []any{
 	(*GetSiteResponse)(nil),         // 4: son.v1.GetSiteResponse
 	(*GetSiteStatusRequest)(nil),    // 5: son.v1.GetSiteStatusRequest
 	(*GetSiteStatusResponse)(nil),   // 6: son.v1.GetSiteStatusResponse
-	(*ListSitesRequest)(nil),        // 7: son.v1.ListSitesRequest
-	(*ListSitesResponse)(nil),       // 8: son.v1.ListSitesResponse
-	(*ResetSiteRequest)(nil),        // 9: son.v1.ResetSiteRequest
-	(*ResetSiteResponse)(nil),       // 10: son.v1.ResetSiteResponse
-	(*DeleteSiteRequest)(nil),       // 11: son.v1.DeleteSiteRequest
-	(*DeleteSiteResponse)(nil),      // 12: son.v1.DeleteSiteResponse
-	(*GetAssignmentRequest)(nil),    // 13: son.v1.GetAssignmentRequest
-	(*GetAssignmentResponse)(nil),   // 14: son.v1.GetAssignmentResponse
-	(*SubmitReportsRequest)(nil),    // 15: son.v1.SubmitReportsRequest
-	(*SubmitReportsResponse)(nil),   // 16: son.v1.SubmitReportsResponse
-	(*ListHistoryRequest)(nil),      // 17: son.v1.ListHistoryRequest
-	(*ListHistoryResponse)(nil),     // 18: son.v1.ListHistoryResponse
-	(*ListAuditRequest)(nil),        // 19: son.v1.ListAuditRequest
-	(*ListAuditResponse)(nil),       // 20: son.v1.ListAuditResponse
-	(*PauseSiteRequest)(nil),        // 21: son.v1.PauseSiteRequest
-	(*PauseSiteResponse)(nil),       // 22: son.v1.PauseSiteResponse
-	(*ResumeSiteRequest)(nil),       // 23: son.v1.ResumeSiteRequest
-	(*ResumeSiteResponse)(nil),      // 24: son.v1.ResumeSiteResponse
-	(*RevertSiteRequest)(nil),       // 25: son.v1.RevertSiteRequest
-	(*RevertSiteResponse)(nil),      // 26: son.v1.RevertSiteResponse
-	(*PinCellRequest)(nil),          // 27: son.v1.PinCellRequest
-	(*PinCellResponse)(nil),         // 28: son.v1.PinCellResponse
-	(*UnpinCellRequest)(nil),        // 29: son.v1.UnpinCellRequest
-	(*UnpinCellResponse)(nil),       // 30: son.v1.UnpinCellResponse
-	(*ApproveProposalRequest)(nil),  // 31: son.v1.ApproveProposalRequest
-	(*ApproveProposalResponse)(nil), // 32: son.v1.ApproveProposalResponse
-	(*RejectProposalRequest)(nil),   // 33: son.v1.RejectProposalRequest
-	(*RejectProposalResponse)(nil),  // 34: son.v1.RejectProposalResponse
-	nil,                             // 35: son.v1.SubmitReportsResponse.PowersDbmEntry
-	(*Site)(nil),                    // 36: son.v1.Site
-	(*SiteStatus)(nil),              // 37: son.v1.SiteStatus
-	(*Assignment)(nil),              // 38: son.v1.Assignment
-	(*Report)(nil),                  // 39: son.v1.Report
-	(*SlotTiming)(nil),              // 40: son.v1.SlotTiming
-	(*ReportKey)(nil),               // 41: son.v1.ReportKey
-	(*SlotRecord)(nil),              // 42: son.v1.SlotRecord
-	(*AuditEntry)(nil),              // 43: son.v1.AuditEntry
+	(*GetBeliefRequest)(nil),        // 7: son.v1.GetBeliefRequest
+	(*GetBeliefResponse)(nil),       // 8: son.v1.GetBeliefResponse
+	(*ListSitesRequest)(nil),        // 9: son.v1.ListSitesRequest
+	(*ListSitesResponse)(nil),       // 10: son.v1.ListSitesResponse
+	(*ResetSiteRequest)(nil),        // 11: son.v1.ResetSiteRequest
+	(*ResetSiteResponse)(nil),       // 12: son.v1.ResetSiteResponse
+	(*DeleteSiteRequest)(nil),       // 13: son.v1.DeleteSiteRequest
+	(*DeleteSiteResponse)(nil),      // 14: son.v1.DeleteSiteResponse
+	(*GetAssignmentRequest)(nil),    // 15: son.v1.GetAssignmentRequest
+	(*GetAssignmentResponse)(nil),   // 16: son.v1.GetAssignmentResponse
+	(*SubmitReportsRequest)(nil),    // 17: son.v1.SubmitReportsRequest
+	(*SubmitReportsResponse)(nil),   // 18: son.v1.SubmitReportsResponse
+	(*ListHistoryRequest)(nil),      // 19: son.v1.ListHistoryRequest
+	(*ListHistoryResponse)(nil),     // 20: son.v1.ListHistoryResponse
+	(*ListAuditRequest)(nil),        // 21: son.v1.ListAuditRequest
+	(*ListAuditResponse)(nil),       // 22: son.v1.ListAuditResponse
+	(*PauseSiteRequest)(nil),        // 23: son.v1.PauseSiteRequest
+	(*PauseSiteResponse)(nil),       // 24: son.v1.PauseSiteResponse
+	(*ResumeSiteRequest)(nil),       // 25: son.v1.ResumeSiteRequest
+	(*ResumeSiteResponse)(nil),      // 26: son.v1.ResumeSiteResponse
+	(*RevertSiteRequest)(nil),       // 27: son.v1.RevertSiteRequest
+	(*RevertSiteResponse)(nil),      // 28: son.v1.RevertSiteResponse
+	(*PinCellRequest)(nil),          // 29: son.v1.PinCellRequest
+	(*PinCellResponse)(nil),         // 30: son.v1.PinCellResponse
+	(*UnpinCellRequest)(nil),        // 31: son.v1.UnpinCellRequest
+	(*UnpinCellResponse)(nil),       // 32: son.v1.UnpinCellResponse
+	(*ApproveProposalRequest)(nil),  // 33: son.v1.ApproveProposalRequest
+	(*ApproveProposalResponse)(nil), // 34: son.v1.ApproveProposalResponse
+	(*RejectProposalRequest)(nil),   // 35: son.v1.RejectProposalRequest
+	(*RejectProposalResponse)(nil),  // 36: son.v1.RejectProposalResponse
+	nil,                             // 37: son.v1.SubmitReportsResponse.PowersDbmEntry
+	(*Site)(nil),                    // 38: son.v1.Site
+	(*SiteStatus)(nil),              // 39: son.v1.SiteStatus
+	(*Belief)(nil),                  // 40: son.v1.Belief
+	(*Assignment)(nil),              // 41: son.v1.Assignment
+	(*Report)(nil),                  // 42: son.v1.Report
+	(*SlotTiming)(nil),              // 43: son.v1.SlotTiming
+	(*ReportKey)(nil),               // 44: son.v1.ReportKey
+	(*SlotRecord)(nil),              // 45: son.v1.SlotRecord
+	(*AuditEntry)(nil),              // 46: son.v1.AuditEntry
 }
 var file_son_v1_site_service_proto_depIdxs = []int32{
-	36, // 0: son.v1.PutSiteRequest.site:type_name -> son.v1.Site
-	36, // 1: son.v1.PutSiteResponse.site:type_name -> son.v1.Site
+	38, // 0: son.v1.PutSiteRequest.site:type_name -> son.v1.Site
+	38, // 1: son.v1.PutSiteResponse.site:type_name -> son.v1.Site
 	0,  // 2: son.v1.PutSiteResponse.outcome:type_name -> son.v1.PutOutcome
-	36, // 3: son.v1.GetSiteResponse.site:type_name -> son.v1.Site
-	37, // 4: son.v1.GetSiteStatusResponse.status:type_name -> son.v1.SiteStatus
-	37, // 5: son.v1.ListSitesResponse.sites:type_name -> son.v1.SiteStatus
-	37, // 6: son.v1.ResetSiteResponse.status:type_name -> son.v1.SiteStatus
-	38, // 7: son.v1.GetAssignmentResponse.assignment:type_name -> son.v1.Assignment
-	39, // 8: son.v1.SubmitReportsRequest.reports:type_name -> son.v1.Report
-	35, // 9: son.v1.SubmitReportsResponse.powers_dbm:type_name -> son.v1.SubmitReportsResponse.PowersDbmEntry
-	40, // 10: son.v1.SubmitReportsResponse.timing:type_name -> son.v1.SlotTiming
-	41, // 11: son.v1.SubmitReportsResponse.late:type_name -> son.v1.ReportKey
-	42, // 12: son.v1.ListHistoryResponse.records:type_name -> son.v1.SlotRecord
-	43, // 13: son.v1.ListAuditResponse.entries:type_name -> son.v1.AuditEntry
-	37, // 14: son.v1.PauseSiteResponse.status:type_name -> son.v1.SiteStatus
-	37, // 15: son.v1.ResumeSiteResponse.status:type_name -> son.v1.SiteStatus
-	37, // 16: son.v1.RevertSiteResponse.status:type_name -> son.v1.SiteStatus
-	37, // 17: son.v1.PinCellResponse.status:type_name -> son.v1.SiteStatus
-	37, // 18: son.v1.UnpinCellResponse.status:type_name -> son.v1.SiteStatus
-	37, // 19: son.v1.ApproveProposalResponse.status:type_name -> son.v1.SiteStatus
-	37, // 20: son.v1.RejectProposalResponse.status:type_name -> son.v1.SiteStatus
-	1,  // 21: son.v1.SiteService.PutSite:input_type -> son.v1.PutSiteRequest
-	3,  // 22: son.v1.SiteService.GetSite:input_type -> son.v1.GetSiteRequest
-	5,  // 23: son.v1.SiteService.GetSiteStatus:input_type -> son.v1.GetSiteStatusRequest
-	7,  // 24: son.v1.SiteService.ListSites:input_type -> son.v1.ListSitesRequest
-	9,  // 25: son.v1.SiteService.ResetSite:input_type -> son.v1.ResetSiteRequest
-	11, // 26: son.v1.SiteService.DeleteSite:input_type -> son.v1.DeleteSiteRequest
-	13, // 27: son.v1.SiteService.GetAssignment:input_type -> son.v1.GetAssignmentRequest
-	15, // 28: son.v1.SiteService.SubmitReports:input_type -> son.v1.SubmitReportsRequest
-	17, // 29: son.v1.SiteService.ListHistory:input_type -> son.v1.ListHistoryRequest
-	19, // 30: son.v1.SiteService.ListAudit:input_type -> son.v1.ListAuditRequest
-	21, // 31: son.v1.SiteService.PauseSite:input_type -> son.v1.PauseSiteRequest
-	23, // 32: son.v1.SiteService.ResumeSite:input_type -> son.v1.ResumeSiteRequest
-	25, // 33: son.v1.SiteService.RevertSite:input_type -> son.v1.RevertSiteRequest
-	27, // 34: son.v1.SiteService.PinCell:input_type -> son.v1.PinCellRequest
-	29, // 35: son.v1.SiteService.UnpinCell:input_type -> son.v1.UnpinCellRequest
-	31, // 36: son.v1.SiteService.ApproveProposal:input_type -> son.v1.ApproveProposalRequest
-	33, // 37: son.v1.SiteService.RejectProposal:input_type -> son.v1.RejectProposalRequest
-	2,  // 38: son.v1.SiteService.PutSite:output_type -> son.v1.PutSiteResponse
-	4,  // 39: son.v1.SiteService.GetSite:output_type -> son.v1.GetSiteResponse
-	6,  // 40: son.v1.SiteService.GetSiteStatus:output_type -> son.v1.GetSiteStatusResponse
-	8,  // 41: son.v1.SiteService.ListSites:output_type -> son.v1.ListSitesResponse
-	10, // 42: son.v1.SiteService.ResetSite:output_type -> son.v1.ResetSiteResponse
-	12, // 43: son.v1.SiteService.DeleteSite:output_type -> son.v1.DeleteSiteResponse
-	14, // 44: son.v1.SiteService.GetAssignment:output_type -> son.v1.GetAssignmentResponse
-	16, // 45: son.v1.SiteService.SubmitReports:output_type -> son.v1.SubmitReportsResponse
-	18, // 46: son.v1.SiteService.ListHistory:output_type -> son.v1.ListHistoryResponse
-	20, // 47: son.v1.SiteService.ListAudit:output_type -> son.v1.ListAuditResponse
-	22, // 48: son.v1.SiteService.PauseSite:output_type -> son.v1.PauseSiteResponse
-	24, // 49: son.v1.SiteService.ResumeSite:output_type -> son.v1.ResumeSiteResponse
-	26, // 50: son.v1.SiteService.RevertSite:output_type -> son.v1.RevertSiteResponse
-	28, // 51: son.v1.SiteService.PinCell:output_type -> son.v1.PinCellResponse
-	30, // 52: son.v1.SiteService.UnpinCell:output_type -> son.v1.UnpinCellResponse
-	32, // 53: son.v1.SiteService.ApproveProposal:output_type -> son.v1.ApproveProposalResponse
-	34, // 54: son.v1.SiteService.RejectProposal:output_type -> son.v1.RejectProposalResponse
-	38, // [38:55] is the sub-list for method output_type
-	21, // [21:38] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	38, // 3: son.v1.GetSiteResponse.site:type_name -> son.v1.Site
+	39, // 4: son.v1.GetSiteStatusResponse.status:type_name -> son.v1.SiteStatus
+	40, // 5: son.v1.GetBeliefResponse.belief:type_name -> son.v1.Belief
+	39, // 6: son.v1.ListSitesResponse.sites:type_name -> son.v1.SiteStatus
+	39, // 7: son.v1.ResetSiteResponse.status:type_name -> son.v1.SiteStatus
+	41, // 8: son.v1.GetAssignmentResponse.assignment:type_name -> son.v1.Assignment
+	42, // 9: son.v1.SubmitReportsRequest.reports:type_name -> son.v1.Report
+	37, // 10: son.v1.SubmitReportsResponse.powers_dbm:type_name -> son.v1.SubmitReportsResponse.PowersDbmEntry
+	43, // 11: son.v1.SubmitReportsResponse.timing:type_name -> son.v1.SlotTiming
+	44, // 12: son.v1.SubmitReportsResponse.late:type_name -> son.v1.ReportKey
+	45, // 13: son.v1.ListHistoryResponse.records:type_name -> son.v1.SlotRecord
+	46, // 14: son.v1.ListAuditResponse.entries:type_name -> son.v1.AuditEntry
+	39, // 15: son.v1.PauseSiteResponse.status:type_name -> son.v1.SiteStatus
+	39, // 16: son.v1.ResumeSiteResponse.status:type_name -> son.v1.SiteStatus
+	39, // 17: son.v1.RevertSiteResponse.status:type_name -> son.v1.SiteStatus
+	39, // 18: son.v1.PinCellResponse.status:type_name -> son.v1.SiteStatus
+	39, // 19: son.v1.UnpinCellResponse.status:type_name -> son.v1.SiteStatus
+	39, // 20: son.v1.ApproveProposalResponse.status:type_name -> son.v1.SiteStatus
+	39, // 21: son.v1.RejectProposalResponse.status:type_name -> son.v1.SiteStatus
+	1,  // 22: son.v1.SiteService.PutSite:input_type -> son.v1.PutSiteRequest
+	3,  // 23: son.v1.SiteService.GetSite:input_type -> son.v1.GetSiteRequest
+	5,  // 24: son.v1.SiteService.GetSiteStatus:input_type -> son.v1.GetSiteStatusRequest
+	7,  // 25: son.v1.SiteService.GetBelief:input_type -> son.v1.GetBeliefRequest
+	9,  // 26: son.v1.SiteService.ListSites:input_type -> son.v1.ListSitesRequest
+	11, // 27: son.v1.SiteService.ResetSite:input_type -> son.v1.ResetSiteRequest
+	13, // 28: son.v1.SiteService.DeleteSite:input_type -> son.v1.DeleteSiteRequest
+	15, // 29: son.v1.SiteService.GetAssignment:input_type -> son.v1.GetAssignmentRequest
+	17, // 30: son.v1.SiteService.SubmitReports:input_type -> son.v1.SubmitReportsRequest
+	19, // 31: son.v1.SiteService.ListHistory:input_type -> son.v1.ListHistoryRequest
+	21, // 32: son.v1.SiteService.ListAudit:input_type -> son.v1.ListAuditRequest
+	23, // 33: son.v1.SiteService.PauseSite:input_type -> son.v1.PauseSiteRequest
+	25, // 34: son.v1.SiteService.ResumeSite:input_type -> son.v1.ResumeSiteRequest
+	27, // 35: son.v1.SiteService.RevertSite:input_type -> son.v1.RevertSiteRequest
+	29, // 36: son.v1.SiteService.PinCell:input_type -> son.v1.PinCellRequest
+	31, // 37: son.v1.SiteService.UnpinCell:input_type -> son.v1.UnpinCellRequest
+	33, // 38: son.v1.SiteService.ApproveProposal:input_type -> son.v1.ApproveProposalRequest
+	35, // 39: son.v1.SiteService.RejectProposal:input_type -> son.v1.RejectProposalRequest
+	2,  // 40: son.v1.SiteService.PutSite:output_type -> son.v1.PutSiteResponse
+	4,  // 41: son.v1.SiteService.GetSite:output_type -> son.v1.GetSiteResponse
+	6,  // 42: son.v1.SiteService.GetSiteStatus:output_type -> son.v1.GetSiteStatusResponse
+	8,  // 43: son.v1.SiteService.GetBelief:output_type -> son.v1.GetBeliefResponse
+	10, // 44: son.v1.SiteService.ListSites:output_type -> son.v1.ListSitesResponse
+	12, // 45: son.v1.SiteService.ResetSite:output_type -> son.v1.ResetSiteResponse
+	14, // 46: son.v1.SiteService.DeleteSite:output_type -> son.v1.DeleteSiteResponse
+	16, // 47: son.v1.SiteService.GetAssignment:output_type -> son.v1.GetAssignmentResponse
+	18, // 48: son.v1.SiteService.SubmitReports:output_type -> son.v1.SubmitReportsResponse
+	20, // 49: son.v1.SiteService.ListHistory:output_type -> son.v1.ListHistoryResponse
+	22, // 50: son.v1.SiteService.ListAudit:output_type -> son.v1.ListAuditResponse
+	24, // 51: son.v1.SiteService.PauseSite:output_type -> son.v1.PauseSiteResponse
+	26, // 52: son.v1.SiteService.ResumeSite:output_type -> son.v1.ResumeSiteResponse
+	28, // 53: son.v1.SiteService.RevertSite:output_type -> son.v1.RevertSiteResponse
+	30, // 54: son.v1.SiteService.PinCell:output_type -> son.v1.PinCellResponse
+	32, // 55: son.v1.SiteService.UnpinCell:output_type -> son.v1.UnpinCellResponse
+	34, // 56: son.v1.SiteService.ApproveProposal:output_type -> son.v1.ApproveProposalResponse
+	36, // 57: son.v1.SiteService.RejectProposal:output_type -> son.v1.RejectProposalResponse
+	40, // [40:58] is the sub-list for method output_type
+	22, // [22:40] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_site_service_proto_init() }
@@ -2262,14 +2365,14 @@ func file_son_v1_site_service_proto_init() {
 	file_son_v1_site_proto_init()
 	file_son_v1_slot_proto_init()
 	file_son_v1_status_proto_init()
-	file_son_v1_site_service_proto_msgTypes[26].OneofWrappers = []any{}
+	file_son_v1_site_service_proto_msgTypes[28].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_site_service_proto_rawDesc), len(file_son_v1_site_service_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   35,
+			NumMessages:   37,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

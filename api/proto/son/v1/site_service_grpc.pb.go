@@ -22,6 +22,7 @@ const (
 	SiteService_PutSite_FullMethodName         = "/son.v1.SiteService/PutSite"
 	SiteService_GetSite_FullMethodName         = "/son.v1.SiteService/GetSite"
 	SiteService_GetSiteStatus_FullMethodName   = "/son.v1.SiteService/GetSiteStatus"
+	SiteService_GetBelief_FullMethodName       = "/son.v1.SiteService/GetBelief"
 	SiteService_ListSites_FullMethodName       = "/son.v1.SiteService/ListSites"
 	SiteService_ResetSite_FullMethodName       = "/son.v1.SiteService/ResetSite"
 	SiteService_DeleteSite_FullMethodName      = "/son.v1.SiteService/DeleteSite"
@@ -51,6 +52,8 @@ type SiteServiceClient interface {
 	GetSite(ctx context.Context, in *GetSiteRequest, opts ...grpc.CallOption) (*GetSiteResponse, error)
 	// Returns what a site is doing.
 	GetSiteStatus(ctx context.Context, in *GetSiteStatusRequest, opts ...grpc.CallOption) (*GetSiteStatusResponse, error)
+	// Returns what a site believes of each cell's power.
+	GetBelief(ctx context.Context, in *GetBeliefRequest, opts ...grpc.CallOption) (*GetBeliefResponse, error)
 	// Pages through the sites that the caller may see.
 	ListSites(ctx context.Context, in *ListSitesRequest, opts ...grpc.CallOption) (*ListSitesResponse, error)
 	// Makes a site forget what it has learned. Its history, totals and slot numbers go on.
@@ -113,6 +116,16 @@ func (c *siteServiceClient) GetSiteStatus(ctx context.Context, in *GetSiteStatus
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(GetSiteStatusResponse)
 	err := c.cc.Invoke(ctx, SiteService_GetSiteStatus_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *siteServiceClient) GetBelief(ctx context.Context, in *GetBeliefRequest, opts ...grpc.CallOption) (*GetBeliefResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetBeliefResponse)
+	err := c.cc.Invoke(ctx, SiteService_GetBelief_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -272,6 +285,8 @@ type SiteServiceServer interface {
 	GetSite(context.Context, *GetSiteRequest) (*GetSiteResponse, error)
 	// Returns what a site is doing.
 	GetSiteStatus(context.Context, *GetSiteStatusRequest) (*GetSiteStatusResponse, error)
+	// Returns what a site believes of each cell's power.
+	GetBelief(context.Context, *GetBeliefRequest) (*GetBeliefResponse, error)
 	// Pages through the sites that the caller may see.
 	ListSites(context.Context, *ListSitesRequest) (*ListSitesResponse, error)
 	// Makes a site forget what it has learned. Its history, totals and slot numbers go on.
@@ -318,6 +333,9 @@ func (UnimplementedSiteServiceServer) GetSite(context.Context, *GetSiteRequest) 
 }
 func (UnimplementedSiteServiceServer) GetSiteStatus(context.Context, *GetSiteStatusRequest) (*GetSiteStatusResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetSiteStatus not implemented")
+}
+func (UnimplementedSiteServiceServer) GetBelief(context.Context, *GetBeliefRequest) (*GetBeliefResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetBelief not implemented")
 }
 func (UnimplementedSiteServiceServer) ListSites(context.Context, *ListSitesRequest) (*ListSitesResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListSites not implemented")
@@ -432,6 +450,24 @@ func _SiteService_GetSiteStatus_Handler(srv interface{}, ctx context.Context, de
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(SiteServiceServer).GetSiteStatus(ctx, req.(*GetSiteStatusRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _SiteService_GetBelief_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetBeliefRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SiteServiceServer).GetBelief(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SiteService_GetBelief_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SiteServiceServer).GetBelief(ctx, req.(*GetBeliefRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -706,6 +742,10 @@ var SiteService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetSiteStatus",
 			Handler:    _SiteService_GetSiteStatus_Handler,
+		},
+		{
+			MethodName: "GetBelief",
+			Handler:    _SiteService_GetBelief_Handler,
 		},
 		{
 			MethodName: "ListSites",

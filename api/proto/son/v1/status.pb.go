@@ -697,7 +697,7 @@ type Estimate struct {
 	Pif float64 `protobuf:"fixed64,2,opt,name=pif,proto3" json:"pif,omitempty"`
 	// The slots learned from at it.
 	Slots int64 `protobuf:"varint,3,opt,name=slots,proto3" json:"slots,omitempty"`
-	// How much its PIF is above that of the initial powers. Only cellwise gives it.
+	// How much its PIF is above that of the initial powers. A policy other than cellwise gives it only once they have been measured.
 	Gain          *Interval `protobuf:"bytes,4,opt,name=gain,proto3" json:"gain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -761,6 +761,180 @@ func (x *Estimate) GetGain() *Interval {
 	return nil
 }
 
+// What a site's counts say of each cell's power, by the model of cellwise, whatever the site's policy.
+type Belief struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The setting from which each cell is varied: the best so far.
+	AroundDbm map[string]float64 `protobuf:"bytes,1,rep,name=around_dbm,json=aroundDbm,proto3" json:"around_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// The cells, in the site's order. Empty until a slot is learned from.
+	Cells         []*CellBelief `protobuf:"bytes,2,rep,name=cells,proto3" json:"cells,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Belief) Reset() {
+	*x = Belief{}
+	mi := &file_son_v1_status_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Belief) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Belief) ProtoMessage() {}
+
+func (x *Belief) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_status_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Belief.ProtoReflect.Descriptor instead.
+func (*Belief) Descriptor() ([]byte, []int) {
+	return file_son_v1_status_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Belief) GetAroundDbm() map[string]float64 {
+	if x != nil {
+		return x.AroundDbm
+	}
+	return nil
+}
+
+func (x *Belief) GetCells() []*CellBelief {
+	if x != nil {
+		return x.Cells
+	}
+	return nil
+}
+
+// What is believed of one cell.
+type CellBelief struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The cell's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The levels within its limits, lowest first. Of more than 16, some are left out.
+	Powers        []*PowerBelief `protobuf:"bytes,2,rep,name=powers,proto3" json:"powers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CellBelief) Reset() {
+	*x = CellBelief{}
+	mi := &file_son_v1_status_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CellBelief) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CellBelief) ProtoMessage() {}
+
+func (x *CellBelief) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_status_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CellBelief.ProtoReflect.Descriptor instead.
+func (*CellBelief) Descriptor() ([]byte, []int) {
+	return file_son_v1_status_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *CellBelief) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *CellBelief) GetPowers() []*PowerBelief {
+	if x != nil {
+		return x.Powers
+	}
+	return nil
+}
+
+// What is believed of one cell at one power.
+type PowerBelief struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The power.
+	PowerDbm float64 `protobuf:"fixed64,1,opt,name=power_dbm,json=powerDbm,proto3" json:"power_dbm,omitempty"`
+	// The site's expected PIF. The other cells move only as far as the neighbour rule makes them.
+	Pif *Interval `protobuf:"bytes,2,opt,name=pif,proto3" json:"pif,omitempty"`
+	// The slots learned from with the cell at this power.
+	Slots         int64 `protobuf:"varint,3,opt,name=slots,proto3" json:"slots,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PowerBelief) Reset() {
+	*x = PowerBelief{}
+	mi := &file_son_v1_status_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PowerBelief) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PowerBelief) ProtoMessage() {}
+
+func (x *PowerBelief) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_status_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PowerBelief.ProtoReflect.Descriptor instead.
+func (*PowerBelief) Descriptor() ([]byte, []int) {
+	return file_son_v1_status_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *PowerBelief) GetPowerDbm() float64 {
+	if x != nil {
+		return x.PowerDbm
+	}
+	return 0
+}
+
+func (x *PowerBelief) GetPif() *Interval {
+	if x != nil {
+		return x.Pif
+	}
+	return nil
+}
+
+func (x *PowerBelief) GetSlots() int64 {
+	if x != nil {
+		return x.Slots
+	}
+	return 0
+}
+
 // An estimate, with bounds that hold the truth nine times in ten.
 type Interval struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -776,7 +950,7 @@ type Interval struct {
 
 func (x *Interval) Reset() {
 	*x = Interval{}
-	mi := &file_son_v1_status_proto_msgTypes[5]
+	mi := &file_son_v1_status_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -788,7 +962,7 @@ func (x *Interval) String() string {
 func (*Interval) ProtoMessage() {}
 
 func (x *Interval) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[5]
+	mi := &file_son_v1_status_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -801,7 +975,7 @@ func (x *Interval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interval.ProtoReflect.Descriptor instead.
 func (*Interval) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{5}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Interval) GetValue() float64 {
@@ -844,7 +1018,7 @@ type SiteTotals struct {
 
 func (x *SiteTotals) Reset() {
 	*x = SiteTotals{}
-	mi := &file_son_v1_status_proto_msgTypes[6]
+	mi := &file_son_v1_status_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -856,7 +1030,7 @@ func (x *SiteTotals) String() string {
 func (*SiteTotals) ProtoMessage() {}
 
 func (x *SiteTotals) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[6]
+	mi := &file_son_v1_status_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -869,7 +1043,7 @@ func (x *SiteTotals) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteTotals.ProtoReflect.Descriptor instead.
 func (*SiteTotals) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{6}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *SiteTotals) GetSwitches() int64 {
@@ -920,7 +1094,7 @@ type SkippedSlots struct {
 
 func (x *SkippedSlots) Reset() {
 	*x = SkippedSlots{}
-	mi := &file_son_v1_status_proto_msgTypes[7]
+	mi := &file_son_v1_status_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -932,7 +1106,7 @@ func (x *SkippedSlots) String() string {
 func (*SkippedSlots) ProtoMessage() {}
 
 func (x *SkippedSlots) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[7]
+	mi := &file_son_v1_status_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -945,7 +1119,7 @@ func (x *SkippedSlots) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SkippedSlots.ProtoReflect.Descriptor instead.
 func (*SkippedSlots) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{7}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *SkippedSlots) GetReason() SkipReason {
@@ -975,7 +1149,7 @@ type Warning struct {
 
 func (x *Warning) Reset() {
 	*x = Warning{}
-	mi := &file_son_v1_status_proto_msgTypes[8]
+	mi := &file_son_v1_status_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -987,7 +1161,7 @@ func (x *Warning) String() string {
 func (*Warning) ProtoMessage() {}
 
 func (x *Warning) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[8]
+	mi := &file_son_v1_status_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1000,7 +1174,7 @@ func (x *Warning) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Warning.ProtoReflect.Descriptor instead.
 func (*Warning) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{8}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Warning) GetKind() WarningKind {
@@ -1091,7 +1265,22 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x04gain\x18\x04 \x01(\v2\x10.son.v1.IntervalR\x04gain\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"F\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xae\x01\n" +
+	"\x06Belief\x12<\n" +
+	"\n" +
+	"around_dbm\x18\x01 \x03(\v2\x1d.son.v1.Belief.AroundDbmEntryR\taroundDbm\x12(\n" +
+	"\x05cells\x18\x02 \x03(\v2\x12.son.v1.CellBeliefR\x05cells\x1a<\n" +
+	"\x0eAroundDbmEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"M\n" +
+	"\n" +
+	"CellBelief\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12+\n" +
+	"\x06powers\x18\x02 \x03(\v2\x13.son.v1.PowerBeliefR\x06powers\"d\n" +
+	"\vPowerBelief\x12\x1b\n" +
+	"\tpower_dbm\x18\x01 \x01(\x01R\bpowerDbm\x12\"\n" +
+	"\x03pif\x18\x02 \x01(\v2\x10.son.v1.IntervalR\x03pif\x12\x14\n" +
+	"\x05slots\x18\x03 \x01(\x03R\x05slots\"F\n" +
 	"\bInterval\x12\x14\n" +
 	"\x05value\x18\x01 \x01(\x01R\x05value\x12\x10\n" +
 	"\x03low\x18\x02 \x01(\x01R\x03low\x12\x12\n" +
@@ -1148,7 +1337,7 @@ func file_son_v1_status_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_status_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_son_v1_status_proto_goTypes = []any{
 	(Attention)(0),                // 0: son.v1.Attention
 	(SiteState)(0),                // 1: son.v1.SiteState
@@ -1158,45 +1347,53 @@ var file_son_v1_status_proto_goTypes = []any{
 	(*Move)(nil),                  // 5: son.v1.Move
 	(*CellStatus)(nil),            // 6: son.v1.CellStatus
 	(*Estimate)(nil),              // 7: son.v1.Estimate
-	(*Interval)(nil),              // 8: son.v1.Interval
-	(*SiteTotals)(nil),            // 9: son.v1.SiteTotals
-	(*SkippedSlots)(nil),          // 10: son.v1.SkippedSlots
-	(*Warning)(nil),               // 11: son.v1.Warning
-	nil,                           // 12: son.v1.Proposal.PowersDbmEntry
-	nil,                           // 13: son.v1.Move.PowersDbmEntry
-	nil,                           // 14: son.v1.Estimate.PowersDbmEntry
-	(*Assignment)(nil),            // 15: son.v1.Assignment
-	(*Score)(nil),                 // 16: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
-	(SkipReason)(0),               // 18: son.v1.SkipReason
+	(*Belief)(nil),                // 8: son.v1.Belief
+	(*CellBelief)(nil),            // 9: son.v1.CellBelief
+	(*PowerBelief)(nil),           // 10: son.v1.PowerBelief
+	(*Interval)(nil),              // 11: son.v1.Interval
+	(*SiteTotals)(nil),            // 12: son.v1.SiteTotals
+	(*SkippedSlots)(nil),          // 13: son.v1.SkippedSlots
+	(*Warning)(nil),               // 14: son.v1.Warning
+	nil,                           // 15: son.v1.Proposal.PowersDbmEntry
+	nil,                           // 16: son.v1.Move.PowersDbmEntry
+	nil,                           // 17: son.v1.Estimate.PowersDbmEntry
+	nil,                           // 18: son.v1.Belief.AroundDbmEntry
+	(*Assignment)(nil),            // 19: son.v1.Assignment
+	(*Score)(nil),                 // 20: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
+	(SkipReason)(0),               // 22: son.v1.SkipReason
 }
 var file_son_v1_status_proto_depIdxs = []int32{
 	1,  // 0: son.v1.SiteStatus.state:type_name -> son.v1.SiteState
-	15, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
+	19, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
 	6,  // 2: son.v1.SiteStatus.cells:type_name -> son.v1.CellStatus
 	7,  // 3: son.v1.SiteStatus.best:type_name -> son.v1.Estimate
-	16, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
-	9,  // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
-	11, // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
-	17, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
-	17, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
+	20, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
+	12, // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
+	14, // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
+	21, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
+	21, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
 	4,  // 9: son.v1.SiteStatus.proposal:type_name -> son.v1.Proposal
 	5,  // 10: son.v1.SiteStatus.move:type_name -> son.v1.Move
 	0,  // 11: son.v1.SiteStatus.attention:type_name -> son.v1.Attention
-	12, // 12: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
-	17, // 13: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
-	13, // 14: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
-	17, // 15: son.v1.Move.not_before:type_name -> google.protobuf.Timestamp
-	14, // 16: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
-	8,  // 17: son.v1.Estimate.gain:type_name -> son.v1.Interval
-	10, // 18: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
-	18, // 19: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
-	2,  // 20: son.v1.Warning.kind:type_name -> son.v1.WarningKind
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	15, // 12: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
+	21, // 13: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
+	16, // 14: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
+	21, // 15: son.v1.Move.not_before:type_name -> google.protobuf.Timestamp
+	17, // 16: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
+	11, // 17: son.v1.Estimate.gain:type_name -> son.v1.Interval
+	18, // 18: son.v1.Belief.around_dbm:type_name -> son.v1.Belief.AroundDbmEntry
+	9,  // 19: son.v1.Belief.cells:type_name -> son.v1.CellBelief
+	10, // 20: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
+	11, // 21: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
+	13, // 22: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
+	22, // 23: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
+	2,  // 24: son.v1.Warning.kind:type_name -> son.v1.WarningKind
+	25, // [25:25] is the sub-list for method output_type
+	25, // [25:25] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_status_proto_init() }
@@ -1213,7 +1410,7 @@ func file_son_v1_status_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_status_proto_rawDesc), len(file_son_v1_status_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   12,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

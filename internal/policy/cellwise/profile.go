@@ -1,0 +1,72 @@
+package cellwise
+
+import (
+	"math"
+	"slices"
+
+	"sond/internal/power"
+)
+
+// mostProfilePoints bounds the work for a cell that has very many levels.
+const mostProfilePoints = 16
+
+// A ProfilePoint is the PIF expected with one cell at one power, and a 90 % interval for it.
+type ProfilePoint struct{ DBm, PIF, Low, High float64 }
+
+// Profiles returns each cell's expected PIF over its powers. The other cells stay as in around, as
+// far as the neighbour rule lets them. There are none before the first slot. It changes no decision.
+func (l *Learner) Profiles(around power.Setting) ([][]ProfilePoint, error) {
+	if len(l.state.Records) == 0 {
+		return nil, nil
+	}
+	state, grid := l.State(), l.site.Grid
+	m, err := fitModel(l.site, &state)
+	if err != nil {
+		return nil, err
+	}
+	profiles := make([][]ProfilePoint, grid.Cells())
+	for cell := range profiles {
+		for _, dbm := range profileLevels(grid, cell, around[cell]) {
+			wanted := slices.Clone(around)
+			wanted[cell] = dbm
+			p := m.profilePoint(m.at(grid.Fit(wanted, cell)), &state)
+			if p.DBm = dbm; !finite(p.Low + p.High) {
+				return nil, errNumerical
+			}
+			profiles[cell] = append(profiles[cell], p)
+		}
+		clear(m.estimates) // a large site's would take hundreds of megabytes
+	}
+	return profiles, nil
+}
+
+func profileLevels(grid *power.Grid, cell int, present float64) (levels []float64) {
+	low, high := grid.Range(cell)
+	all := slices.DeleteFunc(slices.Clone(grid.Levels()), func(dbm float64) bool { return dbm < low || dbm > high })
+	stride, anchor := (len(all)+mostProfilePoints-1)/mostProfilePoints, slices.Index(all, present)
+	for i, dbm := range all {
+		if (i-anchor)%stride == 0 {
+			levels = append(levels, dbm)
+		}
+	}
+	return levels
+}
+
+// profilePoint doubts the model as the gain does. It draws the interval in log
+// odds, since a share near zero can be far higher than expected, but not far lower.
+func (m *model) profilePoint(e *estimate, state *State) ProfilePoint {
+	shift, scale := m.doubt(e, max(0, m.covariance(e, e)), state)
+	reach := func(r *rate, o *outlook) (down, up float64) {
+		odds := o.share / (1 - o.share)
+		factor := math.Exp(min(20, z90*math.Sqrt(max(0, scale*r.covariance(o, o)))/max(1e-12, o.share*(1-o.share))))
+		return o.share - odds/(odds+factor), odds*factor/(1+odds*factor) - o.share
+	}
+	fewerUncovered, moreUncovered := reach(m.uncovered, &e.uncovered)
+	fewerLeaked, moreLeaked := reach(m.leaked, &e.leaked)
+	value := e.pif + shift
+	return ProfilePoint{
+		PIF:  value,
+		Low:  value - math.Sqrt(m.weigh(moreUncovered*moreUncovered, moreLeaked*moreLeaked)),
+		High: value + math.Sqrt(m.weigh(fewerUncovered*fewerUncovered, fewerLeaked*fewerLeaked)),
+	}
+}

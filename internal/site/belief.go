@@ -1,0 +1,38 @@
+package site
+
+import (
+	"slices"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/policy"
+	"sond/internal/policy/cellwise"
+)
+
+// Believer returns a function that works out what the site now believes of each cell's power. That takes
+// as long as a decision, so it shares nothing with the site, which may go on meanwhile.
+func (s *Site) Believer() func() (*sonv1.Belief, error) {
+	c, around := s.config, s.belief().Best
+	if around == nil {
+		around = s.Setting()
+	}
+	around = c.Limited.Fit(around)
+	problem := s.problem()
+	problem.Grid, problem.Barred, problem.Model, problem.Evidence = c.Limited, nil, s.model(), s.evidence.Clone()
+	return func() (*sonv1.Belief, error) {
+		profiles, err := policy.Profiles(problem, around)
+		belief := &sonv1.Belief{AroundDbm: c.Powers(around)}
+		for k, points := range profiles {
+			cell := &sonv1.CellBelief{Name: c.Cells[k]}
+			for _, p := range points {
+				cell.Powers = append(cell.Powers, &sonv1.PowerBelief{PowerDbm: p.DBm, Pif: &sonv1.Interval{Value: p.PIF, Low: p.Low, High: p.High}})
+			}
+			for _, t := range problem.Evidence.Tallies() {
+				if i := slices.IndexFunc(points, func(p cellwise.ProfilePoint) bool { return p.DBm == t.Setting[k] }); i >= 0 {
+					cell.Powers[i].Slots += t.All.Slots
+				}
+			}
+			belief.Cells = append(belief.Cells, cell)
+		}
+		return belief, err
+	}
+}
