@@ -52,7 +52,7 @@ func (d *execDriver) Read(ctx context.Context) (Reading, error) {
 	}
 	dbm, err := strconv.ParseFloat(strings.TrimSpace(strings.TrimSuffix(text, "dbm")), 64)
 	if err != nil || !(math.Abs(dbm) <= sonv1.MaxAppliedDBm) {
-		return Reading{}, fmt.Errorf("the get command printed %s, not a power in dBm or \"off\"", field.Quote(printed))
+		return Reading{}, fmt.Errorf("the get command printed %s, not a power in dBm or \"off\"", field.Quote(command.Mask(printed)))
 	}
 	return Reading{OnAir: true, DBm: dbm}, nil
 }

@@ -44,6 +44,9 @@ func (b *Builder) newCounters(c *CountersConfig, t Target) (Late, error) {
 	if err != nil {
 		return nil, err
 	}
+	if c.SiteObject != "" && c.Attempts == "" {
+		return nil, field.Errorf("site_object", "is of no use without registration_attempts")
+	}
 	s := &countersSource{folder: f, cell: &owner{cell: t.Cell, objects: t.Objects, element: t.Element}}
 	if s.mapping, err = newMapping(c.formulas(), t.Role, parseCounters); err != nil {
 		return nil, err
@@ -174,7 +177,7 @@ func (s *countersSource) checkTiming(newest period, delay time.Duration, t Timin
 	case offBeat > 2*slack:
 		return errors.New("periods must end on UTC multiples of their length, as slots do")
 	case delay >= t.Grace:
-		return fmt.Errorf("the site's slot.grace of %s is over by then; raise it to %s, the wait", field.ShortDuration(t.Grace), field.ShortDuration(s.folder.wait))
+		return fmt.Errorf("the site's slot.grace of %s is over by then; make it longer than the wait of %s", field.ShortDuration(t.Grace), field.ShortDuration(s.folder.wait))
 	}
 	return nil
 }

@@ -3,27 +3,12 @@
 package source
 
 import (
-	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 )
-
-func show(c Counts, err error) (text string) {
-	if err != nil {
-		return err.Error()
-	}
-	for _, count := range []*int64{c.Covered, c.Uncovered, c.Attempts, c.Outside, c.Unattributed} {
-		if count == nil {
-			text += "-,"
-		} else {
-			text += fmt.Sprint(*count, ",")
-		}
-	}
-	return text
-}
 
 func TestTotalsBecomeDifferences(t *testing.T) {
 	dir := t.TempDir()
@@ -33,9 +18,9 @@ func TestTotalsBecomeDifferences(t *testing.T) {
 	}
 	for _, step := range [][2]string{
 		{`{"covered": 5000000000, "uncovered": 900}`, "not known when the count began"},
-		{`{"covered": 5000000010, "uncovered": 900.0, "outside_total": null}`, "10,0,-,-,-,"},
+		{`{"covered": 5000000010, "uncovered": 900.0, "outside_total": null}`, "covered 10, uncovered 0."},
 		{`{"covered": 5000000020, "uncovered": 3}`, "uncovered fell from 900 to 3"},
-		{`{"covered": 5000000021, "uncovered": "5"}`, "1,2,-,-,-,"},
+		{`{"covered": 5000000021, "uncovered": "5"}`, "covered 1, uncovered 2."},
 		{`{"covered": 9000000000, "uncovered": 5}`, "the limit is 1000000000"},
 		{`{"covered": 9000000000}`, "only one of covered and uncovered"},
 		{`{"coverd": 1}`, `did you mean "covered"?`},
@@ -60,7 +45,7 @@ func TestAWindowCommandIsToldItsSpanInUTC(t *testing.T) {
 		t.Fatal(err)
 	}
 	start := time.Date(2026, 3, 2, 12, 0, 0, 0, time.FixedZone("", 3600))
-	if got := show(s.Collect(t.Context(), Window{Slot: 7, Start: start, End: start.Add(15 * time.Minute)})); got != "-,-,-,-,7," {
+	if got := show(s.Collect(t.Context(), Window{Slot: 7, Start: start, End: start.Add(15 * time.Minute)})); got != "unattributed_attempts 7." {
 		t.Errorf("got %s", got)
 	}
 }

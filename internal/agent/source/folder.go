@@ -53,7 +53,7 @@ func (*folder) Close() {}
 
 func (f *folder) add(o *owner) error {
 	for _, other := range f.owners {
-		if o.series != nil && other != f.site && other.element == o.element && slices.ContainsFunc(o.objects, func(object string) bool { return slices.Contains(other.objects, object) }) {
+		if other != f.site && o.overlaps(other) {
 			return fmt.Errorf("cells %s and %s have the same object, and would count it twice; give each its own objects or element", other.cell, o.cell)
 		}
 	}

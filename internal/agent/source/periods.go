@@ -68,13 +68,22 @@ func endsWith(name, parts string) bool {
 }
 
 func (o *owner) owns(r counterfile.Record) bool {
-	if o.series == nil || o.element != "" && !endsWith(r.Element, o.element) {
-		return false
-	}
+	return o.series != nil && o.hasElement(r.Element) && o.hasObject(r.Object)
+}
+
+func (o *owner) hasElement(name string) bool { return o.element == "" || endsWith(name, o.element) }
+
+func (o *owner) hasObject(name string) bool {
 	if o.objects == nil {
-		return r.Object == o.cell || strings.HasSuffix(r.Object, "="+o.cell)
+		return name == o.cell || strings.HasSuffix(name, "="+o.cell)
 	}
-	return slices.ContainsFunc(o.objects, func(name string) bool { return endsWith(r.Object, name) })
+	return slices.ContainsFunc(o.objects, func(own string) bool { return endsWith(name, own) })
+}
+
+// overlaps says whether a record could belong to both.
+func (o *owner) overlaps(other *owner) bool {
+	return o.series != nil && other.series != nil && (o.hasElement(other.element) || other.hasElement(o.element)) &&
+		(slices.ContainsFunc(o.objects, other.hasObject) || slices.ContainsFunc(other.objects, o.hasObject))
 }
 
 func (o *owner) forget(gone func(period) bool) {

@@ -1,0 +1,47 @@
+// Package countertest writes counter files for tests.
+package countertest
+
+import (
+	"bytes"
+	"compress/gzip"
+	"fmt"
+	"strings"
+	"time"
+)
+
+// A Period is what one object counted.
+type Period struct {
+	Element, Object string
+	End             time.Time
+	Length          time.Duration
+	Values          string // such as "Att=3 RSRP=1,20,7"
+	Suspect         bool
+}
+
+// File returns periods in the format of TS 32.435.
+func File(periods ...Period) string {
+	var file strings.Builder
+	file.WriteString(`<?xml version="1.0" encoding="UTF-8"?>` + "\n<measCollecFile>\n")
+	for _, p := range periods {
+		var names, values []string
+		for pair := range strings.FieldsSeq(p.Values) {
+			name, value, _ := strings.Cut(pair, "=")
+			names, values = append(names, name), append(values, value)
+		}
+		fmt.Fprintf(&file, `<measData><managedElement localDn="%s"/><measInfo>
+<granPeriod duration="PT%gS" endTime="%s"/><measTypes>%s</measTypes>
+<measValue measObjLdn="%s"><measResults>%s</measResults><suspect>%t</suspect></measValue>
+</measInfo></measData>
+`, p.Element, p.Length.Seconds(), p.End.UTC().Format(time.RFC3339Nano), strings.Join(names, " "), p.Object, strings.Join(values, " "), p.Suspect)
+	}
+	return file.String() + "</measCollecFile>\n"
+}
+
+// Gzip packs a file.
+func Gzip(file string) string {
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	_, _ = w.Write([]byte(file)) // a buffer never fails
+	_ = w.Close()
+	return packed.String()
+}
