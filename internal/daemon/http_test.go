@@ -118,7 +118,7 @@ func TestMetrics(t *testing.T) {
 		`sond_pif{site="s"} [56]\d\b`, `sond_best_pif{site="s"} 67\.`, `sond_coverage_ratio{site="s"} 0\.[89]`, `sond_leakage_ratio{site="s"} 0\.02`,
 		`sond_cell_assigned_power_dbm{cell="a",site="s"} \d`, `sond_learned_slots_total{site="s"} 30$`,
 		`sond_skipped_slots_total{reason="off_air",site="s"} 1$`, `sond_skipped_slots_total{reason="straddled",site="s"} 0$`,
-		`sond_last_report_age_seconds{site="s"} \d`, `sond_connected_agents 1$`, `sond_refused_reports_total 2$`, `sond_commit_duration_seconds_count 34$`,
+		`sond_last_report_timestamp_seconds{site="s"} \d\.\d+e\+09$`, `sond_connected_agents 1$`, `sond_refused_reports_total 2$`, `sond_commit_duration_seconds_count 34$`,
 	} {
 		if !regexp.MustCompile(`(?m)^` + want).MatchString(text) {
 			t.Errorf("no line matches %s", want)

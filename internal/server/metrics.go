@@ -2,6 +2,8 @@ package server
 
 import (
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -32,13 +34,13 @@ func NewMetrics() *Metrics {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	with := promauto.With(registry)
-	counter := func(name, help string) prometheus.Counter {
+	total := func(name, help string) prometheus.Counter {
 		return with.NewCounter(prometheus.CounterOpts{Name: name, Help: help})
 	}
 	with.NewGauge(prometheus.GaugeOpts{
-		Name: "sond_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": version.Get().Version},
+		Name: "sond_build_info", Help: "Always 1, with the version as a label.", ConstLabels: prometheus.Labels{"version": version.Get().Version},
 	}).Set(1)
-	denied := with.NewCounterVec(prometheus.CounterOpts{Name: "sond_denied_calls_total", Help: "Calls refused for their credential."}, []string{"reason"})
+	denied := with.NewCounterVec(prometheus.CounterOpts{Name: "sond_denied_calls_total", Help: "Calls refused for their credential, its role or its rate."}, []string{"reason"})
 	for _, reason := range deniedReasons {
 		denied.WithLabelValues(reason)
 	}
@@ -46,9 +48,9 @@ func NewMetrics() *Metrics {
 		denied:         denied,
 		connected:      with.NewGauge(prometheus.GaugeOpts{Name: "sond_connected_agents", Help: "Agents with an open stream."}),
 		registry:       registry,
-		refused:        counter("sond_refused_reports_total", "Reports refused as wrong."),
-		late:           counter("sond_late_reports_total", "Reports that came after their slot had closed."),
-		commitFailures: counter("sond_commit_failures_total", "Commits that the store failed."),
+		refused:        total("sond_refused_reports_total", "Reports refused as wrong."),
+		late:           total("sond_late_reports_total", "Reports that came after their slot had closed."),
+		commitFailures: total("sond_commit_failures_total", "Commits that the store failed."),
 		commitTime: with.NewHistogram(prometheus.HistogramOpts{
 			Name: "sond_commit_duration_seconds", Help: "Time for one commit, which many sites may share.",
 			Buckets: prometheus.ExponentialBuckets(0.00025, 2, 15),
@@ -71,15 +73,47 @@ func (s *server) scrape(w http.ResponseWriter, r *http.Request) {
 		refuseCall(w, err)
 		return
 	}
-	sites := prometheus.NewRegistry()
-	sites.MustRegister(siteCollector{s, caller})
 	gather := prometheus.GathererFunc(func() ([]*dto.MetricFamily, error) {
-		families, err := sites.Gather()
-		if err != nil || caller.Scoped() {
-			return families, err
+		families := s.read(caller).families()
+		if caller.Scoped() {
+			return families, nil
 		}
 		own, err := s.Metrics.registry.Gather()
 		return append(own, families...), err
 	})
 	promhttp.HandlerFor(gather, promhttp.HandlerOpts{}).ServeHTTP(w, r)
+}
+
+// A series is a metric that is read afresh at each scrape.
+type series struct {
+	name, help string
+	kind       dto.MetricType
+}
+
+func gauge(name, help string) *series   { return &series{name, help, dto.MetricType_GAUGE} }
+func counter(name, help string) *series { return &series{name, help, dto.MetricType_COUNTER} }
+
+func label(name, value string) *dto.LabelPair { return &dto.LabelPair{Name: &name, Value: &value} }
+
+// A reading is one scrape's samples. It does without a registry, whose sorting and
+// checks for repeats would be most of the cost of a large fleet's scrape.
+type reading map[*series][]*dto.Metric
+
+// add takes labels in the order of their names.
+func (r reading) add(s *series, value float64, labels ...*dto.LabelPair) {
+	sample := &dto.Metric{Label: labels}
+	if s.kind == dto.MetricType_COUNTER {
+		sample.Counter = &dto.Counter{Value: &value}
+	} else {
+		sample.Gauge = &dto.Gauge{Value: &value}
+	}
+	r[s] = append(r[s], sample)
+}
+
+func (r reading) families() (families []*dto.MetricFamily) {
+	for s, samples := range r {
+		families = append(families, &dto.MetricFamily{Name: &s.name, Help: &s.help, Type: &s.kind, Metric: samples})
+	}
+	slices.SortFunc(families, func(a, b *dto.MetricFamily) int { return strings.Compare(a.GetName(), b.GetName()) })
+	return families
 }

@@ -61,7 +61,6 @@ func Serve(ctx context.Context, parts Parts, grpcListener, httpListener net.List
 	group, ctx := errgroup.WithContext(ctx)
 	s := &server{Parts: parts, stopping: ctx.Done(), peers: peers{conns: map[string]*grpc.ClientConn{}}}
 	defer s.peers.keepOnly(nil)
-	s.Metrics.registry.MustRegister(daemonCollector{s})
 	if s.Keyring != nil {
 		if s.peers.target, err = (link.Credential{Token: s.Keyring.PeerToken(), Authority: s.Keyring.PEM()}).Target(); err != nil {
 			return err

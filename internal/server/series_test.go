@@ -1,0 +1,103 @@
+package server
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+	dto "github.com/prometheus/client_model/go"
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/controller"
+)
+
+// fullView is a four-cell site that has every series.
+func fullView(name string) *controller.View {
+	return &controller.View{
+		Config: &sonv1.Site{Name: name, Guard: &sonv1.GuardConfig{MinCoveragePercent: new(90.0)}},
+		Status: &sonv1.SiteStatus{
+			State: sonv1.SiteState_SITE_STATE_AT_BEST, EstimatedRegret: 123.456, OldestOpenSlot: 10, CreateTime: &timestamppb.Timestamp{Seconds: 500},
+			Assignment: &sonv1.Assignment{Timing: &sonv1.SlotTiming{Length: durationpb.New(15 * time.Minute)}},
+			Totals:     &sonv1.SiteTotals{Switches: 3, Skipped: []*sonv1.SkippedSlots{{Reason: sonv1.SkipReason_SKIP_REASON_OFF_AIR, Slots: 2}}},
+			LastScore:  &sonv1.Score{CoveragePercent: 95, LeakagePercent: 5, Pif: 65},
+			Best:       &sonv1.Estimate{Pif: 66, Gain: &sonv1.Interval{Value: 4}},
+			Warnings:   []*sonv1.Warning{{Kind: sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR}},
+			Cells: []*sonv1.CellStatus{
+				{Name: "early", ReportedSlot: 11, AppliedDbm: new(5.0)}, {Name: "on-time", ReportedSlot: 9, AppliedDbm: new(5.0)},
+				{Name: "silent", ReportedSlot: 6, AppliedDbm: new(5.0)}, {Name: "unheard", AppliedDbm: new(5.0)},
+			},
+		},
+	}
+}
+
+func gathererOf(views ...*controller.View) prometheus.GathererFunc {
+	return func() ([]*dto.MetricFamily, error) {
+		r := reading{}
+		for _, view := range views {
+			r.addSite(view)
+		}
+		return r.families(), nil
+	}
+}
+
+func TestSiteSeriesPassARegistrysChecks(t *testing.T) {
+	families, err := prometheus.Gatherers{gathererOf(fullView("a"), fullView("b"))}.Gather()
+	if err != nil {
+		t.Fatal(err)
+	}
+	if problems, err := promlint.NewWithMetricFamilies(families).Lint(); err != nil || problems != nil {
+		t.Error(problems, err)
+	}
+}
+
+func TestSiteSeriesAreInBaseUnits(t *testing.T) {
+	reply := httptest.NewRecorder()
+	promhttp.HandlerFor(gathererOf(fullView("a")), promhttp.HandlerOpts{}).ServeHTTP(reply, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil))
+	for _, want := range []string{
+		`sond_coverage_floor_ratio{site="a"} 0.9`, `sond_coverage_ratio{site="a"} 0.95`, `sond_leakage_ratio{site="a"} 0.05`,
+		`sond_slot_length_seconds{site="a"} 900`, `sond_last_report_timestamp_seconds{site="a"} 500`,
+		`sond_site_state{site="a",state="at_best"} 1`, `sond_site_warning{kind="below_floor",site="a"} 1`,
+		`sond_cell_missed_slots{cell="early",site="a"} 0`, `sond_cell_missed_slots{cell="on-time",site="a"} 0`,
+		`sond_cell_missed_slots{cell="silent",site="a"} 3`, `sond_cell_missed_slots{cell="unheard",site="a"} 9`,
+	} {
+		if !strings.Contains(reply.Body.String(), "\n"+want+"\n") {
+			t.Errorf("no line is %s", want)
+		}
+	}
+}
+
+// BenchmarkScrape compares a scrape of 10,000 sites with one of 1,000, and with one through a registry's checks.
+func BenchmarkScrape(b *testing.B) {
+	views := make([]*controller.View, 10_000)
+	for i := range views {
+		views[i] = fullView(fmt.Sprintf("site-%05d", i))
+	}
+	request := httptest.NewRequestWithContext(b.Context(), http.MethodGet, "/", nil)
+	request.Header.Set("Accept-Encoding", "gzip")
+	var sent int64
+	scrape := func(g prometheus.Gatherer) float64 {
+		reply, began := httptest.NewRecorder(), time.Now()
+		promhttp.HandlerFor(g, promhttp.HandlerOpts{}).ServeHTTP(reply, request)
+		sent, _ = io.Copy(io.Discard, reply.Body)
+		return time.Since(began).Seconds()
+	}
+	var small, checked, large float64
+	for b.Loop() {
+		small += scrape(gathererOf(views[:1000]...))
+		checked += scrape(prometheus.Gatherers{gathererOf(views...)})
+		large += scrape(gathererOf(views...))
+	}
+	b.ReportMetric(large/float64(b.N), "s/scrape")
+	b.ReportMetric(float64(sent)/1e6, "MB/scrape")
+	b.ReportMetric(large/small, "x-1000-sites")
+	b.ReportMetric(large/checked, "x-checked")
+}
