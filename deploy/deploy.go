@@ -1,0 +1,9 @@
+// Package deploy holds what an operator installs beside the programs.
+package deploy
+
+import "embed"
+
+// Prometheus has the files that 'sond prometheus' writes as they are.
+//
+//go:embed prometheus/prometheus.yml prometheus/insecure.yml prometheus/sond-alerts.yml
+var Prometheus embed.FS

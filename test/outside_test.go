@@ -1,0 +1,75 @@
+//go:build unix
+
+package test
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/goccy/go-yaml"
+)
+
+// program prepares a command that ends with the test, and finds sond and sbs-agent on its PATH.
+func program(t *testing.T, dir string, args ...string) *exec.Cmd {
+	t.Helper()
+	if args[0] == "sond" || args[0] == "sbs-agent" {
+		args = append([]string{filepath.Join(bin, args[0])}, args[1:]...)
+	}
+	cmd := exec.CommandContext(t.Context(), args[0], args[1:]...) //nolint:gosec // the tests' own commands
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "SOND_CONTROLLER=", "SOND_CREDENTIAL=", "PATH="+bin+string(os.PathListSeparator)+os.Getenv("PATH"))
+	return cmd
+}
+
+// outputOf runs a command that must succeed.
+func outputOf(t *testing.T, dir string, args ...string) string {
+	t.Helper()
+	out, err := program(t, dir, args...).CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", strings.Join(args, " "), err, out)
+	}
+	return string(out)
+}
+
+// inBackground runs a command until the test ends, and shows what it wrote if the test fails.
+func inBackground(t *testing.T, cmd *exec.Cmd) {
+	t.Helper()
+	var out strings.Builder
+	if cmd.Stderr = &out; cmd.Stdout == nil {
+		cmd.Stdout = &out
+	}
+	must(t, cmd.Start())
+	t.Cleanup(func() {
+		if _ = cmd.Wait(); t.Failed() {
+			t.Logf("%s:\n%s", cmd, out.String()[max(0, out.Len()-3000):])
+		}
+	})
+}
+
+// retry waits for a check of other processes to pass.
+func retry(t *testing.T, check func() error) {
+	t.Helper()
+	for deadline := time.Now().Add(patience); ; time.Sleep(250 * time.Millisecond) {
+		if err := check(); err == nil {
+			return
+		} else if time.Now().After(deadline) {
+			t.Fatal(err)
+		}
+	}
+}
+
+func textOf(t *testing.T, path ...string) string {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join(path...))
+	must(t, err)
+	return string(text)
+}
+
+func yamlOf[T any](t *testing.T, text string) (value T) {
+	t.Helper()
+	must(t, yaml.Unmarshal([]byte(text), &value))
+	return value
+}
