@@ -121,8 +121,16 @@ func checkHello(hello *sonv1.Hello) error {
 	if hello == nil {
 		return errors.New("must be the first message")
 	}
+	// What is kept for a stream is thus bounded by its credential's sites.
+	seen := map[string]bool{}
 	for i, sc := range hello.GetSites() {
 		path := field.Index("sites", i)
+		if seen[sc.GetSite()] {
+			return field.Errorf(path+".site", "%q is named twice", sc.GetSite())
+		}
+		if seen[sc.GetSite()] = true; len(sc.GetCells()) > sonv1.MaxCells {
+			return field.Errorf(path+".cells", "a site has at most %d cells, not %d", sonv1.MaxCells, len(sc.GetCells()))
+		}
 		if err := field.Name(path+".site", sc.GetSite()); err != nil {
 			return err
 		}
