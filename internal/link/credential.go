@@ -6,6 +6,8 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -48,17 +50,33 @@ func (c Credential) YAML(name string) string {
 		name, strings.Join(quoted, ", "), proof, strings.ReplaceAll(strings.TrimSpace(c.Authority), "\n", "\n  "))
 }
 
-// ReadCredential reads a credential file, and the files that it names.
+// secretPart finds the random part of a token, or a long piece of it.
+var secretPart = regexp.MustCompile(`[A-Z2-7]{12,}`)
+
+// ReadCredential reads a credential file, and the files that it names. Its error is safe to log.
 func ReadCredential(path string) (Target, error) {
+	target, err := readCredential(path)
+	if err == nil {
+		return target, nil
+	}
+	// A fault may quote what it found.
+	if fault, ok := strings.CutPrefix(err.Error(), path); ok && secretPart.MatchString(fault) {
+		err = errors.New(path + secretPart.ReplaceAllString(fault, "…"))
+	}
+	return Target{}, err
+}
+
+func readCredential(path string) (Target, error) {
 	file, err := yamlfile.Read(path)
 	if err != nil {
 		return Target{}, err
 	}
+	if !slices.ContainsFunc([]string{"token", "controllers", "cert_file"}, file.Has) {
+		return Target{}, fmt.Errorf("%s is no credential file, such as 'sond join' and 'sond credential create' write; a token alone is not enough", path)
+	}
 	c, err := yamlfile.Decode[Credential](file)
 	if err != nil {
-		// The fault may quote what it found, and that may be the token.
-		place, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), path), ": ")
-		return Target{}, fmt.Errorf("%s%s: this is no credential file; its keys are controllers, token, authority, ca_file, cert_file and key_file", path, place)
+		return Target{}, err
 	}
 	for _, name := range []*string{&c.CAFile, &c.CertFile, &c.KeyFile} {
 		if *name != "" {
