@@ -48,8 +48,10 @@ type use struct {
 	limiter *rate.Limiter
 	streams atomic.Int64
 	most    int64
-	revoked context.Context //nolint:containedctx // it is the credential's lifetime
-	revoke  context.CancelFunc
+	// shutUntil is when calls are read again, after one was over the rate.
+	shutUntil atomic.Pointer[time.Time]
+	revoked   context.Context //nolint:containedctx // it is the credential's lifetime
+	revoke    context.CancelFunc
 }
 
 // Anonymous is everyone under --insecure.
@@ -66,7 +68,28 @@ func (c *Caller) Sees(site string) bool {
 	return listed || !c.Scoped()
 }
 
-// Spend waits until the caller's rate allows some calls or reports. It fails at once if that would take longer than patience.
+// Lapsed returns ErrRevoked or ErrExpired if the credential has stopped counting since it was proved.
+func (c *Caller) Lapsed() error {
+	switch {
+	case c.use != nil && c.use.revoked.Err() != nil:
+		return ErrRevoked
+	case !c.until.IsZero() && !time.Now().Before(c.until):
+		return ErrExpired
+	}
+	return nil
+}
+
+// Swamped reports whether Spend has just given up, so that a call can be refused before it is read.
+func (c *Caller) Swamped() bool {
+	if c.use == nil {
+		return false
+	}
+	until := c.use.shutUntil.Load()
+	return until != nil && time.Now().Before(*until)
+}
+
+// Spend waits until the caller's rate allows some calls or reports. If that would take
+// longer than patience it fails at once, and the caller is Swamped for as long.
 func (c *Caller) Spend(ctx context.Context, units int, patience time.Duration) (ok bool) {
 	if c.use == nil {
 		return true
@@ -81,6 +104,8 @@ func (c *Caller) Spend(ctx context.Context, units int, patience time.Duration) (
 			return true
 		case <-ctx.Done():
 		}
+	default:
+		c.use.shutUntil.Store(new(time.Now().Add(patience)))
 	}
 	turn.Cancel()
 	return false

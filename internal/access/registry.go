@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -29,6 +30,8 @@ const (
 	maxSites    = 10_000
 	// lookupsPerSecond bounds the reads of the store that unknown tokens can cause.
 	lookupsPerSecond = 20
+	// lookupPatience bounds the wait for one, as a store that is out of reach must not hold up a connection.
+	lookupPatience = time.Second
 )
 
 // ErrNotFound means that no credential has a name.
@@ -40,8 +43,8 @@ type Registry struct {
 	limits  Limits
 	lookups *rate.Limiter
 
-	// reading orders reads of the store, so that an older one never undoes a newer.
-	reading sync.Mutex
+	// syncing orders reads and writes of the store, so that an older one never undoes a newer.
+	syncing sync.Mutex
 	mu      sync.RWMutex
 	known   map[string]*known
 }
@@ -59,8 +62,8 @@ func Load(s *store.Store, limits Limits) (*Registry, error) {
 
 // RefreshAll reads all credentials from the store again.
 func (r *Registry) RefreshAll() error {
-	r.reading.Lock()
-	defer r.reading.Unlock()
+	r.syncing.Lock()
+	defer r.syncing.Unlock()
 	all, err := r.store.Credentials()
 	if err != nil {
 		return err
@@ -81,8 +84,8 @@ func (r *Registry) RefreshAll() error {
 
 // Refresh reads one credential from the store again.
 func (r *Registry) Refresh(name string) error {
-	r.reading.Lock()
-	defer r.reading.Unlock()
+	r.syncing.Lock()
+	defer r.syncing.Unlock()
 	c, err := r.store.Credential(name)
 	if err == nil {
 		r.set(name, c)
@@ -160,24 +163,27 @@ func hash(token string) []byte {
 
 // Add stores a credential that Mint made. Unless it may replace another, it fails with [store.ErrExists].
 func (r *Registry) Add(c *record.Credential, replace bool) error {
-	if err := r.store.PutCredential(c, replace); err != nil {
-		return err
+	r.syncing.Lock()
+	defer r.syncing.Unlock()
+	err := r.store.PutCredential(c, replace)
+	if err == nil {
+		r.set(c.GetCredential().GetName(), c)
 	}
-	return r.Refresh(c.GetCredential().GetName())
+	return err
 }
 
 // Revoke removes a credential, and ends its streams.
 func (r *Registry) Revoke(name string) error {
-	if err := r.Refresh(name); err != nil {
-		return err
+	r.syncing.Lock()
+	defer r.syncing.Unlock()
+	if c, err := r.store.Credential(name); err != nil || c == nil {
+		return cmp.Or(err, ErrNotFound)
 	}
-	if r.get(name) == nil {
-		return ErrNotFound
+	err := r.store.DeleteCredential(name)
+	if err == nil {
+		r.set(name, nil)
 	}
-	if err := r.store.DeleteCredential(name); err != nil {
-		return err
-	}
-	return r.Refresh(name)
+	return err
 }
 
 // ByToken returns the caller that a token proves.
@@ -193,9 +199,8 @@ func (r *Registry) ByCertificate(leaf *x509.Certificate) (*Caller, error) {
 
 func (r *Registry) prove(name string, until time.Time, proves func(*known) bool) (*Caller, error) {
 	k := r.get(name)
-	// Another controller may have made it a moment ago.
-	if (k == nil || !proves(k)) && field.Name("", name) == nil && r.lookups.Allow() && r.Refresh(name) == nil {
-		k = r.get(name)
+	if (k == nil || !proves(k)) && field.Name("", name) == nil {
+		k = r.lookUp(name)
 	}
 	if k == nil || !proves(k) {
 		return nil, ErrWrong
@@ -203,8 +208,22 @@ func (r *Registry) prove(name string, until time.Time, proves func(*known) bool)
 	if expiry := k.GetCredential().GetExpireTime(); expiry != nil && (until.IsZero() || expiry.AsTime().Before(until)) {
 		until = expiry.AsTime()
 	}
-	if !until.IsZero() && !time.Now().Before(until) {
-		return nil, ErrExpired
+	c := &Caller{Credential: k.GetCredential(), until: until, use: k.use}
+	if err := c.Lapsed(); err != nil {
+		return nil, err
 	}
-	return &Caller{Credential: k.GetCredential(), until: until, use: k.use}, nil
+	return c, nil
+}
+
+// lookUp asks the store for a credential that another controller may have made a moment ago.
+func (r *Registry) lookUp(name string) *known {
+	if r.lookups.Allow() {
+		read := make(chan error, 1)
+		go func() { read <- r.Refresh(name) }()
+		select {
+		case <-read:
+		case <-time.After(lookupPatience):
+		}
+	}
+	return r.get(name)
 }

@@ -3,15 +3,18 @@ package daemon
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"net"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/access"
+	"sond/internal/field"
 	"sond/internal/link"
 	"sond/internal/store"
 	"sond/internal/trust"
@@ -26,8 +29,15 @@ const (
 // firstAdmin is the name of the credential in AdminFile.
 const firstAdmin = "admin"
 
+var hostName = regexp.MustCompile(`^(\*\.)?[\w-]+(\.[\w-]+)*$`)
+
 // secure gives the daemon its certificates and credentials, and makes those that a new fleet lacks.
 func (d *Daemon) secure(o Options, addr string) error {
+	for _, name := range o.TLS.Hosts {
+		if net.ParseIP(name) == nil && !hostName.MatchString(name) {
+			return fmt.Errorf("--tls-name: %s is no host name or IP address; give it with no scheme or port", field.Quote(name))
+		}
+	}
 	authority, err := trust.LoadAuthority(d.parts.Store)
 	if err != nil {
 		return err

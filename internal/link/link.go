@@ -45,6 +45,8 @@ const (
 func ServerOptions() []grpc.ServerOption {
 	return []grpc.ServerOption{
 		grpc.MaxRecvMsgSize(sonv1.MaxMessageBytes),
+		// A relayed call's headers list its caller's sites. gRPC would take 16 MiB from anyone.
+		grpc.MaxHeaderListSize(sonv1.MaxMessageBytes),
 		// Even Stop waits for a handshake, so a silent client could hold up a shutdown this long.
 		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 2 * pingEvery, Timeout: pingTimeout, MaxConnectionIdle: idleTimeout}),

@@ -44,6 +44,9 @@ func (s adminService) CreateCredential(ctx context.Context, req *sonv1.CreateCre
 		return nil, rpcError(err)
 	}
 	c := minted.GetCredential()
+	if c.GetCertificate() && !s.Keyring.TakesClients() {
+		return nil, status.Error(codes.FailedPrecondition, "certificate: this controller takes no client certificates; start it with --client-ca")
+	}
 	if err := s.Credentials.Add(minted, req.GetReplace()); errors.Is(err, store.ErrExists) {
 		return nil, status.Errorf(codes.AlreadyExists, "name: there is a credential %q already; choose another name, or replace it (--replace)", c.GetName())
 	} else if err != nil {
@@ -92,6 +95,7 @@ func (s adminService) ExportSite(req *sonv1.ExportSiteRequest, stream sonv1.Admi
 	if _, _, err := s.Store.Load(req.GetName()); errors.Is(err, store.ErrNotFound) {
 		return rpcError(&controller.NotFoundError{Site: req.GetName()})
 	}
+	s.Log.Info("export begun", "site", req.GetName(), "caller", access.From(stream.Context()).GetName())
 	out := link.ChunkWriter(func(chunk []byte) error { return stream.Send(&sonv1.ExportSiteResponse{Chunk: chunk}) })
 	return rpcError(archive.Write(out, archive.Export, func(visit func(store.Pair) error) error { return s.Store.DumpSite(req.GetName(), visit) }))
 }

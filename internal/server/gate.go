@@ -4,9 +4,7 @@ import (
 	"context"
 	"crypto/subtle"
 	"crypto/tls"
-	"errors"
 	"fmt"
-	"path"
 	"strings"
 	"time"
 
@@ -16,6 +14,7 @@ import (
 	"google.golang.org/grpc/metadata"
 	grpcpeer "google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/tap"
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -44,19 +43,29 @@ func (s *server) identify(authorization string, state *tls.ConnectionState) (c *
 		c, err = s.Credentials.ByToken(strings.TrimSpace(token))
 	case authorization != "" || state == nil || len(state.PeerCertificates) == 0:
 		err = access.ErrMissing
-	case s.Keyring.VerifyClient(state.PeerCertificates):
-		c, err = s.Credentials.ByCertificate(state.PeerCertificates[0])
 	default:
-		err = access.ErrWrong
+		if err = s.Keyring.VerifyClient(state.PeerCertificates); err != nil {
+			return nil, s.deny(codes.Unauthenticated, "the client certificate is refused: "+err.Error())
+		}
+		c, err = s.Credentials.ByCertificate(state.PeerCertificates[0])
 	}
-	if err != nil {
+	switch {
+	case err != nil:
 		return nil, s.deny(codes.Unauthenticated, err.Error())
+	case c.Swamped():
+		return nil, s.overRate(c)
 	}
 	return c, nil
 }
 
-func (s *server) identifyRPC(ctx context.Context) (*access.Caller, error) {
-	first := func(key string) string { return append(metadata.ValueFromIncomingContext(ctx, key), "")[0] }
+// door names the caller of a gRPC call from its headers, so that a stranger's message is never read or waited for.
+func (s *server) door(ctx context.Context, info *tap.Info) (context.Context, error) {
+	c, err := s.identifyRPC(ctx, info.Header)
+	return access.With(ctx, c), err
+}
+
+func (s *server) identifyRPC(ctx context.Context, header metadata.MD) (*access.Caller, error) {
+	first := func(key string) string { return append(header.Get(key), "")[0] }
 	authorization := first("authorization")
 	if relayed := first(callerKey); relayed != "" {
 		c := &access.Caller{Credential: &sonv1.Credential{}, Relayed: true}
@@ -80,17 +89,25 @@ func (s *server) deny(code codes.Code, message string) error {
 	return status.Error(code, message)
 }
 
-// admit checks a caller's role for a method, and charges the call to its rate.
+func (s *server) overRate(c *access.Caller) error {
+	return s.deny(codes.ResourceExhausted, fmt.Sprintf("credential %q is over its rate of calls; try again in a second", c.GetName()))
+}
+
+// admit charges a call to its caller's rate, whether it is allowed or not, and checks the caller's role.
 func (s *server) admit(ctx context.Context, c *access.Caller, method string, units int) error {
 	r, listed := rules[method]
-	switch {
+	if !c.Spend(ctx, max(units, r.leastUnits), callPatience) {
+		return s.overRate(c)
+	}
+	// A slow sender may have been revoked since its headers came.
+	switch lapse := c.Lapsed(); {
+	case lapse != nil:
+		return s.deny(codes.Unauthenticated, lapse.Error())
 	case !listed:
 		return s.deny(codes.PermissionDenied, "nobody may call "+method)
 	case len(r.roles) == 0 && c.Relayed:
 	case !May(c.GetRole(), method):
-		return s.deny(codes.PermissionDenied, fmt.Sprintf("credential %q has the role %s, which may not call %s", c.GetName(), sonv1.Word(c.GetRole()), path.Base(method)))
-	case !c.Spend(ctx, units, callPatience):
-		return s.deny(codes.ResourceExhausted, fmt.Sprintf("credential %q is over its rate of calls; try again in a moment", c.GetName()))
+		return s.deny(codes.PermissionDenied, fmt.Sprintf("credential %q has the role %s, which may not call %s", c.GetName(), sonv1.Word(c.GetRole()), nameOf(method)))
 	}
 	return nil
 }
@@ -107,10 +124,7 @@ func (s *server) checkSite(c *access.Caller, site string) error {
 func (s *server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (_ any, err error) {
 	c, message := access.From(ctx), req.(proto.Message)
 	if c == nil {
-		if c, err = s.identifyRPC(ctx); err != nil {
-			return nil, err
-		}
-		ctx = access.With(ctx, c)
+		return nil, s.deny(codes.Unauthenticated, access.ErrMissing.Error())
 	}
 	if err := s.admit(ctx, c, info.FullMethod, unitsOf(message)); err != nil {
 		return nil, err
@@ -146,35 +160,42 @@ func unitsOf(req proto.Message) int {
 
 // stream stands before every stream, and ends it when its credential does.
 func (s *server) stream(srv any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
-	c, err := s.identifyRPC(stream.Context())
-	if err == nil {
-		err = s.admit(stream.Context(), c, info.FullMethod, 1)
-	}
+	c := access.From(stream.Context())
+	err := s.admit(stream.Context(), c, info.FullMethod, 1)
 	if err != nil {
 		return err
 	}
-	ctx, done, ok := c.Open(access.With(stream.Context(), c))
+	ctx, done, ok := c.Open(stream.Context())
 	if !ok {
 		return s.deny(codes.ResourceExhausted, fmt.Sprintf("credential %q has as many streams open as it may; give each agent its own", c.GetName()))
 	}
 	defer done()
 	// A handler may be blocked in Send or Recv, which only the end of this call interrupts.
 	ended := make(chan error, 1)
-	go func() { ended <- handler(srv, boundStream{stream, ctx}) }()
+	go func() { ended <- handler(srv, boundStream{stream, ctx, c}) }()
 	select {
 	case err = <-ended:
 	case <-ctx.Done():
 		err = status.FromContextError(ctx.Err()).Err()
 	}
-	if cause := context.Cause(ctx); errors.Is(cause, access.ErrRevoked) || errors.Is(cause, access.ErrExpired) {
-		return status.Error(codes.Unauthenticated, cause.Error())
+	if lapse := c.Lapsed(); err != nil && lapse != nil {
+		return status.Error(codes.Unauthenticated, lapse.Error())
 	}
 	return err
 }
 
 type boundStream struct {
 	grpc.ServerStream
-	ctx context.Context //nolint:containedctx // gRPC's way to give a stream another context
+	ctx    context.Context //nolint:containedctx // gRPC's way to give a stream another context
+	caller *access.Caller
 }
 
 func (b boundStream) Context() context.Context { return b.ctx }
+
+// RecvMsg drops a message that comes between the credential's end and the stream's.
+func (b boundStream) RecvMsg(m any) error {
+	if err := b.ServerStream.RecvMsg(m); err != nil {
+		return err
+	}
+	return b.caller.Lapsed()
+}

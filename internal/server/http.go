@@ -67,23 +67,23 @@ func (s *server) jsonRoutes(ctx context.Context, conn *direct) (http.Handler, er
 		}),
 	)
 	mux := http.NewServeMux()
-	mux.Handle("/", strict(gateway, nil))
-	mux.Handle("PUT /v1/sites/{name}", strict(gateway, &sonv1.Site{}, "reset_learning", "note"))
-	mux.Handle("DELETE /v1/sites/{name}", strict(gateway, nil, "note"))
-	mux.Handle("GET /v1/sites", strict(gateway, nil, "page_size", "page_token", "search", "attention_first"))
-	mux.Handle("GET /v1/sites/{name}/history", strict(gateway, nil, "page_size", "page_token", "newest_first"))
-	mux.Handle("GET /v1/sites/{name}/audit", strict(gateway, nil, "page_size", "page_token"))
+	mux.Handle("/", s.strict(gateway, nil))
+	mux.Handle("PUT /v1/sites/{name}", s.strict(gateway, &sonv1.Site{}, "reset_learning", "note"))
+	mux.Handle("DELETE /v1/sites/{name}", s.strict(gateway, nil, "note"))
+	mux.Handle("GET /v1/sites", s.strict(gateway, nil, "page_size", "page_token", "search", "attention_first"))
+	mux.Handle("GET /v1/sites/{name}/history", s.strict(gateway, nil, "page_size", "page_token", "newest_first"))
+	mux.Handle("GET /v1/sites/{name}/audit", s.strict(gateway, nil, "page_size", "page_token"))
 	for verb, body := range map[string]proto.Message{
 		"reset": &sonv1.ResetSiteRequest{}, "pause": &sonv1.PauseSiteRequest{}, "resume": &sonv1.ResumeSiteRequest{}, "revert": &sonv1.RevertSiteRequest{},
 		"pin": &sonv1.PinCellRequest{}, "unpin": &sonv1.UnpinCellRequest{}, "approve": &sonv1.ApproveProposalRequest{}, "reject": &sonv1.RejectProposalRequest{},
 	} {
-		mux.Handle("POST /v1/sites/{name}/"+verb, strict(gateway, body))
+		mux.Handle("POST /v1/sites/{name}/"+verb, s.strict(gateway, body))
 	}
-	reports := strict(gateway, &sonv1.SubmitReportsRequest{})
+	reports := s.strict(gateway, &sonv1.SubmitReportsRequest{})
 	reports.refused = s.Metrics.refused.Inc
 	mux.Handle("POST /v1/sites/{name}/reports", reports)
-	mux.Handle("POST /v1/credentials", strict(gateway, &sonv1.Credential{}, "replace"))
-	mux.Handle("GET /v1/credentials", strict(gateway, nil, "page_size", "page_token"))
+	mux.Handle("POST /v1/credentials", s.strict(gateway, &sonv1.Credential{}, "replace"))
+	mux.Handle("GET /v1/credentials", s.strict(gateway, nil, "page_size", "page_token"))
 	return mux, errors.Join(
 		sonv1.RegisterSiteServiceHandlerClient(ctx, gateway, sonv1.NewSiteServiceClient(conn)),
 		sonv1.RegisterAdminServiceHandlerClient(ctx, gateway, sonv1.NewAdminServiceClient(conn)),

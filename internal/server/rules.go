@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"path"
 	"slices"
 
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
@@ -19,6 +20,8 @@ type rule struct {
 	// ofSite marks a unary method whose request names a site. The caller must see that site, and its owner answers.
 	// The other methods that touch sites check each one themselves.
 	ofSite bool
+	// leastUnits is what a call costs of its credential's rate if its work grows with the fleet.
+	leastUnits int
 }
 
 var (
@@ -36,7 +39,7 @@ const metricsRoute = "GET /metrics"
 
 // rules is the one table of who may call what. A method with no row is refused.
 var rules = map[string]rule{
-	sonv1.SiteService_ListSites_FullMethodName:       {roles: viewers},
+	sonv1.SiteService_ListSites_FullMethodName:       {roles: viewers, leastUnits: 50},
 	sonv1.SiteService_GetSiteStatus_FullMethodName:   {roles: viewers, ofSite: true},
 	sonv1.SiteService_GetBelief_FullMethodName:       {roles: viewers, ofSite: true},
 	sonv1.SiteService_ListHistory_FullMethodName:     {roles: viewers, ofSite: true},
@@ -78,6 +81,14 @@ var rules = map[string]rule{
 
 // May reports whether a role may call a method, on a site that it sees.
 func May(role sonv1.Role, method string) bool { return slices.Contains(rules[method].roles, role) }
+
+// nameOf shortens a method to its own name.
+func nameOf(method string) string {
+	if method == metricsRoute {
+		return method
+	}
+	return path.Base(method)
+}
 
 // siteOf returns the site that the request of an ofSite method names.
 func siteOf(req proto.Message) string {

@@ -2,6 +2,7 @@ package server
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -15,6 +16,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/access"
 	"sond/internal/field"
 	"sond/internal/textfile"
 )
@@ -22,20 +24,30 @@ import (
 // A strictRoute refuses what the gateway would let pass, or word badly: an unknown
 // query parameter, an oversized body, text after the JSON, or a misspelled field.
 type strictRoute struct {
+	server     *server
 	next       http.Handler
 	body       proto.Message // its type, or nil for none
 	parameters []string
 	refused    func()
 }
 
-func strict(next http.Handler, body proto.Message, parameters ...string) *strictRoute {
-	return &strictRoute{next: next, body: body, parameters: parameters, refused: func() {}}
+func (s *server) strict(next http.Handler, body proto.Message, parameters ...string) *strictRoute {
+	return &strictRoute{server: s, next: next, body: body, parameters: parameters, refused: func() {}}
 }
 
 func (s *strictRoute) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	err := s.checkQuery(r.URL.RawQuery)
-	if err == nil && s.body != nil {
-		err = s.checkBody(w, r)
+	// The gateway would take an escaped slash for a real one, and so reach a route past that route's checks.
+	if strings.Contains(strings.ToUpper(r.URL.RawPath), "%2F") {
+		refuse(w, http.StatusNotFound, fmt.Errorf("there is no route %s %s", r.Method, field.Quote(r.URL.RawPath)))
+		return
+	}
+	raw, err := io.ReadAll(http.MaxBytesReader(w, r.Body, sonv1.MaxMessageBytes))
+	if c, units := access.From(r.Context()), len(raw)/bytesPerUnit; units > 0 && !c.Spend(r.Context(), units, callPatience) {
+		refuseCall(w, s.server.overRate(c))
+		return
+	}
+	if err = cmp.Or(err, s.checkQuery(r.URL.RawQuery)); err == nil {
+		err = s.checkBody(r, raw)
 	}
 	if err == nil {
 		// The body is JSON whatever curl calls it, and must not be parsed as a form.
@@ -68,17 +80,19 @@ var (
 	protoPrefix = regexp.MustCompile(`^proto:[\s\x{a0}]*`)
 )
 
-func (s *strictRoute) checkBody(w http.ResponseWriter, r *http.Request) error {
-	raw, err := io.ReadAll(http.MaxBytesReader(w, r.Body, sonv1.MaxMessageBytes))
-	if err != nil {
-		return err
-	}
+func (s *strictRoute) checkBody(r *http.Request, raw []byte) error {
 	text, err := textfile.Decode(raw)
 	if err != nil {
 		return err
 	}
-	if r.Body = io.NopCloser(bytes.NewReader(text)); len(text) == 0 {
+	r.Body = io.NopCloser(bytes.NewReader(text))
+	switch content := string(bytes.TrimSpace(text)); {
+	case content == "" || content == "{}":
 		return nil
+	case s.body == nil && (r.Method == http.MethodGet || r.Method == http.MethodDelete):
+		return fmt.Errorf("body: a %s takes none; its parameters go in the query", r.Method)
+	case s.body == nil:
+		return nil // there is no such route, as the gateway will say
 	}
 	body := s.body.ProtoReflect().New()
 	if err = protojson.Unmarshal(text, body.Interface()); err == nil {

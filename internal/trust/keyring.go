@@ -8,7 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -34,7 +34,7 @@ type Keyring struct {
 
 	own, brought atomic.Pointer[tls.Certificate]
 	clientCAs    atomic.Pointer[clientCAs]
-	loaded       [][]byte // the files' contents
+	loaded       map[string][]byte // the contents of the files in use, by flag
 	complaint    string
 }
 
@@ -48,20 +48,25 @@ func NewKeyring(a *Authority, o Options, log *slog.Logger) (*Keyring, error) {
 	if (o.CertFile == "") != (o.KeyFile == "") {
 		return nil, errors.New("--tls-cert and --tls-key go together")
 	}
-	k := &Keyring{Authority: a, options: o, log: log}
-	return k, errors.Join(k.renew(), k.reload())
+	k := &Keyring{Authority: a, options: o, log: log, loaded: map[string][]byte{}}
+	return k, k.refresh()
 }
 
 // Refresh renews and reloads what is due. On a failure it keeps what it has, and says so once.
 func (k *Keyring) Refresh() {
 	complaint := ""
-	if err := errors.Join(k.renew(), k.reload()); err != nil {
+	if err := k.refresh(); err != nil {
 		complaint = err.Error()
 	}
 	if complaint != "" && complaint != k.complaint {
-		k.log.Error("cannot refresh the certificates; the old ones stay in use", "error", complaint)
+		k.log.Error("cannot refresh a certificate; the old one stays in use", "error", complaint)
 	}
 	k.complaint = complaint
+}
+
+// refresh lets no part's failure hold up another.
+func (k *Keyring) refresh() error {
+	return errors.Join(k.renew(), k.reload("--tls-cert", k.takePair, k.options.CertFile, k.options.KeyFile), k.reload("--client-ca", k.takeCAs, k.options.ClientCAFile))
 }
 
 func (k *Keyring) renew() error {
@@ -76,54 +81,66 @@ func (k *Keyring) renew() error {
 	return nil
 }
 
-func (k *Keyring) reload() (err error) {
-	texts := make([][]byte, 3)
-	for i, path := range []string{k.options.CertFile, k.options.KeyFile, k.options.ClientCAFile} {
-		if path != "" {
-			if texts[i], err = textfile.Read(path, maxFileBytes); err != nil {
-				return err
-			}
-		}
-	}
-	if slices.EqualFunc(texts, k.loaded, bytes.Equal) {
+// reload has take put a flag's files to use, if they have changed.
+func (k *Keyring) reload(flag string, take func(texts [][]byte) error, paths ...string) (err error) {
+	if paths[0] == "" {
 		return nil
 	}
-	if k.options.CertFile != "" {
-		pair, err := tls.X509KeyPair(texts[0], texts[1])
-		if err != nil {
-			return fmt.Errorf("%s and %s: %w", k.options.CertFile, k.options.KeyFile, err)
+	texts := make([][]byte, len(paths))
+	for i, path := range paths {
+		if texts[i], err = textfile.Read(path, maxFileBytes); err != nil {
+			return fmt.Errorf("%s: %w", flag, err)
 		}
-		k.brought.Store(&pair)
 	}
-	if k.options.ClientCAFile != "" {
-		cas, err := parseCAs(texts[2])
-		if err != nil {
-			return fmt.Errorf("%s: %w", k.options.ClientCAFile, err)
-		}
-		k.clientCAs.Store(cas)
+	all := bytes.Join(texts, nil)
+	before, running := k.loaded[flag]
+	if running && bytes.Equal(all, before) {
+		return nil
 	}
-	if k.loaded != nil {
-		k.log.Info("certificates reloaded")
+	if err := take(texts); err != nil {
+		return fmt.Errorf("%s: %s: %w", flag, strings.Join(paths, " and "), err)
 	}
-	k.loaded = texts
+	if k.loaded[flag] = all; running {
+		k.log.Info("certificate reloaded", "file", paths[0])
+	}
 	return nil
 }
 
-func parseCAs(text []byte) (*clientCAs, error) {
+// takePair starts even with a certificate that has expired, as the agents do not depend on it.
+func (k *Keyring) takePair(texts [][]byte) error {
+	pair, err := tls.X509KeyPair(texts[0], texts[1])
+	if err != nil {
+		return err
+	}
+	if expiry := pair.Leaf.NotAfter; expiry.Before(time.Now()) {
+		if k.brought.Load() != nil {
+			return fmt.Errorf("the certificate expired on %s", expiry.Format(time.DateOnly))
+		}
+		k.log.Warn("the certificate has expired", "file", k.options.CertFile, "expiry", expiry)
+	}
+	k.brought.Store(&pair)
+	return nil
+}
+
+func (k *Keyring) takeCAs(texts [][]byte) error {
 	cas := &clientCAs{pool: x509.NewCertPool()}
-	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
+	for block, rest := pem.Decode(texts[0]); block != nil; block, rest = pem.Decode(rest) {
+		if block.Type != "CERTIFICATE" {
+			continue
+		}
 		certificate, err := x509.ParseCertificate(block.Bytes)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		if cas.pool.AddCert(certificate); cas.expiry.IsZero() || certificate.NotAfter.Before(cas.expiry) {
 			cas.expiry = certificate.NotAfter
 		}
 	}
 	if cas.expiry.IsZero() {
-		return nil, errors.New("it holds no certificate in PEM")
+		return errors.New("it holds no certificate in PEM")
 	}
-	return cas, nil
+	k.clientCAs.Store(cas)
+	return nil
 }
 
 // ServerConfig serves the operator's certificate, if there is one, to all but those who ask for the fleet's own by name.
@@ -135,24 +152,27 @@ func (k *Keyring) ServerConfig() *tls.Config {
 		}
 		return k.own.Load(), nil
 	}}
-	if k.options.ClientCAFile != "" {
+	if k.TakesClients() {
 		config.ClientAuth = tls.RequestClientCert
 	}
 	return config
 }
 
-// VerifyClient reports whether a client's chain leads to one of the operator's client authorities, today.
-func (k *Keyring) VerifyClient(chain []*x509.Certificate) bool {
+// TakesClients reports whether the operator has brought authorities for client certificates.
+func (k *Keyring) TakesClients() bool { return k.options.ClientCAFile != "" }
+
+// VerifyClient checks that a client's chain leads to one of the operator's client authorities, today.
+func (k *Keyring) VerifyClient(chain []*x509.Certificate) error {
 	cas := k.clientCAs.Load()
 	if cas == nil || len(chain) == 0 {
-		return false
+		return errors.New("there is no client certificate, or no --client-ca")
 	}
 	between := x509.NewCertPool()
 	for _, certificate := range chain[1:] {
 		between.AddCert(certificate)
 	}
 	_, err := chain[0].Verify(x509.VerifyOptions{Roots: cas.pool, Intermediates: between, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}})
-	return err == nil
+	return err
 }
 
 // Expiries says when each certificate in use expires.

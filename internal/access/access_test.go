@@ -1,0 +1,149 @@
+package access
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/boltfile"
+	"sond/internal/store"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// watched counts a backend's reads, and can hold them up.
+type watched struct {
+	store.Backend
+	reads atomic.Int64
+	hold  chan struct{}
+}
+
+func (w *watched) Read(visit func(store.Pair) error, spans ...store.Span) error {
+	if w.reads.Add(1); w.hold != nil {
+		<-w.hold
+	}
+	return w.Backend.Read(visit, spans...)
+}
+
+// registries returns those of two controllers that share a store.
+func registries(t *testing.T) (one, other *Registry, backend *watched) {
+	t.Helper()
+	bolt, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
+	must(t, err)
+	backend = &watched{Backend: bolt}
+	s := &store.Store{Backend: backend}
+	t.Cleanup(func() { must(t, s.Close()) })
+	one, errOne := Load(s, DefaultLimits)
+	other, err = Load(s, DefaultLimits)
+	must(t, errors.Join(errOne, err))
+	return one, other, backend
+}
+
+func add(t *testing.T, r *Registry, spec *sonv1.Credential) (c *Caller, token string) {
+	t.Helper()
+	spec.Role = sonv1.Role_ROLE_AGENT
+	minted, token, err := Mint(spec, "tester")
+	must(t, err)
+	must(t, r.Add(minted, true))
+	c, err = r.ByToken(token)
+	must(t, err)
+	return c, token
+}
+
+func TestACallerSeesExactlyItsSites(t *testing.T) {
+	r, _, _ := registries(t)
+	c, _ := add(t, r, &sonv1.Credential{Name: "with_under_scores_", Sites: []string{"shop", "b", "shop", "Z"}})
+	for site, want := range map[string]bool{"shop": true, "b": true, "Z": true, "z": false, "sho": false, "shop2": false, "": false} {
+		if c.Sees(site) != want {
+			t.Errorf("%q: want %v", site, want)
+		}
+	}
+}
+
+func TestTheRateIsABurstAndThenAQueueOfBoundedLength(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, _, _ := registries(t)
+		c, token := add(t, r, &sonv1.Credential{Name: "noisy"})
+		quiet, _ := add(t, r, &sonv1.Credential{Name: "quiet"})
+		again, err := r.ByToken(token)
+		must(t, err)
+		for i, step := range []struct {
+			*Caller
+			units       int
+			wait        time.Duration
+			ok, swamped bool
+		}{
+			{c, 4000, 0, true, false},
+			{again, 1000, 500 * time.Millisecond, true, false},
+			{c, 2001, 0, false, true},
+			{quiet, 4000, 0, true, false},
+			{c, 2000, time.Second, true, false}, // what was refused cost nothing
+		} {
+			began := time.Now()
+			if ok := step.Spend(t.Context(), step.units, time.Second); ok != step.ok || time.Since(began) != step.wait || step.Swamped() != step.swamped {
+				t.Errorf("step %d: got %v after %v, and swamped is %v", i, ok, time.Since(began), step.Swamped())
+			}
+		}
+	})
+}
+
+func TestAStreamEndsAtTheMomentOfExpiry(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, _, _ := registries(t)
+		expiry := time.Now().AddDate(0, 0, 90)
+		c, token := add(t, r, &sonv1.Credential{Name: "a", ExpireTime: timestamppb.New(expiry)})
+		ctx, done, _ := c.Open(t.Context())
+		defer done()
+		<-ctx.Done()
+		if _, err := r.ByToken(token); !time.Now().Equal(expiry) || !errors.Is(context.Cause(ctx), ErrExpired) || !errors.Is(err, ErrExpired) {
+			t.Errorf("at %v: %v, and then %v", time.Now(), context.Cause(ctx), err)
+		}
+	})
+}
+
+func TestAnotherControllerKnowsATokenAtOnceAndDropsItOnARefresh(t *testing.T) {
+	one, other, _ := registries(t)
+	_, token := add(t, one, &sonv1.Credential{Name: "a"})
+	c, err := other.ByToken(token)
+	must(t, err)
+	must(t, errors.Join(other.RefreshAll(), c.Lapsed()))
+	must(t, errors.Join(one.Revoke("a"), other.RefreshAll()))
+	if _, err := other.ByToken(token); !errors.Is(err, ErrWrong) || !errors.Is(c.Lapsed(), ErrRevoked) {
+		t.Errorf("got %v and %v", err, c.Lapsed())
+	}
+}
+
+func TestWrongTokensNeitherLoadTheStoreNorWaitLongForIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, _, backend := registries(t)
+		_, token := add(t, r, &sonv1.Credential{Name: "a"})
+		backend.reads.Store(0)
+		for range 1000 {
+			_, _ = r.ByToken("sond_a_WRONG")
+		}
+		if reads := backend.reads.Load(); reads != lookupsPerSecond {
+			t.Errorf("they caused %d reads", reads)
+		}
+		time.Sleep(time.Second)
+		began := time.Now()
+		backend.hold = make(chan struct{})
+		_, wrong := r.ByToken("sond_b_WRONG")
+		if _, right := r.ByToken(token); !errors.Is(wrong, ErrWrong) || right != nil || time.Since(began) != lookupPatience {
+			t.Errorf("with a store that hangs: %v and %v, after %v", wrong, right, time.Since(began))
+		}
+		close(backend.hold)
+		synctest.Wait()
+	})
+}

@@ -1,0 +1,111 @@
+package trust
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"sond/internal/boltfile"
+	"sond/internal/link"
+	"sond/internal/store"
+	"sond/internal/trust/trusttest"
+)
+
+const day = 24 * time.Hour
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func keyring(t *testing.T, o Options) (*Keyring, *strings.Builder) {
+	t.Helper()
+	backend, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
+	must(t, err)
+	a, err := LoadAuthority(&store.Store{Backend: backend})
+	must(t, errors.Join(err, backend.Close()))
+	log := &strings.Builder{}
+	k, err := NewKeyring(a, o, slog.New(slog.NewTextHandler(log, nil)))
+	must(t, err)
+	return k, log
+}
+
+func shown(config *tls.Config, serverName string) *x509.Certificate {
+	c, _ := config.GetCertificate(&tls.ClientHelloInfo{ServerName: serverName})
+	return c.Leaf
+}
+
+func TestTheOwnCertificateIsRenewedAMonthBeforeItsEnd(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		k, _ := keyring(t, Options{})
+		config, roots, serials := k.ServerConfig(), x509.NewCertPool(), map[string]bool{}
+		roots.AppendCertsFromPEM([]byte(k.PEM()))
+		for range 365 {
+			time.Sleep(day)
+			k.Refresh()
+			leaf := shown(config, "")
+			serials[leaf.SerialNumber.String()] = true
+			// A gateway's clock may have gone back to 1970, or run weeks ahead.
+			for _, now := range []time.Time{time.Unix(1, 0), time.Now().Add(30 * day)} {
+				_, err := leaf.Verify(x509.VerifyOptions{Roots: roots, DNSName: link.ServerName, CurrentTime: now})
+				must(t, err)
+			}
+			if !k.Expiries()["own"].Equal(leaf.NotAfter) {
+				t.Fatalf("it expires at %v, and says %v", leaf.NotAfter, k.Expiries())
+			}
+		}
+		if len(serials) != 7 {
+			t.Errorf("a year took %d certificates", len(serials))
+		}
+	})
+}
+
+func TestABadFileKeepsTheOldCertificateAndHoldsUpNoOther(t *testing.T) {
+	ca := trusttest.Authority(t)
+	for words, spoil := range map[string]func(path string) error{
+		"no such file":   func(path string) error { return os.Remove(path + ".key") },
+		"failed to find": func(path string) error { return os.Truncate(path+".crt", 100) },
+		"does not match": func(path string) error {
+			_, key := ca.Server("x", day).Write(path + "2")
+			return os.Rename(key, path+".key")
+		},
+		"expired on": func(path string) error { ca.Server("x", -day).Write(path); return nil },
+	} {
+		var o Options
+		path, old, clients := filepath.Join(t.TempDir(), "brought"), ca.Server("old", day), trusttest.Authority(t)
+		o.CertFile, o.KeyFile = old.Write(path)
+		o.ClientCAFile, _ = ca.Write(path + "-clients")
+		k, log := keyring(t, o)
+		must(t, spoil(path))
+		clients.Write(path + "-clients")
+		k.Refresh()
+		k.Refresh()
+		must(t, k.VerifyClient([]*x509.Certificate{clients.Client("a", day).Leaf}))
+		if !shown(k.ServerConfig(), "").Equal(old.Leaf) || strings.Count(log.String(), words) != 1 {
+			t.Errorf("%s: the old certificate has gone, or the log does not say so once: %s", words, log)
+		}
+		next := ca.Server("next", day)
+		next.Write(path)
+		if k.Refresh(); !shown(k.ServerConfig(), "").Equal(next.Leaf) {
+			t.Errorf("%s: the mended files were not taken", words)
+		}
+	}
+}
+
+func TestAnExpiredCertificateDoesNotKeepTheAgentsOut(t *testing.T) {
+	var o Options
+	o.CertFile, o.KeyFile = trusttest.Authority(t).Server("old", -day).Write(filepath.Join(t.TempDir(), "brought"))
+	k, log := keyring(t, o)
+	if own := shown(k.ServerConfig(), link.ServerName); own.NotAfter.Before(time.Now()) || !strings.Contains(log.String(), "has expired") {
+		t.Errorf("agents get one that ends at %v, and the log is %s", own.NotAfter, log)
+	}
+}
