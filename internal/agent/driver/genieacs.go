@@ -11,8 +11,12 @@ import (
 	"sond/internal/field"
 )
 
-// freshTries is how often a value is asked for before it is given up as stale.
-const freshTries = 3
+const (
+	// freshTries is how often a value is asked for before it is given up as stale.
+	freshTries = 3
+	// cacheTime is over the second within which GenieACS does not ask a device again for a value that it has read or written.
+	cacheTime = 1100 * time.Millisecond
+)
 
 // GenieACS drives a cell over TR-069. The server answers 200 to much that it does not do,
 // and serves values from a cache, so nothing is believed but what the device has just said.
@@ -106,7 +110,7 @@ func (g *GenieACS) fresh(ctx context.Context, purpose string, paths ...string) (
 		if try == freshTries {
 			return nil, fmt.Errorf("device %s did not report %s afresh; GenieACS has only an old value", field.Quote(g.device), paths[stale])
 		}
-		if err := sleep(ctx, g.settle); err != nil {
+		if err := sleep(ctx, cacheTime); err != nil {
 			return nil, err
 		}
 	}

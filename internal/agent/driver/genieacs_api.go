@@ -22,6 +22,7 @@ const (
 	// taskLife is how long a task may outlive its timeout, should it not be deleted.
 	taskLife    = time.Minute
 	deleteTries = 3
+	deletePause = 2 * time.Second
 	maxLeftOver = 16
 )
 
@@ -86,7 +87,7 @@ func (g *GenieACS) run(ctx context.Context, purpose string, t task) (queued queu
 // withdraw deletes a task, even as the agent stops. The server refuses while the device is connected.
 func (g *GenieACS) withdraw(ctx context.Context, id string) {
 	for try := 1; !g.delete(context.WithoutCancel(ctx), id); try++ {
-		if try == deleteTries || sleep(ctx, g.settle) != nil {
+		if try == deleteTries || sleep(ctx, deletePause) != nil {
 			g.leftOver = append(g.leftOver[max(0, len(g.leftOver)+1-maxLeftOver):], id)
 			return
 		}

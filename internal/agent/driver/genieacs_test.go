@@ -93,22 +93,22 @@ func TestAPowerIsWrittenAsTheDeviceKeepsIt(t *testing.T) {
 		before, after float64
 		want          string
 	}{
-		{lte, acstest.LTE(-13), -13, -10, "-10 xsd:string"},
-		{lte + ", type: 'xsd:int'", acstest.LTE(-13), -13, 0, "0 xsd:int"},
-		{lte + ", fap_service: 2", second, -13, 5, "5 xsd:string"},
-		{lte + ", offset_db: -30.8", acstest.LTE(-13), 17.8, 20.8, "-10 xsd:string"},
-		{"preset: tr196-umts", acstest.UMTS(), 3.5, -2.5, "-2.5..-2.5 xsd:string"},
-		{"path: " + vendorPath + ", scale: 10, offset_db: 30.8", vendor("208", "xsd:unsignedInt"), -10, -5, "258 xsd:unsignedInt"},
-		{"path: " + vendorPath + ", scale: -1, offset_db: -20", vendor("3", "xsd:int"), 17, 10, "10 xsd:int"}, // an attenuation
-		{"path: " + vendorPath, vendor("-24", "xsd:unsignedInt"), -24, -20, "-20 xsd:int"},
-		{"path: " + vendorPath, vendor("4294967272", "xsd:unsignedInt"), -24, 3, "3 xsd:unsignedInt"},
-		{"path: " + vendorPath, vendor("-10, -10..-10", "xsd:string"), -10, 1.5, "1.5 xsd:string"},
+		{lte, acstest.LTE(-13), -13, -10, "-10"},
+		{lte + ", type: 'xsd:int'", acstest.LTE(-13), -13, 0, "0"},
+		{lte + ", fap_service: 2", second, -13, 5, "5"},
+		{lte + ", offset_db: -30.8", acstest.LTE(-13), 17.8, 20.8, "-10"},
+		{"preset: tr196-umts", acstest.UMTS(), 3.5, -2.5, "-2.5..-2.5"},
+		{"path: " + vendorPath + ", scale: 10, offset_db: 30.8", vendor("208", "xsd:unsignedInt"), -10, -5, "258"},
+		{"path: " + vendorPath + ", scale: -1, offset_db: -20", vendor("3", "xsd:int"), 17, 10, "10"}, // an attenuation
+		{"path: " + vendorPath, vendor("-24", "xsd:unsignedInt"), -24, -20, "-20"},
+		{"path: " + vendorPath, vendor("4294967272", "xsd:unsignedInt"), -24, 3, "3"},
+		{"path: " + vendorPath, vendor("-10, -10..-10", "xsd:string"), -10, 1.5, "1.5"},
 	} {
 		onRig(t, c.keys, c.device, func(t *testing.T, r rig) {
 			r.wantPower(c.before)
 			must(t, r.Set(t.Context(), c.after))
 			r.wantPower(c.after)
-			if w := c.device.Writes; len(w) != 1 || w[0].Value+" "+w[0].Type != c.want {
+			if w := c.device.Writes; len(w) != 1 || w[0].Value != c.want {
 				t.Errorf("%s: wrote %v, want %s", c.keys, w, c.want)
 			}
 		})
@@ -134,6 +134,26 @@ func TestAWriteThatCouldNotWorkIsAnErrorThoughTheServerWouldSay200(t *testing.T)
 			}
 		})
 	}
+}
+
+func TestAFractionThatTheServerWouldCutOffIsNotWritten(t *testing.T) {
+	d := vendor("3", "xsd:int")
+	onRig(t, "type: 'xsd:string', path: "+vendorPath, d, func(t *testing.T, r rig) {
+		if wantError(t, r.Set(t.Context(), 2.5), "takes only multiples of 1"); d.Writes != nil {
+			t.Errorf("it wrote %v", d.Writes)
+		}
+	})
+}
+
+func TestALongSettleIsWaitedOutOnlyAfterAWrite(t *testing.T) {
+	onRig(t, lte+", settle: 5m", acstest.LTE(0), func(t *testing.T, r rig) {
+		began := time.Now()
+		r.wantPower(0)
+		must(t, r.Set(t.Context(), 5)) // its first get is stale
+		if r.wantPower(5); time.Since(began).Round(time.Minute) != 5*time.Minute {
+			t.Errorf("it took %v", time.Since(began))
+		}
+	})
 }
 
 func TestADriftedDeviceIsWrittenToThoughTheCacheHasTheValue(t *testing.T) {

@@ -38,7 +38,8 @@ func (p parameters) encode(dbm float64, declared string) (text, kind string, err
 		kind = xsdInt // the declared type is wrong
 	}
 	step, low := p.step, p.low
-	if kind != xsdString && kind != "xsd:decimal" {
+	// GenieACS sends a value as the type that the device declares, and for a whole number cuts off any fraction.
+	if isWhole(kind) || isWhole(declared) {
 		step = 1
 	}
 	if kind == xsdUnsigned {
@@ -54,6 +55,8 @@ func (p parameters) encode(dbm float64, declared string) (text, kind string, err
 	}
 	return strconv.FormatFloat(value, 'f', -1, 64), kind, nil
 }
+
+func isWhole(kind string) bool { return kind != "" && kind != xsdString && kind != "xsd:decimal" }
 
 // decode reads a number, or a list of numbers and ranges that leaves the device one choice. It disregards the declared type.
 func (p parameters) decode(text string) (dbm float64, err error) {

@@ -25,8 +25,8 @@ type Parameter struct {
 
 // A Write is a value that reached a device, and was accepted.
 type Write struct {
-	At                time.Time
-	Path, Value, Type string
+	At          time.Time
+	Path, Value string
 }
 
 // A Device is a cell as it really is, whatever the server has cached.
@@ -41,6 +41,7 @@ type Device struct {
 	BusyDeletes int
 
 	Writes  []Write
+	Changes []Write // every value that took effect, whoever gave it
 	Refused []time.Time
 
 	deferred []Write
@@ -67,7 +68,7 @@ func UMTS() *Device {
 func (d *Device) Put(path, value string) {
 	p := d.Parameters[path]
 	p.Value = value
-	d.Parameters[path] = p
+	d.Parameters[path], d.Changes = p, append(d.Changes, Write{time.Now(), path, value})
 	if low, _, _ := strings.Cut(value, ".."); path == UMTSPower {
 		dbm, _ := strconv.ParseFloat(low, 64)
 		d.Put(UMTSInUse, strconv.FormatFloat(10*dbm, 'f', 0, 64))

@@ -32,7 +32,10 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 // RoundTrip serves the API with no network, for tests on a fake clock.
-func (s *Server) RoundTrip(r *http.Request) (*http.Response, error) { return s.answer(r), nil }
+func (s *Server) RoundTrip(r *http.Request) (*http.Response, error) {
+	time.Sleep(10 * time.Millisecond) // so that what is cached is older than the next task
+	return s.answer(r), nil
+}
 
 func (s *Server) answer(r *http.Request) *http.Response {
 	body, _ := io.ReadAll(r.Body)

@@ -1,17 +1,18 @@
-// Package acstest is a stand-in for GenieACS's API and its devices, with the
-// habits that GenieACS 1.2.16 was seen to have. It is for tests.
+// Package acstest is a stand-in for GenieACS's API and its devices, with the habits
+// that GenieACS 1.2 was seen to have, or has by its source. It is for tests.
 package acstest
 
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 )
 
 // A Server holds devices, its cache of their parameters, and their tasks. It is safe for concurrent use.
 type Server struct {
-	// StaleFor is how long after a set every other get brings nothing new.
+	// StaleFor is how long after a set or a get every other get brings nothing new.
 	StaleFor time.Duration
 
 	mu      sync.Mutex
@@ -29,7 +30,7 @@ type managed struct {
 	*Device
 	cache     map[string]cached
 	queue     []*task
-	lastSet   time.Time
+	lastHeard time.Time
 	earlyGets int
 }
 
@@ -97,17 +98,18 @@ func (s *Server) session(d *managed) {
 		if t.Names != nil {
 			s.get(d, t.Names)
 		}
-		t.faulted = slices.ContainsFunc(t.Values, func(v [3]string) bool { return !d.set(v[0], v[1], v[2]) })
+		t.faulted = slices.ContainsFunc(t.Values, func(v [3]string) bool { return !d.set(v[0], v[1]) })
 		return !t.faulted
 	})
 }
 
 func (s *Server) get(d *managed, paths []string) {
-	if time.Since(d.lastSet) < s.StaleFor {
+	if time.Since(d.lastHeard) < s.StaleFor {
 		if d.earlyGets++; d.earlyGets%2 == 1 {
 			return
 		}
 	}
+	d.lastHeard = time.Now()
 	for _, path := range paths {
 		if p, ok := d.Parameters[path]; ok {
 			d.cache[path] = cached{p, now()}
@@ -115,15 +117,19 @@ func (s *Server) get(d *managed, paths []string) {
 	}
 }
 
-func (d *managed) set(path, value, kind string) (done bool) {
+// set takes no type from the task: a value goes as the type that the device declares.
+func (d *managed) set(path, value string) (done bool) {
 	c := d.cache[path]
+	if c.Type == "xsd:int" || c.Type == "xsd:unsignedInt" {
+		value, _, _ = strings.Cut(value, ".")
+	}
 	if !c.Writable || c.Value == value {
 		return true // and nothing is sent
 	}
-	if !d.write(Write{time.Now(), path, value, kind}) {
+	if !d.write(Write{time.Now(), path, value}) {
 		return false
 	}
 	c.Value = value
-	d.cache[path], d.lastSet = c, time.Now()
+	d.cache[path], d.lastHeard = c, time.Now()
 	return true
 }
