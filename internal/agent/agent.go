@@ -40,24 +40,35 @@ type agent struct {
 
 // Run works until ctx ends. It fails only at the start; after that, whatever
 // goes wrong is logged and tried again, and the cells keep their power.
-func Run(ctx context.Context, c *Config, log *slog.Logger, dial ...grpc.DialOption) (err error) {
-	if _, err := c.Link.target(); err != nil {
-		return err
-	}
-	reports, err := spool.Open(c.SpoolDir, c.SpoolLimit, c.Durability)
+func Run(ctx context.Context, c *Config, log *slog.Logger, dial ...grpc.DialOption) error {
+	a, err := open(c, log, dial...)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, reports.Close()) }()
-	a := &agent{config: c, log: log, dial: dial, spool: reports, monitor: newMonitor(reports), runners: map[string]*runner{}}
-	stopServing, err := a.monitor.serve(ctx, c, log)
+	return a.run(ctx)
+}
+
+func open(c *Config, log *slog.Logger, dial ...grpc.DialOption) (*agent, error) {
+	if _, err := c.Link.target(); err != nil {
+		return nil, err
+	}
+	reports, err := spool.Open(c.SpoolDir, c.SpoolLimit, c.Durability)
+	if err != nil {
+		return nil, err
+	}
+	return &agent{config: c, log: log, dial: dial, spool: reports, monitor: newMonitor(reports), runners: map[string]*runner{}}, nil
+}
+
+func (a *agent) run(ctx context.Context) (err error) {
+	defer func() { err = errors.Join(err, a.spool.Close()) }()
+	stopServing, err := a.monitor.serve(ctx, a.config, a.log)
 	if err != nil {
 		return err
 	}
 	defer stopServing()
 	var running sync.WaitGroup
-	for _, site := range c.Sites {
-		r := newRunner(site, reports, a.monitor, log.With("site", site.Name))
+	for _, site := range a.config.Sites {
+		r := newRunner(site, a.spool, a.monitor, a.log.With("site", site.Name))
 		a.runners[site.Name] = r
 		running.Go(func() { r.run(ctx) })
 	}

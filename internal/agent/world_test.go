@@ -151,13 +151,16 @@ func (w *world) agent(spoolDir string, radios ...*radio) (stop func()) {
 	for _, r := range radios {
 		c.Sites[0].Cells = append(c.Sites[0].Cells, r.cell())
 	}
-	dial := grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+	return w.background(func(ctx context.Context) error { return Run(ctx, c, quiet, w.dialer()) })
+}
+
+func (w *world) dialer() grpc.DialOption {
+	return grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
 		w.mu.Lock()
 		w.dials = append(w.dials, time.Now())
 		w.mu.Unlock()
 		return w.listener.Load().DialContext(ctx)
 	})
-	return w.background(func(ctx context.Context) error { return Run(ctx, c, quiet, dial) })
 }
 
 // until moves the clock to a minute of the test, which began at midnight.

@@ -1,0 +1,175 @@
+// Package agenttest gives tests a building whose two cells are managed by a
+// stand-in GenieACS, upload counter files late, and share a core with a log.
+package agenttest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/agent/counterfile/countertest"
+	"sond/internal/agent/driver/acstest"
+)
+
+// Subscribers is how the identity of each stranger starts.
+const Subscribers = "99970555"
+
+// A Setting holds the power of cells a and b.
+type Setting map[string]float64
+
+// Best is the best setting from 0 to 10 dBm: b needs only 5 dBm, and leaks above that.
+var Best = Setting{"a": 10, "b": 5}
+
+// Counts returns what a cell counts in a period. From 0 to 10 dBm, no two settings have the same.
+func (s Setting) Counts(cell string) (covered, uncovered float64) {
+	phones := 100_000 + 1000*(s["a"]+s["b"]-s[cell])
+	uncovered = phones * (0.03 + 0.04*max(0, Best[cell]-s[cell]) - 0.001*min(s[cell], 20))
+	return phones - uncovered, uncovered
+}
+
+// Strangers returns how many phones try the core in a period, of a hundred that pass.
+func (s Setting) Strangers() int { return 2 + int(6*max(0, s["b"]-Best["b"])) }
+
+// Applied returns the setting that a slot was credited to.
+func Applied(r *sonv1.SlotRecord) Setting {
+	s := Setting{}
+	for _, report := range r.GetReports() {
+		s[report.GetCell()] = report.GetAppliedPowerDbm()
+	}
+	return s
+}
+
+// Device returns a cell's id in GenieACS.
+func Device(cell string) string { return "48BF74-Nova%2D227-" + cell }
+
+// A Building writes counter files into Dir/pm, and the log Dir/mme.log.
+type Building struct {
+	ACS           *acstest.Server
+	Dir           string
+	Period, Delay time.Duration
+
+	phones int
+}
+
+// New returns a building whose cells are at one power. A period's file comes delay after its end.
+func New(dir string, dbm int, period, delay time.Duration) (*Building, error) {
+	devices := map[string]*acstest.Device{}
+	for cell := range Best {
+		devices[Device(cell)] = acstest.LTE(dbm)
+		devices[Device(cell)].Changes = []acstest.Write{{Path: acstest.LTEPower, Value: strconv.Itoa(dbm)}}
+	}
+	b := &Building{ACS: acstest.New(devices), Dir: dir, Period: period, Delay: delay}
+	return b, errors.Join(os.MkdirAll(filepath.Join(dir, "pm"), 0o700), b.Log(""))
+}
+
+// SiteKeys returns the building as an item of an agent file's sites, which more keys may follow.
+func SiteKeys(acsURL, settle string) string {
+	return fmt.Sprintf(`
+  - name: s
+    driver: {genieacs: {url: %q, preset: tr196-lte, settle: %s}}
+    source: {counters: {dir: pm, covered: "RSRP.Bin[1..]", uncovered: "RSRP.Bin[0]"}}
+    attempts_source: {log: {file: mme.log, preset: open5gs-lte}}
+    cells: [{name: a, device: %q}, {name: b, device: %q}]
+`, acsURL, settle, Device("a"), Device("b"))
+}
+
+// Run has strangers pass in the middle of each period, and uploads each period's files.
+func (b *Building) Run(ctx context.Context) error {
+	ctx, stop := context.WithCancelCause(ctx)
+	var both sync.WaitGroup
+	both.Go(func() { stop(b.eachPeriod(ctx, -b.Period/2, b.pass)) })
+	both.Go(func() { stop(b.eachPeriod(ctx, b.Delay, b.upload)) })
+	both.Wait()
+	if err := context.Cause(ctx); !errors.Is(err, context.Canceled) {
+		return err
+	}
+	return nil
+}
+
+func (b *Building) eachPeriod(ctx context.Context, after time.Duration, do func(end time.Time) error) (err error) {
+	for end := time.Now().Truncate(b.Period).Add(b.Period); err == nil; end = end.Add(b.Period) {
+		select {
+		case <-time.After(time.Until(end.Add(after))):
+			err = do(end)
+		case <-ctx.Done():
+			return nil
+		}
+	}
+	return err
+}
+
+// Reject returns the line that the core logs for a stranger.
+func Reject(phone int) string {
+	return fmt.Sprintf("03/02 14:03:11.207: [mme] INFO: [%s%07d] Attach reject [OGS_NAS_EMM_CAUSE:8]\n", Subscribers, phone)
+}
+
+func (b *Building) pass(time.Time) error {
+	var lines strings.Builder
+	for range b.settingAt(time.Now()).Strangers() {
+		b.phones++
+		lines.WriteString(Reject(b.phones))
+	}
+	return b.Log(lines.String())
+}
+
+// Log adds to the core's log.
+func (b *Building) Log(lines string) error {
+	f, err := os.OpenFile(filepath.Join(b.Dir, "mme.log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = f.WriteString(lines)
+	return errors.Join(err, f.Close())
+}
+
+func (b *Building) changes(cell string) (all []acstest.Write) {
+	b.ACS.With(Device(cell), func(d *acstest.Device) { all = slices.Clone(d.Changes) })
+	return slices.DeleteFunc(all, func(w acstest.Write) bool { return w.Path != acstest.LTEPower })
+}
+
+func (b *Building) settingAt(t time.Time) Setting {
+	s := Setting{}
+	for cell := range Best {
+		for _, w := range b.changes(cell) {
+			if !w.At.After(t) {
+				s[cell], _ = strconv.ParseFloat(w.Value, 64)
+			}
+		}
+	}
+	return s
+}
+
+// upload weighs each setting's counts by how much of the period it really had.
+func (b *Building) upload(end time.Time) (err error) {
+	edges := []time.Time{end.Add(-b.Period), end}
+	for _, w := range slices.Concat(b.changes("a"), b.changes("b")) {
+		if w.At.After(edges[0]) && w.At.Before(end) {
+			edges = append(edges, w.At)
+		}
+	}
+	slices.SortFunc(edges, time.Time.Compare)
+	for cell := range Best {
+		var good, bad float64
+		for i, from := range edges[:len(edges)-1] {
+			covered, uncovered := b.settingAt(from).Counts(cell)
+			share := edges[i+1].Sub(from).Seconds() / b.Period.Seconds()
+			good, bad = good+share*covered, bad+share*uncovered
+		}
+		file := countertest.File(countertest.Period{
+			Object: "EutranCell=" + cell, End: end, Length: b.Period, Values: fmt.Sprintf("RSRP.Bin=%.0f,1000,%.0f", bad, math.Round(good)-1000),
+		})
+		hidden := filepath.Join(b.Dir, "pm", ".upload")
+		err = errors.Join(err, os.WriteFile(hidden, []byte(countertest.Gzip(file)), 0o600), os.Chtimes(hidden, time.Now(), time.Now()),
+			os.Rename(hidden, filepath.Join(b.Dir, "pm", fmt.Sprintf("%d-%s.xml.gz", end.UnixMilli(), cell))))
+	}
+	return err
+}

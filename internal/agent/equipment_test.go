@@ -1,0 +1,262 @@
+package agent
+
+import (
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/agent/agenttest"
+	"sond/internal/agent/driver/acstest"
+)
+
+// A first slot is never learned from with files of its own length: the agent did not see its start.
+
+func TestADeviceEndsAtItsAssignedPowerThoughTheCacheAlreadySaysSo(t *testing.T) {
+	spec := held()
+	spec.Power = &sonv1.PowerConfig{MinDbm: new(-13.0), MaxDbm: new(-3.0)}
+	spec.Cells[0].InitialPowerDbm, spec.Cells[1].InitialPowerDbm = new(-13.0), new(-13.0)
+	inPlant(t, layout{spec: spec, dbm: -13}, func(_ *testing.T, p *plant) {
+		p.device(func(d *acstest.Device) { d.Put(acstest.LTEPower, "0") })
+		p.start()
+		until(25)
+		p.wantDevice("-13", 1)
+		p.wantCredited("straddled -13")
+	})
+}
+
+func TestADeviceOfflineForThreeSlotsGetsOneWriteOnItsReturn(t *testing.T) {
+	inPlant(t, layout{}, func(t *testing.T, p *plant) {
+		p.start()
+		until(22)
+		p.device(func(d *acstest.Device) { d.Offline = true })
+		p.pin(0)
+		until(35)
+		p.pin(10)
+		until(52)
+		p.wantHealth("s/a: cannot read the power\ns/a: cannot set the power")
+		if queued := p.ACS.Queued(agenttest.Device("a")); queued != 0 {
+			t.Errorf("%d tasks wait for it", queued)
+		}
+		p.ACS.Inform(agenttest.Device("a"))
+		until(85)
+		p.wantDevice("10", 1)
+		p.wantCredited("no_data 5 straddled straddled no_data straddled 10 10")
+		p.wantHealth("ok")
+	})
+}
+
+func TestADeviceThatRefusesWritesFor600SecondsIsReportedAtItsOldPower(t *testing.T) {
+	inPlant(t, layout{}, func(t *testing.T, p *plant) {
+		p.start()
+		until(19.9)
+		p.device(func(d *acstest.Device) { d.RefusesUntil = time.Now().Add(612 * time.Second) })
+		p.pin(10)
+		until(29)
+		p.wantHealth("s/a: cannot set the power")
+		p.wantLog("9007 invalid parameter value")
+		until(55)
+		p.wantDevice("10", 1)
+		p.wantCredited("no_data straddled 5 straddled 10")
+		p.wantHealth("ok")
+		p.device(func(d *acstest.Device) {
+			if n := len(d.Refused); n != 5 || d.Refused[4].Sub(d.Refused[3]) < 7*d.Refused[1].Sub(d.Refused[0]) {
+				t.Errorf("it did not back off: %v", d.Refused)
+			}
+		})
+	})
+}
+
+func TestASlotWithTheRadioOffIsNotLearnedFrom(t *testing.T) {
+	inPlant(t, layout{}, func(_ *testing.T, p *plant) {
+		p.start()
+		until(25)
+		p.device(func(d *acstest.Device) { d.Put(acstest.LTEOnAir, "false") })
+		until(45)
+		p.device(func(d *acstest.Device) { d.Put(acstest.LTEOnAir, "true") })
+		until(75)
+		p.wantDevice("5", 0)
+		p.wantCredited("no_data 5 off_air off_air straddled straddled 5")
+	})
+}
+
+func TestAPowerChangedByHandIsNoticedAndSetAgain(t *testing.T) {
+	inPlant(t, layout{}, func(_ *testing.T, p *plant) {
+		p.start()
+		until(29)
+		p.device(func(d *acstest.Device) { d.Put(acstest.LTEPower, "0") })
+		until(55)
+		p.wantDevice("5", 1)
+		p.wantCredited("no_data 5 straddled straddled 5")
+		p.wantLog(`msg="the power changed by itself" site=s cell=a was_dbm=5`)
+	})
+}
+
+func TestARadioThatRestartsOnAWriteCostsOneSlot(t *testing.T) {
+	inPlant(t, layout{}, func(_ *testing.T, p *plant) {
+		p.start()
+		until(22)
+		p.device(func(d *acstest.Device) { d.Defers = true })
+		p.pin(10)
+		until(22.5)
+		p.device(func(d *acstest.Device) { d.Offline = true })
+		until(26)
+		p.device(func(d *acstest.Device) { d.Reboot(); d.Offline = false })
+		until(45)
+		p.wantDevice("10", 1)
+		p.wantCredited("no_data 5 straddled 10")
+		p.wantHealth("ok")
+	})
+}
+
+func TestAMappedCounterThatNoFileHasIsAnErrorAndNeverZero(t *testing.T) {
+	inPlant(t, layout{edit: strings.NewReplacer("RSRP.Bin[0]", "RSRP.Low")}, func(t *testing.T, p *plant) {
+		p.start()
+		until(52)
+		p.wantCredited("no_data no_data")
+		p.wantLog("has no value of RSRP.Low")
+		p.wantHealth("s/a: cannot count from counter files\ns/b: cannot count from counter files")
+		if r := p.history()[1].GetReports()[0]; r.Covered != nil || r.Uncovered != nil {
+			t.Errorf("it reported %v", r)
+		}
+	})
+}
+
+func attemptsIn(r *sonv1.SlotRecord) (sum int64) {
+	for _, report := range r.GetReports() {
+		sum += report.GetRegistrationAttempts() + report.GetUnattributedAttempts()
+	}
+	return sum
+}
+
+func TestOnePhoneThatTries50TimesIsOneAttempt(t *testing.T) {
+	inPlant(t, layout{}, func(t *testing.T, p *plant) {
+		p.start()
+		for try := range 50 {
+			until(21 + float64(try)/10)
+			p.must(p.Log(agenttest.Reject(9999)))
+		}
+		until(35)
+		if slots := p.history(); attemptsIn(slots[1]) != 2 || attemptsIn(slots[2]) != 3 {
+			t.Errorf("without the phone, and with it: %v", slots[1:])
+		}
+	})
+}
+
+func TestASiteLearnsFromLateFilesAndCreditsNoneToTheWrongPower(t *testing.T) {
+	for name, l := range map[string]layout{
+		"four minutes late":       {},
+		"over two slots late":     {delay: 23 * time.Minute},
+		"five periods in a slot":  {period: 2 * time.Minute, delay: 3 * time.Minute},
+		"just as the next begins": {delay: 10*time.Minute - time.Second},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l.spec = held()
+			l.spec.Policy = nil
+			inPlant(t, l, func(t *testing.T, p *plant) {
+				p.start()
+				until(240)
+				slots, tried := p.history(), map[[2]float64]bool{}
+				for _, r := range slots {
+					if s := agenttest.Applied(r); r.GetScore() != nil {
+						tried[[2]float64{s["a"], s["b"]}] = true
+					}
+				}
+				if last := slots[len(slots)-1]; len(tried) < 2 || last.GetScore() == nil || !maps.Equal(agenttest.Applied(last), agenttest.Best) {
+					t.Errorf("it tried %v, and ended with %v", tried, last)
+				}
+			})
+		})
+	}
+}
+
+func TestOfASlotWithAChangeThePeriodsAfterItAreLearnedFrom(t *testing.T) {
+	inPlant(t, layout{period: 2 * time.Minute}, func(t *testing.T, p *plant) {
+		p.start()
+		until(13)
+		p.pin(10)
+		until(25)
+		p.wantCredited("5 10")
+		if covered, _ := agenttest.Best.Counts("a"); p.history()[1].GetReports()[0].GetCovered() != int64(3*covered) {
+			t.Errorf("it counted %v", p.history()[1])
+		}
+	})
+}
+
+func TestARestartCountsNothingTwiceAndPassesNoPartOffAsTheWhole(t *testing.T) {
+	inPlant(t, layout{delay: 14 * time.Minute}, func(t *testing.T, p *plant) {
+		p.start()
+		until(36) // slot 3 waits for its files, and the strangers of slot 4 have passed
+		p.wantMetrics(`waiting_slots{site="s"} 1`)
+		p.stop()
+		until(37)
+		p.start()
+		until(65)
+		p.wantCredited("no_data 5 5 no_data 5")
+		for i, want := range []int64{2, 2, 2, 0, 2} {
+			if got := attemptsIn(p.history()[i]); got != want {
+				t.Errorf("slot %d has %d attempts, want %d", i+1, got, want)
+			}
+		}
+		if r := p.history()[3].GetReports()[0]; r.Covered != nil || r.GetCounted().AsDuration() > 3*time.Minute {
+			t.Errorf("of the slot with the restart it reported %v", r)
+		}
+		p.wantMetrics(`reports_total{site="s",verdict="refused"} 0`, `reports_total{site="s",verdict="repeated"} 0`)
+	})
+}
+
+func TestAPowerChangedWhileTheAgentWasDownIsNotCredited(t *testing.T) {
+	inPlant(t, layout{}, func(_ *testing.T, p *plant) {
+		p.start()
+		until(21)
+		p.stop()
+		p.device(func(d *acstest.Device) { d.Put(acstest.LTEPower, "0") })
+		until(38)
+		p.device(func(d *acstest.Device) { d.Put(acstest.LTEPower, "5") })
+		p.start()
+		until(55)
+		p.wantCredited("no_data 5 no_data no_data 5")
+	})
+}
+
+func TestNoSubscribersIdentityReachesTheWireTheDiskOrTheLog(t *testing.T) {
+	inPlant(t, layout{delay: 14 * time.Minute}, func(t *testing.T, p *plant) {
+		p.start()
+		until(22)
+		p.must(p.Log(strings.Repeat(agenttest.Subscribers, 10_000) + "\n"))
+		p.must(os.WriteFile(filepath.Join(p.Dir, "pm", "copy-of-the-log"), []byte(agenttest.Reject(1)), 0o600))
+		until(55)
+		p.wantLog("lines were skipped")
+		p.wantLog("copy-of-the-log")
+		_, metrics := p.get("/metrics")
+		places := map[string]string{"/metrics": metrics, "the findings": fmt.Sprint(Check(t.Context(), p.config(), p.dialer()))}
+		p.stop()
+		for _, r := range p.history() {
+			wire, err := proto.Marshal(r)
+			p.must(err)
+			places["the reports"] += string(wire)
+		}
+		p.must(fs.WalkDir(os.DirFS(p.Dir), ".", func(name string, d fs.DirEntry, err error) error {
+			if err == nil && !d.IsDir() && name != "mme.log" && path.Dir(name) != "pm" {
+				places[name] = p.read(name)
+			}
+			return err
+		}))
+		if places["spool/spool.db"] == "" || attemptsIn(p.history()[1]) == 0 {
+			t.Error("there was nothing to give away")
+		}
+		for place, text := range places {
+			if strings.Contains(text, agenttest.Subscribers) {
+				t.Errorf("a subscriber is named in %s", place)
+			}
+		}
+	})
+}
