@@ -20,6 +20,8 @@ const (
 	recentWeight = 8 * slotWeight
 	// MemorySlots is how long a verdict stands unless the setting is measured again: 30 days of 15 minutes.
 	MemorySlots = 2880
+	// justBefore is the slots that a change of power may leave uncounted.
+	justBefore = 8
 	// mostBelow and mostOthers bound the standings that are kept.
 	mostBelow, mostOthers = 32, 12
 	// betterBy is the share of coverage for which one setting below the floor is left for another.
@@ -62,8 +64,9 @@ func (f Floor) judge(s *record.Standing) {
 	switch {
 	case s.GetReports() < leastReports:
 	case !f.short(s):
+		recovered := s.GetBelow()
 		s.Met, s.Below, s.TooWeak, s.Reports, s.Covered, s.Slots = true, false, false, 0, 0, 0
-		f.clear(setting)
+		f.clear(setting, recovered)
 	case s.GetBelow():
 		fade := min(1, recentWeight/s.GetReports())
 		s.Reports, s.Covered = fade*s.GetReports(), fade*s.GetCovered()
@@ -75,10 +78,10 @@ func (f Floor) judge(s *record.Standing) {
 	}
 }
 
-// clear drops the verdicts that a setting which meets the floor contradicts.
-func (f Floor) clear(good power.Setting) {
+// clear drops the verdicts that a setting which meets the floor contradicts. If it has recovered, all of them were of a fault that is over.
+func (f Floor) clear(good power.Setting, recovered bool) {
 	f.State.Standings = slices.DeleteFunc(f.State.GetStandings(), func(s *record.Standing) bool {
-		return s.GetBelow() && good.ShiftedDown(s.GetSettingDbm())
+		return s.GetBelow() && (recovered || s.GetTooWeak()) && good.ShiftedDown(s.GetSettingDbm())
 	})
 	for _, s := range f.State.GetStandings() {
 		s.TooWeak = s.GetTooWeak() && !good.AtMost(s.GetSettingDbm())
@@ -153,7 +156,15 @@ func (f Floor) Bars(setting power.Setting) bool {
 // SurelyBelow is Bars for the cases that physics leaves no doubt of: lowering all cells alike raises no phone's SINR.
 func (f Floor) SurelyBelow(setting power.Setting) bool {
 	return slices.ContainsFunc(f.State.GetStandings(), func(s *record.Standing) bool {
-		return s.GetBelow() && setting.ShiftedDown(s.GetSettingDbm())
+		return s.GetBelow() && setting.ShiftedDown(s.GetSettingDbm()) && (setting.Equal(s.GetSettingDbm()) || !f.tooStrong(s))
+	})
+}
+
+// tooStrong reports whether lowering all cells alike met the floor just before a setting failed it, or since. Higher
+// powers can draw in phones that they serve badly, and the way back must then stay open.
+func (f Floor) tooStrong(s *record.Standing) bool {
+	return !s.GetTooWeak() && slices.ContainsFunc(f.State.GetStandings(), func(other *record.Standing) bool {
+		return met(other) && other.GetLastSlot()+justBefore >= s.GetLastSlot()-s.GetSlots() && power.Setting(other.GetSettingDbm()).ShiftedDown(s.GetSettingDbm())
 	})
 }
 

@@ -138,11 +138,14 @@ func TestWhatAVerdictBars(t *testing.T) {
 		counts       []Count
 		barred, free power.Setting
 	}{
-		"all that is weaker":                        {[]Count{good(10, 10), bad(5, 10)}, power.Setting{5, 5}, power.Setting{10, 5}},
-		"only the same shape, if weaker ones cover": {[]Count{good(5, 5), bad(10, 15)}, power.Setting{5, 10}, power.Setting{10, 10}},
-		"the same, if that is found later":          {[]Count{bad(10, 15), good(5, 5)}, power.Setting{5, 10}, power.Setting{10, 10}},
-		"what once covered, if the site changed":    {[]Count{good(5, 5), good(10, 15), bad(10, 15)}, power.Setting{5, 5}, power.Setting{15, 15}},
-		"nothing that has recovered":                {[]Count{bad(0, 0), bad(10, 10), good(5, 5)}, power.Setting{0, 0}, power.Setting{10, 10}},
+		"all that is weaker":                         {[]Count{good(10, 10), bad(5, 10)}, power.Setting{5, 5}, power.Setting{10, 5}},
+		"only the same shape, if weaker ones cover":  {[]Count{good(5, 5), bad(10, 15)}, power.Setting{5, 10}, power.Setting{10, 10}},
+		"the same, if that is found later":           {[]Count{bad(10, 15), good(5, 5)}, power.Setting{5, 10}, power.Setting{10, 10}},
+		"what once covered, if the site changed":     {[]Count{good(5, 5), good(10, 15), bad(10, 15)}, power.Setting{5, 5}, power.Setting{15, 15}},
+		"only itself, if the step up to it did harm": {[]Count{good(5, 5), bad(10, 10)}, power.Setting{10, 10}, power.Setting{5, 5}},
+		"the same, after the way back":               {[]Count{good(5, 5), bad(10, 10), good(5, 5)}, power.Setting{10, 10}, power.Setting{0, 0}},
+		"nothing tried during a fault":               {[]Count{good(0, 0), good(5, 5), {power.Setting{5, 5}, 850, 1000, 2}, bad(10, 10), good(5, 5), good(5, 5), bad(0, 0)}, power.Setting{0, 0}, power.Setting{10, 10}},
+		"nothing that has recovered":                 {[]Count{bad(0, 0), bad(10, 10), good(5, 5)}, power.Setting{0, 0}, power.Setting{10, 10}},
 	} {
 		f := floorAt(0.9)
 		for _, count := range c.counts {
