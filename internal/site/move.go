@@ -85,6 +85,10 @@ func (s *Site) take(now time.Time, m *record.Move, step power.Setting) {
 	s.begin(block, m.GetReason())
 	pace := s.config.Schedule.After(s.pace(), s.guardTime(now))
 	g.LastChange, g.ChangesThatDay = pace.Last.UnixNano(), pace.ThatDay
+	// So that the status does not promise the next step sooner than it can come.
+	if next, obstacle := s.config.Schedule.Next(pace, pace.Last); obstacle != "" && g.GetMove() != nil && !m.GetUrgent() {
+		m.NotBefore, m.Obstacle = next.UnixNano(), obstacle
+	}
 	s.audit(now, &sonv1.AuditEntry{
 		Action: sonv1.AuditAction_AUDIT_ACTION_SWITCHED, Rule: m.GetRule(), Caller: m.GetCaller(), Reason: reason, Differences: s.config.powersDiffer(before, step),
 	})
