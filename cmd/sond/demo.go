@@ -64,7 +64,7 @@ and the office waits for your approval.`,
 		if err := size.Check(); err != nil {
 			return err
 		}
-		c, err := loadCase(cmd, cmp.Or(append(args, "")...))
+		c, err := loadCase(cmd, cmp.Or(append(args, "")...), "")
 		if err != nil {
 			return err
 		}
@@ -87,7 +87,8 @@ and the office waits for your approval.`,
 }
 
 // loadCase loads a scenario, or the default one, and passes on what its reader left out.
-func loadCase(cmd *cobra.Command, path string) (*sim.Case, error) {
+// loadCase takes the site from the scenario, unless there is a sitePath.
+func loadCase(cmd *cobra.Command, path, sitePath string) (*sim.Case, error) {
 	load := scenario.Load
 	if path == "" {
 		load, path = scenario.Builtin, defaultScenario
@@ -96,11 +97,26 @@ func loadCase(cmd *cobra.Command, path string) (*sim.Case, error) {
 	if err != nil {
 		return nil, err
 	}
-	c, err := sim.NewCase(s)
+	c, err := caseOf(s, sitePath)
 	for _, note := range s.Notes {
 		cmd.PrintErrln("note:", note)
 	}
 	return c, err
+}
+
+func caseOf(s *scenario.Scenario, sitePath string) (*sim.Case, error) {
+	if sitePath == "" {
+		return sim.NewCase(s)
+	}
+	files, err := readSiteFiles([]string{sitePath})
+	if err != nil {
+		return nil, err
+	}
+	c, err := sim.NewCaseFor(s, files[0].config)
+	if err != nil {
+		return nil, files[0].locate(err)
+	}
+	return c, nil
 }
 
 func demoPage(c *sim.Comparison) *page {

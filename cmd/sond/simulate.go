@@ -30,17 +30,20 @@ The same seed gives the same result on any number of cores.
 SCENARIO is a file with a floor plan or a survey, or one of those built in:
 ` + field.List(scenario.Examples()) + `.
 
-The policies are ` + field.List(sim.Policies()) + `.`,
+The policies are ` + field.List(sim.Policies()) + `.
+All keep the site's guards. The row ` + sim.Unguarded + ` is the site's own policy without
+them, and so shows what they cost.`,
 		Example: "  sond simulate office --out report\n  sond simulate library.yaml --policy cbpa-sc,step --runs 50 --json",
 		Args:    cli.Args(1, 1),
 	}
 	names := cmd.Flags().StringSlice("policy", nil, "the policies' `NAMES`, or all (default: the site's own, and "+strings.Join(rivals, ", ")+")")
+	sitePath := cmd.Flags().String("site", "", "play the site in this `FILE` in place of the scenario's; it must have the same cells")
 	o, out, asJSON := sizeFlags(cmd, 20), outputFlags(cmd, ""), cli.JSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := o.Check(); err != nil {
 			return err
 		}
-		c, err := loadCase(cmd, args[0])
+		c, err := loadCase(cmd, args[0], *sitePath)
 		if err != nil {
 			return err
 		}
@@ -110,6 +113,9 @@ func (out *output) save(cmd *cobra.Command, d *report.Document) error {
 func entrantsOf(c *sim.Case, names []string) (entrants []sim.Entrant, err error) {
 	if len(names) == 0 {
 		names = append([]string{c.Config.Policy.Name}, rivals...)
+		if c.Guarded() {
+			names = slices.Insert(names, 1, sim.Unguarded)
+		}
 	} else if slices.Contains(names, "all") {
 		names = sim.Policies()
 	}

@@ -33,6 +33,29 @@ func NewCase(s *scenario.Scenario) (*Case, error) {
 	if err != nil {
 		return nil, s.File.Locate(field.Under("site", err))
 	}
+	return inLockstep(s, config)
+}
+
+// NewCaseFor puts another site in a scenario's radio. It must have the same cells. Its error is a [field.Error].
+func NewCaseFor(s *scenario.Scenario, config *site.Config) (*Case, error) {
+	if !slices.Equal(slices.Sorted(slices.Values(config.Cells)), slices.Sorted(slices.Values(s.Cells))) {
+		return nil, field.Errorf("cells", "must be those of the scenario: %s", field.List(s.Cells))
+	}
+	if err := config.CheckStart(); err != nil {
+		return nil, err
+	}
+	s.Site = proto.CloneOf(config.Spec)
+	slices.SortFunc(s.Site.Cells, func(a, b *sonv1.Cell) int {
+		return slices.Index(s.Cells, a.GetName()) - slices.Index(s.Cells, b.GetName())
+	})
+	config, err := site.Configure(s.Site)
+	if err != nil {
+		return nil, err
+	}
+	return inLockstep(s, config)
+}
+
+func inLockstep(s *scenario.Scenario, config *site.Config) (*Case, error) {
 	return (&Case{s, config}).With(func(spec *sonv1.Site) {
 		if spec.Slot = (&sonv1.SlotConfig{Lockstep: true}); config.Advisory {
 			spec.Guard.Advisory = false
@@ -61,12 +84,31 @@ func (c *Case) With(edit func(*sonv1.Site)) (*Case, error) {
 // Policies lists those that a simulation can run.
 func Policies() []string { return append(policy.Names(), site.Listen) }
 
+// Unguarded names the entrant that is the site's own policy with no guards, and no limits on single cells.
+const Unguarded = "unguarded"
+
+// Guarded reports whether the site has anything that Unguarded lacks.
+func (c *Case) Guarded() bool {
+	return c.Config.Spec.GetGuard() != nil || c.Config.Limited != c.Config.Grid
+}
+
+func unguard(spec *sonv1.Site) {
+	spec.Guard = nil
+	for _, cell := range spec.GetCells() {
+		cell.MinDbm, cell.MaxDbm = nil, nil
+	}
+}
+
 // Entrant returns the case's site under another policy, with the same options.
 func (c *Case) Entrant(name string) (Entrant, error) {
-	if !slices.Contains(Policies(), name) {
-		return Entrant{}, errors.New(field.Unknown("policy", name, Policies()))
+	if names := append(Policies(), Unguarded); !slices.Contains(names, name) {
+		return Entrant{}, errors.New(field.Unknown("policy", name, names))
 	}
 	edited, err := c.With(func(spec *sonv1.Site) {
+		if name == Unguarded {
+			unguard(spec)
+			return
+		}
 		if spec.Policy.Name = name; name != site.Listen {
 			return
 		}

@@ -34,8 +34,8 @@ slot:
   grace: 2m
 {{- end}}
 
-# Guard rails, which hold whatever the policy wants. 'sond simulate' shows what they cost.
-# A cell may also have a min_dbm and a max_dbm of its own.
+# Guard rails, which hold whatever the policy wants. A cell may also have a min_dbm and a
+# max_dbm of its own. 'sond simulate SCENARIO --site site.yaml' shows what they cost.
 guard:
   max_step_db: 5                  # a longer move is made in steps
 {{- if .Sim}}

@@ -150,7 +150,7 @@ func Load(path string) (*Scenario, error) {
 // Decode builds the scenario of a parsed file.
 func Decode(f *yamlfile.File) (*Scenario, error) {
 	if !f.Has("radio") && f.Has("cells") {
-		return nil, fmt.Errorf("%s is a site; a scenario has that under the key site, and a floor plan or a survey under radio", f.Name)
+		return nil, fmt.Errorf("%s is a site; a scenario has that under the key site, and a floor plan or a survey under radio. To play it in one, use 'sond simulate SCENARIO --site %[1]s'", f.Name)
 	}
 	doc, err := yamlfile.Decode[document](f)
 	if err != nil {
