@@ -30,7 +30,7 @@ func TestScripts(t *testing.T) {
 			_, err := os.Stat(filepath.Join(samples, "surveys"))
 			return err == nil, nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"serve": serveCommand, "agent": agentCommand, "windows": windowsCommand},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"serve": serveCommand, "agent": agentCommand, "play": playCommand, "windows": windowsCommand},
 	})
 }
 

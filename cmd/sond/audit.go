@@ -18,7 +18,7 @@ func auditCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "audit SITE",
 		Short:   "Show who or what changed a site's powers and configuration, and why",
-		Long:    "Show a site's audit trail, oldest first, with times in UTC. A site that was deleted still has one.",
+		Long:    "Show a site's audit trail, oldest first. A site that was deleted still has one.",
 		Example: "  sond audit warehouse\n  sond audit warehouse --last 0 --json",
 		Args:    cli.Args(1, 1),
 	}
@@ -41,7 +41,7 @@ func auditCommand() *cobra.Command {
 		}
 		var p page
 		for _, e := range entries {
-			p.linef("%s  slot %d  %s by %s", e.GetTime().AsTime().Format(time.DateTime), e.GetSlot(), sonv1.Word(e.GetAction()), wording.Author(e))
+			p.linef("%s UTC  slot %d  %s by %s", e.GetTime().AsTime().Format(time.DateTime), e.GetSlot(), sonv1.Word(e.GetAction()), wording.Author(e))
 			for _, d := range e.GetDifferences() {
 				p.linef("    %s", printable(wording.Difference(d)))
 			}

@@ -35,7 +35,20 @@ type client struct {
 	sonv1.SiteServiceClient
 	sonv1.AdminServiceClient
 	target link.Target
+	// redirected is set if the operator gave addresses in place of the credential's.
+	redirected bool
 }
+
+// addrsForOthers picks the addresses for another's credential. Those that the operator gave may be a load
+// balancer's, which the controllers do not know of, but may also be the near end of a tunnel.
+func (c *client) addrsForOthers(advertised []string) []string {
+	if len(advertised) == 0 || c.redirected && (!onLoopback(c.target.Addrs) || onLoopback(advertised)) {
+		return c.target.Addrs
+	}
+	return advertised
+}
+
+func onLoopback(addrs []string) bool { return link.Plain(addrs...).Check() == nil }
 
 // remote makes cmd a command that talks to a controller.
 func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []string) error) *cobra.Command {
@@ -43,6 +56,7 @@ func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []
 	addrs := flags.String("controller", os.Getenv("SOND_CONTROLLER"), "the controllers' gRPC `HOST:PORT,...`, in place of the credential's; also $SOND_CONTROLLER")
 	file := flags.String("credential", os.Getenv("SOND_CREDENTIAL"), "the credential `FILE`; also $SOND_CREDENTIAL (default: the admin's, of a controller on this machine)")
 	insecure := flags.Bool("insecure", false, "use no credential and no TLS, for a controller that runs with --insecure")
+	cmd.MarkFlagsMutuallyExclusive("credential", "insecure")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		c := &client{target: link.Plain(link.DefaultGRPCAddr)}
 		if path := cmp.Or(*file, findCredential()); path != "" && !*insecure {
@@ -50,11 +64,13 @@ func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []
 				return err
 			}
 		}
-		if *addrs != "" {
+		if c.redirected = *addrs != ""; c.redirected {
 			c.target.Addrs = link.SplitAddrs(*addrs)
 		}
 		conn, err := link.Dial(c.target, grpc.WithUnaryInterceptor(boundedCall))
-		if err != nil {
+		if errors.Is(err, link.ErrNotLoopback) && !*insecure {
+			return errors.New("a controller on another machine needs a credential: give --credential FILE, or set $SOND_CREDENTIAL")
+		} else if err != nil {
 			return fmt.Errorf("--controller: %w", err)
 		}
 		defer func() { _ = conn.Close() }()

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"strconv"
@@ -23,6 +24,13 @@ var roleNames = []string{"admin", "operator", "viewer", "agent"}
 
 func credentialCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "credential", Short: "Make, list and revoke the credentials of people and programs"}
+	// Cobra would answer a misspelled revoke with its help, and with success.
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			return errors.New(field.Unknown("command", args[0], []string{"create", "list", "revoke"}))
+		}
+		return cmd.Help()
+	}
 	cmd.AddCommand(createCredentialCommand(), listCredentialsCommand(), revokeCredentialCommand())
 	return cmd
 }
@@ -38,7 +46,7 @@ func issueFlags(cmd *cobra.Command, out string) *issue {
 	i := &issue{}
 	i.Credential = &sonv1.Credential{}
 	cmd.Flags().StringVar(&i.out, "out", "", "write it to this `FILE`, or with - print it (default "+out+")")
-	cmd.Flags().StringVar(&i.lifetime, "expires-in", "", "its `LIFETIME`, such as 12h or 90d (default: none)")
+	cmd.Flags().StringVar(&i.lifetime, "expires-in", "", "its `LIFETIME`, such as 12h or 90d (default: it never expires)")
 	cmd.Flags().BoolVar(&i.Replace, "replace", false, "revoke any credential of this name, and overwrite its file")
 	return i
 }
@@ -52,20 +60,22 @@ func (i *issue) run(ctx context.Context, c *client, cmd *cobra.Command) error {
 		}
 		i.Credential.ExpireTime = timestamppb.New(time.Now().Add(lifetime))
 	}
-	name := i.GetCredential().GetName()
+	name, sites := i.GetCredential().GetName(), i.GetCredential().GetSites()
+	for _, site := range sites {
+		if err := field.Name("site", site); err != nil {
+			return err
+		}
+	}
 	if err := field.Name("name", name); err != nil {
 		return err
 	}
+	var file link.Credential
 	err := writeSecret(cmd, i.out, i.GetReplace(), func(w io.Writer) error {
 		reply, err := c.CreateCredential(ctx, &i.CreateCredentialRequest)
 		if err != nil {
 			return err
 		}
-		// An address that the operator gave may be a load balancer's, which the controllers do not know of.
-		file := link.Credential{Controllers: reply.GetControllers(), Token: reply.GetToken(), Authority: reply.GetAuthorityPem()}
-		if cmd.Flags().Changed("controller") || len(file.Controllers) == 0 {
-			file.Controllers = c.target.Addrs
-		}
+		file = link.Credential{Controllers: c.addrsForOthers(reply.GetControllers()), Token: reply.GetToken(), Authority: reply.GetAuthorityPem()}
 		text := file.YAML(name)
 		if i.tokenOnly {
 			text = reply.GetToken() + "\n"
@@ -73,10 +83,22 @@ func (i *issue) run(ctx context.Context, c *client, cmd *cobra.Command) error {
 		_, err = io.WriteString(w, text)
 		return err
 	})
-	if err != nil || i.out == "-" {
+	if err != nil {
 		return err
 	}
-	return sayf(cmd.OutOrStdout(), "wrote %s, for the %s %s. Keep it secret.", i.out, sonv1.Word(i.GetCredential().GetRole()), name)
+	for _, site := range sites {
+		if _, err := c.GetSite(ctx, &sonv1.GetSiteRequest{Name: site}); err != nil {
+			cmd.PrintErrf("note: %v; the credential holds for it once 'sond apply' makes it\n", err)
+		}
+	}
+	if !i.tokenOnly && onLoopback(file.Controllers) {
+		cmd.PrintErrf("note: it names %s, which only this machine reaches; for others, serve with --grpc-addr :PORT\n", field.List(file.Controllers))
+	}
+	if i.out == "-" {
+		return nil
+	}
+	return sayf(cmd.OutOrStdout(), "wrote %s: %s has the role %s, for %s. Keep it secret.",
+		i.out, name, sonv1.Word(i.GetCredential().GetRole()), cmp.Or(field.List(sites), "all sites"))
 }
 
 func parseLifetime(text string) (time.Duration, error) {
@@ -84,7 +106,10 @@ func parseLifetime(text string) (time.Duration, error) {
 	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") && days > 0 && days <= longest {
 		return time.Duration(days) * day, nil
 	}
-	return field.Duration("--expires-in", text, 0, time.Second, longest*day)
+	if lifetime, err := time.ParseDuration(text); err == nil && lifetime >= time.Second && lifetime <= longest*day {
+		return lifetime, nil
+	}
+	return 0, fmt.Errorf("--expires-in: %s is not a lifetime from 1s to %dd, such as 12h or 90d", field.Quote(text), longest)
 }
 
 func createCredentialCommand() *cobra.Command {
@@ -134,15 +159,7 @@ Put it beside the agent file.`,
 		const suffix = "-agent"
 		i.Credential.Name = cmp.Or(i.GetCredential().GetName(), sites[0][:min(len(sites[0]), field.MaxNameLength-len(suffix))]+suffix)
 		i.Credential.Role, i.Credential.Sites, i.out = sonv1.Role_ROLE_AGENT, sites, cmp.Or(i.out, link.AgentFile)
-		if err := i.run(ctx, c, cmd); err != nil {
-			return err
-		}
-		for _, name := range sites {
-			if _, err := c.GetSite(ctx, &sonv1.GetSiteRequest{Name: name}); err != nil {
-				cmd.PrintErrf("note: %v; the agent waits until 'sond apply' makes it\n", err)
-			}
-		}
-		return nil
+		return i.run(ctx, c, cmd)
 	})
 }
 

@@ -19,7 +19,11 @@ func writeSecret(cmd *cobra.Command, path string, replace bool, write func(io.Wr
 	if path == "-" {
 		return write(cmd.OutOrStdout())
 	}
-	if info, err := os.Stat(path); err == nil && (!replace || info.IsDir()) {
+	switch info, err := os.Lstat(path); {
+	case err != nil || replace && info.Mode().IsRegular():
+	case info.Mode().IsRegular() && cmd.Flags().Lookup("replace") != nil:
+		return fmt.Errorf("%s exists already, and nothing was done; give another name, or --replace", path)
+	default:
 		return fmt.Errorf("%s exists already, and nothing was done; give another name", path)
 	}
 	draft, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".new-*")

@@ -57,10 +57,22 @@ func steer(cmd *cobra.Command, ofCell bool, give func(context.Context, order) (s
 		}
 		var p page
 		for _, st := range statuses {
-			p.linef("%s: %s", st.GetName(), st.GetSummary())
+			p.linef("%s: %s%s", st.GetName(), pinOf(st, o.cell), st.GetSummary())
 		}
 		return errors.Join(err, p.writeTo(cmd.OutOrStdout()))
 	})
+}
+
+// pinOf says in a sentence whether a cell is pinned, which a summary does not.
+func pinOf(st *sonv1.SiteStatus, name string) string {
+	for _, cell := range st.GetCells() {
+		if cell.GetName() == name && cell.PinnedDbm != nil {
+			return name + " is pinned to " + number(cell.GetPinnedDbm()) + " dBm. "
+		} else if cell.GetName() == name {
+			return name + " is not pinned. "
+		}
+	}
+	return ""
 }
 
 // allSites lists the sites, or those that have the order's cell.
@@ -136,15 +148,16 @@ or daily cap. It keeps the cells' limits and guard.max_step_db.`,
 
 func pinCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "pin {SITE | --all} CELL",
+		Use:   "pin {SITE | --all} CELL [--dbm POWER]",
 		Short: "Hold one cell at a power",
 		Long: `Hold one cell at a power, while the policy goes on with the others.
 
-A move to that power keeps every guard. Below its coverage floor, a site with a
+A move to that power keeps every guard, so it may have to wait, and neighbours move
+along as far as the neighbour rule asks. Below its coverage floor, a site with a
 pin only warns and proposes a retreat.`,
 		Example: "  sond pin warehouse north\n  sond pin warehouse north --dbm -5",
 	}
-	dbm := cmd.Flags().Float64("dbm", 0, "the power (default: the one that it is assigned now)")
+	dbm := cmd.Flags().Float64("dbm", 0, "the `POWER` in dBm (default: the one that it is assigned now)")
 	return steer(cmd, true, func(ctx context.Context, o order) (statusReply, error) {
 		req := &sonv1.PinCellRequest{Name: o.site, Note: o.note, Cell: o.cell}
 		if cmd.Flags().Changed("dbm") {

@@ -107,7 +107,8 @@ func (s *server) admit(ctx context.Context, c *access.Caller, method string, uni
 		return s.deny(codes.PermissionDenied, "nobody may call "+method)
 	case len(r.roles) == 0 && c.Relayed:
 	case !May(c.GetRole(), method):
-		return s.deny(codes.PermissionDenied, fmt.Sprintf("credential %q has the role %s, which may not call %s", c.GetName(), sonv1.Word(c.GetRole()), nameOf(method)))
+		return s.deny(codes.PermissionDenied, fmt.Sprintf("credential %q has the role %s, which may not call %s; that needs %s",
+			c.GetName(), sonv1.Word(c.GetRole()), nameOf(method), r.who()))
 	}
 	return nil
 }

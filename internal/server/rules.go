@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"path"
 	"slices"
+	"strings"
 
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	reflectionpb "google.golang.org/grpc/reflection/grpc_reflection_v1"
@@ -22,6 +23,15 @@ type rule struct {
 	ofSite bool
 	// leastUnits is what a call costs of its credential's rate if its work grows with the fleet.
 	leastUnits int
+}
+
+// who names those whom the rule lets pass.
+func (r rule) who() string {
+	var words []string
+	for _, role := range r.roles {
+		words = append(words, sonv1.Word(role))
+	}
+	return cmp.Or(strings.Join(words, " or "), "a controller")
 }
 
 var (
