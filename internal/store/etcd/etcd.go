@@ -143,6 +143,8 @@ func (o Options) config() (c clientv3.Config, err error) {
 		}
 	}
 	switch {
+	case (o.CertFile == "") != (o.KeyFile == ""):
+		err = errors.New("--etcd-cert and --etcd-key go together")
 	case secure:
 		c.TLS, err = transport.TLSInfo{TrustedCAFile: o.CAFile, CertFile: o.CertFile, KeyFile: o.KeyFile}.ClientConfig()
 	case o.CAFile+o.CertFile+o.KeyFile != "":

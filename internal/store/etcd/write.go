@@ -12,6 +12,8 @@ import (
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"sond/internal/store"
 )
@@ -73,12 +75,13 @@ func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes [
 		}
 		ops[i] = clientv3.OpTxn(conditions, nest(b.operations(batch)), nil)
 	}
-	reply, err := b.Client.Txn(ctx).Then(ops...).Commit()
+	// etcd holds a transaction to its quota only if it sees a put at the top. With no conditions, this one is never made.
+	reply, err := b.Client.Txn(ctx).Then(ops...).Else(clientv3.OpPut(b.Prefix, "")).Commit()
 	switch {
-	case errors.Is(err, rpctypes.ErrRequestTooLarge):
+	case errors.Is(err, rpctypes.ErrRequestTooLarge) || status.Code(err) == codes.ResourceExhausted:
 		err = fmt.Errorf("%w; this change needs etcd's --max-request-bytes above %d", err, size)
 	case errors.Is(err, rpctypes.ErrNoSpace):
-		err = fmt.Errorf("%w; lower --history-slots or raise etcd's quota, then defragment it and disarm its alarm", err)
+		err = fmt.Errorf("%w; raise etcd's quota or defragment it, and then disarm its alarm", err)
 	case err != nil && ctx.Err() != nil:
 		err = fmt.Errorf("%w in %s", store.ErrUnreachable, Timeout)
 	case err == nil:
@@ -162,11 +165,11 @@ func (c *compactor) wrote(client *clientv3.Client, size int, revision int64) {
 		if upTo > 0 {
 			_, _ = client.Compact(ctx, upTo) // another controller may have gone further; any other failure is tried again
 		}
-		status, err := clientv3.RetryMaintenanceClient(client, client.ActiveConnection()).Status(ctx, &etcdserverpb.StatusRequest{})
+		state, err := clientv3.RetryMaintenanceClient(client, client.ActiveConnection()).Status(ctx, &etcdserverpb.StatusRequest{})
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		if c.running = false; err == nil {
-			c.due = status.GetDbSizeInUse() / compactionShare
+			c.due = state.GetDbSizeInUse() / compactionShare
 		}
 	}()
 }

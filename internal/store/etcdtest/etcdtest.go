@@ -3,6 +3,8 @@ package etcdtest
 
 import (
 	"bufio"
+	"fmt"
+	"math/rand/v2"
 	"net"
 	"os/exec"
 	"strings"
@@ -30,20 +32,21 @@ func Start(tb testing.TB, flags ...string) *Server {
 	}
 	program, peer := need.Program(tb, "etcd"), "http://"+FreeAddr(tb)
 	s := &Server{URL: scheme + FreeAddr(tb), tb: tb}
-	s.args = append([]string{
+	s.args = []string{
 		program, "--data-dir", tb.TempDir(), "--listen-client-urls", s.URL, "--advertise-client-urls", s.URL,
 		"--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer, "--initial-cluster", "default=" + peer,
 		"--heartbeat-interval=20", "--election-timeout=200",
-	}, flags...)
+	}
 	tb.Cleanup(s.Kill)
-	s.Restart()
+	s.Restart(flags...)
 	return s
 }
 
-// Restart starts a server that was killed, and waits until it serves.
-func (s *Server) Restart() {
+// Restart starts a server that was killed, with any further flags, and waits until it serves.
+func (s *Server) Restart(flags ...string) {
 	s.tb.Helper()
-	cmd, ready, done := exec.CommandContext(s.tb.Context(), s.args[0], s.args[1:]...), make(chan struct{}, 1), make(chan struct{}) //nolint:gosec // the test's own flags
+	s.args = append(s.args, flags...)
+	cmd, ready, done := exec.Command(s.args[0], s.args[1:]...), make(chan struct{}, 1), make(chan struct{}) //nolint:gosec,noctx // the test's own flags; it must outlive the test's context, for the clean-ups
 	stderr, err := cmd.StderrPipe()
 	if err == nil {
 		err = cmd.Start()
@@ -77,13 +80,18 @@ func (s *Server) Kill() {
 	}
 }
 
-// FreeAddr returns a loopback address that was free a moment ago.
+// FreeAddr returns a loopback address that was free a moment ago. Its port is below those
+// that systems hand out, so that no connection takes it while its server is down.
 func FreeAddr(tb testing.TB) string {
 	tb.Helper()
-	l, err := new(net.ListenConfig).Listen(tb.Context(), "tcp", "127.0.0.1:0")
-	if err != nil {
-		tb.Fatal(err)
+	for tries := 0; ; tries++ {
+		l, err := new(net.ListenConfig).Listen(tb.Context(), "tcp", fmt.Sprintf("127.0.0.1:%d", 12000+rand.IntN(20000)))
+		if err == nil {
+			_ = l.Close()
+			return l.Addr().String()
+		}
+		if tries == 100 {
+			tb.Fatal(err)
+		}
 	}
-	defer func() { _ = l.Close() }()
-	return l.Addr().String()
 }

@@ -1,0 +1,260 @@
+package etcd_test
+
+import (
+	"context"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"go.etcd.io/etcd/client/pkg/v3/transport"
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"go.uber.org/zap"
+
+	"sond/internal/store"
+	"sond/internal/store/etcd"
+	"sond/internal/store/etcdtest"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func refused(t *testing.T, err error, want string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), want) {
+		t.Errorf("got %v, want %q", err, want)
+	}
+}
+
+func open(t *testing.T, o etcd.Options) *etcd.Backend {
+	t.Helper()
+	b, err := etcd.Open(t.Context(), o)
+	must(t, err)
+	t.Cleanup(func() { _ = b.Close() })
+	return b
+}
+
+func at(url string) etcd.Options { return etcd.Options{URLs: []string{url}} }
+
+func putting(key, value string) store.Batch {
+	return store.Batch{Put: []store.Pair{{Key: []byte(key), Value: []byte(value)}}}
+}
+
+func write(b *etcd.Backend, batch store.Batch) store.Outcome { return b.Write([]store.Batch{batch})[0] }
+
+func valuesOf(t *testing.T, b *etcd.Backend, prefixes ...string) (values string) {
+	t.Helper()
+	var spans []store.Span
+	for _, prefix := range prefixes {
+		spans = append(spans, store.Prefix([]byte(prefix)))
+	}
+	must(t, b.Read(func(p store.Pair) error { values += string(p.Value); return nil }, spans...))
+	return values
+}
+
+func TestAWriteHoldsOnlyUnderItsFenceAndAfterTheLastWrite(t *testing.T) {
+	t.Parallel()
+	b := open(t, at(etcdtest.Start(t).URL))
+	own := func() store.Fence {
+		_, err := b.Client.Delete(t.Context(), "owner")
+		must(t, err)
+		reply, err := b.Client.Put(t.Context(), "owner", "the same address")
+		must(t, err)
+		return store.Fence{Key: "owner", Created: reply.Header.GetRevision()}
+	}
+	try := func(value string, fence store.Fence, after store.Version) store.Outcome {
+		batch := putting("state", value)
+		batch.Fence, batch.Guard, batch.After = fence, []byte("state"), after
+		return write(b, batch)
+	}
+	former := own()
+	first := try("first", former, 0)
+	present := own()
+	stale := try("of a former owner", former, first.Version)
+	second := try("second", present, first.Version)
+	late := try("overtaken", present, first.Version)
+	must(t, errors.Join(first.Err, second.Err))
+	if got := valuesOf(t, b, "state"); got != "second" || !errors.Is(stale.Err, store.ErrFenced) || !errors.Is(late.Err, store.ErrFenced) {
+		t.Errorf("the state is %q, after %v and %v", got, stale, late)
+	}
+}
+
+func TestFleetsUnderOtherPrefixesStayApart(t *testing.T) {
+	t.Parallel()
+	url := etcdtest.Start(t).URL
+	var fleets []*etcd.Backend
+	for _, prefix := range []string{"/east", "/east-2/"} {
+		fleets = append(fleets, open(t, etcd.Options{URLs: []string{url}, Prefix: prefix}))
+		must(t, write(fleets[len(fleets)-1], putting("k", prefix)).Err)
+	}
+	if a, b := valuesOf(t, fleets[0], "k"), valuesOf(t, fleets[1], "k"); a != "/east" || b != "/east-2/" {
+		t.Errorf("they hold %q and %q", a, b)
+	}
+}
+
+func TestAStoreOfALaterFormatOrHalfRestoredIsRefused(t *testing.T) {
+	t.Parallel()
+	o := at(etcdtest.Start(t).URL)
+	broken, err := etcd.OpenEmpty(t.Context(), o)
+	must(t, err)
+	must(t, errors.Join(write(broken, putting("k1", "left over")).Err, broken.Close()))
+	_, err = etcd.Open(t.Context(), o)
+	refused(t, err, "a restore into it has not finished")
+
+	again, err := etcd.OpenEmpty(t.Context(), o)
+	must(t, err)
+	must(t, errors.Join(write(again, putting("k2", "restored")).Err, again.Finish(t.Context()), again.Close()))
+	_, err = etcd.OpenEmpty(t.Context(), o)
+	refused(t, err, "a restore overwrites nothing")
+
+	b := open(t, o)
+	stamped, err := b.Client.Put(t.Context(), "/sond/format", fmt.Sprint(store.Format+1))
+	must(t, err)
+	_, err = etcd.Open(t.Context(), o)
+	refused(t, err, fmt.Sprintf(`the store in etcd at %s under /sond/: it has format "%d"`, o.URLs[0], store.Format+1))
+	now, err := b.Client.Get(t.Context(), "/sond/format")
+	if got := valuesOf(t, b, "k"); err != nil || got != "restored" || now.Header.GetRevision() != stamped.Header.GetRevision() {
+		t.Errorf("it holds %q, or was written to: %v", got, err)
+	}
+}
+
+func TestWrongOptionsAreRefusedInWords(t *testing.T) {
+	t.Parallel()
+	for want, o := range map[string]etcd.Options{
+		"with a port":        at("http://127.0.0.1"),
+		"takes URLs such as": at("127.0.0.1:2379"),
+		"no password":        at("http://root:secret@127.0.0.1:2379"),
+		"only https URLs":    {URLs: []string{"https://127.0.0.1:1", "http://127.0.0.1:2"}},
+		"are for https URLs": {URLs: []string{"http://127.0.0.1:1"}, CAFile: "ca.pem"},
+		"missing.pem":        {URLs: []string{"https://127.0.0.1:1"}, CAFile: "missing.pem"},
+		"go together":        {URLs: []string{"https://127.0.0.1:1"}, CertFile: "client.pem"},
+		"connection refused": at("http://" + etcdtest.FreeAddr(t)),
+	} {
+		_, err := etcd.Open(t.Context(), o)
+		refused(t, err, want)
+	}
+}
+
+func TestTLSWithAClientCertificate(t *testing.T) {
+	t.Parallel()
+	selfSigned := func() transport.TLSInfo {
+		info, err := transport.SelfCert(zap.NewNop(), t.TempDir()+"/tls", []string{"127.0.0.1:0"}, 1, x509.ExtKeyUsageClientAuth)
+		must(t, err)
+		return info
+	}
+	ours, strangers := selfSigned(), selfSigned()
+	server := etcdtest.Start(t, "--cert-file", ours.CertFile, "--key-file", ours.KeyFile, "--client-cert-auth", "--trusted-ca-file", ours.CertFile)
+	urls := []string{server.URL}
+	b := open(t, etcd.Options{URLs: urls, CAFile: ours.CertFile, CertFile: ours.CertFile, KeyFile: ours.KeyFile})
+	if err := write(b, putting("k", "v")).Err; err != nil || valuesOf(t, b, "k") != "v" {
+		t.Errorf("a write gives %v", err)
+	}
+	for want, o := range map[string]etcd.Options{
+		"unknown authority": {URLs: urls, CAFile: strangers.CertFile, CertFile: ours.CertFile, KeyFile: ours.KeyFile},
+		"--etcd-cert":       {URLs: urls, CAFile: ours.CertFile},
+	} {
+		t.Run(want, func(t *testing.T) {
+			t.Parallel()
+			_, err := etcd.Open(t.Context(), o)
+			refused(t, err, want)
+		})
+	}
+}
+
+func TestAChangeTooLargeForEtcdFailsAloneAndSaysWhatToRaise(t *testing.T) {
+	t.Parallel()
+	b := open(t, at(etcdtest.Start(t).URL))
+	// etcd and its gRPC server each have a limit.
+	for _, size := range []int{1600 << 10, 3 << 20} {
+		outcomes := b.Write([]store.Batch{putting("k1", "a"), putting("k2", strings.Repeat("x", size)), putting("k3", "b")})
+		refused(t, outcomes[1].Err, "--max-request-bytes")
+		if got := valuesOf(t, b, "k"); got != "ab" {
+			t.Errorf("it holds %.20q", got)
+		}
+	}
+}
+
+const quota = 16 << 20
+
+func TestSteadyWritesDoNotFillTheQuota(t *testing.T) {
+	t.Parallel()
+	server := etcdtest.Start(t, fmt.Sprint("--quota-backend-bytes=", quota))
+	controllers := []*etcd.Backend{open(t, at(server.URL)), open(t, at(server.URL)), open(t, at(server.URL))}
+	batches := make([]store.Batch, 20)
+	for i := range batches {
+		batches[i] = putting(fmt.Sprint("site", i), strings.Repeat("x", 3000))
+	}
+	for round := range 3 * quota / (len(batches) * 3000) {
+		for _, outcome := range controllers[round%len(controllers)].Write(batches) {
+			if outcome.Err != nil {
+				t.Fatalf("in round %d: %v", round, outcome.Err)
+			}
+		}
+	}
+	status, err := controllers[0].Client.Status(t.Context(), server.URL)
+	if err != nil || status.DbSize >= quota {
+		t.Errorf("the status is %v, %v", status, err)
+	}
+	t.Logf("%d KiB after %d KiB of writes", status.DbSize>>10, 3*quota>>10)
+}
+
+func TestAFullEtcdRefusesWritesAndStillGivesItsRecords(t *testing.T) {
+	t.Parallel()
+	server := etcdtest.Start(t, fmt.Sprint("--quota-backend-bytes=", quota/8))
+	b := open(t, at(server.URL))
+	must(t, errors.Join(write(b, putting("a", "1")).Err, write(b, putting("b", "2")).Err))
+	var err error
+	for n := 0; err == nil && n < 500; n++ {
+		err = write(b, putting(fmt.Sprint("filler", n), strings.Repeat("x", 100<<10))).Err
+	}
+	refused(t, err, "raise etcd's quota")
+	if got := valuesOf(t, open(t, at(server.URL)), "a", "b"); got != "12" {
+		t.Errorf("it gives %q", got)
+	}
+
+	server.Kill()
+	server.Restart(fmt.Sprint("--quota-backend-bytes=", 8*quota))
+	b = open(t, at(server.URL))
+	_, err = b.Client.AlarmDisarm(t.Context(), &clientv3.AlarmMember{})
+	must(t, errors.Join(err, write(b, putting("a", "3")).Err))
+}
+
+func TestFollowMissesNoWriteThoughEtcdHasDroppedIt(t *testing.T) {
+	t.Parallel()
+	server := etcdtest.Start(t)
+	link := server.Link(t)
+	follower, writer, heard := open(t, at(link.URL)), open(t, at(server.URL)), make(chan string, 100)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	go follower.Follow(ctx, store.Prefix([]byte("t/")), func(key []byte) error { heard <- string(key); return nil })
+	expect := func(want string) {
+		t.Helper()
+		select {
+		case got := <-heard:
+			if got != want {
+				t.Fatalf("heard of %q, want %q", got, want)
+			}
+		case <-ctx.Done():
+			t.Fatalf("never heard of %q", want)
+		}
+	}
+	expect("")
+	must(t, errors.Join(write(writer, putting("other", "1")).Err, write(writer, putting("t/a", "1")).Err))
+	expect("t/a")
+
+	link.Cut()
+	server.Kill()
+	server.Restart()
+	writer = open(t, at(server.URL))
+	missed, last := write(writer, putting("t/b", "1")), write(writer, putting("other", "2"))
+	_, err := writer.Client.Compact(ctx, int64(last.Version))
+	must(t, errors.Join(missed.Err, last.Err, err))
+	link.Mend()
+	expect("")
+}
