@@ -81,7 +81,7 @@ func open(path string, format Format, options *bolt.Options) (*File, error) {
 
 // OpenReadOnly opens a file that must exist, and never writes to it.
 func OpenReadOnly(path string, format Format) (*File, error) {
-	return open(path, format, &bolt.Options{Timeout: lockWait, ReadOnly: true})
+	return open(path, format, &bolt.Options{Timeout: lockWait, ReadOnly: true, PreLoadFreelist: true}) // which a writer could not do without
 }
 
 // create makes the file under another name first, so that an empty or
