@@ -28,7 +28,7 @@ func walk(dump Dump, visit func(*store.Site, *site.Site) error) (sum Summary, fl
 		sum.Slots, sum.AuditEntries = sum.Slots+len(records.History), sum.AuditEntries+len(records.Audit)
 		var running *site.Site
 		if records.Snapshot != nil {
-			if running, err = site.Restore(records.Whole()); err != nil {
+			if running, err = tryOut(records); err != nil {
 				return fmt.Errorf("%w: site %q: %w", boltfile.ErrDamaged, records.Name, err)
 			}
 			sum.Sites++
@@ -39,6 +39,19 @@ func walk(dump Dump, visit func(*store.Site, *site.Site) error) (sum Summary, fl
 		err = sorter.Flush()
 	}
 	return sum, sorter.Fleet, err
+}
+
+// tryOut goes on from a site's records. They come from outside, so not even a panic may end the controller that imports them.
+func tryOut(records *store.Site) (running *site.Site, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("its records do not fit together: %v", cause)
+		}
+	}()
+	if running, err = site.Restore(records.Whole()); err == nil {
+		running.Status()
+	}
+	return running, err
 }
 
 // Verify checks every record, and that every site can run.
@@ -90,7 +103,7 @@ func Restore(dump Dump, to *store.Store) (Summary, error) {
 		batches, err := to.Past(records)
 		past, size = append(past, batches...), size+bytesOf(batches...)
 		if err == nil && running != nil {
-			running.Revive(site.Order{Time: time.Now(), Caller: "sond restore"})
+			running.Revive(site.Order{Time: time.Now(), Caller: "sond restore"}, site.FromBackup)
 			var batch store.Batch
 			batch, err = to.Batch(running.TakeChange(), 0)
 			present, size = append(present, batch), size+bytesOf(batch)

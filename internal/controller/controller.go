@@ -167,7 +167,7 @@ func (c *Controller) Import(o site.Order, records *store.Site) error {
 			}
 		}
 		o.Time, e.site = now, imported
-		e.site.Revive(o)
+		e.site.Revive(o, site.FromExport)
 		return nil
 	})
 	if err == nil {

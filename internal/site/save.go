@@ -65,9 +65,24 @@ func (s *Site) Delete(o Order) {
 	s.unsaved.deleted = true
 }
 
+// An Origin is the kind of archive that a site comes from.
+type Origin bool
+
+// The origins.
+const (
+	FromBackup Origin = false
+	FromExport Origin = true
+)
+
 // Revive takes up a site that comes from an archive, and makes all of it unsaved. Its agents may have
 // followed revisions that the archive does not know of, so the revision jumps to one from the clock.
-func (s *Site) Revive(o Order) {
+//
+// It stays the same incarnation only where no number can come twice, so that reports on their way still count.
+// A lockstep site runs slots again that its agents have reported, and an export may meet its own later audit trail.
+func (s *Site) Revive(o Order, from Origin) {
+	if from == FromExport || s.config.Timing.Lockstep {
+		s.state.Incarnation, s.state.Audited = max(s.state.GetIncarnation()+1, o.Time.UnixMicro()), 0
+	}
 	s.state.Revision = max(s.state.GetRevision()+1, o.Time.UnixMicro())
 	s.unsaved.config, s.unsaved.allTallies = true, true
 	s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_RESTORED, nil)
