@@ -3,19 +3,15 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/archive"
-	"sond/internal/boltfile"
 	"sond/internal/cli"
-	"sond/internal/daemon"
 	"sond/internal/field"
 	"sond/internal/link"
 	"sond/internal/store"
@@ -100,57 +96,39 @@ func restoreCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "restore FILE",
 		Short: "Make a new store from a backup, in a folder or in etcd",
-		Long: `Check every record of a backup, and make a new store from it. It overwrites
-nothing, and no controller may be running on that store. Credentials go on working.`,
+		Long: `Make a new store from a backup, or with - from standard input, or from the store or
+data folder of a controller that is not running. It checks every record, overwrites
+nothing, and leaves nothing if it fails. Credentials go on working.`,
 		Example: "  sond restore sond-monday.backup --data-dir data\n  sond restore sond-monday.backup --etcd https://etcd-1:2379",
 		Args:    cli.Args(1, 1),
 	}
 	storage := storageFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		var sum archive.Summary
-		verify := func(dump archive.Dump) (err error) { sum, err = archive.Verify(dump); return err }
-		if err := readArchive(args[0], archive.Backup, verify); err != nil {
-			return err
-		}
-		var failure error
-		err := readArchive(args[0], archive.Backup, func(dump archive.Dump) error {
-			_, failure = storage().Restore(cmd.Context(), interruptible(cmd.Context(), dump))
-			return nil
+		return readRecords(cmd, args[0], func(kind archive.Kind, dump archive.Dump) error {
+			if kind != archive.Backup {
+				return fmt.Errorf("%s is an export of one site, for 'sond import'", args[0])
+			}
+			sum, err := storage().Restore(cmd.Context(), dump)
+			if err != nil {
+				return err
+			}
+			return sayf(cmd.OutOrStdout(), "restored %s", describeArchive(sum))
 		})
-		if err := cmp.Or(err, failure); err != nil {
-			return err
-		}
-		return sayf(cmd.OutOrStdout(), "restored %s", describeArchive(sum))
 	}
 	return cmd
 }
 
-func interruptible(ctx context.Context, dump archive.Dump) archive.Dump {
-	return func(visit func(store.Pair) error) error {
-		return dump(func(p store.Pair) error { return cmp.Or(ctx.Err(), visit(p)) })
+// readRecords reads a file, or with - standard input, until the command is interrupted.
+func readRecords(cmd *cobra.Command, path string, use func(archive.Kind, archive.Dump) error) error {
+	interruptible := func(kind archive.Kind, dump archive.Dump) error {
+		return use(kind, func(visit func(store.Pair) error) error {
+			return dump(func(p store.Pair) error { return cmp.Or(cmd.Context().Err(), visit(p)) })
+		})
 	}
-}
-
-// readArchive reads an archive of one kind, or with none of either.
-func readArchive(path string, kind archive.Kind, use func(archive.Dump) error) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return err
+	if path == "-" {
+		return archive.Read("standard input", cmd.InOrStdin(), interruptible)
 	}
-	defer func() { _ = f.Close() }()
-	a, err := archive.NewReader(f)
-	if err == nil && kind != "" && a.Kind != kind {
-		err = errors.New("it is an export of one site, for 'sond import'")
-	}
-	if err == nil {
-		err = use(a.Dump)
-	}
-	if errors.Is(err, boltfile.ErrDamaged) {
-		return fmt.Errorf("%s is %w", path, err)
-	} else if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	return nil
+	return archive.ReadFile(path, interruptible)
 }
 
 func verifyCommand() *cobra.Command {
@@ -163,26 +141,17 @@ writes nothing. To check a store that is in use, or in etcd, make a backup.`,
 		Args: cli.Args(1, 1),
 	}
 	asJSON := cli.JSONFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		path := args[0]
-		if info, err := os.Stat(path); err == nil && info.IsDir() {
-			path = filepath.Join(path, store.FileName)
-		}
-		var sum archive.Summary
-		verify := func(dump archive.Dump) (err error) {
-			sum, err = archive.Verify(interruptible(cmd.Context(), dump))
-			return err
-		}
-		if err = readArchive(path, "", verify); errors.Is(err, archive.ErrNotArchive) {
-			err = daemon.ReadFile(path, verify)
-		}
-		switch {
-		case err != nil:
-			return err
-		case *asJSON:
-			return cli.PrintJSON(cmd.OutOrStdout(), sum)
-		}
-		return sayf(cmd.OutOrStdout(), "%s: ok: %s", path, describeArchive(sum))
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return readRecords(cmd, args[0], func(_ archive.Kind, dump archive.Dump) error {
+			switch sum, err := archive.Verify(dump); {
+			case err != nil:
+				return err
+			case *asJSON:
+				return cli.PrintJSON(cmd.OutOrStdout(), sum)
+			default:
+				return sayf(cmd.OutOrStdout(), "%s: ok: %s", args[0], describeArchive(sum))
+			}
+		})
 	}
 	return cmd
 }

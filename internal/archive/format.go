@@ -34,7 +34,7 @@ const (
 )
 
 // ErrNotArchive means that a file does not even start as an archive does.
-var ErrNotArchive = errors.New("it is no sond backup or export")
+var ErrNotArchive = errors.New("it is no sond backup, export or store")
 
 // Write writes the records that dump visits.
 func Write(w io.Writer, kind Kind, dump func(visit func(store.Pair) error) error) error {
@@ -58,21 +58,35 @@ func Write(w io.Writer, kind Kind, dump func(visit func(store.Pair) error) error
 // A Reader reads an archive once.
 type Reader struct {
 	Kind     Kind
+	source   *source
 	unpacked *bufio.Reader
+}
+
+// A source keeps its own failure, such as a broken connection, apart from damage to what it carries.
+type source struct {
+	io.Reader
+	failure error
+}
+
+func (s *source) Read(p []byte) (int, error) {
+	n, err := s.Reader.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		s.failure = err
+	}
+	return n, err
 }
 
 // NewReader reads the first line.
 func NewReader(r io.Reader) (*Reader, error) {
-	packed, err := gzip.NewReader(r)
-	if errors.Is(err, gzip.ErrHeader) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return nil, ErrNotArchive
-	} else if err != nil {
-		return nil, err
+	a := &Reader{source: &source{Reader: r}}
+	packed, err := gzip.NewReader(a.source)
+	if err != nil {
+		return nil, cmp.Or(a.source.failure, ErrNotArchive)
 	}
-	a := &Reader{unpacked: bufio.NewReader(packed)}
+	a.unpacked = bufio.NewReader(packed)
 	line, err := a.unpacked.ReadSlice('\n')
 	if err != nil && !errors.Is(err, bufio.ErrBufferFull) && !errors.Is(err, io.EOF) {
-		return nil, damage(err)
+		return nil, a.damage(err)
 	}
 	var format int
 	if _, err := fmt.Sscanf(string(line), "sond %s %d\n", &a.Kind, &format); err != nil || a.Kind != Backup && a.Kind != Export {
@@ -107,7 +121,7 @@ func (a *Reader) Dump(visit func(store.Pair) error) error {
 	}
 	// Only at its end does gzip compare its own checksum.
 	if _, err := a.unpacked.ReadByte(); !errors.Is(err, io.EOF) {
-		return damage(cmp.Or(err, errors.New("it goes on after its end")))
+		return a.damage(cmp.Or(err, errors.New("it goes on after its end")))
 	}
 	return nil
 }
@@ -115,19 +129,22 @@ func (a *Reader) Dump(visit func(store.Pair) error) error {
 func (a *Reader) frame() ([]byte, error) {
 	size, err := binary.ReadUvarint(a.unpacked)
 	if err != nil {
-		return nil, damage(err)
+		return nil, a.damage(err)
 	}
 	if size > maxRecordBytes {
-		return nil, damage(fmt.Errorf("a record claims %d bytes", size))
+		return nil, a.damage(fmt.Errorf("a record claims %d bytes", size))
 	}
 	frame := make([]byte, size)
 	if _, err := io.ReadFull(a.unpacked, frame); err != nil {
-		return nil, damage(err)
+		return nil, a.damage(err)
 	}
 	return frame, nil
 }
 
-func damage(cause error) error {
+func (a *Reader) damage(cause error) error {
+	if a.source.failure != nil {
+		return a.source.failure
+	}
 	if errors.Is(cause, io.EOF) || errors.Is(cause, io.ErrUnexpectedEOF) {
 		cause = errors.New("it was cut short")
 	}

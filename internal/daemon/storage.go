@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"sond/internal/archive"
 	"sond/internal/boltfile"
@@ -55,12 +54,24 @@ func (s Storage) Open(ctx context.Context) (opened *store.Store, shared *etcd.Ba
 	switch opened.Retention, err = s.retention(); {
 	case err != nil:
 	case s.Etcd.URLs != nil:
-		shared, err = etcd.Open(ctx, s.Etcd)
+		shared, err = s.openEtcd(ctx)
 		opened.Backend = shared
 	default:
 		opened.Backend, err = store.OpenBolt(s.path(), s.Durability)
 	}
 	return opened, shared, err
+}
+
+// openEtcd starts no empty fleet beside one in the data folder, whose admin credential it would replace.
+func (s Storage) openEtcd(ctx context.Context) (*etcd.Backend, error) {
+	if _, err := os.Stat(s.path()); err != nil {
+		return etcd.Open(ctx, s.Etcd)
+	}
+	shared, err := etcd.OpenExisting(ctx, s.Etcd)
+	if errors.Is(err, etcd.ErrNoStore) {
+		err = fmt.Errorf("%w, while %s holds a fleet; move that with 'sond restore', or give another --data-dir for a new one", err, s.path())
+	}
+	return shared, err
 }
 
 // Restore makes the store from a dump. There must be none yet, and there is none to open until all of it is written.
@@ -77,6 +88,8 @@ func (s Storage) Restore(ctx context.Context, dump archive.Dump) (sum archive.Su
 		to.Backend = shared
 		if sum, err = archive.Restore(dump, to); err == nil {
 			err = shared.Finish(ctx)
+		} else {
+			_ = shared.Abandon(context.WithoutCancel(ctx)) // failing that, the next restore clears it
 		}
 		return sum, errors.Join(err, to.Close())
 	}
@@ -98,19 +111,4 @@ func (s Storage) Restore(ctx context.Context, dump archive.Dump) (sum archive.Su
 		err = exists
 	}
 	return sum, err
-}
-
-// ReadFile hands use the records of a store file that is not in use, and writes nothing.
-func ReadFile(path string, use func(archive.Dump) error) error {
-	backend, err := store.ReadBolt(path)
-	if err != nil {
-		return err
-	}
-	s := &store.Store{Backend: backend}
-	if err = s.Unlisted(); err == nil {
-		if err = use(s.Dump); err != nil && !strings.Contains(err.Error(), path) {
-			err = fmt.Errorf("%s: %w", path, err)
-		}
-	}
-	return errors.Join(err, s.Close())
 }
