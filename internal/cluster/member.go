@@ -86,7 +86,7 @@ func (m *Member) publish(r *Routes, created map[int]int64) {
 func (m *Member) Run(ctx context.Context) {
 	var former clientv3.LeaseID
 	for quiet := false; ctx.Err() == nil; {
-		s := &session{Member: m, held: map[int]int64{}}
+		s := &session{Member: m, held: map[int]int64{}, damaged: map[int]error{}}
 		err := s.run(ctx, former)
 		m.publish(&Routes{Err: fmt.Errorf("%w: %w", ErrNoLease, err)}, nil)
 		s.releaseAll()

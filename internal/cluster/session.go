@@ -3,13 +3,11 @@ package cluster
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -29,14 +27,19 @@ const (
 	ownerPrefix   = clusterPrefix + "owners/"  // then the partition
 )
 
-var errLeaseOver = errors.New("its lease ran out")
+var (
+	errLeaseOver = errors.New("its lease ran out")
+	errDisplaced = errors.New("another controller has joined with this one's address; give each its own --advertise-addr")
+)
 
 // A session is a member's life under one lease.
 type session struct {
 	*Member
 	id   clientv3.LeaseID
 	held map[int]int64 // the partitions that the controller runs, with their tenures
-	seen string        // the last routes published
+	// damaged are the partitions that it owns and cannot load.
+	damaged map[int]error
+	seen    string // the last routes published
 }
 
 // run fails when the lease is lost. It first gives up a former one, so that nobody waits for that to run out.
@@ -116,51 +119,6 @@ func (s *session) follow(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// A holder is the value of a key under clusterPrefix.
-type holder struct {
-	lease   clientv3.LeaseID
-	addr    string
-	created int64
-}
-
-// A census is what etcd says of the cluster.
-type census struct {
-	members []holder
-	owners  map[int]holder
-}
-
-func (s *session) count(ctx context.Context) (census, error) {
-	ctx, cancel := context.WithTimeout(ctx, etcd.Timeout)
-	defer cancel()
-	c := census{owners: map[int]holder{}}
-	reply, err := s.etcd.Client.Get(ctx, s.etcd.Prefix+clusterPrefix, clientv3.WithPrefix())
-	if err != nil {
-		return c, err
-	}
-	for _, kv := range reply.Kvs {
-		key, h := strings.TrimPrefix(string(kv.GetKey()), s.etcd.Prefix), holder{clientv3.LeaseID(kv.GetLease()), string(kv.GetValue()), kv.GetCreateRevision()}
-		if p, err := strconv.Atoi(strings.TrimPrefix(key, ownerPrefix)); err == nil {
-			c.owners[p] = h
-		} else if strings.HasPrefix(key, memberPrefix) {
-			c.members = append(c.members, h)
-		}
-	}
-	return c, nil
-}
-
-// heir returns the lease of the member that should own a partition, by rendezvous hashing: a member
-// that joins or leaves moves only its own share. One that restarts at its address has the same share again.
-func (c census) heir(partition int) (lease clientv3.LeaseID) {
-	var highest string
-	for _, m := range c.members {
-		sum := sha256.Sum256(fmt.Appendf(nil, "%d %s", partition, m.addr))
-		if rank := fmt.Sprintf("%x %020d", sum, m.created); rank > highest {
-			highest, lease = rank, m.lease
-		}
-	}
-	return lease
-}
-
 func (s *session) ownerKey(partition int) string {
 	return s.etcd.Prefix + ownerPrefix + strconv.Itoa(partition)
 }
@@ -192,6 +150,7 @@ func (s *session) settle(ctx context.Context) error {
 			fences[p] = store.Fence{Key: key, Created: owner.created}
 		}
 	}
+	maps.DeleteFunc(s.damaged, func(p int, _ error) bool { return fences[p] == store.Fence{} })
 	s.route(c)
 	s.release(leaving)
 	if ops != nil {
@@ -210,20 +169,24 @@ func (s *session) claim(c census, fences map[int]store.Fence) error {
 		return nil
 	}
 	err := s.controller.Claim(fences)
-	if err != nil && len(fences) > 1 && !errors.Is(err, store.ErrUnreachable) {
-		for p, fence := range fences {
-			_ = s.claim(c, map[int]store.Fence{p: fence})
-		}
-	}
-	if err != nil {
+	if errors.Is(err, store.ErrUnreachable) {
 		return err
 	}
 	for p, fence := range fences {
-		s.held[p] = fence.Created
+		switch {
+		case err == nil:
+			s.held[p] = fence.Created
+			delete(s.damaged, p)
+		case len(fences) == 1:
+			s.damaged[p] = fmt.Errorf("partition %d cannot be loaded: %w", p, err)
+		default:
+			_ = s.claim(c, map[int]store.Fence{p: fence})
+		}
 	}
-	s.log.Info("took over partitions", "new", len(fences), "held", len(s.held), "of", controller.Partitions)
-	s.route(c)
-	return nil
+	if s.route(c); err == nil {
+		s.log.Info("took over partitions", "new", len(fences), "held", len(s.held), "of", controller.Partitions)
+	}
+	return err
 }
 
 // route publishes the routes, if they have changed.
@@ -232,17 +195,23 @@ func (s *session) route(c census) {
 	for _, m := range c.members {
 		r.Members = append(r.Members, m.addr)
 	}
+	if c.displaced(s.id) {
+		r.Err = errDisplaced
+	}
 	r.Members = slices.Compact(slices.Sorted(slices.Values(r.Members)))
 	for p := range controller.Partitions {
 		owner := c.owners[p]
+		r.partitions[p].Err = s.damaged[p]
 		if _, held := s.held[p]; held {
 			r.partitions[p].Local, created[p] = true, owner.created
 		} else if owner.lease != s.id && owner.addr != s.addr { // an owner at this address is this controller's former self
 			r.partitions[p].Addr, created[p] = owner.addr, owner.created
 		}
 	}
-	if seen := fmt.Sprint(r.Members, created); seen != s.seen {
-		s.seen = seen
+	if seen := fmt.Sprint(r.Members, created, s.damaged, r.Err); seen != s.seen {
+		if s.seen = seen; r.Err != nil {
+			s.log.Error("this controller serves no site", "address", s.addr, "error", r.Err)
+		}
 		s.publish(r, created)
 	}
 }

@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -10,8 +11,6 @@ import (
 
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/access"
@@ -27,14 +26,17 @@ func (s siteService) ListSites(ctx context.Context, req *sonv1.ListSitesRequest)
 	}
 	for deadline := time.Now().Add(ownerPatience); ; {
 		routes := s.Router.Routes()
-		if routes.Err != nil {
-			return nil, status.Error(codes.Unavailable, routes.Err.Error())
+		switch {
+		case routes.Err != nil && !access.From(ctx).Relayed:
+			return nil, unavailable(ctx, routes.Err.Error())
+		case routes.Damage() != nil:
+			return nil, unavailable(ctx, routes.Damage().Error())
 		}
 		reply, err := s.gather(ctx, routes, req, size)
 		if err == nil && closed(routes.Changed) {
 			err = errNoOwner
 		}
-		if status.Code(err) != codes.Unavailable || access.From(ctx).Relayed || time.Now().After(deadline) {
+		if !errors.Is(err, errNoOwner) || access.From(ctx).Relayed || time.Now().After(deadline) {
 			return reply, err
 		}
 		select {

@@ -229,7 +229,7 @@ func TestFollowMissesNoWriteThoughEtcdHasDroppedIt(t *testing.T) {
 	t.Parallel()
 	server := etcdtest.Start(t)
 	link := server.Link(t)
-	follower, writer, heard := open(t, at(link.URL)), open(t, at(server.URL)), make(chan string, 100)
+	follower, writer, heard := open(t, at(link.URL())), open(t, at(server.URL)), make(chan string, 100)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	go follower.Follow(ctx, store.Prefix([]byte("t/")), func(key []byte) error { heard <- string(key); return nil })

@@ -1,0 +1,163 @@
+package cluster_test
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"sond/internal/cluster"
+	"sond/internal/controller"
+	"sond/internal/site"
+	"sond/internal/site/sitetest"
+	"sond/internal/store"
+	"sond/internal/store/etcdtest"
+)
+
+// settled waits until each partition is run by the member that it falls to and no other, and all know where.
+func settled(t *testing.T, members map[string]*member) (owners [controller.Partitions]string) {
+	t.Helper()
+	var addrs []string
+	for addr := range members {
+		addrs = append(addrs, addr)
+	}
+	eventually(t, func() error {
+		for p, name := range oneInEach {
+			owners[p] = cluster.Heir(p, addrs)
+			for addr, m := range members {
+				_, err := m.controller.View(name)
+				route, runs := m.Routes().To(name), !errors.Is(err, controller.ErrNotOwner)
+				if own := addr == owners[p]; runs != own || route.Local != own || !own && route.Addr != owners[p] {
+					return fmt.Errorf("partition %d falls to %s, but %s has %+v and %w", p, owners[p], addr, route, err)
+				}
+			}
+		}
+		return nil
+	})
+	return owners
+}
+
+func (m *member) play(name string) error {
+	view, err := m.controller.View(name)
+	if err == nil {
+		_, _, err = m.controller.Submit(name, sitetest.Reports(view.Status.GetAssignment()), site.AllOrNone)
+	}
+	return err
+}
+
+func (m *member) put(t *testing.T, name string) {
+	t.Helper()
+	_, _, err := m.controller.Put(site.Order{}, sitetest.Spec(name, "cbpa"), false)
+	must(t, err)
+}
+
+func TestSitesSpreadAndOnlyAShareMovesWhenAControllerJoinsOrLeaves(t *testing.T) {
+	t.Parallel()
+	url := etcdtest.Start(t).URL
+	members := map[string]*member{"a:1": join(t, url, "a:1")}
+	before, slots := settled(t, members), int64(0)
+	for _, name := range oneInEach {
+		members["a:1"].put(t, name)
+	}
+	for _, addr := range []string{"b:1", "c:1", "a:1"} {
+		if m := members[addr]; m != nil {
+			m.leave()
+			delete(members, addr)
+		} else {
+			members[addr] = join(t, url, addr)
+		}
+		after, shares := settled(t, members), map[string]int{}
+		slots++
+		for p, name := range oneInEach {
+			if shares[after[p]]++; before[p] != after[p] && before[p] != addr && after[p] != addr {
+				t.Errorf("%s made partition %d move from %s to %s", addr, p, before[p], after[p])
+			}
+			must(t, members[after[p]].play(name))
+			if view, err := members[after[p]].controller.View(name); err != nil || view.Status.GetTotals().GetLearnedSlots() != slots {
+				t.Fatalf("after %d slots, %s is %v, %v", slots, name, view, err)
+			}
+		}
+		for addr := range members {
+			if shares[addr] < controller.Partitions/len(members)/2 {
+				t.Errorf("the shares are %v", shares)
+			}
+		}
+		before = after
+	}
+}
+
+func TestAWriteThatWasHeldUpUntilItsOwnerLostTheSiteChangesNothing(t *testing.T) {
+	t.Parallel()
+	server := etcdtest.Start(t)
+	link := server.Link(t)
+	members := map[string]*member{"a:1": join(t, link.URL(), "a:1")}
+	cut := members["a:1"]
+	settled(t, members)
+	name := oneInEach[0]
+	cut.put(t, name)
+	s, backend := openStore(t, server.URL)
+	_, version, err := s.Load(name)
+	must(t, err)
+
+	// The lease ends in etcd before its holder can know, and nobody else writes, so only the fence is in the way.
+	link.Cut()
+	leases, err := backend.Client.Leases(t.Context())
+	must(t, err)
+	_, err = backend.Client.Revoke(t.Context(), leases.Leases[0].ID)
+	must(t, err)
+	view, err := cut.controller.View(name)
+	must(t, err)
+	_, err = cut.controller.Order(name, site.Order{}, func(s *site.Site, o site.Order) error {
+		s.Pause(o)
+		link.Mend()
+		return nil
+	})
+	if _, now, _ := s.Load(name); !errors.Is(err, store.ErrFenced) || now != version {
+		t.Errorf("its write gives %v, and the site went from version %d to %d", err, version, now)
+	}
+
+	eventually(t, func() error { return cut.play(name) })
+	if now, err := cut.controller.View(name); err != nil || now.Status.GetPaused() || now.Status.GetAssignment().GetSlot() != view.Status.GetAssignment().GetSlot()+1 {
+		t.Errorf("back in the cluster, it has %v, %v", now, err)
+	}
+}
+
+func TestAControllerThatIsCutOffGivesUpItsSitesBeforeAnotherTakesThem(t *testing.T) {
+	t.Parallel()
+	server := etcdtest.Start(t)
+	link := server.Link(t)
+	cut, other := join(t, link.URL(), "a:1"), join(t, server.URL, "b:1")
+	members := map[string]*member{"a:1": cut, "b:1": other}
+	var name string
+	for p, owner := range settled(t, members) {
+		if owner == "a:1" {
+			name = oneInEach[p]
+		}
+	}
+	cut.put(t, name)
+	link.Cut()
+	eventually(t, func() error { return other.play(name) })
+	if routes := cut.Routes(); !errors.Is(routes.Err, cluster.ErrNoLease) || routes.To(name).Known() {
+		t.Errorf("its routes still say %+v, %v", routes.To(name), routes.Err)
+	}
+	link.Mend()
+	settled(t, members)
+	if view, err := cut.controller.View(name); err != nil || view.Status.GetTotals().GetLearnedSlots() != 1 {
+		t.Errorf("it is back with %v, %v", view, err)
+	}
+}
+
+func TestTwoControllersWithOneAddressAreToldSo(t *testing.T) {
+	t.Parallel()
+	url := etcdtest.Start(t).URL
+	first := join(t, url, "a:1")
+	settled(t, map[string]*member{"a:1": first})
+	second := join(t, url, "a:1")
+	settled(t, map[string]*member{"a:1": second})
+	if err := first.Routes().Err; err == nil || !strings.Contains(err.Error(), "--advertise-addr") {
+		t.Errorf("the first says %v", err)
+	}
+	second.leave()
+	settled(t, map[string]*member{"a:1": first})
+	must(t, first.Routes().Err)
+}

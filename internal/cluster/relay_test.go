@@ -1,0 +1,217 @@
+package cluster_test
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/link"
+	"sond/internal/site/sitetest"
+	"sond/internal/store"
+	"sond/internal/store/storetest"
+)
+
+func TestAnyControllerAnswersForAnySite(t *testing.T) {
+	t.Parallel()
+	f := startFleet(t, 3)
+	names := slices.Sorted(slices.Values(oneInEach[:20]))
+	for i, name := range names {
+		f.nodes[i%3].put(name)
+		for _, n := range f.nodes {
+			n.play(name)
+		}
+	}
+	for _, n := range f.nodes {
+		var listed []string
+		for req := (&sonv1.ListSitesRequest{PageSize: 3}); listed == nil || req.GetPageToken() != ""; {
+			page, err := n.ListSites(t.Context(), req)
+			must(t, err)
+			for _, st := range page.GetSites() {
+				if listed = append(listed, st.GetName()); st.GetTotals().GetLearnedSlots() != 3 || int(page.GetTotalSites()) != len(names) {
+					t.Errorf("a page is %v", page)
+				}
+			}
+			req.PageToken = page.GetNextPageToken()
+		}
+		if !slices.Equal(listed, names) {
+			t.Errorf("it lists %v", listed)
+		}
+
+		// Its owner's refusals come back as they are.
+		stream, err := n.ExportSite(t.Context(), &sonv1.ExportSiteRequest{Name: names[0]})
+		must(t, err)
+		export, err := io.ReadAll(link.ChunkReader(stream.Recv))
+		must(t, err)
+		_, exists := link.Import(t.Context(), n, bytes.NewReader(export))
+		_, err = n.DeleteSite(t.Context(), &sonv1.DeleteSiteRequest{Name: names[0]})
+		must(t, err)
+		_, missing := n.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: names[0]})
+		if _, err := link.Import(t.Context(), n, bytes.NewReader(export)); err != nil || status.Code(exists) != codes.InvalidArgument || status.Code(missing) != codes.NotFound {
+			t.Errorf("an import gives %v, a second %v, and a deleted site %v", err, exists, missing)
+		}
+	}
+}
+
+func TestTokensAreTheSameOnAllControllers(t *testing.T) {
+	t.Parallel()
+	f := startFleet(t, 3)
+	own, others := f.siteOf(f.nodes[0]), f.siteOf(f.nodes[1])
+	made, err := f.nodes[1].CreateCredential(t.Context(), &sonv1.CreateCredentialRequest{
+		Credential: &sonv1.Credential{Name: "night-shift", Role: sonv1.Role_ROLE_OPERATOR, Sites: []string{own}},
+	})
+	if must(t, err); len(made.GetControllers()) != 3 {
+		t.Errorf("it names the controllers %v", made.GetControllers())
+	}
+	var clients []sonv1.SiteServiceClient
+	for _, n := range f.nodes {
+		c := sonv1.NewSiteServiceClient(f.dial(n, made.GetToken()))
+		_, denied := c.PauseSite(t.Context(), &sonv1.PauseSiteRequest{Name: others})
+		list, err := c.ListSites(t.Context(), &sonv1.ListSitesRequest{})
+		if clients = append(clients, c); err != nil || list.GetTotalSites() != 1 || list.GetSites()[0].GetName() != own || status.Code(denied) != codes.PermissionDenied {
+			t.Errorf("it sees %v, %v, and another's site gives %v", list, err, denied)
+		}
+	}
+	_, err = clients[2].PauseSite(t.Context(), &sonv1.PauseSiteRequest{Name: own})
+	if orders := f.nodes[1].orders(own); err != nil || orders[0] != "paused by night-shift" {
+		t.Errorf("a relayed order gives %v, and the trail %v", err, orders)
+	}
+
+	_, err = f.nodes[2].RevokeCredential(t.Context(), &sonv1.RevokeCredentialRequest{Name: "night-shift"})
+	must(t, err)
+	for _, c := range clients {
+		eventually(t, func() error {
+			if _, err := c.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: own}); status.Code(err) != codes.Unauthenticated {
+				return fmt.Errorf("a revoked token gives %w", err)
+			}
+			return nil
+		})
+	}
+}
+
+func TestAnAgentsStreamFollowsItsSiteFromOwnerToOwner(t *testing.T) {
+	t.Parallel()
+	f := startFleet(t, 3)
+	name := f.siteOf(f.nodes[0])
+	stream, err := sonv1.NewAgentServiceClient(f.dial(f.nodes[2], "")).Attach(t.Context())
+	must(t, err)
+	hello := &sonv1.Hello{Agent: "gateway", Sites: []*sonv1.SiteCells{{Site: name, Cells: []string{"a", "b"}}}}
+	must(t, stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}}))
+	for slot := int64(1); slot <= 6; slot++ {
+		var reply *sonv1.AttachResponse
+		for reply.GetAssignment().GetSlot() != slot {
+			reply, err = stream.Recv()
+			must(t, err)
+		}
+		if agents := f.nodes[2].status(name).GetCells()[0].GetAgents(); slot == 1 && !slices.Equal(agents, []string{"gateway"}) {
+			t.Errorf("its owner knows of the agents %v", agents)
+		}
+		if slot == 2 || slot == 4 {
+			f.nodes[slot/2-1].stop()
+		}
+		batch := &sonv1.ReportBatch{Site: name, Reports: sitetest.Reports(reply.GetAssignment())}
+		must(t, stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: batch}}))
+	}
+}
+
+func TestOnlyWhatIsHarmlessTwiceIsSentAgainWhenAnOwnerGoesSilent(t *testing.T) {
+	t.Parallel()
+	f := startFleet(t, 2)
+	owner, entry := f.nodes[0], f.nodes[1]
+	name := f.siteOf(owner)
+	entry.play(name)
+	reports := sitetest.Reports(entry.status(name).GetAssignment())
+
+	// The owner carries both out, and its answers never come.
+	owner.fromPeers.CutReplies()
+	var calls errgroup.Group
+	var reset error
+	calls.Go(func() error {
+		_, reset = entry.ResetSite(t.Context(), &sonv1.ResetSiteRequest{Name: name})
+		return nil
+	})
+	calls.Go(func() error {
+		_, err := entry.SubmitReports(t.Context(), &sonv1.SubmitReportsRequest{Name: name, Reports: reports})
+		return err
+	})
+	eventually(t, func() error {
+		if len(owner.orders(name)) < 2 || owner.status(name).GetAssignment().GetSlot() < 3 {
+			return errors.New("the owner has not had both calls")
+		}
+		return nil
+	})
+	owner.toEtcd.Cut()
+	must(t, calls.Wait())
+	if status.Code(reset) != codes.Unavailable || !strings.Contains(reset.Error(), "may have carried this out") {
+		t.Errorf("the reset gives %v", reset)
+	}
+	if orders, slot := entry.orders(name), entry.status(name).GetAssignment().GetSlot(); !slices.Equal(orders, []string{"reset by admin", "created by admin"}) || slot != 3 {
+		t.Errorf("it is in slot %d, after %v", slot, orders)
+	}
+	if _, err := owner.GetAssignment(t.Context(), &sonv1.GetAssignmentRequest{Name: name}); status.Code(err) != codes.Unavailable {
+		t.Errorf("the former owner answers %v", err)
+	}
+	owner.toEtcd.Mend()
+}
+
+func TestAnOrderWaitsForTheHeirOfAnOwnerThatCannotBeReached(t *testing.T) {
+	t.Parallel()
+	f := startFleet(t, 2)
+	name, late := f.siteOf(f.nodes[0]), f.nodes[0]
+	late.fromPeers.Close()
+	eventually(t, func() error {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		if _, err := f.nodes[1].GetSite(ctx, &sonv1.GetSiteRequest{Name: name}); status.Code(err) != codes.DeadlineExceeded {
+			return fmt.Errorf("a call to the lost owner gives %w", err)
+		}
+		return nil
+	})
+	late.toEtcd.Cut()
+	defer late.toEtcd.Mend()
+	_, err := f.nodes[1].ResetSite(t.Context(), &sonv1.ResetSiteRequest{Name: name})
+	if orders := f.nodes[1].orders(name); err != nil || len(orders) != 2 {
+		t.Errorf("it gives %v, and the trail %v", err, orders)
+	}
+}
+
+func TestADamagedSiteInEtcdIsNamedAndHoldsUpOnlyItsPartition(t *testing.T) {
+	t.Parallel()
+	f := startFleet(t, 1)
+	for _, name := range oneInEach[:2] {
+		f.nodes[0].put(name)
+	}
+	f.nodes[0].stop()
+	s, _ := openStore(t, f.etcd.URL)
+	pairs := storetest.Dump(t, s)
+	whole := pairs[slices.IndexFunc(pairs, func(p store.Pair) bool { return string(p.Key) == "s/"+oneInEach[0]+"\x00s" })]
+	must(t, s.Write([]store.Batch{{Put: []store.Pair{{Key: whole.Key, Value: whole.Value[1:]}}}})[0].Err)
+
+	nodes := []*node{f.add(), f.add()}
+	for _, n := range nodes {
+		eventually(t, func() error {
+			_, sound := n.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: oneInEach[1]})
+			_, one := n.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: oneInEach[0]})
+			_, all := n.ListSites(t.Context(), &sonv1.ListSitesRequest{})
+			for _, err := range []error{one, all} {
+				if message := status.Convert(err).Message(); status.Code(err) != codes.Unavailable || !strings.Contains(message, `damaged: record "s/`+oneInEach[0]) {
+					return fmt.Errorf("the damage gives %w", err)
+				}
+			}
+			return sound
+		})
+	}
+	must(t, s.Write([]store.Batch{{Put: []store.Pair{whole}}})[0].Err)
+	f.awaitSpread(nodes...)
+	nodes[0].play(oneInEach[0])
+}
