@@ -15,8 +15,11 @@ import (
 
 var words = template.FuncMap{
 	"enum": wording.Enum, "word": sonv1.Word, "author": wording.Author, "difference": wording.Difference, "lastReport": wording.LastReport,
-	"plural": func(n int64, noun string) string { return grouped(n) + strings.TrimLeft(field.Plural(n, noun), "0123456789") },
-	"join":   strings.Join, "sentence": sentence, "grouped": grouped, "number": number, "fixed": fixed, "signed": signed,
+	"plural": func(n int64, noun string) string {
+		return grouped(n) + strings.TrimLeft(field.Plural(n, noun), "0123456789")
+	},
+	"join": strings.Join, "sentence": sentence, "grouped": grouped, "number": number, "fixed": fixed, "signed": signed,
+	"whole": func(v float64) string { return grouped(int64(math.Round(v))) },
 }
 
 func sentence(text string) string {

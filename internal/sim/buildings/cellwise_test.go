@@ -96,16 +96,8 @@ type meter struct {
 func measure(c *sim.Case, name string, slots int64, seed uint64) (m meter) {
 	s, world := site.New(site.Order{}, must(c.Entrant(name)).Config), c.World(seed)
 	tallies, hold := map[string]int{}, s.Status().GetHoldSlots()
-	for slot := int64(1); slot <= slots; slot++ {
-		world.Begin(slot)
-		setting := s.Setting()
-		counts := world.Count(setting)
-		var reports []*sonv1.Report
-		for k := range counts {
-			r := c.Report(counts, k)
-			r.Slot, r.AppliedPowerDbm = slot, &setting[k]
-			reports = append(reports, r)
-		}
+	for s.Slot() <= slots {
+		reports := reportsOf(c, world, s)
 		began := time.Now()
 		must(s.Submit(time.Time{}, reports, site.AllOrNone, nil))
 		took := time.Since(began)

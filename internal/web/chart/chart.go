@@ -20,7 +20,7 @@ func (s Scale) At(value float64) float64 {
 	if s.From == s.To {
 		return 50
 	}
-	return math.Round(1e4*(value-s.From)/(s.To-s.From)) / 100
+	return float64(int64(math.Round(1e4*(value-s.From)/(s.To-s.From)))) / 100
 }
 
 // Ticks returns round values that enclose low and high, at least leastSpan apart, in about so many steps.

@@ -1,0 +1,68 @@
+package buildings
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/policy"
+	"sond/internal/sim"
+	"sond/internal/site"
+)
+
+func reportsOf(c *sim.Case, world sim.World, s *site.Site) (reports []*sonv1.Report) {
+	world.Begin(s.Slot())
+	setting := s.Setting()
+	counts := world.Count(setting)
+	for k := range counts {
+		r := c.Report(counts, k)
+		r.Slot, r.AppliedPowerDbm = s.Slot(), &setting[k]
+		reports = append(reports, r)
+	}
+	return reports
+}
+
+func TestMostIntervalsOfABeliefHoldTheTruth(t *testing.T) {
+	slow(t)
+	for _, name := range []string{policy.Default, "cbpa-sc"} {
+		var held, total float64
+		for seed := range uint64(32) {
+			c := must(Draw(Kind{Cells: 1 + int(seed%4)}, 100+seed))
+			s, world := site.New(site.Order{}, must(c.Entrant(name)).Config), c.World(seed)
+			for s.Slot() <= 300 {
+				must(s.Submit(time.Time{}, reportsOf(c, world, s), site.AllOrNone, nil))
+			}
+			belief := must(s.Believer()())
+			for k, cell := range belief.GetCells() {
+				for _, p := range cell.GetPowers() {
+					wanted := slices.Clone(c.Config.Setting(belief.GetAroundDbm()))
+					wanted[k] = p.GetPowerDbm()
+					truth := c.Radio.EraAt(s.Slot()).Expected(c.Config.Grid.Fit(wanted, k)).PIF(c.Config.Alpha)
+					if total++; p.GetPif().GetLow() <= truth && truth <= p.GetPif().GetHigh() {
+						held++
+					}
+				}
+			}
+		}
+		if t.Logf("%s: %g of %g intervals held", name, held, total); held < 0.8*total || held > 0.99*total {
+			t.Error("that is far from nine in ten")
+		}
+	}
+}
+
+func TestAskingForTheBeliefChangesNoDecision(t *testing.T) {
+	c := must(Draw(Kind{Cells: 2}, 1))
+	asked, alone, world := site.New(site.Order{}, c.Config), site.New(site.Order{}, c.Config), c.World(1)
+	for asked.Slot() <= 60 {
+		must(asked.Believer()())
+		for _, s := range []*site.Site{asked, alone} {
+			must(s.Submit(time.Time{}, reportsOf(c, world, s), site.AllOrNone, nil))
+		}
+	}
+	if !proto.Equal(asked.Status(), alone.Status()) {
+		t.Errorf("got %v, want %v", asked.Status(), alone.Status())
+	}
+}

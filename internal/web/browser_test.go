@@ -1,0 +1,230 @@
+package web_test
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/need"
+)
+
+// screenshots names the variable that names a folder for a picture of every view.
+const screenshots = "SOND_SCREENSHOTS"
+
+type step = chromedp.Action[chromedp.Void]
+
+// A tab is real Chromium on a fixture's page. Any error of the script or breach of the content policy fails the test.
+type tab struct {
+	*fixture
+	run func(step) error
+}
+
+func (f *fixture) browse() *tab {
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(need.Program(f, "chromium", "chromium-browser", "google-chrome")),
+		chromedp.NoSandbox, chromedp.DisableGPU, chromedp.IgnoreCertErrors, chromedp.WindowSize(1280, 800), chromedp.StartTimeout(time.Minute),
+		chromedp.Flag("disable-component-update", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+	ctx, giveUp := context.WithTimeout(context.Background(), 3*time.Minute)
+	ctx, quit := chromedp.NewExecAllocator(ctx, options...)
+	ctx, closeTab := chromedp.NewContext(ctx)
+	var listening sync.WaitGroup
+	messages := chromedp.Console(ctx)
+	listening.Go(func() {
+		for m, err := range messages {
+			if err != nil {
+				return
+			}
+			if m.IsException() || m.Source == "security" {
+				f.Errorf("the console says: %v", m)
+			}
+		}
+	})
+	f.Cleanup(func() { closeTab(); quit(); giveUp(); listening.Wait() })
+	return &tab{f, func(s step) error { return chromedp.Do(ctx, s) }}
+}
+
+func (b *tab) do(steps ...step) {
+	b.Helper()
+	if err := b.run(chromedp.Steps(steps...)); err != nil {
+		b.Fatal(err)
+	}
+}
+
+func result[T any](b *tab, action chromedp.Action[T]) (value T, err error) {
+	err = b.run(chromedp.Func(func(ctx context.Context, t *chromedp.Target) (err error) {
+		value, err = action(ctx, t)
+		return err
+	}))
+	return value, err
+}
+
+// await waits until an expression is true of the loaded page, through any change of page.
+func (b *tab) await(expression string) {
+	b.Helper()
+	for deadline := time.Now().Add(time.Minute); ; {
+		ok, err := result(b, chromedp.Poll[bool](`document.readyState === "complete" && !!(`+expression+`)`, chromedp.WithPollingTimeout(time.Second), chromedp.WithPollingInterval(20*time.Millisecond)))
+		if ok {
+			return
+		}
+		if time.Now().After(deadline) {
+			text, _ := result(b, chromedp.Evaluate[string]("document.body.innerText"))
+			b.Fatalf("never true: %s (%v)\n%s", expression, err, text)
+		}
+	}
+}
+
+func (b *tab) sees(text string) {
+	b.Helper()
+	b.await(fmt.Sprintf("document.body.innerText.includes(%q)", text))
+}
+
+func (b *tab) open(path string) { b.do(chromedp.Navigate(b.url + path)) }
+
+// tabTo presses Tab until the focus is on what a selector names, and then presses some keys.
+func (b *tab) tabTo(selector, keys string) {
+	b.Helper()
+	for range 60 {
+		if must(result(b, chromedp.Evaluate[bool](fmt.Sprintf("document.activeElement.matches(%q)", selector)))) {
+			b.do(chromedp.KeyEvent(keys))
+			return
+		}
+		b.do(chromedp.KeyEvent(kb.Tab))
+	}
+	b.Fatalf("Tab does not reach %s", selector)
+}
+
+func (b *tab) signIn() {
+	b.open("/")
+	b.tabTo("[name=token]", b.admin.Token+kb.Enter)
+	b.sees("Sign out")
+}
+
+func TestEveryOrderWorksByKeyboardAlone(t *testing.T) {
+	f := serve(t)
+	f.propose("shop")
+	f.propose("depot")
+	b := f.browse()
+	b.signIn()
+	b.tabTo("[name=search]", "sho"+kb.Enter)
+	b.sees("1 site found")
+	b.tabTo("#site-shop a", kb.Enter)
+	b.sees("Proposal")
+
+	const note = `<img src=x onerror="alert(1)"> & =1+1`
+	proposed := f.status("shop").GetProposal().GetPowersDbm()
+	b.tabTo(".proposal [name=note]", note+kb.Enter) // which must not approve
+	if b.tabTo("[value=approve]", ""); f.status("shop").GetProposal() == nil {
+		t.Fatal("Enter in the note answered the proposal")
+	}
+	b.tabTo("[value=approve]", kb.Enter)
+	b.sees("Approved.")
+	b.sees(note)
+	if got := f.status("shop").GetAssignment().GetPowersDbm(); fmt.Sprint(got) != fmt.Sprint(proposed) {
+		t.Errorf("got %v, want %v", got, proposed)
+	}
+	b.tabTo("[value=pause]", kb.Enter)
+	b.sees("Paused.")
+	b.tabTo("[value=resume]", kb.Enter)
+	b.sees("Resumed.")
+	b.tabTo("#pin-a select", kb.Home)
+	b.tabTo("#pin-a button", kb.Enter)
+	b.sees("pinned to 0 dBm")
+	b.tabTo("#unpin-a button", kb.Enter)
+	b.sees("Unpinned.")
+	b.tabTo("#revert summary", kb.Enter)
+	b.sees("a to 5 dBm, b to 5 dBm")
+	b.tabTo("[value=revert]", kb.Enter)
+	b.sees("Sent back")
+	if st := f.status("shop"); !st.GetPaused() || fmt.Sprint(st.GetAssignment().GetPowersDbm()) != "map[a:5 b:5]" {
+		t.Errorf("after going back: %v", st)
+	}
+	b.open("/sites/depot")
+	b.tabTo("[value=reject]", kb.Enter)
+	b.sees("Rejected.")
+	b.sees("rejected\nby admin")
+	b.tabTo("button.quiet", kb.Enter)
+	b.sees("Or a credential file")
+}
+
+func TestThePageUpdatesItselfAndSparesWhatIsBeingDone(t *testing.T) {
+	f := serve(t)
+	b := f.browse()
+	b.open("/")
+	b.do(chromedp.SetUploadFiles(chromedp.CSS("[name=file]"), []string{f.adminFile}), chromedp.Click(chromedp.CSS("button.primary")))
+	b.sees("There are no sites yet")
+	f.put("shop", nil)
+	f.play("shop", 1)
+	b.sees("none needs attention")
+
+	b.open("/sites/shop")
+	b.tabTo("#revert summary", kb.Enter)
+	b.tabTo("#revert [name=note]", "half a tho")
+	f.play("shop", 40)
+	b.sees("slot 41")
+	b.await(`document.activeElement.value === "half a tho" && document.querySelector("#revert").open`)
+	b.await(`document.querySelector(".power path") instanceof SVGPathElement && document.querySelector(".panel line.switch")`)
+	b.await(`performance.getEntriesByType("resource").every((r) => r.name.startsWith(location.origin))`)
+
+	if err := f.stop(); err != nil {
+		t.Fatal(err)
+	}
+	b.sees("The controller does not answer. This is how things stood")
+	b.sees("slot 41")
+}
+
+func TestARevokedSignInLeavesTheScreen(t *testing.T) {
+	f := serve(t)
+	b := f.browse()
+	b.open("/sites/shop#audit")
+	f.put("shop", nil)
+	b.tabTo("[name=token]", f.token("wall", sonv1.Role_ROLE_VIEWER)+kb.Enter)
+	b.sees("Audit trail")
+	b.open("/sites/shop#audit")
+	must(f.credentials.RevokeCredential(t.Context(), &sonv1.RevokeCredentialRequest{Name: "wall"}))
+	b.sees("Your sign-in has ended")
+}
+
+func TestEveryViewFitsAPhoneAndADesk(t *testing.T) {
+	f := serve(t)
+	b := f.browse()
+	look := func(name, path string) {
+		for size, width := range map[string]int64{"narrow": 360, "wide": 1280} {
+			b.do(chromedp.EmulateViewport(width, 700))
+			b.open(path)
+			must(result(b, chromedp.Evaluate[bool](`document.querySelectorAll("details").forEach((d) => (d.open = true)), true`)))
+			const faults = `[...document.querySelectorAll("body *:not(svg *, thead *)")].filter((e) => e.getBoundingClientRect().right > innerWidth ||
+				e.matches("input:not([hidden], [type=hidden]), select") && !e.labels.length && !e.ariaLabel).map((e) => e.outerHTML.slice(0, 80))`
+			if found := must(result(b, chromedp.Evaluate[[]string](faults))); len(found) > 0 {
+				t.Errorf("%s, %s: too wide, or with no label: %q", name, size, found)
+			}
+			if dir := os.Getenv(screenshots); dir != "" {
+				if err := os.WriteFile(filepath.Join(dir, name+"-"+size+".png"), must(result(b, chromedp.FullScreenshot(100))), 0o600); err != nil { //nolint:gosec // the developer's folder
+					t.Fatal(err)
+				}
+			}
+		}
+	}
+	look("sign-in", "/")
+	b.signIn()
+	look("empty", "/")
+	long := strings.Repeat("warehouse", 7)
+	f.put(long, &sonv1.GuardConfig{MinCoveragePercent: new(99.9)})
+	f.play(long, 12)
+	f.play(long, 2, offAir)
+	must(f.sites.PinCell(t.Context(), &sonv1.PinCellRequest{Name: long, Cell: "b", Note: strings.Repeat("x", 300)}))
+	f.propose("office")
+	f.put("new", nil)
+	look("fleet", "/")
+	look("troubled", "/sites/"+long)
+	look("proposal", "/sites/office")
+	look("new", "/sites/new")
+	look("missing", "/sites/none")
+}

@@ -1,0 +1,30 @@
+package chart
+
+import (
+	"math"
+	"testing"
+
+	"pgregory.net/rapid"
+)
+
+func TestTicksAreFewAndEncloseTheValues(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		low := rapid.Float64Range(-100, 100).Draw(t, "low")
+		high := low + rapid.Float64Range(0, 200).Draw(t, "span")
+		if ticks := Ticks(low, high, 1, 3); len(ticks) < 2 || len(ticks) > 5 || ticks[0] > low+1e-6 || ticks[len(ticks)-1] < high-1e-6 {
+			t.Errorf("got %v", ticks)
+		}
+	})
+}
+
+func TestALineBreaksAtAGapAndStepsKeepTheirValue(t *testing.T) {
+	plot := Plot{X: Scale{0, 4}, Y: Scale{10, 0}}
+	for got, want := range map[string]string{
+		plot.Line([]Point{{0, 0}, {1, 5}, {2, math.NaN()}, {3, 10}}): "M0 100h0L25 50M75 0h0",
+		plot.Line(Steps([]Point{{0, 0}, {1, 0}, {2, 10}}, 4)):        "M0 100h0L50 100L50 0L100 0",
+	} {
+		if got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}

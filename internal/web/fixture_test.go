@@ -1,0 +1,164 @@
+package web_test
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/http/cookiejar"
+	"net/url"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/access"
+	"sond/internal/boltfile"
+	"sond/internal/daemon"
+	"sond/internal/link"
+	"sond/internal/site/sitetest"
+)
+
+// A fixture is a secure daemon, and its admin's connection.
+type fixture struct {
+	testing.TB
+	url, adminFile string
+	admin          link.Target
+	sites          sonv1.SiteServiceClient
+	credentials    sonv1.AdminServiceClient
+	stop           func() error
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func serve(tb testing.TB) *fixture {
+	dir := tb.TempDir()
+	d := must(daemon.Open(tb.Context(), daemon.Options{
+		Storage:  daemon.Storage{DataDir: dir, Durability: boltfile.Throwaway},
+		GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0", Log: slog.New(slog.DiscardHandler), Limits: access.Limits{Rate: 1e6},
+	}))
+	ctx, cancel := context.WithCancel(tb.Context())
+	done := make(chan error, 1)
+	go func() { done <- d.Run(ctx) }()
+	f := &fixture{TB: tb, url: strings.TrimSuffix(d.URL(), "/"), adminFile: filepath.Join(dir, daemon.AdminFile)}
+	f.admin, f.stop = must(link.ReadCredential(f.adminFile)), sync.OnceValue(func() error { cancel(); return <-done })
+	conn := must(link.Dial(f.admin))
+	f.sites, f.credentials = sonv1.NewSiteServiceClient(conn), sonv1.NewAdminServiceClient(conn)
+	tb.Cleanup(func() {
+		if err := errors.Join(conn.Close(), f.stop()); err != nil {
+			tb.Error(err)
+		}
+	})
+	return f
+}
+
+func (f *fixture) put(name string, guard *sonv1.GuardConfig) {
+	spec := sitetest.Spec(name, "")
+	spec.Guard = guard
+	must(f.sites.PutSite(f.Context(), &sonv1.PutSiteRequest{Site: spec}))
+}
+
+// play reports some slots, each report as edit leaves it.
+func (f *fixture) play(name string, slots int, edits ...func(*sonv1.Report)) {
+	for range slots {
+		reports := sitetest.Reports(f.status(name).GetAssignment())
+		for _, edit := range edits {
+			for _, r := range reports {
+				edit(r)
+			}
+		}
+		must(f.sites.SubmitReports(f.Context(), &sonv1.SubmitReportsRequest{Name: name, Reports: reports}))
+	}
+}
+
+func offAir(r *sonv1.Report) { r.OffAir = true }
+
+// propose adds an advisory site, and plays until it has a proposal.
+func (f *fixture) propose(name string) {
+	for f.put(name, &sonv1.GuardConfig{Advisory: true}); f.status(name).GetProposal() == nil; {
+		if f.play(name, 1); f.status(name).GetAssignment().GetSlot() > 500 {
+			f.Fatal("no proposal came")
+		}
+	}
+}
+
+func (f *fixture) status(name string) *sonv1.SiteStatus {
+	return must(f.sites.GetSiteStatus(f.Context(), &sonv1.GetSiteStatusRequest{Name: name})).GetStatus()
+}
+
+func (f *fixture) audit(name string) []*sonv1.AuditEntry {
+	return must(f.sites.ListAudit(f.Context(), &sonv1.ListAuditRequest{Name: name})).GetEntries()
+}
+
+func (f *fixture) token(name string, role sonv1.Role, sites ...string) string {
+	credential := &sonv1.Credential{Name: name, Role: role, Sites: sites}
+	return must(f.credentials.CreateCredential(f.Context(), &sonv1.CreateCredentialRequest{Credential: credential})).GetToken()
+}
+
+// A visitor is a browser without a script.
+type visitor struct {
+	*fixture
+	client *http.Client
+	header http.Header
+}
+
+type view struct {
+	*http.Response
+	body string
+}
+
+func (f *fixture) visit() *visitor {
+	transport := &http.Transport{TLSClientConfig: f.admin.TLS.Clone()}
+	f.Cleanup(transport.CloseIdleConnections)
+	return &visitor{f, &http.Client{Transport: transport, Jar: must(cookiejar.New(nil))}, http.Header{}}
+}
+
+func (f *fixture) signIn(token string) *visitor {
+	v := f.visit()
+	v.want(v.post("/sign-in", "token", token), http.StatusOK, "Sign out")
+	return v
+}
+
+func (v *visitor) do(method, path, body string) view {
+	req := must(http.NewRequestWithContext(v.Context(), method, v.url+path, strings.NewReader(body)))
+	req.Header = v.header.Clone()
+	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	reply, err := v.client.Do(req)
+	if err != nil {
+		v.Fatal(err)
+	}
+	defer func() { _ = reply.Body.Close() }()
+	return view{reply, string(must(io.ReadAll(reply.Body)))}
+}
+
+func (v *visitor) get(path string) view { return v.do(http.MethodGet, path, "") }
+
+func (v *visitor) post(path string, pairs ...string) view {
+	form := url.Values{}
+	for i := 0; i < len(pairs); i += 2 {
+		form.Set(pairs[i], pairs[i+1])
+	}
+	return v.do(http.MethodPost, path, form.Encode())
+}
+
+// want checks a view's status, that it holds each text, and none that starts with "!".
+func (f *fixture) want(got view, code int, texts ...string) {
+	f.Helper()
+	_, main, _ := strings.Cut(got.body, "</head>")
+	main, _, _ = strings.Cut(main, "<script>")
+	if got.StatusCode != code {
+		f.Fatalf("%s: got %s, want %d:\n%s", got.Request.URL, got.Status, code, main)
+	}
+	for _, text := range texts {
+		if text, unwanted := strings.CutPrefix(text, "!"); strings.Contains(main, text) == unwanted {
+			f.Fatalf("%s: holding %q is %v:\n%s", got.Request.URL, text, unwanted, main)
+		}
+	}
+}
