@@ -3,6 +3,7 @@
 package test
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -24,14 +25,20 @@ func program(t *testing.T, dir string, args ...string) *exec.Cmd {
 	return cmd
 }
 
+func tryCommand(cmd *exec.Cmd) (string, error) {
+	out, err := cmd.CombinedOutput()
+	if err != nil {
+		err = fmt.Errorf("%s: %w\n%s", cmd, err, out)
+	}
+	return string(out), err
+}
+
 // outputOf runs a command that must succeed.
 func outputOf(t *testing.T, dir string, args ...string) string {
 	t.Helper()
-	out, err := program(t, dir, args...).CombinedOutput()
-	if err != nil {
-		t.Fatalf("%s: %v\n%s", strings.Join(args, " "), err, out)
-	}
-	return string(out)
+	out, err := tryCommand(program(t, dir, args...))
+	must(t, err)
+	return out
 }
 
 // inBackground runs a command until the test ends, and shows what it wrote if the test fails.

@@ -27,14 +27,15 @@ type prometheusServer struct {
 	addr string
 }
 
-// startPrometheus checks a configuration, and runs it at a quicker pace.
-func startPrometheus(t *testing.T, config string, flags ...string) prometheusServer {
+// startPrometheus checks the configuration that its first flag names, and runs it at a quicker pace.
+func startPrometheus(t *testing.T, flags ...string) prometheusServer {
 	t.Helper()
+	config := strings.TrimPrefix(flags[0], "--config.file=")
 	outputOf(t, "", need.Program(t, "promtool"), "check", "config", "--lint-fatal", config)
 	quick := regexp.MustCompile(`(scrape_interval|scrape_timeout): \w+`).ReplaceAllString(textOf(t, config), "$1: 2s")
 	must(t, os.WriteFile(config, []byte(quick), 0o600))
 	p := prometheusServer{t, etcdtest.FreeAddr(t)}
-	inBackground(t, program(t, t.TempDir(), append([]string{need.Program(t, "prometheus"), "--config.file", config, "--web.listen-address", p.addr}, flags...)...))
+	inBackground(t, program(t, t.TempDir(), append([]string{need.Program(t, "prometheus"), "--web.listen-address", p.addr}, flags...)...))
 	return p
 }
 
@@ -96,7 +97,7 @@ func TestPrometheusScrapesASecureFleetAsDocumented(t *testing.T) {
 	commands := regexp.MustCompile("```sh\n(sond prometheus .*)\nprometheus --config.file (.*)\n```").FindStringSubmatch(textOf(t, "../docs/metrics.md"))
 	enrol := append(strings.Fields(commands[1]), "--http-addr", at.HTTP, "--agent-addr", agentAddr)
 	outputOf(t, dir, enrol...)
-	p := startPrometheus(t, filepath.Join(dir, commands[2]))
+	p := startPrometheus(t, "--config.file="+filepath.Join(dir, commands[2]))
 	p.await(`sond_learned_slots_total{site="warehouse"} > 0 and on () sbs_agent_connected == 1`)
 
 	kinds, err := askPrometheus[map[string][]struct{ Type string }](p, "metadata", nil)

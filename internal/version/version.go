@@ -2,6 +2,7 @@
 package version
 
 import (
+	"cmp"
 	"runtime"
 	"runtime/debug"
 )
@@ -13,12 +14,16 @@ type Info struct {
 	Platform string `json:"platform"`
 }
 
-// Get returns the version that the Go tool stamped from the repository, or "devel".
+// release is set by the linker, in packages and images.
+var release string
+
+// Get returns the release, or else the version that the Go tool stamped from the repository, or "devel".
 func Get() Info {
 	info := Info{Version: "devel", Go: runtime.Version(), Platform: runtime.GOOS + "/" + runtime.GOARCH}
 	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" && build.Main.Version != "(devel)" {
 		info.Version = build.Main.Version
 	}
+	info.Version = cmp.Or(release, info.Version)
 	return info
 }
 
