@@ -1,0 +1,5 @@
+apiVersion: 1
+providers:
+  - name: sond
+    type: file
+    options: {path: /etc/sond/dashboards}
