@@ -134,7 +134,8 @@ func (c *course) addScore(p panel, records []*sonv1.SlotRecord, x chart.Scale, v
 }
 
 func yAxis(low, high float64) (chart.Scale, []label) {
-	ticks := chart.Ticks(low, high, 1, 3)
+	const leastSpan, steps = 5, 3 // so that noise does not look like news
+	ticks := chart.Ticks(low, high, leastSpan, steps)
 	y := chart.Scale{From: ticks[len(ticks)-1], To: ticks[0]}
 	return y, labels(y, ticks...)
 }
