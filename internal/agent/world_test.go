@@ -112,11 +112,16 @@ func inWorld(t *testing.T, spec *sonv1.Site, test func(*testing.T, *world)) {
 	})
 }
 
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 func (w *world) must(err error) {
 	w.t.Helper()
-	if err != nil {
-		w.t.Fatal(err)
-	}
+	must(w.t, err)
 }
 
 func (w *world) put(spec *sonv1.Site) {
