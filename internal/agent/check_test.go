@@ -35,7 +35,7 @@ func TestCheckSaysWhatWorksAndChangesNothing(t *testing.T) {
 			"s/a limits: they allow the assigned 10 dBm\n",
 			"s/a source: pm/946685400000-a.xml.gz has covered 81375, uncovered 23625 for 2000-01-01 00:00:00 to 00:10:00 UTC, and came 4m after that\n",
 			"s/b driver: the cell is on the air at 5 dBm\n",
-			"s/b attempts_source: the last 4 lines of mme.log give unattributed_attempts 4\n",
+			"s/b attempts_source: mme.log, in its last 4 lines, has unattributed_attempts 4\n",
 		} {
 			if !strings.Contains(got, want) {
 				t.Errorf("the findings lack %q:\n%s", want, got)

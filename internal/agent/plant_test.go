@@ -31,6 +31,18 @@ type plant struct {
 	stop    func()
 }
 
+// Neither address is ever dialled.
+const plantFile = `
+insecure: true
+controller: localhost:1
+sites:
+  - name: s
+    driver: {genieacs: {url: "http://localhost:1", preset: tr196-lte}}
+    source: {counters: {dir: pm, covered: "RSRP.Bin[1..]", uncovered: "RSRP.Bin[0]"}}
+    attempts_source: {log: {file: mme.log, preset: open5gs-lte}}
+    cells: [{name: a, device: 48BF74-Nova%2D227-a}, {name: b, device: 48BF74-Nova%2D227-b}]
+`
+
 // A layout says how a plant differs from one with 10-minute slots and periods, files that come 4 minutes late, and cells at 5 dBm.
 type layout struct {
 	spec          *sonv1.Site
@@ -52,7 +64,7 @@ func inPlant(t *testing.T, l layout, test func(*testing.T, *plant)) {
 	inWorld(t, cmp.Or(l.spec, held()), func(t *testing.T, w *world) {
 		building, err := agenttest.New(t.TempDir(), cmp.Or(l.dbm, 5), cmp.Or(l.period, 10*time.Minute), cmp.Or(l.delay, 4*time.Minute))
 		w.must(err)
-		p := &plant{world: w, Building: building, file: "insecure: true\ncontroller: localhost:1\nsites:" + agenttest.SiteKeys("http://localhost:1", "2s")}
+		p := &plant{world: w, Building: building, file: plantFile}
 		if l.edit != nil {
 			p.file = l.edit.Replace(p.file)
 		}

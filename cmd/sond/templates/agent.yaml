@@ -4,6 +4,7 @@
 # name: gateway-1                 # as 'sond status' shows it; by default, the host's name
 credential: agent.credential      # 'sond join' writes it, with the controllers' addresses
 # controller: sond.example.net:7470   # in place of those addresses
+# http_addr: 127.0.0.1:7472       # for /metrics and /healthz
 
 # Reports wait here until the controller has stored them. Beyond the limit, the oldest go.
 spool:
@@ -19,7 +20,8 @@ sites:
     source:
       sim: {scenario: scenario.yaml, seed: 1}
 {{- else}}
-    # Each command is a list, and runs with no shell.
+    # Each command is a list, and runs with no shell. In place of scripts, the driver
+    # may be genieacs, and the source counters, prometheus or events: see docs/equipment.md.
     driver:
       exec:
         set: [./set-power, "{cell}", "{power_dbm}"]
@@ -30,6 +32,8 @@ sites:
         totals: [./get-counts, "{cell}"]
         timeout: 30s
 {{- end}}
+    # The agent refuses an assignment outside these, whatever the controller asks.
+    # limits: {min_dbm: -10, max_dbm: 20, max_step_db: 5}
     cells:
 {{- range .Cells}}
       - name: {{text .Name}}

@@ -71,17 +71,6 @@ func New(dir string, dbm int, period, delay time.Duration) (*Building, error) {
 	return b, errors.Join(os.MkdirAll(filepath.Join(dir, "pm"), 0o700), b.Log(""))
 }
 
-// SiteKeys returns the building as an item of an agent file's sites, which more keys may follow.
-func SiteKeys(acsURL, settle string) string {
-	return fmt.Sprintf(`
-  - name: s
-    driver: {genieacs: {url: %q, preset: tr196-lte, settle: %s}}
-    source: {counters: {dir: pm, covered: "RSRP.Bin[1..]", uncovered: "RSRP.Bin[0]"}}
-    attempts_source: {log: {file: mme.log, preset: open5gs-lte}}
-    cells: [{name: a, device: %q}, {name: b, device: %q}]
-`, acsURL, settle, Device("a"), Device("b"))
-}
-
 // Run has strangers pass in the middle of each period, and uploads each period's files.
 func (b *Building) Run(ctx context.Context) error {
 	ctx, stop := context.WithCancelCause(ctx)

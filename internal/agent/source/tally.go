@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"sond/internal/agent/tail"
+	"sond/internal/field"
 )
 
 const (
@@ -170,7 +171,7 @@ func (v tallyView) Check(context.Context, Timing) (string, error) {
 	if err := s.fault(); err != nil {
 		return "", fmt.Errorf("%s: %w", v.path, err)
 	}
-	found := fmt.Sprintf("the last %d lines of %s give %v", s.lines, v.path, s.of(v.cell, v.role))
+	found := fmt.Sprintf("%s, in its last %s, has %v", v.path, field.Plural(s.lines, "line"), s.of(v.cell, v.role))
 	if s.bad > 0 {
 		found += "; " + s.badLines().Error()
 	}

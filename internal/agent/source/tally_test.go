@@ -149,7 +149,7 @@ func TestEachCoresStrangersAreCountedAndItsMembersAreNot(t *testing.T) {
 func TestAnOperatorsPatternMayNameTheCell(t *testing.T) {
 	r := openRig(t, `log: {file: log, pattern: 'reject (?P<phone>\d+) at (?P<cell>\w+)'}`, Attempts, cells("a", "b"), "log")
 	r.add("log", "reject 1 at a\nreject 2 at a\nreject 2 at a\naccept 3 at b\nreject 4 at elsewhere\n")
-	wantText(t, r.check("a", Timing{}), "ok the last 5 lines of "+r.path("log")+" give registration_attempts 2")
+	wantText(t, r.check("a", Timing{}), "ok "+r.path("log")+", in its last 5 lines, has registration_attempts 2")
 	wantText(t, r.collect("a", "b"), "registration_attempts 2. registration_attempts 0.")
 }
 
