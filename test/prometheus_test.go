@@ -57,13 +57,18 @@ func askPrometheus[T any](p prometheusServer, path string, query url.Values) (da
 	return body.Data, nil
 }
 
-// query returns the labels of each series in the answer, and fails if there is none.
+// query returns the labels of each series that has a number, and fails if there is none.
 func (p prometheusServer) query(expr string) (series []map[string]string, err error) {
 	data, err := askPrometheus[struct {
-		Result []struct{ Metric map[string]string }
+		Result []struct {
+			Metric map[string]string
+			Value  [2]json.RawMessage
+		}
 	}](p, "query", url.Values{"query": {expr}})
 	for _, result := range data.Result {
-		series = append(series, result.Metric)
+		if string(result.Value[1]) != `"NaN"` {
+			series = append(series, result.Metric)
+		}
 	}
 	if series == nil {
 		return nil, errors.Join(fmt.Errorf("no data for %s", expr), err)

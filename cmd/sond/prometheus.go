@@ -49,14 +49,14 @@ A prometheus.yml that is there already is never changed: the lines to add are pr
 		if err := cmp.Or(checkAddrs("--http-addr", f.controllers), checkAddrs("--agent-addr", f.agents)); err != nil {
 			return err
 		}
+		insecure, _ := cmd.Flags().GetBool("insecure")
+		if !insecure && c.target.TLS == nil {
+			return errors.New("there is no admin's credential here; give --credential, or --insecure for a controller that runs so")
+		}
 		if err := os.MkdirAll(f.dir, 0o755); err != nil { //nolint:gosec // Prometheus may run as another user
 			return err
 		}
-		if c.target.TLS == nil {
-			// With no credential to ask for, this is what shows that such a controller is there.
-			if _, err := c.GetCaller(ctx, &sonv1.GetCallerRequest{}); err != nil {
-				return err
-			}
+		if insecure {
 			return f.write(cmd.OutOrStdout(), "insecure.yml", c.target.Addrs)
 		}
 		members, err := f.enrol(ctx, cmd, c)
