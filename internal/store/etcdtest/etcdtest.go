@@ -36,6 +36,7 @@ func Start(tb testing.TB, flags ...string) *Server {
 		program, "--data-dir", tb.TempDir(), "--listen-client-urls", s.URL, "--advertise-client-urls", s.URL,
 		"--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer, "--initial-cluster", "default=" + peer,
 		"--heartbeat-interval=20", "--election-timeout=200",
+		"--unsafe-no-fsync", // a busy disk can stall a sync for longer than a request may take
 	}
 	tb.Cleanup(s.Kill)
 	s.Restart(flags...)
