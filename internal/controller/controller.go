@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -154,12 +153,6 @@ func (c *Controller) Import(o site.Order, records *store.Site) error {
 	_, err = c.step(records.Name, orCreate, func(e *entry, now time.Time) error {
 		if e.site != nil {
 			return field.Errorf("archive", "there is a site %q already, and an import overwrites nothing; delete it first", records.Name)
-		}
-		newest, err := c.store.Audit(records.Name, store.AuditKey{Incarnation: imported.Assignment().GetIncarnation(), Sequence: math.MaxInt64}, 1)
-		if err != nil {
-			return err
-		} else if len(newest) > 0 {
-			imported.AuditAfter(newest[0])
 		}
 		for _, batch := range past {
 			if _, err := c.commit(e, batch); err != nil {

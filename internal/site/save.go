@@ -88,13 +88,6 @@ func (s *Site) Revive(o Order, from Origin) {
 	s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_RESTORED, nil)
 }
 
-// AuditAfter keeps the site's next audit entries from overwriting one that it wrote after its archive was made.
-func (s *Site) AuditAfter(e *sonv1.AuditEntry) {
-	if e.GetIncarnation() == s.state.GetIncarnation() {
-		s.state.Audited = max(s.state.GetAudited(), e.GetSequence())
-	}
-}
-
 // absorb adds a slot to the evidence and the model, and reports whether it revealed a lasting change.
 func (s *Site) absorb(slot int64, o policy.Observation) (changed bool) {
 	if t := s.evidence.Add(o); !slices.Contains(s.behind, t) {
