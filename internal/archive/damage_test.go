@@ -157,9 +157,7 @@ func recordsOf(path string) (pairs []store.Pair, err error) {
 func TestAStoreWithAnyPageLostIsRefusedOrLacksNothing(t *testing.T) {
 	t.Parallel()
 	path := filepath.Join(t.TempDir(), store.FileName)
-	backend, err := store.OpenBolt(path, boltfile.Throwaway)
-	must(t, err)
-	f := run(t, &store.Store{Backend: backend}, learners()...)
+	f := run(t, openFile(t, path), learners()...)
 	for _, spec := range learners() {
 		f.play(spec.GetName(), 100)
 	}

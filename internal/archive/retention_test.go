@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/boltfile"
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
 	"sond/internal/store/storetest"
@@ -37,14 +36,13 @@ func TestRetentionDropsNothingThatWasLearned(t *testing.T) {
 func TestTheFileStopsGrowingAtItsRetention(t *testing.T) {
 	t.Parallel()
 	path := filepath.Join(t.TempDir(), store.FileName)
-	backend, err := store.OpenBolt(path, boltfile.Throwaway)
-	must(t, err)
-	t.Cleanup(func() { must(t, backend.Close()) })
+	s := openFile(t, path)
+	s.Retention = shortest
 	var sites []*sonv1.Site
 	for i := range 4 {
 		sites = append(sites, sitetest.Spec(fmt.Sprint("site-", i), "bpa"))
 	}
-	f := run(t, &store.Store{Backend: backend, Retention: shortest}, sites...)
+	f := run(t, s, sites...)
 	sizeAfter := func(slots int) int64 {
 		for range slots {
 			for _, spec := range sites {

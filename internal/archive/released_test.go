@@ -1,0 +1,157 @@
+package archive_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"crypto/sha256"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protopath"
+	"google.golang.org/protobuf/reflect/protorange"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/access"
+	"sond/internal/boltfile"
+	"sond/internal/record"
+	"sond/internal/site"
+	"sond/internal/site/sitetest"
+	"sond/internal/store"
+	"sond/internal/store/storetest"
+	"sond/internal/trust"
+)
+
+var writeFormat = flag.Bool("write-format", false, "write the test data of the present format")
+
+// What the test data of every format holds.
+const (
+	keptStore, keptBackup, keptExport = store.FileName + ".gz", "fleet.backup", "cellwise.export"
+
+	keptSlots = 70
+	keptToken = "sond_gateway_OPENSNOTHING" //nolint:gosec // of the test data alone
+)
+
+func formatDir(format int) string { return filepath.Join("testdata", fmt.Sprint("format-", format)) }
+
+func openFile(t *testing.T, path string) *store.Store {
+	t.Helper()
+	backend, err := store.OpenBolt(path, boltfile.Throwaway)
+	must(t, err)
+	t.Cleanup(func() { _ = backend.Close() })
+	return &store.Store{Backend: backend}
+}
+
+func writePresentFormat(t *testing.T) {
+	path := filepath.Join(t.TempDir(), store.FileName)
+	f := run(t, openFile(t, path), append(learners(), sitetest.Timed(sitetest.Spec("timed", "bpa"), "15m", "2m"), sitetest.Spec("gone", "bpa"))...)
+	for _, spec := range learners() {
+		f.play(spec.GetName(), keptSlots)
+	}
+	_, _, errReport := f.Submit("cbpa", sitetest.Reports(f.status("cbpa").GetAssignment())[:1], site.AllOrNone)
+	_, errOrder := f.Order("guarded", operator, func(s *site.Site, o site.Order) error { s.Pause(o); return s.Pin(o, "b", nil) })
+	_, errAuthority := trust.LoadAuthority(f.store)
+	hash := sha256.Sum256([]byte(keptToken))
+	must(t, errors.Join(errReport, errOrder, errAuthority, f.Delete("gone", operator), f.store.PutCredential(&record.Credential{
+		Credential: &sonv1.Credential{Name: "gateway", Role: sonv1.Role_ROLE_AGENT, Sites: []string{"timed"}}, TokenHash: hash[:],
+	}, false)))
+	f.stop()
+
+	files := map[string][]byte{keptBackup: f.backup(), keptExport: f.export("cellwise")}
+	must(t, f.store.Close())
+	whole, err := os.ReadFile(path)
+	must(t, err)
+	var packed bytes.Buffer
+	w := gzip.NewWriter(&packed)
+	_, err = w.Write(whole)
+	must(t, errors.Join(err, w.Close(), os.MkdirAll(formatDir(store.Format), 0o750)))
+	files[keptStore] = packed.Bytes()
+	for name, content := range files {
+		must(t, os.WriteFile(filepath.Join(formatDir(store.Format), name), content, 0o600))
+	}
+}
+
+func TestEveryReleasedFormatOpensWhole(t *testing.T) {
+	if *writeFormat {
+		writePresentFormat(t)
+	}
+	for format := 1; format <= store.Format; format++ {
+		kept := func(name string) []byte {
+			content, err := os.ReadFile(filepath.Join(formatDir(format), name))
+			must(t, err)
+			return content
+		}
+		path := filepath.Join(t.TempDir(), store.FileName)
+		must(t, os.WriteFile(path, unpack(t, kept(keptStore)), 0o600))
+		_, err := recordsOf(path)
+		must(t, err)
+		open := storetest.Bolt(t)
+		opened, restored, imported := run(t, openFile(t, path)), restore(t, kept(keptBackup), open("restored")), run(t, open("imported"))
+		must(t, imported.take(kept(keptExport)))
+
+		for _, f := range []*fleet{opened, restored} {
+			f.checkKeptFleet()
+			for _, spec := range learners() {
+				f.checkKeptSite(spec.GetName())
+			}
+		}
+		imported.checkKeptSite("cellwise")
+		for _, spec := range learners() {
+			sameCourse(t, spec.GetName(), 10, opened, restored)
+		}
+		imported.play("cellwise", 10)
+		sameCourse(t, "cellwise", 10, opened, imported)
+	}
+}
+
+func (f *fleet) checkKeptFleet() {
+	t := f.t
+	if stored, err := f.store.Authority(); stored == nil {
+		t.Errorf("it has no authority: %v", err)
+	}
+	_, err := trust.LoadAuthority(f.store)
+	must(t, err)
+	credentials, err := access.Load(f.store, access.DefaultLimits)
+	must(t, err)
+	if caller, err := credentials.ByToken(keptToken); err != nil || caller.GetRole() != sonv1.Role_ROLE_AGENT || !caller.Sees("timed") || caller.Sees("cbpa") {
+		t.Errorf("its token gives %v, %v", caller, err)
+	}
+	if trail, err := f.store.Audit("gone", store.Newest, 1); err != nil || len(f.Views()) != 4 || trail[0].GetAction() != sonv1.AuditAction_AUDIT_ACTION_DELETED {
+		t.Errorf("it has %d sites, and of the deleted one %v, %v", len(f.Views()), trail, err)
+	}
+	guarded, half, timed := f.status("guarded"), f.status("cbpa"), f.status("timed")
+	if !guarded.GetPaused() || guarded.GetCells()[1].PinnedDbm == nil || half.GetCells()[0].GetReportedSlot() != keptSlots+1 || timed.GetAssignment().GetTiming() == nil {
+		t.Errorf("its sites are\n%v\n%v\n%v", guarded, half, timed)
+	}
+}
+
+func (f *fleet) checkKeptSite(name string) {
+	t := f.t
+	snapshot, _, err := f.store.Load(name)
+	must(t, err)
+	tallied := int64(len(snapshot.GetRecent()))
+	for _, tally := range snapshot.GetTallies() {
+		tallied += tally.GetAll().GetSlots()
+	}
+	snapshot.Recent, err = f.History(name, store.Range{})
+	if st := f.status(name); err != nil || len(snapshot.GetRecent()) != keptSlots || tallied != keptSlots || st.GetTotals().GetLearnedSlots() != keptSlots {
+		t.Errorf("site %s has %d slots of history and %d tallied: %v, %v", name, len(snapshot.GetRecent()), tallied, st, err)
+	}
+	for _, r := range snapshot.GetRecent() {
+		for k, want := range sitetest.Reports(&sonv1.Assignment{Slot: r.GetSlot(), PowersDbm: r.GetAssignedDbm()}) {
+			if !proto.Equal(r.GetReports()[k], want) {
+				t.Errorf("site %s has %v for %v", name, r, want)
+			}
+		}
+	}
+	must(t, protorange.Range(snapshot.ProtoReflect(), func(v protopath.Values) error {
+		if v.Index(-1).Step.Kind() == protopath.UnknownAccessStep {
+			return fmt.Errorf("site %s has a field that is no longer read, at %s", name, v.Path)
+		}
+		return nil
+	}))
+}
