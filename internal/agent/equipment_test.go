@@ -130,11 +130,34 @@ func TestAMappedCounterThatNoFileHasIsAnErrorAndNeverZero(t *testing.T) {
 	})
 }
 
+func TestFilesLaterThanTheGraceAreGivenUpWithTheFix(t *testing.T) {
+	l := layout{spec: held(), delay: 25 * time.Minute}
+	l.spec.Slot.Grace = "2m"
+	inPlant(t, l, func(_ *testing.T, p *plant) {
+		p.start()
+		until(41)
+		p.wantCredited("missing_report missing_report missing_report")
+		p.wantLog("slot 2 has closed with no counts yet")
+		p.wantLog("raise slot.grace")
+		p.wantMetrics(`waiting_slots{site="s"} 1`)
+	})
+}
+
 func attemptsIn(r *sonv1.SlotRecord) (sum int64) {
 	for _, report := range r.GetReports() {
 		sum += report.GetRegistrationAttempts() + report.GetUnattributedAttempts()
 	}
 	return sum
+}
+
+func TestASitesAttemptsCountOnceThoughEachCellHasASourceOfItsOwn(t *testing.T) {
+	const own = `source: {counters: {dir: pm, covered: "RSRP.Bin[1..]", uncovered: "RSRP.Bin[0]", site_object: EutranCell=a, registration_attempts: "RSRP.Bin[1]"}}`
+	inPlant(t, layout{edit: strings.NewReplacer("attempts_source", "# attempts_source", "device:", own+", device:")}, func(t *testing.T, p *plant) {
+		p.start()
+		if until(25); attemptsIn(p.history()[1]) != 1000 {
+			t.Errorf("the files have 1000, and the slot is %v", p.history()[1])
+		}
+	})
 }
 
 func TestOnePhoneThatTries50TimesIsOneAttempt(t *testing.T) {

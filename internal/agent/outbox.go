@@ -171,7 +171,7 @@ func (o *outbox) complete(ctx context.Context, d *draft, found *cellDraft, now t
 			case overdue:
 				err = fmt.Errorf("slot %d, after a wait of %s: %w", d.Slot, field.ShortDuration(in.Late.Wait()), err)
 			case closed:
-				err = fmt.Errorf("slot %d has closed; its slot.grace must be longer than counter files take to come: %w", d.Slot, err)
+				err = fmt.Errorf("slot %d has closed with %w; if its files are only late, raise slot.grace", d.Slot, err)
 			default:
 				awaited |= in.Gives
 				continue

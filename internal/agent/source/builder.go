@@ -64,6 +64,7 @@ func (b *Builder) New(c *Config, t Target) (in Input, err error) {
 		kind = "counters"
 		in.Gives &= c.Counters.formulas().role()
 		in.Late, err = b.newCounters(c.Counters, t)
+		in.Origin = filepath.Join(b.File.Beside(c.Counters.Dir), c.Counters.SiteObject)
 	case Config{Events: c.Events}:
 		kind = "events"
 		in.Live, in.Origin, err = b.newEvents(c.Events, t)

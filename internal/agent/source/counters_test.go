@@ -224,7 +224,7 @@ func TestCheckSaysWhetherAFolderCanFeedASite(t *testing.T) {
 		inFolder(t, plainMapping, cells("a"), func(t *testing.T, r *rig) {
 			r.upload("f", countertest.File(c.period))
 			time.Sleep(c.age)
-			wantText(t, r.check("a", c.timing), c.want)
+			wantText(t, r.check(c.timing), c.want)
 		})
 	}
 }

@@ -56,7 +56,7 @@ func TestAnExportersRiseIsCounted(t *testing.T) {
 	g.rsrp.WithLabelValues("a").Observe(-90)
 	g.rsrp.WithLabelValues("b").Observe(-130)
 	g.rejects.WithLabelValues("not allowed - 7", "00101").Add(900)
-	wantText(t, r.check("a", Timing{}), "ok the totals are covered 1, uncovered 0, unattributed_attempts 900")
+	wantText(t, r.check(Timing{}), "ok the totals are covered 1, uncovered 0, unattributed_attempts 900")
 	wantText(t, r.scrape("a"), "were not known when the count began")
 	must(t, r.inputs["b"].Live.Restart(t.Context()))
 
@@ -103,7 +103,7 @@ func TestAnAnswerThatIsNoExportersIsAnErrorThatQuotesNothing(t *testing.T) {
 		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, body) }))
 		t.Cleanup(server.Close)
 		r := openRig(t, "prometheus: {url: '"+server.URL+"', registration_attempts: rejects_total}", Attempts, cells("a"))
-		wantText(t, r.check("a", Timing{}), want)
+		wantText(t, r.check(Timing{}), want)
 	}
 }
 

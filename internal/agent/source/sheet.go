@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"hash"
+	"strings"
 
 	"sond/internal/agent/tail"
 )
@@ -68,14 +69,29 @@ func (s *sheet) read(line []byte) (event, error) {
 		return event{}, fmt.Errorf("is longer than the limit of %d KiB", tail.MaxLineBytes>>10)
 	}
 	e, err := s.tally.parse(line)
-	if err != nil || e.cell != "" || e.count == "" || e.count == attempts {
+	switch {
+	case err != nil || e.count == "":
 		return e, err
-	}
-	if len(s.tally.cells) > 1 {
+	case s.counts[e.cell] == nil:
+		return e, s.misspelled(e.cell)
+	case e.cell != "" || e.count == attempts:
+		return e, nil
+	case len(s.tally.cells) > 1:
 		return e, errors.New(`is a report with no "cell"`)
 	}
 	e.cell = s.tally.cells[0]
 	return e, nil
+}
+
+// misspelled keeps a slip in a cell's name from passing for another agent's cell.
+func (s *sheet) misspelled(name string) error {
+	name = strings.Trim(name, " \t.")
+	for _, cell := range s.tally.cells {
+		if strings.EqualFold(name, cell) {
+			return fmt.Errorf("spells cell %q another way than the agent file does", cell)
+		}
+	}
+	return nil
 }
 
 func (s *sheet) isNew(phone []byte) bool {

@@ -105,10 +105,11 @@ func (r *rig) add(name, text string) {
 	must(r.t, f.Close())
 }
 
-func (r *rig) check(cell string, t Timing) string {
-	checker, live := r.inputs[cell].Live.(Checker)
+// check tries the source of cell a.
+func (r *rig) check(t Timing) string {
+	checker, live := r.inputs["a"].Live.(Checker)
 	if !live {
-		checker = r.inputs[cell].Late
+		checker = r.inputs["a"].Late
 	}
 	found, err := checker.Check(r.t.Context(), t)
 	if err != nil {

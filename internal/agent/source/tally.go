@@ -172,6 +172,9 @@ func (v tallyView) Check(context.Context, Timing) (string, error) {
 		return "", fmt.Errorf("%s: %w", v.path, err)
 	}
 	found := fmt.Sprintf("%s, in its last %s, has %v", v.path, field.Plural(s.lines, "line"), s.of(v.cell, v.role))
+	if s.foreign > 0 {
+		found += ", and " + field.Plural(s.foreign, "event") + " of other cells"
+	}
 	if s.bad > 0 {
 		found += "; " + s.badLines().Error()
 	}

@@ -85,6 +85,7 @@ func TestAFewBadLinesAreSkippedAndManyMakeTheCountUnknown(t *testing.T) {
 		{`{"event": "` + imsi + `"}`, `has no "event"`},
 		{`{"event": "report", "cell": "a", "rsrp_dbm": "` + imsi + `x"}`, "is not one JSON object"},
 		{`{"event": "report", "covered": true}`, `is a report with no "cell"`},
+		{`{"event": "report", "cell": "A ", "covered": true}`, `spells cell "a" another way`},
 		{strings.Repeat("[", 20_000), "is not one JSON object"},
 		{imsi + strings.Repeat("x", tail.MaxLineBytes), "is longer than the limit of 64 KiB"},
 	} {
@@ -102,7 +103,7 @@ func TestAFewBadLinesAreSkippedAndManyMakeTheCountUnknown(t *testing.T) {
 func TestEventsComeOverASocket(t *testing.T) {
 	r := openRig(t, "events: {socket: sock}", Coverage, cells("a"))
 	wantText(t, r.collect("a"), "no program was connected to it")
-	wantText(t, r.check("a", Timing{}), "is a socket, and was left alone")
+	wantText(t, r.check(Timing{}), "is a socket, and was left alone")
 	for range 3 {
 		conn, err := net.DialUnix("unix", nil, &net.UnixAddr{Name: r.path("sock")})
 		must(t, err)
@@ -114,6 +115,17 @@ func TestEventsComeOverASocket(t *testing.T) {
 		must(t, conn.Close())
 	}
 	wantText(t, r.collect("a"), "covered 3, uncovered 3.")
+}
+
+func TestCheckLeavesNothingWhereASocketWillBe(t *testing.T) {
+	for path, want := range map[string]string{"sock": "ok the agent will listen on", "none/sock": "cannot be made: no such file", ".": "exists, and is not a socket"} {
+		r, err := newRig(t, "events: {socket: "+path+"}", Coverage, cells("a")...)
+		must(t, err)
+		wantText(t, r.check(Timing{}), want)
+		if left, err := os.ReadDir(r.dir); err != nil || len(left) > 0 {
+			t.Errorf("it left %v, %v", left, err)
+		}
+	}
 }
 
 func TestEachCoresStrangersAreCountedAndItsMembersAreNot(t *testing.T) {
@@ -149,7 +161,7 @@ func TestEachCoresStrangersAreCountedAndItsMembersAreNot(t *testing.T) {
 func TestAnOperatorsPatternMayNameTheCell(t *testing.T) {
 	r := openRig(t, `log: {file: log, pattern: 'reject (?P<phone>\d+) at (?P<cell>\w+)'}`, Attempts, cells("a", "b"), "log")
 	r.add("log", "reject 1 at a\nreject 2 at a\nreject 2 at a\naccept 3 at b\nreject 4 at elsewhere\n")
-	wantText(t, r.check("a", Timing{}), "ok "+r.path("log")+", in its last 5 lines, has registration_attempts 2")
+	wantText(t, r.check(Timing{}), "ok "+r.path("log")+", in its last 5 lines, has registration_attempts 2, and 1 event of other cells")
 	wantText(t, r.collect("a", "b"), "registration_attempts 2. registration_attempts 0.")
 }
 
@@ -183,7 +195,7 @@ func TestALogIsCountedThroughRotationAndTruncation(t *testing.T) {
 func TestALogThatWasAwayGivesNoCountRatherThanALowOne(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := openRig(t, srsLog, Attempts, cells("a"))
-		wantText(t, r.check("a", Timing{}), "no such file")
+		wantText(t, r.check(Timing{}), "no such file")
 		time.Sleep(time.Minute)
 		r.add("log", strangers(1, 3))
 		time.Sleep(time.Minute)

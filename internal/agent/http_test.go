@@ -1,0 +1,44 @@
+package agent
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"regexp"
+	"strings"
+	"testing"
+
+	"sond/internal/agent/spool"
+	"sond/internal/boltfile"
+)
+
+func TestATakenPortIsAnErrorUnlessItIsOnlyTheDefault(t *testing.T) {
+	taken, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	must(t, err)
+	defer func() { must(t, taken.Close()) }()
+	reports, err := spool.Open(t.TempDir(), 1, boltfile.Throwaway)
+	must(t, err)
+	defer func() { must(t, reports.Close()) }()
+	m, c := newMonitor(reports), &Config{HTTPAddr: taken.Addr().String()}
+	if _, err := m.serve(t.Context(), c, quiet); !strings.HasPrefix(fmt.Sprint(err), "http_addr: ") {
+		t.Errorf("got %v", err)
+	}
+
+	var log bytes.Buffer
+	c.HTTPAnyPort = true
+	stop, err := m.serve(t.Context(), c, slog.New(slog.NewTextHandler(&log, nil)))
+	must(t, err)
+	defer stop()
+	address := regexp.MustCompile(` http=(\S+)`).FindStringSubmatch(log.String())[1]
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+address+"/healthz", nil)
+	must(t, err)
+	reply, err := http.DefaultClient.Do(request)
+	must(t, err)
+	defer func() { must(t, reply.Body.Close()) }()
+	if body, _ := io.ReadAll(reply.Body); reply.StatusCode != http.StatusServiceUnavailable || string(body) != "no link to the controller\n" {
+		t.Errorf("got %s: %s", reply.Status, body)
+	}
+}
