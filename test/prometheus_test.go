@@ -154,7 +154,7 @@ func TestTheDocsListEverySeriesAndNoOther(t *testing.T) {
 		}
 	}
 	for _, path := range []string{"../docs/metrics.md", "../docs/alerts.md", "../deploy/prometheus/sond-alerts.yml"} {
-		for _, name := range regexp.MustCompile("[^:]\\b((?:sond|sbs_agent)_\\w+)").FindAllStringSubmatch(textOf(t, path), -1) {
+		for _, name := range regexp.MustCompile(`[^:]\b((?:sond|sbs_agent)_\w+)`).FindAllStringSubmatch(textOf(t, path), -1) {
 			if !inCode[name[1]] {
 				t.Errorf("%s names %s, which nothing exports", path, name[1])
 			}

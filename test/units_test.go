@@ -3,10 +3,12 @@
 package test
 
 import (
+	"net"
 	"os"
 	"path/filepath"
 	"regexp"
 	"testing"
+	"time"
 
 	"sond/internal/need"
 )
@@ -25,4 +27,19 @@ func TestUnitsAreValidAndConfined(t *testing.T) {
 		}
 		outputOf(t, "", analyze, "security", "--offline=true", "--threshold="+threshold, unit)
 	}
+}
+
+func TestTheControllerTellsSystemdWhenCommandsWillWork(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	socket, err := net.ListenUnixgram("unixgram", &net.UnixAddr{Name: filepath.Join(dir, "n")})
+	must(t, err)
+	defer func() { _ = socket.Close() }()
+	inBackground(t, program(t, dir, "env", "NOTIFY_SOCKET="+socket.LocalAddr().String(), "sond", "serve", "--grpc-addr=127.0.0.1:0", "--http-addr=127.0.0.1:0"))
+	must(t, socket.SetReadDeadline(time.Now().Add(patience)))
+	message := make([]byte, 100)
+	if n, err := socket.Read(message); err != nil || string(message[:n]) != "READY=1" {
+		t.Fatalf("got %q, %v", message[:n], err)
+	}
+	outputOf(t, dir, "sond", "status", "--credential=sond-data/admin.credential")
 }

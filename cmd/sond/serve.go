@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
 
 	"sond/internal/access"
@@ -60,6 +61,9 @@ its own authority, and writes DIR/` + daemon.AdminFile + `, which the other comm
 		d, err := daemon.Open(cmd.Context(), o)
 		if err != nil {
 			return err
+		}
+		if _, err := systemd.SdNotify(false, systemd.SdNotifyReady); err != nil {
+			o.Log.Warn("cannot tell systemd that the ports are open", "error", err)
 		}
 		return d.Run(cmd.Context())
 	}
