@@ -6,9 +6,9 @@ import (
 	"io"
 	"math"
 	"slices"
+	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -69,7 +69,7 @@ func (s *agentService) Attach(stream attachStream) (err error) {
 	if _, err := remote.reroute(ctx, routes); err != nil {
 		return err
 	}
-	go s.receive(ctx, end, stream, out)
+	go s.receive(ctx, end, stream, len(names), out)
 	for err == nil {
 		select {
 		case <-watcher.Changed:
@@ -165,41 +165,57 @@ func (s *agentService) sendAssignments(stream attachStream, sites []string) erro
 // receive takes batches side by side, so that an agent's sites share commits. It
 // ends the stream when the agent has no more and all are answered, or when one
 // cannot be stored, which makes the agent send it again.
-func (s *agentService) receive(ctx context.Context, end context.CancelCauseFunc, stream attachStream, out chan<- *sonv1.AttachResponse) {
-	var inFlight errgroup.Group
-	inFlight.SetLimit(maxInFlight)
-	for ctx.Err() == nil {
-		req, err := stream.Recv()
-		if err == nil && req.GetHello() != nil {
-			err = rpcError(field.Errorf("hello", "may only be the first message"))
+func (s *agentService) receive(ctx context.Context, end context.CancelCauseFunc, stream attachStream, sites int, out chan<- *sonv1.AttachResponse) {
+	var reading sync.Mutex
+	var ended error
+	next := func() (batch *sonv1.ReportBatch) {
+		reading.Lock()
+		defer reading.Unlock()
+		for batch == nil && ended == nil {
+			batch, ended = readBatch(ctx, stream)
 		}
-		if n := len(req.GetBatch().GetReports()); n > sonv1.MaxBatch {
-			// So many receipts might not fit in a message.
-			err = rpcError(field.Errorf("batch.reports", "a batch has at most %d reports, not %d", sonv1.MaxBatch, n))
-		}
-		if err != nil {
-			_ = inFlight.Wait()
-			end(err)
-			return
-		}
-		// A stream that is over its rate is not read, so only its own agent waits.
-		units := max(unitsOf(req), len(req.GetBatch().GetReports()))
-		if !access.From(ctx).Spend(ctx, units, math.MaxInt64) || req.GetBatch() == nil {
-			continue // with the stream's end, or after a kind of message from a later agent
-		}
-		inFlight.Go(func() error {
-			ack, err := s.answer(ctx, req.GetBatch())
+		return batch
+	}
+	work := func() {
+		for batch := next(); batch != nil; batch = next() {
+			ack, err := s.answer(ctx, batch)
 			if err != nil {
 				end(err)
-				return nil
+				return
 			}
 			select {
 			case out <- &sonv1.AttachResponse{Message: &sonv1.AttachResponse_Acknowledgement{Acknowledgement: ack}}:
 			case <-ctx.Done():
 			}
-			return nil
-		})
+		}
 	}
+	// A site takes one batch at a time, so more workers than sites would only wait.
+	var others sync.WaitGroup
+	for range min(sites, maxInFlight) - 1 {
+		others.Go(work)
+	}
+	work()
+	others.Wait()
+	end(ended)
+}
+
+// readBatch returns no batch for a kind of message from a later agent.
+func readBatch(ctx context.Context, stream attachStream) (*sonv1.ReportBatch, error) {
+	req, err := stream.Recv()
+	reports := len(req.GetBatch().GetReports())
+	switch {
+	case err != nil:
+		return nil, err
+	case req.GetHello() != nil:
+		return nil, rpcError(field.Errorf("hello", "may only be the first message"))
+	case reports > sonv1.MaxBatch: // so many receipts might not fit in a message
+		return nil, rpcError(field.Errorf("batch.reports", "a batch has at most %d reports, not %d", sonv1.MaxBatch, reports))
+	}
+	// A stream that is over its rate is not read, so only its own agent waits.
+	if !access.From(ctx).Spend(ctx, max(unitsOf(req), reports), math.MaxInt64) || ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	return req.GetBatch(), nil
 }
 
 // Submit answers a batch that another controller relays.

@@ -54,7 +54,7 @@ func (s *server) atOwner(ctx context.Context, site string, local func() error, r
 		case route.Err != nil:
 			return unavailable(ctx, route.Err.Error())
 		case route.Local:
-			if err = local(); errors.Is(err, rpcError(controller.ErrNotOwner)) {
+			if err = local(); err != nil && errors.Is(err, rpcError(controller.ErrNotOwner)) {
 				err = errNoOwner
 			}
 		case route.Known() && !relayed:

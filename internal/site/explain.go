@@ -20,7 +20,7 @@ const changeNewsSlots = 96
 
 func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 	const holding = sonv1.SiteState_SITE_STATE_HOLDING
-	setting, last, block := s.Setting().String()+" dBm", s.state.GetLast(), s.state.GetBlock()
+	setting, last, block := s.spell(s.Setting()).words, s.state.GetLast(), s.state.GetBlock()
 	switch {
 	case s.guard().GetMove() != nil:
 		return s.moveSummary(setting)

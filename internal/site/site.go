@@ -33,6 +33,26 @@ type Site struct {
 	behind []*policy.Tally
 	// unassigned is set while the first choice is made, for cells that had no assignment. It is no switch.
 	unassigned bool
+	spelled    spelling
+}
+
+// A spelling is a setting as the protocol and people have it. Most slots repeat the last one's, and share it.
+type spelling struct {
+	config  *Config
+	setting power.Setting
+	powers  map[string]float64
+	words   string
+}
+
+func (s *Site) spell(setting power.Setting) spelling {
+	if s.spelled.config == s.config && s.spelled.setting.Equal(setting) {
+		return s.spelled
+	}
+	fresh := spelling{s.config, setting, s.config.Powers(setting), setting.String() + " dBm"}
+	if setting.Equal(s.Setting()) {
+		s.spelled = fresh
+	}
+	return fresh
 }
 
 // New makes a site, in slot 1. Its configuration should pass CheckStart.
@@ -113,7 +133,7 @@ func (s *Site) running() *record.OpenSlot { return s.state.GetOpen()[len(s.state
 // Assignment returns the present assignment, but for the time remaining, which is the sender's to fill in.
 func (s *Site) Assignment() *sonv1.Assignment {
 	a := &sonv1.Assignment{
-		Site: s.config.Spec.GetName(), Slot: s.Slot(), PowersDbm: s.config.Powers(s.Setting()),
+		Site: s.config.Spec.GetName(), Slot: s.Slot(), PowersDbm: s.spell(s.Setting()).powers,
 		Revision: s.state.GetRevision(), Incarnation: s.state.GetIncarnation(),
 	}
 	if t := s.config.Timing; !t.Lockstep {

@@ -24,6 +24,7 @@ func (s *Site) Status() *sonv1.SiteStatus {
 		Name: s.config.Spec.GetName(), Policy: s.config.Policy.Name, Assignment: s.Assignment(), HoldSlots: s.blocks.Block.Slots,
 		EstimatedRegret: belief.Regret + s.state.GetCostSinceReset(),
 		Totals:          proto.CloneOf(s.state.GetTotals()),
+		Cells:           s.cellStatuses(),
 		Warnings:        s.warnings(belief),
 		LastReportTime:  s.state.GetLastReportTime(),
 		CreateTime:      s.state.GetCreateTime(),
@@ -33,16 +34,8 @@ func (s *Site) Status() *sonv1.SiteStatus {
 	status.State, status.Summary = s.summary(belief)
 	status.Paused, status.Proposal, status.Move = s.guard().GetPaused(), s.proposalStatus(), s.moveStatus()
 	status.Attention = s.attention(status)
-	for k, seen := range s.state.GetSightings() {
-		status.Cells = append(status.Cells, &sonv1.CellStatus{
-			Name: s.config.Cells[k], AssignedDbm: s.Setting()[k], AppliedDbm: seen.AppliedDbm, ReportedSlot: seen.GetSlot(),
-		})
-		if dbm, pinned := s.guard().GetPinsDbm()[s.config.Cells[k]]; pinned {
-			status.Cells[k].PinnedDbm = &dbm
-		}
-	}
 	if belief.Best != nil {
-		status.Best = &sonv1.Estimate{PowersDbm: s.config.Powers(belief.Best), Pif: belief.PIF}
+		status.Best = &sonv1.Estimate{PowersDbm: s.spell(belief.Best).powers, Pif: belief.PIF}
 		// A model may believe in a setting that the grid has only just made of a measured one.
 		if t := s.evidence.At(belief.Best); t != nil {
 			status.Best.Slots = t.All.Slots
@@ -52,10 +45,23 @@ func (s *Site) Status() *sonv1.SiteStatus {
 		}
 	}
 	if last := s.state.GetLastScore(); last != nil {
-		status.LastScore = proto.CloneOf(last)
-		status.LastScore.Pif = pif.Score{Coverage: last.GetCoveragePercent(), Leakage: last.GetLeakagePercent()}.PIF(s.config.Alpha)
+		score := pif.Score{Coverage: last.GetCoveragePercent(), Leakage: last.GetLeakagePercent()}
+		status.LastScore = &sonv1.Score{CoveragePercent: score.Coverage, LeakagePercent: score.Leakage, Pif: score.PIF(s.config.Alpha)}
 	}
 	return status
+}
+
+func (s *Site) cellStatuses() []*sonv1.CellStatus {
+	cells, all := make([]*sonv1.CellStatus, len(s.config.Cells)), make([]sonv1.CellStatus, len(s.config.Cells))
+	for k, seen := range s.state.GetSightings() {
+		cell := &all[k]
+		cell.Name, cell.AssignedDbm, cell.AppliedDbm, cell.ReportedSlot = s.config.Cells[k], s.Setting()[k], seen.AppliedDbm, seen.GetSlot()
+		if dbm, pinned := s.guard().GetPinsDbm()[cell.GetName()]; pinned {
+			cell.PinnedDbm = new(dbm)
+		}
+		cells[k] = cell
+	}
+	return cells
 }
 
 func (s *Site) proposalStatus() *sonv1.Proposal {
