@@ -174,7 +174,7 @@ func TestAStoreWithAnyPageLostIsRefusedOrLacksNothing(t *testing.T) {
 		for _, fill := range []byte{0, 0xa5} {
 			damaged := slices.Clone(whole)
 			copy(damaged[page*size:], bytes.Repeat([]byte{fill}, size))
-			must(t, errors.Join(os.Remove(path), os.WriteFile(path, damaged, 0o600)))
+			must(t, errors.Join(os.Remove(path), os.WriteFile(path, damaged, 0o600))) //nolint:gosec // the test's own file
 			switch got, err := recordsOf(filepath.Dir(path)); {
 			case err == nil && (!reflect.DeepEqual(got, want) || !opens(path)):
 				t.Errorf("with page %d filled with %#x it passes, but has %d records of %d or does not open", page, fill, len(got), len(want))

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -64,9 +65,9 @@ var oneInEach = func() (names [controller.Partitions]string) {
 	return names
 }()
 
-func openStore(t *testing.T, url string) (*store.Store, *etcd.Backend) {
+func openStore(t *testing.T, urls string) (*store.Store, *etcd.Backend) {
 	t.Helper()
-	backend, err := etcd.Open(t.Context(), etcd.Options{URLs: []string{url}})
+	backend, err := etcd.Open(t.Context(), etcd.Options{URLs: strings.Split(urls, ",")})
 	must(t, err)
 	t.Cleanup(func() { _ = backend.Close() })
 	return &store.Store{Backend: backend}, backend
@@ -79,9 +80,9 @@ type member struct {
 	leave      func()
 }
 
-func join(t *testing.T, url, addr string) *member {
+func join(t *testing.T, urls, addr string) *member {
 	t.Helper()
-	s, backend := openStore(t, url)
+	s, backend := openStore(t, urls)
 	m := &member{controller: controller.New(s, quiet, func(time.Duration, error) {})}
 	t.Cleanup(m.controller.Close)
 	m.Member = cluster.New(backend, m.controller, quiet, addr, cluster.DefaultLease)

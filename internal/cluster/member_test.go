@@ -147,6 +147,52 @@ func TestAControllerThatIsCutOffGivesUpItsSitesBeforeAnotherTakesThem(t *testing
 	}
 }
 
+func TestSitesGoOnWithoutAnyOneMemberOfEtcd(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it waits for elections")
+	}
+	t.Parallel()
+	servers := etcdtest.StartCluster(t, 3)
+	var links []*etcdtest.Link
+	var urls []string
+	for i, s := range servers {
+		links = append(links, s.Link(t))
+		urls = append(urls, links[i].URL())
+	}
+	members := map[string]*member{"a:1": join(t, strings.Join(urls, ","), "a:1"), "b:1": join(t, strings.Join(urls, ","), "b:1")}
+	names := oneInEach[:8]
+	owners := settled(t, members)
+	for p, name := range names {
+		members[owners[p]].put(t, name)
+	}
+	reach := func(slot int64) {
+		t.Helper()
+		for _, name := range names {
+			eventually(t, func() (err error) {
+				for _, m := range members {
+					err = errors.Join(err, m.play(name))
+					if view, _ := m.controller.View(name); view != nil && view.Status.GetAssignment().GetSlot() >= slot {
+						if learned := view.Status.GetTotals().GetLearnedSlots(); learned != view.Status.GetAssignment().GetSlot()-1 {
+							t.Errorf("%s is %v", name, view.Status)
+						}
+						return nil
+					}
+				}
+				return errors.Join(err, fmt.Errorf("%s has not reached slot %d", name, slot))
+			})
+		}
+	}
+	// One of them is the leader when its turn comes.
+	for i, s := range servers {
+		s.Kill()
+		reach(int64(3 * (i + 1)))
+		s.Restart()
+	}
+	links[0].Cut()
+	reach(12)
+	links[0].Mend()
+}
+
 func TestTwoControllersWithOneAddressAreToldSo(t *testing.T) {
 	t.Parallel()
 	url := etcdtest.Start(t).URL

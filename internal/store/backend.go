@@ -1,6 +1,9 @@
 package store
 
-import "errors"
+import (
+	"errors"
+	"slices"
+)
 
 // ErrFenced means that a write was refused, as its writer no longer owns the site or has missed a change of it.
 var ErrFenced = errors.New("another write came first")
@@ -64,4 +67,4 @@ func Prefix(prefix []byte) Span {
 	return Span{From: prefix, To: to}
 }
 
-func only(key []byte) Span { return Span{From: key, To: append(key[:len(key):len(key)], 0)} }
+func only(key []byte) Span { return Span{From: key, To: append(slices.Clip(key), 0)} }

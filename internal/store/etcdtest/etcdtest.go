@@ -17,37 +17,61 @@ import (
 type Server struct {
 	URL string
 
-	tb   testing.TB
-	args []string
-	cmd  *exec.Cmd
-	done chan struct{}
+	tb          testing.TB
+	args        []string
+	cmd         *exec.Cmd
+	ready, done chan struct{}
+	lastLine    string // of its log
 }
 
 // Start runs etcd until the test ends, with any further flags. Given --cert-file, its URL is https.
 func Start(tb testing.TB, flags ...string) *Server {
 	tb.Helper()
+	return StartCluster(tb, 1, flags...)[0]
+}
+
+// StartCluster is Start for several members.
+func StartCluster(tb testing.TB, size int, flags ...string) []*Server {
+	tb.Helper()
 	scheme := "http://"
 	if strings.Contains(strings.Join(flags, " "), "--cert-file") {
 		scheme = "https://"
 	}
-	program, peer := need.Program(tb, "etcd"), "http://"+FreeAddr(tb)
-	s := &Server{URL: scheme + FreeAddr(tb), tb: tb}
-	s.args = []string{
-		program, "--data-dir", tb.TempDir(), "--listen-client-urls", s.URL, "--advertise-client-urls", s.URL,
-		"--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer, "--initial-cluster", "default=" + peer,
-		"--heartbeat-interval=20", "--election-timeout=200",
-		"--unsafe-no-fsync", // a busy disk can stall a sync for longer than a request may take
+	program, servers := need.Program(tb, "etcd"), make([]*Server, size)
+	var peers []string
+	for i := range servers {
+		s, name, peer := &Server{URL: scheme + FreeAddr(tb), tb: tb}, fmt.Sprint("etcd-", i), "http://"+FreeAddr(tb)
+		s.args = []string{
+			program, "--name", name, "--data-dir", tb.TempDir(), "--listen-client-urls", s.URL, "--advertise-client-urls", s.URL,
+			"--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer,
+			"--unsafe-no-fsync", // a busy disk can stall a sync for longer than a request may take
+		}
+		if size == 1 {
+			s.args = append(s.args, "--heartbeat-interval=20", "--election-timeout=200") // it waits for one election at its start
+		}
+		tb.Cleanup(s.Kill)
+		servers[i], peers = s, append(peers, name+"="+peer)
 	}
-	tb.Cleanup(s.Kill)
-	s.Restart(flags...)
-	return s
+	for _, s := range servers {
+		s.launch(append([]string{"--initial-cluster", strings.Join(peers, ",")}, flags...))
+	}
+	for _, s := range servers {
+		s.await()
+	}
+	return servers
 }
 
 // Restart starts a server that was killed, with any further flags, and waits until it serves.
 func (s *Server) Restart(flags ...string) {
 	s.tb.Helper()
+	s.launch(flags)
+	s.await()
+}
+
+func (s *Server) launch(flags []string) {
+	s.tb.Helper()
 	s.args = append(s.args, flags...)
-	cmd, ready, done := exec.Command(s.args[0], s.args[1:]...), make(chan struct{}, 1), make(chan struct{}) //nolint:gosec,noctx // the test's own flags; it must outlive the test's context, for the clean-ups
+	cmd := exec.Command(s.args[0], s.args[1:]...) //nolint:gosec,noctx // the test's own flags; it must outlive the test's context, for the clean-ups
 	stderr, err := cmd.StderrPipe()
 	if err == nil {
 		err = cmd.Start()
@@ -55,21 +79,24 @@ func (s *Server) Restart(flags ...string) {
 	if err != nil {
 		s.tb.Fatal(err)
 	}
-	s.cmd, s.done = cmd, done
-	var last string
+	s.cmd, s.ready, s.done = cmd, make(chan struct{}, 1), make(chan struct{})
 	go func() {
-		defer close(done)
+		defer close(s.done)
 		for lines := bufio.NewScanner(stderr); lines.Scan(); {
-			if last = lines.Text(); strings.Contains(last, "ready to serve client requests") && len(ready) == 0 {
-				ready <- struct{}{}
+			if s.lastLine = lines.Text(); strings.Contains(s.lastLine, "ready to serve client requests") && len(s.ready) == 0 {
+				s.ready <- struct{}{}
 			}
 		}
 		_ = cmd.Wait()
 	}()
+}
+
+func (s *Server) await() {
+	s.tb.Helper()
 	select {
-	case <-ready:
-	case <-done:
-		s.tb.Fatalf("etcd ended: %s", last)
+	case <-s.ready:
+	case <-s.done:
+		s.tb.Fatalf("etcd ended: %s", s.lastLine)
 	}
 }
 
