@@ -106,7 +106,7 @@ func (r *Registry) set(name string, c *record.Credential) {
 	}
 	if c != nil {
 		u := &use{limiter: rate.NewLimiter(rate.Limit(r.limits.Rate), 2*r.limits.Rate), most: int64(r.limits.Streams)}
-		u.revoked, u.revoke = context.WithCancel(context.Background()) //nolint:gosec // a later set calls it
+		u.revoked, u.revoke = context.WithCancel(context.Background())
 		r.known[name] = &known{c, u}
 	}
 }
@@ -218,8 +218,11 @@ func (r *Registry) prove(name string, until time.Time, proves func(*known) bool)
 // lookUp asks the store for a credential that another controller may have made a moment ago.
 func (r *Registry) lookUp(name string) *known {
 	if r.lookups.Allow() {
-		read := make(chan error, 1)
-		go func() { read <- r.Refresh(name) }()
+		read := make(chan struct{})
+		go func() {
+			defer close(read)
+			_ = r.Refresh(name) // if it fails, what is known stands
+		}()
 		select {
 		case <-read:
 		case <-time.After(lookupPatience):

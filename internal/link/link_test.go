@@ -29,7 +29,7 @@ func sample(t *testing.T) string {
 
 func readText(t *testing.T, path, text string) (Target, error) {
 	t.Helper()
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil { //nolint:gosec // the path is the test's own
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	return ReadCredential(path)
@@ -62,9 +62,9 @@ func TestAWrongCredentialFileIsRefusedInWords(t *testing.T) {
 		":3: token: holds a space":     strings.Replace(text, secret, secret[:9]+" "+secret[9:], 1),
 		":4: authority: holds no cert": text[:400],
 		"give either this or":          text + "ca_file: ca.pem\n",
-		"cert_file: open ":             Credential{Authority: text[strings.Index(text, "-----"):]}.YAML("absent"),
+		"cert_file: open ":             strings.Replace(text, "token: "+token, "cert_file: absent.crt\nkey_file: absent.key", 1),
 	} {
-		if _, err := readText(t, path, strings.ReplaceAll(wrong, "\n    ", "\n  ")); err == nil || !strings.Contains(err.Error(), words) || !strings.HasPrefix(err.Error(), path) {
+		if _, err := readText(t, path, wrong); err == nil || !strings.Contains(err.Error(), words) || !strings.HasPrefix(err.Error(), path) {
 			t.Errorf("got %v, want %s", err, words)
 		}
 	}
@@ -74,7 +74,7 @@ func TestAWrongCredentialFileIsRefusedInWords(t *testing.T) {
 func TestNoSlipOfTheHandPutsTheTokenInAnError(t *testing.T) {
 	text, path := sample(t), filepath.Join(t.TempDir(), AgentFile)
 	slips := []string{text + token + ": 1\n" + token + ": 2\n", "controllers: [" + token + "]", "ca_file: " + token + "\ntoken: a"}
-	text = text[:strings.Index(text, "-----")] + "none\n"
+	text, _, _ = strings.Cut(text, "BEGIN")
 	for i := strings.Index(text, "]\n") - 2; i < strings.Index(text, "authority")+2; i++ {
 		for _, slip := range []string{"", `"`, "'", "\n", "\t", ": ", "*", "&", "!", "[", "{", "|", "@"} {
 			slips = append(slips, text[:i]+slip+text[i+1:])

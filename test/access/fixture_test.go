@@ -195,7 +195,7 @@ func (u *user) request(line string, body io.Reader) *http.Request {
 
 func (u *user) send(req *http.Request) (code int, text string) {
 	u.t.Helper()
-	reply, err := u.web.Do(req) //nolint:gosec // it goes to the test's own daemon
+	reply, err := u.web.Do(req)
 	must(u.t, err)
 	body, err := io.ReadAll(reply.Body)
 	must(u.t, cmp.Or(err, reply.Body.Close()))
