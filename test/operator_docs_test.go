@@ -110,7 +110,7 @@ func TestTheDocsRolesAreThoseOfTheServer(t *testing.T) {
 func TestTheDocsLimitsFlagsAndCredentialKeysAreTheCodes(t *testing.T) {
 	doc := readOperatorDoc(t, "security.md")
 	rows := doc.table("What")
-	for i, limit := range []int{access.DefaultLimits.Rate, access.DefaultLimits.Streams, sonv1.MaxMessageBytes, sonv1.MaxBatch, sonv1.MaxNoteBytes} {
+	for i, limit := range []int{access.DefaultLimits.Rate, access.DefaultLimits.Streams, access.MaxUnanswered, sonv1.MaxMessageBytes, sonv1.MaxBatch, sonv1.MaxNoteBytes} {
 		if strings.Fields(strings.ReplaceAll(rows[i][1], ",", ""))[0] != strconv.Itoa(limit) {
 			t.Errorf("%v: the limit is %d", rows[i], limit)
 		}

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -32,6 +33,9 @@ type Limits struct {
 // DefaultLimits leave room for an agent that empties a full spool, or one for each cell of the largest site.
 var DefaultLimits = Limits{Rate: 2000, Streams: 2 * sonv1.MaxCells}
 
+// MaxUnanswered bounds the units that one credential's streams keep in memory, as those of an agent that never reads would.
+const MaxUnanswered = 1 << 16
+
 // A Caller is a credential in use. Its sites are in order.
 type Caller struct {
 	*sonv1.Credential
@@ -48,6 +52,7 @@ type use struct {
 	limiter *rate.Limiter
 	streams atomic.Int64
 	most    int64
+	held    *semaphore.Weighted
 	// shutUntil is when calls are read again, after one was over the rate.
 	shutUntil atomic.Pointer[time.Time]
 	revoked   context.Context //nolint:containedctx // it is the credential's lifetime
@@ -109,6 +114,18 @@ func (c *Caller) Spend(ctx context.Context, units int, patience time.Duration) (
 	}
 	turn.Cancel()
 	return false
+}
+
+// Hold waits until some more units may be unanswered on the credential's streams, or ctx ends. Release gives them back.
+func (c *Caller) Hold(ctx context.Context, units int) (ok bool) {
+	return c.use == nil || c.use.held.Acquire(ctx, int64(units)) == nil
+}
+
+// Release ends a Hold.
+func (c *Caller) Release(units int) {
+	if c.use != nil {
+		c.use.held.Release(int64(units))
+	}
 }
 
 // Open counts a stream, unless the caller has too many. Its context ends, with that

@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -105,7 +106,7 @@ func (r *Registry) set(name string, c *record.Credential) {
 		delete(r.known, name)
 	}
 	if c != nil {
-		u := &use{limiter: rate.NewLimiter(rate.Limit(r.limits.Rate), 2*r.limits.Rate), most: int64(r.limits.Streams)}
+		u := &use{limiter: rate.NewLimiter(rate.Limit(r.limits.Rate), 2*r.limits.Rate), most: int64(r.limits.Streams), held: semaphore.NewWeighted(MaxUnanswered)}
 		u.revoked, u.revoke = context.WithCancel(context.Background())
 		r.known[name] = &known{c, u}
 	}

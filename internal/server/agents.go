@@ -168,25 +168,25 @@ func (s *agentService) sendAssignments(stream attachStream, sites []string) erro
 func (s *agentService) receive(ctx context.Context, end context.CancelCauseFunc, stream attachStream, sites int, out chan<- *sonv1.AttachResponse) {
 	var reading sync.Mutex
 	var ended error
-	next := func() (batch *sonv1.ReportBatch) {
+	next := func() (batch *sonv1.ReportBatch, units int) {
 		reading.Lock()
 		defer reading.Unlock()
 		for batch == nil && ended == nil {
-			batch, ended = readBatch(ctx, stream)
+			batch, units, ended = readBatch(ctx, stream)
 		}
-		return batch
+		return batch, units
 	}
 	work := func() {
-		for batch := next(); batch != nil; batch = next() {
-			ack, err := s.answer(ctx, batch)
-			if err != nil {
+		for batch, units := next(); batch != nil; batch, units = next() {
+			if ack, err := s.answer(ctx, batch); err != nil {
 				end(err)
-				return
+			} else {
+				select {
+				case out <- &sonv1.AttachResponse{Message: &sonv1.AttachResponse_Acknowledgement{Acknowledgement: ack}}:
+				case <-ctx.Done():
+				}
 			}
-			select {
-			case out <- &sonv1.AttachResponse{Message: &sonv1.AttachResponse_Acknowledgement{Acknowledgement: ack}}:
-			case <-ctx.Done():
-			}
+			access.From(ctx).Release(units)
 		}
 	}
 	// A site takes one batch at a time, so more workers than sites would only wait.
@@ -199,23 +199,28 @@ func (s *agentService) receive(ctx context.Context, end context.CancelCauseFunc,
 	end(ended)
 }
 
-// readBatch returns no batch for a kind of message from a later agent.
-func readBatch(ctx context.Context, stream attachStream) (*sonv1.ReportBatch, error) {
+// readBatch holds a batch's units against its credential. It returns no batch for a kind of message from a later agent.
+func readBatch(ctx context.Context, stream attachStream) (batch *sonv1.ReportBatch, units int, err error) {
+	if ctx.Err() != nil {
+		return nil, 0, context.Cause(ctx)
+	}
 	req, err := stream.Recv()
-	reports := len(req.GetBatch().GetReports())
+	batch = req.GetBatch()
+	reports := len(batch.GetReports())
 	switch {
 	case err != nil:
-		return nil, err
+		return nil, 0, err
 	case req.GetHello() != nil:
-		return nil, rpcError(field.Errorf("hello", "may only be the first message"))
+		return nil, 0, rpcError(field.Errorf("hello", "may only be the first message"))
 	case reports > sonv1.MaxBatch: // so many receipts might not fit in a message
-		return nil, rpcError(field.Errorf("batch.reports", "a batch has at most %d reports, not %d", sonv1.MaxBatch, reports))
+		return nil, 0, rpcError(field.Errorf("batch.reports", "a batch has at most %d reports, not %d", sonv1.MaxBatch, reports))
 	}
 	// A stream that is over its rate is not read, so only its own agent waits.
-	if !access.From(ctx).Spend(ctx, max(unitsOf(req), reports), math.MaxInt64) || ctx.Err() != nil {
-		return nil, context.Cause(ctx)
+	caller, units := access.From(ctx), max(unitsOf(req), reports)
+	if !caller.Spend(ctx, units, math.MaxInt64) || ctx.Err() != nil || (batch != nil && !caller.Hold(ctx, units)) {
+		return nil, 0, context.Cause(ctx)
 	}
-	return req.GetBatch(), nil
+	return batch, units, nil
 }
 
 // Submit answers a batch that another controller relays.

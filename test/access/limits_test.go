@@ -18,6 +18,7 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/link"
 	"sond/internal/site/sitetest"
 )
 
@@ -111,6 +112,40 @@ func TestEachCredentialHasItsOwnStreams(t *testing.T) {
 	f.user("other", agent).attach("s")
 	closeOne()
 	eventually(t, "there is room again", func() bool { _, err := u.open(t.Context(), hello("s")); return err == nil })
+}
+
+func TestAnAgentThatNeverReadsIsSoonNotReadEither(t *testing.T) {
+	t.Parallel()
+	f := serve(t, options(t), "s")
+	deaf := f.user("deaf", agent)
+	conn, err := link.Dial(deaf.target, grpc.WithStaticStreamWindowSize(1<<16))
+	must(t, err)
+	defer func() { _ = conn.Close() }()
+	deaf.conn = conn
+	const batches = 128
+	s, req := deaf.attach("s"), batch("s", slices.Repeat([]*sonv1.Report{{Cell: "nowhere"}}, sonv1.MaxBatch)...)
+	go func() {
+		for range batches {
+			_ = s.Send(req) // if it fails, Recv says why
+		}
+	}()
+	judged := func() float64 { return f.metric("sond_refused_reports_total") }
+	eventually(t, "its share is used up", func() bool { return judged() >= 65_536 })
+	other := f.user("other", agent).attach("s")
+	for range 20 {
+		_, err := acknowledged(other, batch("s", sitetest.Report("a", 1, 5)))
+		must(t, err)
+	}
+	// A few answers fit into the link.
+	if got := judged(); got > 65_536+8*sonv1.MaxBatch {
+		t.Errorf("%g of its reports were read", got)
+	}
+	for answered := 0; answered < batches; {
+		reply, err := s.Recv()
+		if must(t, err); reply.GetAcknowledgement() != nil {
+			answered++
+		}
+	}
 }
 
 func TestSizesAreLimited(t *testing.T) {
