@@ -187,8 +187,13 @@ func (f *fixture) stall(site string) {
 	conn, err := link.Dial(link.Plain(f.GRPCAddr()), grpc.WithStaticStreamWindowSize(1<<16))
 	must(f.t, err)
 	f.t.Cleanup(func() { _ = conn.Close() })
-	s := (&fixture{t: f.t, conn: conn}).attach(site)
-	for range 50 {
+	// A stream has a batch in flight for each site of its hello, so all of these are read.
+	sites := make([]string, 50)
+	for i := range sites {
+		sites[i] = "absent-" + strconv.Itoa(i)
+	}
+	s := (&fixture{t: f.t, conn: conn}).attach(sites...)
+	for range sites {
 		must(f.t, s.Send(batch(site, slices.Repeat([]*sonv1.Report{{Cell: "nowhere"}}, sonv1.MaxBatch)...)))
 	}
 }

@@ -123,7 +123,13 @@ func TestAnAgentThatNeverReadsIsSoonNotReadEither(t *testing.T) {
 	defer func() { _ = conn.Close() }()
 	deaf.conn = conn
 	const batches = 128
-	s, req := deaf.attach("s"), batch("s", slices.Repeat([]*sonv1.Report{{Cell: "nowhere"}}, sonv1.MaxBatch)...)
+	sites := []string{"s"} // a stream has a batch in flight for each site of its hello
+	for i := range batches {
+		sites = append(sites, fmt.Sprint("absent-", i))
+	}
+	s, err := deaf.open(t.Context(), hello(sites...))
+	must(t, err)
+	req := batch("s", slices.Repeat([]*sonv1.Report{{Cell: "nowhere"}}, sonv1.MaxBatch)...)
 	go func() {
 		for range batches {
 			_ = s.Send(req) // if it fails, Recv says why
