@@ -34,6 +34,9 @@ func startPrometheus(t *testing.T, flags ...string) prometheusServer {
 	outputOf(t, "", need.Program(t, "promtool"), "check", "config", "--lint-fatal", config)
 	quick := regexp.MustCompile(`(scrape_interval|scrape_timeout): \w+`).ReplaceAllString(textOf(t, config), "$1: 2s")
 	must(t, os.WriteFile(config, []byte(quick), 0o600))
+	if !strings.Contains(strings.Join(flags, " "), "--storage.tsdb.path") {
+		flags = append(flags, "--storage.tsdb.path="+t.TempDir()) // Debian's default is the system's own folder
+	}
 	p := prometheusServer{t, etcdtest.FreeAddr(t)}
 	inBackground(t, program(t, t.TempDir(), append([]string{need.Program(t, "prometheus"), "--web.listen-address", p.addr}, flags...)...))
 	return p
@@ -99,10 +102,10 @@ func TestPrometheusScrapesASecureFleetAsDocumented(t *testing.T) {
 	must(t, os.WriteFile(filepath.Join(dir, "agent.yaml"), []byte("http_addr: "+agentAddr+"\n"+textOf(t, dir, "agent.yaml")), 0o600))
 	inBackground(t, program(t, dir, "sbs-agent", "run", "agent.yaml"))
 
-	commands := regexp.MustCompile("```sh\n(sond prometheus .*)\nprometheus --config.file (.*)\n```").FindStringSubmatch(textOf(t, "../docs/metrics.md"))
-	enrol := append(strings.Fields(commands[1]), "--http-addr", at.HTTP, "--agent-addr", agentAddr)
+	page := readDoc(t, "metrics.md")
+	enrol := append(strings.Fields(page.all(`(?m)^(sond prometheus .*)`)[0]), "--http-addr", at.HTTP, "--agent-addr", agentAddr)
 	outputOf(t, dir, enrol...)
-	p := startPrometheus(t, "--config.file="+filepath.Join(dir, commands[2]))
+	p := startPrometheus(t, "--config.file="+filepath.Join(dir, page.all(`--config.file (\S+)`)[0]))
 	p.await(`sond_learned_slots_total{site="warehouse"} > 0 and on () sbs_agent_connected == 1`)
 
 	kinds, err := askPrometheus[map[string][]struct{ Type string }](p, "metadata", nil)

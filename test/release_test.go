@@ -86,6 +86,9 @@ func checkCompletion(t *testing.T, root string) {
 			_describe() { print -l $completions }; words=(NAME ch) CURRENT=2; $_comps[NAME]`,
 	} {
 		t.Run(shell, func(t *testing.T) {
+			if shell == "bash" {
+				need.File(t, "/usr/share/bash-completion/bash_completion")
+			}
 			for _, name := range packageNames {
 				out := outputOf(t, root, "env", "HOME="+t.TempDir(), "PATH="+root+"/usr/bin:"+os.Getenv("PATH"), need.Program(t, shell), "-c", strings.ReplaceAll(script, "NAME", name))
 				if !regexp.MustCompile(`(?m)^check\b`).MatchString(out) {

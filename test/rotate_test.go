@@ -11,24 +11,24 @@ import (
 
 func TestARunningAgentStopsWithItsCredentialAndGoesOnWithANewOne(t *testing.T) {
 	t.Parallel()
-	s := newOperatorShell(t)
-	s.run("sond init --sim; sond apply site.yaml; sond join warehouse")
-	agent, err := start(s.dir, "sbs-agent", "run", "agent.yaml")
+	r := newReader(t)
+	r.run("sond serve &", "sond init --sim", "sond apply site.yaml", "sond join warehouse")
+	agent, err := start(r.dir, "sbs-agent", "run", "agent.yaml")
 	must(t, err)
 	defer agent.stop(syscall.SIGTERM)
 	awaitConnected := func(want bool) {
 		retry(t, func() error {
-			if status := s.run("sond status warehouse"); strings.Contains(status, "none connected") == want {
+			if status := r.run("sond status warehouse"); strings.Contains(status, "none connected") == want {
 				return errors.New(status)
 			}
 			return nil
 		})
 	}
 	awaitConnected(true)
-	_, token, _ := strings.Cut(textOf(t, s.dir, "agent.credential"), "sond_warehouse-agent_")
-	s.run("sond credential revoke warehouse-agent")
+	_, token, _ := strings.Cut(textOf(t, r.dir, "agent.credential"), "sond_warehouse-agent_")
+	r.run("sond credential revoke warehouse-agent")
 	awaitConnected(false)
-	s.run("sond join warehouse --replace")
+	r.run("sond join warehouse --replace")
 	awaitConnected(true)
 	agent.stop(syscall.SIGTERM)
 	if log := string(agent.raw); !strings.Contains(log, "revoked") || strings.Contains(log, token[:26]) {

@@ -22,7 +22,11 @@ import (
 	"sond/internal/link"
 )
 
-const callTimeout = 30 * time.Second
+const (
+	callTimeout = 30 * time.Second
+	// firstStart is ample for a controller with an empty store.
+	firstStart = 2 * time.Second
+)
 
 // The data folders of 'sond serve' run by hand, and as the packaged service.
 const (
@@ -59,6 +63,9 @@ func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []
 	cmd.MarkFlagsMutuallyExclusive("credential", "insecure")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		c := &client{target: link.Plain(link.DefaultGRPCAddr)}
+		if *file == "" && *addrs == "" && !*insecure {
+			awaitCredential(cmd.Context())
+		}
 		if path := cmp.Or(*file, findCredential()); path != "" && !*insecure {
 			if c.target, err = link.ReadCredential(path); err != nil {
 				return err
@@ -92,6 +99,15 @@ func findCredential() string {
 		}
 	}
 	return ""
+}
+
+// awaitCredential gives a new controller a moment to write its admin's file, as when a command follows 'sond serve &'.
+func awaitCredential(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, firstStart)
+	defer cancel()
+	for findCredential() == "" && ctx.Err() == nil {
+		time.Sleep(firstStart / 40)
+	}
 }
 
 // boundedCall bounds each call, and words its error for a person.

@@ -87,7 +87,7 @@ and the office waits for your approval.`,
 }
 
 // loadCase loads a scenario, or the default one, and passes on what its reader left out.
-// loadCase takes the site from the scenario, unless there is a sitePath.
+// The site is the scenario's, unless there is a sitePath.
 func loadCase(cmd *cobra.Command, path, sitePath string) (*sim.Case, error) {
 	load := scenario.Load
 	if path == "" {

@@ -36,7 +36,7 @@ func prometheusCommand() *cobra.Command {
 the addresses to scrape, the alert rules, and a prometheus.yml that uses them.
 
 A prometheus.yml that is there already is never changed: the lines to add are printed.`,
-		Example: "  sond prometheus monitoring && prometheus --config.file monitoring/prometheus.yml",
+		Example: "  sond prometheus monitoring",
 		Args:    cli.Args(1, 1),
 	}
 	var f prometheusFolder
@@ -127,7 +127,7 @@ func (f *prometheusFolder) write(out io.Writer, configName string, members []str
 	if !bytes.Contains(present, []byte("sond-controllers.yml")) {
 		p.linef("%s is left as it is. Add these entries to its lists:\n\n%s", path, config)
 	}
-	p.linef("Next, as a user who can read them all:\n  prometheus --config.file %s", path)
+	p.linef("Next, as a user who can read them all:\n  prometheus --config.file %s --storage.tsdb.path %s", path, filepath.Join(f.dir, "data"))
 	return p.writeTo(out)
 }
 

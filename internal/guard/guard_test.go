@@ -91,14 +91,14 @@ func TestBadWindowsAndZonesAreNamed(t *testing.T) {
 	}
 }
 
-func floorAt(share float64) Floor { return Floor{share, &record.Guard{}} }
+func floorAt90() Floor { return Floor{0.9, &record.Guard{}} }
 
 func TestWhatIsClearlyBelow(t *testing.T) {
 	for _, c := range []struct {
 		covered, reports int64
 		slots            int // until it is barred; 0 for not in 50
 	}{{600, 1000, 1}, {850, 1000, 2}, {880, 1000, 8}, {8800, 10_000, 8}, {0, 99, 2}, {0, 5, 6}, {900, 1000, 0}, {0, 0, 0}} {
-		f, got := floorAt(0.9), 0
+		f, got := floorAt90(), 0
 		for slot := 1; slot <= 50 && got == 0; slot++ {
 			if f.Observe(Count{power.Setting{5}, c.covered, c.reports, 1}, int64(slot)); f.Bars(power.Setting{5}) {
 				got = slot
@@ -113,7 +113,7 @@ func TestWhatIsClearlyBelow(t *testing.T) {
 func TestChanceAloneSeldomBarsASettingJustAboveTheFloor(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	for _, reports := range []int64{5, 40, 400} {
-		f, alarms := floorAt(0.9), 0
+		f, alarms := floorAt90(), 0
 		for slot := range int64(10_000) {
 			c := Count{Setting: power.Setting{5}, Reports: reports, Slots: 1}
 			for range reports {
@@ -122,7 +122,7 @@ func TestChanceAloneSeldomBarsASettingJustAboveTheFloor(t *testing.T) {
 				}
 			}
 			if f.Observe(c, slot); f.Bars(c.Setting) {
-				f, alarms = floorAt(0.9), alarms+1
+				f, alarms = floorAt90(), alarms+1
 			}
 		}
 		if alarms > 1 {
@@ -147,7 +147,7 @@ func TestWhatAVerdictBars(t *testing.T) {
 		"nothing tried during a fault":               {[]Count{good(0, 0), good(5, 5), {power.Setting{5, 5}, 850, 1000, 2}, bad(10, 10), good(5, 5), good(5, 5), bad(0, 0)}, power.Setting{0, 0}, power.Setting{10, 10}},
 		"nothing that has recovered":                 {[]Count{bad(0, 0), bad(10, 10), good(5, 5)}, power.Setting{0, 0}, power.Setting{10, 10}},
 	} {
-		f := floorAt(0.9)
+		f := floorAt90()
 		for _, count := range c.counts {
 			f.Observe(count, 1)
 		}
@@ -161,7 +161,7 @@ func TestWhatAVerdictBars(t *testing.T) {
 }
 
 func TestTheStandingsStayFewAndKeepTheStrongest(t *testing.T) {
-	f := floorAt(0.9)
+	f := floorAt90()
 	for dbm := 200.0; dbm > 0; dbm-- {
 		f.Observe(Count{power.Setting{dbm}, 0, 1000, 1}, 1)
 	}

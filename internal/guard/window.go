@@ -40,10 +40,10 @@ func ParseWindow(spec *sonv1.Window) (w Window, err error) {
 	if w.to, err = minuteOfDay("to", spec.GetTo(), minutesInDay); err != nil {
 		return w, err
 	}
-	switch {
-	case w.from == minutesInDay:
+	switch w.from {
+	case minutesInDay:
 		return w, field.Errorf("from", "a day's last minute is 23:59; write 00:00 and name the next day")
-	case w.from == w.to:
+	case w.to:
 		return w, field.Errorf("to", "is the same as from; leave both out for a whole day")
 	}
 	for day := range w.days {

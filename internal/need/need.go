@@ -18,9 +18,22 @@ func Program(tb testing.TB, names ...string) string {
 			return path
 		}
 	}
-	if os.Getenv(Strict) != "" {
-		tb.Fatalf("%s is not installed, and %s is set", names[0], Strict)
-	}
-	tb.Skipf("%s is not installed", names[0])
+	missing(tb, names[0])
 	return ""
+}
+
+// File skips the test unless a file is installed.
+func File(tb testing.TB, path string) {
+	tb.Helper()
+	if _, err := os.Stat(path); err != nil {
+		missing(tb, path)
+	}
+}
+
+func missing(tb testing.TB, name string) {
+	tb.Helper()
+	if os.Getenv(Strict) != "" {
+		tb.Fatalf("%s is not installed, and %s is set", name, Strict)
+	}
+	tb.Skipf("%s is not installed", name)
 }

@@ -45,7 +45,7 @@ func (f *follower) reroute(ctx context.Context, routes *cluster.Routes) (moved b
 		f.stop()
 	}
 	if len(byOwner) > 0 {
-		ctx, f.stop = context.WithCancel(ctx) //nolint:gosec // the next move calls it, or the stream's end cancels its parent
+		ctx, f.stop = context.WithCancel(ctx) // the next move calls it, or the stream's end cancels its parent
 	}
 	for addr, hello := range byOwner {
 		go f.followAt(ctx, addr, hello)

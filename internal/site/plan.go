@@ -163,8 +163,9 @@ func (s *Site) shuns(setting power.Setting) bool {
 // abandon drops the move, keeps its target from being chosen for a while, and stays for a slot.
 func (s *Site) abandon(reason string) {
 	g := s.guard()
-	kept := slices.DeleteFunc(g.GetShunned(), func(sh *record.Shunned) bool { return sh.GetUntilSlot() <= s.Slot() })
-	g.Shunned = append(kept[max(0, len(kept)+1-mostShunned):], &record.Shunned{SettingDbm: g.GetMove().GetTargetDbm(), UntilSlot: s.Slot() + shunSlots})
+	g.Shunned = slices.DeleteFunc(g.GetShunned(), func(sh *record.Shunned) bool { return sh.GetUntilSlot() <= s.Slot() })
+	g.Shunned = append(g.Shunned, &record.Shunned{SettingDbm: g.GetMove().GetTargetDbm(), UntilSlot: s.Slot() + shunSlots})
+	g.Shunned = g.Shunned[max(0, len(g.Shunned)-mostShunned):]
 	g.Move = nil
 	s.begin(slot.Block{Setting: s.Setting(), Slots: 1}, reason)
 }

@@ -58,7 +58,7 @@ func (s *server) order(w http.ResponseWriter, r *http.Request) {
 		query := r.URL.Query()
 		query.Set("done", r.PostForm.Get("order"))
 		query.Del("audit")
-		http.Redirect(w, r, "/sites/"+url.PathEscape(r.PathValue("name"))+"?"+query.Encode(), http.StatusSeeOther)
+		http.Redirect(w, r, "/sites/"+url.PathEscape(r.PathValue("name"))+"?"+query.Encode(), http.StatusSeeOther) //nolint:gosec // a path of our own, with its parts escaped
 		return
 	}
 	p, err := s.loadSite(r)

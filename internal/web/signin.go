@@ -41,7 +41,7 @@ func newSeal(secret string) seal {
 
 func (s seal) close(token string, until time.Time) string {
 	plain := append(binary.BigEndian.AppendUint64(nil, uint64(until.Unix())), token...)
-	return base64.RawURLEncoding.EncodeToString(s.Seal(nil, nil, plain, nil))
+	return base64.RawURLEncoding.EncodeToString(s.Seal(nil, nil, plain, nil)) //nolint:gosec // this AEAD draws its own nonce, and must be given none
 }
 
 func (s seal) open(cookie string, now time.Time) (token string, ok bool) {

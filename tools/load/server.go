@@ -59,7 +59,7 @@ func serve(role, dir string) error {
 func obey(line string) string {
 	switch command, path, _ := strings.Cut(line, " "); command {
 	case "profile":
-		file, err := os.Create(path) //nolint:gosec // the parent's flag
+		file, err := os.Create(path)
 		if err == nil {
 			err = pprof.StartCPUProfile(file)
 		}

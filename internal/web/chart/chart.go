@@ -70,10 +70,9 @@ func (p Plot) Band(low, high []Point) string {
 
 // Steps returns the corners of a line that keeps each value until the next point, and the last until end.
 func Steps(points []Point, end float64) (corners []Point) {
-	for i, point := range points {
-		if i == 0 {
-			corners = append(corners, point)
-		} else if before := points[i-1].Y; before != point.Y {
+	corners = slices.Clone(points[:1])
+	for _, point := range points[1:] {
+		if before := corners[len(corners)-1].Y; before != point.Y {
 			corners = append(corners, Point{point.X, before}, point)
 		}
 	}
