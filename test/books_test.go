@@ -150,8 +150,8 @@ func (b *books) replay(spec *sonv1.Site, history []*sonv1.SlotRecord, got *sonv1
 	for _, r := range history {
 		want := calm.Assignment()
 		told := b.revisions[siteRevision{spec.GetName(), want.GetRevision()}]
-		if !maps.Equal(r.GetAssignedDbm(), want.GetPowersDbm()) || told != nil && !cmp.Equal(told, want, protocmp.Transform()) {
-			t.Errorf("without faults the assignment is %v, but %v was stored and %v given out", want, r.GetAssignedDbm(), told)
+		if !maps.Equal(r.GetAssignedPowersDbm(), want.GetPowersDbm()) || told != nil && !cmp.Equal(told, want, protocmp.Transform()) {
+			t.Errorf("without faults the assignment is %v, but %v was stored and %v given out", want, r.GetAssignedPowersDbm(), told)
 			return
 		}
 		_, err := calm.Submit(r.GetEndTime().AsTime(), r.GetReports(), site.AllOrNone, nil)

@@ -69,7 +69,7 @@ func fetchHistory(ctx context.Context, c *client, name string, last int) (record
 		if err != nil {
 			return nil, nil, err
 		}
-		maps.Copy(former, r.GetAssignedDbm())
+		maps.Copy(former, r.GetAssignedPowersDbm())
 		if records = append(records, r); len(records) == last {
 			break
 		}
@@ -126,7 +126,7 @@ func historyPage(records []*sonv1.SlotRecord, cells []string) *page {
 func writeHistoryCSV(out io.Writer, records []*sonv1.SlotRecord, cells []string) error {
 	header := strings.Fields("slot slots start_time end_time coverage_percent leakage_percent pif skip_reason skip_detail")
 	for _, cell := range cells {
-		for column := range strings.FieldsSeq("assigned_dbm applied_power_dbm covered uncovered registration_attempts outside_total unattributed_attempts") {
+		for column := range strings.FieldsSeq("assigned_power_dbm applied_power_dbm covered uncovered registration_attempts outside_total unattributed_attempts") {
 			header = append(header, cell+"."+column)
 		}
 	}
@@ -143,7 +143,7 @@ func writeHistoryCSV(out io.Writer, records []*sonv1.SlotRecord, cells []string)
 		)
 		for _, cell := range cells {
 			assigned, report := "", reportOf(r, cell)
-			if dbm, ok := r.GetAssignedDbm()[cell]; ok {
+			if dbm, ok := r.GetAssignedPowersDbm()[cell]; ok {
 				assigned = number(dbm)
 			}
 			row = append(row, assigned, optional(report.AppliedPowerDbm, ""), optional(report.Covered, ""), optional(report.Uncovered, ""),

@@ -92,12 +92,12 @@ func sitePage(st *sonv1.SiteStatus) *page {
 	p.linef("")
 	rows := [][]string{{"CELL", "ASSIGNED DBM", "APPLIED DBM", "REPORTED SLOT", "AGENT"}}
 	for _, cell := range st.GetCells() {
-		assigned, applied, reported := number(cell.GetAssignedDbm()), none, none
-		if cell.PinnedDbm != nil {
-			assigned += ", pinned to " + number(cell.GetPinnedDbm())
+		assigned, applied, reported := number(cell.GetAssignedPowerDbm()), none, none
+		if cell.PinnedPowerDbm != nil {
+			assigned += ", pinned to " + number(cell.GetPinnedPowerDbm())
 		}
-		if cell.AppliedDbm != nil {
-			applied = number(cell.GetAppliedDbm())
+		if cell.AppliedPowerDbm != nil {
+			applied = number(cell.GetAppliedPowerDbm())
 		}
 		if cell.GetReportedSlot() > 0 {
 			reported = integer(cell.GetReportedSlot())
@@ -127,7 +127,7 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 	if gain := st.GetBest().GetGain(); gain != nil {
 		facts = append(facts, []string{"Gain", fmt.Sprintf("%.1f PIF over the initial powers; 90 %% interval %.1f to %.1f", gain.GetValue(), gain.GetLow(), gain.GetHigh())})
 	}
-	if slot := st.GetLastChangeSlot(); slot > 0 {
+	if slot := st.GetLastingChangeSlot(); slot > 0 {
 		facts = append(facts, []string{"Site changed", "around slot " + integer(slot)})
 	}
 	if score := st.GetLastScore(); score != nil {

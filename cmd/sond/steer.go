@@ -66,8 +66,8 @@ func steer(cmd *cobra.Command, ofCell bool, give func(context.Context, order) (s
 // pinOf says in a sentence whether a cell is pinned, which a summary does not.
 func pinOf(st *sonv1.SiteStatus, name string) string {
 	for _, cell := range st.GetCells() {
-		if cell.GetName() == name && cell.PinnedDbm != nil {
-			return name + " is pinned to " + number(cell.GetPinnedDbm()) + " dBm. "
+		if cell.GetName() == name && cell.PinnedPowerDbm != nil {
+			return name + " is pinned to " + number(cell.GetPinnedPowerDbm()) + " dBm. "
 		} else if cell.GetName() == name {
 			return name + " is not pinned. "
 		}

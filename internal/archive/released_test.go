@@ -124,7 +124,7 @@ func (f *fleet) checkKeptFleet() {
 		t.Errorf("it has %d sites, and of the deleted one %v, %v", len(f.Views()), trail, err)
 	}
 	guarded, half, timed := f.status("guarded"), f.status("cbpa"), f.status("timed")
-	if !guarded.GetPaused() || guarded.GetCells()[1].PinnedDbm == nil || half.GetCells()[0].GetReportedSlot() != keptSlots+1 || timed.GetAssignment().GetTiming() == nil {
+	if !guarded.GetPaused() || guarded.GetCells()[1].PinnedPowerDbm == nil || half.GetCells()[0].GetReportedSlot() != keptSlots+1 || timed.GetAssignment().GetTiming() == nil {
 		t.Errorf("its sites are\n%v\n%v\n%v", guarded, half, timed)
 	}
 }
@@ -142,7 +142,7 @@ func (f *fleet) checkKeptSite(name string) {
 		t.Errorf("site %s has %d slots of history and %d tallied: %v, %v", name, len(snapshot.GetRecent()), tallied, st, err)
 	}
 	for _, r := range snapshot.GetRecent() {
-		for k, want := range sitetest.Reports(&sonv1.Assignment{Slot: r.GetSlot(), PowersDbm: r.GetAssignedDbm()}) {
+		for k, want := range sitetest.Reports(&sonv1.Assignment{Slot: r.GetSlot(), PowersDbm: r.GetAssignedPowersDbm()}) {
 			if !proto.Equal(r.GetReports()[k], want) {
 				t.Errorf("site %s has %v for %v", name, r, want)
 			}

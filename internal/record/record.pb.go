@@ -177,7 +177,7 @@ type State struct {
 	// When the site was made.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// As in son.v1.SiteStatus.
-	LastChangeSlot int64 `protobuf:"varint,12,opt,name=last_change_slot,json=lastChangeSlot,proto3" json:"last_change_slot,omitempty"`
+	LastingChangeSlot int64 `protobuf:"varint,12,opt,name=lasting_change_slot,json=lastingChangeSlot,proto3" json:"lasting_change_slot,omitempty"`
 	// What the guards and the operator's orders need to remember.
 	Guard *Guard `protobuf:"bytes,13,opt,name=guard,proto3" json:"guard,omitempty"`
 	// The sequence of the last audit entry.
@@ -297,9 +297,9 @@ func (x *State) GetCreateTime() *timestamppb.Timestamp {
 	return nil
 }
 
-func (x *State) GetLastChangeSlot() int64 {
+func (x *State) GetLastingChangeSlot() int64 {
 	if x != nil {
-		return x.LastChangeSlot
+		return x.LastingChangeSlot
 	}
 	return 0
 }
@@ -991,7 +991,7 @@ const file_record_proto_rawDesc = "" +
 	"\x05model\x18\x04 \x01(\v2\r.record.ModelR\x05model\x12*\n" +
 	"\x06recent\x18\x05 \x03(\v2\x12.son.v1.SlotRecordR\x06recent\"#\n" +
 	"\aListing\x12\x18\n" +
-	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xa8\x05\n" +
+	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xae\x05\n" +
 	"\x05State\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x03R\vincarnation\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x03R\brevision\x12$\n" +
@@ -1006,8 +1006,8 @@ const file_record_proto_rawDesc = "" +
 	"\tsightings\x18\n" +
 	" \x03(\v2\x10.record.SightingR\tsightings\x12;\n" +
 	"\vcreate_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\x12(\n" +
-	"\x10last_change_slot\x18\f \x01(\x03R\x0elastChangeSlot\x12#\n" +
+	"createTime\x12.\n" +
+	"\x13lasting_change_slot\x18\f \x01(\x03R\x11lastingChangeSlot\x12#\n" +
 	"\x05guard\x18\r \x01(\v2\r.record.GuardR\x05guard\x12\x18\n" +
 	"\aaudited\x18\x0e \x01(\x03R\aaudited\x12/\n" +
 	"\n" +

@@ -116,10 +116,10 @@ func (r reading) addSite(view *controller.View) {
 	}
 	for _, c := range status.GetCells() {
 		cell := label("cell", c.GetName())
-		r.add(assignedPower, c.GetAssignedDbm(), cell, site)
+		r.add(assignedPower, c.GetAssignedPowerDbm(), cell, site)
 		r.add(missedSlots, float64(max(0, status.GetOldestOpenSlot()-1-c.GetReportedSlot())), cell, site)
-		if c.AppliedDbm != nil {
-			r.add(appliedPower, c.GetAppliedDbm(), cell, site)
+		if c.AppliedPowerDbm != nil {
+			r.add(appliedPower, c.GetAppliedPowerDbm(), cell, site)
 		}
 	}
 }

@@ -32,8 +32,8 @@ func fullView(name string) *controller.View {
 			Best:       &sonv1.Estimate{Pif: 66, Gain: &sonv1.Interval{Value: 4}},
 			Warnings:   []*sonv1.Warning{{Kind: sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR}},
 			Cells: []*sonv1.CellStatus{
-				{Name: "early", ReportedSlot: 11, AppliedDbm: new(5.0)}, {Name: "on-time", ReportedSlot: 9, AppliedDbm: new(5.0)},
-				{Name: "silent", ReportedSlot: 6, AppliedDbm: new(5.0)}, {Name: "unheard", AppliedDbm: new(5.0)},
+				{Name: "early", ReportedSlot: 11, AppliedPowerDbm: new(5.0)}, {Name: "on-time", ReportedSlot: 9, AppliedPowerDbm: new(5.0)},
+				{Name: "silent", ReportedSlot: 6, AppliedPowerDbm: new(5.0)}, {Name: "unheard", AppliedPowerDbm: new(5.0)},
 			},
 		},
 	}

@@ -20,7 +20,7 @@ func (s *Site) Believer() func() (*sonv1.Belief, error) {
 	problem.Grid, problem.Barred, problem.Model, problem.Evidence = c.Limited, nil, s.model(), s.evidence.Clone()
 	return func() (*sonv1.Belief, error) {
 		profiles, err := policy.Profiles(problem, around)
-		belief := &sonv1.Belief{AroundDbm: c.Powers(around)}
+		belief := &sonv1.Belief{AroundPowersDbm: c.Powers(around)}
 		for k, points := range profiles {
 			cell := &sonv1.CellBelief{Name: c.Cells[k]}
 			for _, p := range points {

@@ -49,7 +49,7 @@ func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 
 func (s *Site) moveSummary(setting string) (sonv1.SiteState, string) {
 	m := s.guard().GetMove()
-	change := fmt.Sprintf("from %s to %v, because %s.", setting, power.Setting(m.GetTargetDbm()), m.GetReason())
+	change := fmt.Sprintf("from %s to %v dBm, because %s.", setting, power.Setting(m.GetTargetDbm()), m.GetReason())
 	if m.GetProposal() != 0 {
 		gain := "Its gain cannot be told before it is measured."
 		if m.ExpectedGain != nil {
@@ -87,7 +87,7 @@ func (s *Site) warnings(belief policy.Belief) (list []*sonv1.Warning) {
 			"The measured PIF of %.1f is above policy.prior_mean, %g, so better settings may never be tried. Raise that key, or remove it.",
 			belief.PIF, s.config.Policy.PriorMean))
 	}
-	if changed := s.state.GetLastChangeSlot(); changed > 0 && s.Slot() <= changed+changeNewsSlots {
+	if changed := s.state.GetLastingChangeSlot(); changed > 0 && s.Slot() <= changed+changeNewsSlots {
 		warn(sonv1.WarningKind_WARNING_KIND_SITE_CHANGED, fmt.Sprintf(
 			"The counts changed for good around slot %d, as when a macro cell or the building does. The site is learning again from what still holds.", changed))
 	}

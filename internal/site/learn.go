@@ -28,7 +28,7 @@ func (s *Site) closeOldest(now time.Time, then sequel) {
 	s.state.Open = slices.Delete(s.state.GetOpen(), 0, 1)
 	r := &sonv1.SlotRecord{
 		Slot: o.GetSlot(), Slots: 1, StartTime: timestamp(o.GetStart()), EndTime: timestamp(o.GetEnd()),
-		AssignedDbm: s.spell(o.GetAssignedDbm()).powers, Reports: o.GetReports(),
+		AssignedPowersDbm: s.spell(o.GetAssignedDbm()).powers, Reports: o.GetReports(),
 	}
 	s.confirm(o)
 	observation, skip := s.assess(o)
@@ -71,7 +71,7 @@ func (s *Site) learn(slot int64, o policy.Observation) *sonv1.Score {
 		if g := s.guard(); g.GetMove().GetRule() == sonv1.Rule_RULE_POLICY {
 			g.Move = nil
 		}
-		s.state.LastChangeSlot = slot
+		s.state.LastingChangeSlot = slot
 		s.state.Totals.LastingChanges++
 	}
 	s.state.LastScore = &sonv1.Score{CoveragePercent: o.Score.Coverage, LeakagePercent: o.Score.Leakage, Pif: o.Score.PIF(s.config.Alpha)}

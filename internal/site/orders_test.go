@@ -50,7 +50,7 @@ func TestAChangeWaitsForItsWindowAndIsMadeOnTime(t *testing.T) {
 	// Noon in UTC is 07:00 in New York, on the Monday before its clocks go forward.
 	g := &sonv1.GuardConfig{TimeZone: "America/New_York", Windows: []*sonv1.Window{{From: "07:20", To: "07:25"}}}
 	h := start(t, knowing(guarded(timed("", "2m"), g)))
-	if st := h.Status(); !strings.Contains(st.GetSummary(), "waits until Mon 07:20 EST") || !st.GetMove().GetNotBefore().AsTime().Equal(noon.Add(20*time.Minute)) {
+	if st := h.Status(); !strings.Contains(st.GetSummary(), "waits until Mon 07:20 EST") || !st.GetMove().GetNextStepTime().AsTime().Equal(noon.Add(20*time.Minute)) {
 		t.Errorf("got %v", st)
 	}
 	for h.Setting().Equal(power.Setting{0, 0}) {

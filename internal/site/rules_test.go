@@ -340,14 +340,14 @@ func TestTheModelOutlivesAChangeOfAlphaOrOrder(t *testing.T) {
 func TestALastingChangeEndsTheBlockAndIsTold(t *testing.T) {
 	h := start(t, lockstep("cellwise"))
 	h.play(1000)
-	for h.Status().GetLastChangeSlot() == 0 && h.Slot() < 1020 {
+	for h.Status().GetLastingChangeSlot() == 0 && h.Slot() < 1020 {
 		reports := sitetest.Reports(h.Assignment())
 		*reports[0].Covered, *reports[0].Uncovered, *reports[0].RegistrationAttempts, *reports[1].RegistrationAttempts = 400, 100, 1, 1
 		h.send(reports...)
 	}
 	h.restart()
 	st := h.Status()
-	if st.GetLastChangeSlot() != h.Slot()-1 || st.GetTotals().GetLastingChanges() != 1 || st.GetHoldSlots() > 4 || len(st.GetWarnings()) != 1 {
+	if st.GetLastingChangeSlot() != h.Slot()-1 || st.GetTotals().GetLastingChanges() != 1 || st.GetHoldSlots() > 4 || len(st.GetWarnings()) != 1 {
 		t.Errorf("got %v", st)
 	}
 }

@@ -74,7 +74,7 @@ func New(o Order, c *Config) *Site {
 func (s *Site) forget(present power.Setting) {
 	s.evidence, s.blocks = policy.NewEvidence(nil), slot.Scheduler{Block: slot.Block{Setting: present}}
 	s.state.Block, s.state.CostSinceReset, s.state.Last, s.state.LastScore = &record.Block{}, 0, nil, nil
-	s.state.LastChangeSlot, s.unsaved.allTallies = 0, true
+	s.state.LastingChangeSlot, s.unsaved.allTallies = 0, true
 	g := s.guard()
 	g.Standings, g.Shunned, s.state.Suspicions = nil, nil, nil
 	s.startOver()

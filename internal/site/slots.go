@@ -85,9 +85,9 @@ func (s *Site) openUntil(now time.Time) (outage *sonv1.SlotRecord) {
 	if missed := (now.UnixNano() - int64(t.Grace) - start) / int64(t.Length); missed > 0 {
 		outage = &sonv1.SlotRecord{
 			Slot: number, Slots: missed, StartTime: timestamp(start), EndTime: timestamp(start + missed*int64(t.Length)),
-			AssignedDbm: s.config.Powers(s.Setting()),
-			SkipReason:  sonv1.SkipReason_SKIP_REASON_CONTROLLER_DOWN,
-			SkipDetail:  fmt.Sprintf("the controller was not running for %s", field.Plural(missed, "slot")),
+			AssignedPowersDbm: s.config.Powers(s.Setting()),
+			SkipReason:        sonv1.SkipReason_SKIP_REASON_CONTROLLER_DOWN,
+			SkipDetail:        fmt.Sprintf("the controller was not running for %s", field.Plural(missed, "slot")),
 		}
 		number, start = number+missed, start+missed*int64(t.Length)
 	}

@@ -22,14 +22,14 @@ func (s *Site) Status() *sonv1.SiteStatus {
 	belief := s.belief()
 	status := &sonv1.SiteStatus{
 		Name: s.config.Spec.GetName(), Policy: s.config.Policy.Name, Assignment: s.Assignment(), HoldSlots: s.blocks.Block.Slots,
-		EstimatedRegret: belief.Regret + s.state.GetCostSinceReset(),
-		Totals:          proto.CloneOf(s.state.GetTotals()),
-		Cells:           s.cellStatuses(),
-		Warnings:        s.warnings(belief),
-		LastReportTime:  s.state.GetLastReportTime(),
-		CreateTime:      s.state.GetCreateTime(),
-		LastChangeSlot:  s.state.GetLastChangeSlot(),
-		OldestOpenSlot:  s.state.GetOpen()[0].GetSlot(),
+		EstimatedRegret:   belief.Regret + s.state.GetCostSinceReset(),
+		Totals:            proto.CloneOf(s.state.GetTotals()),
+		Cells:             s.cellStatuses(),
+		Warnings:          s.warnings(belief),
+		LastReportTime:    s.state.GetLastReportTime(),
+		CreateTime:        s.state.GetCreateTime(),
+		LastingChangeSlot: s.state.GetLastingChangeSlot(),
+		OldestOpenSlot:    s.state.GetOpen()[0].GetSlot(),
 	}
 	status.State, status.Summary = s.summary(belief)
 	status.Paused, status.Proposal, status.Move = s.guard().GetPaused(), s.proposalStatus(), s.moveStatus()
@@ -55,9 +55,9 @@ func (s *Site) cellStatuses() []*sonv1.CellStatus {
 	cells, all := make([]*sonv1.CellStatus, len(s.config.Cells)), make([]sonv1.CellStatus, len(s.config.Cells))
 	for k, seen := range s.state.GetSightings() {
 		cell := &all[k]
-		cell.Name, cell.AssignedDbm, cell.AppliedDbm, cell.ReportedSlot = s.config.Cells[k], s.Setting()[k], seen.AppliedDbm, seen.GetSlot()
+		cell.Name, cell.AssignedPowerDbm, cell.AppliedPowerDbm, cell.ReportedSlot = s.config.Cells[k], s.Setting()[k], seen.AppliedDbm, seen.GetSlot()
 		if dbm, pinned := s.guard().GetPinsDbm()[cell.GetName()]; pinned {
-			cell.PinnedDbm = new(dbm)
+			cell.PinnedPowerDbm = new(dbm)
 		}
 		cells[k] = cell
 	}
@@ -82,7 +82,7 @@ func (s *Site) moveStatus() *sonv1.Move {
 	}
 	move := &sonv1.Move{PowersDbm: s.config.Powers(m.GetTargetDbm())}
 	if m.GetNotBefore() != 0 && !s.config.Timing.Lockstep {
-		move.NotBefore = timestamp(m.GetNotBefore())
+		move.NextStepTime = timestamp(m.GetNotBefore())
 	}
 	return move
 }

@@ -71,10 +71,10 @@ func startOf(r *sonv1.SlotRecord, x chart.Scale) float64 { return max(x.From, fl
 
 func (c *course) mark(records []*sonv1.SlotRecord, x chart.Scale, config *sonv1.Site) {
 	for i, r := range records {
-		if i > 0 && !maps.Equal(records[i-1].GetAssignedDbm(), r.GetAssignedDbm()) {
+		if i > 0 && !maps.Equal(records[i-1].GetAssignedPowersDbm(), r.GetAssignedPowersDbm()) {
 			var moves []string
 			for _, cell := range config.GetCells() {
-				if from, to := records[i-1].GetAssignedDbm()[cell.GetName()], r.GetAssignedDbm()[cell.GetName()]; from != to {
+				if from, to := records[i-1].GetAssignedPowersDbm()[cell.GetName()], r.GetAssignedPowersDbm()[cell.GetName()]; from != to {
 					moves = append(moves, fmt.Sprintf("%s %s → %s dBm", cell.GetName(), number(from), number(to)))
 				}
 			}
@@ -95,7 +95,7 @@ func (c *course) mark(records []*sonv1.SlotRecord, x chart.Scale, config *sonv1.
 func (c *course) addPower(cell string, records []*sonv1.SlotRecord, x chart.Scale, grid *sonv1.PowerConfig) {
 	var points []chart.Point
 	for _, r := range records {
-		if dbm, existed := r.GetAssignedDbm()[cell]; existed {
+		if dbm, existed := r.GetAssignedPowersDbm()[cell]; existed {
 			points = append(points, chart.Point{X: startOf(r, x), Y: dbm})
 		}
 	}

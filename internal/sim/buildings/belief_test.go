@@ -38,7 +38,7 @@ func TestMostIntervalsOfABeliefHoldTheTruth(t *testing.T) {
 			belief := must(s.Believer()())
 			for k, cell := range belief.GetCells() {
 				for _, p := range cell.GetPowers() {
-					wanted := slices.Clone(c.Config.Setting(belief.GetAroundDbm()))
+					wanted := slices.Clone(c.Config.Setting(belief.GetAroundPowersDbm()))
 					wanted[k] = p.GetPowerDbm()
 					truth := c.Radio.EraAt(s.Slot()).Expected(c.Config.Grid.Fit(wanted, k)).PIF(c.Config.Alpha)
 					if total++; p.GetPif().GetLow() <= truth && truth <= p.GetPif().GetHigh() {

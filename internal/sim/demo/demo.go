@@ -60,7 +60,7 @@ func follow(ctx context.Context, client sonv1.SiteServiceClient, c *sim.Case, o 
 		if err != nil {
 			return course, err
 		}
-		course.Add(c.Config.Setting(r.GetAssignedDbm()))
+		course.Add(c.Config.Setting(r.GetAssignedPowersDbm()))
 	}
 	err = course.Conclude(c.Config, status)
 	return course, err

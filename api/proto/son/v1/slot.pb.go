@@ -566,7 +566,7 @@ type SlotRecord struct {
 	// When it ended.
 	EndTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
 	// The setting assigned as it ended. The reports have the powers really applied.
-	AssignedDbm map[string]float64 `protobuf:"bytes,5,rep,name=assigned_dbm,json=assignedDbm,proto3" json:"assigned_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	AssignedPowersDbm map[string]float64 `protobuf:"bytes,5,rep,name=assigned_powers_dbm,json=assignedPowersDbm,proto3" json:"assigned_powers_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// The reports that came in time, by cell name.
 	Reports []*Report `protobuf:"bytes,6,rep,name=reports,proto3" json:"reports,omitempty"`
 	// Its score, by the alpha of that time. Present if it was learned from.
@@ -637,9 +637,9 @@ func (x *SlotRecord) GetEndTime() *timestamppb.Timestamp {
 	return nil
 }
 
-func (x *SlotRecord) GetAssignedDbm() map[string]float64 {
+func (x *SlotRecord) GetAssignedPowersDbm() map[string]float64 {
 	if x != nil {
-		return x.AssignedDbm
+		return x.AssignedPowersDbm
 	}
 	return nil
 }
@@ -724,22 +724,22 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"\x05Score\x12)\n" +
 	"\x10coverage_percent\x18\x01 \x01(\x01R\x0fcoveragePercent\x12'\n" +
 	"\x0fleakage_percent\x18\x02 \x01(\x01R\x0eleakagePercent\x12\x10\n" +
-	"\x03pif\x18\x03 \x01(\x01R\x03pif\"\xd5\x03\n" +
+	"\x03pif\x18\x03 \x01(\x01R\x03pif\"\xee\x03\n" +
 	"\n" +
 	"SlotRecord\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12\x14\n" +
 	"\x05slots\x18\x02 \x01(\x03R\x05slots\x129\n" +
 	"\n" +
 	"start_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x125\n" +
-	"\bend_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12F\n" +
-	"\fassigned_dbm\x18\x05 \x03(\v2#.son.v1.SlotRecord.AssignedDbmEntryR\vassignedDbm\x12(\n" +
+	"\bend_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12Y\n" +
+	"\x13assigned_powers_dbm\x18\x05 \x03(\v2).son.v1.SlotRecord.AssignedPowersDbmEntryR\x11assignedPowersDbm\x12(\n" +
 	"\areports\x18\x06 \x03(\v2\x0e.son.v1.ReportR\areports\x12#\n" +
 	"\x05score\x18\a \x01(\v2\r.son.v1.ScoreR\x05score\x123\n" +
 	"\vskip_reason\x18\b \x01(\x0e2\x12.son.v1.SkipReasonR\n" +
 	"skipReason\x12\x1f\n" +
 	"\vskip_detail\x18\t \x01(\tR\n" +
-	"skipDetail\x1a>\n" +
-	"\x10AssignedDbmEntry\x12\x10\n" +
+	"skipDetail\x1aD\n" +
+	"\x16AssignedPowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01*\xe5\x02\n" +
 	"\n" +
@@ -781,7 +781,7 @@ var file_son_v1_slot_proto_goTypes = []any{
 	(*Score)(nil),                 // 5: son.v1.Score
 	(*SlotRecord)(nil),            // 6: son.v1.SlotRecord
 	nil,                           // 7: son.v1.Assignment.PowersDbmEntry
-	nil,                           // 8: son.v1.SlotRecord.AssignedDbmEntry
+	nil,                           // 8: son.v1.SlotRecord.AssignedPowersDbmEntry
 	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
 	(*durationpb.Duration)(nil),   // 10: google.protobuf.Duration
 }
@@ -795,7 +795,7 @@ var file_son_v1_slot_proto_depIdxs = []int32{
 	10, // 6: son.v1.Report.since_change:type_name -> google.protobuf.Duration
 	9,  // 7: son.v1.SlotRecord.start_time:type_name -> google.protobuf.Timestamp
 	9,  // 8: son.v1.SlotRecord.end_time:type_name -> google.protobuf.Timestamp
-	8,  // 9: son.v1.SlotRecord.assigned_dbm:type_name -> son.v1.SlotRecord.AssignedDbmEntry
+	8,  // 9: son.v1.SlotRecord.assigned_powers_dbm:type_name -> son.v1.SlotRecord.AssignedPowersDbmEntry
 	3,  // 10: son.v1.SlotRecord.reports:type_name -> son.v1.Report
 	5,  // 11: son.v1.SlotRecord.score:type_name -> son.v1.Score
 	0,  // 12: son.v1.SlotRecord.skip_reason:type_name -> son.v1.SkipReason

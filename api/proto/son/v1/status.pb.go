@@ -266,7 +266,7 @@ type SiteStatus struct {
 	// When the site was made.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// The slot in which a lasting change of the site was last noticed; 0 if none was since the last reset.
-	LastChangeSlot int64 `protobuf:"varint,15,opt,name=last_change_slot,json=lastChangeSlot,proto3" json:"last_change_slot,omitempty"`
+	LastingChangeSlot int64 `protobuf:"varint,15,opt,name=lasting_change_slot,json=lastingChangeSlot,proto3" json:"lasting_change_slot,omitempty"`
 	// The oldest slot not yet closed.
 	OldestOpenSlot int64 `protobuf:"varint,16,opt,name=oldest_open_slot,json=oldestOpenSlot,proto3" json:"oldest_open_slot,omitempty"`
 	// An operator has paused it.
@@ -409,9 +409,9 @@ func (x *SiteStatus) GetCreateTime() *timestamppb.Timestamp {
 	return nil
 }
 
-func (x *SiteStatus) GetLastChangeSlot() int64 {
+func (x *SiteStatus) GetLastingChangeSlot() int64 {
 	if x != nil {
-		return x.LastChangeSlot
+		return x.LastingChangeSlot
 	}
 	return 0
 }
@@ -548,7 +548,7 @@ type Move struct {
 	// Where it ends.
 	PowersDbm map[string]float64 `protobuf:"bytes,1,rep,name=powers_dbm,json=powersDbm,proto3" json:"powers_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// When the guards allow its next step, if they hold it back by the clock.
-	NotBefore     *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=not_before,json=notBefore,proto3" json:"not_before,omitempty"`
+	NextStepTime  *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=next_step_time,json=nextStepTime,proto3" json:"next_step_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -590,9 +590,9 @@ func (x *Move) GetPowersDbm() map[string]float64 {
 	return nil
 }
 
-func (x *Move) GetNotBefore() *timestamppb.Timestamp {
+func (x *Move) GetNextStepTime() *timestamppb.Timestamp {
 	if x != nil {
-		return x.NotBefore
+		return x.NextStepTime
 	}
 	return nil
 }
@@ -603,17 +603,17 @@ type CellStatus struct {
 	// The cell's name.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The power that it should have.
-	AssignedDbm float64 `protobuf:"fixed64,2,opt,name=assigned_dbm,json=assignedDbm,proto3" json:"assigned_dbm,omitempty"`
+	AssignedPowerDbm float64 `protobuf:"fixed64,2,opt,name=assigned_power_dbm,json=assignedPowerDbm,proto3" json:"assigned_power_dbm,omitempty"`
 	// The power in its latest report.
-	AppliedDbm *float64 `protobuf:"fixed64,3,opt,name=applied_dbm,json=appliedDbm,proto3,oneof" json:"applied_dbm,omitempty"`
+	AppliedPowerDbm *float64 `protobuf:"fixed64,3,opt,name=applied_power_dbm,json=appliedPowerDbm,proto3,oneof" json:"applied_power_dbm,omitempty"`
 	// The slot of its latest report; 0 if there is none.
 	ReportedSlot int64 `protobuf:"varint,4,opt,name=reported_slot,json=reportedSlot,proto3" json:"reported_slot,omitempty"`
 	// The connected agents that say they run it.
 	Agents []string `protobuf:"bytes,5,rep,name=agents,proto3" json:"agents,omitempty"`
 	// The power that an operator has pinned it to.
-	PinnedDbm     *float64 `protobuf:"fixed64,6,opt,name=pinned_dbm,json=pinnedDbm,proto3,oneof" json:"pinned_dbm,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	PinnedPowerDbm *float64 `protobuf:"fixed64,6,opt,name=pinned_power_dbm,json=pinnedPowerDbm,proto3,oneof" json:"pinned_power_dbm,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *CellStatus) Reset() {
@@ -653,16 +653,16 @@ func (x *CellStatus) GetName() string {
 	return ""
 }
 
-func (x *CellStatus) GetAssignedDbm() float64 {
+func (x *CellStatus) GetAssignedPowerDbm() float64 {
 	if x != nil {
-		return x.AssignedDbm
+		return x.AssignedPowerDbm
 	}
 	return 0
 }
 
-func (x *CellStatus) GetAppliedDbm() float64 {
-	if x != nil && x.AppliedDbm != nil {
-		return *x.AppliedDbm
+func (x *CellStatus) GetAppliedPowerDbm() float64 {
+	if x != nil && x.AppliedPowerDbm != nil {
+		return *x.AppliedPowerDbm
 	}
 	return 0
 }
@@ -681,9 +681,9 @@ func (x *CellStatus) GetAgents() []string {
 	return nil
 }
 
-func (x *CellStatus) GetPinnedDbm() float64 {
-	if x != nil && x.PinnedDbm != nil {
-		return *x.PinnedDbm
+func (x *CellStatus) GetPinnedPowerDbm() float64 {
+	if x != nil && x.PinnedPowerDbm != nil {
+		return *x.PinnedPowerDbm
 	}
 	return 0
 }
@@ -765,7 +765,7 @@ func (x *Estimate) GetGain() *Interval {
 type Belief struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The setting from which each cell is varied: the best so far.
-	AroundDbm map[string]float64 `protobuf:"bytes,1,rep,name=around_dbm,json=aroundDbm,proto3" json:"around_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	AroundPowersDbm map[string]float64 `protobuf:"bytes,1,rep,name=around_powers_dbm,json=aroundPowersDbm,proto3" json:"around_powers_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// The cells, in the site's order. Empty until a slot is learned from.
 	Cells         []*CellBelief `protobuf:"bytes,2,rep,name=cells,proto3" json:"cells,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -802,9 +802,9 @@ func (*Belief) Descriptor() ([]byte, []int) {
 	return file_son_v1_status_proto_rawDescGZIP(), []int{5}
 }
 
-func (x *Belief) GetAroundDbm() map[string]float64 {
+func (x *Belief) GetAroundPowersDbm() map[string]float64 {
 	if x != nil {
-		return x.AroundDbm
+		return x.AroundPowersDbm
 	}
 	return nil
 }
@@ -1195,7 +1195,7 @@ var File_son_v1_status_proto protoreflect.FileDescriptor
 
 const file_son_v1_status_proto_rawDesc = "" +
 	"\n" +
-	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\xc0\x06\n" +
+	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\xc6\x06\n" +
 	"\n" +
 	"SiteStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12'\n" +
@@ -1217,8 +1217,8 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\bwarnings\x18\f \x03(\v2\x0f.son.v1.WarningR\bwarnings\x12D\n" +
 	"\x10last_report_time\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x0elastReportTime\x12;\n" +
 	"\vcreate_time\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\x12(\n" +
-	"\x10last_change_slot\x18\x0f \x01(\x03R\x0elastChangeSlot\x12(\n" +
+	"createTime\x12.\n" +
+	"\x13lasting_change_slot\x18\x0f \x01(\x03R\x11lastingChangeSlot\x12(\n" +
 	"\x10oldest_open_slot\x18\x10 \x01(\x03R\x0eoldestOpenSlot\x12\x16\n" +
 	"\x06paused\x18\x11 \x01(\bR\x06paused\x12,\n" +
 	"\bproposal\x18\x12 \x01(\v2\x10.son.v1.ProposalR\bproposal\x12 \n" +
@@ -1236,27 +1236,24 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\x10\n" +
-	"\x0e_expected_gain\"\xbb\x01\n" +
+	"\x0e_expected_gain\"\xc2\x01\n" +
 	"\x04Move\x12:\n" +
 	"\n" +
-	"powers_dbm\x18\x01 \x03(\v2\x1b.son.v1.Move.PowersDbmEntryR\tpowersDbm\x129\n" +
-	"\n" +
-	"not_before\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\tnotBefore\x1a<\n" +
+	"powers_dbm\x18\x01 \x03(\v2\x1b.son.v1.Move.PowersDbmEntryR\tpowersDbm\x12@\n" +
+	"\x0enext_step_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\fnextStepTime\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xe9\x01\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x96\x02\n" +
 	"\n" +
 	"CellStatus\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\x12!\n" +
-	"\fassigned_dbm\x18\x02 \x01(\x01R\vassignedDbm\x12$\n" +
-	"\vapplied_dbm\x18\x03 \x01(\x01H\x00R\n" +
-	"appliedDbm\x88\x01\x01\x12#\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
+	"\x12assigned_power_dbm\x18\x02 \x01(\x01R\x10assignedPowerDbm\x12/\n" +
+	"\x11applied_power_dbm\x18\x03 \x01(\x01H\x00R\x0fappliedPowerDbm\x88\x01\x01\x12#\n" +
 	"\rreported_slot\x18\x04 \x01(\x03R\freportedSlot\x12\x16\n" +
-	"\x06agents\x18\x05 \x03(\tR\x06agents\x12\"\n" +
-	"\n" +
-	"pinned_dbm\x18\x06 \x01(\x01H\x01R\tpinnedDbm\x88\x01\x01B\x0e\n" +
-	"\f_applied_dbmB\r\n" +
-	"\v_pinned_dbm\"\xd6\x01\n" +
+	"\x06agents\x18\x05 \x03(\tR\x06agents\x12-\n" +
+	"\x10pinned_power_dbm\x18\x06 \x01(\x01H\x01R\x0epinnedPowerDbm\x88\x01\x01B\x14\n" +
+	"\x12_applied_power_dbmB\x13\n" +
+	"\x11_pinned_power_dbm\"\xd6\x01\n" +
 	"\bEstimate\x12>\n" +
 	"\n" +
 	"powers_dbm\x18\x01 \x03(\v2\x1f.son.v1.Estimate.PowersDbmEntryR\tpowersDbm\x12\x10\n" +
@@ -1265,12 +1262,11 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x04gain\x18\x04 \x01(\v2\x10.son.v1.IntervalR\x04gain\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xae\x01\n" +
-	"\x06Belief\x12<\n" +
-	"\n" +
-	"around_dbm\x18\x01 \x03(\v2\x1d.son.v1.Belief.AroundDbmEntryR\taroundDbm\x12(\n" +
-	"\x05cells\x18\x02 \x03(\v2\x12.son.v1.CellBeliefR\x05cells\x1a<\n" +
-	"\x0eAroundDbmEntry\x12\x10\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xc7\x01\n" +
+	"\x06Belief\x12O\n" +
+	"\x11around_powers_dbm\x18\x01 \x03(\v2#.son.v1.Belief.AroundPowersDbmEntryR\x0faroundPowersDbm\x12(\n" +
+	"\x05cells\x18\x02 \x03(\v2\x12.son.v1.CellBeliefR\x05cells\x1aB\n" +
+	"\x14AroundPowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"M\n" +
 	"\n" +
@@ -1357,7 +1353,7 @@ var file_son_v1_status_proto_goTypes = []any{
 	nil,                           // 15: son.v1.Proposal.PowersDbmEntry
 	nil,                           // 16: son.v1.Move.PowersDbmEntry
 	nil,                           // 17: son.v1.Estimate.PowersDbmEntry
-	nil,                           // 18: son.v1.Belief.AroundDbmEntry
+	nil,                           // 18: son.v1.Belief.AroundPowersDbmEntry
 	(*Assignment)(nil),            // 19: son.v1.Assignment
 	(*Score)(nil),                 // 20: son.v1.Score
 	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
@@ -1379,10 +1375,10 @@ var file_son_v1_status_proto_depIdxs = []int32{
 	15, // 12: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
 	21, // 13: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
 	16, // 14: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
-	21, // 15: son.v1.Move.not_before:type_name -> google.protobuf.Timestamp
+	21, // 15: son.v1.Move.next_step_time:type_name -> google.protobuf.Timestamp
 	17, // 16: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
 	11, // 17: son.v1.Estimate.gain:type_name -> son.v1.Interval
-	18, // 18: son.v1.Belief.around_dbm:type_name -> son.v1.Belief.AroundDbmEntry
+	18, // 18: son.v1.Belief.around_powers_dbm:type_name -> son.v1.Belief.AroundPowersDbmEntry
 	9,  // 19: son.v1.Belief.cells:type_name -> son.v1.CellBelief
 	10, // 20: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
 	11, // 21: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
