@@ -15,6 +15,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/policy"
+	"sond/internal/site/sitetest"
 )
 
 // An inspector drives two sites alike, restarts one, and checks each change of power against the
@@ -248,4 +249,48 @@ func TestNoPolicyAndNoOrderOfReportsRestartsAndCommandsBreaksAGuard(t *testing.T
 	if t.Log(rules); len(rules) != 5 {
 		t.Errorf("not every rule made a change: %v", rules)
 	}
+}
+
+func TestCellsThatMissAssignmentsAreNeverAskedForALongStep(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		most := rapid.SampledFrom([]float64{2, 4}).Draw(t, "step")
+		spec := timed("fixed", "40m")
+		spec.Power.StepDb, spec.Power.MaxNeighborGapDb, spec.Guard = new(2.0), new(4.0), &sonv1.GuardConfig{MaxStepDb: &most}
+		h := start(t, spec)
+		applied := h.Assignment().GetPowersDbm()
+		var unsent []*sonv1.Report
+		t.Repeat(map[string]func(*rapid.T){
+			"": func(t *rapid.T) {
+				assigned := h.Assignment().GetPowersDbm()
+				if math.Abs(assigned["a"]-applied["a"]) > most || math.Abs(assigned["b"]-applied["b"]) > most || !h.config.Grid.Allows(h.Setting()) {
+					t.Fatalf("cells at %v are assigned %v", applied, assigned)
+				}
+				if rapid.Bool().Draw(t, "heard") {
+					applied = assigned
+				}
+			},
+			"slot": func(*rapid.T) {
+				unsent = append(unsent, sitetest.Reports(&sonv1.Assignment{Slot: h.Slot(), PowersDbm: applied})...)
+				h.wait(15 * time.Minute)
+			},
+			"deliver": func(*rapid.T) {
+				if unsent != nil {
+					h.send(unsent...)
+					unsent = nil
+				}
+			},
+			"pin": func(t *rapid.T) {
+				_ = h.Pin(h.order(), rapid.SampledFrom([]string{"a", "b"}).Draw(t, "cell"), maybe(t, "dbm", 0.0, 6.0, 10.0))
+			},
+			"revert": func(*rapid.T) { h.Revert(h.order()) },
+			"add or remove a cell": func(*rapid.T) {
+				if len(spec.GetCells()) == 2 {
+					spec.Cells = append(spec.Cells, &sonv1.Cell{Name: "c"})
+				} else {
+					spec.Cells = spec.GetCells()[:2]
+				}
+				_, _ = h.put(spec, true)
+			},
+		})
+	})
 }

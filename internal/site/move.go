@@ -1,6 +1,7 @@
 package site
 
 import (
+	"slices"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -82,6 +83,7 @@ func (s *Site) take(now time.Time, m *record.Move, step power.Setting) {
 	} else {
 		reason += "; this is a step toward " + power.Setting(m.GetTargetDbm()).String()
 	}
+	g.ConfirmedDbm = farEnd(g.GetConfirmedDbm(), before, step)
 	s.begin(block, m.GetReason())
 	pace := s.config.Schedule.After(s.pace(), s.guardTime(now))
 	g.LastChange, g.ChangesThatDay = pace.Last.UnixNano(), pace.ThatDay
@@ -101,6 +103,23 @@ func (s *Site) take(now time.Time, m *record.Move, step power.Setting) {
 	s.switched(now, before)
 }
 
+// farEnd returns the anchor after a step. Until they report, cells may have any power that was
+// assigned, so all those must lie between it and the step. If no setting would do, it is nil.
+func farEnd(anchor, from, step power.Setting) power.Setting {
+	between := func(dbm, a, b float64) bool { return min(a, b) <= dbm && dbm <= max(a, b) }
+	end := slices.Clone(anchor)
+	for k := range end {
+		switch {
+		case between(from[k], anchor[k], step[k]):
+		case between(anchor[k], from[k], step[k]):
+			end[k] = from[k]
+		default:
+			return nil
+		}
+	}
+	return end
+}
+
 // begin ends the present block, and starts another.
 func (s *Site) begin(block slot.Block, reason string) {
 	s.blocks.Begin(block, s.config.Cost)
@@ -118,8 +137,11 @@ func (s *Site) switched(now time.Time, before power.Setting) {
 	s.revise()
 }
 
-// confirm notes an ended slot's setting as made, if every cell on the air reported it.
+// confirm notes an ended slot's setting as made, if every cell on the air reported it, and no other was assigned since.
 func (s *Site) confirm(o *record.OpenSlot) {
+	if slices.ContainsFunc(s.state.GetOpen(), func(later *record.OpenSlot) bool { return len(later.GetPreviousDbm()) > 0 }) {
+		return
+	}
 	for k, cell := range s.config.Cells {
 		r := sonv1.ReportOf(o.GetReports(), cell)
 		if !r.GetOffAir() && !s.obeys(r, o.GetAssignedDbm()[k]) {

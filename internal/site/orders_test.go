@@ -72,6 +72,19 @@ func TestAStepIsNotFollowedByAnotherUntilTheCellsHaveMadeIt(t *testing.T) {
 	want(t, "once it has reported", h.Setting(), power.Setting{10, 5})
 }
 
+func TestAMoveThatTurnsBackWaitsForCellsThatHadMadeItsStep(t *testing.T) {
+	spec := guarded(timed("fixed", "2m"), &sonv1.GuardConfig{MaxStepDb: new(5.0)})
+	spec.Cells[0].InitialPowerDbm, spec.Cells[1].InitialPowerDbm = new(5.0), new(5.0)
+	h := start(t, spec)
+	_ = h.Pin(h.order(), "a", new(10.0))
+	_ = h.Pin(h.order(), "a", new(0.0))
+	h.wait(time.Hour)
+	want(t, "while a may be at 10", h.Setting(), power.Setting{5, 5})
+	h.send(sitetest.Reports(h.Assignment())...)
+	h.wait(17 * time.Minute)
+	want(t, "once it has reported", h.Setting(), power.Setting{0, 5})
+}
+
 func TestPauseKeepsThePowersAndTheBeliefFresh(t *testing.T) {
 	h := start(t, lockstep("cellwise"))
 	h.Pause(h.order())

@@ -37,7 +37,6 @@ func (s *Site) Reconfigure(o Order, c *Config, reset bool) (sonv1.PutOutcome, er
 	for len(s.state.GetOpen()) > 1 && (otherCells != "" || c.Timing.Lockstep) {
 		s.closeOldest(now, undecided)
 	}
-	powers := old.Powers(s.Setting())
 	s.config, s.unsaved.config = c, true
 	s.retime(now, old)
 	outcome, action := sonv1.PutOutcome_PUT_OUTCOME_RESET, sonv1.AuditAction_AUDIT_ACTION_RESET
@@ -47,7 +46,7 @@ func (s *Site) Reconfigure(o Order, c *Config, reset bool) (sonv1.PutOutcome, er
 	s.auditOrder(o, action, differ(keysOf(old.Spec), keysOf(c.Spec)))
 	switch {
 	case otherCells != "":
-		s.restart(now, powers)
+		s.restart(now, old)
 	case reset:
 		s.reorder(old)
 		s.forget(s.Setting())
@@ -89,12 +88,16 @@ func (c *Config) startingFrom(powers map[string]float64) power.Setting {
 }
 
 // restart begins again with another set of cells. Those that stay go on from the powers and pins that they have.
-func (s *Site) restart(now time.Time, powers map[string]float64) {
+func (s *Site) restart(now time.Time, old *Config) {
 	g := s.guard()
 	maps.DeleteFunc(g.GetPinsDbm(), func(cell string, _ float64) bool { return !slices.Contains(s.config.Cells, cell) })
 	g.Move = nil
-	s.forget(s.config.startingFrom(powers))
-	s.chooseFirst(now)
+	confirmed := power.Setting(g.GetConfirmedDbm())
+	if len(confirmed) > 0 {
+		confirmed = s.config.startingFrom(old.Powers(confirmed))
+	}
+	s.forget(s.config.startingFrom(old.Powers(s.Setting())))
+	s.chooseFirst(now, confirmed)
 	s.switched(now, nil)
 }
 

@@ -66,7 +66,7 @@ func New(o Order, c *Config) *Site {
 	s.forget(c.Initial)
 	s.open(1, o.Time)
 	s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_CREATED, differ(keysOf(nil), keysOf(c.Spec)))
-	s.chooseFirst(o.Time)
+	s.chooseFirst(o.Time, c.Initial)
 	return s
 }
 
@@ -82,12 +82,12 @@ func (s *Site) forget(present power.Setting) {
 }
 
 // chooseFirst makes the choice for cells that had no assignment. It is free, but keeps the guards, from the initial powers.
-func (s *Site) chooseFirst(now time.Time) {
+func (s *Site) chooseFirst(now time.Time, confirmed power.Setting) {
 	s.state.Sightings = make([]*record.Sighting, len(s.config.Cells))
 	for k := range s.state.Sightings {
 		s.state.Sightings[k] = &record.Sighting{}
 	}
-	s.guard().ConfirmedDbm, s.unassigned = s.Setting(), true
+	s.guard().ConfirmedDbm, s.unassigned = confirmed, true
 	s.decide(now)
 	s.running().AssignedDbm, s.unassigned = s.Setting(), false
 }
