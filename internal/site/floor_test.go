@@ -144,6 +144,23 @@ func TestASiteInAnOperatorsHandsOnlyProposesTheRetreat(t *testing.T) {
 	}
 }
 
+func TestARejectedRetreatIsMadeOnceTheSiteIsResumed(t *testing.T) {
+	c := newCliff(t, cliffSpec("cellwise", floorOf(90)))
+	c.run(300)
+	c.Pause(c.order())
+	c.edge = 6
+	c.run(3)
+	if err := c.Reject(c.order(), c.Status().GetProposal().GetId()); err != nil {
+		t.Fatal(err)
+	}
+	if c.run(3); c.Status().GetProposal() != nil {
+		t.Errorf("it proposes %v again", c.Status().GetProposal())
+	}
+	if c.Resume(c.order()); c.Setting()[0] < c.edge {
+		t.Errorf("it stays below the floor: %v", c.Status())
+	}
+}
+
 func TestWithNothingAboveTheFloorTheBestCoveredIsHeld(t *testing.T) {
 	c := newCliff(t, cliffSpec("cellwise", floorOf(90)))
 	c.edge = 99

@@ -121,7 +121,8 @@ func (in *inspector) check(t *rapid.T) {
 		}
 	}
 	below := slices.ContainsFunc(st.GetWarnings(), func(w *sonv1.Warning) bool { return w.GetKind() == sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR })
-	if below && st.GetMove() == nil && st.GetProposal() == nil && len(in.calm.guard().GetShunned()) == 0 && in.calm.floor().LastGood(in.calm.config.Limited) != nil {
+	rejected := len(in.calm.guard().GetShunned()) > 0 && (in.paused || len(in.pins) > 0 || in.spec.GetGuard().GetAdvisory())
+	if below && st.GetMove() == nil && st.GetProposal() == nil && !rejected && in.calm.floor().LastGood(in.calm.config.Limited) != nil {
 		t.Fatalf("it stays below the floor: %v", st)
 	}
 }

@@ -105,7 +105,8 @@ func (s *Site) retreat(now time.Time) {
 		m.TargetDbm, m.Urgent = s.seekCoverage()
 		m.Seeking, m.Reason = true, why+", and no setting is known to meet it"
 	}
-	if target := power.Setting(m.GetTargetDbm()); target != nil && !target.Equal(present) && !s.shuns(target) {
+	// Shunning spares an operator the same proposal. It holds up no retreat that the site makes by itself.
+	if target := power.Setting(m.GetTargetDbm()); target != nil && !target.Equal(present) && (!s.needsApproval(m) || !s.shuns(target)) {
 		s.intend(now, m)
 	}
 }
@@ -133,8 +134,7 @@ func (s *Site) intend(now time.Time, m *record.Move) {
 		return
 	}
 	g.Move = m
-	byHand := g.GetPaused() || len(g.GetPinsDbm()) > 0
-	if m.GetRule() == sonv1.Rule_RULE_POLICY && s.config.Advisory || m.GetRule() == sonv1.Rule_RULE_FLOOR && (s.config.Advisory || byHand) {
+	if s.needsApproval(m) {
 		if m.ExpectedGain == nil {
 			m.ExpectedGain = policy.MeasuredGain(s.problem(), s.Setting(), m.GetTargetDbm())
 		}
@@ -143,6 +143,11 @@ func (s *Site) intend(now time.Time, m *record.Move) {
 		})
 		m.Proposal, m.Proposed = s.state.GetAudited(), now.UnixNano()
 	}
+}
+
+func (s *Site) needsApproval(m *record.Move) bool {
+	byHand := s.guard().GetPaused() || len(s.guard().GetPinsDbm()) > 0
+	return m.GetRule() == sonv1.Rule_RULE_POLICY && s.config.Advisory || m.GetRule() == sonv1.Rule_RULE_FLOOR && (s.config.Advisory || byHand)
 }
 
 func (s *Site) guard() *record.Guard { return s.state.GetGuard() }
