@@ -174,6 +174,34 @@ func TestALockstepSlotIsCountedOnceAcrossARestart(t *testing.T) {
 	})
 }
 
+func TestALockstepSlotIsCountedAgainIfItsReportWasLost(t *testing.T) {
+	for name, lose := range map[string]func(*spool.Spool) error{
+		"refused": func(s *spool.Spool) error {
+			return s.Acknowledge(&sonv1.Acknowledgement{Site: "s", Receipts: []*sonv1.Receipt{{Cell: "a", Slot: 7, Verdict: sonv1.Verdict_VERDICT_REFUSED}}})
+		},
+		"dropped": func(s *spool.Spool) error {
+			_, err := s.Add("other", []*sonv1.Report{{Cell: "a", Slot: 1}, {Cell: "a", Slot: 2}})
+			return err
+		},
+	} {
+		inWorld(t, sitetest.Spec("s", "fixed"), func(t *testing.T, w *world) {
+			reports, err := spool.Open(t.TempDir(), 2, boltfile.Throwaway)
+			w.must(err)
+			defer func() { w.must(reports.Close()) }()
+			r := newRunner(Site{Name: "s", Cells: []Cell{w.a.cell()}}, reports, newMonitor(reports), quiet)
+			defer w.background(func(ctx context.Context) error { r.run(ctx); return nil })()
+			r.offer(&sonv1.Assignment{Slot: 7, PowersDbm: map[string]float64{"a": 5}})
+			until(1)
+			w.must(lose(reports))
+			until(5)
+			waits := slices.ContainsFunc(reports.After(0, 2), func(e spool.Entry) bool { return e.Site == "s" && e.Report.GetSlot() == 7 })
+			if !waits || w.a.counts != 2 {
+				t.Errorf("%s: it counted %d times, and the spool has %v", name, w.a.counts, reports.After(0, 2))
+			}
+		})
+	}
+}
+
 func TestOnlyTheTimeRemainingAndTheLatestRevisionMatter(t *testing.T) {
 	inWorld(t, timed("fixed", "2m"), func(t *testing.T, w *world) {
 		reports, err := spool.Open(t.TempDir(), 10, boltfile.Throwaway)

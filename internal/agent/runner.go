@@ -19,6 +19,8 @@ const (
 	maxOpenSlots = 260
 	// lockstepRest keeps a lockstep site whose equipment fails from racing through empty slots.
 	lockstepRest = time.Second
+	// lockstepPatience is how often a lockstep slot that does not end is checked for a report that was lost.
+	lockstepPatience = 30 * time.Second
 	// readsPerSlot is how often a cell is read while a power that it has accepted does not show yet.
 	readsPerSlot = 16
 )
@@ -88,7 +90,7 @@ func (r *runner) run(ctx context.Context) {
 	defer waiting.Wait()
 	waiting.Go(func() { r.outbox.run(ctx) })
 	for ctx.Err() == nil {
-		var slotOver, retry, reread <-chan time.Time
+		var slotOver, retry, reread, recount <-chan time.Time
 		if r.assignment.GetTiming() != nil {
 			r.tend(ctx)
 			slotOver = time.After(time.Until(r.slotEnd))
@@ -98,6 +100,8 @@ func (r *runner) run(ctx context.Context) {
 			if pause := r.length() / readsPerSlot; r.coming() != nil && pause < time.Until(r.slotEnd) {
 				reread = time.After(pause)
 			}
+		} else if r.assignment != nil {
+			recount = time.After(lockstepPatience)
 		}
 		select {
 		case o := <-r.offers:
@@ -108,6 +112,10 @@ func (r *runner) run(ctx context.Context) {
 			r.apply(ctx)
 		case <-reread:
 			each(r.coming(), func(_ int, c *cell) { c.read(ctx) })
+		case <-recount:
+			if slices.ContainsFunc(r.cells, func(c *cell) bool { return r.latest(c) != r.slot }) {
+				r.follow(ctx, offer{r.assignment, time.Now()})
+			}
 		case <-ctx.Done():
 		}
 	}

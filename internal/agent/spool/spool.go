@@ -102,14 +102,15 @@ func (s *Spool) Add(site string, reports []*sonv1.Report, drafts ...uint64) (dro
 		s.latest[latestKey(site, r.GetCell())] = r
 	}
 	dropped = max(0, len(s.pending)-s.limit)
+	owed := s.owe(s.pending[:dropped])
 	err = s.file.Update(func(b *bolt.Bucket) (err error) {
 		for _, e := range s.pending[len(s.pending)-len(reports):] {
-			err = errors.Join(err, boltfile.Put(b, e.key(), e.record()), boltfile.Put(b, []byte(latestKey(site, e.Report.GetCell())), e.record()))
+			err = errors.Join(err, boltfile.Put(b, e.key(), e.record()), putLatest(b, e))
 		}
 		for _, number := range drafts {
 			err = errors.Join(err, b.Delete(draftKey(site, number)))
 		}
-		return errors.Join(err, erase(b, s.pending[:dropped]))
+		return errors.Join(err, erase(b, s.pending[:dropped]), putLatest(b, owed...))
 	})
 	s.pending = s.pending[dropped:]
 	select {
@@ -117,6 +118,26 @@ func (s *Spool) Add(site string, reports []*sonv1.Report, drafts ...uint64) (dro
 	default:
 	}
 	return dropped, err
+}
+
+// owe takes a cell's latest slot back by one if its report is among the lost, so that the slot
+// is reported again: a lockstep site would wait for it for ever. It returns what is to be stored.
+func (s *Spool) owe(lost []Entry) (latest []Entry) {
+	for _, e := range lost {
+		key := latestKey(e.Site, e.Report.GetCell())
+		if r := s.latest[key]; r.GetSlot() == e.Report.GetSlot() && r.GetIncarnation() == e.Report.GetIncarnation() {
+			s.latest[key] = &sonv1.Report{Cell: r.GetCell(), Slot: r.GetSlot() - 1, Incarnation: r.GetIncarnation()}
+			latest = append(latest, Entry{Site: e.Site, Report: s.latest[key]})
+		}
+	}
+	return latest
+}
+
+func putLatest(b *bolt.Bucket, entries ...Entry) (err error) {
+	for _, e := range entries {
+		err = errors.Join(err, boltfile.Put(b, []byte(latestKey(e.Site, e.Report.GetCell())), e.record()))
+	}
+	return err
 }
 
 func erase(b *bolt.Bucket, entries []Entry) (err error) {
@@ -140,27 +161,32 @@ func (s *Spool) Acknowledge(ack *sonv1.Acknowledgement) error {
 		cell              string
 		slot, incarnation int64
 	}
-	answered := map[identity]bool{}
+	verdicts := map[identity]sonv1.Verdict{}
 	for _, r := range ack.GetReceipts() {
-		answered[identity{r.GetCell(), r.GetSlot(), r.GetIncarnation()}] = true
+		verdicts[identity{r.GetCell(), r.GetSlot(), r.GetIncarnation()}] = r.GetVerdict()
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var done []Entry
+	var done, refused []Entry
 	s.pending = slices.DeleteFunc(s.pending, func(e Entry) bool {
-		if e.Site != ack.GetSite() || !answered[identity{e.Report.GetCell(), e.Report.GetSlot(), e.Report.GetIncarnation()}] {
+		verdict, answered := verdicts[identity{e.Report.GetCell(), e.Report.GetSlot(), e.Report.GetIncarnation()}]
+		if e.Site != ack.GetSite() || !answered {
 			return false
 		}
-		done = append(done, e)
+		if done = append(done, e); verdict == sonv1.Verdict_VERDICT_REFUSED {
+			refused = append(refused, e)
+		}
 		return true
 	})
 	if done == nil {
 		return nil
 	}
-	return s.file.Update(func(b *bolt.Bucket) error { return erase(b, done) })
+	owed := s.owe(refused)
+	return s.file.Update(func(b *bolt.Bucket) error { return errors.Join(erase(b, done), putLatest(b, owed...)) })
 }
 
 // Latest returns the slot of a cell's latest report, even from before a restart, or 0 if there is none.
+// If that report was refused or dropped, it is the slot before.
 func (s *Spool) Latest(site, cell string, incarnation int64) int64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -71,6 +71,25 @@ func TestAFullSpoolDropsItsOldest(t *testing.T) {
 	}
 }
 
+func TestALostReportIsStillOwedAfterARestart(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir, 3)
+	s.add(t, "dropped", 7)
+	s.add(t, "refused", 7)
+	s.add(t, "overtaken", 6, 7)
+	for site, slot := range map[string]int64{"refused": 7, "overtaken": 6} {
+		refusal := &sonv1.Receipt{Cell: "a", Slot: slot, Incarnation: 1, Verdict: sonv1.Verdict_VERDICT_REFUSED}
+		if err := s.Acknowledge(&sonv1.Acknowledgement{Site: site, Receipts: []*sonv1.Receipt{refusal}}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	_ = s.Close()
+	s = open(t, dir, 3)
+	if got := fmt.Sprint(s.Latest("dropped", "a", 1), s.Latest("refused", "a", 1), s.Latest("overtaken", "a", 1)); got != "6 6 7" {
+		t.Errorf("the latest slots are %s", got)
+	}
+}
+
 func TestAFailingDiskKeepsReportsInMemory(t *testing.T) {
 	s := open(t, t.TempDir(), 3)
 	_ = s.Close()
