@@ -77,6 +77,14 @@ func TestSlotsThatAnAgentMissedHoldUpNoOthers(t *testing.T) {
 	})
 }
 
+func TestNoSiteKeepsMoreSlotsOpenThanAnAgentAnswersFor(t *testing.T) {
+	// The running slot is open too, and an agent's clock may be one ahead.
+	grace := (maxOpenSlots - 2) * 10 * time.Minute
+	if _, err := site.Configure(timed("fixed", grace.String())); err == nil || !strings.HasPrefix(err.Error(), "slot.grace") {
+		t.Errorf("a grace of %v gave %v; raise maxOpenSlots", grace, err)
+	}
+}
+
 func TestReportsOutliveALostLinkAndARestart(t *testing.T) {
 	inWorld(t, timed("fixed", "1h"), func(t *testing.T, w *world) {
 		dir, cut := t.TempDir(), w.serve()

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// maxOpenSlots is more slots than a controller ever keeps open.
+	// maxOpenSlots is more slots than a controller ever keeps open. A test ties it to the longest grace, as an agent cannot import the site.
 	maxOpenSlots = 260
 	// lockstepRest keeps a lockstep site whose equipment fails from racing through empty slots.
 	lockstepRest = time.Second
