@@ -62,6 +62,23 @@ func TestASlowChangeAtOneAgentSpoilsTheOthersCount(t *testing.T) {
 	}
 }
 
+func TestTimeThatOneAgentDidNotWatchSpoilsTheOthersCount(t *testing.T) {
+	inWorld(t, timed("fixed", "2m"), func(t *testing.T, w *world) {
+		dir := t.TempDir()
+		w.serve()
+		stop := w.agent(dir, w.a)
+		w.agent(t.TempDir(), w.b)
+		until(11)
+		stop() // a power cut takes both the agent and its cell
+		w.a.with(func(r *radio) { r.off = true })
+		until(16)
+		w.a.with(func(r *radio) { r.off = false })
+		w.agent(dir, w.a)
+		until(31)
+		w.wantOutcomes("learned straddled learned")
+	})
+}
+
 func TestSlotsThatAnAgentMissedHoldUpNoOthers(t *testing.T) {
 	inWorld(t, timed("fixed", "24h"), func(t *testing.T, w *world) {
 		dir := t.TempDir()

@@ -60,8 +60,8 @@ func (r *runner) report(ctx context.Context) (worked bool) {
 		found, worked := c.finishCount(ctx, window, timed)
 		if !usable {
 			found.dropCounts()
-		} else if since := max(0, window.End.Sub(c.changedAt)); timed && since < 2*r.length() {
-			found.SinceChange = &since
+		} else if since := max(0, window.End.Sub(c.steadySince)); timed && since < 2*r.length() {
+			found.SinceChange = &since // while it went unwatched, the cell may have moved the counts of other agents
 		}
 		d.Cells[i], failed[i] = found, !worked
 	})
