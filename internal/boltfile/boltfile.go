@@ -9,13 +9,14 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 	"runtime/debug"
 	"strconv"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+
+	"sond/internal/wholefile"
 )
 
 // lockWait lets a process that was just killed finish letting go of the file.
@@ -84,38 +85,16 @@ func OpenReadOnly(path string, format Format) (*File, error) {
 	return open(path, format, &bolt.Options{Timeout: lockWait, ReadOnly: true, PreLoadFreelist: true}) // which a writer could not do without
 }
 
-// create makes the file under another name first, so that an empty or
-// half-made one at path can only be damage.
+// create makes the file whole, so that an empty or half-made one can only be damage.
 func create(path string, format Format) error {
-	dir := filepath.Dir(path)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
-	draft, err := os.CreateTemp(dir, filepath.Base(path)+".new-*")
-	if err != nil {
-		return err
+	err := wholefile.Make(path, wholefile.New, func(draft string) error { return stamp(draft, format) })
+	if errors.Is(err, fs.ErrExist) { // another process started at the same moment
+		return nil
 	}
-	defer func() { _ = os.Remove(draft.Name()) }()
-	if err := errors.Join(draft.Close(), stamp(draft.Name(), format)); err != nil {
-		return err
-	}
-	if err := Publish(draft.Name(), path); !errors.Is(err, fs.ErrExist) { // another process may have started at the same moment
-		return err
-	}
-	return nil
-}
-
-// Publish gives a finished file its name, durably, and fails with [fs.ErrExist] rather than replace another.
-func Publish(draft, path string) error {
-	if err := os.Link(draft, path); errors.Is(err, fs.ErrExist) {
-		return err
-	} else if err != nil {
-		// Some gateways' file systems have no links.
-		if err := os.Rename(draft, path); err != nil {
-			return err
-		}
-	}
-	return syncDir(filepath.Dir(path))
+	return err
 }
 
 func stamp(path string, format Format) error {
@@ -132,17 +111,6 @@ func stamp(path string, format Format) error {
 		return errors.Join(err, meta.Put(kindKey, []byte(format.Kind)), meta.Put(versionKey, []byte(strconv.Itoa(format.Version))))
 	})
 	return errors.Join(err, db.Close())
-}
-
-func syncDir(dir string) error {
-	if runtime.GOOS == "windows" {
-		return nil // which cannot, and need not
-	}
-	d, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(d.Sync(), d.Close())
 }
 
 // inspect checks the file read-only.

@@ -18,6 +18,7 @@ import (
 	"sond/internal/link"
 	"sond/internal/store"
 	"sond/internal/trust"
+	"sond/internal/wholefile"
 )
 
 // The files that a secure daemon writes into its data folder.
@@ -75,26 +76,24 @@ func (d *Daemon) makeAdmin(o Options, file link.Credential) error {
 	if err != nil {
 		return err
 	}
-	path := filepath.Join(o.DataDir, AdminFile)
-	draft, err := os.CreateTemp(o.DataDir, AdminFile+".new-*")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = os.Remove(draft.Name()) }()
 	file.Token = token
-	_, err = draft.WriteString(file.YAML(firstAdmin))
-	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
-		return err
-	}
 	// A credential of this name that is no admin, or has expired, gives way.
 	replace := o.NewAdmin || slices.ContainsFunc(d.parts.Credentials.List(), func(c *sonv1.Credential) bool { return c.GetName() == firstAdmin })
-	if err := d.parts.Credentials.Add(minted, replace); errors.Is(err, store.ErrExists) {
+	path := filepath.Join(o.DataDir, AdminFile)
+	err = wholefile.Write(path, wholefile.Replace, func(draft *os.File) error {
+		_, err := draft.WriteString(file.YAML(firstAdmin))
+		if err := cmp.Or(err, draft.Sync()); err != nil {
+			return err
+		}
+		return d.parts.Credentials.Add(minted, replace)
+	})
+	switch {
+	case errors.Is(err, store.ErrExists):
 		return nil // another controller started at the same moment, and has the file
-	} else if err != nil {
-		return err
+	case err == nil:
+		o.Log.Info("made an admin credential; keep it secret", "file", path)
 	}
-	o.Log.Info("made an admin credential; keep it secret", "file", path)
-	return os.Rename(draft.Name(), path)
+	return err
 }
 
 // reachable returns a listener's address, with the host's name if it listens on all of them.

@@ -13,6 +13,7 @@ import (
 	"sond/internal/field"
 	"sond/internal/store"
 	"sond/internal/store/etcd"
+	"sond/internal/wholefile"
 )
 
 // The retention of each store, unless it is given. etcd's whole quota is 2 GiB by default.
@@ -97,16 +98,13 @@ func (s Storage) Restore(ctx context.Context, dump archive.Dump) (sum archive.Su
 	if _, err := os.Lstat(s.path()); err == nil {
 		return sum, exists
 	}
-	draft := fmt.Sprintf("%s.restoring-%d", s.path(), os.Getpid())
-	_ = os.Remove(draft)
-	defer func() { _ = os.Remove(draft) }()
-	if to.Backend, err = store.OpenBolt(draft, s.Durability); err != nil {
-		return sum, err
-	}
-	sum, err = archive.Restore(dump, to)
-	if err = errors.Join(err, to.Close()); err == nil {
-		err = boltfile.Publish(draft, s.path())
-	}
+	err = wholefile.Make(s.path(), wholefile.New, func(draft string) (err error) {
+		if to.Backend, err = store.OpenBolt(draft, s.Durability); err != nil {
+			return err
+		}
+		sum, err = archive.Restore(dump, to)
+		return errors.Join(err, to.Close())
+	})
 	if errors.Is(err, fs.ErrExist) {
 		err = exists
 	}
