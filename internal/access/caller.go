@@ -12,6 +12,7 @@ import (
 	"golang.org/x/time/rate"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/sleep"
 )
 
 // The ways in which a credential fails.
@@ -104,10 +105,8 @@ func (c *Caller) Spend(ctx context.Context, units int, patience time.Duration) (
 	case wait == 0:
 		return true
 	case wait <= patience:
-		select {
-		case <-time.After(wait):
+		if sleep.For(ctx, wait) {
 			return true
-		case <-ctx.Done():
 		}
 	default:
 		c.use.shutUntil.Store(new(time.Now().Add(patience)))

@@ -16,6 +16,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"sond/internal/controller"
+	"sond/internal/sleep"
 	"sond/internal/store/etcd"
 )
 
@@ -97,16 +98,9 @@ func (m *Member) Run(ctx context.Context) {
 			m.log.Error("no lease in etcd; this controller serves no site until it has one", "error", err)
 			quiet = true
 		}
-		pause(ctx, retryAfter)
+		sleep.For(ctx, retryAfter)
 	}
 	farewell, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 	defer cancel()
 	_, _ = m.etcd.Client.Revoke(farewell, former) // failing that, it runs out
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }

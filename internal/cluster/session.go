@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"sond/internal/controller"
+	"sond/internal/sleep"
 	"sond/internal/store"
 	"sond/internal/store/etcd"
 )
@@ -76,7 +77,7 @@ func (s *session) join(ctx context.Context, former clientv3.LeaseID) error {
 // keepAlive counts each renewal from when it was asked for, so that the lease ends here before it does in etcd.
 func (s *session) keepAlive(ctx context.Context) error {
 	for wait := s.lease / 4; ; {
-		pause(ctx, wait)
+		sleep.For(ctx, wait)
 		asked := time.Now()
 		if ctx.Err() != nil || asked.After(*s.validUntil.Load()) {
 			return cmp.Or(ctx.Err(), errLeaseOver)
@@ -110,7 +111,7 @@ func (s *session) follow(ctx context.Context) error {
 		case _, open := <-changes:
 			if !open {
 				changes = nil
-				pause(ctx, retryAfter)
+				sleep.For(ctx, retryAfter)
 			}
 		case <-time.After(time.Second):
 		case <-ctx.Done():

@@ -16,6 +16,7 @@ import (
 	"sond/internal/access"
 	"sond/internal/cluster"
 	"sond/internal/controller"
+	"sond/internal/sleep"
 )
 
 // ListSites waits while a partition has no owner, rather than leave its sites out.
@@ -39,9 +40,7 @@ func (s siteService) ListSites(ctx context.Context, req *sonv1.ListSitesRequest)
 		if !errors.Is(err, errNoOwner) || access.From(ctx).Relayed || time.Now().After(deadline) {
 			return reply, err
 		}
-		select {
-		case <-time.After(relayRetry):
-		case <-ctx.Done():
+		if !sleep.For(ctx, relayRetry) {
 			return nil, err
 		}
 	}

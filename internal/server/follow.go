@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -13,6 +12,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/access"
 	"sond/internal/cluster"
+	"sond/internal/sleep"
 )
 
 // A follower brings one stream the assignments of those of its sites that other controllers run.
@@ -72,9 +72,6 @@ func (f *follower) followAt(ctx context.Context, addr string, hello *sonv1.Hello
 			}
 			return err
 		})
-		select {
-		case <-time.After(relayRetry):
-		case <-ctx.Done():
-		}
+		sleep.For(ctx, relayRetry)
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 
+	"sond/internal/sleep"
 	"sond/internal/store"
 )
 
@@ -73,10 +74,7 @@ func (b *Backend) Read(visit func(store.Pair) error, spans ...store.Span) error 
 func (b *Backend) Follow(ctx context.Context, span store.Span, changed func(key []byte) error) {
 	for ctx.Err() == nil {
 		b.followOnce(ctx, span, changed)
-		select {
-		case <-time.After(200 * time.Millisecond):
-		case <-ctx.Done():
-		}
+		sleep.For(ctx, 200*time.Millisecond)
 	}
 }
 
