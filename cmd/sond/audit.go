@@ -27,14 +27,9 @@ func auditCommand() *cobra.Command {
 		if *last < 0 {
 			return errors.New("--last cannot be negative")
 		}
-		var entries []*sonv1.AuditEntry
-		for e, err := range link.Audit(ctx, c, &sonv1.ListAuditRequest{Name: args[0]}) {
-			if err != nil {
-				return err
-			}
-			if entries = append(entries, e); len(entries) == *last {
-				break
-			}
+		entries, err := link.Collect(link.Audit(ctx, c, &sonv1.ListAuditRequest{Name: args[0]}), *last)
+		if err != nil {
+			return err
 		}
 		if slices.Reverse(entries); *asJSON {
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(entries))

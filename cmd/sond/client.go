@@ -14,7 +14,6 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -127,7 +126,7 @@ func plain(err error) error {
 
 // apiJSON writes a message as the JSON API does.
 func apiJSON[M proto.Message](m M) json.RawMessage {
-	text, _ := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(m) // a decoded message always encodes
+	text, _ := link.JSON.Marshal(m) // a decoded message always encodes
 	return text
 }
 

@@ -167,21 +167,25 @@ func listCredentialsCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List the credentials", Args: cli.Args(0, 0)}
 	asJSON := cli.JSONFlag(cmd)
 	return remote(cmd, func(ctx context.Context, c *client, _ []string) error {
-		var list []*sonv1.Credential
-		rows := [][]string{{"NAME", "ROLE", "PROOF", "EXPIRES (UTC)", "MADE BY", "SITES"}}
-		for one, err := range link.Credentials(ctx, c) {
-			if err != nil {
-				return err
-			}
-			expires := "never"
-			if at := one.GetExpireTime(); at != nil {
-				expires = at.AsTime().Format(time.DateTime) + map[bool]string{true: ", expired"}[at.AsTime().Before(time.Now())]
-			}
-			proof := map[bool]string{false: "token", true: "certificate"}[one.GetCertificate()]
-			list, rows = append(list, one), append(rows, []string{one.GetName(), sonv1.Word(one.GetRole()), proof, expires, one.GetCreator(), cmp.Or(field.List(one.GetSites()), "all")})
-		}
-		if *asJSON {
+		list, err := link.Collect(link.Credentials(ctx, c), 0)
+		switch {
+		case err != nil:
+			return err
+		case *asJSON:
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(list))
+		}
+		rows := [][]string{{"NAME", "ROLE", "PROOF", "EXPIRES (UTC)", "MADE BY", "SITES"}}
+		for _, one := range list {
+			proof, expires := "token", "never"
+			if one.GetCertificate() {
+				proof = "certificate"
+			}
+			if at := one.GetExpireTime(); at != nil {
+				if expires = at.AsTime().Format(time.DateTime); at.AsTime().Before(time.Now()) {
+					expires += ", expired"
+				}
+			}
+			rows = append(rows, []string{one.GetName(), sonv1.Word(one.GetRole()), proof, expires, one.GetCreator(), cmp.Or(field.List(one.GetSites()), "all")})
 		}
 		var p page
 		p.table(rows...)

@@ -59,22 +59,15 @@ func fetchHistory(ctx context.Context, c *client, name string, last int) (record
 	if err != nil {
 		return nil, nil, err
 	}
-	const largestPage = 1000
-	req := &sonv1.ListHistoryRequest{Name: name, NewestFirst: true, PageSize: largestPage}
-	if last > 0 {
-		req.PageSize = int32(min(last, largestPage))
-	}
-	former := map[string]float64{}
-	for r, err := range link.History(ctx, c, req) {
-		if err != nil {
-			return nil, nil, err
-		}
-		maps.Copy(former, r.GetAssignedPowersDbm())
-		if records = append(records, r); len(records) == last {
-			break
-		}
+	req := &sonv1.ListHistoryRequest{Name: name, NewestFirst: true, PageSize: int32(min(cmp.Or(last, link.MaxPageSize), link.MaxPageSize))}
+	if records, err = link.Collect(link.History(ctx, c, req), last); err != nil {
+		return nil, nil, err
 	}
 	slices.Reverse(records)
+	former := map[string]float64{}
+	for _, r := range records {
+		maps.Copy(former, r.GetAssignedPowersDbm())
+	}
 	for _, cell := range site.GetSite().GetCells() {
 		cells = append(cells, cell.GetName())
 		delete(former, cell.GetName())

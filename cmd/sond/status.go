@@ -36,12 +36,9 @@ func statusCommand() *cobra.Command {
 			}
 			return sitePage(reply.GetStatus()).writeTo(cmd.OutOrStdout())
 		}
-		var sites []*sonv1.SiteStatus
-		for st, err := range link.Sites(ctx, c) {
-			if err != nil {
-				return err
-			}
-			sites = append(sites, st)
+		sites, err := link.Collect(link.Sites(ctx, c), 0)
+		if err != nil {
+			return err
 		}
 		if *asJSON {
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(sites))

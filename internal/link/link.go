@@ -18,6 +18,7 @@ import (
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/resolver"
 	"google.golang.org/grpc/resolver/manual"
+	"google.golang.org/protobuf/encoding/protojson"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
@@ -40,6 +41,9 @@ const (
 	// idleTimeout ends a connection that makes no call, as one without a credential cannot.
 	idleTimeout = 2 * time.Minute
 )
+
+// JSON is how the API and the commands write a message.
+var JSON = protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}
 
 // ServerOptions lets clients ping as often as Dial makes them, and bounds their messages.
 func ServerOptions() []grpc.ServerOption {

@@ -9,6 +9,9 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 )
 
+// MaxPageSize is the most items that a page of any list holds.
+const MaxPageSize = 1000
+
 // History yields a site's closed slots, page after page.
 func History(ctx context.Context, client sonv1.SiteServiceClient, req *sonv1.ListHistoryRequest) iter.Seq2[*sonv1.SlotRecord, error] {
 	return pages(func(token string) ([]*sonv1.SlotRecord, string, error) {
@@ -21,7 +24,7 @@ func History(ctx context.Context, client sonv1.SiteServiceClient, req *sonv1.Lis
 // Sites yields the status of every site, page after page.
 func Sites(ctx context.Context, client sonv1.SiteServiceClient) iter.Seq2[*sonv1.SiteStatus, error] {
 	return pages(func(token string) ([]*sonv1.SiteStatus, string, error) {
-		page, err := client.ListSites(ctx, &sonv1.ListSitesRequest{PageSize: 1000, PageToken: token})
+		page, err := client.ListSites(ctx, &sonv1.ListSitesRequest{PageSize: MaxPageSize, PageToken: token})
 		return page.GetSites(), page.GetNextPageToken(), err
 	})
 }
@@ -38,9 +41,22 @@ func Audit(ctx context.Context, client sonv1.SiteServiceClient, req *sonv1.ListA
 // Credentials yields every credential.
 func Credentials(ctx context.Context, client sonv1.AdminServiceClient) iter.Seq2[*sonv1.Credential, error] {
 	return pages(func(token string) ([]*sonv1.Credential, string, error) {
-		page, err := client.ListCredentials(ctx, &sonv1.ListCredentialsRequest{PageSize: 1000, PageToken: token})
+		page, err := client.ListCredentials(ctx, &sonv1.ListCredentialsRequest{PageSize: MaxPageSize, PageToken: token})
 		return page.GetCredentials(), page.GetNextPageToken(), err
 	})
+}
+
+// Collect gathers the first items of a list, or with 0 all of them.
+func Collect[M proto.Message](list iter.Seq2[M, error], most int) (items []M, err error) {
+	for item, err := range list {
+		if err != nil {
+			return nil, err
+		}
+		if items = append(items, item); len(items) == most {
+			break
+		}
+	}
+	return items, nil
 }
 
 func pages[M proto.Message](fetch func(token string) (items []M, next string, err error)) iter.Seq2[M, error] {

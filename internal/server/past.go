@@ -12,12 +12,12 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/controller"
 	"sond/internal/field"
+	"sond/internal/link"
 	"sond/internal/store"
 )
 
 const (
 	defaultPageSize = 100
-	maxPageSize     = 1000
 	// maxPageBytes keeps a page of large sites under the 4 MiB that gRPC clients take by default.
 	maxPageBytes = 2 << 20
 )
@@ -67,7 +67,7 @@ func pageSize(asked int32) (int, error) {
 	if asked < 0 {
 		return 0, field.Errorf("page_size", "cannot be negative")
 	}
-	return min(cmp.Or(int(asked), defaultPageSize), maxPageSize), nil
+	return min(cmp.Or(int(asked), defaultPageSize), link.MaxPageSize), nil
 }
 
 // cutPage returns as many items as fit on a page, and the token of the first that does not.
