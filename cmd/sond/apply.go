@@ -4,16 +4,12 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"math"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
-	"sond/internal/field"
-	"sond/internal/yamlfile"
 )
 
 func applyCommand() *cobra.Command {
@@ -51,32 +47,4 @@ then applied in order until the controller refuses one.`,
 		}
 		return errors.Join(err, p.writeTo(cmd.OutOrStdout()))
 	})
-}
-
-func readSiteFiles(paths []string) (files []*siteFile, err error) {
-	seen := map[string]string{}
-	for _, path := range paths {
-		parsed, err := yamlfile.Read(path)
-		if err != nil {
-			return nil, err
-		}
-		f, err := decodeSiteFile(parsed)
-		if err != nil {
-			return nil, err
-		}
-		if other, twice := seen[f.config.Spec.GetName()]; twice {
-			return nil, fmt.Errorf("%s and %s both describe site %q", other, path, f.config.Spec.GetName())
-		}
-		seen[f.config.Spec.GetName()], files = path, append(files, f)
-	}
-	return files, nil
-}
-
-// locateRemote gives the controller's refusal the line of the key that it names.
-func (f *siteFile) locateRemote(err error) error {
-	path, problem, ok := strings.Cut(err.Error(), ": ")
-	if !ok || strings.Contains(path, " ") {
-		return err
-	}
-	return f.locate(&field.Error{Path: path, Problem: problem})
 }

@@ -14,47 +14,9 @@ import (
 	"sond/internal/cli"
 	"sond/internal/field"
 	"sond/internal/policy"
-	"sond/internal/sim"
-	"sond/internal/sim/scenario"
 	"sond/internal/site"
 	"sond/internal/yamlfile"
 )
-
-// A siteFile is a site file, or a scenario.
-type siteFile struct {
-	file     *yamlfile.File
-	scenario *scenario.Scenario // nil for a site file
-	config   *site.Config
-}
-
-func decodeSiteFile(file *yamlfile.File) (f *siteFile, err error) {
-	f = &siteFile{file: file}
-	var spec *sonv1.Site
-	switch {
-	case isAgentFile(file):
-		return nil, fmt.Errorf("%s is an agent file, for 'sbs-agent run'", file.Name)
-	case file.Has("site") || file.Has("radio"):
-		if f.scenario, err = scenario.Decode(file); err == nil {
-			spec = f.scenario.Site
-		}
-	default:
-		spec, err = yamlfile.Decode[sonv1.Site](file)
-	}
-	if err != nil {
-		return nil, err
-	}
-	f.config, err = sim.Configure(spec, file)
-	return f, f.locate(err)
-}
-
-func (f *siteFile) locate(err error) error {
-	if f.scenario != nil {
-		err = field.Under("site", err)
-	}
-	return f.file.Locate(err)
-}
-
-func isAgentFile(f *yamlfile.File) bool { return f.Has("sites") || f.Has("controller") }
 
 // A finding is what check says of one file.
 type finding struct {
@@ -144,19 +106,6 @@ func (f *finding) check(path string) (err error) {
 		f.Warnings = append(f.Warnings, p.GetName()+" needs no tuning, and ignores the keys under policy but prior and prior_from")
 	}
 	return nil
-}
-
-func describeSite(c *site.Config) string {
-	const countable = 10_000
-	settings := fmt.Sprintf("over %d settings", countable)
-	if all, ok := c.Limited.List(countable); ok {
-		settings = field.Plural(len(all), "setting")
-	}
-	slots := "lockstep"
-	if !c.Timing.Lockstep {
-		slots = c.Spec.GetSlot().GetLength()
-	}
-	return fmt.Sprintf("site %s, with %s, %s, %s slots and policy %s", c.Spec.GetName(), field.Plural(len(c.Cells), "cell"), settings, slots, c.Policy.Name)
 }
 
 // matchCells finds an agent's cell that its site, if that is among the files, does not have.

@@ -10,8 +10,6 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
-
-	"github.com/agnivade/levenshtein"
 )
 
 // MaxNameLength bounds the name of a site, a cell or an agent.
@@ -95,19 +93,6 @@ func Quote(text string) string {
 	return strconv.Quote(text)
 }
 
-// Unknown says that word is not one of the choices, and names the nearest one.
-// When none is near, it lists them.
-func Unknown(kind, word string, choices []string) string {
-	message := "unknown " + kind + " " + Quote(word)
-	if near, ok := Nearest(word, choices); ok {
-		return message + "; did you mean " + strconv.Quote(near) + "?"
-	}
-	if len(choices) == 0 {
-		return message
-	}
-	return message + "; choose from " + List(choices)
-}
-
 // List joins choices for a message, cut short if they are many.
 func List(choices []string) string {
 	const most = 100
@@ -115,35 +100,6 @@ func List(choices []string) string {
 		return fmt.Sprintf("%s and %d more", strings.Join(choices[:most], ", "), len(choices)-most)
 	}
 	return strings.Join(choices, ", ")
-}
-
-// Nearest returns the choice that word most likely misspells.
-func Nearest(word string, choices []string) (nearest string, ok bool) {
-	if word == "" || len(word) > 2*MaxNameLength {
-		return "", false
-	}
-	word = strings.ToLower(word)
-	least := max(1, len(word)/3) + 1
-	for _, choice := range choices {
-		if d := typos(word, strings.ToLower(choice)); d < least {
-			nearest, least, ok = choice, d, true
-		}
-	}
-	return nearest, ok
-}
-
-// typos is the edit distance, but two swapped letters or a forgotten unit, as in "step" for "step_db", count as one.
-func typos(word, choice string) int {
-	d := levenshtein.ComputeDistance(word, choice)
-	if d > 1 && strings.HasPrefix(choice, word+"_") {
-		return 1
-	}
-	for i := 1; d == 2 && i < len(word); i++ {
-		if word[:i-1]+word[i:i+1]+word[i-1:i]+word[i+1:] == choice {
-			return 1
-		}
-	}
-	return d
 }
 
 // PlainMinus replaces the dash that a word processor puts before a negative number.

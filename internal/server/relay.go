@@ -4,13 +4,10 @@ import (
 	"context"
 	"errors"
 	"path"
-	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
 	grpcpeer "google.golang.org/grpc/peer"
@@ -23,7 +20,6 @@ import (
 	"sond/internal/access"
 	"sond/internal/cluster"
 	"sond/internal/controller"
-	"sond/internal/link"
 	"sond/internal/server/peer"
 )
 
@@ -167,41 +163,4 @@ func newReply(method string) proto.Message {
 	descriptor, _ := protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName(strings.ReplaceAll(method[1:], "/", ".")))
 	reply, _ := protoregistry.GlobalTypes.FindMessageByName(descriptor.(protoreflect.MethodDescriptor).Output().FullName())
 	return reply.New().Interface()
-}
-
-// peers holds one connection to each other controller.
-type peers struct {
-	target link.Target // without addresses
-
-	mu    sync.Mutex
-	conns map[string]*grpc.ClientConn
-}
-
-func (p *peers) to(addr string) (*grpc.ClientConn, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if conn := p.conns[addr]; conn != nil {
-		return conn, nil
-	}
-	target := p.target
-	target.Addrs = []string{addr}
-	conn, err := link.Dial(target, grpc.WithConnectParams(grpc.ConnectParams{
-		Backoff: backoff.Config{BaseDelay: relayRetry, Multiplier: 1.5, Jitter: 0.2, MaxDelay: time.Second}, MinConnectTimeout: ownerPatience,
-	}))
-	if err == nil {
-		p.conns[addr] = conn
-	}
-	return conn, err
-}
-
-// keepOnly hangs up on the controllers that have left.
-func (p *peers) keepOnly(members []string) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for addr, conn := range p.conns {
-		if !slices.Contains(members, addr) {
-			_ = conn.Close()
-			delete(p.conns, addr)
-		}
-	}
 }

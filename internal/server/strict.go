@@ -13,6 +13,8 @@ import (
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protopath"
+	"google.golang.org/protobuf/reflect/protorange"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -118,4 +120,22 @@ func fieldNames(m protoreflect.MessageDescriptor) (names []string) {
 		}
 	}
 	return names
+}
+
+// sameSite refuses a body that names another site than its request does.
+func sameSite(body, request string) error {
+	if body == "" || request == "" || body == request {
+		return nil
+	}
+	return field.Errorf("name", "the body says %s, but the request is for %s", field.Quote(body), field.Quote(request))
+}
+
+// refuseUnknownFields keeps a later client's setting, which may be a safety limit, from being ignored in silence.
+func refuseUnknownFields(m proto.Message) error {
+	return protorange.Range(m.ProtoReflect(), func(v protopath.Values) error {
+		if v.Index(-1).Step.Kind() == protopath.UnknownAccessStep {
+			return field.Errorf(v.Path[:len(v.Path)-1].String(), "has a field that this controller does not know; upgrade it")
+		}
+		return nil
+	})
 }

@@ -6,9 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 
-	"go.etcd.io/etcd/api/v3/etcdserverpb"
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"golang.org/x/sync/errgroup"
@@ -132,44 +130,4 @@ func nest(ops []clientv3.Op) []clientv3.Op {
 		groups = append(groups, clientv3.OpTxn(nil, group, nil))
 	}
 	return nest(groups)
-}
-
-// A compactor drops old revisions, which etcd by default keeps until its quota is full. It goes
-// by bytes and not by time, so that what is kept does not grow with the rate of writes.
-type compactor struct {
-	mu      sync.Mutex
-	written int64 // since the mark
-	due     int64
-	mark    int64 // a revision
-	running bool
-}
-
-const (
-	leastCompaction = 1 << 20
-	// A compaction reads the whole database, so it is worth it once for every such share of that.
-	compactionShare = 32
-)
-
-func (c *compactor) wrote(client *clientv3.Client, size int, revision int64) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.written += int64(size); c.running || c.written < max(leastCompaction, c.due) {
-		return
-	}
-	// Going only to the last mark spares watchers that are a little behind.
-	upTo := c.mark
-	c.written, c.mark, c.running = 0, revision, true
-	go func() {
-		ctx, cancel := context.WithTimeout(client.Ctx(), Timeout)
-		defer cancel()
-		if upTo > 0 {
-			_, _ = client.Compact(ctx, upTo) // another controller may have gone further; any other failure is tried again
-		}
-		state, err := clientv3.RetryMaintenanceClient(client, client.ActiveConnection()).Status(ctx, &etcdserverpb.StatusRequest{})
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		if c.running = false; err == nil {
-			c.due = state.GetDbSizeInUse() / compactionShare
-		}
-	}()
 }

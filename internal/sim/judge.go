@@ -8,8 +8,6 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"sond/internal/power"
 )
@@ -27,74 +25,6 @@ const dipDepth = 10
 
 // curvePoints bounds the slots at which loss is kept for a curve.
 const curvePoints = 300
-
-// A Mean is an average over runs, with the half-width of its 95 % confidence interval, which is 0 for one run.
-type Mean struct{ Value, Margin float64 }
-
-// MeanOf averages values.
-func MeanOf(values []float64) Mean {
-	n := float64(len(values))
-	if n == 1 {
-		return Mean{Value: values[0]}
-	}
-	mean, deviation := stat.MeanStdDev(values, nil)
-	return Mean{mean, distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.975) * stat.StdErr(deviation, n)}
-}
-
-// A Result is how one entrant did.
-type Result struct {
-	Name string
-	Runs []Verdict
-	// Slots are where Loss, the net loss so far, was taken.
-	Slots []int64
-	Loss  []Mean
-	// Found is the setting most often believed best at the end, in FoundRuns runs.
-	Found     power.Setting
-	FoundRuns int
-	// SlotTime is what the site's code took for a slot. Unlike the rest, it varies from call to call.
-	SlotTime time.Duration
-}
-
-// Each lists one figure for each run.
-func (r *Result) Each(figure func(Verdict) float64) []float64 {
-	values := make([]float64, len(r.Runs))
-	for i, v := range r.Runs {
-		values[i] = figure(v)
-	}
-	return values
-}
-
-// NetLoss is the mean net loss at the end.
-func (r *Result) NetLoss() Mean { return r.Loss[len(r.Loss)-1] }
-
-// LossAt is the mean net loss up to a slot, or to the next one of Slots.
-func (r *Result) LossAt(slot int64) float64 {
-	i, _ := slices.BinarySearch(r.Slots, slot)
-	return r.Loss[min(i, len(r.Loss)-1)].Value
-}
-
-// Switches is the mean number of switches.
-func (r *Result) Switches() Mean {
-	return MeanOf(r.Each(func(v Verdict) float64 { return float64(v.Switches) }))
-}
-
-// Dips is the mean number of slots with a deep dip in coverage.
-func (r *Result) Dips() Mean {
-	return MeanOf(r.Each(func(v Verdict) float64 { return float64(v.Dips) }))
-}
-
-// FinalPIF is the mean expected PIF of the setting believed best at the end.
-func (r *Result) FinalPIF() Mean {
-	return MeanOf(r.Each(func(v Verdict) float64 { return v.FinalPIF }))
-}
-
-// ConvergenceTimes lists the slots at which runs converged, in order, with +∞ for those that did not.
-func (r *Result) ConvergenceTimes() []float64 {
-	return slices.Sorted(slices.Values(r.Each(func(v Verdict) float64 { return v.Converged })))
-}
-
-// MedianConvergence is the slot by which half of the runs had converged, or +∞.
-func (r *Result) MedianConvergence() float64 { return r.ConvergenceTimes()[(len(r.Runs)-1)/2] }
 
 // A Comparison is several entrants' results on one case.
 type Comparison struct {

@@ -1,0 +1,49 @@
+package server
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/backoff"
+
+	"sond/internal/link"
+)
+
+// peers holds one connection to each other controller.
+type peers struct {
+	target link.Target // without addresses
+
+	mu    sync.Mutex
+	conns map[string]*grpc.ClientConn
+}
+
+func (p *peers) to(addr string) (*grpc.ClientConn, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if conn := p.conns[addr]; conn != nil {
+		return conn, nil
+	}
+	target := p.target
+	target.Addrs = []string{addr}
+	conn, err := link.Dial(target, grpc.WithConnectParams(grpc.ConnectParams{
+		Backoff: backoff.Config{BaseDelay: relayRetry, Multiplier: 1.5, Jitter: 0.2, MaxDelay: time.Second}, MinConnectTimeout: ownerPatience,
+	}))
+	if err == nil {
+		p.conns[addr] = conn
+	}
+	return conn, err
+}
+
+// keepOnly hangs up on the controllers that have left.
+func (p *peers) keepOnly(members []string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for addr, conn := range p.conns {
+		if !slices.Contains(members, addr) {
+			_ = conn.Close()
+			delete(p.conns, addr)
+		}
+	}
+}
