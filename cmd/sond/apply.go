@@ -31,7 +31,7 @@ then applied in order until the controller refuses one.`,
 		if err != nil {
 			return err
 		}
-		var p page
+		var p printout
 		replies := []json.RawMessage{}
 		for _, f := range files {
 			var reply *sonv1.PutSiteResponse

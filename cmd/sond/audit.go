@@ -34,7 +34,7 @@ func auditCommand() *cobra.Command {
 		if slices.Reverse(entries); *asJSON {
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(entries))
 		}
-		var p page
+		var p printout
 		for _, e := range entries {
 			p.linef("%s UTC  slot %d  %s by %s", e.GetTime().AsTime().Format(time.DateTime), e.GetSlot(), sonv1.Word(e.GetAction()), wording.Author(e))
 			for _, d := range e.GetDifferences() {

@@ -86,7 +86,7 @@ func importCommand() *cobra.Command {
 		defer func() { _ = f.Close() }()
 		name, err := link.Import(ctx, c, f)
 		if err != nil {
-			return fmt.Errorf("%s: %w", args[0], plain(err))
+			return fmt.Errorf("%s: %w", args[0], explain(err))
 		}
 		return sayf(cmd.OutOrStdout(), "site %s: imported", name)
 	})

@@ -48,7 +48,7 @@ together, it also checks that they name the same cells.`,
 		for i, path := range paths {
 			errs[i] = findings[i].check(path)
 		}
-		var p page
+		var p printout
 		for i := range findings {
 			f := &findings[i]
 			if errs[i] == nil && f.agent != nil {

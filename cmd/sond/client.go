@@ -81,7 +81,7 @@ func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []
 		}
 		defer func() { _ = conn.Close() }()
 		c.SiteServiceClient, c.AdminServiceClient = sonv1.NewSiteServiceClient(conn), sonv1.NewAdminServiceClient(conn)
-		return plain(run(cmd.Context(), c, args))
+		return explain(run(cmd.Context(), c, args))
 	}
 	return cmd
 }
@@ -113,11 +113,11 @@ func awaitCredential(ctx context.Context) {
 func boundedCall(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	return plain(invoke(ctx, method, req, reply, conn, opts...))
+	return explain(invoke(ctx, method, req, reply, conn, opts...))
 }
 
-// plain words a call's error for a person.
-func plain(err error) error {
+// explain words a call's error for a person.
+func explain(err error) error {
 	if _, coded := status.FromError(err); err == nil || !coded {
 		return err
 	}

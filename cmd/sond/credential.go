@@ -138,7 +138,11 @@ An agent follows assignments and reports. An admin may do everything.`,
 		case cmd.Flags().Changed("site") && len(i.GetCredential().GetSites()) == 0:
 			return errors.New("--site names no site; leave it out for a credential that sees all")
 		}
-		i.out = cmp.Or(i.out, args[0]+map[bool]string{false: ".credential", true: ".token"}[i.tokenOnly])
+		extension := ".credential"
+		if i.tokenOnly {
+			extension = ".token"
+		}
+		i.out = cmp.Or(i.out, args[0]+extension)
 		return i.run(ctx, c, cmd)
 	})
 }
@@ -187,7 +191,7 @@ func listCredentialsCommand() *cobra.Command {
 			}
 			rows = append(rows, []string{one.GetName(), sonv1.Word(one.GetRole()), proof, expires, one.GetCreator(), cmp.Or(field.List(one.GetSites()), "all")})
 		}
-		var p page
+		var p printout
 		p.table(rows...)
 		return p.writeTo(cmd.OutOrStdout())
 	})

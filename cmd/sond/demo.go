@@ -14,6 +14,7 @@ import (
 	"sond/internal/power"
 	"sond/internal/sim"
 	"sond/internal/sim/demo"
+	"sond/internal/sim/paper"
 	"sond/internal/sim/scenario"
 )
 
@@ -41,7 +42,7 @@ and the office waits for your approval.`,
 		Args:    cli.Args(0, 1),
 	}
 	var o demo.Options
-	cmd.Flags().Int64Var(&o.Slots, "slots", 3000, "how many slots to play")
+	cmd.Flags().Int64Var(&o.Slots, "slots", paper.Slots, "how many slots to play")
 	cmd.Flags().Uint64Var(&o.Seed, "seed", 1, "the seed of the simulated phones")
 	asJSON := cli.JSONFlag(cmd)
 	serve := cmd.Flags().Bool("serve", false, "show a small live fleet on the operator's page, and print its address")
@@ -81,7 +82,7 @@ and the office waits for your approval.`,
 		case *asJSON:
 			return cli.PrintJSON(cmd.OutOrStdout(), comparisonJSON(result))
 		}
-		return demoPage(result).writeTo(cmd.OutOrStdout())
+		return demoPrintout(result).writeTo(cmd.OutOrStdout())
 	}
 	return cmd
 }
@@ -119,14 +120,14 @@ func caseOf(s *scenario.Scenario, sitePath string) (*sim.Case, error) {
 	return c, nil
 }
 
-func demoPage(c *sim.Comparison) *page {
+func demoPrintout(c *sim.Comparison) *printout {
 	slots, r := c.Options.Slots, c.Results[0]
 	best, v := c.OptimumAt(slots), r.Runs[0]
 	row := func(name string, s power.Setting) []string {
 		score := c.Radio.EraAt(slots).Expected(s)
 		return []string{name, s.String(), fmt.Sprintf("%.1f %%", score.Coverage), fmt.Sprintf("%.1f %%", score.Leakage), fixed(c.PIF(s, slots), 2)}
 	}
-	p := &page{}
+	p := &printout{}
 	p.linef("Played %s of %s.", field.Plural(slots, "slot"), describeSite(c.Config))
 	p.linef("Powers are in dBm, for %s.\n", field.List(c.Cells))
 	p.table([]string{"", "POWERS", "COVERAGE", "LEAKAGE", "PIF"},

@@ -31,7 +31,7 @@ func exampleCommand() *cobra.Command {
 				title, _, _ := strings.Cut(strings.TrimPrefix(text, "# "), "\n")
 				rows = append(rows, []string{name, title})
 			}
-			var p page
+			var p printout
 			p.table(rows...)
 			return p.writeTo(cmd.OutOrStdout())
 		},

@@ -49,7 +49,7 @@ JSON have all that are kept, with each cell's counts. An empty value is unknown,
 		case *asJSON:
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(records))
 		}
-		return historyPage(records, cells).writeTo(cmd.OutOrStdout())
+		return historyPrintout(records, cells).writeTo(cmd.OutOrStdout())
 	})
 }
 
@@ -94,8 +94,8 @@ func scoreColumns(score *sonv1.Score, decimals int, absent string) []string {
 	return []string{fixed(score.GetCoveragePercent(), decimals), fixed(score.GetLeakagePercent(), decimals), fixed(score.GetPif(), decimals)}
 }
 
-func historyPage(records []*sonv1.SlotRecord, cells []string) *page {
-	p := &page{}
+func historyPrintout(records []*sonv1.SlotRecord, cells []string) *printout {
+	p := &printout{}
 	if len(records) == 0 {
 		p.linef("No slot has closed yet.")
 		return p

@@ -67,7 +67,7 @@ The agent file runs three scripts, written beside it for you to fill in. With
 		if err := v.write(dir, names); err != nil {
 			return err
 		}
-		var p page
+		var p printout
 		for _, name := range names {
 			p.linef("wrote %s", filepath.Join(dir, name))
 		}

@@ -32,7 +32,7 @@ what was measured, and write a report with the figures.`,
 		if *asJSON {
 			err = cli.PrintJSON(cmd.OutOrStdout(), paper.Claims(findings))
 		} else {
-			var p page
+			var p printout
 			for _, c := range paper.Claims(findings) {
 				p.linef("%-9s %s\n%9s   %s", c.Verdict, c.Text, "", c.Measured)
 			}

@@ -12,12 +12,12 @@ import (
 	"golang.org/x/term"
 )
 
-// A page gathers a command's text, so that there is one write to check.
-type page struct{ strings.Builder }
+// A printout gathers a command's text, so that there is one write to check.
+type printout struct{ strings.Builder }
 
-func (p *page) linef(format string, args ...any) { fmt.Fprintf(&p.Builder, format+"\n", args...) }
+func (p *printout) linef(format string, args ...any) { fmt.Fprintf(&p.Builder, format+"\n", args...) }
 
-func (p *page) table(rows ...[]string) {
+func (p *printout) table(rows ...[]string) {
 	var aligned strings.Builder
 	w := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
@@ -29,7 +29,7 @@ func (p *page) table(rows ...[]string) {
 	}
 }
 
-func (p *page) writeTo(w io.Writer) error {
+func (p *printout) writeTo(w io.Writer) error {
 	_, err := io.WriteString(w, p.String())
 	return err
 }

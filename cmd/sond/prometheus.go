@@ -122,7 +122,7 @@ func (f *prometheusFolder) write(out io.Writer, configName string, members []str
 	if err != nil {
 		return err
 	}
-	var p page
+	var p printout
 	p.linef("wrote the files in %s, to scrape %s.", f.dir, link.Target{Addrs: f.controllers})
 	if !bytes.Contains(present, []byte("sond-controllers.yml")) {
 		p.linef("%s is left as it is. Add these entries to its lists:\n\n%s", path, config)

@@ -13,6 +13,7 @@ import (
 	"sond/internal/cli"
 	"sond/internal/field"
 	"sond/internal/sim"
+	"sond/internal/sim/paper"
 	"sond/internal/sim/report"
 	"sond/internal/sim/scenario"
 )
@@ -63,7 +64,7 @@ them, and so shows what they cost.`,
 		if *asJSON {
 			err = cli.PrintJSON(cmd.OutOrStdout(), comparisonJSON(result))
 		} else {
-			err = comparisonPage(result).writeTo(cmd.OutOrStdout())
+			err = comparisonPrintout(result).writeTo(cmd.OutOrStdout())
 		}
 		if err != nil || out.dir == "" {
 			return err
@@ -75,7 +76,7 @@ them, and so shows what they cost.`,
 
 func sizeFlags(cmd *cobra.Command, runs int) *sim.Options {
 	o := &sim.Options{}
-	cmd.Flags().Int64Var(&o.Slots, "slots", 3000, "the slots in a run")
+	cmd.Flags().Int64Var(&o.Slots, "slots", paper.Slots, "the slots in a run")
 	cmd.Flags().IntVar(&o.Runs, "runs", runs, "the runs of each policy")
 	cmd.Flags().Uint64Var(&o.Seed, "seed", 1, "the seed of the simulated phones")
 	return o
@@ -131,8 +132,8 @@ func entrantsOf(c *sim.Case, names []string) (entrants []sim.Entrant, err error)
 	return entrants, nil
 }
 
-func comparisonPage(c *sim.Comparison) *page {
-	p := &page{}
+func comparisonPrintout(c *sim.Comparison) *printout {
+	p := &printout{}
 	p.linef("%s\n", strings.Join(report.Headline(c), "\n"))
 	rows := report.Summary(c.Results).Rows
 	for i, title := range rows[0] {

@@ -34,7 +34,7 @@ func statusCommand() *cobra.Command {
 			case *asJSON:
 				return cli.PrintJSON(cmd.OutOrStdout(), apiJSON(reply.GetStatus()))
 			}
-			return sitePage(reply.GetStatus()).writeTo(cmd.OutOrStdout())
+			return sitePrintout(reply.GetStatus()).writeTo(cmd.OutOrStdout())
 		}
 		sites, err := link.Collect(link.Sites(ctx, c), 0)
 		if err != nil {
@@ -43,14 +43,14 @@ func statusCommand() *cobra.Command {
 		if *asJSON {
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(sites))
 		}
-		return fleetPage(sites).writeTo(cmd.OutOrStdout())
+		return fleetPrintout(sites).writeTo(cmd.OutOrStdout())
 	})
 }
 
 const none = "-"
 
-func fleetPage(sites []*sonv1.SiteStatus) *page {
-	p := &page{}
+func fleetPrintout(sites []*sonv1.SiteStatus) *printout {
+	p := &printout{}
 	if len(sites) == 0 {
 		p.linef("There are no sites yet. Write one with 'sond init', and add it with 'sond apply'.")
 		return p
@@ -75,8 +75,8 @@ func fleetPage(sites []*sonv1.SiteStatus) *page {
 	return p
 }
 
-func sitePage(st *sonv1.SiteStatus) *page {
-	p := &page{}
+func sitePrintout(st *sonv1.SiteStatus) *printout {
+	p := &printout{}
 	p.linef("%s: %s", st.GetName(), st.GetSummary())
 	for _, w := range st.GetWarnings() {
 		p.linef("Warning: %s", w.GetMessage())

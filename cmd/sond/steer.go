@@ -35,7 +35,13 @@ func noteFlag(cmd *cobra.Command) *string {
 func steer(cmd *cobra.Command, ofCell bool, give func(context.Context, order) (statusReply, error)) *cobra.Command {
 	all, note, asJSON := cmd.Flags().Bool("all", false, "every site that the credential sees, in place of SITE"), noteFlag(cmd), cli.JSONFlag(cmd)
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
-		n := map[bool]int{true: 1}[ofCell] + map[bool]int{false: 1}[*all]
+		n := 0
+		if !*all {
+			n++
+		}
+		if ofCell {
+			n++
+		}
 		return cli.Args(n, n)(cmd, args)
 	}
 	return remote(cmd, func(ctx context.Context, c *client, args []string) (err error) {
@@ -55,7 +61,7 @@ func steer(cmd *cobra.Command, ofCell bool, give func(context.Context, order) (s
 		case *asJSON && err == nil:
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSON(statuses[0]))
 		}
-		var p page
+		var p printout
 		for _, st := range statuses {
 			p.linef("%s: %s%s", st.GetName(), pinOf(st, o.cell), st.GetSummary())
 		}

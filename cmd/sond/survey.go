@@ -63,7 +63,7 @@ files, the first is a walk inside and the second a walk outside.`,
 		if *asJSON {
 			return cli.PrintJSON(cmd.OutOrStdout(), j)
 		}
-		return j.page().writeTo(cmd.OutOrStdout())
+		return j.printout().writeTo(cmd.OutOrStdout())
 	}
 	return cmd
 }
@@ -159,8 +159,8 @@ func (j *surveyJob) write() error {
 	return errors.Join(err, f.Close())
 }
 
-func (j *surveyJob) page() *page {
-	p := &page{}
+func (j *surveyJob) printout() *printout {
+	p := &printout{}
 	p.linef("A %s, with %s in %s.", j.Format, field.Plural(len(j.Transmitters), "transmitter"), field.Plural(len(j.Zones), "zone"))
 	for _, note := range j.Notes {
 		p.linef("Note: %s", note)

@@ -130,9 +130,10 @@ func (r *Registry) List() (list []*sonv1.Credential) {
 
 // Mint checks a credential, and returns its record and its token. Its error is a [field.Error].
 func Mint(spec *sonv1.Credential, creator string) (c *record.Credential, token string, err error) {
+	if err := field.Name("name", spec.GetName()); err != nil {
+		return nil, "", err
+	}
 	switch role := spec.GetRole(); {
-	case field.Name("name", spec.GetName()) != nil:
-		return nil, "", field.Name("name", spec.GetName())
 	case role == sonv1.Role_ROLE_UNSPECIFIED || sonv1.Role_name[int32(role)] == "":
 		return nil, "", field.Errorf("role", "must be admin, operator, viewer or agent")
 	case role == sonv1.Role_ROLE_ADMIN && len(spec.GetSites()) > 0:

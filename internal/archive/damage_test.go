@@ -44,7 +44,7 @@ func pack(t *testing.T, kind archive.Kind, pairs []store.Pair) []byte {
 func TestAnArchiveCutOrChangedAnywhereIsRefused(t *testing.T) {
 	t.Parallel()
 	whole := small(t).backup()
-	if sum, err := verify(whole); err != nil || sum.Sites != 1 || sum.Slots != 3 {
+	if sum, err := verify(whole); err != nil || sum.Sites != 1 || sum.HistoryRecords != 3 {
 		t.Fatalf("the whole one gives %+v, %v", sum, err)
 	}
 	for i := range whole {

@@ -37,7 +37,7 @@ const (
 var ErrNotArchive = errors.New("it is no sond backup, export or store")
 
 // Write writes the records that dump visits.
-func Write(w io.Writer, kind Kind, dump func(visit func(store.Pair) error) error) error {
+func Write(w io.Writer, kind Kind, dump Dump) error {
 	buffered := bufio.NewWriterSize(w, 64<<10)
 	packed, _ := gzip.NewWriterLevel(buffered, gzip.BestSpeed)
 	_, _ = fmt.Fprintf(packed, "sond %s %d\n", kind, store.Format) // a failure is kept, and Close reports it

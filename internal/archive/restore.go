@@ -16,16 +16,16 @@ type Dump func(visit func(store.Pair) error) error
 
 // A Summary counts what was found.
 type Summary struct {
-	Records      int `json:"records"`
-	Sites        int `json:"sites"`
-	Slots        int `json:"history_records"`
-	AuditEntries int `json:"audit_entries"`
+	Records        int `json:"records"`
+	Sites          int `json:"sites"`
+	HistoryRecords int `json:"history_records"`
+	AuditEntries   int `json:"audit_entries"`
 }
 
 // walk checks every record, and that every site can run. A site that was deleted comes without one.
 func walk(dump Dump, visit func(*store.Site, *site.Site) error) (sum Summary, fleet []store.Pair, err error) {
 	sorter := &store.Sorter{OnSite: func(records *store.Site) (err error) {
-		sum.Slots, sum.AuditEntries = sum.Slots+len(records.History), sum.AuditEntries+len(records.Audit)
+		sum.HistoryRecords, sum.AuditEntries = sum.HistoryRecords+len(records.History), sum.AuditEntries+len(records.Audit)
 		var running *site.Site
 		if records.Snapshot != nil {
 			if running, err = tryOut(records); err != nil {

@@ -65,7 +65,7 @@ func Open(path string, format Format, durability Durability) (*File, error) {
 
 func open(path string, format Format, options *bolt.Options) (*File, error) {
 	f := &File{path: path}
-	err := guard(func() (err error) {
+	err := recovering(func() (err error) {
 		if err = inspect(path, format); err == nil {
 			f.db, err = bolt.Open(path, 0o600, options)
 		}
@@ -144,8 +144,8 @@ func inspect(path string, format Format) error {
 	})
 }
 
-// guard turns into an error the panic or memory fault with which bbolt meets a bad page.
-func guard(do func() error) (err error) {
+// recovering turns into an error the panic or memory fault with which bbolt meets a bad page.
+func recovering(do func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -172,7 +172,7 @@ func (f *File) View(read func(*bolt.Bucket) error) error { return f.transact(f.d
 func (f *File) Update(write func(*bolt.Bucket) error) error { return f.transact(f.db.Update, write) }
 
 func (f *File) transact(in func(func(*bolt.Tx) error) error, do func(*bolt.Bucket) error) error {
-	return f.name(guard(func() error {
+	return f.name(recovering(func() error {
 		return in(func(tx *bolt.Tx) error { return do(tx.Bucket(recordBucket)) })
 	}))
 }

@@ -91,7 +91,7 @@ func Open(ctx context.Context, o Options) (_ *Daemon, err error) {
 func (o Options) checkAddrs() error {
 	for _, a := range [][2]string{{"--grpc-addr", o.GRPCAddr}, {"--http-addr", o.HTTPAddr}, {"--advertise-addr", cmp.Or(o.AdvertiseAddr, o.GRPCAddr)}} {
 		_, err := link.HostOf(a[1])
-		if err == nil && o.Insecure {
+		if o.Insecure {
 			err = link.CheckLoopback(a[1])
 		}
 		if err != nil {

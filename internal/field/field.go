@@ -12,7 +12,7 @@ import (
 	"unicode/utf8"
 )
 
-// MaxNameLength bounds the name of a site, a cell or an agent.
+// MaxNameLength bounds the name of a site, a cell, an agent or a credential.
 const MaxNameLength = 63
 
 // An Error is a fault in one field of a file or a request.
@@ -71,7 +71,7 @@ func number(v float64) string { return strconv.FormatFloat(v, 'g', 12, 64) }
 // Names reach URLs, command lines, metric labels and spreadsheets, and must mean nothing in any of them.
 var namePattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]*$`)
 
-// Name checks the name of a site, a cell or an agent.
+// Name checks the name of a site, a cell, an agent or a credential.
 func Name(path, name string) error {
 	switch {
 	case name == "":

@@ -1,4 +1,4 @@
-// Package link holds what both ends of a connection to the controller must agree on.
+// Package link is a client's way to the controllers, and holds what both ends must agree on.
 package link
 
 import (
@@ -61,10 +61,12 @@ func Plain(addrs ...string) Target { return Target{Addrs: addrs} }
 // Check refuses addresses that cannot or must not be dialled.
 func (t Target) Check() error {
 	for _, addr := range t.Addrs {
-		if _, err := HostOf(addr); err != nil {
+		_, err := HostOf(addr)
+		if t.TLS == nil {
+			err = CheckLoopback(addr)
+		}
+		if err != nil {
 			return err
-		} else if t.TLS == nil && CheckLoopback(addr) != nil {
-			return CheckLoopback(addr)
 		}
 	}
 	if len(t.Addrs) == 0 {

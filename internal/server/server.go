@@ -1,4 +1,4 @@
-// Package server puts a controller on the network: gRPC, JSON over HTTP, health and metrics.
+// Package server puts a controller on the network: gRPC, JSON over HTTP, the page, health and metrics, behind one table of who may call what.
 package server
 
 import (

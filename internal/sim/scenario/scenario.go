@@ -36,7 +36,7 @@ type Scenario struct {
 	Cells []string
 	Radio *radio.Model
 	Plan  *radio.Plan // nil for a survey
-	// Notes say what a survey's reader left out.
+	// Notes say what was left out of a survey, or is not simulated as written.
 	Notes []string
 	// ListenRadius is how far, in metres, network listen takes a cell to serve.
 	ListenRadius float64

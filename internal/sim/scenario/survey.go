@@ -105,12 +105,12 @@ func (s *Scenario) readWalks(keys *surveyKeys, transmitters []string) ([]*walk, 
 				w.table.Name, field.Quote(name), field.Quote(keys.ZoneColumn), field.List(w.Zones.List))
 		}
 	}
-	w.noteMisspeltZones()
+	w.noteMisspelledZones()
 	return []*walk{w}, nil
 }
 
-// noteMisspeltZones points at a rare zone named almost like one inside, as its scans count as outside.
-func (w *walk) noteMisspeltZones() {
+// noteMisspelledZones points at a rare zone named almost like one inside, as its scans count as outside.
+func (w *walk) noteMisspelledZones() {
 	const rare = 10 // times fewer scans
 	scans := make([]int, len(w.Inside))
 	for _, scan := range w.Scans {
