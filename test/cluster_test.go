@@ -42,18 +42,11 @@ type member struct {
 	conn *grpc.ClientConn
 }
 
-func (c *cluster) must(err error) {
-	c.tb.Helper()
-	if err != nil {
-		c.tb.Fatal(err)
-	}
-}
-
 func startCluster(tb testing.TB) *cluster {
 	c := &cluster{tb: tb, dir: tb.TempDir(), etcd: etcdtest.Start(tb, "--unsafe-no-fsync=false")}
 	var err error
 	c.store, err = etcd.Open(tb.Context(), etcd.Options{URLs: []string{c.etcd.URL}})
-	c.must(err)
+	must(tb, err)
 	tb.Cleanup(func() { _ = c.store.Close() })
 	for i := range c.members {
 		m := &member{addr: etcdtest.FreeAddr(tb)}
@@ -65,13 +58,11 @@ func startCluster(tb testing.TB) *cluster {
 			}
 		})
 		target, err := link.ReadCredential(c.admin())
-		c.must(err)
+		must(tb, err)
 		target.Addrs = []string{m.addr}
-		m.conn, err = link.Dial(target, grpc.WithConnectParams(grpc.ConnectParams{
+		m.conn = dial(tb, target, grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff: backoff.Config{BaseDelay: 100 * time.Millisecond, Multiplier: 1, MaxDelay: time.Second}, MinConnectTimeout: patience,
 		}))
-		c.must(err)
-		tb.Cleanup(func() { _ = m.conn.Close() })
 		m.SiteServiceClient = sonv1.NewSiteServiceClient(m.conn)
 	}
 	return c
@@ -85,11 +76,11 @@ func (c *cluster) start(m *member) {
 	c.tb.Helper()
 	var err error
 	m.process, _, err = serve(c.dir, "--data-dir="+m.addr, "--grpc-addr="+m.addr, "--etcd="+c.etcd.URL, "--history-slots=0")
-	c.must(err)
+	must(c.tb, err)
 }
 
 func (c *cluster) write(name, text string) {
-	c.must(os.WriteFile(filepath.Join(c.dir, name), []byte(text), 0o600))
+	must(c.tb, os.WriteFile(filepath.Join(c.dir, name), []byte(text), 0o600))
 }
 
 func (c *cluster) await(what string, done func() bool) {
@@ -118,10 +109,10 @@ func (c *cluster) owners() (owners []string) {
 func (c *cluster) ownersNow() []string {
 	prefix, owners := c.store.Prefix+"cluster/owners/", make([]string, controller.Partitions)
 	reply, err := c.store.Client.Get(c.tb.Context(), prefix, clientv3.WithPrefix())
-	c.must(err)
+	must(c.tb, err)
 	for _, kv := range reply.Kvs {
 		p, err := strconv.Atoi(strings.TrimPrefix(string(kv.Key), prefix))
-		c.must(err)
+		must(c.tb, err)
 		owners[p] = string(kv.Value)
 	}
 	return owners

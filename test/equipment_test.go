@@ -90,10 +90,7 @@ func (w *walk) follow() {
 func (w *walk) connect() {
 	target, err := link.ReadCredential(filepath.Join(w.Dir, "sond-data", "admin.credential"))
 	must(w.t, err)
-	conn, err := link.Dial(target)
-	must(w.t, err)
-	w.t.Cleanup(func() { _ = conn.Close() })
-	w.client = sonv1.NewSiteServiceClient(conn)
+	w.client = sonv1.NewSiteServiceClient(dial(w.t, target))
 }
 
 // learned returns the slots that were learned from.

@@ -28,7 +28,7 @@ func BenchmarkFailover(b *testing.B) {
 			return err
 		})
 	}
-	c.must(puts.Wait())
+	must(b, puts.Wait())
 	var total, worst time.Duration
 	dice := rand.New(rand.NewPCG(1, 0))
 	for b.Loop() {

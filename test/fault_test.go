@@ -91,17 +91,17 @@ func (tr *trial) kill(m *member) string {
 
 // freeze wakes a controller once its heirs have changed its sites. What it was doing then goes on.
 func (tr *trial) freeze(m *member) string {
-	tr.must(m.cmd.Process.Signal(syscall.SIGSTOP))
+	must(tr.tb, m.cmd.Process.Signal(syscall.SIGSTOP))
 	served := tr.awaitHeirs(m)
 	time.Sleep(time.Second)
-	tr.must(m.cmd.Process.Signal(syscall.SIGCONT))
+	must(tr.tb, m.cmd.Process.Signal(syscall.SIGCONT))
 	return fmt.Sprintf("frozen; all sites were served after %.1f s", served.Seconds())
 }
 
 func (tr *trial) stall(m *member) string {
-	tr.must(m.cmd.Process.Signal(syscall.SIGSTOP))
+	must(tr.tb, m.cmd.Process.Signal(syscall.SIGSTOP))
 	time.Sleep(2 * time.Second)
-	tr.must(m.cmd.Process.Signal(syscall.SIGCONT))
+	must(tr.tb, m.cmd.Process.Signal(syscall.SIGCONT))
 	return "frozen for less than its lease"
 }
 
@@ -140,7 +140,7 @@ func (tr *trial) makeSites() {
 	}
 	for _, spec := range tr.specs {
 		_, err := tr.members[0].PutSite(tr.tb.Context(), &sonv1.PutSiteRequest{Site: spec})
-		tr.must(err)
+		must(tr.tb, err)
 	}
 }
 
@@ -166,7 +166,7 @@ func (tr *trial) startAgents(t *testing.T) {
 		tr.write(cell+".yaml", file)
 		outputOf(t, tr.dir, append(join, "--name="+cell, "--out="+cell+".credential", "--credential="+tr.admin())...)
 		agent, err := start(tr.dir, "sbs-agent", "run", cell+".yaml")
-		tr.must(err)
+		must(tr.tb, err)
 		tr.agents = append(tr.agents, agent)
 		t.Cleanup(func() {
 			if agent.stop(syscall.SIGKILL); t.Failed() {

@@ -42,10 +42,7 @@ func TestAFullDiskAcknowledgesNothingUntilThereIsRoom(t *testing.T) {
 		}
 		return nil
 	}
-	conn, err := link.Dial(link.Plain(at.GRPC))
-	must(t, err)
-	defer func() { _ = conn.Close() }()
-	client, spec, books := sonv1.NewSiteServiceClient(conn), sitetest.Spec("s", "cellwise"), newBooks(t)
+	client, spec, books := sonv1.NewSiteServiceClient(dial(t, link.Plain(at.GRPC))), sitetest.Spec("s", "cellwise"), newBooks(t)
 	_, err = client.PutSite(t.Context(), &sonv1.PutSiteRequest{Site: spec})
 	must(t, err)
 	// play fails the test if a slot that was not acknowledged shows, or one that was does not.

@@ -3,16 +3,15 @@
 package test
 
 import (
-	"bufio"
-	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
-	"sync"
-	"syscall"
 	"testing"
 	"time"
+
+	"google.golang.org/grpc"
+
+	"sond/internal/link"
 )
 
 // bin holds sond and sbs-agent, built once.
@@ -33,108 +32,18 @@ func TestMain(m *testing.M) {
 // patience bounds a wait for something that should come at once. Only a failing test spends it.
 const patience = 90 * time.Second
 
-// A logLine has the fields of both programs' logs that tests look at.
-type logLine struct {
-	Msg, GRPC, HTTP, Cell, Verdict string
-	Slot                           int64
+// dial connects to a controller until the test ends.
+func dial(tb testing.TB, target link.Target, options ...grpc.DialOption) *grpc.ClientConn {
+	tb.Helper()
+	conn, err := link.Dial(target, options...)
+	must(tb, err)
+	tb.Cleanup(func() { _ = conn.Close() })
+	return conn
 }
 
-// A process is one of the programs, with a JSON log.
-type process struct {
-	cmd  *exec.Cmd
-	done chan struct{}
-
-	mu      sync.Mutex
-	lines   []logLine
-	raw     []byte
-	changed chan struct{}
-}
-
-func start(dir, program string, args ...string) (*process, error) {
-	p := &process{done: make(chan struct{}), changed: make(chan struct{}, 1)}
-	p.cmd = exec.Command(filepath.Join(bin, program), append(args, "--log-format=json", "--log-level=debug")...) //nolint:noctx,gosec // stop ends it, and the program is ours
-	p.cmd.Dir = dir
-	stderr, err := p.cmd.StderrPipe()
+func must(tb testing.TB, err error) {
+	tb.Helper()
 	if err != nil {
-		return nil, err
-	}
-	if err := p.cmd.Start(); err != nil {
-		return nil, err
-	}
-	go func() {
-		defer close(p.done)
-		for scanner := bufio.NewScanner(stderr); scanner.Scan(); {
-			var line logLine
-			_ = json.Unmarshal(scanner.Bytes(), &line)
-			p.mu.Lock()
-			p.lines, p.raw = append(p.lines, line), append(append(p.raw, scanner.Bytes()...), '\n')
-			p.mu.Unlock()
-			select {
-			case p.changed <- struct{}{}:
-			default:
-			}
-		}
-		_ = p.cmd.Wait()
-	}()
-	return p, nil
-}
-
-// await returns the nth line with a message, once it is logged. Late reports, whose number varies, do not count.
-func (p *process) await(msg string, n int) (logLine, error) {
-	timeout, ended := time.After(patience), false
-	for {
-		p.mu.Lock()
-		lines, raw, left := p.lines, p.raw, n
-		p.mu.Unlock()
-		for _, line := range lines {
-			if line.Msg != msg || line.Verdict == "late" {
-				continue
-			}
-			if left--; left == 0 {
-				return line, nil
-			}
-		}
-		if ended {
-			return logLine{}, fmt.Errorf("%s did not log %q %d times:\n%s", p.cmd.Path, msg, n, raw)
-		}
-		select {
-		case <-p.changed:
-		case <-p.done:
-			ended = true
-		case <-timeout:
-			ended = true
-		}
-	}
-}
-
-// stop signals the process, and returns its exit code.
-func (p *process) stop(signal syscall.Signal) int {
-	_ = p.cmd.Process.Signal(signal)
-	select {
-	case <-p.done:
-	case <-time.After(patience):
-		_ = p.cmd.Process.Kill()
-		<-p.done
-	}
-	return p.cmd.ProcessState.ExitCode()
-}
-
-// serve starts a controller, on free ports unless flags name others, and returns the line that says where it listens.
-func serve(dir string, flags ...string) (*process, logLine, error) {
-	p, err := start(dir, "sond", append([]string{"serve", "--grpc-addr=127.0.0.1:0", "--http-addr=127.0.0.1:0"}, flags...)...)
-	if err != nil {
-		return nil, logLine{}, err
-	}
-	line, err := p.await("serving", 1)
-	if err != nil {
-		p.stop(syscall.SIGKILL)
-	}
-	return p, line, err
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
 }
