@@ -31,6 +31,8 @@ type Backend struct {
 
 	name      string
 	compactor compactor
+	// restoreFence holds until another restore begins. Only OpenEmpty sets it.
+	restoreFence []clientv3.Cmp
 }
 
 func (b *Backend) named(err error) error {

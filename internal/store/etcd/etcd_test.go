@@ -124,6 +124,27 @@ func TestAStoreOfALaterFormatOrHalfRestoredIsRefused(t *testing.T) {
 	}
 }
 
+func TestARestoreThatAnotherHasOvertakenChangesNothing(t *testing.T) {
+	t.Parallel()
+	o := at(etcdtest.Start(t).URL)
+	begin := func(key, value string) *etcd.Backend {
+		b, err := etcd.OpenEmpty(t.Context(), o)
+		must(t, err)
+		t.Cleanup(func() { _ = b.Close() })
+		must(t, write(b, putting(key, value)).Err)
+		return b
+	}
+	first := begin("k1", "cleared")
+	second := begin("k2", "restored")
+	refused(t, write(first, putting("k3", "stray")).Err, "another restore")
+	refused(t, first.Finish(t.Context()), "another restore")
+	refused(t, first.Abandon(t.Context()), "another restore")
+	must(t, second.Finish(t.Context()))
+	if got := valuesOf(t, open(t, o), "k"); got != "restored" {
+		t.Errorf("it holds %q", got)
+	}
+}
+
 func TestWrongOptionsAreRefusedInWords(t *testing.T) {
 	t.Parallel()
 	for want, o := range map[string]etcd.Options{

@@ -63,7 +63,7 @@ func (b *Backend) size(batch store.Batch) (size int) {
 func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes []store.Outcome, size int) {
 	ops := make([]clientv3.Op, len(batches))
 	for i, batch := range batches {
-		var conditions []clientv3.Cmp
+		conditions := slices.Clone(b.restoreFence)
 		if batch.Fence.Key != "" {
 			conditions = append(conditions, clientv3.Compare(clientv3.CreateRevision(batch.Fence.Key), "=", batch.Fence.Created))
 		}
@@ -91,6 +91,8 @@ func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes [
 			outcomes[i].Err = b.named(err)
 		case reply.Responses[i].GetResponseTxn().GetSucceeded():
 			outcomes[i].Version = store.Version(reply.Header.GetRevision())
+		case b.restoreFence != nil:
+			outcomes[i].Err = b.named(errOvertaken)
 		default:
 			outcomes[i].Err = store.ErrFenced
 		}
