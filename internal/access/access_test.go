@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"golang.org/x/time/rate"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -146,4 +148,21 @@ func TestWrongTokensNeitherLoadTheStoreNorWaitLongForIt(t *testing.T) {
 		close(backend.hold)
 		synctest.Wait()
 	})
+}
+
+func TestWrongTokensDoNotPileUpBehindAStoreThatHangs(t *testing.T) {
+	r, _, backend := registries(t)
+	r.lookups.SetLimit(rate.Inf) // as if they came over a long time
+	backend.reads.Store(0)
+	backend.hold = make(chan struct{})
+	var strangers sync.WaitGroup
+	for range 1000 {
+		strangers.Go(func() { _, _ = r.ByToken("sond_a_WRONG") })
+	}
+	strangers.Wait()
+	close(backend.hold)
+	must(t, r.RefreshAll())
+	if reads := backend.reads.Load(); reads > lookupsPerSecond+1 {
+		t.Errorf("news of a revocation waited for %d reads", reads-1)
+	}
 }

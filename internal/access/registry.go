@@ -29,7 +29,7 @@ const (
 	// A token is tokenPrefix, the credential's name, "_", and 130 random bits. So many need no slow hash.
 	tokenPrefix = "sond_"
 	maxSites    = 10_000
-	// lookupsPerSecond bounds the reads of the store that unknown tokens can cause.
+	// lookupsPerSecond bounds the reads of the store that unknown tokens can cause, and how many of them may wait.
 	lookupsPerSecond = 20
 	// lookupPatience bounds the wait for one, as a store that is out of reach must not hold up a connection.
 	lookupPatience = time.Second
@@ -43,6 +43,7 @@ type Registry struct {
 	store   *store.Store
 	limits  Limits
 	lookups *rate.Limiter
+	looking *semaphore.Weighted
 
 	// syncing orders reads and writes of the store, so that an older one never undoes a newer.
 	syncing sync.Mutex
@@ -57,7 +58,10 @@ type known struct {
 
 // Load reads a store's credentials.
 func Load(s *store.Store, limits Limits) (*Registry, error) {
-	r := &Registry{store: s, limits: limits, lookups: rate.NewLimiter(lookupsPerSecond, lookupsPerSecond), known: map[string]*known{}}
+	r := &Registry{
+		store: s, limits: limits, known: map[string]*known{},
+		lookups: rate.NewLimiter(lookupsPerSecond, lookupsPerSecond), looking: semaphore.NewWeighted(lookupsPerSecond),
+	}
 	return r, r.RefreshAll()
 }
 
@@ -219,10 +223,11 @@ func (r *Registry) prove(name string, until time.Time, proves func(*known) bool)
 
 // lookUp asks the store for a credential that another controller may have made a moment ago.
 func (r *Registry) lookUp(name string) *known {
-	if r.lookups.Allow() {
+	if r.lookups.Allow() && r.looking.TryAcquire(1) {
 		read := make(chan struct{})
 		go func() {
 			defer close(read)
+			defer r.looking.Release(1)
 			_ = r.Refresh(name) // if it fails, what is known stands
 		}()
 		select {
