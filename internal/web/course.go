@@ -126,7 +126,7 @@ func (c *course) addScore(p panel, records []*sonv1.SlotRecord, x chart.Scale, v
 		y, ticks := yAxis(low, high)
 		p.Line, p.Grid = chart.Plot{X: x, Y: y}.Line(points), ticks
 		if floor > 0 {
-			p.Floor = &label{y.At(floor), "floor " + number(floor) + " %"}
+			p.Floor = &label{y.At(floor), "coverage floor, " + number(floor) + " %"}
 		}
 	}
 	p.Course = c

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"math/rand/v2"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -14,6 +15,8 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/daemon"
@@ -97,13 +100,20 @@ func (f *fleet) agents(ctx context.Context, sitesEach int) ([]*agent, error) {
 	})
 }
 
-// connect attaches all agents at once.
+// connect attaches all agents at once. A controller drops the handshakes that a crowd has held up, so each tries again, as a real one does.
 func (f *fleet) connect(ctx context.Context, agents []*agent) error {
 	return each(agents, -1, func(a *agent) error {
-		if err := a.dial(ctx, f.admin); err != nil {
-			return err
+		for {
+			err := a.dial(ctx, f.admin)
+			if err == nil {
+				err = a.attach()
+			}
+			if status.Code(err) != codes.Unavailable && !errors.Is(err, io.EOF) {
+				return err
+			}
+			_ = a.conn.Close()
+			time.Sleep(rand.N(time.Second))
 		}
-		return a.attach()
 	})
 }
 
@@ -132,12 +142,12 @@ func play(agents []*agent, slots int) (waits []time.Duration, err error) {
 func (f *fleet) audit(ctx context.Context) error {
 	return f.asAdmin(func(sites sonv1.SiteServiceClient, _ sonv1.AdminServiceClient) error {
 		i := 0
-		for status, err := range link.Sites(ctx, sites) {
+		for st, err := range link.Sites(ctx, sites) {
 			if err != nil {
 				return err
 			}
-			if b := f.buildings[i]; status.GetName() != b.name || status.GetTotals().GetLearnedSlots() != b.acknowledged {
-				return fmt.Errorf("%s had %d slots acknowledged, but the controller says %v", b.name, b.acknowledged, status)
+			if b := f.buildings[i]; st.GetName() != b.name || st.GetTotals().GetLearnedSlots() != b.acknowledged {
+				return fmt.Errorf("%s had %d slots acknowledged, but the controller says %v", b.name, b.acknowledged, st)
 			}
 			i++
 		}

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"sond/internal/record"
 	"sond/internal/store"
 )
 
@@ -19,8 +20,8 @@ const (
 	gatewaySites = 100
 	// newSlots are a site's first, in which it does most of its exploring.
 	newSlots = 20
-	// Each speed is the median of some rounds. A round has two checkpoints of what a site has learned.
-	rounds, roundSlots = 3, 96
+	// Each speed is the median of some rounds. In a round, each site stores what it has learned once.
+	rounds, roundSlots = 3, record.MaxReplay
 )
 
 // A run takes the figures one after another. After a failure, its steps do nothing.
@@ -150,7 +151,7 @@ func (r *run) compare(ctx context.Context, large, small *fleet, echo *echoer, si
 		r.hangUp(agents)
 
 		agents = r.connect(ctx, large, sitesEach)
-		profiled := r.profile != "" && round == 0 && sitesEach == gatewaySites && r.err == nil
+		profiled := r.profile != "" && round == 0 && sitesEach == 1 && r.err == nil
 		if profiled {
 			large.tell("profile " + r.profile)
 		}
@@ -164,6 +165,7 @@ func (r *run) compare(ctx context.Context, large, small *fleet, echo *echoer, si
 			return each(agents, -1, func(a *agent) error { return a.echo(roundSlots / 4) })
 		}))
 		r.hangUp(agents)
+		r.say(fmt.Sprintf("  reports a second: %.0f, of the small fleet %.0f, of the echo %.0f", ofLarge[round], ofSmall[round], ofEcho[round]))
 	}
 	return speeds{median(ofLarge), median(ofSmall), median(ofEcho)}
 }
