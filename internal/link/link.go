@@ -29,6 +29,10 @@ const (
 	handshakeTimeout = 4 * time.Second
 	// idleTimeout ends a connection that makes no call, as one without a credential cannot.
 	idleTimeout = 2 * time.Minute
+	// window is what a client may send ahead of the controller's reading.
+	window = 256 << 10
+	// readBuffer holds a slot's batch. Each connection keeps one.
+	readBuffer = 4 << 10
 )
 
 // JSON is how the API and the commands write a message.
@@ -40,6 +44,9 @@ func ServerOptions() []grpc.ServerOption {
 		grpc.MaxRecvMsgSize(sonv1.MaxMessageBytes),
 		// A relayed call's headers list its caller's sites. gRPC would take 16 MiB from anyone.
 		grpc.MaxHeaderListSize(sonv1.MaxMessageBytes),
+		// Left to size its windows, gRPC pings after each message of a quiet link, and may buffer 16 MiB for it.
+		grpc.StaticStreamWindowSize(window), grpc.StaticConnWindowSize(window),
+		grpc.ReadBufferSize(readBuffer),
 		// Even Stop waits for a handshake, so a silent client could hold up a shutdown this long.
 		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 2 * pingEvery, Timeout: pingTimeout, MaxConnectionIdle: idleTimeout}),

@@ -31,7 +31,7 @@ type Guard struct {
 	PinsDbm map[string]float64 `protobuf:"bytes,2,rep,name=pins_dbm,json=pinsDbm,proto3" json:"pins_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// The change that is proposed, waiting or under way.
 	Move *Move `protobuf:"bytes,3,opt,name=move,proto3" json:"move,omitempty"`
-	// The last assigned setting that every cell reported; steps are measured from it too.
+	// The far end of the powers that the cells may have until they report; steps are measured from it too. Empty if unknown.
 	ConfirmedDbm []float64 `protobuf:"fixed64,4,rep,packed,name=confirmed_dbm,json=confirmedDbm,proto3" json:"confirmed_dbm,omitempty"`
 	// When the setting last changed; 0 if it never did.
 	LastChange int64 `protobuf:"varint,5,opt,name=last_change,json=lastChange,proto3" json:"last_change,omitempty"`
