@@ -92,7 +92,7 @@ func helpOf(t *testing.T, command ...string) (help string) {
 func TestEveryFlagInTheDocsExistsAndEveryOneOfServeIsThere(t *testing.T) {
 	t.Parallel()
 	help, manual := helpOf(t, "sond")+helpOf(t, "sbs-agent"), docText("")
-	others := regexp.MustCompile(`(?m)^\s*(curl|etcd|prometheus|docker compose up|tar|systemctl) .*|--quota-backend-bytes`)
+	others := regexp.MustCompile(`(?m)^\s*(curl|etcd|prometheus|docker compose up|tar|systemctl|systemd-\w+) .*|--quota-backend-bytes`)
 	for _, name := range allDocs(t) {
 		page := docText(others.ReplaceAllString(string(readDoc(t, name)), ""))
 		for _, flag := range page.all("[` ](--[a-z][a-z-]*)") {

@@ -137,6 +137,9 @@ func (r reader) run(blocks ...string) (printed string) {
 		for _, addr := range loopbackAddr.FindAllString(strings.Join(args, " "), -1) {
 			retry(r.t, func() error { return listening(r.t, addr) })
 		}
+		if args[0] == "sond" { // on a busy machine it may need longer than a command waits
+			retry(r.t, func() error { _, err := tryCommand(program(r.t, r.dir, "sond", "status")); return err })
+		}
 	}
 	return printed
 }

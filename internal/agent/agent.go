@@ -18,6 +18,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/spool"
 	"sond/internal/link"
+	"sond/internal/sleep"
 )
 
 const (
@@ -92,18 +93,9 @@ func (a *agent) stayConnected(ctx context.Context) {
 		wait := waits.NextBackOff()
 		a.log.Warn("no link to the controller; the cells keep their power",
 			"error", link.Explain(err), "retry_in", wait.Round(time.Millisecond))
-		if !sleep(ctx, wait) {
+		if !sleep.For(ctx, wait) {
 			return
 		}
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) (done bool) {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/spool"
 	"sond/internal/field"
+	"sond/internal/sleep"
 )
 
 const (
@@ -175,7 +176,7 @@ func (r *runner) follow(ctx context.Context, o offer) {
 		r.restartCount(ctx)
 	}
 	if !timed && !r.report(ctx) {
-		sleep(ctx, lockstepRest)
+		sleep.For(ctx, lockstepRest)
 	}
 }
 

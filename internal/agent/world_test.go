@@ -24,6 +24,7 @@ import (
 	"sond/internal/server"
 	"sond/internal/site"
 	"sond/internal/site/sitetest"
+	"sond/internal/sleep"
 	"sond/internal/store"
 )
 
@@ -49,7 +50,7 @@ func (r *radio) with(edit func(*radio)) {
 }
 
 func (r *radio) Set(ctx context.Context, dbm float64) error {
-	sleep(ctx, r.latency)
+	sleep.For(ctx, r.latency)
 	r.with(func(r *radio) {
 		if r.writes++; !r.deaf {
 			r.dbm, r.mixed = dbm, r.mixed || dbm != r.dbm
@@ -59,7 +60,7 @@ func (r *radio) Set(ctx context.Context, dbm float64) error {
 }
 
 func (r *radio) Read(ctx context.Context) (reading driver.Reading, _ error) {
-	sleep(ctx, time.Second) // so that the next assignment arrives during a report
+	sleep.For(ctx, time.Second) // so that the next assignment arrives during a report
 	r.with(func(r *radio) { reading = driver.Reading{OnAir: !r.off, DBm: r.dbm} })
 	return reading, nil
 }

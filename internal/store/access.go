@@ -61,7 +61,7 @@ func (s *Store) putOne(key []byte, m proto.Message, replace bool) error {
 		return e.err
 	}
 	if !replace {
-		e.Guard = key
+		e.Anchor = key
 	}
 	if err := s.write(e.Batch); !errors.Is(err, ErrFenced) {
 		return err

@@ -41,11 +41,11 @@ type Span struct {
 type Batch struct {
 	Delete []Span
 	Put    []Pair
-	// It is refused unless Fence holds, and the key Guard, if given, still has the version
-	// After. A backend with a single writer need only check that a Guard of version 0 is absent.
-	Fence Fence
-	Guard []byte
-	After Version
+	// It is refused unless Fence holds, and the key Anchor, if given, still has the version
+	// After. A backend with a single writer need only check that an Anchor of version 0 is absent.
+	Fence  Fence
+	Anchor []byte
+	After  Version
 }
 
 // A Fence proves that the writer owns what it writes. The zero value claims nothing.

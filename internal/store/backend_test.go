@@ -151,18 +151,18 @@ func TestOneWriteTakesManyBatchesAndLargeOnes(t *testing.T) {
 	})
 }
 
-func TestAGuardRefusesItsOwnBatchWholeAndNoOther(t *testing.T) {
+func TestAnAnchorRefusesItsOwnBatchWholeAndNoOther(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, open storetest.Opener) {
 		s := open("x")
 		write(t, s, store.Batch{Put: []store.Pair{put("t/a", "first"), put("t/b", "first")}})
 		outcomes := s.Write([]store.Batch{
-			{Guard: []byte("t/a"), Put: []store.Pair{put("t/a", "second")}, Delete: []store.Span{store.Prefix([]byte("t/b"))}},
-			{Guard: []byte("t/c"), Put: []store.Pair{put("t/c", "second")}},
+			{Anchor: []byte("t/a"), Put: []store.Pair{put("t/a", "second")}, Delete: []store.Span{store.Prefix([]byte("t/b"))}},
+			{Anchor: []byte("t/c"), Put: []store.Pair{put("t/c", "second")}},
 		})
 		if !errors.Is(outcomes[0].Err, store.ErrFenced) || outcomes[1].Err != nil {
 			t.Errorf("the outcomes are %v", outcomes)
 		}
-		write(t, s, store.Batch{Guard: []byte("t/c"), After: outcomes[1].Version, Put: []store.Pair{put("t/c", "third")}})
+		write(t, s, store.Batch{Anchor: []byte("t/c"), After: outcomes[1].Version, Put: []store.Pair{put("t/c", "third")}})
 		want := []string{`"t/a"=first`, `"t/b"=first`, `"t/c"=third`}
 		if got, err := read(s, store.Prefix([]byte("t/"))); err != nil || !slices.Equal(got, want) {
 			t.Errorf("got %v, %v", got, err)

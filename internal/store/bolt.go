@@ -67,7 +67,7 @@ func (b boltBackend) Write(batches []Batch) []Outcome {
 		// Most keys are added at the end of a site's history, so a page that splits will get no more.
 		bucket.FillPercent = 0.9
 		for i, batch := range batches {
-			if batch.Guard != nil && batch.After == 0 && bucket.Get(batch.Guard) != nil {
+			if batch.Anchor != nil && batch.After == 0 && bucket.Get(batch.Anchor) != nil {
 				outcomes[i] = Outcome{Err: ErrFenced}
 			} else if err := apply(bucket, batch); err != nil {
 				return err

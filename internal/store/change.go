@@ -27,7 +27,7 @@ const (
 
 // Batch encodes a change, with what it pushes out of the retention. The batch holds only if the site's last change had the given version.
 func (s *Store) Batch(c *record.Change, after Version) (Batch, error) {
-	e := &encoder{site: c.Site, Batch: Batch{Guard: key(c.Site, stateKind), After: after}}
+	e := &encoder{site: c.Site, Batch: Batch{Anchor: key(c.Site, stateKind), After: after}}
 	e.putHistory(c.History)
 	e.putAudit(c.Audit)
 	e.trim(s.Retention, c)
@@ -53,7 +53,7 @@ func (s *Store) Batch(c *record.Change, after Version) (Batch, error) {
 	for _, t := range c.Tallies {
 		e.put(append(key(c.Site, tallyKind), power.Setting(t.GetSettingDbm()).Key()...), t)
 	}
-	e.put(e.Guard, c.State)
+	e.put(e.Anchor, c.State)
 	return e.Batch, e.err
 }
 

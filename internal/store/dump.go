@@ -160,7 +160,7 @@ func (s *Store) Past(site *Site) (batches []Batch, err error) {
 	size := mostBytes
 	for _, p := range all.Put {
 		if size += len(p.Value); size > mostBytes || len(batches[len(batches)-1].Put) == mostPairs {
-			batches, size = append(batches, Batch{Guard: key(site.Name, stateKind)}), len(p.Value)
+			batches, size = append(batches, Batch{Anchor: key(site.Name, stateKind)}), len(p.Value)
 		}
 		batches[len(batches)-1].Put = append(batches[len(batches)-1].Put, p)
 	}

@@ -4,7 +4,6 @@ package driver
 import (
 	"context"
 	"errors"
-	"time"
 
 	"sond/internal/field"
 	"sond/internal/yamlfile"
@@ -56,13 +55,4 @@ func New(c *Config, file *yamlfile.File, t Target) (Driver, error) {
 		return d, field.Under("genieacs", err)
 	}
 	return nil, errors.New("needs exactly one of exec, genieacs and sim")
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }

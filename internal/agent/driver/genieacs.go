@@ -9,6 +9,7 @@ import (
 
 	"sond/internal/agent/endpoint"
 	"sond/internal/field"
+	"sond/internal/sleep"
 )
 
 const (
@@ -44,7 +45,8 @@ func (g *GenieACS) Set(ctx context.Context, dbm float64) error {
 	if _, err := g.run(ctx, "set", task{Name: "setParameterValues", Values: [][3]string{{g.path, text, kind}}}); err != nil {
 		return err
 	}
-	return sleep(ctx, g.settle)
+	sleep.For(ctx, g.settle)
+	return ctx.Err()
 }
 
 // Read implements Driver.
@@ -110,8 +112,8 @@ func (g *GenieACS) fresh(ctx context.Context, purpose string, paths ...string) (
 		if try == freshTries {
 			return nil, fmt.Errorf("device %s did not report %s afresh; GenieACS has only an old value", field.Quote(g.device), paths[stale])
 		}
-		if err := sleep(ctx, cacheTime); err != nil {
-			return nil, err
+		if !sleep.For(ctx, cacheTime) {
+			return nil, ctx.Err()
 		}
 	}
 }

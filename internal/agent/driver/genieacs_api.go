@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"sond/internal/field"
+	"sond/internal/sleep"
 )
 
 const (
@@ -87,7 +88,7 @@ func (g *GenieACS) run(ctx context.Context, purpose string, t task) (queued queu
 // withdraw deletes a task, even as the agent stops. The server refuses while the device is connected.
 func (g *GenieACS) withdraw(ctx context.Context, id string) {
 	for try := 1; !g.delete(context.WithoutCancel(ctx), id); try++ {
-		if try == deleteTries || sleep(ctx, deletePause) != nil {
+		if try == deleteTries || !sleep.For(ctx, deletePause) {
 			g.leftOver = append(g.leftOver[max(0, len(g.leftOver)+1-maxLeftOver):], id)
 			return
 		}

@@ -70,7 +70,7 @@ func TestAWriteHoldsOnlyUnderItsFenceAndAfterTheLastWrite(t *testing.T) {
 	}
 	try := func(value string, fence store.Fence, after store.Version) store.Outcome {
 		batch := putting("state", value)
-		batch.Fence, batch.Guard, batch.After = fence, []byte("state"), after
+		batch.Fence, batch.Anchor, batch.After = fence, []byte("state"), after
 		return write(b, batch)
 	}
 	former := own()

@@ -57,7 +57,7 @@ func (b *Backend) size(batch store.Batch) (size int) {
 			size += 2 * (len(p.Key) + overhead) // a span may be split around it
 		}
 	}
-	return size + 4*(len(batch.Guard)+overhead)
+	return size + 4*(len(batch.Anchor)+overhead)
 }
 
 func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes []store.Outcome, size int) {
@@ -67,9 +67,9 @@ func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes [
 		if batch.Fence.Key != "" {
 			conditions = append(conditions, clientv3.Compare(clientv3.CreateRevision(batch.Fence.Key), "=", batch.Fence.Created))
 		}
-		if batch.Guard != nil {
+		if batch.Anchor != nil {
 			// A write that timed out may still land, and must then lose to any that came after it.
-			conditions = append(conditions, clientv3.Compare(clientv3.ModRevision(b.key(batch.Guard)), "=", int64(batch.After)))
+			conditions = append(conditions, clientv3.Compare(clientv3.ModRevision(b.key(batch.Anchor)), "=", int64(batch.After)))
 		}
 		ops[i] = clientv3.OpTxn(conditions, nest(b.operations(batch)), nil)
 	}

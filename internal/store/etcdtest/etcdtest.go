@@ -8,6 +8,7 @@ import (
 	"net"
 	"os/exec"
 	"strings"
+	"sync"
 	"testing"
 
 	"sond/internal/need"
@@ -108,6 +109,9 @@ func (s *Server) Kill() {
 	}
 }
 
+// given holds the addresses that FreeAddr has returned, whose servers may be down or yet to start.
+var given sync.Map
+
 // FreeAddr returns a loopback address that was free a moment ago. Its port is below those
 // that systems hand out, so that no connection takes it while its server is down.
 func FreeAddr(tb testing.TB) string {
@@ -116,7 +120,9 @@ func FreeAddr(tb testing.TB) string {
 		l, err := new(net.ListenConfig).Listen(tb.Context(), "tcp", fmt.Sprintf("127.0.0.1:%d", 12000+rand.IntN(20000)))
 		if err == nil {
 			_ = l.Close()
-			return l.Addr().String()
+			if _, again := given.LoadOrStore(l.Addr().String(), true); !again {
+				return l.Addr().String()
+			}
 		}
 		if tries == 100 {
 			tb.Fatal(err)
