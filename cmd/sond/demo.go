@@ -37,7 +37,7 @@ The default is the paper's four-cell warehouse.
 
 With --serve, a fleet of four simulated sites runs on the operator's page until
 you stop it. The macro cell beside the shop grows stronger after half a minute,
-and the office waits for your approval.`,
+and the depot waits for your approval.`,
 		Example: "  sond demo\n  sond demo --serve\n  sond demo library.yaml --json",
 		Args:    cli.Args(0, 1),
 	}

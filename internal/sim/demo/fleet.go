@@ -18,9 +18,9 @@ var fleet = []struct {
 	guard          *sonv1.GuardConfig
 }{
 	{"warehouse", "warehouse-4", 150, &sonv1.GuardConfig{MaxStepDb: new(5.0), MinCoveragePercent: new(80.0)}},
-	{"depot", "warehouse-2", 4, nil},
+	{"depot", "warehouse-2", 4, &sonv1.GuardConfig{Advisory: true}},
 	{"shop", "shop", 1440, nil}, // its macro cell grows stronger in slot 1,501
-	{"office", "office", 4, &sonv1.GuardConfig{Advisory: true}},
+	{"office", "office", 4, nil},
 }
 
 // ServeOptions say where and how fast a fleet runs.
