@@ -6,6 +6,7 @@ import (
 	"io"
 	"log/slog"
 	"maps"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -209,6 +210,18 @@ func TestAStalledAgentHoldsUpNeitherOthersNorAShutdown(t *testing.T) {
 	must(t, f.stop())
 	if _, err := s.Recv(); status.Code(err) != codes.Unavailable {
 		t.Errorf("the stream ended with %v", err)
+	}
+}
+
+func TestAClientThatNeverSpeaksDoesNotKeepAShutdownFromClosingTheStore(t *testing.T) {
+	f := serve(t)
+	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", f.GRPCAddr())
+	must(t, err)
+	defer func() { _ = conn.Close() }()
+	_, err = conn.Read(make([]byte, 1)) // the server has begun its handshake
+	must(t, errors.Join(err, f.stop()))
+	if f.parts.Store.Probe(1) == nil {
+		t.Error("the store is still open")
 	}
 }
 

@@ -26,7 +26,9 @@ const (
 )
 
 const (
-	handshakeTimeout = 4 * time.Second
+	// HandshakeTimeout is as long as a client waits. A crowd's handshakes share the cores and all
+	// end late, so with less, most would be dropped nearly done, and have to begin again.
+	HandshakeTimeout = 20 * time.Second
 	// idleTimeout ends a connection that makes no call, as one without a credential cannot.
 	idleTimeout = 2 * time.Minute
 	// window is what a client may send ahead of the controller's reading.
@@ -47,8 +49,7 @@ func ServerOptions() []grpc.ServerOption {
 		// Left to size its windows, gRPC pings after each message of a quiet link, and may buffer 16 MiB for it.
 		grpc.StaticStreamWindowSize(window), grpc.StaticConnWindowSize(window),
 		grpc.ReadBufferSize(readBuffer),
-		// Even Stop waits for a handshake, so a silent client could hold up a shutdown this long.
-		grpc.ConnectionTimeout(handshakeTimeout),
+		grpc.ConnectionTimeout(HandshakeTimeout),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 2 * pingEvery, Timeout: pingTimeout, MaxConnectionIdle: idleTimeout}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: pingEvery / 3, PermitWithoutStream: true}),
 	}

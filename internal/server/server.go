@@ -10,7 +10,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -30,12 +29,8 @@ import (
 	"sond/internal/trust"
 )
 
-const (
-	// drainTime is how long a shutdown waits for clients before it hangs up on them.
-	drainTime = 2 * time.Second
-	// tendEvery is how often the health service follows the store, and the certificates their files.
-	tendEvery = time.Second
-)
+// tendEvery is how often the health service follows the store, and the certificates their files.
+const tendEvery = time.Second
 
 // Parts are what a server puts on the network.
 type Parts struct {
@@ -82,12 +77,13 @@ func Serve(ctx context.Context, parts Parts, grpcListener, httpListener net.List
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute,
 	}
 
-	group.Go(func() error { return served("gRPC", grpcServer.Serve(grpcListener)) })
+	greeter := &greeter{Listener: grpcListener}
+	group.Go(func() error { return served("gRPC", grpcServer.Serve(greeter)) })
 	group.Go(func() error { return served("HTTP", httpServer.Serve(httpListener)) })
 	group.Go(func() error {
 		s.tend(ctx, checks)
 		checks.Shutdown()
-		shutDown(context.WithoutCancel(ctx), grpcServer, httpServer)
+		shutDown(context.WithoutCancel(ctx), grpcServer, greeter, httpServer)
 		return nil
 	})
 	return group.Wait()
@@ -148,19 +144,4 @@ func setHealth(checks *health.Server, unready error) {
 	for _, service := range []string{"", sonv1.SiteService_ServiceDesc.ServiceName, sonv1.AgentService_ServiceDesc.ServiceName} {
 		checks.SetServingStatus(service, status)
 	}
-}
-
-// shutDown lets calls finish, but not for long: GracefulStop alone would wait for ever on a stream.
-func shutDown(ctx context.Context, grpcServer *grpc.Server, httpServer *http.Server) {
-	ctx, cancel := context.WithTimeout(ctx, drainTime)
-	defer cancel()
-	defer context.AfterFunc(ctx, grpcServer.Stop)()
-	var both sync.WaitGroup
-	both.Go(grpcServer.GracefulStop)
-	both.Go(func() {
-		if httpServer.Shutdown(ctx) != nil {
-			_ = httpServer.Close()
-		}
-	})
-	both.Wait()
 }
