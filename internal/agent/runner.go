@@ -151,13 +151,14 @@ func (r *runner) follow(ctx context.Context, o offer) {
 	}
 	timed := a.GetTiming() != nil
 	continues := timed && before.GetTiming() != nil && a.GetIncarnation() == before.GetIncarnation()
-	if continues && a.GetSlot() == r.slot+1 {
+	present := presentSlot(a)
+	if continues && present == r.slot+1 {
 		r.report(ctx) // the controller's clock got there first
 		r.slot++
 	}
 	// This agent's clock may be just ahead, in the next slot already.
-	if continues = continues && (r.slot == a.GetSlot() || r.slot == a.GetSlot()+1); !continues {
-		r.slot = a.GetSlot()
+	if continues = continues && (r.slot == present || r.slot == present+1); !continues {
+		r.slot = present
 	}
 	r.outbox.follow(o)
 	r.assignment, r.slotEnd = a, time.Time{}
@@ -178,6 +179,15 @@ func (r *runner) follow(ctx context.Context, o offer) {
 	if !timed && !r.report(ctx) {
 		sleep.For(ctx, lockstepRest)
 	}
+}
+
+// presentSlot is later than the assignment's if that has ended: a controller whose store is away cannot open the next.
+func presentSlot(a *sonv1.Assignment) int64 {
+	overdue, length := -a.GetTiming().GetRemaining().AsDuration(), a.GetTiming().GetLength().AsDuration()
+	if overdue <= 0 || length <= 0 {
+		return a.GetSlot()
+	}
+	return a.GetSlot() + 1 + int64(overdue/length)
 }
 
 func (r *runner) length() time.Duration {

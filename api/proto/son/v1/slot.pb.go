@@ -210,6 +210,7 @@ type SlotTiming struct {
 	// When the running slot ends, by the controller's clock.
 	EndTime *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
 	// The time left until then, as this message was sent. With it, an agent needs no right clock.
+	// It is negative if the controller could not store the next slot; slots go on being numbered all the same.
 	Remaining *durationpb.Duration `protobuf:"bytes,2,opt,name=remaining,proto3" json:"remaining,omitempty"`
 	// The length of a slot.
 	Length *durationpb.Duration `protobuf:"bytes,3,opt,name=length,proto3" json:"length,omitempty"`
