@@ -18,8 +18,11 @@ func checksum(key, body []byte) uint32 {
 // Encode returns a message, followed by a checksum of it and its key.
 func Encode(key []byte, m proto.Message) ([]byte, error) {
 	body, err := proto.MarshalOptions{UseCachedSize: true}.MarshalAppend(make([]byte, 0, proto.Size(m)+crc32.Size), m)
-	return binary.BigEndian.AppendUint32(body, checksum(key, body)), err
+	return Seal(key, body), err
 }
+
+// Seal appends to a body the checksum of it and its key.
+func Seal(key, body []byte) []byte { return binary.BigEndian.AppendUint32(body, checksum(key, body)) }
 
 // Put stores what Encode returns.
 func Put(b *bolt.Bucket, key []byte, m proto.Message) error {
@@ -30,7 +33,7 @@ func Put(b *bolt.Bucket, key []byte, m proto.Message) error {
 	return b.Put(key, value)
 }
 
-// Check tells whether a value is as Encode returned it.
+// Check tells whether a value is as Encode or Seal returned it.
 func Check(key, value []byte) error {
 	end := len(value) - crc32.Size
 	if end < 0 || binary.BigEndian.Uint32(value[end:]) != checksum(key, value[:end]) {

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"errors"
 	"slices"
 
 	bolt "go.etcd.io/bbolt"
@@ -31,29 +32,61 @@ func wrap(file *boltfile.File, err error) (Backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	return boltBackend{file}, nil
+	b := boltBackend{file}
+	if err := transact(file.View, journal.check); err != nil {
+		return nil, errors.Join(err, b.Close())
+	}
+	return b, nil
+}
+
+func transact(in func(func(*bolt.Bucket) error) error, do func(journal) error) error {
+	return in(func(records *bolt.Bucket) error {
+		j, err := journalOf(records)
+		if err != nil {
+			return err
+		}
+		return do(j)
+	})
 }
 
 func (b boltBackend) Read(visit func(Pair) error, spans ...Span) error {
-	return b.file.View(func(bucket *bolt.Bucket) error {
-		c := bucket.Cursor()
+	return transact(b.file.View, func(j journal) error {
 		for _, span := range spans {
-			k, v := c.Seek(span.From)
-			step := c.Next
-			if span.Backward {
-				_, _ = c.Seek(span.To)
-				step = c.Prev
-				k, v = step()
+			newer, err := j.pending(span)
+			if err == nil {
+				err = merge(j.records.Cursor(), newer, span, visit)
 			}
-			for n := 0; span.holds(k) && (span.Limit == 0 || n < span.Limit); k, v = step() {
-				if err := visit(Pair{k, v, exists}); err != nil {
-					return err
-				}
-				n++
+			if err != nil {
+				return err
 			}
 		}
 		return nil
 	})
+}
+
+// merge visits a span's records together with newer pairs, which replace those of the same key.
+func merge(c *bolt.Cursor, newer []Pair, span Span, visit func(Pair) error) error {
+	k, v := c.Seek(span.From)
+	step, direction := c.Next, 1
+	if span.Backward {
+		_, _ = c.Seek(span.To)
+		step, direction = c.Prev, -1
+		k, v = step()
+		slices.Reverse(newer)
+	}
+	for n := 0; (span.holds(k) || len(newer) > 0) && (span.Limit == 0 || n < span.Limit); n++ {
+		p := Pair{k, v, exists}
+		if len(newer) > 0 && (!span.holds(k) || direction*bytes.Compare(newer[0].Key, k) <= 0) {
+			p, newer = newer[0], newer[1:]
+		}
+		if bytes.Equal(p.Key, k) {
+			k, v = step()
+		}
+		if err := visit(p); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s Span) holds(key []byte) bool {
@@ -63,22 +96,33 @@ func (s Span) holds(key []byte) bool {
 // Write makes one transaction of all the batches, so that they share its syncs.
 func (b boltBackend) Write(batches []Batch) []Outcome {
 	outcomes := slices.Repeat([]Outcome{{Version: exists}}, len(batches))
-	err := b.file.Update(func(bucket *bolt.Bucket) error {
-		// Most keys are added at the end of a site's history, so a page that splits will get no more.
-		bucket.FillPercent = 0.9
+	err := transact(b.file.Update, func(j journal) error {
 		for i, batch := range batches {
-			if batch.Anchor != nil && batch.After == 0 && bucket.Get(batch.Anchor) != nil {
-				outcomes[i] = Outcome{Err: ErrFenced}
-			} else if err := apply(bucket, batch); err != nil {
+			if err := write(j, batch); errors.Is(err, ErrFenced) {
+				outcomes[i] = Outcome{Err: err}
+			} else if err != nil {
 				return err
 			}
 		}
-		return nil
+		return j.retire(retirePace * len(batches))
 	})
 	if err != nil {
 		return slices.Repeat([]Outcome{{Err: err}}, len(batches))
 	}
 	return outcomes
+}
+
+func write(j journal, batch Batch) error {
+	if site := j.takes(batch); site != nil {
+		return j.add(site, batch.Put)
+	}
+	if err := j.foldFor(batch); err != nil {
+		return err
+	}
+	if batch.Anchor != nil && batch.After == 0 && j.records.Get(batch.Anchor) != nil {
+		return ErrFenced
+	}
+	return apply(j.records, batch)
 }
 
 func apply(bucket *bolt.Bucket, batch Batch) error {

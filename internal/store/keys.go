@@ -41,6 +41,14 @@ func sitePrefix(site string) []byte {
 	return append(append(append(make([]byte, 0, len(sitesPrefix)+len(site)+longestSuffix), sitesPrefix...), site...), 0)
 }
 
+// siteOf returns the sitePrefix that a key starts with, or nil.
+func siteOf(key []byte) []byte {
+	if end := bytes.IndexByte(key, 0); end >= 0 && bytes.HasPrefix(key, []byte(sitesPrefix)) {
+		return key[:end+1]
+	}
+	return nil
+}
+
 func key(site string, kind byte, numbers ...int64) []byte {
 	k := append(sitePrefix(site), kind)
 	for _, n := range numbers {

@@ -1,0 +1,229 @@
+package store
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	bolt "go.etcd.io/bbolt"
+
+	"sond/internal/boltfile"
+)
+
+const (
+	// longestChain bounds the entries that a read of one site goes through.
+	longestChain = 64
+	// largestEntry is about where a batch fills pages of its own, and gains nothing from the journal.
+	largestEntry = 2048
+	// retirePace is how many old entries may go for each batch, so that no one commit pays for all.
+	retirePace = 2
+)
+
+var entriesBucket, chainsBucket = []byte("journal"), []byte("chains")
+
+// A journal lets the small writes of many sites share pages. In its own place among the records, each
+// would have bbolt rewrite a leaf and a branch. Here it is added to one log, as the newest entry of its
+// site's chain. Now and then the chain is folded into the records, all at once.
+//
+// It lives in the file alone, so bbolt's transactions cover it, and a start has nothing to recover.
+type journal struct {
+	records *bolt.Bucket
+	entries *bolt.Bucket // by number; its sequence is the last number given
+	chains  *bolt.Bucket // by site prefix; its sequence is how many there are
+}
+
+// journalOf returns the journal of a transaction. A file has none until it is first written to.
+func journalOf(records *bolt.Bucket) (j journal, err error) {
+	tx := records.Tx()
+	j = journal{records, tx.Bucket(entriesBucket), tx.Bucket(chainsBucket)}
+	if (j.entries == nil) != (j.chains == nil) {
+		return j, fmt.Errorf("%w: half of its journal is missing", boltfile.ErrDamaged)
+	}
+	if !tx.Writable() {
+		return j, nil
+	}
+	if j.entries, err = tx.CreateBucketIfNotExists(entriesBucket); err != nil {
+		return j, err
+	}
+	// Keys are added at the end of the log or of a site's history, so a page that splits will get no more.
+	j.entries.FillPercent, j.records.FillPercent = 1, 0.9
+	j.chains, err = tx.CreateBucketIfNotExists(chainsBucket)
+	return j, err
+}
+
+// check finds a chain that was lost or misnamed, which would set its site back without a word.
+func (j journal) check() error {
+	if j.chains == nil {
+		return nil
+	}
+	var found uint64
+	err := j.chains.ForEach(func(site, value []byte) error {
+		found++
+		return boltfile.Check(site, value)
+	})
+	if err == nil && found != j.chains.Sequence() {
+		err = fmt.Errorf("%w: its journal has %d sites of %d", boltfile.ErrDamaged, found, j.chains.Sequence())
+	}
+	return err
+}
+
+// takes returns the site of a batch that belongs in the journal, or nil.
+func (journal) takes(b Batch) (site []byte) {
+	if site = siteOf(b.Anchor); b.After == 0 || len(b.Delete) > 0 {
+		return nil
+	}
+	size := 0
+	for _, p := range b.Put {
+		if size += len(p.Key) + len(p.Value); size > largestEntry || !bytes.HasPrefix(p.Key, site) {
+			return nil
+		}
+	}
+	return site
+}
+
+func (j journal) add(site []byte, pairs []Pair) error {
+	c, err := j.chain(site)
+	if err != nil {
+		return err
+	}
+	number, err := j.entries.NextSequence()
+	if err != nil {
+		return err
+	}
+	if err := j.entries.Put(entry{site, c.newest, pairs}.encode(number)); err != nil {
+		return err
+	}
+	if c.length == 0 {
+		if c.oldest, err = number, j.chains.SetSequence(j.chains.Sequence()+1); err != nil {
+			return err
+		}
+	}
+	c.newest, c.length = number, c.length+1
+	if c.length == longestChain {
+		return j.foldChain(site, c)
+	}
+	return j.chains.Put(site, c.encode(site))
+}
+
+func (j journal) chain(site []byte) (chain, error) { return decodeChain(site, j.chains.Get(site)) }
+
+// sites returns those with a chain that a span may reach into.
+func (j journal) sites(s Span) (sites [][]byte) {
+	if j.chains == nil {
+		return nil
+	}
+	if site := siteOf(s.From); site != nil {
+		s.From = site
+	}
+	c := j.chains.Cursor()
+	for site, _ := c.Seek(s.From); s.holds(site); site, _ = c.Next() {
+		sites = append(sites, site)
+	}
+	return sites
+}
+
+// pending returns the pairs of a span that are newer than the records, in the order of their keys.
+func (j journal) pending(s Span) (all []Pair, err error) {
+	for _, site := range j.sites(s) {
+		c, err := j.chain(site)
+		if err != nil {
+			return nil, err
+		}
+		pairs, err := j.pairs(site, c)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, slices.DeleteFunc(pairs, func(p Pair) bool { return !s.holds(p.Key) })...)
+	}
+	return all, nil
+}
+
+// pairs returns the last value that a chain has for each key, in the order of the keys.
+func (j journal) pairs(site []byte, c chain) ([]Pair, error) {
+	pairs, cursor := make([]Pair, 0, c.length+2), j.entries.Cursor()
+	var e entry
+	for number := c.newest; number != 0; number = e.previous {
+		key := entryKey(number)
+		_, value := cursor.Seek(key)
+		if err := e.decode(key, value); err != nil {
+			return nil, err
+		}
+		if !bytes.Equal(e.site, site) || e.previous >= number {
+			return nil, fmt.Errorf("%w: entry %d of its journal is out of place", boltfile.ErrDamaged, number)
+		}
+		for _, p := range slices.Backward(e.pairs) {
+			if i, newer := slices.BinarySearchFunc(pairs, p.Key, func(p Pair, key []byte) int { return bytes.Compare(key, p.Key) }); !newer {
+				pairs = slices.Insert(pairs, i, p)
+			}
+		}
+	}
+	slices.Reverse(pairs)
+	return pairs, nil
+}
+
+// fold moves a site's pairs into the records. Their entries stay until they are the oldest.
+func (j journal) fold(site []byte) error {
+	c, err := j.chain(site)
+	if err != nil || c.length == 0 {
+		return err
+	}
+	return j.foldChain(site, c)
+}
+
+func (j journal) foldChain(site []byte, c chain) error {
+	pairs, err := j.pairs(site, c)
+	if err == nil {
+		err = apply(j.records, Batch{Put: pairs})
+	}
+	if err == nil {
+		err = j.chains.Delete(site)
+	}
+	if err != nil {
+		return err
+	}
+	return j.chains.SetSequence(j.chains.Sequence() - 1)
+}
+
+// foldFor folds the sites that a batch touches, so that it can be applied to the records alone.
+func (j journal) foldFor(b Batch) error {
+	sites := [][]byte{siteOf(b.Anchor)}
+	for _, span := range b.Delete {
+		sites = append(sites, j.sites(span)...)
+	}
+	for _, p := range b.Put {
+		sites = append(sites, siteOf(p.Key))
+	}
+	for _, site := range slices.CompactFunc(sites, bytes.Equal) {
+		if err := j.fold(site); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// retire drops some of the oldest entries. It stops at one that is not folded yet, unless
+// the log is longer than all chains could fill, as it is behind a site that has fallen silent.
+func (j journal) retire(most int) error {
+	var e entry
+	cursor := j.entries.Cursor()
+	for key, value := cursor.First(); key != nil && most > 0; key, value = cursor.Seek(key) {
+		if err := e.decode(key, value); err != nil {
+			return err
+		}
+		c, err := j.chain(e.site)
+		if number := binary.BigEndian.Uint64(key); err == nil && number == c.oldest {
+			if j.entries.Sequence()-number < longestChain*j.chains.Sequence() {
+				return nil
+			}
+			err = j.foldChain(e.site, c)
+		}
+		if most--; err == nil {
+			err = cursor.Delete()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
