@@ -97,6 +97,7 @@ func (s Span) holds(key []byte) bool {
 func (b boltBackend) Write(batches []Batch) []Outcome {
 	outcomes := slices.Repeat([]Outcome{{Version: exists}}, len(batches))
 	err := transact(b.file.Update, func(j journal) error {
+		before := j.entries.Sequence()
 		for i, batch := range batches {
 			if err := write(j, batch); errors.Is(err, ErrFenced) {
 				outcomes[i] = Outcome{Err: err}
@@ -104,7 +105,7 @@ func (b boltBackend) Write(batches []Batch) []Outcome {
 				return err
 			}
 		}
-		return j.retire(retirePace * len(batches))
+		return j.retire(j.entries.Sequence() - before)
 	})
 	if err != nil {
 		return slices.Repeat([]Outcome{{Err: err}}, len(batches))

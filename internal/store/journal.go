@@ -2,8 +2,8 @@ package store
 
 import (
 	"bytes"
-	"encoding/binary"
 	"fmt"
+	"math"
 	"slices"
 
 	bolt "go.etcd.io/bbolt"
@@ -16,7 +16,7 @@ const (
 	longestChain = 64
 	// largestEntry is about where a batch fills pages of its own, and gains nothing from the journal.
 	largestEntry = 2048
-	// retirePace is how many old entries may go for each batch, so that no one commit pays for all.
+	// retirePace is how many old entries may go for each new one, so that no one commit pays for all.
 	retirePace = 2
 )
 
@@ -202,28 +202,38 @@ func (j journal) foldFor(b Batch) error {
 	return nil
 }
 
-// retire drops some of the oldest entries. It stops at one that is not folded yet, unless
-// the log is longer than all chains could fill, as it is behind a site that has fallen silent.
-func (j journal) retire(most int) error {
-	var e entry
-	cursor := j.entries.Cursor()
-	for key, value := cursor.First(); key != nil && most > 0; key, value = cursor.Seek(key) {
-		if err := e.decode(key, value); err != nil {
-			return err
-		}
-		c, err := j.chain(e.site)
-		if number := binary.BigEndian.Uint64(key); err == nil && number == c.oldest {
-			if j.entries.Sequence()-number < longestChain*j.chains.Sequence() {
-				return nil
-			}
-			err = j.foldChain(e.site, c)
-		}
-		if most--; err == nil {
-			err = cursor.Delete()
-		}
-		if err != nil {
-			return err
-		}
+// retire drops old entries, after some were added. It must look at every chain, so it runs about once for each round of the sites.
+func (j journal) retire(added uint64) error {
+	last, round := j.entries.Sequence(), max(1, j.chains.Sequence())
+	if last/round == (last-added)/round {
+		return nil
 	}
-	return nil
+	needed, err := j.oldestNeeded(last - min(last, longestChain*round))
+	cursor := j.entries.Cursor()
+	key, _ := cursor.First()
+	for most := retirePace * max(round, added); err == nil && most > 0 && key != nil && bytes.Compare(key, entryKey(needed)) < 0; most-- {
+		err = cursor.Delete()
+		key, _ = cursor.Seek(key)
+	}
+	return err
+}
+
+// oldestNeeded returns the number of the oldest entry that is not folded. It first folds
+// the chains that began before stale, or a site that has fallen silent would keep all that came after.
+func (j journal) oldestNeeded(stale uint64) (oldest uint64, err error) {
+	var silent [][]byte
+	oldest = math.MaxUint64
+	err = j.chains.ForEach(func(site, value []byte) error {
+		c, err := decodeChain(site, value)
+		if c.oldest < stale {
+			silent = append(silent, site)
+		} else {
+			oldest = min(oldest, c.oldest)
+		}
+		return err
+	})
+	for i := 0; err == nil && i < len(silent); i++ {
+		err = j.fold(silent[i])
+	}
+	return oldest, err
 }
