@@ -12,6 +12,7 @@ import (
 type modeler struct {
 	*cellwise.Learner
 	problem Problem
+	regret  *float64 // nil if it must be worked out again, which takes O(tallies × records)
 }
 
 // newCellwise goes on from the stored model. Without one that it can use, it starts from the evidence.
@@ -23,7 +24,7 @@ func newCellwise(p Problem, o Options) Policy {
 	stored := p.Model
 	if p.Model = nil; stored != nil {
 		if learner, err := cellwise.Restore(problem, *stored); err == nil {
-			return modeler{learner, p}
+			return &modeler{Learner: learner, problem: p}
 		}
 	}
 	var history []cellwise.Measurement
@@ -34,13 +35,13 @@ func newCellwise(p Problem, o Options) Policy {
 	if err != nil {
 		return failed{err}
 	}
-	return modeler{learner, p}
+	return &modeler{Learner: learner, problem: p}
 }
 
 // Profiles is [cellwise.Learner.Profiles] for a site with any policy. One that keeps no model gets one fitted to its evidence.
 func Profiles(p Problem, around power.Setting) ([][]cellwise.ProfilePoint, error) {
 	made := newCellwise(p, Options{})
-	if m, ok := made.(modeler); ok {
+	if m, ok := made.(*modeler); ok {
 		return m.Profiles(around)
 	}
 	return nil, made.(failed).err
@@ -51,16 +52,34 @@ type failed struct{ err error }
 
 func (f failed) Choose(power.Setting, int64) (Decision, error) { return Decision{}, f.err }
 
-func (m modeler) Choose(present power.Setting, _ int64) (Decision, error) {
+func (m *modeler) Choose(present power.Setting, _ int64) (Decision, error) {
+	m.regret = nil
 	d, err := m.Learner.Choose(present)
 	return Decision{Block: slot.Block{Setting: d.Setting, Slots: d.Slots}, Reason: d.Reason, Gain: d.Gain}, err
 }
 
-func (m modeler) Observe(o Observation) bool { return m.Learner.Observe(o.Setting, o.Sample) }
+func (m *modeler) Observe(o Observation) bool {
+	leads := m.Leads(o.Setting)
+	changed := m.Learner.Observe(o.Setting, o.Sample)
+	if changed || !leads {
+		m.regret = nil
+	}
+	return changed
+}
 
-func (m modeler) Model() *cellwise.State { return new(m.State()) }
+func (m *modeler) Reconsider() {
+	m.regret = nil
+	m.Learner.Reconsider()
+}
 
-func (m modeler) Believe() (Belief, bool) {
+func (m *modeler) Reassume(perHour float64) {
+	m.regret = nil
+	m.Learner.Reassume(perHour)
+}
+
+func (m *modeler) Model() *cellwise.State { return new(m.State()) }
+
+func (m *modeler) Believe() (Belief, bool) {
 	b := m.Belief()
 	if !b.Known {
 		return Belief{}, false
@@ -71,8 +90,8 @@ func (m modeler) Believe() (Belief, bool) {
 		}
 		return t.All.Score().PIF(m.problem.Alpha)
 	}
-	return Belief{
-		Best: b.Best, PIF: b.PIF, AtLeast: math.Inf(-1), Regret: regret(m.problem.Evidence, b.PIF, estimate),
-		Gain: &Interval{b.Gain, b.GainLow, b.GainHigh},
-	}, true
+	if m.regret == nil {
+		m.regret = new(regret(m.problem.Evidence, b.PIF, estimate))
+	}
+	return Belief{Best: b.Best, PIF: b.PIF, AtLeast: math.Inf(-1), Regret: *m.regret, Gain: &Interval{b.Gain, b.GainLow, b.GainHigh}}, true
 }

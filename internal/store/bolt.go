@@ -51,8 +51,9 @@ func transact(in func(func(*bolt.Bucket) error) error, do func(journal) error) e
 
 func (b boltBackend) Read(visit func(Pair) error, spans ...Span) error {
 	return transact(b.file.View, func(j journal) error {
+		walked := map[string][]Pair{}
 		for _, span := range spans {
-			newer, err := j.pending(span)
+			newer, err := j.pending(span, walked)
 			if err == nil {
 				err = merge(j.records.Cursor(), newer, span, visit)
 			}

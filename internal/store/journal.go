@@ -123,18 +123,23 @@ func (j journal) sites(s Span) (sites [][]byte) {
 	return sites
 }
 
-// pending returns the pairs of a span that are newer than the records, in the order of their keys.
-func (j journal) pending(s Span) (all []Pair, err error) {
+// pending returns the pairs of a span that are newer than the records, in the order of their keys. Walked keeps each site's for the next span.
+func (j journal) pending(s Span, walked map[string][]Pair) (all []Pair, err error) {
 	for _, site := range j.sites(s) {
-		c, err := j.chain(site)
-		if err != nil {
-			return nil, err
+		if walked[string(site)] == nil {
+			c, err := j.chain(site)
+			if err == nil {
+				walked[string(site)], err = j.pairs(site, c)
+			}
+			if err != nil {
+				return nil, err
+			}
 		}
-		pairs, err := j.pairs(site, c)
-		if err != nil {
-			return nil, err
+		for _, p := range walked[string(site)] {
+			if s.holds(p.Key) {
+				all = append(all, p)
+			}
 		}
-		all = append(all, slices.DeleteFunc(pairs, func(p Pair) bool { return !s.holds(p.Key) })...)
 	}
 	return all, nil
 }

@@ -35,6 +35,12 @@ func (l *Learner) Estimate(setting power.Setting) (estimate float64, ok bool) {
 	return 0, false
 }
 
+// Leads reports whether a setting was measured in this epoch, and no other was believed better. A slot there adds no regret.
+func (l *Learner) Leads(setting power.Setting) bool {
+	r := l.state.find(setting)
+	return r != nil && r.PIF >= l.state.Belief.PIF
+}
+
 // Reconsider works out the belief without a decision, as for a problem that is new to the
 // state. If the fit fails the belief stays unknown, and the next decision reports the failure.
 func (l *Learner) Reconsider() {
