@@ -98,6 +98,11 @@ func (c *Controller) attempt(e *entry, how lookup, do func(*entry, time.Time) er
 	if change == nil {
 		return refusal, nil
 	}
+	if change.Delete {
+		e.site = nil
+	}
+	// The view is made now, while the site is still in the processor's cache.
+	view := viewOf(e.site)
 	batch, err := c.store.Batch(change, e.version)
 	if err == nil {
 		e.version, err = c.commit(e, batch)
@@ -105,10 +110,7 @@ func (c *Controller) attempt(e *entry, how lookup, do func(*entry, time.Time) er
 	if err != nil {
 		return nil, err
 	}
-	if change.Delete {
-		e.site = nil
-	}
-	c.publish(e)
+	c.publish(e, view)
 	return refusal, nil
 }
 
@@ -132,15 +134,18 @@ func (c *Controller) load(e *entry) error {
 	} else if !errors.Is(err, store.ErrNotFound) {
 		return err
 	}
-	c.publish(e)
+	c.publish(e, viewOf(e.site))
 	return nil
 }
 
-func (c *Controller) publish(e *entry) {
-	var view *View
-	if e.site != nil {
-		view = &View{Config: e.site.Config().Spec, Status: e.site.Status()}
+func viewOf(s *site.Site) *View {
+	if s == nil {
+		return nil
 	}
+	return &View{Config: s.Config().Spec, Status: s.Status()}
+}
+
+func (c *Controller) publish(e *entry, view *View) {
 	if old := e.view.Swap(view); old.revision() != view.revision() {
 		c.watchers.notify(e.name)
 	}
