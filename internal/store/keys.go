@@ -24,7 +24,7 @@ const (
 	credentialPrefix = "t/" // then its name
 )
 
-// The kinds of a site's records. The newest history lies next to the state, so a slot dirties few pages.
+// The kinds of a site's records. The newest history lies next to the state, so that writing both dirties few pages.
 const (
 	auditKind   = 'a' // then the incarnation and the sequence, big-endian
 	configKind  = 'c'

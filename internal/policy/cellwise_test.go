@@ -1,0 +1,54 @@
+package policy
+
+import (
+	"testing"
+
+	"sond/internal/pif"
+)
+
+func TestTheRegretThatIsKeptIsNeverStale(t *testing.T) {
+	p, rng := problem(2), seeded()
+	m := newCellwise(p, Options{}).(*modeler)
+	check := func(after string) {
+		t.Helper()
+		kept, _ := m.Believe()
+		if fresh, _ := (&modeler{Learner: m.Learner, problem: p}).Believe(); kept.Regret != fresh.Regret {
+			t.Fatalf("after %s the regret is %v, but should be %v", after, kept.Regret, fresh.Regret)
+		}
+	}
+	slot := func(o Observation) (changed bool) {
+		o.Sample.AssumedHours = 1
+		for k := range o.Sample.Cells {
+			o.Sample.Cells[k].Outside = 0
+		}
+		o.Score, _ = o.Sample.Score()
+		p.Evidence.Add(o)
+		changed = m.Observe(o)
+		check("a slot")
+		return changed
+	}
+	present := p.Initial
+	for range 12 {
+		d, err := m.Choose(present, 0)
+		if present = d.Setting; err != nil {
+			t.Fatal(err)
+		}
+		check("a choice")
+		for range 4 {
+			slot(observe(present, rng))
+		}
+	}
+	m.Reconsider()
+	check("reconsidering")
+	p.Evidence.Reassume(500)
+	m.Reassume(500)
+	check("a new rate of outsiders")
+	best := m.Belief().Best
+	for range 40 {
+		worse := pif.Counts{Covered: 100, Uncovered: 400, Attempts: 200}
+		if slot(Observation{Setting: best, Sample: pif.Sample{Cells: []pif.Counts{worse, worse}, Outsiders: 500}}) {
+			return
+		}
+	}
+	t.Error("no lasting change was noticed")
+}
