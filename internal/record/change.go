@@ -4,7 +4,8 @@ package record
 import sonv1 "sond/api/proto/son/v1"
 
 // MaxReplay bounds how many slots the stored tallies and model may be behind the history.
-const MaxReplay = 48
+// A larger bound saves writes, and a smaller one shortens a start, most of which goes to the replay.
+const MaxReplay = 24
 
 // A Change is what one step of a site must store, all or nothing.
 type Change struct {

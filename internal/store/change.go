@@ -21,8 +21,8 @@ type Retention struct {
 const (
 	// trimEvery is how many records are dropped at once, so that most commits touch no old page.
 	trimEvery = 32
-	// LeastHistory keeps the slots that a restart replays.
-	LeastHistory = 2 * record.MaxReplay
+	// LeastHistory keeps the slots that a restart replays, with room to spare.
+	LeastHistory = 4 * record.MaxReplay
 )
 
 // Batch encodes a change, with what it pushes out of the retention. The batch holds only if the site's last change had the given version.

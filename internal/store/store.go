@@ -53,8 +53,10 @@ func (s *Store) Load(site string) (*record.Snapshot, Version, error) {
 		all.add(m)
 		return err
 	}, Span{From: key(site, configKind), To: key(site, historyKind)}, only(key(site, stateKind)))
-	if from := all.Snapshot.GetState().GetReplayFrom(); err == nil && from > 0 {
-		all.History, err = s.History(site, Range{From: from, Limit: record.MaxReplay + 1})
+	// The state says how far to read, as the release that wrote it may have had another MaxReplay.
+	state := all.Snapshot.GetState()
+	if from := state.GetReplayFrom(); err == nil && from > 0 {
+		all.History, err = s.History(site, Range{From: from, Limit: int(max(1, state.GetLast().GetSlot()+1-from))})
 	}
 	switch {
 	case err != nil:

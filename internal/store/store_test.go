@@ -76,8 +76,9 @@ func auditOf(t *testing.T, s *store.Store, site string, from store.AuditKey, lim
 func TestWhatIsCommittedComesBack(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, open storetest.Opener) {
 		s := fill(t, open("x"))
+		const from = 600 - 3*record.MaxReplay // as another release might leave it
 		replaced := &record.Change{
-			Site: "a", State: &record.State{Revision: 7, ReplayFrom: 599}, Model: &record.Model{Fits: 3},
+			Site: "a", State: &record.State{Revision: 7, ReplayFrom: from, Last: &record.LastSlot{Slot: 600}}, Model: &record.Model{Fits: 3},
 			DropTallies: true, Tallies: []*record.Tally{{SettingDbm: []float64{0}}},
 		}
 		commit(t, s, replaced, &record.Change{Site: "a-1", Delete: true}, &record.Change{Site: "ab", State: &record.State{}, DropModel: true})
@@ -90,7 +91,7 @@ func TestWhatIsCommittedComesBack(t *testing.T) {
 		got, _, err := s.Load("a")
 		must(t, err)
 		want := &record.Snapshot{
-			Config: &sonv1.Site{Name: "a"}, State: replaced.State, Tallies: replaced.Tallies, Model: replaced.Model, Recent: closing("a", 599, 600).History,
+			Config: &sonv1.Site{Name: "a"}, State: replaced.State, Tallies: replaced.Tallies, Model: replaced.Model, Recent: closing("a", from, 600).History,
 		}
 		if diff := cmp.Diff(want, got, protocmp.Transform()); diff != "" {
 			t.Error(diff)

@@ -20,8 +20,8 @@ const (
 	gatewaySites = 100
 	// newSlots are a site's first, in which it does most of its exploring.
 	newSlots = 20
-	// Each speed is the median of some rounds. In a round, each site stores what it has learned once.
-	rounds, roundSlots = 3, record.MaxReplay
+	// Each speed is the median of some rounds. In a round, each site stores what it has learned twice.
+	rounds, roundSlots = 3, 2 * record.MaxReplay
 )
 
 // A run takes the figures one after another. After a failure, its steps do nothing.
