@@ -29,7 +29,7 @@ func TestASmallRunLosesNothingAndGivesEveryFigure(t *testing.T) {
 	if err := f.print(&out); err != nil && !errors.Is(err, errMissed) {
 		t.Fatal(err)
 	}
-	if text := out.String(); strings.Contains(text, "NaN") || strings.Contains(text, "Inf") || min(f.alone.large, f.alone.echo, f.gateways.large, f.resident, f.restartLate, f.wait99, f.scrape) <= 0 {
+	if text := out.String(); strings.Contains(text, "NaN") || strings.Contains(text, "Inf") || min(f.alone.large, f.alone.echo, f.gateways.large, f.resident, f.cold.late, f.warm.early, f.wait99, f.scrape) <= 0 {
 		t.Errorf("got\n%s", text)
 	}
 }

@@ -110,7 +110,7 @@ func (r *run) play(ctx context.Context, f *fleet, slots int) (rate float64) {
 	return r.rate(f, agents, slots)
 }
 
-// settle plays a fleet's first slots, and restarts it after a tenth of them and after all.
+// settle plays a fleet's first slots, and compares a restart after all of them with one after a tenth.
 func (r *run) settle(ctx context.Context, f *fleet) {
 	size := func() (float64, error) {
 		info, err := os.Stat(filepath.Join(f.dir, store.FileName))
@@ -124,21 +124,18 @@ func (r *run) settle(ctx context.Context, f *fleet) {
 	if early > newSlots {
 		r.play(ctx, f, early-newSlots)
 	}
-	r.restartEarly = r.restart(ctx, f)
+	earlyDir := f.dir + "-early"
+	r.whileStopped(ctx, f, func() { r.do(func() error { return os.CopyFS(earlyDir, os.DirFS(f.dir)) }) })
 	before, slots := r.read(size), float64(late*len(f.buildings))
 	r.play(ctx, f, late)
 	r.kept, r.written = (r.read(size)-before)/slots, r.read(f.writtenBytes)/slots
-	r.restartLate = r.restart(ctx, f)
+	r.whileStopped(ctx, f, func() { r.cold, r.warm = r.restarts(ctx, earlyDir, f.dir) })
 }
 
-func (r *run) restart(ctx context.Context, f *fleet) float64 {
-	times := make([]float64, rounds)
-	for i := range times {
-		r.do(f.stop)
-		r.do(func() error { return f.start(ctx) })
-		r.do(func() error { times[i] = f.startup.Seconds(); return nil })
-	}
-	return median(times)
+func (r *run) whileStopped(ctx context.Context, f *fleet, steps func()) {
+	r.do(f.stop)
+	steps()
+	r.do(func() error { return f.start(ctx) })
 }
 
 // compare takes turns between the fleets and the echo, so that a busy machine slows all alike.
