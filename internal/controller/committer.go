@@ -3,7 +3,6 @@ package controller
 import (
 	"errors"
 	"log/slog"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -23,29 +22,31 @@ type committer struct {
 	store    *store.Store
 	log      *slog.Logger
 	observe  func(time.Duration, error)
-	requests chan *commitRequest
+	requests chan commitRequest
 	stopped  chan struct{}
 	failure  atomic.Pointer[error] // since which no probe has succeeded
 }
 
 type commitRequest struct {
-	batch   store.Batch
-	outcome store.Outcome
-	done    sync.WaitGroup
+	batch store.Batch
+	done  func(store.Outcome)
 }
 
 func startCommitter(s *store.Store, log *slog.Logger, observe func(time.Duration, error)) *committer {
-	c := &committer{store: s, log: log, observe: observe, requests: make(chan *commitRequest, maxGroup), stopped: make(chan struct{})}
+	c := &committer{store: s, log: log, observe: observe, requests: make(chan commitRequest, maxGroup), stopped: make(chan struct{})}
 	go c.run()
 	return c
 }
 
-func (c *committer) commit(batch store.Batch) store.Outcome {
-	r := &commitRequest{batch: batch}
-	r.done.Add(1)
-	c.requests <- r
-	r.done.Wait()
-	return r.outcome
+// enqueue has done called after the batch's commit. It must not block.
+func (c *committer) enqueue(batch store.Batch, done func(store.Outcome)) {
+	c.requests <- commitRequest{batch, done}
+}
+
+func (c *committer) commit(batch store.Batch) error {
+	result := make(chan error, 1)
+	c.enqueue(batch, func(o store.Outcome) { result <- o.Err })
+	return <-result
 }
 
 func (c *committer) run() {
@@ -71,14 +72,13 @@ func (c *committer) run() {
 	}
 }
 
-func (c *committer) write(first *commitRequest) {
-	group := []*commitRequest{first}
-	for len(group) < maxGroup && len(c.requests) > 0 {
-		group = append(group, <-c.requests)
-	}
-	batches := make([]store.Batch, len(group))
-	for i, r := range group {
-		batches[i] = r.batch
+func (c *committer) write(first commitRequest) {
+	size := min(maxGroup, 1+len(c.requests))
+	batches, waiting := make([]store.Batch, size), make([]func(store.Outcome), size)
+	batches[0], waiting[0] = first.batch, first.done
+	for i := 1; i < size; i++ {
+		r := <-c.requests
+		batches[i], waiting[i] = r.batch, r.done
 	}
 	began := time.Now()
 	outcomes := c.store.Write(batches)
@@ -92,9 +92,8 @@ func (c *committer) write(first *commitRequest) {
 	if failure != nil && c.failure.Swap(&failure) == nil {
 		c.log.Error("the store is failing; nothing is acknowledged unless it is stored", "error", failure)
 	}
-	for i, r := range group {
-		r.outcome = outcomes[i]
-		r.done.Done()
+	for i, done := range waiting {
+		done(outcomes[i])
 	}
 }
 

@@ -155,8 +155,9 @@ func (c *Controller) Import(o site.Order, records *store.Site) error {
 			return field.Errorf("archive", "there is a site %q already, and an import overwrites nothing; delete it first", records.Name)
 		}
 		for _, batch := range past {
-			if _, err := c.commit(e, batch); err != nil {
-				return err
+			batch.Fence = e.fence
+			if err := c.committer.commit(batch); err != nil {
+				return unavailable(err)
 			}
 		}
 		o.Time, e.site = now, imported
@@ -171,12 +172,21 @@ func (c *Controller) Import(o site.Order, records *store.Site) error {
 
 // Submit takes reports, and returns once they are stored.
 func (c *Controller) Submit(name string, reports []*sonv1.Report, mode site.Mode) (outcomes []site.Outcome, view *View, err error) {
-	history := func(slot int64) (*sonv1.SlotRecord, error) { return c.store.Slot(name, slot) }
-	view, err = c.step(name, existing, func(e *entry, now time.Time) (err error) {
-		outcomes, err = e.site.Submit(now, reports, mode, history)
-		return err
-	})
+	view, err = c.step(name, existing, c.submission(reports, mode, &outcomes))
 	return outcomes, view, err
+}
+
+// Offer is Submit that does not wait for the store. It calls done once, from any goroutine, and done must not block.
+func (c *Controller) Offer(name string, reports []*sonv1.Report, mode site.Mode, done func([]site.Outcome, error)) {
+	var outcomes []site.Outcome
+	c.begin(name, &step{how: existing, do: c.submission(reports, mode, &outcomes), done: func(_ *View, err error) { done(outcomes, err) }})
+}
+
+func (c *Controller) submission(reports []*sonv1.Report, mode site.Mode, outcomes *[]site.Outcome) func(*entry, time.Time) error {
+	return func(e *entry, now time.Time) (err error) {
+		*outcomes, err = e.site.Submit(now, reports, mode, func(slot int64) (*sonv1.SlotRecord, error) { return c.store.Slot(e.name, slot) })
+		return err
+	}
 }
 
 // Belief returns what a site believes of each cell's power. It is worked out once for each change of the site.

@@ -4,12 +4,8 @@ import (
 	"context"
 	"errors"
 	"io"
-	"math"
-	"slices"
-	"sync"
 	"time"
 
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -18,15 +14,9 @@ import (
 	"sond/internal/controller"
 	"sond/internal/field"
 	"sond/internal/server/peer"
-	"sond/internal/site"
 )
 
-const (
-	helloTimeout = 30 * time.Second
-	// maxInFlight is how many of one stream's batches may wait for a commit, or
-	// for the agent to read their answer. Beyond it, only that stream stalls.
-	maxInFlight = 256
-)
+const helloTimeout = 30 * time.Second
 
 type attachStream = sonv1.AgentService_AttachServer
 
@@ -69,11 +59,17 @@ func (s *agentService) Attach(stream attachStream) (err error) {
 	if _, err := remote.reroute(ctx, routes); err != nil {
 		return err
 	}
-	go s.receive(ctx, end, stream, len(names), out)
+	batches := s.newIntake(caller, len(names))
+	go batches.receive(ctx, end, stream)
 	for err == nil {
 		select {
 		case <-watcher.Changed:
 			err = s.sendAssignments(stream, watcher.Take())
+		case a := <-batches.answers:
+			if batches.release(a); a.err != nil {
+				return a.err // which makes the agent send the batch again
+			}
+			err = stream.Send(&sonv1.AttachResponse{Message: &sonv1.AttachResponse_Acknowledgement{Acknowledgement: a.ack}})
 		case reply := <-out:
 			err = stream.Send(reply)
 		case <-routes.Changed:
@@ -160,104 +156,4 @@ func (s *agentService) sendAssignments(stream attachStream, sites []string) erro
 		}
 	}
 	return nil
-}
-
-// receive takes batches side by side, so that an agent's sites share commits. It
-// ends the stream when the agent has no more and all are answered, or when one
-// cannot be stored, which makes the agent send it again.
-func (s *agentService) receive(ctx context.Context, end context.CancelCauseFunc, stream attachStream, sites int, out chan<- *sonv1.AttachResponse) {
-	var reading sync.Mutex
-	var ended error
-	next := func() (batch *sonv1.ReportBatch, units int) {
-		reading.Lock()
-		defer reading.Unlock()
-		for batch == nil && ended == nil {
-			batch, units, ended = readBatch(ctx, stream)
-		}
-		return batch, units
-	}
-	work := func() {
-		for batch, units := next(); batch != nil; batch, units = next() {
-			if ack, err := s.answer(ctx, batch); err != nil {
-				end(err)
-			} else {
-				select {
-				case out <- &sonv1.AttachResponse{Message: &sonv1.AttachResponse_Acknowledgement{Acknowledgement: ack}}:
-				case <-ctx.Done():
-				}
-			}
-			access.From(ctx).Release(units)
-		}
-	}
-	// A site takes one batch at a time, so more workers than sites would only wait.
-	var others sync.WaitGroup
-	for range min(sites, maxInFlight) - 1 {
-		others.Go(work)
-	}
-	work()
-	others.Wait()
-	end(ended)
-}
-
-// readBatch holds a batch's units against its credential. It returns no batch for a kind of message from a later agent.
-func readBatch(ctx context.Context, stream attachStream) (batch *sonv1.ReportBatch, units int, err error) {
-	if ctx.Err() != nil {
-		return nil, 0, context.Cause(ctx)
-	}
-	req, err := stream.Recv()
-	batch = req.GetBatch()
-	reports := len(batch.GetReports())
-	switch {
-	case err != nil:
-		return nil, 0, err
-	case req.GetHello() != nil:
-		return nil, 0, rpcError(field.Errorf("hello", "may only be the first message"))
-	case reports > sonv1.MaxBatch: // so many receipts might not fit in a message
-		return nil, 0, rpcError(field.Errorf("batch.reports", "a batch has at most %d reports, not %d", sonv1.MaxBatch, reports))
-	}
-	// A stream that is over its rate is not read, so only its own agent waits.
-	caller, units := access.From(ctx), max(unitsOf(req), reports)
-	if !caller.Spend(ctx, units, math.MaxInt64) || ctx.Err() != nil || (batch != nil && !caller.Hold(ctx, units)) {
-		return nil, 0, context.Cause(ctx)
-	}
-	return batch, units, nil
-}
-
-// Submit answers a batch that another controller relays.
-func (s *agentService) Submit(ctx context.Context, req *peer.SubmitRequest) (*peer.SubmitResponse, error) {
-	ack, err := s.answer(ctx, req.GetBatch())
-	return &peer.SubmitResponse{Acknowledgement: ack}, err
-}
-
-func (s *agentService) answer(ctx context.Context, batch *sonv1.ReportBatch) (ack *sonv1.Acknowledgement, err error) {
-	if err = s.checkSite(access.From(ctx), batch.GetSite()); err == nil {
-		err = s.atOwner(ctx, batch.GetSite(), func() error {
-			outcomes, _, err := s.submit(batch.GetSite(), batch.GetReports(), site.EachAlone)
-			if err == nil {
-				ack = acknowledge(batch, outcomes)
-			}
-			return rpcError(err)
-		}, func(ctx context.Context, owner grpc.ClientConnInterface) error {
-			reply, err := peer.NewPeerServiceClient(owner).Submit(ctx, &peer.SubmitRequest{Batch: batch})
-			ack = reply.GetAcknowledgement()
-			return err
-		})
-	}
-	if err != nil && isRefusal(err) {
-		refused := site.Outcome{Verdict: sonv1.Verdict_VERDICT_REFUSED, Refusal: errors.New(status.Convert(err).Message())}
-		return acknowledge(batch, slices.Repeat([]site.Outcome{refused}, len(batch.GetReports()))), nil
-	}
-	return ack, err
-}
-
-func acknowledge(batch *sonv1.ReportBatch, outcomes []site.Outcome) *sonv1.Acknowledgement {
-	ack, receipts := &sonv1.Acknowledgement{Site: batch.GetSite(), Receipts: make([]*sonv1.Receipt, len(outcomes))}, make([]sonv1.Receipt, len(outcomes))
-	for i, r := range batch.GetReports() {
-		receipt := &receipts[i]
-		receipt.Cell, receipt.Slot, receipt.Incarnation, receipt.Verdict = r.GetCell(), r.GetSlot(), r.GetIncarnation(), outcomes[i].Verdict
-		if ack.Receipts[i] = receipt; outcomes[i].Refusal != nil {
-			receipt.Problem = outcomes[i].Refusal.Error()
-		}
-	}
-	return ack
 }

@@ -106,31 +106,3 @@ func (s siteService) SubmitReports(_ context.Context, req *sonv1.SubmitReportsRe
 	}
 	return reply, nil
 }
-
-// submit passes reports to the controller, and counts what became of them.
-func (s *server) submit(name string, reports []*sonv1.Report, mode site.Mode) ([]site.Outcome, *controller.View, error) {
-	for _, r := range reports {
-		// A later agent's extra fields are no fault, but are not ours to store.
-		for _, m := range []proto.Message{r, r.GetCounted(), r.GetSinceChange()} {
-			if len(m.ProtoReflect().GetUnknown()) > 0 {
-				m.ProtoReflect().SetUnknown(nil)
-			}
-		}
-	}
-	outcomes, view, err := s.Controller.Submit(name, reports, mode)
-	if err != nil {
-		if isRefusal(err) {
-			s.Metrics.refused.Add(float64(len(reports)))
-		}
-		return nil, nil, err
-	}
-	for _, o := range outcomes {
-		switch o.Verdict {
-		case sonv1.Verdict_VERDICT_REFUSED:
-			s.Metrics.refused.Inc()
-		case sonv1.Verdict_VERDICT_LATE:
-			s.Metrics.late.Inc()
-		}
-	}
-	return outcomes, view, nil
-}

@@ -1,0 +1,97 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/access"
+	"sond/internal/controller"
+	"sond/internal/server/peer"
+	"sond/internal/site"
+)
+
+// Submit answers a batch that another controller relays.
+func (s *agentService) Submit(ctx context.Context, req *peer.SubmitRequest) (*peer.SubmitResponse, error) {
+	ack, err := s.answer(ctx, req.GetBatch())
+	return &peer.SubmitResponse{Acknowledgement: ack}, err
+}
+
+// answer takes a batch to its site's owner, and waits until it is stored.
+func (s *server) answer(ctx context.Context, batch *sonv1.ReportBatch) (ack *sonv1.Acknowledgement, err error) {
+	if err = s.checkSite(access.From(ctx), batch.GetSite()); err == nil {
+		err = s.atOwner(ctx, batch.GetSite(), func() error {
+			outcomes, _, err := s.submit(batch.GetSite(), batch.GetReports(), site.EachAlone)
+			ack, err = acknowledge(batch, outcomes, err)
+			return err
+		}, func(ctx context.Context, owner grpc.ClientConnInterface) error {
+			reply, err := peer.NewPeerServiceClient(owner).Submit(ctx, &peer.SubmitRequest{Batch: batch})
+			ack = reply.GetAcknowledgement()
+			return err
+		})
+	}
+	if err != nil {
+		return acknowledge(batch, nil, err)
+	}
+	return ack, nil
+}
+
+func (s *server) submit(name string, reports []*sonv1.Report, mode site.Mode) ([]site.Outcome, *controller.View, error) {
+	outcomes, view, err := s.Controller.Submit(name, withoutUnknown(reports), mode)
+	s.Metrics.countVerdicts(len(reports), outcomes, err)
+	return outcomes, view, err
+}
+
+// withoutUnknown drops a later agent's extra fields, which are no fault, but are not ours to store.
+func withoutUnknown(reports []*sonv1.Report) []*sonv1.Report {
+	for _, r := range reports {
+		for _, m := range []proto.Message{r, r.GetCounted(), r.GetSinceChange()} {
+			if len(m.ProtoReflect().GetUnknown()) > 0 {
+				m.ProtoReflect().SetUnknown(nil)
+			}
+		}
+	}
+	return reports
+}
+
+func (m *Metrics) countVerdicts(reports int, outcomes []site.Outcome, err error) {
+	if err != nil {
+		if isRefusal(err) {
+			m.refused.Add(float64(reports))
+		}
+		return
+	}
+	for _, o := range outcomes {
+		switch o.Verdict {
+		case sonv1.Verdict_VERDICT_REFUSED:
+			m.refused.Inc()
+		case sonv1.Verdict_VERDICT_LATE:
+			m.late.Inc()
+		}
+	}
+}
+
+// acknowledge gives each report its receipt. An error that sending the batch again cannot mend refuses them all.
+func acknowledge(batch *sonv1.ReportBatch, outcomes []site.Outcome, err error) (*sonv1.Acknowledgement, error) {
+	if err != nil {
+		if err = rpcError(err); !isRefusal(err) {
+			return nil, err
+		}
+		refused := site.Outcome{Verdict: sonv1.Verdict_VERDICT_REFUSED, Refusal: errors.New(status.Convert(err).Message())}
+		outcomes = slices.Repeat([]site.Outcome{refused}, len(batch.GetReports()))
+	}
+	ack, receipts := &sonv1.Acknowledgement{Site: batch.GetSite(), Receipts: make([]*sonv1.Receipt, len(outcomes))}, make([]sonv1.Receipt, len(outcomes))
+	for i, r := range batch.GetReports() {
+		receipt := &receipts[i]
+		receipt.Cell, receipt.Slot, receipt.Incarnation, receipt.Verdict = r.GetCell(), r.GetSlot(), r.GetIncarnation(), outcomes[i].Verdict
+		if ack.Receipts[i] = receipt; outcomes[i].Refusal != nil {
+			receipt.Problem = outcomes[i].Refusal.Error()
+		}
+	}
+	return ack, nil
+}
