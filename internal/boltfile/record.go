@@ -11,18 +11,30 @@ import (
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-func checksum(key, body []byte) uint32 {
+// Checksum is what follows a body that is stored under a key, big-endian.
+func Checksum(key, body []byte) uint32 {
 	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, body)
+}
+
+// generated is a message that buf.gen.yaml gives an encoder of its own.
+type generated interface {
+	SizeVT() int
+	MarshalToSizedBufferVT([]byte) (int, error)
 }
 
 // Encode returns a message, followed by a checksum of it and its key.
 func Encode(key []byte, m proto.Message) ([]byte, error) {
+	if fast, ok := m.(generated); ok {
+		size := fast.SizeVT()
+		body := make([]byte, size, size+crc32.Size)
+		_, err := fast.MarshalToSizedBufferVT(body)
+		return seal(key, body), err
+	}
 	body, err := proto.MarshalOptions{UseCachedSize: true}.MarshalAppend(make([]byte, 0, proto.Size(m)+crc32.Size), m)
-	return Seal(key, body), err
+	return seal(key, body), err
 }
 
-// Seal appends to a body the checksum of it and its key.
-func Seal(key, body []byte) []byte { return binary.BigEndian.AppendUint32(body, checksum(key, body)) }
+func seal(key, body []byte) []byte { return binary.BigEndian.AppendUint32(body, Checksum(key, body)) }
 
 // Put stores what Encode returns.
 func Put(b *bolt.Bucket, key []byte, m proto.Message) error {
@@ -33,10 +45,10 @@ func Put(b *bolt.Bucket, key []byte, m proto.Message) error {
 	return b.Put(key, value)
 }
 
-// Check tells whether a value is as Encode or Seal returned it.
+// Check tells whether a value is as Encode returned it.
 func Check(key, value []byte) error {
 	end := len(value) - crc32.Size
-	if end < 0 || binary.BigEndian.Uint32(value[end:]) != checksum(key, value[:end]) {
+	if end < 0 || binary.BigEndian.Uint32(value[end:]) != Checksum(key, value[:end]) {
 		return fmt.Errorf("%w: record %.100q fails its checksum", ErrDamaged, key)
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"slices"
+	"sync"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -18,7 +19,14 @@ var format = boltfile.Format{Kind: "sond store", Version: Format, Program: "sond
 // exists is the version of every key in a file, whose lock keeps out other writers.
 const exists Version = 1
 
-type boltBackend struct{ file *boltfile.File }
+type boltBackend struct {
+	file  *boltfile.File
+	index *index
+
+	writing sync.Mutex // held until the index follows a commit
+	// inDoubt is set while the index may hold entries of a commit that failed.
+	inDoubt bool
+}
 
 // OpenBolt opens the embedded backend in a file, or makes it.
 func OpenBolt(path string, durability boltfile.Durability) (Backend, error) {
@@ -32,30 +40,33 @@ func wrap(file *boltfile.File, err error) (Backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := boltBackend{file}
-	if err := transact(file.View, journal.check); err != nil {
+	b := &boltBackend{file: file}
+	err = file.View(func(records *bolt.Bucket) (err error) {
+		b.index, err = indexOf(journalOf(records))
+		return err
+	})
+	if err != nil {
 		return nil, errors.Join(err, b.Close())
 	}
 	return b, nil
 }
 
-func transact(in func(func(*bolt.Bucket) error) error, do func(journal) error) error {
-	return in(func(records *bolt.Bucket) error {
-		j, err := journalOf(records)
-		if err != nil {
-			return err
+func (b *boltBackend) Read(visit func(Pair) error, spans ...Span) error {
+	b.index.RLock()
+	unlock := sync.OnceFunc(b.index.RUnlock)
+	defer unlock()
+	return b.file.View(func(records *bolt.Bucket) error {
+		j, chains := journalOf(records), make([][]chain, len(spans))
+		for i, span := range spans {
+			for _, site := range b.index.sites(span) {
+				chains[i] = append(chains[i], b.index.chain(site, j.last()))
+			}
 		}
-		return do(j)
-	})
-}
-
-func (b boltBackend) Read(visit func(Pair) error, spans ...Span) error {
-	return transact(b.file.View, func(j journal) error {
-		walked := map[string][]Pair{}
-		for _, span := range spans {
-			newer, err := j.pending(span, walked)
+		unlock()
+		for i, span := range spans {
+			newer, err := j.pending(span, chains[i])
 			if err == nil {
-				err = merge(j.records.Cursor(), newer, span, visit)
+				err = merge(records.Cursor(), newer, span, visit)
 			}
 			if err != nil {
 				return err
@@ -95,55 +106,27 @@ func (s Span) holds(key []byte) bool {
 }
 
 // Write makes one transaction of all the batches, so that they share its syncs.
-func (b boltBackend) Write(batches []Batch) []Outcome {
-	outcomes := slices.Repeat([]Outcome{{Version: exists}}, len(batches))
-	err := transact(b.file.Update, func(j journal) error {
-		before := j.entries.Sequence()
-		for i, batch := range batches {
-			if err := write(j, batch); errors.Is(err, ErrFenced) {
-				outcomes[i] = Outcome{Err: err}
-			} else if err != nil {
-				return err
-			}
+func (b *boltBackend) Write(batches []Batch) []Outcome {
+	b.writing.Lock()
+	defer b.writing.Unlock()
+	w, outcomes := &writer{index: b.index}, make([]Outcome, len(batches))
+	var last uint64
+	err := b.file.Update(func(records *bolt.Bucket) error {
+		// Only the file knows whether a commit that failed was stored.
+		if b.inDoubt {
+			b.index.settleAll(journalOf(records).last())
 		}
-		return j.retire(j.entries.Sequence() - before)
+		err := w.writeAll(records, batches, outcomes)
+		last = w.last()
+		return err
 	})
-	if err != nil {
+	if b.inDoubt = err != nil; err != nil {
 		return slices.Repeat([]Outcome{{Err: err}}, len(batches))
+	}
+	for _, site := range w.folded {
+		b.index.settle(site, last)
 	}
 	return outcomes
 }
 
-func write(j journal, batch Batch) error {
-	if site := j.takes(batch); site != nil {
-		return j.add(site, batch.Put)
-	}
-	if err := j.foldFor(batch); err != nil {
-		return err
-	}
-	if batch.Anchor != nil && batch.After == 0 && j.records.Get(batch.Anchor) != nil {
-		return ErrFenced
-	}
-	return apply(j.records, batch)
-}
-
-func apply(bucket *bolt.Bucket, batch Batch) error {
-	for _, span := range batch.Delete {
-		c := bucket.Cursor()
-		// Next can skip a key after a Delete. Seeking the deleted key does not, and unlike
-		// seeking the span's start it does not walk again over the pages already emptied.
-		for k, _ := c.Seek(span.From); span.holds(k); k, _ = c.Seek(k) {
-			if err := c.Delete(); err != nil {
-				return err
-			}
-		}
-	}
-	for _, p := range batch.Put {
-		if err := bucket.Put(p.Key, p.Value); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (b boltBackend) Close() error { return b.file.Close() }
+func (b *boltBackend) Close() error { return b.file.Close() }

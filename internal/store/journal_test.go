@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	bolt "go.etcd.io/bbolt"
@@ -32,17 +34,21 @@ func step(site string, pairs ...store.Pair) store.Batch {
 }
 
 // inside opens a closed store as plain bbolt.
-func inside(t *testing.T, path string, do func(entries, chains *bolt.Bucket) error) {
+func inside(t *testing.T, path string, do func(chunks *bolt.Bucket) error) {
 	t.Helper()
 	db, err := bolt.Open(path, 0o600, &bolt.Options{NoSync: true})
 	must(t, err)
-	err = db.Update(func(tx *bolt.Tx) error { return do(tx.Bucket([]byte("journal")), tx.Bucket([]byte("chains"))) })
+	err = db.Update(func(tx *bolt.Tx) error { return do(tx.Bucket([]byte("journal"))) })
 	must(t, errors.Join(err, db.Close()))
 }
 
-func entriesIn(t *testing.T, path string) (n int) {
+func entriesIn(t *testing.T, path string) (n uint64) {
 	t.Helper()
-	inside(t, path, func(entries, _ *bolt.Bucket) error { n = entries.Stats().KeyN; return nil })
+	inside(t, path, func(chunks *bolt.Bucket) error {
+		first, _ := chunks.Cursor().First()
+		n = chunks.Sequence() + 1 - binary.BigEndian.Uint64(first)
+		return nil
+	})
 	return n
 }
 
@@ -51,7 +57,7 @@ func TestTheJournalDoesNotShowInWhatIsRead(t *testing.T) {
 	s, want, d := openFile(t, path), model{}, dice{rand.New(rand.NewPCG(3, 4))}
 	for round := range 1500 {
 		var batches []store.Batch
-		for range 1 + d.IntN(4) {
+		for range 1 + d.IntN(4) + 100*(d.IntN(50)/49) { // now and then several chunks
 			site := siteNames[min(d.IntN(3), d.IntN(3))] // the last is seldom heard
 			b := step(site)
 			for range 1 + d.IntN(3) {
@@ -64,15 +70,15 @@ func TestTheJournalDoesNotShowInWhatIsRead(t *testing.T) {
 				b.Delete = []store.Span{d.span(site, siteNames[d.IntN(3)])}
 			case 2:
 				b.Put = append(b.Put, store.Pair{Key: d.key(siteNames[d.IntN(3)]), Value: []byte("perhaps another site's")})
-			case 3:
-				b.Put[0].Value = bytes.Repeat([]byte("large"), 1000)
+			case 3, 4, 5, 6, 7, 8, 9, 10:
+				b.Put[0].Value = bytes.Repeat([]byte("large"), d.IntN(2000))
 			}
 			batches = append(batches, b)
 			want.apply(b)
 		}
 		if write(t, s, batches...); round%300 == 299 {
 			must(t, s.Close())
-			if entriesIn(t, path) == 0 {
+			if entriesIn(t, path) < 10 {
 				t.Fatal("the journal is not in use")
 			}
 			s = openFile(t, path)
@@ -111,12 +117,92 @@ func TestASilentSiteDoesNotKeepTheJournalGrowing(t *testing.T) {
 		t.Errorf("got %v, %v", got, err)
 	}
 	must(t, s.Close())
-	if n := entriesIn(t, path); n > 3*64 {
+	if n := entriesIn(t, path); n > 3*48 {
 		t.Errorf("the journal has %d entries, for three sites", n)
 	}
 }
 
-// journaled returns a closed store whose entries 1 to 3 are site a's, 4 is b's and folded, and 5 is c's.
+func TestSitesThatBeganTogetherAreFoldedInTurn(t *testing.T) {
+	const sites = 320
+	path := filepath.Join(t.TempDir(), store.FileName)
+	s, before, most := openFile(t, path), uint64(0), uint64(0)
+	for round := range 110 {
+		var batches []store.Batch
+		for i := range sites {
+			batches = append(batches, step(fmt.Sprint(i), put(fmt.Sprintf("s/%d\x00s", i), fmt.Sprint(round))))
+		}
+		write(t, s, batches...)
+		must(t, s.Close())
+		inside(t, path, func(chunks *bolt.Bucket) error {
+			// Each fold leaves an entry of its own.
+			most, before = max(most, chunks.Sequence()-before-sites), chunks.Sequence()
+			return nil
+		})
+		s = openFile(t, path)
+	}
+	if must(t, s.Close()); most == 0 || most > sites/10 || entriesIn(t, path) > 40*sites {
+		t.Errorf("one commit folded %d of %d sites, and the journal has %d entries", most, sites, entriesIn(t, path))
+	}
+}
+
+func TestACommitThatFailsLeavesNothingInTheJournal(t *testing.T) {
+	path := filepath.Join(t.TempDir(), store.FileName)
+	s := openFile(t, path)
+	expect := func(when string, want ...string) {
+		t.Helper()
+		if got, err := read(s, store.Prefix([]byte("s/"))); err != nil || !slices.Equal(got, want) {
+			t.Errorf("%s: got %v, %v", when, got, err)
+		}
+	}
+	write(t, s, step("a", put("s/a\x00s", "kept")), step("b", put("s/b\x00s", "kept")))
+	foldsB, invalid := store.Batch{Put: []store.Pair{put("s/b\x00c", "lost")}}, store.Batch{Put: []store.Pair{put("", "no key")}}
+	if s.Write([]store.Batch{step("a", put("s/a\x00s", "lost")), foldsB, invalid})[0].Err == nil {
+		t.Fatal("the commit succeeded")
+	}
+	expect("after it", `"s/a\x00s"=kept`, `"s/b\x00s"=kept`)
+	write(t, s, step("c", put("s/c\x00s", "in the same place")))
+	want := []string{`"s/a\x00s"=kept`, `"s/b\x00s"=kept`, `"s/c\x00s"=in the same place`}
+	expect("after the next", want...)
+	must(t, s.Close())
+	s = openFile(t, path)
+	expect("after a start", want...)
+}
+
+func TestAReadBesideTheWriterSeesOneWholeCommit(t *testing.T) {
+	const commits = 2000
+	s := openFile(t, filepath.Join(t.TempDir(), store.FileName))
+	var done atomic.Int64
+	var readers sync.WaitGroup
+	for range 2 {
+		readers.Go(func() {
+			for least := int64(0); least < commits; least = done.Load() {
+				var seen []int64
+				err := s.Read(func(p store.Pair) error {
+					seen = append(seen, int64(binary.BigEndian.Uint64(p.Value)))
+					return nil
+				}, store.Prefix([]byte("s/")))
+				if err != nil || least > 0 && (len(seen) != 2 || seen[0] != seen[1] || seen[0] < least) {
+					t.Errorf("after commit %d, read %v, %v", least, seen, err)
+					return
+				}
+			}
+		})
+	}
+	for n := range uint64(commits) {
+		value := string(number(n + 1))
+		a, b := step("a", put("s/a\x00s", value)), step("b", put("s/b\x00s", value))
+		if n%5 == 0 {
+			b.Anchor = nil // which folds it
+		}
+		if err := s.Write([]store.Batch{a, b})[0].Err; err != nil {
+			t.Error(err)
+		}
+		done.Add(1)
+	}
+	readers.Wait()
+}
+
+// journaled returns a closed store with a chunk for each entry: 1 to 3 are site a's, 4 is b's, 5 is c's, and 6 folds b.
 func journaled(t *testing.T) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), store.FileName)
@@ -138,16 +224,16 @@ func flip(b *bolt.Bucket, key []byte) error {
 }
 
 func TestDamageToTheJournalSetsNoSiteBack(t *testing.T) {
-	a, c := []byte("s/a\x00"), []byte("s/c\x00")
-	for name, damage := range map[string]func(entries, chains *bolt.Bucket) error{
-		"a changed entry":    func(entries, _ *bolt.Bucket) error { return flip(entries, number(2)) },
-		"a lost first entry": func(entries, _ *bolt.Bucket) error { return entries.Delete(number(1)) },
-		"a lost last entry":  func(entries, _ *bolt.Bucket) error { return entries.Delete(number(5)) },
-		"an entry twice":     func(entries, _ *bolt.Bucket) error { return entries.Put(number(3), entries.Get(number(2))) },
-		"a changed chain":    func(_, chains *bolt.Bucket) error { return flip(chains, a) },
-		"a lost chain":       func(_, chains *bolt.Bucket) error { return chains.Delete(c) },
-		"another's chain":    func(_, chains *bolt.Bucket) error { return chains.Put(c, chains.Get(a)) },
-		"no chains":          func(_, chains *bolt.Bucket) error { return chains.Tx().DeleteBucket([]byte("chains")) },
+	for name, damage := range map[string]func(chunks *bolt.Bucket) error{
+		"a changed entry":          func(chunks *bolt.Bucket) error { return flip(chunks, number(2)) },
+		"a changed folded entry":   func(chunks *bolt.Bucket) error { return flip(chunks, number(4)) },
+		"a chunk cut short":        func(chunks *bolt.Bucket) error { return chunks.Put(number(2), chunks.Get(number(2))[:3]) },
+		"an emptied chunk":         func(chunks *bolt.Bucket) error { return chunks.Put(number(2), nil) },
+		"a lost first chunk":       func(chunks *bolt.Bucket) error { return chunks.Delete(number(1)) },
+		"a lost chunk in between":  func(chunks *bolt.Bucket) error { return chunks.Delete(number(3)) },
+		"a lost last chunk":        func(chunks *bolt.Bucket) error { return chunks.Delete(number(6)) },
+		"a chunk in another's key": func(chunks *bolt.Bucket) error { return chunks.Put(number(3), chunks.Get(number(2))) },
+		"no journal":               func(chunks *bolt.Bucket) error { return chunks.Tx().DeleteBucket([]byte("journal")) },
 	} {
 		path := journaled(t)
 		inside(t, path, damage)
@@ -155,7 +241,6 @@ func TestDamageToTheJournalSetsNoSiteBack(t *testing.T) {
 		must(t, err)
 		s, err := store.OpenBolt(path, boltfile.Synced)
 		if err == nil {
-			_, err = read(s, store.Prefix([]byte("s/")))
 			must(t, s.Close())
 		}
 		if !errors.Is(err, boltfile.ErrDamaged) || !strings.Contains(err.Error(), path) {
@@ -164,18 +249,5 @@ func TestDamageToTheJournalSetsNoSiteBack(t *testing.T) {
 		if after, _ := os.ReadFile(path); !bytes.Equal(after, before) {
 			t.Errorf("%s: the file was changed", name)
 		}
-	}
-}
-
-func TestDamageToAnEntryThatWasFoldedStopsNothing(t *testing.T) {
-	path := journaled(t)
-	inside(t, path, func(entries, _ *bolt.Bucket) error { return flip(entries, number(4)) })
-	s := openFile(t, path)
-	for range 500 {
-		write(t, s, step("a", put("s/a\x00s", "later")))
-	}
-	want := []string{`"s/a\x00s"=later`, `"s/b\x00c"=folds b`, `"s/b\x00s"=4`, `"s/c\x00s"=5`}
-	if got, err := read(s, store.Prefix([]byte("s/"))); err != nil || !slices.Equal(got, want) {
-		t.Errorf("got %v, %v", got, err)
 	}
 }
