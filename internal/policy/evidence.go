@@ -52,6 +52,7 @@ type Observation struct {
 // Evidence is all that a site has measured. Every policy reads the same.
 type Evidence struct {
 	tallies []*Tally // ascending by setting, so that sums do not depend on the order of arrival
+	latest  *Tally   // most slots are at the setting of the one before
 }
 
 // NewEvidence takes over stored tallies.
@@ -67,7 +68,7 @@ func (e *Evidence) Clone() *Evidence {
 		tallies[i] = new(*t)
 		tallies[i].Sum.Cells, tallies[i].Rates = slices.Clone(t.Sum.Cells), slices.Clone(t.Rates)
 	}
-	return &Evidence{tallies}
+	return &Evidence{tallies: tallies}
 }
 
 // Tallies lists the measured settings in ascending order.
@@ -79,6 +80,9 @@ func (e *Evidence) search(s power.Setting) (int, bool) {
 
 // At returns the tally of a setting, or nil if it was never measured.
 func (e *Evidence) At(s power.Setting) *Tally {
+	if e.latest != nil && e.latest.Setting.Equal(s) {
+		return e.latest
+	}
 	if i, ok := e.search(s); ok {
 		return e.tallies[i]
 	}
@@ -87,11 +91,13 @@ func (e *Evidence) At(s power.Setting) *Tally {
 
 // Add takes in one slot, and returns the tally that it changed.
 func (e *Evidence) Add(o Observation) *Tally {
-	i, ok := e.search(o.Setting)
-	if !ok {
-		e.tallies = slices.Insert(e.tallies, i, &Tally{Setting: o.Setting, Sum: pif.Sample{Cells: make([]pif.Counts, len(o.Setting))}})
+	t := e.At(o.Setting)
+	if t == nil {
+		t = &Tally{Setting: o.Setting, Sum: pif.Sample{Cells: make([]pif.Counts, len(o.Setting))}}
+		i, _ := e.search(o.Setting)
+		e.tallies = slices.Insert(e.tallies, i, t)
 	}
-	t := e.tallies[i]
+	e.latest = t
 	for k, c := range o.Sample.Cells {
 		t.Sum.Cells[k] = t.Sum.Cells[k].Plus(c)
 	}

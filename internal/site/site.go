@@ -42,13 +42,14 @@ type spelling struct {
 	setting power.Setting
 	powers  map[string]float64
 	words   string
+	onGrid  bool
 }
 
 func (s *Site) spell(setting power.Setting) spelling {
 	if s.spelled.config == s.config && s.spelled.setting.Equal(setting) {
 		return s.spelled
 	}
-	fresh := spelling{s.config, setting, s.config.Powers(setting), setting.String() + " dBm"}
+	fresh := spelling{s.config, setting, s.config.Powers(setting), setting.String() + " dBm", s.config.Grid.Allows(setting)}
 	if setting.Equal(s.Setting()) {
 		s.spelled = fresh
 	}

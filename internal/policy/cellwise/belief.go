@@ -37,7 +37,7 @@ func (l *Learner) Estimate(setting power.Setting) (estimate float64, ok bool) {
 
 // Leads reports whether a setting was measured in this epoch, and no other was believed better. A slot there adds no regret.
 func (l *Learner) Leads(setting power.Setting) bool {
-	r := l.state.find(setting)
+	r := l.find(setting)
 	return r != nil && r.PIF >= l.state.Belief.PIF
 }
 

@@ -43,6 +43,8 @@ type Measurement struct {
 type Learner struct {
 	site  *site
 	state State
+	// latest is the index of the record found last. Most slots are at the setting of the one before.
+	latest int
 }
 
 // New returns a learner that knows what the site has measured so far, if anything.
@@ -121,7 +123,7 @@ func (l *Learner) Observe(setting power.Setting, sample pif.Sample) (changed boo
 // score as its estimate until the next decision.
 func (l *Learner) recordOf(setting power.Setting, score pif.Score) *Record {
 	state := &l.state
-	if r := state.find(setting); r != nil {
+	if r := l.find(setting); r != nil {
 		return r
 	}
 	if len(state.Records) >= maxRecords(len(setting)) {
@@ -129,4 +131,16 @@ func (l *Learner) recordOf(setting power.Setting, score pif.Score) *Record {
 	}
 	state.Records = append(state.Records, newRecord(setting, score.PIF(l.site.Alpha)))
 	return &state.Records[len(state.Records)-1]
+}
+
+// find is State.find, which looks first where it found a record last.
+func (l *Learner) find(setting power.Setting) *Record {
+	records := l.state.Records
+	for range records {
+		if l.latest %= len(records); records[l.latest].isPresent(setting) {
+			return &records[l.latest]
+		}
+		l.latest++
+	}
+	return nil
 }

@@ -26,12 +26,19 @@ type Record struct {
 }
 
 func newRecord(setting power.Setting, estimate float64) Record {
-	cells := len(setting)
-	return Record{
-		Setting: setting, PIF: estimate,
-		Covered: make([]int64, cells), Uncovered: make([]int64, cells), Attempts: make([]int64, cells),
-	}
+	r := Record{Setting: setting, PIF: estimate}
+	r.keepCountsIn(make([]int64, 3*len(setting)))
+	return r
 }
+
+// keepCountsIn lays the counts side by side, as the collector's work grows with the number of objects.
+func (r *Record) keepCountsIn(all []int64) {
+	n := len(all) / 3
+	r.Covered, r.Uncovered, r.Attempts = all[:n:n], all[n:2*n:2*n], all[2*n:]
+}
+
+// isPresent reports whether this is a setting's record in the present epoch.
+func (r *Record) isPresent(setting power.Setting) bool { return r.Age == 0 && r.Setting.Equal(setting) }
 
 func (r *Record) add(slots int64, sample pif.Sample) {
 	r.Slots += slots
@@ -53,7 +60,7 @@ func countedOutsiders(sample pif.Sample) float64 {
 }
 
 func (r Record) clone() Record {
-	r.Covered, r.Uncovered, r.Attempts = slices.Clone(r.Covered), slices.Clone(r.Uncovered), slices.Clone(r.Attempts)
+	r.keepCountsIn(slices.Concat(r.Covered, r.Uncovered, r.Attempts))
 	return r
 }
 

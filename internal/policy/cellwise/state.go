@@ -113,7 +113,7 @@ func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 // find returns the setting's record in the present epoch, or nil.
 func (s *State) find(setting power.Setting) *Record {
 	for i := range s.Records {
-		if r := &s.Records[i]; r.Age == 0 && r.Setting.Equal(setting) {
+		if r := &s.Records[i]; r.isPresent(setting) {
 			return r
 		}
 	}
