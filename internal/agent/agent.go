@@ -182,17 +182,14 @@ func bySite(entries []spool.Entry) (batches []*sonv1.ReportBatch) {
 }
 
 func (a *agent) take(reply *sonv1.AttachResponse) {
-	switch m := reply.GetMessage().(type) {
-	case *sonv1.AttachResponse_Assignment:
-		if r := a.runners[m.Assignment.GetSite()]; r != nil {
-			r.offer(m.Assignment)
-		}
-	case *sonv1.AttachResponse_UnknownSite:
-		if r := a.runners[m.UnknownSite.GetSite()]; r != nil {
-			r.offer(nil)
-		}
-	case *sonv1.AttachResponse_Acknowledgement:
-		a.acknowledged(m.Acknowledgement)
+	if r := a.runners[reply.GetAssignment().GetSite()]; r != nil {
+		r.offer(reply.GetAssignment())
+	}
+	if r := a.runners[reply.GetUnknownSite().GetSite()]; r != nil {
+		r.offer(nil)
+	}
+	if ack := reply.GetAcknowledgement(); ack != nil {
+		a.acknowledged(ack)
 	}
 }
 

@@ -11,7 +11,6 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/access"
-	"sond/internal/controller"
 	"sond/internal/field"
 	"sond/internal/server/peer"
 )
@@ -51,32 +50,29 @@ func (s *agentService) Attach(stream attachStream) (err error) {
 	watcher, stopWatching := s.Controller.Watch(names)
 	defer stopWatching()
 
-	// Only this goroutine sends, as Send is not safe from two.
-	out := make(chan *sonv1.AttachResponse)
 	ctx, end := context.WithCancelCause(stream.Context())
 	defer end(nil)
-	remote, routes := &follower{server: s.server, hello: hello, out: out}, s.Router.Routes()
+	relayed := make(chan *sonv1.AttachResponse)
+	remote, routes := &follower{server: s.server, hello: hello, out: relayed}, s.Router.Routes()
 	if _, err := remote.reroute(ctx, routes); err != nil {
 		return err
 	}
 	batches := s.newIntake(caller, len(names))
 	go batches.receive(ctx, end, stream)
-	for err == nil {
+	// Only this goroutine sends, as Send is not safe from two.
+	for out := (sender{s.server, stream, watcher, batches}); err == nil; {
 		select {
 		case <-watcher.Changed:
-			err = s.sendAssignments(stream, watcher.Take())
+			err = out.sendChanges()
 		case a := <-batches.answers:
-			if batches.release(a); a.err != nil {
-				return a.err // which makes the agent send the batch again
-			}
-			err = stream.Send(&sonv1.AttachResponse{Message: &sonv1.AttachResponse_Acknowledgement{Acknowledgement: a.ack}})
-		case reply := <-out:
+			err = out.sendAnswer(a)
+		case reply := <-relayed:
 			err = stream.Send(reply)
 		case <-routes.Changed:
 			var moved bool
 			routes = s.Router.Routes()
 			if moved, err = remote.reroute(ctx, routes); moved {
-				err = s.sendAssignments(stream, names)
+				err = out.sendAssignments(names)
 			}
 		case <-s.stopping:
 			err = errStopping
@@ -137,23 +133,4 @@ func checkHello(hello *sonv1.Hello) error {
 		}
 	}
 	return field.Name("agent", hello.GetAgent())
-}
-
-// sendAssignments sends those of the sites that this controller runs.
-func (s *agentService) sendAssignments(stream attachStream, sites []string) error {
-	for _, name := range sites {
-		reply := &sonv1.AttachResponse{}
-		switch view, err := s.Controller.View(name); {
-		case errors.Is(err, controller.ErrNotOwner) || !s.Router.Routes().To(name).Local:
-			continue
-		case err == nil:
-			reply.Message = &sonv1.AttachResponse_Assignment{Assignment: assignment(view)}
-		default:
-			reply.Message = &sonv1.AttachResponse_UnknownSite{UnknownSite: &sonv1.UnknownSite{Site: name}}
-		}
-		if err := stream.Send(reply); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"google.golang.org/grpc"
@@ -60,22 +62,19 @@ func (a *agent) receive() (*building, error) {
 	if err != nil {
 		return nil, err
 	}
-	if assignment := reply.GetAssignment(); assignment != nil {
-		b := a.buildings[assignment.GetSite()]
-		b.assignment = assignment
-		return b, nil
-	}
-	b := a.buildings[reply.GetAcknowledgement().GetSite()]
-	for _, r := range reply.GetAcknowledgement().GetReceipts() {
-		if r.GetVerdict() != sonv1.Verdict_VERDICT_ACCEPTED && r.GetVerdict() != sonv1.Verdict_VERDICT_REPEATED {
-			b = nil
-		}
-	}
-	if b == nil {
+	ack, assignment := reply.GetAcknowledgement(), reply.GetAssignment()
+	b := a.buildings[cmp.Or(ack.GetSite(), assignment.GetSite())]
+	if b == nil || slices.ContainsFunc(ack.GetReceipts(), lost) {
 		return nil, fmt.Errorf("the controller answered %v", reply)
 	}
-	b.unacknowledged, b.acknowledged = nil, b.acknowledged+1
+	if b.assignment = cmp.Or(assignment, b.assignment); ack != nil {
+		b.unacknowledged, b.acknowledged = nil, b.acknowledged+1
+	}
 	return b, nil
+}
+
+func lost(r *sonv1.Receipt) bool {
+	return r.GetVerdict() != sonv1.Verdict_VERDICT_ACCEPTED && r.GetVerdict() != sonv1.Verdict_VERDICT_REPEATED
 }
 
 // report ends the running slot of all its buildings.

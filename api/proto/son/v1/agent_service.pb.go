@@ -169,17 +169,16 @@ func (*AttachRequest_Hello) isAttachRequest_Message() {}
 
 func (*AttachRequest_Batch) isAttachRequest_Message() {}
 
-// A message from the controller.
+// A message from the controller. Take each part that it has, and ignore one
+// that you do not know. An acknowledgement often brings the next assignment.
 type AttachResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// What it holds. Ignore a kind that you do not know.
-	//
-	// Types that are valid to be assigned to Message:
-	//
-	//	*AttachResponse_Assignment
-	//	*AttachResponse_Acknowledgement
-	//	*AttachResponse_UnknownSite
-	Message       isAttachResponse_Message `protobuf_oneof:"message"`
+	// A site's present assignment.
+	Assignment *Assignment `protobuf:"bytes,1,opt,name=assignment,proto3" json:"assignment,omitempty"`
+	// The answer to one batch.
+	Acknowledgement *Acknowledgement `protobuf:"bytes,2,opt,name=acknowledgement,proto3" json:"acknowledgement,omitempty"`
+	// A site that has no assignment.
+	UnknownSite   *UnknownSite `protobuf:"bytes,3,opt,name=unknown_site,json=unknownSite,proto3" json:"unknown_site,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -214,64 +213,26 @@ func (*AttachResponse) Descriptor() ([]byte, []int) {
 	return file_son_v1_agent_service_proto_rawDescGZIP(), []int{1}
 }
 
-func (x *AttachResponse) GetMessage() isAttachResponse_Message {
-	if x != nil {
-		return x.Message
-	}
-	return nil
-}
-
 func (x *AttachResponse) GetAssignment() *Assignment {
 	if x != nil {
-		if x, ok := x.Message.(*AttachResponse_Assignment); ok {
-			return x.Assignment
-		}
+		return x.Assignment
 	}
 	return nil
 }
 
 func (x *AttachResponse) GetAcknowledgement() *Acknowledgement {
 	if x != nil {
-		if x, ok := x.Message.(*AttachResponse_Acknowledgement); ok {
-			return x.Acknowledgement
-		}
+		return x.Acknowledgement
 	}
 	return nil
 }
 
 func (x *AttachResponse) GetUnknownSite() *UnknownSite {
 	if x != nil {
-		if x, ok := x.Message.(*AttachResponse_UnknownSite); ok {
-			return x.UnknownSite
-		}
+		return x.UnknownSite
 	}
 	return nil
 }
-
-type isAttachResponse_Message interface {
-	isAttachResponse_Message()
-}
-
-type AttachResponse_Assignment struct {
-	// A site's present assignment.
-	Assignment *Assignment `protobuf:"bytes,1,opt,name=assignment,proto3,oneof"`
-}
-
-type AttachResponse_Acknowledgement struct {
-	// The answer to one batch.
-	Acknowledgement *Acknowledgement `protobuf:"bytes,2,opt,name=acknowledgement,proto3,oneof"`
-}
-
-type AttachResponse_UnknownSite struct {
-	// A site that has no assignment.
-	UnknownSite *UnknownSite `protobuf:"bytes,3,opt,name=unknown_site,json=unknownSite,proto3,oneof"`
-}
-
-func (*AttachResponse_Assignment) isAttachResponse_Message() {}
-
-func (*AttachResponse_Acknowledgement) isAttachResponse_Message() {}
-
-func (*AttachResponse_UnknownSite) isAttachResponse_Message() {}
 
 // Says who the agent is, and what it runs.
 type Hello struct {
@@ -630,14 +591,13 @@ const file_son_v1_agent_service_proto_rawDesc = "" +
 	"\rAttachRequest\x12%\n" +
 	"\x05hello\x18\x01 \x01(\v2\r.son.v1.HelloH\x00R\x05hello\x12+\n" +
 	"\x05batch\x18\x02 \x01(\v2\x13.son.v1.ReportBatchH\x00R\x05batchB\t\n" +
-	"\amessage\"\xd0\x01\n" +
-	"\x0eAttachResponse\x124\n" +
+	"\amessage\"\xbf\x01\n" +
+	"\x0eAttachResponse\x122\n" +
 	"\n" +
-	"assignment\x18\x01 \x01(\v2\x12.son.v1.AssignmentH\x00R\n" +
-	"assignment\x12C\n" +
-	"\x0facknowledgement\x18\x02 \x01(\v2\x17.son.v1.AcknowledgementH\x00R\x0facknowledgement\x128\n" +
-	"\funknown_site\x18\x03 \x01(\v2\x13.son.v1.UnknownSiteH\x00R\vunknownSiteB\t\n" +
-	"\amessage\"F\n" +
+	"assignment\x18\x01 \x01(\v2\x12.son.v1.AssignmentR\n" +
+	"assignment\x12A\n" +
+	"\x0facknowledgement\x18\x02 \x01(\v2\x17.son.v1.AcknowledgementR\x0facknowledgement\x126\n" +
+	"\funknown_site\x18\x03 \x01(\v2\x13.son.v1.UnknownSiteR\vunknownSite\"F\n" +
 	"\x05Hello\x12\x14\n" +
 	"\x05agent\x18\x01 \x01(\tR\x05agent\x12'\n" +
 	"\x05sites\x18\x02 \x03(\v2\x11.son.v1.SiteCellsR\x05sites\"5\n" +
@@ -722,11 +682,6 @@ func file_son_v1_agent_service_proto_init() {
 	file_son_v1_agent_service_proto_msgTypes[0].OneofWrappers = []any{
 		(*AttachRequest_Hello)(nil),
 		(*AttachRequest_Batch)(nil),
-	}
-	file_son_v1_agent_service_proto_msgTypes[1].OneofWrappers = []any{
-		(*AttachResponse_Assignment)(nil),
-		(*AttachResponse_Acknowledgement)(nil),
-		(*AttachResponse_UnknownSite)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
