@@ -187,6 +187,56 @@ func TestSitesShareCommitsAndNothingShowsBeforeItsOwn(t *testing.T) {
 	})
 }
 
+// offer returns where the verdict on a site's first report will come, or UNSPECIFIED for a failure.
+func (f *fixture) offer(name string, a *sonv1.Assignment) <-chan sonv1.Verdict {
+	verdict := make(chan sonv1.Verdict, 1)
+	f.Offer(name, sitetest.Reports(a), site.EachAlone, func(outcomes []site.Outcome, err error) {
+		if err == nil {
+			verdict <- outcomes[0].Verdict
+		}
+		close(verdict)
+	})
+	return verdict
+}
+
+func TestOneGoroutineOffersManySitesAndHearsOnlyAfterTheCommit(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		const sites = 50
+		for i := range sites {
+			f.put(sitetest.Spec(strconv.Itoa(i), "bpa"))
+		}
+		f.disk.delay.Store(int64(time.Second))
+		began := time.Now()
+		var verdicts []<-chan sonv1.Verdict
+		for _, v := range f.Views() {
+			verdicts = append(verdicts, f.offer(v.Config.GetName(), v.Status.GetAssignment()))
+		}
+		if synctest.Wait(); time.Since(began) > 0 || slices.ContainsFunc(verdicts, func(v <-chan sonv1.Verdict) bool { return len(v) > 0 }) {
+			t.Error("an offer waited for its commit, or was answered before it")
+		}
+		for _, verdict := range verdicts {
+			if got := <-verdict; got != sonv1.Verdict_VERDICT_ACCEPTED || time.Since(began) > 2*time.Second {
+				t.Fatalf("%v after %v", got, time.Since(began))
+			}
+		}
+	})
+}
+
+func TestAnOfferIsAnsweredOnceWhateverBecomesOfIt(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Spec("s", "bpa"))
+		a := f.status("s").GetAssignment()
+		f.disk.full.Store(true)
+		got := []sonv1.Verdict{<-f.offer("absent", a), <-f.offer("s", a)}
+		f.disk.full.Store(false)
+		first, again := f.offer("s", a), f.offer("s", a)
+		got = append(got, <-first, <-again)
+		if want := []sonv1.Verdict{0, 0, sonv1.Verdict_VERDICT_ACCEPTED, sonv1.Verdict_VERDICT_REPEATED}; !slices.Equal(got, want) {
+			t.Errorf("got %v, want %v", got, want)
+		}
+	})
+}
+
 func TestASiteMadeAgainIsAnother(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		f.put(sitetest.Spec("s", "cbpa"))

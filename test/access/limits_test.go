@@ -114,36 +114,53 @@ func TestEachCredentialHasItsOwnStreams(t *testing.T) {
 	eventually(t, "there is room again", func() bool { _, err := u.open(t.Context(), hello("s")); return err == nil })
 }
 
-func TestAnAgentThatNeverReadsIsSoonNotReadEither(t *testing.T) {
-	t.Parallel()
-	f := serve(t, options(t), "s")
-	deaf := f.user("deaf", agent)
+// clog has an agent send batches and read no answer, until its credential may have no more unanswered.
+func (f *fleet) clog(ctx context.Context, deaf *user, batches int) sonv1.AgentService_AttachClient {
+	t := f.t
+	t.Helper()
 	conn, err := link.Dial(deaf.target, grpc.WithStaticStreamWindowSize(1<<16))
 	must(t, err)
-	defer func() { _ = conn.Close() }()
+	t.Cleanup(func() { _ = conn.Close() })
 	deaf.conn = conn
-	const batches = 128
 	sites := []string{"s"} // a stream has a batch in flight for each site of its hello
 	for i := range batches {
 		sites = append(sites, fmt.Sprint("absent-", i))
 	}
-	s, err := deaf.open(t.Context(), hello(sites...))
+	s, err := deaf.open(ctx, hello(sites...))
 	must(t, err)
-	req := batch("s", slices.Repeat([]*sonv1.Report{{Cell: "nowhere"}}, sonv1.MaxBatch)...)
+	req, before := batch("s", slices.Repeat([]*sonv1.Report{{Cell: "nowhere"}}, sonv1.MaxBatch)...), f.metric("sond_refused_reports_total")
 	go func() {
 		for range batches {
 			_ = s.Send(req) // if it fails, Recv says why
 		}
 	}()
-	judged := func() float64 { return f.metric("sond_refused_reports_total") }
-	eventually(t, "its share is used up", func() bool { return judged() >= 65_536 })
+	eventually(t, "its share is used up", func() bool { return f.metric("sond_refused_reports_total") >= before+65_536 })
+	return s
+}
+
+func TestAStreamThatBreaksGivesBackItsShare(t *testing.T) {
+	t.Parallel()
+	f := serve(t, options(t), "s")
+	deaf := f.user("deaf", agent)
+	for range 2 {
+		ctx, hangUp := context.WithCancel(t.Context())
+		f.clog(ctx, deaf, 128)
+		hangUp()
+	}
+}
+
+func TestAnAgentThatNeverReadsIsSoonNotReadEither(t *testing.T) {
+	t.Parallel()
+	const batches = 128
+	f := serve(t, options(t), "s")
+	s := f.clog(t.Context(), f.user("deaf", agent), batches)
 	other := f.user("other", agent).attach("s")
 	for range 20 {
 		_, err := acknowledged(other, batch("s", sitetest.Report("a", 1, 5)))
 		must(t, err)
 	}
 	// A few answers fit into the link.
-	if got := judged(); got > 65_536+8*sonv1.MaxBatch {
+	if got := f.metric("sond_refused_reports_total"); got > 65_536+8*sonv1.MaxBatch {
 		t.Errorf("%g of its reports were read", got)
 	}
 	for answered := 0; answered < batches; {
