@@ -24,9 +24,10 @@ import (
 // A disk is the real store, which can be made slow or full.
 type disk struct {
 	store.Backend
-	full    atomic.Bool
-	delay   atomic.Int64
-	commits atomic.Int64
+	full      atomic.Bool
+	delay     atomic.Int64
+	readDelay atomic.Int64
+	commits   atomic.Int64
 }
 
 func (d *disk) Write(batches []store.Batch) []store.Outcome {
@@ -35,6 +36,11 @@ func (d *disk) Write(batches []store.Batch) []store.Outcome {
 		return slices.Repeat([]store.Outcome{{Err: errors.New("no space left on device")}}, len(batches))
 	}
 	return d.Backend.Write(batches)
+}
+
+func (d *disk) Read(visit func(store.Pair) error, spans ...store.Span) error {
+	time.Sleep(time.Duration(d.readDelay.Load()))
+	return d.Backend.Read(visit, spans...)
 }
 
 type fixture struct {
@@ -233,6 +239,28 @@ func TestAnOfferIsAnsweredOnceWhateverBecomesOfIt(t *testing.T) {
 		got = append(got, <-first, <-again)
 		if want := []sonv1.Verdict{0, 0, sonv1.Verdict_VERDICT_ACCEPTED, sonv1.Verdict_VERDICT_REPEATED}; !slices.Equal(got, want) {
 			t.Errorf("got %v, want %v", got, want)
+		}
+	})
+}
+
+func TestAnOfferThatMustReadTheStoreHoldsUpNoOther(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		for _, name := range []string{"repeats", "unloaded", "prompt"} {
+			f.put(sitetest.Spec(name, "bpa"))
+		}
+		old := f.status("repeats").GetAssignment()
+		f.must(f.report("repeats"))
+		f.disk.full.Store(true)
+		<-f.offer("unloaded", f.status("unloaded").GetAssignment())
+		f.disk.full.Store(false)
+		f.disk.readDelay.Store(int64(time.Millisecond))
+		began := time.Now()
+		repeated, reloaded := f.offer("repeats", old), f.offer("unloaded", f.status("unloaded").GetAssignment())
+		if <-f.offer("prompt", f.status("prompt").GetAssignment()); time.Since(began) > 0 {
+			t.Errorf("it waited for %v", time.Since(began))
+		}
+		if a, b := <-repeated, <-reloaded; a != sonv1.Verdict_VERDICT_REPEATED || b != sonv1.Verdict_VERDICT_ACCEPTED {
+			t.Errorf("the others were %v and %v", a, b)
 		}
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"sond/internal/site"
 	"sond/internal/store"
 )
 
@@ -27,6 +28,8 @@ type step struct {
 	how  lookup
 	do   func(e *entry, now time.Time) error
 	done func(*View, error) // must not block
+	// quick says whether do is sure to take little time. It is nil if the caller would wait anyway.
+	quick func(*site.Site) bool
 
 	partition *partition
 	entry     *entry
@@ -46,20 +49,22 @@ func (c *Controller) step(name string, how lookup, do func(e *entry, now time.Ti
 	return view, err
 }
 
-// begin waits neither for the step's commit, nor for the site's step before it.
+// begin waits neither for the step's commit, nor for the site's step before it, nor for one that may be slow.
 func (c *Controller) begin(name string, s *step) {
 	var err error
 	s.partition = &c.partitions[PartitionOf(name)]
 	switch s.entry, err = s.partition.admit(name, s.how); {
 	case err != nil:
 		s.done(nil, err)
-	case s.entry.mu.TryLock():
-		c.run(s)
-	default:
+	case !s.entry.mu.TryLock():
 		go func() {
 			s.entry.mu.Lock()
 			c.run(s)
 		}()
+	case s.quick == nil || s.entry.site != nil && s.quick(s.entry.site):
+		c.run(s)
+	default:
+		go c.run(s)
 	}
 }
 
