@@ -391,3 +391,15 @@ func TestABrokenPolicyChangesNoPower(t *testing.T) {
 		want(t, "warning", h.Status().GetWarnings()[0].GetKind(), sonv1.WarningKind_WARNING_KIND_POLICY_FAILED)
 	}
 }
+
+func TestOnlyASmallSiteTakesReportsQuickly(t *testing.T) {
+	for cells, want := range map[int]bool{2: true, 8: true, 9: false} {
+		spec := sitetest.Spec("s", "fixed")
+		for k := len(spec.GetCells()); k < cells; k++ {
+			spec.Cells = append(spec.Cells, &sonv1.Cell{Name: strings.Repeat("c", k)})
+		}
+		if h := start(t, spec); h.TakesQuickly(sitetest.Reports(h.Assignment())) != want {
+			t.Errorf("with %d cells, want %t", cells, want)
+		}
+	}
+}

@@ -53,15 +53,17 @@ type index struct {
 func indexOf(j journal) (*index, error) {
 	x, number := &index{trails: map[string]*trail{}}, max(1, j.first())
 	var e entry
-	addChunk := func(key, chunk []byte) (err error) {
+	addChunk := func(key, chunk []byte) error {
 		if !bytes.Equal(key, chunkKey(number)) {
 			return errLacks(number)
 		}
-		for offset, end := 0, 0; offset < len(chunk); offset, number = end, number+1 {
-			if end, err = e.decode(key, chunk, offset); err != nil {
+		for offset := 0; offset < len(chunk); number++ {
+			end, err := e.decode(key, chunk, offset)
+			if err != nil {
 				return err
 			}
 			x.add(e.site, place{binary.BigEndian.Uint64(key), int32(offset), len(e.pairs) == 0})
+			offset = end
 		}
 		return nil
 	}
