@@ -16,7 +16,8 @@ func Checksum(key, body []byte) uint32 {
 	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, body)
 }
 
-// generated is a message that buf.gen.yaml gives an encoder of its own.
+// generated is a message that buf.gen.yaml gives an encoder of its own. That does not check
+// that strings are UTF-8, which Decode demands, so text from outside must be checked where it comes in.
 type generated interface {
 	SizeVT() int
 	MarshalToSizedBufferVT([]byte) (int, error)

@@ -38,7 +38,7 @@ func startCommitter(s *store.Store, log *slog.Logger, observe func(time.Duration
 	return c
 }
 
-// enqueue has done called after the batch's commit. It must not block.
+// enqueue waits only for room in the queue. After the commit it calls done, which must not block.
 func (c *committer) enqueue(batch store.Batch, done func(store.Outcome)) {
 	c.requests <- commitRequest{batch, done}
 }

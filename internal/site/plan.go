@@ -3,6 +3,7 @@ package site
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -79,7 +80,7 @@ func (s *Site) consult(now time.Time) {
 	s.state.Block.Failure, s.unsaved.learning = "", s.unsaved.learning || keepsModel
 	switch {
 	case err != nil:
-		s.state.Block.Failure = err.Error()
+		s.state.Block.Failure = strings.ToValidUTF8(err.Error(), "?")
 	case !s.allowed.Allows(d.Setting):
 		s.state.Block.Failure = "it chose " + d.Setting.String() + ", which the site does not allow"
 	case d.Setting.Equal(present):
