@@ -227,33 +227,63 @@ func TestALockstepSlotIsCountedAgainIfItsReportWasLost(t *testing.T) {
 	}
 }
 
-func TestAControllerThatCouldNotMoveOnTakesNoAgentBack(t *testing.T) {
+// scripted starts a runner with no controller. Assign offers it a slot of ten minutes, as it was made some time ago.
+func (w *world) scripted() (reports *spool.Spool, assign func(slot int64, age time.Duration)) {
+	reports, err := spool.Open(w.t.TempDir(), 20, boltfile.Throwaway)
+	w.must(err)
+	r, began := newRunner(Site{Name: "s", Cells: []Cell{w.a.cell()}}, reports, newMonitor(reports), quiet), time.Now()
+	w.background(func(ctx context.Context) error { r.run(ctx); return reports.Close() })
+	return reports, func(slot int64, age time.Duration) {
+		end := began.Add(time.Duration(slot) * 10 * time.Minute)
+		r.offer(&sonv1.Assignment{Slot: slot, Revision: slot, PowersDbm: map[string]float64{"a": 5}, Timing: &sonv1.SlotTiming{
+			EndTime: timestamppb.New(end), Remaining: durationpb.New(time.Until(end) + age), Length: durationpb.New(10 * time.Minute), OldestOpenSlot: 1,
+		}})
+	}
+}
+
+func TestAnAssignmentOfLongAgoTakesNoAgentBack(t *testing.T) {
+	for name, late := range map[string]struct {
+		slot int64
+		age  time.Duration
+	}{"the controller's store has been away": {1, 0}, "it was held up on its way": {2, 33 * time.Minute}} {
+		t.Run(name, func(t *testing.T) {
+			inWorld(t, timed("fixed", "2m"), func(t *testing.T, w *world) {
+				reports, assign := w.scripted()
+				assign(1, 0)
+				until(43)
+				assign(late.slot, late.age)
+				until(44)
+				assign(5, 0)
+				until(61)
+				var got []int64
+				for _, e := range reports.After(0, 20) {
+					got = append(got, e.Report.GetSlot())
+					if counted := e.Report.GetCounted(); e.Report.Covered == nil || counted != nil && counted.AsDuration() < 9*time.Minute {
+						t.Errorf("not all of a slot was counted: %v", e.Report)
+					}
+				}
+				if !slices.Equal(got, []int64{1, 2, 3, 4, 5, 6}) {
+					t.Errorf("it reported the slots %v", got)
+				}
+			})
+		})
+	}
+}
+
+func TestAnAgentWhoseClockRanAheadFollowsTheSecondAssignmentBack(t *testing.T) {
 	inWorld(t, timed("fixed", "2m"), func(t *testing.T, w *world) {
-		reports, err := spool.Open(t.TempDir(), 20, boltfile.Throwaway)
-		w.must(err)
-		defer func() { w.must(reports.Close()) }()
-		r, began := newRunner(Site{Name: "s", Cells: []Cell{w.a.cell()}}, reports, newMonitor(reports), quiet), time.Now()
-		defer w.background(func(ctx context.Context) error { r.run(ctx); return nil })()
-		assign := func(slot int64) {
-			end := began.Add(time.Duration(slot) * 10 * time.Minute)
-			r.offer(&sonv1.Assignment{Slot: slot, Revision: slot, PowersDbm: map[string]float64{"a": 5}, Timing: &sonv1.SlotTiming{
-				EndTime: timestamppb.New(end), Remaining: durationpb.New(time.Until(end)), Length: durationpb.New(10 * time.Minute), OldestOpenSlot: 1,
-			}})
-		}
-		assign(1)
+		reports, assign := w.scripted()
+		assign(1, 0)
 		until(43)
-		assign(1) // its store has been away since
-		until(44)
-		assign(5)
-		until(61)
+		assign(2, 33*time.Minute)
+		until(53)
+		assign(3, 33*time.Minute)
+		until(74)
 		var got []int64
 		for _, e := range reports.After(0, 20) {
 			got = append(got, e.Report.GetSlot())
-			if counted := e.Report.GetCounted(); e.Report.Covered == nil || counted != nil && counted.AsDuration() < 9*time.Minute {
-				t.Errorf("not all of a slot was counted: %v", e.Report)
-			}
 		}
-		if !slices.Equal(got, []int64{1, 2, 3, 4, 5, 6}) {
+		if !slices.Equal(got, []int64{1, 2, 3, 4, 5, 3, 4}) {
 			t.Errorf("it reported the slots %v", got)
 		}
 	})

@@ -53,6 +53,8 @@ type runner struct {
 	refused    bool      // the setting is outside the agent's limits
 	steady     time.Time // since when the agent has watched the cells at this setting
 	lastEnd    time.Time // of the last slot reported, by the controller's clock
+	// behindSince is when assignments began to name slots that are long over. It is zero while they do not.
+	behindSince time.Time
 }
 
 func newRunner(site Site, reports *spool.Spool, m *monitor, log *slog.Logger) *runner {
@@ -152,6 +154,10 @@ func (r *runner) follow(ctx context.Context, o offer) {
 	timed := a.GetTiming() != nil
 	continues := timed && before.GetTiming() != nil && a.GetIncarnation() == before.GetIncarnation()
 	present := presentSlot(a)
+	if continues && r.wasHeldUp(o, present) {
+		// It is dated by this agent's reckoning, or slots that are reported would be counted again.
+		present, o.received = r.slot, r.slotEnd.Add(-a.GetTiming().GetRemaining().AsDuration()-time.Duration(r.slot-a.GetSlot())*r.length())
+	}
 	if continues && present == r.slot+1 {
 		r.report(ctx) // the controller's clock got there first
 		r.slot++
@@ -179,6 +185,22 @@ func (r *runner) follow(ctx context.Context, o offer) {
 	if !timed && !r.report(ctx) {
 		sleep.For(ctx, lockstepRest)
 	}
+}
+
+// wasHeldUp reports whether an assignment has been on its way for more than a slot, as through a frozen controller.
+// If the next slot's is as far behind, it is this agent's clock that has run ahead.
+func (r *runner) wasHeldUp(o offer, present int64) bool {
+	a, before := o.assignment, r.assignment
+	moved := a.GetTiming().GetEndTime().AsTime().Sub(before.GetTiming().GetEndTime().AsTime())
+	sameSlots := a.GetTiming().GetLength().AsDuration() == r.length() && moved == time.Duration(a.GetSlot()-before.GetSlot())*r.length()
+	if !sameSlots || present+1 >= r.slot {
+		r.behindSince = time.Time{}
+		return false
+	}
+	if r.behindSince.IsZero() {
+		r.behindSince = o.received
+	}
+	return o.received.Sub(r.behindSince) < r.length()/2
 }
 
 // presentSlot is later than the assignment's if that has ended: a controller whose store is away cannot open the next.
