@@ -46,12 +46,16 @@ func newBooks(t *testing.T) *books {
 func (b *books) heard(reply *sonv1.AttachResponse) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	a := reply.GetAssignment()
-	id := siteRevision{a.GetSite(), a.GetRevision()}
-	if first := b.revisions[id]; a == nil || first != nil && (first.GetSlot() != a.GetSlot() || !maps.Equal(first.GetPowersDbm(), a.GetPowersDbm())) {
-		b.t.Errorf("after %v comes %v", first, reply)
+	if reply.GetUnknownSites() != nil {
+		b.t.Errorf("a controller says %v", reply)
 	}
-	b.revisions[id] = a
+	for _, a := range reply.GetAssignments() {
+		id := siteRevision{a.GetSite(), a.GetRevision()}
+		if first := b.revisions[id]; first != nil && (first.GetSlot() != a.GetSlot() || !maps.Equal(first.GetPowersDbm(), a.GetPowersDbm())) {
+			b.t.Errorf("after %v comes %v", first, a)
+		}
+		b.revisions[id] = a
+	}
 }
 
 // answered notes what became of a call with one report, and returns whether it was acknowledged.

@@ -5,17 +5,13 @@ package agent
 import (
 	"context"
 	"errors"
-	"io"
 	"log/slog"
 	"sync"
 	"time"
 
 	"github.com/cenkalti/backoff/v5"
-	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/peer"
 
-	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/spool"
 	"sond/internal/link"
 	"sond/internal/sleep"
@@ -96,120 +92,5 @@ func (a *agent) stayConnected(ctx context.Context) {
 		if !sleep.For(ctx, wait) {
 			return
 		}
-	}
-}
-
-// attach holds one stream until it breaks, and says whether the controller was heard on it.
-// Each gets its own connection, as gRPC's first reconnection would have no jitter.
-func (a *agent) attach(ctx context.Context) (heard bool, err error) {
-	conn, err := a.config.Link.dial(a.dial...)
-	if err != nil {
-		return false, err
-	}
-	defer func() { _ = conn.Close() }()
-	both, ctx := errgroup.WithContext(ctx)
-	stream, err := sonv1.NewAgentServiceClient(conn).Attach(ctx)
-	if err != nil {
-		return false, err
-	}
-	both.Go(func() error {
-		// EOF only says that the stream has ended; Recv will say why.
-		if err := a.send(ctx, stream); !errors.Is(err, io.EOF) {
-			return err
-		}
-		return nil
-	})
-	both.Go(func() error {
-		for {
-			reply, err := stream.Recv()
-			if err != nil {
-				return err
-			}
-			if !heard {
-				heard = true
-				a.monitor.setConnected(true)
-				controller, _ := peer.FromContext(stream.Context())
-				a.log.Info("connected", "controller", controller.Addr.String())
-			}
-			a.take(reply)
-		}
-	})
-	err = both.Wait()
-	return heard, err
-}
-
-// send says hello, and then sends all that is in the spool and all that comes into it.
-func (a *agent) send(ctx context.Context, stream sonv1.AgentService_AttachClient) error {
-	hello := &sonv1.Hello{Agent: a.config.Name}
-	for _, site := range a.config.Sites {
-		sc := &sonv1.SiteCells{Site: site.Name}
-		for _, cell := range site.Cells {
-			sc.Cells = append(sc.Cells, cell.Name)
-		}
-		hello.Sites = append(hello.Sites, sc)
-	}
-	err := stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}})
-	for sent := uint64(0); err == nil; {
-		entries := a.spool.After(sent, sonv1.MaxBatch)
-		if len(entries) == 0 {
-			select {
-			case <-a.spool.Added:
-				continue
-			case <-ctx.Done():
-				return ctx.Err()
-			}
-		}
-		sent = entries[len(entries)-1].Sequence
-		for _, batch := range bySite(entries) {
-			if err == nil {
-				err = stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: batch}})
-			}
-		}
-	}
-	return err
-}
-
-func bySite(entries []spool.Entry) (batches []*sonv1.ReportBatch) {
-	index := map[string]*sonv1.ReportBatch{}
-	for _, e := range entries {
-		if index[e.Site] == nil {
-			index[e.Site] = &sonv1.ReportBatch{Site: e.Site}
-			batches = append(batches, index[e.Site])
-		}
-		index[e.Site].Reports = append(index[e.Site].Reports, e.Report)
-	}
-	return batches
-}
-
-func (a *agent) take(reply *sonv1.AttachResponse) {
-	if r := a.runners[reply.GetAssignment().GetSite()]; r != nil {
-		r.offer(reply.GetAssignment())
-	}
-	if r := a.runners[reply.GetUnknownSite().GetSite()]; r != nil {
-		r.offer(nil)
-	}
-	if ack := reply.GetAcknowledgement(); ack != nil {
-		a.acknowledged(ack)
-	}
-}
-
-func (a *agent) acknowledged(ack *sonv1.Acknowledgement) {
-	if err := a.spool.Acknowledge(ack); err != nil {
-		a.log.Error("cannot clear acknowledged reports from the spool", "error", err)
-	}
-	late := 0
-	for _, r := range ack.GetReceipts() {
-		a.log.Debug("report acknowledged", "site", ack.GetSite(), "cell", r.GetCell(), "slot", r.GetSlot(), "verdict", sonv1.Word(r.GetVerdict()))
-		a.monitor.reports.WithLabelValues(ack.GetSite(), sonv1.Word(r.GetVerdict())).Inc()
-		switch r.GetVerdict() {
-		case sonv1.Verdict_VERDICT_REFUSED:
-			a.log.Error("report refused", "site", ack.GetSite(), "cell", r.GetCell(), "slot", r.GetSlot(), "problem", r.GetProblem())
-		case sonv1.Verdict_VERDICT_LATE:
-			late++
-		}
-	}
-	if late > 0 {
-		a.log.Warn("reports came after the grace period, and were not counted", "site", ack.GetSite(), "reports", late,
-			"fix", "make the site's slot.grace longer than any outage, and than its counter files take to come")
 	}
 }

@@ -202,7 +202,7 @@ func TestALockstepSlotIsCountedOnceAcrossARestart(t *testing.T) {
 func TestALockstepSlotIsCountedAgainIfItsReportWasLost(t *testing.T) {
 	for name, lose := range map[string]func(*spool.Spool) error{
 		"refused": func(s *spool.Spool) error {
-			return s.Acknowledge(&sonv1.Acknowledgement{Site: "s", Receipts: []*sonv1.Receipt{{Cell: "a", Slot: 7, Verdict: sonv1.Verdict_VERDICT_REFUSED}}})
+			return s.Acknowledge(map[uint64]sonv1.Verdict{s.After(0, 1)[0].Sequence: sonv1.Verdict_VERDICT_REFUSED})
 		},
 		"dropped": func(s *spool.Spool) error {
 			_, err := s.Add("other", []*sonv1.Report{{Cell: "a", Slot: 1}, {Cell: "a", Slot: 2}})

@@ -108,10 +108,13 @@ func TestAnAgentsStreamFollowsItsSiteFromOwnerToOwner(t *testing.T) {
 	hello := &sonv1.Hello{Agent: "gateway", Sites: []*sonv1.SiteCells{{Site: name, Cells: []string{"a", "b"}}}}
 	must(t, stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}}))
 	for slot := int64(1); slot <= 6; slot++ {
-		var reply *sonv1.AttachResponse
-		for reply.GetAssignment().GetSlot() != slot {
-			reply, err = stream.Recv()
+		var a *sonv1.Assignment
+		for a.GetSlot() != slot {
+			reply, err := stream.Recv()
 			must(t, err)
+			if assignments := reply.GetAssignments(); assignments != nil {
+				a = assignments[0]
+			}
 		}
 		if agents := f.nodes[2].status(name).GetCells()[0].GetAgents(); slot == 1 && !slices.Equal(agents, []string{"gateway"}) {
 			t.Errorf("its owner knows of the agents %v", agents)
@@ -119,7 +122,7 @@ func TestAnAgentsStreamFollowsItsSiteFromOwnerToOwner(t *testing.T) {
 		if slot == 2 || slot == 4 {
 			f.nodes[slot/2-1].stop()
 		}
-		batch := &sonv1.ReportBatch{Site: name, Reports: sitetest.Reports(reply.GetAssignment())}
+		batch := &sonv1.ReportBatch{Site: name, Reports: sitetest.Reports(a)}
 		must(t, stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: batch}}))
 	}
 }

@@ -25,15 +25,6 @@ func (w *Watcher) Take() []string {
 	return sites
 }
 
-// TakeOne is Take for one site, and reports whether it changed.
-func (w *Watcher) TakeOne(site string) bool {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	_, changed := w.sites[site]
-	delete(w.sites, site)
-	return changed
-}
-
 func (w *Watcher) mark(site string) {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -87,7 +87,7 @@ func (f *fixture) play(name string, slots int) {
 type stream struct {
 	sonv1.AgentService_AttachClient
 	t           *testing.T
-	assignments []*sonv1.Assignment // that came while it waited for something else
+	assignments []*sonv1.Assignment // that have come, and were not asked for yet
 }
 
 func (f *fixture) attach(sites ...string) *stream {
@@ -106,24 +106,33 @@ func (s *stream) next() *sonv1.AttachResponse {
 	s.t.Helper()
 	reply, err := s.Recv()
 	must(s.t, err)
+	s.assignments = append(s.assignments, reply.GetAssignments()...)
 	return reply
+}
+
+func (s *stream) assignment() *sonv1.Assignment {
+	s.t.Helper()
+	for len(s.assignments) == 0 {
+		s.next()
+	}
+	a := s.assignments[0]
+	s.assignments = s.assignments[1:]
+	return a
 }
 
 func batch(site string, reports ...*sonv1.Report) *sonv1.AttachRequest {
 	return &sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: &sonv1.ReportBatch{Site: site, Reports: reports}}}
 }
 
-// report returns each receipt's verdict and problem.
+// report returns each report's verdict and problem.
 func (s *stream) report(site string, reports ...*sonv1.Report) (receipts []string) {
 	s.t.Helper()
 	must(s.t, s.Send(batch(site, reports...)))
 	for receipts == nil {
-		reply := s.next()
-		if a := reply.GetAssignment(); a != nil {
-			s.assignments = append(s.assignments, a)
-		}
-		for _, r := range reply.GetAcknowledgement().GetReceipts() {
-			receipts = append(receipts, strings.TrimSpace(sonv1.Word(r.GetVerdict())+" "+r.GetProblem()))
+		for _, ack := range s.next().GetAcknowledgements() {
+			for i, verdict := range ack.GetVerdicts() {
+				receipts = append(receipts, strings.TrimSpace(sonv1.Word(verdict)+" "+ack.GetProblems()[int32(i)]))
+			}
 		}
 	}
 	return receipts
@@ -132,12 +141,13 @@ func (s *stream) report(site string, reports ...*sonv1.Report) (receipts []strin
 func TestOneStreamServesManySitesAndOutlivesWrongReports(t *testing.T) {
 	f := serve(t, "one")
 	s := f.attach("one", "two")
-	first := s.next().GetAssignment()
-	if unknown := s.next().GetUnknownSite(); first.GetSlot() != 1 || unknown.GetSite() != "two" {
+	unknown := s.next().GetUnknownSites()
+	first := s.assignment()
+	if first.GetSlot() != 1 || !slices.Equal(unknown, []string{"two"}) {
 		t.Fatalf("on connecting: %v and %v", first, unknown)
 	}
 	f.put(sitetest.Spec("two", "bpa"))
-	if a := s.next().GetAssignment(); a.GetSite() != "two" {
+	if a := s.assignment(); a.GetSite() != "two" {
 		t.Fatalf("when the site is made: %v", a)
 	}
 
@@ -152,10 +162,7 @@ func TestOneStreamServesManySitesAndOutlivesWrongReports(t *testing.T) {
 			t.Errorf("receipt %d is %q, want %q", i, got[i], want)
 		}
 	}
-	if s.assignments == nil {
-		s.assignments = append(s.assignments, s.next().GetAssignment())
-	}
-	if a := s.assignments[0]; a.GetSlot() != 2 || a.GetRevision() <= first.GetRevision() {
+	if a := s.assignment(); a.GetSlot() != 2 || a.GetRevision() <= first.GetRevision() {
 		t.Errorf("after the slot: %v", a)
 	}
 	st, err := f.sites.GetSiteStatus(t.Context(), &sonv1.GetSiteStatusRequest{Name: "one"})
@@ -167,9 +174,9 @@ func TestOneStreamServesManySitesAndOutlivesWrongReports(t *testing.T) {
 func TestAStreamThatIsClosedStillGetsItsAnswers(t *testing.T) {
 	s := serve(t, "s").attach()
 	must(t, errors.Join(s.Send(batch("s", sitetest.Report("a", 1, 5))), s.CloseSend()))
-	ack := s.next().GetAcknowledgement()
-	if _, err := s.Recv(); len(ack.GetReceipts()) != 1 || !errors.Is(err, io.EOF) {
-		t.Errorf("got %v, and then %v", ack, err)
+	acks := s.next().GetAcknowledgements()
+	if _, err := s.Recv(); len(acks) != 1 || !errors.Is(err, io.EOF) {
+		t.Errorf("got %v, and then %v", acks, err)
 	}
 }
 
@@ -204,7 +211,7 @@ func TestAStalledAgentHoldsUpNeitherOthersNorAShutdown(t *testing.T) {
 	f.stall("s")
 	s := f.attach("s")
 	f.play("s", 100)
-	for s.next().GetAssignment().GetSlot() != 101 {
+	for s.assignment().GetSlot() != 101 {
 		continue
 	}
 	must(t, f.stop())

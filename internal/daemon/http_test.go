@@ -86,7 +86,7 @@ func TestJSON(t *testing.T) {
 func TestTheReplyListsLateReports(t *testing.T) {
 	f := serve(t)
 	f.put(sitetest.Timed(sitetest.Spec("s", "fixed"), "100ms", "1ms"))
-	for s := f.attach("s"); s.next().GetAssignment().GetSlot() < 3; {
+	for s := f.attach("s"); s.assignment().GetSlot() < 3; {
 		continue
 	}
 	status, reply := f.call("POST /v1/sites/s/reports", `{"reports": [{"cell": "b", "slot": 1}]}`)

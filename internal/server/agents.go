@@ -60,12 +60,13 @@ func (s *agentService) Attach(stream attachStream) (err error) {
 	batches := s.newIntake(caller, len(names))
 	go batches.receive(ctx, end, stream)
 	// Only this goroutine sends, as Send is not safe from two.
-	for out := (sender{s.server, stream, watcher, batches}); err == nil; {
+	for out := (&sender{server: s.server, stream: stream, watcher: watcher, batches: batches}); err == nil; {
 		select {
 		case <-watcher.Changed:
-			err = out.sendChanges()
+			err = out.sendNews()
 		case a := <-batches.answers:
-			err = out.sendAnswer(a)
+			out.addAnswer(a)
+			err = out.sendNews()
 		case reply := <-relayed:
 			err = stream.Send(reply)
 		case <-routes.Changed:

@@ -114,7 +114,7 @@ func readBatch(ctx context.Context, stream attachStream) (batch *sonv1.ReportBat
 		return nil, 0, err
 	case req.GetHello() != nil:
 		return nil, 0, rpcError(field.Errorf("hello", "may only be the first message"))
-	case reports > sonv1.MaxBatch: // so many receipts might not fit in a message
+	case reports > sonv1.MaxBatch: // so many refusals might not fit in a message
 		return nil, 0, rpcError(field.Errorf("batch.reports", "a batch has at most %d reports, not %d", sonv1.MaxBatch, reports))
 	}
 	// A stream that is over its rate is not read, so only its own agent waits.

@@ -76,7 +76,7 @@ func (m *Metrics) countVerdicts(reports int, outcomes []site.Outcome, err error)
 	}
 }
 
-// acknowledge gives each report its receipt. An error that sending the batch again cannot mend refuses them all.
+// acknowledge gives each report its verdict. An error that sending the batch again cannot mend refuses them all.
 func acknowledge(batch *sonv1.ReportBatch, outcomes []site.Outcome, err error) (*sonv1.Acknowledgement, error) {
 	if err != nil {
 		if err = rpcError(err); !isRefusal(err) {
@@ -85,13 +85,15 @@ func acknowledge(batch *sonv1.ReportBatch, outcomes []site.Outcome, err error) (
 		refused := site.Outcome{Verdict: sonv1.Verdict_VERDICT_REFUSED, Refusal: errors.New(status.Convert(err).Message())}
 		outcomes = slices.Repeat([]site.Outcome{refused}, len(batch.GetReports()))
 	}
-	ack, receipts := &sonv1.Acknowledgement{Site: batch.GetSite(), Receipts: make([]*sonv1.Receipt, len(outcomes))}, make([]sonv1.Receipt, len(outcomes))
-	for i, r := range batch.GetReports() {
-		receipt := &receipts[i]
-		receipt.Cell, receipt.Slot, receipt.Incarnation, receipt.Verdict = r.GetCell(), r.GetSlot(), r.GetIncarnation(), outcomes[i].Verdict
-		if ack.Receipts[i] = receipt; outcomes[i].Refusal != nil {
-			receipt.Problem = outcomes[i].Refusal.Error()
+	ack := &sonv1.Acknowledgement{BatchId: batch.GetId(), Verdicts: make([]sonv1.Verdict, len(outcomes))}
+	for i, o := range outcomes {
+		if ack.Verdicts[i] = o.Verdict; o.Refusal == nil {
+			continue
 		}
+		if ack.Problems == nil {
+			ack.Problems = map[int32]string{}
+		}
+		ack.Problems[int32(i)] = o.Refusal.Error()
 	}
 	return ack, nil
 }

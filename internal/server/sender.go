@@ -1,66 +1,87 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/controller"
 )
 
-// A sender tells one stream of its answers, and of the assignments of those of its sites that this controller runs.
+// fullReply is the size at which a message goes out, though there is more to say.
+const fullReply = 64 << 10
+
+// A sender tells one stream of its answers, and of the assignments of those of its sites
+// that this controller runs. What is ready at the same moment shares a message.
 type sender struct {
 	*server
 	stream  attachStream
 	watcher *controller.Watcher
 	batches *intake
+
+	reply *sonv1.AttachResponse // not sent yet
+	size  int
+	err   error // ends the stream
 }
 
-// sendAnswer fails for a batch that could not be stored. That ends the stream, so the agent sends it again.
-func (s sender) sendAnswer(a answer) error {
-	if s.batches.release(a); a.err != nil {
-		return a.err
-	}
-	reply := &sonv1.AttachResponse{Acknowledgement: a.ack}
-	if name := a.ack.GetSite(); s.watcher.TakeOne(name) {
-		s.addAssignment(reply, name)
-	}
-	return s.stream.Send(reply)
-}
-
-// sendChanges first sends the answers that wait, since most changes follow from a batch and can go with its answer.
-func (s sender) sendChanges() error {
+// sendNews sends the answers that wait, and the assignments that have changed.
+func (s *sender) sendNews() error {
 	for range len(s.batches.answers) {
 		select {
 		case a := <-s.batches.answers:
-			if err := s.sendAnswer(a); err != nil {
-				return err
-			}
+			s.addAnswer(a)
 		default: // the stream has ended, and the intake took it back
 		}
 	}
 	return s.sendAssignments(s.watcher.Take())
 }
 
-func (s sender) sendAssignments(sites []string) error {
+func (s *sender) sendAssignments(sites []string) error {
 	for _, name := range sites {
-		if reply := (&sonv1.AttachResponse{}); s.addAssignment(reply, name) {
-			if err := s.stream.Send(reply); err != nil {
-				return err
-			}
-		}
+		s.addAssignment(name)
 	}
-	return nil
+	s.flush()
+	return s.err
 }
 
-// addAssignment puts a site's assignment in a reply, or that it has none, if this controller runs the site.
-func (s sender) addAssignment(reply *sonv1.AttachResponse, name string) (added bool) {
+// addAnswer ends the stream for a batch that could not be stored, so that the agent sends it again.
+func (s *sender) addAnswer(a answer) {
+	if s.batches.release(a); a.err != nil {
+		s.err = cmp.Or(s.err, a.err)
+		return
+	}
+	reply := s.roomFor(a.ack.SizeVT())
+	reply.Acknowledgements = append(reply.Acknowledgements, a.ack)
+}
+
+// addAssignment adds a site's assignment, or that it has none, if this controller runs the site.
+func (s *sender) addAssignment(name string) {
 	switch view, err := s.Controller.View(name); {
 	case errors.Is(err, controller.ErrNotOwner) || !s.Router.Routes().To(name).Local:
-		return false
 	case err == nil:
-		reply.Assignment = assignment(view)
+		a := assignment(view)
+		reply := s.roomFor(a.SizeVT())
+		reply.Assignments = append(reply.Assignments, a)
 	default:
-		reply.UnknownSite = &sonv1.UnknownSite{Site: name}
+		reply := s.roomFor(len(name))
+		reply.UnknownSites = append(reply.UnknownSites, name)
 	}
-	return true
+}
+
+// roomFor returns the message that a part of some size should join.
+func (s *sender) roomFor(size int) *sonv1.AttachResponse {
+	if s.size+size > fullReply {
+		s.flush()
+	}
+	if s.size += size; s.reply == nil {
+		s.reply = &sonv1.AttachResponse{}
+	}
+	return s.reply
+}
+
+func (s *sender) flush() {
+	if s.reply != nil {
+		s.err = cmp.Or(s.err, s.stream.Send(s.reply))
+	}
+	s.reply, s.size = nil, 0
 }

@@ -247,8 +247,12 @@ func (u *user) attach(site string) sonv1.AgentService_AttachClient {
 func acknowledged(s sonv1.AgentService_AttachClient, req *sonv1.AttachRequest) (*sonv1.Acknowledgement, error) {
 	_ = s.Send(req) // if it fails, Recv says why
 	for {
-		if reply, err := s.Recv(); err != nil || reply.GetAcknowledgement() != nil {
-			return reply.GetAcknowledgement(), err
+		reply, err := s.Recv()
+		if err != nil {
+			return nil, err
+		}
+		if acks := reply.GetAcknowledgements(); acks != nil {
+			return acks[0], nil
 		}
 	}
 }

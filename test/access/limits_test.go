@@ -52,7 +52,9 @@ func TestANoisyAgentGetsNoMoreThanItsRateAndStarvesNoOther(t *testing.T) {
 		})
 		flood.Go(func() {
 			for reply, err := s.Recv(); err == nil; reply, err = s.Recv() {
-				taken.Add(int64(len(reply.GetAcknowledgement().GetReceipts())))
+				for _, ack := range reply.GetAcknowledgements() {
+					taken.Add(int64(len(ack.GetVerdicts())))
+				}
 			}
 		})
 	}
@@ -165,9 +167,8 @@ func TestAnAgentThatNeverReadsIsSoonNotReadEither(t *testing.T) {
 	}
 	for answered := 0; answered < batches; {
 		reply, err := s.Recv()
-		if must(t, err); reply.GetAcknowledgement() != nil {
-			answered++
-		}
+		must(t, err)
+		answered += len(reply.GetAcknowledgements())
 	}
 }
 

@@ -352,7 +352,7 @@ func TestARequestCannotNameOneSiteAndMeanAnother(t *testing.T) {
 	_, err = gateway.open(t.Context(), hello("own", "other"))
 	wantError(t, err, codes.PermissionDenied, `not for site "other"`)
 	ack, err := acknowledged(gateway.attach("own"), batch("other", sitetest.Reports(f.admin.status("other").GetAssignment())...))
-	if r := ack.GetReceipts(); len(r) != 2 || r[0].GetVerdict() != sonv1.Verdict_VERDICT_REFUSED || !strings.Contains(r[0].GetProblem(), "not for site") {
+	if v := ack.GetVerdicts(); len(v) != 2 || v[0] != sonv1.Verdict_VERDICT_REFUSED || !strings.Contains(ack.GetProblems()[0], "not for site") {
 		t.Errorf("a batch for another's site got %v, %v", ack, err)
 	}
 	f.revoke("night")

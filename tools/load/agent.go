@@ -21,6 +21,7 @@ type agent struct {
 
 	conn   *grpc.ClientConn
 	stream sonv1.AgentService_AttachClient
+	byID   map[uint64]*building
 }
 
 func (a *agent) dial(ctx context.Context, to link.Target) (err error) {
@@ -34,7 +35,9 @@ func (a *agent) dial(ctx context.Context, to link.Target) (err error) {
 // attach says hello, and returns once every assignment has come and what was left over is acknowledged.
 func (a *agent) attach() error {
 	hello := &sonv1.Hello{Agent: a.name}
+	a.byID = map[uint64]*building{}
 	for name, b := range a.buildings {
+		a.byID[b.id] = b
 		hello.Sites, b.assignment = append(hello.Sites, &sonv1.SiteCells{Site: name, Cells: cellNames}), nil
 	}
 	err := a.stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}})
@@ -45,7 +48,7 @@ func (a *agent) attach() error {
 	}
 	for _, b := range a.buildings {
 		for !b.ready() && err == nil {
-			_, err = a.receive()
+			err = a.receive(func(*building) error { return nil })
 		}
 	}
 	return err
@@ -56,25 +59,39 @@ func (b *building) ready() bool {
 	return b.unacknowledged == nil && b.assignment.GetSlot() == b.acknowledged+1
 }
 
-// receive takes one message, and returns its building.
-func (a *agent) receive() (*building, error) {
+// receive takes one message, and calls next for each building that it makes ready.
+func (a *agent) receive(next func(*building) error) error {
 	reply, err := a.stream.Recv()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	ack, assignment := reply.GetAcknowledgement(), reply.GetAssignment()
-	b := a.buildings[cmp.Or(ack.GetSite(), assignment.GetSite())]
-	if b == nil || slices.ContainsFunc(ack.GetReceipts(), lost) {
-		return nil, fmt.Errorf("the controller answered %v", reply)
+	for _, ack := range reply.GetAcknowledgements() {
+		b := a.byID[ack.GetBatchId()]
+		if b == nil || len(ack.GetVerdicts()) != len(cellNames) || slices.ContainsFunc(ack.GetVerdicts(), lost) {
+			return fmt.Errorf("the controller answered %v", ack)
+		}
+		if b.unacknowledged, b.acknowledged = nil, b.acknowledged+1; b.ready() {
+			err = cmp.Or(err, next(b))
+		}
 	}
-	if b.assignment = cmp.Or(assignment, b.assignment); ack != nil {
-		b.unacknowledged, b.acknowledged = nil, b.acknowledged+1
+	for _, assignment := range reply.GetAssignments() {
+		b := a.buildings[assignment.GetSite()]
+		if b == nil {
+			return fmt.Errorf("the controller assigned %v", assignment)
+		}
+		wasReady := b.ready()
+		if b.assignment = assignment; b.ready() && !wasReady {
+			err = cmp.Or(err, next(b))
+		}
 	}
-	return b, nil
+	if unknown := reply.GetUnknownSites(); unknown != nil {
+		return fmt.Errorf("the controller has lost %v", unknown)
+	}
+	return err
 }
 
-func lost(r *sonv1.Receipt) bool {
-	return r.GetVerdict() != sonv1.Verdict_VERDICT_ACCEPTED && r.GetVerdict() != sonv1.Verdict_VERDICT_REPEATED
+func lost(v sonv1.Verdict) bool {
+	return v != sonv1.Verdict_VERDICT_ACCEPTED && v != sonv1.Verdict_VERDICT_REPEATED
 }
 
 // report ends the running slot of all its buildings.
@@ -93,17 +110,16 @@ func (a *agent) play(slots int) (ends []time.Time, err error) {
 	for _, b := range a.buildings {
 		left[b] = slots
 	}
-	for err = a.report(); err == nil && len(ends) < len(a.buildings); {
-		var b *building
-		if b, err = a.receive(); err != nil || !b.ready() {
-			continue
-		}
+	next := func(b *building) error {
 		if left[b]--; left[b] == 0 {
 			ends = append(ends, time.Now())
-		} else {
-			b.unacknowledged = b.count()
-			err = a.stream.Send(b.unacknowledged)
+			return nil
 		}
+		b.unacknowledged = b.count()
+		return a.stream.Send(b.unacknowledged)
+	}
+	for err = a.report(); err == nil && len(ends) < len(a.buildings); {
+		err = a.receive(next)
 	}
 	return ends, err
 }

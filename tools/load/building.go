@@ -16,6 +16,7 @@ const phones = 200
 // A building is one site's radios. It is far cheaper than the simulator's, so as to leave the cores to the controller.
 type building struct {
 	name   string
+	id     uint64 // of its batches, as it has one on its way at most
 	random *rand.Rand
 	knees  []float64 // the power at which each cell covers half its phones
 
@@ -26,7 +27,7 @@ type building struct {
 }
 
 func newBuilding(i int) *building {
-	b := &building{name: fmt.Sprintf("site-%05d", i), random: rand.New(rand.NewPCG(uint64(i), 0))}
+	b := &building{name: fmt.Sprintf("site-%05d", i), id: uint64(i), random: rand.New(rand.NewPCG(uint64(i), 0))}
 	for range cellNames {
 		b.knees = append(b.knees, -12+10*b.random.Float64())
 	}
@@ -44,7 +45,7 @@ func (b *building) spec() *sonv1.Site {
 
 // count returns the running slot's reports.
 func (b *building) count() *sonv1.AttachRequest {
-	batch := &sonv1.ReportBatch{Site: b.name, Reports: make([]*sonv1.Report, len(cellNames))}
+	batch := &sonv1.ReportBatch{Site: b.name, Id: b.id, Reports: make([]*sonv1.Report, len(cellNames))}
 	for k, name := range cellNames {
 		dbm := b.assignment.GetPowersDbm()[name]
 		covered := b.draw(logistic((dbm - b.knees[k]) / 4))

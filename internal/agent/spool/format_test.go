@@ -48,7 +48,7 @@ func sampleDir(version int) string { return filepath.Join("testdata", fmt.Sprint
 func writeSample(t *testing.T, dir string) {
 	s := open(t, dir, 10)
 	s.add(t, "hall", 6)
-	must(t, s.Acknowledge(&sonv1.Acknowledgement{Site: "hall", Receipts: []*sonv1.Receipt{{Cell: "a", Slot: 6, Incarnation: 1}}}))
+	must(t, s.answer("hall", 6, sonv1.Verdict_VERDICT_ACCEPTED))
 	for _, e := range sampleEntries {
 		_, err := s.Add(e.Site, []*sonv1.Report{e.Report})
 		must(t, err)

@@ -155,28 +155,20 @@ func (s *Spool) After(sequence uint64, limit int) []Entry {
 	return slices.Clone(s.pending[first:min(len(s.pending), first+limit)])
 }
 
-// Acknowledge removes the reports that have a receipt.
-func (s *Spool) Acknowledge(ack *sonv1.Acknowledgement) error {
-	type identity struct {
-		cell              string
-		slot, incarnation int64
-	}
-	verdicts := map[identity]sonv1.Verdict{}
-	for _, r := range ack.GetReceipts() {
-		verdicts[identity{r.GetCell(), r.GetSlot(), r.GetIncarnation()}] = r.GetVerdict()
-	}
+// Acknowledge removes entries, given their verdicts by sequence.
+func (s *Spool) Acknowledge(verdicts map[uint64]sonv1.Verdict) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var done, refused []Entry
 	s.pending = slices.DeleteFunc(s.pending, func(e Entry) bool {
-		verdict, answered := verdicts[identity{e.Report.GetCell(), e.Report.GetSlot(), e.Report.GetIncarnation()}]
-		if e.Site != ack.GetSite() || !answered {
-			return false
+		verdict, answered := verdicts[e.Sequence]
+		if answered {
+			done = append(done, e)
 		}
-		if done = append(done, e); verdict == sonv1.Verdict_VERDICT_REFUSED {
+		if verdict == sonv1.Verdict_VERDICT_REFUSED {
 			refused = append(refused, e)
 		}
-		return true
+		return answered
 	})
 	if done == nil {
 		return nil

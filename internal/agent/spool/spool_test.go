@@ -2,6 +2,7 @@ package spool
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -32,6 +33,12 @@ func (s *Spool) add(t *testing.T, site string, slots ...int64) (dropped int) {
 	return dropped
 }
 
+func (s *Spool) answer(site string, slot int64, verdict sonv1.Verdict) error {
+	entries := s.After(0, s.Len())
+	i := slices.IndexFunc(entries, func(e Entry) bool { return e.Site == site && e.Report.GetSlot() == slot })
+	return s.Acknowledge(map[uint64]sonv1.Verdict{entries[i].Sequence: verdict})
+}
+
 func list(entries []Entry) (text string) {
 	for _, e := range entries {
 		text += fmt.Sprint(e.Site, e.Report.GetSlot(), " ")
@@ -39,13 +46,12 @@ func list(entries []Entry) (text string) {
 	return strings.TrimSpace(text)
 }
 
-func TestAReportStaysUntilItsOwnReceipt(t *testing.T) {
+func TestAReportStaysUntilItsOwnVerdict(t *testing.T) {
 	dir := t.TempDir()
 	s := open(t, dir, 10)
 	s.add(t, "x", 1, 2, 3)
 	s.add(t, "y", 3)
-	receipts := []*sonv1.Receipt{{Cell: "a", Slot: 3, Incarnation: 1}, {Cell: "a", Slot: 1, Incarnation: 2}, {Cell: "b", Slot: 2, Incarnation: 1}}
-	if err := s.Acknowledge(&sonv1.Acknowledgement{Site: "x", Receipts: receipts}); err != nil || s.Close() != nil {
+	if err := s.answer("x", 3, sonv1.Verdict_VERDICT_ACCEPTED); err != nil || s.Close() != nil {
 		t.Fatal(err)
 	}
 
@@ -78,8 +84,7 @@ func TestALostReportIsStillOwedAfterARestart(t *testing.T) {
 	s.add(t, "refused", 7)
 	s.add(t, "overtaken", 6, 7)
 	for site, slot := range map[string]int64{"refused": 7, "overtaken": 6} {
-		refusal := &sonv1.Receipt{Cell: "a", Slot: slot, Incarnation: 1, Verdict: sonv1.Verdict_VERDICT_REFUSED}
-		if err := s.Acknowledge(&sonv1.Acknowledgement{Site: site, Receipts: []*sonv1.Receipt{refusal}}); err != nil {
+		if err := s.answer(site, slot, sonv1.Verdict_VERDICT_REFUSED); err != nil {
 			t.Fatal(err)
 		}
 	}

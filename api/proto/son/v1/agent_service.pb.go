@@ -169,16 +169,16 @@ func (*AttachRequest_Hello) isAttachRequest_Message() {}
 
 func (*AttachRequest_Batch) isAttachRequest_Message() {}
 
-// A message from the controller. Take each part that it has, and ignore one
-// that you do not know. An acknowledgement often brings the next assignment.
+// A message from the controller, with all that it has to say at that moment, up to about 64 KiB.
+// Take each part, and ignore one that you do not know. It gives a site's state at most once.
 type AttachResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// A site's present assignment.
-	Assignment *Assignment `protobuf:"bytes,1,opt,name=assignment,proto3" json:"assignment,omitempty"`
-	// The answer to one batch.
-	Acknowledgement *Acknowledgement `protobuf:"bytes,2,opt,name=acknowledgement,proto3" json:"acknowledgement,omitempty"`
-	// A site that has no assignment.
-	UnknownSite   *UnknownSite `protobuf:"bytes,3,opt,name=unknown_site,json=unknownSite,proto3" json:"unknown_site,omitempty"`
+	// Sites' present assignments.
+	Assignments []*Assignment `protobuf:"bytes,1,rep,name=assignments,proto3" json:"assignments,omitempty"`
+	// Answers to batches.
+	Acknowledgements []*Acknowledgement `protobuf:"bytes,2,rep,name=acknowledgements,proto3" json:"acknowledgements,omitempty"`
+	// Sites that do not exist, or no longer do. Their cells keep their powers, and an assignment follows if one is made.
+	UnknownSites  []string `protobuf:"bytes,3,rep,name=unknown_sites,json=unknownSites,proto3" json:"unknown_sites,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -213,23 +213,23 @@ func (*AttachResponse) Descriptor() ([]byte, []int) {
 	return file_son_v1_agent_service_proto_rawDescGZIP(), []int{1}
 }
 
-func (x *AttachResponse) GetAssignment() *Assignment {
+func (x *AttachResponse) GetAssignments() []*Assignment {
 	if x != nil {
-		return x.Assignment
+		return x.Assignments
 	}
 	return nil
 }
 
-func (x *AttachResponse) GetAcknowledgement() *Acknowledgement {
+func (x *AttachResponse) GetAcknowledgements() []*Acknowledgement {
 	if x != nil {
-		return x.Acknowledgement
+		return x.Acknowledgements
 	}
 	return nil
 }
 
-func (x *AttachResponse) GetUnknownSite() *UnknownSite {
+func (x *AttachResponse) GetUnknownSites() []string {
 	if x != nil {
-		return x.UnknownSite
+		return x.UnknownSites
 	}
 	return nil
 }
@@ -350,7 +350,9 @@ type ReportBatch struct {
 	// The site's name.
 	Site string `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
 	// 1 to 1,024 reports.
-	Reports       []*Report `protobuf:"bytes,2,rep,name=reports,proto3" json:"reports,omitempty"`
+	Reports []*Report `protobuf:"bytes,2,rep,name=reports,proto3" json:"reports,omitempty"`
+	// Any number that tells it from the stream's other unanswered batches.
+	Id            uint64 `protobuf:"varint,3,opt,name=id,proto3" json:"id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -399,13 +401,22 @@ func (x *ReportBatch) GetReports() []*Report {
 	return nil
 }
 
+func (x *ReportBatch) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
+}
+
 // Sent once a batch is on disk. Whatever its verdict, a report need not be sent again.
 type Acknowledgement struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The site's name.
-	Site string `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
+	// The batch's id.
+	BatchId uint64 `protobuf:"varint,1,opt,name=batch_id,json=batchId,proto3" json:"batch_id,omitempty"`
 	// One for each report, in the batch's order.
-	Receipts      []*Receipt `protobuf:"bytes,2,rep,name=receipts,proto3" json:"receipts,omitempty"`
+	Verdicts []Verdict `protobuf:"varint,2,rep,packed,name=verdicts,proto3,enum=son.v1.Verdict" json:"verdicts,omitempty"`
+	// For each refused report, by its index in the batch: the field at fault, and why.
+	Problems      map[int32]string `protobuf:"bytes,3,rep,name=problems,proto3" json:"problems,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -440,147 +451,25 @@ func (*Acknowledgement) Descriptor() ([]byte, []int) {
 	return file_son_v1_agent_service_proto_rawDescGZIP(), []int{5}
 }
 
-func (x *Acknowledgement) GetSite() string {
+func (x *Acknowledgement) GetBatchId() uint64 {
 	if x != nil {
-		return x.Site
+		return x.BatchId
 	}
-	return ""
+	return 0
 }
 
-func (x *Acknowledgement) GetReceipts() []*Receipt {
+func (x *Acknowledgement) GetVerdicts() []Verdict {
 	if x != nil {
-		return x.Receipts
+		return x.Verdicts
 	}
 	return nil
 }
 
-// What became of one report.
-type Receipt struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The report's cell.
-	Cell string `protobuf:"bytes,1,opt,name=cell,proto3" json:"cell,omitempty"`
-	// The report's slot.
-	Slot int64 `protobuf:"varint,2,opt,name=slot,proto3" json:"slot,omitempty"`
-	// The report's incarnation.
-	Incarnation int64 `protobuf:"varint,3,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
-	// What became of it.
-	Verdict Verdict `protobuf:"varint,4,opt,name=verdict,proto3,enum=son.v1.Verdict" json:"verdict,omitempty"`
-	// For a refusal: the field at fault, and why.
-	Problem       string `protobuf:"bytes,5,opt,name=problem,proto3" json:"problem,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Receipt) Reset() {
-	*x = Receipt{}
-	mi := &file_son_v1_agent_service_proto_msgTypes[6]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Receipt) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Receipt) ProtoMessage() {}
-
-func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_agent_service_proto_msgTypes[6]
+func (x *Acknowledgement) GetProblems() map[int32]string {
 	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
+		return x.Problems
 	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
-func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_son_v1_agent_service_proto_rawDescGZIP(), []int{6}
-}
-
-func (x *Receipt) GetCell() string {
-	if x != nil {
-		return x.Cell
-	}
-	return ""
-}
-
-func (x *Receipt) GetSlot() int64 {
-	if x != nil {
-		return x.Slot
-	}
-	return 0
-}
-
-func (x *Receipt) GetIncarnation() int64 {
-	if x != nil {
-		return x.Incarnation
-	}
-	return 0
-}
-
-func (x *Receipt) GetVerdict() Verdict {
-	if x != nil {
-		return x.Verdict
-	}
-	return Verdict_VERDICT_UNSPECIFIED
-}
-
-func (x *Receipt) GetProblem() string {
-	if x != nil {
-		return x.Problem
-	}
-	return ""
-}
-
-// The site does not exist, or no longer does. Its cells keep their powers, and
-// an assignment follows if it is made.
-type UnknownSite struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The site's name.
-	Site          string `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *UnknownSite) Reset() {
-	*x = UnknownSite{}
-	mi := &file_son_v1_agent_service_proto_msgTypes[7]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *UnknownSite) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*UnknownSite) ProtoMessage() {}
-
-func (x *UnknownSite) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_agent_service_proto_msgTypes[7]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use UnknownSite.ProtoReflect.Descriptor instead.
-func (*UnknownSite) Descriptor() ([]byte, []int) {
-	return file_son_v1_agent_service_proto_rawDescGZIP(), []int{7}
-}
-
-func (x *UnknownSite) GetSite() string {
-	if x != nil {
-		return x.Site
-	}
-	return ""
+	return nil
 }
 
 var File_son_v1_agent_service_proto protoreflect.FileDescriptor
@@ -591,33 +480,28 @@ const file_son_v1_agent_service_proto_rawDesc = "" +
 	"\rAttachRequest\x12%\n" +
 	"\x05hello\x18\x01 \x01(\v2\r.son.v1.HelloH\x00R\x05hello\x12+\n" +
 	"\x05batch\x18\x02 \x01(\v2\x13.son.v1.ReportBatchH\x00R\x05batchB\t\n" +
-	"\amessage\"\xbf\x01\n" +
-	"\x0eAttachResponse\x122\n" +
-	"\n" +
-	"assignment\x18\x01 \x01(\v2\x12.son.v1.AssignmentR\n" +
-	"assignment\x12A\n" +
-	"\x0facknowledgement\x18\x02 \x01(\v2\x17.son.v1.AcknowledgementR\x0facknowledgement\x126\n" +
-	"\funknown_site\x18\x03 \x01(\v2\x13.son.v1.UnknownSiteR\vunknownSite\"F\n" +
+	"\amessage\"\xb0\x01\n" +
+	"\x0eAttachResponse\x124\n" +
+	"\vassignments\x18\x01 \x03(\v2\x12.son.v1.AssignmentR\vassignments\x12C\n" +
+	"\x10acknowledgements\x18\x02 \x03(\v2\x17.son.v1.AcknowledgementR\x10acknowledgements\x12#\n" +
+	"\runknown_sites\x18\x03 \x03(\tR\funknownSites\"F\n" +
 	"\x05Hello\x12\x14\n" +
 	"\x05agent\x18\x01 \x01(\tR\x05agent\x12'\n" +
 	"\x05sites\x18\x02 \x03(\v2\x11.son.v1.SiteCellsR\x05sites\"5\n" +
 	"\tSiteCells\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x14\n" +
-	"\x05cells\x18\x02 \x03(\tR\x05cells\"K\n" +
+	"\x05cells\x18\x02 \x03(\tR\x05cells\"[\n" +
 	"\vReportBatch\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12(\n" +
-	"\areports\x18\x02 \x03(\v2\x0e.son.v1.ReportR\areports\"R\n" +
-	"\x0fAcknowledgement\x12\x12\n" +
-	"\x04site\x18\x01 \x01(\tR\x04site\x12+\n" +
-	"\breceipts\x18\x02 \x03(\v2\x0f.son.v1.ReceiptR\breceipts\"\x98\x01\n" +
-	"\aReceipt\x12\x12\n" +
-	"\x04cell\x18\x01 \x01(\tR\x04cell\x12\x12\n" +
-	"\x04slot\x18\x02 \x01(\x03R\x04slot\x12 \n" +
-	"\vincarnation\x18\x03 \x01(\x03R\vincarnation\x12)\n" +
-	"\averdict\x18\x04 \x01(\x0e2\x0f.son.v1.VerdictR\averdict\x12\x18\n" +
-	"\aproblem\x18\x05 \x01(\tR\aproblem\"!\n" +
-	"\vUnknownSite\x12\x12\n" +
-	"\x04site\x18\x01 \x01(\tR\x04site*u\n" +
+	"\areports\x18\x02 \x03(\v2\x0e.son.v1.ReportR\areports\x12\x0e\n" +
+	"\x02id\x18\x03 \x01(\x04R\x02id\"\xd9\x01\n" +
+	"\x0fAcknowledgement\x12\x19\n" +
+	"\bbatch_id\x18\x01 \x01(\x04R\abatchId\x12+\n" +
+	"\bverdicts\x18\x02 \x03(\x0e2\x0f.son.v1.VerdictR\bverdicts\x12A\n" +
+	"\bproblems\x18\x03 \x03(\v2%.son.v1.Acknowledgement.ProblemsEntryR\bproblems\x1a;\n" +
+	"\rProblemsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\x05R\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01*u\n" +
 	"\aVerdict\x12\x17\n" +
 	"\x13VERDICT_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10VERDICT_ACCEPTED\x10\x01\x12\x14\n" +
@@ -640,7 +524,7 @@ func file_son_v1_agent_service_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_agent_service_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_son_v1_agent_service_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_son_v1_agent_service_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_son_v1_agent_service_proto_goTypes = []any{
 	(Verdict)(0),            // 0: son.v1.Verdict
 	(*AttachRequest)(nil),   // 1: son.v1.AttachRequest
@@ -649,28 +533,26 @@ var file_son_v1_agent_service_proto_goTypes = []any{
 	(*SiteCells)(nil),       // 4: son.v1.SiteCells
 	(*ReportBatch)(nil),     // 5: son.v1.ReportBatch
 	(*Acknowledgement)(nil), // 6: son.v1.Acknowledgement
-	(*Receipt)(nil),         // 7: son.v1.Receipt
-	(*UnknownSite)(nil),     // 8: son.v1.UnknownSite
-	(*Assignment)(nil),      // 9: son.v1.Assignment
-	(*Report)(nil),          // 10: son.v1.Report
+	nil,                     // 7: son.v1.Acknowledgement.ProblemsEntry
+	(*Assignment)(nil),      // 8: son.v1.Assignment
+	(*Report)(nil),          // 9: son.v1.Report
 }
 var file_son_v1_agent_service_proto_depIdxs = []int32{
-	3,  // 0: son.v1.AttachRequest.hello:type_name -> son.v1.Hello
-	5,  // 1: son.v1.AttachRequest.batch:type_name -> son.v1.ReportBatch
-	9,  // 2: son.v1.AttachResponse.assignment:type_name -> son.v1.Assignment
-	6,  // 3: son.v1.AttachResponse.acknowledgement:type_name -> son.v1.Acknowledgement
-	8,  // 4: son.v1.AttachResponse.unknown_site:type_name -> son.v1.UnknownSite
-	4,  // 5: son.v1.Hello.sites:type_name -> son.v1.SiteCells
-	10, // 6: son.v1.ReportBatch.reports:type_name -> son.v1.Report
-	7,  // 7: son.v1.Acknowledgement.receipts:type_name -> son.v1.Receipt
-	0,  // 8: son.v1.Receipt.verdict:type_name -> son.v1.Verdict
-	1,  // 9: son.v1.AgentService.Attach:input_type -> son.v1.AttachRequest
-	2,  // 10: son.v1.AgentService.Attach:output_type -> son.v1.AttachResponse
-	10, // [10:11] is the sub-list for method output_type
-	9,  // [9:10] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	3, // 0: son.v1.AttachRequest.hello:type_name -> son.v1.Hello
+	5, // 1: son.v1.AttachRequest.batch:type_name -> son.v1.ReportBatch
+	8, // 2: son.v1.AttachResponse.assignments:type_name -> son.v1.Assignment
+	6, // 3: son.v1.AttachResponse.acknowledgements:type_name -> son.v1.Acknowledgement
+	4, // 4: son.v1.Hello.sites:type_name -> son.v1.SiteCells
+	9, // 5: son.v1.ReportBatch.reports:type_name -> son.v1.Report
+	0, // 6: son.v1.Acknowledgement.verdicts:type_name -> son.v1.Verdict
+	7, // 7: son.v1.Acknowledgement.problems:type_name -> son.v1.Acknowledgement.ProblemsEntry
+	1, // 8: son.v1.AgentService.Attach:input_type -> son.v1.AttachRequest
+	2, // 9: son.v1.AgentService.Attach:output_type -> son.v1.AttachResponse
+	9, // [9:10] is the sub-list for method output_type
+	8, // [8:9] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_agent_service_proto_init() }
@@ -689,7 +571,7 @@ func file_son_v1_agent_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_agent_service_proto_rawDesc), len(file_son_v1_agent_service_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   8,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

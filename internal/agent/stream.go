@@ -1,0 +1,169 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc/peer"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/agent/spool"
+)
+
+// A stream is one link to a controller. What it leaves unanswered stays in the spool for the next.
+type stream struct {
+	*agent
+	sonv1.AgentService_AttachClient
+
+	mu         sync.Mutex
+	unanswered map[uint64][]spool.Entry // by the batch's id, which is its first entry's sequence
+}
+
+// attach holds one stream until it breaks, and says whether the controller was heard on it.
+// Each gets its own connection, as gRPC's first reconnection would have no jitter.
+func (a *agent) attach(ctx context.Context) (heard bool, err error) {
+	conn, err := a.config.Link.dial(a.dial...)
+	if err != nil {
+		return false, err
+	}
+	defer func() { _ = conn.Close() }()
+	both, ctx := errgroup.WithContext(ctx)
+	s := &stream{agent: a, unanswered: map[uint64][]spool.Entry{}}
+	if s.AgentService_AttachClient, err = sonv1.NewAgentServiceClient(conn).Attach(ctx); err != nil {
+		return false, err
+	}
+	both.Go(func() error {
+		// EOF only says that the stream has ended; Recv will say why.
+		if err := s.send(ctx); !errors.Is(err, io.EOF) {
+			return err
+		}
+		return nil
+	})
+	both.Go(func() error {
+		for {
+			reply, err := s.Recv()
+			if err != nil {
+				return err
+			}
+			if !heard {
+				heard = true
+				a.monitor.setConnected(true)
+				controller, _ := peer.FromContext(s.Context())
+				a.log.Info("connected", "controller", controller.Addr.String())
+			}
+			if err := s.take(reply); err != nil {
+				return err
+			}
+		}
+	})
+	err = both.Wait()
+	return heard, err
+}
+
+// send says hello, and then sends all that is in the spool and all that comes into it.
+func (s *stream) send(ctx context.Context) error {
+	hello := &sonv1.Hello{Agent: s.config.Name}
+	for _, site := range s.config.Sites {
+		sc := &sonv1.SiteCells{Site: site.Name}
+		for _, cell := range site.Cells {
+			sc.Cells = append(sc.Cells, cell.Name)
+		}
+		hello.Sites = append(hello.Sites, sc)
+	}
+	err := s.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}})
+	for sent := uint64(0); err == nil; {
+		entries := s.spool.After(sent, sonv1.MaxBatch)
+		if len(entries) == 0 {
+			select {
+			case <-s.spool.Added:
+				continue
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+		}
+		sent = entries[len(entries)-1].Sequence
+		for _, batch := range s.batches(entries) {
+			if err == nil {
+				err = s.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: batch}})
+			}
+		}
+	}
+	return err
+}
+
+// batches sorts entries by site, and notes them as unanswered.
+func (s *stream) batches(entries []spool.Entry) (batches []*sonv1.ReportBatch) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	bySite := map[string]*sonv1.ReportBatch{}
+	for _, e := range entries {
+		batch := bySite[e.Site]
+		if batch == nil {
+			batch = &sonv1.ReportBatch{Site: e.Site, Id: e.Sequence}
+			bySite[e.Site], batches = batch, append(batches, batch)
+		}
+		batch.Reports, s.unanswered[batch.GetId()] = append(batch.Reports, e.Report), append(s.unanswered[batch.GetId()], e)
+	}
+	return batches
+}
+
+// answered returns a batch's entries, once.
+func (s *stream) answered(id uint64) []spool.Entry {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	defer delete(s.unanswered, id)
+	return s.unanswered[id]
+}
+
+// take fails for an answer that fits no batch. No report leaves the spool on its word.
+func (s *stream) take(reply *sonv1.AttachResponse) error {
+	for _, a := range reply.GetAssignments() {
+		if r := s.runners[a.GetSite()]; r != nil {
+			r.offer(a)
+		}
+	}
+	for _, site := range reply.GetUnknownSites() {
+		if r := s.runners[site]; r != nil {
+			r.offer(nil)
+		}
+	}
+	verdicts := map[uint64]sonv1.Verdict{}
+	for _, ack := range reply.GetAcknowledgements() {
+		entries := s.answered(ack.GetBatchId())
+		if len(entries) != len(ack.GetVerdicts()) {
+			return fmt.Errorf("the controller gave %d verdicts on batch %d, of which %d reports wait", len(ack.GetVerdicts()), ack.GetBatchId(), len(entries))
+		}
+		for i, e := range entries {
+			verdicts[e.Sequence] = ack.GetVerdicts()[i]
+		}
+		s.tell(ack, entries)
+	}
+	if err := s.spool.Acknowledge(verdicts); err != nil {
+		s.log.Error("cannot clear acknowledged reports from the spool", "error", err)
+	}
+	return nil
+}
+
+// tell logs and counts the verdicts on a batch.
+func (a *agent) tell(ack *sonv1.Acknowledgement, entries []spool.Entry) {
+	late := 0
+	for i, verdict := range ack.GetVerdicts() {
+		site, r := entries[i].Site, entries[i].Report
+		a.log.Debug("report acknowledged", "site", site, "cell", r.GetCell(), "slot", r.GetSlot(), "verdict", sonv1.Word(verdict))
+		a.monitor.reports.WithLabelValues(site, sonv1.Word(verdict)).Inc()
+		switch verdict {
+		case sonv1.Verdict_VERDICT_REFUSED:
+			a.log.Error("report refused", "site", site, "cell", r.GetCell(), "slot", r.GetSlot(), "problem", ack.GetProblems()[int32(i)])
+		case sonv1.Verdict_VERDICT_LATE:
+			late++
+		}
+	}
+	if late > 0 {
+		a.log.Warn("reports came after the grace period, and were not counted", "site", entries[0].Site, "reports", late,
+			"fix", "make the site's slot.grace longer than any outage, and than its counter files take to come")
+	}
+}
