@@ -37,7 +37,7 @@ func TestTwoAgentsLearnFromEverySlotAndSettle(t *testing.T) {
 		until(1001)
 		w.wantOutcomes(strings.TrimSpace(strings.Repeat("learned ", 100)))
 		view, _ := w.View("s")
-		if w.a.dbm != 10 || w.b.dbm != 5 || int64(max(w.a.writes, w.b.writes)) > view.Status.GetTotals().GetSwitches()+1 {
+		if w.a.dbm != 10 || w.b.dbm != 5 || int64(max(w.a.writes, w.b.writes)) > view.Status().GetTotals().GetSwitches()+1 {
 			t.Errorf("the cells are at %g and %g, after %d and %d writes", w.a.dbm, w.b.dbm, w.a.writes, w.b.writes)
 		}
 	})

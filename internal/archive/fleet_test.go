@@ -60,7 +60,7 @@ func (f *fleet) status(name string) *sonv1.SiteStatus {
 	f.t.Helper()
 	view, err := f.View(name)
 	must(f.t, err)
-	return view.Status
+	return view.Status()
 }
 
 // play reports some slots, and returns the powers that were assigned after each.
@@ -69,7 +69,7 @@ func (f *fleet) play(name string, slots int) (decisions []map[string]float64) {
 	for range slots {
 		_, view, err := f.Submit(name, sitetest.Reports(f.status(name).GetAssignment()), site.AllOrNone)
 		must(f.t, err)
-		decisions = append(decisions, view.Status.GetAssignment().GetPowersDbm())
+		decisions = append(decisions, view.Assignment().GetPowersDbm())
 	}
 	return decisions
 }

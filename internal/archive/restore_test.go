@@ -102,7 +102,7 @@ func TestABackupWhileServingHoldsAllThatWasAcknowledgedBeforeIt(t *testing.T) {
 					if err != nil {
 						return err
 					}
-					a = view.Status.GetAssignment()
+					a = view.Assignment()
 				}
 				return nil
 			})

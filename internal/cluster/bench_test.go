@@ -34,7 +34,7 @@ func BenchmarkRoomInEtcd(b *testing.B) {
 				spec.Power, spec.Cells = nil, append(spec.Cells, &sonv1.Cell{Name: "c", Neighbors: []string{"b"}}, &sonv1.Cell{Name: "d", Neighbors: []string{"c"}})
 				view, _, err := c.Put(site.Order{}, spec, false)
 				for slot := 0; slot < slots && err == nil; slot++ {
-					_, view, err = c.Submit(spec.GetName(), sitetest.Reports(view.Status.GetAssignment()), site.AllOrNone)
+					_, view, err = c.Submit(spec.GetName(), sitetest.Reports(view.Assignment()), site.AllOrNone)
 				}
 				return err
 			})

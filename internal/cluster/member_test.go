@@ -40,7 +40,7 @@ func settled(t *testing.T, members map[string]*member) (owners [controller.Parti
 func (m *member) play(name string) error {
 	view, err := m.controller.View(name)
 	if err == nil {
-		_, _, err = m.controller.Submit(name, sitetest.Reports(view.Status.GetAssignment()), site.AllOrNone)
+		_, _, err = m.controller.Submit(name, sitetest.Reports(view.Assignment()), site.AllOrNone)
 	}
 	return err
 }
@@ -73,7 +73,7 @@ func TestSitesSpreadAndOnlyAShareMovesWhenAControllerJoinsOrLeaves(t *testing.T)
 				t.Errorf("%s made partition %d move from %s to %s", addr, p, before[p], after[p])
 			}
 			must(t, members[after[p]].play(name))
-			if view, err := members[after[p]].controller.View(name); err != nil || view.Status.GetTotals().GetLearnedSlots() != slots {
+			if view, err := members[after[p]].controller.View(name); err != nil || view.Status().GetTotals().GetLearnedSlots() != slots {
 				t.Fatalf("after %d slots, %s is %v, %v", slots, name, view, err)
 			}
 		}
@@ -117,7 +117,7 @@ func TestAWriteThatWasHeldUpUntilItsOwnerLostTheSiteChangesNothing(t *testing.T)
 	}
 
 	eventually(t, func() error { return cut.play(name) })
-	if now, err := cut.controller.View(name); err != nil || now.Status.GetPaused() || now.Status.GetAssignment().GetSlot() != view.Status.GetAssignment().GetSlot()+1 {
+	if now, err := cut.controller.View(name); err != nil || now.Status().GetPaused() || now.Assignment().GetSlot() != view.Assignment().GetSlot()+1 {
 		t.Errorf("back in the cluster, it has %v, %v", now, err)
 	}
 }
@@ -142,7 +142,7 @@ func TestAControllerThatIsCutOffGivesUpItsSitesBeforeAnotherTakesThem(t *testing
 	}
 	link.Mend()
 	settled(t, members)
-	if view, err := cut.controller.View(name); err != nil || view.Status.GetTotals().GetLearnedSlots() != 1 {
+	if view, err := cut.controller.View(name); err != nil || view.Status().GetTotals().GetLearnedSlots() != 1 {
 		t.Errorf("it is back with %v, %v", view, err)
 	}
 }
@@ -171,9 +171,9 @@ func TestSitesGoOnWithoutAnyOneMemberOfEtcd(t *testing.T) {
 			eventually(t, func() (err error) {
 				for _, m := range members {
 					err = errors.Join(err, m.play(name))
-					if view, _ := m.controller.View(name); view != nil && view.Status.GetAssignment().GetSlot() >= slot {
-						if learned := view.Status.GetTotals().GetLearnedSlots(); learned != view.Status.GetAssignment().GetSlot()-1 {
-							t.Errorf("%s is %v", name, view.Status)
+					if view, _ := m.controller.View(name); view != nil && view.Assignment().GetSlot() >= slot {
+						if learned := view.Status().GetTotals().GetLearnedSlots(); learned != view.Assignment().GetSlot()-1 {
+							t.Errorf("%s is %v", name, view.Status())
 						}
 						return nil
 					}

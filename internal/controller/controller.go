@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -30,13 +29,6 @@ var (
 type NotFoundError struct{ Site string }
 
 func (e *NotFoundError) Error() string { return "there is no site " + field.Quote(e.Site) }
-
-// A View is a site as last committed. It is never changed.
-type View struct {
-	Config *sonv1.Site
-	Status *sonv1.SiteStatus
-	belief atomic.Pointer[sonv1.Belief] // once somebody has asked
-}
 
 // A Controller is safe for concurrent use. Sites wait for each other only for the disk.
 type Controller struct {
@@ -94,7 +86,7 @@ func (c *Controller) Views() (views []*View) {
 		}
 		p.mu.RUnlock()
 	}
-	slices.SortFunc(views, func(a, b *View) int { return strings.Compare(a.Config.GetName(), b.Config.GetName()) })
+	slices.SortFunc(views, func(a, b *View) int { return strings.Compare(a.Spec().GetName(), b.Spec().GetName()) })
 	return views
 }
 

@@ -85,13 +85,13 @@ func (f *fixture) status(name string) *sonv1.SiteStatus {
 	f.t.Helper()
 	view, err := f.View(name)
 	f.must(err)
-	return view.Status
+	return view.Status()
 }
 
 func (f *fixture) report(name string) error {
 	view, err := f.View(name)
 	if err == nil {
-		_, _, err = f.Submit(name, sitetest.Reports(view.Status.GetAssignment()), site.AllOrNone)
+		_, _, err = f.Submit(name, sitetest.Reports(view.Assignment()), site.AllOrNone)
 	}
 	return err
 }
@@ -184,7 +184,7 @@ func TestSitesShareCommitsAndNothingShowsBeforeItsOwn(t *testing.T) {
 			})
 		}
 		synctest.Wait()
-		if slices.ContainsFunc(f.Views(), func(v *View) bool { return v.Status.GetAssignment().GetSlot() != 1 }) {
+		if slices.ContainsFunc(f.Views(), func(v *View) bool { return v.Assignment().GetSlot() != 1 }) {
 			t.Error("a slot closed before its commit")
 		}
 		if all.Wait(); f.disk.commits.Load() > 2 {
@@ -215,7 +215,7 @@ func TestOneGoroutineOffersManySitesAndHearsOnlyAfterTheCommit(t *testing.T) {
 		began := time.Now()
 		var verdicts []<-chan sonv1.Verdict
 		for _, v := range f.Views() {
-			verdicts = append(verdicts, f.offer(v.Config.GetName(), v.Status.GetAssignment()))
+			verdicts = append(verdicts, f.offer(v.Spec().GetName(), v.Assignment()))
 		}
 		if synctest.Wait(); time.Since(began) > 0 || slices.ContainsFunc(verdicts, func(v <-chan sonv1.Verdict) bool { return len(v) > 0 }) {
 			t.Error("an offer waited for its commit, or was answered before it")

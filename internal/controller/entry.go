@@ -17,46 +17,42 @@ type entry struct {
 	fence store.Fence
 	view  atomic.Pointer[View] // nil while the store is not known to have such a site
 
-	mu      sync.Mutex // held for a whole step, commit included, and so not always by one goroutine
-	site    *site.Site // nil if it must be loaded
-	version store.Version
-	timer   *time.Timer
-	removed bool
+	mu       sync.Mutex // held for a whole step, commit included, and so not always by one goroutine
+	site     *site.Site // nil if it must be loaded
+	version  store.Version
+	revision int64 // of the view's assignment
+	timer    *time.Timer
+	removed  bool
 }
 
 // load leaves the entry with no site if the store has none.
 func (c *Controller) load(e *entry) error {
 	snapshot, version, err := c.store.Load(e.name)
-	if e.version = version; err == nil {
-		if e.site, err = site.Restore(snapshot); err != nil {
-			e.site = nil
-			return fmt.Errorf("stored site %q: %w", e.name, err)
-		}
-	} else if !errors.Is(err, store.ErrNotFound) {
+	if e.version = version; errors.Is(err, store.ErrNotFound) {
+		c.publish(e, nil, 0)
+		return nil
+	} else if err != nil {
 		return err
 	}
-	c.publish(e, viewOf(e.site))
+	restored, err := site.Restore(snapshot)
+	var view *View
+	if err == nil {
+		view, err = viewOf(restored)
+	}
+	if err != nil {
+		return fmt.Errorf("stored site %q: %w", e.name, err)
+	}
+	e.site = restored
+	c.publish(e, view, view.Assignment().GetRevision())
 	return nil
 }
 
-func viewOf(s *site.Site) *View {
-	if s == nil {
-		return nil
-	}
-	return &View{Config: s.Config().Spec, Status: s.Status()}
-}
-
-func (c *Controller) publish(e *entry, view *View) {
-	if old := e.view.Swap(view); old.revision() != view.revision() {
+// publish shows a site's view, or with nil that it has none.
+func (c *Controller) publish(e *entry, view *View, revision int64) {
+	if e.view.Store(view); revision != e.revision {
+		e.revision = revision
 		c.watchers.notify(e.name)
 	}
-}
-
-func (v *View) revision() int64 {
-	if v == nil {
-		return 0
-	}
-	return v.Status.GetAssignment().GetRevision()
 }
 
 // tick gives a site the time.

@@ -35,6 +35,7 @@ type step struct {
 	entry     *entry
 	refusal   error // of do
 	view      *View // to be published
+	revision  int64 // of its assignment
 }
 
 // step returns when the step is over.
@@ -83,7 +84,7 @@ func (c *Controller) run(s *step) {
 	batch.Fence = e.fence
 	c.committer.enqueue(batch, func(o store.Outcome) {
 		if e.version = o.Version; o.Err == nil {
-			c.publish(e, s.view)
+			c.publish(e, s.view, s.revision)
 		}
 		c.finish(s, unavailable(o.Err))
 	})
@@ -120,8 +121,11 @@ func (c *Controller) attempt(s *step) (_ store.Batch, err error) {
 	}
 	if change.Delete {
 		e.site = nil
+	} else if s.view, err = viewOf(e.site); err == nil {
+		s.revision = s.view.Assignment().GetRevision()
+	} else {
+		return store.Batch{}, err
 	}
-	s.view = viewOf(e.site)
 	return c.store.Batch(change, e.version)
 }
 

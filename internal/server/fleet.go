@@ -84,16 +84,16 @@ func placeOf(req *sonv1.ListSitesRequest) func(*sonv1.SiteStatus) string {
 func (s *server) ownPage(caller *access.Caller, req *sonv1.ListSitesRequest, size int) *sonv1.ListSitesResponse {
 	page, place, search := &sonv1.ListSitesResponse{}, placeOf(req), strings.ToLower(strings.TrimSpace(req.GetSearch()))
 	views := slices.DeleteFunc(s.Controller.Views(), func(v *controller.View) bool {
-		if name := v.Config.GetName(); !caller.Sees(name) || !strings.Contains(strings.ToLower(name), search) {
+		if name := v.Spec().GetName(); !caller.Sees(name) || !strings.Contains(strings.ToLower(name), search) {
 			return true
 		}
-		if page.TotalSites++; v.Status.GetAttention() != sonv1.Attention_ATTENTION_UNSPECIFIED {
+		if page.TotalSites++; v.Status().GetAttention() != sonv1.Attention_ATTENTION_UNSPECIFIED {
 			page.AttentionSites++
 		}
-		return place(v.Status) < req.GetPageToken()
+		return place(v.Status()) < req.GetPageToken()
 	})
 	if req.GetAttentionFirst() {
-		slices.SortStableFunc(views, func(a, b *controller.View) int { return int(b.Status.GetAttention() - a.Status.GetAttention()) })
+		slices.SortStableFunc(views, func(a, b *controller.View) int { return int(b.Status().GetAttention() - a.Status().GetAttention()) })
 	}
 	for _, view := range views[:min(len(views), size+1)] {
 		page.Sites = append(page.Sites, s.status(view))

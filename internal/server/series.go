@@ -48,10 +48,10 @@ var (
 func (s *server) read(caller *access.Caller) reading {
 	r, routes := reading{}, s.Router.Routes()
 	views := slices.DeleteFunc(s.Controller.Views(), func(v *controller.View) bool {
-		return !caller.Sees(v.Config.GetName()) || !routes.To(v.Config.GetName()).Local
+		return !caller.Sees(v.Spec().GetName()) || !routes.To(v.Spec().GetName()).Local
 	})
 	for _, view := range views {
-		r.addSite(view)
+		r.addSite(view.Spec(), view.Status())
 	}
 	if caller.Scoped() {
 		return r
@@ -75,8 +75,8 @@ func (s *server) read(caller *access.Caller) reading {
 	return r
 }
 
-func (r reading) addSite(view *controller.View) {
-	status, totals, site := view.Status, view.Status.GetTotals(), label("site", view.Config.GetName())
+func (r reading) addSite(spec *sonv1.Site, status *sonv1.SiteStatus) {
+	totals, site := status.GetTotals(), label("site", spec.GetName())
 	r.add(regret, status.GetEstimatedRegret(), site)
 	r.add(switches, float64(totals.GetSwitches()), site)
 	r.add(switchingCost, totals.GetSwitchingCost(), site)
@@ -100,7 +100,7 @@ func (r reading) addSite(view *controller.View) {
 	if timing := status.GetAssignment().GetTiming(); timing != nil {
 		r.add(slotLength, timing.GetLength().AsDuration().Seconds(), site)
 	}
-	if floor := view.Config.GetGuard().GetMinCoveragePercent(); floor > 0 {
+	if floor := spec.GetGuard().GetMinCoveragePercent(); floor > 0 {
 		r.add(coverageFloor, floor/100, site)
 	}
 	if score := status.GetLastScore(); score != nil {

@@ -17,14 +17,18 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/controller"
 )
 
-// fullView is a four-cell site that has every series.
-func fullView(name string) *controller.View {
-	return &controller.View{
-		Config: &sonv1.Site{Name: name, Guard: &sonv1.GuardConfig{MinCoveragePercent: new(90.0)}},
-		Status: &sonv1.SiteStatus{
+type shownSite struct {
+	spec   *sonv1.Site
+	status *sonv1.SiteStatus
+}
+
+// fullSite is a four-cell site that has every series.
+func fullSite(name string) *shownSite {
+	return &shownSite{
+		spec: &sonv1.Site{Name: name, Guard: &sonv1.GuardConfig{MinCoveragePercent: new(90.0)}},
+		status: &sonv1.SiteStatus{
 			State: sonv1.SiteState_SITE_STATE_AT_BEST, EstimatedRegret: 123.456, OldestOpenSlot: 10, CreateTime: &timestamppb.Timestamp{Seconds: 500},
 			Assignment: &sonv1.Assignment{Timing: &sonv1.SlotTiming{Length: durationpb.New(15 * time.Minute)}},
 			Totals:     &sonv1.SiteTotals{Switches: 3, Skipped: []*sonv1.SkippedSlots{{Reason: sonv1.SkipReason_SKIP_REASON_OFF_AIR, Slots: 2}}},
@@ -39,18 +43,18 @@ func fullView(name string) *controller.View {
 	}
 }
 
-func gathererOf(views ...*controller.View) prometheus.GathererFunc {
+func gathererOf(sites ...*shownSite) prometheus.GathererFunc {
 	return func() ([]*dto.MetricFamily, error) {
 		r := reading{}
-		for _, view := range views {
-			r.addSite(view)
+		for _, s := range sites {
+			r.addSite(s.spec, s.status)
 		}
 		return r.families(), nil
 	}
 }
 
 func TestSiteSeriesPassARegistrysChecks(t *testing.T) {
-	families, err := prometheus.Gatherers{gathererOf(fullView("a"), fullView("b"))}.Gather()
+	families, err := prometheus.Gatherers{gathererOf(fullSite("a"), fullSite("b"))}.Gather()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -61,7 +65,7 @@ func TestSiteSeriesPassARegistrysChecks(t *testing.T) {
 
 func TestSiteSeriesAreInBaseUnits(t *testing.T) {
 	reply := httptest.NewRecorder()
-	promhttp.HandlerFor(gathererOf(fullView("a")), promhttp.HandlerOpts{}).ServeHTTP(reply, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil))
+	promhttp.HandlerFor(gathererOf(fullSite("a")), promhttp.HandlerOpts{}).ServeHTTP(reply, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil))
 	for _, want := range []string{
 		`sond_coverage_floor_ratio{site="a"} 0.9`, `sond_coverage_ratio{site="a"} 0.95`, `sond_leakage_ratio{site="a"} 0.05`,
 		`sond_slot_length_seconds{site="a"} 900`, `sond_last_report_timestamp_seconds{site="a"} 500`,
@@ -77,9 +81,9 @@ func TestSiteSeriesAreInBaseUnits(t *testing.T) {
 
 // BenchmarkScrape compares a scrape of 10,000 sites with one of 1,000, and with one through a registry's checks.
 func BenchmarkScrape(b *testing.B) {
-	views := make([]*controller.View, 10_000)
-	for i := range views {
-		views[i] = fullView(fmt.Sprintf("site-%05d", i))
+	sites := make([]*shownSite, 10_000)
+	for i := range sites {
+		sites[i] = fullSite(fmt.Sprintf("site-%05d", i))
 	}
 	request := httptest.NewRequestWithContext(b.Context(), http.MethodGet, "/", nil)
 	request.Header.Set("Accept-Encoding", "gzip")
@@ -92,9 +96,9 @@ func BenchmarkScrape(b *testing.B) {
 	}
 	var small, checked, large float64
 	for b.Loop() {
-		small += scrape(gathererOf(views[:1000]...))
-		checked += scrape(prometheus.Gatherers{gathererOf(views...)})
-		large += scrape(gathererOf(views...))
+		small += scrape(gathererOf(sites[:1000]...))
+		checked += scrape(prometheus.Gatherers{gathererOf(sites...)})
+		large += scrape(gathererOf(sites...))
 	}
 	b.ReportMetric(large/float64(b.N), "s/scrape")
 	b.ReportMetric(float64(sent)/1e6, "MB/scrape")

@@ -29,7 +29,7 @@ func (s siteService) PutSite(ctx context.Context, req *sonv1.PutSiteRequest) (*s
 	if err != nil {
 		return nil, rpcError(err)
 	}
-	return &sonv1.PutSiteResponse{Site: view.Config, Outcome: outcome}, nil
+	return &sonv1.PutSiteResponse{Site: view.Spec(), Outcome: outcome}, nil
 }
 
 func (s siteService) DeleteSite(ctx context.Context, req *sonv1.DeleteSiteRequest) (*sonv1.DeleteSiteResponse, error) {
@@ -45,7 +45,7 @@ func (s siteService) GetSite(_ context.Context, req *sonv1.GetSiteRequest) (*son
 	if err != nil {
 		return nil, rpcError(err)
 	}
-	return &sonv1.GetSiteResponse{Site: view.Config}, nil
+	return &sonv1.GetSiteResponse{Site: view.Spec()}, nil
 }
 
 func (s siteService) GetSiteStatus(_ context.Context, req *sonv1.GetSiteStatusRequest) (*sonv1.GetSiteStatusResponse, error) {
@@ -63,7 +63,7 @@ func (s siteService) GetBelief(ctx context.Context, req *sonv1.GetBeliefRequest)
 
 // status adds to a view what only the server knows.
 func (s *server) status(view *controller.View) *sonv1.SiteStatus {
-	st := proto.CloneOf(view.Status)
+	st := proto.CloneOf(view.Status())
 	st.Assignment = assignment(view)
 	for _, cell := range st.GetCells() {
 		cell.Agents = s.agents.running(st.GetName(), cell.GetName())
@@ -73,11 +73,11 @@ func (s *server) status(view *controller.View) *sonv1.SiteStatus {
 
 // assignment returns a view's assignment, with its timing as of now.
 func assignment(view *controller.View) *sonv1.Assignment {
-	a := view.Status.GetAssignment()
+	a := view.Assignment()
 	if a.GetTiming() != nil {
 		a = proto.CloneOf(a)
 		a.Timing.Remaining = durationpb.New(time.Until(a.GetTiming().GetEndTime().AsTime()))
-		a.Timing.OldestOpenSlot = view.Status.GetOldestOpenSlot()
+		a.Timing.OldestOpenSlot = view.OldestOpenSlot()
 	}
 	return a
 }

@@ -30,7 +30,7 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 		}
 		tallies[i] = tallyOf(t)
 	}
-	s := &Site{config: c, state: state, evidence: policy.NewEvidence(tallies)}
+	s := &Site{facts: facts{c, state}, evidence: policy.NewEvidence(tallies)}
 	s.blocks = slot.Scheduler{
 		Block:   slot.Block{Setting: b.GetSettingDbm(), Slots: b.GetSlotsLeft(), Sweep: b.GetSweep()},
 		Learned: b.GetLearned(), Owed: b.GetOwed(),

@@ -20,10 +20,15 @@ import (
 	"sond/internal/slot"
 )
 
+// facts are what a site was told, and where it is.
+type facts struct {
+	config *Config
+	state  *record.State
+}
+
 // A Site is not safe for concurrent use.
 type Site struct {
-	config   *Config
-	state    *record.State
+	facts
 	blocks   slot.Scheduler
 	evidence *policy.Evidence
 	policy   policy.Policy
@@ -36,12 +41,11 @@ type Site struct {
 	spelled    spelling
 }
 
-// A spelling is a setting as the protocol and people have it. Most slots repeat the last one's, and share it.
+// A spelling is the assigned setting as the protocol has it. Most slots repeat the last one's, and share it.
 type spelling struct {
 	config  *Config
 	setting power.Setting
 	powers  map[string]float64
-	words   string
 	onGrid  bool
 }
 
@@ -49,7 +53,7 @@ func (s *Site) spell(setting power.Setting) spelling {
 	if s.spelled.config == s.config && s.spelled.setting.Equal(setting) {
 		return s.spelled
 	}
-	fresh := spelling{s.config, setting, s.config.Powers(setting), setting.String() + " dBm", s.config.Grid.Allows(setting)}
+	fresh := spelling{s.config, setting, s.config.Powers(setting), s.config.Grid.Allows(setting)}
 	if setting.Equal(s.Setting()) {
 		s.spelled = fresh
 	}
@@ -58,12 +62,9 @@ func (s *Site) spell(setting power.Setting) spelling {
 
 // New makes a site, in slot 1. Its configuration should pass CheckStart.
 func New(o Order, c *Config) *Site {
-	s := &Site{
-		config: c,
-		// Microseconds stay exact in a client that reads JSON numbers as doubles.
-		state:   &record.State{Incarnation: o.Time.UnixMicro(), CreateTime: timestamppb.New(o.Time), Totals: &sonv1.SiteTotals{}, Guard: &record.Guard{}},
-		unsaved: unsaved{config: true},
-	}
+	// Microseconds stay exact in a client that reads JSON numbers as doubles.
+	state := &record.State{Incarnation: o.Time.UnixMicro(), CreateTime: timestamppb.New(o.Time), Totals: &sonv1.SiteTotals{}, Guard: &record.Guard{}}
+	s := &Site{facts: facts{c, state}, unsaved: unsaved{config: true}}
 	s.forget(c.Initial)
 	s.open(1, o.Time)
 	s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_CREATED, differ(keysOf(nil), keysOf(c.Spec)))
@@ -127,9 +128,9 @@ func (s *Site) Config() *Config { return s.config }
 func (s *Site) Setting() power.Setting { return s.blocks.Block.Setting }
 
 // Slot returns the number of the running slot.
-func (s *Site) Slot() int64 { return s.running().GetSlot() }
+func (f *facts) Slot() int64 { return f.running().GetSlot() }
 
-func (s *Site) running() *record.OpenSlot { return s.state.GetOpen()[len(s.state.GetOpen())-1] }
+func (f *facts) running() *record.OpenSlot { return f.state.GetOpen()[len(f.state.GetOpen())-1] }
 
 // Assignment returns the present assignment, but for the time remaining, which is the sender's to fill in.
 func (s *Site) Assignment() *sonv1.Assignment {

@@ -5,41 +5,26 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/pif"
-	"sond/internal/policy"
 )
 
-func (s *Site) belief() policy.Belief {
-	if m, ok := s.policy.(policy.Modeler); ok {
-		if belief, known := m.Believe(); known {
-			return belief
-		}
-	}
-	return policy.Believe(s.problem())
-}
-
-// Status says what the site is doing, and why. Later steps do not change it.
-func (s *Site) Status() *sonv1.SiteStatus {
-	belief := s.belief()
+func (s *sight) status() *sonv1.SiteStatus {
+	belief := s.belief
 	status := &sonv1.SiteStatus{
-		Name: s.config.Spec.GetName(), Policy: s.config.Policy.Name, Assignment: s.Assignment(), HoldSlots: s.blocks.Block.Slots,
+		Name: s.config.Spec.GetName(), Policy: s.config.Policy.Name, Assignment: s.assignment, HoldSlots: s.block.Slots,
 		EstimatedRegret:   belief.Regret + s.state.GetCostSinceReset(),
 		Totals:            proto.CloneOf(s.state.GetTotals()),
 		Cells:             s.cellStatuses(),
-		Warnings:          s.warnings(belief),
+		Warnings:          s.warnings(),
 		LastReportTime:    s.state.GetLastReportTime(),
 		CreateTime:        s.state.GetCreateTime(),
 		LastingChangeSlot: s.state.GetLastingChangeSlot(),
-		OldestOpenSlot:    s.state.GetOpen()[0].GetSlot(),
+		OldestOpenSlot:    s.oldestOpen,
 	}
-	status.State, status.Summary = s.summary(belief)
+	status.State, status.Summary = s.summary()
 	status.Paused, status.Proposal, status.Move = s.guard().GetPaused(), s.proposalStatus(), s.moveStatus()
 	status.Attention = s.attention(status)
 	if belief.Best != nil {
-		status.Best = &sonv1.Estimate{PowersDbm: s.spell(belief.Best).powers, Pif: belief.PIF}
-		// A model may believe in a setting that the grid has only just made of a measured one.
-		if t := s.evidence.At(belief.Best); t != nil {
-			status.Best.Slots = t.All.Slots
-		}
+		status.Best = &sonv1.Estimate{PowersDbm: s.config.Powers(belief.Best), Pif: belief.PIF, Slots: s.slotsAtBest}
 		if gain := belief.Gain; gain != nil {
 			status.Best.Gain = &sonv1.Interval{Value: gain.Value, Low: gain.Low, High: gain.High}
 		}
@@ -51,11 +36,11 @@ func (s *Site) Status() *sonv1.SiteStatus {
 	return status
 }
 
-func (s *Site) cellStatuses() []*sonv1.CellStatus {
+func (s *sight) cellStatuses() []*sonv1.CellStatus {
 	cells, all := make([]*sonv1.CellStatus, len(s.config.Cells)), make([]sonv1.CellStatus, len(s.config.Cells))
 	for k, seen := range s.state.GetSightings() {
 		cell := &all[k]
-		cell.Name, cell.AssignedPowerDbm, cell.AppliedPowerDbm, cell.ReportedSlot = s.config.Cells[k], s.Setting()[k], seen.AppliedDbm, seen.GetSlot()
+		cell.Name, cell.AssignedPowerDbm, cell.AppliedPowerDbm, cell.ReportedSlot = s.config.Cells[k], s.block.Setting[k], seen.AppliedDbm, seen.GetSlot()
 		if dbm, pinned := s.guard().GetPinsDbm()[cell.GetName()]; pinned {
 			cell.PinnedPowerDbm = new(dbm)
 		}
@@ -64,7 +49,7 @@ func (s *Site) cellStatuses() []*sonv1.CellStatus {
 	return cells
 }
 
-func (s *Site) proposalStatus() *sonv1.Proposal {
+func (s *sight) proposalStatus() *sonv1.Proposal {
 	m := s.guard().GetMove()
 	if m.GetProposal() == 0 {
 		return nil
@@ -75,7 +60,7 @@ func (s *Site) proposalStatus() *sonv1.Proposal {
 	}
 }
 
-func (s *Site) moveStatus() *sonv1.Move {
+func (s *sight) moveStatus() *sonv1.Move {
 	m := s.guard().GetMove()
 	if m == nil || m.GetProposal() != 0 {
 		return nil

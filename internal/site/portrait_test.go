@@ -1,0 +1,42 @@
+package site
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/testing/protocmp"
+	"pgregory.net/rapid"
+
+	sonv1 "sond/api/proto/son/v1"
+)
+
+// A sitting is a portrait, with the status of its moment.
+type sitting struct {
+	portrait Portrait
+	status   *sonv1.SiteStatus
+}
+
+// renew checks that the steps since the last call have not changed its portrait, and takes another.
+func (s *sitting) renew(t *rapid.T, site *Site) {
+	if s.status != nil {
+		if got := s.portrait.Status(); !proto.Equal(s.status, got) || s.portrait.OldestOpenSlot() != got.GetOldestOpenSlot() {
+			t.Fatalf("a portrait differs from its moment:\n%s", cmp.Diff(s.status, got, protocmp.Transform()))
+		}
+	}
+	var err error
+	if s.portrait, err = site.Portrait(); err != nil {
+		t.Fatal(err)
+	}
+	s.status = proto.CloneOf(site.Status())
+}
+
+func TestAPortraitThatCannotBeReadAsksForAttention(t *testing.T) {
+	h := start(t, lockstep("fixed"))
+	h.state.Block.Reason = "\xff"
+	portrait, err := h.Portrait()
+	if st := portrait.Status(); err != nil || st.GetName() != "s" || st.GetAttention() != sonv1.Attention_ATTENTION_URGENT || !strings.Contains(st.GetSummary(), "UTF-8") {
+		t.Errorf("got %v, %v", st, err)
+	}
+}
