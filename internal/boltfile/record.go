@@ -37,6 +37,9 @@ func Encode(key []byte, m proto.Message) ([]byte, error) {
 
 func seal(key, body []byte) []byte { return binary.BigEndian.AppendUint32(body, Checksum(key, body)) }
 
+// Body returns the message in what Encode returned.
+func Body(value []byte) []byte { return value[:len(value)-crc32.Size] }
+
 // Put stores what Encode returns.
 func Put(b *bolt.Bucket, key []byte, m proto.Message) error {
 	value, err := Encode(key, m)
@@ -60,7 +63,7 @@ func Decode(key, value []byte, m proto.Message) error {
 	if err := Check(key, value); err != nil {
 		return err
 	}
-	if err := proto.Unmarshal(value[:len(value)-crc32.Size], m); err != nil {
+	if err := proto.Unmarshal(Body(value), m); err != nil {
 		return fmt.Errorf("%w: record %.100q: %w", ErrDamaged, key, err)
 	}
 	return nil

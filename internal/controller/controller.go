@@ -168,10 +168,11 @@ func (c *Controller) Submit(name string, reports []*sonv1.Report, mode site.Mode
 	return outcomes, view, err
 }
 
-// Offer is Submit that does not wait for the store, or for a long decision. It calls done once, from any goroutine, and done must not block.
-func (c *Controller) Offer(name string, reports []*sonv1.Report, mode site.Mode, done func([]site.Outcome, error)) {
+// Offer is Submit that does not wait for the store, or for a long decision. It fails at once for a site that
+// this controller does not run. Otherwise it calls done once, from any goroutine, and done must not block.
+func (c *Controller) Offer(name string, reports []*sonv1.Report, mode site.Mode, done func([]site.Outcome, error)) error {
 	var outcomes []site.Outcome
-	c.begin(name, &step{
+	return c.begin(name, &step{
 		how: existing, do: c.submission(reports, mode, &outcomes), done: func(_ *View, err error) { done(outcomes, err) },
 		quick: func(s *site.Site) bool { return s.TakesQuickly(reports) },
 	})

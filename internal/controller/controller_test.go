@@ -196,12 +196,15 @@ func TestSitesShareCommitsAndNothingShowsBeforeItsOwn(t *testing.T) {
 // offer returns where the verdict on a site's first report will come, or UNSPECIFIED for a failure.
 func (f *fixture) offer(name string, a *sonv1.Assignment) <-chan sonv1.Verdict {
 	verdict := make(chan sonv1.Verdict, 1)
-	f.Offer(name, sitetest.Reports(a), site.EachAlone, func(outcomes []site.Outcome, err error) {
+	err := f.Offer(name, sitetest.Reports(a), site.EachAlone, func(outcomes []site.Outcome, err error) {
 		if err == nil {
 			verdict <- outcomes[0].Verdict
 		}
 		close(verdict)
 	})
+	if err != nil {
+		close(verdict)
+	}
 	return verdict
 }
 

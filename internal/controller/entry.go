@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"sync"
@@ -34,15 +35,13 @@ func (c *Controller) load(e *entry) error {
 	} else if err != nil {
 		return err
 	}
+	state, errState := snapshot.GetState().MarshalVT()
 	restored, err := site.Restore(snapshot)
-	var view *View
-	if err == nil {
-		view, err = viewOf(restored)
-	}
-	if err != nil {
+	if err := cmp.Or(errState, err); err != nil {
 		return fmt.Errorf("stored site %q: %w", e.name, err)
 	}
 	e.site = restored
+	view := &View{Portrait: restored.Portrait(state)}
 	c.publish(e, view, view.Assignment().GetRevision())
 	return nil
 }

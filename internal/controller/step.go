@@ -42,21 +42,22 @@ type step struct {
 func (c *Controller) step(name string, how lookup, do func(e *entry, now time.Time) error) (view *View, err error) {
 	var over sync.WaitGroup
 	over.Add(1)
-	c.begin(name, &step{how: how, do: do, done: func(v *View, e error) {
+	if err := c.begin(name, &step{how: how, do: do, done: func(v *View, e error) {
 		view, err = v, e
 		over.Done()
-	}})
+	}}); err != nil {
+		return nil, err
+	}
 	over.Wait()
 	return view, err
 }
 
-// begin waits neither for the step's commit, nor for the site's step before it, nor for one that may be slow.
-func (c *Controller) begin(name string, s *step) {
-	var err error
+// begin waits neither for the step's commit, nor for the site's step before it, nor for one that may be slow. If it fails, the step has not begun.
+func (c *Controller) begin(name string, s *step) (err error) {
 	s.partition = &c.partitions[PartitionOf(name)]
 	switch s.entry, err = s.partition.admit(name, s.how); {
 	case err != nil:
-		s.done(nil, err)
+		return err
 	case !s.entry.mu.TryLock():
 		go func() {
 			s.entry.mu.Lock()
@@ -67,13 +68,16 @@ func (c *Controller) begin(name string, s *step) {
 	default:
 		go c.run(s)
 	}
+	return nil
 }
 
 func (c *Controller) run(s *step) {
 	e := s.entry
 	if e.removed {
 		s.leave()
-		c.begin(e.name, s)
+		if err := c.begin(e.name, s); err != nil {
+			s.done(nil, err)
+		}
 		return
 	}
 	batch, err := c.attempt(s)
@@ -81,7 +85,7 @@ func (c *Controller) run(s *step) {
 		c.finish(s, err)
 		return
 	}
-	batch.Fence = e.fence
+	batch.Fence, s.do, s.quick = e.fence, nil, nil // thousands of steps may wait, and need not keep their requests
 	c.committer.enqueue(batch, func(o store.Outcome) {
 		if e.version = o.Version; o.Err == nil {
 			c.publish(e, s.view, s.revision)
@@ -119,14 +123,14 @@ func (c *Controller) attempt(s *step) (_ store.Batch, err error) {
 	if change == nil {
 		return store.Batch{}, nil
 	}
+	batch, err := c.store.Batch(change, e.version)
 	if change.Delete {
 		e.site = nil
-	} else if s.view, err = viewOf(e.site); err == nil {
+	} else if err == nil {
+		s.view = &View{Portrait: e.site.Portrait(store.StateIn(batch))}
 		s.revision = s.view.Assignment().GetRevision()
-	} else {
-		return store.Batch{}, err
 	}
-	return c.store.Batch(change, e.version)
+	return batch, err
 }
 
 func (c *Controller) finish(s *step, err error) {

@@ -18,11 +18,6 @@ type View struct {
 	belief    atomic.Pointer[sonv1.Belief]
 }
 
-func viewOf(s *site.Site) (*View, error) {
-	portrait, err := s.Portrait()
-	return &View{Portrait: portrait}, err
-}
-
 // Status says what the site was doing, and why.
 func (v *View) Status() *sonv1.SiteStatus {
 	v.described.Do(func() { v.status = v.Portrait.Status() })

@@ -2,12 +2,10 @@ package server
 
 import (
 	"context"
-	"errors"
 	"math"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/access"
-	"sond/internal/controller"
 	"sond/internal/field"
 	"sond/internal/site"
 )
@@ -90,15 +88,15 @@ func (in *intake) take(ctx context.Context, batch *sonv1.ReportBatch, units int)
 		go patiently()
 		return
 	}
-	in.Controller.Offer(name, withoutUnknown(batch.GetReports()), site.EachAlone, func(outcomes []site.Outcome, err error) {
-		if errors.Is(err, controller.ErrNotOwner) {
-			go patiently()
-			return
-		}
-		in.Metrics.countVerdicts(len(batch.GetReports()), outcomes, err)
-		ack, err := acknowledge(batch, outcomes, err)
+	id, reports := batch.GetId(), len(batch.GetReports())
+	err := in.Controller.Offer(name, batch.GetReports(), site.EachAlone, func(outcomes []site.Outcome, err error) {
+		in.Metrics.countVerdicts(reports, outcomes, err)
+		ack, err := acknowledge(id, reports, outcomes, err)
 		in.answers <- answer{ack, err, units}
 	})
+	if err != nil {
+		go patiently()
+	}
 }
 
 // readBatch holds a batch's units against its credential. It returns no batch for a kind of message from a later agent.
@@ -106,19 +104,20 @@ func readBatch(ctx context.Context, stream attachStream) (batch *sonv1.ReportBat
 	if ctx.Err() != nil {
 		return nil, 0, context.Cause(ctx)
 	}
-	req, err := stream.Recv()
-	batch = req.GetBatch()
+	var req arrival
+	err = stream.RecvMsg(&req)
+	batch = req.batch
 	reports := len(batch.GetReports())
 	switch {
 	case err != nil:
 		return nil, 0, err
-	case req.GetHello() != nil:
+	case req.hello:
 		return nil, 0, rpcError(field.Errorf("hello", "may only be the first message"))
 	case reports > sonv1.MaxBatch: // so many refusals might not fit in a message
 		return nil, 0, rpcError(field.Errorf("batch.reports", "a batch has at most %d reports, not %d", sonv1.MaxBatch, reports))
 	}
 	// A stream that is over its rate is not read, so only its own agent waits.
-	caller, units := access.From(ctx), max(unitsOf(req), reports)
+	caller, units := access.From(ctx), max(1, req.bytes/bytesPerUnit, reports)
 	if !caller.Spend(ctx, units, math.MaxInt64) || ctx.Err() != nil || (batch != nil && !caller.Hold(ctx, units)) {
 		return nil, 0, context.Cause(ctx)
 	}

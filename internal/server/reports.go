@@ -27,7 +27,7 @@ func (s *server) answer(ctx context.Context, batch *sonv1.ReportBatch) (ack *son
 	if err = s.checkSite(access.From(ctx), batch.GetSite()); err == nil {
 		err = s.atOwner(ctx, batch.GetSite(), func() error {
 			outcomes, _, err := s.submit(batch.GetSite(), batch.GetReports(), site.EachAlone)
-			ack, err = acknowledge(batch, outcomes, err)
+			ack, err = acknowledge(batch.GetId(), len(batch.GetReports()), outcomes, err)
 			return err
 		}, func(ctx context.Context, owner grpc.ClientConnInterface) error {
 			reply, err := peer.NewPeerServiceClient(owner).Submit(ctx, &peer.SubmitRequest{Batch: batch})
@@ -36,7 +36,7 @@ func (s *server) answer(ctx context.Context, batch *sonv1.ReportBatch) (ack *son
 		})
 	}
 	if err != nil {
-		return acknowledge(batch, nil, err)
+		return acknowledge(batch.GetId(), len(batch.GetReports()), nil, err)
 	}
 	return ack, nil
 }
@@ -77,15 +77,15 @@ func (m *Metrics) countVerdicts(reports int, outcomes []site.Outcome, err error)
 }
 
 // acknowledge gives each report its verdict. An error that sending the batch again cannot mend refuses them all.
-func acknowledge(batch *sonv1.ReportBatch, outcomes []site.Outcome, err error) (*sonv1.Acknowledgement, error) {
+func acknowledge(id uint64, reports int, outcomes []site.Outcome, err error) (*sonv1.Acknowledgement, error) {
 	if err != nil {
 		if err = rpcError(err); !isRefusal(err) {
 			return nil, err
 		}
 		refused := site.Outcome{Verdict: sonv1.Verdict_VERDICT_REFUSED, Refusal: errors.New(status.Convert(err).Message())}
-		outcomes = slices.Repeat([]site.Outcome{refused}, len(batch.GetReports()))
+		outcomes = slices.Repeat([]site.Outcome{refused}, reports)
 	}
-	ack := &sonv1.Acknowledgement{BatchId: batch.GetId(), Verdicts: make([]sonv1.Verdict, len(outcomes))}
+	ack := &sonv1.Acknowledgement{BatchId: id, Verdicts: make([]sonv1.Verdict, len(outcomes))}
 	for i, o := range outcomes {
 		if ack.Verdicts[i] = o.Verdict; o.Refusal == nil {
 			continue

@@ -57,11 +57,8 @@ type Portrait struct {
 	outlook outlook
 }
 
-// Portrait returns the site as it is now.
-func (s *Site) Portrait() (Portrait, error) {
-	state, err := s.state.MarshalVT()
-	return Portrait{s.config, state, s.outlook()}, err
-}
+// Portrait returns the site as it is now, given the encoding of the state that it was restored from or gave in its last change.
+func (s *Site) Portrait(state []byte) Portrait { return Portrait{s.config, state, s.outlook()} }
 
 // Spec returns the site's configuration.
 func (p *Portrait) Spec() *sonv1.Site { return p.config.Spec }

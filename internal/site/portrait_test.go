@@ -25,18 +25,16 @@ func (s *sitting) renew(t *rapid.T, site *Site) {
 			t.Fatalf("a portrait differs from its moment:\n%s", cmp.Diff(s.status, got, protocmp.Transform()))
 		}
 	}
-	var err error
-	if s.portrait, err = site.Portrait(); err != nil {
+	state, err := site.state.MarshalVT()
+	if err != nil {
 		t.Fatal(err)
 	}
-	s.status = proto.CloneOf(site.Status())
+	s.portrait, s.status = site.Portrait(state), proto.CloneOf(site.Status())
 }
 
 func TestAPortraitThatCannotBeReadAsksForAttention(t *testing.T) {
-	h := start(t, lockstep("fixed"))
-	h.state.Block.Reason = "\xff"
-	portrait, err := h.Portrait()
-	if st := portrait.Status(); err != nil || st.GetName() != "s" || st.GetAttention() != sonv1.Attention_ATTENTION_URGENT || !strings.Contains(st.GetSummary(), "UTF-8") {
-		t.Errorf("got %v, %v", st, err)
+	portrait := start(t, lockstep("fixed")).Portrait([]byte{0xff})
+	if st := portrait.Status(); st.GetName() != "s" || st.GetAttention() != sonv1.Attention_ATTENTION_URGENT || !strings.Contains(st.GetSummary(), "cannot be read") {
+		t.Errorf("got %v", st)
 	}
 }

@@ -189,9 +189,13 @@ func (s *Site) keep(r *sonv1.Report) {
 	if r.GetSlot() < seen.GetSlot() {
 		return
 	}
-	seen.Slot, seen.AppliedDbm = r.GetSlot(), r.AppliedPowerDbm
-	if r.AppliedPowerDbm == nil {
+	if seen.Slot = r.GetSlot(); r.AppliedPowerDbm == nil {
+		seen.AppliedDbm = nil
 		return
+	}
+	// A status may share the old value, and the report's own would keep its whole batch in memory.
+	if seen.AppliedDbm == nil || seen.GetAppliedDbm() != r.GetAppliedPowerDbm() {
+		seen.AppliedDbm = new(r.GetAppliedPowerDbm())
 	}
 	if s.obeys(r, o.GetAssignedDbm()[k]) {
 		seen.Disobeyed = 0

@@ -110,6 +110,7 @@ func (b *boltBackend) Write(batches []Batch) []Outcome {
 	b.writing.Lock()
 	defer b.writing.Unlock()
 	w, outcomes := &writer{index: b.index}, make([]Outcome, len(batches))
+	defer w.leave()
 	var last uint64
 	err := b.file.Update(func(records *bolt.Bucket) error {
 		// Only the file knows whether a commit that failed was stored.

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"slices"
+	"sync"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -21,6 +22,11 @@ const (
 	largestEntry = largestChunk / 2
 )
 
+// A room is where a chunk is put together.
+type room [largestChunk]byte
+
+var spareRooms = sync.Pool{New: func() any { return new(room) }}
+
 // A writer makes one transaction's changes.
 type writer struct {
 	journal
@@ -28,6 +34,7 @@ type writer struct {
 	// The open chunk is the one that the next entry may join.
 	key, open []byte
 	folded    [][]byte // sites
+	rooms     []*room  // bbolt reads them until the commit
 }
 
 func (w *writer) writeAll(records *bolt.Bucket, batches []Batch, outcomes []Outcome) (err error) {
@@ -76,11 +83,11 @@ func (w *writer) add(e entry) error {
 		if err := w.flush(); err != nil {
 			return err
 		}
-		w.open = make([]byte, 0, largestChunk)
 	}
 	number, err := w.chunks.NextSequence()
 	if len(w.open) == 0 {
-		w.key = chunkKey(number)
+		r := spareRooms.Get().(*room)
+		w.key, w.open, w.rooms = chunkKey(number), r[:0], append(w.rooms, r)
 	}
 	w.index.add(e.site, place{binary.BigEndian.Uint64(w.key), int32(len(w.open)), len(e.pairs) == 0})
 	w.open = e.appendTo(w.key, w.open)
@@ -93,6 +100,13 @@ func (w *writer) flush() (err error) {
 	}
 	w.open = nil
 	return err
+}
+
+// leave must follow the end of the transaction.
+func (w *writer) leave() {
+	for _, r := range w.rooms {
+		spareRooms.Put(r)
+	}
 }
 
 // fold moves a site's pairs into the records. Their entries stay until they are the oldest.
