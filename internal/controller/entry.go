@@ -50,7 +50,7 @@ func (c *Controller) load(e *entry) error {
 func (c *Controller) publish(e *entry, view *View, revision int64) {
 	if e.view.Store(view); revision != e.revision {
 		e.revision = revision
-		c.watchers.notify(e.name)
+		c.watchers.notify(e)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"sond/internal/pif"
 	"sond/internal/power"
+	"sond/internal/prefetch"
 )
 
 // A Tally sums up the slots learned from at one setting. It holds counts,
@@ -87,6 +88,15 @@ func (e *Evidence) At(s power.Setting) *Tally {
 		return e.tallies[i]
 	}
 	return nil
+}
+
+// Prefetch asks for the tally that the next slot will probably add to.
+func (e *Evidence) Prefetch() {
+	if t := e.latest; t != nil {
+		prefetch.Value(t)
+		prefetch.Slice(t.Setting)
+		prefetch.Slice(t.Sum.Cells)
+	}
 }
 
 // Add takes in one slot, and returns the tally that it changed.

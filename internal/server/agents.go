@@ -73,7 +73,7 @@ func (s *agentService) Attach(stream attachStream) (err error) {
 			var moved bool
 			routes = s.Router.Routes()
 			if moved, err = remote.reroute(ctx, routes); moved {
-				err = out.sendAssignments(names)
+				watcher.Renew()
 			}
 		case <-s.stopping:
 			err = errStopping

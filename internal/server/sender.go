@@ -6,6 +6,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/controller"
+	"sond/internal/prefetch"
 )
 
 // fullReply is the size at which a message goes out, though there is more to say.
@@ -33,12 +34,14 @@ func (s *sender) sendNews() error {
 		default: // the stream has ended, and the intake took it back
 		}
 	}
-	return s.sendAssignments(s.watcher.Take())
-}
-
-func (s *sender) sendAssignments(sites []string) error {
-	for _, name := range sites {
-		s.addAssignment(name)
+	updates := s.watcher.Take()
+	for _, u := range updates {
+		if u.View != nil {
+			prefetch.Value(u.View.Assignment())
+		}
+	}
+	for _, u := range updates {
+		s.addAssignment(u)
 	}
 	s.flush()
 	return s.err
@@ -55,16 +58,20 @@ func (s *sender) addAnswer(a answer) {
 }
 
 // addAssignment adds a site's assignment, or that it has none, if this controller runs the site.
-func (s *sender) addAssignment(name string) {
-	switch view, err := s.Controller.View(name); {
-	case errors.Is(err, controller.ErrNotOwner) || !s.Router.Routes().To(name).Local:
+func (s *sender) addAssignment(u controller.Update) {
+	var err error
+	if u.View == nil {
+		u.View, err = s.Controller.View(u.Site)
+	}
+	switch {
+	case errors.Is(err, controller.ErrNotOwner) || !s.Router.Routes().To(u.Site).Local:
 	case err == nil:
-		a := assignment(view)
+		a := assignment(u.View)
 		reply := s.roomFor(a.SizeVT())
 		reply.Assignments = append(reply.Assignments, a)
 	default:
-		reply := s.roomFor(len(name))
-		reply.UnknownSites = append(reply.UnknownSites, name)
+		reply := s.roomFor(len(u.Site))
+		reply.UnknownSites = append(reply.UnknownSites, u.Site)
 	}
 }
 

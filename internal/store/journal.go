@@ -6,9 +6,14 @@ import (
 	"slices"
 
 	bolt "go.etcd.io/bbolt"
+
+	"sond/internal/prefetch"
 )
 
 var journalBucket = []byte("journal")
+
+// usualEntry is about the bytes of a slot of a few cells.
+const usualEntry = 768
 
 // A journal lets the small writes of many sites share pages. In its own place among the records, each
 // would have bbolt rewrite a leaf and a branch. Here it is added to one log, as the newest entry of its
@@ -39,11 +44,17 @@ func (j journal) pairs(c chain) ([]Pair, error) {
 		return nil, nil
 	}
 	pairs, cursor, key := make([]Pair, 0, len(c)+2), j.chunks.Cursor(), chunkKey(0)
-	var e entry
-	for _, at := range slices.Backward(c) {
+	chunks := make([][]byte, 0, longestChain)
+	for _, at := range c {
 		binary.BigEndian.PutUint64(key, at.chunk)
 		_, chunk := cursor.Seek(key)
-		if _, err := e.decode(key, chunk, int(at.offset)); err != nil {
+		prefetch.Slice(chunk[min(len(chunk), int(at.offset)):min(len(chunk), int(at.offset)+usualEntry)])
+		chunks = append(chunks, chunk)
+	}
+	var e entry
+	for i, at := range slices.Backward(c) {
+		binary.BigEndian.PutUint64(key, at.chunk)
+		if _, err := e.decode(key, chunks[i], int(at.offset)); err != nil {
 			return nil, err
 		}
 		for _, p := range slices.Backward(e.pairs) {

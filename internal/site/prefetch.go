@@ -1,0 +1,48 @@
+package site
+
+import (
+	"sond/internal/policy"
+	"sond/internal/prefetch"
+)
+
+// Prefetch asks for what a usual slot reads of the site. Each object comes before those that it points to.
+func (s *Site) Prefetch() {
+	c, state := s.config, s.state
+	modeler, _ := s.policy.(policy.Modeler)
+	prefetch.Value(s)
+	prefetch.Value(c)
+	prefetch.Value(state)
+	prefetch.Value(s.evidence)
+	prefetch.Value(s.allowed)
+	prefetch.Slice(s.Setting())
+	prefetch.Slice(s.behind)
+	prefetch.Map(s.spelled.powers)
+	if modeler != nil {
+		modeler.Prefetch()
+	}
+
+	prefetch.Value(c.Spec)
+	prefetch.Slice(c.Cells)
+	prefetch.Slice(state.GetOpen())
+	prefetch.Slice(state.GetSightings())
+	prefetch.Value(state.GetBlock())
+	prefetch.Value(state.GetTotals())
+	prefetch.Value(state.GetGuard())
+	prefetch.Value(state.GetCreateTime())
+	s.allowed.Prefetch()
+	s.evidence.Prefetch()
+
+	prefetch.String(c.Spec.GetName())
+	prefetch.Value(state.GetOpen()[0])
+	prefetch.String(state.GetBlock().GetReason())
+	for k, seen := range state.GetSightings() {
+		prefetch.Value(seen)
+		prefetch.String(c.Cells[k])
+	}
+	for range s.spelled.powers {
+		break
+	}
+	for _, seen := range state.GetSightings() {
+		prefetch.Value(seen.AppliedDbm)
+	}
+}
