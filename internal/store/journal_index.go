@@ -47,6 +47,8 @@ func (t *trail) asOf(last uint64) chain {
 type index struct {
 	sync.RWMutex
 	trails map[string]*trail // by site prefix
+	// starts are where the chains begin, oldest first, among some that are folded since. They are the writer's alone.
+	starts []start
 }
 
 // indexOf checks every entry, as one that was lost would set its site back without a word.
@@ -114,16 +116,14 @@ type start struct {
 	place
 }
 
-// starts lists the chains, oldest first. Only the writer may call it.
-func (x *index) starts(last uint64) []start {
-	starts := make([]start, 0, len(x.trails))
-	for site, t := range x.trails {
-		if c := t.asOf(last); len(c) > 0 {
-			starts = append(starts, start{site, c[0]})
+// oldest returns the start of the oldest chain, if there is one.
+func (x *index) oldest(last uint64) (start, bool) {
+	for ; len(x.starts) > 0; x.starts = x.starts[1:] {
+		if s := x.starts[0]; slices.Index(x.chain([]byte(s.site), last), s.place) == 0 {
+			return s, true
 		}
 	}
-	slices.SortFunc(starts, func(a, b start) int { return cmp.Or(cmp.Compare(a.chunk, b.chunk), cmp.Compare(a.offset, b.offset)) })
-	return starts
+	return start{}, false
 }
 
 func (x *index) add(site []byte, p place) {
@@ -133,6 +133,9 @@ func (x *index) add(site []byte, p place) {
 	if t == nil {
 		t = &trail{}
 		x.trails[string(site)] = t
+	}
+	if len(t.places) == t.folded {
+		x.starts = append(x.starts, start{string(site), p})
 	}
 	if t.places = append(t.places, p); p.folds {
 		t.folded = len(t.places)
@@ -150,8 +153,14 @@ func (x *index) settle(site []byte, last uint64) {
 	}
 }
 
+// settleAll also forgets what came after a given entry.
 func (x *index) settleAll(last uint64) {
-	for site := range x.trails {
+	x.starts = nil
+	for site, t := range x.trails {
+		if c := t.asOf(last); len(c) > 0 {
+			x.starts = append(x.starts, start{site, c[0]})
+		}
 		x.settle([]byte(site), last)
 	}
+	slices.SortFunc(x.starts, func(a, b start) int { return cmp.Or(cmp.Compare(a.chunk, b.chunk), cmp.Compare(a.offset, b.offset)) })
 }

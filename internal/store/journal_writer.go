@@ -14,6 +14,8 @@ const (
 	// foldEvery is how many entries the journal keeps for each site. More would save writes, and fewer would
 	// shorten a start, which reads them all. A site that has reached its retention is folded as often anyway.
 	foldEvery = trimEvery
+	// foldPace is the fewest entries between two folds of old chains: a little faster than they fall due.
+	foldPace = foldEvery * 7 / 8
 	// longestChain bounds the entries that a read of one busy site goes through.
 	longestChain = 2 * foldEvery
 	// largestChunk fills four pages, with their headers. bbolt writes those with one system call.
@@ -148,24 +150,26 @@ func (w *writer) foldFor(b Batch) error {
 	return nil
 }
 
-// tidy folds the old chains, and drops the chunks that no chain needs any more. Sites that began together
-// would all fall due at once, so it keeps to a steady pace. It looks at every chain, about once for each round of the sites.
+// tidy folds the old chains, and drops the chunks that no chain needs any more. Sites that began
+// together fall due together, and all others would wait for that commit, so it keeps to a steady pace.
 func (w *writer) tidy(added uint64) error {
 	last, sites := w.last(), uint64(len(w.index.trails))
-	round := max(foldEvery, sites)
-	if last/round == (last-added)/round {
+	turns := last/foldPace - (last-added)/foldPace
+	if turns == 0 {
 		return nil
 	}
-	most := int(max(round, added)/foldEvery) + 1
-	for i, start := range w.index.starts(last) {
-		if i == most || start.chunk+foldEvery*sites > last {
+	for ; ; turns-- {
+		start, found := w.index.oldest(w.last())
+		if !found {
+			return w.retire(last)
+		}
+		if turns == 0 || start.chunk+foldEvery*sites > last {
 			return w.retire(start.chunk)
 		}
 		if err := w.fold([]byte(start.site)); err != nil {
 			return err
 		}
 	}
-	return w.retire(last)
 }
 
 // retire drops the chunks before the one with a given entry.
