@@ -2,7 +2,7 @@ package controller
 
 import (
 	"context"
-	"hash/crc32"
+	"hash/fnv"
 	"sync"
 	"time"
 
@@ -19,7 +19,12 @@ const Partitions = 64
 const concurrentLoads = 16
 
 // PartitionOf returns the partition of a site.
-func PartitionOf(site string) int { return int(crc32.ChecksumIEEE([]byte(site)) % Partitions) }
+func PartitionOf(site string) int {
+	hash := fnv.New32a()
+	_, _ = hash.Write([]byte(site))
+	sum := hash.Sum32()
+	return int((sum ^ sum>>16) % Partitions) // the low bits alone know nothing of a letter's high ones
+}
 
 type partition struct {
 	mu      sync.RWMutex

@@ -12,7 +12,7 @@ import (
 // takes a quarter of a busy controller's time. So the heap may grow further, by a bounded amount.
 const (
 	usualGrowth, mostGrowth = 100, 300 // percent
-	mostExtraBytes          = 512 << 20
+	mostExtraBytes          = 384 << 20
 )
 
 func growthFor(liveBytes uint64) (percent int) {

@@ -7,39 +7,33 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 )
 
-type cellID struct{ site, cell string }
-
 // A roster knows which agents are connected, and which cells they say they run.
 type roster struct {
 	mu     sync.Mutex
-	byCell map[cellID][]*sonv1.Hello
+	bySite map[string][]claim
 }
 
-func cellsOf(hello *sonv1.Hello) (cells []cellID) {
-	for _, sc := range hello.GetSites() {
-		for _, cell := range sc.GetCells() {
-			cells = append(cells, cellID{sc.GetSite(), cell})
-		}
-	}
-	return cells
+type claim struct {
+	hello *sonv1.Hello
+	cells []string
 }
 
 func (r *roster) join(hello *sonv1.Hello) (leave func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.byCell == nil {
-		r.byCell = map[cellID][]*sonv1.Hello{}
+	if r.bySite == nil {
+		r.bySite = map[string][]claim{}
 	}
-	for _, id := range cellsOf(hello) {
-		r.byCell[id] = append(r.byCell[id], hello)
+	for _, sc := range hello.GetSites() {
+		r.bySite[sc.GetSite()] = append(r.bySite[sc.GetSite()], claim{hello, sc.GetCells()})
 	}
 	return func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		for _, id := range cellsOf(hello) {
-			r.byCell[id] = slices.DeleteFunc(r.byCell[id], func(other *sonv1.Hello) bool { return other == hello })
-			if len(r.byCell[id]) == 0 {
-				delete(r.byCell, id)
+		for _, sc := range hello.GetSites() {
+			site := sc.GetSite()
+			if r.bySite[site] = slices.DeleteFunc(r.bySite[site], func(c claim) bool { return c.hello == hello }); len(r.bySite[site]) == 0 {
+				delete(r.bySite, site)
 			}
 		}
 	}
@@ -48,8 +42,10 @@ func (r *roster) join(hello *sonv1.Hello) (leave func()) {
 func (r *roster) running(site, cell string) (agents []string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, hello := range r.byCell[cellID{site, cell}] {
-		agents = append(agents, hello.GetAgent())
+	for _, c := range r.bySite[site] {
+		if slices.Contains(c.cells, cell) {
+			agents = append(agents, c.hello.GetAgent())
+		}
 	}
 	slices.Sort(agents)
 	return slices.Compact(agents)

@@ -35,16 +35,27 @@ func (s *sender) sendNews() error {
 		}
 	}
 	updates := s.watcher.Take()
-	for _, u := range updates {
-		if u.View != nil {
-			prefetch.Value(u.View.Assignment())
-		}
-	}
+	prefetchAssignments(updates)
 	for _, u := range updates {
 		s.addAssignment(u)
 	}
 	s.flush()
 	return s.err
+}
+
+// prefetchAssignments goes a level at a time, so that the sites share each wait.
+func prefetchAssignments(updates []controller.Update) {
+	for _, u := range updates {
+		if prefetch.String(u.Site); u.View != nil {
+			prefetch.Value(u.View.Assignment())
+		}
+	}
+	for _, u := range updates {
+		if u.View != nil {
+			prefetch.String(u.View.Assignment().GetSite())
+			prefetch.Map(u.View.Assignment().GetPowersDbm())
+		}
+	}
 }
 
 // addAnswer ends the stream for a batch that could not be stored, so that the agent sends it again.

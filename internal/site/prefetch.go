@@ -8,7 +8,6 @@ import (
 // Prefetch asks for what a usual slot reads of the site. Each object comes before those that it points to.
 func (s *Site) Prefetch() {
 	c, state := s.config, s.state
-	modeler, _ := s.policy.(policy.Modeler)
 	prefetch.Value(s)
 	prefetch.Value(c)
 	prefetch.Value(state)
@@ -17,9 +16,6 @@ func (s *Site) Prefetch() {
 	prefetch.Slice(s.Setting())
 	prefetch.Slice(s.behind)
 	prefetch.Map(s.spelled.powers)
-	if modeler != nil {
-		modeler.Prefetch()
-	}
 
 	prefetch.Value(c.Spec)
 	prefetch.Slice(c.Cells)
@@ -30,6 +26,9 @@ func (s *Site) Prefetch() {
 	prefetch.Value(state.GetGuard())
 	prefetch.Value(state.GetCreateTime())
 	s.allowed.Prefetch()
+	if modeler, ok := s.policy.(policy.Modeler); ok {
+		modeler.Prefetch()
+	}
 	s.evidence.Prefetch()
 
 	prefetch.String(c.Spec.GetName())

@@ -1,8 +1,6 @@
 package cellwise
 
 import (
-	"slices"
-
 	"sond/internal/pif"
 	"sond/internal/power"
 )
@@ -57,11 +55,6 @@ func countedOutsiders(sample pif.Sample) float64 {
 		return float64(sample.Total().Outside)
 	}
 	return sample.Outsiders
-}
-
-func (r Record) clone() Record {
-	r.keepCountsIn(slices.Concat(r.Covered, r.Uncovered, r.Attempts))
-	return r
 }
 
 // A ratio is a number of unwanted events among a number of chances.

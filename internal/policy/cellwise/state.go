@@ -63,8 +63,13 @@ type Half struct {
 // clone shares the settings, which never change.
 func (s State) clone() State {
 	s.Records = slices.Clone(s.Records)
+	var counts []int64
 	for i, r := range s.Records {
-		s.Records[i] = r.clone()
+		if i == 0 {
+			counts = make([]int64, 0, 3*len(r.Covered)*len(s.Records))
+		}
+		counts = append(append(append(counts[len(counts):], r.Covered...), r.Uncovered...), r.Attempts...)
+		s.Records[i].keepCountsIn(slices.Clip(counts))
 	}
 	s.Coverage.Weights, s.Leakage.Weights = slices.Clone(s.Coverage.Weights), slices.Clone(s.Leakage.Weights)
 	return s
