@@ -21,6 +21,7 @@ import (
 	reflectionpb "google.golang.org/grpc/reflection/grpc_reflection_v1"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/boltfile"
@@ -168,6 +169,42 @@ func TestOneStreamServesManySitesAndOutlivesWrongReports(t *testing.T) {
 	st, err := f.sites.GetSiteStatus(t.Context(), &sonv1.GetSiteStatusRequest{Name: "one"})
 	if cells := st.GetStatus().GetCells(); err != nil || !slices.Equal(cells[0].GetAgents(), []string{"gateway"}) || cells[1].GetAgents() != nil {
 		t.Errorf("the cells are %v, %v", cells, err)
+	}
+}
+
+func TestWhatIsReadyTogetherSharesMessagesOfABoundedSize(t *testing.T) {
+	sites := make([]string, 5000)
+	for i := range sites {
+		sites[i] = strings.Repeat("x", 50) + strconv.Itoa(i)
+	}
+	s, messages := serve(t).attach(sites...), 0
+	var unknown []string
+	for ; len(unknown) < len(sites); messages++ {
+		reply := s.next()
+		if unknown = append(unknown, reply.GetUnknownSites()...); proto.Size(reply) > 70<<10 {
+			t.Errorf("a message has %d bytes", proto.Size(reply))
+		}
+	}
+	if !slices.Equal(unknown, sites) || messages > 5 {
+		t.Errorf("%d messages named %d sites", messages, len(unknown))
+	}
+}
+
+func TestEachBatchIsAnsweredOnceUnderItsID(t *testing.T) {
+	s, want := serve(t, "a", "b").attach("a", "b"), map[uint64]int{}
+	for id := range uint64(30) {
+		want[id] = int(1 + id)
+		req := batch([]string{"a", "b", "absent"}[id%3], slices.Repeat([]*sonv1.Report{sitetest.Report("a", 1, 5)}, want[id])...)
+		req.GetBatch().Id = id
+		must(t, s.Send(req))
+	}
+	for len(want) > 0 {
+		for _, ack := range s.next().GetAcknowledgements() {
+			if len(ack.GetVerdicts()) != want[ack.GetBatchId()] {
+				t.Fatalf("got %v", ack)
+			}
+			delete(want, ack.GetBatchId())
+		}
 	}
 }
 

@@ -11,8 +11,10 @@ import (
 // modeler fits package cellwise to a site.
 type modeler struct {
 	*cellwise.Learner
-	regret  float64 // NaN if it must be worked out again, which takes O(tallies × records)
-	problem Problem
+	// The regret is kept while it holds, as working it out takes O(tallies × records).
+	regret      float64
+	regretHolds bool
+	problem     Problem
 }
 
 // newCellwise goes on from the stored model. Without one that it can use, it starts from the evidence.
@@ -24,7 +26,7 @@ func newCellwise(p Problem, o Options) Policy {
 	stored := p.Model
 	if p.Model = nil; stored != nil {
 		if learner, err := cellwise.Restore(problem, *stored); err == nil {
-			return &modeler{Learner: learner, problem: p, regret: math.NaN()}
+			return &modeler{Learner: learner, problem: p}
 		}
 	}
 	var history []cellwise.Measurement
@@ -35,7 +37,7 @@ func newCellwise(p Problem, o Options) Policy {
 	if err != nil {
 		return failed{err}
 	}
-	return &modeler{Learner: learner, problem: p, regret: math.NaN()}
+	return &modeler{Learner: learner, problem: p}
 }
 
 // Profiles is [cellwise.Learner.Profiles] for a site with any policy. One that keeps no model gets one fitted to its evidence.
@@ -53,7 +55,7 @@ type failed struct{ err error }
 func (f failed) Choose(power.Setting, int64) (Decision, error) { return Decision{}, f.err }
 
 func (m *modeler) Choose(present power.Setting, _ int64) (Decision, error) {
-	m.regret = math.NaN()
+	m.regretHolds = false
 	d, err := m.Learner.Choose(present)
 	return Decision{Block: slot.Block{Setting: d.Setting, Slots: d.Slots}, Reason: d.Reason, Gain: d.Gain}, err
 }
@@ -62,18 +64,18 @@ func (m *modeler) Observe(o Observation) bool {
 	leads := m.Leads(o.Setting)
 	changed := m.Learner.Observe(o.Setting, o.Sample)
 	if changed || !leads {
-		m.regret = math.NaN()
+		m.regretHolds = false
 	}
 	return changed
 }
 
 func (m *modeler) Reconsider() {
-	m.regret = math.NaN()
+	m.regretHolds = false
 	m.Learner.Reconsider()
 }
 
 func (m *modeler) Reassume(perHour float64) {
-	m.regret = math.NaN()
+	m.regretHolds = false
 	m.Learner.Reassume(perHour)
 }
 
@@ -90,8 +92,8 @@ func (m *modeler) Believe() (Belief, bool) {
 		}
 		return t.All.Score().PIF(m.problem.Alpha)
 	}
-	if math.IsNaN(m.regret) {
-		m.regret = regret(m.problem.Evidence, b.PIF, estimate)
+	if !m.regretHolds {
+		m.regret, m.regretHolds = regret(m.problem.Evidence, b.PIF, estimate), true
 	}
 	return Belief{Best: b.Best, PIF: b.PIF, AtLeast: math.Inf(-1), Regret: m.regret, Gain: &Interval{b.Gain, b.GainLow, b.GainHigh}}, true
 }

@@ -1,7 +1,7 @@
 // Package prefetch asks the processor for memory that is about to be read. It changes nothing but speed.
 //
 // A large fleet does not fit in the processor's caches. A step reads some forty small objects of its site,
-// and waits longer for them, one after another, than it works. Asked for together, they come together.
+// and would wait for one after another. Asked for together, they come together.
 package prefetch
 
 import (

@@ -27,7 +27,7 @@ type roomyReport struct {
 	counts [5]int64
 }
 
-// unpackBatch decodes the usual AttachRequest in a third of the allocations that protobuf's decoders need, which make one for each count.
+// unpackBatch decodes the usual AttachRequest in a few allocations, where protobuf's decoders make one for each count.
 // It returns nil for anything else, such as a field that it does not know, and leaves that to them.
 func unpackBatch(request []byte) *sonv1.ReportBatch {
 	top := fields{rest: request}

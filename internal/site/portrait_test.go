@@ -25,6 +25,7 @@ func (s *sitting) renew(t *rapid.T, site *Site) {
 			t.Fatalf("a portrait differs from its moment:\n%s", cmp.Diff(s.status, got, protocmp.Transform()))
 		}
 	}
+	site.Prefetch() // which no state may trip
 	state, err := site.state.MarshalVT()
 	if err != nil {
 		t.Fatal(err)

@@ -123,25 +123,26 @@ func TestASilentSiteDoesNotKeepTheJournalGrowing(t *testing.T) {
 }
 
 func TestSitesThatBeganTogetherAreFoldedInTurn(t *testing.T) {
-	const sites = 320
+	const sites, group = 320, 80
 	path := filepath.Join(t.TempDir(), store.FileName)
 	s, before, most := openFile(t, path), uint64(0), uint64(0)
-	for round := range 110 {
+	for commit := range 110 * sites / group {
 		var batches []store.Batch
-		for i := range sites {
-			batches = append(batches, step(fmt.Sprint(i), put(fmt.Sprintf("s/%d\x00s", i), fmt.Sprint(round))))
+		for n := range group {
+			i := (commit*group + n) % sites
+			batches = append(batches, step(fmt.Sprint(i), put(fmt.Sprintf("s/%d\x00s", i), fmt.Sprint(commit))))
 		}
 		write(t, s, batches...)
 		must(t, s.Close())
 		inside(t, path, func(chunks *bolt.Bucket) error {
 			// Each fold leaves an entry of its own.
-			most, before = max(most, chunks.Sequence()-before-sites), chunks.Sequence()
+			most, before = max(most, chunks.Sequence()-before-group), chunks.Sequence()
 			return nil
 		})
 		s = openFile(t, path)
 	}
-	if must(t, s.Close()); most == 0 || most > sites/10 || entriesIn(t, path) > 40*sites {
-		t.Errorf("one commit folded %d of %d sites, and the journal has %d entries", most, sites, entriesIn(t, path))
+	if must(t, s.Close()); most == 0 || most > group/10 || entriesIn(t, path) > 40*sites {
+		t.Errorf("a commit of %d sites folded %d, and the journal has %d entries", group, most, entriesIn(t, path))
 	}
 }
 

@@ -122,6 +122,11 @@ func BenchmarkFleetPage(b *testing.B) {
 		}
 		visitors = append(visitors, f.signIn(f.admin.Token))
 	}
+	// The first look after a slot works out the status of each site that has changed.
+	visitors[0].get("/")
+	began := time.Now()
+	visitors[1].get("/")
+	first := time.Since(began)
 	var spent [2]time.Duration
 	for b.Loop() {
 		for i, v := range visitors {
@@ -132,4 +137,5 @@ func BenchmarkFleetPage(b *testing.B) {
 	}
 	b.ReportMetric(spent[1].Seconds()/spent[0].Seconds(), "times")
 	b.ReportMetric(1000*spent[1].Seconds()/float64(b.N), "ms/large-page")
+	b.ReportMetric(1000*first.Seconds(), "ms/first-look")
 }

@@ -60,14 +60,11 @@ type Half struct {
 	Upheaval float64
 }
 
-// clone shares the settings, which never change.
+// clone shares the settings, which never change. All its counts lie in one array.
 func (s State) clone() State {
 	s.Records = slices.Clone(s.Records)
-	var counts []int64
+	counts := make([]int64, 0, 3*len(s.Initial)*len(s.Records))
 	for i, r := range s.Records {
-		if i == 0 {
-			counts = make([]int64, 0, 3*len(r.Covered)*len(s.Records))
-		}
 		counts = append(append(append(counts[len(counts):], r.Covered...), r.Uncovered...), r.Attempts...)
 		s.Records[i].keepCountsIn(slices.Clip(counts))
 	}
