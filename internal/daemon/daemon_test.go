@@ -126,17 +126,17 @@ func batch(site string, reports ...*sonv1.Report) *sonv1.AttachRequest {
 }
 
 // report returns each report's verdict and problem.
-func (s *stream) report(site string, reports ...*sonv1.Report) (receipts []string) {
+func (s *stream) report(site string, reports ...*sonv1.Report) (verdicts []string) {
 	s.t.Helper()
 	must(s.t, s.Send(batch(site, reports...)))
-	for receipts == nil {
+	for verdicts == nil {
 		for _, ack := range s.next().GetAcknowledgements() {
 			for i, verdict := range ack.GetVerdicts() {
-				receipts = append(receipts, strings.TrimSpace(sonv1.Word(verdict)+" "+ack.GetProblems()[int32(i)]))
+				verdicts = append(verdicts, strings.TrimSpace(sonv1.Word(verdict)+" "+ack.GetProblems()[int32(i)]))
 			}
 		}
 	}
-	return receipts
+	return verdicts
 }
 
 func TestOneStreamServesManySitesAndOutlivesWrongReports(t *testing.T) {
@@ -160,7 +160,7 @@ func TestOneStreamServesManySitesAndOutlivesWrongReports(t *testing.T) {
 	)
 	for i, want := range []string{`refused cell: unknown cell "c"`, "accepted", "refused slot: slot 9", `refused there is no site "absent"`, "repeated", "accepted"} {
 		if !strings.HasPrefix(got[i], want) {
-			t.Errorf("receipt %d is %q, want %q", i, got[i], want)
+			t.Errorf("verdict %d is %q, want %q", i, got[i], want)
 		}
 	}
 	if a := s.assignment(); a.GetSlot() != 2 || a.GetRevision() <= first.GetRevision() {

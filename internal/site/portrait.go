@@ -1,6 +1,8 @@
 package site
 
 import (
+	"fmt"
+
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -70,12 +72,23 @@ func (p *Portrait) Assignment() *sonv1.Assignment { return p.outlook.assignment 
 func (p *Portrait) OldestOpenSlot() int64 { return p.outlook.oldestOpen }
 
 // Status works out what [Site.Status] would have returned.
-func (p *Portrait) Status() *sonv1.SiteStatus {
+func (p *Portrait) Status() (status *sonv1.SiteStatus) {
+	// A bug that one site's state trips must not stop the controller of all the others.
+	defer func() {
+		if cause := recover(); cause != nil {
+			status = p.unreadable(fmt.Sprint(cause))
+		}
+	}()
 	state := &record.State{}
 	if err := proto.Unmarshal(p.state, state); err != nil {
-		return &sonv1.SiteStatus{
-			Name: p.Spec().GetName(), Assignment: p.Assignment(), Attention: sonv1.Attention_ATTENTION_URGENT, Summary: "Its state cannot be read: " + err.Error(),
-		}
+		return p.unreadable(err.Error())
 	}
 	return (&sight{facts{p.config, state}, p.outlook}).status()
+}
+
+func (p *Portrait) unreadable(cause string) *sonv1.SiteStatus {
+	return &sonv1.SiteStatus{
+		Name: p.Spec().GetName(), Assignment: p.Assignment(), Attention: sonv1.Attention_ATTENTION_URGENT,
+		Summary: "Its state cannot be read, which is a fault in sond: " + cause,
+	}
 }

@@ -10,6 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/record"
 )
 
 // A sitting is a portrait, with the status of its moment.
@@ -34,8 +35,14 @@ func (s *sitting) renew(t *rapid.T, site *Site) {
 }
 
 func TestAPortraitThatCannotBeReadAsksForAttention(t *testing.T) {
-	portrait := start(t, lockstep("fixed")).Portrait([]byte{0xff})
-	if st := portrait.Status(); st.GetName() != "s" || st.GetAttention() != sonv1.Attention_ATTENTION_URGENT || !strings.Contains(st.GetSummary(), "cannot be read") {
-		t.Errorf("got %v", st)
+	tooManyCells, err := (&record.State{Sightings: []*record.Sighting{{}, {}, {}}}).MarshalVT()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, state := range [][]byte{{0xff}, tooManyCells} {
+		portrait := start(t, lockstep("fixed")).Portrait(state)
+		if st := portrait.Status(); st.GetName() != "s" || st.GetAttention() != sonv1.Attention_ATTENTION_URGENT || !strings.Contains(st.GetSummary(), "cannot be read") {
+			t.Errorf("got %v", st)
+		}
 	}
 }

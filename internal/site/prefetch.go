@@ -34,11 +34,13 @@ func (s *Site) Prefetch() {
 	prefetch.String(c.Spec.GetName())
 	prefetch.Value(state.GetOpen()[0])
 	prefetch.String(state.GetBlock().GetReason())
-	for k, seen := range state.GetSightings() {
+	for _, seen := range state.GetSightings() {
 		prefetch.Value(seen)
-		prefetch.String(c.Cells[k])
 	}
-	for range s.spelled.powers {
+	for _, cell := range c.Cells {
+		prefetch.String(cell)
+	}
+	for range s.spelled.powers { // only a read reaches a map's entries
 		break
 	}
 	for _, seen := range state.GetSightings() {
