@@ -12,6 +12,8 @@ import (
 const (
 	// maxGroup bounds the changes that share a commit, and so its time and memory.
 	maxGroup = 4096
+	// maxWaiting lets steps go on while a commit waits for the disk.
+	maxWaiting = 4 * maxGroup
 	// A store that has failed is tried every probeEvery with probeBytes, more than the pages that a full file has free.
 	probeEvery, probeBytes = time.Second, 512 << 10
 )
@@ -33,7 +35,7 @@ type commitRequest struct {
 }
 
 func startCommitter(s *store.Store, log *slog.Logger, observe func(time.Duration, error)) *committer {
-	c := &committer{store: s, log: log, observe: observe, requests: make(chan commitRequest, maxGroup), stopped: make(chan struct{})}
+	c := &committer{store: s, log: log, observe: observe, requests: make(chan commitRequest, maxWaiting), stopped: make(chan struct{})}
 	go c.run()
 	return c
 }
@@ -92,9 +94,12 @@ func (c *committer) write(first commitRequest) {
 	if failure != nil && c.failure.Swap(&failure) == nil {
 		c.log.Error("the store is failing; nothing is acknowledged unless it is stored", "error", failure)
 	}
-	for i, done := range waiting {
-		done(outcomes[i])
-	}
+	// Commits come one after another, so what can be done beside the next one is.
+	go func() {
+		for i, done := range waiting {
+			done(outcomes[i])
+		}
+	}()
 }
 
 func (c *committer) health() error {

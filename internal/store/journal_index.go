@@ -93,6 +93,14 @@ func (x *index) chain(site []byte, last uint64) chain {
 	return nil
 }
 
+// length is that of a site's chain, for the writer.
+func (x *index) length(site []byte) int {
+	if t := x.trails[string(site)]; t != nil {
+		return len(t.places) - t.folded
+	}
+	return 0
+}
+
 // sites returns, in order, those whose entries a span may reach into. It needs the lock, unless the writer calls it.
 func (x *index) sites(s Span) (sites [][]byte) {
 	if site := siteOf(s.From); site != nil {

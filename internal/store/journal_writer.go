@@ -77,7 +77,7 @@ func (w *writer) write(b Batch) (Outcome, error) {
 func (w *writer) takes(b Batch, e entry) bool {
 	return e.site != nil && b.After != 0 && len(b.Delete) == 0 && len(b.Put) > 0 && e.size() <= largestEntry &&
 		!slices.ContainsFunc(b.Put, func(p Pair) bool { return !bytes.HasPrefix(p.Key, e.site) }) &&
-		len(w.index.chain(e.site, w.last())) < longestChain
+		w.index.length(e.site) < longestChain
 }
 
 func (w *writer) add(e entry) error {
