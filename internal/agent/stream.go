@@ -119,20 +119,27 @@ func (s *stream) answered(id uint64) []spool.Entry {
 	return s.unanswered[id]
 }
 
-// take fails for an answer that fits no batch. No report leaves the spool on its word.
 func (s *stream) take(reply *sonv1.AttachResponse) error {
 	for _, a := range reply.GetAssignments() {
 		if r := s.runners[a.GetSite()]; r != nil {
 			r.offer(a)
 		}
 	}
-	for _, site := range reply.GetUnknownSites() {
-		if r := s.runners[site]; r != nil {
+	for _, unknown := range reply.GetUnknownSites() {
+		if r := s.runners[unknown.GetSite()]; r != nil {
 			r.offer(nil)
 		}
 	}
+	if acks := reply.GetAcknowledgements(); len(acks) > 0 {
+		return s.acknowledged(acks)
+	}
+	return nil
+}
+
+// acknowledged fails for an answer that fits no batch. No report leaves the spool on its word.
+func (s *stream) acknowledged(acks []*sonv1.Acknowledgement) error {
 	verdicts := map[uint64]sonv1.Verdict{}
-	for _, ack := range reply.GetAcknowledgements() {
+	for _, ack := range acks {
 		entries := s.answered(ack.GetBatchId())
 		if len(entries) != len(ack.GetVerdicts()) {
 			return fmt.Errorf("the controller gave %d verdicts on batch %d, of which %d reports wait", len(ack.GetVerdicts()), ack.GetBatchId(), len(entries))

@@ -98,6 +98,7 @@ func (c *Controller) Release(index int) {
 	p.busy.Wait()
 	for _, e := range entries {
 		e.wakeAt(time.Time{}, nil)
+		e.view.Store(nil) // a watcher may still hold the entry
 	}
 }
 

@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"log/slog"
 	"sync"
 	"sync/atomic"
 
@@ -11,6 +12,7 @@ import (
 // A View is a site as last committed. Neither it nor what it returns may be changed.
 type View struct {
 	site.Portrait
+	log *slog.Logger
 
 	// These are worked out once somebody asks.
 	described sync.Once
@@ -18,8 +20,17 @@ type View struct {
 	belief    atomic.Pointer[sonv1.Belief]
 }
 
-// Status says what the site was doing, and why.
+// Status says what the site was doing, and why. One that cannot be worked out has no totals, and asks for attention.
 func (v *View) Status() *sonv1.SiteStatus {
-	v.described.Do(func() { v.status = v.Portrait.Status() })
+	v.described.Do(func() {
+		var err error
+		if v.status, err = v.Portrait.Status(); err != nil {
+			v.log.Error("cannot work out the site's status", "site", v.Spec().GetName(), "error", err)
+			v.status = &sonv1.SiteStatus{
+				Name: v.Spec().GetName(), Assignment: v.Assignment(), Attention: sonv1.Attention_ATTENTION_URGENT,
+				Summary: "Its status cannot be worked out, which is a fault in sond. See the controller's log.",
+			}
+		}
+	})
 	return v.status
 }

@@ -144,7 +144,7 @@ func TestOneStreamServesManySitesAndOutlivesWrongReports(t *testing.T) {
 	s := f.attach("one", "two")
 	unknown := s.next().GetUnknownSites()
 	first := s.assignment()
-	if first.GetSlot() != 1 || !slices.Equal(unknown, []string{"two"}) {
+	if first.GetSlot() != 1 || len(unknown) != 1 || unknown[0].GetSite() != "two" {
 		t.Fatalf("on connecting: %v and %v", first, unknown)
 	}
 	f.put(sitetest.Spec("two", "bpa"))
@@ -181,12 +181,30 @@ func TestWhatIsReadyTogetherSharesMessagesOfABoundedSize(t *testing.T) {
 	var unknown []string
 	for ; len(unknown) < len(sites); messages++ {
 		reply := s.next()
-		if unknown = append(unknown, reply.GetUnknownSites()...); proto.Size(reply) > 70<<10 {
+		for _, u := range reply.GetUnknownSites() {
+			unknown = append(unknown, u.GetSite())
+		}
+		if proto.Size(reply) > 72<<10 {
 			t.Errorf("a message has %d bytes", proto.Size(reply))
 		}
 	}
 	if !slices.Equal(unknown, sites) || messages > 5 {
 		t.Errorf("%d messages named %d sites", messages, len(unknown))
+	}
+}
+
+func TestTheLongestRefusalsFitInAMessage(t *testing.T) {
+	f, spec := serve(t), sitetest.Spec("s", "fixed")
+	spec.Cells = nil
+	for k := range sonv1.MaxCells {
+		spec.Cells = append(spec.Cells, &sonv1.Cell{Name: strings.Repeat("x", 60) + strconv.Itoa(k)})
+	}
+	f.put(spec)
+	s := f.attach()
+	must(t, s.Send(batch("s", slices.Repeat([]*sonv1.Report{{Cell: strings.Repeat("€", 300)}}, sonv1.MaxBatch)...)))
+	reply := s.next()
+	if problems := reply.GetAcknowledgements()[0].GetProblems(); proto.Size(reply) > sonv1.MaxMessageBytes || !strings.Contains(problems[sonv1.MaxBatch-1], "unknown cell") {
+		t.Errorf("%d bytes say %q", proto.Size(reply), problems[0])
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/status"
@@ -15,6 +16,9 @@ import (
 	"sond/internal/server/peer"
 	"sond/internal/site"
 )
+
+// longestProblem keeps the refusals of a full batch within one message.
+const longestProblem = 500
 
 // Submit answers a batch that another controller relays.
 func (s *agentService) Submit(ctx context.Context, req *peer.SubmitRequest) (*peer.SubmitResponse, error) {
@@ -93,7 +97,8 @@ func acknowledge(id uint64, reports int, outcomes []site.Outcome, err error) (*s
 		if ack.Problems == nil {
 			ack.Problems = map[int32]string{}
 		}
-		ack.Problems[int32(i)] = o.Refusal.Error()
+		problem := o.Refusal.Error()
+		ack.Problems[int32(i)] = strings.ToValidUTF8(problem[:min(len(problem), longestProblem)], "")
 	}
 	return ack, nil
 }

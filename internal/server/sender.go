@@ -9,7 +9,7 @@ import (
 	"sond/internal/prefetch"
 )
 
-// fullReply is the size at which a message goes out, though there is more to say.
+// fullReply is the size at which a message goes out, though there is more to say. Only an acknowledgement can be larger.
 const fullReply = 64 << 10
 
 // A sender tells one stream of its answers, and of the assignments of those of its sites
@@ -82,7 +82,7 @@ func (s *sender) addAssignment(u controller.Update) {
 		reply.Assignments = append(reply.Assignments, a)
 	default:
 		reply := s.roomFor(len(u.Site))
-		reply.UnknownSites = append(reply.UnknownSites, u.Site)
+		reply.UnknownSites = append(reply.UnknownSites, &sonv1.UnknownSite{Site: u.Site})
 	}
 }
 

@@ -77,6 +77,9 @@ func (s *server) read(caller *access.Caller) reading {
 
 func (r reading) addSite(spec *sonv1.Site, status *sonv1.SiteStatus) {
 	totals, site := status.GetTotals(), label("site", spec.GetName())
+	if totals == nil {
+		return // zeros would read as a reset of its counters
+	}
 	r.add(regret, status.GetEstimatedRegret(), site)
 	r.add(switches, float64(totals.GetSwitches()), site)
 	r.add(switchingCost, totals.GetSwitchingCost(), site)

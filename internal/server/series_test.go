@@ -63,6 +63,12 @@ func TestSiteSeriesPassARegistrysChecks(t *testing.T) {
 	}
 }
 
+func TestASiteWithNoTotalsHasNoSeries(t *testing.T) {
+	if families, err := gathererOf(&shownSite{&sonv1.Site{Name: "a"}, &sonv1.SiteStatus{}})(); err != nil || len(families) > 0 {
+		t.Error(families, err)
+	}
+}
+
 func TestSiteSeriesAreInBaseUnits(t *testing.T) {
 	reply := httptest.NewRecorder()
 	promhttp.HandlerFor(gathererOf(fullSite("a")), promhttp.HandlerOpts{}).ServeHTTP(reply, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil))

@@ -2,6 +2,7 @@ package site
 
 import (
 	"fmt"
+	"runtime/debug"
 
 	"google.golang.org/protobuf/proto"
 
@@ -71,24 +72,17 @@ func (p *Portrait) Assignment() *sonv1.Assignment { return p.outlook.assignment 
 // OldestOpenSlot returns the oldest slot that took reports.
 func (p *Portrait) OldestOpenSlot() int64 { return p.outlook.oldestOpen }
 
-// Status works out what [Site.Status] would have returned.
-func (p *Portrait) Status() (status *sonv1.SiteStatus) {
-	// A bug that one site's state trips must not stop the controller of all the others.
+// Status works out what [Site.Status] would have returned. Only a bug can make it fail.
+func (p *Portrait) Status() (_ *sonv1.SiteStatus, err error) {
+	// One that a site's state trips must not stop the controller of all the others.
 	defer func() {
 		if cause := recover(); cause != nil {
-			status = p.unreadable(fmt.Sprint(cause))
+			err = fmt.Errorf("%v\n%s", cause, debug.Stack())
 		}
 	}()
 	state := &record.State{}
 	if err := proto.Unmarshal(p.state, state); err != nil {
-		return p.unreadable(err.Error())
+		return nil, err
 	}
-	return (&sight{facts{p.config, state}, p.outlook}).status()
-}
-
-func (p *Portrait) unreadable(cause string) *sonv1.SiteStatus {
-	return &sonv1.SiteStatus{
-		Name: p.Spec().GetName(), Assignment: p.Assignment(), Attention: sonv1.Attention_ATTENTION_URGENT,
-		Summary: "Its state cannot be read, which is a fault in sond: " + cause,
-	}
+	return (&sight{facts{p.config, state}, p.outlook}).status(), nil
 }

@@ -1,16 +1,12 @@
 package site
 
 import (
-	"strings"
-	"testing"
-
 	"github.com/google/go-cmp/cmp"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/testing/protocmp"
 	"pgregory.net/rapid"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/record"
 )
 
 // A sitting is a portrait, with the status of its moment.
@@ -22,8 +18,8 @@ type sitting struct {
 // renew checks that the steps since the last call have not changed its portrait, and takes another.
 func (s *sitting) renew(t *rapid.T, site *Site) {
 	if s.status != nil {
-		if got := s.portrait.Status(); !proto.Equal(s.status, got) || s.portrait.OldestOpenSlot() != got.GetOldestOpenSlot() {
-			t.Fatalf("a portrait differs from its moment:\n%s", cmp.Diff(s.status, got, protocmp.Transform()))
+		if got, err := s.portrait.Status(); err != nil || !proto.Equal(s.status, got) || s.portrait.OldestOpenSlot() != got.GetOldestOpenSlot() {
+			t.Fatalf("a portrait differs from its moment: %v\n%s", err, cmp.Diff(s.status, got, protocmp.Transform()))
 		}
 	}
 	site.Prefetch() // which no state may trip
@@ -32,17 +28,4 @@ func (s *sitting) renew(t *rapid.T, site *Site) {
 		t.Fatal(err)
 	}
 	s.portrait, s.status = site.Portrait(state), proto.CloneOf(site.Status())
-}
-
-func TestAPortraitThatCannotBeReadAsksForAttention(t *testing.T) {
-	tooManyCells, err := (&record.State{Sightings: []*record.Sighting{{}, {}, {}}}).MarshalVT()
-	if err != nil {
-		t.Fatal(err)
-	}
-	for _, state := range [][]byte{{0xff}, tooManyCells} {
-		portrait := start(t, lockstep("fixed")).Portrait(state)
-		if st := portrait.Status(); st.GetName() != "s" || st.GetAttention() != sonv1.Attention_ATTENTION_URGENT || !strings.Contains(st.GetSummary(), "cannot be read") {
-			t.Errorf("got %v", st)
-		}
-	}
 }

@@ -123,7 +123,7 @@ func TestASilentSiteDoesNotKeepTheJournalGrowing(t *testing.T) {
 }
 
 func TestSitesThatBeganTogetherAreFoldedInTurn(t *testing.T) {
-	const sites, group = 320, 80
+	const sites, group = 330, 55 // with its own entry, a lone fold would make each commit just two turns long
 	path := filepath.Join(t.TempDir(), store.FileName)
 	s, before, most := openFile(t, path), uint64(0), uint64(0)
 	for commit := range 110 * sites / group {

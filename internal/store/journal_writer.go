@@ -54,7 +54,7 @@ func (w *writer) writeAll(records *bolt.Bucket, batches []Batch, outcomes []Outc
 			return err
 		}
 	}
-	if err := w.tidy(w.last() - before); err != nil {
+	if err := w.tidy(before); err != nil {
 		return err
 	}
 	return w.flush()
@@ -152,18 +152,18 @@ func (w *writer) foldFor(b Batch) error {
 
 // tidy folds the old chains, and drops the chunks that no chain needs any more. Sites that began
 // together fall due together, and all others would wait for that commit, so it keeps to a steady pace.
-func (w *writer) tidy(added uint64) error {
-	last, sites := w.last(), uint64(len(w.index.trails))
-	turns := last/foldPace - (last-added)/foldPace
-	if turns == 0 {
+func (w *writer) tidy(before uint64) error {
+	sites := uint64(len(w.index.trails))
+	if w.last()/foldPace == before/foldPace {
 		return nil
 	}
-	for ; ; turns-- {
-		start, found := w.index.oldest(w.last())
+	for turn := before / foldPace; ; turn++ {
+		last := w.last()
+		start, found := w.index.oldest(last)
 		if !found {
 			return w.retire(last)
 		}
-		if turns == 0 || start.chunk+foldEvery*sites > last {
+		if turn == last/foldPace || start.chunk+foldEvery*sites > last {
 			return w.retire(start.chunk)
 		}
 		if err := w.fold([]byte(start.site)); err != nil {

@@ -169,7 +169,7 @@ func (*AttachRequest_Hello) isAttachRequest_Message() {}
 
 func (*AttachRequest_Batch) isAttachRequest_Message() {}
 
-// A message from the controller, with all that it has to say at that moment, up to about 64 KiB.
+// A message from the controller, of at most 1 MiB. What is ready at the same moment often shares one.
 // Take each part, and ignore one that you do not know. It gives a site's state at most once.
 type AttachResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -177,8 +177,8 @@ type AttachResponse struct {
 	Assignments []*Assignment `protobuf:"bytes,1,rep,name=assignments,proto3" json:"assignments,omitempty"`
 	// Answers to batches.
 	Acknowledgements []*Acknowledgement `protobuf:"bytes,2,rep,name=acknowledgements,proto3" json:"acknowledgements,omitempty"`
-	// Sites that do not exist, or no longer do. Their cells keep their powers, and an assignment follows if one is made.
-	UnknownSites  []string `protobuf:"bytes,3,rep,name=unknown_sites,json=unknownSites,proto3" json:"unknown_sites,omitempty"`
+	// Sites that have no assignment.
+	UnknownSites  []*UnknownSite `protobuf:"bytes,3,rep,name=unknown_sites,json=unknownSites,proto3" json:"unknown_sites,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -227,7 +227,7 @@ func (x *AttachResponse) GetAcknowledgements() []*Acknowledgement {
 	return nil
 }
 
-func (x *AttachResponse) GetUnknownSites() []string {
+func (x *AttachResponse) GetUnknownSites() []*UnknownSite {
 	if x != nil {
 		return x.UnknownSites
 	}
@@ -349,9 +349,9 @@ type ReportBatch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The site's name.
 	Site string `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
-	// 1 to 1,024 reports.
+	// Up to 1,024 reports. A batch with none changes nothing.
 	Reports []*Report `protobuf:"bytes,2,rep,name=reports,proto3" json:"reports,omitempty"`
-	// Any number that tells it from the stream's other unanswered batches.
+	// The controller only gives it back. Choose one that no other unanswered batch of the stream has.
 	Id            uint64 `protobuf:"varint,3,opt,name=id,proto3" json:"id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -415,7 +415,7 @@ type Acknowledgement struct {
 	BatchId uint64 `protobuf:"varint,1,opt,name=batch_id,json=batchId,proto3" json:"batch_id,omitempty"`
 	// One for each report, in the batch's order.
 	Verdicts []Verdict `protobuf:"varint,2,rep,packed,name=verdicts,proto3,enum=son.v1.Verdict" json:"verdicts,omitempty"`
-	// For each refused report, by its index in the batch: the field at fault, and why.
+	// For each refused report, by its index in the batch: the field at fault, and why, cut to 500 bytes.
 	Problems      map[int32]string `protobuf:"bytes,3,rep,name=problems,proto3" json:"problems,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -472,6 +472,53 @@ func (x *Acknowledgement) GetProblems() map[int32]string {
 	return nil
 }
 
+// The site does not exist, or no longer does. Its cells keep their powers, and
+// an assignment follows if it is made.
+type UnknownSite struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Site          string `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnknownSite) Reset() {
+	*x = UnknownSite{}
+	mi := &file_son_v1_agent_service_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnknownSite) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnknownSite) ProtoMessage() {}
+
+func (x *UnknownSite) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_agent_service_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnknownSite.ProtoReflect.Descriptor instead.
+func (*UnknownSite) Descriptor() ([]byte, []int) {
+	return file_son_v1_agent_service_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *UnknownSite) GetSite() string {
+	if x != nil {
+		return x.Site
+	}
+	return ""
+}
+
 var File_son_v1_agent_service_proto protoreflect.FileDescriptor
 
 const file_son_v1_agent_service_proto_rawDesc = "" +
@@ -480,11 +527,11 @@ const file_son_v1_agent_service_proto_rawDesc = "" +
 	"\rAttachRequest\x12%\n" +
 	"\x05hello\x18\x01 \x01(\v2\r.son.v1.HelloH\x00R\x05hello\x12+\n" +
 	"\x05batch\x18\x02 \x01(\v2\x13.son.v1.ReportBatchH\x00R\x05batchB\t\n" +
-	"\amessage\"\xb0\x01\n" +
+	"\amessage\"\xc5\x01\n" +
 	"\x0eAttachResponse\x124\n" +
 	"\vassignments\x18\x01 \x03(\v2\x12.son.v1.AssignmentR\vassignments\x12C\n" +
-	"\x10acknowledgements\x18\x02 \x03(\v2\x17.son.v1.AcknowledgementR\x10acknowledgements\x12#\n" +
-	"\runknown_sites\x18\x03 \x03(\tR\funknownSites\"F\n" +
+	"\x10acknowledgements\x18\x02 \x03(\v2\x17.son.v1.AcknowledgementR\x10acknowledgements\x128\n" +
+	"\runknown_sites\x18\x03 \x03(\v2\x13.son.v1.UnknownSiteR\funknownSites\"F\n" +
 	"\x05Hello\x12\x14\n" +
 	"\x05agent\x18\x01 \x01(\tR\x05agent\x12'\n" +
 	"\x05sites\x18\x02 \x03(\v2\x11.son.v1.SiteCellsR\x05sites\"5\n" +
@@ -501,7 +548,9 @@ const file_son_v1_agent_service_proto_rawDesc = "" +
 	"\bproblems\x18\x03 \x03(\v2%.son.v1.Acknowledgement.ProblemsEntryR\bproblems\x1a;\n" +
 	"\rProblemsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\x05R\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01*u\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"!\n" +
+	"\vUnknownSite\x12\x12\n" +
+	"\x04site\x18\x01 \x01(\tR\x04site*u\n" +
 	"\aVerdict\x12\x17\n" +
 	"\x13VERDICT_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10VERDICT_ACCEPTED\x10\x01\x12\x14\n" +
@@ -524,7 +573,7 @@ func file_son_v1_agent_service_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_agent_service_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_son_v1_agent_service_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_son_v1_agent_service_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_son_v1_agent_service_proto_goTypes = []any{
 	(Verdict)(0),            // 0: son.v1.Verdict
 	(*AttachRequest)(nil),   // 1: son.v1.AttachRequest
@@ -533,26 +582,28 @@ var file_son_v1_agent_service_proto_goTypes = []any{
 	(*SiteCells)(nil),       // 4: son.v1.SiteCells
 	(*ReportBatch)(nil),     // 5: son.v1.ReportBatch
 	(*Acknowledgement)(nil), // 6: son.v1.Acknowledgement
-	nil,                     // 7: son.v1.Acknowledgement.ProblemsEntry
-	(*Assignment)(nil),      // 8: son.v1.Assignment
-	(*Report)(nil),          // 9: son.v1.Report
+	(*UnknownSite)(nil),     // 7: son.v1.UnknownSite
+	nil,                     // 8: son.v1.Acknowledgement.ProblemsEntry
+	(*Assignment)(nil),      // 9: son.v1.Assignment
+	(*Report)(nil),          // 10: son.v1.Report
 }
 var file_son_v1_agent_service_proto_depIdxs = []int32{
-	3, // 0: son.v1.AttachRequest.hello:type_name -> son.v1.Hello
-	5, // 1: son.v1.AttachRequest.batch:type_name -> son.v1.ReportBatch
-	8, // 2: son.v1.AttachResponse.assignments:type_name -> son.v1.Assignment
-	6, // 3: son.v1.AttachResponse.acknowledgements:type_name -> son.v1.Acknowledgement
-	4, // 4: son.v1.Hello.sites:type_name -> son.v1.SiteCells
-	9, // 5: son.v1.ReportBatch.reports:type_name -> son.v1.Report
-	0, // 6: son.v1.Acknowledgement.verdicts:type_name -> son.v1.Verdict
-	7, // 7: son.v1.Acknowledgement.problems:type_name -> son.v1.Acknowledgement.ProblemsEntry
-	1, // 8: son.v1.AgentService.Attach:input_type -> son.v1.AttachRequest
-	2, // 9: son.v1.AgentService.Attach:output_type -> son.v1.AttachResponse
-	9, // [9:10] is the sub-list for method output_type
-	8, // [8:9] is the sub-list for method input_type
-	8, // [8:8] is the sub-list for extension type_name
-	8, // [8:8] is the sub-list for extension extendee
-	0, // [0:8] is the sub-list for field type_name
+	3,  // 0: son.v1.AttachRequest.hello:type_name -> son.v1.Hello
+	5,  // 1: son.v1.AttachRequest.batch:type_name -> son.v1.ReportBatch
+	9,  // 2: son.v1.AttachResponse.assignments:type_name -> son.v1.Assignment
+	6,  // 3: son.v1.AttachResponse.acknowledgements:type_name -> son.v1.Acknowledgement
+	7,  // 4: son.v1.AttachResponse.unknown_sites:type_name -> son.v1.UnknownSite
+	4,  // 5: son.v1.Hello.sites:type_name -> son.v1.SiteCells
+	10, // 6: son.v1.ReportBatch.reports:type_name -> son.v1.Report
+	0,  // 7: son.v1.Acknowledgement.verdicts:type_name -> son.v1.Verdict
+	8,  // 8: son.v1.Acknowledgement.problems:type_name -> son.v1.Acknowledgement.ProblemsEntry
+	1,  // 9: son.v1.AgentService.Attach:input_type -> son.v1.AttachRequest
+	2,  // 10: son.v1.AgentService.Attach:output_type -> son.v1.AttachResponse
+	10, // [10:11] is the sub-list for method output_type
+	9,  // [9:10] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_agent_service_proto_init() }
@@ -571,7 +622,7 @@ func file_son_v1_agent_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_agent_service_proto_rawDesc), len(file_son_v1_agent_service_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   7,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
