@@ -86,7 +86,7 @@ func (c *Controller) Views() (views []*View) {
 		}
 		p.mu.RUnlock()
 	}
-	slices.SortFunc(views, func(a, b *View) int { return strings.Compare(a.Spec().GetName(), b.Spec().GetName()) })
+	slices.SortFunc(views, func(a, b *View) int { return strings.Compare(a.Name, b.Name) })
 	return views
 }
 

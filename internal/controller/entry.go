@@ -41,7 +41,7 @@ func (c *Controller) load(e *entry) error {
 		return fmt.Errorf("stored site %q: %w", e.name, err)
 	}
 	e.site = restored
-	view := &View{Portrait: restored.Portrait(state), log: c.log}
+	view := &View{Name: e.name, Portrait: restored.Portrait(state), log: c.log}
 	c.publish(e, view, view.Assignment().GetRevision())
 	return nil
 }

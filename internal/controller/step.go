@@ -127,7 +127,7 @@ func (c *Controller) attempt(s *step) (_ store.Batch, err error) {
 	if change.Delete {
 		e.site = nil
 	} else if err == nil {
-		s.view = &View{Portrait: e.site.Portrait(store.StateIn(batch)), log: c.log}
+		s.view = &View{Name: e.name, Portrait: e.site.Portrait(store.StateIn(batch)), log: c.log}
 		s.revision = s.view.Assignment().GetRevision()
 	}
 	return batch, err

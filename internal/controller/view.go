@@ -11,6 +11,7 @@ import (
 
 // A View is a site as last committed. Neither it nor what it returns may be changed.
 type View struct {
+	Name string
 	site.Portrait
 	log *slog.Logger
 
@@ -25,9 +26,9 @@ func (v *View) Status() *sonv1.SiteStatus {
 	v.described.Do(func() {
 		var err error
 		if v.status, err = v.Portrait.Status(); err != nil {
-			v.log.Error("cannot work out the site's status", "site", v.Spec().GetName(), "error", err)
+			v.log.Error("cannot work out the site's status", "site", v.Name, "error", err)
 			v.status = &sonv1.SiteStatus{
-				Name: v.Spec().GetName(), Assignment: v.Assignment(), Attention: sonv1.Attention_ATTENTION_URGENT,
+				Name: v.Name, Assignment: v.Assignment(), Attention: sonv1.Attention_ATTENTION_URGENT,
 				Summary: "Its status cannot be worked out, which is a fault in sond. See the controller's log.",
 			}
 		}

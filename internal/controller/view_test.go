@@ -19,7 +19,7 @@ func TestAStatusThatCannotBeWorkedOutIsLoggedAndAsksForAttention(t *testing.T) {
 	}
 	for cause, state := range map[string][]byte{"cannot parse": {0xff}, "index out of range": tooManyCells} {
 		var log strings.Builder
-		view := &View{Portrait: site.New(site.Order{}, config).Portrait(state), log: slog.New(slog.NewTextHandler(&log, nil))}
+		view := &View{Name: "s", Portrait: site.New(site.Order{}, config).Portrait(state), log: slog.New(slog.NewTextHandler(&log, nil))}
 		if st := view.Status(); st.GetName() != "s" || st.GetAttention() != sonv1.Attention_ATTENTION_URGENT || !strings.Contains(log.String(), cause) {
 			t.Errorf("got %v, and the log says %s", st, &log)
 		}

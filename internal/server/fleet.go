@@ -84,7 +84,7 @@ func placeOf(req *sonv1.ListSitesRequest) func(*sonv1.SiteStatus) string {
 func (s *server) ownPage(caller *access.Caller, req *sonv1.ListSitesRequest, size int) *sonv1.ListSitesResponse {
 	page, place, search := &sonv1.ListSitesResponse{}, placeOf(req), strings.ToLower(strings.TrimSpace(req.GetSearch()))
 	views := slices.DeleteFunc(s.Controller.Views(), func(v *controller.View) bool {
-		if name := v.Spec().GetName(); !caller.Sees(name) || !strings.Contains(strings.ToLower(name), search) {
+		if name := v.Name; !caller.Sees(name) || !strings.Contains(strings.ToLower(name), search) {
 			return true
 		}
 		if page.TotalSites++; v.Status().GetAttention() != sonv1.Attention_ATTENTION_UNSPECIFIED {

@@ -48,7 +48,7 @@ var (
 func (s *server) read(caller *access.Caller) reading {
 	r, routes := reading{}, s.Router.Routes()
 	views := slices.DeleteFunc(s.Controller.Views(), func(v *controller.View) bool {
-		return !caller.Sees(v.Spec().GetName()) || !routes.To(v.Spec().GetName()).Local
+		return !caller.Sees(v.Name) || !routes.To(v.Name).Local
 	})
 	for _, view := range views {
 		r.addSite(view.Spec(), view.Status())

@@ -117,10 +117,10 @@ func BenchmarkFleetPage(b *testing.B) {
 	var visitors []*visitor
 	for _, sites := range []int{100, 10_000} {
 		f := serve(b)
+		visitors = append(visitors, f.signIn(f.admin.Token))
 		for i := range sites {
 			f.put("site-"+strconv.Itoa(i), nil)
 		}
-		visitors = append(visitors, f.signIn(f.admin.Token))
 	}
 	// The first look after a slot works out the status of each site that has changed.
 	visitors[0].get("/")
