@@ -167,13 +167,18 @@ func TestAFailedCommitChangesNothing(t *testing.T) {
 	})
 }
 
+// crowdSlowDisk makes sites that are named by number, and then has each commit take a second.
+func (f *fixture) crowdSlowDisk(sites int) {
+	for i := range sites {
+		f.put(sitetest.Spec(strconv.Itoa(i), "bpa"))
+	}
+	f.disk.delay.Store(int64(time.Second))
+}
+
 func TestSitesShareCommitsAndNothingShowsBeforeItsOwn(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		const sites = 200
-		for i := range sites {
-			f.put(sitetest.Spec(strconv.Itoa(i), "bpa"))
-		}
-		f.disk.delay.Store(int64(time.Second))
+		f.crowdSlowDisk(sites)
 		f.disk.commits.Store(0)
 		var all sync.WaitGroup
 		for i := range sites {
@@ -211,10 +216,7 @@ func (f *fixture) offer(name string, a *sonv1.Assignment) <-chan sonv1.Verdict {
 func TestOneGoroutineOffersManySitesAndHearsOnlyAfterTheCommit(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		const sites = 50
-		for i := range sites {
-			f.put(sitetest.Spec(strconv.Itoa(i), "bpa"))
-		}
-		f.disk.delay.Store(int64(time.Second))
+		f.crowdSlowDisk(sites)
 		began := time.Now()
 		var verdicts []<-chan sonv1.Verdict
 		for _, v := range f.Views() {

@@ -84,11 +84,14 @@ func Name(path, name string) error {
 	return nil
 }
 
+// Cut returns at most so many bytes of a text, and no part of a character.
+func Cut(text string, most int) string { return strings.ToValidUTF8(text[:min(len(text), most)], "") }
+
 // Quote quotes a user's text for a message, cut short if it is long.
 func Quote(text string) string {
 	const most = 80
 	if len(text) > most {
-		return strconv.Quote(strings.ToValidUTF8(text[:most], "")) + "…"
+		return strconv.Quote(Cut(text, most)) + "…"
 	}
 	return strconv.Quote(text)
 }

@@ -150,13 +150,15 @@ func (s *server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo,
 	return reply, nil
 }
 
-// unitsOf is what a request costs of its credential's rate: one for each report or KiB in it, and at least one.
+// unitsFor is what a request costs of its credential's rate: one for each report or KiB in it, and at least one.
+func unitsFor(bytes, reports int) int { return max(1, bytes/bytesPerUnit, reports) }
+
 func unitsOf(req proto.Message) int {
-	units := proto.Size(req) / bytesPerUnit
+	reports := 0
 	if batch, ok := req.(interface{ GetReports() []*sonv1.Report }); ok {
-		units = max(units, len(batch.GetReports()))
+		reports = len(batch.GetReports())
 	}
-	return max(1, units)
+	return unitsFor(proto.Size(req), reports)
 }
 
 // stream stands before every stream, and ends it when its credential does.

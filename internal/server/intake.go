@@ -117,7 +117,7 @@ func readBatch(ctx context.Context, stream attachStream) (batch *sonv1.ReportBat
 		return nil, 0, rpcError(field.Errorf("batch.reports", "a batch has at most %d reports, not %d", sonv1.MaxBatch, reports))
 	}
 	// A stream that is over its rate is not read, so only its own agent waits.
-	caller, units := access.From(ctx), max(1, req.bytes/bytesPerUnit, reports)
+	caller, units := access.From(ctx), unitsFor(req.bytes, reports)
 	if !caller.Spend(ctx, units, math.MaxInt64) || ctx.Err() != nil || (batch != nil && !caller.Hold(ctx, units)) {
 		return nil, 0, context.Cause(ctx)
 	}

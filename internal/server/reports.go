@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/status"
@@ -13,6 +12,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/access"
 	"sond/internal/controller"
+	"sond/internal/field"
 	"sond/internal/server/peer"
 	"sond/internal/site"
 )
@@ -97,8 +97,7 @@ func acknowledge(id uint64, reports int, outcomes []site.Outcome, err error) (*s
 		if ack.Problems == nil {
 			ack.Problems = map[int32]string{}
 		}
-		problem := o.Refusal.Error()
-		ack.Problems[int32(i)] = strings.ToValidUTF8(problem[:min(len(problem), longestProblem)], "")
+		ack.Problems[int32(i)] = field.Cut(o.Refusal.Error(), longestProblem)
 	}
 	return ack, nil
 }
