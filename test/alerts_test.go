@@ -11,7 +11,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/need"
+	"sond/internal/testkit/need"
 )
 
 const alertsDir = "../deploy/prometheus"

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"sond/internal/need"
+	"sond/internal/testkit/need"
 )
 
 type dashboard struct {

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"sond/internal/need"
+	"sond/internal/testkit/need"
 )
 
 const dockerDir = "../deploy/docker"

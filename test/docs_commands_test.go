@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"sond/internal/link"
-	"sond/internal/need"
 	"sond/internal/store"
+	"sond/internal/testkit/need"
 )
 
 func TestTheReadmeLeadsToALearningSiteOnThePageAndInPrometheus(t *testing.T) {
@@ -91,7 +91,7 @@ func TestTheCommandsOfTheClusterPage(t *testing.T) {
 	t.Parallel()
 	need.Program(t, "etcd")
 	r := newReader(t)
-	backup, err := filepath.Abs("../internal/archive/testdata/format-1/fleet.backup")
+	backup, err := filepath.Abs("../internal/store/archive/testdata/format-1/fleet.backup")
 	must(t, err)
 	outputOf(t, r.dir, "sond", "restore", backup, "--data-dir=old-data")
 	if printed := r.run(readDoc(t, "cluster.md").blocks("sh")...); strings.Count(printed, "no sites yet") != 2 || !strings.Contains(printed, "restored 4 sites") {

@@ -19,9 +19,9 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
 	"sond/internal/link"
 	"sond/internal/server"
+	"sond/internal/server/access"
 )
 
 func wantDocumented(t *testing.T, documented, actual []string) {

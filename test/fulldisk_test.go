@@ -19,8 +19,8 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/link"
-	"sond/internal/need"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit/need"
 )
 
 // A limit on the size of files stands for the disk, as it needs no privilege.

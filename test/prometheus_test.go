@@ -17,8 +17,8 @@ import (
 	"syscall"
 	"testing"
 
-	"sond/internal/need"
 	"sond/internal/store/etcdtest"
+	"sond/internal/testkit/need"
 )
 
 // A prometheusServer is a real one.

@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"testing"
 
-	"sond/internal/need"
+	"sond/internal/testkit/need"
 )
 
 const maxAgentBytes = 25_000_000

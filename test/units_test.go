@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"sond/internal/need"
+	"sond/internal/testkit/need"
 )
 
 func TestUnitsAreValidAndConfined(t *testing.T) {

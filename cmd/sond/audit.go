@@ -10,8 +10,8 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
+	"sond/internal/field/wording"
 	"sond/internal/link"
-	"sond/internal/wording"
 )
 
 func auditCommand() *cobra.Command {

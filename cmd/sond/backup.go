@@ -10,11 +10,11 @@ import (
 	"github.com/spf13/cobra"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/archive"
 	"sond/internal/cli"
 	"sond/internal/field"
 	"sond/internal/link"
 	"sond/internal/store"
+	"sond/internal/store/archive"
 )
 
 func backupCommand() *cobra.Command {

@@ -10,10 +10,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"sond/internal/cli"
+	"sond/internal/demo"
 	"sond/internal/field"
 	"sond/internal/power"
 	"sond/internal/sim"
-	"sond/internal/sim/demo"
 	"sond/internal/sim/paper"
 	"sond/internal/sim/scenario"
 )

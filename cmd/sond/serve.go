@@ -8,12 +8,12 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
 
-	"sond/internal/access"
 	"sond/internal/cli"
-	"sond/internal/cluster"
+	"sond/internal/controller/cluster"
 	"sond/internal/daemon"
 	"sond/internal/field"
 	"sond/internal/link"
+	"sond/internal/server/access"
 	"sond/internal/store/etcd"
 )
 

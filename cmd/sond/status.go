@@ -12,9 +12,9 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
 	"sond/internal/field"
+	"sond/internal/field/wording"
 	"sond/internal/link"
 	"sond/internal/power"
-	"sond/internal/wording"
 )
 
 func statusCommand() *cobra.Command {

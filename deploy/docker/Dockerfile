@@ -5,7 +5,7 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 ARG TARGETARCH VERSION
-RUN mkdir -p /out/empty && CGO_ENABLED=0 GOARCH=$TARGETARCH go build -trimpath -ldflags "-s -w -X sond/internal/version.release=$VERSION" -o /out/sond ./cmd/sond
+RUN mkdir -p /out/empty && CGO_ENABLED=0 GOARCH=$TARGETARCH go build -trimpath -ldflags "-s -w -X sond/internal/cli/version.release=$VERSION" -o /out/sond ./cmd/sond
 
 FROM scratch
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/

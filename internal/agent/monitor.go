@@ -12,7 +12,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/driver"
 	"sond/internal/agent/spool"
-	"sond/internal/version"
+	"sond/internal/cli/version"
 )
 
 // An operation is something done to a cell, that can fail.

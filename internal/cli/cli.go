@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"sond/internal/version"
+	"sond/internal/cli/version"
 )
 
 // Main runs a program, whose context ends on SIGINT or SIGTERM, and returns its exit code.

@@ -11,14 +11,14 @@ import (
 	"sync"
 	"time"
 
-	"sond/internal/access"
-	"sond/internal/cluster"
 	"sond/internal/controller"
+	"sond/internal/controller/cluster"
 	"sond/internal/link"
 	"sond/internal/server"
+	"sond/internal/server/access"
+	"sond/internal/server/trust"
 	"sond/internal/store"
 	"sond/internal/store/etcd"
-	"sond/internal/trust"
 )
 
 // stopWithin bounds a shutdown, as a decision for a very large site or a hung disk cannot be interrupted.

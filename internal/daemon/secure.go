@@ -13,11 +13,11 @@ import (
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
 	"sond/internal/field"
 	"sond/internal/link"
+	"sond/internal/server/access"
+	"sond/internal/server/trust"
 	"sond/internal/store"
-	"sond/internal/trust"
 	"sond/internal/wholefile"
 )
 

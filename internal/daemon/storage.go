@@ -8,10 +8,10 @@ import (
 	"os"
 	"path/filepath"
 
-	"sond/internal/archive"
 	"sond/internal/boltfile"
 	"sond/internal/field"
 	"sond/internal/store"
+	"sond/internal/store/archive"
 	"sond/internal/store/etcd"
 	"sond/internal/wholefile"
 )

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"sond/internal/trust/trusttest"
+	"sond/internal/server/trust/trusttest"
 )
 
 const (

@@ -13,13 +13,13 @@ import (
 	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
-	"sond/internal/archive"
 	"sond/internal/controller"
 	"sond/internal/field"
 	"sond/internal/link"
+	"sond/internal/server/access"
 	"sond/internal/site"
 	"sond/internal/store"
+	"sond/internal/store/archive"
 )
 
 type adminService struct {

@@ -10,8 +10,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
 	"sond/internal/field"
+	"sond/internal/server/access"
 	"sond/internal/server/peer"
 )
 

@@ -13,9 +13,9 @@ import (
 	"google.golang.org/grpc"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
-	"sond/internal/cluster"
 	"sond/internal/controller"
+	"sond/internal/controller/cluster"
+	"sond/internal/server/access"
 	"sond/internal/sleep"
 )
 

@@ -10,8 +10,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
-	"sond/internal/cluster"
+	"sond/internal/controller/cluster"
+	"sond/internal/server/access"
 	"sond/internal/sleep"
 )
 

@@ -15,10 +15,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
 	"sond/internal/field"
 	"sond/internal/link"
-	"sond/internal/web"
+	"sond/internal/server/access"
+	"sond/internal/server/web"
 )
 
 func (s *server) httpHandler(ctx context.Context) (http.Handler, error) {

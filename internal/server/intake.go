@@ -5,8 +5,8 @@ import (
 	"math"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
 	"sond/internal/field"
+	"sond/internal/server/access"
 	"sond/internal/site"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"google.golang.org/grpc/codes"
 
-	"sond/internal/version"
+	"sond/internal/cli/version"
 )
 
 var deniedReasons = map[codes.Code]string{codes.Unauthenticated: "unauthenticated", codes.PermissionDenied: "forbidden", codes.ResourceExhausted: "over_limit"}

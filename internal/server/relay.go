@@ -17,9 +17,9 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
-	"sond/internal/cluster"
 	"sond/internal/controller"
+	"sond/internal/controller/cluster"
+	"sond/internal/server/access"
 	"sond/internal/server/peer"
 )
 

@@ -10,9 +10,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
 	"sond/internal/controller"
 	"sond/internal/field"
+	"sond/internal/server/access"
 	"sond/internal/server/peer"
 	"sond/internal/site"
 )

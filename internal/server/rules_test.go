@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/status"
 
-	"sond/internal/access"
+	"sond/internal/server/access"
 )
 
 func TestEveryMethodHasARowAndEveryRowAMethod(t *testing.T) {

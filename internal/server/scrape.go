@@ -9,7 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	dto "github.com/prometheus/client_model/go"
 
-	"sond/internal/access"
+	"sond/internal/server/access"
 )
 
 // scrape shows a caller that is limited to some sites nothing but their series.

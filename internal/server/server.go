@@ -20,13 +20,13 @@ import (
 	"google.golang.org/grpc/reflection"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
-	"sond/internal/cluster"
 	"sond/internal/controller"
+	"sond/internal/controller/cluster"
 	"sond/internal/link"
+	"sond/internal/server/access"
 	"sond/internal/server/peer"
+	"sond/internal/server/trust"
 	"sond/internal/store"
-	"sond/internal/trust"
 )
 
 // tendEvery is how often the health service follows the store, and the certificates their files.

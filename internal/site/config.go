@@ -12,9 +12,9 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
-	"sond/internal/guard"
 	"sond/internal/policy"
 	"sond/internal/power"
+	"sond/internal/site/guard"
 	"sond/internal/slot"
 )
 

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"sond/internal/field"
-	"sond/internal/guard"
 	"sond/internal/power"
+	"sond/internal/site/guard"
 )
 
 const (

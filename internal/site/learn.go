@@ -5,10 +5,10 @@ import (
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/guard"
 	"sond/internal/pif"
 	"sond/internal/policy"
 	"sond/internal/power"
+	"sond/internal/site/guard"
 )
 
 // reviewEvery is the slots between looks at what the policy's own choices do not keep fresh.

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/guard"
 	"sond/internal/power"
 	"sond/internal/record"
+	"sond/internal/site/guard"
 	"sond/internal/slot"
 )
 

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field/wording"
 	"sond/internal/power"
 	"sond/internal/site/sitetest"
-	"sond/internal/wording"
 )
 
 // guarded returns a site that starts at its lowest powers, two steps from its best.

@@ -15,7 +15,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/daemon"
 	"sond/internal/link"
-	"sond/internal/trust/trusttest"
+	"sond/internal/server/trust/trusttest"
 )
 
 // presenter returns a user with a client certificate, read from a credential file.

@@ -18,10 +18,10 @@ import (
 	"google.golang.org/grpc/credentials"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
 	"sond/internal/boltfile"
 	"sond/internal/daemon"
-	"sond/internal/trust"
+	"sond/internal/server/access"
+	"sond/internal/server/trust"
 )
 
 // roleVariable makes this program one of the servers that it measures.

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"testing"
 
-	"sond/internal/need"
+	"sond/internal/testkit/need"
 )
 
 // A Server is one etcd process, with a data folder that outlives a restart.

@@ -14,11 +14,11 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"sond/internal/archive"
 	"sond/internal/boltfile"
 	"sond/internal/record"
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
+	"sond/internal/store/archive"
 	"sond/internal/store/storetest"
 )
 

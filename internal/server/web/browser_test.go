@@ -14,7 +14,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/need"
+	"sond/internal/testkit/need"
 )
 
 // screenshots names the variable that names a folder for a picture of every view.

@@ -16,14 +16,14 @@ import (
 	"google.golang.org/protobuf/reflect/protorange"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
 	"sond/internal/boltfile"
 	"sond/internal/record"
+	"sond/internal/server/access"
+	"sond/internal/server/trust"
 	"sond/internal/site"
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
 	"sond/internal/store/storetest"
-	"sond/internal/trust"
 )
 
 var writeFormat = flag.Bool("write-format", false, "write the test data of the present format")

@@ -15,10 +15,10 @@ import (
 	"testing"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
 	"sond/internal/boltfile"
 	"sond/internal/daemon"
 	"sond/internal/link"
+	"sond/internal/server/access"
 	"sond/internal/site/sitetest"
 )
 

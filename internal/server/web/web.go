@@ -8,7 +8,7 @@ import (
 	"google.golang.org/grpc"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
+	"sond/internal/server/access"
 )
 
 // Options connect the page to a server.

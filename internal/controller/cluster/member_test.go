@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"sond/internal/cluster"
 	"sond/internal/controller"
+	"sond/internal/controller/cluster"
 	"sond/internal/site"
 	"sond/internal/site/sitetest"
 	"sond/internal/store"

@@ -15,8 +15,8 @@ import (
 	"google.golang.org/grpc"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/cluster"
 	"sond/internal/controller"
+	"sond/internal/controller/cluster"
 	"sond/internal/daemon"
 	"sond/internal/link"
 	"sond/internal/site/sitetest"

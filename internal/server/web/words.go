@@ -10,7 +10,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
-	"sond/internal/wording"
+	"sond/internal/field/wording"
 )
 
 var words = template.FuncMap{

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/web/chart"
-	"sond/internal/wording"
+	"sond/internal/field/wording"
+	"sond/internal/server/web/chart"
 )
 
 // A label is text at a place along an axis, in percent.

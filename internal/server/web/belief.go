@@ -5,7 +5,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
-	"sond/internal/web/chart"
+	"sond/internal/server/web/chart"
 )
 
 const (

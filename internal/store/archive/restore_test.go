@@ -12,11 +12,11 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/archive"
 	"sond/internal/record"
 	"sond/internal/site"
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
+	"sond/internal/store/archive"
 	"sond/internal/store/storetest"
 )
 

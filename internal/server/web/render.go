@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/access"
+	"sond/internal/server/access"
 )
 
 var (

@@ -14,8 +14,8 @@ import (
 
 	"sond/internal/boltfile"
 	"sond/internal/link"
+	"sond/internal/server/trust/trusttest"
 	"sond/internal/store"
-	"sond/internal/trust/trusttest"
 )
 
 const day = 24 * time.Hour

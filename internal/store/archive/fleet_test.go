@@ -12,11 +12,11 @@ import (
 	"google.golang.org/protobuf/testing/protocmp"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/archive"
 	"sond/internal/controller"
 	"sond/internal/site"
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
+	"sond/internal/store/archive"
 )
 
 func must(t *testing.T, err error) {
