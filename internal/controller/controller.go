@@ -175,7 +175,6 @@ func (c *Controller) Offer(name string, reports []*sonv1.Report, mode site.Mode,
 	return c.begin(name, &step{
 		how: existing, do: c.submission(reports, mode, &outcomes), done: func(_ *View, err error) { done(outcomes, err) },
 		quick: func(s *site.Site) bool {
-			s.Prefetch()
 			return s.TakesQuickly(reports)
 		},
 	})

@@ -3,8 +3,6 @@ package controller
 import (
 	"slices"
 	"sync"
-
-	"sond/internal/prefetch"
 )
 
 // A Watcher hears which of its sites have a new assignment. It notes each site
@@ -35,7 +33,6 @@ func (w *Watcher) Take() []Update {
 	for n, i := range w.changed {
 		if updates[n].Site = w.sites[i]; w.entries[i] != nil {
 			updates[n].View = w.entries[i].view.Load()
-			prefetch.Value(updates[n].View)
 		}
 		w.marked[i], w.entries[i] = false, nil
 	}

@@ -6,7 +6,6 @@ import (
 
 	"sond/internal/pif"
 	"sond/internal/power"
-	"sond/internal/prefetch"
 )
 
 // A Tally sums up the slots learned from at one setting. It holds counts,
@@ -53,7 +52,6 @@ type Observation struct {
 // Evidence is all that a site has measured. Every policy reads the same.
 type Evidence struct {
 	tallies []*Tally // ascending by setting, so that sums do not depend on the order of arrival
-	latest  *Tally   // most slots are at the setting of the one before
 }
 
 // NewEvidence takes over stored tallies.
@@ -81,22 +79,10 @@ func (e *Evidence) search(s power.Setting) (int, bool) {
 
 // At returns the tally of a setting, or nil if it was never measured.
 func (e *Evidence) At(s power.Setting) *Tally {
-	if e.latest != nil && e.latest.Setting.Equal(s) {
-		return e.latest
-	}
 	if i, ok := e.search(s); ok {
 		return e.tallies[i]
 	}
 	return nil
-}
-
-// Prefetch asks for the tally that the next slot will probably add to.
-func (e *Evidence) Prefetch() {
-	if t := e.latest; t != nil {
-		prefetch.Value(t)
-		prefetch.Slice(t.Setting)
-		prefetch.Slice(t.Sum.Cells)
-	}
 }
 
 // Add takes in one slot, and returns the tally that it changed.
@@ -107,7 +93,6 @@ func (e *Evidence) Add(o Observation) *Tally {
 		i, _ := e.search(o.Setting)
 		e.tallies = slices.Insert(e.tallies, i, t)
 	}
-	e.latest = t
 	for k, c := range o.Sample.Cells {
 		t.Sum.Cells[k] = t.Sum.Cells[k].Plus(c)
 	}

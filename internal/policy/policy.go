@@ -31,8 +31,6 @@ type Modeler interface {
 	Believe() (Belief, bool)
 	// Reconsider brings the belief up to date without a choice, as while a guard holds the site.
 	Reconsider()
-	// Prefetch asks for what the next Observe will probably read.
-	Prefetch()
 	// Reassume follows Evidence.Reassume.
 	Reassume(perHour float64)
 	// Model returns what must be stored.

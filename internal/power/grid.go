@@ -5,8 +5,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-
-	"sond/internal/prefetch"
 )
 
 // Levels returns the powers from minDBm up to at most maxDBm, stepDB apart.
@@ -58,30 +56,7 @@ func NewGrid(cells int, pairs [][2]int, minDBm, maxDBm, stepDB, maxGapDB float64
 			}
 		}
 	}
-	g.pack()
 	return g
-}
-
-// pack lays the tables side by side, as a fleet's collector and caches work by the number of objects.
-func (g *Grid) pack() {
-	cells, rows := g.Cells(), slices.Concat(g.reach, g.neighbors, [][]int{g.low, g.high})
-	all := slices.Concat(rows...)
-	for i, row := range rows {
-		rows[i], all = all[:len(row):len(row)], all[len(row):]
-	}
-	g.reach, g.neighbors, g.low, g.high = rows[:cells], rows[cells:2*cells], rows[2*cells], rows[2*cells+1]
-}
-
-// Prefetch asks for what Allows and Snap read.
-func (g *Grid) Prefetch() {
-	prefetch.Slice(g.levels)
-	prefetch.Slice(g.reach)
-	prefetch.Slice(g.neighbors)
-	prefetch.Slice(g.low)
-	for a := range g.reach {
-		prefetch.Slice(g.reach[a])
-		prefetch.Slice(g.neighbors[a])
-	}
 }
 
 // Within returns the grid with one cell kept from minDBm to maxDBm, unless that leaves no setting.

@@ -6,7 +6,6 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/controller"
-	"sond/internal/prefetch"
 )
 
 // fullReply is the size at which a message goes out, though there is more to say. Only an acknowledgement can be larger.
@@ -34,28 +33,11 @@ func (s *sender) sendNews() error {
 		default: // the stream has ended, and the intake took it back
 		}
 	}
-	updates := s.watcher.Take()
-	prefetchAssignments(updates)
-	for _, u := range updates {
+	for _, u := range s.watcher.Take() {
 		s.addAssignment(u)
 	}
 	s.flush()
 	return s.err
-}
-
-// prefetchAssignments goes a level at a time, so that the sites share each wait.
-func prefetchAssignments(updates []controller.Update) {
-	for _, u := range updates {
-		if prefetch.String(u.Site); u.View != nil {
-			prefetch.Value(u.View.Assignment())
-		}
-	}
-	for _, u := range updates {
-		if u.View != nil {
-			prefetch.String(u.View.Assignment().GetSite())
-			prefetch.Map(u.View.Assignment().GetPowersDbm())
-		}
-	}
 }
 
 // addAnswer ends the stream for a batch that could not be stored, so that the agent sends it again.

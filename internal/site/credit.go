@@ -104,10 +104,6 @@ func (s *Site) checkCells(reports []*sonv1.Report) skip {
 
 func (s *Site) appliedSetting(reports []*sonv1.Report) (power.Setting, skip) {
 	const reason = sonv1.SkipReason_SKIP_REASON_OFF_GRID
-	atPower := func(r *sonv1.Report, dbm float64) bool { return r.GetAppliedPowerDbm() == dbm }
-	if assigned := s.spell(s.Setting()); assigned.onGrid && slices.EqualFunc(reports, assigned.setting, atPower) {
-		return assigned.setting, skip{}
-	}
 	applied := make(power.Setting, len(reports))
 	for k, r := range reports {
 		var ok bool

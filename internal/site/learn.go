@@ -28,7 +28,7 @@ func (s *Site) closeOldest(now time.Time, then sequel) {
 	s.state.Open = slices.Delete(s.state.GetOpen(), 0, 1)
 	r := &sonv1.SlotRecord{
 		Slot: o.GetSlot(), Slots: 1, StartTime: timestamp(o.GetStart()), EndTime: timestamp(o.GetEnd()),
-		AssignedPowersDbm: s.spell(o.GetAssignedDbm()).powers, Reports: o.GetReports(),
+		AssignedPowersDbm: s.config.Powers(o.GetAssignedDbm()), Reports: o.GetReports(),
 	}
 	s.confirm(o)
 	observation, skip := s.assess(o)

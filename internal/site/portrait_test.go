@@ -22,7 +22,6 @@ func (s *sitting) renew(t *rapid.T, site *Site) {
 			t.Fatalf("a portrait differs from its moment: %v\n%s", err, cmp.Diff(s.status, got, protocmp.Transform()))
 		}
 	}
-	site.Prefetch() // which no state may trip
 	state, err := site.state.MarshalVT()
 	if err != nil {
 		t.Fatal(err)

@@ -38,26 +38,6 @@ type Site struct {
 	behind []*policy.Tally
 	// unassigned is set while the first choice is made, for cells that had no assignment. It is no switch.
 	unassigned bool
-	spelled    spelling
-}
-
-// A spelling is the assigned setting as the protocol has it. Most slots repeat the last one's, and share it.
-type spelling struct {
-	config  *Config
-	setting power.Setting
-	powers  map[string]float64
-	onGrid  bool
-}
-
-func (s *Site) spell(setting power.Setting) spelling {
-	if s.spelled.config == s.config && s.spelled.setting.Equal(setting) {
-		return s.spelled
-	}
-	fresh := spelling{s.config, setting, s.config.Powers(setting), s.config.Grid.Allows(setting)}
-	if setting.Equal(s.Setting()) {
-		s.spelled = fresh
-	}
-	return fresh
 }
 
 // New makes a site, in slot 1. Its configuration should pass CheckStart.
@@ -135,7 +115,7 @@ func (f *facts) running() *record.OpenSlot { return f.state.GetOpen()[len(f.stat
 // Assignment returns the present assignment, but for the time remaining, which is the sender's to fill in.
 func (s *Site) Assignment() *sonv1.Assignment {
 	a := &sonv1.Assignment{
-		Site: s.config.Spec.GetName(), Slot: s.Slot(), PowersDbm: s.spell(s.Setting()).powers,
+		Site: s.config.Spec.GetName(), Slot: s.Slot(), PowersDbm: s.config.Powers(s.Setting()),
 		Revision: s.state.GetRevision(), Incarnation: s.state.GetIncarnation(),
 	}
 	if t := s.config.Timing; !t.Lockstep {

@@ -6,14 +6,9 @@ import (
 	"slices"
 
 	bolt "go.etcd.io/bbolt"
-
-	"sond/internal/prefetch"
 )
 
 var journalBucket = []byte("journal")
-
-// usualEntry is about the bytes of a slot of a few cells.
-const usualEntry = 768
 
 // A journal lets the small writes of many sites share pages. In its own place among the records, each
 // would have bbolt rewrite a leaf and a branch. Here it is added to one log, as the newest entry of its
@@ -48,7 +43,6 @@ func (j journal) pairs(c chain) ([]Pair, error) {
 	for _, at := range c {
 		binary.BigEndian.PutUint64(key, at.chunk)
 		_, chunk := cursor.Seek(key)
-		prefetch.Slice(chunk[min(len(chunk), int(at.offset)):min(len(chunk), int(at.offset)+usualEntry)])
 		chunks = append(chunks, chunk)
 	}
 	var e entry

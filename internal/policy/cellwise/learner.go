@@ -17,7 +17,6 @@ import (
 
 	"sond/internal/pif"
 	"sond/internal/power"
-	"sond/internal/prefetch"
 )
 
 // A Problem describes a site. All of it but the number of cells may differ at a Restore.
@@ -144,16 +143,4 @@ func (l *Learner) find(setting power.Setting) *Record {
 		l.latest++
 	}
 	return nil
-}
-
-// Prefetch asks for what the next Observe will probably read.
-func (l *Learner) Prefetch() {
-	if prefetch.Value(l); l.latest < len(l.state.Records) {
-		r := &l.state.Records[l.latest]
-		prefetch.Value(r)
-		prefetch.Slice(l.state.Belief.Best)
-		prefetch.Slice(r.Setting)
-		prefetch.Slice(r.Covered)
-		prefetch.Slice(r.Attempts)
-	}
 }
