@@ -11,6 +11,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/pif/histogram"
 	"sond/internal/record"
 )
 
@@ -117,7 +118,7 @@ func (s *Site) checkIdentity(r *sonv1.Report) error {
 }
 
 func checkValues(r *sonv1.Report) error {
-	hasCounts := false
+	hasCounts := r.GetRsrpDbm() != nil || r.GetSinrDb() != nil || r.GetCqi() != nil
 	for _, count := range [...]struct {
 		name  string
 		value *int64
@@ -144,6 +145,7 @@ func checkValues(r *sonv1.Report) error {
 		field.InRange("applied_power_dbm", r.GetAppliedPowerDbm(), -sonv1.MaxAppliedDBm, sonv1.MaxAppliedDBm),
 		checkDuration("counted", r.GetCounted(), time.Nanosecond),
 		checkDuration("since_change", r.GetSinceChange(), 0),
+		histogram.CheckReport(r),
 	)
 }
 

@@ -293,11 +293,13 @@ type PifConfig struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The weight of coverage, from 0 to 1. Default 0.7.
 	Alpha *float64 `protobuf:"fixed64,1,opt,name=alpha,proto3,oneof" json:"alpha,omitempty"`
-	// How many outsiders pass the site in an hour. It stands in for outside_total
-	// in any slot where a report lacks that.
+	// How many outsiders pass the site in an hour, on average over the week. It stands
+	// in for outside_total in any slot where a report lacks that.
 	OutsidersPerHour *float64 `protobuf:"fixed64,2,opt,name=outsiders_per_hour,json=outsidersPerHour,proto3,oneof" json:"outsiders_per_hour,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Every report is taken to be served_only, as from agents too old to say so.
+	ServedOnly    bool `protobuf:"varint,3,opt,name=served_only,json=servedOnly,proto3" json:"served_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PifConfig) Reset() {
@@ -342,6 +344,13 @@ func (x *PifConfig) GetOutsidersPerHour() float64 {
 		return *x.OutsidersPerHour
 	}
 	return 0
+}
+
+func (x *PifConfig) GetServedOnly() bool {
+	if x != nil {
+		return x.ServedOnly
+	}
+	return false
 }
 
 // Slots are timed, unless lockstep is set.
@@ -930,10 +939,12 @@ const file_son_v1_site_proto_rawDesc = "" +
 	"\b_max_dbmB\n" +
 	"\n" +
 	"\b_step_dbB\x16\n" +
-	"\x14_max_neighbor_gap_db\"z\n" +
+	"\x14_max_neighbor_gap_db\"\x9b\x01\n" +
 	"\tPifConfig\x12\x19\n" +
 	"\x05alpha\x18\x01 \x01(\x01H\x00R\x05alpha\x88\x01\x01\x121\n" +
-	"\x12outsiders_per_hour\x18\x02 \x01(\x01H\x01R\x10outsidersPerHour\x88\x01\x01B\b\n" +
+	"\x12outsiders_per_hour\x18\x02 \x01(\x01H\x01R\x10outsidersPerHour\x88\x01\x01\x12\x1f\n" +
+	"\vserved_only\x18\x03 \x01(\bR\n" +
+	"servedOnlyB\b\n" +
 	"\x06_alphaB\x15\n" +
 	"\x13_outsiders_per_hour\"V\n" +
 	"\n" +

@@ -310,7 +310,16 @@ type Report struct {
 	// The cell was not transmitting.
 	OffAir bool `protobuf:"varint,12,opt,name=off_air,json=offAir,proto3" json:"off_air,omitempty"`
 	// The assignment's incarnation. If given, a report for a site since deleted is refused.
-	Incarnation   int64 `protobuf:"varint,13,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	Incarnation int64 `protobuf:"varint,13,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	// Phones that no cell of the site serves are in no count, as is so for any real cell's counters.
+	// Coverage is then estimated from how many phones stay.
+	ServedOnly bool `protobuf:"varint,14,opt,name=served_only,json=servedOnly,proto3" json:"served_only,omitempty"`
+	// The reference signal's power at the phones that were counted, in dBm.
+	RsrpDbm *Histogram `protobuf:"bytes,15,opt,name=rsrp_dbm,json=rsrpDbm,proto3" json:"rsrp_dbm,omitempty"`
+	// Their SINR, in dB.
+	SinrDb *Histogram `protobuf:"bytes,16,opt,name=sinr_db,json=sinrDb,proto3" json:"sinr_db,omitempty"`
+	// Their channel quality indicator, from 0 to 15.
+	Cqi           *Histogram `protobuf:"bytes,17,opt,name=cqi,proto3" json:"cqi,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -436,6 +445,99 @@ func (x *Report) GetIncarnation() int64 {
 	return 0
 }
 
+func (x *Report) GetServedOnly() bool {
+	if x != nil {
+		return x.ServedOnly
+	}
+	return false
+}
+
+func (x *Report) GetRsrpDbm() *Histogram {
+	if x != nil {
+		return x.RsrpDbm
+	}
+	return nil
+}
+
+func (x *Report) GetSinrDb() *Histogram {
+	if x != nil {
+		return x.SinrDb
+	}
+	return nil
+}
+
+func (x *Report) GetCqi() *Histogram {
+	if x != nil {
+		return x.Cqi
+	}
+	return nil
+}
+
+// Phones' reports, sorted into bins by what they measured.
+type Histogram struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The bounds between the bins: 1 to 128 rising numbers, from -1000 to 1000.
+	Edges []float64 `protobuf:"fixed64,1,rep,packed,name=edges,proto3" json:"edges,omitempty"`
+	// One more than the edges. The first is of all below the lowest edge, and a value on an edge counts upward.
+	Counts []int64 `protobuf:"varint,2,rep,packed,name=counts,proto3" json:"counts,omitempty"`
+	// The edge from which a phone is covered, in the one histogram of a report that decides that.
+	// The counts from it upward must sum to the report's covered, and the rest to its uncovered.
+	CoveredFrom   *float64 `protobuf:"fixed64,3,opt,name=covered_from,json=coveredFrom,proto3,oneof" json:"covered_from,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Histogram) Reset() {
+	*x = Histogram{}
+	mi := &file_son_v1_slot_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Histogram) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Histogram) ProtoMessage() {}
+
+func (x *Histogram) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_slot_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Histogram.ProtoReflect.Descriptor instead.
+func (*Histogram) Descriptor() ([]byte, []int) {
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Histogram) GetEdges() []float64 {
+	if x != nil {
+		return x.Edges
+	}
+	return nil
+}
+
+func (x *Histogram) GetCounts() []int64 {
+	if x != nil {
+		return x.Counts
+	}
+	return nil
+}
+
+func (x *Histogram) GetCoveredFrom() float64 {
+	if x != nil && x.CoveredFrom != nil {
+		return *x.CoveredFrom
+	}
+	return 0
+}
+
 // Names one report of a site.
 type ReportKey struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -449,7 +551,7 @@ type ReportKey struct {
 
 func (x *ReportKey) Reset() {
 	*x = ReportKey{}
-	mi := &file_son_v1_slot_proto_msgTypes[3]
+	mi := &file_son_v1_slot_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -461,7 +563,7 @@ func (x *ReportKey) String() string {
 func (*ReportKey) ProtoMessage() {}
 
 func (x *ReportKey) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_slot_proto_msgTypes[3]
+	mi := &file_son_v1_slot_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -474,7 +576,7 @@ func (x *ReportKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportKey.ProtoReflect.Descriptor instead.
 func (*ReportKey) Descriptor() ([]byte, []int) {
-	return file_son_v1_slot_proto_rawDescGZIP(), []int{3}
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ReportKey) GetCell() string {
@@ -499,14 +601,16 @@ type Score struct {
 	// Registration attempts, of the outsiders who passed; at most 100.
 	LeakagePercent float64 `protobuf:"fixed64,2,opt,name=leakage_percent,json=leakagePercent,proto3" json:"leakage_percent,omitempty"`
 	// alpha × coverage − (1 − alpha) × leakage.
-	Pif           float64 `protobuf:"fixed64,3,opt,name=pif,proto3" json:"pif,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Pif float64 `protobuf:"fixed64,3,opt,name=pif,proto3" json:"pif,omitempty"`
+	// The coverage is an estimate, as some phones or some cells were not counted.
+	CoverageEstimated bool `protobuf:"varint,4,opt,name=coverage_estimated,json=coverageEstimated,proto3" json:"coverage_estimated,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_son_v1_slot_proto_msgTypes[4]
+	mi := &file_son_v1_slot_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -518,7 +622,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_slot_proto_msgTypes[4]
+	mi := &file_son_v1_slot_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -531,7 +635,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_son_v1_slot_proto_rawDescGZIP(), []int{4}
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Score) GetCoveragePercent() float64 {
@@ -553,6 +657,13 @@ func (x *Score) GetPif() float64 {
 		return x.Pif
 	}
 	return 0
+}
+
+func (x *Score) GetCoverageEstimated() bool {
+	if x != nil {
+		return x.CoverageEstimated
+	}
+	return false
 }
 
 // A closed slot, as history keeps it.
@@ -582,7 +693,7 @@ type SlotRecord struct {
 
 func (x *SlotRecord) Reset() {
 	*x = SlotRecord{}
-	mi := &file_son_v1_slot_proto_msgTypes[5]
+	mi := &file_son_v1_slot_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -594,7 +705,7 @@ func (x *SlotRecord) String() string {
 func (*SlotRecord) ProtoMessage() {}
 
 func (x *SlotRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_slot_proto_msgTypes[5]
+	mi := &file_son_v1_slot_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -607,7 +718,7 @@ func (x *SlotRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SlotRecord.ProtoReflect.Descriptor instead.
 func (*SlotRecord) Descriptor() ([]byte, []int) {
-	return file_son_v1_slot_proto_rawDescGZIP(), []int{5}
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *SlotRecord) GetSlot() int64 {
@@ -695,7 +806,7 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"\bend_time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x127\n" +
 	"\tremaining\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\tremaining\x121\n" +
 	"\x06length\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x06length\x12(\n" +
-	"\x10oldest_open_slot\x18\x04 \x01(\x03R\x0eoldestOpenSlot\"\x83\x05\n" +
+	"\x10oldest_open_slot\x18\x04 \x01(\x03R\x0eoldestOpenSlot\"\xa3\x06\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04cell\x18\x01 \x01(\tR\x04cell\x12\x12\n" +
 	"\x04slot\x18\x02 \x01(\x03R\x04slot\x12/\n" +
@@ -710,7 +821,12 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	" \x01(\v2\x19.google.protobuf.DurationR\vsinceChange\x12\x1c\n" +
 	"\tstraddled\x18\v \x01(\bR\tstraddled\x12\x17\n" +
 	"\aoff_air\x18\f \x01(\bR\x06offAir\x12 \n" +
-	"\vincarnation\x18\r \x01(\x03R\vincarnationB\x14\n" +
+	"\vincarnation\x18\r \x01(\x03R\vincarnation\x12\x1f\n" +
+	"\vserved_only\x18\x0e \x01(\bR\n" +
+	"servedOnly\x12,\n" +
+	"\brsrp_dbm\x18\x0f \x01(\v2\x11.son.v1.HistogramR\arsrpDbm\x12*\n" +
+	"\asinr_db\x18\x10 \x01(\v2\x11.son.v1.HistogramR\x06sinrDb\x12#\n" +
+	"\x03cqi\x18\x11 \x01(\v2\x11.son.v1.HistogramR\x03cqiB\x14\n" +
 	"\x12_applied_power_dbmB\n" +
 	"\n" +
 	"\b_coveredB\f\n" +
@@ -718,14 +834,20 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"_uncoveredB\x18\n" +
 	"\x16_registration_attemptsB\x10\n" +
 	"\x0e_outside_totalB\x18\n" +
-	"\x16_unattributed_attempts\"3\n" +
+	"\x16_unattributed_attempts\"r\n" +
+	"\tHistogram\x12\x14\n" +
+	"\x05edges\x18\x01 \x03(\x01R\x05edges\x12\x16\n" +
+	"\x06counts\x18\x02 \x03(\x03R\x06counts\x12&\n" +
+	"\fcovered_from\x18\x03 \x01(\x01H\x00R\vcoveredFrom\x88\x01\x01B\x0f\n" +
+	"\r_covered_from\"3\n" +
 	"\tReportKey\x12\x12\n" +
 	"\x04cell\x18\x01 \x01(\tR\x04cell\x12\x12\n" +
-	"\x04slot\x18\x02 \x01(\x03R\x04slot\"m\n" +
+	"\x04slot\x18\x02 \x01(\x03R\x04slot\"\x9c\x01\n" +
 	"\x05Score\x12)\n" +
 	"\x10coverage_percent\x18\x01 \x01(\x01R\x0fcoveragePercent\x12'\n" +
 	"\x0fleakage_percent\x18\x02 \x01(\x01R\x0eleakagePercent\x12\x10\n" +
-	"\x03pif\x18\x03 \x01(\x01R\x03pif\"\xee\x03\n" +
+	"\x03pif\x18\x03 \x01(\x01R\x03pif\x12-\n" +
+	"\x12coverage_estimated\x18\x04 \x01(\bR\x11coverageEstimated\"\xee\x03\n" +
 	"\n" +
 	"SlotRecord\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12\x14\n" +
@@ -772,39 +894,43 @@ func file_son_v1_slot_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_slot_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_son_v1_slot_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_son_v1_slot_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_son_v1_slot_proto_goTypes = []any{
 	(SkipReason)(0),               // 0: son.v1.SkipReason
 	(*Assignment)(nil),            // 1: son.v1.Assignment
 	(*SlotTiming)(nil),            // 2: son.v1.SlotTiming
 	(*Report)(nil),                // 3: son.v1.Report
-	(*ReportKey)(nil),             // 4: son.v1.ReportKey
-	(*Score)(nil),                 // 5: son.v1.Score
-	(*SlotRecord)(nil),            // 6: son.v1.SlotRecord
-	nil,                           // 7: son.v1.Assignment.PowersDbmEntry
-	nil,                           // 8: son.v1.SlotRecord.AssignedPowersDbmEntry
-	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 10: google.protobuf.Duration
+	(*Histogram)(nil),             // 4: son.v1.Histogram
+	(*ReportKey)(nil),             // 5: son.v1.ReportKey
+	(*Score)(nil),                 // 6: son.v1.Score
+	(*SlotRecord)(nil),            // 7: son.v1.SlotRecord
+	nil,                           // 8: son.v1.Assignment.PowersDbmEntry
+	nil,                           // 9: son.v1.SlotRecord.AssignedPowersDbmEntry
+	(*timestamppb.Timestamp)(nil), // 10: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 11: google.protobuf.Duration
 }
 var file_son_v1_slot_proto_depIdxs = []int32{
-	7,  // 0: son.v1.Assignment.powers_dbm:type_name -> son.v1.Assignment.PowersDbmEntry
+	8,  // 0: son.v1.Assignment.powers_dbm:type_name -> son.v1.Assignment.PowersDbmEntry
 	2,  // 1: son.v1.Assignment.timing:type_name -> son.v1.SlotTiming
-	9,  // 2: son.v1.SlotTiming.end_time:type_name -> google.protobuf.Timestamp
-	10, // 3: son.v1.SlotTiming.remaining:type_name -> google.protobuf.Duration
-	10, // 4: son.v1.SlotTiming.length:type_name -> google.protobuf.Duration
-	10, // 5: son.v1.Report.counted:type_name -> google.protobuf.Duration
-	10, // 6: son.v1.Report.since_change:type_name -> google.protobuf.Duration
-	9,  // 7: son.v1.SlotRecord.start_time:type_name -> google.protobuf.Timestamp
-	9,  // 8: son.v1.SlotRecord.end_time:type_name -> google.protobuf.Timestamp
-	8,  // 9: son.v1.SlotRecord.assigned_powers_dbm:type_name -> son.v1.SlotRecord.AssignedPowersDbmEntry
-	3,  // 10: son.v1.SlotRecord.reports:type_name -> son.v1.Report
-	5,  // 11: son.v1.SlotRecord.score:type_name -> son.v1.Score
-	0,  // 12: son.v1.SlotRecord.skip_reason:type_name -> son.v1.SkipReason
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	10, // 2: son.v1.SlotTiming.end_time:type_name -> google.protobuf.Timestamp
+	11, // 3: son.v1.SlotTiming.remaining:type_name -> google.protobuf.Duration
+	11, // 4: son.v1.SlotTiming.length:type_name -> google.protobuf.Duration
+	11, // 5: son.v1.Report.counted:type_name -> google.protobuf.Duration
+	11, // 6: son.v1.Report.since_change:type_name -> google.protobuf.Duration
+	4,  // 7: son.v1.Report.rsrp_dbm:type_name -> son.v1.Histogram
+	4,  // 8: son.v1.Report.sinr_db:type_name -> son.v1.Histogram
+	4,  // 9: son.v1.Report.cqi:type_name -> son.v1.Histogram
+	10, // 10: son.v1.SlotRecord.start_time:type_name -> google.protobuf.Timestamp
+	10, // 11: son.v1.SlotRecord.end_time:type_name -> google.protobuf.Timestamp
+	9,  // 12: son.v1.SlotRecord.assigned_powers_dbm:type_name -> son.v1.SlotRecord.AssignedPowersDbmEntry
+	3,  // 13: son.v1.SlotRecord.reports:type_name -> son.v1.Report
+	6,  // 14: son.v1.SlotRecord.score:type_name -> son.v1.Score
+	0,  // 15: son.v1.SlotRecord.skip_reason:type_name -> son.v1.SkipReason
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_slot_proto_init() }
@@ -813,13 +939,14 @@ func file_son_v1_slot_proto_init() {
 		return
 	}
 	file_son_v1_slot_proto_msgTypes[2].OneofWrappers = []any{}
+	file_son_v1_slot_proto_msgTypes[3].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_slot_proto_rawDesc), len(file_son_v1_slot_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

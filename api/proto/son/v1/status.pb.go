@@ -22,6 +22,59 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// How a site's coverage is known.
+type CoverageBasis int32
+
+const (
+	// No phone has been counted yet.
+	CoverageBasis_COVERAGE_BASIS_UNSPECIFIED CoverageBasis = 0
+	// The reports count every phone inside.
+	CoverageBasis_COVERAGE_BASIS_COUNTED CoverageBasis = 1
+	// The reports count only the phones that are served, and the rest are estimated.
+	CoverageBasis_COVERAGE_BASIS_ESTIMATED CoverageBasis = 2
+)
+
+// Enum value maps for CoverageBasis.
+var (
+	CoverageBasis_name = map[int32]string{
+		0: "COVERAGE_BASIS_UNSPECIFIED",
+		1: "COVERAGE_BASIS_COUNTED",
+		2: "COVERAGE_BASIS_ESTIMATED",
+	}
+	CoverageBasis_value = map[string]int32{
+		"COVERAGE_BASIS_UNSPECIFIED": 0,
+		"COVERAGE_BASIS_COUNTED":     1,
+		"COVERAGE_BASIS_ESTIMATED":   2,
+	}
+)
+
+func (x CoverageBasis) Enum() *CoverageBasis {
+	p := new(CoverageBasis)
+	*p = x
+	return p
+}
+
+func (x CoverageBasis) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (CoverageBasis) Descriptor() protoreflect.EnumDescriptor {
+	return file_son_v1_status_proto_enumTypes[0].Descriptor()
+}
+
+func (CoverageBasis) Type() protoreflect.EnumType {
+	return &file_son_v1_status_proto_enumTypes[0]
+}
+
+func (x CoverageBasis) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use CoverageBasis.Descriptor instead.
+func (CoverageBasis) EnumDescriptor() ([]byte, []int) {
+	return file_son_v1_status_proto_rawDescGZIP(), []int{0}
+}
+
 // How much a site needs an operator. A higher number is more urgent.
 type Attention int32
 
@@ -63,11 +116,11 @@ func (x Attention) String() string {
 }
 
 func (Attention) Descriptor() protoreflect.EnumDescriptor {
-	return file_son_v1_status_proto_enumTypes[0].Descriptor()
+	return file_son_v1_status_proto_enumTypes[1].Descriptor()
 }
 
 func (Attention) Type() protoreflect.EnumType {
-	return &file_son_v1_status_proto_enumTypes[0]
+	return &file_son_v1_status_proto_enumTypes[1]
 }
 
 func (x Attention) Number() protoreflect.EnumNumber {
@@ -76,7 +129,7 @@ func (x Attention) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Attention.Descriptor instead.
 func (Attention) EnumDescriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{0}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{1}
 }
 
 // What a site is doing.
@@ -136,11 +189,11 @@ func (x SiteState) String() string {
 }
 
 func (SiteState) Descriptor() protoreflect.EnumDescriptor {
-	return file_son_v1_status_proto_enumTypes[1].Descriptor()
+	return file_son_v1_status_proto_enumTypes[2].Descriptor()
 }
 
 func (SiteState) Type() protoreflect.EnumType {
-	return &file_son_v1_status_proto_enumTypes[1]
+	return &file_son_v1_status_proto_enumTypes[2]
 }
 
 func (x SiteState) Number() protoreflect.EnumNumber {
@@ -149,7 +202,7 @@ func (x SiteState) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use SiteState.Descriptor instead.
 func (SiteState) EnumDescriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{1}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{2}
 }
 
 // The problems that a site can have.
@@ -176,21 +229,33 @@ const (
 	WarningKind_WARNING_KIND_COUNTS_UNRESPONSIVE WarningKind = 8
 	// A count has been zero at every power.
 	WarningKind_WARNING_KIND_COUNT_ALWAYS_ZERO WarningKind = 9
+	// The reports claim to count everyone, but their totals fall with the power.
+	WarningKind_WARNING_KIND_PHONES_VANISH WarningKind = 10
+	// The reports are served-only, and the site's policy cannot learn from such, so it holds its powers.
+	WarningKind_WARNING_KIND_POLICY_UNSUITED WarningKind = 11
+	// The stored model could not be used, and was made again from the site's counts.
+	WarningKind_WARNING_KIND_MODEL_REBUILT WarningKind = 12
+	// The site's records cannot be read. They are kept as they are, and the site is not run.
+	WarningKind_WARNING_KIND_SITE_UNREADABLE WarningKind = 13
 )
 
 // Enum value maps for WarningKind.
 var (
 	WarningKind_name = map[int32]string{
-		0: "WARNING_KIND_UNSPECIFIED",
-		1: "WARNING_KIND_OUTSIDERS_UNKNOWN",
-		2: "WARNING_KIND_PRIOR_TOO_LOW",
-		3: "WARNING_KIND_POWER_NOT_APPLIED",
-		4: "WARNING_KIND_POLICY_FAILED",
-		5: "WARNING_KIND_SITE_CHANGED",
-		6: "WARNING_KIND_BELOW_FLOOR",
-		7: "WARNING_KIND_FLOOR_UNMET",
-		8: "WARNING_KIND_COUNTS_UNRESPONSIVE",
-		9: "WARNING_KIND_COUNT_ALWAYS_ZERO",
+		0:  "WARNING_KIND_UNSPECIFIED",
+		1:  "WARNING_KIND_OUTSIDERS_UNKNOWN",
+		2:  "WARNING_KIND_PRIOR_TOO_LOW",
+		3:  "WARNING_KIND_POWER_NOT_APPLIED",
+		4:  "WARNING_KIND_POLICY_FAILED",
+		5:  "WARNING_KIND_SITE_CHANGED",
+		6:  "WARNING_KIND_BELOW_FLOOR",
+		7:  "WARNING_KIND_FLOOR_UNMET",
+		8:  "WARNING_KIND_COUNTS_UNRESPONSIVE",
+		9:  "WARNING_KIND_COUNT_ALWAYS_ZERO",
+		10: "WARNING_KIND_PHONES_VANISH",
+		11: "WARNING_KIND_POLICY_UNSUITED",
+		12: "WARNING_KIND_MODEL_REBUILT",
+		13: "WARNING_KIND_SITE_UNREADABLE",
 	}
 	WarningKind_value = map[string]int32{
 		"WARNING_KIND_UNSPECIFIED":         0,
@@ -203,6 +268,10 @@ var (
 		"WARNING_KIND_FLOOR_UNMET":         7,
 		"WARNING_KIND_COUNTS_UNRESPONSIVE": 8,
 		"WARNING_KIND_COUNT_ALWAYS_ZERO":   9,
+		"WARNING_KIND_PHONES_VANISH":       10,
+		"WARNING_KIND_POLICY_UNSUITED":     11,
+		"WARNING_KIND_MODEL_REBUILT":       12,
+		"WARNING_KIND_SITE_UNREADABLE":     13,
 	}
 )
 
@@ -217,11 +286,11 @@ func (x WarningKind) String() string {
 }
 
 func (WarningKind) Descriptor() protoreflect.EnumDescriptor {
-	return file_son_v1_status_proto_enumTypes[2].Descriptor()
+	return file_son_v1_status_proto_enumTypes[3].Descriptor()
 }
 
 func (WarningKind) Type() protoreflect.EnumType {
-	return &file_son_v1_status_proto_enumTypes[2]
+	return &file_son_v1_status_proto_enumTypes[3]
 }
 
 func (x WarningKind) Number() protoreflect.EnumNumber {
@@ -230,7 +299,7 @@ func (x WarningKind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use WarningKind.Descriptor instead.
 func (WarningKind) EnumDescriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{2}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{3}
 }
 
 // What a site is doing, and why.
@@ -276,7 +345,9 @@ type SiteStatus struct {
 	// The move that is under way or waits for a guard, if there is one.
 	Move *Move `protobuf:"bytes,19,opt,name=move,proto3" json:"move,omitempty"`
 	// How much it needs an operator.
-	Attention     Attention `protobuf:"varint,20,opt,name=attention,proto3,enum=son.v1.Attention" json:"attention,omitempty"`
+	Attention Attention `protobuf:"varint,20,opt,name=attention,proto3,enum=son.v1.Attention" json:"attention,omitempty"`
+	// How its coverage is known.
+	CoverageBasis CoverageBasis `protobuf:"varint,21,opt,name=coverage_basis,json=coverageBasis,proto3,enum=son.v1.CoverageBasis" json:"coverage_basis,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -449,6 +520,13 @@ func (x *SiteStatus) GetAttention() Attention {
 		return x.Attention
 	}
 	return Attention_ATTENTION_UNSPECIFIED
+}
+
+func (x *SiteStatus) GetCoverageBasis() CoverageBasis {
+	if x != nil {
+		return x.CoverageBasis
+	}
+	return CoverageBasis_COVERAGE_BASIS_UNSPECIFIED
 }
 
 // A change that is made only if an operator approves it.
@@ -1195,7 +1273,7 @@ var File_son_v1_status_proto protoreflect.FileDescriptor
 
 const file_son_v1_status_proto_rawDesc = "" +
 	"\n" +
-	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\xc6\x06\n" +
+	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\x84\a\n" +
 	"\n" +
 	"SiteStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12'\n" +
@@ -1223,7 +1301,8 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x06paused\x18\x11 \x01(\bR\x06paused\x12,\n" +
 	"\bproposal\x18\x12 \x01(\v2\x10.son.v1.ProposalR\bproposal\x12 \n" +
 	"\x04move\x18\x13 \x01(\v2\f.son.v1.MoveR\x04move\x12/\n" +
-	"\tattention\x18\x14 \x01(\x0e2\x11.son.v1.AttentionR\tattention\"\xc3\x02\n" +
+	"\tattention\x18\x14 \x01(\x0e2\x11.son.v1.AttentionR\tattention\x12<\n" +
+	"\x0ecoverage_basis\x18\x15 \x01(\x0e2\x15.son.v1.CoverageBasisR\rcoverageBasis\"\xc3\x02\n" +
 	"\bProposal\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12>\n" +
 	"\n" +
@@ -1293,7 +1372,11 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x05slots\x18\x02 \x01(\x03R\x05slots\"L\n" +
 	"\aWarning\x12'\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x13.son.v1.WarningKindR\x04kind\x12\x18\n" +
-	"\amessage\x18\x02 \x01(\tR\amessage*k\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage*i\n" +
+	"\rCoverageBasis\x12\x1e\n" +
+	"\x1aCOVERAGE_BASIS_UNSPECIFIED\x10\x00\x12\x1a\n" +
+	"\x16COVERAGE_BASIS_COUNTED\x10\x01\x12\x1c\n" +
+	"\x18COVERAGE_BASIS_ESTIMATED\x10\x02*k\n" +
 	"\tAttention\x12\x19\n" +
 	"\x15ATTENTION_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11ATTENTION_WARNING\x10\x01\x12\x16\n" +
@@ -1307,7 +1390,7 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x12SITE_STATE_HOLDING\x10\x04\x12\x15\n" +
 	"\x11SITE_STATE_PAUSED\x10\x05\x12 \n" +
 	"\x1cSITE_STATE_AWAITING_APPROVAL\x10\x06\x12\x15\n" +
-	"\x11SITE_STATE_MOVING\x10\a*\xd8\x02\n" +
+	"\x11SITE_STATE_MOVING\x10\a*\xdc\x03\n" +
 	"\vWarningKind\x12\x1c\n" +
 	"\x18WARNING_KIND_UNSPECIFIED\x10\x00\x12\"\n" +
 	"\x1eWARNING_KIND_OUTSIDERS_UNKNOWN\x10\x01\x12\x1e\n" +
@@ -1318,7 +1401,12 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x18WARNING_KIND_BELOW_FLOOR\x10\x06\x12\x1c\n" +
 	"\x18WARNING_KIND_FLOOR_UNMET\x10\a\x12$\n" +
 	" WARNING_KIND_COUNTS_UNRESPONSIVE\x10\b\x12\"\n" +
-	"\x1eWARNING_KIND_COUNT_ALWAYS_ZERO\x10\tB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\x1eWARNING_KIND_COUNT_ALWAYS_ZERO\x10\t\x12\x1e\n" +
+	"\x1aWARNING_KIND_PHONES_VANISH\x10\n" +
+	"\x12 \n" +
+	"\x1cWARNING_KIND_POLICY_UNSUITED\x10\v\x12\x1e\n" +
+	"\x1aWARNING_KIND_MODEL_REBUILT\x10\f\x12 \n" +
+	"\x1cWARNING_KIND_SITE_UNREADABLE\x10\rB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_status_proto_rawDescOnce sync.Once
@@ -1332,64 +1420,66 @@ func file_son_v1_status_proto_rawDescGZIP() []byte {
 	return file_son_v1_status_proto_rawDescData
 }
 
-var file_son_v1_status_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_son_v1_status_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
 var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_son_v1_status_proto_goTypes = []any{
-	(Attention)(0),                // 0: son.v1.Attention
-	(SiteState)(0),                // 1: son.v1.SiteState
-	(WarningKind)(0),              // 2: son.v1.WarningKind
-	(*SiteStatus)(nil),            // 3: son.v1.SiteStatus
-	(*Proposal)(nil),              // 4: son.v1.Proposal
-	(*Move)(nil),                  // 5: son.v1.Move
-	(*CellStatus)(nil),            // 6: son.v1.CellStatus
-	(*Estimate)(nil),              // 7: son.v1.Estimate
-	(*Belief)(nil),                // 8: son.v1.Belief
-	(*CellBelief)(nil),            // 9: son.v1.CellBelief
-	(*PowerBelief)(nil),           // 10: son.v1.PowerBelief
-	(*Interval)(nil),              // 11: son.v1.Interval
-	(*SiteTotals)(nil),            // 12: son.v1.SiteTotals
-	(*SkippedSlots)(nil),          // 13: son.v1.SkippedSlots
-	(*Warning)(nil),               // 14: son.v1.Warning
-	nil,                           // 15: son.v1.Proposal.PowersDbmEntry
-	nil,                           // 16: son.v1.Move.PowersDbmEntry
-	nil,                           // 17: son.v1.Estimate.PowersDbmEntry
-	nil,                           // 18: son.v1.Belief.AroundPowersDbmEntry
-	(*Assignment)(nil),            // 19: son.v1.Assignment
-	(*Score)(nil),                 // 20: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
-	(SkipReason)(0),               // 22: son.v1.SkipReason
+	(CoverageBasis)(0),            // 0: son.v1.CoverageBasis
+	(Attention)(0),                // 1: son.v1.Attention
+	(SiteState)(0),                // 2: son.v1.SiteState
+	(WarningKind)(0),              // 3: son.v1.WarningKind
+	(*SiteStatus)(nil),            // 4: son.v1.SiteStatus
+	(*Proposal)(nil),              // 5: son.v1.Proposal
+	(*Move)(nil),                  // 6: son.v1.Move
+	(*CellStatus)(nil),            // 7: son.v1.CellStatus
+	(*Estimate)(nil),              // 8: son.v1.Estimate
+	(*Belief)(nil),                // 9: son.v1.Belief
+	(*CellBelief)(nil),            // 10: son.v1.CellBelief
+	(*PowerBelief)(nil),           // 11: son.v1.PowerBelief
+	(*Interval)(nil),              // 12: son.v1.Interval
+	(*SiteTotals)(nil),            // 13: son.v1.SiteTotals
+	(*SkippedSlots)(nil),          // 14: son.v1.SkippedSlots
+	(*Warning)(nil),               // 15: son.v1.Warning
+	nil,                           // 16: son.v1.Proposal.PowersDbmEntry
+	nil,                           // 17: son.v1.Move.PowersDbmEntry
+	nil,                           // 18: son.v1.Estimate.PowersDbmEntry
+	nil,                           // 19: son.v1.Belief.AroundPowersDbmEntry
+	(*Assignment)(nil),            // 20: son.v1.Assignment
+	(*Score)(nil),                 // 21: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 22: google.protobuf.Timestamp
+	(SkipReason)(0),               // 23: son.v1.SkipReason
 }
 var file_son_v1_status_proto_depIdxs = []int32{
-	1,  // 0: son.v1.SiteStatus.state:type_name -> son.v1.SiteState
-	19, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
-	6,  // 2: son.v1.SiteStatus.cells:type_name -> son.v1.CellStatus
-	7,  // 3: son.v1.SiteStatus.best:type_name -> son.v1.Estimate
-	20, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
-	12, // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
-	14, // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
-	21, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
-	21, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
-	4,  // 9: son.v1.SiteStatus.proposal:type_name -> son.v1.Proposal
-	5,  // 10: son.v1.SiteStatus.move:type_name -> son.v1.Move
-	0,  // 11: son.v1.SiteStatus.attention:type_name -> son.v1.Attention
-	15, // 12: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
-	21, // 13: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
-	16, // 14: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
-	21, // 15: son.v1.Move.next_step_time:type_name -> google.protobuf.Timestamp
-	17, // 16: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
-	11, // 17: son.v1.Estimate.gain:type_name -> son.v1.Interval
-	18, // 18: son.v1.Belief.around_powers_dbm:type_name -> son.v1.Belief.AroundPowersDbmEntry
-	9,  // 19: son.v1.Belief.cells:type_name -> son.v1.CellBelief
-	10, // 20: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
-	11, // 21: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
-	13, // 22: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
-	22, // 23: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
-	2,  // 24: son.v1.Warning.kind:type_name -> son.v1.WarningKind
-	25, // [25:25] is the sub-list for method output_type
-	25, // [25:25] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	2,  // 0: son.v1.SiteStatus.state:type_name -> son.v1.SiteState
+	20, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
+	7,  // 2: son.v1.SiteStatus.cells:type_name -> son.v1.CellStatus
+	8,  // 3: son.v1.SiteStatus.best:type_name -> son.v1.Estimate
+	21, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
+	13, // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
+	15, // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
+	22, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
+	22, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
+	5,  // 9: son.v1.SiteStatus.proposal:type_name -> son.v1.Proposal
+	6,  // 10: son.v1.SiteStatus.move:type_name -> son.v1.Move
+	1,  // 11: son.v1.SiteStatus.attention:type_name -> son.v1.Attention
+	0,  // 12: son.v1.SiteStatus.coverage_basis:type_name -> son.v1.CoverageBasis
+	16, // 13: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
+	22, // 14: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
+	17, // 15: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
+	22, // 16: son.v1.Move.next_step_time:type_name -> google.protobuf.Timestamp
+	18, // 17: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
+	12, // 18: son.v1.Estimate.gain:type_name -> son.v1.Interval
+	19, // 19: son.v1.Belief.around_powers_dbm:type_name -> son.v1.Belief.AroundPowersDbmEntry
+	10, // 20: son.v1.Belief.cells:type_name -> son.v1.CellBelief
+	11, // 21: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
+	12, // 22: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
+	14, // 23: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
+	23, // 24: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
+	3,  // 25: son.v1.Warning.kind:type_name -> son.v1.WarningKind
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_status_proto_init() }
@@ -1405,7 +1495,7 @@ func file_son_v1_status_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_status_proto_rawDesc), len(file_son_v1_status_proto_rawDesc)),
-			NumEnums:      3,
+			NumEnums:      4,
 			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
