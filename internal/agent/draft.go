@@ -72,12 +72,15 @@ func (d *draft) awaits() bool {
 func (d *draft) reports() []*sonv1.Report {
 	reports, carriers := make([]*sonv1.Report, len(d.Cells)), d.carriers()
 	for i, c := range d.Cells {
-		r := &sonv1.Report{
-			Cell: c.Name, Slot: d.Slot, Incarnation: d.Incarnation, AppliedPowerDbm: c.AppliedDBm, OffAir: c.OffAir, Straddled: c.Straddled,
-			Covered: c.Counts.Covered, Uncovered: c.Counts.Uncovered, RegistrationAttempts: c.Counts.Attempts, OutsideTotal: c.Counts.Outside,
-		}
-		if carriers[c.Origin] == c {
-			r.UnattributedAttempts = c.Counts.Unattributed
+		r := c.Counts.Report()
+		r.Cell = c.Name
+		r.Slot = d.Slot
+		r.Incarnation = d.Incarnation
+		r.AppliedPowerDbm = c.AppliedDBm
+		r.OffAir = c.OffAir
+		r.Straddled = c.Straddled
+		if carriers[c.Origin] != c {
+			r.UnattributedAttempts = nil
 		}
 		// A report has one span. Leakage is worked out from it, so it is that of the attempts.
 		// Coverage is a ratio, and may span less; were it to span more, it could hide a change at another agent's cell.

@@ -15,6 +15,8 @@ import (
 type SimConfig struct {
 	Scenario string `json:"scenario"`
 	Seed     int64  `json:"seed"`
+	// ServedOnly, if given, stands in place of what the scenario says.
+	ServedOnly *bool `json:"served_only"`
 }
 
 // Sim counts simulated phones. Sources with the same scenario and seed see the
@@ -24,6 +26,8 @@ type Sim struct {
 	cell     int
 	seed     uint64
 	snapshot radio.Snapshot
+
+	servedOnly *bool // nil to follow the scenario
 }
 
 // NewSim returns the source of a scenario's cell, by its index.
@@ -47,7 +51,9 @@ func (b *Builder) newSim(c *SimConfig, cell string) (Source, error) {
 	if k < 0 {
 		return nil, field.Errorf("scenario", "%s", field.Unknown("cell", cell, s.Cells))
 	}
-	return NewSim(s, k, uint64(c.Seed)), nil
+	source := NewSim(s, k, uint64(c.Seed))
+	source.servedOnly = c.ServedOnly
+	return source, nil
 }
 
 // Restart implements Source.
@@ -64,7 +70,8 @@ func (s *Sim) Collect(_ context.Context, w Window) (Counts, error) {
 	}
 	s.scenario.Radio.Draw(&s.snapshot, s.seed, w.Slot)
 	r := s.scenario.Report(s.snapshot.Count(setting), s.cell)
-	return Counts{r.Covered, r.Uncovered, r.RegistrationAttempts, r.OutsideTotal, r.UnattributedAttempts}, nil
+	r.ServedOnly = field.Or(s.servedOnly, r.GetServedOnly())
+	return CountsOf(r), nil
 }
 
 // Check implements Checker.
