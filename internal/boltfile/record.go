@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+	"slices"
 
 	bolt "go.etcd.io/bbolt"
 	"google.golang.org/protobuf/proto"
@@ -11,34 +12,51 @@ import (
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// Checksum is what follows a body that is stored under a key, big-endian.
+// Checksum covers a record's key too, so that a record under another key is noticed.
 func Checksum(key, body []byte) uint32 {
 	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, body)
 }
 
-// generated is a message that buf.gen.yaml gives an encoder of its own. That does not check
-// that strings are UTF-8, which Decode demands, so text from outside must be checked where it comes in.
-type generated interface {
-	SizeVT() int
-	MarshalToSizedBufferVT([]byte) (int, error)
+// Seal returns the value to store under a key: the body, followed by a checksum.
+func Seal(key, body []byte) []byte {
+	return binary.BigEndian.AppendUint32(slices.Clip(body), Checksum(key, body))
 }
 
-// Encode returns a message, followed by a checksum of it and its key.
-func Encode(key []byte, m proto.Message) ([]byte, error) {
-	if fast, ok := m.(generated); ok {
-		size := fast.SizeVT()
-		body := make([]byte, size, size+crc32.Size)
-		_, err := fast.MarshalToSizedBufferVT(body)
-		return seal(key, body), err
+// Unseal checks what Seal returned, and returns the part of it that is the body.
+func Unseal(key, value []byte) ([]byte, error) {
+	end := len(value) - crc32.Size
+	if end < 0 || binary.BigEndian.Uint32(value[end:]) != Checksum(key, value[:end]) {
+		return nil, fmt.Errorf("%w: record %.100q fails its checksum", ErrDamaged, key)
 	}
-	body, err := proto.MarshalOptions{UseCachedSize: true}.MarshalAppend(make([]byte, 0, proto.Size(m)+crc32.Size), m)
-	return seal(key, body), err
+	return value[:end], nil
 }
 
-func seal(key, body []byte) []byte { return binary.BigEndian.AppendUint32(body, Checksum(key, body)) }
+// Check tells whether a value is as Seal returned it.
+func Check(key, value []byte) error {
+	_, err := Unseal(key, value)
+	return err
+}
 
-// Body returns the message in what Encode returned.
-func Body(value []byte) []byte { return value[:len(value)-crc32.Size] }
+// Encode seals a message.
+func Encode(key []byte, m proto.Message) ([]byte, error) {
+	body, err := proto.Marshal(m)
+	if err != nil {
+		return nil, err
+	}
+	return Seal(key, body), nil
+}
+
+// Decode reads what Encode returned.
+func Decode(key, value []byte, m proto.Message) error {
+	body, err := Unseal(key, value)
+	if err != nil {
+		return err
+	}
+	if err := proto.Unmarshal(body, m); err != nil {
+		return fmt.Errorf("%w: record %.100q: %w", ErrDamaged, key, err)
+	}
+	return nil
+}
 
 // Put stores what Encode returns.
 func Put(b *bolt.Bucket, key []byte, m proto.Message) error {
@@ -47,24 +65,4 @@ func Put(b *bolt.Bucket, key []byte, m proto.Message) error {
 		return err
 	}
 	return b.Put(key, value)
-}
-
-// Check tells whether a value is as Encode returned it.
-func Check(key, value []byte) error {
-	end := len(value) - crc32.Size
-	if end < 0 || binary.BigEndian.Uint32(value[end:]) != Checksum(key, value[:end]) {
-		return fmt.Errorf("%w: record %.100q fails its checksum", ErrDamaged, key)
-	}
-	return nil
-}
-
-// Decode reads what Encode returned.
-func Decode(key, value []byte, m proto.Message) error {
-	if err := Check(key, value); err != nil {
-		return err
-	}
-	if err := proto.Unmarshal(Body(value), m); err != nil {
-		return fmt.Errorf("%w: record %.100q: %w", ErrDamaged, key, err)
-	}
-	return nil
 }

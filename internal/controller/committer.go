@@ -12,8 +12,6 @@ import (
 const (
 	// maxGroup bounds the changes that share a commit, and so its time and memory.
 	maxGroup = 4096
-	// maxWaiting lets steps go on while a commit waits for the disk.
-	maxWaiting = 4 * maxGroup
 	// A store that has failed is tried every probeEvery with probeBytes, more than the pages that a full file has free.
 	probeEvery, probeBytes = time.Second, 512 << 10
 )
@@ -30,25 +28,21 @@ type committer struct {
 }
 
 type commitRequest struct {
-	batch store.Batch
-	done  func(store.Outcome)
+	batch   store.Batch
+	outcome chan<- store.Outcome
 }
 
 func startCommitter(s *store.Store, log *slog.Logger, observe func(time.Duration, error)) *committer {
-	c := &committer{store: s, log: log, observe: observe, requests: make(chan commitRequest, maxWaiting), stopped: make(chan struct{})}
+	c := &committer{store: s, log: log, observe: observe, requests: make(chan commitRequest, maxGroup), stopped: make(chan struct{})}
 	go c.run()
 	return c
 }
 
-// enqueue waits only for room in the queue. After the commit it calls done, which must not block.
-func (c *committer) enqueue(batch store.Batch, done func(store.Outcome)) {
-	c.requests <- commitRequest{batch, done}
-}
-
-func (c *committer) commit(batch store.Batch) error {
-	result := make(chan error, 1)
-	c.enqueue(batch, func(o store.Outcome) { result <- o.Err })
-	return <-result
+// commit waits until a batch is stored, or has failed.
+func (c *committer) commit(batch store.Batch) store.Outcome {
+	outcome := make(chan store.Outcome, 1)
+	c.requests <- commitRequest{batch, outcome}
+	return <-outcome
 }
 
 func (c *committer) run() {
@@ -75,12 +69,13 @@ func (c *committer) run() {
 }
 
 func (c *committer) write(first commitRequest) {
-	size := min(maxGroup, 1+len(c.requests))
-	batches, waiting := make([]store.Batch, size), make([]func(store.Outcome), size)
-	batches[0], waiting[0] = first.batch, first.done
-	for i := 1; i < size; i++ {
-		r := <-c.requests
-		batches[i], waiting[i] = r.batch, r.done
+	group := []commitRequest{first}
+	for len(group) < maxGroup && len(c.requests) > 0 {
+		group = append(group, <-c.requests)
+	}
+	batches := make([]store.Batch, len(group))
+	for i, request := range group {
+		batches[i] = request.batch
 	}
 	began := time.Now()
 	outcomes := c.store.Write(batches)
@@ -94,12 +89,9 @@ func (c *committer) write(first commitRequest) {
 	if failure != nil && c.failure.Swap(&failure) == nil {
 		c.log.Error("the store is failing; nothing is acknowledged unless it is stored", "error", failure)
 	}
-	// Commits come one after another, so what can be done beside the next one is.
-	go func() {
-		for i, done := range waiting {
-			done(outcomes[i])
-		}
-	}()
+	for i, request := range group {
+		request.outcome <- outcomes[i]
+	}
 }
 
 func (c *committer) health() error {

@@ -148,7 +148,7 @@ func (c *Controller) Import(o site.Order, records *store.Site) error {
 		}
 		for _, batch := range past {
 			batch.Fence = e.fence
-			if err := c.committer.commit(batch); err != nil {
+			if err := c.committer.commit(batch).Err; err != nil {
 				return unavailable(err)
 			}
 		}
@@ -163,28 +163,14 @@ func (c *Controller) Import(o site.Order, records *store.Site) error {
 }
 
 // Submit takes reports, and returns once they are stored.
-func (c *Controller) Submit(name string, reports []*sonv1.Report, mode site.Mode) (outcomes []site.Outcome, view *View, err error) {
-	view, err = c.step(name, existing, c.submission(reports, mode, &outcomes))
-	return outcomes, view, err
-}
-
-// Offer is Submit that does not wait for the store, or for a long decision. It fails at once for a site that
-// this controller does not run. Otherwise it calls done once, from any goroutine, and done must not block.
-func (c *Controller) Offer(name string, reports []*sonv1.Report, mode site.Mode, done func([]site.Outcome, error)) error {
+func (c *Controller) Submit(name string, reports []*sonv1.Report, mode site.Mode) ([]site.Outcome, *View, error) {
+	history := func(slot int64) (*sonv1.SlotRecord, error) { return c.store.Slot(name, slot) }
 	var outcomes []site.Outcome
-	return c.begin(name, &step{
-		how: existing, do: c.submission(reports, mode, &outcomes), done: func(_ *View, err error) { done(outcomes, err) },
-		quick: func(s *site.Site) bool {
-			return s.TakesQuickly(reports)
-		},
-	})
-}
-
-func (c *Controller) submission(reports []*sonv1.Report, mode site.Mode, outcomes *[]site.Outcome) func(*entry, time.Time) error {
-	return func(e *entry, now time.Time) (err error) {
-		*outcomes, err = e.site.Submit(now, reports, mode, func(slot int64) (*sonv1.SlotRecord, error) { return c.store.Slot(e.name, slot) })
+	view, err := c.step(name, existing, func(e *entry, now time.Time) (err error) {
+		outcomes, err = e.site.Submit(now, reports, mode, history)
 		return err
-	}
+	})
+	return outcomes, view, err
 }
 
 // Belief returns what a site believes of each cell's power. It is worked out once for each change of the site.

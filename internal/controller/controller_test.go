@@ -198,75 +198,27 @@ func TestSitesShareCommitsAndNothingShowsBeforeItsOwn(t *testing.T) {
 	})
 }
 
-// offer returns where the verdict on a site's first report will come, or UNSPECIFIED for a failure.
-func (f *fixture) offer(name string, a *sonv1.Assignment) <-chan sonv1.Verdict {
-	verdict := make(chan sonv1.Verdict, 1)
-	err := f.Offer(name, sitetest.Reports(a), site.EachAlone, func(outcomes []site.Outcome, err error) {
-		if err == nil {
-			verdict <- outcomes[0].Verdict
-		}
-		close(verdict)
-	})
-	if err != nil {
-		close(verdict)
-	}
-	return verdict
-}
-
-func TestOneGoroutineOffersManySitesAndHearsOnlyAfterTheCommit(t *testing.T) {
+func TestASlowSiteHoldsUpNoOther(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
-		const sites = 50
-		f.crowdSlowDisk(sites)
+		f.put(sitetest.Spec("slow", "bpa"))
+		f.put(sitetest.Spec("prompt", "bpa"))
+		old := sitetest.Reports(f.status("slow").GetAssignment())
+		f.must(f.report("slow"))
+		f.disk.readDelay.Store(int64(time.Second)) // a repeated report is looked up in the history
 		began := time.Now()
-		var verdicts []<-chan sonv1.Verdict
-		for _, v := range f.Views() {
-			verdicts = append(verdicts, f.offer(v.Spec().GetName(), v.Assignment()))
-		}
-		if synctest.Wait(); time.Since(began) > 0 || slices.ContainsFunc(verdicts, func(v <-chan sonv1.Verdict) bool { return len(v) > 0 }) {
-			t.Error("an offer waited for its commit, or was answered before it")
-		}
-		for _, verdict := range verdicts {
-			if got := <-verdict; got != sonv1.Verdict_VERDICT_ACCEPTED || time.Since(began) > 2*time.Second {
-				t.Fatalf("%v after %v", got, time.Since(began))
+		var slow sync.WaitGroup
+		slow.Go(func() {
+			outcomes, _, err := f.Submit("slow", old, site.EachAlone)
+			if err != nil || outcomes[0].Verdict != sonv1.Verdict_VERDICT_REPEATED {
+				t.Errorf("the slow site gives %v, %v", outcomes, err)
 			}
+		})
+		synctest.Wait()
+		f.must(f.report("prompt"))
+		if waited := time.Since(began); waited > 0 {
+			t.Errorf("the other waited for %v", waited)
 		}
-	})
-}
-
-func TestAnOfferIsAnsweredOnceWhateverBecomesOfIt(t *testing.T) {
-	inBubble(t, func(t *testing.T, f *fixture) {
-		f.put(sitetest.Spec("s", "bpa"))
-		a := f.status("s").GetAssignment()
-		f.disk.full.Store(true)
-		got := []sonv1.Verdict{<-f.offer("absent", a), <-f.offer("s", a)}
-		f.disk.full.Store(false)
-		first, again := f.offer("s", a), f.offer("s", a)
-		got = append(got, <-first, <-again)
-		if want := []sonv1.Verdict{0, 0, sonv1.Verdict_VERDICT_ACCEPTED, sonv1.Verdict_VERDICT_REPEATED}; !slices.Equal(got, want) {
-			t.Errorf("got %v, want %v", got, want)
-		}
-	})
-}
-
-func TestAnOfferThatMustReadTheStoreHoldsUpNoOther(t *testing.T) {
-	inBubble(t, func(t *testing.T, f *fixture) {
-		for _, name := range []string{"repeats", "unloaded", "prompt"} {
-			f.put(sitetest.Spec(name, "bpa"))
-		}
-		old := f.status("repeats").GetAssignment()
-		f.must(f.report("repeats"))
-		f.disk.full.Store(true)
-		<-f.offer("unloaded", f.status("unloaded").GetAssignment())
-		f.disk.full.Store(false)
-		f.disk.readDelay.Store(int64(time.Millisecond))
-		began := time.Now()
-		repeated, reloaded := f.offer("repeats", old), f.offer("unloaded", f.status("unloaded").GetAssignment())
-		if <-f.offer("prompt", f.status("prompt").GetAssignment()); time.Since(began) > 0 {
-			t.Errorf("it waited for %v", time.Since(began))
-		}
-		if a, b := <-repeated, <-reloaded; a != sonv1.Verdict_VERDICT_REPEATED || b != sonv1.Verdict_VERDICT_ACCEPTED {
-			t.Errorf("the others were %v and %v", a, b)
-		}
+		slow.Wait()
 	})
 }
 

@@ -1,7 +1,6 @@
 package controller
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"sync"
@@ -18,40 +17,53 @@ type entry struct {
 	fence store.Fence
 	view  atomic.Pointer[View] // nil while the store is not known to have such a site
 
-	mu       sync.Mutex // held for a whole step, commit included, and so not always by one goroutine
-	site     *site.Site // nil if it must be loaded
-	version  store.Version
-	revision int64 // of the view's assignment
-	timer    *time.Timer
-	removed  bool
+	mu      sync.Mutex // held for a whole step, commit included
+	site    *site.Site // nil if it must be loaded
+	version store.Version
+	timer   *time.Timer
+	removed bool
 }
 
-// load leaves the entry with no site if the store has none.
+// load reads an entry's site, unless it has it. It leaves the entry with no site if the store has none.
 func (c *Controller) load(e *entry) error {
-	snapshot, version, err := c.store.Load(e.name)
-	if e.version = version; errors.Is(err, store.ErrNotFound) {
-		c.publish(e, nil, 0)
+	if e.site != nil {
 		return nil
-	} else if err != nil {
+	}
+	snapshot, version, err := c.store.Load(e.name)
+	e.version = version
+	if errors.Is(err, store.ErrNotFound) {
+		c.publish(e)
+		return nil
+	}
+	if err != nil {
 		return err
 	}
-	state, errState := snapshot.GetState().MarshalVT()
 	restored, err := site.Restore(snapshot)
-	if err := cmp.Or(errState, err); err != nil {
+	if err != nil {
 		return fmt.Errorf("stored site %q: %w", e.name, err)
 	}
 	e.site = restored
-	view := &View{Name: e.name, Portrait: restored.Portrait(state), log: c.log}
-	c.publish(e, view, view.Assignment().GetRevision())
+	c.publish(e)
 	return nil
 }
 
-// publish shows a site's view, or with nil that it has none.
-func (c *Controller) publish(e *entry, view *View, revision int64) {
-	if e.view.Store(view); revision != e.revision {
-		e.revision = revision
+// publish shows an entry's site, or that it has none. The watchers hear of it if the assignment is another.
+func (c *Controller) publish(e *entry) {
+	var view *View
+	if e.site != nil {
+		view = c.viewOf(e.site)
+	}
+	before := e.view.Swap(view)
+	if revisionOf(before) != revisionOf(view) {
 		c.watchers.notify(e)
 	}
+}
+
+func revisionOf(view *View) int64 {
+	if view == nil {
+		return 0
+	}
+	return view.Assignment().GetRevision()
 }
 
 // tick gives a site the time.

@@ -102,6 +102,26 @@ func (c *Controller) Release(index int) {
 	}
 }
 
+// lock waits for a site's turn. The step that follows must end with unlock.
+func (p *partition) lock(name string, how lookup) (*entry, error) {
+	for {
+		e, err := p.admit(name, how)
+		if err != nil {
+			return nil, err
+		}
+		e.mu.Lock()
+		if !e.removed {
+			return e, nil
+		}
+		p.unlock(e) // the site was deleted meanwhile, and may have been made again
+	}
+}
+
+func (p *partition) unlock(e *entry) {
+	e.mu.Unlock()
+	p.busy.Done()
+}
+
 // admit lets one step begin, which must end with p.busy.Done.
 func (p *partition) admit(name string, how lookup) (*entry, error) {
 	p.mu.Lock()

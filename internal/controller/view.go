@@ -1,8 +1,7 @@
 package controller
 
 import (
-	"log/slog"
-	"sync"
+	"runtime/debug"
 	"sync/atomic"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -12,26 +11,40 @@ import (
 // A View is a site as last committed. Neither it nor what it returns may be changed.
 type View struct {
 	Name string
-	site.Portrait
-	log *slog.Logger
 
-	// These are worked out once somebody asks.
-	described sync.Once
-	status    *sonv1.SiteStatus
-	belief    atomic.Pointer[sonv1.Belief]
+	spec   *sonv1.Site
+	status *sonv1.SiteStatus
+	belief atomic.Pointer[sonv1.Belief] // worked out once somebody asks
 }
 
-// Status says what the site was doing, and why. One that cannot be worked out has no totals, and asks for attention.
-func (v *View) Status() *sonv1.SiteStatus {
-	v.described.Do(func() {
-		var err error
-		if v.status, err = v.Portrait.Status(); err != nil {
-			v.log.Error("cannot work out the site's status", "site", v.Name, "error", err)
-			v.status = &sonv1.SiteStatus{
-				Name: v.Name, Assignment: v.Assignment(), Attention: sonv1.Attention_ATTENTION_URGENT,
-				Summary: "Its status cannot be worked out, which is a fault in sond. See the controller's log.",
-			}
+// Spec returns the site's configuration.
+func (v *View) Spec() *sonv1.Site { return v.spec }
+
+// Status says what the site was doing, and why. One that could not be worked out has no totals.
+func (v *View) Status() *sonv1.SiteStatus { return v.status }
+
+// Assignment returns the site's assignment, but for what is the sender's to fill in.
+func (v *View) Assignment() *sonv1.Assignment { return v.status.GetAssignment() }
+
+func (c *Controller) viewOf(s *site.Site) *View {
+	spec := s.Config().Spec
+	return &View{Name: spec.GetName(), spec: spec, status: c.statusOf(s.Assignment(), s.Status)}
+}
+
+// statusOf calls describe. A bug in explaining a site must not stop that site, which then only asks for attention.
+func (c *Controller) statusOf(a *sonv1.Assignment, describe func() *sonv1.SiteStatus) (status *sonv1.SiteStatus) {
+	defer func() {
+		cause := recover()
+		if cause == nil {
+			return
 		}
-	})
-	return v.status
+		c.log.Error("cannot work out the site's status", "site", a.GetSite(), "panic", cause, "stack", string(debug.Stack()))
+		status = &sonv1.SiteStatus{
+			Name:       a.GetSite(),
+			Assignment: a,
+			Attention:  sonv1.Attention_ATTENTION_URGENT,
+			Summary:    "Its status cannot be worked out, which is a fault in sond. See the controller's log.",
+		}
+	}()
+	return describe()
 }

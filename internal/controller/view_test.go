@@ -6,23 +6,18 @@ import (
 	"testing"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/record"
-	"sond/internal/site"
 	"sond/internal/site/sitetest"
 )
 
 func TestAStatusThatCannotBeWorkedOutIsLoggedAndAsksForAttention(t *testing.T) {
-	config, err := site.Configure(sitetest.Spec("s", "fixed"))
-	tooManyCells, errState := (&record.State{Sightings: []*record.Sighting{{}, {}, {}}}).MarshalVT()
-	if err != nil || errState != nil {
-		t.Fatal(err, errState)
+	var log strings.Builder
+	c := &Controller{log: slog.New(slog.NewTextHandler(&log, nil))}
+	status := c.statusOf(&sonv1.Assignment{Site: "s"}, func() *sonv1.SiteStatus { panic("a bug") })
+	if status.GetName() != "s" || status.GetAttention() != sonv1.Attention_ATTENTION_URGENT {
+		t.Errorf("got %v", status)
 	}
-	for cause, state := range map[string][]byte{"cannot parse": {0xff}, "index out of range": tooManyCells} {
-		var log strings.Builder
-		view := &View{Name: "s", Portrait: site.New(site.Order{}, config).Portrait(state), log: slog.New(slog.NewTextHandler(&log, nil))}
-		if st := view.Status(); st.GetName() != "s" || st.GetAttention() != sonv1.Attention_ATTENTION_URGENT || !strings.Contains(log.String(), cause) {
-			t.Errorf("got %v, and the log says %s", st, &log)
-		}
+	if !strings.Contains(log.String(), "a bug") {
+		t.Errorf("the log says %s", &log)
 	}
 }
 

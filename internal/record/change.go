@@ -20,7 +20,7 @@ type Change struct {
 	Config  *sonv1.Site // nil if unchanged
 	State   *State
 	Tallies []*Tally
-	Model   *Model // nil if unchanged
+	Model   []byte // as the policy encoded it; nil if unchanged
 	History []*sonv1.SlotRecord
 	Audit   []*sonv1.AuditEntry
 }

@@ -4,10 +4,11 @@ import (
 	"context"
 	"math"
 
+	"google.golang.org/protobuf/proto"
+
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/server/access"
-	"sond/internal/site"
 )
 
 // maxInFlight is how many of one stream's batches may wait for a commit, or
@@ -55,7 +56,10 @@ func (in *intake) receive(ctx context.Context, end context.CancelCauseFunc, stre
 		case batch == nil:
 			<-in.inFlight
 		default:
-			in.take(ctx, batch, units)
+			go func() {
+				ack, err := in.answer(ctx, batch)
+				in.answers <- answer{ack, err, units}
+			}()
 		}
 	}
 }
@@ -77,47 +81,24 @@ func (in *intake) reserve(ctx context.Context) {
 	}
 }
 
-// take has a batch answered. That needs no goroutine if this controller runs its site, and may take it.
-func (in *intake) take(ctx context.Context, batch *sonv1.ReportBatch, units int) {
-	name := batch.GetSite()
-	patiently := func() {
-		ack, err := in.answer(ctx, batch)
-		in.answers <- answer{ack, err, units}
-	}
-	if routes := in.Router.Routes(); routes.Err != nil || !routes.To(name).Local || !in.caller.Sees(name) {
-		go patiently()
-		return
-	}
-	id, reports := batch.GetId(), len(batch.GetReports())
-	err := in.Controller.Offer(name, batch.GetReports(), site.EachAlone, func(outcomes []site.Outcome, err error) {
-		in.Metrics.countVerdicts(reports, outcomes, err)
-		ack, err := acknowledge(id, reports, outcomes, err)
-		in.answers <- answer{ack, err, units}
-	})
-	if err != nil {
-		go patiently()
-	}
-}
-
 // readBatch holds a batch's units against its credential. It returns no batch for a kind of message from a later agent.
 func readBatch(ctx context.Context, stream attachStream) (batch *sonv1.ReportBatch, units int, err error) {
 	if ctx.Err() != nil {
 		return nil, 0, context.Cause(ctx)
 	}
-	var req arrival
-	err = stream.RecvMsg(&req)
-	batch = req.batch
+	req, err := stream.Recv()
+	batch = req.GetBatch()
 	reports := len(batch.GetReports())
 	switch {
 	case err != nil:
 		return nil, 0, err
-	case req.hello:
+	case req.GetHello() != nil:
 		return nil, 0, rpcError(field.Errorf("hello", "may only be the first message"))
 	case reports > sonv1.MaxBatch: // so many refusals might not fit in a message
 		return nil, 0, rpcError(field.Errorf("batch.reports", "a batch has at most %d reports, not %d", sonv1.MaxBatch, reports))
 	}
 	// A stream that is over its rate is not read, so only its own agent waits.
-	caller, units := access.From(ctx), unitsFor(req.bytes, reports)
+	caller, units := access.From(ctx), unitsFor(proto.Size(req), reports)
 	if !caller.Spend(ctx, units, math.MaxInt64) || ctx.Err() != nil || (batch != nil && !caller.Hold(ctx, units)) {
 		return nil, 0, context.Cause(ctx)
 	}

@@ -8,6 +8,9 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protopath"
+	"google.golang.org/protobuf/reflect/protorange"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/controller"
@@ -46,21 +49,22 @@ func (s *server) answer(ctx context.Context, batch *sonv1.ReportBatch) (ack *son
 }
 
 func (s *server) submit(name string, reports []*sonv1.Report, mode site.Mode) ([]site.Outcome, *controller.View, error) {
-	outcomes, view, err := s.Controller.Submit(name, withoutUnknown(reports), mode)
+	for _, report := range reports {
+		dropUnknown(report)
+	}
+	outcomes, view, err := s.Controller.Submit(name, reports, mode)
 	s.Metrics.countVerdicts(len(reports), outcomes, err)
 	return outcomes, view, err
 }
 
-// withoutUnknown drops a later agent's extra fields, which are no fault, but are not ours to store.
-func withoutUnknown(reports []*sonv1.Report) []*sonv1.Report {
-	for _, r := range reports {
-		for _, m := range []proto.Message{r, r.GetCounted(), r.GetSinceChange()} {
-			if len(m.ProtoReflect().GetUnknown()) > 0 {
-				m.ProtoReflect().SetUnknown(nil)
-			}
+// dropUnknown removes a later agent's extra fields, at any depth. They are no fault, but are not ours to store.
+func dropUnknown(m proto.Message) {
+	_ = protorange.Range(m.ProtoReflect(), func(path protopath.Values) error { // it fails only if this function does
+		if nested, ok := path.Index(-1).Value.Interface().(protoreflect.Message); ok && len(nested.GetUnknown()) > 0 {
+			nested.SetUnknown(nil)
 		}
-	}
-	return reports
+		return nil
+	})
 }
 
 func (m *Metrics) countVerdicts(reports int, outcomes []site.Outcome, err error) {

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 
+	"google.golang.org/protobuf/proto"
+
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/controller"
 )
@@ -46,7 +48,7 @@ func (s *sender) addAnswer(a answer) {
 		s.err = cmp.Or(s.err, a.err)
 		return
 	}
-	reply := s.roomFor(a.ack.SizeVT())
+	reply := s.roomFor(proto.Size(a.ack))
 	reply.Acknowledgements = append(reply.Acknowledgements, a.ack)
 }
 
@@ -60,7 +62,7 @@ func (s *sender) addAssignment(u controller.Update) {
 	case errors.Is(err, controller.ErrNotOwner) || !s.Router.Routes().To(u.Site).Local:
 	case err == nil:
 		a := assignment(u.View)
-		reply := s.roomFor(a.SizeVT())
+		reply := s.roomFor(proto.Size(a))
 		reply.Assignments = append(reply.Assignments, a)
 	default:
 		reply := s.roomFor(len(u.Site))

@@ -90,7 +90,7 @@ func Serve(ctx context.Context, parts Parts, grpcListener, httpListener net.List
 }
 
 func (s *server) grpcServer(checks *health.Server) *grpc.Server {
-	options := append(link.ServerOptions(), grpc.ForceServerCodecV2(newCodec()),
+	options := append(link.ServerOptions(),
 		grpc.InTapHandle(s.door), grpc.UnaryInterceptor(s.unary), grpc.StreamInterceptor(s.stream))
 	if s.Keyring != nil {
 		options = append(options, grpc.Creds(credentials.NewTLS(s.Keyring.ServerConfig())))

@@ -77,7 +77,7 @@ func assignment(view *controller.View) *sonv1.Assignment {
 	if a.GetTiming() != nil {
 		a = proto.CloneOf(a)
 		a.Timing.Remaining = durationpb.New(time.Until(a.GetTiming().GetEndTime().AsTime()))
-		a.Timing.OldestOpenSlot = view.OldestOpenSlot()
+		a.Timing.OldestOpenSlot = view.Status().GetOldestOpenSlot()
 	}
 	return a
 }

@@ -18,9 +18,9 @@ const disobeyedReports = 2
 // changeNewsSlots is how long a lasting change stays among the warnings: a day of 15 minutes.
 const changeNewsSlots = 96
 
-func (s *sight) summary() (sonv1.SiteState, string) {
+func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 	const holding = sonv1.SiteState_SITE_STATE_HOLDING
-	setting, last, block := s.block.Setting.String()+" dBm", s.state.GetLast(), s.state.GetBlock()
+	setting, last, block := s.Setting().String()+" dBm", s.state.GetLast(), s.state.GetBlock()
 	switch {
 	case s.guard().GetMove() != nil:
 		return s.moveSummary(setting)
@@ -33,21 +33,21 @@ func (s *sight) summary() (sonv1.SiteState, string) {
 		missing := slices.DeleteFunc(slices.Clone(s.config.Cells), func(cell string) bool { return sonv1.ReportOf(oldest.GetReports(), cell) != nil })
 		return holding, fmt.Sprintf("Holding %s, because slots close in order, and slot %d waits for %s until %s UTC.",
 			setting, oldest.GetSlot(), field.List(missing), time.Unix(0, oldest.GetEnd()).Add(s.config.Timing.Grace).UTC().Format(time.DateTime))
-	case s.floor().Bars(s.block.Setting):
+	case s.floor().Bars(s.Setting()):
 		return holding, fmt.Sprintf("Holding %s, because it has no way to more coverage for now.", setting)
 	case last.GetSkipReason() != learned && last.GetSkipReason() != sonv1.SkipReason_SKIP_REASON_RESET:
 		return holding, fmt.Sprintf("Holding %s, because slot %d taught it nothing: %s.", setting, last.GetSlot(), last.GetSkipDetail())
-	case !s.measured:
+	case len(s.evidence.Tallies()) == 0:
 		return sonv1.SiteState_SITE_STATE_WAITING, fmt.Sprintf("Waiting at %s for its first slot of reports.", setting)
 	}
-	why := "because " + block.GetReason() + ". It chooses again after " + field.Plural(s.block.Slots, "more slot") + " of evidence."
-	if s.belief.Best.Equal(s.block.Setting) {
+	why := "because " + block.GetReason() + ". It chooses again after " + field.Plural(s.blocks.Block.Slots, "more slot") + " of evidence."
+	if belief.Best.Equal(s.Setting()) {
 		return sonv1.SiteState_SITE_STATE_AT_BEST, "Staying at " + setting + ", the best setting so far, " + why
 	}
 	return sonv1.SiteState_SITE_STATE_EXPLORING, "Trying " + setting + ", " + why
 }
 
-func (s *sight) moveSummary(setting string) (sonv1.SiteState, string) {
+func (s *Site) moveSummary(setting string) (sonv1.SiteState, string) {
 	m := s.guard().GetMove()
 	change := fmt.Sprintf("from %s to %v dBm, because %s.", setting, power.Setting(m.GetTargetDbm()), m.GetReason())
 	if m.GetProposal() != 0 {
@@ -66,15 +66,15 @@ func (s *sight) moveSummary(setting string) (sonv1.SiteState, string) {
 	return sonv1.SiteState_SITE_STATE_MOVING, "Moving " + change + " " + wait
 }
 
-func (s *sight) warnings() (list []*sonv1.Warning) {
+func (s *Site) warnings(belief policy.Belief) (list []*sonv1.Warning) {
 	warn := func(kind sonv1.WarningKind, message string) {
 		list = append(list, &sonv1.Warning{Kind: kind, Message: message})
 	}
 	floor := s.floor()
-	if percent, below := floor.Below(s.block.Setting); below {
+	if percent, below := floor.Below(s.Setting()); below {
 		warn(sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, fmt.Sprintf("Coverage at these powers is %.1f %%, below the floor of %g %%.", percent, s.config.MinCoverage))
 	}
-	if floor.Bars(s.block.Setting) && floor.LastGood(s.config.Limited) == nil && floor.SurelyBelow(s.config.strongest()) {
+	if floor.Bars(s.Setting()) && floor.LastGood(s.config.Limited) == nil && floor.SurelyBelow(s.config.strongest()) {
 		warn(sonv1.WarningKind_WARNING_KIND_FLOOR_UNMET,
 			"No setting measured meets guard.min_coverage_percent, not even the highest powers, so the site keeps to the best covered. Look for a fault, allow more power, or lower the floor.")
 	}
@@ -82,10 +82,10 @@ func (s *sight) warnings() (list []*sonv1.Warning) {
 		warn(sonv1.WarningKind_WARNING_KIND_OUTSIDERS_UNKNOWN,
 			"Leakage cannot be worked out, as the reports have no outside_total. Set pif.outsiders_per_hour.")
 	}
-	if policy.PriorTooLow(s.config.Policy, s.belief) {
+	if policy.PriorTooLow(s.config.Policy, belief) {
 		warn(sonv1.WarningKind_WARNING_KIND_PRIOR_TOO_LOW, fmt.Sprintf(
 			"The measured PIF of %.1f is above policy.prior_mean, %g, so better settings may never be tried. Raise that key, or remove it.",
-			s.belief.PIF, s.config.Policy.PriorMean))
+			belief.PIF, s.config.Policy.PriorMean))
 	}
 	if changed := s.state.GetLastingChangeSlot(); changed > 0 && s.Slot() <= changed+changeNewsSlots {
 		warn(sonv1.WarningKind_WARNING_KIND_SITE_CHANGED, fmt.Sprintf(
@@ -107,7 +107,7 @@ func (s *sight) warnings() (list []*sonv1.Warning) {
 	return append(list, s.state.GetSuspicions()...)
 }
 
-func (s *sight) attention(status *sonv1.SiteStatus) sonv1.Attention {
+func (s *Site) attention(status *sonv1.SiteStatus) sonv1.Attention {
 	has := func(kind sonv1.WarningKind) bool {
 		return slices.ContainsFunc(status.GetWarnings(), func(w *sonv1.Warning) bool { return w.GetKind() == kind })
 	}

@@ -21,7 +21,7 @@ import (
 // An inspector drives two sites alike, restarts one, and checks each change of power against the
 // guards. It reads the configuration and the audit trail as an operator would, and shares no code with the guards.
 type inspector struct {
-	sitting         sitting
+	status          keptStatus
 	calm, restarted *harness
 	lockstep        bool
 	edge            float64 // the sum of powers below which coverage is poor
@@ -103,7 +103,7 @@ func (in *inspector) slot(t *rapid.T, faults bool) {
 }
 
 func (in *inspector) check(t *rapid.T) {
-	in.sitting.renew(t, in.calm.Site)
+	in.status.renew(t, in.calm.Site)
 	st := in.calm.Status()
 	if other := in.restarted.Status(); !proto.Equal(st, other) {
 		t.Fatalf("restarts changed the site:\n%s", cmp.Diff(st, other, protocmp.Transform()))

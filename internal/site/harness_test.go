@@ -59,7 +59,7 @@ func (h *harness) commit() bool {
 		h.stored.Config = proto.CloneOf(change.Config)
 	}
 	if change.Model != nil || change.DropModel {
-		h.stored.Model = proto.CloneOf(change.Model)
+		h.stored.Model = change.Model
 	}
 	if change.DropTallies {
 		clear(h.tallies)

@@ -1,11 +1,13 @@
 package site
 
 import (
+	"google.golang.org/protobuf/proto"
+
 	"sond/internal/policy/cellwise"
 	"sond/internal/record"
 )
 
-func modelRecord(s *cellwise.State) *record.Model {
+func encodeModel(s *cellwise.State) []byte {
 	b := s.Belief
 	m := &record.Model{
 		Changes: s.Changes, Slots: s.Slots, Fits: s.Fits, OutsidersPerHour: s.OutsidersPerHour, Alpha: s.Alpha, InitialDbm: s.Initial,
@@ -18,11 +20,13 @@ func modelRecord(s *cellwise.State) *record.Model {
 			Outsiders: r.Outsiders, AssumedHours: r.AssumedHours, Age: r.Age, ShiftDb: r.ShiftDB, Pif: r.PIF,
 		})
 	}
-	return m
+	encoded, _ := proto.Marshal(m) // it holds no text, so this cannot fail
+	return encoded
 }
 
-func modelOf(m *record.Model) *cellwise.State {
-	if m == nil {
+func decodeModel(encoded []byte) *cellwise.State {
+	m := &record.Model{}
+	if len(encoded) == 0 || proto.Unmarshal(encoded, m) != nil {
 		return nil
 	}
 	b := m.GetBelief()

@@ -151,10 +151,10 @@ func (s *Site) needsApproval(m *record.Move) bool {
 	return m.GetRule() == sonv1.Rule_RULE_POLICY && s.config.Advisory || m.GetRule() == sonv1.Rule_RULE_FLOOR && (s.config.Advisory || byHand)
 }
 
-func (f *facts) guard() *record.Guard { return f.state.GetGuard() }
+func (s *Site) guard() *record.Guard { return s.state.GetGuard() }
 
-func (f *facts) floor() guard.Floor {
-	return guard.Floor{Share: f.config.MinCoverage / 100, State: f.guard()}
+func (s *Site) floor() guard.Floor {
+	return guard.Floor{Share: s.config.MinCoverage / 100, State: s.guard()}
 }
 
 // bars tells the settings that the policy is kept from.

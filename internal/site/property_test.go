@@ -35,7 +35,7 @@ type reportID struct {
 
 // A network sits between the cells and two sites that are told the same. One of them is restarted at will.
 type network struct {
-	sitting         sitting
+	status          keptStatus
 	calm, restarted *harness
 	made            map[reportID]bool
 	inFlight, sent  []*sonv1.Report
@@ -110,7 +110,7 @@ func (n *network) again(t *rapid.T) *sonv1.Report {
 }
 
 func (n *network) check(t *rapid.T) {
-	n.sitting.renew(t, n.calm.Site)
+	n.status.renew(t, n.calm.Site)
 	st, h := n.calm.Status(), n.restarted
 	if other := h.Status(); !proto.Equal(st, other) {
 		t.Fatalf("restarts changed the site:\n%s", cmp.Diff(st, other, protocmp.Transform()))

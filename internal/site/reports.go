@@ -65,15 +65,6 @@ func (s *Site) Submit(now time.Time, reports []*sonv1.Report, mode Mode, history
 	return outcomes, nil
 }
 
-// quickCells is the most cells for which a decision takes only milliseconds.
-const quickCells = 8
-
-// TakesQuickly reports whether Submit would neither read the history nor risk a long decision.
-func (s *Site) TakesQuickly(reports []*sonv1.Report) bool {
-	oldest := s.state.GetOpen()[0].GetSlot()
-	return len(s.config.Cells) <= quickCells && !slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r.GetSlot() < oldest })
-}
-
 func (s *Site) judge(r *sonv1.Report, batch []*sonv1.Report, history History) (Outcome, error) {
 	if refusal := cmp.Or(s.checkIdentity(r), checkValues(r)); refusal != nil {
 		return Outcome{sonv1.Verdict_VERDICT_REFUSED, refusal}, nil //nolint:nilerr // a refusal is a verdict, not a failure

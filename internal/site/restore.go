@@ -30,12 +30,12 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 		}
 		tallies[i] = tallyOf(t)
 	}
-	s := &Site{facts: facts{c, state}, evidence: policy.NewEvidence(tallies)}
+	s := &Site{config: c, state: state, evidence: policy.NewEvidence(tallies)}
 	s.blocks = slot.Scheduler{
 		Block:   slot.Block{Setting: b.GetSettingDbm(), Slots: b.GetSlotsLeft(), Sweep: b.GetSweep()},
 		Learned: b.GetLearned(), Owed: b.GetOwed(),
 	}
-	s.buildPolicy(modelOf(snapshot.GetModel()))
+	s.buildPolicy(decodeModel(snapshot.GetModel()))
 	err = s.replay(snapshot.GetRecent())
 	s.unsaved = unsaved{}
 	return s, err

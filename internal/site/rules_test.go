@@ -316,14 +316,14 @@ func TestOtherCellsNeedAReset(t *testing.T) {
 func TestTheModelOutlivesAChangeOfAlphaOrOrder(t *testing.T) {
 	h, spec := start(t, lockstep("cellwise")), lockstep("cellwise")
 	h.play(300)
-	fits := h.stored.GetModel().GetFits()
+	fits := decodeModel(h.stored.GetModel()).Fits
 	slices.Reverse(spec.GetCells())
 	spec.Pif = &sonv1.PifConfig{Alpha: new(0.9)}
 	_, _ = h.put(spec, false)
 	h.restart()
 	best := h.Status().GetBest()
 	want(t, "best setting", best.GetPowersDbm(), sitetest.Best)
-	want(t, "fits, with one for the new block", h.stored.GetModel().GetFits(), fits+1)
+	want(t, "fits, with one for the new block", decodeModel(h.stored.GetModel()).Fits, fits+1)
 	// The best setting covers 5 points more than the initial one, and leaks the same.
 	if gain := best.GetGain(); gain.GetLow() > 0.9*5 || gain.GetHigh() < 0.9*5 || math.Abs(best.GetPif()-(0.9*97.6-0.1*2.2)) > 0.1 {
 		t.Errorf("got %v", best)
@@ -356,7 +356,7 @@ func TestALastingChangeEndsTheBlockAndIsTold(t *testing.T) {
 func TestTheWholeModelIsStored(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		state := rapid.Make[cellwise.State]().Draw(t, "state")
-		if diff := cmp.Diff(&state, modelOf(modelRecord(&state)), cmpopts.EquateEmpty()); diff != "" {
+		if diff := cmp.Diff(&state, decodeModel(encodeModel(&state)), cmpopts.EquateEmpty()); diff != "" {
 			t.Fatal(diff)
 		}
 	})
@@ -389,17 +389,5 @@ func TestABrokenPolicyChangesNoPower(t *testing.T) {
 		h.policy = broken
 		want(t, "settings", slices.CompactFunc(h.play(5), power.Setting.Equal), []power.Setting{h.Setting()})
 		want(t, "warning", h.Status().GetWarnings()[0].GetKind(), sonv1.WarningKind_WARNING_KIND_POLICY_FAILED)
-	}
-}
-
-func TestOnlyASmallSiteTakesReportsQuickly(t *testing.T) {
-	for cells, want := range map[int]bool{2: true, 8: true, 9: false} {
-		spec := sitetest.Spec("s", "fixed")
-		for k := len(spec.GetCells()); k < cells; k++ {
-			spec.Cells = append(spec.Cells, &sonv1.Cell{Name: strings.Repeat("c", k)})
-		}
-		if h := start(t, spec); h.TakesQuickly(sitetest.Reports(h.Assignment())) != want {
-			t.Errorf("with %d cells, want %t", cells, want)
-		}
 	}
 }

@@ -42,7 +42,7 @@ func (s *Site) TakeChange() *record.Change {
 		return change
 	}
 	if model := s.model(); model != nil {
-		change.Model = modelRecord(model)
+		change.Model = encodeModel(model)
 	} else {
 		change.DropModel = u.config
 	}

@@ -20,15 +20,10 @@ import (
 	"sond/internal/slot"
 )
 
-// facts are what a site was told, and where it is.
-type facts struct {
-	config *Config
-	state  *record.State
-}
-
 // A Site is not safe for concurrent use.
 type Site struct {
-	facts
+	config   *Config
+	state    *record.State
 	blocks   slot.Scheduler
 	evidence *policy.Evidence
 	policy   policy.Policy
@@ -44,7 +39,7 @@ type Site struct {
 func New(o Order, c *Config) *Site {
 	// Microseconds stay exact in a client that reads JSON numbers as doubles.
 	state := &record.State{Incarnation: o.Time.UnixMicro(), CreateTime: timestamppb.New(o.Time), Totals: &sonv1.SiteTotals{}, Guard: &record.Guard{}}
-	s := &Site{facts: facts{c, state}, unsaved: unsaved{config: true}}
+	s := &Site{config: c, state: state, unsaved: unsaved{config: true}}
 	s.forget(c.Initial)
 	s.open(1, o.Time)
 	s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_CREATED, differ(keysOf(nil), keysOf(c.Spec)))
@@ -108,9 +103,9 @@ func (s *Site) Config() *Config { return s.config }
 func (s *Site) Setting() power.Setting { return s.blocks.Block.Setting }
 
 // Slot returns the number of the running slot.
-func (f *facts) Slot() int64 { return f.running().GetSlot() }
+func (s *Site) Slot() int64 { return s.running().GetSlot() }
 
-func (f *facts) running() *record.OpenSlot { return f.state.GetOpen()[len(f.state.GetOpen())-1] }
+func (s *Site) running() *record.OpenSlot { return s.state.GetOpen()[len(s.state.GetOpen())-1] }
 
 // Assignment returns the present assignment, but for the time remaining, which is the sender's to fill in.
 func (s *Site) Assignment() *sonv1.Assignment {

@@ -5,51 +5,87 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/pif"
+	"sond/internal/policy"
 )
 
-func (s *sight) status() *sonv1.SiteStatus {
-	belief := s.belief
+// Status says what the site is doing, and why. It is a snapshot: later steps do not change it.
+func (s *Site) Status() *sonv1.SiteStatus {
+	belief := s.belief()
 	status := &sonv1.SiteStatus{
-		Name: s.config.Spec.GetName(), Policy: s.config.Policy.Name, Assignment: s.assignment, HoldSlots: s.block.Slots,
+		Name:              s.config.Spec.GetName(),
+		Policy:            s.config.Policy.Name,
+		Assignment:        s.Assignment(),
+		HoldSlots:         s.blocks.Block.Slots,
 		EstimatedRegret:   belief.Regret + s.state.GetCostSinceReset(),
 		Totals:            proto.CloneOf(s.state.GetTotals()),
 		Cells:             s.cellStatuses(),
-		Warnings:          s.warnings(),
+		Warnings:          s.warnings(belief),
 		LastReportTime:    s.state.GetLastReportTime(),
 		CreateTime:        s.state.GetCreateTime(),
 		LastingChangeSlot: s.state.GetLastingChangeSlot(),
-		OldestOpenSlot:    s.oldestOpen,
+		OldestOpenSlot:    s.state.GetOpen()[0].GetSlot(),
+		Paused:            s.guard().GetPaused(),
+		Proposal:          s.proposalStatus(),
+		Move:              s.moveStatus(),
+		Best:              s.bestStatus(belief),
+		LastScore:         s.lastScore(),
 	}
-	status.State, status.Summary = s.summary()
-	status.Paused, status.Proposal, status.Move = s.guard().GetPaused(), s.proposalStatus(), s.moveStatus()
+	status.State, status.Summary = s.summary(belief)
 	status.Attention = s.attention(status)
-	if belief.Best != nil {
-		status.Best = &sonv1.Estimate{PowersDbm: s.config.Powers(belief.Best), Pif: belief.PIF, Slots: s.slotsAtBest}
-		if gain := belief.Gain; gain != nil {
-			status.Best.Gain = &sonv1.Interval{Value: gain.Value, Low: gain.Low, High: gain.High}
-		}
-	}
-	if last := s.state.GetLastScore(); last != nil {
-		score := pif.Score{Coverage: last.GetCoveragePercent(), Leakage: last.GetLeakagePercent()}
-		status.LastScore = &sonv1.Score{CoveragePercent: score.Coverage, LeakagePercent: score.Leakage, Pif: score.PIF(s.config.Alpha)}
-	}
 	return status
 }
 
-func (s *sight) cellStatuses() []*sonv1.CellStatus {
-	cells, all := make([]*sonv1.CellStatus, len(s.config.Cells)), make([]sonv1.CellStatus, len(s.config.Cells))
-	for k, seen := range s.state.GetSightings() {
-		cell := &all[k]
-		cell.Name, cell.AssignedPowerDbm, cell.AppliedPowerDbm, cell.ReportedSlot = s.config.Cells[k], s.block.Setting[k], seen.AppliedDbm, seen.GetSlot()
-		if dbm, pinned := s.guard().GetPinsDbm()[cell.GetName()]; pinned {
-			cell.PinnedPowerDbm = new(dbm)
+func (s *Site) belief() policy.Belief {
+	if m, ok := s.policy.(policy.Modeler); ok {
+		if belief, known := m.Believe(); known {
+			return belief
 		}
-		cells[k] = cell
+	}
+	return policy.Believe(s.problem())
+}
+
+func (s *Site) bestStatus(belief policy.Belief) *sonv1.Estimate {
+	if belief.Best == nil {
+		return nil
+	}
+	best := &sonv1.Estimate{PowersDbm: s.config.Powers(belief.Best), Pif: belief.PIF}
+	// A model may believe in a setting that the grid has only just made of a measured one.
+	if tally := s.evidence.At(belief.Best); tally != nil {
+		best.Slots = tally.All.Slots
+	}
+	if gain := belief.Gain; gain != nil {
+		best.Gain = &sonv1.Interval{Value: gain.Value, Low: gain.Low, High: gain.High}
+	}
+	return best
+}
+
+// lastScore is the score of the last slot learned from, by today's alpha.
+func (s *Site) lastScore() *sonv1.Score {
+	last := s.state.GetLastScore()
+	if last == nil {
+		return nil
+	}
+	score := pif.Score{Coverage: last.GetCoveragePercent(), Leakage: last.GetLeakagePercent()}
+	return &sonv1.Score{CoveragePercent: score.Coverage, LeakagePercent: score.Leakage, Pif: score.PIF(s.config.Alpha)}
+}
+
+func (s *Site) cellStatuses() []*sonv1.CellStatus {
+	cells := make([]*sonv1.CellStatus, len(s.config.Cells))
+	for k, seen := range s.state.GetSightings() {
+		cells[k] = &sonv1.CellStatus{
+			Name:             s.config.Cells[k],
+			AssignedPowerDbm: s.Setting()[k],
+			AppliedPowerDbm:  seen.AppliedDbm,
+			ReportedSlot:     seen.GetSlot(),
+		}
+		if dbm, pinned := s.guard().GetPinsDbm()[s.config.Cells[k]]; pinned {
+			cells[k].PinnedPowerDbm = new(dbm)
+		}
 	}
 	return cells
 }
 
-func (s *sight) proposalStatus() *sonv1.Proposal {
+func (s *Site) proposalStatus() *sonv1.Proposal {
 	m := s.guard().GetMove()
 	if m.GetProposal() == 0 {
 		return nil
@@ -60,7 +96,7 @@ func (s *sight) proposalStatus() *sonv1.Proposal {
 	}
 }
 
-func (s *sight) moveStatus() *sonv1.Move {
+func (s *Site) moveStatus() *sonv1.Move {
 	m := s.guard().GetMove()
 	if m == nil || m.GetProposal() != 0 {
 		return nil

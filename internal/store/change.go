@@ -43,7 +43,7 @@ func (s *Store) Batch(c *record.Change, after Version) (Batch, error) {
 		e.Delete = append(e.Delete, Span{From: key(c.Site, historyKind, oldestOpen(c.State)), To: Prefix(key(c.Site, historyKind)).To})
 	}
 	if c.Model != nil {
-		e.put(key(c.Site, modelKind), c.Model)
+		e.putBytes(key(c.Site, modelKind), c.Model)
 	} else if c.DropModel {
 		e.Delete = append(e.Delete, only(key(c.Site, modelKind)))
 	}
@@ -57,9 +57,6 @@ func (s *Store) Batch(c *record.Change, after Version) (Batch, error) {
 	return e.Batch, e.err
 }
 
-// StateIn returns the encoded state in the batch of a change that deletes no site.
-func StateIn(b Batch) []byte { return boltfile.Body(b.Put[len(b.Put)-1].Value) }
-
 type encoder struct {
 	Batch
 	site string
@@ -69,6 +66,10 @@ type encoder struct {
 func (e *encoder) put(key []byte, m proto.Message) {
 	value, err := boltfile.Encode(key, m)
 	e.Put, e.err = append(e.Put, Pair{Key: key, Value: value}), cmp.Or(e.err, err)
+}
+
+func (e *encoder) putBytes(key, body []byte) {
+	e.Put = append(e.Put, Pair{Key: key, Value: boltfile.Seal(key, body)})
 }
 
 func (e *encoder) putHistory(records []*sonv1.SlotRecord) {

@@ -37,8 +37,8 @@ func (s *Site) add(m proto.Message) {
 		s.History = append(s.History, m)
 	case *sonv1.Site:
 		snapshot().Config = m
-	case *record.Model:
-		snapshot().Model = m
+	case *model:
+		snapshot().Model = m.GetValue()
 	case *record.Tally:
 		snapshot().Tallies = append(snapshot().Tallies, m)
 	case *record.State:

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/boltfile"
@@ -57,6 +58,9 @@ func key(site string, kind byte, numbers ...int64) []byte {
 	return k
 }
 
+// A model holds the bytes in which a policy encoded its state. They are stored as they are.
+type model = wrapperspb.BytesValue
+
 // decode checks any record, and returns its message and, if it is a site's, that site's name.
 func decode(p Pair) (m proto.Message, site string, err error) {
 	switch name, kind, _ := bytes.Cut(bytes.TrimPrefix(p.Key, []byte(sitesPrefix)), []byte{0}); {
@@ -72,6 +76,11 @@ func decode(p Pair) (m proto.Message, site string, err error) {
 	if m == nil {
 		return nil, "", fmt.Errorf("%w: record %.100q is of no known kind", boltfile.ErrDamaged, p.Key)
 	}
+	if opaque, ok := m.(*model); ok {
+		body, err := boltfile.Unseal(p.Key, p.Value)
+		opaque.Value = bytes.Clone(body)
+		return opaque, site, err
+	}
 	return m, site, boltfile.Decode(p.Key, p.Value, m)
 }
 
@@ -82,7 +91,7 @@ func siteMessage(kind byte) proto.Message {
 	case configKind:
 		return &sonv1.Site{}
 	case modelKind:
-		return &record.Model{}
+		return &model{}
 	case tallyKind:
 		return &record.Tally{}
 	case historyKind:

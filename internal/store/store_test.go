@@ -41,7 +41,7 @@ func closing(site string, first, last int64) *record.Change {
 
 func creation(site string, slots int64) *record.Change {
 	c := closing(site, 1, slots)
-	c.Config, c.Model = &sonv1.Site{Name: site}, &record.Model{Fits: 1}
+	c.Config, c.Model = &sonv1.Site{Name: site}, []byte("a model")
 	c.Tallies = []*record.Tally{{SettingDbm: []float64{5}, Outsiders: 2}}
 	return c
 }
@@ -78,7 +78,7 @@ func TestWhatIsCommittedComesBack(t *testing.T) {
 		s := fill(t, open("x"))
 		const from = 600 - 3*record.MaxReplay // as another release might leave it
 		replaced := &record.Change{
-			Site: "a", State: &record.State{Revision: 7, ReplayFrom: from, Last: &record.LastSlot{Slot: 600}}, Model: &record.Model{Fits: 3},
+			Site: "a", State: &record.State{Revision: 7, ReplayFrom: from, Last: &record.LastSlot{Slot: 600}}, Model: []byte("a later model"),
 			DropTallies: true, Tallies: []*record.Tally{{SettingDbm: []float64{0}}},
 		}
 		commit(t, s, replaced, &record.Change{Site: "a-1", Delete: true}, &record.Change{Site: "ab", State: &record.State{}, DropModel: true})
