@@ -134,6 +134,10 @@ func (c *Controller) Delete(name string, o site.Order) error {
 
 // Import makes a site of its records, unless there is one of its name.
 func (c *Controller) Import(o site.Order, records *store.Site) error {
+	// An import makes a site, so it is held to the limits that a stored one is spared.
+	if _, err := site.Configure(records.Snapshot.GetConfig()); err != nil {
+		return field.Errorf("archive", "site %q: its configuration is not valid: %v", records.Name, err)
+	}
 	imported, err := site.Restore(records.Whole())
 	if err != nil {
 		return field.Errorf("archive", "site %q: %v", records.Name, err)

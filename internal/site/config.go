@@ -47,12 +47,40 @@ type Config struct {
 	Schedule    guard.Schedule
 	MinCoverage float64 // in percent; 0 for no floor
 	Advisory    bool
+
+	stored bool // it was accepted once, so today's limits do not judge it
 }
 
 // Configure checks a site. Its error is a [field.Error].
 func Configure(spec *sonv1.Site) (*Config, error) {
-	c := &Config{Spec: proto.CloneOf(spec)}
-	if err := field.Name("name", spec.GetName()); err != nil {
+	return readConfig(&Config{Spec: proto.CloneOf(spec)})
+}
+
+// storedConfig is Configure for a site that is running already. It refuses only what makes no sense,
+// so that a release can tighten a limit without stopping the sites that an earlier one accepted.
+func storedConfig(spec *sonv1.Site) (*Config, error) {
+	return readConfig(&Config{Spec: proto.CloneOf(spec), stored: true})
+}
+
+// limit returns the first breach of a limit, unless the configuration is a stored one.
+func (c *Config) limit(breaches ...error) error {
+	if c.stored {
+		return nil
+	}
+	return cmp.Or(breaches...)
+}
+
+// duration reads a duration whose range is a limit.
+func (c *Config) duration(path, text string, otherwise, low, high time.Duration) (time.Duration, error) {
+	if c.stored {
+		low = min(low, time.Nanosecond)
+		high = math.MaxInt64
+	}
+	return field.Duration(path, text, otherwise, low, high)
+}
+
+func readConfig(c *Config) (*Config, error) {
+	if err := c.limit(field.Name("name", c.Spec.GetName())); err != nil {
 		return nil, err
 	}
 	for _, step := range []func() error{c.readCells, c.readPower, c.readLimits, c.readInitial, c.readPIF, c.readSlot, c.readSwitching, c.readPolicy, c.readGuard} {
@@ -96,12 +124,12 @@ func (c *Config) Seed() uint64 {
 
 func (c *Config) readCells() error {
 	cells := c.Spec.GetCells()
-	if len(cells) == 0 || len(cells) > sonv1.MaxCells {
+	if len(cells) == 0 || (len(cells) > sonv1.MaxCells && !c.stored) {
 		return field.Errorf("cells", "a site has 1 to %d cells, not %d", sonv1.MaxCells, len(cells))
 	}
 	for k, cell := range cells {
 		path := field.Index("cells", k) + ".name"
-		if err := field.Name(path, cell.GetName()); err != nil {
+		if err := c.limit(field.Name(path, cell.GetName())); err != nil {
 			return err
 		}
 		if slices.Contains(c.Cells, cell.GetName()) {
@@ -136,7 +164,7 @@ func (c *Config) readPower() error {
 	p := c.Spec.GetPower()
 	low, high, step := fill(&p.MinDbm, -10), fill(&p.MaxDbm, 20), fill(&p.StepDb, 5)
 	gap := fill(&p.MaxNeighborGapDb, max(5, step))
-	if err := cmp.Or(
+	if err := c.limit(
 		field.InRange("power.min_dbm", low, -maxPowerDBm, maxPowerDBm),
 		field.InRange("power.max_dbm", high, -maxPowerDBm, maxPowerDBm),
 		field.InRange("power.step_db", step, minStepDB, 2*maxPowerDBm),
@@ -147,7 +175,7 @@ func (c *Config) readPower() error {
 	if high < low {
 		return field.Errorf("power.max_dbm", "%g is below min_dbm, %g", high, low)
 	}
-	if n := len(power.Levels(low, high, step)); n > maxLevels {
+	if n := len(power.Levels(low, high, step)); n > maxLevels && !c.stored {
 		return field.Errorf("power.step_db", "%g gives %d levels, and the limit is %d", step, n, maxLevels)
 	}
 	pairs, err := c.neighborPairs()
@@ -190,7 +218,7 @@ func (c *Config) readPIF() error {
 	c.Spec.Pif = cmp.Or(c.Spec.GetPif(), &sonv1.PifConfig{})
 	p := c.Spec.GetPif()
 	c.Alpha, c.OutsidersPerHour = fill(&p.Alpha, 0.7), p.GetOutsidersPerHour()
-	return cmp.Or(
+	return c.limit(
 		field.InRange("pif.alpha", c.Alpha, 0, 1),
 		field.IfGiven("pif.outsiders_per_hour", p.OutsidersPerHour, 0.001, sonv1.MaxCount),
 	)
@@ -207,10 +235,10 @@ func (c *Config) readSlot() (err error) {
 		return nil
 	}
 	t := &c.Timing
-	if t.Length, err = field.Duration("slot.length", s.GetLength(), 15*time.Minute, minLength, maxLength); err != nil {
+	if t.Length, err = c.duration("slot.length", s.GetLength(), 15*time.Minute, minLength, maxLength); err != nil {
 		return err
 	}
-	if t.Grace, err = field.Duration("slot.grace", s.GetGrace(), min(2*time.Minute, t.Length), time.Millisecond, maxWaiting*t.Length); err != nil {
+	if t.Grace, err = c.duration("slot.grace", s.GetGrace(), min(2*time.Minute, t.Length), time.Millisecond, maxWaiting*t.Length); err != nil {
 		return err
 	}
 	s.Length, s.Grace = field.ShortDuration(t.Length), field.ShortDuration(t.Grace)
@@ -221,7 +249,7 @@ func (c *Config) readSwitching() error {
 	c.Spec.Switching = cmp.Or(c.Spec.GetSwitching(), &sonv1.SwitchingConfig{})
 	s := c.Spec.GetSwitching()
 	c.Cost = power.Cost{PerDB: fill(&s.CostPerDb, 0.2), PerCell: s.GetCostPerCell(), MaxPerCell: s.GetMaxCostPerCell()}
-	return cmp.Or(
+	return c.limit(
 		field.InRange("switching.cost_per_db", c.Cost.PerDB, 0, maxCost),
 		field.InRange("switching.cost_per_cell", c.Cost.PerCell, 0, maxCost),
 		field.IfGiven("switching.max_cost_per_cell", s.MaxCostPerCell, 0.001, maxCost),

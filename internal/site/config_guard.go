@@ -1,7 +1,6 @@
 package site
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
@@ -26,7 +25,7 @@ func (c *Config) readLimits() error {
 			continue
 		}
 		path, low, high := field.Index("cells", k), field.Or(cell.MinDbm, -maxPowerDBm), field.Or(cell.MaxDbm, maxPowerDBm)
-		if err := cmp.Or(
+		if err := c.limit(
 			field.InRange(path+".min_dbm", low, -maxPowerDBm, maxPowerDBm),
 			field.InRange(path+".max_dbm", high, low, maxPowerDBm),
 		); err != nil {
@@ -55,13 +54,13 @@ func (c *Config) readGuard() (err error) {
 	}
 	c.MaxStepDB, c.MinCoverage, c.Advisory = field.Or(g.MaxStepDb, anyStepDB), g.GetMinCoveragePercent(), g.GetAdvisory()
 	c.Schedule.MaxPerDay = int64(g.GetMaxChangesPerDay())
-	if c.Schedule.MinInterval, err = field.Duration("guard.min_interval", g.GetMinInterval(), 0, 0, maxInterval); err != nil {
+	if c.Schedule.MinInterval, err = c.duration("guard.min_interval", g.GetMinInterval(), 0, 0, maxInterval); err != nil {
 		return err
 	}
 	if c.Schedule.Zone, err = guard.Zone(g.GetTimeZone()); err != nil {
 		return field.Under("guard.time_zone", err)
 	}
-	if len(g.GetWindows()) > maxWindows {
+	if len(g.GetWindows()) > maxWindows && !c.stored {
 		return field.Errorf("guard.windows", "%d are more than the limit of %d", len(g.GetWindows()), maxWindows)
 	}
 	for i, spec := range g.GetWindows() {
@@ -74,10 +73,10 @@ func (c *Config) readGuard() (err error) {
 	switch {
 	case c.MaxStepDB < c.Grid.StepDB():
 		return field.Errorf("guard.max_step_db", "%g is below power.step_db, %g, so no power could ever change", c.MaxStepDB, c.Grid.StepDB())
-	case c.MinCoverage > 0 && c.MinCoverage < 1:
+	case c.MinCoverage > 0 && c.MinCoverage < 1 && !c.stored:
 		return field.Errorf("guard.min_coverage_percent", "is in percent: write %.4g, not %g", 100*c.MinCoverage, c.MinCoverage)
 	}
-	return field.Under("guard", cmp.Or(
+	return field.Under("guard", c.limit(
 		field.IfGiven("max_step_db", g.MaxStepDb, minStepDB, anyStepDB),
 		field.IfGiven("max_changes_per_day", g.MaxChangesPerDay, 1, maxChangesPerDay),
 		field.IfGiven("min_coverage_percent", g.MinCoveragePercent, 0, 100),

@@ -39,15 +39,14 @@ func (c *Config) readPolicy() error {
 		Lambda:        field.Or(p.Lambda, 0.01),
 		RewardRange:   field.Or(p.RewardRange, 100),
 	}
-	return field.Under("policy", cmp.Or(
+	return field.Under("policy", cmp.Or(c.limit(
 		field.IfGiven("prior_mean", p.PriorMean, -maxPIF, maxPIF),
 		field.IfGiven("clusters", p.Clusters, 1, policy.MaxArms),
 		field.IfGiven("sigma", p.Sigma, 0.001, maxPIF),
 		field.IfGiven("correlation_db", p.CorrelationDb, 0.01, 1000),
 		field.IfGiven("lambda", p.Lambda, 1e-6, 1000),
 		field.IfGiven("reward_range", p.RewardRange, 0, maxPIF),
-		c.readPrior(p),
-	))
+	), c.readPrior(p)))
 }
 
 func (c *Config) readPrior(p *sonv1.PolicyConfig) error {
@@ -60,11 +59,11 @@ func (c *Config) readPrior(p *sonv1.PolicyConfig) error {
 		return field.Errorf("self_configuration", oneSource)
 	case p.GetPriorFrom() != "" && len(values) == 0:
 		return field.Errorf("prior_from", "the controller reads no files; use 'sond apply', which works out prior from it")
-	case len(values) > policy.MaxArms:
+	case len(values) > policy.MaxArms && !c.stored:
 		return field.Errorf("prior", "%d values are more than the limit of %d", len(values), policy.MaxArms)
 	case sweep != nil:
 		c.Policy.Sweep = &policy.Sweep{Settings: int(sweep.GetSettings()), Slots: int64(field.Or(sweep.Slots, 1))}
-		return cmp.Or(
+		return c.limit(
 			field.IfGiven("self_configuration.settings", sweep.Settings, 1, policy.MaxArms),
 			field.IfGiven("self_configuration.slots", sweep.Slots, 1, maxSweepSlots),
 		)
@@ -95,14 +94,14 @@ func (c *Config) expectation(v *sonv1.PriorValue) (e policy.Expectation, err err
 		if _, ok := powers[name]; !ok {
 			return e, field.Errorf("powers_dbm", "lacks cell %q", name)
 		}
-		if err := field.InRange("powers_dbm."+name, powers[name], -maxPowerDBm, maxPowerDBm); err != nil {
+		if err := c.limit(field.InRange("powers_dbm."+name, powers[name], -maxPowerDBm, maxPowerDBm)); err != nil {
 			return e, err
 		}
 	}
 	e = policy.Expectation{Setting: c.Setting(powers), PIF: v.GetPif()}
 	switch {
 	case v.Pif != nil && v.CoveragePercent == nil && v.LeakagePercent == nil:
-		return e, field.InRange("pif", e.PIF, -maxPIF, maxPIF)
+		return e, c.limit(field.InRange("pif", e.PIF, -maxPIF, maxPIF))
 	case v.Pif == nil && v.CoveragePercent != nil && v.LeakagePercent != nil:
 		e.PIF = pif.Score{Coverage: v.GetCoveragePercent(), Leakage: v.GetLeakagePercent()}.PIF(c.Alpha)
 		return e, cmp.Or(field.InRange("coverage_percent", v.GetCoveragePercent(), 0, 100), field.InRange("leakage_percent", v.GetLeakagePercent(), 0, 100))

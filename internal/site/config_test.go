@@ -73,3 +73,20 @@ func TestAWrongSiteNamesItsKey(t *testing.T) {
 		}
 	}
 }
+
+func TestAStoredSiteIsNotJudgedByTodaysLimits(t *testing.T) {
+	for _, keys := range []string{
+		`"slot": {"length": "48h"}`,
+		`"power": {"min_dbm": 0, "max_dbm": 60, "step_db": 0.05}`,
+		`"switching": {"cost_per_db": 5000}`,
+		`"policy": {"name": "cbpa", "sigma": 5000}`,
+		`"guard": {"max_changes_per_day": 2000000, "min_interval": "9000h"}`,
+	} {
+		h := start(t, parse(t, `"policy": {"name": "fixed"}`))
+		h.stored.Config = parse(t, keys)
+		if _, err := Configure(h.stored.GetConfig()); err == nil {
+			t.Errorf("%s is within the limits", keys)
+		}
+		h.restart()
+	}
+}

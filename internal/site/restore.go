@@ -14,7 +14,7 @@ import (
 
 // Restore goes on from a stored site, which it takes over.
 func Restore(snapshot *record.Snapshot) (*Site, error) {
-	c, err := Configure(snapshot.GetConfig())
+	c, err := storedConfig(snapshot.GetConfig())
 	if err != nil {
 		return nil, fmt.Errorf("its configuration is not valid: %w", err)
 	}
