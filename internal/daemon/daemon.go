@@ -55,7 +55,6 @@ func Open(ctx context.Context, o Options) (_ *Daemon, err error) {
 	if err := o.checkAddrs(); err != nil {
 		return nil, err
 	}
-	paceCollector()
 	d := &Daemon{parts: server.Parts{Log: o.Log, Metrics: server.NewMetrics()}}
 	if d.parts.Store, d.etcd, err = o.Open(ctx); err != nil {
 		return nil, err
