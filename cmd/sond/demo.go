@@ -71,11 +71,11 @@ and the depot waits for your approval.`,
 		}
 		bar := newProgress("slots")
 		o.Progress = func(done int64) { bar.update(done, o.Slots) }
-		course, err := demo.Run(cmd.Context(), c, o)
+		trajectory, err := demo.Run(cmd.Context(), c, o)
 		if bar.finish(); err != nil {
 			return err
 		}
-		result, err := sim.Judge(cmd.Context(), c, []string{c.Config.Policy.Name}, [][]sim.Course{{course}}, size)
+		result, err := sim.Judge(cmd.Context(), c, []string{c.Config.Policy.Name}, [][]sim.Trajectory{{trajectory}}, size)
 		switch {
 		case err != nil:
 			return err

@@ -21,8 +21,8 @@ type Options struct {
 	Progress func(slotsDone int64)
 }
 
-// Run plays the case's slots, and returns the course that the controller's history shows.
-func Run(ctx context.Context, c *sim.Case, o Options) (course sim.Course, err error) {
+// Run plays the case's slots, and returns the trajectory that the controller's history shows.
+func Run(ctx context.Context, c *sim.Case, o Options) (trajectory sim.Trajectory, err error) {
 	keepAll := new(int64)
 	err = perform(ctx, o, anyPort, keepAll, func(ctx context.Context, s *stage) error {
 		err := s.add(ctx, c.Config.Spec, c.Scenario, func(slot int64) <-chan time.Time {
@@ -32,36 +32,36 @@ func Run(ctx context.Context, c *sim.Case, o Options) (course sim.Course, err er
 			return atOnce
 		})
 		if err == nil {
-			course, err = follow(ctx, s.client, c, o)
+			trajectory, err = follow(ctx, s.client, c, o)
 		}
 		return err
 	})
-	return course, err
+	return trajectory, err
 }
 
 // follow waits for the last slot to close, as an operator would: by asking.
-func follow(ctx context.Context, client sonv1.SiteServiceClient, c *sim.Case, o Options) (course sim.Course, err error) {
+func follow(ctx context.Context, client sonv1.SiteServiceClient, c *sim.Case, o Options) (trajectory sim.Trajectory, err error) {
 	name := c.Site.GetName()
 	var status *sonv1.SiteStatus
 	for status.GetAssignment().GetSlot() <= o.Slots {
 		select {
 		case <-time.After(pollEvery):
 		case <-ctx.Done():
-			return course, ctx.Err()
+			return trajectory, ctx.Err()
 		}
 		reply, err := client.GetSiteStatus(ctx, &sonv1.GetSiteStatusRequest{Name: name})
 		if err != nil {
-			return course, err
+			return trajectory, err
 		}
 		status = reply.GetStatus()
 		o.Progress(status.GetAssignment().GetSlot() - 1)
 	}
 	for r, err := range link.History(ctx, client, &sonv1.ListHistoryRequest{Name: name, PageSize: 1000}) {
 		if err != nil {
-			return course, err
+			return trajectory, err
 		}
-		course.Add(c.Config.Setting(r.GetAssignedPowersDbm()))
+		trajectory.Add(c.Config.Setting(r.GetAssignedPowersDbm()))
 	}
-	err = course.Conclude(c.Config, status)
-	return course, err
+	err = trajectory.Conclude(c.Config, status)
+	return trajectory, err
 }

@@ -12,7 +12,7 @@ import (
 	"sond/internal/sim/scenario"
 )
 
-// The simulator's figures are the daemon's: over gRPC and a store, a site takes the very same course.
+// The simulator's figures are the daemon's: over gRPC and a store, a site takes the very same trajectory.
 func TestTheDaemonAndTheSimulatorAgree(t *testing.T) {
 	s, err := scenario.Builtin("shop")
 	if err != nil {
@@ -30,7 +30,7 @@ func TestTheDaemonAndTheSimulatorAgree(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if diff := cmp.Diff(want[0][0], got, cmpopts.IgnoreFields(sim.Course{}, "Spent"), protocmp.Transform()); diff != "" || len(got.Spans) < 3 {
+	if diff := cmp.Diff(want[0][0], got, cmpopts.IgnoreFields(sim.Trajectory{}, "Spent"), protocmp.Transform()); diff != "" || len(got.Spans) < 3 {
 		t.Errorf("with %d spans:\n%s", len(got.Spans), diff)
 	}
 }

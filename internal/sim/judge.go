@@ -28,14 +28,14 @@ const curvePoints = 300
 
 // A Comparison is several entrants' results on one case.
 type Comparison struct {
-	*Yardstick
+	*Oracle
 	Options Options
 	Results []*Result
 }
 
 // Compare plays the entrants, and judges them by the case's alpha and switching cost.
 func Compare(ctx context.Context, c *Case, entrants []Entrant, o Options) (*Comparison, error) {
-	courses, err := Play(ctx, c, entrants, o)
+	trajectories, err := Play(ctx, c, entrants, o)
 	if err != nil {
 		return nil, err
 	}
@@ -43,20 +43,20 @@ func Compare(ctx context.Context, c *Case, entrants []Entrant, o Options) (*Comp
 	for i, e := range entrants {
 		names[i] = e.Name
 	}
-	return Judge(ctx, c, names, courses, o)
+	return Judge(ctx, c, names, trajectories, o)
 }
 
-// Judge sums up each named entrant's courses.
-func Judge(ctx context.Context, c *Case, names []string, courses [][]Course, o Options) (*Comparison, error) {
-	y, all := NewYardstick(c, o.Slots), slices.Concat(courses...)
+// Judge sums up each named entrant's trajectories.
+func Judge(ctx context.Context, c *Case, names []string, trajectories [][]Trajectory, o Options) (*Comparison, error) {
+	oracle, all := NewOracle(c, o.Slots), slices.Concat(trajectories...)
 	// Scoring the settings that were tried is the slow part on a large site, and its order does not matter.
 	var scoring errgroup.Group
 	scoring.SetLimit(runtime.GOMAXPROCS(0))
-	for _, course := range all {
+	for _, trajectory := range all {
 		scoring.Go(func() error {
-			y.walk(course, func(s power.Setting, first, _ int64) {
+			oracle.walk(trajectory, func(s power.Setting, first, _ int64) {
 				if ctx.Err() == nil {
-					y.PIF(s, first)
+					oracle.PIF(s, first)
 				}
 			})
 			return ctx.Err()
@@ -65,33 +65,33 @@ func Judge(ctx context.Context, c *Case, names []string, courses [][]Course, o O
 	if err := scoring.Wait(); err != nil {
 		return nil, err
 	}
-	for _, course := range all {
-		y.raise(course)
+	for _, trajectory := range all {
+		oracle.raise(trajectory)
 	}
-	comparison := &Comparison{Yardstick: y, Options: o}
+	comparison := &Comparison{Oracle: oracle, Options: o}
 	for i, name := range names {
-		comparison.Results = append(comparison.Results, y.sumUp(name, courses[i], o.Slots))
+		comparison.Results = append(comparison.Results, oracle.sumUp(name, trajectories[i], o.Slots))
 	}
 	return comparison, nil
 }
 
-func (y *Yardstick) sumUp(name string, courses []Course, slots int64) *Result {
+func (o *Oracle) sumUp(name string, trajectories []Trajectory, slots int64) *Result {
 	r := &Result{Name: name}
 	for i, n := int64(1), min(slots, curvePoints); i <= n; i++ {
 		r.Slots = append(r.Slots, i*slots/n)
 	}
 	losses, votes := make([][]float64, len(r.Slots)), map[string]int{}
-	for _, course := range courses {
-		v, loss := y.judge(course)
+	for _, trajectory := range trajectories {
+		v, loss := o.judge(trajectory)
 		for i, slot := range r.Slots {
 			losses[i] = append(losses[i], loss[slot-1])
 		}
-		r.Runs, r.SlotTime = append(r.Runs, v), r.SlotTime+course.Spent
-		if votes[course.Believed.Key()]++; votes[course.Believed.Key()] > r.FoundRuns {
-			r.Found, r.FoundRuns = course.Believed, r.FoundRuns+1
+		r.Runs, r.SlotTime = append(r.Runs, v), r.SlotTime+trajectory.Spent
+		if votes[trajectory.Believed.Key()]++; votes[trajectory.Believed.Key()] > r.FoundRuns {
+			r.Found, r.FoundRuns = trajectory.Believed, r.FoundRuns+1
 		}
 	}
-	r.SlotTime /= time.Duration(slots * int64(len(courses)))
+	r.SlotTime /= time.Duration(slots * int64(len(trajectories)))
 	for _, values := range losses {
 		r.Loss = append(r.Loss, MeanOf(values))
 	}
@@ -116,19 +116,19 @@ type Verdict struct {
 }
 
 // judge also returns the net loss up to each slot. The first setting is free, as slot 1's is.
-func (y *Yardstick) judge(c Course) (v Verdict, loss []float64) {
-	v = Verdict{Switches: len(c.Spans) - 1, Converged: math.Inf(1), Alarms: c.Alarms}
-	present, good := c.Spans[0].Setting, []int32{0} // good[n] of the first n slots were near the optimum
-	y.walk(c, func(s power.Setting, first, slots int64) {
-		gap, near := y.OptimumAt(first).PIF-y.PIF(s, first), int32(0)
+func (o *Oracle) judge(t Trajectory) (v Verdict, loss []float64) {
+	v = Verdict{Switches: len(t.Spans) - 1, Converged: math.Inf(1), Alarms: t.Alarms}
+	present, good := t.Spans[0].Setting, []int32{0} // good[n] of the first n slots were near the optimum
+	o.walk(t, func(s power.Setting, first, slots int64) {
+		gap, near := o.OptimumAt(first).PIF-o.PIF(s, first), int32(0)
 		if gap <= ConvergedGap {
 			near = 1
 		}
-		coverage := func(s power.Setting) float64 { return y.Radio.EraAt(first).Expected(s).Coverage }
-		if coverage(s) < min(coverage(y.Config.Initial), coverage(c.Spans[len(c.Spans)-1].Setting))-dipDepth {
+		coverage := func(s power.Setting) float64 { return o.Radio.EraAt(first).Expected(s).Coverage }
+		if coverage(s) < min(coverage(o.Config.Initial), coverage(t.Spans[len(t.Spans)-1].Setting))-dipDepth {
 			v.Dips += slots
 		}
-		v.NetLoss += y.Config.Cost.Between(present, s)
+		v.NetLoss += o.Config.Cost.Between(present, s)
 		for range slots {
 			v.NetLoss += gap
 			loss, good = append(loss, v.NetLoss), append(good, good[len(good)-1]+near)
@@ -142,8 +142,8 @@ func (y *Yardstick) judge(c Course) (v Verdict, loss []float64) {
 			break
 		}
 	}
-	v.FinalPIF = y.PIF(c.Believed, int64(len(loss)))
-	gain := v.FinalPIF - y.PIF(y.Config.Initial, int64(len(loss)))
-	v.GainHeld = c.Gain != nil && c.Gain.GetLow() <= gain && gain <= c.Gain.GetHigh()
+	v.FinalPIF = o.PIF(t.Believed, int64(len(loss)))
+	gain := v.FinalPIF - o.PIF(o.Config.Initial, int64(len(loss)))
+	v.GainHeld = t.Gain != nil && t.Gain.GetLow() <= gain && gain <= t.Gain.GetHigh()
 	return v, loss
 }

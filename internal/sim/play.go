@@ -80,11 +80,11 @@ func (o Options) RunSeed(run int) uint64 {
 }
 
 // Play runs the daemon's own site code on all cores, and returns each entrant's
-// courses. In a run all entrants meet the same phones, which depend only on the seed.
-func Play(ctx context.Context, c *Case, entrants []Entrant, o Options) ([][]Course, error) {
-	courses := make([][]Course, len(entrants))
-	for i := range courses {
-		courses[i] = make([]Course, o.Runs)
+// trajectories. In a run all entrants meet the same phones, which depend only on the seed.
+func Play(ctx context.Context, c *Case, entrants []Entrant, o Options) ([][]Trajectory, error) {
+	trajectories := make([][]Trajectory, len(entrants))
+	for i := range trajectories {
+		trajectories[i] = make([]Trajectory, o.Runs)
 	}
 	if o.World == nil {
 		o.World = c.World
@@ -106,26 +106,26 @@ func Play(ctx context.Context, c *Case, entrants []Entrant, o Options) ([][]Cour
 		for first := 0; first < len(entrants); first += together {
 			jobs.Go(func() error {
 				played, err := c.run(ctx, entrants[first:first+together], o.World(o.RunSeed(run)), o.Slots, played)
-				for i, course := range played {
-					courses[first+i][run] = course
+				for i, trajectory := range played {
+					trajectories[first+i][run] = trajectory
 				}
 				return err
 			})
 		}
 	}
-	return courses, jobs.Wait()
+	return trajectories, jobs.Wait()
 }
 
 func noHistory(int64) (*sonv1.SlotRecord, error) { return nil, nil } //nolint:nilnil // there is none
 
-func (c *Case) run(ctx context.Context, entrants []Entrant, world World, slots int64, played func(int64)) ([]Course, error) {
+func (c *Case) run(ctx context.Context, entrants []Entrant, world World, slots int64, played func(int64)) ([]Trajectory, error) {
 	const batch = 250 // slots between looks at ctx
 	now := slot.LockstepStart(1, time.UTC)
-	sites, courses := make([]*site.Site, len(entrants)), make([]Course, len(entrants))
+	sites, trajectories := make([]*site.Site, len(entrants)), make([]Trajectory, len(entrants))
 	for i, e := range entrants {
 		began := time.Now()
 		sites[i] = site.New(site.Order{Time: now}, e.Config)
-		courses[i].Spent = time.Since(began)
+		trajectories[i].Spent = time.Since(began)
 	}
 	reports := make([]*sonv1.Report, len(c.Cells))
 	for number := int64(1); number <= slots; number++ {
@@ -133,7 +133,7 @@ func (c *Case) run(ctx context.Context, entrants []Entrant, world World, slots i
 		now = now.Add(slot.LockstepLength)
 		for i, s := range sites {
 			setting := s.Setting()
-			courses[i].Add(setting)
+			trajectories[i].Add(setting)
 			counts := world.Count(setting)
 			for k := range reports {
 				reports[k] = c.Report(counts, k)
@@ -143,7 +143,7 @@ func (c *Case) run(ctx context.Context, entrants []Entrant, world World, slots i
 			if _, err := s.Submit(now, reports, site.AllOrNone, noHistory); err != nil {
 				return nil, fmt.Errorf("%s, slot %d: %w", entrants[i].Name, number, err)
 			}
-			courses[i].Spent += time.Since(began)
+			trajectories[i].Spent += time.Since(began)
 			s.DropChange()
 		}
 		if number%batch == 0 || number == slots {
@@ -153,9 +153,9 @@ func (c *Case) run(ctx context.Context, entrants []Entrant, world World, slots i
 		}
 	}
 	for i, s := range sites {
-		if err := courses[i].Conclude(s.Config(), s.Status()); err != nil {
+		if err := trajectories[i].Conclude(s.Config(), s.Status()); err != nil {
 			return nil, err
 		}
 	}
-	return courses, nil
+	return trajectories, nil
 }

@@ -57,15 +57,15 @@ func TestTheSeedAloneDecidesTheResult(t *testing.T) {
 	}
 }
 
-func TestJudgingACourseAcrossAChange(t *testing.T) {
+func TestJudgingATrajectoryAcrossAChange(t *testing.T) {
 	c := builtin(t, "shop")
-	y, low := NewYardstick(c, 2000), power.Setting{-10, -10}
-	before, after := y.OptimumAt(1500), y.OptimumAt(1501)
-	v, loss := y.judge(Course{Spans: []Span{{low, 10}, {before.Setting, 1590}, {after.Setting, 400}}, Believed: before.Setting})
+	oracle, low := NewOracle(c, 2000), power.Setting{-10, -10}
+	before, after := oracle.OptimumAt(1500), oracle.OptimumAt(1501)
+	v, loss := oracle.judge(Trajectory{Spans: []Span{{low, 10}, {before.Setting, 1590}, {after.Setting, 400}}, Believed: before.Setting})
 	want := Verdict{
-		NetLoss: 10*(before.PIF-y.PIF(low, 1)) + 100*(after.PIF-y.PIF(before.Setting, 1501)) +
+		NetLoss: 10*(before.PIF-oracle.PIF(low, 1)) + 100*(after.PIF-oracle.PIF(before.Setting, 1501)) +
 			0.2*(low.Travel(before.Setting)+before.Setting.Travel(after.Setting)),
-		Switches: 2, FinalPIF: y.PIF(before.Setting, 2000), Converged: 11, Dips: 10,
+		Switches: 2, FinalPIF: oracle.PIF(before.Setting, 2000), Converged: 11, Dips: 10,
 	}
 	if diff := cmp.Diff(want, v, cmpopts.EquateApprox(1e-9, 0)); diff != "" || len(loss) != 2000 || before.Setting.Equal(after.Setting) {
 		t.Errorf("over %d slots:\n%s", len(loss), diff)
@@ -73,8 +73,8 @@ func TestJudgingACourseAcrossAChange(t *testing.T) {
 }
 
 func TestAShortRunAtTheOptimumHasConverged(t *testing.T) {
-	y := NewYardstick(builtin(t, "office"), 5)
-	if v, _ := y.judge(Course{Spans: []Span{{y.OptimumAt(1).Setting, 5}}, Believed: y.Config.Initial}); v.Converged != 1 {
+	oracle := NewOracle(builtin(t, "office"), 5)
+	if v, _ := oracle.judge(Trajectory{Spans: []Span{{oracle.OptimumAt(1).Setting, 5}}, Believed: oracle.Config.Initial}); v.Converged != 1 {
 		t.Errorf("got %+v", v)
 	}
 }
@@ -85,14 +85,14 @@ func TestAFloorPlanAsPriorStartsAtTheOptimumAndSparesTheWorstSettings(t *testing
 	if err != nil {
 		t.Fatal(err)
 	}
-	courses, err := Play(t.Context(), flat, []Entrant{{"cbpa", informed.Config}}, Options{Slots: 500, Runs: 1, Seed: 1})
+	trajectories, err := Play(t.Context(), flat, []Entrant{{"cbpa", informed.Config}}, Options{Slots: 500, Runs: 1, Seed: 1})
 	if err != nil {
 		t.Fatal(err)
 	}
-	y := NewYardstick(flat, 500)
-	for i, span := range courses[0][0].Spans {
+	oracle := NewOracle(flat, 500)
+	for i, span := range trajectories[0][0].Spans {
 		// Five deviations of the prior are 7.5 PIF.
-		if gap := y.OptimumAt(1).PIF - y.PIF(span.Setting, 1); gap > 7.5 || i == 0 && gap > ConvergedGap {
+		if gap := oracle.OptimumAt(1).PIF - oracle.PIF(span.Setting, 1); gap > 7.5 || i == 0 && gap > ConvergedGap {
 			t.Errorf("setting %d is %v, which is %.1f short", i+1, span.Setting, gap)
 		}
 	}

@@ -52,7 +52,7 @@ func standings(ctx context.Context, g group, o sim.Options, entrantsOf func(*sim
 }
 
 func compareOn(ctx context.Context, c *sim.Case, entrants []sim.Entrant, tpe []budget, o sim.Options) (*sim.Comparison, error) {
-	courses, err := sim.Play(ctx, c, entrants, o)
+	trajectories, err := sim.Play(ctx, c, entrants, o)
 	if err != nil {
 		return nil, err
 	}
@@ -65,9 +65,9 @@ func compareOn(ctx context.Context, c *sim.Case, entrants []sim.Entrant, tpe []b
 		if err != nil {
 			return nil, err
 		}
-		names, courses = append(names, fmt.Sprintf("TPE, %d trials of %d slots", b.trials, b.slots)), append(courses, played)
+		names, trajectories = append(names, fmt.Sprintf("TPE, %d trials of %d slots", b.trials, b.slots)), append(trajectories, played)
 	}
-	return sim.Judge(ctx, c, names, courses, o)
+	return sim.Judge(ctx, c, names, trajectories, o)
 }
 
 func (s *standing) add(r *sim.Result, best, initial, weight float64) {

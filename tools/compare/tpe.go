@@ -19,24 +19,24 @@ type budget struct{ trials, slots int }
 // budgets run from a short search to one that never stops.
 var budgets = []budget{{20, 4}, {50, 2}, {50, 8}, {125, 2}, {125, 8}, {125, 24}}
 
-func playTPE(ctx context.Context, c *sim.Case, b budget, o sim.Options) ([]sim.Course, error) {
-	courses := make([]sim.Course, o.Runs)
+func playTPE(ctx context.Context, c *sim.Case, b budget, o sim.Options) ([]sim.Trajectory, error) {
+	trajectories := make([]sim.Trajectory, o.Runs)
 	runs, ctx := errgroup.WithContext(ctx)
 	runs.SetLimit(runtime.GOMAXPROCS(0))
-	for run := range courses {
+	for run := range trajectories {
 		runs.Go(func() error {
-			s := &search{Case: c, world: c.World(o.RunSeed(run)), left: o.Slots, course: &courses[run]}
+			s := &search{Case: c, world: c.World(o.RunSeed(run)), left: o.Slots, trajectory: &trajectories[run]}
 			return s.run(ctx, b, int64(o.RunSeed(run)))
 		})
 	}
-	return courses, runs.Wait()
+	return trajectories, runs.Wait()
 }
 
 type search struct {
 	*sim.Case
 	world        sim.World
 	played, left int64
-	course       *sim.Course
+	trajectory   *sim.Trajectory
 }
 
 func (s *search) run(ctx context.Context, b budget, seed int64) error {
@@ -58,8 +58,8 @@ func (s *search) run(ctx context.Context, b budget, seed int64) error {
 		}
 		setting := s.Config.Grid.Fit(wanted)
 		value, whole := s.measure(setting, b.slots)
-		if whole && (s.course.Believed == nil || value > best) {
-			s.course.Believed, best = setting, value
+		if whole && (s.trajectory.Believed == nil || value > best) {
+			s.trajectory.Believed, best = setting, value
 		}
 		return value, nil
 	}
@@ -75,7 +75,7 @@ func (s *search) run(ctx context.Context, b budget, seed int64) error {
 		err = study.Optimize(objective, 1)
 	}
 	for ; s.left > 0; s.left-- {
-		s.course.Add(s.course.Believed)
+		s.trajectory.Add(s.trajectory.Believed)
 	}
 	return err
 }
@@ -86,7 +86,7 @@ func (s *search) measure(setting power.Setting, slots int) (mean float64, whole 
 	for ; scored < slots && s.left > 0; s.left-- {
 		s.played++
 		s.world.Begin(s.played)
-		s.course.Add(setting)
+		s.trajectory.Add(setting)
 		if score, ok := radio.ScoreOf(s.world.Count(setting)); ok {
 			scored++
 			mean += (score.PIF(s.Config.Alpha) - mean) / float64(scored)

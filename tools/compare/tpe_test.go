@@ -14,18 +14,18 @@ func TestTPEFindsAGoodSettingAndFillsItsRun(t *testing.T) {
 		t.Fatal(err)
 	}
 	o := sim.Options{Slots: 500, Runs: 2, Seed: 1}
-	courses, err := playTPE(t.Context(), c, budget{30, 8}, o)
+	trajectories, err := playTPE(t.Context(), c, budget{30, 8}, o)
 	if err != nil {
 		t.Fatal(err)
 	}
-	y := sim.NewYardstick(c, o.Slots)
-	for _, course := range courses {
+	oracle := sim.NewOracle(c, o.Slots)
+	for _, trajectory := range trajectories {
 		var slots int64
-		for _, span := range course.Spans {
+		for _, span := range trajectory.Spans {
 			slots += span.Slots
 		}
-		if gap := y.OptimumAt(1).PIF - y.PIF(course.Believed, 1); gap > sim.ConvergedGap || slots != o.Slots || !course.Spans[0].Setting.Equal(c.Config.Initial) {
-			t.Errorf("it played %d slots from %v, and ended %.2f short", slots, course.Spans[0].Setting, gap)
+		if gap := oracle.OptimumAt(1).PIF - oracle.PIF(trajectory.Believed, 1); gap > sim.ConvergedGap || slots != o.Slots || !trajectory.Spans[0].Setting.Equal(c.Config.Initial) {
+			t.Errorf("it played %d slots from %v, and ended %.2f short", slots, trajectory.Spans[0].Setting, gap)
 		}
 	}
 }

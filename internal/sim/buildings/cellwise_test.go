@@ -64,7 +64,7 @@ func TestTheDefaultFollowsAChangeAndOutgrowsAWrongPlan(t *testing.T) {
 	calm, other := must(Draw(Kind{Cells: 2}, 3)), must(Draw(Kind{Cells: 2}, 4))
 	misled := must(calm.With(func(s *sonv1.Site) { s.Policy.Prior = sim.Prior(calm.Config, other.Scenario) }))
 	for c, alarms := range map[*sim.Case]int64{changing: 1, misled: 0} {
-		best := sim.NewYardstick(c, o.Slots).OptimumAt(o.Slots)
+		best := sim.NewOracle(c, o.Slots).OptimumAt(o.Slots)
 		for _, v := range compare(t, c, o, policy.Default)[0].Runs {
 			if v.Alarms != alarms || best.PIF-v.FinalPIF > 0.1 {
 				t.Errorf("got %+v, want %d alarms and PIF %.2f", v, alarms, best.PIF)
