@@ -162,6 +162,7 @@ type policyJSON struct {
 	Switches       float64            `json:"switches"`
 	Dips           float64            `json:"dips"`
 	FinalPIF       float64            `json:"final_pif"`
+	GainError      float64            `json:"gain_error"`
 	FinalPowersDBm map[string]float64 `json:"final_powers_dbm"`
 	ConvergedSlot  *float64           `json:"median_converged_slot"` // null if half the runs never did
 }
@@ -174,7 +175,16 @@ func comparisonJSON(c *sim.Comparison) resultJSON {
 		BestPowersDBm: c.Config.Powers(best.Setting), BestPIF: best.PIF, BestIsExact: best.Exact,
 	}
 	for _, r := range c.Results {
-		p := policyJSON{r.Name, r.NetLoss().Value, r.NetLoss().Margin, r.Switches().Value, r.Dips().Value, r.FinalPIF().Value, c.Config.Powers(r.Found), nil}
+		p := policyJSON{
+			Name:           r.Name,
+			NetLoss:        r.NetLoss().Value,
+			NetLossMargin:  r.NetLoss().Margin,
+			Switches:       r.Switches().Value,
+			Dips:           r.Dips().Value,
+			FinalPIF:       r.FinalPIF().Value,
+			GainError:      r.GainError().Value,
+			FinalPowersDBm: c.Config.Powers(r.Found),
+		}
 		if median := r.MedianConvergence(); !math.IsInf(median, 1) {
 			p.ConvergedSlot = &median
 		}

@@ -5,6 +5,7 @@ package sim
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -33,7 +34,7 @@ func NewCase(s *scenario.Scenario) (*Case, error) {
 	if err != nil {
 		return nil, s.File.Locate(field.Under("site", err))
 	}
-	return inLockstep(s, config)
+	return asSimulated(s, config)
 }
 
 // NewCaseFor puts another site in a scenario's radio. It must have the same cells. Its error is a [field.Error].
@@ -52,14 +53,25 @@ func NewCaseFor(s *scenario.Scenario, config *site.Config) (*Case, error) {
 	if err != nil {
 		return nil, err
 	}
-	return inLockstep(s, config)
+	return asSimulated(s, config)
 }
 
-func inLockstep(s *scenario.Scenario, config *site.Config) (*Case, error) {
+// asSimulated fits a site to a simulation, and notes what that changes.
+func asSimulated(s *scenario.Scenario, config *site.Config) (*Case, error) {
 	return (&Case{s, config}).With(func(spec *sonv1.Site) {
-		if spec.Slot = (&sonv1.SlotConfig{Lockstep: true}); config.Advisory {
+		spec.Slot = &sonv1.SlotConfig{Lockstep: true}
+		if config.Advisory {
 			spec.Guard.Advisory = false
 			s.Notes = append(s.Notes, "guard.advisory is simulated as if each proposal were approved at once")
+		}
+		switch passing := s.UncountedOutsiders(); {
+		case passing == 0 || passing == config.OutsidersPerHour:
+		case config.OutsidersPerHour == 0:
+			spec.Pif.OutsidersPerHour = &passing
+		default:
+			s.Notes = append(s.Notes, fmt.Sprintf(
+				"pif.outsiders_per_hour is %g, but %g pass in an hour, so the site takes its leakage for %.2g times the truth",
+				config.OutsidersPerHour, passing, passing/config.OutsidersPerHour))
 		}
 	})
 }

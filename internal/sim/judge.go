@@ -109,24 +109,39 @@ type Verdict struct {
 	Converged float64
 	// Dips counts slots whose expected coverage was dipDepth below both the initial setting's and the last one's.
 	Dips int64
+	// Harm is the share of the members' time spent dipDepth below the coverage of both the initial and the best setting.
+	Harm float64
 	// Alarms counts the lasting changes that the site noticed.
 	Alarms int64
 	// GainHeld says whether the site's interval for its gain held the truth, if it gave one.
 	GainHeld bool
+	// GainError is the gain that it stated, less the true gain of the believed setting. To state none is to state 0.
+	GainError float64
+	// GainWidth is that of its interval.
+	GainWidth float64
 }
 
 // judge also returns the net loss up to each slot. The first setting is free, as slot 1's is.
 func (o *Oracle) judge(t Trajectory) (v Verdict, loss []float64) {
 	v = Verdict{Switches: len(t.Spans) - 1, Converged: math.Inf(1), Alarms: t.Alarms}
 	present, good := t.Spans[0].Setting, []int32{0} // good[n] of the first n slots were near the optimum
+	var memberTime float64
 	o.walk(t, func(s power.Setting, first, slots int64) {
 		gap, near := o.OptimumAt(first).PIF-o.PIF(s, first), int32(0)
 		if gap <= ConvergedGap {
 			near = 1
 		}
 		coverage := func(s power.Setting) float64 { return o.Radio.EraAt(first).Expected(s).Coverage }
-		if coverage(s) < min(coverage(o.Config.Initial), coverage(t.Spans[len(t.Spans)-1].Setting))-dipDepth {
+		var presence float64
+		for i := range slots {
+			presence += o.Radio.Presence(first + i)
+		}
+		memberTime += presence
+		if coverage(s) < min(coverage(o.Config.Initial), coverage(t.Last()))-dipDepth {
 			v.Dips += slots
+		}
+		if coverage(s) < min(coverage(o.Config.Initial), coverage(o.OptimumAt(first).Setting))-dipDepth {
+			v.Harm += presence
 		}
 		v.NetLoss += o.Config.Cost.Between(present, s)
 		for range slots {
@@ -135,6 +150,9 @@ func (o *Oracle) judge(t Trajectory) (v Verdict, loss []float64) {
 		}
 		present = s
 	})
+	if memberTime > 0 {
+		v.Harm /= memberTime
+	}
 	window := min(convergeWindow, len(loss))
 	for before := 0; before+window < len(good); before++ {
 		if good[before+1] > good[before] && float64(good[before+window]-good[before])/float64(window) >= convergedShare {
@@ -145,5 +163,7 @@ func (o *Oracle) judge(t Trajectory) (v Verdict, loss []float64) {
 	v.FinalPIF = o.PIF(t.Believed, int64(len(loss)))
 	gain := v.FinalPIF - o.PIF(o.Config.Initial, int64(len(loss)))
 	v.GainHeld = t.Gain != nil && t.Gain.GetLow() <= gain && gain <= t.Gain.GetHigh()
+	v.GainError = t.Gain.GetValue() - gain
+	v.GainWidth = t.Gain.GetHigh() - t.Gain.GetLow()
 	return v, loss
 }

@@ -13,9 +13,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
-	"sond/internal/pif"
 	"sond/internal/power"
-	"sond/internal/sim/radio"
 	"sond/internal/site"
 	"sond/internal/slot"
 )
@@ -33,23 +31,13 @@ type Entrant struct {
 	Config *site.Config
 }
 
-// A World is what the cells count during one run.
+// A World is what the cells report during one run.
 type World interface {
 	// Begin starts a slot, which all entrants then count.
 	Begin(slot int64)
-	Count(power.Setting) []pif.Counts
+	// Reports returns each cell's report at a setting. The one before it is that of the last slot, or nil.
+	Reports(setting, before power.Setting) []*sonv1.Report
 }
-
-type radioWorld struct {
-	radio.Snapshot
-	model *radio.Model
-	seed  uint64
-}
-
-func (w *radioWorld) Begin(slot int64) { w.model.Draw(&w.Snapshot, w.seed, slot) }
-
-// World returns the case's radio for one run.
-func (c *Case) World(seed uint64) World { return &radioWorld{model: c.Radio, seed: seed} }
 
 // Options size a simulation.
 type Options struct {
@@ -87,7 +75,7 @@ func Play(ctx context.Context, c *Case, entrants []Entrant, o Options) ([][]Traj
 		trajectories[i] = make([]Trajectory, o.Runs)
 	}
 	if o.World == nil {
-		o.World = c.World
+		o.World = func(seed uint64) World { return c.World(seed) }
 	}
 	// Entrants share the cost of drawing a run's phones, unless that would leave cores idle.
 	cores, together := runtime.GOMAXPROCS(0), len(entrants)
@@ -105,7 +93,7 @@ func Play(ctx context.Context, c *Case, entrants []Entrant, o Options) ([][]Traj
 	for run := range o.Runs {
 		for first := 0; first < len(entrants); first += together {
 			jobs.Go(func() error {
-				played, err := c.run(ctx, entrants[first:first+together], o.World(o.RunSeed(run)), o.Slots, played)
+				played, err := playRun(ctx, entrants[first:first+together], o.World(o.RunSeed(run)), o.Slots, played)
 				for i, trajectory := range played {
 					trajectories[first+i][run] = trajectory
 				}
@@ -118,7 +106,7 @@ func Play(ctx context.Context, c *Case, entrants []Entrant, o Options) ([][]Traj
 
 func noHistory(int64) (*sonv1.SlotRecord, error) { return nil, nil } //nolint:nilnil // there is none
 
-func (c *Case) run(ctx context.Context, entrants []Entrant, world World, slots int64, played func(int64)) ([]Trajectory, error) {
+func playRun(ctx context.Context, entrants []Entrant, world World, slots int64, played func(int64)) ([]Trajectory, error) {
 	const batch = 250 // slots between looks at ctx
 	now := slot.LockstepStart(1, time.UTC)
 	sites, trajectories := make([]*site.Site, len(entrants)), make([]Trajectory, len(entrants))
@@ -127,18 +115,13 @@ func (c *Case) run(ctx context.Context, entrants []Entrant, world World, slots i
 		sites[i] = site.New(site.Order{Time: now}, e.Config)
 		trajectories[i].Spent = time.Since(began)
 	}
-	reports := make([]*sonv1.Report, len(c.Cells))
 	for number := int64(1); number <= slots; number++ {
 		world.Begin(number)
 		now = now.Add(slot.LockstepLength)
 		for i, s := range sites {
 			setting := s.Setting()
+			reports := world.Reports(setting, trajectories[i].Last())
 			trajectories[i].Add(setting)
-			counts := world.Count(setting)
-			for k := range reports {
-				reports[k] = c.Report(counts, k)
-				reports[k].Slot, reports[k].AppliedPowerDbm = number, &setting[k]
-			}
 			began := time.Now()
 			if _, err := s.Submit(now, reports, site.AllOrNone, noHistory); err != nil {
 				return nil, fmt.Errorf("%s, slot %d: %w", entrants[i].Name, number, err)

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -68,6 +69,11 @@ func (r *Result) Dips() Mean {
 // FinalPIF is the mean expected PIF of the setting believed best at the end.
 func (r *Result) FinalPIF() Mean {
 	return MeanOf(r.Each(func(v Verdict) float64 { return v.FinalPIF }))
+}
+
+// GainError is the mean distance of the stated gain from the true one.
+func (r *Result) GainError() Mean {
+	return MeanOf(r.Each(func(v Verdict) float64 { return math.Abs(v.GainError) }))
 }
 
 // ConvergenceTimes lists the slots at which runs converged, in order, with +∞ for those that did not.

@@ -65,7 +65,8 @@ func TestJudgingATrajectoryAcrossAChange(t *testing.T) {
 	want := Verdict{
 		NetLoss: 10*(before.PIF-oracle.PIF(low, 1)) + 100*(after.PIF-oracle.PIF(before.Setting, 1501)) +
 			0.2*(low.Travel(before.Setting)+before.Setting.Travel(after.Setting)),
-		Switches: 2, FinalPIF: oracle.PIF(before.Setting, 2000), Converged: 11, Dips: 10,
+		Switches: 2, FinalPIF: oracle.PIF(before.Setting, 2000), Converged: 11, Dips: 10, Harm: 10.0 / 2000,
+		GainError: oracle.PIF(c.Config.Initial, 2000) - oracle.PIF(before.Setting, 2000),
 	}
 	if diff := cmp.Diff(want, v, cmpopts.EquateApprox(1e-9, 0)); diff != "" || len(loss) != 2000 || before.Setting.Equal(after.Setting) {
 		t.Errorf("over %d slots:\n%s", len(loss), diff)

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -37,12 +38,27 @@ func (t *Trajectory) Add(s power.Setting) {
 	}
 }
 
+// Last is the setting of the last slot, or nil before the first.
+func (t *Trajectory) Last() power.Setting {
+	if len(t.Spans) == 0 {
+		return nil
+	}
+	return t.Spans[len(t.Spans)-1].Setting
+}
+
 // Conclude takes what the site believes at the end from its status.
 func (t *Trajectory) Conclude(config *site.Config, status *sonv1.SiteStatus) error {
-	best := status.GetBest()
-	if best == nil {
+	t.Alarms = status.GetTotals().GetLastingChanges()
+	isUnsuited := func(w *sonv1.Warning) bool { return w.GetKind() == sonv1.WarningKind_WARNING_KIND_POLICY_UNSUITED }
+	switch best := status.GetBest(); {
+	case best != nil:
+		t.Believed = config.Setting(best.GetPowersDbm())
+		t.Gain = best.GetGain()
+	case slices.ContainsFunc(status.GetWarnings(), isUnsuited):
+		// Holding its powers is all that such a policy can do, and that is its result.
+		t.Believed = t.Last()
+	default:
 		return fmt.Errorf("no slot was learned from. %s", status.GetSummary())
 	}
-	t.Believed, t.Gain, t.Alarms = config.Setting(best.GetPowersDbm()), best.GetGain(), status.GetTotals().GetLastingChanges()
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"sond/internal/power"
 	"sond/internal/sim"
 	"sond/internal/sim/radio"
+	"sond/internal/sim/scenario"
 )
 
 // A budget is how TPE spends a run: so many trials of so many scored slots, and the rest at its best trial.
@@ -34,7 +35,7 @@ func playTPE(ctx context.Context, c *sim.Case, b budget, o sim.Options) ([]sim.T
 
 type search struct {
 	*sim.Case
-	world        sim.World
+	world        *scenario.World
 	played, left int64
 	trajectory   *sim.Trajectory
 }

@@ -13,16 +13,9 @@ import (
 	"sond/internal/site"
 )
 
-func reportsOf(c *sim.Case, world sim.World, s *site.Site) (reports []*sonv1.Report) {
+func reportsOf(world sim.World, s *site.Site) []*sonv1.Report {
 	world.Begin(s.Slot())
-	setting := s.Setting()
-	counts := world.Count(setting)
-	for k := range counts {
-		r := c.Report(counts, k)
-		r.Slot, r.AppliedPowerDbm = s.Slot(), &setting[k]
-		reports = append(reports, r)
-	}
-	return reports
+	return world.Reports(s.Setting(), nil)
 }
 
 func TestMostIntervalsOfABeliefHoldTheTruth(t *testing.T) {
@@ -33,7 +26,7 @@ func TestMostIntervalsOfABeliefHoldTheTruth(t *testing.T) {
 			c := must(Draw(Kind{Cells: 1 + int(seed%4)}, 100+seed))
 			s, world := site.New(site.Order{}, must(c.Entrant(name)).Config), c.World(seed)
 			for s.Slot() <= 300 {
-				must(s.Submit(time.Time{}, reportsOf(c, world, s), site.AllOrNone, nil))
+				must(s.Submit(time.Time{}, reportsOf(world, s), site.AllOrNone, nil))
 			}
 			belief := must(s.Believer()())
 			for k, cell := range belief.GetCells() {
@@ -59,7 +52,7 @@ func TestAskingForTheBeliefChangesNoDecision(t *testing.T) {
 	for asked.Slot() <= 60 {
 		must(asked.Believer()())
 		for _, s := range []*site.Site{asked, alone} {
-			must(s.Submit(time.Time{}, reportsOf(c, world, s), site.AllOrNone, nil))
+			must(s.Submit(time.Time{}, reportsOf(world, s), site.AllOrNone, nil))
 		}
 	}
 	if !proto.Equal(asked.Status(), alone.Status()) {

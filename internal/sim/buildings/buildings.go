@@ -15,6 +15,9 @@ type Kind struct {
 	Cells int
 	// StepDB is between levels: by default 2 for one cell, and otherwise 5.
 	StepDB float64
+	// View, if set, gives the building people, thinner or thicker inner walls, a start of its own and guards.
+	// All views of a seed are the same building. Its RadioKeys cannot have people, counters or traffic.
+	View View
 	// SiteKeys and RadioKeys are further lines of the scenario.
 	SiteKeys, RadioKeys []string
 }
@@ -25,8 +28,15 @@ const Daily = "daily: [0, 0, 0, 0, 0, 0, 0.1, 0.4, 0.8, 1, 1, 1, 0.8, 0.9, 1, 1,
 // Draw returns a rectangular floor with cells on a rough grid, some inner walls,
 // a pavement on two to four sides, and one or two macro cells.
 func Draw(kind Kind, seed uint64) (*sim.Case, error) {
-	rng := rand.New(rand.NewPCG(seed, uint64(kind.Cells)))
-	between := func(low, high float64) float64 { return low + (high-low)*rng.Float64() }
+	rng := dice{rand.New(rand.NewPCG(seed, uint64(kind.Cells)))}
+	between := rng.between
+	// The people have dice of their own, so that a seed's floor plan is the same with them and without.
+	peopleDice := dice{rand.New(rand.NewPCG(^seed, uint64(kind.Cells)))}
+	wallScale := 1.0
+	if kind.View != "" {
+		wallScale = peopleDice.between(0.7, 2)
+		kind.RadioKeys = append(drawPeople(kind, peopleDice), kind.RadioKeys...)
+	}
 	var text strings.Builder
 	linef := func(format string, args ...any) { fmt.Fprintf(&text, format+"\n", args...) }
 
@@ -38,7 +48,8 @@ func Draw(kind Kind, seed uint64) (*sim.Case, error) {
 	width, depth := float64(columns)*pitchX, float64(rows)*pitchY
 
 	if kind.StepDB == 0 {
-		if kind.StepDB = 5; kind.Cells == 1 {
+		kind.StepDB = 5
+		if kind.Cells == 1 {
 			kind.StepDB = 2
 		}
 	}
@@ -73,7 +84,7 @@ func Draw(kind Kind, seed uint64) (*sim.Case, error) {
 		if rng.IntN(2) == 0 {
 			toX, toY = x, min(depth, y+between(5, 2*pitchY))
 		}
-		linef("      - {from: [%.1f, %.1f], to: [%.1f, %.1f], loss_db: %.1f}", x, y, toX, toY, between(3, 10))
+		linef("      - {from: [%.1f, %.1f], to: [%.1f, %.1f], loss_db: %.1f}", x, y, toX, toY, wallScale*between(3, 10))
 	}
 	linef("    macros:")
 	for i := range 1 + rng.IntN(2) {
@@ -88,5 +99,9 @@ func Draw(kind Kind, seed uint64) (*sim.Case, error) {
 	}
 	linef("    routes:\n      - {area: *floor, points: %d}", max(200, 50*kind.Cells))
 	linef("      - {path: [%s], points: 200}", strings.Join(append(corners, corners[0])[:3+rng.IntN(3)], ", "))
-	return sim.Parse("building", text.String())
+	c, err := sim.Parse("building", text.String())
+	if err != nil || kind.View == "" {
+		return c, err
+	}
+	return asInstalled(c, peopleDice)
 }

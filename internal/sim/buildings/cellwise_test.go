@@ -97,7 +97,7 @@ func measure(c *sim.Case, name string, slots int64, seed uint64) (m meter) {
 	s, world := site.New(site.Order{}, must(c.Entrant(name)).Config), c.World(seed)
 	tallies, hold := map[string]int{}, s.Status().GetHoldSlots()
 	for s.Slot() <= slots {
-		reports := reportsOf(c, world, s)
+		reports := reportsOf(world, s)
 		began := time.Now()
 		must(s.Submit(time.Time{}, reports, site.AllOrNone, nil))
 		took := time.Since(began)

@@ -95,16 +95,23 @@ type noiseWorld struct {
 	*sim.Case
 	quantile func(p float64) float64 // of noise with mean 0 and deviation 1
 	rng      *rand.Rand
+	slot     int64
 	noise    float64
 }
 
-func (w *noiseWorld) Begin(int64) { w.noise = noiseDeviation * w.quantile(w.rng.Float64()) }
+func (w *noiseWorld) Begin(slot int64) {
+	w.slot = slot
+	w.noise = noiseDeviation * w.quantile(w.rng.Float64())
+}
 
-func (w *noiseWorld) Count(s power.Setting) []pif.Counts {
+func (w *noiseWorld) Reports(s, _ power.Setting) []*sonv1.Report {
 	const phones = 1_000_000
 	reward := w.Radio.EraAt(1).Expected(s).PIF(w.Config.Alpha) + w.noise
 	covered := int64(math.Round(phones * min(1, max(0, reward/100))))
-	return []pif.Counts{{Covered: covered, Uncovered: phones - covered, Outside: 1}}
+	r := w.Report([]pif.Counts{{Covered: covered, Uncovered: phones - covered, Outside: 1}}, 0)
+	r.Slot = w.slot
+	r.AppliedPowerDbm = &s[0]
+	return []*sonv1.Report{r}
 }
 
 func noisy(c *sim.Case, quantile func(float64) float64) func(seed uint64) sim.World {

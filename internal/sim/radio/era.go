@@ -24,10 +24,7 @@ type Era struct {
 // strongest macro cell's is below.
 func (e *Era) count(setting power.Setting, inside, outside []float32) []pif.Counts {
 	cells := len(setting)
-	sent, counts := make([]float32, cells), make([]pif.Counts, cells)
-	for k, dbm := range setting {
-		sent[k] = float32(milliwatts(dbm + e.cellsDB[k]))
-	}
+	sent, counts := e.sent(setting), make([]pif.Counts, cells)
 	threshold, noise := float32(milliwatts(e.model.ThresholdDB)), float32(milliwatts(e.model.NoiseDBm))
 	macro := float32(milliwatts(e.macroDB))
 	for ; len(inside) > 0; inside = inside[cells+2:] {
@@ -42,6 +39,15 @@ func (e *Era) count(setting power.Setting, inside, outside []float32) []pif.Coun
 		counts[k].Attempts += count(macro*outside[cells] < threshold*(strongest+rest+macro*outside[cells+1]+noise))
 	}
 	return counts
+}
+
+// sent returns each cell's power in mW.
+func (e *Era) sent(setting power.Setting) []float32 {
+	sent := make([]float32, len(setting))
+	for k, dbm := range setting {
+		sent[k] = float32(milliwatts(dbm + e.cellsDB[k]))
+	}
+	return sent
 }
 
 func count(yes bool) int64 {
@@ -73,13 +79,18 @@ func ScoreOf(counts []pif.Counts) (score pif.Score, ok bool) {
 	return sample.Score()
 }
 
-// Expected returns the mean score of a setting.
+// Expected returns the mean score of a setting. With people, that is over the week, and over every phone, served or not.
 func (e *Era) Expected(setting power.Setting) pif.Score {
 	key := setting.Key()
 	if score, ok := e.expected.Load(key); ok {
 		return score.(pif.Score)
 	}
-	score, _ := ScoreOf(e.count(setting, e.model.inside.rows, e.model.outside.rows))
+	var score pif.Score
+	if e.model.crowd == nil {
+		score, _ = ScoreOf(e.count(setting, e.model.inside.rows, e.model.outside.rows))
+	} else {
+		score = pif.Score{Coverage: e.memberCoverage(setting), Leakage: 100 * e.leaked(setting, e.model.outside.rows)}
+	}
 	e.expected.Store(key, score)
 	return score
 }
@@ -88,14 +99,29 @@ func (e *Era) Expected(setting power.Setting) pif.Score {
 // uncovered if it is inside, or tries to register if it is outside.
 func (e *Era) Trouble(p Place, inside bool, settings ...power.Setting) []float64 {
 	// Every place gets the same draws, so that a map is smooth.
-	rows := e.model.fade([]Place{p}, min(128, e.model.inside.draws), rand.New(rand.NewPCG(1, 3)))
+	rows := e.model.shadow([]Place{p}, min(128, e.model.inside.draws), rand.New(rand.NewPCG(1, 3)))
 	chances := make([]float64, len(settings))
 	for i, s := range settings {
 		if inside {
-			chances[i] = float64(pif.Sample{Cells: e.count(s, rows.rows, nil)}.Total().Uncovered) / float64(rows.draws)
+			chances[i] = e.uncovered(s, rows.rows)
 		} else {
-			chances[i] = float64(pif.Sample{Cells: e.count(s, nil, rows.rows)}.Total().Attempts) / float64(rows.draws)
+			chances[i] = e.leaked(s, rows.rows)
 		}
 	}
 	return chances
+}
+
+// uncovered is the share of some rows inside that have no coverage.
+func (e *Era) uncovered(setting power.Setting, rows []float32) float64 {
+	if c := e.model.crowd; c != nil {
+		return 1 - c.loads.coveredTime(e.receiver(setting), rows)
+	}
+	total := pif.Sample{Cells: e.count(setting, rows, nil)}.Total()
+	return float64(total.Uncovered) / float64(total.Covered+total.Uncovered)
+}
+
+// leaked is the share of some rows outside that try to register.
+func (e *Era) leaked(setting power.Setting, rows []float32) float64 {
+	total := pif.Sample{Cells: e.count(setting, nil, rows)}.Total()
+	return float64(total.Attempts) / float64(total.Outside)
 }

@@ -45,6 +45,8 @@ type Spec struct {
 	CellShadowDB, MacroShadowDB float64
 	Traffic                     Traffic
 	Changes                     []Change // by slot
+	// People, if set, replace Traffic.
+	People *People
 }
 
 // A Model is safe for concurrent use.
@@ -55,6 +57,7 @@ type Model struct {
 	Spec
 	cells           int
 	inside, outside bank
+	crowd           *crowd // nil without people
 	eras            []*Era
 }
 
@@ -64,11 +67,26 @@ type bank struct {
 	places, draws int
 }
 
+// of returns the rows of one place.
+func (b bank) of(place int) []float32 {
+	size := len(b.rows) / b.places
+	return b.rows[place*size:][:size]
+}
+
+// pick returns one row of a place.
+func (b bank) pick(place, width int, rng *rand.Rand) []float32 {
+	return b.of(place)[rng.IntN(b.draws)*width:][:width]
+}
+
 // New makes the model of a spec that has places both inside and outside.
 func New(spec Spec) *Model {
 	m := &Model{Spec: spec, cells: len(spec.Inside[0].Cells)}
 	rng, draws := rand.New(rand.NewPCG(1, 1)), m.drawsPerPlace()
-	m.inside, m.outside = m.fade(spec.Inside, draws, rng), m.fade(spec.Outside, draws, rng)
+	m.inside = m.shadow(spec.Inside, draws, rng)
+	m.outside = m.shadow(spec.Outside, draws, rng)
+	if spec.People != nil {
+		m.crowd = m.seat(rng)
+	}
 	m.eras = []*Era{{model: m, FirstSlot: 1, cellsDB: make([]float64, m.cells)}}
 	for _, change := range spec.Changes {
 		last := m.eras[len(m.eras)-1]
@@ -89,20 +107,30 @@ func (m *Model) drawsPerPlace() int {
 	}
 	const work, memory, fewest, most = 10_000_000, 32_000_000, 16, 1000
 	values := (len(m.Inside) + len(m.Outside)) * (m.cells + 1)
-	return max(1, min(most, memory/values, max(fewest, work/values/(m.cells+1))))
+	draws := max(1, min(most, memory/values, max(fewest, work/values/(m.cells+1))))
+	if m.People != nil {
+		return min(draws, mostDrawsWithPeople)
+	}
+	return draws
 }
 
 func milliwatts(dbm float64) float64 { return math.Exp(dbm * (math.Ln10 / 10)) }
 
-func (m *Model) fade(places []Place, draws int, rng *rand.Rand) bank {
-	b := bank{rows: make([]float32, 0, len(places)*draws*(m.cells+2)), places: len(places), draws: draws}
+func (m *Model) shadow(places []Place, draws int, rng *rand.Rand) bank {
+	return fade(places, m.CellShadowDB, m.MacroShadowDB, draws, rng)
+}
+
+// fade makes a bank in which the cells' signals and the macro cells' vary by the given deviations.
+func fade(places []Place, cellDB, macroDB float64, draws int, rng *rand.Rand) bank {
+	width := len(places[0].Cells) + 2
+	b := bank{rows: make([]float32, 0, len(places)*draws*width), places: len(places), draws: draws}
 	for _, p := range places {
 		var cells, macros [][]float64
 		for _, dbm := range p.Cells {
-			cells = append(cells, shadowed(dbm, m.CellShadowDB, draws, rng))
+			cells = append(cells, shadowed(dbm, cellDB, draws, rng))
 		}
 		for _, dbm := range p.Macros {
-			macros = append(macros, shadowed(dbm, m.MacroShadowDB, draws, rng))
+			macros = append(macros, shadowed(dbm, macroDB, draws, rng))
 		}
 		for draw := range draws {
 			for _, mw := range cells {
@@ -144,20 +172,26 @@ func (m *Model) EraAt(slot int64) *Era {
 type Snapshot struct {
 	era             *Era
 	inside, outside []float32
+	// With people, each row inside sends some number of reports, and the macro cells have a load.
+	reports []int64
+	load    float32
 }
 
 // Draw fills a snapshot. It depends only on the seed and the slot.
 func (m *Model) Draw(s *Snapshot, seed uint64, slot int64) {
+	rng := rand.New(rand.NewPCG(seed, uint64(slot)))
+	s.era = m.EraAt(slot)
+	if m.crowd != nil {
+		m.drawPeople(s, seed, slot, rng)
+		return
+	}
 	share := 1.0
 	if daily := m.Traffic.Daily; len(daily) > 0 {
 		share = daily[(slot-1)%int64(len(daily))]
 	}
-	rng := rand.New(rand.NewPCG(seed, uint64(slot)))
-	s.era = m.EraAt(slot)
 	inside, reports := m.inside, m.Traffic.Inside
 	if phones := m.Traffic.Phones; phones > 0 {
-		const slotsAnHour = 4
-		hourly := rand.New(rand.NewPCG(^seed, uint64((slot-1)/slotsAnHour)))
+		hourly := rand.New(rand.NewPCG(^seed, uint64((slot-1)/int64(slotsAnHour))))
 		inside, reports = bank{m.inside.draw(nil, m.cells+2, phones, 1, hourly), phones, 1}, cmp.Or(reports, m.inside.places)
 	}
 	s.inside = inside.draw(s.inside[:0], m.cells+2, reports, share, rng)
@@ -191,7 +225,18 @@ func (b bank) draw(dst []float32, width, phones int, share float64, rng *rand.Ra
 	return dst
 }
 
-// Count returns what each cell counts of the snapshot's phones at a setting.
+// Count returns what each cell counts of the snapshot's phones at a setting, if it hears them all.
 func (s *Snapshot) Count(setting power.Setting) []pif.Counts {
-	return s.era.count(setting, s.inside, s.outside)
+	if s.era.model.crowd == nil {
+		return s.era.count(setting, s.inside, s.outside)
+	}
+	counts := s.era.count(setting, nil, s.outside)
+	for _, phone := range s.Phones(setting) {
+		if phone.Covered {
+			counts[phone.Cell].Covered += phone.Reports
+		} else {
+			counts[phone.Cell].Uncovered += phone.Reports
+		}
+	}
+	return counts
 }

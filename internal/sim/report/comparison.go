@@ -48,10 +48,11 @@ func SlotOrNever(slot float64) string {
 
 // Summary has a row for each result, for people to read.
 func Summary(results []*sim.Result) Table {
-	rows := [][]string{{"Policy", "Net loss", "Switches", "Dips", "Final PIF", "Half converged by", "Most often found"}}
+	rows := [][]string{{"Policy", "Net loss", "Switches", "Dips", "Final PIF", "Gain error", "Half converged by", "Most often found"}}
 	for _, r := range results {
 		rows = append(rows, []string{
-			r.Name, WithMargin(r.NetLoss()), WithMargin(r.Switches()), WithMargin(r.Dips()), fmt.Sprintf("%.2f", r.FinalPIF().Value),
+			r.Name, WithMargin(r.NetLoss()), WithMargin(r.Switches()), WithMargin(r.Dips()),
+			fmt.Sprintf("%.2f", r.FinalPIF().Value), fmt.Sprintf("%.2f", r.GainError().Value),
 			SlotOrNever(r.MedianConvergence()), fmt.Sprintf("%v in %d of %d", r.Found, r.FoundRuns, len(r.Runs)),
 		})
 	}
@@ -59,10 +60,13 @@ func Summary(results []*sim.Result) Table {
 }
 
 func runsData(results []*sim.Result) [][]string {
-	rows := [][]string{{"policy", "run", "net_loss", "switches", "dips", "final_pif", "converged_slot"}}
+	rows := [][]string{{"policy", "run", "net_loss", "switches", "dips", "final_pif", "converged_slot", "gain_error"}}
 	for _, r := range results {
 		for i, v := range r.Runs {
-			rows = append(rows, []string{r.Name, strconv.Itoa(i + 1), Number(v.NetLoss), strconv.Itoa(v.Switches), Number(float64(v.Dips)), Number(v.FinalPIF), Number(v.Converged)})
+			rows = append(rows, []string{
+				r.Name, strconv.Itoa(i + 1), Number(v.NetLoss), strconv.Itoa(v.Switches), Number(float64(v.Dips)),
+				Number(v.FinalPIF), Number(v.Converged), Number(v.GainError),
+			})
 		}
 	}
 	return rows
@@ -81,9 +85,11 @@ func Of(c *sim.Comparison) *Document {
 		Sections: []Section{
 			{
 				Title: "Policies",
-				Text: []string{"Net loss is the expected PIF lost to the optimum over all slots, plus switching cost. Final PIF is the expected PIF of " +
-					"the setting that a policy ends up believing best. Dips are slots with coverage over 10 points below that of both the initial " +
-					"and the last setting. Margins are 95 % confidence intervals of the mean."},
+				Text: []string{"Net loss is the expected PIF lost to the optimum over all slots, plus switching cost. " +
+					"Final PIF is the expected PIF of the setting that a policy ends up believing best. " +
+					"Gain error is how far the gain that it states for that setting is from the true one. " +
+					"Dips are slots with coverage over 10 points below that of both the initial and the last setting. " +
+					"Margins are 95 % confidence intervals of the mean."},
 				Tables: []Table{Summary(c.Results), {Name: "runs", Rows: runsData(c.Results), Hidden: true}},
 				Figures: []Figure{
 					Loss("loss", "Loss over time", c.Results), Convergence("convergence", "Convergence times", c.Results),

@@ -15,7 +15,6 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
-	"sond/internal/pif"
 	"sond/internal/sim/radio"
 	"sond/internal/slot"
 	"sond/internal/yamlfile"
@@ -41,22 +40,7 @@ type Scenario struct {
 	// ListenRadius is how far, in metres, network listen takes a cell to serve.
 	ListenRadius float64
 
-	outsideTotal, attemptsByCell bool
-}
-
-// Report returns cell k's counts, as far as the scenario's cells can report them.
-func (s *Scenario) Report(counts []pif.Counts, k int) *sonv1.Report {
-	c := &counts[k]
-	r := &sonv1.Report{Cell: s.Cells[k], Covered: &c.Covered, Uncovered: &c.Uncovered}
-	if s.outsideTotal {
-		r.OutsideTotal = &c.Outside
-	}
-	if s.attemptsByCell {
-		r.RegistrationAttempts = &c.Attempts
-	} else if k == 0 {
-		r.UnattributedAttempts = new(pif.Sample{Cells: counts}.Total().Attempts)
-	}
-	return r
+	counters counters
 }
 
 type document struct {
@@ -74,6 +58,8 @@ type radioKeys struct {
 	FloorPlan    *planKeys    `json:"floor_plan"`
 	Survey       *surveyKeys  `json:"survey"`
 	Traffic      trafficKeys  `json:"traffic"`
+	People       *peopleKeys  `json:"people"`
+	Counters     countersKeys `json:"counters"`
 	Changes      []changeKeys `json:"changes"`
 	ListenRadius *float64     `json:"listen_radius_m"`
 }
@@ -199,7 +185,15 @@ func (s *Scenario) spec(keys radioKeys) (spec radio.Spec, err error) {
 	if err != nil {
 		return spec, err
 	}
-	s.outsideTotal, s.attemptsByCell = field.Or(keys.Traffic.OutsideTotal, true), field.Or(keys.Traffic.AttemptsByCell, true)
+	if keys.People != nil {
+		spec.People, err = keys.People.read()
+		if err != nil {
+			return spec, field.Under("people", err)
+		}
+		if err := keys.Traffic.checkBesidePeople(); err != nil {
+			return spec, field.Under("traffic", err)
+		}
+	}
 	s.ListenRadius = field.Or(keys.ListenRadius, 10)
 	thermalNoise := -174 + 10*math.Log10(20e6)
 	spec.ThresholdDB, spec.NoiseDBm = keys.ThresholdDB, field.Or(keys.NoiseDBm, thermalNoise)
@@ -214,8 +208,25 @@ func (s *Scenario) spec(keys radioKeys) (spec radio.Spec, err error) {
 		field.InRange("shadowing_db.cells", spec.CellShadowDB, 0, 20),
 		field.InRange("shadowing_db.macro", spec.MacroShadowDB, 0, 20),
 		field.Under("traffic", readTraffic(&spec.Traffic, keys.Traffic)),
+		field.Under("counters", s.readCounters(keys)),
 	)
 	return spec, err
+}
+
+// checkBesidePeople refuses the keys that people replace.
+func (keys trafficKeys) checkBesidePeople() error {
+	const problem = "cannot go with radio.people; use its %s"
+	switch {
+	case keys.Inside != nil:
+		return field.Errorf("inside_reports", problem, "reports_per_hour")
+	case keys.Outside != nil:
+		return field.Errorf("outsiders", problem, "passers_by")
+	case keys.Daily != nil:
+		return field.Errorf("daily", problem, "hours")
+	case keys.Phones != nil:
+		return field.Errorf("phones", problem, "members")
+	}
+	return nil
 }
 
 func readTraffic(traffic *radio.Traffic, keys trafficKeys) error {

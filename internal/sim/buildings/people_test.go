@@ -1,0 +1,31 @@
+package buildings
+
+import "testing"
+
+func TestEveryViewIsOfTheSameBuilding(t *testing.T) {
+	for seed := range uint64(30) {
+		cells := 1 + int(seed%3)
+		everyone := must(Draw(Kind{Cells: cells, View: Everyone}, seed))
+		start := everyone.Config.Initial
+		truth := everyone.Radio.EraAt(1).Expected(start)
+		if floor := everyone.Config.Spec.GetGuard().GetMinCoveragePercent(); floor > truth.Coverage {
+			t.Errorf("seed %d starts at %.0f %%, below its floor of %g", seed, truth.Coverage, floor)
+		}
+		for _, view := range Views() {
+			c := must(Draw(Kind{Cells: cells, View: view}, seed))
+			if !c.Config.Initial.Equal(start) || c.Radio.EraAt(1).Expected(start) != truth {
+				t.Errorf("seed %d has another start or truth in view %s", seed, view)
+			}
+			if c.Config.OutsidersPerHour != c.Radio.People.PassersBy.PerHour {
+				t.Errorf("seed %d assumes %g outsiders an hour", seed, c.Config.OutsidersPerHour)
+			}
+			world := c.World(1)
+			world.Begin(1)
+			r := world.Reports(start, nil)[0]
+			hasHistogram, wantHistogram := r.GetRsrpDbm() != nil, view == Histogram && r.Covered != nil
+			if r.GetServedOnly() != (view != Everyone) || hasHistogram != wantHistogram {
+				t.Errorf("seed %d, view %s: got %v", seed, view, r)
+			}
+		}
+	}
+}
