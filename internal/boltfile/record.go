@@ -26,7 +26,7 @@ func Seal(key, body []byte) []byte {
 func Unseal(key, value []byte) ([]byte, error) {
 	end := len(value) - crc32.Size
 	if end < 0 || binary.BigEndian.Uint32(value[end:]) != Checksum(key, value[:end]) {
-		return nil, fmt.Errorf("%w: record %.100q fails its checksum", ErrDamaged, key)
+		return nil, fmt.Errorf("%w %.100q fails its checksum", ErrBadRecord, key)
 	}
 	return value[:end], nil
 }
@@ -53,7 +53,7 @@ func Decode(key, value []byte, m proto.Message) error {
 		return err
 	}
 	if err := proto.Unmarshal(body, m); err != nil {
-		return fmt.Errorf("%w: record %.100q: %w", ErrDamaged, key, err)
+		return fmt.Errorf("%w %.100q: %w", ErrBadRecord, key, err)
 	}
 	return nil
 }

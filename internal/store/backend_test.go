@@ -14,19 +14,13 @@ import (
 
 	"sond/internal/store"
 	"sond/internal/store/storetest"
+	"sond/internal/testkit"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func write(t *testing.T, b store.Backend, batches ...store.Batch) {
 	t.Helper()
 	for _, outcome := range b.Write(batches) {
-		must(t, outcome.Err)
+		testkit.Must(t, outcome.Err)
 	}
 }
 
@@ -107,7 +101,7 @@ func (d dice) batch(site string) (b store.Batch) {
 
 func TestABackendIsAnOrderedMapThatOutlivesItsProcess(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, open storetest.Opener) {
-		s, want, d := open("x"), model{}, dice{rand.New(rand.NewPCG(1, 2))}
+		s, want, d := open("x"), model{}, dice{rand.New(rand.NewPCG(testkit.Seed(t), 2))}
 		for round := range 120 {
 			var batches []store.Batch
 			for _, site := range siteNames[d.IntN(len(siteNames)):] {
@@ -115,7 +109,7 @@ func TestABackendIsAnOrderedMapThatOutlivesItsProcess(t *testing.T) {
 				want.apply(batches[len(batches)-1])
 			}
 			if write(t, s, batches...); round%25 == 24 {
-				must(t, s.Close())
+				testkit.Must(t, s.Close())
 				s = open("x")
 			}
 			some := d.span(siteNames[d.IntN(3)], siteNames[d.IntN(3)])
@@ -184,13 +178,13 @@ func TestAReadSeesOneMoment(t *testing.T) {
 		})
 		for range 200 {
 			values := map[string]bool{}
-			must(t, s.Read(func(p store.Pair) error { values[string(p.Value)] = true; return nil },
+			testkit.Must(t, s.Read(func(p store.Pair) error { values[string(p.Value)] = true; return nil },
 				store.Prefix([]byte(keys[0])), store.Prefix([]byte(keys[1])), store.Prefix([]byte(keys[2]))))
 			if len(values) > 1 {
 				t.Errorf("one read saw the writes %v", values)
 			}
 		}
-		must(t, both.Wait())
+		testkit.Must(t, both.Wait())
 	})
 }
 

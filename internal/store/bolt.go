@@ -2,9 +2,7 @@ package store
 
 import (
 	"bytes"
-	"errors"
 	"slices"
-	"sync"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -14,61 +12,48 @@ import (
 // FileName is the store's name in the data folder.
 const FileName = "sond.db"
 
-var format = boltfile.Format{Kind: "sond store", Version: Format, Program: "sond"}
+var format = boltfile.Format{
+	Kind:       "sond store",
+	Version:    Format,
+	Program:    "sond",
+	Migrations: map[int]boltfile.Migration{1: foldJournal},
+}
 
 // exists is the version of every key in a file, whose lock keeps out other writers.
 const exists Version = 1
 
-type boltBackend struct {
-	file  *boltfile.File
-	index *index
+// pageFill is how full a page is left when it splits. Keys are mostly added at the end of a
+// site's history, so the first half would get no more, and bbolt's default would waste it.
+const pageFill = 0.9
 
-	writing sync.Mutex // held until the index follows a commit
-	// inDoubt is set while the index may hold entries of a commit that failed.
-	inDoubt bool
-}
+type boltBackend struct{ file *boltfile.File }
 
-// OpenBolt opens the embedded backend in a file, or makes it.
+// OpenBolt opens the embedded backend in a file, or makes it. It migrates a file of an earlier format.
 func OpenBolt(path string, durability boltfile.Durability) (Backend, error) {
-	return wrap(boltfile.Open(path, format, durability))
-}
-
-// ReadBolt opens a file that exists, and never writes to it.
-func ReadBolt(path string) (Backend, error) { return wrap(boltfile.OpenReadOnly(path, format)) }
-
-func wrap(file *boltfile.File, err error) (Backend, error) {
+	file, err := boltfile.Open(path, format, durability)
 	if err != nil {
 		return nil, err
 	}
-	b := &boltBackend{file: file}
-	err = file.View(func(records *bolt.Bucket) (err error) {
-		b.index, err = indexOf(journalOf(records))
-		return err
-	})
-	if err != nil {
-		return nil, errors.Join(err, b.Close())
-	}
-	return b, nil
+	return boltBackend{file}, nil
 }
 
-func (b *boltBackend) Read(visit func(Pair) error, spans ...Span) error {
-	b.index.RLock()
-	unlock := sync.OnceFunc(b.index.RUnlock)
-	defer unlock()
+// ReadBolt opens a file that exists, to be dumped, and never writes to it.
+// A file of an earlier format reads as it would after its migration.
+func ReadBolt(path string) (Backend, error) {
+	file, err := boltfile.OpenReadOnly(path, format)
+	if err != nil {
+		return nil, err
+	}
+	if file.Version() == 1 {
+		return withJournal(boltBackend{file})
+	}
+	return boltBackend{file}, nil
+}
+
+func (b boltBackend) Read(visit func(Pair) error, spans ...Span) error {
 	return b.file.View(func(records *bolt.Bucket) error {
-		j, chains := journalOf(records), make([][]chain, len(spans))
-		for i, span := range spans {
-			for _, site := range b.index.sites(span) {
-				chains[i] = append(chains[i], b.index.chain(site, j.last()))
-			}
-		}
-		unlock()
-		for i, span := range spans {
-			newer, err := j.pending(span, chains[i])
-			if err == nil {
-				err = merge(records.Cursor(), newer, span, visit)
-			}
-			if err != nil {
+		for _, span := range spans {
+			if err := readSpan(records.Cursor(), span, visit); err != nil {
 				return err
 			}
 		}
@@ -76,27 +61,19 @@ func (b *boltBackend) Read(visit func(Pair) error, spans ...Span) error {
 	})
 }
 
-// merge visits a span's records together with newer pairs, which replace those of the same key.
-func merge(c *bolt.Cursor, newer []Pair, span Span, visit func(Pair) error) error {
-	k, v := c.Seek(span.From)
-	step, direction := c.Next, 1
+func readSpan(cursor *bolt.Cursor, span Span, visit func(Pair) error) error {
+	key, value := cursor.Seek(span.From)
+	step := cursor.Next
 	if span.Backward {
-		_, _ = c.Seek(span.To)
-		step, direction = c.Prev, -1
-		k, v = step()
-		slices.Reverse(newer)
+		_, _ = cursor.Seek(span.To)
+		step = cursor.Prev
+		key, value = step()
 	}
-	for n := 0; (span.holds(k) || len(newer) > 0) && (span.Limit == 0 || n < span.Limit); n++ {
-		p := Pair{k, v, exists}
-		if len(newer) > 0 && (!span.holds(k) || direction*bytes.Compare(newer[0].Key, k) <= 0) {
-			p, newer = newer[0], newer[1:]
-		}
-		if bytes.Equal(p.Key, k) {
-			k, v = step()
-		}
-		if err := visit(p); err != nil {
+	for n := 0; span.holds(key) && (span.Limit == 0 || n < span.Limit); n++ {
+		if err := visit(Pair{key, value, exists}); err != nil {
 			return err
 		}
+		key, value = step()
 	}
 	return nil
 }
@@ -106,28 +83,45 @@ func (s Span) holds(key []byte) bool {
 }
 
 // Write makes one transaction of all the batches, so that they share its syncs.
-func (b *boltBackend) Write(batches []Batch) []Outcome {
-	b.writing.Lock()
-	defer b.writing.Unlock()
-	w, outcomes := &writer{index: b.index}, make([]Outcome, len(batches))
-	defer w.leave()
-	var last uint64
+func (b boltBackend) Write(batches []Batch) []Outcome {
+	outcomes := make([]Outcome, len(batches))
 	err := b.file.Update(func(records *bolt.Bucket) error {
-		// Only the file knows whether a commit that failed was stored.
-		if b.inDoubt {
-			b.index.settleAll(journalOf(records).last())
+		for i, batch := range batches {
+			if batch.Anchor != nil && batch.After == 0 && records.Get(batch.Anchor) != nil {
+				outcomes[i].Err = ErrFenced
+				continue
+			}
+			if err := apply(records, batch); err != nil {
+				return err
+			}
+			outcomes[i].Version = exists
 		}
-		err := w.writeAll(records, batches, outcomes)
-		last = w.last()
-		return err
+		return nil
 	})
-	if b.inDoubt = err != nil; err != nil {
+	if err != nil {
 		return slices.Repeat([]Outcome{{Err: err}}, len(batches))
-	}
-	for _, site := range w.folded {
-		b.index.settle(site, last)
 	}
 	return outcomes
 }
 
-func (b *boltBackend) Close() error { return b.file.Close() }
+func apply(records *bolt.Bucket, batch Batch) error {
+	records.FillPercent = pageFill
+	for _, span := range batch.Delete {
+		cursor := records.Cursor()
+		// Next can skip a key after a Delete. Seeking the deleted key does not, and unlike
+		// seeking the span's start it does not walk again over the pages already emptied.
+		for key, _ := cursor.Seek(span.From); span.holds(key); key, _ = cursor.Seek(key) {
+			if err := cursor.Delete(); err != nil {
+				return err
+			}
+		}
+	}
+	for _, p := range batch.Put {
+		if err := records.Put(p.Key, p.Value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b boltBackend) Close() error { return b.file.Close() }

@@ -27,7 +27,7 @@ const (
 
 // Batch encodes a change, with what it pushes out of the retention. The batch holds only if the site's last change had the given version.
 func (s *Store) Batch(c *record.Change, after Version) (Batch, error) {
-	e := &encoder{site: c.Site, Batch: Batch{Put: make([]Pair, 0, len(c.History)+len(c.Tallies)+1), Anchor: key(c.Site, stateKind), After: after}}
+	e := &encoder{site: c.Site, Batch: Batch{Anchor: key(c.Site, stateKind), After: after}}
 	e.putHistory(c.History)
 	e.putAudit(c.Audit)
 	e.trim(s.Retention, c)

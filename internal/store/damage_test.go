@@ -13,13 +13,14 @@ import (
 	"sond/internal/boltfile"
 	"sond/internal/store"
 	"sond/internal/store/storetest"
+	"sond/internal/testkit"
 )
 
 func filledFile(t *testing.T) (path string, s *store.Store) {
 	t.Helper()
 	path = filepath.Join(t.TempDir(), store.FileName)
 	backend, err := store.OpenBolt(path, boltfile.Throwaway)
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = backend.Close() })
 	return path, fill(t, &store.Store{Backend: backend})
 }
@@ -43,18 +44,18 @@ func readWhole(path string) error {
 
 func TestADamagedFileIsRefusedByNameAndLeftAsItIs(t *testing.T) {
 	source, s := filledFile(t)
-	must(t, s.Close())
+	testkit.Must(t, s.Close())
 	whole, err := os.ReadFile(source)
-	must(t, err)
+	testkit.Must(t, err)
 	metaPages := 2 * os.Getpagesize()
 	// An empty file of another format stands for any, as the format is checked before a record is read.
 	other := func(format boltfile.Format) []byte {
 		path := filepath.Join(t.TempDir(), "other")
 		f, err := boltfile.Open(path, format, boltfile.Throwaway)
-		must(t, err)
-		must(t, f.Close())
+		testkit.Must(t, err)
+		testkit.Must(t, f.Close())
 		content, err := os.ReadFile(path)
-		must(t, err)
+		testkit.Must(t, err)
 		return content
 	}
 	for name, c := range map[string]struct {
@@ -70,7 +71,7 @@ func TestADamagedFileIsRefusedByNameAndLeftAsItIs(t *testing.T) {
 		"another kind": {other(boltfile.Format{Kind: "spool", Version: store.Format}), "it is not a sond store"},
 	} {
 		path := filepath.Join(t.TempDir(), store.FileName)
-		must(t, os.WriteFile(path, c.content, 0o600))
+		testkit.Must(t, os.WriteFile(path, c.content, 0o600))
 		if err := readWhole(path); err == nil || !strings.Contains(err.Error(), path) || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s: got %v", name, err)
 		}

@@ -60,8 +60,8 @@ func (s *Store) Dump(visit func(Pair) error) error {
 	if err := s.copyOut(visit, only([]byte(authorityKey)), Prefix([]byte(credentialPrefix))); err != nil {
 		return err
 	}
-	var names []string
-	if err := s.listings(func(name string, _ *record.Listing) { names = append(names, name) }); err != nil {
+	names, err := s.listed()
+	if err != nil {
 		return err
 	}
 	for _, name := range names {
@@ -70,6 +70,16 @@ func (s *Store) Dump(visit func(Pair) error) error {
 		}
 	}
 	return nil
+}
+
+// listed returns the names in the index in order, with those of deleted sites.
+func (s *Store) listed() (names []string, err error) {
+	err = s.Read(func(p Pair) error {
+		_, name, err := decode(p)
+		names = append(names, name)
+		return err
+	}, Prefix([]byte(listingPrefix)))
+	return names, err
 }
 
 // DumpSite is Dump for one site.
@@ -91,13 +101,13 @@ func (s *Store) copyOut(visit func(Pair) error, spans ...Span) error {
 
 // Unlisted returns an error if a site has records that Dump would not reach.
 func (s *Store) Unlisted() error {
-	listed := map[string]bool{}
-	if err := s.listings(func(name string, _ *record.Listing) { listed[name] = true }); err != nil {
+	names, err := s.listed()
+	if err != nil {
 		return err
 	}
 	return s.Read(func(p Pair) error {
 		_, site, err := decode(p)
-		if err == nil && !listed[site] {
+		if _, listed := slices.BinarySearch(names, site); err == nil && !listed {
 			err = fmt.Errorf("%w: site %q is missing from the index", boltfile.ErrDamaged, site)
 		}
 		return err

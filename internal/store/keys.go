@@ -14,7 +14,10 @@ import (
 )
 
 // Format is the version of the keys and records, in a file, in etcd and in an archive.
-const Format = 1
+//
+// Records of format 1 are read as they are. Format 2 has no journal in its file, and its records
+// have fields that the first release would misread.
+const Format = 2
 
 // A key starts with one of these.
 const (
@@ -37,18 +40,7 @@ const (
 
 func listingKey(site string) []byte { return []byte(listingPrefix + site) }
 
-func sitePrefix(site string) []byte {
-	const longestSuffix = 18
-	return append(append(append(make([]byte, 0, len(sitesPrefix)+len(site)+longestSuffix), sitesPrefix...), site...), 0)
-}
-
-// siteOf returns the sitePrefix that a key starts with, or nil.
-func siteOf(key []byte) []byte {
-	if end := bytes.IndexByte(key, 0); end >= 0 && bytes.HasPrefix(key, []byte(sitesPrefix)) {
-		return key[:end+1]
-	}
-	return nil
-}
+func sitePrefix(site string) []byte { return []byte(sitesPrefix + site + "\x00") }
 
 func key(site string, kind byte, numbers ...int64) []byte {
 	k := append(sitePrefix(site), kind)
@@ -63,25 +55,36 @@ type model = wrapperspb.BytesValue
 
 // decode checks any record, and returns its message and, if it is a site's, that site's name.
 func decode(p Pair) (m proto.Message, site string, err error) {
-	switch name, kind, _ := bytes.Cut(bytes.TrimPrefix(p.Key, []byte(sitesPrefix)), []byte{0}); {
-	case string(p.Key) == authorityKey:
-		m = &record.Authority{}
-	case bytes.HasPrefix(p.Key, []byte(credentialPrefix)):
-		m = &record.Credential{}
-	case bytes.HasPrefix(p.Key, []byte(listingPrefix)):
-		m, site = &record.Listing{}, string(p.Key[len(listingPrefix):])
-	case bytes.HasPrefix(p.Key, []byte(sitesPrefix)) && len(kind) > 0:
-		m, site = siteMessage(kind[0]), string(name)
-	}
-	if m == nil {
-		return nil, "", fmt.Errorf("%w: record %.100q is of no known kind", boltfile.ErrDamaged, p.Key)
-	}
-	if opaque, ok := m.(*model); ok {
+	m, site = messageFor(p.Key)
+	switch m := m.(type) {
+	case nil:
+		return nil, "", fmt.Errorf("%w %.100q is of no known kind", boltfile.ErrBadRecord, p.Key)
+	case *model:
 		body, err := boltfile.Unseal(p.Key, p.Value)
-		opaque.Value = bytes.Clone(body)
-		return opaque, site, err
+		m.Value = bytes.Clone(body)
+		return m, site, err
+	default:
+		return m, site, boltfile.Decode(p.Key, p.Value, m)
 	}
-	return m, site, boltfile.Decode(p.Key, p.Value, m)
+}
+
+// messageFor returns an empty message of the type that a key holds, or nil.
+func messageFor(key []byte) (m proto.Message, site string) {
+	if string(key) == authorityKey {
+		return &record.Authority{}, ""
+	}
+	if bytes.HasPrefix(key, []byte(credentialPrefix)) {
+		return &record.Credential{}, ""
+	}
+	if name, ok := bytes.CutPrefix(key, []byte(listingPrefix)); ok {
+		return &record.Listing{}, string(name)
+	}
+	rest, ok := bytes.CutPrefix(key, []byte(sitesPrefix))
+	name, kind, _ := bytes.Cut(rest, []byte{0})
+	if !ok || len(kind) == 0 {
+		return nil, ""
+	}
+	return siteMessage(kind[0]), string(name)
 }
 
 func siteMessage(kind byte) proto.Message {

@@ -2,6 +2,7 @@
 package store
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"math"
@@ -10,6 +11,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/boltfile"
+	"sond/internal/field"
 	"sond/internal/record"
 )
 
@@ -23,48 +25,54 @@ type Store struct {
 }
 
 // Names lists the sites in order. History costs it nothing.
+// A site whose entry in the index is damaged is listed, and Load then tells of the damage.
 func (s *Store) Names() (names []string, err error) {
-	err = s.listings(func(name string, l *record.Listing) {
-		if !l.GetDeleted() {
+	err = s.Read(func(p Pair) error {
+		name := string(p.Key[len(listingPrefix):])
+		listing := &record.Listing{}
+		err := boltfile.Decode(p.Key, p.Value, listing)
+		if err != nil && field.Name("name", name) != nil {
+			return err // the damage is in the name, so there is no telling whose entry it is
+		}
+		if err != nil || !listing.GetDeleted() {
 			names = append(names, name)
 		}
-	})
+		return nil
+	}, Prefix([]byte(listingPrefix)))
 	return names, err
 }
 
-func (s *Store) listings(visit func(name string, l *record.Listing)) error {
-	return s.Read(func(p Pair) error {
-		l := &record.Listing{}
-		err := boltfile.Decode(p.Key, p.Value, l)
-		visit(string(p.Key[len(listingPrefix):]), l)
-		return err
-	}, Prefix([]byte(listingPrefix)))
-}
-
 // Load returns what a site needs to go on, and the version that its next change must follow.
+// With [boltfile.ErrBadRecord] it still returns the version, so that such a site can be deleted.
 func (s *Store) Load(site string) (*record.Snapshot, Version, error) {
 	var version Version
-	all := &Site{}
+	stateKey := key(site, stateKind)
+	learned := Span{From: key(site, configKind), To: key(site, historyKind)}
+	records := &Site{}
 	err := s.Read(func(p Pair) error {
-		m, _, err := decode(p)
-		if _, isState := m.(*record.State); isState {
+		if bytes.Equal(p.Key, stateKey) {
 			version = p.Version
 		}
-		all.add(m)
+		m, _, err := decode(p)
+		records.add(m)
 		return err
-	}, Span{From: key(site, configKind), To: key(site, historyKind)}, only(key(site, stateKind)))
-	// The state says how far to read, as the release that wrote it may have had another MaxReplay.
-	state := all.Snapshot.GetState()
-	if from := state.GetReplayFrom(); err == nil && from > 0 {
-		all.History, err = s.History(site, Range{From: from, Limit: int(max(1, state.GetLast().GetSlot()+1-from))})
+	}, only(stateKey), only(listingKey(site)), learned)
+	if err != nil {
+		return nil, version, err
 	}
-	switch {
-	case err != nil:
-		return nil, 0, err
-	case all.Snapshot == nil:
+	if records.Snapshot == nil {
 		return nil, 0, ErrNotFound
 	}
-	return all.Whole(), version, nil
+	// The state says how far to read, as the release that wrote it may have had another MaxReplay.
+	state := records.Snapshot.GetState()
+	if from := state.GetReplayFrom(); from > 0 {
+		slots := max(1, state.GetLast().GetSlot()+1-from)
+		records.History, err = s.History(site, Range{From: from, Limit: int(slots)})
+		if err != nil {
+			return nil, version, err
+		}
+	}
+	return records.Whole(), version, nil
 }
 
 // A Range selects up to Limit records, from slot From onward, or backward.
@@ -77,7 +85,9 @@ type Range struct {
 // History returns closed slots in the order of the range.
 func (s *Store) History(site string, r Range) ([]*sonv1.SlotRecord, error) {
 	span := Prefix(key(site, historyKind))
-	if span.Backward, span.Limit = r.Backward, r.Limit; r.Backward {
+	span.Backward = r.Backward
+	span.Limit = r.Limit
+	if r.Backward {
 		span.To = only(key(site, historyKind, r.From)).To
 	} else {
 		span.From = key(site, historyKind, r.From)
@@ -109,7 +119,7 @@ func readAll[M proto.Message](s *Store, span Span) (messages []M, err error) {
 			messages = append(messages, typed)
 			return err
 		}
-		return fmt.Errorf("%w: record %.100q is out of place", boltfile.ErrDamaged, p.Key)
+		return fmt.Errorf("%w %.100q is out of place", boltfile.ErrBadRecord, p.Key)
 	}, span)
 	if err != nil {
 		return nil, err

@@ -13,6 +13,7 @@ import (
 	"sond/internal/record"
 	"sond/internal/store"
 	"sond/internal/store/storetest"
+	"sond/internal/testkit"
 )
 
 // commit stores each change after the site's last one.
@@ -21,10 +22,10 @@ func commit(t *testing.T, s *store.Store, changes ...*record.Change) {
 	for _, c := range changes {
 		_, version, err := s.Load(c.Site)
 		if !errors.Is(err, store.ErrNotFound) {
-			must(t, err)
+			testkit.Must(t, err)
 		}
 		batch, err := s.Batch(c, version)
-		must(t, err)
+		testkit.Must(t, err)
 		write(t, s, batch)
 	}
 }
@@ -56,7 +57,7 @@ func fill(t *testing.T, s *store.Store) *store.Store {
 func slotsOf(t *testing.T, s *store.Store, site string, r store.Range) (slots []int64) {
 	t.Helper()
 	records, err := s.History(site, r)
-	must(t, err)
+	testkit.Must(t, err)
 	for _, r := range records {
 		slots = append(slots, r.GetSlot())
 	}
@@ -66,7 +67,7 @@ func slotsOf(t *testing.T, s *store.Store, site string, r store.Range) (slots []
 func auditOf(t *testing.T, s *store.Store, site string, from store.AuditKey, limit int) (keys []store.AuditKey) {
 	t.Helper()
 	entries, err := s.Audit(site, from, limit)
-	must(t, err)
+	testkit.Must(t, err)
 	for _, e := range entries {
 		keys = append(keys, store.AuditKey{Incarnation: e.GetIncarnation(), Sequence: e.GetSequence()})
 	}
@@ -82,14 +83,14 @@ func TestWhatIsCommittedComesBack(t *testing.T) {
 			DropTallies: true, Tallies: []*record.Tally{{SettingDbm: []float64{0}}},
 		}
 		commit(t, s, replaced, &record.Change{Site: "a-1", Delete: true}, &record.Change{Site: "ab", State: &record.State{}, DropModel: true})
-		must(t, s.Close())
+		testkit.Must(t, s.Close())
 
 		s = open("x")
 		if names, err := s.Names(); err != nil || !slices.Equal(names, []string{"a", "ab"}) {
 			t.Errorf("the sites are %v, %v", names, err)
 		}
 		got, _, err := s.Load("a")
-		must(t, err)
+		testkit.Must(t, err)
 		want := &record.Snapshot{
 			Config: &sonv1.Site{Name: "a"}, State: replaced.State, Tallies: replaced.Tallies, Model: replaced.Model, Recent: closing("a", from, 600).History,
 		}
@@ -182,7 +183,7 @@ func TestCredentialsAndTheAuthorityAreMadeOnce(t *testing.T) {
 		credential := func(name string, role sonv1.Role) *record.Credential {
 			return &record.Credential{Credential: &sonv1.Credential{Name: name, Role: role}}
 		}
-		must(t, errors.Join(
+		testkit.Must(t, errors.Join(
 			s.CreateAuthority(&record.Authority{}), s.PutCredential(credential("a", sonv1.Role_ROLE_AGENT), false),
 			s.PutCredential(credential("ab", sonv1.Role_ROLE_AGENT), false), s.PutCredential(credential("ab", sonv1.Role_ROLE_VIEWER), true),
 		))
@@ -191,9 +192,9 @@ func TestCredentialsAndTheAuthorityAreMadeOnce(t *testing.T) {
 				t.Errorf("a second one gives %v", err)
 			}
 		}
-		must(t, s.DeleteCredential("a"))
+		testkit.Must(t, s.DeleteCredential("a"))
 		all, err := s.Credentials()
-		must(t, err)
+		testkit.Must(t, err)
 		if diff := cmp.Diff([]*record.Credential{credential("ab", sonv1.Role_ROLE_VIEWER)}, all, protocmp.Transform()); diff != "" {
 			t.Error(diff)
 		}
@@ -208,16 +209,16 @@ func TestBothBackendsDumpTheSameRecords(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, open storetest.Opener) {
 		s := fill(t, open("x"))
 		commit(t, s, &record.Change{Site: "a-1", Delete: true})
-		must(t, errors.Join(s.CreateAuthority(&record.Authority{}), s.Probe(1000), s.Unlisted()))
+		testkit.Must(t, errors.Join(s.CreateAuthority(&record.Authority{}), s.Probe(1000), s.Unlisted()))
 		pairs, sites := storetest.Dump(t, s), map[string][3]int{}
 		sorter := &store.Sorter{OnSite: func(site *store.Site) error {
 			sites[site.Name] = [3]int{len(site.Snapshot.GetTallies()), len(site.History), len(site.Audit)}
 			return nil
 		}}
 		for _, p := range pairs {
-			must(t, sorter.Add(p))
+			testkit.Must(t, sorter.Add(p))
 		}
-		must(t, sorter.Flush())
+		testkit.Must(t, sorter.Flush())
 		if diff := cmp.Diff(map[string][3]int{"a": {1, 600, 600}, "a-1": {0, 0, 3}, "ab": {1, 3, 3}}, sites); diff != "" || len(sorter.Fleet) != 1 {
 			t.Errorf("the fleet has %d records of its own, and its sites differ: %s", len(sorter.Fleet), diff)
 		}

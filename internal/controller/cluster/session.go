@@ -23,7 +23,7 @@ import (
 
 // The keys below the backend's prefix. Each holds a controller's address, under its lease.
 const (
-	clusterPrefix = "cluster/"
+	clusterPrefix = etcd.ClusterPrefix
 	memberPrefix  = clusterPrefix + "members/" // then the lease
 	ownerPrefix   = clusterPrefix + "owners/"  // then the partition
 )

@@ -20,6 +20,7 @@ import (
 	"sond/internal/store"
 	"sond/internal/store/archive"
 	"sond/internal/store/storetest"
+	"sond/internal/testkit"
 )
 
 func small(t *testing.T) *fleet {
@@ -32,7 +33,7 @@ func small(t *testing.T) *fleet {
 func pack(t *testing.T, kind archive.Kind, pairs []store.Pair) []byte {
 	t.Helper()
 	var packed bytes.Buffer
-	must(t, archive.Write(&packed, kind, func(visit func(store.Pair) error) (err error) {
+	testkit.Must(t, archive.Write(&packed, kind, func(visit func(store.Pair) error) (err error) {
 		for _, p := range pairs {
 			err = errors.Join(err, visit(p))
 		}
@@ -66,9 +67,9 @@ func TestAnArchiveCutOrChangedAnywhereIsRefused(t *testing.T) {
 func unpack(t *testing.T, packed []byte) []byte {
 	t.Helper()
 	r, err := gzip.NewReader(bytes.NewReader(packed))
-	must(t, err)
+	testkit.Must(t, err)
 	text, err := io.ReadAll(r)
-	must(t, err)
+	testkit.Must(t, err)
 	return text
 }
 
@@ -78,7 +79,7 @@ func TestOtherFilesAreToldFromDamagedOnes(t *testing.T) {
 		var packed bytes.Buffer
 		w := gzip.NewWriter(&packed)
 		_, err := io.WriteString(w, text)
-		must(t, errors.Join(err, w.Close()))
+		testkit.Must(t, errors.Join(err, w.Close()))
 		return packed.Bytes()
 	}
 	for i, c := range []struct {
@@ -92,7 +93,7 @@ func TestOtherFilesAreToldFromDamagedOnes(t *testing.T) {
 		{gzipped(fmt.Sprintf("sond backup %d\n\xff\xff\xff\xff\x7f", store.Format)), "is damaged: a record claims"},
 	} {
 		path := filepath.Join(t.TempDir(), "monday")
-		must(t, os.WriteFile(path, c.content, 0o600))
+		testkit.Must(t, os.WriteFile(path, c.content, 0o600))
 		if _, err := recordsOf(path); err == nil || !strings.HasPrefix(err.Error(), path) || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("file %d gives %v", i, err)
 		}
@@ -132,10 +133,10 @@ func TestEveryRecordIsCheckedAndSoIsTheSite(t *testing.T) {
 		}
 		if string(p.Key) == "s/s\x00s" {
 			state := &record.State{}
-			must(t, boltfile.Decode(p.Key, p.Value, state))
+			testkit.Must(t, boltfile.Decode(p.Key, p.Value, state))
 			state.Open[0].AssignedDbm, state.Block.SettingDbm = nil, nil
 			value, err := boltfile.Encode(p.Key, state)
-			must(t, err)
+			testkit.Must(t, err)
 			changed[i].Value = value
 			refuse("a state with no powers", changed)
 		}
@@ -163,18 +164,18 @@ func TestAStoreWithAnyPageLostIsRefusedOrLacksNothing(t *testing.T) {
 	}
 	want := storetest.Dump(t, f.store)
 	// bbolt takes a bad first or second page for a commit that a power cut tore, and goes back by one.
-	must(t, errors.Join(f.store.Probe(1), f.store.Probe(1)))
+	testkit.Must(t, errors.Join(f.store.Probe(1), f.store.Probe(1)))
 	f.stop()
-	must(t, f.store.Close())
+	testkit.Must(t, f.store.Close())
 	whole, err := os.ReadFile(path)
-	must(t, err)
+	testkit.Must(t, err)
 
 	refused, size := 0, os.Getpagesize()
 	for page := range len(bytes.TrimRight(whole, "\x00"))/size + 1 {
 		for _, fill := range []byte{0, 0xa5} {
 			damaged := slices.Clone(whole)
 			copy(damaged[page*size:], bytes.Repeat([]byte{fill}, size))
-			must(t, errors.Join(os.Remove(path), os.WriteFile(path, damaged, 0o600))) //nolint:gosec // the test's own file
+			testkit.Must(t, errors.Join(os.Remove(path), os.WriteFile(path, damaged, 0o600))) //nolint:gosec // the test's own file
 			switch got, err := recordsOf(filepath.Dir(path)); {
 			case err == nil && (!reflect.DeepEqual(got, want) || !opens(path)):
 				t.Errorf("with page %d filled with %#x it passes, but has %d records of %d or does not open", page, fill, len(got), len(want))

@@ -17,14 +17,8 @@ import (
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
 	"sond/internal/store/archive"
+	"sond/internal/testkit"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 var operator = site.Order{Caller: "operator"}
 
@@ -41,10 +35,10 @@ func run(t *testing.T, s *store.Store, sites ...*sonv1.Site) *fleet {
 	f := &fleet{Controller: controller.New(s, slog.New(slog.DiscardHandler), func(time.Duration, error) {}), t: t, store: s}
 	f.stop = sync.OnceFunc(f.Close)
 	t.Cleanup(f.stop)
-	must(t, f.ClaimAll())
+	testkit.Must(t, f.ClaimAll())
 	for _, spec := range sites {
 		_, _, err := f.Put(operator, spec, false)
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	return f
 }
@@ -59,19 +53,18 @@ func learners() []*sonv1.Site {
 func (f *fleet) status(name string) *sonv1.SiteStatus {
 	f.t.Helper()
 	view, err := f.View(name)
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	return view.Status()
 }
 
 // play reports some slots, and returns the powers that were assigned after each.
-func (f *fleet) play(name string, slots int) (decisions []map[string]float64) {
+func (f *fleet) play(name string, slots int) []map[string]float64 {
 	f.t.Helper()
-	for range slots {
-		_, view, err := f.Submit(name, sitetest.Reports(f.status(name).GetAssignment()), site.AllOrNone)
-		must(f.t, err)
-		decisions = append(decisions, view.Assignment().GetPowersDbm())
+	submit := func(reports []*sonv1.Report) (*sonv1.Assignment, error) {
+		_, _, err := f.Submit(name, reports, site.AllOrNone)
+		return f.status(name).GetAssignment(), err
 	}
-	return decisions
+	return testkit.PlayFrom(f.t, f.status(name).GetAssignment(), slots, submit)
 }
 
 // sameCourse has two fleets run a site for some slots, and compares what they decide and come to believe.
@@ -90,14 +83,14 @@ func sameCourse(t *testing.T, name string, slots int, original, other *fleet) {
 func (f *fleet) backup() []byte {
 	f.t.Helper()
 	var packed bytes.Buffer
-	must(f.t, archive.Write(&packed, archive.Backup, f.store.Dump))
+	testkit.Must(f.t, archive.Write(&packed, archive.Backup, f.store.Dump))
 	return packed.Bytes()
 }
 
 func (f *fleet) export(name string) []byte {
 	f.t.Helper()
 	var packed bytes.Buffer
-	must(f.t, archive.Write(&packed, archive.Export, func(visit func(store.Pair) error) error { return f.store.DumpSite(name, visit) }))
+	testkit.Must(f.t, archive.Write(&packed, archive.Export, func(visit func(store.Pair) error) error { return f.store.DumpSite(name, visit) }))
 	return packed.Bytes()
 }
 
@@ -111,7 +104,7 @@ func (f *fleet) take(export []byte) error {
 
 func restore(t *testing.T, backup []byte, to *store.Store) *fleet {
 	t.Helper()
-	must(t, archive.Read("the backup", bytes.NewReader(backup), func(_ archive.Kind, dump archive.Dump) error {
+	testkit.Must(t, archive.Read("the backup", bytes.NewReader(backup), func(_ archive.Kind, dump archive.Dump) error {
 		_, err := archive.Restore(dump, to)
 		return errors.Join(err, to.Unlisted())
 	}))

@@ -1,6 +1,6 @@
 // Package archive writes a store's records to a file, checks them, and puts them back.
 //
-// An archive is gzipped. It starts with a line such as "sond backup 1", whose number is the
+// An archive is gzipped. It starts with a line such as "sond backup 2", whose number is the
 // store's format. Then come a key and a value for each record, each after its length as a
 // uvarint, and last a key of length 0. Every value ends in a checksum of its record.
 package archive
@@ -92,7 +92,7 @@ func NewReader(r io.Reader) (*Reader, error) {
 	if _, err := fmt.Sscanf(string(line), "sond %s %d\n", &a.Kind, &format); err != nil || a.Kind != Backup && a.Kind != Export {
 		return nil, ErrNotArchive
 	}
-	if format != store.Format {
+	if format < 1 || format > store.Format {
 		return nil, fmt.Errorf("it has format %d, and this sond reads format %d; use a later release", format, store.Format)
 	}
 	return a, nil

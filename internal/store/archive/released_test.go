@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
@@ -24,6 +25,7 @@ import (
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
 	"sond/internal/store/storetest"
+	"sond/internal/testkit"
 )
 
 var writeFormat = flag.Bool("write-format", false, "write the test data of the present format")
@@ -41,12 +43,12 @@ func formatDir(format int) string { return filepath.Join("testdata", fmt.Sprint(
 func openFile(t *testing.T, path string) *store.Store {
 	t.Helper()
 	backend, err := store.OpenBolt(path, boltfile.Throwaway)
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = backend.Close() })
 	return &store.Store{Backend: backend}
 }
 
-func writePresentFormat(t *testing.T) {
+func writePresentFormat(t *testing.T, dir string) {
 	path := filepath.Join(t.TempDir(), store.FileName)
 	f := run(t, openFile(t, path), append(learners(), sitetest.Timed(sitetest.Spec("timed", "bpa"), "15m", "2m"), sitetest.Spec("gone", "bpa"))...)
 	for _, spec := range learners() {
@@ -56,42 +58,51 @@ func writePresentFormat(t *testing.T) {
 	_, errOrder := f.Order("guarded", operator, func(s *site.Site, o site.Order) error { s.Pause(o); return s.Pin(o, "b", nil) })
 	_, errAuthority := trust.LoadAuthority(f.store)
 	hash := sha256.Sum256([]byte(keptToken))
-	must(t, errors.Join(errReport, errOrder, errAuthority, f.Delete("gone", operator), f.store.PutCredential(&record.Credential{
+	testkit.Must(t, errors.Join(errReport, errOrder, errAuthority, f.Delete("gone", operator), f.store.PutCredential(&record.Credential{
 		Credential: &sonv1.Credential{Name: "gateway", Role: sonv1.Role_ROLE_AGENT, Sites: []string{"timed"}}, TokenHash: hash[:],
 	}, false)))
 	f.stop()
 
 	files := map[string][]byte{keptBackup: f.backup(), keptExport: f.export("cellwise")}
-	must(t, f.store.Close())
+	testkit.Must(t, f.store.Close())
 	whole, err := os.ReadFile(path)
-	must(t, err)
+	testkit.Must(t, err)
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)
 	_, err = w.Write(whole)
-	must(t, errors.Join(err, w.Close(), os.MkdirAll(formatDir(store.Format), 0o750)))
+	testkit.Must(t, errors.Join(err, w.Close(), os.MkdirAll(dir, 0o750)))
 	files[keptStore] = packed.Bytes()
 	for name, content := range files {
-		must(t, os.WriteFile(filepath.Join(formatDir(store.Format), name), content, 0o600))
+		testkit.Must(t, os.WriteFile(filepath.Join(dir, name), content, 0o600))
 	}
 }
 
 func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 	if *writeFormat {
-		writePresentFormat(t)
+		writePresentFormat(t, formatDir(store.Format))
 	}
 	for format := 1; format <= store.Format; format++ {
+		dir := formatDir(format)
+		if _, err := os.Stat(dir); err != nil && format == store.Format { // it is not released yet
+			dir = t.TempDir()
+			writePresentFormat(t, dir)
+		}
 		kept := func(name string) []byte {
-			content, err := os.ReadFile(filepath.Join(formatDir(format), name))
-			must(t, err)
+			content, err := os.ReadFile(filepath.Join(dir, name))
+			testkit.Must(t, err)
 			return content
 		}
 		path := filepath.Join(t.TempDir(), store.FileName)
-		must(t, os.WriteFile(path, unpack(t, kept(keptStore)), 0o600))
-		_, err := recordsOf(path)
-		must(t, err)
+		testkit.Must(t, os.WriteFile(path, unpack(t, kept(keptStore)), 0o600))
+		inPlace, err := recordsOf(path)
+		testkit.Must(t, err)
+		migrated := openFile(t, path)
+		if got := storetest.Dump(t, migrated); !reflect.DeepEqual(got, inPlace) {
+			t.Errorf("format %d: its %d records, read in place, differ from the %d after opening", format, len(inPlace), len(got))
+		}
 		open := storetest.Bolt(t)
-		opened, restored, imported := run(t, openFile(t, path)), restore(t, kept(keptBackup), open("restored")), run(t, open("imported"))
-		must(t, imported.take(kept(keptExport)))
+		opened, restored, imported := run(t, migrated), restore(t, kept(keptBackup), open("restored")), run(t, open("imported"))
+		testkit.Must(t, imported.take(kept(keptExport)))
 
 		for _, f := range []*fleet{opened, restored} {
 			f.checkKeptFleet()
@@ -114,9 +125,9 @@ func (f *fleet) checkKeptFleet() {
 		t.Errorf("it has no authority: %v", err)
 	}
 	_, err := trust.LoadAuthority(f.store)
-	must(t, err)
+	testkit.Must(t, err)
 	credentials, err := access.Load(f.store, access.DefaultLimits)
-	must(t, err)
+	testkit.Must(t, err)
 	if caller, err := credentials.ByToken(keptToken); err != nil || caller.GetRole() != sonv1.Role_ROLE_AGENT || !caller.Sees("timed") || caller.Sees("cbpa") {
 		t.Errorf("its token gives %v, %v", caller, err)
 	}
@@ -132,7 +143,7 @@ func (f *fleet) checkKeptFleet() {
 func (f *fleet) checkKeptSite(name string) {
 	t := f.t
 	snapshot, _, err := f.store.Load(name)
-	must(t, err)
+	testkit.Must(t, err)
 	tallied := int64(len(snapshot.GetRecent()))
 	for _, tally := range snapshot.GetTallies() {
 		tallied += tally.GetAll().GetSlots()
@@ -148,7 +159,7 @@ func (f *fleet) checkKeptSite(name string) {
 			}
 		}
 	}
-	must(t, protorange.Range(snapshot.ProtoReflect(), func(v protopath.Values) error {
+	testkit.Must(t, protorange.Range(snapshot.ProtoReflect(), func(v protopath.Values) error {
 		if v.Index(-1).Step.Kind() == protopath.UnknownAccessStep {
 			return fmt.Errorf("site %s has a field that is no longer read, at %s", name, v.Path)
 		}

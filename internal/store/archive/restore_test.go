@@ -18,6 +18,7 @@ import (
 	"sond/internal/store"
 	"sond/internal/store/archive"
 	"sond/internal/store/storetest"
+	"sond/internal/testkit"
 )
 
 func TestAFleetGoesOnAsItWouldHaveAfterAMoveThereAndBack(t *testing.T) {
@@ -26,13 +27,13 @@ func TestAFleetGoesOnAsItWouldHaveAfterAMoveThereAndBack(t *testing.T) {
 		home := storetest.Bolt(t)
 		original := run(t, home("original"), append(learners(), sitetest.Spec("gone", "bpa"))...)
 		credential := &record.Credential{Credential: &sonv1.Credential{Name: "gateway"}, TokenHash: []byte("hash")}
-		must(t, original.store.PutCredential(credential, false))
-		must(t, original.Delete("gone", operator))
+		testkit.Must(t, original.store.PutCredential(credential, false))
+		testkit.Must(t, original.Delete("gone", operator))
 		for _, spec := range learners() {
 			original.play(spec.GetName(), 37)
 			// Half a slot is in, and must not be lost.
 			_, _, err := original.Submit(spec.GetName(), sitetest.Reports(original.status(spec.GetName()).GetAssignment())[:1], site.AllOrNone)
-			must(t, err)
+			testkit.Must(t, err)
 		}
 		moved := original
 		for _, to := range []*store.Store{open("there"), home("back")} {
@@ -42,9 +43,9 @@ func TestAFleetGoesOnAsItWouldHaveAfterAMoveThereAndBack(t *testing.T) {
 			}
 		}
 		history, err := moved.History("cbpa", store.Range{})
-		must(t, err)
+		testkit.Must(t, err)
 		trail, err := moved.store.Audit("gone", store.Newest, 1)
-		must(t, err)
+		testkit.Must(t, err)
 		kept, err := moved.store.Credential("gateway")
 		if err != nil || !proto.Equal(kept, credential) || len(history) != 97 || len(trail) != 1 || trail[0].GetAction() != sonv1.AuditAction_AUDIT_ACTION_DELETED {
 			t.Errorf("it has %d slots, the credential %v, and of the deleted site %v: %v", len(history), kept, trail, err)
@@ -73,7 +74,7 @@ func TestAgentsThatAreAheadOfABackupFollowTheRestoredSite(t *testing.T) {
 	backup := original.backup()
 	original.play("lockstep", 5)
 	_, err := original.Order("timed", operator, func(s *site.Site, o site.Order) error { return s.Pin(o, "a", new(math.Mod(s.Setting()[0]+5, 15))) })
-	must(t, err)
+	testkit.Must(t, err)
 
 	restored := restore(t, backup, open("restored"))
 	if before, after := original.status("lockstep").GetAssignment(), restored.status("lockstep").GetAssignment(); after.GetIncarnation() <= before.GetIncarnation() {
@@ -114,7 +115,7 @@ func TestABackupWhileServingHoldsAllThatWasAcknowledgedBeforeIt(t *testing.T) {
 				t.Errorf("a backup made after slot %d has %v", reached, st)
 			}
 		}
-		must(t, playing.Wait())
+		testkit.Must(t, playing.Wait())
 	})
 }
 
@@ -123,7 +124,7 @@ func TestAStalledBackupHoldsUpNoWrite(t *testing.T) {
 	f := run(t, storetest.Bolt(t)("x"), learners()...)
 	slots := 0
 	// So many slots make the file grow, which bbolt cannot do under an open read.
-	must(t, f.store.Dump(func(store.Pair) error {
+	testkit.Must(t, f.store.Dump(func(store.Pair) error {
 		slots += len(f.play("cbpa", 1000-slots))
 		return nil
 	}))
@@ -140,7 +141,7 @@ func TestAnExportMovesOneSiteWithWhatItLearned(t *testing.T) {
 			name := spec.GetName()
 			from.play(name, 41)
 			export := from.export(name)
-			must(t, to.take(export))
+			testkit.Must(t, to.take(export))
 			if sameCourse(t, name, 30, from, to); len(to.Views()) != i+1 {
 				t.Errorf("%d imports made %d sites", i+1, len(to.Views()))
 			}
@@ -163,9 +164,9 @@ func TestAnImportAddsToTheAuditTrailOfItsName(t *testing.T) {
 		f := run(t, open("x"), sitetest.Spec("s", "fixed"))
 		export := f.export("s")
 		_, err := f.Order("s", operator, func(s *site.Site, o site.Order) error { s.Pause(o); return nil })
-		must(t, err)
-		must(t, f.Delete("s", operator))
-		must(t, f.take(export))
+		testkit.Must(t, err)
+		testkit.Must(t, f.Delete("s", operator))
+		testkit.Must(t, f.take(export))
 		trail, err := f.store.Audit("s", store.Newest, 0)
 		var actions []string
 		for _, entry := range trail {

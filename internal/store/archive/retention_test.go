@@ -10,6 +10,7 @@ import (
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
 	"sond/internal/store/storetest"
+	"sond/internal/testkit"
 )
 
 var shortest = store.Retention{HistorySlots: store.LeastHistory, AuditEntries: 10}
@@ -50,7 +51,7 @@ func TestTheFileStopsGrowingAtItsRetention(t *testing.T) {
 			}
 		}
 		info, err := os.Stat(path)
-		must(t, err)
+		testkit.Must(t, err)
 		return info.Size()
 	}
 	if reached, later := sizeAfter(3*store.LeastHistory), sizeAfter(12*store.LeastHistory); later > reached {

@@ -16,8 +16,11 @@ import (
 // Timeout bounds each request.
 const Timeout = 5 * time.Second
 
-// The keys below the prefix. The cluster package has those under "cluster/".
+// The keys below the prefix.
 const (
+	// ClusterPrefix starts the keys that running controllers hold under their leases.
+	ClusterPrefix = "cluster/"
+
 	formatKey  = "format"
 	dataPrefix = "data/"
 	// restoring is the format of a store that is not whole yet.

@@ -16,14 +16,8 @@ import (
 	"sond/internal/store"
 	"sond/internal/store/etcd"
 	"sond/internal/store/etcdtest"
+	"sond/internal/testkit"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func refused(t *testing.T, err error, want string) {
 	t.Helper()
@@ -35,7 +29,7 @@ func refused(t *testing.T, err error, want string) {
 func open(t *testing.T, o etcd.Options) *etcd.Backend {
 	t.Helper()
 	b, err := etcd.Open(t.Context(), o)
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = b.Close() })
 	return b
 }
@@ -54,7 +48,7 @@ func valuesOf(t *testing.T, b *etcd.Backend, prefixes ...string) (values string)
 	for _, prefix := range prefixes {
 		spans = append(spans, store.Prefix([]byte(prefix)))
 	}
-	must(t, b.Read(func(p store.Pair) error { values += string(p.Value); return nil }, spans...))
+	testkit.Must(t, b.Read(func(p store.Pair) error { values += string(p.Value); return nil }, spans...))
 	return values
 }
 
@@ -63,9 +57,9 @@ func TestAWriteHoldsOnlyUnderItsFenceAndAfterTheLastWrite(t *testing.T) {
 	b := open(t, at(etcdtest.Start(t).URL))
 	own := func() store.Fence {
 		_, err := b.Client.Delete(t.Context(), "owner")
-		must(t, err)
+		testkit.Must(t, err)
 		reply, err := b.Client.Put(t.Context(), "owner", "the same address")
-		must(t, err)
+		testkit.Must(t, err)
 		return store.Fence{Key: "owner", Created: reply.Header.GetRevision()}
 	}
 	try := func(value string, fence store.Fence, after store.Version) store.Outcome {
@@ -79,7 +73,7 @@ func TestAWriteHoldsOnlyUnderItsFenceAndAfterTheLastWrite(t *testing.T) {
 	stale := try("of a former owner", former, first.Version)
 	second := try("second", present, first.Version)
 	late := try("overtaken", present, first.Version)
-	must(t, errors.Join(first.Err, second.Err))
+	testkit.Must(t, errors.Join(first.Err, second.Err))
 	if got := valuesOf(t, b, "state"); got != "second" || !errors.Is(stale.Err, store.ErrFenced) || !errors.Is(late.Err, store.ErrFenced) {
 		t.Errorf("the state is %q, after %v and %v", got, stale, late)
 	}
@@ -91,7 +85,7 @@ func TestFleetsUnderOtherPrefixesStayApart(t *testing.T) {
 	var fleets []*etcd.Backend
 	for _, prefix := range []string{"/east", "/east-2/"} {
 		fleets = append(fleets, open(t, etcd.Options{URLs: []string{url}, Prefix: prefix}))
-		must(t, write(fleets[len(fleets)-1], putting("k", prefix)).Err)
+		testkit.Must(t, write(fleets[len(fleets)-1], putting("k", prefix)).Err)
 	}
 	if a, b := valuesOf(t, fleets[0], "k"), valuesOf(t, fleets[1], "k"); a != "/east" || b != "/east-2/" {
 		t.Errorf("they hold %q and %q", a, b)
@@ -102,20 +96,20 @@ func TestAStoreOfALaterFormatOrHalfRestoredIsRefused(t *testing.T) {
 	t.Parallel()
 	o := at(etcdtest.Start(t).URL)
 	broken, err := etcd.OpenEmpty(t.Context(), o)
-	must(t, err)
-	must(t, errors.Join(write(broken, putting("k1", "left over")).Err, broken.Close()))
+	testkit.Must(t, err)
+	testkit.Must(t, errors.Join(write(broken, putting("k1", "left over")).Err, broken.Close()))
 	_, err = etcd.Open(t.Context(), o)
 	refused(t, err, "a restore into it has not finished")
 
 	again, err := etcd.OpenEmpty(t.Context(), o)
-	must(t, err)
-	must(t, errors.Join(write(again, putting("k2", "restored")).Err, again.Finish(t.Context()), again.Close()))
+	testkit.Must(t, err)
+	testkit.Must(t, errors.Join(write(again, putting("k2", "restored")).Err, again.Finish(t.Context()), again.Close()))
 	_, err = etcd.OpenEmpty(t.Context(), o)
 	refused(t, err, "a restore overwrites nothing")
 
 	b := open(t, o)
 	stamped, err := b.Client.Put(t.Context(), "/sond/format", fmt.Sprint(store.Format+1))
-	must(t, err)
+	testkit.Must(t, err)
 	_, err = etcd.Open(t.Context(), o)
 	refused(t, err, fmt.Sprintf(`the store in etcd at %s under /sond/: it has format "%d"`, o.URLs[0], store.Format+1))
 	now, err := b.Client.Get(t.Context(), "/sond/format")
@@ -124,14 +118,41 @@ func TestAStoreOfALaterFormatOrHalfRestoredIsRefused(t *testing.T) {
 	}
 }
 
+func TestAnEarlierFormatIsRaisedOnlyOnceItsControllersHaveGone(t *testing.T) {
+	t.Parallel()
+	o := at(etcdtest.Start(t).URL)
+	earlier := open(t, o)
+	testkit.Must(t, write(earlier, putting("k", "kept")).Err)
+	format := func() string {
+		reply, err := earlier.Client.Get(t.Context(), "/sond/format")
+		testkit.Must(t, err)
+		return string(reply.Kvs[0].Value)
+	}
+	for key, value := range map[string]string{"/sond/format": "1", "/sond/cluster/members/1f": "host:7470"} {
+		_, err := earlier.Client.Put(t.Context(), key, value)
+		testkit.Must(t, err)
+	}
+	_, err := etcd.Open(t.Context(), o)
+	refused(t, err, "controllers of an earlier release still use it")
+	if got := format(); got != "1" {
+		t.Errorf("the refusal left format %s", got)
+	}
+
+	_, err = earlier.Client.Delete(t.Context(), "/sond/cluster/members/1f")
+	testkit.Must(t, err)
+	if got := valuesOf(t, open(t, o), "k"); got != "kept" || format() != fmt.Sprint(store.Format) {
+		t.Errorf("it holds %q in format %s", got, format())
+	}
+}
+
 func TestARestoreThatAnotherHasOvertakenChangesNothing(t *testing.T) {
 	t.Parallel()
 	o := at(etcdtest.Start(t).URL)
 	begin := func(key, value string) *etcd.Backend {
 		b, err := etcd.OpenEmpty(t.Context(), o)
-		must(t, err)
+		testkit.Must(t, err)
 		t.Cleanup(func() { _ = b.Close() })
-		must(t, write(b, putting(key, value)).Err)
+		testkit.Must(t, write(b, putting(key, value)).Err)
 		return b
 	}
 	first := begin("k1", "cleared")
@@ -139,7 +160,7 @@ func TestARestoreThatAnotherHasOvertakenChangesNothing(t *testing.T) {
 	refused(t, write(first, putting("k3", "stray")).Err, "another restore")
 	refused(t, first.Finish(t.Context()), "another restore")
 	refused(t, first.Abandon(t.Context()), "another restore")
-	must(t, second.Finish(t.Context()))
+	testkit.Must(t, second.Finish(t.Context()))
 	if got := valuesOf(t, open(t, o), "k"); got != "restored" {
 		t.Errorf("it holds %q", got)
 	}
@@ -166,7 +187,7 @@ func TestTLSWithAClientCertificate(t *testing.T) {
 	t.Parallel()
 	selfSigned := func() transport.TLSInfo {
 		info, err := transport.SelfCert(zap.NewNop(), t.TempDir()+"/tls", []string{"127.0.0.1:0"}, 1, x509.ExtKeyUsageClientAuth)
-		must(t, err)
+		testkit.Must(t, err)
 		return info
 	}
 	ours, strangers := selfSigned(), selfSigned()
@@ -229,7 +250,7 @@ func TestAFullEtcdRefusesWritesAndStillGivesItsRecords(t *testing.T) {
 	t.Parallel()
 	server := etcdtest.Start(t, fmt.Sprint("--quota-backend-bytes=", quota/8))
 	b := open(t, at(server.URL))
-	must(t, errors.Join(write(b, putting("a", "1")).Err, write(b, putting("b", "2")).Err))
+	testkit.Must(t, errors.Join(write(b, putting("a", "1")).Err, write(b, putting("b", "2")).Err))
 	var err error
 	for n := 0; err == nil && n < 500; n++ {
 		err = write(b, putting(fmt.Sprint("filler", n), strings.Repeat("x", 100<<10))).Err
@@ -243,7 +264,7 @@ func TestAFullEtcdRefusesWritesAndStillGivesItsRecords(t *testing.T) {
 	server.Restart(fmt.Sprint("--quota-backend-bytes=", 8*quota))
 	b = open(t, at(server.URL))
 	_, err = b.Client.AlarmDisarm(t.Context(), &clientv3.AlarmMember{})
-	must(t, errors.Join(err, write(b, putting("a", "3")).Err))
+	testkit.Must(t, errors.Join(err, write(b, putting("a", "3")).Err))
 }
 
 func TestFollowMissesNoWriteThoughEtcdHasDroppedIt(t *testing.T) {
@@ -266,7 +287,7 @@ func TestFollowMissesNoWriteThoughEtcdHasDroppedIt(t *testing.T) {
 		}
 	}
 	expect("")
-	must(t, errors.Join(write(writer, putting("other", "1")).Err, write(writer, putting("t/a", "1")).Err))
+	testkit.Must(t, errors.Join(write(writer, putting("other", "1")).Err, write(writer, putting("t/a", "1")).Err))
 	expect("t/a")
 
 	link.Cut()
@@ -275,7 +296,7 @@ func TestFollowMissesNoWriteThoughEtcdHasDroppedIt(t *testing.T) {
 	writer = open(t, at(server.URL))
 	missed, last := write(writer, putting("t/b", "1")), write(writer, putting("other", "2"))
 	_, err := writer.Client.Compact(ctx, int64(last.Version))
-	must(t, errors.Join(missed.Err, last.Err, err))
+	testkit.Must(t, errors.Join(missed.Err, last.Err, err))
 	link.Mend()
 	expect("")
 }

@@ -32,18 +32,47 @@ type Options struct {
 	CAFile, CertFile, KeyFile string
 }
 
-// Open connects, and checks the format of the store. If there is no store yet, it makes one.
+// Open connects, and brings the store to the present format. If there is no store yet, it makes one.
 func Open(ctx context.Context, o Options) (*Backend, error) { return open(ctx, o, checkFormat) }
 
 func checkFormat(ctx context.Context, b *Backend) error {
-	switch found, err := b.stamp(ctx, strconv.Itoa(store.Format)); {
-	case err != nil || found == "" || found == strconv.Itoa(store.Format):
+	present := strconv.Itoa(store.Format)
+	found, err := b.stamp(ctx, present)
+	if err != nil {
 		return err
-	case found == restoring:
+	}
+	switch found {
+	case "", present:
+		return nil
+	case "1":
+		return b.raiseFormat(ctx, found, present)
+	case restoring:
 		return errors.New("a restore into it has not finished; wait for it, or run it again")
 	default:
-		return fmt.Errorf("it has format %s, and this sond reads format %d; use a later release", field.Quote(found), store.Format)
+		return fmt.Errorf("it has format %s, and this sond reads format %d; use a later release",
+			field.Quote(found), store.Format)
 	}
+}
+
+// raiseFormat migrates a store whose records can stay as they are. A controller checks the format only
+// when it starts, so one of the earlier release that still runs would go on, and misread the new records.
+func (b *Backend) raiseFormat(ctx context.Context, from, to string) error {
+	key := b.Prefix + formatKey
+	unchanged := clientv3.Compare(clientv3.Value(key), "=", from)
+	noControllers := clientv3.Compare(clientv3.CreateRevision(b.Prefix+ClusterPrefix), "=", 0).WithPrefix()
+	reply, err := b.Client.Txn(ctx).If(unchanged, noControllers).Then(clientv3.OpPut(key, to)).Commit()
+	if err != nil || reply.Succeeded {
+		return err
+	}
+	found, err := b.stamp(ctx, to)
+	if err != nil {
+		return err
+	}
+	if found != from {
+		return checkFormat(ctx, b) // another controller came first
+	}
+	return fmt.Errorf("it has format %s, and controllers of an earlier release still use it; "+
+		"stop them all, and then start this one, which raises it to format %s", from, to)
 }
 
 // ErrNoStore means that etcd holds no store under the prefix.
