@@ -18,6 +18,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/link"
 	"sond/internal/site"
+	"sond/internal/testkit"
 )
 
 // books hold what a cluster has told its clients, to check its store against.
@@ -109,11 +110,12 @@ func (b *books) lastAcknowledged() map[string]int64 {
 func (b *books) check(client sonv1.SiteServiceClient, spec *sonv1.Site) {
 	t, name := b.t, spec.GetName()
 	reply, err := client.GetSiteStatus(t.Context(), &sonv1.GetSiteStatusRequest{Name: name})
-	must(t, err)
+	testkit.Must(t, err)
 	st, stored, learned := reply.GetStatus(), map[siteReport]int{}, int64(0)
 	var history []*sonv1.SlotRecord
 	for r, err := range link.History(t.Context(), client, &sonv1.ListHistoryRequest{Name: name}) {
-		if must(t, err); r.GetSlot() >= st.GetOldestOpenSlot() {
+		testkit.Must(t, err)
+		if r.GetSlot() >= st.GetOldestOpenSlot() {
 			break
 		}
 		for _, report := range r.GetReports() {
@@ -149,7 +151,7 @@ func (b *books) check(client sonv1.SiteServiceClient, spec *sonv1.Site) {
 func (b *books) replay(spec *sonv1.Site, history []*sonv1.SlotRecord, got *sonv1.SiteStatus) {
 	t := b.t
 	config, err := site.Configure(spec)
-	must(t, err)
+	testkit.Must(t, err)
 	calm := site.New(site.Order{Time: time.UnixMicro(got.GetAssignment().GetIncarnation())}, config)
 	for _, r := range history {
 		want := calm.Assignment()
@@ -159,7 +161,7 @@ func (b *books) replay(spec *sonv1.Site, history []*sonv1.SlotRecord, got *sonv1
 			return
 		}
 		_, err := calm.Submit(r.GetEndTime().AsTime(), r.GetReports(), site.AllOrNone, nil)
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	learning := func(st *sonv1.SiteStatus) *sonv1.SiteStatus {
 		return &sonv1.SiteStatus{Assignment: st.GetAssignment(), Totals: st.GetTotals(), Best: st.GetBest(), EstimatedRegret: st.GetEstimatedRegret()}

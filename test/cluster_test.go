@@ -23,6 +23,7 @@ import (
 	"sond/internal/link"
 	"sond/internal/store/etcd"
 	"sond/internal/store/etcdtest"
+	"sond/internal/testkit"
 )
 
 // A cluster is three controllers with TLS and tokens, and their etcd, each in a process of its own.
@@ -46,7 +47,7 @@ func startCluster(tb testing.TB) *cluster {
 	c := &cluster{tb: tb, dir: tb.TempDir(), etcd: etcdtest.Start(tb, "--unsafe-no-fsync=false")}
 	var err error
 	c.store, err = etcd.Open(tb.Context(), etcd.Options{URLs: []string{c.etcd.URL}})
-	must(tb, err)
+	testkit.Must(tb, err)
 	tb.Cleanup(func() { _ = c.store.Close() })
 	for i := range c.members {
 		m := &member{addr: etcdtest.FreeAddr(tb)}
@@ -58,10 +59,10 @@ func startCluster(tb testing.TB) *cluster {
 			}
 		})
 		target, err := link.ReadCredential(c.admin())
-		must(tb, err)
+		testkit.Must(tb, err)
 		target.Addrs = []string{m.addr}
 		m.conn = dial(tb, target, grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff: backoff.Config{BaseDelay: 100 * time.Millisecond, Multiplier: 1, MaxDelay: time.Second}, MinConnectTimeout: patience,
+			Backoff: backoff.Config{BaseDelay: 100 * time.Millisecond, Multiplier: 1, MaxDelay: time.Second}, MinConnectTimeout: testkit.Patience,
 		}))
 		m.SiteServiceClient = sonv1.NewSiteServiceClient(m.conn)
 	}
@@ -76,26 +77,17 @@ func (c *cluster) start(m *member) {
 	c.tb.Helper()
 	var err error
 	m.process, _, err = serve(c.dir, "--data-dir="+m.addr, "--grpc-addr="+m.addr, "--etcd="+c.etcd.URL, "--history-slots=0")
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 }
 
 func (c *cluster) write(name, text string) {
-	must(c.tb, os.WriteFile(filepath.Join(c.dir, name), []byte(text), 0o600))
-}
-
-func (c *cluster) await(what string, done func() bool) {
-	c.tb.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			c.tb.Fatalf("waited in vain for %s", what)
-		}
-	}
+	testkit.Must(c.tb, os.WriteFile(filepath.Join(c.dir, name), []byte(text), 0o600))
 }
 
 // owners waits until every member has taken its share, and returns the address of each partition's owner.
 func (c *cluster) owners() (owners []string) {
 	c.tb.Helper()
-	c.await("the partitions to spread", func() bool {
+	testkit.Until(c.tb, "the partitions to spread", func() bool {
 		before := owners
 		owners = c.ownersNow()
 		return slices.Equal(before, owners) && !slices.ContainsFunc(c.members[:], func(m *member) bool {
@@ -109,10 +101,10 @@ func (c *cluster) owners() (owners []string) {
 func (c *cluster) ownersNow() []string {
 	prefix, owners := c.store.Prefix+"cluster/owners/", make([]string, controller.Partitions)
 	reply, err := c.store.Client.Get(c.tb.Context(), prefix, clientv3.WithPrefix())
-	must(c.tb, err)
+	testkit.Must(c.tb, err)
 	for _, kv := range reply.Kvs {
 		p, err := strconv.Atoi(strings.TrimPrefix(string(kv.Key), prefix))
-		must(c.tb, err)
+		testkit.Must(c.tb, err)
 		owners[p] = string(kv.Value)
 	}
 	return owners
@@ -131,8 +123,8 @@ func nameOwnedBy(m *member, owners []string, prefix string) string {
 func (c *cluster) awaitHeirs(gone *member) time.Duration {
 	c.tb.Helper()
 	began, survivor := time.Now(), c.members[(slices.Index(c.members[:], gone)+1)%len(c.members)]
-	c.await("the heirs of "+gone.addr, func() bool {
-		ctx, cancel := context.WithTimeout(c.tb.Context(), patience)
+	testkit.Until(c.tb, "the heirs of "+gone.addr, func() bool {
+		ctx, cancel := context.WithTimeout(c.tb.Context(), testkit.Patience)
 		defer cancel()
 		_, err := survivor.ListSites(ctx, &sonv1.ListSitesRequest{PageSize: 1})
 		return err == nil && !slices.Contains(c.ownersNow(), gone.addr)

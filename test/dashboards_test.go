@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"sond/internal/testkit"
 	"sond/internal/testkit/need"
 )
 
@@ -29,7 +30,7 @@ type dashboard struct {
 
 func readDashboard(t *testing.T, name string) (d dashboard) {
 	t.Helper()
-	must(t, json.Unmarshal([]byte(textOf(t, "../deploy/grafana", name)), &d))
+	testkit.Must(t, json.Unmarshal([]byte(textOf(t, "../deploy/grafana", name)), &d))
 	return d
 }
 
@@ -54,19 +55,19 @@ func startDemoWithAWarning(t *testing.T) (addr string) {
 	demo := program(t, "", "sond", "demo", "--serve", "--http-addr=127.0.0.1:0")
 	demo.Env = append(demo.Env, "TMPDIR="+t.TempDir()) // it is killed, and cannot remove its store
 	stdout, err := demo.StdoutPipe()
-	must(t, err)
+	testkit.Must(t, err)
 	inBackground(t, demo)
 	line, err := bufio.NewReader(stdout).ReadString('\n')
-	must(t, err)
+	testkit.Must(t, err)
 	addr = regexp.MustCompile(`http://([^/\s]+)`).FindStringSubmatch(line)[1]
 	for _, call := range [][3]string{
 		{http.MethodPut, "", `{"cells": [{"name": "a"}], "slot": {"lockstep": true}}`},
 		{http.MethodPost, "/reports", `{"reports": [{"cell": "a", "slot": 1, "applied_power_dbm": 5, "covered": 9, "uncovered": 1, "registration_attempts": 1}]}`},
 	} {
 		request, err := http.NewRequestWithContext(t.Context(), call[0], "http://"+addr+"/v1/sites/no-outsiders"+call[1], strings.NewReader(call[2]))
-		must(t, err)
+		testkit.Must(t, err)
 		reply, err := http.DefaultClient.Do(request)
-		must(t, err)
+		testkit.Must(t, err)
 		if _ = reply.Body.Close(); reply.StatusCode != http.StatusOK {
 			t.Fatalf("%s: %s", call, reply.Status)
 		}
@@ -91,7 +92,7 @@ func TestEveryDashboardQueryHasDataFromTheDemo(t *testing.T) {
 	for _, panel := range append(readDashboard(t, "fleet.json").Panels, site.Panels...) {
 		for _, target := range panel.Targets {
 			var series []map[string]string
-			retry(t, func() (errs error) {
+			testkit.Eventually(t, func() (errs error) {
 				for _, name := range sites { // not every site has a floor, or a warning
 					if series, err = p.query(strings.NewReplacer("$site", name, "$__range", "1d").Replace(target.Expr)); err == nil {
 						return nil

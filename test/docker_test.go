@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"sond/internal/testkit"
 	"sond/internal/testkit/need"
 )
 
@@ -68,10 +69,10 @@ func TestTheComposeFileGetsMetricsToGrafanasDataSource(t *testing.T) {
 			source := filepath.Join(dockerDir, parts[0])
 			if _, named := compose.Volumes[parts[0]]; named {
 				source = filepath.Join(volumes, parts[0])
-				must(t, os.MkdirAll(source, 0o700))
+				testkit.Must(t, os.MkdirAll(source, 0o700))
 			}
 			_, err := os.Stat(source)
-			must(t, err)
+			testkit.Must(t, err)
 			hosts[name].mounts[parts[1]] = source
 		}
 	}
@@ -81,7 +82,7 @@ func TestTheComposeFileGetsMetricsToGrafanasDataSource(t *testing.T) {
 	sond.await(check[1], check[2:]...)
 	for range 2 { // as at each 'docker compose up'
 		_, err := tryCommand(hosts["prometheus-files"].command("sond", compose.Services["prometheus-files"].Command...))
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	startPrometheus(t, hosts["prometheus"].translateAll(compose.Services["prometheus"].Command)...).await(`sond_ready{job="sond"} == 1`)
 

@@ -13,6 +13,7 @@ import (
 
 	"sond/internal/link"
 	"sond/internal/store"
+	"sond/internal/testkit"
 	"sond/internal/testkit/need"
 )
 
@@ -27,7 +28,7 @@ func TestTheReadmeLeadsToALearningSiteOnThePageAndInPrometheus(t *testing.T) {
 	}
 	r.run(commands)
 	prometheusServer{t, r.addr(prometheusAddr)}.await(`sond_learned_slots_total{site="warehouse"}`)
-	retry(t, func() error {
+	testkit.Eventually(t, func() error {
 		if history := r.script("sond history warehouse --json"); !strings.Contains(history, "coverage_percent") {
 			return fmt.Errorf("no slot was learned from: %s", history)
 		}
@@ -65,10 +66,10 @@ func TestTheCommandsOfTheBackupPage(t *testing.T) {
 	dir := r.dir
 	for _, data := range []string{"sond-data", "other"} {
 		p, _, err := serve(dir, "--data-dir="+data)
-		must(t, err)
+		testkit.Must(t, err)
 		defer p.stop(syscall.SIGKILL)
 	}
-	must(t, os.Rename(filepath.Join(dir, "other", "admin.credential"), filepath.Join(dir, "other-fleet.credential")))
+	testkit.Must(t, os.Rename(filepath.Join(dir, "other", "admin.credential"), filepath.Join(dir, "other-fleet.credential")))
 	r.run("sond apply " + r.save("site.yaml", "name: warehouse\ncells: [{name: a}]\n"))
 	printed := r.run(readDoc(t, "backup.md").blocks("sh")...)
 	if !strings.Contains(printed, "restored: ok: 1 site") || !strings.Contains(outputOf(t, dir, "sond", "status", "--credential=other-fleet.credential"), "warehouse") {
@@ -92,7 +93,7 @@ func TestTheCommandsOfTheClusterPage(t *testing.T) {
 	need.Program(t, "etcd")
 	r := newReader(t)
 	backup, err := filepath.Abs("../internal/store/archive/testdata/format-1/fleet.backup")
-	must(t, err)
+	testkit.Must(t, err)
 	outputOf(t, r.dir, "sond", "restore", backup, "--data-dir=old-data")
 	if printed := r.run(readDoc(t, "cluster.md").blocks("sh")...); strings.Count(printed, "no sites yet") != 2 || !strings.Contains(printed, "restored 4 sites") {
 		t.Errorf("they print:\n%s", printed)

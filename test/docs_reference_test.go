@@ -22,6 +22,7 @@ import (
 	"sond/internal/link"
 	"sond/internal/server"
 	"sond/internal/server/access"
+	"sond/internal/testkit"
 )
 
 func wantDocumented(t *testing.T, documented, actual []string) {
@@ -134,7 +135,7 @@ func TestTheDocsRoutesAreTheGateways(t *testing.T) {
 	type route struct{ Selector, Get, Put, Post, Delete, Body string }
 	for _, r := range yamlOf[struct{ HTTP struct{ Rules []route } }](t, textOf(t, "../api/proto/routes.yaml")).HTTP.Rules {
 		method, err := protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName(r.Selector))
-		must(t, err)
+		testkit.Must(t, err)
 		url := cmp.Or(r.Get, r.Put, r.Post, r.Delete)
 		var query, body []string
 		for i, fields := 0, method.(protoreflect.MethodDescriptor).Input().Fields(); i < fields.Len(); i++ {

@@ -14,6 +14,7 @@ import (
 
 	"sond/internal/link"
 	"sond/internal/store/etcdtest"
+	"sond/internal/testkit"
 )
 
 const (
@@ -24,7 +25,7 @@ const (
 func allDocs(t *testing.T) []string {
 	t.Helper()
 	names, err := fs.Glob(os.DirFS(docsDir), "*.md")
-	must(t, err)
+	testkit.Must(t, err)
 	return append(names, readme)
 }
 
@@ -107,7 +108,7 @@ func (r reader) addr(documented string) string {
 
 func (r reader) save(name, text string) string {
 	r.t.Helper()
-	must(r.t, os.WriteFile(filepath.Join(r.dir, name), []byte(text), 0o600))
+	testkit.Must(r.t, os.WriteFile(filepath.Join(r.dir, name), []byte(text), 0o600))
 	return filepath.Join(r.dir, name)
 }
 
@@ -135,10 +136,10 @@ func (r reader) run(blocks ...string) (printed string) {
 		args := strings.Fields(loopbackAddr.ReplaceAllStringFunc(line, r.addr))
 		inBackground(r.t, program(r.t, r.dir, args...))
 		for _, addr := range loopbackAddr.FindAllString(strings.Join(args, " "), -1) {
-			retry(r.t, func() error { return listening(r.t, addr) })
+			testkit.Eventually(r.t, func() error { return listening(r.t, addr) })
 		}
 		if args[0] == "sond" { // on a busy machine it may need longer than a command waits
-			retry(r.t, func() error { _, err := tryCommand(program(r.t, r.dir, "sond", "status")); return err })
+			testkit.Eventually(r.t, func() error { _, err := tryCommand(program(r.t, r.dir, "sond", "status")); return err })
 		}
 	}
 	return printed

@@ -21,6 +21,7 @@ import (
 	"sond/internal/agent/agenttest"
 	"sond/internal/agent/driver/acstest"
 	"sond/internal/link"
+	"sond/internal/testkit"
 )
 
 // The page's 15 minutes last a second, and its powers are the building's less an offset.
@@ -40,16 +41,16 @@ type walk struct {
 
 func newWalk(t *testing.T) *walk {
 	building, err := agenttest.New(t.TempDir(), pageOffsetDB-15, pagePeriod, pagePeriod*13/10)
-	must(t, err)
+	testkit.Must(t, err)
 	building.ACS.StaleFor = 0 // it would outlast a slot
 	acs := httptest.NewServer(building.ACS)
 	t.Cleanup(acs.Close)
 	stopped := make(chan error)
 	go func() { stopped <- building.Run(t.Context()) }()
-	t.Cleanup(func() { must(t, <-stopped) })
+	t.Cleanup(func() { testkit.Must(t, <-stopped) })
 
 	var first []string
-	retry(t, func() error {
+	testkit.Eventually(t, func() error {
 		if first, _ = filepath.Glob(filepath.Join(building.Dir, "pm", "*-b.xml.gz")); first == nil {
 			return os.ErrNotExist
 		}
@@ -67,18 +68,18 @@ func newWalk(t *testing.T) *walk {
 // follow saves the page's files, and runs its commands.
 func (w *walk) follow() {
 	for _, file := range regexp.MustCompile("(?s)Save this as `(.+?)`.*?```yaml\n(.*?)```").FindAllStringSubmatch(w.page, -1) {
-		must(w.t, os.WriteFile(filepath.Join(w.Dir, file[1]), []byte(file[2]), 0o600))
+		testkit.Must(w.t, os.WriteFile(filepath.Join(w.Dir, file[1]), []byte(file[2]), 0o600))
 	}
 	for _, line := range regexp.MustCompile(`(?m)^(sond|sbs-agent) .*`).FindAllString(w.page, -1) {
 		switch args := strings.Fields(line); {
 		case line == "sond serve &":
 			controller, _, err := serve(w.Dir)
-			must(w.t, err)
+			testkit.Must(w.t, err)
 			w.t.Cleanup(func() { controller.stop(syscall.SIGKILL) })
 			w.connect()
 		case strings.HasSuffix(line, "&"):
 			agent, err := start(w.Dir, args[0], args[1:len(args)-1]...)
-			must(w.t, err)
+			testkit.Must(w.t, err)
 			w.agent = agent
 			w.t.Cleanup(func() { w.agent.stop(syscall.SIGKILL) })
 		default:
@@ -89,14 +90,15 @@ func (w *walk) follow() {
 
 func (w *walk) connect() {
 	target, err := link.ReadCredential(filepath.Join(w.Dir, "sond-data", "admin.credential"))
-	must(w.t, err)
+	testkit.Must(w.t, err)
 	w.client = sonv1.NewSiteServiceClient(dial(w.t, target))
 }
 
 // learned returns the slots that were learned from.
 func (w *walk) learned() (slots []*sonv1.SlotRecord) {
 	for r, err := range link.History(w.t.Context(), w.client, &sonv1.ListHistoryRequest{Name: "office"}) {
-		if must(w.t, err); r.GetScore() != nil {
+		testkit.Must(w.t, err)
+		if r.GetScore() != nil {
 			slots = append(slots, r)
 		}
 	}
@@ -118,7 +120,7 @@ func TestFromGenieACSAndLateFilesThePowerConvergesInsideTheGuards(t *testing.T) 
 	astray := func(r *sonv1.SlotRecord) bool { return !maps.Equal(inBuilding(r), agenttest.Best) }
 	for reports := 2; len(slots) < settledFor || slices.ContainsFunc(slots[len(slots)-settledFor:], astray); reports += 2 {
 		_, err := w.agent.await("report acknowledged", reports)
-		must(t, err)
+		testkit.Must(t, err)
 		if slots = w.learned(); reports > 300 {
 			t.Fatalf("the power did not converge:\n%s", outputOf(t, w.Dir, "sond", "history", "office"))
 		}
@@ -166,7 +168,8 @@ func (w *walk) checkWrites() {
 func (w *walk) checkIntervals() {
 	var next *sonv1.AuditEntry // the trail comes newest first
 	for e, err := range link.Audit(w.t.Context(), w.client, &sonv1.ListAuditRequest{Name: "office"}) {
-		if must(w.t, err); e.GetAction() != sonv1.AuditAction_AUDIT_ACTION_SWITCHED {
+		testkit.Must(w.t, err)
+		if e.GetAction() != sonv1.AuditAction_AUDIT_ACTION_SWITCHED {
 			continue
 		}
 		if gap := next.GetTime().AsTime().Sub(e.GetTime().AsTime()); next != nil && next.GetRule() != sonv1.Rule_RULE_FLOOR && gap < 4*pagePeriod {

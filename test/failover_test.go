@@ -13,6 +13,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 // BenchmarkFailover kills one of three controllers, and times how long it is until the others serve all of 3,000 sites.
@@ -28,7 +29,7 @@ func BenchmarkFailover(b *testing.B) {
 			return err
 		})
 	}
-	must(b, puts.Wait())
+	testkit.Must(b, puts.Wait())
 	var total, worst time.Duration
 	dice := rand.New(rand.NewPCG(1, 0))
 	for b.Loop() {

@@ -16,6 +16,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 var faultSeed = flag.Uint64("fault-seed", 1, "the seed of the fault test's order, victims and pauses")
@@ -59,7 +60,7 @@ func TestFaultsLoseNoReportAndChangeNoDecision(t *testing.T) {
 		tr.books.readLog(agent)
 	}
 	acknowledged := tr.books.lastAcknowledged()
-	tr.await("the slots of all acknowledged reports to close", func() bool {
+	testkit.Until(tr.tb, "the slots of all acknowledged reports to close", func() bool {
 		return !slices.ContainsFunc(tr.specs, func(s *sonv1.Site) bool { return tr.oldestOpen(s.GetName()) <= acknowledged[s.GetName()] })
 	})
 	cancel()
@@ -91,17 +92,17 @@ func (tr *trial) kill(m *member) string {
 
 // freeze wakes a controller once its heirs have changed its sites. What it was doing then goes on.
 func (tr *trial) freeze(m *member) string {
-	must(tr.tb, m.cmd.Process.Signal(syscall.SIGSTOP))
+	testkit.Must(tr.tb, m.cmd.Process.Signal(syscall.SIGSTOP))
 	served := tr.awaitHeirs(m)
 	time.Sleep(time.Second)
-	must(tr.tb, m.cmd.Process.Signal(syscall.SIGCONT))
+	testkit.Must(tr.tb, m.cmd.Process.Signal(syscall.SIGCONT))
 	return fmt.Sprintf("frozen; all sites were served after %.1f s", served.Seconds())
 }
 
 func (tr *trial) stall(m *member) string {
-	must(tr.tb, m.cmd.Process.Signal(syscall.SIGSTOP))
+	testkit.Must(tr.tb, m.cmd.Process.Signal(syscall.SIGSTOP))
 	time.Sleep(2 * time.Second)
-	must(tr.tb, m.cmd.Process.Signal(syscall.SIGCONT))
+	testkit.Must(tr.tb, m.cmd.Process.Signal(syscall.SIGCONT))
 	return "frozen for less than its lease"
 }
 
@@ -121,7 +122,7 @@ func (tr *trial) bounceEtcd(*member) string {
 
 func (tr *trial) loseEtcd(m *member) string {
 	tr.etcd.Kill()
-	tr.await("the lease to run out", func() bool {
+	testkit.Until(tr.tb, "the lease to run out", func() bool {
 		_, err := m.ListSites(tr.tb.Context(), &sonv1.ListSitesRequest{})
 		return err != nil && strings.Contains(err.Error(), "holds no lease")
 	})
@@ -140,7 +141,7 @@ func (tr *trial) makeSites() {
 	}
 	for _, spec := range tr.specs {
 		_, err := tr.members[0].PutSite(tr.tb.Context(), &sonv1.PutSiteRequest{Site: spec})
-		must(tr.tb, err)
+		testkit.Must(tr.tb, err)
 	}
 }
 
@@ -166,7 +167,7 @@ func (tr *trial) startAgents(t *testing.T) {
 		tr.write(cell+".yaml", file)
 		outputOf(t, tr.dir, append(join, "--name="+cell, "--out="+cell+".credential", "--credential="+tr.admin())...)
 		agent, err := start(tr.dir, "sbs-agent", "run", cell+".yaml")
-		must(tr.tb, err)
+		testkit.Must(tr.tb, err)
 		tr.agents = append(tr.agents, agent)
 		t.Cleanup(func() {
 			if agent.stop(syscall.SIGKILL); t.Failed() {
@@ -230,9 +231,9 @@ func (tr *trial) awaitProgress() {
 	tr.tb.Helper()
 	from := map[string]int64{}
 	for _, spec := range tr.specs {
-		tr.await(spec.GetName(), func() bool { from[spec.GetName()] = tr.oldestOpen(spec.GetName()); return from[spec.GetName()] > 0 })
+		testkit.Until(tr.tb, spec.GetName(), func() bool { from[spec.GetName()] = tr.oldestOpen(spec.GetName()); return from[spec.GetName()] > 0 })
 	}
 	for name, slot := range from {
-		tr.await(fmt.Sprintf("%s to close slot %d", name, slot), func() bool { return tr.oldestOpen(name) > slot })
+		testkit.Until(tr.tb, fmt.Sprintf("%s to close slot %d", name, slot), func() bool { return tr.oldestOpen(name) > slot })
 	}
 }

@@ -20,6 +20,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/link"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 	"sond/internal/testkit/need"
 )
 
@@ -28,14 +29,14 @@ func TestAFullDiskAcknowledgesNothingUntilThereIsRoom(t *testing.T) {
 	t.Parallel()
 	prlimit, dir := need.Program(t, "prlimit"), t.TempDir()
 	p, at, err := serve(dir, "--insecure", "--data-dir=.", "--history-slots=0")
-	must(t, err)
+	testkit.Must(t, err)
 	defer p.stop(syscall.SIGKILL)
 	limit := func(bytes string) {
 		outputOf(t, dir, prlimit, "--pid", strconv.Itoa(p.cmd.Process.Pid), "--fsize="+bytes+":")
 	}
 	answers := func(path string, code int, text string) error {
 		reply, err := http.Get("http://" + at.HTTP + path) //nolint:noctx // the controller ends with the test
-		must(t, err)
+		testkit.Must(t, err)
 		defer func() { _ = reply.Body.Close() }()
 		if body, _ := io.ReadAll(reply.Body); reply.StatusCode != code || !strings.Contains(string(body), text) {
 			return fmt.Errorf("%s gives %d %s", path, reply.StatusCode, body)
@@ -44,7 +45,7 @@ func TestAFullDiskAcknowledgesNothingUntilThereIsRoom(t *testing.T) {
 	}
 	client, spec, books := sonv1.NewSiteServiceClient(dial(t, link.Plain(at.GRPC))), sitetest.Spec("s", "cellwise"), newBooks(t)
 	_, err = client.PutSite(t.Context(), &sonv1.PutSiteRequest{Site: spec})
-	must(t, err)
+	testkit.Must(t, err)
 	// play fails the test if a slot that was not acknowledged shows, or one that was does not.
 	slot := int64(1)
 	play := func() error {
@@ -61,7 +62,7 @@ func TestAFullDiskAcknowledgesNothingUntilThereIsRoom(t *testing.T) {
 	}
 
 	info, err := os.Stat(filepath.Join(dir, "sond.db"))
-	must(t, err)
+	testkit.Must(t, err)
 	// First the file cannot grow, and then not even its free pages can be written.
 	for _, room := range []string{fmt.Sprint(info.Size()), "0"} {
 		limit(room)
@@ -72,14 +73,14 @@ func TestAFullDiskAcknowledgesNothingUntilThereIsRoom(t *testing.T) {
 		if status.Code(err) != codes.Unavailable || room == "0" && (put == nil || play() == nil) {
 			t.Fatalf("with room for %s bytes, a report gives %v and a new site %v", room, err, put)
 		}
-		must(t, errors.Join(answers("/readyz", http.StatusServiceUnavailable, "sond.db"), answers("/readyz", http.StatusServiceUnavailable, "file too large")))
-		must(t, answers("/healthz", http.StatusOK, "ok"))
+		testkit.Must(t, errors.Join(answers("/readyz", http.StatusServiceUnavailable, "sond.db"), answers("/readyz", http.StatusServiceUnavailable, "file too large")))
+		testkit.Must(t, answers("/healthz", http.StatusOK, "ok"))
 		outputOf(t, dir, "sond", "backup", "--insecure", "--controller="+at.GRPC, room+".backup")
 
 		limit("unlimited")
-		retry(t, func() error { return answers("/readyz", http.StatusOK, "ok") })
+		testkit.Eventually(t, func() error { return answers("/readyz", http.StatusOK, "ok") })
 		for range 10 {
-			must(t, play())
+			testkit.Must(t, play())
 		}
 		_, _ = client.DeleteSite(t.Context(), &sonv1.DeleteSiteRequest{Name: "t"}) // if it fitted
 	}

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"sond/internal/store/etcdtest"
+	"sond/internal/testkit"
 )
 
 // A loopback stands in for a network: each host's port becomes a free one on this machine.
@@ -67,7 +68,7 @@ func (h host) command(name string, args ...string) *exec.Cmd {
 // await runs a command until it succeeds.
 func (h host) await(name string, args ...string) (out string) {
 	h.t.Helper()
-	retry(h.t, func() (err error) {
+	testkit.Eventually(h.t, func() (err error) {
 		out, err = tryCommand(h.command(name, args...))
 		return err
 	})

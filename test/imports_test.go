@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"sond/internal/testkit"
 )
 
 func TestImportsPointOneWay(t *testing.T) {
@@ -35,7 +37,7 @@ func TestImportsPointOneWay(t *testing.T) {
 func TestInternalHasFewEnoughFoldersToTakeIn(t *testing.T) {
 	const most = 22
 	folders, err := os.ReadDir("../internal")
-	must(t, err)
+	testkit.Must(t, err)
 	if len(folders) > most {
 		t.Errorf("internal has %d folders, and may have %d: put a small package below the one that it serves", len(folders), most)
 	}

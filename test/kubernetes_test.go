@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"sond/internal/testkit"
 	"sond/internal/testkit/need"
 )
 
@@ -81,9 +82,9 @@ func (c podContainer) start(pod host, name string) {
 func (p *httpProbe) await(pod host) {
 	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}} //nolint:gosec // as the kubelet does
 	url := pod.translate(fmt.Sprintf("%s://:%d%s", strings.ToLower(p.HTTPGet.Scheme), p.HTTPGet.Port, p.HTTPGet.Path))
-	retry(pod.t, func() error {
+	testkit.Eventually(pod.t, func() error {
 		request, err := http.NewRequestWithContext(pod.t.Context(), http.MethodGet, url, nil)
-		must(pod.t, err)
+		testkit.Must(pod.t, err)
 		reply, err := client.Do(request)
 		if err != nil {
 			return err
@@ -100,17 +101,17 @@ func TestTheManifestsMakeAFleetOnEtcd(t *testing.T) {
 	etcd, dir := need.Program(t, "etcd"), t.TempDir()
 	need.Program(t, "openssl")
 	need.Program(t, "prometheus")
-	must(t, os.WriteFile(filepath.Join(dir, "make-etcd-tls"), []byte(textOf(t, kubernetesDir, "make-etcd-tls")), 0o600))
+	testkit.Must(t, os.WriteFile(filepath.Join(dir, "make-etcd-tls"), []byte(textOf(t, kubernetesDir, "make-etcd-tls")), 0o600))
 	outputOf(t, dir, "sh", "make-etcd-tls")
 	secret, network := filepath.Join(dir, "etcd-tls"), loopback{}
 	pair, err := tls.LoadX509KeyPair(filepath.Join(secret, "tls.crt"), filepath.Join(secret, "tls.key"))
-	must(t, err)
+	testkit.Must(t, err)
 	certificate, err := x509.ParseCertificate(pair.Certificate[0])
-	must(t, err)
+	testkit.Must(t, err)
 
 	members, member := podsOf(t, "etcd.yaml", secret, network)
 	for _, pod := range members {
-		must(t, certificate.VerifyHostname(pod.name))
+		testkit.Must(t, certificate.VerifyHostname(pod.name))
 		member.start(pod, etcd)
 	}
 	for _, pod := range members {

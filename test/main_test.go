@@ -7,11 +7,11 @@ import (
 	"os"
 	"os/exec"
 	"testing"
-	"time"
 
 	"google.golang.org/grpc"
 
 	"sond/internal/link"
+	"sond/internal/testkit"
 )
 
 // bin holds sond and sbs-agent, built once.
@@ -29,21 +29,11 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// patience bounds a wait for something that should come at once. Only a failing test spends it.
-const patience = 90 * time.Second
-
 // dial connects to a controller until the test ends.
 func dial(tb testing.TB, target link.Target, options ...grpc.DialOption) *grpc.ClientConn {
 	tb.Helper()
 	conn, err := link.Dial(target, options...)
-	must(tb, err)
+	testkit.Must(tb, err)
 	tb.Cleanup(func() { _ = conn.Close() })
 	return conn
-}
-
-func must(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
 }

@@ -9,9 +9,10 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/goccy/go-yaml"
+
+	"sond/internal/testkit"
 )
 
 // program prepares a command that ends with the test, and finds sond and sbs-agent on its PATH.
@@ -37,7 +38,7 @@ func tryCommand(cmd *exec.Cmd) (string, error) {
 func outputOf(t *testing.T, dir string, args ...string) string {
 	t.Helper()
 	out, err := tryCommand(program(t, dir, args...))
-	must(t, err)
+	testkit.Must(t, err)
 	return out
 }
 
@@ -48,7 +49,7 @@ func inBackground(t *testing.T, cmd *exec.Cmd) {
 	if cmd.Stderr = &out; cmd.Stdout == nil {
 		cmd.Stdout = &out
 	}
-	must(t, cmd.Start())
+	testkit.Must(t, cmd.Start())
 	t.Cleanup(func() {
 		if _ = cmd.Wait(); t.Failed() {
 			t.Logf("%s:\n%s", cmd, out.String()[max(0, out.Len()-3000):])
@@ -56,27 +57,15 @@ func inBackground(t *testing.T, cmd *exec.Cmd) {
 	})
 }
 
-// retry waits for a check of other processes to pass.
-func retry(t *testing.T, check func() error) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(250 * time.Millisecond) {
-		if err := check(); err == nil {
-			return
-		} else if time.Now().After(deadline) {
-			t.Fatal(err)
-		}
-	}
-}
-
 func textOf(t *testing.T, path ...string) string {
 	t.Helper()
 	text, err := os.ReadFile(filepath.Join(path...))
-	must(t, err)
+	testkit.Must(t, err)
 	return string(text)
 }
 
 func yamlOf[T any](t *testing.T, text string) (value T) {
 	t.Helper()
-	must(t, yaml.Unmarshal([]byte(text), &value))
+	testkit.Must(t, yaml.Unmarshal([]byte(text), &value))
 	return value
 }

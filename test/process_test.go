@@ -11,6 +11,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"sond/internal/testkit"
 )
 
 // A logLine has the fields of both programs' logs that tests look at.
@@ -61,7 +63,7 @@ func start(dir, program string, args ...string) (*process, error) {
 
 // await returns the nth line with a message, once it is logged. Late reports, whose number varies, do not count.
 func (p *process) await(msg string, n int) (logLine, error) {
-	timeout, ended := time.After(patience), false
+	timeout, ended := time.After(testkit.Patience), false
 	for {
 		p.mu.Lock()
 		lines, raw, left := p.lines, p.raw, n
@@ -92,7 +94,7 @@ func (p *process) stop(signal syscall.Signal) int {
 	_ = p.cmd.Process.Signal(signal)
 	select {
 	case <-p.done:
-	case <-time.After(patience):
+	case <-time.After(testkit.Patience):
 		_ = p.cmd.Process.Kill()
 		<-p.done
 	}

@@ -18,6 +18,7 @@ import (
 	"testing"
 
 	"sond/internal/store/etcdtest"
+	"sond/internal/testkit"
 	"sond/internal/testkit/need"
 )
 
@@ -33,7 +34,7 @@ func startPrometheus(t *testing.T, flags ...string) prometheusServer {
 	config := strings.TrimPrefix(flags[0], "--config.file=")
 	outputOf(t, "", need.Program(t, "promtool"), "check", "config", "--lint-fatal", config)
 	quick := regexp.MustCompile(`(scrape_interval|scrape_timeout): \w+`).ReplaceAllString(textOf(t, config), "$1: 2s")
-	must(t, os.WriteFile(config, []byte(quick), 0o600))
+	testkit.Must(t, os.WriteFile(config, []byte(quick), 0o600))
 	if !strings.Contains(strings.Join(flags, " "), "--storage.tsdb.path") {
 		flags = append(flags, "--storage.tsdb.path="+t.TempDir()) // Debian's default is the system's own folder
 	}
@@ -44,7 +45,7 @@ func startPrometheus(t *testing.T, flags ...string) prometheusServer {
 
 func askPrometheus[T any](p prometheusServer, path string, query url.Values) (data T, err error) {
 	request, err := http.NewRequestWithContext(p.t.Context(), http.MethodGet, "http://"+p.addr+"/api/v1/"+path+"?"+query.Encode(), nil)
-	must(p.t, err)
+	testkit.Must(p.t, err)
 	reply, err := http.DefaultClient.Do(request)
 	if err != nil {
 		return data, err
@@ -81,7 +82,7 @@ func (p prometheusServer) query(expr string) (series []map[string]string, err er
 
 func (p prometheusServer) await(expr string) (series []map[string]string) {
 	p.t.Helper()
-	retry(p.t, func() (err error) {
+	testkit.Eventually(p.t, func() (err error) {
 		series, err = p.query(expr)
 		return err
 	})
@@ -93,13 +94,13 @@ func TestPrometheusScrapesASecureFleetAsDocumented(t *testing.T) {
 	need.Program(t, "prometheus")
 	dir := t.TempDir()
 	controller, at, err := serve(dir)
-	must(t, err)
+	testkit.Must(t, err)
 	defer controller.stop(syscall.SIGKILL)
 	outputOf(t, dir, "sond", "init", "--sim")
 	outputOf(t, dir, "sond", "apply", "site.yaml")
 	outputOf(t, dir, "sond", "join", "warehouse", "--expires-in=1d")
 	agentAddr := etcdtest.FreeAddr(t)
-	must(t, os.WriteFile(filepath.Join(dir, "agent.yaml"), []byte("http_addr: "+agentAddr+"\n"+textOf(t, dir, "agent.yaml")), 0o600))
+	testkit.Must(t, os.WriteFile(filepath.Join(dir, "agent.yaml"), []byte("http_addr: "+agentAddr+"\n"+textOf(t, dir, "agent.yaml")), 0o600))
 	inBackground(t, program(t, dir, "sbs-agent", "run", "agent.yaml"))
 
 	page := readDoc(t, "metrics.md")
@@ -109,7 +110,7 @@ func TestPrometheusScrapesASecureFleetAsDocumented(t *testing.T) {
 	p.await(`sond_learned_slots_total{site="warehouse"} > 0 and on () sbs_agent_connected == 1`)
 
 	kinds, err := askPrometheus[map[string][]struct{ Type string }](p, "metadata", nil)
-	must(t, err)
+	testkit.Must(t, err)
 	documented := documentedSeries(t)
 	for _, labels := range p.await(`{__name__=~"(sond|sbs_agent)_.*", __name__!~".*_(bucket|sum)"}`) {
 		name := strings.TrimSuffix(labels["__name__"], "_count")
@@ -147,7 +148,7 @@ func TestTheDocsListEverySeriesAndNoOther(t *testing.T) {
 	documented, inCode := documentedSeries(t), map[string]bool{}
 	for _, pattern := range []string{"../internal/server/*.go", "../internal/agent/*.go"} {
 		paths, err := filepath.Glob(pattern)
-		must(t, err)
+		testkit.Must(t, err)
 		for _, path := range slices.DeleteFunc(paths, func(path string) bool { return strings.HasSuffix(path, "_test.go") }) {
 			for _, name := range regexp.MustCompile(`"((?:sond|sbs_agent)_\w+)", (?:Help: )?"`).FindAllStringSubmatch(textOf(t, path), -1) {
 				if inCode[name[1]] = true; documented[name[1]] == "" {

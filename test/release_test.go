@@ -14,6 +14,7 @@ import (
 	"syscall"
 	"testing"
 
+	"sond/internal/testkit"
 	"sond/internal/testkit/need"
 )
 
@@ -38,7 +39,7 @@ func (r release) file(name, extension string) string {
 func checkStaticAndStripped(t *testing.T, path string) {
 	t.Helper()
 	file, err := elf.Open(path)
-	must(t, err)
+	testkit.Must(t, err)
 	defer func() { _ = file.Close() }()
 	if file.Section(".interp") != nil || file.Section(".symtab") != nil {
 		t.Errorf("%s is not static and stripped", path)
@@ -108,8 +109,8 @@ func startUnit(machine host, root, name string) (stop func()) {
 	cmd := machine.command(filepath.Join(root, "usr/bin", args[0]), args[1:]...)
 	inBackground(t, cmd)
 	return func() {
-		must(t, cmd.Process.Signal(syscall.SIGTERM))
-		must(t, cmd.Wait())
+		testkit.Must(t, cmd.Process.Signal(syscall.SIGTERM))
+		testkit.Must(t, cmd.Wait())
 	}
 }
 
@@ -119,7 +120,7 @@ func checkUpgrade(t *testing.T, r release) {
 		t.Skip("only root can give a folder to the packages' users")
 	}
 	root := t.TempDir()
-	must(t, os.MkdirAll(filepath.Join(root, "var/lib/dpkg"), 0o750))
+	testkit.Must(t, os.MkdirAll(filepath.Join(root, "var/lib/dpkg"), 0o750))
 	dpkg := func(args ...string) {
 		outputOf(t, "", slices.Concat([]string{"dpkg", "--root=" + root, "--log=/dev/null", "--force-script-chrootless", "--force-depends", "--refuse-downgrade"}, args)...)
 	}
@@ -130,19 +131,19 @@ func checkUpgrade(t *testing.T, r release) {
 	install(buildRelease(t, "1.0.0-rc.1"))
 	for _, name := range packageNames {
 		info, err := os.Stat(filepath.Join(root, "var/lib", name))
-		must(t, err)
+		testkit.Must(t, err)
 		if info.Mode().Perm() != 0o700 || info.Sys().(*syscall.Stat_t).Uid == 0 || !strings.Contains("\n"+textOf(t, root, "etc/passwd"), "\n"+name+":") {
 			t.Errorf("/var/lib/%s is not its user's alone", name)
 		}
 	}
 	edited := textOf(t, root, "etc/default/sond") + "# edited\n"
-	must(t, os.WriteFile(filepath.Join(root, "etc/default/sond"), []byte(edited), 0o600))
+	testkit.Must(t, os.WriteFile(filepath.Join(root, "etc/default/sond"), []byte(edited), 0o600))
 	stopController := startUnit(machine, root, "sond")
 	sond("init", "--sim", "/etc/sbs-agent")
 	sond("apply", "/etc/sbs-agent/site.yaml")
 	sond("join", "warehouse", "--out", "/etc/sbs-agent/agent.credential")
 	agentFile := filepath.Join(root, "etc/sbs-agent/agent.yaml")
-	must(t, os.WriteFile(agentFile, []byte("http_addr: 127.0.0.1:0\n"+textOf(t, agentFile)), 0o600))
+	testkit.Must(t, os.WriteFile(agentFile, []byte("http_addr: 127.0.0.1:0\n"+textOf(t, agentFile)), 0o600))
 	stopAgent := startUnit(machine, root, "sbs-agent")
 	hasLearned := func() error {
 		if history := sond("history", "warehouse", "--json"); !strings.Contains(history, "coverage_percent") {
@@ -150,7 +151,7 @@ func checkUpgrade(t *testing.T, r release) {
 		}
 		return nil
 	}
-	retry(t, hasLearned)
+	testkit.Eventually(t, hasLearned)
 	stopAgent()
 	stopController()
 
@@ -173,5 +174,5 @@ func checkUpgrade(t *testing.T, r release) {
 	}
 	install(r)
 	startUnit(machine, root, "sond")
-	must(t, hasLearned())
+	testkit.Must(t, hasLearned())
 }

@@ -12,6 +12,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/link"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 // The cells are files. Cell a is best at 10 dBm and b at 5, and counts carry their slot's number.
@@ -47,14 +48,14 @@ type deployment struct {
 
 func (d *deployment) startController() {
 	p, line, err := serve(d.dir, "--insecure", "--grpc-addr="+d.addr)
-	must(d.t, err)
+	testkit.Must(d.t, err)
 	d.controller, d.addr = p, line.GRPC
 }
 
 func (d *deployment) startAgent() {
 	var err error
 	d.agent, err = start(d.dir, "sbs-agent", "run", "agent.yaml")
-	must(d.t, err)
+	testkit.Must(d.t, err)
 }
 
 func (d *deployment) killAgent() {
@@ -74,12 +75,12 @@ func (d *deployment) killAgent() {
 func (d *deployment) await(msg string, n int) {
 	d.t.Helper()
 	_, err := d.agent.await(msg, n)
-	must(d.t, err)
+	testkit.Must(d.t, err)
 }
 
 func (d *deployment) ask(do func(sonv1.SiteServiceClient)) {
 	conn, err := link.Dial(link.Plain(d.addr))
-	must(d.t, err)
+	testkit.Must(d.t, err)
 	defer func() { _ = conn.Close() }()
 	do(sonv1.NewSiteServiceClient(conn))
 }
@@ -87,7 +88,7 @@ func (d *deployment) ask(do func(sonv1.SiteServiceClient)) {
 func (d *deployment) history() (records []*sonv1.SlotRecord) {
 	d.ask(func(client sonv1.SiteServiceClient) {
 		for r, err := range link.History(d.t.Context(), client, &sonv1.ListHistoryRequest{Name: "s"}) {
-			must(d.t, err)
+			testkit.Must(d.t, err)
 			records = append(records, r)
 		}
 	})
@@ -113,11 +114,11 @@ func TestKillsLoseNoAcknowledgedReportAndThePowerConverges(t *testing.T) {
 	d.startController()
 	defer func() { d.controller.stop(syscall.SIGKILL) }()
 	for name, text := range map[string]string{"agent.yaml": agentFile + d.addr, "radio": radioScript, "a.dbm": "0\n", "b.dbm": "0\n"} {
-		must(t, os.WriteFile(filepath.Join(d.dir, name), []byte(text), 0o600))
+		testkit.Must(t, os.WriteFile(filepath.Join(d.dir, name), []byte(text), 0o600))
 	}
 	d.ask(func(client sonv1.SiteServiceClient) {
 		_, err := client.PutSite(t.Context(), &sonv1.PutSiteRequest{Site: sitetest.Timed(sitetest.Spec("s", "cbpa-sc"), "200ms", "2s")})
-		must(t, err)
+		testkit.Must(t, err)
 	})
 	d.startAgent()
 	defer func() { d.agent.stop(syscall.SIGKILL) }()

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"sond/internal/testkit"
 )
 
 func TestARunningAgentStopsWithItsCredentialAndGoesOnWithANewOne(t *testing.T) {
@@ -14,10 +16,10 @@ func TestARunningAgentStopsWithItsCredentialAndGoesOnWithANewOne(t *testing.T) {
 	r := newReader(t)
 	r.run("sond serve &", "sond init --sim", "sond apply site.yaml", "sond join warehouse")
 	agent, err := start(r.dir, "sbs-agent", "run", "agent.yaml")
-	must(t, err)
+	testkit.Must(t, err)
 	defer agent.stop(syscall.SIGTERM)
 	awaitConnected := func(want bool) {
-		retry(t, func() error {
+		testkit.Eventually(t, func() error {
 			if status := r.run("sond status warehouse"); strings.Contains(status, "none connected") == want {
 				return errors.New(status)
 			}

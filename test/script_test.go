@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"sond/internal/testkit"
 )
 
 // samples holds public surveys that are not part of the project. Scripts that need them skip without.
@@ -18,7 +20,7 @@ const samples = "../../shared"
 func TestScripts(t *testing.T) {
 	t.Parallel()
 	samples, err := filepath.Abs(samples)
-	must(t, err)
+	testkit.Must(t, err)
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata/script", RequireExplicitExec: true, RequireUniqueNames: true,
 		Setup: func(env *testscript.Env) error {

@@ -19,6 +19,7 @@ import (
 	"sond/internal/site"
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
+	"sond/internal/testkit"
 )
 
 // A disk is the real store, which can be made slow or full.
@@ -49,16 +50,9 @@ type fixture struct {
 	disk *disk
 }
 
-func (f *fixture) must(err error) {
-	f.t.Helper()
-	if err != nil {
-		f.t.Fatal(err)
-	}
-}
-
 func (f *fixture) open() {
 	f.Controller = New(&store.Store{Backend: f.disk}, slog.New(slog.DiscardHandler), func(time.Duration, error) {})
-	f.must(f.ClaimAll())
+	testkit.Must(f.t, f.ClaimAll())
 }
 
 // inBubble runs a test on a fake clock, which starts at midnight UTC.
@@ -67,24 +61,24 @@ func inBubble(t *testing.T, test func(*testing.T, *fixture)) {
 	synctest.Test(t, func(t *testing.T) {
 		bolt, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
 		f := &fixture{t: t, disk: &disk{Backend: bolt}}
-		f.must(err)
+		testkit.Must(f.t, err)
 		f.open()
 		test(t, f)
 		f.Close()
-		f.must(bolt.Close())
+		testkit.Must(f.t, bolt.Close())
 	})
 }
 
 func (f *fixture) put(spec *sonv1.Site) {
 	f.t.Helper()
 	_, _, err := f.Put(site.Order{}, spec, false)
-	f.must(err)
+	testkit.Must(f.t, err)
 }
 
 func (f *fixture) status(name string) *sonv1.SiteStatus {
 	f.t.Helper()
 	view, err := f.View(name)
-	f.must(err)
+	testkit.Must(f.t, err)
 	return view.Status()
 }
 
@@ -123,7 +117,7 @@ func TestARestartGoesOnWhereItStopped(t *testing.T) {
 		f.put(sitetest.Spec("lockstep", "cbpa-sc"))
 		f.put(sitetest.Timed(sitetest.Spec("timed", "cbpa-sc"), "15m", "2m"))
 		for range 20 {
-			f.must(f.report("lockstep"))
+			testkit.Must(f.t, f.report("lockstep"))
 		}
 		before := f.status("lockstep")
 		f.Close()
@@ -160,7 +154,7 @@ func TestAFailedCommitChangesNothing(t *testing.T) {
 
 		f.disk.full.Store(false)
 		pass(retryAfter)
-		f.must(errors.Join(f.Ready(), f.report("s")))
+		testkit.Must(f.t, errors.Join(f.Ready(), f.report("s")))
 		if f.status("s").GetTotals().GetLearnedSlots() != 1 || f.status("timed").GetAssignment().GetSlot() != 2 {
 			t.Errorf("after recovery: %v", f.Views())
 		}
@@ -203,7 +197,7 @@ func TestASlowSiteHoldsUpNoOther(t *testing.T) {
 		f.put(sitetest.Spec("slow", "bpa"))
 		f.put(sitetest.Spec("prompt", "bpa"))
 		old := sitetest.Reports(f.status("slow").GetAssignment())
-		f.must(f.report("slow"))
+		testkit.Must(f.t, f.report("slow"))
 		f.disk.readDelay.Store(int64(time.Second)) // a repeated report is looked up in the history
 		began := time.Now()
 		var slow sync.WaitGroup
@@ -214,7 +208,7 @@ func TestASlowSiteHoldsUpNoOther(t *testing.T) {
 			}
 		})
 		synctest.Wait()
-		f.must(f.report("prompt"))
+		testkit.Must(f.t, f.report("prompt"))
 		if waited := time.Since(began); waited > 0 {
 			t.Errorf("the other waited for %v", waited)
 		}
@@ -225,9 +219,9 @@ func TestASlowSiteHoldsUpNoOther(t *testing.T) {
 func TestASiteMadeAgainIsAnother(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		f.put(sitetest.Spec("s", "cbpa"))
-		f.must(f.report("s"))
+		testkit.Must(f.t, f.report("s"))
 		old := f.status("s").GetAssignment()
-		f.must(f.Delete("s", site.Order{}))
+		testkit.Must(f.t, f.Delete("s", site.Order{}))
 		if _, ok := errors.AsType[*NotFoundError](f.report("s")); !ok {
 			t.Error("a deleted site is found")
 		}
@@ -243,12 +237,12 @@ func TestASiteMadeAgainIsAnother(t *testing.T) {
 func TestAPanicUndoesOnlyItsStep(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		f.put(sitetest.Spec("s", "cbpa"))
-		f.must(f.report("s"))
+		testkit.Must(f.t, f.report("s"))
 		_, err := f.step("s", existing, func(e *entry, now time.Time) error {
 			e.site.Reset(site.Order{Time: now})
 			panic("a bug")
 		})
-		if f.must(f.report("s")); err == nil || f.status("s").GetBest() == nil || f.status("s").GetEstimatedRegret() == 0 {
+		if testkit.Must(f.t, f.report("s")); err == nil || f.status("s").GetBest() == nil || f.status("s").GetEstimatedRegret() == 0 {
 			t.Errorf("got %v, and then %v", err, f.status("s"))
 		}
 	})

@@ -27,6 +27,7 @@ import (
 	"sond/internal/boltfile"
 	"sond/internal/link"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 type fixture struct {
@@ -35,13 +36,6 @@ type fixture struct {
 	conn  *grpc.ClientConn
 	sites sonv1.SiteServiceClient
 	stop  func() error
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func options(dir string) Options {
@@ -54,14 +48,14 @@ func options(dir string) Options {
 func serve(t *testing.T, sites ...string) *fixture {
 	t.Helper()
 	d, err := Open(t.Context(), options(t.TempDir()))
-	must(t, err)
+	testkit.Must(t, err)
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan error, 1)
 	go func() { done <- d.Run(ctx) }()
 	f := &fixture{Daemon: d, t: t, stop: sync.OnceValue(func() error { cancel(); return <-done })}
 	f.conn, err = link.Dial(link.Plain(d.GRPCAddr()))
-	must(t, err)
-	t.Cleanup(func() { must(t, errors.Join(f.conn.Close(), f.stop())) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, errors.Join(f.conn.Close(), f.stop())) })
 	f.sites = sonv1.NewSiteServiceClient(f.conn)
 	for _, name := range sites {
 		f.put(sitetest.Spec(name, "cbpa"))
@@ -72,17 +66,12 @@ func serve(t *testing.T, sites ...string) *fixture {
 func (f *fixture) put(spec *sonv1.Site) {
 	f.t.Helper()
 	_, err := f.sites.PutSite(f.t.Context(), &sonv1.PutSiteRequest{Site: spec})
-	must(f.t, err)
+	testkit.Must(f.t, err)
 }
 
 func (f *fixture) play(name string, slots int) {
 	f.t.Helper()
-	for range slots {
-		reply, err := f.sites.GetAssignment(f.t.Context(), &sonv1.GetAssignmentRequest{Name: name})
-		must(f.t, err)
-		_, err = f.sites.SubmitReports(f.t.Context(), &sonv1.SubmitReportsRequest{Name: name, Reports: sitetest.Reports(reply.GetAssignment())})
-		must(f.t, err)
-	}
+	testkit.Play(f.t, f.sites, name, slots)
 }
 
 type stream struct {
@@ -94,19 +83,19 @@ type stream struct {
 func (f *fixture) attach(sites ...string) *stream {
 	f.t.Helper()
 	s, err := sonv1.NewAgentServiceClient(f.conn).Attach(f.t.Context())
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	hello := &sonv1.Hello{Agent: "gateway"}
 	for _, name := range sites {
 		hello.Sites = append(hello.Sites, &sonv1.SiteCells{Site: name, Cells: []string{"a"}})
 	}
-	must(f.t, s.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}}))
+	testkit.Must(f.t, s.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}}))
 	return &stream{AgentService_AttachClient: s, t: f.t}
 }
 
 func (s *stream) next() *sonv1.AttachResponse {
 	s.t.Helper()
 	reply, err := s.Recv()
-	must(s.t, err)
+	testkit.Must(s.t, err)
 	s.assignments = append(s.assignments, reply.GetAssignments()...)
 	return reply
 }
@@ -128,7 +117,7 @@ func batch(site string, reports ...*sonv1.Report) *sonv1.AttachRequest {
 // report returns each report's verdict and problem.
 func (s *stream) report(site string, reports ...*sonv1.Report) (verdicts []string) {
 	s.t.Helper()
-	must(s.t, s.Send(batch(site, reports...)))
+	testkit.Must(s.t, s.Send(batch(site, reports...)))
 	for verdicts == nil {
 		for _, ack := range s.next().GetAcknowledgements() {
 			for i, verdict := range ack.GetVerdicts() {
@@ -201,7 +190,7 @@ func TestTheLongestRefusalsFitInAMessage(t *testing.T) {
 	}
 	f.put(spec)
 	s := f.attach()
-	must(t, s.Send(batch("s", slices.Repeat([]*sonv1.Report{{Cell: strings.Repeat("€", 300)}}, sonv1.MaxBatch)...)))
+	testkit.Must(t, s.Send(batch("s", slices.Repeat([]*sonv1.Report{{Cell: strings.Repeat("€", 300)}}, sonv1.MaxBatch)...)))
 	reply := s.next()
 	if problems := reply.GetAcknowledgements()[0].GetProblems(); proto.Size(reply) > sonv1.MaxMessageBytes || !strings.Contains(problems[sonv1.MaxBatch-1], "unknown cell") {
 		t.Errorf("%d bytes say %q", proto.Size(reply), problems[0])
@@ -214,7 +203,7 @@ func TestEachBatchIsAnsweredOnceUnderItsID(t *testing.T) {
 		want[id] = int(1 + id)
 		req := batch([]string{"a", "b", "absent"}[id%3], slices.Repeat([]*sonv1.Report{sitetest.Report("a", 1, 5)}, want[id])...)
 		req.GetBatch().Id = id
-		must(t, s.Send(req))
+		testkit.Must(t, s.Send(req))
 	}
 	for len(want) > 0 {
 		for _, ack := range s.next().GetAcknowledgements() {
@@ -228,7 +217,7 @@ func TestEachBatchIsAnsweredOnceUnderItsID(t *testing.T) {
 
 func TestAStreamThatIsClosedStillGetsItsAnswers(t *testing.T) {
 	s := serve(t, "s").attach()
-	must(t, errors.Join(s.Send(batch("s", sitetest.Report("a", 1, 5))), s.CloseSend()))
+	testkit.Must(t, errors.Join(s.Send(batch("s", sitetest.Report("a", 1, 5))), s.CloseSend()))
 	acks := s.next().GetAcknowledgements()
 	if _, err := s.Recv(); len(acks) != 1 || !errors.Is(err, io.EOF) {
 		t.Errorf("got %v, and then %v", acks, err)
@@ -237,8 +226,8 @@ func TestAStreamThatIsClosedStillGetsItsAnswers(t *testing.T) {
 
 func TestAStreamMustBeginWithHello(t *testing.T) {
 	s, err := sonv1.NewAgentServiceClient(serve(t).conn).Attach(t.Context())
-	must(t, err)
-	must(t, s.Send(batch("s")))
+	testkit.Must(t, err)
+	testkit.Must(t, s.Send(batch("s")))
 	if _, err := s.Recv(); status.Code(err) != codes.InvalidArgument {
 		t.Errorf("got %v", err)
 	}
@@ -248,7 +237,7 @@ func TestAStreamMustBeginWithHello(t *testing.T) {
 func (f *fixture) stall(site string) {
 	f.t.Helper()
 	conn, err := link.Dial(link.Plain(f.GRPCAddr()), grpc.WithStaticStreamWindowSize(1<<16))
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	f.t.Cleanup(func() { _ = conn.Close() })
 	// A stream has a batch in flight for each site of its hello, so all of these are read.
 	sites := make([]string, 50)
@@ -257,7 +246,7 @@ func (f *fixture) stall(site string) {
 	}
 	s := (&fixture{t: f.t, conn: conn}).attach(sites...)
 	for range sites {
-		must(f.t, s.Send(batch(site, slices.Repeat([]*sonv1.Report{{Cell: "nowhere"}}, sonv1.MaxBatch)...)))
+		testkit.Must(f.t, s.Send(batch(site, slices.Repeat([]*sonv1.Report{{Cell: "nowhere"}}, sonv1.MaxBatch)...)))
 	}
 }
 
@@ -269,7 +258,7 @@ func TestAStalledAgentHoldsUpNeitherOthersNorAShutdown(t *testing.T) {
 	for s.assignment().GetSlot() != 101 {
 		continue
 	}
-	must(t, f.stop())
+	testkit.Must(t, f.stop())
 	if _, err := s.Recv(); status.Code(err) != codes.Unavailable {
 		t.Errorf("the stream ended with %v", err)
 	}
@@ -278,10 +267,10 @@ func TestAStalledAgentHoldsUpNeitherOthersNorAShutdown(t *testing.T) {
 func TestAClientThatNeverSpeaksDoesNotKeepAShutdownFromClosingTheStore(t *testing.T) {
 	f := serve(t)
 	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", f.GRPCAddr())
-	must(t, err)
+	testkit.Must(t, err)
 	defer func() { _ = conn.Close() }()
 	_, err = conn.Read(make([]byte, 1)) // the server has begun its handshake
-	must(t, errors.Join(err, f.stop()))
+	testkit.Must(t, errors.Join(err, f.stop()))
 	if f.parts.Store.Probe(1) == nil {
 		t.Error("the store is still open")
 	}
@@ -293,7 +282,7 @@ func TestPagesHoldEverythingOnce(t *testing.T) {
 	for newestFirst, want := range map[bool]string{false: "1234567", true: "7654321"} {
 		got := ""
 		for r, err := range link.History(t.Context(), f.sites, &sonv1.ListHistoryRequest{Name: "a", PageSize: 3, NewestFirst: newestFirst}) {
-			must(t, err)
+			testkit.Must(t, err)
 			got += strconv.FormatInt(r.GetSlot(), 10)
 		}
 		if got != want {
@@ -301,7 +290,7 @@ func TestPagesHoldEverythingOnce(t *testing.T) {
 		}
 	}
 	first, err := f.sites.ListSites(t.Context(), &sonv1.ListSitesRequest{PageSize: 2})
-	must(t, err)
+	testkit.Must(t, err)
 	second, err := f.sites.ListSites(t.Context(), &sonv1.ListSitesRequest{PageSize: 2, PageToken: first.GetNextPageToken()})
 	if err != nil || len(first.GetSites()) != 2 || len(second.GetSites()) != 1 || second.GetSites()[0].GetName() != "c" || second.GetNextPageToken() != "" {
 		t.Errorf("the pages are %v and %v, %v", first, second, err)
@@ -333,8 +322,8 @@ func TestHealthAndReflection(t *testing.T) {
 		t.Errorf("health is %v, %v", health, err)
 	}
 	s, err := reflectionpb.NewServerReflectionClient(f.conn).ServerReflectionInfo(t.Context())
-	must(t, err)
-	must(t, s.Send(&reflectionpb.ServerReflectionRequest{MessageRequest: &reflectionpb.ServerReflectionRequest_ListServices{}}))
+	testkit.Must(t, err)
+	testkit.Must(t, s.Send(&reflectionpb.ServerReflectionRequest{MessageRequest: &reflectionpb.ServerReflectionRequest_ListServices{}}))
 	if reply, err := s.Recv(); !strings.Contains(reply.String(), "son.v1.SiteService") {
 		t.Errorf("reflection gives %v, %v", reply, err)
 	}

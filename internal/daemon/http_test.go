@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 // call sends a request such as "GET /healthz", and returns the reply with JSON's spaces and escapes taken out.
@@ -18,17 +19,17 @@ func (f *fixture) call(request, body string, header ...string) (int, string) {
 	f.t.Helper()
 	method, path, _ := strings.Cut(request, " ")
 	req, err := http.NewRequestWithContext(f.t.Context(), method, "http://"+f.HTTPAddr()+path, strings.NewReader(body))
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	req.Header.Set("Content-Type", "application/x-www-form-urlencoded") // as curl -d does
 	if len(header) == 2 {
 		req.Header.Set(header[0], header[1])
 	}
 	req.Host, req.Close = cmp.Or(req.Header.Get("Host"), req.Host), true
 	reply, err := http.DefaultClient.Do(req)
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	defer func() { _ = reply.Body.Close() }()
 	text, err := io.ReadAll(reply.Body)
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	if reply.Header.Get("Content-Type") != "application/json" {
 		return reply.StatusCode, string(text)
 	}

@@ -10,6 +10,7 @@ import (
 	"sond/internal/store"
 	"sond/internal/store/etcd"
 	"sond/internal/store/etcdtest"
+	"sond/internal/testkit"
 )
 
 func TestAFleetComesIntoEtcdWholeOrNotAtAll(t *testing.T) {
@@ -17,9 +18,9 @@ func TestAFleetComesIntoEtcdWholeOrNotAtAll(t *testing.T) {
 	shared := file
 	shared.Etcd = etcd.Options{URLs: []string{etcdtest.Start(t).URL}}
 	source, _, err := file.Open(t.Context())
-	must(t, err)
-	defer func() { must(t, source.Close()) }()
-	must(t, source.CreateAuthority(&record.Authority{}))
+	testkit.Must(t, err)
+	defer func() { testkit.Must(t, source.Close()) }()
+	testkit.Must(t, source.CreateAuthority(&record.Authority{}))
 
 	broken := errors.New("the file ends here")
 	if _, err := shared.Restore(t.Context(), func(visit func(store.Pair) error) error { return errors.Join(source.Dump(visit), broken) }); !errors.Is(err, broken) {
@@ -30,11 +31,11 @@ func TestAFleetComesIntoEtcdWholeOrNotAtAll(t *testing.T) {
 	}
 
 	_, err = shared.Restore(t.Context(), source.Dump)
-	must(t, err)
+	testkit.Must(t, err)
 	moved, _, err := shared.Open(t.Context())
-	must(t, err)
+	testkit.Must(t, err)
 	if authority, err := moved.Authority(); authority == nil || moved.Retention != etcdRetention {
 		t.Errorf("it has the retention %v, and no authority: %v", moved.Retention, err)
 	}
-	must(t, moved.Close())
+	testkit.Must(t, moved.Close())
 }

@@ -16,6 +16,7 @@ import (
 	"sond/internal/daemon"
 	"sond/internal/link"
 	"sond/internal/server/trust/trusttest"
+	"sond/internal/testkit"
 )
 
 // presenter returns a user with a client certificate, read from a credential file.
@@ -24,9 +25,9 @@ func (f *fleet) presenter(c trusttest.Certificate) *user {
 	dir := f.t.TempDir()
 	c.Write(filepath.Join(dir, "me"))
 	file := link.Credential{Controllers: []string{f.GRPCAddr()}, Authority: read(f.t, f.options.DataDir, daemon.AuthorityFile)}
-	must(f.t, os.WriteFile(filepath.Join(dir, "credential"), []byte(file.YAML("me")), 0o600))
+	testkit.Must(f.t, os.WriteFile(filepath.Join(dir, "credential"), []byte(file.YAML("me")), 0o600))
 	target, err := link.ReadCredential(filepath.Join(dir, "credential"))
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	return f.connect(target)
 }
 
@@ -90,7 +91,7 @@ func TestAnotherClientAuthorityHoldsEvenForOpenConnections(t *testing.T) {
 	before, after := f.presenter(old.Client("gateway", time.Hour)), f.presenter(next.Client("gateway", time.Hour))
 	before.play("s", 1)
 	next.Write(strings.TrimSuffix(f.options.TLS.ClientCAFile, ".crt"))
-	eventually(t, "the new authority counts", func() bool { _, err := after.whoami(); return err == nil })
+	testkit.Until(t, "the new authority counts", func() bool { _, err := after.whoami(); return err == nil })
 	_, err := before.whoami()
 	wantError(t, err, codes.Unauthenticated, "unknown authority")
 	if got := f.metric(`sond_certificate_expiry_timestamp_seconds{certificate="client_ca"}`); got != float64(next.Leaf.NotAfter.Unix()) {
@@ -121,16 +122,16 @@ func TestABroughtCertificateIsServedAndReloadedWhileAgentsStay(t *testing.T) {
 		brought := ca.Intermediate().Server(name, time.Duration(len(name))*time.Hour)
 		brought.Write(filepath.Join(o.DataDir, "brought"))
 		for _, addr := range []string{f.GRPCAddr(), f.HTTPAddr()} {
-			eventually(t, addr+" shows "+name, func() bool { leaf, _ := shown(t, addr, "127.0.0.1", caFile); return leaf.Equal(brought.Leaf) })
+			testkit.Until(t, addr+" shows "+name, func() bool { leaf, _ := shown(t, addr, "127.0.0.1", caFile); return leaf.Equal(brought.Leaf) })
 		}
 		if got := f.metric(`sond_certificate_expiry_timestamp_seconds{certificate="tls_cert"}`); got != float64(brought.Leaf.NotAfter.Unix()) {
 			t.Errorf("the expiry of %s is %v", name, got)
 		}
 	}
 	_, err := acknowledged(s, batch("s", &sonv1.Report{Cell: "a", Slot: 1}))
-	must(t, err)
+	testkit.Must(t, err)
 	target, err := link.Credential{Token: f.admin.target.Token, CAFile: caFile}.Target()
-	must(t, err)
+	testkit.Must(t, err)
 	f.connect(target).status("s")
 }
 

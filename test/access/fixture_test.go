@@ -11,7 +11,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -22,6 +21,7 @@ import (
 	"sond/internal/daemon"
 	"sond/internal/link"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 const (
@@ -31,30 +31,11 @@ const (
 	agent    = sonv1.Role_ROLE_AGENT
 )
 
-// patience bounds a wait for something that should come at once. Only a failing test spends it.
-const patience = time.Minute
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func read(t *testing.T, path ...string) string {
 	t.Helper()
 	text, err := os.ReadFile(filepath.Join(path...))
-	must(t, err)
+	testkit.Must(t, err)
 	return string(text)
-}
-
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("waited in vain until %s", what)
-		}
-	}
 }
 
 func wantError(t *testing.T, err error, code codes.Code, words string) {
@@ -77,7 +58,7 @@ func options(t *testing.T) daemon.Options {
 	t.Helper()
 	dir := t.TempDir()
 	log, err := os.Create(filepath.Join(dir, "log"))
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = log.Close() })
 	o := daemon.Options{
 		Storage: daemon.Storage{DataDir: dir, Durability: boltfile.Throwaway}, GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0",
@@ -90,14 +71,14 @@ func options(t *testing.T) daemon.Options {
 func serve(t *testing.T, o daemon.Options, sites ...string) *fleet {
 	t.Helper()
 	d, err := daemon.Open(t.Context(), o)
-	must(t, err)
+	testkit.Must(t, err)
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan error, 1)
 	go func() { done <- d.Run(ctx) }()
-	f := &fleet{Daemon: d, t: t, options: o, stop: sync.OnceFunc(func() { cancel(); must(t, <-done) })}
+	f := &fleet{Daemon: d, t: t, options: o, stop: sync.OnceFunc(func() { cancel(); testkit.Must(t, <-done) })}
 	t.Cleanup(f.stop)
 	target, err := link.ReadCredential(filepath.Join(o.DataDir, daemon.AdminFile))
-	must(t, err)
+	testkit.Must(t, err)
 	f.admin = f.connect(target)
 	for _, name := range sites {
 		f.admin.put(sitetest.Spec(name, "cbpa"))
@@ -120,7 +101,7 @@ func (f *fleet) connect(target link.Target) *user {
 	f.t.Helper()
 	target.Addrs = []string{f.GRPCAddr()}
 	conn, err := link.Dial(target)
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	web := &http.Client{
 		Transport:     &http.Transport{TLSClientConfig: target.TLS.Clone()},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
@@ -138,7 +119,7 @@ func (f *fleet) holder(token string) *user {
 func (f *fleet) create(c *sonv1.Credential) (token string) {
 	f.t.Helper()
 	reply, err := f.admin.CreateCredential(f.t.Context(), &sonv1.CreateCredentialRequest{Credential: c, Replace: true})
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	return reply.GetToken()
 }
 
@@ -150,7 +131,7 @@ func (f *fleet) user(name string, role sonv1.Role, sites ...string) *user {
 func (f *fleet) revoke(name string) {
 	f.t.Helper()
 	_, err := f.admin.RevokeCredential(f.t.Context(), &sonv1.RevokeCredentialRequest{Name: name})
-	must(f.t, err)
+	testkit.Must(f.t, err)
 }
 
 func (u *user) whoami() (string, error) {
@@ -161,24 +142,19 @@ func (u *user) whoami() (string, error) {
 func (u *user) put(spec *sonv1.Site) {
 	u.t.Helper()
 	_, err := u.PutSite(u.t.Context(), &sonv1.PutSiteRequest{Site: spec})
-	must(u.t, err)
+	testkit.Must(u.t, err)
 }
 
 func (u *user) status(site string) *sonv1.SiteStatus {
 	u.t.Helper()
 	reply, err := u.GetSiteStatus(u.t.Context(), &sonv1.GetSiteStatusRequest{Name: site})
-	must(u.t, err)
+	testkit.Must(u.t, err)
 	return reply.GetStatus()
 }
 
 func (u *user) play(site string, slots int) {
 	u.t.Helper()
-	for range slots {
-		reply, err := u.GetAssignment(u.t.Context(), &sonv1.GetAssignmentRequest{Name: site})
-		must(u.t, err)
-		_, err = u.SubmitReports(u.t.Context(), &sonv1.SubmitReportsRequest{Name: site, Reports: sitetest.Reports(reply.GetAssignment())})
-		must(u.t, err)
-	}
+	testkit.Play(u.t, u, site, slots)
 }
 
 // request makes one such as "GET /healthz".
@@ -186,7 +162,7 @@ func (u *user) request(line string, body io.Reader) *http.Request {
 	u.t.Helper()
 	method, path, _ := strings.Cut(line, " ")
 	req, err := http.NewRequestWithContext(u.t.Context(), method, u.url+path, body)
-	must(u.t, err)
+	testkit.Must(u.t, err)
 	if u.target.Token != "" {
 		req.Header.Set("Authorization", "Bearer "+u.target.Token)
 	}
@@ -196,9 +172,9 @@ func (u *user) request(line string, body io.Reader) *http.Request {
 func (u *user) send(req *http.Request) (code int, text string) {
 	u.t.Helper()
 	reply, err := u.web.Do(req)
-	must(u.t, err)
+	testkit.Must(u.t, err)
 	body, err := io.ReadAll(reply.Body)
-	must(u.t, cmp.Or(err, reply.Body.Close()))
+	testkit.Must(u.t, cmp.Or(err, reply.Body.Close()))
 	return reply.StatusCode, string(body)
 }
 
@@ -239,7 +215,7 @@ func (u *user) open(ctx context.Context, first *sonv1.AttachRequest) (sonv1.Agen
 func (u *user) attach(site string) sonv1.AgentService_AttachClient {
 	u.t.Helper()
 	s, err := u.open(u.t.Context(), hello(site))
-	must(u.t, err)
+	testkit.Must(u.t, err)
 	return s
 }
 

@@ -20,6 +20,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/link"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 func serveAtRate(t *testing.T, rate int, sites ...string) *fleet {
@@ -42,7 +43,7 @@ func TestANoisyAgentGetsNoMoreThanItsRateAndStarvesNoOther(t *testing.T) {
 	for i := range streams {
 		var err error
 		streams[i], err = noisy.open(ctx, hello("noisy"))
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	for _, s := range streams {
 		flood.Go(func() {
@@ -58,16 +59,16 @@ func TestANoisyAgentGetsNoMoreThanItsRateAndStarvesNoOther(t *testing.T) {
 			}
 		})
 	}
-	eventually(t, "the noisy agent is refused", func() bool { _, err := noisy.whoami(); return status.Code(err) == codes.ResourceExhausted })
+	testkit.Until(t, "the noisy agent is refused", func() bool { _, err := noisy.whoami(); return status.Code(err) == codes.ResourceExhausted })
 	noisy.want("GET /v1/caller", "", http.StatusTooManyRequests, "over its rate")
 	quiet.play("quiet", 50)
-	eventually(t, "the noisy agent is served beyond its burst", func() bool { return taken.Load() > 3*rate })
+	testkit.Until(t, "the noisy agent is served beyond its burst", func() bool { return taken.Load() > 3*rate })
 	stop()
 	flood.Wait()
 	if most := rate * (2 + time.Since(began).Seconds()); float64(taken.Load()) > most {
 		t.Errorf("%d reports were taken, and the rate allows %.0f", taken.Load(), most)
 	}
-	eventually(t, "it is forgiven", func() bool { _, err := noisy.whoami(); return err == nil })
+	testkit.Until(t, "it is forgiven", func() bool { _, err := noisy.whoami(); return err == nil })
 	if f.metric(`sond_denied_calls_total{reason="over_limit"}`) < 2 {
 		t.Error("the refusals were not counted")
 	}
@@ -105,7 +106,7 @@ func TestEachCredentialHasItsOwnStreams(t *testing.T) {
 	ctx, closeOne := context.WithCancel(t.Context())
 	defer closeOne()
 	_, err := u.open(ctx, hello("s"))
-	must(t, err)
+	testkit.Must(t, err)
 	for range 255 {
 		u.attach("s")
 	}
@@ -113,7 +114,7 @@ func TestEachCredentialHasItsOwnStreams(t *testing.T) {
 	wantError(t, err, codes.ResourceExhausted, "as many streams open as it may")
 	f.user("other", agent).attach("s")
 	closeOne()
-	eventually(t, "there is room again", func() bool { _, err := u.open(t.Context(), hello("s")); return err == nil })
+	testkit.Until(t, "there is room again", func() bool { _, err := u.open(t.Context(), hello("s")); return err == nil })
 }
 
 // clog has an agent send batches and read no answer, until its credential may have no more unanswered.
@@ -121,7 +122,7 @@ func (f *fleet) clog(ctx context.Context, deaf *user, batches int) sonv1.AgentSe
 	t := f.t
 	t.Helper()
 	conn, err := link.Dial(deaf.target, grpc.WithStaticStreamWindowSize(1<<16))
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	deaf.conn = conn
 	sites := []string{"s"} // a stream has a batch in flight for each site of its hello
@@ -129,14 +130,14 @@ func (f *fleet) clog(ctx context.Context, deaf *user, batches int) sonv1.AgentSe
 		sites = append(sites, fmt.Sprint("absent-", i))
 	}
 	s, err := deaf.open(ctx, hello(sites...))
-	must(t, err)
+	testkit.Must(t, err)
 	req, before := batch("s", slices.Repeat([]*sonv1.Report{{Cell: "nowhere"}}, sonv1.MaxBatch)...), f.metric("sond_refused_reports_total")
 	go func() {
 		for range batches {
 			_ = s.Send(req) // if it fails, Recv says why
 		}
 	}()
-	eventually(t, "its share is used up", func() bool { return f.metric("sond_refused_reports_total") >= before+65_536 })
+	testkit.Until(t, "its share is used up", func() bool { return f.metric("sond_refused_reports_total") >= before+65_536 })
 	return s
 }
 
@@ -159,7 +160,7 @@ func TestAnAgentThatNeverReadsIsSoonNotReadEither(t *testing.T) {
 	other := f.user("other", agent).attach("s")
 	for range 20 {
 		_, err := acknowledged(other, batch("s", sitetest.Report("a", 1, 5)))
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	// A few answers fit into the link.
 	if got := f.metric("sond_refused_reports_total"); got > 65_536+8*sonv1.MaxBatch {
@@ -167,7 +168,7 @@ func TestAnAgentThatNeverReadsIsSoonNotReadEither(t *testing.T) {
 	}
 	for answered := 0; answered < batches; {
 		reply, err := s.Recv()
-		must(t, err)
+		testkit.Must(t, err)
 		answered += len(reply.GetAcknowledgements())
 	}
 }
@@ -204,9 +205,9 @@ func TestSizesAreLimited(t *testing.T) {
 
 func TestAStrangerIsRefusedWithoutWaitingForItsMessage(t *testing.T) {
 	t.Parallel()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
 	defer cancel()
 	s, err := serve(t, options(t)).holder("").conn.NewStream(ctx, &grpc.StreamDesc{ClientStreams: true}, sonv1.SiteService_PutSite_FullMethodName)
-	must(t, err)
+	testkit.Must(t, err)
 	wantError(t, s.RecvMsg(&emptypb.Empty{}), codes.Unauthenticated, "needs a credential")
 }

@@ -30,6 +30,7 @@ import (
 	"sond/internal/link"
 	"sond/internal/server/peer"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 // A method says who should be able to call it. That is written here again, so as not to test the server's table against itself.
@@ -84,13 +85,13 @@ var listServices = &reflectionpb.ServerReflectionRequest{MessageRequest: &reflec
 func (f *fleet) served() (methods []string) {
 	f.t.Helper()
 	s, err := reflectionpb.NewServerReflectionClient(f.admin.conn).ServerReflectionInfo(f.t.Context())
-	must(f.t, err)
-	must(f.t, s.Send(listServices))
+	testkit.Must(f.t, err)
+	testkit.Must(f.t, s.Send(listServices))
 	reply, err := s.Recv()
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	for _, service := range reply.GetListServicesResponse().GetService() {
 		found, err := protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName(service.GetName()))
-		must(f.t, err)
+		testkit.Must(f.t, err)
 		for i, all := 0, found.(protoreflect.ServiceDescriptor).Methods(); i < all.Len(); i++ {
 			methods = append(methods, "/"+service.GetName()+"/"+string(all.Get(i).Name()))
 		}
@@ -119,7 +120,7 @@ type route struct{ Selector, Get, Put, Post, Delete, Body string }
 func routes(t *testing.T) map[string]route {
 	t.Helper()
 	var file struct{ HTTP struct{ Rules []route } }
-	must(t, yaml.Unmarshal([]byte(read(t, "../../api/proto/routes.yaml")), &file))
+	testkit.Must(t, yaml.Unmarshal([]byte(read(t, "../../api/proto/routes.yaml")), &file))
 	byName := map[string]route{}
 	for _, r := range file.HTTP.Rules {
 		byName[path.Ext(r.Selector)[1:]] = r
@@ -149,9 +150,9 @@ func (r route) asJSON(site string, req proto.Message) (line, body string) {
 func (f *fleet) export(site string) []byte {
 	f.t.Helper()
 	s, err := f.admin.ExportSite(f.t.Context(), &sonv1.ExportSiteRequest{Name: site})
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	export, err := io.ReadAll(link.ChunkReader(s.Recv))
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	return export
 }
 
@@ -179,7 +180,7 @@ func (f *fleet) state(site string) string {
 	sites, errSites := f.admin.ListSites(f.t.Context(), &sonv1.ListSitesRequest{})
 	trail, errTrail := f.admin.ListAudit(f.t.Context(), &sonv1.ListAuditRequest{Name: site, PageSize: 1})
 	credentials, err := f.admin.ListCredentials(f.t.Context(), &sonv1.ListCredentialsRequest{})
-	must(f.t, errors.Join(errSites, errTrail, err))
+	testkit.Must(f.t, errors.Join(errSites, errTrail, err))
 	return fmt.Sprint(sites.GetTotalSites(), f.admin.status(site).GetAssignment(), trail, credentials)
 }
 
@@ -277,7 +278,7 @@ func TestOnlyAControllerMayCallInAnothersName(t *testing.T) {
 	t.Parallel()
 	f := serve(t, options(t))
 	claim, err := proto.Marshal(&sonv1.Credential{Name: "someone", Role: admin})
-	must(t, err)
+	testkit.Must(t, err)
 	ctx := metadata.AppendToOutgoingContext(t.Context(), "sond-caller-bin", string(claim))
 	for _, u := range []*user{f.holder(""), f.user("gateway", agent), f.admin} {
 		_, err := u.GetCaller(ctx, &sonv1.GetCallerRequest{})
@@ -372,10 +373,10 @@ func TestTheAuditTrailNamesTheCaller(t *testing.T) {
 	export, mover := f.export("s"), f.user("mover", admin)
 	mover.want("DELETE /v1/sites/s?note=moved", "", http.StatusOK, "")
 	_, err := link.Import(t.Context(), mover, bytes.NewReader(export))
-	must(t, err)
+	testkit.Must(t, err)
 	var trail []string
 	for e, err := range link.Audit(t.Context(), night, &sonv1.ListAuditRequest{Name: "s"}) {
-		must(t, err)
+		testkit.Must(t, err)
 		if e.GetRule() != sonv1.Rule_RULE_POLICY {
 			trail = append(trail, sonv1.Word(e.GetAction())+" "+e.GetCaller())
 		}

@@ -20,6 +20,7 @@ import (
 	"sond/internal/daemon"
 	"sond/internal/link"
 	"sond/internal/store"
+	"sond/internal/testkit"
 )
 
 func TestTokensAreNeitherStoredNorLoggedNorShownAgain(t *testing.T) {
@@ -59,9 +60,9 @@ func TestACredentialsEndClosesItsStreamsAndNoOthers(t *testing.T) {
 			u, other := f.user("gateway", agent, "s"), f.user("other", agent, "s").attach("s")
 			s := u.attach("s")
 			watch, err := healthpb.NewHealthClient(u.conn).Watch(t.Context(), &healthpb.HealthCheckRequest{})
-			must(t, err)
+			testkit.Must(t, err)
 			_, err = watch.Recv()
-			must(t, err)
+			testkit.Must(t, err)
 
 			end(f)
 			_, err = s.Recv()
@@ -72,8 +73,8 @@ func TestACredentialsEndClosesItsStreamsAndNoOthers(t *testing.T) {
 			wantError(t, err, codes.Unauthenticated, "may have been revoked")
 			u.want("GET /v1/caller", "", http.StatusUnauthorized, "may have been revoked")
 			_, err = acknowledged(other, batch("s", &sonv1.Report{Cell: "a", Slot: 1}))
-			must(t, err)
-			eventually(t, "the stream is forgotten", func() bool { return f.metric("sond_connected_agents") == 1 })
+			testkit.Must(t, err)
+			testkit.Until(t, "the stream is forgotten", func() bool { return f.metric("sond_connected_agents") == 1 })
 		})
 	}
 }
@@ -87,7 +88,7 @@ func TestACallBegunBeforeARevocationIsNotCarriedOutAfterIt(t *testing.T) {
 	asked := make(chan struct{})
 	req := u.request("POST /v1/sites/s/pause", body)
 	req.Header.Set("Expect", "100-continue")
-	u.web.Transport.(*http.Transport).ExpectContinueTimeout = patience
+	u.web.Transport.(*http.Transport).ExpectContinueTimeout = testkit.Patience
 	go func() {
 		<-asked
 		_, err := f.admin.RevokeCredential(t.Context(), &sonv1.RevokeCredentialRequest{Name: "night"})
@@ -109,7 +110,7 @@ func (f *fleet) metric(series string) float64 {
 		return -1
 	}
 	value, err := strconv.ParseFloat(m[1], 64)
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	return value
 }
 
@@ -125,7 +126,7 @@ func outlive(t *testing.T, expiring func(life time.Duration) (*user, error)) (*u
 		if err == nil {
 			_, err = s.Recv()
 			return u, err
-		} else if life > patience {
+		} else if life > testkit.Patience {
 			t.Fatal(err)
 		}
 	}
@@ -195,7 +196,7 @@ func TestTheFirstAdminLastsUntilItIsRevokedOrReplaced(t *testing.T) {
 	if restart(false, map[string]codes.Code{}); f.admin.target.Token != first {
 		t.Error("a restart made another admin")
 	}
-	must(t, os.Remove(filepath.Join(o.DataDir, daemon.AdminFile)))
+	testkit.Must(t, os.Remove(filepath.Join(o.DataDir, daemon.AdminFile)))
 	restart(true, map[string]codes.Code{first: codes.Unauthenticated})
 	second := f.admin.target.Token
 	f.revoke("admin")

@@ -23,28 +23,10 @@ import (
 	"sond/internal/store"
 	"sond/internal/store/etcd"
 	"sond/internal/store/etcdtest"
+	"sond/internal/testkit"
 )
 
 var quiet = slog.New(slog.DiscardHandler)
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-// eventually waits until check has no objection. Only a failing test spends its patience.
-func eventually(t *testing.T, check func() error) {
-	t.Helper()
-	deadline := time.Now().Add(time.Minute)
-	for err := check(); err != nil; err = check() {
-		if time.Now().After(deadline) {
-			t.Fatal(err)
-		}
-		time.Sleep(20 * time.Millisecond)
-	}
-}
 
 // background runs a function until the end of the test, or until stop.
 func background(t *testing.T, run func(context.Context)) (stop func()) {
@@ -68,7 +50,7 @@ var oneInEach = func() (names [controller.Partitions]string) {
 func openStore(t *testing.T, urls string) (*store.Store, *etcd.Backend) {
 	t.Helper()
 	backend, err := etcd.Open(t.Context(), etcd.Options{URLs: strings.Split(urls, ",")})
-	must(t, err)
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = backend.Close() })
 	return &store.Store{Backend: backend}, backend
 }
@@ -129,7 +111,7 @@ func (f *fleet) add() *node {
 		Storage:  daemon.Storage{DataDir: dir, Etcd: etcd.Options{URLs: []string{n.toEtcd.URL()}}},
 		GRPCAddr: n.addr, AdvertiseAddr: n.fromPeers.Addr, HTTPAddr: "127.0.0.1:0", Log: quiet,
 	})
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	n.stop = background(f.t, func(ctx context.Context) { _ = d.Run(ctx) })
 	conn := f.dial(n, "")
 	n.SiteServiceClient, n.AdminServiceClient = sonv1.NewSiteServiceClient(conn), sonv1.NewAdminServiceClient(conn)
@@ -141,12 +123,12 @@ func (f *fleet) add() *node {
 func (f *fleet) dial(n *node, token string) *grpc.ClientConn {
 	f.t.Helper()
 	target, err := link.ReadCredential(filepath.Join(f.dir, daemon.AdminFile))
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	if target.Addrs = []string{n.addr}; token != "" {
 		target.Token = token
 	}
 	conn, err := link.Dial(target)
-	must(f.t, err)
+	testkit.Must(f.t, err)
 	f.t.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
@@ -159,7 +141,7 @@ func (f *fleet) awaitSpread(nodes ...*node) {
 	for _, n := range nodes {
 		addrs = append(addrs, n.fromPeers.Addr)
 	}
-	eventually(f.t, func() error {
+	testkit.Eventually(f.t, func() error {
 		for p := range controller.Partitions {
 			reply, err := backend.Client.Get(f.t.Context(), fmt.Sprint("/sond/cluster/owners/", p))
 			if err != nil || reply.Count == 0 || string(reply.Kvs[0].Value) != cluster.Heir(p, addrs) {
@@ -195,28 +177,28 @@ func (f *fleet) siteOf(owner *node) string {
 func (n *node) put(name string) {
 	n.t.Helper()
 	_, err := n.PutSite(n.t.Context(), &sonv1.PutSiteRequest{Site: sitetest.Spec(name, "cbpa")})
-	must(n.t, err)
+	testkit.Must(n.t, err)
 }
 
 func (n *node) status(name string) *sonv1.SiteStatus {
 	n.t.Helper()
 	reply, err := n.GetSiteStatus(n.t.Context(), &sonv1.GetSiteStatusRequest{Name: name})
-	must(n.t, err)
+	testkit.Must(n.t, err)
 	return reply.GetStatus()
 }
 
 // play reports one slot.
 func (n *node) play(name string) {
 	n.t.Helper()
-	_, err := n.SubmitReports(n.t.Context(), &sonv1.SubmitReportsRequest{Name: name, Reports: sitetest.Reports(n.status(name).GetAssignment())})
-	must(n.t, err)
+	testkit.Play(n.t, n, name, 1)
 }
 
 // orders returns what callers have done to a site, newest first.
 func (n *node) orders(name string) (orders []string) {
 	n.t.Helper()
 	for entry, err := range link.Audit(n.t.Context(), n, &sonv1.ListAuditRequest{Name: name}) {
-		if must(n.t, err); entry.GetCaller() != "" {
+		testkit.Must(n.t, err)
+		if entry.GetCaller() != "" {
 			orders = append(orders, sonv1.Word(entry.GetAction())+" by "+entry.GetCaller())
 		}
 	}

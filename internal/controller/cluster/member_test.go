@@ -12,6 +12,7 @@ import (
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
 	"sond/internal/store/etcdtest"
+	"sond/internal/testkit"
 )
 
 // settled waits until each partition is run by the member that it falls to and no other, and all know where.
@@ -21,7 +22,7 @@ func settled(t *testing.T, members map[string]*member) (owners [controller.Parti
 	for addr := range members {
 		addrs = append(addrs, addr)
 	}
-	eventually(t, func() error {
+	testkit.Eventually(t, func() error {
 		for p, name := range oneInEach {
 			owners[p] = cluster.Heir(p, addrs)
 			for addr, m := range members {
@@ -48,7 +49,7 @@ func (m *member) play(name string) error {
 func (m *member) put(t *testing.T, name string) {
 	t.Helper()
 	_, _, err := m.controller.Put(site.Order{}, sitetest.Spec(name, "cbpa"), false)
-	must(t, err)
+	testkit.Must(t, err)
 }
 
 func TestSitesSpreadAndOnlyAShareMovesWhenAControllerJoinsOrLeaves(t *testing.T) {
@@ -72,7 +73,7 @@ func TestSitesSpreadAndOnlyAShareMovesWhenAControllerJoinsOrLeaves(t *testing.T)
 			if shares[after[p]]++; before[p] != after[p] && before[p] != addr && after[p] != addr {
 				t.Errorf("%s made partition %d move from %s to %s", addr, p, before[p], after[p])
 			}
-			must(t, members[after[p]].play(name))
+			testkit.Must(t, members[after[p]].play(name))
 			if view, err := members[after[p]].controller.View(name); err != nil || view.Status().GetTotals().GetLearnedSlots() != slots {
 				t.Fatalf("after %d slots, %s is %v, %v", slots, name, view, err)
 			}
@@ -97,16 +98,16 @@ func TestAWriteThatWasHeldUpUntilItsOwnerLostTheSiteChangesNothing(t *testing.T)
 	cut.put(t, name)
 	s, backend := openStore(t, server.URL)
 	_, version, err := s.Load(name)
-	must(t, err)
+	testkit.Must(t, err)
 
 	// The lease ends in etcd before its holder can know, and nobody else writes, so only the fence is in the way.
 	link.Cut()
 	leases, err := backend.Client.Leases(t.Context())
-	must(t, err)
+	testkit.Must(t, err)
 	_, err = backend.Client.Revoke(t.Context(), leases.Leases[0].ID)
-	must(t, err)
+	testkit.Must(t, err)
 	view, err := cut.controller.View(name)
-	must(t, err)
+	testkit.Must(t, err)
 	_, err = cut.controller.Order(name, site.Order{}, func(s *site.Site, o site.Order) error {
 		s.Pause(o)
 		link.Mend()
@@ -116,7 +117,7 @@ func TestAWriteThatWasHeldUpUntilItsOwnerLostTheSiteChangesNothing(t *testing.T)
 		t.Errorf("its write gives %v, and the site went from version %d to %d", err, version, now)
 	}
 
-	eventually(t, func() error { return cut.play(name) })
+	testkit.Eventually(t, func() error { return cut.play(name) })
 	if now, err := cut.controller.View(name); err != nil || now.Status().GetPaused() || now.Assignment().GetSlot() != view.Assignment().GetSlot()+1 {
 		t.Errorf("back in the cluster, it has %v, %v", now, err)
 	}
@@ -136,7 +137,7 @@ func TestAControllerThatIsCutOffGivesUpItsSitesBeforeAnotherTakesThem(t *testing
 	}
 	cut.put(t, name)
 	link.Cut()
-	eventually(t, func() error { return other.play(name) })
+	testkit.Eventually(t, func() error { return other.play(name) })
 	if routes := cut.Routes(); !errors.Is(routes.Err, cluster.ErrNoLease) || routes.To(name).Known() {
 		t.Errorf("its routes still say %+v, %v", routes.To(name), routes.Err)
 	}
@@ -168,7 +169,7 @@ func TestSitesGoOnWithoutAnyOneMemberOfEtcd(t *testing.T) {
 	reach := func(slot int64) {
 		t.Helper()
 		for _, name := range names {
-			eventually(t, func() (err error) {
+			testkit.Eventually(t, func() (err error) {
 				for _, m := range members {
 					err = errors.Join(err, m.play(name))
 					if view, _ := m.controller.View(name); view != nil && view.Assignment().GetSlot() >= slot {
@@ -205,5 +206,5 @@ func TestTwoControllersWithOneAddressAreToldSo(t *testing.T) {
 	}
 	second.leave()
 	settled(t, map[string]*member{"a:1": first})
-	must(t, first.Routes().Err)
+	testkit.Must(t, first.Routes().Err)
 }

@@ -20,6 +20,7 @@ import (
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
 	"sond/internal/store/storetest"
+	"sond/internal/testkit"
 )
 
 func TestAnyControllerAnswersForAnySite(t *testing.T) {
@@ -36,7 +37,7 @@ func TestAnyControllerAnswersForAnySite(t *testing.T) {
 		var listed []string
 		for req := (&sonv1.ListSitesRequest{PageSize: 3}); listed == nil || req.GetPageToken() != ""; {
 			page, err := n.ListSites(t.Context(), req)
-			must(t, err)
+			testkit.Must(t, err)
 			for _, st := range page.GetSites() {
 				if listed = append(listed, st.GetName()); st.GetTotals().GetLearnedSlots() != 3 || int(page.GetTotalSites()) != len(names) {
 					t.Errorf("a page is %v", page)
@@ -50,12 +51,12 @@ func TestAnyControllerAnswersForAnySite(t *testing.T) {
 
 		// Its owner's refusals come back as they are.
 		stream, err := n.ExportSite(t.Context(), &sonv1.ExportSiteRequest{Name: names[0]})
-		must(t, err)
+		testkit.Must(t, err)
 		export, err := io.ReadAll(link.ChunkReader(stream.Recv))
-		must(t, err)
+		testkit.Must(t, err)
 		_, exists := link.Import(t.Context(), n, bytes.NewReader(export))
 		_, err = n.DeleteSite(t.Context(), &sonv1.DeleteSiteRequest{Name: names[0]})
-		must(t, err)
+		testkit.Must(t, err)
 		_, missing := n.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: names[0]})
 		if _, err := link.Import(t.Context(), n, bytes.NewReader(export)); err != nil || status.Code(exists) != codes.InvalidArgument || status.Code(missing) != codes.NotFound {
 			t.Errorf("an import gives %v, a second %v, and a deleted site %v", err, exists, missing)
@@ -70,7 +71,8 @@ func TestTokensAreTheSameOnAllControllers(t *testing.T) {
 	made, err := f.nodes[1].CreateCredential(t.Context(), &sonv1.CreateCredentialRequest{
 		Credential: &sonv1.Credential{Name: "night-shift", Role: sonv1.Role_ROLE_OPERATOR, Sites: []string{own}},
 	})
-	if must(t, err); len(made.GetControllers()) != 3 {
+	testkit.Must(t, err)
+	if len(made.GetControllers()) != 3 {
 		t.Errorf("it names the controllers %v", made.GetControllers())
 	}
 	var clients []sonv1.SiteServiceClient
@@ -88,9 +90,9 @@ func TestTokensAreTheSameOnAllControllers(t *testing.T) {
 	}
 
 	_, err = f.nodes[2].RevokeCredential(t.Context(), &sonv1.RevokeCredentialRequest{Name: "night-shift"})
-	must(t, err)
+	testkit.Must(t, err)
 	for _, c := range clients {
-		eventually(t, func() error {
+		testkit.Eventually(t, func() error {
 			if _, err := c.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: own}); status.Code(err) != codes.Unauthenticated {
 				return fmt.Errorf("a revoked token gives %w", err)
 			}
@@ -104,14 +106,14 @@ func TestAnAgentsStreamFollowsItsSiteFromOwnerToOwner(t *testing.T) {
 	f := startFleet(t, 3)
 	name := f.siteOf(f.nodes[0])
 	stream, err := sonv1.NewAgentServiceClient(f.dial(f.nodes[2], "")).Attach(t.Context())
-	must(t, err)
+	testkit.Must(t, err)
 	hello := &sonv1.Hello{Agent: "gateway", Sites: []*sonv1.SiteCells{{Site: name, Cells: []string{"a", "b"}}}}
-	must(t, stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}}))
+	testkit.Must(t, stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}}))
 	for slot := int64(1); slot <= 6; slot++ {
 		var a *sonv1.Assignment
 		for a.GetSlot() != slot {
 			reply, err := stream.Recv()
-			must(t, err)
+			testkit.Must(t, err)
 			if assignments := reply.GetAssignments(); assignments != nil {
 				a = assignments[0]
 			}
@@ -123,7 +125,7 @@ func TestAnAgentsStreamFollowsItsSiteFromOwnerToOwner(t *testing.T) {
 			f.nodes[slot/2-1].stop()
 		}
 		batch := &sonv1.ReportBatch{Site: name, Reports: sitetest.Reports(a)}
-		must(t, stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: batch}}))
+		testkit.Must(t, stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: batch}}))
 	}
 }
 
@@ -147,14 +149,14 @@ func TestOnlyWhatIsHarmlessTwiceIsSentAgainWhenAnOwnerGoesSilent(t *testing.T) {
 		_, err := entry.SubmitReports(t.Context(), &sonv1.SubmitReportsRequest{Name: name, Reports: reports})
 		return err
 	})
-	eventually(t, func() error {
+	testkit.Eventually(t, func() error {
 		if len(owner.orders(name)) < 2 || owner.status(name).GetAssignment().GetSlot() < 3 {
 			return errors.New("the owner has not had both calls")
 		}
 		return nil
 	})
 	owner.toEtcd.Cut()
-	must(t, calls.Wait())
+	testkit.Must(t, calls.Wait())
 	if status.Code(reset) != codes.Unavailable || !strings.Contains(reset.Error(), "may have carried this out") {
 		t.Errorf("the reset gives %v", reset)
 	}
@@ -172,7 +174,7 @@ func TestAnOrderWaitsForTheHeirOfAnOwnerThatCannotBeReached(t *testing.T) {
 	f := startFleet(t, 2)
 	name, late := f.siteOf(f.nodes[0]), f.nodes[0]
 	late.fromPeers.Close()
-	eventually(t, func() error {
+	testkit.Eventually(t, func() error {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
 		if _, err := f.nodes[1].GetSite(ctx, &sonv1.GetSiteRequest{Name: name}); status.Code(err) != codes.DeadlineExceeded {
@@ -198,11 +200,11 @@ func TestADamagedSiteInEtcdIsNamedAndHoldsUpOnlyItsPartition(t *testing.T) {
 	s, _ := openStore(t, f.etcd.URL)
 	pairs := storetest.Dump(t, s)
 	whole := pairs[slices.IndexFunc(pairs, func(p store.Pair) bool { return string(p.Key) == "s/"+oneInEach[0]+"\x00s" })]
-	must(t, s.Write([]store.Batch{{Put: []store.Pair{{Key: whole.Key, Value: whole.Value[1:]}}}})[0].Err)
+	testkit.Must(t, s.Write([]store.Batch{{Put: []store.Pair{{Key: whole.Key, Value: whole.Value[1:]}}}})[0].Err)
 
 	nodes := []*node{f.add(), f.add()}
 	for _, n := range nodes {
-		eventually(t, func() error {
+		testkit.Eventually(t, func() error {
 			_, sound := n.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: oneInEach[1]})
 			_, one := n.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: oneInEach[0]})
 			_, all := n.ListSites(t.Context(), &sonv1.ListSitesRequest{})
@@ -214,7 +216,7 @@ func TestADamagedSiteInEtcdIsNamedAndHoldsUpOnlyItsPartition(t *testing.T) {
 			return sound
 		})
 	}
-	must(t, s.Write([]store.Batch{{Put: []store.Pair{whole}}})[0].Err)
+	testkit.Must(t, s.Write([]store.Batch{{Put: []store.Pair{whole}}})[0].Err)
 	f.awaitSpread(nodes...)
 	nodes[0].play(oneInEach[0])
 }

@@ -16,14 +16,8 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/boltfile"
 	"sond/internal/store"
+	"sond/internal/testkit"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // watched counts a backend's reads, and can hold them up.
 type watched struct {
@@ -43,13 +37,13 @@ func (w *watched) Read(visit func(store.Pair) error, spans ...store.Span) error 
 func registries(t *testing.T) (one, other *Registry, backend *watched) {
 	t.Helper()
 	bolt, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
-	must(t, err)
+	testkit.Must(t, err)
 	backend = &watched{Backend: bolt}
 	s := &store.Store{Backend: backend}
-	t.Cleanup(func() { must(t, s.Close()) })
+	t.Cleanup(func() { testkit.Must(t, s.Close()) })
 	one, errOne := Load(s, DefaultLimits)
 	other, err = Load(s, DefaultLimits)
-	must(t, errors.Join(errOne, err))
+	testkit.Must(t, errors.Join(errOne, err))
 	return one, other, backend
 }
 
@@ -57,10 +51,10 @@ func add(t *testing.T, r *Registry, spec *sonv1.Credential) (c *Caller, token st
 	t.Helper()
 	spec.Role = sonv1.Role_ROLE_AGENT
 	minted, token, err := Mint(spec, "tester")
-	must(t, err)
-	must(t, r.Add(minted, true))
+	testkit.Must(t, err)
+	testkit.Must(t, r.Add(minted, true))
 	c, err = r.ByToken(token)
-	must(t, err)
+	testkit.Must(t, err)
 	return c, token
 }
 
@@ -80,7 +74,7 @@ func TestTheRateIsABurstAndThenAQueueOfBoundedLength(t *testing.T) {
 		c, token := add(t, r, &sonv1.Credential{Name: "noisy"})
 		quiet, _ := add(t, r, &sonv1.Credential{Name: "quiet"})
 		again, err := r.ByToken(token)
-		must(t, err)
+		testkit.Must(t, err)
 		for i, step := range []struct {
 			*Caller
 			units       int
@@ -119,9 +113,9 @@ func TestAnotherControllerKnowsATokenAtOnceAndDropsItOnARefresh(t *testing.T) {
 	one, other, _ := registries(t)
 	_, token := add(t, one, &sonv1.Credential{Name: "a"})
 	c, err := other.ByToken(token)
-	must(t, err)
-	must(t, errors.Join(other.RefreshAll(), c.Lapsed()))
-	must(t, errors.Join(one.Revoke("a"), other.RefreshAll()))
+	testkit.Must(t, err)
+	testkit.Must(t, errors.Join(other.RefreshAll(), c.Lapsed()))
+	testkit.Must(t, errors.Join(one.Revoke("a"), other.RefreshAll()))
 	if _, err := other.ByToken(token); !errors.Is(err, ErrWrong) || !errors.Is(c.Lapsed(), ErrRevoked) {
 		t.Errorf("got %v and %v", err, c.Lapsed())
 	}
@@ -161,7 +155,7 @@ func TestWrongTokensDoNotPileUpBehindAStoreThatHangs(t *testing.T) {
 	}
 	strangers.Wait()
 	close(backend.hold)
-	must(t, r.RefreshAll())
+	testkit.Must(t, r.RefreshAll())
 	if reads := backend.reads.Load(); reads > lookupsPerSecond+1 {
 		t.Errorf("news of a revocation waited for %d reads", reads-1)
 	}

@@ -16,26 +16,20 @@ import (
 	"sond/internal/link"
 	"sond/internal/server/trust/trusttest"
 	"sond/internal/store"
+	"sond/internal/testkit"
 )
 
 const day = 24 * time.Hour
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func keyring(t *testing.T, o Options) (*Keyring, *strings.Builder) {
 	t.Helper()
 	backend, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
-	must(t, err)
+	testkit.Must(t, err)
 	a, err := LoadAuthority(&store.Store{Backend: backend})
-	must(t, errors.Join(err, backend.Close()))
+	testkit.Must(t, errors.Join(err, backend.Close()))
 	log := &strings.Builder{}
 	k, err := NewKeyring(a, o, slog.New(slog.NewTextHandler(log, nil)))
-	must(t, err)
+	testkit.Must(t, err)
 	return k, log
 }
 
@@ -57,7 +51,7 @@ func TestTheOwnCertificateIsRenewedAMonthBeforeItsEnd(t *testing.T) {
 			// A gateway's clock may have gone back to 1970, or run weeks ahead.
 			for _, now := range []time.Time{time.Unix(1, 0), time.Now().Add(30 * day)} {
 				_, err := leaf.Verify(x509.VerifyOptions{Roots: roots, DNSName: link.ServerName, CurrentTime: now})
-				must(t, err)
+				testkit.Must(t, err)
 			}
 			if !k.Expiries()["own"].Equal(leaf.NotAfter) {
 				t.Fatalf("it expires at %v, and says %v", leaf.NotAfter, k.Expiries())
@@ -85,11 +79,11 @@ func TestABadFileKeepsTheOldCertificateAndHoldsUpNoOther(t *testing.T) {
 		o.CertFile, o.KeyFile = old.Write(path)
 		o.ClientCAFile, _ = ca.Write(path + "-clients")
 		k, log := keyring(t, o)
-		must(t, spoil(path))
+		testkit.Must(t, spoil(path))
 		clients.Write(path + "-clients")
 		k.Refresh()
 		k.Refresh()
-		must(t, k.VerifyClient([]*x509.Certificate{clients.Client("a", day).Leaf}))
+		testkit.Must(t, k.VerifyClient([]*x509.Certificate{clients.Client("a", day).Leaf}))
 		if !shown(k.ServerConfig(), "").Equal(old.Leaf) || strings.Count(log.String(), words) != 1 {
 			t.Errorf("%s: the old certificate has gone, or the log does not say so once: %s", words, log)
 		}
