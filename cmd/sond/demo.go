@@ -35,9 +35,10 @@ SCENARIO is a file with a floor plan or a survey, or one of those built in:
 ` + field.List(scenario.Examples()) + `.
 The default is the paper's four-cell warehouse.
 
-With --serve, a fleet of four simulated sites runs on the operator's page until
+With --serve, a fleet of five simulated sites runs on the operator's page until
 you stop it. The macro cell beside the shop grows stronger after half a minute,
-and the depot waits for your approval.`,
+the depot waits for your approval, and the clinic's cells hear only the phones
+that they serve, as real cells do.`,
 		Example: "  sond demo\n  sond demo --serve\n  sond demo library.yaml --json",
 		Args:    cli.Args(0, 1),
 	}

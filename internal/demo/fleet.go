@@ -8,19 +8,25 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/sim"
-	"sond/internal/sim/scenario"
 )
 
-// fleet is the sites of Serve. Each plays its first slots at full speed, so that there is something to see at once.
-var fleet = []struct {
+// A member is one site of the fleet.
+type member struct {
 	name, scenario string
-	headStart      int64
-	guard          *sonv1.GuardConfig
-}{
+	// headStart is how many slots it plays at full speed, so that there is something to see at once.
+	headStart int64
+	guard     *sonv1.GuardConfig
+}
+
+// fleet is the sites of Serve.
+var fleet = []member{
 	{"warehouse", "warehouse-4", 150, &sonv1.GuardConfig{MaxStepDb: new(5.0), MinCoveragePercent: new(80.0)}},
 	{"depot", "warehouse-2", 4, &sonv1.GuardConfig{Advisory: true}},
-	{"shop", "shop", 1440, nil}, // its macro cell grows stronger in slot 1,501
+	// Its macro cell grows stronger in slot 1,501.
+	{"shop", "shop", 1440, nil},
 	{"office", "office", 4, nil},
+	// Its cells hear only the phones that they serve. Slot 1,377 begins at 08:00 on the third Monday.
+	{"clinic", "clinic", 1376, &sonv1.GuardConfig{MaxStepDb: new(5.0), MinCoveragePercent: new(75.0)}},
 }
 
 // ServeOptions say where and how fast a fleet runs.
@@ -32,31 +38,34 @@ type ServeOptions struct {
 	Ready func(url string)
 }
 
-// Serve runs a small fleet until ctx ends. One site changes some 60 slots in, and one waits for approval.
+// Serve runs a small fleet until ctx ends. One site changes some 60 slots in, one waits for approval,
+// and one has served-only counts.
 func Serve(ctx context.Context, o ServeOptions) error {
 	return perform(ctx, o.Options, o.HTTPAddr, nil, func(ctx context.Context, s *stage) error {
-		for _, member := range fleet {
-			built, err := scenario.Builtin(member.scenario)
-			if err != nil {
-				return err
-			}
-			c, err := sim.NewCase(built)
-			if err != nil {
-				return err
-			}
-			spec := proto.CloneOf(c.Config.Spec)
-			spec.Name, spec.Guard = member.name, member.guard
-			if err := s.add(ctx, spec, c.Scenario, func(slot int64) <-chan time.Time {
-				if slot <= member.headStart {
-					return atOnce
-				}
-				return time.After(o.SlotEvery)
-			}); err != nil {
+		for _, m := range fleet {
+			if err := m.start(ctx, s, o.SlotEvery); err != nil {
 				return err
 			}
 		}
 		o.Ready(s.url)
 		<-ctx.Done()
 		return nil
+	})
+}
+
+// start adds the site in lockstep. However fast its slots pass, it and its people then tell the time by their number.
+func (m member) start(ctx context.Context, s *stage, slotEvery time.Duration) error {
+	c, err := sim.Builtin(m.scenario)
+	if err != nil {
+		return err
+	}
+	spec := proto.CloneOf(c.Config.Spec)
+	spec.Name = m.name
+	spec.Guard = m.guard
+	return s.add(ctx, spec, c.Scenario, func(slot int64) <-chan time.Time {
+		if slot <= m.headStart {
+			return atOnce
+		}
+		return time.After(slotEvery)
 	})
 }

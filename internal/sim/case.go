@@ -85,6 +85,15 @@ func Parse(name, text string) (*Case, error) {
 	return NewCase(s)
 }
 
+// Builtin returns the case of a built-in scenario.
+func Builtin(name string) (*Case, error) {
+	s, err := scenario.Builtin(name)
+	if err != nil {
+		return nil, err
+	}
+	return NewCase(s)
+}
+
 // With returns the case with its site edited.
 func (c *Case) With(edit func(*sonv1.Site)) (*Case, error) {
 	spec := proto.CloneOf(c.Config.Spec)

@@ -7,8 +7,8 @@ import (
 
 	"sond/internal/field"
 	"sond/internal/power"
-	"sond/internal/sim/radio"
 	"sond/internal/sim/scenario"
+	"sond/internal/slot"
 )
 
 // SimConfig names the radio to simulate.
@@ -23,16 +23,15 @@ type SimConfig struct {
 // same phones in a slot, even in different agents.
 type Sim struct {
 	scenario *scenario.Scenario
+	world    *scenario.World
 	cell     int
-	seed     uint64
-	snapshot radio.Snapshot
 
 	servedOnly *bool // nil to follow the scenario
 }
 
 // NewSim returns the source of a scenario's cell, by its index.
 func NewSim(s *scenario.Scenario, cell int, seed uint64) *Sim {
-	return &Sim{scenario: s, cell: cell, seed: seed}
+	return &Sim{scenario: s, world: s.World(seed), cell: cell}
 }
 
 func (b *Builder) newSim(c *SimConfig, cell string) (Source, error) {
@@ -63,16 +62,24 @@ func (*Sim) Restart(context.Context) error { return nil }
 func (s *Sim) Collect(_ context.Context, w Window) (Counts, error) {
 	setting := make(power.Setting, len(s.scenario.Cells))
 	for k, name := range s.scenario.Cells {
-		var ok bool
-		if setting[k], ok = w.PowersDBm[name]; !ok {
+		dbm, ok := w.PowersDBm[name]
+		if !ok {
 			return Counts{}, fmt.Errorf("the scenario has a cell %q, and the site does not", name)
 		}
+		setting[k] = dbm
 	}
-	s.scenario.Radio.Draw(&s.snapshot, s.seed, w.Slot)
-	r := s.scenario.Report(s.snapshot.Count(setting), s.cell)
+	s.world.Begin(w.Slot)
+	// The agent restarts a live source at each change of power, so no count straddles one.
+	r := s.world.Reports(setting, nil)[s.cell]
 	r.ServedOnly = field.Or(s.servedOnly, r.GetServedOnly())
 	return CountsOf(r), nil
 }
 
 // Check implements Checker.
-func (*Sim) Check(context.Context, Timing) (string, error) { return "its phones are simulated", nil }
+func (s *Sim) Check(_ context.Context, t Timing) (string, error) {
+	if s.scenario.Radio.People != nil && t.Length != 0 && t.Length != slot.LockstepLength {
+		return "", fmt.Errorf("the scenario's people live %s in each slot, and the site believes that one lasts %s; "+
+			"give the site slot.lockstep", field.ShortDuration(slot.LockstepLength), field.ShortDuration(t.Length))
+	}
+	return "its phones are simulated", nil
+}
