@@ -1,4 +1,4 @@
-// Package counterfile reads the counter files of 3GPP TS 32.435, TS 28.532 and
+// Package counterfile reads the counter files of 3GPP TS 32.435, TS 28.532, MRS and
 // PmFile as a stream, in memory that does not grow with the file.
 package counterfile
 
@@ -28,8 +28,8 @@ var (
 
 // A Record is what one object counted in one period.
 type Record struct {
-	Element    string // the managed element's localDn, or a PmFile's UserLabel
-	Object     string // the measObjLdn, or a PmFile's Dn
+	Element    string // the managed element's localDn, an MRS file's eNB, or a PmFile's UserLabel
+	Object     string // the measObjLdn, an MRS file's object, or a PmFile's Dn
 	Start, End time.Time
 	Zoneless   bool // the file gave these times no zone, so they were read as UTC
 	Suspect    bool
@@ -49,45 +49,59 @@ func (r Record) In(zone *time.Location) Record {
 	return r
 }
 
-// ReadFile is Read for the file at path, which its errors name.
+// ReadFile is Read for the file at path, which its errors name. It also reads a zip archive of one file.
 func ReadFile(path string, take func(Record) error) error {
 	f, err := os.Open(path)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = f.Close() }()
-	if err = checkSize(f); err == nil {
-		err = Read(f, take)
-	}
-	if err != nil {
+	if err := readOpened(f, take); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	return nil
 }
 
-// checkSize refuses a file that is too large before any is parsed, as unpacking is many times faster than parsing.
-func checkSize(f *os.File) error {
+func readOpened(f *os.File, take func(Record) error) error {
 	info, err := f.Stat()
-	switch {
-	case err != nil || !info.Mode().IsRegular():
+	if err != nil {
 		return err
-	case info.Size() > MaxBytes:
+	}
+	if !info.Mode().IsRegular() {
+		return Read(f, take)
+	}
+	return readStored(f, info.Size(), take)
+}
+
+// readStored refuses a file that is too large before any is parsed, as unpacking is many times faster than parsing.
+func readStored(file io.ReaderAt, size int64, take func(Record) error) error {
+	fromStart := func() io.Reader { return io.NewSectionReader(file, 0, size) }
+	if size > MaxBytes || gunzipsTooLarge(fromStart()) {
 		return errTooLarge
 	}
-	if unpacked, err := gzip.NewReader(io.NewSectionReader(f, 0, info.Size())); err == nil {
-		if n, _ := io.CopyN(io.Discard, unpacked, MaxBytes+1); n > MaxBytes { // other faults are for Read to name
-			return errTooLarge
-		}
+	magic, _ := bufio.NewReader(fromStart()).Peek(len(zipMagic)) // a fault is for Read to name
+	if string(magic) == zipMagic {
+		return readZip(file, size, take)
 	}
-	return nil
+	return Read(fromStart(), take)
+}
+
+// gunzipsTooLarge is true of a gzip file that holds more than the limit. Other faults are for Read to name.
+func gunzipsTooLarge(r io.Reader) bool {
+	unzipped, err := gzip.NewReader(r)
+	if err != nil {
+		return false
+	}
+	n, _ := io.CopyN(io.Discard, unzipped, MaxBytes+1)
+	return n > MaxBytes
 }
 
 // Read gives take each record of a file, plain or gzipped. A record's Values are valid
 // only during the call. A fault may be found after some records were given.
 func Read(r io.Reader, take func(Record) error) error {
-	unpacked, err := unpack(r)
+	plain, err := decompress(r)
 	if err == nil {
-		err = parse(newScanner(&bounded{unpacked, MaxBytes}), take)
+		err = parse(newScanner(&bounded{plain, MaxBytes}), take)
 	}
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		return ErrCutShort
@@ -95,14 +109,14 @@ func Read(r io.Reader, take func(Record) error) error {
 	return err
 }
 
-// unpack goes by the content, as a file's name cannot be trusted.
-func unpack(r io.Reader) (io.Reader, error) {
+// decompress goes by the content, as a file's name cannot be trusted.
+func decompress(r io.Reader) (io.Reader, error) {
 	buffered := bufio.NewReader(r)
 	switch magic, _ := buffered.Peek(2); string(magic) {
 	case "\x1f\x8b":
 		return gzip.NewReader(buffered)
-	case "PK":
-		return nil, errors.New("it is a zip archive; unpack it, or use gzip")
+	case zipMagic:
+		return nil, errors.New("it is a zip archive in a pipe or in another archive; unpack it")
 	}
 	return buffered, nil
 }

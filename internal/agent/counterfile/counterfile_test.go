@@ -1,6 +1,7 @@
 package counterfile
 
 import (
+	"archive/zip"
 	"bytes"
 	"compress/gzip"
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -28,6 +30,11 @@ ManagedElement=Süd|Function=1,Cell=Tür|13:15-13:30 [{RRC.Att 4} {Mean 2.25}]
 `,
 	"28532.xml":  "ManagedElement=Süd|NRCellDU=1|14:00-14:05 zoneless [{a 1} {b 2}]\n",
 	"pmfile.xml": "Süd|EutranCellTdd=1|23:45-00:00 [{Att 12} {Att.MO_SIGNAL 7}]\n",
+	"mrs-huawei.xml": `7001|0|14:00-14:15 zoneless [{MR.RSRP.00 1} {MR.RSRP.01 5} {MR.RSRP.02 40}]
+7001|1|14:00-14:15 zoneless [{MR.RSRP.00 0} {MR.RSRP.02 3}]
+7001|0:100:2|14:00-14:15 zoneless [{MR.ReceivedIPower.00 8} {MR.ReceivedIPower.01 9}]
+`,
+	"mrs-zte.xml": "7002|48|04:45-05:00 zoneless [{MR.RSRP.00 2} {MR.RSRP.01 36}]\n",
 }
 
 func must(tb testing.TB, err error) {
@@ -46,7 +53,7 @@ func sample(tb testing.TB, name string) string {
 
 func describe(file string) (string, error) {
 	var text strings.Builder
-	err := Read(strings.NewReader(file), func(r Record) error {
+	err := readStored(strings.NewReader(file), int64(len(file)), func(r Record) error {
 		fmt.Fprintf(&text, "%s|%s|%s-%s", r.Element, r.Object, r.Start.Format("15:04"), r.End.Format("15:04"))
 		if r.Suspect {
 			text.WriteString(" suspect")
@@ -68,6 +75,18 @@ func gzipped(text string) string {
 	return packed.String()
 }
 
+// zipped makes an archive in which each file has the same text.
+func zipped(text string, names ...string) string {
+	var archive bytes.Buffer
+	w := zip.NewWriter(&archive)
+	for _, name := range names {
+		file, _ := w.CreateHeader(&zip.FileHeader{Name: name}) // to memory
+		_, _ = io.WriteString(file, text)
+	}
+	_ = w.Close()
+	return archive.String()
+}
+
 func savedAs(e encoding.Encoding, declared string) func(string) string {
 	return func(text string) string {
 		saved, _ := e.NewEncoder().String(strings.Replace(text, "UTF-8", declared, 1))
@@ -80,6 +99,8 @@ func TestEveryWayOfSavingAFileGivesTheSameRecords(t *testing.T) {
 	for way, save := range map[string]func(string) string{
 		"as it is":               func(s string) string { return s },
 		"gzip":                   gzipped,
+		"zip":                    func(s string) string { return zipped(s, "a.xml") },
+		"zip by macOS":           func(s string) string { return zipped(s, "pm/", "pm/a.xml", "__MACOSX/pm/._a.xml") },
 		"gzip of UTF-16":         func(s string) string { return gzipped(utf16(s)) },
 		"BOM":                    savedAs(unicode.UTF8BOM, "utf-8"),
 		"UTF-16":                 utf16,
@@ -110,7 +131,7 @@ func TestEveryWayOfSavingAFileGivesTheSameRecords(t *testing.T) {
 func TestAFileCutAnywhereIsNeverTakenForWhole(t *testing.T) {
 	for name := range samples {
 		plain := strings.TrimSpace(sample(t, name))
-		for _, whole := range []string{plain, gzipped(plain)} {
+		for _, whole := range []string{plain, gzipped(plain), zipped(plain, name)} {
 			for size := range len(whole) {
 				if _, err := describe(whole[:size]); err == nil || size > 50 && !errors.Is(err, ErrCutShort) {
 					t.Fatalf("%s, cut to %d of %d bytes: got %v", name, size, len(whole), err)
@@ -134,13 +155,59 @@ func TestABrokenFileIsRefusedWithItsFault(t *testing.T) {
 		{"32435.xml", ">9<", "><b>9</b><", `expected text, not the element "b"`},
 		{"32435.xml", "<measCollecFile", "<html", `its root is "html"`},
 		{"32435.xml", "UTF-8", "EBCDIC-7", "save the file as UTF-8"},
-		{"32435.xml", "<?xml", "PK\x03\x04", "zip archive"},
 		{"28532.xml", ">1 2<", `><!DOCTYPE a [<!ENTITY e "1 2">]>&e;<`, "invalid character entity &e;"},
+		{"mrs-zte.xml", ` mrName="MR.RSRP"`, "", "line 5: a measurement has no mrName, as in MRO and MRE files"},
+		{"mrs-zte.xml", "2 36", "2", `object "48" has 1 values for 2 counters`},
+		{"mrs-zte.xml", "</v>", "</v><v>1 1</v>", `object "48" has more than one <v>`},
+		{"mrs-zte.xml", "MR.objectId", "name", "an object has no id"},
+		{"mrs-zte.xml", "startTime", "beginTime", `startTime: "" is not a time`},
+		{"mrs-zte.xml", "T04:45", "T05:00", "the endTime is not after the startTime"},
+		{"mrs-zte.xml", "T04:45:00.000", "T04:45:00+08:00", "only one of startTime and endTime has a zone"},
+		{"mrs-zte.xml", "<fileHeader", "<header", "values come before their period's end time"},
 		{"pmfile.xml", "T07:45", "T08:45", "needs a BeginTime, and an EndTime after it"},
 		{"pmfile.xml", "<SN>Att.MO_DATA</SN>", "", "an <SV> has no <SN> before it"},
 	} {
 		if _, err := describe(strings.Replace(sample(t, c.file), c.from, c.to, 1)); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s with %s: got %v, want %s", c.file, c.to, err, c.want)
+		}
+	}
+}
+
+func TestAZipArchiveThatIsNotOneSoundFileIsRefused(t *testing.T) {
+	file := sample(t, "mrs-zte.xml")
+	var huge bytes.Buffer
+	w := zip.NewWriter(&huge)
+	_, err := w.CreateRaw(&zip.FileHeader{Name: "a", UncompressedSize64: MaxBytes + 1})
+	must(t, errors.Join(err, w.Close()))
+	for want, archive := range map[string]string{
+		"a zip archive of 0 files":     zipped(file),
+		"a zip archive of 2 files":     zipped(file, "a", "b"),
+		"a zip archive of many files":  zipped("", slices.Repeat([]string{strings.Repeat("a", 1000)}, 1100)...),
+		"in another archive":           zipped(zipped(file, "a"), "a.zip"),
+		"checksum error":               strings.Replace(zipped(file, "a"), "2 36", "2 37", 1),
+		"larger than the limit of 256": huge.String(),
+	} {
+		if _, err := describe(archive); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
+func TestOnlyAListOfPairsAfterTheirNumberUnpacks(t *testing.T) {
+	for text, want := range map[string]string{
+		"0":                       "[] true",
+		"2,1,900,4,100":           "[0 900 0 0 100] true",
+		"2, 2,7, 0,5":             "[5 0 7] true",
+		"3":                       "[] false",
+		"1,2":                     "[] false",
+		"0,0,0":                   "[] false",
+		"2,0,0,0,0":               "[] false", // a bin is given once
+		"1,-1,5":                  "[] false",
+		"1,0.5,5":                 "[] false",
+		"1,9223372036854775807,5": "[] false",
+	} {
+		if got := fmt.Sprint(Unpack(text)); got != want {
+			t.Errorf("%s: got %s, want %s", text, got, want)
 		}
 	}
 }
@@ -235,9 +302,10 @@ func FuzzRead(f *testing.F) {
 	for name := range samples {
 		f.Add(sample(f, name))
 		f.Add(gzipped(sample(f, name)))
+		f.Add(zipped(sample(f, name), name))
 	}
 	f.Fuzz(func(t *testing.T, file string) {
-		_ = Read(strings.NewReader(file), func(r Record) error {
+		_ = readStored(strings.NewReader(file), int64(len(file)), func(r Record) error {
 			if !r.Start.Before(r.End) || r.End.Location() != time.UTC {
 				t.Errorf("a period runs from %v to %v", r.Start, r.End)
 			}

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"strings"
 	"time"
-
-	"sond/internal/field"
 )
 
 // measFile reads TS 32.435 and TS 28.532, which differ only in the names of their outer elements.
@@ -54,11 +52,7 @@ func (p *parser) inMeasInfo(e element) error {
 	case "measType":
 		return p.positionedName(e, "p")
 	case "measTypes":
-		list, err := p.content()
-		for name := range strings.FieldsSeq(list) {
-			err = cmp.Or(err, p.addName(len(p.names)+1, name))
-		}
-		return err
+		return p.nameList()
 	case "measValue":
 		return p.object(e.attribute("measObjLdn"), p.inMeasValue)
 	}
@@ -70,27 +64,11 @@ func (p *parser) inMeasValue(e element) error {
 	case "r":
 		return p.positionedValue(e, "p")
 	case "measResults":
-		return p.measResults()
+		return p.valueList()
 	case "suspect":
 		text, err := p.content()
 		p.record.Suspect = text != "" && text != "0" && !strings.EqualFold(text, "false")
 		return err
 	}
 	return nil
-}
-
-func (p *parser) measResults() error {
-	list, err := p.content()
-	values := strings.Fields(list)
-	if err == nil && len(values) > 0 && len(values) != len(p.names) {
-		return p.errorf("object %s has %d values for %d counters", field.Quote(p.record.Object), len(values), len(p.names))
-	}
-	for i, text := range values {
-		name, known := p.names[i+1]
-		if !known && err == nil {
-			return p.errorf("a value has position %d, and no counter has", i+1)
-		}
-		err = cmp.Or(err, p.addValue(name, text))
-	}
-	return err
 }

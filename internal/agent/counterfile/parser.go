@@ -29,10 +29,13 @@ func parse(s *scanner, take func(Record) error) error {
 		switch root.name() {
 		case "measCollecFile", "measDataFile":
 			return p.measFile()
+		case "bulkPmMrDataFile":
+			return p.mrsFile()
 		case "PmFile":
 			return p.pmFile()
 		}
-		return s.errorf("it is no counter file: its root is %s, not measCollecFile, measDataFile or PmFile", field.Quote(root.name()))
+		const roots = "measCollecFile, measDataFile, bulkPmMrDataFile or PmFile"
+		return s.errorf("it is no counter file: its root is %s, not %s", field.Quote(root.name()), roots)
 	})
 	switch {
 	case !errors.Is(err, io.EOF):
@@ -85,6 +88,43 @@ func (p *parser) positionedValue(e element, attribute string) error {
 	if err != nil {
 		return err
 	}
+	return p.addValueAt(position, text)
+}
+
+// nameList reads an element whose text is counters' names, with spaces between.
+func (p *parser) nameList() error {
+	list, err := p.content()
+	if err != nil {
+		return err
+	}
+	for name := range strings.FieldsSeq(list) {
+		if err := p.addName(len(p.names)+1, name); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// valueList reads an element whose text is a value for each counter, or is blank.
+func (p *parser) valueList() error {
+	list, err := p.content()
+	if err != nil {
+		return err
+	}
+	values := strings.Fields(list)
+	if len(values) > 0 && len(values) != len(p.names) {
+		object := field.Quote(p.record.Object)
+		return p.errorf("object %s has %d values for %d counters", object, len(values), len(p.names))
+	}
+	for i, text := range values {
+		if err := p.addValueAt(i+1, text); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *parser) addValueAt(position int, text string) error {
 	name, known := p.names[position]
 	if !known {
 		return p.errorf("a value has position %d, and no counter has", position)

@@ -95,6 +95,15 @@ func (rows *table) addMeasurements(t *testing.T, end string, m node) {
 	}
 }
 
+func (rows *table) addMRS(t *testing.T, end string, m node) {
+	names := strings.Fields(m.all("smr")[0].Text)
+	for _, object := range m.all("object") {
+		for i, value := range strings.Fields(object.all("v")[0].Text) {
+			rows.add(t, end, object.attr("id"), names[i], value)
+		}
+	}
+}
+
 func rowsByTree(t *testing.T, path string) table {
 	raw, err := os.ReadFile(path)
 	must(t, err)
@@ -112,6 +121,9 @@ func rowsByTree(t *testing.T, path string) table {
 	for _, m := range root.all("Measurements") {
 		rows.addMeasurements(t, root.all("EndTime")[0].Text, m)
 	}
+	for _, m := range root.all("measurement") {
+		rows.addMRS(t, root.all("fileHeader")[0].attr("endTime"), m)
+	}
 	return rows
 }
 
@@ -122,6 +134,9 @@ func TestVendorsFilesAgreeWithTheirXML(t *testing.T) {
 	}
 	for _, path := range paths {
 		t.Run(filepath.Base(path), func(t *testing.T) {
+			if strings.Contains(path, "32401") {
+				t.Skip("TS 32.401 is not read")
+			}
 			var out bytes.Buffer
 			c := NewCSV(&out)
 			must(t, ReadFile(path, c.Write))
