@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"google.golang.org/grpc"
@@ -150,24 +149,11 @@ func checkCell(ctx context.Context, site string, c Cell, view siteView) []Findin
 }
 
 func checkInput(ctx context.Context, in source.Input, view siteView) (string, error) {
-	if in.Late != nil && view.spec.GetSlot().GetLockstep() {
-		return "", errLockstep
-	} else if in.Late != nil {
-		return in.Late.Check(ctx, view.timing())
-	}
-	if checker, ok := in.Live.(source.Checker); ok {
-		return checker.Check(ctx, view.timing())
-	}
-	if err := in.Live.Restart(ctx); err != nil {
-		return "", err
-	}
-	counts, err := in.Live.Collect(ctx, source.Window{Slot: 1, Start: time.Now().Add(-time.Minute), End: time.Now()})
 	switch {
-	case err != nil:
-	case in.Gives.Has(source.Coverage) && counts.Covered == nil:
-		err = errors.New("it gives no covered and uncovered")
-	case in.Gives == source.Attempts && counts.Attempts == nil && counts.Unattributed == nil:
-		err = errors.New("it gives no registration_attempts or unattributed_attempts")
+	case in.Live != nil:
+		return in.Live.Check(ctx, view.timing())
+	case view.spec.GetSlot().GetLockstep():
+		return "", errLockstep
 	}
-	return "it gives " + strings.Join(counts.Names(), ", "), err
+	return in.Late.Check(ctx, view.timing())
 }

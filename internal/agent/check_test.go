@@ -33,7 +33,8 @@ func TestCheckSaysWhatWorksAndChangesNothing(t *testing.T) {
 			"s/ site: the controller has it and its cells, with slots of 10m and a grace of 35m\n",
 			"s/a driver: the cell is on the air at 5 dBm, and a running agent will set it to 10 dBm\n",
 			"s/a limits: they allow the assigned 10 dBm\n",
-			"s/a source: pm/946685400000-a.xml.gz has covered 81375, uncovered 23625 for 2000-01-01 00:00:00 to 00:10:00 UTC, and came 4m after that\n",
+			"s/a source: pm/946685400000-a.xml.gz is for 2000-01-01 00:00:00 to 00:10:00 UTC, and came 4m after that; " +
+				"it has covered 81375, uncovered 23625, served_only true\n",
 			"s/b driver: the cell is on the air at 5 dBm\n",
 			"s/b attempts_source: mme.log, in its last 4 lines, has unattributed_attempts 4\n",
 		} {

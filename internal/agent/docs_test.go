@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/counterfile"
 	"sond/internal/agent/driver"
 	"sond/internal/agent/endpoint"
@@ -39,9 +40,12 @@ func documented(page, heading string) (keys []string) {
 func keysOf(types ...reflect.Type) (keys []string) {
 	for _, t := range types {
 		for f := range t.Fields() {
-			if key := f.Tag.Get("json"); f.Type.Kind() != reflect.Struct || f.Type.Name() != "" {
+			switch key := f.Tag.Get("json"); {
+			case f.Anonymous:
+				keys = append(keys, keysOf(f.Type)...)
+			case f.Type.Kind() != reflect.Struct || f.Type.Name() != "":
 				keys = append(keys, key)
-			} else {
+			default:
 				for _, inner := range keysOf(f.Type) {
 					keys = append(keys, key+"."+inner)
 				}
@@ -66,6 +70,8 @@ func TestTheDocsListEveryKeyAndNoOther(t *testing.T) {
 		"counters":          keysOf(reflect.TypeFor[source.CountersConfig]()),
 		"prometheus":        keysOf(reflect.TypeFor[source.PrometheusConfig]()),
 		"events":            keysOf(reflect.TypeFor[source.EventsConfig]()),
+		"Histograms":        keysOf(reflect.TypeFor[source.HistogramConfig]()),
+		"Buckets":           keysOf(reflect.TypeFor[source.BucketsConfig]()),
 		"log":               keysOf(reflect.TypeFor[source.LogConfig]()),
 		"sim":               keysOf(reflect.TypeFor[source.SimConfig]()),
 		"TLS and passwords": keysOf(reflect.TypeFor[endpoint.Auth]()),
@@ -85,6 +91,7 @@ func TestTheDocsStateTheLimitsAndDefaults(t *testing.T) {
 		fmt.Sprintf("object's counters | %d MiB", counterfile.MaxRecordBytes>>20),
 		fmt.Sprintf("of events | %d KiB", tail.MaxLineBytes>>10),
 		fmt.Sprintf("an exporter | %d MiB", endpoint.MaxReplyBytes>>20),
+		fmt.Sprintf("edges | %d", sonv1.MaxEdges),
 		fmt.Sprintf("`spool.max_reports` | %d", DefaultSpoolLimit),
 		fmt.Sprintf("`http_addr` | `%s`", DefaultHTTPAddr),
 	} {

@@ -9,10 +9,14 @@ import (
 
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc/peer"
+	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/spool"
 )
+
+// maxBatchBytes bounds a batch's reports. It leaves ample room for what frames them, also on a way between controllers.
+const maxBatchBytes = sonv1.MaxMessageBytes / 2
 
 // A stream is one link to a controller. What it leaves unanswered stays in the spool for the next.
 type stream struct {
@@ -95,18 +99,24 @@ func (s *stream) send(ctx context.Context) error {
 	return err
 }
 
-// batches sorts entries by site, and notes them as unanswered.
+// batches sorts entries by site, and notes them as unanswered. A site whose reports would not fit
+// in one message, as with histograms they may not, gets several batches in the order of its reports.
 func (s *stream) batches(entries []spool.Entry) (batches []*sonv1.ReportBatch) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	bySite := map[string]*sonv1.ReportBatch{}
+	filling := map[string]*sonv1.ReportBatch{} // by site
+	filled := map[string]int{}                 // the bytes of each
 	for _, e := range entries {
-		batch := bySite[e.Site]
-		if batch == nil {
-			batch = &sonv1.ReportBatch{Site: e.Site, Id: e.Sequence}
-			bySite[e.Site], batches = batch, append(batches, batch)
+		size := proto.Size(e.Report)
+		if filling[e.Site] == nil || filled[e.Site]+size > maxBatchBytes {
+			filling[e.Site] = &sonv1.ReportBatch{Site: e.Site, Id: e.Sequence}
+			filled[e.Site] = 0
+			batches = append(batches, filling[e.Site])
 		}
-		batch.Reports, s.unanswered[batch.GetId()] = append(batch.Reports, e.Report), append(s.unanswered[batch.GetId()], e)
+		batch := filling[e.Site]
+		batch.Reports = append(batch.Reports, e.Report)
+		filled[e.Site] += size
+		s.unanswered[batch.GetId()] = append(s.unanswered[batch.GetId()], e)
 	}
 	return batches
 }

@@ -65,6 +65,8 @@ func (r *radio) Read(ctx context.Context) (reading driver.Reading, _ error) {
 	return reading, nil
 }
 
+func (*radio) Check(context.Context, source.Timing) (string, error) { return "", nil }
+
 func (r *radio) Restart(context.Context) error {
 	r.with(func(r *radio) { r.mixed = false })
 	return nil

@@ -142,13 +142,17 @@ func (b *binder) bindPair(parent string, pair *ast.MappingValueNode, v reflect.V
 		return err
 	}
 	var keys []string
-	for f, value := range v.Fields() {
-		if name, _, _ := strings.Cut(f.Tag.Get("json"), ","); name == key && name != "" {
+	for _, f := range reflect.VisibleFields(v.Type()) { // with those of embedded structs
+		name, _, _ := strings.Cut(f.Tag.Get("json"), ",")
+		if name == "" {
+			continue
+		}
+		if name == key {
+			value := v.FieldByIndex(f.Index)
 			value.SetZero()
 			return b.bind(path, pair.Value, value)
-		} else if name != "" {
-			keys = append(keys, name)
 		}
+		keys = append(keys, name)
 	}
 	// The key may be anything, so it is shown quoted, at its own line.
 	b.lines[parent] = b.lines[path]

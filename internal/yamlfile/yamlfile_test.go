@@ -103,3 +103,28 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestAnEmbeddedStructLendsItsKeys(t *testing.T) {
+	type placed struct {
+		item
+		Room string `json:"room"`
+	}
+	for text, want := range map[string]string{
+		"{name: a, room: hall}": "a in hall",
+		"{nmae: a}":             `did you mean "name"`,
+		"{item: {name: a}}":     `unknown key "item"`,
+	} {
+		f, err := Parse("f.yaml", text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		p, err := Decode[placed](f)
+		got := fmt.Sprint(err)
+		if err == nil {
+			got = p.Name + " in " + p.Room
+		}
+		if !strings.Contains(got, want) {
+			t.Errorf("%s: got %s, want %s", text, got, want)
+		}
+	}
+}

@@ -62,7 +62,7 @@ func (b *Builder) New(c *Config, t Target) (in Input, err error) {
 	case Config{}:
 	case Config{Counters: c.Counters}:
 		kind = "counters"
-		in.Gives &= c.Counters.formulas().role()
+		in.Gives &= c.Counters.role()
 		in.Late, err = b.newCounters(c.Counters, t)
 		in.Origin = filepath.Join(b.File.Beside(c.Counters.Dir), c.Counters.SiteObject)
 	case Config{Events: c.Events}:
@@ -70,13 +70,13 @@ func (b *Builder) New(c *Config, t Target) (in Input, err error) {
 		in.Live, in.Origin, err = b.newEvents(c.Events, t)
 	case Config{Exec: c.Exec}:
 		kind = "exec"
-		in.Live, err = newExec(c.Exec, b.File.Beside("."), t.Site, t.Cell)
+		in.Live, err = newExec(c.Exec, b.File.Beside("."), t)
 	case Config{Log: c.Log}:
 		kind = "log"
 		in.Live, in.Origin, err = b.newLog(c.Log, t)
 	case Config{Prometheus: c.Prometheus}:
 		kind = "prometheus"
-		in.Gives &= c.Prometheus.formulas().role()
+		in.Gives &= c.Prometheus.role()
 		in.Live, err = b.newPrometheus(c.Prometheus, t)
 	case Config{Sim: c.Sim}:
 		kind = "sim"

@@ -21,15 +21,13 @@ type CountersConfig struct {
 	Wait     string `json:"wait"`
 	// SiteObject is where the attempts are counted, if not for each cell.
 	SiteObject string `json:"site_object"`
+	// ServedOnly is true unless it is given.
+	ServedOnly *bool `json:"served_only"`
+	// Lists says, by a counter's name, whether its list of bins is packed.
+	Lists map[string]ListForm `json:"lists"`
 
-	Covered   string `json:"covered"`
-	Uncovered string `json:"uncovered"`
-	Attempts  string `json:"registration_attempts"`
-	Outside   string `json:"outside_total"`
-}
-
-func (c *CountersConfig) formulas() formulaKeys {
-	return formulaKeys{c.Covered, c.Uncovered, c.Attempts, c.Outside}
+	Formulas
+	Histograms[HistogramConfig]
 }
 
 // countersSource is one cell's share of a folder.
@@ -37,6 +35,14 @@ type countersSource struct {
 	folder     *folder
 	cell, site *owner // site is nil unless it counts the attempts
 	mapping    mapping[counter]
+	binned     []binnedFormula
+	servedOnly bool
+}
+
+// A binnedFormula makes a histogram, bin by bin. The counters of each term have all the bins between them.
+type binnedFormula struct {
+	layout
+	terms []term[[]counter]
 }
 
 func (b *Builder) newCounters(c *CountersConfig, t Target) (Late, error) {
@@ -47,13 +53,18 @@ func (b *Builder) newCounters(c *CountersConfig, t Target) (Late, error) {
 	if c.SiteObject != "" && c.Attempts == "" {
 		return nil, field.Errorf("site_object", "is of no use without registration_attempts")
 	}
-	s := &countersSource{folder: f, cell: &owner{cell: t.Cell, objects: t.Objects, element: t.Element}}
-	if s.mapping, err = newMapping(c.formulas(), t.Role, parseCounters); err != nil {
+	s := &countersSource{
+		folder:     f,
+		cell:       &owner{cell: t.Cell, objects: t.Objects, element: t.Element},
+		servedOnly: field.Or(c.ServedOnly, true),
+	}
+	if err := s.parseFormulas(c, t.Role); err != nil {
 		return nil, err
 	}
 	for i, formula := range s.mapping {
 		if formula.count == attempts && c.SiteObject != "" {
-			s.mapping[i].count, s.site = unattributed, f.siteOwner(c.SiteObject)
+			s.mapping[i].count = unattributed
+			s.site = f.siteOwner(c.SiteObject)
 		}
 		for k := range formula.terms {
 			operand := &formula.terms[k].operand
@@ -61,7 +72,40 @@ func (b *Builder) newCounters(c *CountersConfig, t Target) (Late, error) {
 			s.owner(*operand).want(operand.name)
 		}
 	}
+	for _, formula := range s.binned {
+		for _, term := range formula.terms {
+			for _, operand := range term.operand {
+				s.cell.want(operand.name)
+			}
+		}
+	}
 	return s, f.add(s.cell)
+}
+
+func (s *countersSource) parseFormulas(c *CountersConfig, role Role) error {
+	forms := listForms(c.Lists)
+	if err := forms.check(); err != nil {
+		return field.Under("lists", err)
+	}
+	given, err := newLayouts(c.Histograms, layoutRule{needsEdges: true, needsBins: true})
+	if err != nil {
+		return err
+	}
+	s.mapping, err = newMapping(c.Formulas, role, given.deciding(), forms.parseCounters)
+	if err != nil || !role.Has(Coverage) {
+		return err
+	}
+	for _, l := range given {
+		terms, err := parseFormula(l.bins, func(word string) ([][]counter, error) {
+			counters, err := forms.parseBins(word, len(l.edges)+1)
+			return [][]counter{counters}, err
+		})
+		if err != nil {
+			return field.Under(l.name+".bins", err)
+		}
+		s.binned = append(s.binned, binnedFormula{l, terms})
+	}
+	return nil
 }
 
 func (b *Builder) folder(c *CountersConfig, site string) (f *folder, err error) {
@@ -102,37 +146,16 @@ func (s *countersSource) Lookup(ctx context.Context, span Span) (Counts, time.Du
 	if err := s.folder.scan(ctx, span.Start, span.Now); err != nil {
 		return Counts{}, 0, fmt.Errorf("%w: %w", ErrNotYet, err)
 	}
-	sums, from, err := s.sum(span)
+	sums := &spanSums{source: s, span: span}
+	found, err := sums.read()
 	if errors.Is(err, ErrNotYet) && s.folder.lastFault != nil {
 		err = fmt.Errorf("%w; the last file skipped was %w", err, s.folder.lastFault)
 	}
 	if err != nil {
 		return Counts{}, 0, err
 	}
-	counts, err := sums.counts()
-	return counts, span.End.Sub(from), err
-}
-
-// sum adds up each counter's periods, which must cover the same time for all.
-func (s *countersSource) sum(span Span) (sums named, from time.Time, err error) {
-	sums, err = s.mapping.evaluate(func(c counter) (sum float64, _ error) {
-		periods, start, err := s.owner(c).fill(c.name, span)
-		if err != nil {
-			return 0, err
-		}
-		if from = cmp.Or(from, start); start.Sub(from).Abs() > span.slack() {
-			return 0, fmt.Errorf("%w: %s has other periods than the counters before it", ErrNoPeriod, c.name)
-		}
-		for _, p := range periods {
-			v, err := c.value(p.text)
-			if err != nil {
-				return 0, fmt.Errorf("%s: %w", p.file, err)
-			}
-			sum += v
-		}
-		return sum, nil
-	})
-	return sums, from, err
+	counts, err := found.counts()
+	return counts, span.End.Sub(sums.from), err
 }
 
 // Check implements Checker. It tries the newest period.
@@ -146,21 +169,28 @@ func (s *countersSource) Check(ctx context.Context, t Timing) (string, error) {
 	if s.folder.lastFault != nil {
 		note = "; the last file skipped was " + s.folder.lastFault.Error()
 	}
-	o := s.owner(s.mapping[0].terms[0].operand)
+	o := s.cell
+	if o.series == nil { // only the site's attempts are mapped
+		o = s.site
+	}
 	if len(o.series[anyCounter]) == 0 {
 		return "", fmt.Errorf("no recent file in %s has %v, which is to be given under objects; `sbs-agent counters FILE` lists a file's%s", s.folder.dir, o, note)
 	}
 	newest := slices.MaxFunc(o.series[anyCounter], func(a, b period) int { return a.end.Compare(b.end) })
-	sums, _, err := s.sum(Span{Start: newest.start, Steady: newest.start, End: newest.end})
+	sums := &spanSums{source: s, span: Span{Start: newest.start, Steady: newest.start, End: newest.end}}
+	counted, err := sums.read()
+	if err == nil {
+		_, err = counted.counts()
+	}
 	if err != nil {
 		return "", errors.New(strings.TrimPrefix(err.Error(), ErrNotYet.Error()+": "))
 	}
 	delay := max(0, newest.written.Sub(newest.end)).Round(time.Second)
-	found := fmt.Sprintf("%s has %v for %v, and came %s after that", newest.file, sums, newest, field.ShortDuration(delay))
+	came := fmt.Sprintf("%s is for %v, and came %s after that", newest.file, newest, field.ShortDuration(delay))
 	if err := s.checkTiming(newest, delay, t); err != nil {
-		return "", fmt.Errorf("%s; %w", found, err)
+		return "", fmt.Errorf("%s; %w", came, err)
 	}
-	return found + note, nil
+	return fmt.Sprintf("%s; it has %v%s", came, counted, note), nil
 }
 
 func (s *countersSource) checkTiming(newest period, delay time.Duration, t Timing) error {

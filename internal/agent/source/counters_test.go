@@ -9,6 +9,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+
 	"sond/internal/agent/counterfile/countertest"
 )
 
@@ -211,7 +213,7 @@ func TestCheckSaysWhetherAFolderCanFeedASite(t *testing.T) {
 		age    time.Duration
 		want   string
 	}{
-		{good, site, 0, "has covered 1, uncovered 2 for 2000-01-01 00:00:00 to 00:15:00 UTC, and came 5m1s after that"},
+		{good, site, 0, "is for 2000-01-01 00:00:00 to 00:15:00 UTC, and came 5m1s after that; it has covered 1, uncovered 2"},
 		{good, Timing{}, 0, "ok "},
 		{good, site, 2 * time.Hour, "no newer file has come in 2h5m"},
 		{good, Timing{Length: 15 * time.Minute, Grace: 2 * time.Minute}, 0, "slot.grace of 2m is over by then; make it longer than the wait of 30m"},
@@ -245,11 +247,14 @@ func FuzzAFormulaGivesACountOrAnError(f *testing.F) {
 		f.Add(formula, "1,2,3")
 	}
 	f.Fuzz(func(t *testing.T, formula, value string) {
-		m, err := newMapping(formulaKeys{attempts: formula}, Attempts, parseCounters)
+		m, err := newMapping(Formulas{Attempts: formula}, Attempts, "", listForms{}.parseCounters)
 		if err != nil {
 			return
 		}
-		counts, err := m.evaluate(func(c counter) (float64, error) { return c.value(value) })
+		counts, err := m.evaluate(func(c counter) (float64, error) {
+			bins, err := c.read(value)
+			return floats.Sum(bins), err
+		})
 		if n, known := counts[attempts]; known != (err == nil) || n < 0 {
 			t.Errorf("got %v, %v", counts, err)
 		}

@@ -3,8 +3,11 @@ package source
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/pif/histogram"
 )
 
 // Counts are those of a report. Nil is unknown, which is not zero.
@@ -77,16 +80,6 @@ func (c *Counts) Take(role Role, from Counts) {
 	}
 }
 
-// Names lists the counts that are known.
-func (c Counts) Names() (names []string) {
-	for i, count := range []*int64{c.Covered, c.Uncovered, c.Attempts, c.Outside, c.Unattributed} {
-		if count != nil {
-			names = append(names, countNames[i])
-		}
-	}
-	return names
-}
-
 // The names of a report's counts.
 const (
 	covered      = "covered"
@@ -101,37 +94,84 @@ var countNames = []string{covered, uncovered, attempts, outside, unattributed}
 // named holds counts by their names.
 type named map[string]int64
 
-func (n named) counts() (Counts, error) {
-	get := func(name string) *int64 {
-		if value, ok := n[name]; ok {
-			return &value
+// A reading is what a source has read, for a slot or as running totals, before it is checked.
+type reading struct {
+	numbers    named
+	histograms histograms
+	servedOnly bool
+}
+
+// decide works out covered and uncovered from the histogram that has covered_from, unless they are given too.
+func (r reading) decide() error {
+	for _, name := range histogramNames {
+		h := r.histograms[name]
+		if h == nil || h.CoveredFrom == nil {
+			continue
 		}
-		return nil
+		if err := checkThreshold(h.GetEdges(), h.GetCoveredFrom()); err != nil {
+			return field.Under(name, err)
+		}
+		_, hasCovered := r.numbers[covered]
+		_, hasUncovered := r.numbers[uncovered]
+		if !hasCovered && !hasUncovered {
+			r.numbers[covered], r.numbers[uncovered], _ = histogram.Split(h, h.GetCoveredFrom())
+		}
+	}
+	return nil
+}
+
+// counts returns a slot's counts, or else why the controller would refuse them.
+func (r reading) counts() (Counts, error) {
+	if err := r.decide(); err != nil {
+		return Counts{}, err
 	}
 	for _, name := range countNames {
-		if n[name] > sonv1.MaxCount {
-			return Counts{}, fmt.Errorf("%s is %d for one slot, and the limit is %d", name, n[name], sonv1.MaxCount)
+		if count := r.numbers[name]; count > sonv1.MaxCount {
+			return Counts{}, fmt.Errorf("%s is %d for one slot, and the limit is %d", name, count, sonv1.MaxCount)
 		}
 	}
 	counts := Counts{
-		Covered:      get(covered),
-		Uncovered:    get(uncovered),
-		Attempts:     get(attempts),
-		Outside:      get(outside),
-		Unattributed: get(unattributed),
+		Covered:      r.number(covered),
+		Uncovered:    r.number(uncovered),
+		Attempts:     r.number(attempts),
+		Outside:      r.number(outside),
+		Unattributed: r.number(unattributed),
+		ServedOnly:   r.servedOnly,
+		RSRP:         r.histograms[rsrp],
+		SINR:         r.histograms[sinr],
+		CQI:          r.histograms[cqi],
 	}
 	if (counts.Covered == nil) != (counts.Uncovered == nil) {
 		return Counts{}, errors.New("it gave only one of covered and uncovered")
 	}
+	if err := histogram.CheckReport(counts.Report()); err != nil {
+		return Counts{}, err
+	}
 	return counts, nil
 }
 
-// String gives the counts for people, as in "covered 188, uncovered 12".
-func (n named) String() (text string) {
+func (r reading) number(name string) *int64 {
+	if value, known := r.numbers[name]; known {
+		return &value
+	}
+	return nil
+}
+
+// String gives the counts for people, as in "covered 188, uncovered 12, served_only true".
+func (r reading) String() string {
+	var parts []string
 	for _, name := range countNames {
-		if value, ok := n[name]; ok {
-			text += fmt.Sprintf(", %s %d", name, value)
+		if value, known := r.numbers[name]; known {
+			parts = append(parts, fmt.Sprintf("%s %d", name, value))
 		}
 	}
-	return text[min(2, len(text)):]
+	if r.servedOnly && r.number(covered) != nil {
+		parts = append(parts, "served_only true")
+	}
+	for _, name := range histogramNames {
+		if h := r.histograms[name]; h != nil {
+			parts = append(parts, name+" "+describe(h))
+		}
+	}
+	return strings.Join(parts, ", ")
 }

@@ -2,17 +2,14 @@ package source
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strconv"
 	"time"
 
 	"sond/internal/agent/command"
-	"sond/internal/field"
 )
 
 // ExecConfig gives the operator's command, which prints counts as a JSON object.
@@ -20,75 +17,111 @@ type ExecConfig struct {
 	// Totals prints counters that only rise; the agent takes their differences.
 	Totals []string `json:"totals"`
 	// Window prints the counts from {start} to {end}.
-	Window  []string `json:"window"`
-	Timeout string   `json:"timeout"`
+	Window     []string `json:"window"`
+	Timeout    string   `json:"timeout"`
+	ServedOnly bool     `json:"served_only"`
+
+	Histograms[HistogramConfig]
 }
 
 type execSource struct {
 	command    *command.Command
-	site, cell string
+	target     Target
+	layouts    layouts
+	servedOnly bool
 }
 
 type windowSource struct{ execSource }
 
 type totalsSource struct {
 	execSource
-	before named // nil if unknown
+	before reading // empty if unknown
 }
 
-func newExec(c *ExecConfig, dir, site, cell string) (Source, error) {
+func newExec(c *ExecConfig, dir string, t Target) (Source, error) {
 	timeout, err := command.Timeout(c.Timeout)
+	if err != nil {
+		return nil, err
+	}
+	s := execSource{target: t, servedOnly: c.ServedOnly}
+	s.layouts, err = newLayouts(c.Histograms, layoutRule{})
 	switch {
 	case err != nil:
 		return nil, err
 	case (c.Totals == nil) == (c.Window == nil):
 		return nil, errors.New("needs exactly one of totals and window")
 	case c.Totals != nil:
-		cmd, err := command.New("totals", c.Totals, dir, timeout, "site", "cell")
-		return &totalsSource{execSource: execSource{cmd, site, cell}}, err
+		s.command, err = command.New("totals", c.Totals, dir, timeout, "site", "cell")
+		return &totalsSource{execSource: s}, err
 	}
-	cmd, err := command.New("window", c.Window, dir, timeout, "site", "cell", "slot", "start", "end")
-	return &windowSource{execSource{cmd, site, cell}}, err
+	s.command, err = command.New("window", c.Window, dir, timeout, "site", "cell", "slot", "start", "end")
+	return &windowSource{s}, err
 }
 
-func (s *execSource) run(ctx context.Context, variables command.Variables) (named, error) {
-	variables["site"], variables["cell"] = s.site, s.cell
+func (s *execSource) run(ctx context.Context, variables command.Variables) (reading, error) {
+	variables["site"] = s.target.Site
+	variables["cell"] = s.target.Cell
 	printed, err := s.command.Run(ctx, variables)
 	if err != nil {
-		return nil, err
+		return reading{}, err
 	}
-	var numbers map[string]*json.Number
-	if json.Unmarshal([]byte(printed), &numbers) != nil {
-		return nil, fmt.Errorf(`the command printed %s, not counts such as {"covered": 188, "uncovered": 12, "registration_attempts": 9}`, field.Quote(command.Mask(printed)))
+	r, err := parsePrinted(printed, s.layouts)
+	if err != nil {
+		return reading{}, err
 	}
-	c := named{}
-	for _, name := range slices.Sorted(maps.Keys(numbers)) {
-		if !slices.Contains(countNames, name) {
-			return nil, errors.New("the command printed an " + field.Unknown("count", command.Mask(name), countNames))
+	r.servedOnly = r.servedOnly || s.servedOnly
+	return r, nil
+}
+
+// checkGives asks that the command has printed what the cell takes from it.
+func (s *execSource) checkGives(r reading) error {
+	if !s.target.Role.Has(Coverage) {
+		if r.number(attempts) == nil && r.number(unattributed) == nil {
+			return errors.New("it gives no registration_attempts or unattributed_attempts")
 		}
-		if numbers[name] == nil {
-			continue
-		}
-		// Tools such as awk print whole numbers as 12.0 or 1e+06.
-		value, err := numbers[name].Float64()
-		if err != nil || value < 0 || value > 1<<53 || value != math.Trunc(value) {
-			return nil, fmt.Errorf("the command printed %s for %s, which is not a count", numbers[name], name)
-		}
-		c[name] = int64(value)
+		return nil
 	}
-	return c, nil
+	for _, l := range s.layouts {
+		if r.histograms[l.name] == nil {
+			return fmt.Errorf("it gives no %s, which the agent file describes", l.name)
+		}
+	}
+	if r.number(covered) == nil || r.number(uncovered) == nil {
+		return errors.New("it gives no covered and uncovered, and no histogram with covered_from")
+	}
+	return nil
 }
 
 func (*windowSource) Restart(context.Context) error { return nil }
 
+func (s *windowSource) read(ctx context.Context, w Window) (reading, error) {
+	const withMilliseconds = "2006-01-02T15:04:05.000Z07:00"
+	return s.run(ctx, command.Variables{
+		"slot":  strconv.FormatInt(w.Slot, 10),
+		"start": w.Start.UTC().Format(withMilliseconds),
+		"end":   w.End.UTC().Format(withMilliseconds),
+	})
+}
+
 func (s *windowSource) Collect(ctx context.Context, w Window) (Counts, error) {
-	const layout = "2006-01-02T15:04:05.000Z07:00"
-	stamp := func(t time.Time) string { return t.UTC().Format(layout) }
-	c, err := s.run(ctx, command.Variables{"slot": strconv.FormatInt(w.Slot, 10), "start": stamp(w.Start), "end": stamp(w.End)})
+	r, err := s.read(ctx, w)
 	if err != nil {
 		return Counts{}, err
 	}
-	return c.counts()
+	return r.counts()
+}
+
+// Check implements Checker.
+func (s *windowSource) Check(ctx context.Context, _ Timing) (string, error) {
+	now := time.Now()
+	r, err := s.read(ctx, Window{Slot: 1, Start: now.Add(-time.Minute), End: now})
+	if err != nil {
+		return "", err
+	}
+	if _, err := r.counts(); err != nil {
+		return "", err
+	}
+	return "the last minute has " + r.String(), s.checkGives(r)
 }
 
 func (s *totalsSource) Restart(ctx context.Context) (err error) {
@@ -101,15 +134,40 @@ func (s *totalsSource) Collect(ctx context.Context, _ Window) (Counts, error) {
 	if err := s.Restart(ctx); err != nil {
 		return Counts{}, err
 	}
-	since := named{}
-	for _, name := range slices.Sorted(maps.Keys(s.before)) {
-		then, known := before[name]
-		if !known {
-			return Counts{}, fmt.Errorf("%s was not known when the count began", name)
-		}
-		if since[name] = s.before[name] - then; since[name] < 0 {
-			return Counts{}, fmt.Errorf("%s fell from %d to %d, so the counters were reset", name, then, s.before[name])
-		}
+	risen, err := s.before.since(before)
+	if err != nil {
+		return Counts{}, err
 	}
-	return since.counts()
+	return risen.counts()
+}
+
+// Check implements Checker.
+func (s *totalsSource) Check(ctx context.Context, _ Timing) (string, error) {
+	totals, err := s.run(ctx, command.Variables{})
+	if err != nil {
+		return "", err
+	}
+	if err := totals.decide(); err != nil {
+		return "", err
+	}
+	return "the totals are " + totals.String(), s.checkGives(totals)
+}
+
+// since returns how much running totals have risen.
+func (r reading) since(before reading) (reading, error) {
+	risen := reading{numbers: named{}, servedOnly: r.servedOnly}
+	for _, name := range slices.Sorted(maps.Keys(r.numbers)) {
+		now := r.numbers[name]
+		then, known := before.numbers[name]
+		if !known {
+			return reading{}, fmt.Errorf("%s was not known when the count began", name)
+		}
+		if now < then {
+			return reading{}, fmt.Errorf("%s fell from %d to %d, so the counters were reset", name, then, now)
+		}
+		risen.numbers[name] = now - then
+	}
+	var err error
+	risen.histograms, err = r.histograms.since(before.histograms)
+	return risen, err
 }

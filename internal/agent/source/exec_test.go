@@ -12,7 +12,7 @@ import (
 
 func TestTotalsBecomeDifferences(t *testing.T) {
 	dir := t.TempDir()
-	s, err := newExec(&ExecConfig{Totals: []string{"cat", "{cell}"}}, dir, "s", "a")
+	s, err := newExec(&ExecConfig{Totals: []string{"cat", "{cell}"}}, dir, Target{Cell: "a"})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -40,7 +40,7 @@ func TestTotalsBecomeDifferences(t *testing.T) {
 
 func TestAWindowCommandIsToldItsSpanInUTC(t *testing.T) {
 	script := `test "$0 $1" = "2026-03-02T11:00:00.000Z 2026-03-02T11:15:00.000Z" && echo "{\"unattributed_attempts\": $SOND_SLOT}"`
-	s, err := newExec(&ExecConfig{Window: []string{"sh", "-c", script, "{start}", "{end}"}}, t.TempDir(), "s", "a")
+	s, err := newExec(&ExecConfig{Window: []string{"sh", "-c", script, "{start}", "{end}"}}, t.TempDir(), Target{Cell: "a"})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -15,6 +15,8 @@ type LogConfig struct {
 	File    string `json:"file"`
 	Preset  string `json:"preset"`
 	Pattern string `json:"pattern"` // may have the groups phone and cell
+	// ServedOnly changes nothing, as a log counts no phones inside.
+	ServedOnly bool `json:"served_only"`
 }
 
 // Before 2.7.6, Open5GS rejected a stranger with cause 11. Older releases also lack the OGS_NAS_.

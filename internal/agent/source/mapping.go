@@ -24,28 +24,56 @@ type term[T any] struct {
 // A mapping holds the formulas of the counts that a cell takes from a source.
 type mapping[T any] []formula[T]
 
-// formulaKeys are those of any source that has a mapping.
-type formulaKeys struct{ covered, uncovered, attempts, outside string }
-
-// role returns the most that the formulas can give.
-func (k formulaKeys) role() Role {
-	if k.attempts == "" && k.outside == "" {
-		return Coverage
-	}
-	return Everything
+// Formulas are the keys of a source that works its counts out from the operator's counters.
+type Formulas struct {
+	Covered   string `json:"covered"`
+	Uncovered string `json:"uncovered"`
+	Attempts  string `json:"registration_attempts"`
+	Outside   string `json:"outside_total"`
 }
 
-// newMapping reads the formulas that a role needs. One word may stand for many operands.
-func newMapping[T any](k formulaKeys, role Role, operands func(word string) ([]T, error)) (m mapping[T], err error) {
-	for _, f := range []struct {
-		count, text string
-		role        Role
-		required    bool
-	}{
-		{covered, k.covered, Coverage, true}, {uncovered, k.uncovered, Coverage, true},
-		{attempts, k.attempts, Attempts, role == Attempts}, {outside, k.outside, Attempts, false},
-	} {
-		if !role.Has(f.role) || f.text == "" && !f.required {
+// A formulaKey is one of the Formulas. Its text is empty if it is not given.
+type formulaKey struct {
+	count, text string
+	role        Role
+}
+
+func (f Formulas) keys() []formulaKey {
+	return []formulaKey{
+		{covered, f.Covered, Coverage},
+		{uncovered, f.Uncovered, Coverage},
+		{attempts, f.Attempts, Attempts},
+		{outside, f.Outside, Attempts},
+	}
+}
+
+// role returns the most that the source can give. Coverage needs no formula, as a histogram may decide it.
+func (f Formulas) role() Role {
+	role := Coverage
+	for _, key := range f.keys() {
+		if key.text != "" {
+			role |= key.role
+		}
+	}
+	return role
+}
+
+// An operandParser reads one word of a formula, which may stand for many operands.
+type operandParser[T any] func(word string) ([]T, error)
+
+// newMapping reads the formulas that a role needs. deciding names the histogram that decides coverage, if one does.
+func newMapping[T any](formulas Formulas, role Role, deciding string, operands operandParser[T]) (mapping[T], error) {
+	var m mapping[T]
+	for _, f := range formulas.keys() {
+		decided := f.role == Coverage && deciding != ""
+		switch {
+		case !role.Has(f.role):
+			continue
+		case decided && f.text != "":
+			return nil, field.Errorf(f.count, "is worked out from %s and its covered_from; remove one of the two", deciding)
+		case f.text == "" && f.role == Coverage && !decided:
+			return nil, field.Errorf(f.count, "is required, unless a histogram has covered_from")
+		case f.text == "" && (f.count != attempts || role != Attempts):
 			continue
 		}
 		terms, err := parseFormula(f.text, operands)
@@ -60,18 +88,24 @@ func newMapping[T any](k formulaKeys, role Role, operands func(word string) ([]T
 // word matches an operand or a sign. Spaces end it, but for those in braces, brackets and their quotes.
 var word = regexp.MustCompile(`(?:\{(?:"(?:[^"\\]|\\.)*"|[^"}])*\}|\[[^\]]*\]|\S)+`)
 
-func parseFormula[T any](text string, operands func(string) ([]T, error)) (terms []term[T], err error) {
+var signs = map[string]float64{"+": 1, "-": -1}
+
+// parseFormula takes only a dash that stands alone for a sign, as counters' names hold dashes.
+func parseFormula[T any](text string, operands operandParser[T]) ([]term[T], error) {
 	words := word.FindAllString(strings.ReplaceAll(text, "\u00a0", " "), -1)
 	if len(words) == 0 {
 		return nil, errors.New("is required")
 	}
-	signs, sign := map[string]float64{"+": 1, "-": -1}, 1.0
+	var terms []term[T]
+	sign := 1.0
 	for i, w := range words {
-		if s, isSign := signs[field.PlainMinus(w)]; isSign != (i%2 == 1) || len(words)%2 == 0 {
-			// Counters' names hold dashes, so only one that stands alone is a sign.
-			return nil, fmt.Errorf("%s is not counters with + or - between them, and a space on each side of those", field.Quote(text))
-		} else if isSign {
-			sign = s
+		next, isSign := signs[field.PlainMinus(w)]
+		if isSign != (i%2 == 1) || len(words)%2 == 0 {
+			const form = "counters with + or - between them, and a space on each side of those"
+			return nil, fmt.Errorf("%s is not %s", field.Quote(text), form)
+		}
+		if isSign {
+			sign = next
 			continue
 		}
 		found, err := operands(w)
@@ -97,10 +131,23 @@ func (m mapping[T]) evaluate(value func(T) (float64, error)) (named, error) {
 			}
 			sum += t.sign * v
 		}
-		if sum = math.Round(sum); !(sum >= 0 && sum <= 1<<53) {
-			return nil, fmt.Errorf("%s comes to %g, which is not a count", f.count, sum)
+		count, err := wholeCount(sum)
+		if err != nil {
+			return nil, fmt.Errorf("%s %w", f.count, err)
 		}
-		counts[f.count] = int64(sum)
+		counts[f.count] = count
 	}
 	return counts, nil
+}
+
+// maxTotal is the most up to which a float64 holds every whole number.
+const maxTotal = 1 << 53
+
+// wholeCount rounds a sum, as some equipment counts in decimals.
+func wholeCount(sum float64) (int64, error) {
+	rounded := math.Round(sum)
+	if !(rounded >= 0 && rounded <= maxTotal) {
+		return 0, fmt.Errorf("comes to %g, which is not a count", rounded)
+	}
+	return int64(rounded), nil
 }

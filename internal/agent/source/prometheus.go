@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/prometheus/common/model"
@@ -22,15 +21,11 @@ type PrometheusConfig struct {
 	CAFile  string         `json:"ca_file"`
 	Auth    *endpoint.Auth `json:"auth"`
 	Timeout string         `json:"timeout"`
+	// ServedOnly is true unless it is given.
+	ServedOnly *bool `json:"served_only"`
 
-	Covered   string `json:"covered"`
-	Uncovered string `json:"uncovered"`
-	Attempts  string `json:"registration_attempts"`
-	Outside   string `json:"outside_total"`
-}
-
-func (c *PrometheusConfig) formulas() formulaKeys {
-	return formulaKeys{c.Covered, c.Uncovered, c.Attempts, c.Outside}
+	Formulas
+	Histograms[BucketsConfig]
 }
 
 // A selector stands for the sum of the series that have its name and labels.
@@ -40,38 +35,84 @@ type selector struct {
 	ofCell bool
 }
 
-// totals holds the values of the series that each selector matches.
+// totals holds what one scrape found.
 type totals struct {
-	series  map[*selector]map[model.Fingerprint]float64
-	started float64 // when the exporter did, if it says
+	series     map[*selector]map[model.Fingerprint]float64 // those that each selector matches
+	histograms histograms
+	started    float64 // when the exporter did, if it says
 }
 
 type prometheusSource struct {
-	exporter *exporter
-	mapping  mapping[*selector]
-	before   *totals // nil if unknown
+	exporter   *exporter
+	mapping    mapping[*selector]
+	buckets    []buckets
+	servedOnly bool
+	before     *totals // nil if unknown
 }
+
+var errSameForEveryCell = errors.New("would count the same for every cell of the site; " +
+	`put {cell} in the url, or in a label of each metric, as in {cell="{cell}"}`)
 
 func (b *Builder) newPrometheus(c *PrometheusConfig, t Target) (Source, error) {
 	e, err := b.exporter(c, strings.ReplaceAll(c.URL, cellVariable, t.Cell))
 	if err != nil {
 		return nil, err
 	}
-	m, err := newMapping(c.formulas(), t.Role, func(word string) ([]*selector, error) {
-		s, err := parseSelector(strings.ReplaceAll(word, cellVariable, t.Cell))
-		s.ofCell = !t.Shared || strings.Contains(word+c.URL, cellVariable)
-		return []*selector{s}, err
-	})
-	for i, f := range m {
-		switch namesNoCell := func(t term[*selector]) bool { return !t.operand.ofCell }; {
-		case !slices.ContainsFunc(f.terms, namesNoCell):
-		case f.count == attempts && !slices.ContainsFunc(f.terms, func(t term[*selector]) bool { return !namesNoCell(t) }):
-			m[i].count = unattributed
-		default:
-			return nil, field.Errorf(f.count, `would count the same for every cell of the site; put {cell} in the url, or in a label of each metric, as in {cell="{cell}"}`)
+	parse := func(text string) (*selector, error) {
+		s, err := parseSelector(strings.ReplaceAll(text, cellVariable, t.Cell))
+		s.ofCell = !t.Shared || strings.Contains(text+c.URL, cellVariable)
+		return s, err
+	}
+	s := &prometheusSource{exporter: e, servedOnly: field.Or(c.ServedOnly, true)}
+	var deciding string
+	if t.Role.Has(Coverage) {
+		s.buckets, deciding, err = c.buckets(parse)
+		if err != nil {
+			return nil, err
 		}
 	}
-	return &prometheusSource{exporter: e, mapping: m}, err
+	s.mapping, err = newMapping(c.Formulas, t.Role, deciding, func(word string) ([]*selector, error) {
+		operand, err := parse(word)
+		return []*selector{operand}, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return s, attribute(s.mapping)
+}
+
+// buckets returns those of each histogram, and the name of the one that decides coverage, if one does.
+func (c *PrometheusConfig) buckets(parse func(text string) (*selector, error)) (all []buckets, deciding string, _ error) {
+	var given layouts
+	for name, config := range c.given() {
+		b, err := config.buckets(name, parse)
+		if err != nil {
+			return nil, "", field.Under(name, err)
+		}
+		all = append(all, b)
+		given = append(given, b.layout)
+	}
+	return all, given.deciding(), given.checkOneDecides()
+}
+
+// attribute gives the site the attempts whose formula names no cell. Every other count must be of one cell.
+func attribute(m mapping[*selector]) error {
+	for i, f := range m {
+		ofCell := 0
+		for _, t := range f.terms {
+			if t.operand.ofCell {
+				ofCell++
+			}
+		}
+		switch {
+		case ofCell == len(f.terms):
+		case ofCell == 0 && f.count == attempts:
+			m[i].count = unattributed
+		default:
+			return field.Under(f.count, errSameForEveryCell)
+		}
+	}
+	return nil
 }
 
 // parseSelector leaves the syntax to the exposition format, where a selector is a sample without its value.
@@ -97,24 +138,57 @@ func (s *prometheusSource) scrape(ctx context.Context) (*totals, error) {
 	if err != nil {
 		return nil, err
 	}
-	now := &totals{series: map[*selector]map[model.Fingerprint]float64{}}
+	now := &totals{series: map[*selector]map[model.Fingerprint]float64{}, histograms: histograms{}}
 	for _, sample := range samples["process_start_time_seconds"] {
 		now.started += float64(sample.Value)
 	}
 	for _, f := range s.mapping {
 		for _, t := range f.terms {
-			now.series[t.operand] = map[model.Fingerprint]float64{}
-			for _, sample := range samples[t.operand.labels[model.MetricNameLabel]] {
-				if t.operand.matches(sample.Metric) {
-					now.series[t.operand][sample.Metric.Fingerprint()] = float64(sample.Value)
-				}
-			}
-			if len(now.series[t.operand]) == 0 {
-				return nil, fmt.Errorf("the exporter has no %s; some show a counter only once it has risen", t.operand.text)
+			if _, err := now.match(t.operand, samples); err != nil {
+				return nil, err
 			}
 		}
 	}
+	for _, b := range s.buckets {
+		matched, err := now.match(b.series, samples)
+		if err != nil {
+			return nil, err
+		}
+		now.histograms[b.name], err = b.read(matched)
+		if err != nil {
+			return nil, err
+		}
+	}
 	return now, nil
+}
+
+// match keeps the values of a selector's series, and returns their samples.
+func (t *totals) match(s *selector, samples samplesByName) (matched model.Vector, _ error) {
+	t.series[s] = map[model.Fingerprint]float64{}
+	for _, sample := range samples[s.labels[model.MetricNameLabel]] {
+		if s.matches(sample.Metric) {
+			t.series[s][sample.Metric.Fingerprint()] = float64(sample.Value)
+			matched = append(matched, sample)
+		}
+	}
+	if matched == nil {
+		return nil, fmt.Errorf("the exporter has no %s; some show a counter only once it has risen", s.text)
+	}
+	return matched, nil
+}
+
+// rise returns how much a selector's series have risen together. None may have fallen, even if their sum has not.
+func (t *totals) rise(of *selector, before *totals) (sum float64, _ error) {
+	now := t.series[of]
+	for id, then := range before.series[of] {
+		if now[id] < then {
+			return 0, fmt.Errorf("%s fell from %g to %g, so the counters were reset", of.text, then, now[id])
+		}
+	}
+	for id, value := range now {
+		sum += value - before.series[of][id] // a new series has risen from zero
+	}
+	return sum, nil
 }
 
 func (s *prometheusSource) Restart(ctx context.Context) (err error) {
@@ -133,22 +207,21 @@ func (s *prometheusSource) Collect(ctx context.Context, _ Window) (Counts, error
 	case s.before.started-before.started > startJitter:
 		return Counts{}, errors.New("the exporter restarted, so the counters were reset")
 	}
-	counts, err := s.mapping.evaluate(func(of *selector) (rise float64, _ error) {
-		now := s.before.series[of]
-		for id, then := range before.series[of] {
-			if now[id] < then {
-				return 0, fmt.Errorf("%s fell from %g to %g, so the counters were reset", of.text, then, now[id])
-			}
-		}
-		for id, value := range now {
-			rise += value - before.series[of][id] // a new series has risen from zero
-		}
-		return rise, nil
-	})
+	now := s.before
+	numbers, err := s.mapping.evaluate(func(of *selector) (float64, error) { return now.rise(of, before) })
 	if err != nil {
 		return Counts{}, err
 	}
-	return counts.counts()
+	for _, b := range s.buckets {
+		if _, err := now.rise(b.series, before); err != nil {
+			return Counts{}, err
+		}
+	}
+	risen, err := now.histograms.since(before.histograms)
+	if err != nil {
+		return Counts{}, err
+	}
+	return reading{numbers, risen, s.servedOnly}.counts()
 }
 
 // Check implements Checker.
@@ -157,11 +230,13 @@ func (s *prometheusSource) Check(ctx context.Context, _ Timing) (string, error) 
 	if err != nil {
 		return "", err
 	}
-	counts, err := s.mapping.evaluate(func(of *selector) (sum float64, _ error) {
-		for _, value := range now.series[of] {
-			sum += value
-		}
-		return sum, nil
-	})
-	return "the totals are " + counts.String(), err
+	numbers, err := s.mapping.evaluate(func(of *selector) (float64, error) { return now.rise(of, &totals{}) })
+	if err != nil {
+		return "", err
+	}
+	found := reading{numbers, now.histograms, s.servedOnly}
+	if err := found.decide(); err != nil {
+		return "", err
+	}
+	return "the totals are " + found.String(), nil
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"sond/internal/agent/tail"
+	"sond/internal/pif/histogram"
 )
 
 const (
@@ -24,12 +25,15 @@ type event struct {
 	count string // covered, uncovered or attempts; empty for a line of no interest
 	cell  string // empty if it names none
 	phone []byte // for an attempt; empty if unknown
+	// levels holds what a report measured, by the name of its histogram.
+	levels map[string]float64
 }
 
 // A sheet is one count of a tally. No text of a line is kept in it, or put in its errors.
 type sheet struct {
-	tally  *tally
-	counts map[string]named // by cell; "" for the site
+	tally      *tally
+	counts     map[string]named      // by cell; "" for the site
+	histograms map[string]histograms // by cell
 	// phones holds hashes under a key that is made for this sheet, and never leaves memory.
 	phones map[[16]byte]struct{}
 	hash   hash.Hash
@@ -39,9 +43,19 @@ type sheet struct {
 }
 
 func (t *tally) newSheet() *sheet {
-	s := &sheet{tally: t, counts: map[string]named{"": {}}, phones: map[[16]byte]struct{}{}, hash: hmac.New(sha256.New, []byte(rand.Text()))}
+	s := &sheet{
+		tally:      t,
+		counts:     map[string]named{"": {}},
+		histograms: map[string]histograms{},
+		phones:     map[[16]byte]struct{}{},
+		hash:       hmac.New(sha256.New, []byte(rand.Text())),
+	}
 	for _, cell := range t.cells {
 		s.counts[cell] = named{}
+		s.histograms[cell] = histograms{}
+		for _, l := range t.layouts {
+			s.histograms[cell][l.name] = l.empty()
+		}
 	}
 	return s
 }
@@ -58,8 +72,18 @@ func (s *sheet) add(line []byte) {
 	case s.counts[e.cell] == nil:
 		s.foreign++
 	default:
-		if s.own++; e.count != attempts || s.isNew(e.phone) {
-			s.counts[e.cell][e.count]++
+		s.own++
+		s.count(e)
+	}
+}
+
+func (s *sheet) count(e event) {
+	if e.count != attempts || s.isNew(e.phone) {
+		s.counts[e.cell][e.count]++
+	}
+	for name, h := range s.histograms[e.cell] {
+		if level, measured := e.levels[name]; measured {
+			histogram.Add(h, level, 1)
 		}
 	}
 }
@@ -129,21 +153,35 @@ func (s *sheet) fault() error {
 	return nil
 }
 
-func (s *sheet) of(cell string, role Role) named {
-	own, n := s.counts[cell], named{}
+func (s *sheet) of(cell string, role Role) reading {
+	own := s.counts[cell]
+	r := reading{numbers: named{}, servedOnly: s.tally.servedOnly}
 	if role.Has(Coverage) {
-		n[covered], n[uncovered] = own[covered], own[uncovered]
+		r.numbers[covered] = own[covered]
+		r.numbers[uncovered] = own[uncovered]
+		r.histograms = s.histogramsOf(cell)
 	}
 	if !role.Has(Attempts) {
-		return n
+		return r
 	}
 	// A log that never names a cell says nothing of one, not even zero.
 	sitewide := s.tally.config.Log != nil && !s.tally.namesCells
 	if !sitewide {
-		n[attempts] = own[attempts]
+		r.numbers[attempts] = own[attempts]
 	}
 	if site := s.counts[""][attempts]; sitewide || site > 0 {
-		n[unattributed] = site
+		r.numbers[unattributed] = site
 	}
-	return n
+	return r
+}
+
+// histogramsOf returns a cell's histograms. One loses its covered_from if the reports' own bits have overruled it.
+func (s *sheet) histogramsOf(cell string) histograms {
+	for _, h := range s.histograms[cell] {
+		above, below, _ := histogram.Split(h, h.GetCoveredFrom())
+		if above != s.counts[cell][covered] || below != s.counts[cell][uncovered] {
+			h.CoveredFrom = nil
+		}
+	}
+	return s.histograms[cell]
 }

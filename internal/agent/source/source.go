@@ -9,6 +9,7 @@ import (
 
 // A Source counts for one cell, from any moment. Its calls never overlap.
 type Source interface {
+	Checker
 	// Restart drops what was counted so far, as a power has changed.
 	Restart(ctx context.Context) error
 	// Collect returns what was counted since the last call of either method.

@@ -24,13 +24,13 @@ func show(c Counts, err error) string {
 	if err != nil {
 		return err.Error()
 	}
-	n := named{}
+	r := reading{numbers: named{}, histograms: histograms{rsrp: c.RSRP, sinr: c.SINR, cqi: c.CQI}}
 	for i, count := range []*int64{c.Covered, c.Uncovered, c.Attempts, c.Outside, c.Unattributed} {
 		if count != nil {
-			n[countNames[i]] = *count
+			r.numbers[countNames[i]] = *count
 		}
 	}
-	return n.String() + "."
+	return r.String() + "."
 }
 
 func wantText(t *testing.T, got, want string) {
@@ -107,8 +107,8 @@ func (r *rig) add(name, text string) {
 
 // check tries the source of cell a.
 func (r *rig) check(t Timing) string {
-	checker, live := r.inputs["a"].Live.(Checker)
-	if !live {
+	var checker Checker = r.inputs["a"].Live
+	if checker == nil {
 		checker = r.inputs["a"].Late
 	}
 	found, err := checker.Check(r.t.Context(), t)

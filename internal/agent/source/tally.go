@@ -34,6 +34,8 @@ type tally struct {
 	config     Config // as written, to tell whether two are the same
 	namesCells bool   // every line that counts names its cell
 	parse      func(line []byte) (event, error)
+	layouts    layouts
+	servedOnly bool
 	cells      []string
 	skipped    func(error)
 	stop       func()

@@ -26,7 +26,7 @@ func (r *rig) collect(cells ...string) string {
 }
 
 func TestEventsAreJudgedByTheirBitOrTheirLevels(t *testing.T) {
-	c := &EventsConfig{RSRPThresholdDBm: new(-110.0), SINRThresholdDB: new(-3.0)}
+	c := thresholds{rsrp: new(-110.0), sinr: new(-3.0)}
 	for keys, want := range map[string]string{
 		`"covered": true`:                    covered,
 		`"covered": 0`:                       uncovered,
@@ -225,7 +225,7 @@ func FuzzAnEventIsACountOrAnErrorThatQuotesNothing(f *testing.F) {
 	for _, line := range []string{aReport, `{"event":"attempt","phone":"@"}`, `{"event":"report","rsrp_dbm":@,"sinr_db":"@"}`, `{"cell":{"@":@}}`} {
 		f.Add(line)
 	}
-	c := &EventsConfig{RSRPThresholdDBm: new(-110.0), SINRThresholdDB: new(0.0)}
+	c := thresholds{rsrp: new(-110.0), sinr: new(0.0)}
 	f.Fuzz(func(t *testing.T, line string) {
 		e, err := c.parse([]byte(strings.ReplaceAll(line, "@", imsi[2:])))
 		if (err == nil) == (e.count == "") || strings.Contains(fmt.Sprint(err), imsi[2:]) {
