@@ -15,6 +15,7 @@ import (
 	"sond/internal/boltfile"
 	"sond/internal/site"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 func timed(policy, grace string) *sonv1.Site {
@@ -173,7 +174,7 @@ func TestADeletedSiteIsLeftAloneUntilItIsMadeAgain(t *testing.T) {
 		w.serve()
 		w.agent(t.TempDir(), w.a, w.b, &radio{name: "stray"})
 		until(31)
-		w.must(w.Delete("s", site.Order{}))
+		testkit.Must(w.t, w.Delete("s", site.Order{}))
 		until(32)
 		w.a.with(func(r *radio) { r.dbm = 0 })
 		if until(61); w.a.writes != 0 {
@@ -211,13 +212,13 @@ func TestALockstepSlotIsCountedAgainIfItsReportWasLost(t *testing.T) {
 	} {
 		inWorld(t, sitetest.Spec("s", "fixed"), func(t *testing.T, w *world) {
 			reports, err := spool.Open(t.TempDir(), 2, boltfile.Throwaway)
-			w.must(err)
-			defer func() { w.must(reports.Close()) }()
+			testkit.Must(w.t, err)
+			defer func() { testkit.Must(w.t, reports.Close()) }()
 			r := newRunner(Site{Name: "s", Cells: []Cell{w.a.cell()}}, reports, newMonitor(reports), quiet)
 			defer w.background(func(ctx context.Context) error { r.run(ctx); return nil })()
 			r.offer(&sonv1.Assignment{Slot: 7, PowersDbm: map[string]float64{"a": 5}})
 			until(1)
-			w.must(lose(reports))
+			testkit.Must(w.t, lose(reports))
 			until(5)
 			waits := slices.ContainsFunc(reports.After(0, 2), func(e spool.Entry) bool { return e.Site == "s" && e.Report.GetSlot() == 7 })
 			if !waits || w.a.counts != 2 {
@@ -230,7 +231,7 @@ func TestALockstepSlotIsCountedAgainIfItsReportWasLost(t *testing.T) {
 // scripted starts a runner with no controller. Assign offers it a slot of ten minutes, as it was made some time ago.
 func (w *world) scripted() (reports *spool.Spool, assign func(slot int64, age time.Duration)) {
 	reports, err := spool.Open(w.t.TempDir(), 20, boltfile.Throwaway)
-	w.must(err)
+	testkit.Must(w.t, err)
 	r, began := newRunner(Site{Name: "s", Cells: []Cell{w.a.cell()}}, reports, newMonitor(reports), quiet), time.Now()
 	w.background(func(ctx context.Context) error { r.run(ctx); return reports.Close() })
 	return reports, func(slot int64, age time.Duration) {
@@ -292,8 +293,8 @@ func TestAnAgentWhoseClockRanAheadFollowsTheSecondAssignmentBack(t *testing.T) {
 func TestOnlyTheTimeRemainingAndTheLatestRevisionMatter(t *testing.T) {
 	inWorld(t, timed("fixed", "2m"), func(t *testing.T, w *world) {
 		reports, err := spool.Open(t.TempDir(), 10, boltfile.Throwaway)
-		w.must(err)
-		defer func() { w.must(reports.Close()) }()
+		testkit.Must(w.t, err)
+		defer func() { testkit.Must(w.t, reports.Close()) }()
 		r := newRunner(Site{Name: "s", Cells: []Cell{w.a.cell()}}, reports, newMonitor(reports), quiet)
 		defer w.background(func(ctx context.Context) error { r.run(ctx); return nil })()
 		assign := func(revision int64, dbm float64) {

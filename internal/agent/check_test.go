@@ -9,6 +9,7 @@ import (
 
 	"sond/internal/agent/driver/acstest"
 	"sond/internal/site"
+	"sond/internal/testkit"
 )
 
 // findings gives a line for each, with the faults alone if there are any.
@@ -67,7 +68,7 @@ func TestCheckSaysWhatToFix(t *testing.T) {
 		"s/a source: counter files need timed slots": func(p *plant) {
 			spec := held()
 			spec.Slot.Length, spec.Slot.Grace, spec.Slot.Lockstep = "", "", true
-			p.must(p.Delete("s", site.Order{}))
+			testkit.Must(p.t, p.Delete("s", site.Order{}))
 			p.put(spec)
 		},
 		"s/a attempts_source: open amf.log: no such file": edit("mme.log", "amf.log"),

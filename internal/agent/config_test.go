@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"sond/internal/testkit"
 	"sond/internal/yamlfile"
 )
 
@@ -28,7 +29,7 @@ const goodFile = `sites:
 
 func TestACellTakesFromItsSiteWhatItLacks(t *testing.T) {
 	c, err := decode(goodFile)
-	must(t, err)
+	testkit.Must(t, err)
 	s := c.Sites[0]
 	if low, high := s.Cells[1].Limits.bounds(); low != 0 || high != 5 || len(s.Feeds) != 1 || s.Cells[0].Driver == nil {
 		t.Errorf("got %+v, with b from %g to %g", s, low, high)

@@ -16,11 +16,12 @@ import (
 	"sond/internal/agent/endpoint"
 	"sond/internal/agent/source"
 	"sond/internal/agent/tail"
+	"sond/internal/testkit"
 )
 
 func page(t *testing.T, name string) string {
 	text, err := os.ReadFile(filepath.Join("../../docs", name))
-	must(t, err)
+	testkit.Must(t, err)
 	return string(text)
 }
 
@@ -125,9 +126,7 @@ func TestTheDocsExamplesLoad(t *testing.T) {
 	blocks := examples(page(t, "agent.md")+equipment, "yaml")
 	t.Chdir(t.TempDir())
 	for name, text := range map[string]string{"set-power": "", "get-power": "", "get-counts": "", "events": examples(equipment, "json")[0]} {
-		if err := os.WriteFile(name, []byte(text), 0o700); err != nil { //nolint:gosec // the commands must be executable
-			t.Fatal(err)
-		}
+		testkit.Must(t, os.WriteFile(name, []byte(text), 0o700)) //nolint:gosec // the commands must be executable
 	}
 	for _, example := range blocks {
 		if _, err := decode(asFile(example)); err != nil {
@@ -136,7 +135,7 @@ func TestTheDocsExamplesLoad(t *testing.T) {
 	}
 
 	c, err := decode(strings.NewReplacer("name: a", "name: north", "file: events", "file: events, rsrp_threshold_dbm: -110").Replace(goodFile))
-	must(t, err)
+	testkit.Must(t, err)
 	if found, err := checkInput(t.Context(), c.Sites[0].Cells[0].Inputs[0], siteView{}); !strings.HasSuffix(found, "has covered 1, uncovered 1, registration_attempts 1") {
 		t.Errorf("the events give %q, %v", found, err)
 	}

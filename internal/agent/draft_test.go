@@ -12,6 +12,7 @@ import (
 	"sond/internal/agent/source"
 	"sond/internal/agent/spool"
 	"sond/internal/boltfile"
+	"sond/internal/testkit"
 )
 
 func TestTheDraftOfEverySpoolFormatIsUnderstood(t *testing.T) {
@@ -29,12 +30,12 @@ func TestTheDraftOfEverySpoolFormatIsUnderstood(t *testing.T) {
 	}
 	for _, sample := range samples {
 		dir := t.TempDir()
-		must(t, os.CopyFS(dir, os.DirFS(sample)))
+		testkit.Must(t, os.CopyFS(dir, os.DirFS(sample)))
 		s, err := spool.Open(dir, 10, boltfile.Throwaway)
-		must(t, err)
+		testkit.Must(t, err)
 		var got draft
-		must(t, json.Unmarshal(s.Held("office")[0].Body, &got))
-		must(t, s.Close())
+		testkit.Must(t, json.Unmarshal(s.Held("office")[0].Body, &got))
+		testkit.Must(t, s.Close())
 		if diff := cmp.Diff(want, got, cmp.AllowUnexported(draft{})); diff != "" {
 			t.Errorf("%s: %s", sample, diff)
 		}

@@ -16,6 +16,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/agenttest"
 	"sond/internal/agent/driver/acstest"
+	"sond/internal/testkit"
 )
 
 // A first slot is never learned from with files of its own length: the agent did not see its start.
@@ -165,7 +166,7 @@ func TestOnePhoneThatTries50TimesIsOneAttempt(t *testing.T) {
 		p.start()
 		for try := range 50 {
 			until(21 + float64(try)/10)
-			p.must(p.Log(agenttest.Reject(9999)))
+			testkit.Must(p.t, p.Log(agenttest.Reject(9999)))
 		}
 		until(35)
 		if slots := p.history(); attemptsIn(slots[1]) != 2 || attemptsIn(slots[2]) != 3 {
@@ -254,8 +255,8 @@ func TestNoSubscribersIdentityReachesTheWireTheDiskOrTheLog(t *testing.T) {
 	inPlant(t, layout{delay: 14 * time.Minute}, func(t *testing.T, p *plant) {
 		p.start()
 		until(22)
-		p.must(p.Log(strings.Repeat(agenttest.Subscribers, 10_000) + "\n"))
-		p.must(os.WriteFile(filepath.Join(p.Dir, "pm", "copy-of-the-log"), []byte(agenttest.Reject(1)), 0o600))
+		testkit.Must(p.t, p.Log(strings.Repeat(agenttest.Subscribers, 10_000)+"\n"))
+		testkit.Must(p.t, os.WriteFile(filepath.Join(p.Dir, "pm", "copy-of-the-log"), []byte(agenttest.Reject(1)), 0o600))
 		until(55)
 		p.wantLog("lines were skipped")
 		p.wantLog("copy-of-the-log")
@@ -264,10 +265,10 @@ func TestNoSubscribersIdentityReachesTheWireTheDiskOrTheLog(t *testing.T) {
 		p.stop()
 		for _, r := range p.history() {
 			wire, err := proto.Marshal(r)
-			p.must(err)
+			testkit.Must(p.t, err)
 			places["the reports"] += string(wire)
 		}
-		p.must(fs.WalkDir(os.DirFS(p.Dir), ".", func(name string, d fs.DirEntry, err error) error {
+		testkit.Must(p.t, fs.WalkDir(os.DirFS(p.Dir), ".", func(name string, d fs.DirEntry, err error) error {
 			if err == nil && !d.IsDir() && name != "mme.log" && path.Dir(name) != "pm" {
 				places[name] = p.read(name)
 			}

@@ -13,15 +13,16 @@ import (
 
 	"sond/internal/agent/spool"
 	"sond/internal/boltfile"
+	"sond/internal/testkit"
 )
 
 func TestATakenPortIsAnErrorUnlessItIsOnlyTheDefault(t *testing.T) {
 	taken, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	must(t, err)
-	defer func() { must(t, taken.Close()) }()
+	testkit.Must(t, err)
+	defer func() { testkit.Must(t, taken.Close()) }()
 	reports, err := spool.Open(t.TempDir(), 1, boltfile.Throwaway)
-	must(t, err)
-	defer func() { must(t, reports.Close()) }()
+	testkit.Must(t, err)
+	defer func() { testkit.Must(t, reports.Close()) }()
 	m, c := newMonitor(reports), &Config{HTTPAddr: taken.Addr().String()}
 	if _, err := m.serve(t.Context(), c, quiet); !strings.HasPrefix(fmt.Sprint(err), "http_addr: ") {
 		t.Errorf("got %v", err)
@@ -30,14 +31,14 @@ func TestATakenPortIsAnErrorUnlessItIsOnlyTheDefault(t *testing.T) {
 	var log bytes.Buffer
 	c.HTTPAnyPort = true
 	stop, err := m.serve(t.Context(), c, slog.New(slog.NewTextHandler(&log, nil)))
-	must(t, err)
+	testkit.Must(t, err)
 	defer stop()
 	address := regexp.MustCompile(` http=(\S+)`).FindStringSubmatch(log.String())[1]
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+address+"/healthz", nil)
-	must(t, err)
+	testkit.Must(t, err)
 	reply, err := http.DefaultClient.Do(request)
-	must(t, err)
-	defer func() { must(t, reply.Body.Close()) }()
+	testkit.Must(t, err)
+	defer func() { testkit.Must(t, reply.Body.Close()) }()
 	if body, _ := io.ReadAll(reply.Body); reply.StatusCode != http.StatusServiceUnavailable || string(body) != "no link to the controller\n" {
 		t.Errorf("got %s: %s", reply.Status, body)
 	}

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+
+	"sond/internal/testkit"
 )
 
 func TestMetricsAndHealthFollowTheAgent(t *testing.T) {
@@ -15,7 +17,7 @@ func TestMetricsAndHealthFollowTheAgent(t *testing.T) {
 		p.start()
 		until(5)
 		p.pin(10)
-		p.must(os.WriteFile(filepath.Join(p.Dir, "pm", "broken.xml"), []byte("<PmFile>"), 0o600))
+		testkit.Must(p.t, os.WriteFile(filepath.Join(p.Dir, "pm", "broken.xml"), []byte("<PmFile>"), 0o600))
 		until(21)
 		p.wantHealth("ok")
 		p.wantMetrics("connected 1", "problems 0", "spooled_reports 0", `waiting_slots{site="s"} 1`,

@@ -19,6 +19,7 @@ import (
 	"sond/internal/agent/driver/acstest"
 	"sond/internal/boltfile"
 	"sond/internal/site"
+	"sond/internal/testkit"
 	"sond/internal/yamlfile"
 )
 
@@ -63,7 +64,7 @@ func inPlant(t *testing.T, l layout, test func(*testing.T, *plant)) {
 	t.Helper()
 	inWorld(t, cmp.Or(l.spec, held()), func(t *testing.T, w *world) {
 		building, err := agenttest.New(t.TempDir(), cmp.Or(l.dbm, 5), cmp.Or(l.period, 10*time.Minute), cmp.Or(l.delay, 4*time.Minute))
-		w.must(err)
+		testkit.Must(w.t, err)
 		p := &plant{world: w, Building: building, file: plantFile}
 		if l.edit != nil {
 			p.file = l.edit.Replace(p.file)
@@ -92,9 +93,9 @@ func (p *plant) checkCredit(r *sonv1.SlotRecord) {
 // config reads the agent file. Its driver calls the stand-in, and it serves no port.
 func (p *plant) config() *Config {
 	file, err := yamlfile.Parse(filepath.Join(p.Dir, "agent.yaml"), p.file)
-	p.must(err)
+	testkit.Must(p.t, err)
 	c, err := Decode(file)
-	p.must(err)
+	testkit.Must(p.t, err)
 	c.HTTPAddr, c.Durability = "", boltfile.Throwaway
 	for _, cell := range c.Sites[0].Cells {
 		cell.Driver.(*driver.GenieACS).Client.Transport = p.ACS
@@ -104,16 +105,16 @@ func (p *plant) config() *Config {
 
 func (p *plant) start() {
 	log, err := os.OpenFile(filepath.Join(p.Dir, "agent.log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
-	p.must(err)
-	p.t.Cleanup(func() { p.must(log.Close()) })
+	testkit.Must(p.t, err)
+	p.t.Cleanup(func() { testkit.Must(p.t, log.Close()) })
 	p.running, err = open(p.config(), slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug})), p.dialer())
-	p.must(err)
+	testkit.Must(p.t, err)
 	p.stop = p.background(p.running.run)
 }
 
 func (p *plant) read(name string) string {
 	text, err := os.ReadFile(filepath.Join(p.Dir, name))
-	p.must(err)
+	testkit.Must(p.t, err)
 	return string(text)
 }
 
@@ -164,7 +165,7 @@ func (p *plant) wantDevice(dbm string, writes int) {
 // pin assigns a power to cell a.
 func (p *plant) pin(dbm float64) {
 	_, err := p.Order("s", site.Order{}, func(s *site.Site, o site.Order) error { return s.Pin(o, "a", &dbm) })
-	p.must(err)
+	testkit.Must(p.t, err)
 }
 
 // wantCredited takes each closed slot's power of cell a, or why it was not learned from.

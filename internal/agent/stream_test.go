@@ -7,6 +7,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/spool"
 	"sond/internal/boltfile"
+	"sond/internal/testkit"
 )
 
 func TestOnlyAnAnswerThatFitsItsBatchClearsIt(t *testing.T) {
@@ -22,9 +23,7 @@ func TestOnlyAnAnswerThatFitsItsBatchClearsIt(t *testing.T) {
 		"of no batch":     {[]*sonv1.Acknowledgement{{BatchId: 3, Verdicts: accepted[:1]}}, true, 3},
 	} {
 		reports, err := spool.Open(t.TempDir(), 10, boltfile.Throwaway)
-		if err != nil {
-			t.Fatal(err)
-		}
+		testkit.Must(t, err)
 		for _, site := range []string{"x", "y", "x"} {
 			_, errAdd := reports.Add(site, []*sonv1.Report{{Cell: "a", Slot: int64(1 + reports.Len())}})
 			err = errors.Join(err, errAdd)
@@ -34,8 +33,6 @@ func TestOnlyAnAnswerThatFitsItsBatchClearsIt(t *testing.T) {
 		if err := s.take(&sonv1.AttachResponse{Acknowledgements: c.answers}); (err != nil) != c.fails || reports.Len() != c.left {
 			t.Errorf("%s: got %v, and %d reports are left", name, err, reports.Len())
 		}
-		if err := errors.Join(err, reports.Close()); err != nil {
-			t.Fatal(err)
-		}
+		testkit.Must(t, errors.Join(err, reports.Close()))
 	}
 }

@@ -26,6 +26,7 @@ import (
 	"sond/internal/site/sitetest"
 	"sond/internal/sleep"
 	"sond/internal/store"
+	"sond/internal/testkit"
 )
 
 // A radio is one cell's equipment. It sees if counts were taken across a change of its power.
@@ -102,35 +103,23 @@ func inWorld(t *testing.T, spec *sonv1.Site, test func(*testing.T, *world)) {
 	synctest.Test(t, func(t *testing.T) {
 		w := &world{t: t, a: &radio{name: "a", dbm: 5}, b: &radio{name: "b", dbm: 5}}
 		bolt, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
-		w.must(err)
+		testkit.Must(w.t, err)
 		w.Controller = controller.New(&store.Store{Backend: bolt}, quiet, func(time.Duration, error) {})
-		w.must(w.ClaimAll())
+		testkit.Must(w.t, w.ClaimAll())
 		w.put(spec)
 		test(t, w)
 		for _, stop := range w.stops {
 			stop()
 		}
 		w.Close()
-		w.must(bolt.Close())
+		testkit.Must(w.t, bolt.Close())
 	})
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func (w *world) must(err error) {
-	w.t.Helper()
-	must(w.t, err)
 }
 
 func (w *world) put(spec *sonv1.Site) {
 	w.t.Helper()
 	_, _, err := w.Put(site.Order{}, spec, false)
-	w.must(err)
+	testkit.Must(w.t, err)
 }
 
 func (w *world) background(run func(context.Context) error) (stop func()) {
@@ -139,7 +128,7 @@ func (w *world) background(run func(context.Context) error) (stop func()) {
 	go func() { done <- run(ctx) }()
 	stop = sync.OnceFunc(func() {
 		cancel()
-		w.must(<-done)
+		testkit.Must(w.t, <-done)
 	})
 	w.stops = append(w.stops, stop)
 	return stop
@@ -180,7 +169,7 @@ func until(minute float64) {
 
 func (w *world) history() []*sonv1.SlotRecord {
 	records, err := w.History("s", store.Range{From: 1, Limit: 1000})
-	w.must(err)
+	testkit.Must(w.t, err)
 	return records
 }
 

@@ -10,6 +10,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"sond/internal/testkit"
 )
 
 func run(t *testing.T, timeout time.Duration, variables Variables, args ...string) (string, error) {
@@ -48,13 +50,9 @@ func TestFailuresNameTheirCause(t *testing.T) {
 func TestTheTimeLimitEndsChildrenToo(t *testing.T) {
 	// The pipe reaches its end only when the child that holds it is gone.
 	pipe := filepath.Join(t.TempDir(), "pipe")
-	if err := syscall.Mkfifo(pipe, 0o600); err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, syscall.Mkfifo(pipe, 0o600))
 	reader, err := os.OpenFile(pipe, os.O_RDONLY|syscall.O_NONBLOCK, 0)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	defer func() { _ = reader.Close() }()
 	_, err = run(t, 200*time.Millisecond, nil, "sh", "-c", `(sleep 20; echo survived) > "$0" & wait`, pipe)
 	if left, _ := io.ReadAll(reader); err == nil || !strings.Contains(err.Error(), "timeout of 200ms") || len(left) > 0 {

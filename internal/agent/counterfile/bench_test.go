@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"sond/internal/testkit"
 )
 
 // writeLarge writes a file of 100 counters for each of some objects, and returns its path and size.
@@ -27,20 +29,20 @@ func writeLarge(b *testing.B, objects int) (path string, size int) {
 	}
 	text.WriteString("</measInfo></measData></measCollecFile>")
 	path = filepath.Join(b.TempDir(), "counters.xml")
-	must(b, os.WriteFile(path, []byte(text.String()), 0o600))
+	testkit.Must(b, os.WriteFile(path, []byte(text.String()), 0o600))
 	return path, text.Len()
 }
 
 func timeCSV(b *testing.B, path string) time.Duration {
 	began := time.Now()
-	must(b, ReadFile(path, NewCSV(io.Discard).Write))
+	testkit.Must(b, ReadFile(path, NewCSV(io.Discard).Write))
 	return time.Since(began)
 }
 
 // peakHeap returns the most that is live at twenty points of a read, the last record among them.
 func peakHeap(b *testing.B, path string, objects int) (peak float64) {
 	out, read := NewCSV(io.Discard), 0
-	must(b, ReadFile(path, func(r Record) error {
+	testkit.Must(b, ReadFile(path, func(r Record) error {
 		if read++; read%(objects/20) == 0 {
 			var stats runtime.MemStats
 			runtime.GC()

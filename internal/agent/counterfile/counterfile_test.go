@@ -20,6 +20,8 @@ import (
 	"golang.org/x/text/encoding/simplifiedchinese"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"sond/internal/testkit"
 )
 
 // samples holds what each file in testdata says.
@@ -37,17 +39,10 @@ ManagedElement=Süd|Function=1,Cell=Tür|13:15-13:30 [{RRC.Att 4} {Mean 2.25}]
 	"mrs-zte.xml": "7002|48|04:45-05:00 zoneless [{MR.RSRP.00 2} {MR.RSRP.01 36}]\n",
 }
 
-func must(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
-
 func sample(tb testing.TB, name string) string {
 	tb.Helper()
 	text, err := os.ReadFile(filepath.Join("testdata", name))
-	must(tb, err)
+	testkit.Must(tb, err)
 	return string(text)
 }
 
@@ -178,7 +173,7 @@ func TestAZipArchiveThatIsNotOneSoundFileIsRefused(t *testing.T) {
 	var huge bytes.Buffer
 	w := zip.NewWriter(&huge)
 	_, err := w.CreateRaw(&zip.FileHeader{Name: "a", UncompressedSize64: MaxBytes + 1})
-	must(t, errors.Join(err, w.Close()))
+	testkit.Must(t, errors.Join(err, w.Close()))
 	for want, archive := range map[string]string{
 		"a zip archive of 0 files":     zipped(file),
 		"a zip archive of 2 files":     zipped(file, "a", "b"),
@@ -251,9 +246,9 @@ func TestAFileTooLargeIsRefusedBeforeAnyRecord(t *testing.T) {
 	}
 	start := sample(t, "32435.xml")
 	plain, packed := filepath.Join(t.TempDir(), "large.xml"), filepath.Join(t.TempDir(), "small.gz")
-	must(t, os.WriteFile(plain, []byte(start), 0o600))
-	must(t, os.Truncate(plain, MaxBytes+1))
-	must(t, os.WriteFile(packed, []byte(gzipped(start)+strings.Repeat(gzipped(strings.Repeat(" ", 1<<20)), MaxBytes>>20)), 0o600))
+	testkit.Must(t, os.WriteFile(plain, []byte(start), 0o600))
+	testkit.Must(t, os.Truncate(plain, MaxBytes+1))
+	testkit.Must(t, os.WriteFile(packed, []byte(gzipped(start)+strings.Repeat(gzipped(strings.Repeat(" ", 1<<20)), MaxBytes>>20)), 0o600))
 	for _, path := range []string{plain, packed} {
 		err := ReadFile(path, func(Record) error { return errors.New("a record was given") })
 		if err == nil || err.Error() != path+": it is larger than the limit of 256 MiB, unpacked" {
@@ -264,7 +259,7 @@ func TestAFileTooLargeIsRefusedBeforeAnyRecord(t *testing.T) {
 
 func TestAZoneIsGivenOnlyToTimesWithNone(t *testing.T) {
 	berlin, err := time.LoadLocation("Europe/Berlin")
-	must(t, err)
+	testkit.Must(t, err)
 	for _, c := range [][2]string{
 		{"2026-03-02T14:05:00", "13:00-13:05"},
 		{"2026-07-02T14:05:00", "12:00-12:05"},
@@ -273,7 +268,7 @@ func TestAZoneIsGivenOnlyToTimesWithNone(t *testing.T) {
 		{"2026-07-02T14:05:00.000-0330", "17:30-17:35"},
 	} {
 		var got string
-		must(t, Read(strings.NewReader(strings.ReplaceAll(sample(t, "28532.xml"), "2026-03-02T14:05:00", c[0])), func(r Record) error {
+		testkit.Must(t, Read(strings.NewReader(strings.ReplaceAll(sample(t, "28532.xml"), "2026-03-02T14:05:00", c[0])), func(r Record) error {
 			r = r.In(berlin)
 			got = r.Start.Format("15:04-") + r.End.Format("15:04")
 			return nil
@@ -287,10 +282,10 @@ func TestAZoneIsGivenOnlyToTimesWithNone(t *testing.T) {
 func TestTextStaysTextInCSV(t *testing.T) {
 	var out strings.Builder
 	c := NewCSV(&out)
-	must(t, c.Write(Record{Object: `=HYPERLINK("x")`, End: time.Date(2026, 3, 2, 13, 15, 0, 0, time.UTC), Values: []Value{
+	testkit.Must(t, c.Write(Record{Object: `=HYPERLINK("x")`, End: time.Date(2026, 3, 2, 13, 15, 0, 0, time.UTC), Values: []Value{
 		{"@a", "-1.5e3"}, {"+b", "-1,-2"}, {"-c", "-1+A1"}, {"d\ne", "=1"},
 	}}))
-	must(t, c.Flush())
+	testkit.Must(t, c.Flush())
 	const start = `2026-03-02T13:15:00Z,"'=HYPERLINK(""x"")",`
 	want := "end_time,object,counter,value\n" + start + "'@a,-1.5e3\n" + start + "'+b,\"-1,-2\"\n" + start + "'-c,'-1+A1\n" + start + "\"d\ne\",'=1\n"
 	if out.String() != want {

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+
+	"sond/internal/testkit"
 )
 
 // publicFiles holds vendors' files that are not part of the project.
@@ -52,7 +54,7 @@ func (rows *table) add(t *testing.T, end, object, counter, value string) {
 	if err != nil {
 		at, err = time.Parse(time.RFC3339, end+"Z")
 	}
-	must(t, err)
+	testkit.Must(t, err)
 	// A histogram of blank bins is as absent as a blank number.
 	if value = strings.TrimSpace(value); strings.Trim(value, ", ") != "" && value != "NIL" {
 		*rows = append(*rows, []string{at.UTC().Format(time.RFC3339), object, counter, value})
@@ -106,14 +108,14 @@ func (rows *table) addMRS(t *testing.T, end string, m node) {
 
 func rowsByTree(t *testing.T, path string) table {
 	raw, err := os.ReadFile(path)
-	must(t, err)
+	testkit.Must(t, err)
 	var text io.Reader = bytes.NewReader(raw)
 	if strings.HasSuffix(path, ".gz") {
 		text, err = gzip.NewReader(text)
-		must(t, err)
+		testkit.Must(t, err)
 	}
 	var root node
-	must(t, xml.NewDecoder(text).Decode(&root))
+	testkit.Must(t, xml.NewDecoder(text).Decode(&root))
 	rows := table{{"end_time", "object", "counter", "value"}}
 	for _, info := range root.all("measInfo") {
 		rows.addMeasInfo(t, info)
@@ -139,10 +141,10 @@ func TestVendorsFilesAgreeWithTheirXML(t *testing.T) {
 			}
 			var out bytes.Buffer
 			c := NewCSV(&out)
-			must(t, ReadFile(path, c.Write))
-			must(t, c.Flush())
+			testkit.Must(t, ReadFile(path, c.Write))
+			testkit.Must(t, c.Flush())
 			got, err := csv.NewReader(&out).ReadAll()
-			must(t, err)
+			testkit.Must(t, err)
 			if diff := cmp.Diff(rowsByTree(t, path), table(got)); diff != "" {
 				t.Error(diff)
 			}

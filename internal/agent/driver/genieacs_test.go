@@ -20,17 +20,11 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/driver/acstest"
+	"sond/internal/testkit"
 	"sond/internal/yamlfile"
 )
 
 const deviceID = "48BF74-Nova%2D227-1"
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func wantError(t *testing.T, err error, want string) {
 	t.Helper()
@@ -62,7 +56,7 @@ func onRig(t *testing.T, keys string, d *acstest.Device, test func(*testing.T, r
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		g, err := newGenieACS("", "url: 'http://localhost:7557', "+keys, deviceID)
-		must(t, err)
+		testkit.Must(t, err)
 		r := rig{g, t, acstest.New(map[string]*acstest.Device{deviceID: d})}
 		g.Client.Transport = r.acs
 		test(t, r)
@@ -106,7 +100,7 @@ func TestAPowerIsWrittenAsTheDeviceKeepsIt(t *testing.T) {
 	} {
 		onRig(t, c.keys, c.device, func(t *testing.T, r rig) {
 			r.wantPower(c.before)
-			must(t, r.Set(t.Context(), c.after))
+			testkit.Must(t, r.Set(t.Context(), c.after))
 			r.wantPower(c.after)
 			if w := c.device.Writes; len(w) != 1 || w[0].Value != c.want {
 				t.Errorf("%s: wrote %v, want %s", c.keys, w, c.want)
@@ -149,7 +143,7 @@ func TestALongSettleIsWaitedOutOnlyAfterAWrite(t *testing.T) {
 	onRig(t, lte+", settle: 5m", acstest.LTE(0), func(t *testing.T, r rig) {
 		began := time.Now()
 		r.wantPower(0)
-		must(t, r.Set(t.Context(), 5)) // its first get is stale
+		testkit.Must(t, r.Set(t.Context(), 5)) // its first get is stale
 		if r.wantPower(5); time.Since(began).Round(time.Minute) != 5*time.Minute {
 			t.Errorf("it took %v", time.Since(began))
 		}
@@ -160,7 +154,7 @@ func TestADriftedDeviceIsWrittenToThoughTheCacheHasTheValue(t *testing.T) {
 	d := acstest.LTE(-13)
 	onRig(t, lte, d, func(t *testing.T, r rig) {
 		d.Put(acstest.LTEPower, "0")
-		must(t, r.Set(t.Context(), -13))
+		testkit.Must(t, r.Set(t.Context(), -13))
 		r.wantPower(-13)
 	})
 }
@@ -170,7 +164,7 @@ func TestADeferredChangeIsNotReadFromTheCache(t *testing.T) {
 		d := acstest.LTE(-13)
 		onRig(t, lte+", settle: "+settle, d, func(t *testing.T, r rig) {
 			d.Defers = true
-			must(t, r.Set(t.Context(), 5))
+			testkit.Must(t, r.Set(t.Context(), 5))
 			r.wantPower(-13)
 			d.Reboot()
 			time.Sleep(time.Minute)
@@ -194,7 +188,7 @@ func TestADeviceThatChoosesItsOwnPowerHasNoneUntilItIsSet(t *testing.T) {
 		d.Put(acstest.LTEPower, "-10,-15..-5")
 		_, err := r.Read(t.Context())
 		wantError(t, err, "the device chooses its own power")
-		must(t, r.Set(t.Context(), -10))
+		testkit.Must(t, r.Set(t.Context(), -10))
 		r.wantPower(-10)
 		d.Put(acstest.LTEOnAir, "false")
 		if got, err := r.Read(t.Context()); err != nil || got.OnAir {
@@ -260,7 +254,7 @@ func behindProxy(t *testing.T, acs *acstest.Server, dir, authorization string) (
 	backend := httptest.NewServer(acs)
 	t.Cleanup(backend.Close)
 	target, err := url.Parse(backend.URL)
-	must(t, err)
+	testkit.Must(t, err)
 	forward := http.StripPrefix("/acs", httputil.NewSingleHostReverseProxy(target))
 	proxy := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if got := r.Header.Get("Authorization"); got != authorization {
@@ -272,14 +266,14 @@ func behindProxy(t *testing.T, acs *acstest.Server, dir, authorization string) (
 	proxy.Config.ErrorLog = log.New(t.Output(), "", 0)
 	proxy.StartTLS()
 	t.Cleanup(proxy.Close)
-	must(t, os.WriteFile(filepath.Join(dir, "ca.pem"), pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: proxy.Certificate().Raw}), 0o600))
+	testkit.Must(t, os.WriteFile(filepath.Join(dir, "ca.pem"), pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: proxy.Certificate().Raw}), 0o600))
 	return proxy.URL + "/acs/"
 }
 
 func TestItWorksBehindAProxyWithTLSAndASecret(t *testing.T) {
 	dir := t.TempDir()
 	t.Setenv("ACS_SECRET", "sesame")
-	must(t, os.WriteFile(filepath.Join(dir, "secret"), []byte("\ufeffsesame\r\n"), 0o600))
+	testkit.Must(t, os.WriteFile(filepath.Join(dir, "secret"), []byte("\ufeffsesame\r\n"), 0o600))
 	const basic, bearer = "Basic c29uZDpzZXNhbWU=", "Bearer sesame"
 	for _, c := range []struct{ keys, authorization, want string }{
 		{"ca_file: ca.pem, auth: {username: sond, password_file: secret}", basic, ""},
@@ -292,7 +286,7 @@ func TestItWorksBehindAProxyWithTLSAndASecret(t *testing.T) {
 	} {
 		address := behindProxy(t, acstest.New(map[string]*acstest.Device{deviceID: acstest.LTE(0)}), dir, c.authorization)
 		g, err := newGenieACS(dir, lte+", settle: 10ms, url: '"+address+"', "+c.keys, deviceID)
-		must(t, err)
+		testkit.Must(t, err)
 		err = setAndRead(t.Context(), g, 7)
 		if got := fmt.Sprint(err); !strings.Contains(got, cmp.Or(c.want, "<nil>")) || strings.Contains(got, "sesame") {
 			t.Errorf("%s: got %s, want %s", c.keys, got, c.want)
@@ -310,8 +304,8 @@ func TestADevicesNameStaysTextInURLAndQuery(t *testing.T) {
 	keys := lte + ", settle: 10ms, ca_file: ca.pem, url: '" + behindProxy(t, acs, dir, "") + "'"
 	for i, name := range names {
 		g, err := newGenieACS(dir, keys, name)
-		must(t, err)
-		must(t, setAndRead(t.Context(), g, float64(i)))
+		testkit.Must(t, err)
+		testkit.Must(t, setAndRead(t.Context(), g, float64(i)))
 		acs.With(name, func(d *acstest.Device) {
 			if d.Offline = true; len(d.Writes) != 1 || d.Writes[0].Value != fmt.Sprint(i) {
 				t.Errorf("%s got %v", name, d.Writes)
@@ -320,7 +314,7 @@ func TestADevicesNameStaysTextInURLAndQuery(t *testing.T) {
 		wantError(t, g.Set(t.Context(), 20), "may be offline") // though the proxy drops the reason
 	}
 	g, err := newGenieACS(dir, keys, "nobody")
-	must(t, err)
+	testkit.Must(t, err)
 	wantError(t, g.Set(t.Context(), 0), `GenieACS has no device "nobody"`)
 }
 
@@ -358,7 +352,7 @@ func FuzzAPowerThatIsReadCanBeWrittenBack(f *testing.F) {
 			return
 		}
 		written, _, err := p.encode(dbm, "")
-		must(t, err)
+		testkit.Must(t, err)
 		if again, err := p.decode(written); err != nil || again != dbm || !(math.Abs(dbm) <= sonv1.MaxAppliedDBm) {
 			t.Errorf("%g dBm was written as %s, and read as %g, %v", dbm, written, again, err)
 		}

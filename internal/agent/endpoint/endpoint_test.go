@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"sond/internal/testkit"
 )
 
 func TestAServerThatMisbehavesGivesAnErrorThatSaysHow(t *testing.T) {
@@ -17,9 +19,7 @@ func TestAServerThatMisbehavesGivesAnErrorThatSaysHow(t *testing.T) {
 	server := httptest.NewServer(mux)
 	defer server.Close()
 	client, err := New(server.URL, "", nil, nil)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	for _, c := range []struct {
 		route   string
 		timeout time.Duration

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"sond/internal/agent/counterfile/countertest"
+	"sond/internal/testkit"
 )
 
 const plainMapping = "covered: C, uncovered: U"
@@ -40,7 +41,7 @@ func (r *rig) upload(name, text string) {
 	time.Sleep(time.Second)
 	_ = os.Remove(r.path("pm/" + name))
 	r.add("pm/"+name, text)
-	must(r.t, os.Chtimes(r.path("pm/"+name), time.Now(), time.Now()))
+	testkit.Must(r.t, os.Chtimes(r.path("pm/"+name), time.Now(), time.Now()))
 }
 
 // lookup asks for the 15 minutes from start, in which no power has changed since steady.
@@ -233,7 +234,7 @@ func TestCheckSaysWhetherAFolderCanFeedASite(t *testing.T) {
 
 func TestAFolderThatIsAwayIsWaitedFor(t *testing.T) {
 	inFolder(t, plainMapping, cells("a"), func(t *testing.T, r *rig) {
-		must(t, os.RemoveAll(r.path("pm")))
+		testkit.Must(t, os.RemoveAll(r.path("pm")))
 		if _, _, err := r.inputs["a"].Late.Lookup(t.Context(), Span{}); !errors.Is(err, ErrNotYet) || !errors.Is(err, os.ErrNotExist) {
 			t.Errorf("got %v", err)
 		}

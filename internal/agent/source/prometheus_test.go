@@ -12,6 +12,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"sond/internal/testkit"
 )
 
 // A gateway is a client_golang exporter that can be restarted.
@@ -58,7 +60,7 @@ func TestAnExportersRiseIsCounted(t *testing.T) {
 	g.rejects.WithLabelValues("not allowed - 7", "00101").Add(900)
 	wantText(t, r.check(Timing{}), "ok the totals are covered 1, uncovered 0, unattributed_attempts 900")
 	wantText(t, r.scrape("a"), "were not known when the count began")
-	must(t, r.inputs["b"].Live.Restart(t.Context()))
+	testkit.Must(t, r.inputs["b"].Live.Restart(t.Context()))
 
 	for _, dbm := range []float64{-125, -115, -105, -95, -85} {
 		g.rsrp.WithLabelValues("a").Observe(dbm)

@@ -6,18 +6,12 @@ import (
 	"strings"
 	"testing"
 
+	"sond/internal/testkit"
 	"sond/internal/yamlfile"
 )
 
 // imsi stands for any subscriber's identity.
 const imsi = "001010123456789"
-
-func must(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
 
 // show gives counts as a sentence, so that a test of "covered 1." does not pass for "covered 12".
 func show(c Counts, err error) string {
@@ -53,12 +47,12 @@ type rig struct {
 func newRig(t *testing.T, keys string, role Role, cells ...Target) (*rig, error) {
 	// A socket's path is limited to about 100 bytes, which t.TempDir can exceed.
 	dir, err := os.MkdirTemp("", "source")
-	must(t, err)
-	t.Cleanup(func() { must(t, os.RemoveAll(dir)) })
+	testkit.Must(t, err)
+	t.Cleanup(func() { testkit.Must(t, os.RemoveAll(dir)) })
 	file, err := yamlfile.Parse(filepath.Join(dir, "agent.yaml"), "{"+keys+"}")
-	must(t, err)
+	testkit.Must(t, err)
 	config, err := yamlfile.Decode[Config](file)
-	must(t, err)
+	testkit.Must(t, err)
 	r, b := &rig{t: t, dir: dir, inputs: map[string]Input{}}, NewBuilder(file)
 	for _, cell := range cells {
 		cell.Site, cell.Role, cell.Shared = "s", role, len(cells) > 1
@@ -81,7 +75,7 @@ func cells(names ...string) (targets []Target) {
 func openRig(t *testing.T, keys string, role Role, cells []Target, files ...string) *rig {
 	t.Helper()
 	r, err := newRig(t, keys, role, cells...)
-	must(t, err)
+	testkit.Must(t, err)
 	for _, name := range files {
 		r.add(name, "")
 	}
@@ -97,12 +91,12 @@ func (r *rig) path(name string) string { return filepath.Join(r.dir, name) }
 // add appends to a file.
 func (r *rig) add(name, text string) {
 	r.t.Helper()
-	must(r.t, os.MkdirAll(filepath.Dir(r.path(name)), 0o700))
+	testkit.Must(r.t, os.MkdirAll(filepath.Dir(r.path(name)), 0o700))
 	f, err := os.OpenFile(r.path(name), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
-	must(r.t, err)
+	testkit.Must(r.t, err)
 	_, err = f.WriteString(text)
-	must(r.t, err)
-	must(r.t, f.Close())
+	testkit.Must(r.t, err)
+	testkit.Must(r.t, f.Close())
 }
 
 // check tries the source of cell a.

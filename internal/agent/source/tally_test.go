@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"sond/internal/agent/tail"
+	"sond/internal/testkit"
 )
 
 // collect ends a count for some cells, as the end of a slot does.
@@ -73,7 +74,7 @@ func TestEventsGoToTheirCellAndAreCountedOnce(t *testing.T) {
 	wantText(t, r.collect("a", "b"), "covered 0, uncovered 1, registration_attempts 0. covered 0, uncovered 0, registration_attempts 0.")
 
 	r.add("events", aReport)
-	must(t, r.inputs["a"].Live.Restart(t.Context()))
+	testkit.Must(t, r.inputs["a"].Live.Restart(t.Context()))
 	r.add("events", aReport)
 	wantText(t, r.collect("a"), "covered 1, uncovered 0")
 }
@@ -106,13 +107,13 @@ func TestEventsComeOverASocket(t *testing.T) {
 	wantText(t, r.check(Timing{}), "is a socket, and was left alone")
 	for range 3 {
 		conn, err := net.DialUnix("unix", nil, &net.UnixAddr{Name: r.path("sock")})
-		must(t, err)
+		testkit.Must(t, err)
 		_, err = io.WriteString(conn, aReport+`{"event": "report", "covered": false}`)
-		must(t, err)
-		must(t, conn.CloseWrite())
+		testkit.Must(t, err)
+		testkit.Must(t, conn.CloseWrite())
 		_, err = io.Copy(io.Discard, conn) // the agent hangs up once it has read all
-		must(t, err)
-		must(t, conn.Close())
+		testkit.Must(t, err)
+		testkit.Must(t, conn.Close())
 	}
 	wantText(t, r.collect("a"), "covered 3, uncovered 3.")
 }
@@ -120,7 +121,7 @@ func TestEventsComeOverASocket(t *testing.T) {
 func TestCheckLeavesNothingWhereASocketWillBe(t *testing.T) {
 	for path, want := range map[string]string{"sock": "ok the agent will listen on", "none/sock": "cannot be made: no such file", ".": "exists, and is not a socket"} {
 		r, err := newRig(t, "events: {socket: "+path+"}", Coverage, cells("a")...)
-		must(t, err)
+		testkit.Must(t, err)
 		wantText(t, r.check(Timing{}), want)
 		if left, err := os.ReadDir(r.dir); err != nil || len(left) > 0 {
 			t.Errorf("it left %v, %v", left, err)
@@ -178,14 +179,14 @@ func TestALogIsCountedThroughRotationAndTruncation(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := openRig(t, srsLog, Attempts, cells("a"), "log")
 		r.add("log", strangers(1, 3))
-		must(t, os.Rename(r.path("log"), r.path("log.1")))
+		testkit.Must(t, os.Rename(r.path("log"), r.path("log.1")))
 		time.Sleep(time.Second)
 		r.add("log", "")
 		time.Sleep(time.Second)
 		r.add("log.1", strangers(4, 5)) // before the core reopens its log
 		r.add("log", strangers(6, 7))
 		time.Sleep(time.Second)
-		must(t, os.Truncate(r.path("log"), 0))
+		testkit.Must(t, os.Truncate(r.path("log"), 0))
 		r.add("log", strangers(8, 12)) // longer than before
 		wantText(t, r.collect("a"), "unattributed_attempts 12.")
 		wantText(t, r.collect("a"), "unattributed_attempts 0.")
@@ -203,7 +204,7 @@ func TestALogThatWasAwayGivesNoCountRatherThanALowOne(t *testing.T) {
 		r.add("log", strangers(4, 5))
 		wantText(t, r.collect("a"), "unattributed_attempts 2.")
 
-		must(t, os.Remove(r.path("log")))
+		testkit.Must(t, os.Remove(r.path("log")))
 		time.Sleep(time.Minute)
 		r.add("log", strangers(6, 6))
 		wantText(t, r.collect("a"), "are unknown")
@@ -238,7 +239,7 @@ func FuzzAStrangerIsFoundWhateverLeadsItsLine(f *testing.F) {
 	f.Add("03/02 14:03:11.207: [mme] INFO: ")
 	f.Add("\x1b[32m[\x1b[0m\xff")
 	pattern, err := (&LogConfig{Preset: "open5gs-lte"}).compile()
-	must(f, err)
+	testkit.Must(f, err)
 	parse := logParser(pattern)
 	f.Fuzz(func(t *testing.T, lead string) {
 		if before, _ := parse([]byte(lead)); before.count != "" {

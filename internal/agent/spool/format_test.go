@@ -16,6 +16,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/boltfile"
+	"sond/internal/testkit"
 )
 
 var addFormat = flag.Bool("add-format", false, "write a spool of the present format into testdata, unless there is one")
@@ -36,25 +37,18 @@ var (
 		`{"name":"west","off_air":true,"straddled":true,"counts":{},"failed":3}]}`)}
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func sampleDir(version int) string { return filepath.Join("testdata", fmt.Sprint("format-", version)) }
 
 func writeSample(t *testing.T, dir string) {
 	s := open(t, dir, 10)
 	s.add(t, "hall", 6)
-	must(t, s.answer("hall", 6, sonv1.Verdict_VERDICT_ACCEPTED))
+	testkit.Must(t, s.answer("hall", 6, sonv1.Verdict_VERDICT_ACCEPTED))
 	for _, e := range sampleEntries {
 		_, err := s.Add(e.Site, []*sonv1.Report{e.Report})
-		must(t, err)
+		testkit.Must(t, err)
 	}
-	must(t, s.Hold("office", sampleDraft))
-	must(t, s.Close())
+	testkit.Must(t, s.Hold("office", sampleDraft))
+	testkit.Must(t, s.Close())
 }
 
 func TestEveryFormatOpensWhole(t *testing.T) {
@@ -80,10 +74,10 @@ func TestALaterFormatIsRefusedAndLeftAsItIs(t *testing.T) {
 	later, path := format, filepath.Join(t.TempDir(), FileName)
 	later.Version++
 	file, err := boltfile.Open(path, later, boltfile.Throwaway)
-	must(t, err)
-	must(t, file.Close())
+	testkit.Must(t, err)
+	testkit.Must(t, file.Close())
 	before, err := os.ReadFile(path)
-	must(t, err)
+	testkit.Must(t, err)
 	if _, err := Open(filepath.Dir(path), 10, boltfile.Throwaway); !strings.Contains(fmt.Sprint(err), "use a later release") {
 		t.Errorf("got %v", err)
 	}

@@ -8,14 +8,13 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/boltfile"
+	"sond/internal/testkit"
 )
 
 func open(t *testing.T, dir string, limit int) *Spool {
 	t.Helper()
 	s, err := Open(dir, limit, boltfile.Synced)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	t.Cleanup(func() { _ = s.Close() })
 	return s
 }
@@ -27,9 +26,7 @@ func (s *Spool) add(t *testing.T, site string, slots ...int64) (dropped int) {
 		reports = append(reports, &sonv1.Report{Cell: "a", Slot: slot, Incarnation: 1})
 	}
 	dropped, err := s.Add(site, reports)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	return dropped
 }
 
@@ -51,9 +48,8 @@ func TestAReportStaysUntilItsOwnVerdict(t *testing.T) {
 	s := open(t, dir, 10)
 	s.add(t, "x", 1, 2, 3)
 	s.add(t, "y", 3)
-	if err := s.answer("x", 3, sonv1.Verdict_VERDICT_ACCEPTED); err != nil || s.Close() != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, s.answer("x", 3, sonv1.Verdict_VERDICT_ACCEPTED))
+	testkit.Must(t, s.Close())
 
 	s = open(t, dir, 10)
 	s.add(t, "y", 4)
@@ -84,9 +80,7 @@ func TestALostReportIsStillOwedAfterARestart(t *testing.T) {
 	s.add(t, "refused", 7)
 	s.add(t, "overtaken", 6, 7)
 	for site, slot := range map[string]int64{"refused": 7, "overtaken": 6} {
-		if err := s.answer(site, slot, sonv1.Verdict_VERDICT_REFUSED); err != nil {
-			t.Fatal(err)
-		}
+		testkit.Must(t, s.answer(site, slot, sonv1.Verdict_VERDICT_REFUSED))
 	}
 	_ = s.Close()
 	s = open(t, dir, 3)

@@ -11,14 +11,9 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
-)
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+	"sond/internal/testkit"
+)
 
 // A log is a file that a program holds open, and what a File has made of it.
 type log struct {
@@ -31,19 +26,19 @@ type log struct {
 
 func (l *log) reopen(flag int) {
 	writer, err := os.OpenFile(l.path, os.O_WRONLY|os.O_CREATE|flag, 0o600)
-	must(l.t, err)
+	testkit.Must(l.t, err)
 	l.t.Cleanup(func() { _ = writer.Close() })
 	l.writer = writer
 }
 
 func (l *log) write(text string) {
 	_, err := l.writer.WriteString(text)
-	must(l.t, err)
+	testkit.Must(l.t, err)
 }
 
-func (l *log) poll()     { must(l.t, l.file.Poll()) }
-func (l *log) rename()   { must(l.t, os.Rename(l.path, l.path+".1")) }
-func (l *log) truncate() { must(l.t, os.Truncate(l.path, 0)) }
+func (l *log) poll()     { testkit.Must(l.t, l.file.Poll()) }
+func (l *log) rename()   { testkit.Must(l.t, os.Rename(l.path, l.path+".1")) }
+func (l *log) truncate() { testkit.Must(l.t, os.Truncate(l.path, 0)) }
 
 func TestEachNewLineIsGivenOnce(t *testing.T) {
 	for name, c := range map[string]struct {
@@ -67,7 +62,7 @@ func TestEachNewLineIsGivenOnce(t *testing.T) {
 		}},
 		"renamed under a writer that never lets go": {os.O_APPEND, func(l *log) {
 			l.rename()
-			must(l.t, os.WriteFile(l.path, nil, 0o600))
+			testkit.Must(l.t, os.WriteFile(l.path, nil, 0o600))
 			l.poll()
 			time.Sleep(time.Hour)
 			l.poll()

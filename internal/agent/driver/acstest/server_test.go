@@ -10,6 +10,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"sond/internal/testkit"
 )
 
 // An id holds escapes already, and is escaped again in a path.
@@ -24,9 +26,7 @@ type client struct {
 
 func (c client) call(method, route, body string) (status, reply string) {
 	request, err := http.NewRequestWithContext(c.t.Context(), method, "http://acs"+route, strings.NewReader(body))
-	if err != nil {
-		c.t.Fatal(err)
-	}
+	testkit.Must(c.t, err)
 	response, _ := c.RoundTrip(request)
 	defer func() { _ = response.Body.Close() }()
 	text, _ := io.ReadAll(response.Body)
