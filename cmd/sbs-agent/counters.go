@@ -29,9 +29,13 @@ read, so trust them only if it exits with 0.`,
 		if err != nil {
 			return fmt.Errorf("--time-zone is a zone such as UTC or Europe/Berlin, not %q", *zoneName)
 		}
-		out, records, suspect, zoneless := counterfile.NewCSV(cmd.OutOrStdout()), 0, 0, false
+		out := counterfile.NewCSV(cmd.OutOrStdout())
+		records := 0
+		suspect := 0
+		zoneless := false
 		err = counterfile.ReadFile(args[0], func(r counterfile.Record) error {
-			if records, zoneless = records+1, zoneless || r.Zoneless; r.Suspect {
+			records, zoneless = records+1, zoneless || r.Zoneless
+			if r.Suspect {
 				suspect++
 			}
 			return cmp.Or(cmd.Context().Err(), out.Write(r.In(zone)))

@@ -216,7 +216,7 @@ func TestALockstepSlotIsCountedAgainIfItsReportWasLost(t *testing.T) {
 			defer func() { testkit.Must(w.t, reports.Close()) }()
 			r := newRunner(Site{Name: "s", Cells: []Cell{w.a.cell()}}, reports, newMonitor(reports), quiet)
 			defer w.background(func(ctx context.Context) error { r.run(ctx); return nil })()
-			r.offer(&sonv1.Assignment{Slot: 7, PowersDbm: map[string]float64{"a": 5}})
+			r.notify(&sonv1.Assignment{Slot: 7, PowersDbm: map[string]float64{"a": 5}})
 			until(1)
 			testkit.Must(w.t, lose(reports))
 			until(5)
@@ -228,7 +228,7 @@ func TestALockstepSlotIsCountedAgainIfItsReportWasLost(t *testing.T) {
 	}
 }
 
-// scripted starts a runner with no controller. Assign offers it a slot of ten minutes, as it was made some time ago.
+// scripted starts a runner with no controller. Assign gives it a slot of ten minutes, as it was made some time ago.
 func (w *world) scripted() (reports *spool.Spool, assign func(slot int64, age time.Duration)) {
 	reports, err := spool.Open(w.t.TempDir(), 20, boltfile.Throwaway)
 	testkit.Must(w.t, err)
@@ -236,7 +236,7 @@ func (w *world) scripted() (reports *spool.Spool, assign func(slot int64, age ti
 	w.background(func(ctx context.Context) error { r.run(ctx); return reports.Close() })
 	return reports, func(slot int64, age time.Duration) {
 		end := began.Add(time.Duration(slot) * 10 * time.Minute)
-		r.offer(&sonv1.Assignment{Slot: slot, Revision: slot, PowersDbm: map[string]float64{"a": 5}, Timing: &sonv1.SlotTiming{
+		r.notify(&sonv1.Assignment{Slot: slot, Revision: slot, PowersDbm: map[string]float64{"a": 5}, Timing: &sonv1.SlotTiming{
 			EndTime: timestamppb.New(end), Remaining: durationpb.New(time.Until(end) + age), Length: durationpb.New(10 * time.Minute), OldestOpenSlot: 1,
 		}})
 	}
@@ -298,7 +298,7 @@ func TestOnlyTheTimeRemainingAndTheLatestRevisionMatter(t *testing.T) {
 		r := newRunner(Site{Name: "s", Cells: []Cell{w.a.cell()}}, reports, newMonitor(reports), quiet)
 		defer w.background(func(ctx context.Context) error { r.run(ctx); return nil })()
 		assign := func(revision int64, dbm float64) {
-			r.offer(&sonv1.Assignment{Slot: 7, Revision: revision, PowersDbm: map[string]float64{"a": dbm}, Timing: &sonv1.SlotTiming{
+			r.notify(&sonv1.Assignment{Slot: 7, Revision: revision, PowersDbm: map[string]float64{"a": dbm}, Timing: &sonv1.SlotTiming{
 				EndTime: timestamppb.New(time.Now().AddDate(26, 0, 0)), Remaining: durationpb.New(6 * time.Minute), Length: durationpb.New(10 * time.Minute),
 				OldestOpenSlot: 7,
 			}})

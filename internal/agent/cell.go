@@ -19,10 +19,10 @@ const retryDoublings = 4
 // A cell is a Cell, with what the agent knows of it.
 type cell struct {
 	Cell
-	site    string
-	monitor *monitor
-	log     *slog.Logger
-	stray   bool // the site has no such cell, and the log has said so
+	site      string
+	monitor   *monitor
+	log       *slog.Logger
+	notInSite bool // the site has no such cell, and the log has said so
 
 	reading     *driver.Reading // the latest; nil if that failed
 	atStart     *driver.Reading // when the count began
@@ -48,7 +48,8 @@ func (c *cell) note(ctx context.Context, op operation, err error) {
 	if ctx.Err() != nil {
 		return
 	}
-	if c.monitor.observe(c.site, c.Name, op, err); err != nil {
+	c.monitor.observe(c.site, c.Name, op, err)
+	if err != nil {
 		c.log.Error(op.failure, "error", err)
 	}
 }
@@ -57,7 +58,8 @@ func (c *cell) read(ctx context.Context) {
 	before := c.reading
 	reading, err := c.Driver.Read(ctx)
 	c.note(ctx, readPower, err)
-	if c.reading = &reading; err != nil {
+	c.reading = &reading
+	if err != nil {
 		c.reading = nil
 	} else if reading.OnAir {
 		c.lastDBm = &reading.DBm
@@ -74,8 +76,8 @@ func (c *cell) read(ctx context.Context) {
 	}
 }
 
-// isComing is true for a while after a write that was accepted and does not show yet, as when it makes a radio restart.
-func (c *cell) isComing(patience time.Duration) bool {
+// isChanging is true for a while after a write that was accepted and does not show yet, as when it makes a radio restart.
+func (c *cell) isChanging(patience time.Duration) bool {
 	return c.written != nil && !c.isAt(*c.written) && time.Since(c.writtenAt) < patience
 }
 
@@ -106,8 +108,8 @@ func (c *cell) allows(dbm float64) error {
 	return nil
 }
 
-// bringTo sets the power of a cell that has just been read, if need be. A lockstep slot has no length.
-func (c *cell) bringTo(ctx context.Context, dbm float64, slotLength time.Duration) {
+// ensurePower sets the power of a cell that has just been read, if need be. A lockstep slot has no length.
+func (c *cell) ensurePower(ctx context.Context, dbm float64, slotLength time.Duration) {
 	if c.retry.dbm != dbm || !c.needs(dbm) {
 		c.retry = retry{dbm: dbm}
 	}
@@ -128,12 +130,14 @@ func (c *cell) write(ctx context.Context, dbm float64, slotLength time.Duration)
 		c.writtenAt = time.Now()
 	}
 	c.written, c.retry.at = &dbm, time.Time{}
-	if c.read(ctx); !same(before, c.reading) && (err == nil || c.reading != nil) {
+	c.read(ctx)
+	if !same(before, c.reading) && (err == nil || c.reading != nil) {
 		c.changedAt = c.steadySince
 	}
 	switch {
 	case err != nil:
-		c.written, c.retry.at = nil, time.Now().Add(slotLength>>max(0, retryDoublings-c.retry.failures))
+		c.written = nil
+		c.retry.at = time.Now().Add(slotLength >> max(0, retryDoublings-c.retry.failures))
 		c.retry.failures++
 	case c.isAt(dbm):
 		c.log.Info("power set", "dbm", dbm)
@@ -165,7 +169,8 @@ func (c *cell) finishCount(ctx context.Context, w source.Window, timed bool) (d 
 	}
 	var failure error
 	for _, in := range c.Inputs {
-		counts, err := source.Counts{}, errLockstep
+		counts := source.Counts{}
+		err := errLockstep
 		if in.Live != nil {
 			counts, err = in.Live.Collect(ctx, w)
 		} else if timed {
@@ -180,8 +185,10 @@ func (c *cell) finishCount(ctx context.Context, w source.Window, timed bool) (d 
 	start := c.atStart
 	c.read(ctx)
 	end := c.reading
-	if c.atStart = end; end != nil {
-		if d.OffAir = !end.OnAir; end.OnAir {
+	c.atStart = end
+	if end != nil {
+		d.OffAir = !end.OnAir
+		if end.OnAir {
 			d.AppliedDBm = &end.DBm
 		}
 	}
@@ -189,7 +196,8 @@ func (c *cell) finishCount(ctx context.Context, w source.Window, timed bool) (d 
 		d.dropCounts()
 		return d, false
 	}
-	if d.Straddled = !same(start, end); d.Straddled {
+	d.Straddled = !same(start, end)
+	if d.Straddled {
 		c.log.Warn("the power changed by itself", "was_dbm", start.DBm, "was_on_air", start.OnAir, "read_dbm", end.DBm)
 		d.giveUp()
 	}

@@ -53,7 +53,8 @@ func Check(ctx context.Context, c *Config, dial ...grpc.DialOption) []Finding {
 		var view siteView
 		if unreachable == nil {
 			var err error
-			switch view, err = c.askAbout(ctx, site.Name, dial); {
+			view, err = c.askAbout(ctx, site.Name, dial)
+			switch {
 			case err == nil:
 				findings = append(findings, finding(site.Name, "", "site", view.describe(), view.fits(site.Cells)))
 			case status.Code(err) == codes.NotFound:
@@ -125,9 +126,11 @@ func checkCell(ctx context.Context, site string, c Cell, view siteView) []Findin
 		read = checker.Check
 	}
 	reading, err := read(ctx)
-	detail, from := "the cell is off the air", (*float64)(nil)
+	detail := "the cell is off the air"
+	from := (*float64)(nil)
 	if reading.OnAir {
-		detail, from = fmt.Sprintf("the cell is on the air at %g dBm", reading.DBm), &reading.DBm
+		detail = fmt.Sprintf("the cell is on the air at %g dBm", reading.DBm)
+		from = &reading.DBm
 	}
 	assigned, known := view.powers[c.Name]
 	if known && !same(&reading, &driver.Reading{OnAir: true, DBm: assigned}) {

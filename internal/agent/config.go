@@ -84,7 +84,8 @@ func (k *fileKeys) config(f *yamlfile.File) (*Config, error) {
 	if len(k.Sites) == 0 {
 		return nil, field.Errorf("sites", "needs at least one site")
 	}
-	sources, cells := source.NewBuilder(f), 0
+	sources := source.NewBuilder(f)
+	cells := 0
 	for i, keys := range k.Sites {
 		site, err := keys.site(f, sources)
 		if err == nil && slices.ContainsFunc(c.Sites, func(s Site) bool { return s.Name == site.Name }) {
@@ -93,7 +94,8 @@ func (k *fileKeys) config(f *yamlfile.File) (*Config, error) {
 		if err != nil {
 			return nil, field.Under(field.Index("sites", i), err)
 		}
-		c.Sites, cells = append(c.Sites, site), cells+len(site.Cells)
+		c.Sites = append(c.Sites, site)
+		cells = cells + len(site.Cells)
 	}
 	return c, cmp.Or(
 		field.Name("name", c.Name),

@@ -69,18 +69,19 @@ func (r *runner) report(ctx context.Context) (worked bool) {
 		return true // the equipment did not fail: it was interrupted
 	}
 	if timed {
-		r.place(d)
+		r.setTimes(d)
 	}
 	r.outbox.add(d)
 	return !slices.Contains(failed, true)
 }
 
-// place gives a draft its times by the controller's clock, which counter files are matched by.
-func (r *runner) place(d *draft) {
+// setTimes gives a draft its times by the controller's clock, which counter files are matched by.
+func (r *runner) setTimes(d *draft) {
 	d.End = r.assignment.GetTiming().GetEndTime().AsTime().Add(time.Duration(r.slot-r.assignment.GetSlot()) * r.length())
 	d.Start = d.End.Add(-r.length())
 	// The slot before ends after Start if slots have just been made longer.
-	if d.Steady = later(d.Start, d.End.Add(-r.slotEnd.Sub(r.steadySince()))); r.lastEnd.Before(d.End) {
+	d.Steady = later(d.Start, d.End.Add(-r.slotEnd.Sub(r.steadySince())))
+	if r.lastEnd.Before(d.End) {
 		d.Steady = later(d.Steady, r.lastEnd)
 	}
 	r.lastEnd = d.End

@@ -18,7 +18,7 @@ const spanShare = 0.95
 type draft struct {
 	Incarnation int64 `json:"incarnation"`
 	Slot        int64 `json:"slot"`
-	// The times of a source.Span.
+	// The times of a source.EndedSlot.
 	Start  time.Time `json:"start"`
 	End    time.Time `json:"end"`
 	Steady time.Time `json:"steady"`
@@ -46,7 +46,8 @@ type cellDraft struct {
 
 // take records an input's answer.
 func (c *cellDraft) take(in source.Input, counts source.Counts, counted time.Duration, err error) {
-	if c.Awaited &^= in.Gives; err != nil {
+	c.Awaited &^= in.Gives
+	if err != nil {
 		c.Failed |= in.Gives
 		return
 	}
@@ -62,7 +63,11 @@ func (c *cellDraft) take(in source.Input, counts source.Counts, counted time.Dur
 func (c *cellDraft) giveUp() { c.Awaited, c.Failed = 0, c.Failed|c.Awaited }
 
 func (c *cellDraft) dropCounts() {
-	c.Counts, c.CoverageFor, c.AttemptsFor, c.Awaited, c.Failed = source.Counts{}, 0, 0, 0, source.Everything
+	c.Counts = source.Counts{}
+	c.CoverageFor = 0
+	c.AttemptsFor = 0
+	c.Awaited = 0
+	c.Failed = source.Everything
 }
 
 func (d *draft) awaits() bool {
@@ -70,7 +75,8 @@ func (d *draft) awaits() bool {
 }
 
 func (d *draft) reports() []*sonv1.Report {
-	reports, carriers := make([]*sonv1.Report, len(d.Cells)), d.carriers()
+	reports := make([]*sonv1.Report, len(d.Cells))
+	carriers := d.unattributedCarriers()
 	for i, c := range d.Cells {
 		r := c.Counts.Report()
 		r.Cell = c.Name
@@ -96,9 +102,9 @@ func (d *draft) reports() []*sonv1.Report {
 	return reports
 }
 
-// carriers picks, for each origin, the one cell whose report has the attempts that name no cell. It picks
+// unattributedCarriers picks, for each origin, the one cell whose report has the attempts that name no cell. It picks
 // none if any attempts are unknown, as the controller would take the site's for all that there were.
-func (d *draft) carriers() map[string]*cellDraft {
+func (d *draft) unattributedCarriers() map[string]*cellDraft {
 	carriers := map[string]*cellDraft{}
 	for _, c := range d.Cells {
 		switch other := carriers[c.Origin]; {

@@ -34,11 +34,13 @@ func (l Link) checkAddrs() error {
 
 // target reads the credential each time, so that a new one needs no restart.
 func (l Link) target() (t link.Target, err error) {
-	if t = link.Plain(link.DefaultGRPCAddr); l.Credential != "" {
+	t = link.Plain(link.DefaultGRPCAddr)
+	if l.Credential != "" {
 		if _, err := os.Stat(l.Credential); errors.Is(err, fs.ErrNotExist) {
 			return t, fmt.Errorf("there is no credential at %s; write one with 'sond join SITE --out %[1]s'", l.Credential)
 		}
-		if t, err = link.ReadCredential(l.Credential); err != nil {
+		t, err = link.ReadCredential(l.Credential)
+		if err != nil {
 			return t, err
 		}
 	}

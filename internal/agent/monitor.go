@@ -98,7 +98,8 @@ func (m *monitor) setPower(site, cell string, r *driver.Reading) {
 }
 
 func (m *monitor) observe(site, cell string, op operation, err error) {
-	if m.setProblem(site+"/"+cell+": "+op.failure, err != nil); err != nil {
+	m.setProblem(site+"/"+cell+": "+op.failure, err != nil)
+	if err != nil {
 		m.failures.WithLabelValues(site, cell, op.label).Inc()
 	}
 }

@@ -35,7 +35,7 @@ type outbox struct {
 	mu      sync.Mutex
 	drafts  []*draft
 	numbers uint64
-	offer   offer
+	update  update
 }
 
 func newOutbox(site string, cells []*cell, reports *spool.Spool, m *monitor, log *slog.Logger) *outbox {
@@ -46,7 +46,9 @@ func newOutbox(site string, cells []*cell, reports *spool.Spool, m *monitor, log
 			log.Error("cannot read a slot that waited for counter files", "error", err)
 			d = &draft{}
 		}
-		d.number, o.numbers, o.drafts = held.Number, held.Number, append(o.drafts, d)
+		d.number = held.Number
+		o.numbers = held.Number
+		o.drafts = append(o.drafts, d)
 	}
 	o.changed()
 	return o
@@ -62,10 +64,10 @@ func (o *outbox) changed() {
 }
 
 // follow takes the controller's clock from an assignment.
-func (o *outbox) follow(latest offer) {
+func (o *outbox) follow(latest update) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.offer = latest
+	o.update = latest
 	o.changed()
 }
 
@@ -89,7 +91,8 @@ func (o *outbox) add(d *draft) {
 		return
 	}
 	o.numbers++
-	d.number, o.drafts = o.numbers, append(o.drafts, d)
+	d.number = o.numbers
+	o.drafts = append(o.drafts, d)
 	body, err := json.Marshal(d)
 	if err == nil {
 		err = o.spool.Hold(o.site, spool.Draft{Number: d.number, Body: body})
@@ -100,14 +103,16 @@ func (o *outbox) add(d *draft) {
 
 func (o *outbox) deliver(d *draft) {
 	dropped, err := o.spool.Add(o.site, d.reports(), d.number)
-	if o.stored(err); dropped > 0 {
+	o.stored(err)
+	if dropped > 0 {
 		o.monitor.dropped.Add(float64(dropped))
 		o.log.Warn("the spool is full, so its oldest reports were dropped", "reports", dropped)
 	}
 }
 
 func (o *outbox) stored(err error) {
-	if o.monitor.setProblem("cannot write to the spool", err != nil); err != nil {
+	o.monitor.setProblem("cannot write to the spool", err != nil)
+	if err != nil {
 		o.log.Error("cannot write to the spool; a restart would lose these reports", "error", err)
 	}
 }
@@ -129,7 +134,9 @@ func (o *outbox) run(ctx context.Context) {
 // flush delivers the drafts that are done, and returns when to look again if one is not.
 func (o *outbox) flush(ctx context.Context) (pause time.Duration) {
 	o.mu.Lock()
-	drafts, a, received := o.drafts, o.offer.assignment, o.offer.received
+	drafts := o.drafts
+	a := o.update.assignment
+	received := o.update.received
 	o.mu.Unlock()
 	if a == nil {
 		return 0 // the controller's time is not known yet
@@ -161,7 +168,7 @@ func (o *outbox) complete(ctx context.Context, d *draft, found *cellDraft, now t
 			if c.Name != found.Name || in.Late == nil || found.Awaited&in.Gives != in.Gives {
 				continue
 			}
-			counts, counted, err := in.Late.Lookup(ctx, source.Span{Start: d.Start, End: d.End, Steady: d.Steady, Now: now})
+			counts, counted, err := in.Late.Lookup(ctx, source.EndedSlot{Start: d.Start, End: d.End, Steady: d.Steady, Now: now})
 			switch overdue := now.Sub(d.End) >= in.Late.Wait(); {
 			case errors.Is(err, source.ErrNoPeriod):
 				found.Straddled = found.Straddled || d.Changed

@@ -26,8 +26,8 @@ const (
 	readsPerSlot = 16
 )
 
-// An offer is the controller's latest word on a site. With no assignment, the site does not exist.
-type offer struct {
+// An update is the controller's latest word on a site. With no assignment, the site does not exist.
+type update struct {
 	assignment *sonv1.Assignment
 	received   time.Time
 }
@@ -40,7 +40,7 @@ type runner struct {
 	outbox  *outbox
 	monitor *monitor
 	log     *slog.Logger
-	offers  chan offer
+	updates chan update
 
 	assignment *sonv1.Assignment // nil while there is none to follow
 	cells      []*cell           // those that it names
@@ -58,7 +58,7 @@ type runner struct {
 }
 
 func newRunner(site Site, reports *spool.Spool, m *monitor, log *slog.Logger) *runner {
-	r := &runner{site: site, monitor: m, log: log, offers: make(chan offer, 1)}
+	r := &runner{site: site, monitor: m, log: log, updates: make(chan update, 1)}
 	m.addSite(site)
 	for _, c := range site.Cells {
 		r.all = append(r.all, &cell{Cell: c, site: site.Name, monitor: m, log: log.With("cell", c.Name)})
@@ -67,17 +67,17 @@ func newRunner(site Site, reports *spool.Spool, m *monitor, log *slog.Logger) *r
 	return r
 }
 
-// offer replaces any offer not yet taken, so that slow equipment never holds up the stream.
-func (r *runner) offer(a *sonv1.Assignment) {
+// notify replaces any update not yet taken, so that slow equipment never holds up the stream.
+func (r *runner) notify(a *sonv1.Assignment) {
 	select {
-	case waiting := <-r.offers:
+	case waiting := <-r.updates:
 		if older(a, waiting.assignment) {
-			r.offers <- waiting
+			r.updates <- waiting
 			return
 		}
 	default:
 	}
-	r.offers <- offer{a, time.Now()}
+	r.updates <- update{a, time.Now()}
 }
 
 func older(a, than *sonv1.Assignment) bool {
@@ -95,39 +95,39 @@ func (r *runner) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		var slotOver, retry, reread, recount <-chan time.Time
 		if r.assignment.GetTiming() != nil {
-			r.tend(ctx)
+			r.catchUp(ctx)
 			slotOver = time.After(time.Until(r.slotEnd))
 			if at := r.nextRetry(); !at.IsZero() && at.Before(r.slotEnd) && time.Now().Before(r.slotEnd) {
 				retry = time.After(time.Until(at))
 			}
-			if pause := r.length() / readsPerSlot; r.coming() != nil && pause < time.Until(r.slotEnd) {
+			if pause := r.length() / readsPerSlot; r.changingCells() != nil && pause < time.Until(r.slotEnd) {
 				reread = time.After(pause)
 			}
 		} else if r.assignment != nil {
 			recount = time.After(lockstepPatience)
 		}
 		select {
-		case o := <-r.offers:
+		case o := <-r.updates:
 			r.follow(ctx, o)
 		case <-slotOver:
 			r.endSlot(ctx)
 		case <-retry:
 			r.apply(ctx)
 		case <-reread:
-			each(r.coming(), func(_ int, c *cell) { c.read(ctx) })
+			each(r.changingCells(), func(_ int, c *cell) { c.read(ctx) })
 		case <-recount:
 			if slices.ContainsFunc(r.cells, func(c *cell) bool { return r.latest(c) != r.slot }) {
-				r.follow(ctx, offer{r.assignment, time.Now()})
+				r.follow(ctx, update{r.assignment, time.Now()})
 			}
 		case <-ctx.Done():
 		}
 	}
 }
 
-// coming returns the cells that are on their way to a power. To see them arrive only at the slot's end would cost the next slot too.
-func (r *runner) coming() (cells []*cell) {
+// changingCells returns the cells that are on their way to a power. To see them arrive only at the slot's end would cost the next slot too.
+func (r *runner) changingCells() (cells []*cell) {
 	for _, c := range r.cells {
-		if c.isComing(r.length()) {
+		if c.isChanging(r.length()) {
 			cells = append(cells, c)
 		}
 	}
@@ -139,8 +139,9 @@ func (r *runner) skipped(err error) {
 	r.log.Warn("skipped some input", "error", err)
 }
 
-func (r *runner) follow(ctx context.Context, o offer) {
-	a, before := o.assignment, r.assignment
+func (r *runner) follow(ctx context.Context, o update) {
+	a := o.assignment
+	before := r.assignment
 	r.monitor.setProblem(r.site.Name+": the controller has no such site", a == nil)
 	switch {
 	case a == nil:
@@ -156,14 +157,16 @@ func (r *runner) follow(ctx context.Context, o offer) {
 	present := presentSlot(a)
 	if continues && r.wasHeldUp(o, present) {
 		// It is dated by this agent's reckoning, or slots that are reported would be counted again.
-		present, o.received = r.slot, r.slotEnd.Add(-a.GetTiming().GetRemaining().AsDuration()-time.Duration(r.slot-a.GetSlot())*r.length())
+		present = r.slot
+		o.received = r.slotEnd.Add(-a.GetTiming().GetRemaining().AsDuration() - time.Duration(r.slot-a.GetSlot())*r.length())
 	}
 	if continues && present == r.slot+1 {
 		r.report(ctx) // the controller's clock got there first
 		r.slot++
 	}
 	// This agent's clock may be just ahead, in the next slot already.
-	if continues = continues && (r.slot == present || r.slot == present+1); !continues {
+	continues = continues && (r.slot == present || r.slot == present+1)
+	if !continues {
 		r.slot = present
 	}
 	r.outbox.follow(o)
@@ -174,7 +177,8 @@ func (r *runner) follow(ctx context.Context, o offer) {
 	newSetting := !maps.Equal(a.GetPowersDbm(), before.GetPowersDbm())
 	if newSetting {
 		r.pickCells()
-		if r.refused = false; before != nil {
+		r.refused = false
+		if before != nil {
 			r.switched = time.Now()
 		}
 	}
@@ -189,8 +193,9 @@ func (r *runner) follow(ctx context.Context, o offer) {
 
 // wasHeldUp reports whether an assignment has been on its way for more than a slot, as through a frozen controller.
 // If the next slot's is as far behind, it is this agent's clock that has run ahead.
-func (r *runner) wasHeldUp(o offer, present int64) bool {
-	a, before := o.assignment, r.assignment
+func (r *runner) wasHeldUp(o update, present int64) bool {
+	a := o.assignment
+	before := r.assignment
 	moved := a.GetTiming().GetEndTime().AsTime().Sub(before.GetTiming().GetEndTime().AsTime())
 	sameSlots := a.GetTiming().GetLength().AsDuration() == r.length() && moved == time.Duration(a.GetSlot()-before.GetSlot())*r.length()
 	if !sameSlots || present+1 >= r.slot {
@@ -205,7 +210,8 @@ func (r *runner) wasHeldUp(o offer, present int64) bool {
 
 // presentSlot is later than the assignment's if that has ended: a controller whose store is away cannot open the next.
 func presentSlot(a *sonv1.Assignment) int64 {
-	overdue, length := -a.GetTiming().GetRemaining().AsDuration(), a.GetTiming().GetLength().AsDuration()
+	overdue := -a.GetTiming().GetRemaining().AsDuration()
+	length := a.GetTiming().GetLength().AsDuration()
 	if overdue <= 0 || length <= 0 {
 		return a.GetSlot()
 	}
@@ -223,11 +229,11 @@ func (r *runner) pickCells() {
 		_, known := powers[c.Name]
 		if known {
 			r.cells = append(r.cells, c)
-		} else if !c.stray {
+		} else if !c.notInSite {
 			c.log.Error("the site has no such cell, so its power is left alone", "problem", field.Unknown("cell", c.Name, slices.Sorted(maps.Keys(powers))))
 		}
-		c.stray = !known
-		r.monitor.setProblem(r.site.Name+"/"+c.Name+": the site has no such cell", c.stray)
+		c.notInSite = !known
+		r.monitor.setProblem(r.site.Name+"/"+c.Name+": the site has no such cell", c.notInSite)
 	}
 }
 
@@ -235,15 +241,16 @@ func (r *runner) pickCells() {
 func (r *runner) endSlot(ctx context.Context) {
 	r.report(ctx)
 	passed := 1 + int64(time.Since(r.slotEnd)/r.length())
-	r.slot, r.slotEnd = r.slot+passed, r.slotEnd.Add(time.Duration(passed)*r.length())
+	r.slot = r.slot + passed
+	r.slotEnd = r.slotEnd.Add(time.Duration(passed) * r.length())
 	if passed > 1 {
 		r.restartCount(ctx)
 	}
 }
 
-// tend puts right, once in each timed slot, a power that has strayed. It also
+// catchUp puts right, once in each timed slot, a power that has strayed. It also
 // owns up to slots that went uncounted, which would hold up all after them.
-func (r *runner) tend(ctx context.Context) {
+func (r *runner) catchUp(ctx context.Context) {
 	for slot := max(1, r.assignment.GetTiming().GetOldestOpenSlot(), r.slot-maxOpenSlots); slot < r.slot; slot++ {
 		uncounted := &draft{Incarnation: r.assignment.GetIncarnation(), Slot: slot}
 		for _, c := range r.cells {
@@ -256,7 +263,7 @@ func (r *runner) tend(ctx context.Context) {
 		}
 	}
 	// A cell that has come right by itself needs no write, but its problem must be cleared. A waiting assignment may ask for other powers anyway.
-	if (r.astray() || r.fellShort) && r.applied != r.slot && len(r.offers) == 0 {
+	if (r.anyOffAssignment() || r.fellShort) && r.applied != r.slot && len(r.updates) == 0 {
 		r.apply(ctx)
 	}
 	if r.steadySince().After(r.countStart) {
@@ -264,7 +271,7 @@ func (r *runner) tend(ctx context.Context) {
 	}
 }
 
-func (r *runner) astray() bool {
+func (r *runner) anyOffAssignment() bool {
 	return slices.ContainsFunc(r.cells, func(c *cell) bool { return !c.isAt(r.assignment.GetPowersDbm()[c.Name]) })
 }
 
@@ -298,10 +305,10 @@ func (r *runner) apply(ctx context.Context) {
 	r.monitor.setProblem(r.site.Name+": the assignment is outside the agent's limits", r.refused)
 	if !r.refused {
 		each(r.cells, func(_ int, c *cell) {
-			c.bringTo(ctx, powers[c.Name], r.assignment.GetTiming().GetLength().AsDuration())
+			c.ensurePower(ctx, powers[c.Name], r.assignment.GetTiming().GetLength().AsDuration())
 		})
 	}
-	r.fellShort = r.astray()
+	r.fellShort = r.anyOffAssignment()
 }
 
 // nextRetry returns when a failed write is next due, or the zero time.

@@ -37,7 +37,8 @@ func (a *agent) attach(ctx context.Context) (heard bool, err error) {
 	defer func() { _ = conn.Close() }()
 	both, ctx := errgroup.WithContext(ctx)
 	s := &stream{agent: a, unanswered: map[uint64][]spool.Entry{}}
-	if s.AgentService_AttachClient, err = sonv1.NewAgentServiceClient(conn).Attach(ctx); err != nil {
+	s.AgentService_AttachClient, err = sonv1.NewAgentServiceClient(conn).Attach(ctx)
+	if err != nil {
 		return false, err
 	}
 	both.Go(func() error {
@@ -132,12 +133,12 @@ func (s *stream) answered(id uint64) []spool.Entry {
 func (s *stream) take(reply *sonv1.AttachResponse) error {
 	for _, a := range reply.GetAssignments() {
 		if r := s.runners[a.GetSite()]; r != nil {
-			r.offer(a)
+			r.notify(a)
 		}
 	}
 	for _, unknown := range reply.GetUnknownSites() {
 		if r := s.runners[unknown.GetSite()]; r != nil {
-			r.offer(nil)
+			r.notify(nil)
 		}
 	}
 	if acks := reply.GetAcknowledgements(); len(acks) > 0 {
@@ -157,7 +158,7 @@ func (s *stream) acknowledged(acks []*sonv1.Acknowledgement) error {
 		for i, e := range entries {
 			verdicts[e.Sequence] = ack.GetVerdicts()[i]
 		}
-		s.tell(ack, entries)
+		s.recordVerdicts(ack, entries)
 	}
 	if err := s.spool.Acknowledge(verdicts); err != nil {
 		s.log.Error("cannot clear acknowledged reports from the spool", "error", err)
@@ -165,11 +166,12 @@ func (s *stream) acknowledged(acks []*sonv1.Acknowledgement) error {
 	return nil
 }
 
-// tell logs and counts the verdicts on a batch.
-func (a *agent) tell(ack *sonv1.Acknowledgement, entries []spool.Entry) {
+// recordVerdicts logs and counts the verdicts on a batch.
+func (a *agent) recordVerdicts(ack *sonv1.Acknowledgement, entries []spool.Entry) {
 	late := 0
 	for i, verdict := range ack.GetVerdicts() {
-		site, r := entries[i].Site, entries[i].Report
+		site := entries[i].Site
+		r := entries[i].Report
 		a.log.Debug("report acknowledged", "site", site, "cell", r.GetCell(), "slot", r.GetSlot(), "verdict", sonv1.Word(verdict))
 		a.monitor.reports.WithLabelValues(site, sonv1.Word(verdict)).Inc()
 		switch verdict {

@@ -66,7 +66,8 @@ func Timeout(text string) (time.Duration, error) {
 func lookPath(program, dir string) (string, error) {
 	if filepath.Base(program) != program && !filepath.IsAbs(program) {
 		var err error
-		if program, err = filepath.Abs(filepath.Join(dir, program)); err != nil {
+		program, err = filepath.Abs(filepath.Join(dir, program))
+		if err != nil {
 			return "", err
 		}
 	}
@@ -92,7 +93,9 @@ func (c *Command) Run(ctx context.Context, variables Variables) (string, error) 
 	}
 	var stdout, stderr boundedBuffer
 	cmd := exec.CommandContext(ctx, c.args[0], args...) //nolint:gosec // running the operator's command is the point
-	cmd.Dir, cmd.Stdout, cmd.Stderr = c.dir, &stdout, &stderr
+	cmd.Dir = c.dir
+	cmd.Stdout = &stdout
+	cmd.Stderr = &stderr
 	cmd.Env = os.Environ()
 	for name, value := range variables {
 		cmd.Env = append(cmd.Env, "SOND_"+strings.ToUpper(name)+"="+value)

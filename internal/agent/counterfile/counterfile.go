@@ -44,7 +44,9 @@ func (r Record) In(zone *time.Location) Record {
 	if r.Zoneless {
 		e := r.End
 		end := time.Date(e.Year(), e.Month(), e.Day(), e.Hour(), e.Minute(), e.Second(), e.Nanosecond(), zone).UTC()
-		r.Start, r.End, r.Zoneless = r.Start.Add(end.Sub(e)), end, false
+		r.Start = r.Start.Add(end.Sub(e))
+		r.End = end
+		r.Zoneless = false
 	}
 	return r
 }

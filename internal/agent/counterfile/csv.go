@@ -20,7 +20,8 @@ func NewCSV(w io.Writer) *CSV {
 
 // Write writes a row for each value.
 func (c *CSV) Write(r Record) error {
-	end, object := r.End.Format(time.RFC3339Nano), asText(r.Object)
+	end := r.End.Format(time.RFC3339Nano)
+	object := asText(r.Object)
 	for _, v := range r.Values {
 		if err := c.rows.Write([]string{end, object, asText(v.Counter), asText(v.Text)}); err != nil {
 			return err

@@ -48,7 +48,9 @@ func (p *parser) inMeasInfo(e element) error {
 		if err := cmp.Or(badEnd, badLength); err != nil {
 			return p.errorf("granPeriod: %w", err)
 		}
-		p.record.Start, p.record.End, p.record.Zoneless = end.Add(-length), end, zoneless
+		p.record.Start = end.Add(-length)
+		p.record.End = end
+		p.record.Zoneless = zoneless
 	case "measType":
 		return p.positionedName(e, "p")
 	case "measTypes":

@@ -23,7 +23,8 @@ type parser struct {
 }
 
 func parse(s *scanner, take func(Record) error) error {
-	p, found := &parser{scanner: s, take: take, names: map[int]string{}}, false
+	p := &parser{scanner: s, take: take, names: map[int]string{}}
+	found := false
 	err := s.children(func(root element) error {
 		found, p.record = true, Record{}
 		switch root.name() {
@@ -60,7 +61,8 @@ func (p *parser) addName(position int, name string) error {
 }
 
 func (p *parser) spend(used *int, text string) error {
-	if *used += len(text) + itemOverhead; *used > MaxRecordBytes {
+	*used += len(text) + itemOverhead
+	if *used > MaxRecordBytes {
 		return p.errorf("one object's counters take more than the limit of %d MiB", MaxRecordBytes>>20)
 	}
 	return nil
@@ -68,7 +70,8 @@ func (p *parser) spend(used *int, text string) error {
 
 // positioned reads an element such as <r p="3">7</r>.
 func (p *parser) positioned(e element, attribute string) (position int, text string, err error) {
-	if position, err = strconv.Atoi(e.attribute(attribute)); err != nil {
+	position, err = strconv.Atoi(e.attribute(attribute))
+	if err != nil {
 		return 0, "", p.errorf("the %s of <%s> is %s, not a whole number", attribute, e.name(), field.Quote(e.attribute(attribute)))
 	}
 	text, err = p.content()
@@ -143,7 +146,8 @@ func (p *parser) addValue(counter, text string) error {
 // isAbsent is true also of a histogram none of whose bins has a value.
 func isAbsent(text string) bool {
 	for bin := range strings.SplitSeq(text, ",") {
-		if bin = strings.TrimSpace(bin); bin != "" && !strings.EqualFold(bin, "NIL") {
+		bin = strings.TrimSpace(bin)
+		if bin != "" && !strings.EqualFold(bin, "NIL") {
 			return false
 		}
 	}
@@ -155,7 +159,10 @@ func (p *parser) object(name string, visit func(element) error) error {
 	if p.record.End.IsZero() {
 		return p.errorf("values come before their period's end time")
 	}
-	p.record.Object, p.record.Suspect, p.record.Values, p.valueBytes = name, false, p.record.Values[:0], 0
+	p.record.Object = name
+	p.record.Suspect = false
+	p.record.Values = p.record.Values[:0]
+	p.valueBytes = 0
 	if err := p.children(visit); err != nil {
 		return err
 	}

@@ -74,7 +74,8 @@ func (p *parser) subCounters() error {
 		case e.name() == "SV" && name == "":
 			return p.errorf("an <SV> has no <SN> before it")
 		case e.name() == "SV":
-			err, name = p.addValue(name, text), ""
+			err = p.addValue(name, text)
+			name = ""
 		}
 		return err
 	})

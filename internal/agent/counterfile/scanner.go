@@ -44,7 +44,8 @@ type tokenReader struct {
 }
 
 func (t *tokenReader) ReadByte() (byte, error) {
-	if t.left--; t.left < 0 {
+	t.left--
+	if t.left < 0 {
 		return 0, errLongToken
 	}
 	return t.Reader.ReadByte()
@@ -52,7 +53,8 @@ func (t *tokenReader) ReadByte() (byte, error) {
 
 func (t *tokenReader) Read(p []byte) (n int, err error) {
 	for ; n < len(p); n++ {
-		if p[n], err = t.ReadByte(); err != nil {
+		p[n], err = t.ReadByte()
+		if err != nil {
 			break
 		}
 	}
@@ -89,7 +91,8 @@ func (s *scanner) children(visit func(element) error) error {
 		switch t := token.(type) {
 		case xml.StartElement:
 			s.text = s.text[:0]
-			if s.depth++; s.depth > MaxDepth {
+			s.depth++
+			if s.depth > MaxDepth {
 				return s.errorf("it is nested deeper than the limit of %d", MaxDepth)
 			}
 			if s.depth == parent+1 {
@@ -98,7 +101,8 @@ func (s *scanner) children(visit func(element) error) error {
 		case xml.EndElement:
 			s.depth--
 		case xml.CharData:
-			if s.text = append(s.text, t...); len(s.text) > MaxTokenBytes {
+			s.text = append(s.text, t...)
+			if len(s.text) > MaxTokenBytes {
 				err = s.errorf("%w", errLongToken)
 			}
 		}

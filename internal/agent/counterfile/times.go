@@ -17,7 +17,8 @@ func parseTime(text string) (t time.Time, zoneless bool, err error) {
 	const layout = "2006-01-02T15:04:05"
 	for _, zone := range []string{"Z07:00", "Z0700", "Z07", ""} {
 		t, err := time.Parse(layout+zone, strings.ToUpper(strings.Replace(text, " ", "T", 1)))
-		if t = t.UTC(); err == nil && t.Year() > 1 && t.Year() <= 9999 {
+		t = t.UTC()
+		if err == nil && t.Year() > 1 && t.Year() <= 9999 {
 			return t, zone == "", nil
 		}
 	}

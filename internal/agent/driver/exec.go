@@ -30,10 +30,12 @@ func newExec(c *ExecConfig, dir, site, cell string) (Driver, error) {
 		return nil, err
 	}
 	d := &execDriver{site: site, cell: cell}
-	if d.set, err = command.New("set", c.Set, dir, timeout, "site", "cell", "power_dbm"); err != nil {
+	d.set, err = command.New("set", c.Set, dir, timeout, "site", "cell", "power_dbm")
+	if err != nil {
 		return nil, err
 	}
-	if d.get, err = command.New("get", c.Get, dir, timeout, "site", "cell"); err != nil {
+	d.get, err = command.New("get", c.Get, dir, timeout, "site", "cell")
+	if err != nil {
 		return nil, err
 	}
 	return d, nil

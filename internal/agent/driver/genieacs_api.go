@@ -59,7 +59,8 @@ func (l leaf) text() string {
 // run has the device do a task now or never: one that stayed queued would change a power at a time that nobody chose.
 func (g *GenieACS) run(ctx context.Context, purpose string, t task) (queued queuedTask, err error) {
 	g.leftOver = slices.DeleteFunc(g.leftOver, func(id string) bool { return g.delete(ctx, id) })
-	t.UniqueKey, t.Expiry = "sond-"+purpose+":"+g.path, int((g.timeout + taskLife).Seconds())
+	t.UniqueKey = "sond-" + purpose + ":" + g.path
+	t.Expiry = int((g.timeout + taskLife).Seconds())
 	body, err := json.Marshal(t)
 	if err != nil {
 		return queued, err

@@ -81,8 +81,11 @@ func (c *GenieACSConfig) parameters() (parameters, error) {
 		// What the preset knows of its own parameter does not hold for another.
 		p = parameters{path: c.Path, onAirPath: p.onAirPath, low: math.Inf(-1), high: math.Inf(1)}
 	}
-	p.kind, p.scale, p.offsetDB = cmp.Or(c.Type, p.kind), field.Or(c.Scale, 1), c.OffsetDB
-	p.readPath, p.readScale = cmp.Or(c.ReadPath, p.readPath, p.path), field.Or(c.ReadScale, cmp.Or(p.readScale, p.scale))
+	p.kind = cmp.Or(c.Type, p.kind)
+	p.scale = field.Or(c.Scale, 1)
+	p.offsetDB = c.OffsetDB
+	p.readPath = cmp.Or(c.ReadPath, p.readPath, p.path)
+	p.readScale = field.Or(c.ReadScale, cmp.Or(p.readScale, p.scale))
 	p.onAirPath = field.Or(c.OnAirPath, p.onAirPath)
 	return p, cmp.Or(
 		field.IfGiven("fap_service", c.FAPService, 1, 1000),

@@ -34,10 +34,12 @@ type parameters struct {
 // encode returns a power as the parameter's value and type. It refuses one that it would have to round.
 func (p parameters) encode(dbm float64, declared string) (text, kind string, err error) {
 	value := tidy((dbm + p.offsetDB) * p.scale)
-	if kind = cmp.Or(p.kind, declared, xsdInt); p.kind == "" && kind == xsdUnsigned && value < 0 {
+	kind = cmp.Or(p.kind, declared, xsdInt)
+	if p.kind == "" && kind == xsdUnsigned && value < 0 {
 		kind = xsdInt // the declared type is wrong
 	}
-	step, low := p.step, p.low
+	step := p.step
+	low := p.low
 	// GenieACS sends a value as the type that the device declares, and for a whole number cuts off any fraction.
 	if isWhole(kind) || isWhole(declared) {
 		step = 1
@@ -79,7 +81,8 @@ func (p parameters) decode(text string) (dbm float64, err error) {
 
 // tidy removes what floating point adds: a far digit, or a sign on zero.
 func tidy(v float64) float64 {
-	if v = math.Round(v*1e6) / 1e6; v == 0 {
+	v = math.Round(v*1e6) / 1e6
+	if v == 0 {
 		return 0
 	}
 	return v

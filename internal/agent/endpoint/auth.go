@@ -48,15 +48,18 @@ func (a *Auth) credentials(file *yamlfile.File) (*credentials, error) {
 
 // sign reads the secret afresh, so that a file can be replaced while the agent runs.
 func (c *credentials) sign(request *http.Request) error {
-	secret, place := os.Getenv(c.variable), "the environment variable "+field.Quote(c.variable)
+	secret := os.Getenv(c.variable)
+	place := "the environment variable " + field.Quote(c.variable)
 	if c.file != "" {
 		text, err := textfile.Read(c.file, 1<<20)
 		if err != nil {
 			return fmt.Errorf("cannot read the password or token: %w", err)
 		}
-		secret, place = string(text), c.file
+		secret = string(text)
+		place = c.file
 	}
-	switch secret = strings.TrimSpace(secret); {
+	secret = strings.TrimSpace(secret)
+	switch {
 	case secret == "" || strings.ContainsFunc(secret, unicode.IsControl):
 		return fmt.Errorf("%s must hold the password or token, on one line", place)
 	case c.username != "":

@@ -60,7 +60,8 @@ func New(address, caFile string, auth *Auth, file *yamlfile.File) (*Client, erro
 		if err != nil {
 			return nil, field.Under("ca_file", err)
 		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
+		config.RootCAs = x509.NewCertPool()
+		if !config.RootCAs.AppendCertsFromPEM(pem) {
 			return nil, field.Errorf("ca_file", "%s holds no PEM certificate", field.Quote(caFile))
 		}
 	}
@@ -119,7 +120,8 @@ func (c *Client) exchange(ctx context.Context, method, suffix string, body []byt
 	}
 	defer func() { _ = response.Body.Close() }()
 	reply := Reply{Code: response.StatusCode, Status: fmt.Sprintf("%.100s", response.Status)}
-	if reply.Body, err = io.ReadAll(io.LimitReader(response.Body, MaxReplyBytes+1)); len(reply.Body) > MaxReplyBytes {
+	reply.Body, err = io.ReadAll(io.LimitReader(response.Body, MaxReplyBytes+1))
+	if len(reply.Body) > MaxReplyBytes {
 		err = fmt.Errorf("its answer is larger than the limit of %d MiB", MaxReplyBytes>>20)
 	}
 	return reply, err

@@ -2,6 +2,7 @@ package source
 
 import (
 	"errors"
+	"fmt"
 	"path/filepath"
 	"reflect"
 
@@ -32,22 +33,26 @@ type Target struct {
 	Element string
 }
 
-// A Builder makes the sources of one agent file, so that each scenario, folder, log or socket is read once. It opens none.
+// A Builder makes the sources of one agent file, so that each scenario, folder, log or socket is read once.
+// It opens none.
 type Builder struct {
 	File *yamlfile.File
 
-	scenarios map[string]*scenario.Scenario
-	folders   map[*CountersConfig]*folder
-	exporters map[exporterKey]*exporter
-	tallies   []*tally
-	feeds     map[string][]Feed // by site
+	scenarios    map[string]*scenario.Scenario
+	folders      map[*CountersConfig]*folder
+	exporters    map[exporterKey]*exporter
+	lineCounters []*lineCounter
+	feeds        map[string][]Feed // by site
 }
 
 // NewBuilder returns the builder of a file's sources.
 func NewBuilder(file *yamlfile.File) *Builder {
 	return &Builder{
-		File: file, scenarios: map[string]*scenario.Scenario{}, folders: map[*CountersConfig]*folder{},
-		exporters: map[exporterKey]*exporter{}, feeds: map[string][]Feed{},
+		File:      file,
+		scenarios: map[string]*scenario.Scenario{},
+		folders:   map[*CountersConfig]*folder{},
+		exporters: map[exporterKey]*exporter{},
+		feeds:     map[string][]Feed{},
 	}
 }
 
@@ -88,23 +93,26 @@ func (b *Builder) New(c *Config, t Target) (in Input, err error) {
 	return in, field.Under(kind, err)
 }
 
-// share gives a cell the tally of a file or socket, however often that is listed, so that no line is counted twice.
-func (b *Builder) share(wanted *tally, t Target) (s Source, origin string, err error) {
+// share gives a cell the counter of a file or socket, however often that is listed, so that no line is counted twice.
+func (b *Builder) share(wanted *lineCounter, t Target) (s Source, origin string, err error) {
 	wanted.site = t.Site
-	if wanted.path, err = filepath.Abs(b.File.Beside(wanted.path)); err != nil {
+	wanted.path, err = filepath.Abs(b.File.Beside(wanted.path))
+	if err != nil {
 		return nil, "", err
 	}
-	for _, other := range b.tallies {
-		switch same := reflect.DeepEqual(other.config, wanted.config); {
+	for _, other := range b.lineCounters {
+		switch {
 		case other.path != wanted.path:
-		case other.site == t.Site && same:
-			return other.view(t), other.path, nil
+		case other.site == t.Site && reflect.DeepEqual(other.config, wanted.config):
+			return other.sourceFor(t), other.path, nil
 		case other.site == t.Site:
 			return nil, "", errors.New("another cell reads the same path with other keys; give them once, for the site")
 		case !other.namesCells || !wanted.namesCells:
-			return nil, "", errors.New("site " + other.site + " reads the same path, and attempts that name no cell can belong to only one site")
+			const why = "attempts that name no cell can belong to only one site"
+			return nil, "", fmt.Errorf("site %s reads the same path, and %s", other.site, why)
 		}
 	}
-	b.tallies, b.feeds[t.Site] = append(b.tallies, wanted), append(b.feeds[t.Site], wanted)
-	return wanted.view(t), wanted.path, nil
+	b.lineCounters = append(b.lineCounters, wanted)
+	b.feeds[t.Site] = append(b.feeds[t.Site], wanted)
+	return wanted.sourceFor(t), wanted.path, nil
 }

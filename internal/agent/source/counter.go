@@ -73,7 +73,8 @@ func (forms listForms) parseCounters(word string) ([]counter, error) {
 		}
 	}
 	if m := namedBins.FindStringSubmatch(word); m != nil {
-		first, last := atoi(m[2]), atoi(m[3])
+		first := atoi(m[2])
+		last := atoi(m[3])
 		if first <= last && last-first < maxBins {
 			var all []counter
 			for bin := first; bin <= last; bin++ {

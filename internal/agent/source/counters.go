@@ -109,7 +109,8 @@ func (s *countersSource) parseFormulas(c *CountersConfig, role Role) error {
 }
 
 func (b *Builder) folder(c *CountersConfig, site string) (f *folder, err error) {
-	if f = b.folders[c]; f != nil {
+	f = b.folders[c]
+	if f != nil {
 		return f, nil
 	}
 	f = &folder{dir: b.File.Beside(c.Dir), pattern: cmp.Or(c.Files, "*"), skipped: func(error) {}, contents: map[uint64]string{}}
@@ -120,11 +121,13 @@ func (b *Builder) folder(c *CountersConfig, site string) (f *folder, err error) 
 		return nil, field.Errorf("files", "%s is not a pattern for a file's name, such as *.xml.gz", field.Quote(c.Files))
 	}
 	if c.TimeZone != "" {
-		if f.zone, err = time.LoadLocation(c.TimeZone); err != nil {
+		f.zone, err = time.LoadLocation(c.TimeZone)
+		if err != nil {
 			return nil, field.Errorf("time_zone", "%s is not a time zone such as UTC or Europe/Berlin", field.Quote(c.TimeZone))
 		}
 	}
-	b.folders[c], b.feeds[site] = f, append(b.feeds[site], f)
+	b.folders[c] = f
+	b.feeds[site] = append(b.feeds[site], f)
 	f.wait, err = field.Duration("wait", c.Wait, 30*time.Minute, 100*time.Millisecond, 24*time.Hour)
 	return f, err
 }
@@ -140,13 +143,13 @@ func (s *countersSource) owner(c counter) *owner {
 func (s *countersSource) Wait() time.Duration { return s.folder.wait }
 
 // Lookup implements Late.
-func (s *countersSource) Lookup(ctx context.Context, span Span) (Counts, time.Duration, error) {
+func (s *countersSource) Lookup(ctx context.Context, slot EndedSlot) (Counts, time.Duration, error) {
 	s.folder.mu.Lock()
 	defer s.folder.mu.Unlock()
-	if err := s.folder.scan(ctx, span.Start, span.Now); err != nil {
+	if err := s.folder.scan(ctx, slot.Start, slot.Now); err != nil {
 		return Counts{}, 0, fmt.Errorf("%w: %w", ErrNotYet, err)
 	}
-	sums := &spanSums{source: s, span: span}
+	sums := &slotSums{source: s, slot: slot}
 	found, err := sums.read()
 	if errors.Is(err, ErrNotYet) && s.folder.lastFault != nil {
 		err = fmt.Errorf("%w; the last file skipped was %w", err, s.folder.lastFault)
@@ -155,7 +158,7 @@ func (s *countersSource) Lookup(ctx context.Context, span Span) (Counts, time.Du
 		return Counts{}, 0, err
 	}
 	counts, err := found.counts()
-	return counts, span.End.Sub(sums.from), err
+	return counts, slot.End.Sub(sums.from), err
 }
 
 // Check implements Checker. It tries the newest period.
@@ -177,7 +180,7 @@ func (s *countersSource) Check(ctx context.Context, t Timing) (string, error) {
 		return "", fmt.Errorf("no recent file in %s has %v, which is to be given under objects; `sbs-agent counters FILE` lists a file's%s", s.folder.dir, o, note)
 	}
 	newest := slices.MaxFunc(o.series[anyCounter], func(a, b period) int { return a.end.Compare(b.end) })
-	sums := &spanSums{source: s, span: Span{Start: newest.start, Steady: newest.start, End: newest.end}}
+	sums := &slotSums{source: s, slot: EndedSlot{Start: newest.start, Steady: newest.start, End: newest.end}}
 	counted, err := sums.read()
 	if err == nil {
 		_, err = counted.counts()
@@ -194,7 +197,8 @@ func (s *countersSource) Check(ctx context.Context, t Timing) (string, error) {
 }
 
 func (s *countersSource) checkTiming(newest period, delay time.Duration, t Timing) error {
-	length, slack := newest.end.Sub(newest.start), Span{End: time.Time{}.Add(t.Length)}.slack()
+	length := newest.end.Sub(newest.start)
+	slack := EndedSlot{End: time.Time{}.Add(t.Length)}.slack()
 	offBeat := (time.Duration(newest.end.UnixNano()) + slack) % length
 	switch age := time.Since(newest.end); {
 	case delay >= s.folder.wait:

@@ -47,7 +47,7 @@ func (r *rig) upload(name, text string) {
 // lookup asks for the 15 minutes from start, in which no power has changed since steady.
 func (r *rig) lookup(cell string, start, steady float64) string {
 	time.Sleep(time.Second)
-	counts, length, err := r.inputs[cell].Late.Lookup(r.t.Context(), Span{Start: minute(start), Steady: minute(steady), End: minute(start + 15), Now: time.Now()})
+	counts, length, err := r.inputs[cell].Late.Lookup(r.t.Context(), EndedSlot{Start: minute(start), Steady: minute(steady), End: minute(start + 15), Now: time.Now()})
 	if err != nil {
 		return strings.ReplaceAll(err.Error(), r.path("pm")+"/", "")
 	}
@@ -235,7 +235,7 @@ func TestCheckSaysWhetherAFolderCanFeedASite(t *testing.T) {
 func TestAFolderThatIsAwayIsWaitedFor(t *testing.T) {
 	inFolder(t, plainMapping, cells("a"), func(t *testing.T, r *rig) {
 		testkit.Must(t, os.RemoveAll(r.path("pm")))
-		if _, _, err := r.inputs["a"].Late.Lookup(t.Context(), Span{}); !errors.Is(err, ErrNotYet) || !errors.Is(err, os.ErrNotExist) {
+		if _, _, err := r.inputs["a"].Late.Lookup(t.Context(), EndedSlot{}); !errors.Is(err, ErrNotYet) || !errors.Is(err, os.ErrNotExist) {
 			t.Errorf("got %v", err)
 		}
 		r.upload("f", countertest.File(counted("a", 0, 15, "C=1 U=2")))

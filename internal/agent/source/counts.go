@@ -73,10 +73,14 @@ func (c *Counts) Take(role Role, from Counts) {
 	if role.Has(Coverage) {
 		c.Covered, c.Uncovered = from.Covered, from.Uncovered
 		c.ServedOnly = from.ServedOnly
-		c.RSRP, c.SINR, c.CQI = from.RSRP, from.SINR, from.CQI
+		c.RSRP = from.RSRP
+		c.SINR = from.SINR
+		c.CQI = from.CQI
 	}
 	if role.Has(Attempts) {
-		c.Attempts, c.Outside, c.Unattributed = from.Attempts, from.Outside, from.Unattributed
+		c.Attempts = from.Attempts
+		c.Outside = from.Outside
+		c.Unattributed = from.Unattributed
 	}
 }
 
@@ -91,12 +95,12 @@ const (
 
 var countNames = []string{covered, uncovered, attempts, outside, unattributed}
 
-// named holds counts by their names.
-type named map[string]int64
+// countsByName holds counts by their names.
+type countsByName map[string]int64
 
 // A reading is what a source has read, for a slot or as running totals, before it is checked.
 type reading struct {
-	numbers    named
+	numbers    countsByName
 	histograms histograms
 	servedOnly bool
 }

@@ -51,7 +51,7 @@ func (b *Builder) newEvents(c *EventsConfig, t Target) (s Source, origin string,
 	if err != nil {
 		return nil, "", err
 	}
-	return b.share(&tally{
+	return b.share(&lineCounter{
 		path:       cmp.Or(c.File, c.Socket),
 		socket:     c.Socket != "",
 		config:     Config{Events: c},
@@ -85,9 +85,11 @@ func (t thresholds) parse(text []byte) (e event, err error) {
 	} else if err != nil {
 		return e, errors.New("is not one JSON object, with numbers for its levels")
 	}
-	switch e.cell = line.Cell; line.Event {
+	e.cell = line.Cell
+	switch line.Event {
 	case "attempt":
-		if e.count = attempts; string(line.Phone) != "null" {
+		e.count = attempts
+		if string(line.Phone) != "null" {
 			e.phone = bytes.Trim(line.Phone, `"`)
 		}
 	case "report":

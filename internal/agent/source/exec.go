@@ -155,7 +155,7 @@ func (s *totalsSource) Check(ctx context.Context, _ Timing) (string, error) {
 
 // since returns how much running totals have risen.
 func (r reading) since(before reading) (reading, error) {
-	risen := reading{numbers: named{}, servedOnly: r.servedOnly}
+	risen := reading{numbers: countsByName{}, servedOnly: r.servedOnly}
 	for _, name := range slices.Sorted(maps.Keys(r.numbers)) {
 		now := r.numbers[name]
 		then, known := before.numbers[name]

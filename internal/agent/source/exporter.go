@@ -39,11 +39,13 @@ type samplesByName map[model.LabelValue]model.Vector
 
 func (b *Builder) exporter(c *PrometheusConfig, url string) (e *exporter, err error) {
 	key := exporterKey{c, url}
-	if e = b.exporters[key]; e != nil {
+	e = b.exporters[key]
+	if e != nil {
 		return e, nil
 	}
 	e = &exporter{}
-	if e.client, err = endpoint.New(url, c.CAFile, c.Auth, b.File); err != nil {
+	e.client, err = endpoint.New(url, c.CAFile, c.Auth, b.File)
+	if err != nil {
 		return nil, err
 	}
 	b.exporters[key] = e

@@ -120,7 +120,8 @@ func (f *folder) readNew(ctx context.Context, horizon, now time.Time, isOld func
 			}
 		}
 		f.note(fresh[i].path, err)
-		if old++; !isOld(latest) {
+		old++
+		if !isOld(latest) {
 			old = 0
 		}
 	}
@@ -160,16 +161,18 @@ func (f *folder) list() (all []entry, err error) {
 
 // read takes in a file whole, or not at all. It returns the end of the file's latest period.
 func (f *folder) read(ctx context.Context, e entry, horizon, now time.Time) (latest time.Time, err error) {
-	x := &extract{file: e.path, written: time.Unix(0, e.written), horizon: horizon}
+	x := &fileValues{file: e.path, written: time.Unix(0, e.written), horizon: horizon}
 	// A file's own time may be the cell's, or a copy's, so the last scan bounds it.
-	if x.came = now.Add(-max(0, time.Since(x.written))); x.came.Before(f.scannedAt) {
+	x.came = now.Add(-max(0, time.Since(x.written)))
+	if x.came.Before(f.scannedAt) {
 		x.came = f.scannedAt
 	}
 	err = counterfile.ReadFile(e.path, func(r counterfile.Record) error {
 		if r.Zoneless && f.zone == nil {
 			return errors.New("its times have no zone; give the source a time_zone")
 		}
-		if r = r.In(f.zone); r.End.After(latest) {
+		r = r.In(f.zone)
+		if r.End.After(latest) {
 			latest = r.End
 		}
 		return cmp.Or(x.add(r, f.owners), ctx.Err())

@@ -38,7 +38,12 @@ func (b *Builder) newLog(c *LogConfig, t Target) (s Source, origin string, err e
 	case t.Role.Has(Coverage):
 		return nil, "", errors.New("gives only attempts; make it the attempts_source, and take coverage from another source")
 	}
-	return b.share(&tally{path: c.File, config: Config{Log: c}, namesCells: pattern.SubexpIndex("cell") > 0, parse: logParser(pattern)}, t)
+	return b.share(&lineCounter{
+		path:       c.File,
+		config:     Config{Log: c},
+		namesCells: pattern.SubexpIndex("cell") > 0,
+		parse:      logParser(pattern),
+	}, t)
 }
 
 func (c *LogConfig) compile() (*regexp.Regexp, error) {
@@ -64,7 +69,8 @@ func (c *LogConfig) compile() (*regexp.Regexp, error) {
 }
 
 func logParser(pattern *regexp.Regexp) func([]byte) (event, error) {
-	phone, cell := pattern.SubexpIndex("phone"), pattern.SubexpIndex("cell")
+	phone := pattern.SubexpIndex("phone")
+	cell := pattern.SubexpIndex("cell")
 	return func(line []byte) (e event, _ error) {
 		if bytes.IndexByte(line, '\x1b') >= 0 {
 			line = colourCode.ReplaceAll(line, nil)
@@ -73,7 +79,8 @@ func logParser(pattern *regexp.Regexp) func([]byte) (event, error) {
 		if groups == nil {
 			return e, nil
 		}
-		if e.count = attempts; phone > 0 {
+		e.count = attempts
+		if phone > 0 {
 			e.phone = groups[phone]
 		}
 		if cell > 0 {

@@ -120,8 +120,8 @@ func parseFormula[T any](text string, operands operandParser[T]) ([]term[T], err
 }
 
 // evaluate works out every count, given each operand's value.
-func (m mapping[T]) evaluate(value func(T) (float64, error)) (named, error) {
-	counts := named{}
+func (m mapping[T]) evaluate(value func(T) (float64, error)) (countsByName, error) {
+	counts := countsByName{}
 	for _, f := range m {
 		var sum float64
 		for _, t := range f.terms {

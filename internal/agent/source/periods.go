@@ -93,26 +93,27 @@ func (o *owner) forget(gone func(period) bool) {
 }
 
 // slack is how far a period's end may be from a slot's, as cells stamp their files a moment off.
-func (s Span) slack() time.Duration { return min(s.End.Sub(s.Start)/100, 5*time.Second) }
+func (s EndedSlot) slack() time.Duration { return min(s.End.Sub(s.Start)/100, 5*time.Second) }
 
-// fill returns a counter's periods that follow each other to a span's end, and when the first
+// fill returns a counter's periods that follow each other to a slot's end, and when the first
 // began. They go back to the start if no power changed, and otherwise as far as they can.
-func (o *owner) fill(counter string, span Span) (periods []period, from time.Time, err error) {
-	whole, earliest := span.Steady.Equal(span.Start), span.Steady
+func (o *owner) fill(counter string, slot EndedSlot) (periods []period, from time.Time, err error) {
+	whole := slot.Steady.Equal(slot.Start)
+	earliest := slot.Steady
 	if whole {
-		earliest = span.Start.Add(-span.slack())
+		earliest = slot.Start.Add(-slot.slack())
 	}
-	for from = span.End; from.Sub(span.Start) > span.slack(); from = periods[len(periods)-1].start {
+	for from = slot.End; from.Sub(slot.Start) > slot.slack(); from = periods[len(periods)-1].start {
 		// A period like the last would begin too early, so there is no need to wait for it.
 		if n := len(periods) - 1; !whole && n >= 0 && from.Add(-periods[n].end.Sub(from)).Before(earliest) {
 			return periods, from, nil
 		}
-		p, err := o.endingAt(counter, from, span)
+		p, err := o.endingAt(counter, from, slot)
 		switch {
 		case err != nil:
 			return nil, from, err
 		case p.start.Before(earliest) && whole:
-			return nil, from, misfit(p, span)
+			return nil, from, misfit(p, slot)
 		case p.start.Before(earliest) && periods == nil:
 			return nil, from, ErrNoPeriod
 		case p.start.Before(earliest):
@@ -122,12 +123,12 @@ func (o *owner) fill(counter string, span Span) (periods []period, from time.Tim
 		}
 		periods = append(periods, p)
 	}
-	return periods, span.Start, nil
+	return periods, slot.Start, nil
 }
 
 // endingAt returns the shortest period that ends at a time, once, however often it was delivered.
-func (o *owner) endingAt(counter string, end time.Time, span Span) (period, error) {
-	endsThen := func(p period) bool { return p.end.Sub(end).Abs() <= span.slack() && p.start.Before(end) }
+func (o *owner) endingAt(counter string, end time.Time, slot EndedSlot) (period, error) {
+	endsThen := func(p period) bool { return p.end.Sub(end).Abs() <= slot.slack() && p.start.Before(end) }
 	var best *period
 	for _, p := range o.series[counter] {
 		switch {
@@ -144,7 +145,7 @@ func (o *owner) endingAt(counter string, end time.Time, span Span) (period, erro
 		return *best, nil
 	}
 	if i := slices.IndexFunc(o.series[counter], func(p period) bool { return p.start.Before(end) && p.end.After(end) }); i >= 0 {
-		return period{}, misfit(o.series[counter][i], span)
+		return period{}, misfit(o.series[counter][i], slot)
 	}
 	// Another file may yet bring the counter.
 	if i := slices.IndexFunc(o.series[anyCounter], endsThen); i >= 0 {
@@ -158,7 +159,7 @@ func (o *owner) endingAt(counter string, end time.Time, span Span) (period, erro
 	return period{}, fmt.Errorf("%w: no file has %v for the period that ends at %s; %s", ErrNotYet, o, end.UTC().Format(time.RFC3339), latest)
 }
 
-func misfit(p period, span Span) error {
+func misfit(p period, slot EndedSlot) error {
 	return fmt.Errorf("%s has the period %v, which crosses the edge of the slot %v; slot.length must be a multiple of the period, and periods must end on UTC multiples of their length",
-		p.file, p, period{start: span.Start.UTC(), end: span.End.UTC()})
+		p.file, p, period{start: slot.Start.UTC(), end: slot.End.UTC()})
 }

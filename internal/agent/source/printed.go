@@ -24,7 +24,7 @@ func parsePrinted(text string, given layouts) (reading, error) {
 		const example = `{"covered": 188, "uncovered": 12, "registration_attempts": 9}`
 		return reading{}, fmt.Errorf("the command printed %s, not counts such as %s", quoteMasked(text), example)
 	}
-	r := reading{numbers: named{}, histograms: histograms{}}
+	r := reading{numbers: countsByName{}, histograms: histograms{}}
 	keys := slices.Concat(countNames, histogramNames, []string{servedOnlyKey})
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		var err error

@@ -41,7 +41,8 @@ func (b *Builder) newSim(c *SimConfig, cell string) (Source, error) {
 	s := b.scenarios[c.Scenario]
 	if s == nil {
 		var err error
-		if s, err = scenario.Load(b.File.Beside(c.Scenario)); err != nil {
+		s, err = scenario.Load(b.File.Beside(c.Scenario))
+		if err != nil {
 			return nil, field.Errorf("scenario", "%v", err)
 		}
 		b.scenarios[c.Scenario] = s

@@ -27,10 +27,10 @@ type Window struct {
 // A Late source has counts for fixed periods, some time after each has ended.
 type Late interface {
 	Checker
-	// Lookup returns the counts of the periods that fill the end of a span, and how long
-	// those lasted. Spans come in order. Unless its error is final, ask again later.
-	Lookup(ctx context.Context, s Span) (Counts, time.Duration, error)
-	// Wait is how long after a span's end it is worth asking.
+	// Lookup returns the counts of the periods that fill the end of a slot, and how long
+	// those lasted. Slots come in order. Unless its error is final, ask again later.
+	Lookup(ctx context.Context, s EndedSlot) (Counts, time.Duration, error)
+	// Wait is how long after a slot's end it is worth asking.
 	Wait() time.Duration
 }
 
@@ -42,8 +42,8 @@ var (
 	ErrNoPeriod = errors.New("no whole period was counted at one setting")
 )
 
-// A Span is an ended slot, by the controller's clock.
-type Span struct {
+// An EndedSlot has the times of a slot whose counts come late, by the controller's clock.
+type EndedSlot struct {
 	Start, End time.Time
 	// Steady is since when no power of the site has changed. It is never before Start.
 	Steady time.Time

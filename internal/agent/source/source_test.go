@@ -18,7 +18,7 @@ func show(c Counts, err error) string {
 	if err != nil {
 		return err.Error()
 	}
-	r := reading{numbers: named{}, histograms: histograms{rsrp: c.RSRP, sinr: c.SINR, cqi: c.CQI}}
+	r := reading{numbers: countsByName{}, histograms: histograms{rsrp: c.RSRP, sinr: c.SINR, cqi: c.CQI}}
 	for i, count := range []*int64{c.Covered, c.Uncovered, c.Attempts, c.Outside, c.Unattributed} {
 		if count != nil {
 			r.numbers[countNames[i]] = *count

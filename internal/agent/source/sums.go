@@ -8,14 +8,14 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 )
 
-// spanSums adds up a cell's counters over the periods of one span, which must cover the same time for all.
-type spanSums struct {
+// slotSums adds up a cell's counters over the periods of one slot, which must cover the same time for all.
+type slotSums struct {
 	source *countersSource
-	span   Span
+	slot   EndedSlot
 	from   time.Time // when those periods began
 }
 
-func (s *spanSums) read() (reading, error) {
+func (s *slotSums) read() (reading, error) {
 	found := reading{histograms: histograms{}, servedOnly: s.source.servedOnly}
 	var err error
 	found.numbers, err = s.source.mapping.evaluate(s.total)
@@ -32,13 +32,13 @@ func (s *spanSums) read() (reading, error) {
 }
 
 // bins returns the sum of each of a counter's bins.
-func (s *spanSums) bins(c counter) ([]float64, error) {
-	periods, start, err := s.source.owner(c).fill(c.name, s.span)
+func (s *slotSums) bins(c counter) ([]float64, error) {
+	periods, start, err := s.source.owner(c).fill(c.name, s.slot)
 	if err != nil {
 		return nil, err
 	}
 	s.from = cmp.Or(s.from, start)
-	if start.Sub(s.from).Abs() > s.span.slack() {
+	if start.Sub(s.from).Abs() > s.slot.slack() {
 		return nil, fmt.Errorf("%w: %s has other periods than the counters before it", ErrNoPeriod, c.name)
 	}
 	sums := make([]float64, c.last-c.first+1)
@@ -57,7 +57,7 @@ func (s *spanSums) bins(c counter) ([]float64, error) {
 	return sums, nil
 }
 
-func (s *spanSums) total(c counter) (float64, error) {
+func (s *slotSums) total(c counter) (float64, error) {
 	bins, err := s.bins(c)
 	var total float64
 	for _, sum := range bins {
@@ -66,7 +66,7 @@ func (s *spanSums) total(c counter) (float64, error) {
 	return total, err
 }
 
-func (s *spanSums) histogram(f binnedFormula) (*sonv1.Histogram, error) {
+func (s *slotSums) histogram(f binnedFormula) (*sonv1.Histogram, error) {
 	h := f.empty()
 	sums := make([]float64, len(h.GetCounts()))
 	for _, term := range f.terms {

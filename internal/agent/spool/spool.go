@@ -102,7 +102,7 @@ func (s *Spool) Add(site string, reports []*sonv1.Report, drafts ...uint64) (dro
 		s.latest[latestKey(site, r.GetCell())] = r
 	}
 	dropped = max(0, len(s.pending)-s.limit)
-	owed := s.owe(s.pending[:dropped])
+	rewound := s.rewindLatest(s.pending[:dropped])
 	err = s.file.Update(func(b *bolt.Bucket) (err error) {
 		for _, e := range s.pending[len(s.pending)-len(reports):] {
 			err = errors.Join(err, boltfile.Put(b, e.key(), e.record()), putLatest(b, e))
@@ -110,7 +110,7 @@ func (s *Spool) Add(site string, reports []*sonv1.Report, drafts ...uint64) (dro
 		for _, number := range drafts {
 			err = errors.Join(err, b.Delete(draftKey(site, number)))
 		}
-		return errors.Join(err, erase(b, s.pending[:dropped]), putLatest(b, owed...))
+		return errors.Join(err, erase(b, s.pending[:dropped]), putLatest(b, rewound...))
 	})
 	s.pending = s.pending[dropped:]
 	select {
@@ -120,9 +120,9 @@ func (s *Spool) Add(site string, reports []*sonv1.Report, drafts ...uint64) (dro
 	return dropped, err
 }
 
-// owe takes a cell's latest slot back by one if its report is among the lost, so that the slot
+// rewindLatest takes a cell's latest slot back by one if its report is among the lost, so that the slot
 // is reported again: a lockstep site would wait for it for ever. It returns what is to be stored.
-func (s *Spool) owe(lost []Entry) (latest []Entry) {
+func (s *Spool) rewindLatest(lost []Entry) (latest []Entry) {
 	for _, e := range lost {
 		key := latestKey(e.Site, e.Report.GetCell())
 		if r := s.latest[key]; r.GetSlot() == e.Report.GetSlot() && r.GetIncarnation() == e.Report.GetIncarnation() {
@@ -173,8 +173,8 @@ func (s *Spool) Acknowledge(verdicts map[uint64]sonv1.Verdict) error {
 	if done == nil {
 		return nil
 	}
-	owed := s.owe(refused)
-	return s.file.Update(func(b *bolt.Bucket) error { return errors.Join(erase(b, done), putLatest(b, owed...)) })
+	rewound := s.rewindLatest(refused)
+	return s.file.Update(func(b *bolt.Bucket) error { return errors.Join(erase(b, done), putLatest(b, rewound...)) })
 }
 
 // Latest returns the slot of a cell's latest report, even from before a restart, or 0 if there is none.

@@ -37,7 +37,8 @@ func NewFile(path string, take func(line []byte)) *File { return &File{path: pat
 func (f *File) Poll() error {
 	if f.current == nil {
 		var err error
-		if f.current, err = open(f.path, f.take); err != nil {
+		f.current, err = open(f.path, f.take)
+		if err != nil {
 			return err
 		}
 		return f.current.skipTo(f.current.info.Size())
@@ -76,7 +77,8 @@ func Sample(path string, take func(line []byte)) error {
 		return err
 	}
 	defer c.close()
-	if err = c.skipTo(max(0, c.info.Size()-sampleBytes)); err == nil {
+	err = c.skipTo(max(0, c.info.Size()-sampleBytes))
+	if err == nil {
 		err = c.read()
 	}
 	c.lines.End()
@@ -104,7 +106,8 @@ func open(path string, take func([]byte)) (*cursor, error) {
 		return nil, err
 	}
 	c := &cursor{file: file, lines: Lines{Take: take}, mark: maphash.Bytes(seed, nil)}
-	if c.info, err = file.Stat(); err != nil {
+	c.info, err = file.Stat()
+	if err != nil {
 		c.close()
 		return nil, err
 	}

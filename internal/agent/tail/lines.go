@@ -47,5 +47,7 @@ func (l *Lines) End() {
 // drop also wipes the line, which may name a subscriber.
 func (l *Lines) drop() {
 	clear(l.line)
-	l.line, l.tooLong, l.midLine = l.line[:0], false, false
+	l.line = l.line[:0]
+	l.tooLong = false
+	l.midLine = false
 }

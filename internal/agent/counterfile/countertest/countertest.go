@@ -26,7 +26,8 @@ func File(periods ...Period) string {
 		var names, values []string
 		for pair := range strings.FieldsSeq(p.Values) {
 			name, value, _ := strings.Cut(pair, "=")
-			names, values = append(names, name), append(values, value)
+			names = append(names, name)
+			values = append(values, value)
 		}
 		fmt.Fprintf(&file, `<measData><managedElement localDn="%s"/><measInfo>
 <granPeriod duration="PT%gS" endTime="%s"/><measTypes>%s</measTypes>

@@ -68,7 +68,8 @@ func UMTS() *Device {
 func (d *Device) Put(path, value string) {
 	p := d.Parameters[path]
 	p.Value = value
-	d.Parameters[path], d.Changes = p, append(d.Changes, Write{time.Now(), path, value})
+	d.Parameters[path] = p
+	d.Changes = append(d.Changes, Write{time.Now(), path, value})
 	if low, _, _ := strings.Cut(value, ".."); path == UMTSPower {
 		dbm, _ := strconv.ParseFloat(low, 64)
 		d.Put(UMTSInUse, strconv.FormatFloat(10*dbm, 'f', 0, 64))

@@ -73,20 +73,23 @@ func (s *Server) post(d *managed, body []byte, callIn bool) *http.Response {
 	case json.Unmarshal(body, t) != nil || t.Name != "getParameterValues" && t.Name != "setParameterValues":
 		return respond(http.StatusBadRequest, "Bad Request", "")
 	}
-	switch s.enqueue(d, t); {
+	s.enqueue(d, t)
+	switch {
 	case !callIn:
 		return respond(http.StatusAccepted, "Accepted", t)
 	case d.Offline:
 		return respond(http.StatusAccepted, "Device is offline", t)
 	}
-	if s.session(d); t.faulted {
+	s.session(d)
+	if t.faulted {
 		return respond(http.StatusAccepted, "Task faulted", t)
 	}
 	return respond(http.StatusOK, "OK", t)
 }
 
 func (s *Server) project(id string, paths []string) []object {
-	d, root := s.devices[id], object{"_id": id}
+	d := s.devices[id]
+	root := object{"_id": id}
 	if d == nil {
 		return []object{}
 	}

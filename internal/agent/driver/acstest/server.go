@@ -84,7 +84,8 @@ func (s *Server) Queued(id string) int {
 
 func (s *Server) enqueue(d *managed, t *task) {
 	s.tasks++
-	t.ID, t.Timestamp = fmt.Sprintf("%024x", s.tasks), now()
+	t.ID = fmt.Sprintf("%024x", s.tasks)
+	t.Timestamp = now()
 	d.queue = slices.DeleteFunc(d.queue, func(old *task) bool { return t.UniqueKey != "" && old.UniqueKey == t.UniqueKey })
 	d.queue = append(d.queue, t)
 }
@@ -105,7 +106,8 @@ func (s *Server) session(d *managed) {
 
 func (s *Server) get(d *managed, paths []string) {
 	if time.Since(d.lastHeard) < s.StaleFor {
-		if d.earlyGets++; d.earlyGets%2 == 1 {
+		d.earlyGets++
+		if d.earlyGets%2 == 1 {
 			return
 		}
 	}
@@ -130,6 +132,7 @@ func (d *managed) set(path, value string) (done bool) {
 		return false
 	}
 	c.Value = value
-	d.cache[path], d.lastHeard = c, time.Now()
+	d.cache[path] = c
+	d.lastHeard = time.Now()
 	return true
 }

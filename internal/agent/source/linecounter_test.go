@@ -213,7 +213,7 @@ func TestALogThatWasAwayGivesNoCountRatherThanALowOne(t *testing.T) {
 }
 
 func TestThePhonesOfOneSlotAreBounded(t *testing.T) {
-	s := (&tally{cells: []string{"a"}, parse: func(line []byte) (event, error) { return event{count: attempts, phone: line}, nil }}).newSheet()
+	s := (&lineCounter{cells: []string{"a"}, parse: func(line []byte) (event, error) { return event{count: attempts, phone: line}, nil }}).newCounts()
 	for phone := range maxPhones + 10 {
 		s.add(fmt.Append(nil, phone))
 	}
