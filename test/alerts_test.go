@@ -76,3 +76,14 @@ func TestAlertsAskForLabelValuesThatExist(t *testing.T) {
 		}
 	}
 }
+
+func TestEveryKindOfWarningIsExplained(t *testing.T) {
+	t.Parallel()
+	docs := textOf(t, "../docs/alerts.md")
+	for number := range sonv1.WarningKind_name {
+		kind := sonv1.Word(sonv1.WarningKind(number))
+		if number != 0 && !strings.Contains(docs, "\n| `"+kind+"` |") {
+			t.Errorf("docs/alerts.md has no row for the warning %s", kind)
+		}
+	}
+}

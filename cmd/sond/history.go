@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -109,7 +110,11 @@ func historyPrintout(records []*sonv1.SlotRecord, cells []string) *printout {
 		for _, cell := range cells {
 			row = append(row, optional(reportOf(r, cell).AppliedPowerDbm, none))
 		}
-		rows = append(rows, slices.Concat(row, scoreColumns(r.GetScore(), 1, none), []string{r.GetSkipDetail()}))
+		score := scoreColumns(r.GetScore(), 1, none)
+		if r.GetScore().GetCoverageEstimated() {
+			score[0] += " estimated"
+		}
+		rows = append(rows, slices.Concat(row, score, []string{r.GetSkipDetail()}))
 	}
 	p.table(rows...)
 	return p
@@ -123,6 +128,8 @@ func writeHistoryCSV(out io.Writer, records []*sonv1.SlotRecord, cells []string)
 			header = append(header, cell+"."+column)
 		}
 	}
+	// It comes last, so that the columns before it keep their places.
+	header = append(header, "coverage_estimated")
 	w := csv.NewWriter(out)
 	_ = w.Write(header) // Error reports it
 	for _, r := range records {
@@ -142,7 +149,11 @@ func writeHistoryCSV(out io.Writer, records []*sonv1.SlotRecord, cells []string)
 			row = append(row, assigned, optional(report.AppliedPowerDbm, ""), optional(report.Covered, ""), optional(report.Uncovered, ""),
 				optional(report.RegistrationAttempts, ""), optional(report.OutsideTotal, ""), optional(report.UnattributedAttempts, ""))
 		}
-		_ = w.Write(row)
+		estimated := ""
+		if r.GetScore() != nil {
+			estimated = strconv.FormatBool(r.GetScore().GetCoverageEstimated())
+		}
+		_ = w.Write(append(row, estimated))
 	}
 	w.Flush()
 	return w.Error()

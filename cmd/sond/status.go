@@ -55,24 +55,51 @@ func fleetPrintout(sites []*sonv1.SiteStatus) *printout {
 		p.linef("There are no sites yet. Write one with 'sond init', and add it with 'sond apply'.")
 		return p
 	}
-	rows := [][]string{{"SITE", "STATE", "SLOT", "BEST PIF", "SWITCHES", "LAST REPORT", "WARNINGS", "DOING"}}
+	rows := [][]string{{"SITE", "STATE", "SLOT", "BEST PIF", "COVERAGE", "SWITCHES", "LAST REPORT", "WARNINGS", "DOING"}}
 	for _, st := range sites {
-		best := none
-		if st.GetBest() != nil {
-			best = fixed(st.GetBest().GetPif(), 1)
-		}
-		var warnings []string
-		for _, w := range st.GetWarnings() {
-			warnings = append(warnings, wording.Enum(w.GetKind()))
-		}
-		doing, _, _ := strings.Cut(st.GetSummary(), ". ")
-		rows = append(rows, []string{
-			st.GetName(), wording.Enum(st.GetState()), integer(st.GetAssignment().GetSlot()), best,
-			integer(st.GetTotals().GetSwitches()), wording.LastReport(st), cmp.Or(strings.Join(warnings, ", "), none), strings.TrimSuffix(doing, "."),
-		})
+		rows = append(rows, fleetRow(st))
 	}
 	p.table(rows...)
 	return p
+}
+
+func fleetRow(st *sonv1.SiteStatus) []string {
+	var kinds []string
+	for _, w := range st.GetWarnings() {
+		kinds = append(kinds, wording.Enum(w.GetKind()))
+	}
+	warnings := cmp.Or(strings.Join(kinds, ", "), none)
+	doing, _, _ := strings.Cut(st.GetSummary(), ". ")
+	doing = strings.TrimSuffix(doing, ".")
+	if wording.Unreadable(st) {
+		return []string{st.GetName(), "not run", none, none, none, none, none, warnings, doing}
+	}
+	best := none
+	if st.GetBest() != nil {
+		best = fixed(st.GetBest().GetPif(), 1)
+	}
+	return []string{
+		st.GetName(),
+		wording.Enum(st.GetState()),
+		integer(st.GetAssignment().GetSlot()),
+		best,
+		lastCoverage(st),
+		integer(st.GetTotals().GetSwitches()),
+		wording.LastReport(st),
+		warnings,
+		doing,
+	}
+}
+
+func lastCoverage(st *sonv1.SiteStatus) string {
+	percent := fixed(st.GetLastScore().GetCoveragePercent(), 1)
+	switch {
+	case st.GetLastScore() == nil:
+		return none
+	case wording.CoverageEstimated(st):
+		return percent + " % estimated"
+	}
+	return percent + " % counted"
 }
 
 func sitePrintout(st *sonv1.SiteStatus) *printout {
@@ -80,6 +107,9 @@ func sitePrintout(st *sonv1.SiteStatus) *printout {
 	p.linef("%s: %s", st.GetName(), st.GetSummary())
 	for _, w := range st.GetWarnings() {
 		p.linef("Warning: %s", w.GetMessage())
+	}
+	if wording.Unreadable(st) {
+		return p
 	}
 	if proposal := st.GetProposal(); proposal != nil {
 		p.linef("Answer with 'sond approve %s --id %d', or 'sond reject' likewise.", st.GetName(), proposal.GetId())
@@ -89,56 +119,70 @@ func sitePrintout(st *sonv1.SiteStatus) *printout {
 	p.linef("")
 	rows := [][]string{{"CELL", "ASSIGNED DBM", "APPLIED DBM", "REPORTED SLOT", "AGENT"}}
 	for _, cell := range st.GetCells() {
-		assigned, applied, reported := number(cell.GetAssignedPowerDbm()), none, none
-		if cell.PinnedPowerDbm != nil {
-			assigned += ", pinned to " + number(cell.GetPinnedPowerDbm())
-		}
-		if cell.AppliedPowerDbm != nil {
-			applied = number(cell.GetAppliedPowerDbm())
-		}
-		if cell.GetReportedSlot() > 0 {
-			reported = integer(cell.GetReportedSlot())
-		}
-		rows = append(rows, []string{cell.GetName(), assigned, applied, reported, cmp.Or(strings.Join(cell.GetAgents(), ", "), "none connected")})
+		rows = append(rows, cellRow(cell))
 	}
 	p.table(rows...)
 	return p
 }
 
-func siteFacts(st *sonv1.SiteStatus) [][]string {
-	ends := "in lockstep"
-	if timing := st.GetAssignment().GetTiming(); timing != nil {
-		ends = "ending in " + field.ShortDuration(max(0, timing.GetRemaining().AsDuration()).Round(time.Second))
+func cellRow(cell *sonv1.CellStatus) []string {
+	assigned := number(cell.GetAssignedPowerDbm())
+	if cell.PinnedPowerDbm != nil {
+		assigned += ", pinned to " + number(cell.GetPinnedPowerDbm())
 	}
-	facts := [][]string{{"Policy", st.GetPolicy()}, {"Slot", fmt.Sprintf("%d, %s", st.GetAssignment().GetSlot(), ends)}, {"Last report", wording.LastReport(st)}}
+	reported := none
+	if cell.GetReportedSlot() > 0 {
+		reported = integer(cell.GetReportedSlot())
+	}
+	agents := cmp.Or(strings.Join(cell.GetAgents(), ", "), "none connected")
+	return []string{cell.GetName(), assigned, optional(cell.AppliedPowerDbm, none), reported, agents}
+}
+
+func siteFacts(st *sonv1.SiteStatus) [][]string {
+	var facts [][]string
+	addf := func(name, format string, args ...any) {
+		facts = append(facts, []string{name, fmt.Sprintf(format, args...)})
+	}
+	addf("Policy", "%s", st.GetPolicy())
+	if timing := st.GetAssignment().GetTiming(); timing != nil {
+		remaining := max(0, timing.GetRemaining().AsDuration()).Round(time.Second)
+		addf("Slot", "%d, ending in %s", st.GetAssignment().GetSlot(), field.ShortDuration(remaining))
+	} else {
+		addf("Slot", "%d, in lockstep", st.GetAssignment().GetSlot())
+	}
+	addf("Last report", "%s", wording.LastReport(st))
 	if st.GetPaused() {
-		facts = append(facts, []string{"Paused", "until 'sond resume " + st.GetName() + "'"})
+		addf("Paused", "until 'sond resume %s'", st.GetName())
 	}
 	if best := st.GetBest(); best != nil {
 		var setting power.Setting
 		for _, cell := range st.GetCells() {
 			setting = append(setting, best.GetPowersDbm()[cell.GetName()])
 		}
-		facts = append(facts, []string{"Best so far", fmt.Sprintf("%v dBm, PIF %.1f over %s", setting, best.GetPif(), field.Plural(best.GetSlots(), "slot"))})
+		addf("Best so far", "%v dBm, PIF %.1f over %s", setting, best.GetPif(), field.Plural(best.GetSlots(), "slot"))
 	}
 	if gain := st.GetBest().GetGain(); gain != nil {
-		facts = append(facts, []string{"Gain", fmt.Sprintf("%.1f PIF over the initial powers; 90 %% interval %.1f to %.1f", gain.GetValue(), gain.GetLow(), gain.GetHigh())})
+		addf("Gain", "%.1f PIF over the initial powers; 90 %% interval %.1f to %.1f",
+			gain.GetValue(), gain.GetLow(), gain.GetHigh())
 	}
 	if slot := st.GetLastingChangeSlot(); slot > 0 {
-		facts = append(facts, []string{"Site changed", "around slot " + integer(slot)})
+		addf("Site changed", "around slot %d", slot)
 	}
 	if score := st.GetLastScore(); score != nil {
-		facts = append(facts, []string{"Last score", fmt.Sprintf("coverage %.1f %%, leakage %.1f %%, PIF %.1f", score.GetCoveragePercent(), score.GetLeakagePercent(), score.GetPif())})
+		addf("Last score", "coverage %.1f %%, leakage %.1f %%, PIF %.1f",
+			score.GetCoveragePercent(), score.GetLeakagePercent(), score.GetPif())
+	}
+	if basis := wording.CoverageBasis(st); basis != "" {
+		addf("Coverage", "%s", basis)
 	}
 	totals := st.GetTotals()
 	var skipped []string
 	for _, s := range totals.GetSkipped() {
 		skipped = append(skipped, fmt.Sprintf("%d (%s)", s.GetSlots(), wording.Enum(s.GetReason())))
 	}
-	return append(facts,
-		[]string{"Learned from", field.Plural(totals.GetLearnedSlots(), "slot")},
-		[]string{"Skipped", cmp.Or(strings.Join(skipped, ", "), "none")},
-		[]string{"Switches", fmt.Sprintf("%d, costing %.1f", totals.GetSwitches(), totals.GetSwitchingCost())},
-		[]string{"Regret", fmt.Sprintf("%.1f, estimated", st.GetEstimatedRegret())},
-	)
+	addf("Learned from", "%s", field.Plural(totals.GetLearnedSlots(), "slot"))
+	addf("Skipped", "%s", cmp.Or(strings.Join(skipped, ", "), "none"))
+	addf("Switches", "%d, costing %.1f", totals.GetSwitches(), totals.GetSwitchingCost())
+	addf("Regret", "%.1f, estimated", st.GetEstimatedRegret())
+	return facts
 }

@@ -26,6 +26,22 @@ groups:
           summary: "{{ $labels.site }} is below its coverage floor, and has not got out by itself"
           runbook_url: docs/alerts.md#sondcoveragebelowfloor
 
+      - alert: SondSiteUnreadable
+        expr: max by (site) (sond_site_warning{kind="site_unreadable"})
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The records of {{ $labels.site }} cannot be read, so it is not run"
+          runbook_url: docs/alerts.md#sondsiteunreadable
+
+      - alert: SondPhonesVanish
+        expr: max by (site) (sond_site_warning{kind="phones_vanish"})
+        for: 20m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }} loses phones as its power falls, so its coverage may be lower than it shows"
+          runbook_url: docs/alerts.md#sondphonesvanish
+
       # A lockstep slot never closes without its reports, so there the time tells.
       - alert: SondAgentSilent
         expr: |
@@ -34,7 +50,7 @@ groups:
         for: 20m
         labels: {severity: warning}
         annotations:
-          summary: "A cell of {{ $labels.site }} sends no reports, so the site learns nothing"
+          summary: "A cell of {{ $labels.site }} sends no reports"
           runbook_url: docs/alerts.md#sondagentsilent
 
       # The reasons left out are normal at night, or after a switch, a reset or a restart.
@@ -64,8 +80,12 @@ groups:
           summary: "{{ $labels.site }} switched {{ $value }} times in a day"
           runbook_url: docs/alerts.md#sondtoomanyswitches
 
+      # The kinds left out have an alert of their own, or are news that asks for nothing.
       - alert: SondSiteWarning
-        expr: max by (site, kind) (sond_site_warning{kind!~"below_floor|power_not_applied|site_changed"})
+        expr: |
+          max by (site, kind) (
+            sond_site_warning{kind!~"below_floor|site_unreadable|phones_vanish|power_not_applied|site_changed|model_rebuilt"}
+          )
         for: 1h
         labels: {severity: warning}
         annotations:

@@ -20,13 +20,13 @@ tests:
         exp_alerts:
           - &silent
             exp_labels: {site: silent, severity: warning}
-            exp_annotations: {summary: "A cell of silent sends no reports, so the site learns nothing", runbook_url: "docs/alerts.md#sondagentsilent"}
+            exp_annotations: {summary: "A cell of silent sends no reports", runbook_url: "docs/alerts.md#sondagentsilent"}
       - eval_time: 90m
         alertname: SondAgentSilent
         exp_alerts:
           - *silent
           - exp_labels: {site: lockstep, severity: warning}
-            exp_annotations: {summary: "A cell of lockstep sends no reports, so the site learns nothing", runbook_url: "docs/alerts.md#sondagentsilent"}
+            exp_annotations: {summary: "A cell of lockstep sends no reports", runbook_url: "docs/alerts.md#sondagentsilent"}
 
   - name: slots skipped for a fault count, but not at night, a few of many, or those of a silent agent
     interval: 5m
@@ -48,7 +48,7 @@ tests:
           - exp_labels: {site: faulty, reason: off_air, severity: warning}
             exp_annotations: {summary: "faulty skipped 50% of its slots in three hours, for off_air", runbook_url: "docs/alerts.md#sondslotsskipped"}
 
-  - name: each lasting warning has one alert, and a retreat within a slot or a change of the site has none
+  - name: each lasting warning has one alert, and a retreat within a slot or mere news has none
     interval: 5m
     input_series:
       - {series: 'sond_site_warning{site="low", kind="below_floor"}', values: "1x12"}
@@ -56,7 +56,21 @@ tests:
       - {series: 'sond_site_warning{site="stuck", kind="power_not_applied"}', values: "1x12"}
       - {series: 'sond_site_warning{site="blind", kind="outsiders_unknown"}', values: "1x12"}
       - {series: 'sond_site_warning{site="rebuilt", kind="site_changed"}', values: "1x12"}
+      - {series: 'sond_site_warning{site="upgraded", kind="model_rebuilt"}', values: "1x12"}
+      - {series: 'sond_site_warning{site="damaged", kind="site_unreadable"}', values: "1x12"}
+      - {series: 'sond_site_warning{site="deaf", kind="phones_vanish"}', values: "1x12"}
+      - {series: 'sond_site_warning{site="held", kind="policy_unsuited"}', values: "1x12"}
     alert_rule_test:
+      - eval_time: 5m
+        alertname: SondSiteUnreadable
+        exp_alerts:
+          - exp_labels: {site: damaged, severity: critical}
+            exp_annotations: {summary: "The records of damaged cannot be read, so it is not run", runbook_url: "docs/alerts.md#sondsiteunreadable"}
+      - eval_time: 20m
+        alertname: SondPhonesVanish
+        exp_alerts:
+          - exp_labels: {site: deaf, severity: warning}
+            exp_annotations: {summary: "deaf loses phones as its power falls, so its coverage may be lower than it shows", runbook_url: "docs/alerts.md#sondphonesvanish"}
       - eval_time: 20m
         alertname: SondCoverageBelowFloor
         exp_alerts:
@@ -73,6 +87,8 @@ tests:
         exp_alerts:
           - exp_labels: {site: blind, kind: outsiders_unknown, severity: warning}
             exp_annotations: {summary: blind has the warning outsiders_unknown, runbook_url: "docs/alerts.md#sondsitewarning"}
+          - exp_labels: {site: held, kind: policy_unsuited, severity: warning}
+            exp_annotations: {summary: held has the warning policy_unsuited, runbook_url: "docs/alerts.md#sondsitewarning"}
 
   - name: switches are counted once across handovers, and not from before a site was made again
     interval: 5m

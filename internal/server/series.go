@@ -8,6 +8,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/controller"
+	"sond/internal/field/wording"
 	"sond/internal/server/access"
 )
 
@@ -28,6 +29,7 @@ var (
 	switchingCost  = counter("sond_switching_cost_total", "What the switches cost, in PIF.")
 	lastPIF        = gauge("sond_pif", "PIF of the last slot learned from.")
 	coverage       = gauge("sond_coverage_ratio", "Coverage in the last slot learned from.")
+	estimated      = gauge("sond_coverage_estimated", "1 if that coverage is an estimate, and 0 if it was counted.")
 	leakage        = gauge("sond_leakage_ratio", "Leakage in the last slot learned from.")
 	coverageFloor  = gauge("sond_coverage_floor_ratio", "The coverage floor, if the site has one.")
 	bestPIF        = gauge("sond_best_pif", "Estimated PIF of the best setting so far.")
@@ -76,7 +78,11 @@ func (s *server) read(caller *access.Caller) reading {
 }
 
 func (r reading) addSite(spec *sonv1.Site, status *sonv1.SiteStatus) {
-	totals, site := status.GetTotals(), label("site", spec.GetName())
+	site := label("site", cmp.Or(spec.GetName(), status.GetName()))
+	for _, warning := range status.GetWarnings() {
+		r.add(siteWarning, 1, label("kind", sonv1.Word(warning.GetKind())), site)
+	}
+	totals := status.GetTotals()
 	if totals == nil {
 		return // zeros would read as a reset of its counters
 	}
@@ -87,9 +93,6 @@ func (r reading) addSite(spec *sonv1.Site, status *sonv1.SiteStatus) {
 	r.add(learnedSlots, float64(totals.GetLearnedSlots()), site)
 	r.add(lastReport, float64(cmp.Or(status.GetLastReportTime(), status.GetCreateTime()).GetSeconds()), site)
 	r.add(siteState, 1, site, label("state", sonv1.Word(status.GetState())))
-	for _, warning := range status.GetWarnings() {
-		r.add(siteWarning, 1, label("kind", sonv1.Word(warning.GetKind())), site)
-	}
 	// Every reason is there from the start, or its first slot would not show as a rise.
 	for _, reason := range skipReasons {
 		slots := int64(0)
@@ -109,6 +112,7 @@ func (r reading) addSite(spec *sonv1.Site, status *sonv1.SiteStatus) {
 	if score := status.GetLastScore(); score != nil {
 		r.add(lastPIF, score.GetPif(), site)
 		r.add(coverage, score.GetCoveragePercent()/100, site)
+		r.add(estimated, oneIf(wording.CoverageEstimated(status)), site)
 		r.add(leakage, score.GetLeakagePercent()/100, site)
 	}
 	if best := status.GetBest(); best != nil {

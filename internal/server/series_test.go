@@ -69,9 +69,40 @@ func TestASiteWithNoTotalsHasNoSeries(t *testing.T) {
 	}
 }
 
-func TestSiteSeriesAreInBaseUnits(t *testing.T) {
+func scraped(t *testing.T, sites ...*shownSite) string {
 	reply := httptest.NewRecorder()
-	promhttp.HandlerFor(gathererOf(fullSite("a")), promhttp.HandlerOpts{}).ServeHTTP(reply, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil))
+	request := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil)
+	promhttp.HandlerFor(gathererOf(sites...), promhttp.HandlerOpts{}).ServeHTTP(reply, request)
+	return reply.Body.String()
+}
+
+func TestAnUnreadableSiteHasItsWarningAndNoCounters(t *testing.T) {
+	warning := &sonv1.Warning{Kind: sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE}
+	text := scraped(t, &shownSite{status: &sonv1.SiteStatus{Name: "a", Warnings: []*sonv1.Warning{warning}}})
+	if !strings.Contains(text, `sond_site_warning{kind="site_unreadable",site="a"} 1`) || strings.Count(text, "{") != 1 {
+		t.Error(text)
+	}
+}
+
+func TestSeriesSayWhetherCoverageWasCounted(t *testing.T) {
+	counted := fullSite("counted")
+	counted.status.CoverageBasis = sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED
+	served := fullSite("served")
+	served.status.CoverageBasis = sonv1.CoverageBasis_COVERAGE_BASIS_ESTIMATED
+	mute := fullSite("mute")
+	mute.status.CoverageBasis = sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED
+	mute.status.LastScore.CoverageEstimated = true
+
+	text := scraped(t, counted, served, mute)
+	for _, want := range []string{`{site="counted"} 0`, `{site="served"} 1`, `{site="mute"} 1`} {
+		if !strings.Contains(text, "\nsond_coverage_estimated"+want+"\n") {
+			t.Errorf("no line is sond_coverage_estimated%s", want)
+		}
+	}
+}
+
+func TestSiteSeriesAreInBaseUnits(t *testing.T) {
+	text := scraped(t, fullSite("a"))
 	for _, want := range []string{
 		`sond_coverage_floor_ratio{site="a"} 0.9`, `sond_coverage_ratio{site="a"} 0.95`, `sond_leakage_ratio{site="a"} 0.05`,
 		`sond_slot_length_seconds{site="a"} 900`, `sond_last_report_timestamp_seconds{site="a"} 500`,
@@ -79,7 +110,7 @@ func TestSiteSeriesAreInBaseUnits(t *testing.T) {
 		`sond_cell_missed_slots{cell="early",site="a"} 0`, `sond_cell_missed_slots{cell="on-time",site="a"} 0`,
 		`sond_cell_missed_slots{cell="silent",site="a"} 3`, `sond_cell_missed_slots{cell="unheard",site="a"} 9`,
 	} {
-		if !strings.Contains(reply.Body.String(), "\n"+want+"\n") {
+		if !strings.Contains(text, "\n"+want+"\n") {
 			t.Errorf("no line is %s", want)
 		}
 	}

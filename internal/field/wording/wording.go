@@ -3,6 +3,7 @@ package wording
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 	"time"
 
@@ -46,4 +47,30 @@ func LastReport(st *sonv1.SiteStatus) string {
 		return "never"
 	}
 	return field.ShortDuration(max(0, time.Since(st.GetLastReportTime().AsTime())).Round(time.Second)) + " ago"
+}
+
+// CoverageEstimated says whether the coverage in a site's status is an estimate.
+func CoverageEstimated(st *sonv1.SiteStatus) bool {
+	return st.GetCoverageBasis() == sonv1.CoverageBasis_COVERAGE_BASIS_ESTIMATED ||
+		st.GetLastScore().GetCoverageEstimated()
+}
+
+// CoverageBasis says how that coverage is known. It is empty until a phone has been counted.
+func CoverageBasis(st *sonv1.SiteStatus) string {
+	switch {
+	case st.GetCoverageBasis() == sonv1.CoverageBasis_COVERAGE_BASIS_ESTIMATED:
+		return "estimated from the phones that are served"
+	case CoverageEstimated(st):
+		return "estimated, as a cell gave no counts"
+	case st.GetCoverageBasis() == sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED:
+		return "counted over all phones inside"
+	}
+	return ""
+}
+
+// Unreadable says whether a site was set aside. Its status then has little but a name and that warning.
+func Unreadable(st *sonv1.SiteStatus) bool {
+	return slices.ContainsFunc(st.GetWarnings(), func(w *sonv1.Warning) bool {
+		return w.GetKind() == sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE
+	})
 }

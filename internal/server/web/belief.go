@@ -31,11 +31,12 @@ type dot struct {
 }
 
 // beliefsOf puts all cells on one scale, so that they can be compared.
-func beliefsOf(b *sonv1.Belief, status *sonv1.SiteStatus) (charts []belief) {
+func beliefsOf(b *sonv1.Belief, status *sonv1.SiteStatus) []belief {
 	var expected, bounds []chart.Point
 	for _, cell := range b.GetCells() {
 		for _, p := range cell.GetPowers() {
-			expected, bounds = append(expected, chart.Point{Y: p.GetPif().GetValue()}), append(bounds, chart.Point{Y: p.GetPif().GetLow()}, chart.Point{Y: p.GetPif().GetHigh()})
+			expected = append(expected, chart.Point{Y: p.GetPif().GetValue()})
+			bounds = append(bounds, chart.Point{Y: p.GetPif().GetLow()}, chart.Point{Y: p.GetPif().GetHigh()})
 		}
 	}
 	_, best, known := chart.Extent(expected)
@@ -44,6 +45,7 @@ func beliefsOf(b *sonv1.Belief, status *sonv1.SiteStatus) (charts []belief) {
 	}
 	low, high, _ := chart.Extent(bounds)
 	y, grid := yAxis(max(low, best-beliefDepth), min(high, best+beliefDepth))
+	var charts []belief
 	for _, cell := range b.GetCells() {
 		c := beliefOf(cell, y, status.GetAssignment().GetPowersDbm()[cell.GetName()])
 		c.Grid = grid
@@ -54,23 +56,30 @@ func beliefsOf(b *sonv1.Belief, status *sonv1.SiteStatus) (charts []belief) {
 
 func beliefOf(cell *sonv1.CellBelief, y chart.Scale, assigned float64) belief {
 	powers := cell.GetPowers()
-	plot := chart.Plot{X: chart.Scale{From: powers[0].GetPowerDbm(), To: powers[len(powers)-1].GetPowerDbm()}, Y: y}
+	x := chart.Scale{From: powers[0].GetPowerDbm(), To: powers[len(powers)-1].GetPowerDbm()}
+	labelEvery := (len(powers) + mostAxisLabels - 1) / mostAxisLabels
 	c := belief{Cell: cell.GetName()}
 	var line, low, high []chart.Point
 	for i, p := range powers {
-		dbm, pif := p.GetPowerDbm(), p.GetPif()
-		line, low, high = append(line, chart.Point{X: dbm, Y: pif.GetValue()}), append(low, chart.Point{X: dbm, Y: pif.GetLow()}), append(high, chart.Point{X: dbm, Y: pif.GetHigh()})
+		dbm := p.GetPowerDbm()
+		pif := p.GetPif()
+		line = append(line, chart.Point{X: dbm, Y: pif.GetValue()})
+		low = append(low, chart.Point{X: dbm, Y: pif.GetLow()})
+		high = append(high, chart.Point{X: dbm, Y: pif.GetHigh()})
 		if at := y.At(pif.GetValue()); at >= 0 && at <= 100 {
-			c.Dots = append(c.Dots, dot{plot.X.At(dbm), at, p.GetSlots() > 0, fmt.Sprintf("%s dBm: PIF %s, probably %s to %s; %s measured",
-				number(dbm), fixed(pif.GetValue()), fixed(pif.GetLow()), fixed(pif.GetHigh()), field.Plural(p.GetSlots(), "slot"))})
+			text := fmt.Sprintf("%s dBm: PIF %s, probably %s to %s; %s measured", number(dbm),
+				fixed(pif.GetValue()), fixed(pif.GetLow()), fixed(pif.GetHigh()), field.Plural(p.GetSlots(), "slot"))
+			c.Dots = append(c.Dots, dot{X: x.At(dbm), Y: at, Measured: p.GetSlots() > 0, Text: text})
 		}
-		if i%((len(powers)+mostAxisLabels-1)/mostAxisLabels) == 0 {
-			c.Axis = append(c.Axis, labels(plot.X, dbm)...)
+		if i%labelEvery == 0 {
+			c.Axis = append(c.Axis, labels(x, dbm)...)
 		}
 	}
-	if assigned >= plot.X.From && assigned <= plot.X.To {
-		c.Assigned = &labels(plot.X, assigned)[0]
+	if assigned >= x.From && assigned <= x.To {
+		c.Assigned = &labels(x, assigned)[0]
 	}
-	c.Line, c.Band = plot.Line(line), plot.Band(low, high)
+	plot := chart.Plot{X: x, Y: y}
+	c.Line = plot.Line(line)
+	c.Band = plot.Band(low, high)
 	return c
 }

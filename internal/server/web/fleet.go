@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field/wording"
 )
 
 const sitesPerPage = 50
@@ -21,9 +22,15 @@ type fleetPage struct {
 	MayAdd           bool
 }
 
+// AnyEstimated says whether the page shows some coverage that is an estimate.
+func (p *fleetPage) AnyEstimated() bool {
+	return slices.ContainsFunc(p.Sites, wording.CoverageEstimated)
+}
+
 func (s *server) fleet(w http.ResponseWriter, r *http.Request) {
+	search := strings.ToValidUTF8(strings.TrimSpace(r.URL.Query().Get("search")), "")
 	// The API's pages only lead forward, so the address keeps the token of each one so far.
-	search, tokens := strings.ToValidUTF8(strings.TrimSpace(r.URL.Query().Get("search")), ""), r.URL.Query()["page"]
+	tokens := r.URL.Query()["page"]
 	req := &sonv1.ListSitesRequest{PageSize: sitesPerPage, Search: search, AttentionFirst: true}
 	if len(tokens) > 0 {
 		req.PageToken = tokens[len(tokens)-1]
@@ -33,23 +40,30 @@ func (s *server) fleet(w http.ResponseWriter, r *http.Request) {
 		fail(w, r, err)
 		return
 	}
+	before := len(tokens) * sitesPerPage
 	p := &fleetPage{
-		frame: newFrame(r, "Sites"), Sites: reply.GetSites(), Search: search, Total: int64(reply.GetTotalSites()), Attention: int64(reply.GetAttentionSites()),
-		First: int64(len(tokens)*sitesPerPage + 1), Last: int64(len(tokens)*sitesPerPage + len(reply.GetSites())),
-		MayAdd: s.may(r, sonv1.SiteService_PutSite_FullMethodName),
-	}
-	address := func(tokens ...string) string {
-		query := url.Values{"page": tokens}
-		if search != "" {
-			query.Set("search", search)
-		}
-		return "/?" + query.Encode()
+		frame:     newFrame(r, "Sites"),
+		Sites:     reply.GetSites(),
+		Search:    search,
+		Total:     int64(reply.GetTotalSites()),
+		Attention: int64(reply.GetAttentionSites()),
+		First:     int64(before + 1),
+		Last:      int64(before + len(reply.GetSites())),
+		MayAdd:    s.may(r, sonv1.SiteService_PutSite_FullMethodName),
 	}
 	if len(tokens) > 0 {
-		p.Previous = address(tokens[:len(tokens)-1]...)
+		p.Previous = fleetAddress(search, tokens[:len(tokens)-1])
 	}
 	if next := reply.GetNextPageToken(); next != "" {
-		p.Next = address(append(slices.Clip(tokens), next)...)
+		p.Next = fleetAddress(search, append(slices.Clip(tokens), next))
 	}
 	render(w, http.StatusOK, fleetTemplate, p)
+}
+
+func fleetAddress(search string, tokens []string) string {
+	query := url.Values{"page": tokens}
+	if search != "" {
+		query.Set("search", search)
+	}
+	return "/?" + query.Encode()
 }

@@ -9,7 +9,6 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
@@ -17,48 +16,35 @@ import (
 
 // A form is an order as it was posted.
 type form struct {
-	site, note, cell string
-	powerDBm         *float64
-	proposal         int64
+	order, site string
+	note, cell  string
+	powerDBm    *float64
+	proposal    int64
 }
 
-type order struct {
-	done string
-	give func(context.Context, sonv1.SiteServiceClient, form) (proto.Message, error)
-}
-
-var orders = map[string]order{
-	"pause": {"Paused. It goes on measuring.", func(ctx context.Context, c sonv1.SiteServiceClient, f form) (proto.Message, error) {
-		return c.PauseSite(ctx, &sonv1.PauseSiteRequest{Name: f.site, Note: f.note})
-	}},
-	"resume": {"Resumed.", func(ctx context.Context, c sonv1.SiteServiceClient, f form) (proto.Message, error) {
-		return c.ResumeSite(ctx, &sonv1.ResumeSiteRequest{Name: f.site, Note: f.note})
-	}},
-	"revert": {"Sent back to the initial powers, and paused.", func(ctx context.Context, c sonv1.SiteServiceClient, f form) (proto.Message, error) {
-		return c.RevertSite(ctx, &sonv1.RevertSiteRequest{Name: f.site, Note: f.note})
-	}},
-	"pin": {"Pinned.", func(ctx context.Context, c sonv1.SiteServiceClient, f form) (proto.Message, error) {
-		return c.PinCell(ctx, &sonv1.PinCellRequest{Name: f.site, Note: f.note, Cell: f.cell, PowerDbm: f.powerDBm})
-	}},
-	"unpin": {"Unpinned.", func(ctx context.Context, c sonv1.SiteServiceClient, f form) (proto.Message, error) {
-		return c.UnpinCell(ctx, &sonv1.UnpinCellRequest{Name: f.site, Note: f.note, Cell: f.cell})
-	}},
-	"approve": {"Approved.", func(ctx context.Context, c sonv1.SiteServiceClient, f form) (proto.Message, error) {
-		return c.ApproveProposal(ctx, &sonv1.ApproveProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
-	}},
-	"reject": {"Rejected.", func(ctx context.Context, c sonv1.SiteServiceClient, f form) (proto.Message, error) {
-		return c.RejectProposal(ctx, &sonv1.RejectProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
-	}},
+// confirmations has what the page says once each order is done.
+var confirmations = map[string]string{
+	"pause":   "Paused. It goes on measuring.",
+	"resume":  "Resumed.",
+	"revert":  "Sent back to the initial powers, and paused.",
+	"pin":     "Pinned.",
+	"unpin":   "Unpinned.",
+	"approve": "Approved.",
+	"reject":  "Rejected.",
 }
 
 func (s *server) order(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
-	refusal := s.give(r)
+	f, refusal := readForm(r)
+	if refusal == nil {
+		refusal = f.send(r.Context(), s.sites)
+	}
 	if refusal == nil {
 		query := r.URL.Query()
-		query.Set("done", r.PostForm.Get("order"))
+		query.Set("done", f.order)
 		query.Del("audit")
-		http.Redirect(w, r, "/sites/"+url.PathEscape(r.PathValue("name"))+"?"+query.Encode(), http.StatusSeeOther) //nolint:gosec // a path of our own, with its parts escaped
+		page := "/sites/" + url.PathEscape(f.site) + "?" + query.Encode()
+		http.Redirect(w, r, page, http.StatusSeeOther) //nolint:gosec // a path of our own, with its parts escaped
 		return
 	}
 	p, err := s.loadSite(r)
@@ -67,29 +53,56 @@ func (s *server) order(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	code, problem := explain(refusal)
-	if p.Problem, p.Posted = problem, r.PostForm; code < http.StatusInternalServerError {
+	p.Posted = r.PostForm
+	p.Problem = problem
+	if code < http.StatusInternalServerError {
 		p.Problem = "Nothing was changed. " + problem
 	}
 	render(w, code, siteTemplate, p)
 }
 
-func (s *server) give(r *http.Request) error {
+func readForm(r *http.Request) (form, error) {
 	if err := r.ParseForm(); err != nil {
-		return status.Errorf(codes.InvalidArgument, "the form cannot be read: %v", err)
+		return form{}, status.Errorf(codes.InvalidArgument, "the form cannot be read: %v", err)
 	}
 	posted := r.PostForm.Get
-	o, known := orders[posted("order")]
-	if !known {
-		return status.Errorf(codes.InvalidArgument, "there is no order %s", field.Quote(posted("order")))
+	f := form{
+		order: posted("order"),
+		site:  r.PathValue("name"),
+		note:  strings.TrimSpace(posted("note")),
+		cell:  posted("cell"),
 	}
-	f := form{site: r.PathValue("name"), note: strings.TrimSpace(posted("note")), cell: posted("cell")}
 	f.proposal, _ = strconv.ParseInt(posted("proposal"), 10, 64) // the API refuses 0
 	if text := posted("power_dbm"); text != "" {
 		dbm, err := strconv.ParseFloat(text, 64)
-		if f.powerDBm = &dbm; err != nil {
-			return status.Errorf(codes.InvalidArgument, "%s is not a power in dBm", field.Quote(text))
+		if err != nil {
+			return form{}, status.Errorf(codes.InvalidArgument, "%s is not a power in dBm", field.Quote(text))
 		}
+		f.powerDBm = &dbm
 	}
-	_, err := o.give(r.Context(), s.sites, f)
+	return f, nil
+}
+
+// send makes the call that the form asks for.
+func (f form) send(ctx context.Context, c sonv1.SiteServiceClient) error {
+	var err error
+	switch f.order {
+	case "pause":
+		_, err = c.PauseSite(ctx, &sonv1.PauseSiteRequest{Name: f.site, Note: f.note})
+	case "resume":
+		_, err = c.ResumeSite(ctx, &sonv1.ResumeSiteRequest{Name: f.site, Note: f.note})
+	case "revert":
+		_, err = c.RevertSite(ctx, &sonv1.RevertSiteRequest{Name: f.site, Note: f.note})
+	case "pin":
+		_, err = c.PinCell(ctx, &sonv1.PinCellRequest{Name: f.site, Note: f.note, Cell: f.cell, PowerDbm: f.powerDBm})
+	case "unpin":
+		_, err = c.UnpinCell(ctx, &sonv1.UnpinCellRequest{Name: f.site, Note: f.note, Cell: f.cell})
+	case "approve":
+		_, err = c.ApproveProposal(ctx, &sonv1.ApproveProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
+	case "reject":
+		_, err = c.RejectProposal(ctx, &sonv1.RejectProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
+	default:
+		err = status.Errorf(codes.InvalidArgument, "there is no order %s", field.Quote(f.order))
+	}
 	return err
 }

@@ -23,8 +23,10 @@ var (
 	//go:embed assets/page.js
 	script string
 
-	fleetTemplate, siteTemplate     = parse("fleet.html"), parse("site.html", "charts.html")
-	signInTemplate, failureTemplate = parse("signin.html"), parse("failure.html")
+	fleetTemplate   = parse("fleet.html")
+	siteTemplate    = parse("site.html", "charts.html")
+	signInTemplate  = parse("signin.html")
+	failureTemplate = parse("failure.html")
 
 	// The style and the script are in each page, so that no route need be open to strangers.
 	contentPolicy = "default-src 'none'; style-src " + hash(style) + "; script-src " + hash(script) +
@@ -62,7 +64,8 @@ func newFrame(r *http.Request, title string) frame {
 	f := frame{Title: title, Live: true}
 	if r.TLS != nil {
 		_, err := r.Cookie(cookieName)
-		f.Caller, f.SignedIn = access.From(r.Context()).Credential, err == nil
+		f.SignedIn = err == nil
+		f.Caller = access.From(r.Context()).Credential
 	}
 	return f
 }
@@ -92,6 +95,7 @@ func explain(err error) (code int, problem string) {
 func fail(w http.ResponseWriter, r *http.Request, err error) {
 	code, problem := explain(err)
 	f := newFrame(r, http.StatusText(code))
-	f.Problem, f.Live = problem, false
+	f.Problem = problem
+	f.Live = false
 	render(w, code, failureTemplate, &f)
 }

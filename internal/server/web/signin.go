@@ -41,7 +41,8 @@ func newSeal(secret string) seal {
 
 func (s seal) close(token string, until time.Time) string {
 	plain := append(binary.BigEndian.AppendUint64(nil, uint64(until.Unix())), token...)
-	return base64.RawURLEncoding.EncodeToString(s.Seal(nil, nil, plain, nil)) //nolint:gosec // this AEAD draws its own nonce, and must be given none
+	sealed := s.Seal(nil, nil, plain, nil) //nolint:gosec // this AEAD draws its own nonce, and must be given none
+	return base64.RawURLEncoding.EncodeToString(sealed)
 }
 
 func (s seal) open(cookie string, now time.Time) (token string, ok bool) {
@@ -62,7 +63,8 @@ type signInPage struct {
 // signedIn gives a handler its caller. Anyone else gets 401, with the form to sign in.
 func (s *server) signedIn(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		authorization, ended := r.Header.Get("Authorization"), ""
+		authorization := r.Header.Get("Authorization")
+		var ended string
 		if cookie, err := r.Cookie(cookieName); err == nil {
 			if token, ok := s.seal.open(cookie.Value, time.Now()); ok {
 				authorization = "Bearer " + token
@@ -90,16 +92,20 @@ var tokenPattern = regexp.MustCompile(`sond_[\w.-]+_[A-Z2-7]{26}`)
 
 func (s *server) signIn(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
-	token, next := tokenPattern.FindString(r.PostFormValue("token")+"\n"+uploaded(r, "file")), ownPath(r.PostFormValue("next"))
+	token := tokenPattern.FindString(r.PostFormValue("token") + "\n" + uploaded(r, "file"))
+	next := ownPath(r.PostFormValue("next"))
 	if token == "" {
-		askToSignIn(w, http.StatusUnauthorized, next, "That holds no token. A token starts with sond_, and a credential file has one on its token line.")
+		askToSignIn(w, http.StatusUnauthorized, next,
+			"That holds no token. A token starts with sond_, and a credential file has one on its token line.")
 		return
 	}
-	switch caller, err := s.Identify("Bearer "+token, r.TLS); {
+	caller, err := s.Identify("Bearer "+token, r.TLS)
+	switch {
 	case err != nil:
 		askToSignIn(w, http.StatusUnauthorized, next, sentence(status.Convert(err).Message()))
 	case !s.May(caller.GetRole(), sonv1.SiteService_ListSites_FullMethodName):
-		askToSignIn(w, http.StatusForbidden, next, "That is an agent's credential. The page needs a viewer's, an operator's or an admin's.")
+		askToSignIn(w, http.StatusForbidden, next,
+			"That is an agent's credential. The page needs a viewer's, an operator's or an admin's.")
 	default:
 		setCookie(w, s.seal.close(token, time.Now().Add(signInLife)), signInLife)
 		http.Redirect(w, r, next, http.StatusSeeOther)
@@ -130,6 +136,12 @@ func (*server) signOut(w http.ResponseWriter, r *http.Request) {
 // setCookie lets a link from an alert open the page signed in. No GET changes anything.
 func setCookie(w http.ResponseWriter, value string, life time.Duration) {
 	http.SetCookie(w, &http.Cookie{
-		Name: cookieName, Value: value, Path: "/", MaxAge: int(life.Seconds()), Secure: true, HttpOnly: true, SameSite: http.SameSiteLaxMode,
+		Name:     cookieName,
+		Value:    value,
+		Path:     "/",
+		MaxAge:   int(life.Seconds()),
+		Secure:   true,
+		HttpOnly: true,
+		SameSite: http.SameSiteLaxMode,
 	})
 }

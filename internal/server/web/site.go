@@ -13,9 +13,11 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field/wording"
 	"sond/internal/link"
 	"sond/internal/power"
 	"sond/internal/server/access"
+	"sond/internal/slot"
 )
 
 const (
@@ -34,7 +36,7 @@ type sitePage struct {
 
 	Span      int64
 	Spans     []int64
-	Course    *course
+	Timeline  *timeline
 	Latest    []*sonv1.SlotRecord // newest first
 	Beliefs   []belief
 	NoBeliefs string // why, if they could not be worked out
@@ -57,17 +59,20 @@ func (s *server) site(w http.ResponseWriter, r *http.Request) {
 		fail(w, r, err)
 		return
 	}
-	p.Notice = orders[r.URL.Query().Get("done")].done
+	p.Notice = confirmations[r.URL.Query().Get("done")]
 	render(w, http.StatusOK, siteTemplate, p)
 }
 
 func (s *server) loadSite(r *http.Request) (*sitePage, error) {
-	name, query := r.PathValue("name"), r.URL.Query()
+	name := r.PathValue("name")
 	p := &sitePage{
-		frame: newFrame(r, name), Span: spans[1], Spans: spans, AuditToken: query.Get("audit"),
-		MaySteer: s.may(r, sonv1.SiteService_PauseSite_FullMethodName),
+		frame:      newFrame(r, name),
+		Span:       spans[1],
+		Spans:      spans,
+		AuditToken: r.URL.Query().Get("audit"),
+		MaySteer:   s.may(r, sonv1.SiteService_PauseSite_FullMethodName),
 	}
-	if span, _ := strconv.ParseInt(query.Get("slots"), 10, 64); slices.Contains(spans, span) {
+	if span, _ := strconv.ParseInt(r.URL.Query().Get("slots"), 10, 64); slices.Contains(spans, span) {
 		p.Span = span
 	}
 	status, err := s.sites.GetSiteStatus(r.Context(), &sonv1.GetSiteStatusRequest{Name: name})
@@ -75,8 +80,17 @@ func (s *server) loadSite(r *http.Request) (*sitePage, error) {
 		return nil, err
 	}
 	p.SiteStatus = status.GetStatus()
+	if wording.Unreadable(p.SiteStatus) {
+		return p, nil
+	}
+	return p, s.loadDetails(r.Context(), p)
+}
+
+// loadDetails asks for the rest of a page, all at once.
+func (s *server) loadDetails(ctx context.Context, p *sitePage) error {
+	name := p.GetName()
 	var records []*sonv1.SlotRecord
-	calls, ctx := errgroup.WithContext(r.Context())
+	calls, ctx := errgroup.WithContext(ctx)
 	calls.Go(func() error {
 		reply, err := s.sites.GetSite(ctx, &sonv1.GetSiteRequest{Name: name})
 		p.Config = reply.GetSite()
@@ -87,33 +101,41 @@ func (s *server) loadSite(r *http.Request) (*sitePage, error) {
 		return err
 	})
 	calls.Go(func() (err error) {
-		p.Audit, err = s.sites.ListAudit(ctx, &sonv1.ListAuditRequest{Name: name, PageSize: auditPerPage, PageToken: p.AuditToken})
+		req := &sonv1.ListAuditRequest{Name: name, PageSize: auditPerPage, PageToken: p.AuditToken}
+		p.Audit, err = s.sites.ListAudit(ctx, req)
 		return err
 	})
-	// The page must still steer a site whose model cannot be fitted.
-	believed, errBelief := s.sites.GetBelief(ctx, &sonv1.GetBeliefRequest{Name: name})
+	believed, err := s.sites.GetBelief(ctx, &sonv1.GetBeliefRequest{Name: name})
+	if err != nil {
+		// The page must still steer a site whose model cannot be fitted.
+		_, p.NoBeliefs = explain(err)
+	}
+	p.Beliefs = beliefsOf(believed.GetBelief(), p.SiteStatus)
 	if err := calls.Wait(); err != nil {
-		return nil, err
+		return err
 	}
-	if p.Beliefs = beliefsOf(believed.GetBelief(), p.SiteStatus); errBelief != nil {
-		_, p.NoBeliefs = explain(errBelief)
-	}
+
 	zone, _ := time.LoadLocation(p.Config.GetGuard().GetTimeZone())
-	p.Zone, p.Latest = cmp.Or(zone, time.UTC), slices.Clone(records[:min(len(records), tableSlots)])
-	if slices.Reverse(records); len(records) > 0 {
-		p.Course = courseOf(records, p.Span, p.Config, p.Zone)
+	p.Zone = cmp.Or(zone, time.UTC)
+	p.Latest = slices.Clone(records[:min(len(records), tableSlots)])
+	if len(records) > 0 {
+		slices.Reverse(records)
+		p.Timeline = newTimeline(records, p.Span, p.Config, p.Zone)
 	}
-	return p, nil
+	return nil
 }
 
 // history returns the records of the last slots, newest first.
-func (s *server) history(ctx context.Context, name string, slots int64) (records []*sonv1.SlotRecord, _ error) {
-	for r, err := range link.History(ctx, s.sites, &sonv1.ListHistoryRequest{Name: name, NewestFirst: true, PageSize: int32(slots)}) {
+func (s *server) history(ctx context.Context, name string, slots int64) ([]*sonv1.SlotRecord, error) {
+	req := &sonv1.ListHistoryRequest{Name: name, NewestFirst: true, PageSize: int32(slots)}
+	var records []*sonv1.SlotRecord
+	for r, err := range link.History(ctx, s.sites, req) {
 		if err != nil {
 			return nil, err
 		}
 		records = append(records, r)
-		if slots -= r.GetSlots(); slots <= 0 {
+		slots -= r.GetSlots()
+		if slots <= 0 {
 			break
 		}
 	}
@@ -125,14 +147,26 @@ func (p *sitePage) Local(t *timestamppb.Timestamp) string {
 	return t.AsTime().In(p.Zone).Format("2 Jan 15:04 MST")
 }
 
+// LockstepTime is the time of the week that a lockstep site takes it to be. It is empty for a site with a clock.
+func (p *sitePage) LockstepTime() string {
+	if !p.Config.GetSlot().GetLockstep() {
+		return ""
+	}
+	return slot.LockstepStart(p.GetAssignment().GetSlot(), p.Zone).Format("Mon 15:04")
+}
+
 // HeldUntil is the soonest that the policy chooses again, or nil where no clock tells.
 func (p *sitePage) HeldUntil() *timestamppb.Timestamp {
 	timing := p.GetAssignment().GetTiming()
-	if state := p.GetState(); timing == nil || state != sonv1.SiteState_SITE_STATE_AT_BEST && state != sonv1.SiteState_SITE_STATE_EXPLORING {
+	state := p.GetState()
+	inBlock := state == sonv1.SiteState_SITE_STATE_AT_BEST || state == sonv1.SiteState_SITE_STATE_EXPLORING
+	if timing == nil || !inBlock {
 		return nil
 	}
-	waiting := p.GetAssignment().GetSlot() - p.GetOldestOpenSlot()
-	return timestamppb.New(timing.GetEndTime().AsTime().Add(time.Duration(max(0, p.GetHoldSlots()-waiting-1)) * timing.GetLength().AsDuration()))
+	// The running slot counts toward the hold, and so do those that have ended and wait for their reports.
+	open := p.GetAssignment().GetSlot() - p.GetOldestOpenSlot() + 1
+	further := time.Duration(max(0, p.GetHoldSlots()-open)) * timing.GetLength().AsDuration()
+	return timestamppb.New(timing.GetEndTime().AsTime().Add(further))
 }
 
 // Levels lists the powers within a cell's own limits.

@@ -13,13 +13,40 @@ import (
 	"sond/internal/field/wording"
 )
 
+// words are the functions that the templates call.
 var words = template.FuncMap{
-	"enum": wording.Enum, "word": sonv1.Word, "author": wording.Author, "difference": wording.Difference, "lastReport": wording.LastReport,
-	"plural": func(n int64, noun string) string {
-		return grouped(n) + strings.TrimLeft(field.Plural(n, noun), "0123456789")
-	},
-	"join": strings.Join, "sentence": sentence, "grouped": grouped, "number": number, "fixed": fixed, "signed": signed,
-	"whole": func(v float64) string { return grouped(int64(math.Round(v))) },
+	"author":            wording.Author,
+	"coverageBasis":     wording.CoverageBasis,
+	"coverageEstimated": wording.CoverageEstimated,
+	"difference":        wording.Difference,
+	"enum":              wording.Enum,
+	"fixed":             fixed,
+	"grouped":           grouped,
+	"join":              strings.Join,
+	"lastReport":        wording.LastReport,
+	"number":            number,
+	"plural":            plural,
+	"sentence":          sentence,
+	"signed":            signed,
+	"tone":              tone,
+	"unreadable":        wording.Unreadable,
+	"whole":             func(v float64) string { return grouped(int64(math.Round(v))) },
+	"word":              sonv1.Word,
+}
+
+// tone is the class that colours a warning: urgent, news that asks for nothing, or in between.
+func tone(kind sonv1.WarningKind) string {
+	switch kind {
+	case sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE:
+		return "urgent"
+	case sonv1.WarningKind_WARNING_KIND_SITE_CHANGED, sonv1.WarningKind_WARNING_KIND_MODEL_REBUILT:
+		return "news"
+	}
+	return "warning"
+}
+
+func plural(n int64, noun string) string {
+	return grouped(n) + strings.TrimLeft(field.Plural(n, noun), "0123456789")
 }
 
 func sentence(text string) string {
@@ -49,9 +76,11 @@ func signed(v float64) string {
 	return fixed(v)
 }
 
+// withMinus writes a true minus sign, and none before a zero.
 func withMinus(v float64, decimals int) string {
-	if text := strconv.FormatFloat(math.Abs(v), 'f', decimals, 64); v >= 0 {
-		return text
+	digits := strconv.FormatFloat(math.Abs(v), 'f', decimals, 64)
+	if v < 0 {
+		return "−" + digits
 	}
-	return "−" + withMinus(-v, decimals)
+	return digits
 }

@@ -1,0 +1,69 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/testkit"
+)
+
+// squeezed drops a table's padding.
+func squeezed(p *printout) string { return strings.Join(strings.Fields(p.String()), " ") }
+
+func TestStatusSaysWhetherCoverageWasCounted(t *testing.T) {
+	const (
+		counted   = sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED
+		estimated = sonv1.CoverageBasis_COVERAGE_BASIS_ESTIMATED
+	)
+	for _, c := range []struct {
+		basis           sonv1.CoverageBasis
+		scoreEstimated  bool
+		inFleet, inSite string
+	}{
+		{counted, false, "91.5 % counted", "Coverage counted over all phones inside"},
+		{counted, true, "91.5 % estimated", "Coverage estimated, as a cell gave no counts"},
+		{estimated, true, "91.5 % estimated", "Coverage estimated from the phones that are served"},
+	} {
+		score := &sonv1.Score{CoveragePercent: 91.5, CoverageEstimated: c.scoreEstimated}
+		status := &sonv1.SiteStatus{Name: "shop", CoverageBasis: c.basis, LastScore: score}
+		if got := squeezed(fleetPrintout([]*sonv1.SiteStatus{status})); !strings.Contains(got, c.inFleet) {
+			t.Errorf("got %s, want %s", got, c.inFleet)
+		}
+		if got := squeezed(sitePrintout(status)); !strings.Contains(got, c.inSite) {
+			t.Errorf("got %s, want %s", got, c.inSite)
+		}
+	}
+}
+
+func TestStatusMakesUpNoFiguresForAnUnreadableSite(t *testing.T) {
+	warning := &sonv1.Warning{Kind: sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE, Message: "Restore a backup."}
+	status := &sonv1.SiteStatus{Name: "shop", Summary: "Set aside.", Warnings: []*sonv1.Warning{warning}}
+	if got := sitePrintout(status).String(); got != "shop: Set aside.\nWarning: Restore a backup.\n" {
+		t.Errorf("got %s", got)
+	}
+	got := squeezed(fleetPrintout([]*sonv1.SiteStatus{status}))
+	if !strings.HasSuffix(got, "shop not run - - - - - site unreadable Set aside") {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestHistoryMarksEstimatedCoverage(t *testing.T) {
+	records := []*sonv1.SlotRecord{
+		{Slot: 1, Score: &sonv1.Score{CoveragePercent: 90}},
+		{Slot: 2, Score: &sonv1.Score{CoveragePercent: 80, CoverageEstimated: true}},
+		{Slot: 3},
+	}
+	table := squeezed(historyPrintout(records, nil))
+	if !strings.Contains(table, "80.0 estimated") || strings.Contains(table, "90.0 estimated") {
+		t.Errorf("got %s", table)
+	}
+	var csv strings.Builder
+	testkit.Must(t, writeHistoryCSV(&csv, records, []string{"a"}))
+	lines := strings.Split(csv.String(), "\n")
+	for i, want := range []string{",coverage_estimated", ",false", ",true", ","} {
+		if !strings.HasSuffix(lines[i], want) {
+			t.Errorf("line %d is %s, and should end in %s", i+1, lines[i], want)
+		}
+	}
+}

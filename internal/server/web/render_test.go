@@ -1,0 +1,90 @@
+package web
+
+import (
+	"html/template"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+)
+
+// wantRendered checks that a view holds each text, and none that starts with "!".
+func wantRendered(t *testing.T, page *template.Template, view interface{ framed() }, texts ...string) {
+	t.Helper()
+	reply := httptest.NewRecorder()
+	render(reply, http.StatusOK, page, view)
+	_, body, whole := strings.Cut(reply.Body.String(), "<body>")
+	if !whole {
+		t.Fatal(reply.Body)
+	}
+	for _, text := range texts {
+		text, unwanted := strings.CutPrefix(text, "!")
+		if strings.Contains(body, text) == unwanted {
+			t.Errorf("holding %q is %v:\n%s", text, unwanted, body)
+		}
+	}
+}
+
+func pageOfOneSlot(basis sonv1.CoverageBasis, estimated bool) *sitePage {
+	score := &sonv1.Score{CoveragePercent: 91.5, CoverageEstimated: estimated}
+	records := []*sonv1.SlotRecord{{Slot: 129, Slots: 1, Score: score}}
+	config := &sonv1.Site{Slot: &sonv1.SlotConfig{Lockstep: true}}
+	return &sitePage{
+		SiteStatus: &sonv1.SiteStatus{
+			Name:          "shop",
+			Assignment:    &sonv1.Assignment{Slot: 130},
+			Totals:        &sonv1.SiteTotals{},
+			CoverageBasis: basis,
+			LastScore:     score,
+		},
+		Config:   config,
+		Zone:     time.UTC,
+		Latest:   records,
+		Timeline: newTimeline(records, 1, config, time.UTC),
+		Audit:    &sonv1.ListAuditResponse{},
+	}
+}
+
+func fleetOf(p *sitePage) *fleetPage {
+	return &fleetPage{Sites: []*sonv1.SiteStatus{p.SiteStatus}, Total: 1}
+}
+
+func TestThePageSaysWhetherCoverageWasCounted(t *testing.T) {
+	const about = "≈</abbr>&nbsp;91.5"
+	counted := pageOfOneSlot(sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED, false)
+	wantRendered(t, siteTemplate, counted, "counted over all phones inside", "!estimated", "counts as Tue 08:15")
+	wantRendered(t, fleetTemplate, fleetOf(counted), "91.5 %", "!estimated")
+
+	served := pageOfOneSlot(sonv1.CoverageBasis_COVERAGE_BASIS_ESTIMATED, true)
+	wantRendered(t, siteTemplate, served,
+		"estimated from the phones that are served", about+" <small>", about+" %", "Coverage, estimated")
+	wantRendered(t, fleetTemplate, fleetOf(served), about, "≈ marks coverage that is estimated")
+
+	mute := pageOfOneSlot(sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED, true)
+	wantRendered(t, siteTemplate, mute, "estimated, as a cell gave no counts", about)
+}
+
+func TestAWarningIsAsLoudAsItsKind(t *testing.T) {
+	for kind, want := range map[sonv1.WarningKind]string{
+		sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR:     "urgent",
+		sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE: "urgent",
+		sonv1.WarningKind_WARNING_KIND_PHONES_VANISH:   "warning",
+		sonv1.WarningKind_WARNING_KIND_POLICY_UNSUITED: "warning",
+		sonv1.WarningKind_WARNING_KIND_MODEL_REBUILT:   "news",
+	} {
+		p := pageOfOneSlot(sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED, false)
+		p.Warnings = []*sonv1.Warning{{Kind: kind, Message: "Look."}}
+		wantRendered(t, siteTemplate, p, `class="banner `+want+`">Look.`)
+		wantRendered(t, fleetTemplate, fleetOf(p), `class="tag `+want+`" title="Look."`)
+	}
+}
+
+func TestAnUnreadableSiteShowsItsWarningAndNoFigures(t *testing.T) {
+	warning := &sonv1.Warning{Kind: sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE, Message: "Restore a backup."}
+	p := &sitePage{SiteStatus: &sonv1.SiteStatus{Name: "shop", Warnings: []*sonv1.Warning{warning}}, MaySteer: true}
+	wantRendered(t, siteTemplate, p, "not run", "Restore a backup.", "!Coverage", "!<form")
+	wantRendered(t, fleetTemplate, fleetOf(p), "not run", "site unreadable")
+}
