@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -74,12 +75,15 @@ func describeArchive(s archive.Summary) string {
 func importCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "import FILE",
-		Short: "Add the site of an export to a running controller",
-		Long:  "Add the site of an export to a running controller, with what it has learned. No site may have its name.",
-		Args:  cli.Args(1, 1),
+		Short: "Add the site of an export, or one of a backup, to a running controller",
+		Long: `Add the site of an export to a running controller, with what it has learned. No site may have its name.
+With --site, take one site from a backup, or from the store or data folder of a controller that is not running.`,
+		Example: "  sond import warehouse.export\n  sond import sond-monday.backup --site warehouse",
+		Args:    cli.Args(1, 1),
 	}
+	site := cmd.Flags().String("site", "", "the `NAME` of the site to take from a backup")
 	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
-		f, err := os.Open(args[0])
+		f, err := openExport(cmd, args[0], *site)
 		if err != nil {
 			return err
 		}
@@ -90,6 +94,18 @@ func importCommand() *cobra.Command {
 		}
 		return sayf(cmd.OutOrStdout(), "site %s: imported", name)
 	})
+}
+
+// openExport opens a file that is an export, or makes one in memory of a named site in any archive or store.
+func openExport(cmd *cobra.Command, path, site string) (io.ReadCloser, error) {
+	if site == "" {
+		return os.Open(path)
+	}
+	var export bytes.Buffer
+	err := readRecords(cmd, path, func(_ archive.Kind, dump archive.Dump) error {
+		return archive.ExtractSite(&export, dump, site)
+	})
+	return io.NopCloser(&export), err
 }
 
 func restoreCommand() *cobra.Command {

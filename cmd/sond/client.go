@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
@@ -120,6 +121,9 @@ func boundedCall(ctx context.Context, method string, req, reply any, conn *grpc.
 func explain(err error) error {
 	if _, coded := status.FromError(err); err == nil || !coded {
 		return err
+	}
+	if status.Code(err) == codes.Canceled {
+		return context.Canceled
 	}
 	return errors.New(link.Explain(err))
 }

@@ -91,7 +91,8 @@ func open(path string, format Format, options *bolt.Options) (*File, error) {
 	options.Timeout = lockWait
 	f := &File{path: path}
 	err := recovering(func() (err error) {
-		if f.version, err = inspect(path, format); err != nil {
+		f.version, err = inspect(path, format)
+		if err != nil {
 			return err
 		}
 		f.db, err = bolt.Open(path, 0o600, options)
@@ -209,14 +210,26 @@ func recovering(do func() error) (err error) {
 	return do()
 }
 
-func (f *File) name(err error) error {
-	switch {
-	case err == nil:
-		return nil
-	case errors.Is(err, ErrDamaged):
-		return fmt.Errorf("%s is %w; it was left as it is", f.path, err)
+// An Error is a failure that names its file.
+type Error struct {
+	Path string
+	Err  error
+}
+
+func (e *Error) Error() string {
+	if errors.Is(e.Err, ErrDamaged) {
+		return fmt.Sprintf("%s is %v; it was left as it is", e.Path, e.Err)
 	}
-	return fmt.Errorf("%s: %w", f.path, err)
+	return fmt.Sprintf("%s: %v", e.Path, e.Err)
+}
+
+func (e *Error) Unwrap() error { return e.Err }
+
+func (f *File) name(err error) error {
+	if err == nil {
+		return nil
+	}
+	return &Error{f.path, err}
 }
 
 // View reads the records in one transaction.

@@ -4,12 +4,12 @@ package cli
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -32,7 +32,7 @@ func Main(root *cobra.Command) int {
 	switch {
 	case err == nil:
 		return 0
-	case ctx.Err() != nil && strings.Contains(err.Error(), context.Canceled.Error()):
+	case ctx.Err() != nil && errors.Is(err, context.Canceled):
 		fmt.Fprintln(os.Stderr, root.Name()+": interrupted")
 		return 130
 	}

@@ -12,8 +12,10 @@ import (
 const (
 	// maxGroup bounds the changes that share a commit, and so its time and memory.
 	maxGroup = 4096
-	// A store that has failed is tried every probeEvery with probeBytes, more than the pages that a full file has free.
-	probeEvery, probeBytes = time.Second, 512 << 10
+	// probeEvery is how often a store that has failed is tried again.
+	probeEvery = time.Second
+	// probeBytes is more than the pages that a full file has free.
+	probeBytes = 512 << 10
 )
 
 // A committer lets many sites share one sync. It never waits for a group to
@@ -24,7 +26,7 @@ type committer struct {
 	observe  func(time.Duration, error)
 	requests chan commitRequest
 	stopped  chan struct{}
-	failure  atomic.Pointer[error] // since which no probe has succeeded
+	failure  atomic.Pointer[error] // the last one, until a probe succeeds
 }
 
 type commitRequest struct {
@@ -33,7 +35,13 @@ type commitRequest struct {
 }
 
 func startCommitter(s *store.Store, log *slog.Logger, observe func(time.Duration, error)) *committer {
-	c := &committer{store: s, log: log, observe: observe, requests: make(chan commitRequest, maxGroup), stopped: make(chan struct{})}
+	c := &committer{
+		store:    s,
+		log:      log,
+		observe:  observe,
+		requests: make(chan commitRequest, maxGroup),
+		stopped:  make(chan struct{}),
+	}
 	go c.run()
 	return c
 }
@@ -54,13 +62,10 @@ func (c *committer) run() {
 			if !open {
 				return
 			}
-			c.write(first)
+			c.write(c.gather(first))
 		case <-probe:
-			// No site may have reason to write, and a small write can fit where the next will not.
-			if probe = nil; c.store.Probe(probeBytes) == nil {
-				c.failure.Store(nil)
-				c.log.Info("the store works again")
-			}
+			probe = nil
+			c.probe()
 		}
 		if probe == nil && c.failure.Load() != nil {
 			probe = time.After(probeEvery)
@@ -68,11 +73,25 @@ func (c *committer) run() {
 	}
 }
 
-func (c *committer) write(first commitRequest) {
+// probe finds out whether the store works again. The sites' own writes cannot tell: there may
+// be none for a whole slot, and a small one can fit on a disk where the next will not.
+func (c *committer) probe() {
+	if c.store.Probe(probeBytes) == nil {
+		c.failure.Store(nil)
+		c.log.Info("the store works again")
+	}
+}
+
+// gather returns a request, and those that are waiting behind it.
+func (c *committer) gather(first commitRequest) []commitRequest {
 	group := []commitRequest{first}
 	for len(group) < maxGroup && len(c.requests) > 0 {
 		group = append(group, <-c.requests)
 	}
+	return group
+}
+
+func (c *committer) write(group []commitRequest) {
 	batches := make([]store.Batch, len(group))
 	for i, request := range group {
 		batches[i] = request.batch
@@ -86,11 +105,18 @@ func (c *committer) write(first commitRequest) {
 		}
 	}
 	c.observe(time.Since(began), failure)
-	if failure != nil && c.failure.Swap(&failure) == nil {
-		c.log.Error("the store is failing; nothing is acknowledged unless it is stored", "error", failure)
+	if failure != nil {
+		c.noteFailure(failure)
 	}
 	for i, request := range group {
 		request.outcome <- outcomes[i]
+	}
+}
+
+func (c *committer) noteFailure(failure error) {
+	earlier := c.failure.Swap(&failure)
+	if earlier == nil {
+		c.log.Error("the store is failing; nothing is acknowledged unless it is stored", "error", failure)
 	}
 }
 

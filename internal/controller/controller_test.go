@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"bytes"
 	"errors"
 	"log/slog"
 	"path/filepath"
@@ -46,12 +47,13 @@ func (d *disk) Read(visit func(store.Pair) error, spans ...store.Span) error {
 
 type fixture struct {
 	*Controller
-	t    *testing.T
-	disk *disk
+	t      *testing.T
+	disk   *disk
+	logged bytes.Buffer
 }
 
 func (f *fixture) open() {
-	f.Controller = New(&store.Store{Backend: f.disk}, slog.New(slog.DiscardHandler), func(time.Duration, error) {})
+	f.Controller = New(&store.Store{Backend: f.disk}, slog.New(slog.NewTextHandler(&f.logged, nil)), func(time.Duration, error) {})
 	testkit.Must(f.t, f.ClaimAll())
 }
 
@@ -238,7 +240,7 @@ func TestAPanicUndoesOnlyItsStep(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		f.put(sitetest.Spec("s", "cbpa"))
 		testkit.Must(f.t, f.report("s"))
-		_, err := f.step("s", existing, func(e *entry, now time.Time) error {
+		_, err := f.step("s", runningSite, func(e *entry, now time.Time) error {
 			e.site.Reset(site.Order{Time: now})
 			panic("a bug")
 		})

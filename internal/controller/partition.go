@@ -4,7 +4,6 @@ import (
 	"context"
 	"hash/fnv"
 	"sync"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -33,6 +32,8 @@ type partition struct {
 	busy    sync.WaitGroup // the steps under way
 }
 
+func (c *Controller) partitionOf(site string) *partition { return &c.partitions[PartitionOf(site)] }
+
 // ClaimAll is Claim for a store that no other controller uses.
 func (c *Controller) ClaimAll() error {
 	fences := map[int]store.Fence{}
@@ -42,8 +43,8 @@ func (c *Controller) ClaimAll() error {
 	return c.Claim(fences)
 }
 
-// Claim loads the sites of some partitions, brings them up to the present, and runs
-// them, with each write under its partition's fence. If it fails, it has claimed none.
+// Claim loads the sites of some partitions, brings them up to the present, and runs them, with each write
+// under its partition's fence. A site that cannot be read is set aside. If the store fails, it has claimed none.
 // It must not overlap a Claim or a Release of the same partition.
 func (c *Controller) Claim(fences map[int]store.Fence) error {
 	names, err := c.store.Names()
@@ -54,11 +55,13 @@ func (c *Controller) Claim(fences map[int]store.Fence) error {
 	loads, ctx := errgroup.WithContext(context.Background())
 	loads.SetLimit(concurrentLoads)
 	for _, name := range names {
-		if fence, claimed := fences[PartitionOf(name)]; claimed && ctx.Err() == nil {
-			e := &entry{name: name, fence: fence}
-			entries = append(entries, e)
-			loads.Go(func() error { return c.load(e) })
+		fence, claimed := fences[PartitionOf(name)]
+		if !claimed || ctx.Err() != nil {
+			continue
 		}
+		e := &entry{name: name, fence: fence}
+		entries = append(entries, e)
+		loads.Go(func() error { return c.load(e) })
 	}
 	if err := loads.Wait(); err != nil {
 		return err
@@ -67,7 +70,10 @@ func (c *Controller) Claim(fences map[int]store.Fence) error {
 	var catchUp errgroup.Group
 	catchUp.SetLimit(maxGroup)
 	for _, e := range entries {
-		catchUp.Go(func() error { c.tick(e.name); return nil })
+		catchUp.Go(func() error {
+			c.tick(e.name)
+			return nil
+		})
 	}
 	return catchUp.Wait()
 }
@@ -83,7 +89,8 @@ func (c *Controller) install(fences map[int]store.Fence, entries []*entry) {
 	for index, fence := range fences {
 		p := &c.partitions[index]
 		p.mu.Lock()
-		p.entries, p.fence = byPartition[index], fence
+		p.entries = byPartition[index]
+		p.fence = fence
 		p.mu.Unlock()
 	}
 }
@@ -97,15 +104,14 @@ func (c *Controller) Release(index int) {
 	p.mu.Unlock()
 	p.busy.Wait()
 	for _, e := range entries {
-		e.wakeAt(time.Time{}, nil)
-		e.view.Store(nil) // a watcher may still hold the entry
+		e.stopTimer()
 	}
 }
 
 // lock waits for a site's turn. The step that follows must end with unlock.
-func (p *partition) lock(name string, how lookup) (*entry, error) {
+func (p *partition) lock(name string, needs need) (*entry, error) {
 	for {
-		e, err := p.admit(name, how)
+		e, err := p.admit(name, needs)
 		if err != nil {
 			return nil, err
 		}
@@ -123,14 +129,14 @@ func (p *partition) unlock(e *entry) {
 }
 
 // admit lets one step begin, which must end with p.busy.Done.
-func (p *partition) admit(name string, how lookup) (*entry, error) {
+func (p *partition) admit(name string, needs need) (*entry, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	e := p.entries[name]
 	switch {
 	case p.entries == nil:
 		return nil, ErrNotOwner
-	case e == nil && how == existing:
+	case e == nil && needs != runningOrNoSite:
 		return nil, &NotFoundError{name}
 	case e == nil:
 		e = &entry{name: name, fence: p.fence}
@@ -142,7 +148,7 @@ func (p *partition) admit(name string, how lookup) (*entry, error) {
 
 func (p *partition) remove(e *entry) {
 	e.removed = true
-	e.wakeAt(time.Time{}, nil)
+	e.stopTimer()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	delete(p.entries, e.name)

@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"errors"
 	"fmt"
 	"runtime/debug"
 	"time"
@@ -9,23 +10,30 @@ import (
 // retryAfter is how soon a site that could not be stored tries to catch up with the store and the clock.
 const retryAfter = time.Second
 
-// A lookup says whether a step may be for a site that does not exist.
-type lookup bool
+// A need is what a step requires of its site.
+type need int
 
 const (
-	existing lookup = false
-	orCreate lookup = true
+	runningSite       need = iota
+	runningOrNoSite        // for a step that may make the site
+	runningOrSetAside      // for a deletion, which reads nothing
 )
 
-// An action is what a step does to a site. Its error refuses the request. With orCreate it may find no site.
+// An action is what a step does to a site. Its error refuses the request.
 type action func(e *entry, now time.Time) error
 
-// step is the only way in which a site changes. It returns once the change is stored and shown.
+// step is the only way in which a site changes. It has five stages:
+//
+//  1. Lock the site, so that its steps happen one at a time.
+//  2. Load it, unless it is in memory.
+//  3. Act on it. This changes only the memory.
+//  4. Commit what has changed, together with other sites' changes.
+//  5. Publish the new view, and tell the watchers.
 //
 // Even a refused request is committed, as it may have closed a slot whose time had come.
-func (c *Controller) step(name string, how lookup, act action) (*View, error) {
-	p := &c.partitions[PartitionOf(name)]
-	e, err := p.lock(name, how)
+func (c *Controller) step(name string, needs need, act action) (*View, error) {
+	p := c.partitionOf(name)
+	e, err := p.lock(name, needs)
 	if err != nil {
 		return nil, err
 	}
@@ -36,12 +44,16 @@ func (c *Controller) step(name string, how lookup, act action) (*View, error) {
 		if err := c.load(e); err != nil {
 			return unavailable(err)
 		}
-		if e.site == nil && how == existing {
-			refusal = &NotFoundError{name}
+		refusal = e.check(needs)
+		if refusal != nil {
 			return nil
 		}
 		refusal = act(e, time.Now())
-		return c.commit(e)
+		changed, err := c.commit(e)
+		if changed {
+			c.publish(e, c.viewOf(e.site))
+		}
+		return err
 	})
 	if err != nil {
 		// A commit that reported failure may have been stored after all, so the next step starts from the store.
@@ -49,49 +61,78 @@ func (c *Controller) step(name string, how lookup, act action) (*View, error) {
 		e.wakeAt(time.Now().Add(retryAfter), c.tick)
 		return nil, err
 	}
-	if e.site == nil {
+	view := e.view.Load()
+	if view == nil {
 		p.remove(e)
 	}
-	return e.view.Load(), refusal
+	return view, refusal
 }
 
-// commit stores what has changed in a site, and only then publishes it.
-func (c *Controller) commit(e *entry) error {
-	if e.site == nil {
-		return nil
+// commit sets a site's timer, and stores what has changed in it.
+func (c *Controller) commit(e *entry) (changed bool, err error) {
+	if e.site != nil {
+		deadline, _ := e.site.Deadline()
+		e.wakeAt(deadline, c.tick)
 	}
-	deadline, _ := e.site.Deadline()
-	e.wakeAt(deadline, c.tick)
-	change := e.site.TakeChange()
+	change := e.takeChange()
 	if change == nil {
-		return nil
+		return false, nil
 	}
 	batch, err := c.store.Batch(change, e.version)
 	if err != nil {
-		return err
+		return false, err
 	}
 	batch.Fence = e.fence
 	outcome := c.committer.commit(batch)
 	if outcome.Err != nil {
-		return unavailable(outcome.Err)
+		return false, unavailable(outcome.Err)
 	}
 	e.version = outcome.Version
 	if change.Delete {
 		e.site = nil
 	}
-	c.publish(e)
-	return nil
+	return true, nil
+}
+
+// publish replaces a site's view, which is nil if there is no such site. The watchers hear only of a new assignment.
+func (c *Controller) publish(e *entry, view *View) {
+	before := e.view.Swap(view)
+	if revisionOf(before) != revisionOf(view) {
+		c.watchers.notify(e.name)
+	}
+}
+
+func revisionOf(view *View) int64 {
+	if view == nil {
+		return 0
+	}
+	return view.Assignment().GetRevision()
+}
+
+// tick gives a site the time.
+func (c *Controller) tick(name string) {
+	_, err := c.step(name, runningSite, func(e *entry, now time.Time) error {
+		e.site.Advance(now)
+		return nil
+	})
+	_, deleted := errors.AsType[*NotFoundError](err)
+	_, setAside := errors.AsType[*UnreadableError](err)
+	// The committer logs a failing store, once for all sites.
+	if err != nil && !deleted && !setAside && !errors.Is(err, ErrUnavailable) {
+		c.log.Error("cannot advance the site", "site", name, "error", err)
+	}
 }
 
 // recovering runs a site's code. A bug that one site's data trips must not stop the radios of all the others.
 func (c *Controller) recovering(name string, run func() error) (err error) {
 	defer func() {
-		if cause := recover(); cause != nil {
-			c.log.Error("a step panicked, and was undone", "site", name, "panic", cause, "stack", string(debug.Stack()))
-			err = fmt.Errorf("internal error in site %q: %v", name, cause)
+		cause := recover()
+		if cause == nil {
+			return
 		}
+		c.log.Error("a site's code panicked, and what it did is undone",
+			"site", name, "panic", cause, "stack", string(debug.Stack()))
+		err = fmt.Errorf("internal error in site %q: %v", name, cause)
 	}()
 	return run()
 }
-
-func unavailable(cause error) error { return fmt.Errorf("%w: %w", ErrUnavailable, cause) }

@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"fmt"
 	"runtime/debug"
 	"sync/atomic"
 
@@ -15,7 +16,12 @@ type View struct {
 	spec   *sonv1.Site
 	status *sonv1.SiteStatus
 	belief atomic.Pointer[sonv1.Belief] // worked out once somebody asks
+
+	unreadable error
 }
+
+// Unreadable returns an [UnreadableError] if the site is set aside. Its view then has only a name and a status.
+func (v *View) Unreadable() error { return v.unreadable }
 
 // Spec returns the site's configuration.
 func (v *View) Spec() *sonv1.Site { return v.spec }
@@ -26,7 +32,11 @@ func (v *View) Status() *sonv1.SiteStatus { return v.status }
 // Assignment returns the site's assignment, but for what is the sender's to fill in.
 func (v *View) Assignment() *sonv1.Assignment { return v.status.GetAssignment() }
 
+// viewOf returns nil for no site.
 func (c *Controller) viewOf(s *site.Site) *View {
+	if s == nil {
+		return nil
+	}
 	spec := s.Config().Spec
 	return &View{Name: spec.GetName(), spec: spec, status: c.statusOf(s.Assignment(), s.Status)}
 }
@@ -38,7 +48,8 @@ func (c *Controller) statusOf(a *sonv1.Assignment, describe func() *sonv1.SiteSt
 		if cause == nil {
 			return
 		}
-		c.log.Error("cannot work out the site's status", "site", a.GetSite(), "panic", cause, "stack", string(debug.Stack()))
+		c.log.Error("cannot work out the site's status",
+			"site", a.GetSite(), "panic", cause, "stack", string(debug.Stack()))
 		status = &sonv1.SiteStatus{
 			Name:       a.GetSite(),
 			Assignment: a,
@@ -47,4 +58,20 @@ func (c *Controller) statusOf(a *sonv1.Assignment, describe func() *sonv1.SiteSt
 		}
 	}()
 	return describe()
+}
+
+func unreadableView(err *UnreadableError) *View {
+	warning := &sonv1.Warning{
+		Kind: sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE,
+		Message: fmt.Sprintf("Its records cannot be read: %v. To go on, run 'sond delete %s', "+
+			"and then 'sond import BACKUP --site %[2]s' or apply its file again.", err.Cause, err.Site),
+	}
+	status := &sonv1.SiteStatus{
+		Name:      err.Site,
+		State:     sonv1.SiteState_SITE_STATE_HOLDING,
+		Attention: sonv1.Attention_ATTENTION_URGENT,
+		Summary:   "It is set aside, as its records cannot be read. Its cells keep their power.",
+		Warnings:  []*sonv1.Warning{warning},
+	}
+	return &View{Name: err.Site, status: status, unreadable: err}
 }

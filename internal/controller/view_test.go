@@ -6,7 +6,6 @@ import (
 	"testing"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/site/sitetest"
 )
 
 func TestAStatusThatCannotBeWorkedOutIsLoggedAndAsksForAttention(t *testing.T) {
@@ -21,14 +20,14 @@ func TestAStatusThatCannotBeWorkedOutIsLoggedAndAsksForAttention(t *testing.T) {
 	}
 }
 
-func TestAWatcherIsShownNothingOfASiteThatWasReleased(t *testing.T) {
-	inBubble(t, func(t *testing.T, f *fixture) {
-		watcher, stop := f.Watch([]string{"s"})
-		defer stop()
-		f.put(sitetest.Spec("s", "bpa"))
-		f.Release(PartitionOf("s"))
-		if updates := watcher.Take(); len(updates) != 1 || updates[0].View != nil {
-			t.Errorf("got %v", updates)
-		}
-	})
+func TestARebuiltModelIsLoggedWithItsSite(t *testing.T) {
+	var log strings.Builder
+	c := &Controller{log: slog.New(slog.NewTextHandler(&log, nil))}
+	c.logRebuiltModel(&sonv1.SiteStatus{Name: "s", Warnings: []*sonv1.Warning{
+		{Kind: sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, Message: "too low"},
+		{Kind: sonv1.WarningKind_WARNING_KIND_MODEL_REBUILT, Message: "too short"},
+	}})
+	if got := log.String(); strings.Count(got, "\n") != 1 || !strings.Contains(got, `site=s warning="too short"`) {
+		t.Errorf("the log says %s", got)
+	}
 }

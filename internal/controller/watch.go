@@ -14,91 +14,75 @@ type Watcher struct {
 	sites []string
 
 	mu      sync.Mutex
-	marked  []bool   // by site
-	entries []*entry // by site, where known
-	changed []int    // the marked sites
-}
-
-// An Update is a site that changed. If its View is nil, ask the controller for it.
-type Update struct {
-	Site string
-	View *View
-}
-
-// Take returns the sites that changed since the last call.
-func (w *Watcher) Take() []Update {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	updates := make([]Update, len(w.changed))
-	for n, i := range w.changed {
-		if updates[n].Site = w.sites[i]; w.entries[i] != nil {
-			updates[n].View = w.entries[i].view.Load()
-		}
-		w.marked[i], w.entries[i] = false, nil
-	}
-	w.changed = w.changed[:0]
-	return updates
-}
-
-// A watch is one site of a watcher.
-type watch struct {
-	*Watcher
-	site int
-}
-
-func (w watch) mark(e *entry) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if w.entries[w.site] = e; !w.marked[w.site] {
-		w.marked[w.site], w.changed = true, append(w.changed, w.site)
-	}
-	select {
-	case w.Changed <- struct{}{}:
-	default:
-	}
-}
-
-type watchers struct {
-	mu     sync.RWMutex
-	bySite map[string][]watch
-}
-
-func (ws *watchers) notify(e *entry) {
-	ws.mu.RLock()
-	defer ws.mu.RUnlock()
-	for _, w := range ws.bySite[e.name] {
-		w.mark(e)
-	}
-}
-
-// Renew marks all its sites as changed.
-func (w *Watcher) Renew() {
-	for i := range w.sites {
-		watch{w, i}.mark(nil)
-	}
+	changed []string        // in the order of their changes
+	marked  map[string]bool // the same, as a set
 }
 
 // Watch follows sites, which need not exist yet, until stop is called. All start as changed.
 func (c *Controller) Watch(sites []string) (w *Watcher, stop func()) {
-	w = &Watcher{Changed: make(chan struct{}, 1), sites: sites, marked: make([]bool, len(sites)), entries: make([]*entry, len(sites))}
-	ws := &c.watchers
+	w = &Watcher{Changed: make(chan struct{}, 1), sites: sites, marked: map[string]bool{}}
+	c.watchers.add(w)
+	w.MarkAll()
+	return w, func() { c.watchers.remove(w) }
+}
+
+// Take returns the sites that changed since the last call.
+func (w *Watcher) Take() []string {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	changed := w.changed
+	w.changed = nil
+	clear(w.marked)
+	return changed
+}
+
+// MarkAll marks all its sites as changed.
+func (w *Watcher) MarkAll() { w.mark(w.sites...) }
+
+func (w *Watcher) mark(sites ...string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, site := range sites {
+		if !w.marked[site] {
+			w.marked[site] = true
+			w.changed = append(w.changed, site)
+		}
+	}
+	select {
+	case w.Changed <- struct{}{}:
+	default: // it is signalled already
+	}
+}
+
+// watchers are all of one controller's.
+type watchers struct {
+	mu     sync.RWMutex
+	bySite map[string][]*Watcher
+}
+
+func (ws *watchers) add(w *Watcher) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
-	if ws.bySite == nil {
-		ws.bySite = map[string][]watch{}
+	for _, site := range w.sites {
+		ws.bySite[site] = append(ws.bySite[site], w)
 	}
-	for i, site := range sites {
-		ws.bySite[site] = append(ws.bySite[site], watch{w, i})
-	}
-	w.Renew()
-	return w, func() {
-		ws.mu.Lock()
-		defer ws.mu.Unlock()
-		for _, site := range sites {
-			ws.bySite[site] = slices.DeleteFunc(ws.bySite[site], func(other watch) bool { return other.Watcher == w })
-			if len(ws.bySite[site]) == 0 {
-				delete(ws.bySite, site)
-			}
+}
+
+func (ws *watchers) remove(w *Watcher) {
+	ws.mu.Lock()
+	defer ws.mu.Unlock()
+	for _, site := range w.sites {
+		ws.bySite[site] = slices.DeleteFunc(ws.bySite[site], func(other *Watcher) bool { return other == w })
+		if len(ws.bySite[site]) == 0 {
+			delete(ws.bySite, site)
 		}
+	}
+}
+
+func (ws *watchers) notify(site string) {
+	ws.mu.RLock()
+	defer ws.mu.RUnlock()
+	for _, w := range ws.bySite[site] {
+		w.mark(site)
 	}
 }

@@ -56,7 +56,8 @@ func Open(ctx context.Context, o Options) (_ *Daemon, err error) {
 		return nil, err
 	}
 	d := &Daemon{parts: server.Parts{Log: o.Log, Metrics: server.NewMetrics()}}
-	if d.parts.Store, d.etcd, err = o.Open(ctx); err != nil {
+	d.parts.Store, d.etcd, err = o.Open(ctx)
+	if err != nil {
 		return nil, err
 	}
 	d.parts.Controller = controller.New(d.parts.Store, o.Log, d.parts.Metrics.ObserveCommit)
@@ -71,14 +72,17 @@ func Open(ctx context.Context, o Options) (_ *Daemon, err error) {
 		}
 	}
 	var listen net.ListenConfig
-	if d.grpc, err = listen.Listen(ctx, "tcp", o.GRPCAddr); err != nil {
+	d.grpc, err = listen.Listen(ctx, "tcp", o.GRPCAddr)
+	if err != nil {
 		return nil, fmt.Errorf("--grpc-addr: %w", err)
 	}
-	if d.http, err = listen.Listen(ctx, "tcp", o.HTTPAddr); err != nil {
+	d.http, err = listen.Listen(ctx, "tcp", o.HTTPAddr)
+	if err != nil {
 		return nil, fmt.Errorf("--http-addr: %w", err)
 	}
 	addr := cmp.Or(o.AdvertiseAddr, reachable(d.grpc))
-	if d.parts.Router = cluster.Alone(addr); d.etcd != nil {
+	d.parts.Router = cluster.Alone(addr)
+	if d.etcd != nil {
 		d.member = cluster.New(d.etcd, d.parts.Controller, o.Log, addr, cmp.Or(o.Lease, cluster.DefaultLease))
 		d.parts.Router = d.member
 	}
@@ -89,13 +93,17 @@ func Open(ctx context.Context, o Options) (_ *Daemon, err error) {
 }
 
 func (o Options) checkAddrs() error {
-	for _, a := range [][2]string{{"--grpc-addr", o.GRPCAddr}, {"--http-addr", o.HTTPAddr}, {"--advertise-addr", cmp.Or(o.AdvertiseAddr, o.GRPCAddr)}} {
-		_, err := link.HostOf(a[1])
+	for _, flag := range []struct{ name, addr string }{
+		{"--grpc-addr", o.GRPCAddr},
+		{"--http-addr", o.HTTPAddr},
+		{"--advertise-addr", cmp.Or(o.AdvertiseAddr, o.GRPCAddr)},
+	} {
+		_, err := link.HostOf(flag.addr)
 		if o.Insecure {
-			err = link.CheckLoopback(a[1])
+			err = link.CheckLoopback(flag.addr)
 		}
 		if err != nil {
-			return fmt.Errorf("%s %w", a[0], err)
+			return fmt.Errorf("%s %w", flag.name, err)
 		}
 	}
 	return nil
@@ -118,7 +126,8 @@ func (d *Daemon) URL() string {
 // Run serves until ctx ends, and returns within seconds of that.
 func (d *Daemon) Run(ctx context.Context) error {
 	log := d.parts.Log
-	log.InfoContext(ctx, "serving", "grpc", d.GRPCAddr(), "http", d.HTTPAddr(), "tls", d.parts.Keyring != nil, "page", d.URL())
+	log.InfoContext(ctx, "serving",
+		"grpc", d.GRPCAddr(), "http", d.HTTPAddr(), "tls", d.parts.Keyring != nil, "page", d.URL())
 	done := make(chan error, 1)
 	go func() { done <- errors.Join(d.serve(ctx), d.close()) }()
 	overdue := make(chan struct{})

@@ -47,7 +47,12 @@ func options(dir string) Options {
 
 func serve(t *testing.T, sites ...string) *fixture {
 	t.Helper()
-	d, err := Open(t.Context(), options(t.TempDir()))
+	return serveWith(t, options(t.TempDir()), sites...)
+}
+
+func serveWith(t *testing.T, o Options, sites ...string) *fixture {
+	t.Helper()
+	d, err := Open(t.Context(), o)
 	testkit.Must(t, err)
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan error, 1)

@@ -36,7 +36,8 @@ var hostName = regexp.MustCompile(`^(\*\.)?[\w-]+(\.[\w-]+)*$`)
 func (d *Daemon) secure(o Options, addr string) error {
 	for _, name := range o.TLS.Hosts {
 		if net.ParseIP(name) == nil && !hostName.MatchString(name) {
-			return fmt.Errorf("--tls-name: %s is no host name or IP address; give it with no scheme or port", field.Quote(name))
+			return fmt.Errorf("--tls-name: %s is no host name or IP address; give it with no scheme or port",
+				field.Quote(name))
 		}
 	}
 	authority, err := trust.LoadAuthority(d.parts.Store)
@@ -44,11 +45,16 @@ func (d *Daemon) secure(o Options, addr string) error {
 		return err
 	}
 	o.TLS.Hosts = hostsOf(o.TLS.Hosts, addr, reachable(d.grpc), reachable(d.http))
-	if d.parts.Keyring, err = trust.NewKeyring(authority, o.TLS, o.Log); err != nil {
+	d.parts.Keyring, err = trust.NewKeyring(authority, o.TLS, o.Log)
+	if err != nil {
 		return err
 	}
-	limits := access.Limits{Rate: cmp.Or(o.Limits.Rate, access.DefaultLimits.Rate), Streams: cmp.Or(o.Limits.Streams, access.DefaultLimits.Streams)}
-	if d.parts.Credentials, err = access.Load(d.parts.Store, limits); err != nil {
+	limits := access.Limits{
+		Rate:    cmp.Or(o.Limits.Rate, access.DefaultLimits.Rate),
+		Streams: cmp.Or(o.Limits.Streams, access.DefaultLimits.Streams),
+	}
+	d.parts.Credentials, err = access.Load(d.parts.Store, limits)
+	if err != nil {
 		return err
 	}
 	if err := os.MkdirAll(o.DataDir, 0o700); err != nil {
@@ -57,12 +63,14 @@ func (d *Daemon) secure(o Options, addr string) error {
 	// A full disk must not keep a daemon from starting, so a file that is right is left alone.
 	path := filepath.Join(o.DataDir, AuthorityFile)
 	if text, _ := os.ReadFile(path); string(text) != authority.PEM() {
-		if err := os.WriteFile(path, []byte(authority.PEM()), 0o644); err != nil { //nolint:gosec // a certificate is no secret
+		err := os.WriteFile(path, []byte(authority.PEM()), 0o644) //nolint:gosec // a certificate is no secret
+		if err != nil {
 			return err
 		}
 	}
 	admins := slices.DeleteFunc(d.parts.Credentials.List(), func(c *sonv1.Credential) bool {
-		return c.GetRole() != sonv1.Role_ROLE_ADMIN || c.GetExpireTime() != nil && c.GetExpireTime().AsTime().Before(time.Now())
+		expired := c.GetExpireTime() != nil && c.GetExpireTime().AsTime().Before(time.Now())
+		return c.GetRole() != sonv1.Role_ROLE_ADMIN || expired
 	})
 	if len(admins) > 0 && !o.NewAdmin {
 		return nil
@@ -78,7 +86,8 @@ func (d *Daemon) makeAdmin(o Options, file link.Credential) error {
 	}
 	file.Token = token
 	// A credential of this name that is no admin, or has expired, gives way.
-	replace := o.NewAdmin || slices.ContainsFunc(d.parts.Credentials.List(), func(c *sonv1.Credential) bool { return c.GetName() == firstAdmin })
+	sameName := func(c *sonv1.Credential) bool { return c.GetName() == firstAdmin }
+	replace := o.NewAdmin || slices.ContainsFunc(d.parts.Credentials.List(), sameName)
 	path := filepath.Join(o.DataDir, AdminFile)
 	err = wholefile.Write(path, wholefile.Replace, func(draft *os.File) error {
 		_, err := draft.WriteString(file.YAML(firstAdmin))

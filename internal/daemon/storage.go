@@ -39,7 +39,8 @@ func (s Storage) retention() (store.Retention, error) {
 	if s.Etcd.URLs != nil {
 		r = etcdRetention
 	}
-	r.HistorySlots, r.AuditEntries = field.Or(s.HistorySlots, r.HistorySlots), field.Or(s.AuditEntries, r.AuditEntries)
+	r.HistorySlots = field.Or(s.HistorySlots, r.HistorySlots)
+	r.AuditEntries = field.Or(s.AuditEntries, r.AuditEntries)
 	switch {
 	case r.HistorySlots != 0 && r.HistorySlots < store.LeastHistory:
 		return r, fmt.Errorf("--history-slots must be at least %d, or 0 to keep all", store.LeastHistory)
@@ -52,7 +53,8 @@ func (s Storage) retention() (store.Retention, error) {
 // Open opens the store, or makes it. The second result is nil unless it is in etcd.
 func (s Storage) Open(ctx context.Context) (opened *store.Store, shared *etcd.Backend, err error) {
 	opened = &store.Store{}
-	switch opened.Retention, err = s.retention(); {
+	opened.Retention, err = s.retention()
+	switch {
 	case err != nil:
 	case s.Etcd.URLs != nil:
 		shared, err = s.openEtcd(ctx)
@@ -70,7 +72,8 @@ func (s Storage) openEtcd(ctx context.Context) (*etcd.Backend, error) {
 	}
 	shared, err := etcd.OpenExisting(ctx, s.Etcd)
 	if errors.Is(err, etcd.ErrNoStore) {
-		err = fmt.Errorf("%w, while %s holds a fleet; move that with 'sond restore', or give another --data-dir for a new one", err, s.path())
+		err = fmt.Errorf("%w, while %s holds a fleet; "+
+			"move that with 'sond restore', or give another --data-dir for a new one", err, s.path())
 	}
 	return shared, err
 }
@@ -78,7 +81,8 @@ func (s Storage) openEtcd(ctx context.Context) (*etcd.Backend, error) {
 // Restore makes the store from a dump. There must be none yet, and there is none to open until all of it is written.
 func (s Storage) Restore(ctx context.Context, dump archive.Dump) (sum archive.Summary, err error) {
 	to := &store.Store{}
-	if to.Retention, err = s.retention(); err != nil {
+	to.Retention, err = s.retention()
+	if err != nil {
 		return sum, err
 	}
 	if s.Etcd.URLs != nil {
@@ -87,19 +91,22 @@ func (s Storage) Restore(ctx context.Context, dump archive.Dump) (sum archive.Su
 			return sum, err
 		}
 		to.Backend = shared
-		if sum, err = archive.Restore(dump, to); err == nil {
+		sum, err = archive.Restore(dump, to)
+		if err == nil {
 			err = shared.Finish(ctx)
 		} else {
 			_ = shared.Abandon(context.WithoutCancel(ctx)) // failing that, the next restore clears it
 		}
 		return sum, errors.Join(err, to.Close())
 	}
-	exists := fmt.Errorf("%s exists already, and a restore overwrites nothing; move it away, or give another --data-dir", s.path())
+	exists := fmt.Errorf("%s exists already, and a restore overwrites nothing; "+
+		"move it away, or give another --data-dir", s.path())
 	if _, err := os.Lstat(s.path()); err == nil {
 		return sum, exists
 	}
 	err = wholefile.Make(s.path(), wholefile.New, func(draft string) (err error) {
-		if to.Backend, err = store.OpenBolt(draft, s.Durability); err != nil {
+		to.Backend, err = store.OpenBolt(draft, s.Durability)
+		if err != nil {
 			return err
 		}
 		sum, err = archive.Restore(dump, to)

@@ -19,7 +19,8 @@ const (
 
 // SplitAddrs reads a list of addresses with commas between them. It returns nil for none.
 func SplitAddrs(list string) []string {
-	if list = strings.Join(strings.Fields(list), ""); list == "" {
+	list = strings.Join(strings.Fields(list), "")
+	if list == "" {
 		return nil
 	}
 	return strings.Split(list, ",")

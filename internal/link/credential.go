@@ -72,7 +72,8 @@ func readCredential(path string) (Target, error) {
 		return Target{}, err
 	}
 	if !slices.ContainsFunc([]string{"token", "controllers", "cert_file"}, file.Has) {
-		return Target{}, fmt.Errorf("%s is no credential file, such as 'sond join' and 'sond credential create' write; a token alone is not enough", path)
+		return Target{}, fmt.Errorf("%s is no credential file, such as 'sond join' and 'sond credential create' write; "+
+			"a token alone is not enough", path)
 	}
 	c, err := yamlfile.Decode[Credential](file)
 	if err != nil {
@@ -106,12 +107,14 @@ func (c Credential) Target() (Target, error) {
 	var err error
 	if c.Authority != "" {
 		t.TLS.ServerName = ServerName
-		if t.TLS.RootCAs, err = pool([]byte(c.Authority), nil); err != nil {
+		t.TLS.RootCAs, err = pool([]byte(c.Authority), nil)
+		if err != nil {
 			return t, field.Under("authority", err)
 		}
 	}
 	if c.CAFile != "" {
-		if t.TLS.RootCAs, err = pool(readPEM(c.CAFile)); err != nil {
+		t.TLS.RootCAs, err = pool(readPEM(c.CAFile))
+		if err != nil {
 			return t, field.Under("ca_file", err)
 		}
 	}

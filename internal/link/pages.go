@@ -13,7 +13,9 @@ import (
 const MaxPageSize = 1000
 
 // History yields a site's closed slots, page after page.
-func History(ctx context.Context, client sonv1.SiteServiceClient, req *sonv1.ListHistoryRequest) iter.Seq2[*sonv1.SlotRecord, error] {
+func History(
+	ctx context.Context, client sonv1.SiteServiceClient, req *sonv1.ListHistoryRequest,
+) iter.Seq2[*sonv1.SlotRecord, error] {
 	return pages(func(token string) ([]*sonv1.SlotRecord, string, error) {
 		req.PageToken = token
 		page, err := client.ListHistory(ctx, req)
@@ -30,7 +32,9 @@ func Sites(ctx context.Context, client sonv1.SiteServiceClient) iter.Seq2[*sonv1
 }
 
 // Audit yields a site's audit trail, newest first.
-func Audit(ctx context.Context, client sonv1.SiteServiceClient, req *sonv1.ListAuditRequest) iter.Seq2[*sonv1.AuditEntry, error] {
+func Audit(
+	ctx context.Context, client sonv1.SiteServiceClient, req *sonv1.ListAuditRequest,
+) iter.Seq2[*sonv1.AuditEntry, error] {
 	return pages(func(token string) ([]*sonv1.AuditEntry, string, error) {
 		req.PageToken = token
 		page, err := client.ListAudit(ctx, req)
@@ -52,7 +56,8 @@ func Collect[M proto.Message](list iter.Seq2[M, error], most int) (items []M, er
 		if err != nil {
 			return nil, err
 		}
-		if items = append(items, item); len(items) == most {
+		items = append(items, item)
+		if len(items) == most {
 			break
 		}
 	}

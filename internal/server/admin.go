@@ -28,13 +28,16 @@ type adminService struct {
 }
 
 // errInsecure keeps anyone on the host from making a credential that outlives an insecure run.
-var errInsecure = status.Error(codes.FailedPrecondition, "this controller runs with --insecure, and so has no credentials")
+var errInsecure = status.Error(codes.FailedPrecondition,
+	"this controller runs with --insecure, and so has no credentials")
 
 func (s adminService) GetCaller(ctx context.Context, _ *sonv1.GetCallerRequest) (*sonv1.GetCallerResponse, error) {
 	return &sonv1.GetCallerResponse{Credential: access.From(ctx).Credential}, nil
 }
 
-func (s adminService) CreateCredential(ctx context.Context, req *sonv1.CreateCredentialRequest) (*sonv1.CreateCredentialResponse, error) {
+func (s adminService) CreateCredential(
+	ctx context.Context, req *sonv1.CreateCredentialRequest,
+) (*sonv1.CreateCredentialResponse, error) {
 	if s.Keyring == nil {
 		return nil, errInsecure
 	}
@@ -45,37 +48,58 @@ func (s adminService) CreateCredential(ctx context.Context, req *sonv1.CreateCre
 	}
 	c := minted.GetCredential()
 	if c.GetCertificate() && !s.Keyring.TakesClients() {
-		return nil, status.Error(codes.FailedPrecondition, "certificate: this controller takes no client certificates; start it with --client-ca")
+		return nil, status.Error(codes.FailedPrecondition,
+			"certificate: this controller takes no client certificates; start it with --client-ca")
 	}
-	if err := s.Credentials.Add(minted, req.GetReplace()); errors.Is(err, store.ErrExists) {
-		return nil, status.Errorf(codes.AlreadyExists, "name: there is a credential %q already; choose another name, or replace it (--replace)", c.GetName())
-	} else if err != nil {
+	err = s.Credentials.Add(minted, req.GetReplace())
+	if errors.Is(err, store.ErrExists) {
+		return nil, status.Errorf(codes.AlreadyExists,
+			"name: there is a credential %q already; choose another name, or replace it (--replace)", c.GetName())
+	}
+	if err != nil {
 		return nil, status.Error(codes.Unavailable, err.Error())
 	}
-	s.Log.InfoContext(ctx, "credential created", "credential", c.GetName(), "role", sonv1.Word(c.GetRole()), "sites", len(c.GetSites()), "caller", caller)
-	return &sonv1.CreateCredentialResponse{Credential: c, Token: token, AuthorityPem: s.Keyring.PEM(), Controllers: s.Router.Routes().Members}, nil
+	s.Log.InfoContext(ctx, "credential created",
+		"credential", c.GetName(), "role", sonv1.Word(c.GetRole()), "sites", len(c.GetSites()), "caller", caller)
+	return &sonv1.CreateCredentialResponse{
+		Credential:   c,
+		Token:        token,
+		AuthorityPem: s.Keyring.PEM(),
+		Controllers:  s.Router.Routes().Members,
+	}, nil
 }
 
-func (s adminService) ListCredentials(_ context.Context, req *sonv1.ListCredentialsRequest) (*sonv1.ListCredentialsResponse, error) {
+func (s adminService) ListCredentials(
+	_ context.Context, req *sonv1.ListCredentialsRequest,
+) (*sonv1.ListCredentialsResponse, error) {
 	if s.Keyring == nil {
 		return nil, errInsecure
 	}
 	size, err := pageSize(req.GetPageSize())
-	list := slices.DeleteFunc(s.Credentials.List(), func(c *sonv1.Credential) bool { return c.GetName() < req.GetPageToken() })
+	if err != nil {
+		return nil, rpcError(err)
+	}
+	onEarlierPage := func(c *sonv1.Credential) bool { return c.GetName() < req.GetPageToken() }
+	list := slices.DeleteFunc(s.Credentials.List(), onEarlierPage)
 	page, next := cutPage(list, size, (*sonv1.Credential).GetName)
-	return &sonv1.ListCredentialsResponse{Credentials: page, NextPageToken: next}, rpcError(err)
+	return &sonv1.ListCredentialsResponse{Credentials: page, NextPageToken: next}, nil
 }
 
-func (s adminService) RevokeCredential(ctx context.Context, req *sonv1.RevokeCredentialRequest) (*sonv1.RevokeCredentialResponse, error) {
+func (s adminService) RevokeCredential(
+	ctx context.Context, req *sonv1.RevokeCredentialRequest,
+) (*sonv1.RevokeCredentialResponse, error) {
 	if s.Keyring == nil {
 		return nil, errInsecure
 	}
 	if err := field.Name("name", req.GetName()); err != nil {
-		return nil, status.Error(codes.InvalidArgument, "name: is not spelled like a credential's") // and may be a token
+		// The message leaves the name out, as it may be a token that was given by mistake.
+		return nil, status.Error(codes.InvalidArgument, "name: is not spelled like a credential's")
 	}
-	if err := s.Credentials.Revoke(req.GetName()); errors.Is(err, access.ErrNotFound) {
+	err := s.Credentials.Revoke(req.GetName())
+	if errors.Is(err, access.ErrNotFound) {
 		return nil, status.Error(codes.NotFound, "name: there is no such credential")
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, status.Error(codes.Unavailable, err.Error())
 	}
 	s.Log.InfoContext(ctx, "credential revoked", "credential", req.GetName(), "caller", access.From(ctx).GetName())
@@ -97,7 +121,8 @@ func (s adminService) ExportSite(req *sonv1.ExportSiteRequest, stream sonv1.Admi
 	}
 	s.Log.Info("export begun", "site", req.GetName(), "caller", access.From(stream.Context()).GetName())
 	out := link.ChunkWriter(func(chunk []byte) error { return stream.Send(&sonv1.ExportSiteResponse{Chunk: chunk}) })
-	return rpcError(archive.Write(out, archive.Export, func(visit func(store.Pair) error) error { return s.Store.DumpSite(req.GetName(), visit) }))
+	dump := func(visit func(store.Pair) error) error { return s.Store.DumpSite(req.GetName(), visit) }
+	return rpcError(archive.Write(out, archive.Export, dump))
 }
 
 func (s adminService) ImportSite(stream sonv1.AdminService_ImportSiteServer) error {
@@ -110,13 +135,14 @@ func (s adminService) ImportSite(stream sonv1.AdminService_ImportSiteServer) err
 	if err != nil {
 		return rpcError(field.Under("archive", err))
 	}
-	err = s.atOwner(ctx, records.Name, func() error {
+	local := func() error {
 		return rpcError(s.Controller.Import(site.Order{Caller: access.From(ctx).GetName()}, records))
-	}, func(ctx context.Context, owner grpc.ClientConnInterface) error {
+	}
+	remote := func(ctx context.Context, owner grpc.ClientConnInterface) error {
 		_, err := link.Import(ctx, sonv1.NewAdminServiceClient(owner), bytes.NewReader(packed))
 		return err
-	})
-	if err != nil {
+	}
+	if err := s.routeToOwner(ctx, records.Name, local, remote); err != nil {
 		return err
 	}
 	return stream.SendAndClose(&sonv1.ImportSiteResponse{Name: records.Name})

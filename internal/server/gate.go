@@ -34,46 +34,45 @@ const (
 )
 
 // identify returns who sent a request, from its Authorization header or else its certificate.
-func (s *server) identify(authorization string, state *tls.ConnectionState) (c *access.Caller, err error) {
-	scheme, token, _ := strings.Cut(authorization, " ")
-	switch {
-	case s.Keyring == nil:
+func (s *server) identify(authorization string, state *tls.ConnectionState) (*access.Caller, error) {
+	if s.Keyring == nil {
 		return access.Anonymous(), nil
-	case strings.EqualFold(scheme, "Bearer"):
-		c, err = s.Credentials.ByToken(strings.TrimSpace(token))
-	case authorization != "" || state == nil || len(state.PeerCertificates) == 0:
-		err = access.ErrMissing
-	default:
-		if err = s.Keyring.VerifyClient(state.PeerCertificates); err != nil {
-			return nil, s.deny(codes.Unauthenticated, "the client certificate is refused: "+err.Error())
-		}
-		c, err = s.Credentials.ByCertificate(state.PeerCertificates[0])
 	}
-	switch {
-	case err != nil:
+	c, err := s.prove(authorization, state)
+	if err != nil {
 		return nil, s.deny(codes.Unauthenticated, err.Error())
-	case c.Swamped():
+	}
+	if c.Throttled() {
 		return nil, s.overRate(c)
 	}
 	return c, nil
 }
 
-// door names the caller of a gRPC call from its headers, so that a stranger's message is never read or waited for.
-func (s *server) door(ctx context.Context, info *tap.Info) (context.Context, error) {
+func (s *server) prove(authorization string, state *tls.ConnectionState) (*access.Caller, error) {
+	scheme, token, _ := strings.Cut(authorization, " ")
+	if strings.EqualFold(scheme, "Bearer") {
+		return s.Credentials.ByToken(strings.TrimSpace(token))
+	}
+	if authorization != "" || state == nil || len(state.PeerCertificates) == 0 {
+		return nil, access.ErrMissing
+	}
+	if err := s.Keyring.VerifyClient(state.PeerCertificates); err != nil {
+		return nil, fmt.Errorf("the client certificate is refused: %w", err)
+	}
+	return s.Credentials.ByCertificate(state.PeerCertificates[0])
+}
+
+// authenticate names the caller of a gRPC call from its headers alone,
+// so that a stranger's message is never read or waited for.
+func (s *server) authenticate(ctx context.Context, info *tap.Info) (context.Context, error) {
 	c, err := s.identifyRPC(ctx, info.Header)
 	return access.With(ctx, c), err
 }
 
 func (s *server) identifyRPC(ctx context.Context, header metadata.MD) (*access.Caller, error) {
-	first := func(key string) string { return append(header.Get(key), "")[0] }
-	authorization := first("authorization")
-	if relayed := first(callerKey); relayed != "" {
-		c := &access.Caller{Credential: &sonv1.Credential{}, Relayed: true}
-		fromPeer := s.Keyring == nil || subtle.ConstantTimeCompare([]byte(authorization), []byte("Bearer "+s.Keyring.PeerToken())) == 1
-		if !fromPeer || proto.Unmarshal([]byte(relayed), c.Credential) != nil {
-			return nil, s.deny(codes.Unauthenticated, "only a controller of this fleet may relay a call")
-		}
-		return c, nil
+	authorization := firstValue(header, "authorization")
+	if caller := firstValue(header, callerKey); caller != "" {
+		return s.identifyRelayed(authorization, caller)
 	}
 	var state *tls.ConnectionState
 	if p, ok := grpcpeer.FromContext(ctx); ok {
@@ -84,13 +83,32 @@ func (s *server) identifyRPC(ctx context.Context, header metadata.MD) (*access.C
 	return s.identify(authorization, state)
 }
 
+// identifyRelayed takes another controller's word for who the caller is.
+func (s *server) identifyRelayed(authorization, encodedCaller string) (*access.Caller, error) {
+	fromPeer := s.Keyring == nil ||
+		subtle.ConstantTimeCompare([]byte(authorization), []byte("Bearer "+s.Keyring.PeerToken())) == 1
+	c := &access.Caller{Credential: &sonv1.Credential{}, Relayed: true}
+	if !fromPeer || proto.Unmarshal([]byte(encodedCaller), c.Credential) != nil {
+		return nil, s.deny(codes.Unauthenticated, "only a controller of this fleet may relay a call")
+	}
+	return c, nil
+}
+
+func firstValue(header metadata.MD, key string) string {
+	if values := header.Get(key); len(values) > 0 {
+		return values[0]
+	}
+	return ""
+}
+
 func (s *server) deny(code codes.Code, message string) error {
 	s.Metrics.denied.WithLabelValues(deniedReasons[code]).Inc()
 	return status.Error(code, message)
 }
 
 func (s *server) overRate(c *access.Caller) error {
-	return s.deny(codes.ResourceExhausted, fmt.Sprintf("credential %q is over its rate of calls; try again in a second", c.GetName()))
+	return s.deny(codes.ResourceExhausted,
+		fmt.Sprintf("credential %q is over its rate of calls; try again in a second", c.GetName()))
 }
 
 // admit charges a call to its caller's rate, whether it is allowed or not, and checks the caller's role.
@@ -100,30 +118,36 @@ func (s *server) admit(ctx context.Context, c *access.Caller, method string, uni
 		return s.overRate(c)
 	}
 	// A slow sender may have been revoked since its headers came.
-	switch lapse := c.Lapsed(); {
-	case lapse != nil:
+	if lapse := c.Lapsed(); lapse != nil {
 		return s.deny(codes.Unauthenticated, lapse.Error())
-	case !listed:
-		return s.deny(codes.PermissionDenied, "nobody may call "+method)
-	case len(r.roles) == 0 && c.Relayed:
-	case !May(c.GetRole(), method):
-		return s.deny(codes.PermissionDenied, fmt.Sprintf("credential %q has the role %s, which may not call %s; that needs %s",
-			c.GetName(), sonv1.Word(c.GetRole()), nameOf(method), r.who()))
 	}
-	return nil
+	if !listed {
+		return s.deny(codes.PermissionDenied, "nobody may call "+method)
+	}
+	betweenControllers := len(r.roles) == 0 && c.Relayed
+	if betweenControllers || May(c.GetRole(), method) {
+		return nil
+	}
+	return s.deny(codes.PermissionDenied,
+		fmt.Sprintf("credential %q has the role %s, which may not call %s; that needs %s",
+			c.GetName(), sonv1.Word(c.GetRole()), nameOf(method), r.who()))
 }
 
-// checkSite answers alike for another's site and for one that does not exist.
-func (s *server) checkSite(c *access.Caller, site string) error {
+// authorizeSite answers alike for another's site and for one that does not exist.
+func (s *server) authorizeSite(c *access.Caller, site string) error {
 	if c.Sees(site) {
 		return nil
 	}
-	return s.deny(codes.PermissionDenied, fmt.Sprintf("credential %q is not for site %s", c.GetName(), field.Quote(site)))
+	return s.deny(codes.PermissionDenied,
+		fmt.Sprintf("credential %q is not for site %s", c.GetName(), field.Quote(site)))
 }
 
-// unary stands before every unary call, whether it came by gRPC, as JSON or from the page.
-func (s *server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (_ any, err error) {
-	c, message := access.From(ctx), req.(proto.Message)
+// gateUnary stands before every unary call, whether it came by gRPC, as JSON or from the page.
+func (s *server) gateUnary(
+	ctx context.Context, req any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler,
+) (any, error) {
+	c := access.From(ctx)
+	message := req.(proto.Message)
 	if c == nil {
 		return nil, s.deny(codes.Unauthenticated, access.ErrMissing.Error())
 	}
@@ -133,18 +157,19 @@ func (s *server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo,
 	if !rules[info.FullMethod].ofSite {
 		return handler(ctx, req)
 	}
-	if err := s.checkSite(c, siteOf(message)); err != nil {
+	if err := s.authorizeSite(c, siteOf(message)); err != nil {
 		return nil, err
 	}
 	var reply any
-	err = s.atOwner(ctx, siteOf(message), func() (err error) {
+	local := func() (err error) {
 		reply, err = handler(ctx, req)
 		return err
-	}, func(ctx context.Context, owner grpc.ClientConnInterface) error {
+	}
+	remote := func(ctx context.Context, owner grpc.ClientConnInterface) error {
 		reply = newReply(info.FullMethod)
 		return owner.Invoke(ctx, info.FullMethod, req, reply)
-	})
-	if err != nil {
+	}
+	if err := s.routeToOwner(ctx, siteOf(message), local, remote); err != nil {
 		return nil, err
 	}
 	return reply, nil
@@ -161,8 +186,10 @@ func unitsOf(req proto.Message) int {
 	return unitsFor(proto.Size(req), reports)
 }
 
-// stream stands before every stream, and ends it when its credential does.
-func (s *server) stream(srv any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+// gateStream stands before every stream, and ends it when its credential does.
+func (s *server) gateStream(
+	srv any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler,
+) error {
 	c := access.From(stream.Context())
 	err := s.admit(stream.Context(), c, info.FullMethod, 1)
 	if err != nil {
@@ -170,7 +197,8 @@ func (s *server) stream(srv any, stream grpc.ServerStream, info *grpc.StreamServ
 	}
 	ctx, done, ok := c.Open(stream.Context())
 	if !ok {
-		return s.deny(codes.ResourceExhausted, fmt.Sprintf("credential %q has as many streams open as it may; give each agent its own", c.GetName()))
+		return s.deny(codes.ResourceExhausted,
+			fmt.Sprintf("credential %q has as many streams open as it may; give each agent its own", c.GetName()))
 	}
 	defer done()
 	// A handler may be blocked in Send or Recv, which only the end of this call interrupts.
@@ -187,6 +215,7 @@ func (s *server) stream(srv any, stream grpc.ServerStream, info *grpc.StreamServ
 	return err
 }
 
+// A boundStream is a stream that lasts no longer than its credential.
 type boundStream struct {
 	grpc.ServerStream
 	ctx    context.Context //nolint:containedctx // gRPC's way to give a stream another context

@@ -22,7 +22,7 @@ import (
 )
 
 func (s *server) httpHandler(ctx context.Context) (http.Handler, error) {
-	conn := &direct{gate: s.unary, methods: map[string]directMethod{}}
+	conn := &directConn{gate: s.gateUnary, methods: map[string]directMethod{}}
 	s.register(conn)
 	api, err := s.jsonRoutes(ctx, conn)
 	if err != nil {
@@ -55,13 +55,11 @@ func (s *server) secret() string {
 	return s.Keyring.PeerToken()
 }
 
-func (s *server) jsonRoutes(ctx context.Context, conn *direct) (http.Handler, error) {
+func (s *server) jsonRoutes(ctx context.Context, conn *directConn) (http.Handler, error) {
 	gateway := runtime.NewServeMux(
 		runtime.WithMarshalerOption(runtime.MIMEWildcard, &runtime.JSONPb{MarshalOptions: link.JSON}),
 		runtime.WithDisablePathLengthFallback(),
-		runtime.WithRoutingErrorHandler(func(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, r *http.Request, status int) {
-			refuse(w, status, fmt.Errorf("there is no route %s %s", r.Method, field.Quote(r.URL.Path)))
-		}),
+		runtime.WithRoutingErrorHandler(refuseRoute),
 	)
 	mux := http.NewServeMux()
 	mux.Handle("/", s.strict(gateway, nil))
@@ -71,8 +69,14 @@ func (s *server) jsonRoutes(ctx context.Context, conn *direct) (http.Handler, er
 	mux.Handle("GET /v1/sites/{name}/history", s.strict(gateway, nil, "page_size", "page_token", "newest_first"))
 	mux.Handle("GET /v1/sites/{name}/audit", s.strict(gateway, nil, "page_size", "page_token"))
 	for verb, body := range map[string]proto.Message{
-		"reset": &sonv1.ResetSiteRequest{}, "pause": &sonv1.PauseSiteRequest{}, "resume": &sonv1.ResumeSiteRequest{}, "revert": &sonv1.RevertSiteRequest{},
-		"pin": &sonv1.PinCellRequest{}, "unpin": &sonv1.UnpinCellRequest{}, "approve": &sonv1.ApproveProposalRequest{}, "reject": &sonv1.RejectProposalRequest{},
+		"reset":   &sonv1.ResetSiteRequest{},
+		"pause":   &sonv1.PauseSiteRequest{},
+		"resume":  &sonv1.ResumeSiteRequest{},
+		"revert":  &sonv1.RevertSiteRequest{},
+		"pin":     &sonv1.PinCellRequest{},
+		"unpin":   &sonv1.UnpinCellRequest{},
+		"approve": &sonv1.ApproveProposalRequest{},
+		"reject":  &sonv1.RejectProposalRequest{},
 	} {
 		mux.Handle("POST /v1/sites/{name}/"+verb, s.strict(gateway, body))
 	}
@@ -85,6 +89,12 @@ func (s *server) jsonRoutes(ctx context.Context, conn *direct) (http.Handler, er
 		sonv1.RegisterSiteServiceHandlerClient(ctx, gateway, sonv1.NewSiteServiceClient(conn)),
 		sonv1.RegisterAdminServiceHandlerClient(ctx, gateway, sonv1.NewAdminServiceClient(conn)),
 	)
+}
+
+func refuseRoute(
+	_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, r *http.Request, httpStatus int,
+) {
+	refuse(w, httpStatus, fmt.Errorf("there is no route %s %s", r.Method, field.Quote(r.URL.Path)))
 }
 
 // identified refuses a request with no valid credential before its body is read.

@@ -30,7 +30,8 @@ func pageSize(asked int32) (int, error) {
 func cutPage[M proto.Message](items []M, size int, token func(M) string) (page []M, next string) {
 	bytes := 0
 	for i, item := range items {
-		if bytes += proto.Size(item); i == size || i > 0 && bytes > maxPageBytes {
+		bytes += proto.Size(item)
+		if i == size || i > 0 && bytes > maxPageBytes {
 			return items[:i], token(item)
 		}
 	}

@@ -11,6 +11,12 @@ import (
 	"sond/internal/link"
 )
 
+// peerConnect tries a controller again far sooner than gRPC would, as calls are waiting for it.
+var peerConnect = grpc.ConnectParams{
+	Backoff:           backoff.Config{BaseDelay: relayRetry, Multiplier: 1.5, Jitter: 0.2, MaxDelay: time.Second},
+	MinConnectTimeout: ownerPatience,
+}
+
 // peers holds one connection to each other controller.
 type peers struct {
 	target link.Target // without addresses
@@ -27,9 +33,7 @@ func (p *peers) to(addr string) (*grpc.ClientConn, error) {
 	}
 	target := p.target
 	target.Addrs = []string{addr}
-	conn, err := link.Dial(target, grpc.WithConnectParams(grpc.ConnectParams{
-		Backoff: backoff.Config{BaseDelay: relayRetry, Multiplier: 1.5, Jitter: 0.2, MaxDelay: time.Second}, MinConnectTimeout: ownerPatience,
-	}))
+	conn, err := link.Dial(target, grpc.WithConnectParams(peerConnect))
 	if err == nil {
 		p.conns[addr] = conn
 	}

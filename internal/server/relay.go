@@ -2,7 +2,6 @@ package server
 
 import (
 	"context"
-	"errors"
 	"path"
 	"strings"
 	"time"
@@ -17,7 +16,6 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/controller"
 	"sond/internal/controller/cluster"
 	"sond/internal/server/access"
 	"sond/internal/server/peer"
@@ -27,40 +25,34 @@ const (
 	// ownerPatience is how long a call waits for its site to have an owner that answers.
 	ownerPatience = 20 * time.Second
 	relayRetry    = 200 * time.Millisecond
-	// ownersFailure stands for Unavailable between controllers, to tell an owner's own answer from a broken connection.
+	// ownersFailure stands for Unavailable between controllers, to tell the owner's answer from a broken connection.
 	ownersFailure = codes.Aborted
 )
 
-var (
-	// errNoOwner promises that a call was not carried out.
-	errNoOwner = status.Error(codes.Unavailable, "no controller runs this site just now; try again")
-	errInDoubt = status.Error(codes.Unavailable, "the site's controller stopped answering, and may have carried this out; look at the site before you try again")
-)
+// A remoteCall makes one call at another controller.
+type remoteCall func(ctx context.Context, owner grpc.ClientConnInterface) error
 
-// atOwner runs a call here if this controller owns the site, and else at the one that does. While
-// the site moves it waits and tries again, but never with an order that may have been carried out.
-func (s *server) atOwner(ctx context.Context, site string, local func() error, remote func(context.Context, grpc.ClientConnInterface) error) error {
+// routeToOwner runs a call here if this controller owns the site, and else at the one that does. While
+// the site moves it waits and tries again, but never with a command that may have been carried out.
+// The errors of local must have been through rpcError.
+func (s *server) routeToOwner(ctx context.Context, site string, local func() error, remote remoteCall) error {
+	if access.From(ctx).Relayed {
+		return s.runRelayed(site, local)
+	}
 	var deadline <-chan time.Time
-	for relayed := access.From(ctx).Relayed; ; {
+	for {
 		routes := s.Router.Routes()
-		route, err := routes.To(site), errNoOwner
-		switch {
-		case routes.Err != nil && !relayed:
-			return unavailable(ctx, routes.Err.Error())
-		case route.Err != nil:
-			return unavailable(ctx, route.Err.Error())
-		case route.Local:
-			if err = local(); err != nil && errors.Is(err, rpcError(controller.ErrNotOwner)) {
-				err = errNoOwner
-			}
-		case route.Known() && !relayed:
+		if routes.Err != nil {
+			return status.Error(codes.Unavailable, routes.Err.Error())
+		}
+		err := errNoOwner
+		if route := routes.To(site); route.Local {
+			err = local()
+		} else if route.Known() {
 			err = s.relay(ctx, route, remote)
 		}
-		switch moving := errors.Is(err, errNoOwner); {
-		case relayed && !moving && status.Code(err) == codes.Unavailable:
-			return unavailable(ctx, status.Convert(err).Message())
-		case relayed || !moving:
-			return err // of two controllers, the one that has the caller tries again
+		if !isNoOwner(err) {
+			return err
 		}
 		if deadline == nil {
 			deadline = time.After(ownerPatience)
@@ -78,26 +70,22 @@ func (s *server) atOwner(ctx context.Context, site string, local func() error, r
 	}
 }
 
-// unavailable is a failure of this controller's own, which another need not try again.
-func unavailable(ctx context.Context, cause string) error {
-	if access.From(ctx).Relayed {
-		return status.Error(ownersFailure, cause)
+// runRelayed runs a call that another controller has relayed. It neither
+// waits nor relays it further, as the controller that has the caller tries again.
+func (s *server) runRelayed(site string, local func() error) error {
+	if !s.Router.Routes().To(site).Local {
+		return errNoOwner
 	}
-	return status.Error(codes.Unavailable, cause)
+	err := local()
+	if status.Code(err) == codes.Unavailable && !isNoOwner(err) {
+		return status.Error(ownersFailure, status.Convert(err).Message())
+	}
+	return err
 }
 
-func closed(signal <-chan struct{}) bool {
-	select {
-	case <-signal:
-		return true
-	default:
-		return false
-	}
-}
-
-// relay makes a call at a route's owner, and gives it up when that owner loses the partition, as one that is frozen does.
+// relay makes a call at a route's owner. It gives up when that owner loses the partition, as a frozen one does.
 // It fails with errNoOwner if the call may be made again.
-func (s *server) relay(ctx context.Context, route cluster.Route, call func(context.Context, grpc.ClientConnInterface) error) error {
+func (s *server) relay(ctx context.Context, route cluster.Route, call remoteCall) error {
 	conn, err := s.peers.to(route.Addr)
 	if err != nil {
 		return status.Error(codes.Unavailable, err.Error())
@@ -111,36 +99,39 @@ func (s *server) relay(ctx context.Context, route cluster.Route, call func(conte
 		case <-ctx.Done():
 		}
 	}()
-	trip := &trip{conn: conn}
-	err = call(onBehalf(ctx, nil), trip)
-	switch code := status.Code(err); {
+	owner := &relayConn{conn: conn}
+	err = call(onBehalf(ctx, nil), owner)
+	code := status.Code(err)
+	switch {
 	case code == ownersFailure:
 		return status.Error(codes.Unavailable, status.Convert(err).Message())
 	case code != codes.Unavailable && code != codes.Canceled:
-		return err
-	case trip.atRisk && !errors.Is(err, errNoOwner):
+		return err // the owner's own answer
+	case owner.sentCommand && !isNoOwner(err):
 		return errInDoubt
 	}
 	return errNoOwner // or the caller has gone, and hears nothing
 }
 
-// A trip is a connection for one call.
-type trip struct {
+// A relayConn is a connection for one call.
+type relayConn struct {
 	conn *grpc.ClientConn
-	// atRisk is set once a call was sent that must not be carried out twice.
-	atRisk bool
+	// sentCommand is set once a call was sent that must not be carried out twice.
+	sentCommand bool
 }
 
-func (t *trip) Invoke(ctx context.Context, method string, req, reply any, options ...grpc.CallOption) error {
+func (r *relayConn) Invoke(ctx context.Context, method string, req, reply any, options ...grpc.CallOption) error {
 	var reached grpcpeer.Peer
-	err := t.conn.Invoke(ctx, method, req, reply, append(options, grpc.Peer(&reached))...)
-	t.atRisk = reached.Addr != nil && !repeatable(method)
+	err := r.conn.Invoke(ctx, method, req, reply, append(options, grpc.Peer(&reached))...)
+	r.sentCommand = reached.Addr != nil && !repeatable(method)
 	return err
 }
 
-func (t *trip) NewStream(ctx context.Context, desc *grpc.StreamDesc, method string, options ...grpc.CallOption) (grpc.ClientStream, error) {
-	stream, err := t.conn.NewStream(ctx, desc, method, options...)
-	t.atRisk = err == nil && !repeatable(method)
+func (r *relayConn) NewStream(
+	ctx context.Context, desc *grpc.StreamDesc, method string, options ...grpc.CallOption,
+) (grpc.ClientStream, error) {
+	stream, err := r.conn.NewStream(ctx, desc, method, options...)
+	r.sentCommand = err == nil && !repeatable(method)
 	return stream, err
 }
 
@@ -154,13 +145,16 @@ func repeatable(method string) bool {
 // onBehalf names the caller to another controller, which needs the caller's sites only where it must pick from them.
 func onBehalf(ctx context.Context, sites []string) context.Context {
 	c := access.From(ctx)
-	encoded, _ := proto.Marshal(&sonv1.Credential{Name: c.GetName(), Role: c.GetRole(), Sites: sites}) // its texts are names
+	credential := &sonv1.Credential{Name: c.GetName(), Role: c.GetRole(), Sites: sites}
+	encoded, _ := proto.Marshal(credential) // it fails only for text that is not UTF-8, and these are names
 	return metadata.NewOutgoingContext(ctx, metadata.Pairs(callerKey, string(encoded)))
 }
 
 // newReply returns an empty reply of a method such as "/son.v1.SiteService/GetSite", which must exist.
 func newReply(method string) proto.Message {
-	descriptor, _ := protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName(strings.ReplaceAll(method[1:], "/", ".")))
-	reply, _ := protoregistry.GlobalTypes.FindMessageByName(descriptor.(protoreflect.MethodDescriptor).Output().FullName())
+	name := protoreflect.FullName(strings.ReplaceAll(method[1:], "/", "."))
+	descriptor, _ := protoregistry.GlobalFiles.FindDescriptorByName(name)
+	output := descriptor.(protoreflect.MethodDescriptor).Output()
+	reply, _ := protoregistry.GlobalTypes.FindMessageByName(output.FullName())
 	return reply.New().Interface()
 }

@@ -23,32 +23,51 @@ import (
 // longestProblem keeps the refusals of a full batch within one message.
 const longestProblem = 500
 
-// Submit answers a batch that another controller relays.
-func (s *agentService) Submit(ctx context.Context, req *peer.SubmitRequest) (*peer.SubmitResponse, error) {
-	ack, err := s.answer(ctx, req.GetBatch())
-	return &peer.SubmitResponse{Acknowledgement: ack}, err
-}
-
-// answer takes a batch to its site's owner, and waits until it is stored.
-func (s *server) answer(ctx context.Context, batch *sonv1.ReportBatch) (ack *sonv1.Acknowledgement, err error) {
-	if err = s.checkSite(access.From(ctx), batch.GetSite()); err == nil {
-		err = s.atOwner(ctx, batch.GetSite(), func() error {
-			outcomes, _, err := s.submit(batch.GetSite(), batch.GetReports(), site.EachAlone)
-			ack, err = acknowledge(batch.GetId(), len(batch.GetReports()), outcomes, err)
-			return err
-		}, func(ctx context.Context, owner grpc.ClientConnInterface) error {
-			reply, err := peer.NewPeerServiceClient(owner).Submit(ctx, &peer.SubmitRequest{Batch: batch})
-			ack = reply.GetAcknowledgement()
-			return err
-		})
+// handleBatch is the middle of a batch's way from an agent to the disk and back. The stages are:
+//
+//  1. Receive. A batchReceiver reads the batch, and calls this in a goroutine of its own.
+//  2. Authorize. The credential must be for the batch's site.
+//  3. Route. The batch goes to the controller that owns its site, which may be this one.
+//  4. Submit. That controller steps the site, and returns once the change is on disk.
+//  5. Acknowledge. Each report gets its verdict.
+//  6. Reply. A replySender sends the verdicts, and the site's assignment if that has changed.
+//
+// It fails only if the agent should send the batch again.
+func (s *server) handleBatch(ctx context.Context, batch *sonv1.ReportBatch) (*sonv1.Acknowledgement, error) {
+	if err := s.authorizeSite(access.From(ctx), batch.GetSite()); err != nil {
+		return refuseBatch(batch, err), nil
+	}
+	var ack *sonv1.Acknowledgement
+	local := func() error {
+		outcomes, _, err := s.submit(batch.GetSite(), batch.GetReports(), site.EachAlone)
+		ack = acknowledge(batch, outcomes)
+		return rpcError(err)
+	}
+	remote := func(ctx context.Context, owner grpc.ClientConnInterface) error {
+		reply, err := peer.NewPeerServiceClient(owner).Submit(ctx, &peer.SubmitRequest{Batch: batch})
+		ack = reply.GetAcknowledgement()
+		return err
+	}
+	err := s.routeToOwner(ctx, batch.GetSite(), local, remote)
+	if isRefusal(err) {
+		return refuseBatch(batch, err), nil
 	}
 	if err != nil {
-		return acknowledge(batch.GetId(), len(batch.GetReports()), nil, err)
+		return nil, err
 	}
 	return ack, nil
 }
 
-func (s *server) submit(name string, reports []*sonv1.Report, mode site.Mode) ([]site.Outcome, *controller.View, error) {
+// Submit handles a batch that another controller relays.
+func (s *agentService) Submit(ctx context.Context, req *peer.SubmitRequest) (*peer.SubmitResponse, error) {
+	ack, err := s.handleBatch(ctx, req.GetBatch())
+	return &peer.SubmitResponse{Acknowledgement: ack}, err
+}
+
+// submit hands reports to a site of this controller, and waits until they are stored.
+func (s *server) submit(
+	name string, reports []*sonv1.Report, mode site.Mode,
+) ([]site.Outcome, *controller.View, error) {
 	for _, report := range reports {
 		dropUnknown(report)
 	}
@@ -59,8 +78,10 @@ func (s *server) submit(name string, reports []*sonv1.Report, mode site.Mode) ([
 
 // dropUnknown removes a later agent's extra fields, at any depth. They are no fault, but are not ours to store.
 func dropUnknown(m proto.Message) {
-	_ = protorange.Range(m.ProtoReflect(), func(path protopath.Values) error { // it fails only if this function does
-		if nested, ok := path.Index(-1).Value.Interface().(protoreflect.Message); ok && len(nested.GetUnknown()) > 0 {
+	// Range fails only if the function that it is given does.
+	_ = protorange.Range(m.ProtoReflect(), func(path protopath.Values) error {
+		nested, ok := path.Index(-1).Value.Interface().(protoreflect.Message)
+		if ok && len(nested.GetUnknown()) > 0 {
 			nested.SetUnknown(nil)
 		}
 		return nil
@@ -84,24 +105,23 @@ func (m *Metrics) countVerdicts(reports int, outcomes []site.Outcome, err error)
 	}
 }
 
-// acknowledge gives each report its verdict. An error that sending the batch again cannot mend refuses them all.
-func acknowledge(id uint64, reports int, outcomes []site.Outcome, err error) (*sonv1.Acknowledgement, error) {
-	if err != nil {
-		if err = rpcError(err); !isRefusal(err) {
-			return nil, err
-		}
-		refused := site.Outcome{Verdict: sonv1.Verdict_VERDICT_REFUSED, Refusal: errors.New(status.Convert(err).Message())}
-		outcomes = slices.Repeat([]site.Outcome{refused}, reports)
-	}
-	ack := &sonv1.Acknowledgement{BatchId: id, Verdicts: make([]sonv1.Verdict, len(outcomes))}
+// acknowledge gives each report its verdict.
+func acknowledge(batch *sonv1.ReportBatch, outcomes []site.Outcome) *sonv1.Acknowledgement {
+	ack := &sonv1.Acknowledgement{BatchId: batch.GetId(), Problems: map[int32]string{}}
 	for i, o := range outcomes {
-		if ack.Verdicts[i] = o.Verdict; o.Refusal == nil {
-			continue
+		ack.Verdicts = append(ack.Verdicts, o.Verdict)
+		if o.Refusal != nil {
+			ack.Problems[int32(i)] = field.Cut(o.Refusal.Error(), longestProblem)
 		}
-		if ack.Problems == nil {
-			ack.Problems = map[int32]string{}
-		}
-		ack.Problems[int32(i)] = field.Cut(o.Refusal.Error(), longestProblem)
 	}
-	return ack, nil
+	return ack
+}
+
+// refuseBatch refuses all of a batch's reports for one cause.
+func refuseBatch(batch *sonv1.ReportBatch, cause error) *sonv1.Acknowledgement {
+	refused := site.Outcome{
+		Verdict: sonv1.Verdict_VERDICT_REFUSED,
+		Refusal: errors.New(status.Convert(cause).Message()),
+	}
+	return acknowledge(batch, slices.Repeat([]site.Outcome{refused}, len(batch.GetReports())))
 }

@@ -10,10 +10,11 @@ import (
 // A roster knows which agents are connected, and which cells they say they run.
 type roster struct {
 	mu     sync.Mutex
-	bySite map[string][]claim
+	bySite map[string][]agentCells
 }
 
-type claim struct {
+// agentCells are the cells of one site that one stream's agent runs.
+type agentCells struct {
 	hello *sonv1.Hello
 	cells []string
 }
@@ -22,19 +23,22 @@ func (r *roster) join(hello *sonv1.Hello) (leave func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.bySite == nil {
-		r.bySite = map[string][]claim{}
+		r.bySite = map[string][]agentCells{}
 	}
 	for _, sc := range hello.GetSites() {
-		r.bySite[sc.GetSite()] = append(r.bySite[sc.GetSite()], claim{hello, sc.GetCells()})
+		r.bySite[sc.GetSite()] = append(r.bySite[sc.GetSite()], agentCells{hello, sc.GetCells()})
 	}
-	return func() {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		for _, sc := range hello.GetSites() {
-			site := sc.GetSite()
-			if r.bySite[site] = slices.DeleteFunc(r.bySite[site], func(c claim) bool { return c.hello == hello }); len(r.bySite[site]) == 0 {
-				delete(r.bySite, site)
-			}
+	return func() { r.leave(hello) }
+}
+
+func (r *roster) leave(hello *sonv1.Hello) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, sc := range hello.GetSites() {
+		site := sc.GetSite()
+		r.bySite[site] = slices.DeleteFunc(r.bySite[site], func(c agentCells) bool { return c.hello == hello })
+		if len(r.bySite[site]) == 0 {
+			delete(r.bySite, site)
 		}
 	}
 }

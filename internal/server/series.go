@@ -18,6 +18,7 @@ var (
 	controllersUp     = gauge("sond_controllers", "Controllers of the fleet that this one sees, with itself.")
 	allSitesOwned     = gauge("sond_all_sites_owned", "1 while this controller knows an owner for every site.")
 	ownedSites        = gauge("sond_owned_sites", "Sites that this controller runs.")
+	unreadableSites   = gauge("sond_unreadable_sites", "Those of them that are set aside, as they cannot be read.")
 	certificateExpiry = gauge("sond_certificate_expiry_timestamp_seconds", "When a certificate in use expires.")
 	credentialExpiry  = gauge("sond_credential_expiry_timestamp_seconds", "When a credential expires, if it ever does.")
 )
@@ -52,8 +53,12 @@ func (s *server) read(caller *access.Caller) reading {
 	views := slices.DeleteFunc(s.Controller.Views(), func(v *controller.View) bool {
 		return !caller.Sees(v.Name) || !routes.To(v.Name).Local
 	})
+	unreadable := 0
 	for _, view := range views {
 		r.addSite(view.Spec(), view.Status())
+		if view.Unreadable() != nil {
+			unreadable++
+		}
 	}
 	if caller.Scoped() {
 		return r
@@ -63,6 +68,7 @@ func (s *server) read(caller *access.Caller) reading {
 	r.add(controllersUp, float64(len(routes.Members)))
 	r.add(allSitesOwned, oneIf(complete))
 	r.add(ownedSites, float64(len(views)))
+	r.add(unreadableSites, float64(unreadable))
 	if s.Keyring == nil {
 		return r
 	}
@@ -78,7 +84,7 @@ func (s *server) read(caller *access.Caller) reading {
 }
 
 func (r reading) addSite(spec *sonv1.Site, status *sonv1.SiteStatus) {
-	site := label("site", cmp.Or(spec.GetName(), status.GetName()))
+	site := label("site", status.GetName())
 	for _, warning := range status.GetWarnings() {
 		r.add(siteWarning, 1, label("kind", sonv1.Word(warning.GetKind())), site)
 	}

@@ -29,7 +29,7 @@ func fullSite(name string) *shownSite {
 	return &shownSite{
 		spec: &sonv1.Site{Name: name, Guard: &sonv1.GuardConfig{MinCoveragePercent: new(90.0)}},
 		status: &sonv1.SiteStatus{
-			State: sonv1.SiteState_SITE_STATE_AT_BEST, EstimatedRegret: 123.456, OldestOpenSlot: 10, CreateTime: &timestamppb.Timestamp{Seconds: 500},
+			Name: name, State: sonv1.SiteState_SITE_STATE_AT_BEST, EstimatedRegret: 123.456, OldestOpenSlot: 10, CreateTime: &timestamppb.Timestamp{Seconds: 500},
 			Assignment: &sonv1.Assignment{Timing: &sonv1.SlotTiming{Length: durationpb.New(15 * time.Minute)}},
 			Totals:     &sonv1.SiteTotals{Switches: 3, Skipped: []*sonv1.SkippedSlots{{Reason: sonv1.SkipReason_SKIP_REASON_OFF_AIR, Slots: 2}}},
 			LastScore:  &sonv1.Score{CoveragePercent: 95, LeakagePercent: 5, Pif: 65},

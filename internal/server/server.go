@@ -1,4 +1,7 @@
-// Package server puts a controller on the network: gRPC, JSON over HTTP, the page, health and metrics, behind one table of who may call what.
+// Package server puts a controller on the network: gRPC, JSON over HTTP, the page, health and metrics,
+// behind one table of who may call what.
+//
+// Start at reports.go for the way of an agent's reports, and at gate.go for that of any other call.
 package server
 
 import (
@@ -29,8 +32,8 @@ import (
 	"sond/internal/store"
 )
 
-// tendEvery is how often the health service follows the store, and the certificates their files.
-const tendEvery = time.Second
+// refreshEvery is how often the health service follows the store, and the certificates their files.
+const refreshEvery = time.Second
 
 // Parts are what a server puts on the network.
 type Parts struct {
@@ -57,7 +60,8 @@ func Serve(ctx context.Context, parts Parts, grpcListener, httpListener net.List
 	s := &server{Parts: parts, stopping: ctx.Done(), peers: peers{conns: map[string]*grpc.ClientConn{}}}
 	defer s.peers.keepOnly(nil)
 	if s.Keyring != nil {
-		if s.peers.target, err = (link.Credential{Token: s.Keyring.PeerToken(), Authority: s.Keyring.PEM()}).Target(); err != nil {
+		s.peers.target, err = link.Credential{Token: s.Keyring.PeerToken(), Authority: s.Keyring.PEM()}.Target()
+		if err != nil {
 			return err
 		}
 		config := s.Keyring.ServerConfig()
@@ -67,35 +71,48 @@ func Serve(ctx context.Context, parts Parts, grpcListener, httpListener net.List
 	checks := health.NewServer()
 	setHealth(checks, s.ready())
 	grpcServer := s.grpcServer(checks)
-	handler, err := s.httpHandler(ctx)
+	httpServer, err := s.httpServer(ctx)
 	if err != nil {
 		return err
 	}
-	httpServer := &http.Server{
-		// A stranger can make it complain at will, as of a failed handshake.
-		Handler: handler, ErrorLog: slog.NewLogLogger(s.Log.Handler(), slog.LevelDebug), MaxHeaderBytes: 64 << 10,
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute,
-	}
 
-	greeter := &greeter{Listener: grpcListener}
-	group.Go(func() error { return served("gRPC", grpcServer.Serve(greeter)) })
+	handshakes := &handshakeListener{Listener: grpcListener}
+	group.Go(func() error { return served("gRPC", grpcServer.Serve(handshakes)) })
 	group.Go(func() error { return served("HTTP", httpServer.Serve(httpListener)) })
 	group.Go(func() error {
-		s.tend(ctx, checks)
+		s.keepFresh(ctx, checks)
 		checks.Shutdown()
-		shutDown(context.WithoutCancel(ctx), grpcServer, greeter, httpServer)
+		shutDown(context.WithoutCancel(ctx), grpcServer, handshakes, httpServer)
 		return nil
 	})
 	return group.Wait()
 }
 
+func (s *server) httpServer(ctx context.Context) (*http.Server, error) {
+	handler, err := s.httpHandler(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &http.Server{
+		Handler: handler,
+		// Any stranger can cause these complaints, as by a failed handshake, so they are only for debugging.
+		ErrorLog:          slog.NewLogLogger(s.Log.Handler(), slog.LevelDebug),
+		MaxHeaderBytes:    64 << 10,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       time.Minute,
+		WriteTimeout:      2 * time.Minute,
+		IdleTimeout:       2 * time.Minute,
+	}, nil
+}
+
 func (s *server) grpcServer(checks *health.Server) *grpc.Server {
 	options := append(link.ServerOptions(),
-		grpc.InTapHandle(s.door), grpc.UnaryInterceptor(s.unary), grpc.StreamInterceptor(s.stream))
+		grpc.InTapHandle(s.authenticate), grpc.UnaryInterceptor(s.gateUnary), grpc.StreamInterceptor(s.gateStream))
 	if s.Keyring != nil {
 		options = append(options, grpc.Creds(credentials.NewTLS(s.Keyring.ServerConfig())))
 	}
-	g, agents := grpc.NewServer(options...), &agentService{server: s}
+	g := grpc.NewServer(options...)
+	agents := &agentService{server: s}
 	s.register(g)
 	sonv1.RegisterAgentServiceServer(g, agents)
 	peer.RegisterPeerServiceServer(g, agents)
@@ -113,8 +130,8 @@ func (s *server) register(r grpc.ServiceRegistrar) {
 // ready returns why the controller cannot take reports, if it cannot.
 func (s *server) ready() error { return cmp.Or(s.Router.Routes().Err, s.Controller.Ready()) }
 
-func (s *server) tend(ctx context.Context, checks *health.Server) {
-	ticker := time.NewTicker(tendEvery)
+func (s *server) keepFresh(ctx context.Context, checks *health.Server) {
+	ticker := time.NewTicker(refreshEvery)
 	defer ticker.Stop()
 	for {
 		select {
@@ -142,7 +159,7 @@ func setHealth(checks *health.Server, unready error) {
 	if unready != nil {
 		status = healthpb.HealthCheckResponse_NOT_SERVING
 	}
-	for _, service := range []string{"", sonv1.SiteService_ServiceDesc.ServiceName, sonv1.AgentService_ServiceDesc.ServiceName} {
-		checks.SetServingStatus(service, status)
-	}
+	checks.SetServingStatus("", status) // the server as a whole
+	checks.SetServingStatus(sonv1.SiteService_ServiceDesc.ServiceName, status)
+	checks.SetServingStatus(sonv1.AgentService_ServiceDesc.ServiceName, status)
 }

@@ -16,10 +16,14 @@ import (
 const drainTime = 2 * time.Second
 
 // shutDown lets calls finish, but not for long: GracefulStop alone would wait for ever on a stream.
-func shutDown(ctx context.Context, grpcServer *grpc.Server, greeter *greeter, httpServer *http.Server) {
+func shutDown(ctx context.Context, grpcServer *grpc.Server, handshakes *handshakeListener, httpServer *http.Server) {
 	ctx, cancel := context.WithTimeout(ctx, drainTime)
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { greeter.hangUp(); grpcServer.Stop() })()
+	disarm := context.AfterFunc(ctx, func() {
+		handshakes.hangUp()
+		grpcServer.Stop()
+	})
+	defer disarm()
 	var both sync.WaitGroup
 	both.Go(grpcServer.GracefulStop)
 	both.Go(func() {
@@ -30,24 +34,24 @@ func shutDown(ctx context.Context, grpcServer *grpc.Server, greeter *greeter, ht
 	both.Wait()
 }
 
-// A greeter is a listener that can hang up on the connections that may still be in
+// A handshakeListener can hang up on the connections that may still be in
 // their handshake. Even gRPC's Stop waits for those, so one silent client could hold it up.
-type greeter struct {
+type handshakeListener struct {
 	net.Listener
-	young sync.Map // of net.Conn
+	recent sync.Map // of net.Conn
 }
 
-func (g *greeter) Accept() (net.Conn, error) {
-	conn, err := g.Listener.Accept()
+func (l *handshakeListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
 	if err == nil {
-		g.young.Store(conn, true)
-		time.AfterFunc(link.HandshakeTimeout, func() { g.young.Delete(conn) })
+		l.recent.Store(conn, true)
+		time.AfterFunc(link.HandshakeTimeout, func() { l.recent.Delete(conn) })
 	}
 	return conn, err
 }
 
-func (g *greeter) hangUp() {
-	for conn := range g.young.Range {
+func (l *handshakeListener) hangUp() {
+	for conn := range l.recent.Range {
 		_ = conn.(net.Conn).Close()
 	}
 }

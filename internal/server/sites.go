@@ -21,7 +21,7 @@ type siteService struct {
 func (s siteService) PutSite(ctx context.Context, req *sonv1.PutSiteRequest) (*sonv1.PutSiteResponse, error) {
 	spec := cmp.Or(req.GetSite(), &sonv1.Site{})
 	spec.Name = cmp.Or(spec.GetName(), req.GetName())
-	o, err := orderOf(ctx, req)
+	o, err := commandOf(ctx, req)
 	if err := cmp.Or(sameSite(spec.GetName(), req.GetName()), err); err != nil {
 		return nil, rpcError(err)
 	}
@@ -33,7 +33,7 @@ func (s siteService) PutSite(ctx context.Context, req *sonv1.PutSiteRequest) (*s
 }
 
 func (s siteService) DeleteSite(ctx context.Context, req *sonv1.DeleteSiteRequest) (*sonv1.DeleteSiteResponse, error) {
-	o, err := orderOf(ctx, req)
+	o, err := commandOf(ctx, req)
 	if err == nil {
 		err = s.Controller.Delete(req.GetName(), o)
 	}
@@ -48,8 +48,10 @@ func (s siteService) GetSite(_ context.Context, req *sonv1.GetSiteRequest) (*son
 	return &sonv1.GetSiteResponse{Site: view.Spec()}, nil
 }
 
-func (s siteService) GetSiteStatus(_ context.Context, req *sonv1.GetSiteStatusRequest) (*sonv1.GetSiteStatusResponse, error) {
-	view, err := s.Controller.View(req.GetName())
+func (s siteService) GetSiteStatus(
+	_ context.Context, req *sonv1.GetSiteStatusRequest,
+) (*sonv1.GetSiteStatusResponse, error) {
+	view, err := s.Controller.Inspect(req.GetName())
 	if err != nil {
 		return nil, rpcError(err)
 	}
@@ -82,7 +84,9 @@ func assignment(view *controller.View) *sonv1.Assignment {
 	return a
 }
 
-func (s siteService) GetAssignment(_ context.Context, req *sonv1.GetAssignmentRequest) (*sonv1.GetAssignmentResponse, error) {
+func (s siteService) GetAssignment(
+	_ context.Context, req *sonv1.GetAssignmentRequest,
+) (*sonv1.GetAssignmentResponse, error) {
 	view, err := s.Controller.View(req.GetName())
 	if err != nil {
 		return nil, rpcError(err)
@@ -90,14 +94,21 @@ func (s siteService) GetAssignment(_ context.Context, req *sonv1.GetAssignmentRe
 	return &sonv1.GetAssignmentResponse{Assignment: assignment(view)}, nil
 }
 
-func (s siteService) SubmitReports(_ context.Context, req *sonv1.SubmitReportsRequest) (*sonv1.SubmitReportsResponse, error) {
+func (s siteService) SubmitReports(
+	_ context.Context, req *sonv1.SubmitReportsRequest,
+) (*sonv1.SubmitReportsResponse, error) {
 	outcomes, view, err := s.submit(req.GetName(), req.GetReports(), site.AllOrNone)
 	if err != nil {
 		return nil, rpcError(err)
 	}
 	a := assignment(view)
 	reply := &sonv1.SubmitReportsResponse{
-		Site: a.GetSite(), Slot: a.GetSlot(), PowersDbm: a.GetPowersDbm(), Revision: a.GetRevision(), Incarnation: a.GetIncarnation(), Timing: a.GetTiming(),
+		Site:        a.GetSite(),
+		Slot:        a.GetSlot(),
+		PowersDbm:   a.GetPowersDbm(),
+		Revision:    a.GetRevision(),
+		Incarnation: a.GetIncarnation(),
+		Timing:      a.GetTiming(),
 	}
 	for i, r := range req.GetReports() {
 		if outcomes[i].Verdict == sonv1.Verdict_VERDICT_LATE {

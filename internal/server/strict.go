@@ -2,7 +2,6 @@ package server
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -44,11 +43,16 @@ func (s *strictRoute) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	raw, err := io.ReadAll(http.MaxBytesReader(w, r.Body, sonv1.MaxMessageBytes))
-	if c, units := access.From(r.Context()), len(raw)/bytesPerUnit; units > 0 && !c.Spend(r.Context(), units, callPatience) {
-		refuseCall(w, s.server.overRate(c))
+	caller := access.From(r.Context())
+	units := len(raw) / bytesPerUnit
+	if units > 0 && !caller.Spend(r.Context(), units, callPatience) {
+		refuseCall(w, s.server.overRate(caller))
 		return
 	}
-	if err = cmp.Or(err, s.checkQuery(r.URL.RawQuery)); err == nil {
+	if err == nil {
+		err = s.checkQuery(r.URL.RawQuery)
+	}
+	if err == nil {
 		err = s.checkBody(r, raw)
 	}
 	if err == nil {
@@ -58,8 +62,9 @@ func (s *strictRoute) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	s.refused()
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		refuse(w, http.StatusRequestEntityTooLarge, fmt.Errorf("the body is larger than the limit of %d bytes", sonv1.MaxMessageBytes))
+	if is[*http.MaxBytesError](err) {
+		refuse(w, http.StatusRequestEntityTooLarge,
+			fmt.Errorf("the body is larger than the limit of %d bytes", sonv1.MaxMessageBytes))
 		return
 	}
 	refuse(w, http.StatusBadRequest, err)
@@ -97,9 +102,15 @@ func (s *strictRoute) checkBody(r *http.Request, raw []byte) error {
 		return nil // there is no such route, as the gateway will say
 	}
 	body := s.body.ProtoReflect().New()
-	if err = protojson.Unmarshal(text, body.Interface()); err == nil {
-		return sameSite(body.Get(body.Descriptor().Fields().ByName("name")).String(), r.PathValue("name"))
+	if err := protojson.Unmarshal(text, body.Interface()); err != nil {
+		return s.rewordJSONError(err)
 	}
+	name := body.Get(body.Descriptor().Fields().ByName("name")).String()
+	return sameSite(name, r.PathValue("name"))
+}
+
+// rewordJSONError shortens protojson's message, and suggests a field for a misspelled one.
+func (s *strictRoute) rewordJSONError(err error) error {
 	message := protoPrefix.ReplaceAllString(err.Error(), "")
 	if m := unknownField.FindStringSubmatch(message); m != nil {
 		if near, ok := field.Nearest(m[1], fieldNames(s.body.ProtoReflect().Descriptor())); ok && near != m[1] {
@@ -115,7 +126,8 @@ func fieldNames(m protoreflect.MessageDescriptor) (names []string) {
 	for i := range m.Fields().Len() {
 		f := m.Fields().Get(i)
 		names = append(names, string(f.Name()))
-		if inner := f.Message(); inner != nil && !f.IsMap() && inner.ParentFile().Package() == m.ParentFile().Package() {
+		inner := f.Message()
+		if inner != nil && !f.IsMap() && inner.ParentFile().Package() == m.ParentFile().Package() {
 			names = append(names, fieldNames(inner)...)
 		}
 	}
@@ -134,7 +146,8 @@ func sameSite(body, request string) error {
 func refuseUnknownFields(m proto.Message) error {
 	return protorange.Range(m.ProtoReflect(), func(v protopath.Values) error {
 		if v.Index(-1).Step.Kind() == protopath.UnknownAccessStep {
-			return field.Errorf(v.Path[:len(v.Path)-1].String(), "has a field that this controller does not know; upgrade it")
+			parent := v.Path[:len(v.Path)-1]
+			return field.Errorf(parent.String(), "has a field that this controller does not know; upgrade it")
 		}
 		return nil
 	})

@@ -57,7 +57,8 @@ func readOne[M proto.Message](s *Store, key []byte) (found M, err error) {
 
 func (s *Store) putOne(key []byte, m proto.Message, replace bool) error {
 	e := &encoder{}
-	if e.put(key, m); e.err != nil {
+	e.put(key, m)
+	if e.err != nil {
 		return e.err
 	}
 	if !replace {

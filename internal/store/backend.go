@@ -16,7 +16,8 @@ type Backend interface {
 	// Read calls visit for the pairs of each span in turn, all as of one moment. A pair's
 	// bytes are valid only during that call. An error of visit comes back with the backend's name.
 	Read(visit func(Pair) error, spans ...Span) error
-	// Write applies each batch, all or nothing, and returns once that is durable. A batch that fails may have been applied.
+	// Write applies each batch, all or nothing, and returns once that is durable.
+	// A batch that fails may have been applied.
 	Write(batches []Batch) []Outcome
 	Close() error
 }

@@ -25,14 +25,16 @@ const (
 	LeastHistory = 4 * record.MaxReplay
 )
 
-// Batch encodes a change, with what it pushes out of the retention. The batch holds only if the site's last change had the given version.
+// Batch encodes a change, with what it pushes out of the retention.
+// The batch holds only if the site's last change had the given version.
 func (s *Store) Batch(c *record.Change, after Version) (Batch, error) {
 	e := &encoder{site: c.Site, Batch: Batch{Anchor: key(c.Site, stateKind), After: after}}
 	e.putHistory(c.History)
 	e.putAudit(c.Audit)
-	e.trim(s.Retention, c)
+	e.trimHistory(c.History, s.Retention.HistorySlots)
+	e.trimAudit(c.Audit, s.Retention.AuditEntries)
 	if c.Delete {
-		e.Delete = append(e.Delete, Span{From: key(c.Site, configKind), To: Prefix(sitePrefix(c.Site)).To})
+		e.delete(key(c.Site, configKind), Prefix(sitePrefix(c.Site)).To)
 		e.put(listingKey(c.Site), &record.Listing{Deleted: true})
 		return e.Batch, e.err
 	}
@@ -40,7 +42,7 @@ func (s *Store) Batch(c *record.Change, after Version) (Batch, error) {
 		e.put(listingKey(c.Site), &record.Listing{})
 		e.put(key(c.Site, configKind), c.Config)
 		// An import that was cut short may have left history beyond the last slot.
-		e.Delete = append(e.Delete, Span{From: key(c.Site, historyKind, oldestOpen(c.State)), To: Prefix(key(c.Site, historyKind)).To})
+		e.delete(key(c.Site, historyKind, oldestOpen(c.State)), Prefix(key(c.Site, historyKind)).To)
 	}
 	if c.Model != nil {
 		e.putBytes(key(c.Site, modelKind), c.Model)
@@ -65,8 +67,11 @@ type encoder struct {
 
 func (e *encoder) put(key []byte, m proto.Message) {
 	value, err := boltfile.Encode(key, m)
-	e.Put, e.err = append(e.Put, Pair{Key: key, Value: value}), cmp.Or(e.err, err)
+	e.Put = append(e.Put, Pair{Key: key, Value: value})
+	e.err = cmp.Or(e.err, err)
 }
+
+func (e *encoder) delete(from, to []byte) { e.Delete = append(e.Delete, Span{From: from, To: to}) }
 
 func (e *encoder) putBytes(key, body []byte) {
 	e.Put = append(e.Put, Pair{Key: key, Value: boltfile.Seal(key, body)})
@@ -84,18 +89,25 @@ func (e *encoder) putAudit(entries []*sonv1.AuditEntry) {
 	}
 }
 
-func (e *encoder) trim(keep Retention, c *record.Change) {
-	if n := len(c.History); n > 0 && keep.HistorySlots > 0 {
-		first, last := c.History[0].GetSlot(), c.History[n-1].GetSlot()+c.History[n-1].GetSlots()-1
-		if due(first, last, keep.HistorySlots) {
-			e.Delete = append(e.Delete, Span{From: key(e.site, historyKind), To: key(e.site, historyKind, last+1-keep.HistorySlots)})
-		}
+func (e *encoder) trimHistory(added []*sonv1.SlotRecord, keep int64) {
+	if len(added) == 0 || keep == 0 {
+		return
 	}
-	if n := len(c.Audit); n > 0 && keep.AuditEntries > 0 {
-		// The entries of a deleted site of this name go with the oldest of this one's.
-		if last := c.Audit[n-1]; due(c.Audit[0].GetSequence(), last.GetSequence(), keep.AuditEntries) {
-			e.Delete = append(e.Delete, Span{From: key(e.site, auditKind), To: key(e.site, auditKind, last.GetIncarnation(), last.GetSequence()+1-keep.AuditEntries)})
-		}
+	newest := added[len(added)-1]
+	last := newest.GetSlot() + newest.GetSlots() - 1
+	if due(added[0].GetSlot(), last, keep) {
+		e.delete(key(e.site, historyKind), key(e.site, historyKind, last+1-keep))
+	}
+}
+
+// trimAudit drops the entries of a deleted site of the same name with the oldest of this one's.
+func (e *encoder) trimAudit(added []*sonv1.AuditEntry, keep int64) {
+	if len(added) == 0 || keep == 0 {
+		return
+	}
+	last := added[len(added)-1]
+	if due(added[0].GetSequence(), last.GetSequence(), keep) {
+		e.delete(key(e.site, auditKind), key(e.site, auditKind, last.GetIncarnation(), last.GetSequence()+1-keep))
 	}
 }
 

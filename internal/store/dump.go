@@ -49,7 +49,8 @@ func (s *Site) add(m proto.Message) {
 // Whole returns the snapshot with the history that it needs to replay.
 func (s *Site) Whole() *record.Snapshot {
 	if from := s.Snapshot.GetState().GetReplayFrom(); from > 0 {
-		s.Snapshot.Recent = slices.DeleteFunc(slices.Clone(s.History), func(r *sonv1.SlotRecord) bool { return r.GetSlot() < from })
+		learned := func(r *sonv1.SlotRecord) bool { return r.GetSlot() < from }
+		s.Snapshot.Recent = slices.DeleteFunc(slices.Clone(s.History), learned)
 	}
 	return s.Snapshot
 }
@@ -153,10 +154,20 @@ func (s *Sorter) Flush() error {
 	switch {
 	case site == nil:
 		return nil
-	case site.listing == nil || site.listing.GetDeleted() != (site.Snapshot == nil) || site.Snapshot != nil && site.Snapshot.GetConfig().GetName() != site.Name:
+	case !site.agreesWithListing():
 		return fmt.Errorf("%w: records of site %q are missing", boltfile.ErrDamaged, site.Name)
 	}
 	return s.OnSite(site)
+}
+
+func (s *Site) agreesWithListing() bool {
+	switch {
+	case s.listing == nil:
+		return false
+	case s.listing.GetDeleted():
+		return s.Snapshot == nil
+	}
+	return s.Snapshot.GetConfig().GetName() == s.Name
 }
 
 // Past encodes a site's history and audit trail, as far as the retention keeps them, in batches
@@ -167,12 +178,16 @@ func (s *Store) Past(site *Site) (batches []Batch, err error) {
 	all.put(listingKey(site.Name), &record.Listing{Deleted: true})
 	all.putHistory(tail(site.History, s.Retention.HistorySlots))
 	all.putAudit(tail(site.Audit, s.Retention.AuditEntries))
-	size := mostBytes
+	size := 0
 	for _, p := range all.Put {
-		if size += len(p.Value); size > mostBytes || len(batches[len(batches)-1].Put) == mostPairs {
-			batches, size = append(batches, Batch{Anchor: key(site.Name, stateKind)}), len(p.Value)
+		last := len(batches) - 1
+		if last < 0 || size+len(p.Value) > mostBytes || len(batches[last].Put) == mostPairs {
+			batches = append(batches, Batch{Anchor: key(site.Name, stateKind)})
+			last++
+			size = 0
 		}
-		batches[len(batches)-1].Put = append(batches[len(batches)-1].Put, p)
+		batches[last].Put = append(batches[last].Put, p)
+		size += len(p.Value)
 	}
 	return batches, all.err
 }

@@ -68,6 +68,12 @@ func decode(p Pair) (m proto.Message, site string, err error) {
 	}
 }
 
+// SiteOf returns the name of the site that a key belongs to, or "" for a key of the whole fleet.
+func SiteOf(key []byte) string {
+	_, site := messageFor(key)
+	return site
+}
+
 // messageFor returns an empty message of the type that a key holds, or nil.
 func messageFor(key []byte) (m proto.Message, site string) {
 	if string(key) == authorityKey {

@@ -60,6 +60,9 @@ func (s *Store) Load(site string) (*record.Snapshot, Version, error) {
 	if err != nil {
 		return nil, version, err
 	}
+	if records.Snapshot == nil && records.listing != nil && !records.listing.GetDeleted() {
+		return nil, 0, fmt.Errorf("%w %q is missing", boltfile.ErrBadRecord, stateKey)
+	}
 	if records.Snapshot == nil {
 		return nil, 0, ErrNotFound
 	}

@@ -144,7 +144,7 @@ func (f *fleet) awaitSpread(nodes ...*node) {
 	testkit.Eventually(f.t, func() error {
 		for p := range controller.Partitions {
 			reply, err := backend.Client.Get(f.t.Context(), fmt.Sprint("/sond/cluster/owners/", p))
-			if err != nil || reply.Count == 0 || string(reply.Kvs[0].Value) != cluster.Heir(p, addrs) {
+			if err != nil || reply.Count == 0 || string(reply.Kvs[0].Value) != cluster.DueOwner(p, addrs) {
 				return errors.Join(err, fmt.Errorf("partition %d has not settled", p))
 			}
 		}
@@ -165,7 +165,7 @@ func (f *fleet) siteOf(owner *node) string {
 		addrs = append(addrs, n.fromPeers.Addr)
 	}
 	for p, name := range oneInEach {
-		if cluster.Heir(p, addrs) == owner.fromPeers.Addr {
+		if cluster.DueOwner(p, addrs) == owner.fromPeers.Addr {
 			owner.put(name)
 			return name
 		}

@@ -68,12 +68,15 @@ func (m *Member) Routes() *Routes {
 func (m *Member) publish(r *Routes, created map[int]int64) {
 	var ended []chan struct{}
 	for p := range m.tenures {
-		if t := &m.tenures[p]; t.created != created[p] || t.ended == nil {
-			ended, *t = append(ended, t.ended), tenure{created[p], make(chan struct{})}
+		t := &m.tenures[p]
+		if t.created != created[p] || t.ended == nil {
+			ended = append(ended, t.ended)
+			*t = tenure{created[p], make(chan struct{})}
 		}
-		r.partitions[p].Ended = m.tenures[p].ended
+		r.partitions[p].Ended = t.ended
 	}
-	ended, m.changed = append(ended, m.changed), make(chan struct{})
+	ended = append(ended, m.changed)
+	m.changed = make(chan struct{})
 	r.Changed = m.changed
 	m.routes.Store(r)
 	for _, signal := range ended {
@@ -86,17 +89,19 @@ func (m *Member) publish(r *Routes, created map[int]int64) {
 // Run takes part until ctx ends, and then hands this controller's sites to the others.
 func (m *Member) Run(ctx context.Context) {
 	var former clientv3.LeaseID
-	for quiet := false; ctx.Err() == nil; {
-		s := &session{Member: m, held: map[int]int64{}, damaged: map[int]error{}}
+	logged := false // that it has no lease
+	for ctx.Err() == nil {
+		s := &session{Member: m, held: map[int]int64{}}
 		err := s.run(ctx, former)
 		m.publish(&Routes{Err: fmt.Errorf("%w: %w", ErrNoLease, err)}, nil)
 		s.releaseAll()
 		if s.id != 0 {
-			former, quiet = s.id, false
+			former = s.id
+			logged = false
 		}
-		if ctx.Err() == nil && !quiet {
+		if ctx.Err() == nil && !logged {
 			m.log.Error("no lease in etcd; this controller serves no site until it has one", "error", err)
-			quiet = true
+			logged = true
 		}
 		sleep.For(ctx, retryAfter)
 	}

@@ -24,7 +24,7 @@ func settled(t *testing.T, members map[string]*member) (owners [controller.Parti
 	}
 	testkit.Eventually(t, func() error {
 		for p, name := range oneInEach {
-			owners[p] = cluster.Heir(p, addrs)
+			owners[p] = cluster.DueOwner(p, addrs)
 			for addr, m := range members {
 				_, err := m.controller.View(name)
 				route, runs := m.Routes().To(name), !errors.Is(err, controller.ErrNotOwner)
@@ -108,7 +108,7 @@ func TestAWriteThatWasHeldUpUntilItsOwnerLostTheSiteChangesNothing(t *testing.T)
 	testkit.Must(t, err)
 	view, err := cut.controller.View(name)
 	testkit.Must(t, err)
-	_, err = cut.controller.Order(name, site.Order{}, func(s *site.Site, o site.Order) error {
+	_, err = cut.controller.Command(name, site.Order{}, func(s *site.Site, o site.Order) error {
 		s.Pause(o)
 		link.Mend()
 		return nil

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -16,10 +17,10 @@ import (
 	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/controller"
 	"sond/internal/link"
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
-	"sond/internal/store/storetest"
 	"sond/internal/testkit"
 )
 
@@ -190,33 +191,36 @@ func TestAnOrderWaitsForTheHeirOfAnOwnerThatCannotBeReached(t *testing.T) {
 	}
 }
 
-func TestADamagedSiteInEtcdIsNamedAndHoldsUpOnlyItsPartition(t *testing.T) {
+func TestADamagedSiteInEtcdIsNamedAndHoldsUpNoOther(t *testing.T) {
 	t.Parallel()
 	f := startFleet(t, 1)
-	for _, name := range oneInEach[:2] {
-		f.nodes[0].put(name)
+	damaged := oneInEach[0]
+	var neighbor string // in the same partition
+	for n := 0; neighbor == "" || controller.PartitionOf(neighbor) != controller.PartitionOf(damaged); n++ {
+		neighbor = fmt.Sprint("neighbor-", n)
 	}
+	f.nodes[0].put(damaged)
+	f.nodes[0].put(neighbor)
 	f.nodes[0].stop()
 	s, _ := openStore(t, f.etcd.URL)
-	pairs := storetest.Dump(t, s)
-	whole := pairs[slices.IndexFunc(pairs, func(p store.Pair) bool { return string(p.Key) == "s/"+oneInEach[0]+"\x00s" })]
-	testkit.Must(t, s.Write([]store.Batch{{Put: []store.Pair{{Key: whole.Key, Value: whole.Value[1:]}}}})[0].Err)
+	stateKey := "s/" + damaged + "\x00s"
+	testkit.Must(t, s.Write([]store.Batch{{Put: []store.Pair{{Key: []byte(stateKey), Value: []byte("noise")}}}})[0].Err)
 
 	nodes := []*node{f.add(), f.add()}
-	for _, n := range nodes {
-		testkit.Eventually(t, func() error {
-			_, sound := n.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: oneInEach[1]})
-			_, one := n.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: oneInEach[0]})
-			_, all := n.ListSites(t.Context(), &sonv1.ListSitesRequest{})
-			for _, err := range []error{one, all} {
-				if message := status.Convert(err).Message(); status.Code(err) != codes.Unavailable || !strings.Contains(message, `damaged: record "s/`+oneInEach[0]) {
-					return fmt.Errorf("the damage gives %w", err)
-				}
-			}
-			return sound
-		})
-	}
-	testkit.Must(t, s.Write([]store.Batch{{Put: []store.Pair{whole}}})[0].Err)
 	f.awaitSpread(nodes...)
-	nodes[0].play(oneInEach[0])
+	for _, n := range nodes {
+		n.play(neighbor)
+		_, err := n.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: damaged})
+		if status.Code(err) != codes.FailedPrecondition || !strings.Contains(err.Error(), strconv.Quote(stateKey)) {
+			t.Errorf("the damaged site gives %v", err)
+		}
+		list, err := n.ListSites(t.Context(), &sonv1.ListSitesRequest{AttentionFirst: true})
+		if err != nil || list.GetTotalSites() != 2 || list.GetSites()[0].GetName() != damaged {
+			t.Errorf("the list is %v, %v", list, err)
+		}
+	}
+	_, err := nodes[0].DeleteSite(t.Context(), &sonv1.DeleteSiteRequest{Name: damaged})
+	testkit.Must(t, err)
+	nodes[1].put(damaged)
+	nodes[0].play(damaged)
 }

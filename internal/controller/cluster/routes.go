@@ -34,8 +34,6 @@ type Route struct {
 	Addr  string
 	// Ended is closed when that owner has lost it.
 	Ended <-chan struct{}
-	// Err is set if the partition falls to this controller, which cannot load it.
-	Err error
 }
 
 // Known reports whether the route leads anywhere.
@@ -55,16 +53,6 @@ func (r *Routes) Peers() (addrs []string, complete bool) {
 		}
 	}
 	return addrs, true
-}
-
-// Damage returns why this controller cannot load one of its partitions, if there is such a one.
-func (r *Routes) Damage() error {
-	for _, route := range r.partitions {
-		if route.Err != nil {
-			return route.Err
-		}
-	}
-	return nil
 }
 
 // Routes makes fixed routes a Router.

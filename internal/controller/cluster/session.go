@@ -30,7 +30,8 @@ const (
 
 var (
 	errLeaseOver = errors.New("its lease ran out")
-	errDisplaced = errors.New("another controller has joined with this one's address; give each its own --advertise-addr")
+	errDisplaced = errors.New("another controller has joined with this one's address; " +
+		"give each its own --advertise-addr")
 )
 
 // A session is a member's life under one lease.
@@ -38,9 +39,7 @@ type session struct {
 	*Member
 	id   clientv3.LeaseID
 	held map[int]int64 // the partitions that the controller runs, with their tenures
-	// damaged are the partitions that it owns and cannot load.
-	damaged map[int]error
-	seen    string // the last routes published
+	seen string        // the last routes published
 }
 
 // run fails when the lease is lost. It first gives up a former one, so that nobody waits for that to run out.
@@ -59,7 +58,8 @@ func (s *session) join(ctx context.Context, former clientv3.LeaseID) error {
 	ctx, cancel := context.WithTimeout(ctx, etcd.Timeout)
 	defer cancel()
 	if former != 0 {
-		if _, err := s.etcd.Client.Revoke(ctx, former); err != nil && !errors.Is(err, rpctypes.ErrLeaseNotFound) {
+		_, err := s.etcd.Client.Revoke(ctx, former)
+		if err != nil && !errors.Is(err, rpctypes.ErrLeaseNotFound) {
 			return err
 		}
 	}
@@ -70,13 +70,15 @@ func (s *session) join(ctx context.Context, former clientv3.LeaseID) error {
 	}
 	s.id = lease.ID
 	s.validUntil.Store(new(asked.Add(s.lease)))
-	_, err = s.etcd.Client.Put(ctx, fmt.Sprintf("%s%s%x", s.etcd.Prefix, memberPrefix, s.id), s.addr, clientv3.WithLease(s.id))
+	key := fmt.Sprintf("%s%s%x", s.etcd.Prefix, memberPrefix, s.id)
+	_, err = s.etcd.Client.Put(ctx, key, s.addr, clientv3.WithLease(s.id))
 	return err
 }
 
 // keepAlive counts each renewal from when it was asked for, so that the lease ends here before it does in etcd.
 func (s *session) keepAlive(ctx context.Context) error {
-	for wait := s.lease / 4; ; {
+	wait := s.lease / 4
+	for {
 		sleep.For(ctx, wait)
 		asked := time.Now()
 		if ctx.Err() != nil || asked.After(*s.validUntil.Load()) {
@@ -85,24 +87,28 @@ func (s *session) keepAlive(ctx context.Context) error {
 		try, cancel := context.WithTimeout(clientv3.WithRequireLeader(ctx), s.lease/4)
 		_, err := s.etcd.Client.KeepAliveOnce(try, s.id)
 		cancel()
-		switch wait = retryAfter; {
+		switch {
 		case errors.Is(err, rpctypes.ErrLeaseNotFound) || time.Now().After(*s.validUntil.Load()):
 			return errLeaseOver
 		case err == nil:
 			s.validUntil.Store(new(asked.Add(s.lease)))
 			wait = s.lease / 4
+		default:
+			wait = retryAfter
 		}
 	}
 }
 
-// follow settles the partitions after every change in the cluster, and now and then in case it missed one.
+// follow rebalances the partitions after every change in the cluster, and now and then in case it missed one.
 func (s *session) follow(ctx context.Context) error {
 	var changes clientv3.WatchChan
-	for failing := false; ctx.Err() == nil; {
+	prefix := s.etcd.Prefix + clusterPrefix
+	failing := false
+	for ctx.Err() == nil {
 		if changes == nil {
-			changes = s.etcd.Client.Watch(clientv3.WithRequireLeader(ctx), s.etcd.Prefix+clusterPrefix, clientv3.WithPrefix())
+			changes = s.etcd.Client.Watch(clientv3.WithRequireLeader(ctx), prefix, clientv3.WithPrefix())
 		}
-		err := s.settle(ctx)
+		err := s.rebalance(ctx)
 		if err != nil && !failing && ctx.Err() == nil {
 			s.log.Error("cannot take this controller's share of the sites; it tries again", "error", err)
 		}
@@ -124,35 +130,41 @@ func (s *session) ownerKey(partition int) string {
 	return s.etcd.Prefix + ownerPrefix + strconv.Itoa(partition)
 }
 
-// settle gives up the partitions that are another's due, and takes and loads those that are its own and free.
-func (s *session) settle(ctx context.Context) error {
-	c, err := s.count(ctx)
+// rebalance gives up the partitions that fall to another, and takes and loads those that fall to it and are free.
+func (s *session) rebalance(ctx context.Context) error {
+	m, err := s.readMembership(ctx)
 	if err != nil {
 		return err
 	}
 	var (
-		leaving []int
-		ops     []clientv3.Op
-		fences  = map[int]store.Fence{}
+		leaving  []int
+		ops      []clientv3.Op
+		unloaded = map[int]store.Fence{}
 	)
 	for p := range controller.Partitions {
-		key, owner, due := s.ownerKey(p), c.owners[p], c.heir(p) == s.id
-		if created, held := s.held[p]; held && (!due || owner.created != created) {
+		key := s.ownerKey(p)
+		owner := m.owners[p]
+		due := m.dueOwner(p) == s.id
+		tenure, held := s.held[p]
+		if held && (!due || owner.created != tenure) {
 			leaving = append(leaving, p)
 			delete(s.held, p)
+			held = false
 		}
-		unchanged := []clientv3.Cmp{clientv3.Compare(clientv3.CreateRevision(key), "=", owner.created)}
-		switch _, held := s.held[p]; {
+		ifUnchanged := func(op clientv3.Op) clientv3.Op {
+			unchanged := clientv3.Compare(clientv3.CreateRevision(key), "=", owner.created)
+			return clientv3.OpTxn([]clientv3.Cmp{unchanged}, []clientv3.Op{op}, nil)
+		}
+		switch {
 		case owner.lease == s.id && !due:
-			ops = append(ops, clientv3.OpTxn(unchanged, []clientv3.Op{clientv3.OpDelete(key)}, nil))
+			ops = append(ops, ifUnchanged(clientv3.OpDelete(key)))
 		case owner.created == 0 && due:
-			ops = append(ops, clientv3.OpTxn(unchanged, []clientv3.Op{clientv3.OpPut(key, s.addr, clientv3.WithLease(s.id))}, nil))
+			ops = append(ops, ifUnchanged(clientv3.OpPut(key, s.addr, clientv3.WithLease(s.id))))
 		case owner.lease == s.id && !held:
-			fences[p] = store.Fence{Key: key, Created: owner.created}
+			unloaded[p] = store.Fence{Key: key, Created: owner.created}
 		}
 	}
-	maps.DeleteFunc(s.damaged, func(p int, _ error) bool { return fences[p] == store.Fence{} })
-	s.route(c)
+	s.publishRoutes(m)
 	s.release(leaving)
 	if ops != nil {
 		ctx, cancel := context.WithTimeout(ctx, etcd.Timeout)
@@ -161,60 +173,59 @@ func (s *session) settle(ctx context.Context) error {
 			return err
 		}
 	}
-	return s.claim(c, fences)
+	return s.claim(m, unloaded)
 }
 
-// claim loads partitions. If that fails it tries each alone, so that a damaged site holds up only its own.
-func (s *session) claim(c census, fences map[int]store.Fence) error {
+// claim loads partitions that this controller has come to own, and starts to run them.
+func (s *session) claim(m membership, fences map[int]store.Fence) error {
 	if len(fences) == 0 {
 		return nil
 	}
-	err := s.controller.Claim(fences)
-	if errors.Is(err, store.ErrUnreachable) {
+	if err := s.controller.Claim(fences); err != nil {
 		return err
 	}
 	for p, fence := range fences {
-		switch {
-		case err == nil:
-			s.held[p] = fence.Created
-			delete(s.damaged, p)
-		case len(fences) == 1:
-			s.damaged[p] = fmt.Errorf("partition %d cannot be loaded: %w", p, err)
-		default:
-			_ = s.claim(c, map[int]store.Fence{p: fence})
-		}
+		s.held[p] = fence.Created
 	}
-	if s.route(c); err == nil {
-		s.log.Info("took over partitions", "new", len(fences), "held", len(s.held), "of", controller.Partitions)
-	}
-	return err
+	s.publishRoutes(m)
+	s.log.Info("took over partitions", "new", len(fences), "held", len(s.held), "of", controller.Partitions)
+	return nil
 }
 
-// route publishes the routes, if they have changed.
-func (s *session) route(c census) {
-	r, created := &Routes{}, map[int]int64{}
-	for _, m := range c.members {
-		r.Members = append(r.Members, m.addr)
-	}
-	if c.displaced(s.id) {
-		r.Err = errDisplaced
+// publishRoutes publishes the routes, if they have changed.
+func (s *session) publishRoutes(m membership) {
+	r := &Routes{}
+	for _, member := range m.members {
+		r.Members = append(r.Members, member.addr)
 	}
 	r.Members = slices.Compact(slices.Sorted(slices.Values(r.Members)))
+	if m.displaced(s.id) {
+		r.Err = errDisplaced
+	}
+	tenures := map[int]int64{}
 	for p := range controller.Partitions {
-		owner := c.owners[p]
-		r.partitions[p].Err = s.damaged[p]
-		if _, held := s.held[p]; held {
-			r.partitions[p].Local, created[p] = true, owner.created
-		} else if owner.lease != s.id && owner.addr != s.addr { // an owner at this address is this controller's former self
-			r.partitions[p].Addr, created[p] = owner.addr, owner.created
+		owner := m.owners[p]
+		_, held := s.held[p]
+		// An owner with another lease at this address is this controller's former self.
+		isOther := owner.lease != s.id && owner.addr != s.addr
+		switch {
+		case held:
+			r.partitions[p].Local = true
+			tenures[p] = owner.created
+		case isOther:
+			r.partitions[p].Addr = owner.addr
+			tenures[p] = owner.created
 		}
 	}
-	if seen := fmt.Sprint(r.Members, created, s.damaged, r.Err); seen != s.seen {
-		if s.seen = seen; r.Err != nil {
-			s.log.Error("this controller serves no site", "address", s.addr, "error", r.Err)
-		}
-		s.publish(r, created)
+	seen := fmt.Sprint(r.Members, tenures, r.Err)
+	if seen == s.seen {
+		return
 	}
+	s.seen = seen
+	if r.Err != nil {
+		s.log.Error("this controller serves no site", "address", s.addr, "error", r.Err)
+	}
+	s.publish(r, tenures)
 }
 
 func (s *session) release(partitions []int) {

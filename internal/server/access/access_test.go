@@ -88,8 +88,8 @@ func TestTheRateIsABurstAndThenAQueueOfBoundedLength(t *testing.T) {
 			{c, 2000, time.Second, true, false}, // what was refused cost nothing
 		} {
 			began := time.Now()
-			if ok := step.Spend(t.Context(), step.units, time.Second); ok != step.ok || time.Since(began) != step.wait || step.Swamped() != step.swamped {
-				t.Errorf("step %d: got %v after %v, and swamped is %v", i, ok, time.Since(began), step.Swamped())
+			if ok := step.Spend(t.Context(), step.units, time.Second); ok != step.ok || time.Since(began) != step.wait || step.Throttled() != step.swamped {
+				t.Errorf("step %d: got %v after %v, and swamped is %v", i, ok, time.Since(began), step.Throttled())
 			}
 		}
 	})

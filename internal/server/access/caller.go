@@ -34,7 +34,7 @@ type Limits struct {
 // DefaultLimits leave room for an agent that empties a full spool, or one for each cell of the largest site.
 var DefaultLimits = Limits{Rate: 2000, Streams: 2 * sonv1.MaxCells}
 
-// MaxUnanswered bounds the units that one credential's streams keep in memory, as those of an agent that never reads would.
+// MaxUnanswered bounds the units that one credential's streams keep in memory for an agent that reads no answers.
 const MaxUnanswered = 1 << 16
 
 // A Caller is a credential in use. Its sites are in order.
@@ -45,19 +45,19 @@ type Caller struct {
 
 	// until is when the credential or the certificate that proved it expires, if ever.
 	until time.Time
-	use   *use // nil for a caller without limits
+	use   *usage // nil for a caller without limits
 }
 
-// use is what all callers with one credential share.
-type use struct {
-	limiter *rate.Limiter
-	streams atomic.Int64
-	most    int64
-	held    *semaphore.Weighted
-	// shutUntil is when calls are read again, after one was over the rate.
-	shutUntil atomic.Pointer[time.Time]
-	revoked   context.Context //nolint:containedctx // it is the credential's lifetime
-	revoke    context.CancelFunc
+// usage is what all callers with one credential share.
+type usage struct {
+	limiter    *rate.Limiter
+	streams    atomic.Int64
+	maxStreams int64
+	held       *semaphore.Weighted
+	// throttledUntil is when calls are read again, after one was over the rate.
+	throttledUntil atomic.Pointer[time.Time]
+	revoked        context.Context //nolint:containedctx // it is the credential's lifetime
+	revoke         context.CancelFunc
 }
 
 // Anonymous is everyone under --insecure.
@@ -85,17 +85,17 @@ func (c *Caller) Lapsed() error {
 	return nil
 }
 
-// Swamped reports whether Spend has just given up, so that a call can be refused before it is read.
-func (c *Caller) Swamped() bool {
+// Throttled reports whether Spend has just given up, so that a call can be refused before it is read.
+func (c *Caller) Throttled() bool {
 	if c.use == nil {
 		return false
 	}
-	until := c.use.shutUntil.Load()
+	until := c.use.throttledUntil.Load()
 	return until != nil && time.Now().Before(*until)
 }
 
 // Spend waits until the caller's rate allows some calls or reports. If that would take
-// longer than patience it fails at once, and the caller is Swamped for as long.
+// longer than patience it fails at once, and the caller is Throttled for as long.
 func (c *Caller) Spend(ctx context.Context, units int, patience time.Duration) (ok bool) {
 	if c.use == nil {
 		return true
@@ -109,13 +109,14 @@ func (c *Caller) Spend(ctx context.Context, units int, patience time.Duration) (
 			return true
 		}
 	default:
-		c.use.shutUntil.Store(new(time.Now().Add(patience)))
+		c.use.throttledUntil.Store(new(time.Now().Add(patience)))
 	}
 	turn.Cancel()
 	return false
 }
 
-// Hold waits until some more units may be unanswered on the credential's streams, or ctx ends. Release gives them back.
+// Hold waits until some more units may be unanswered on the credential's streams, or ctx ends.
+// Release gives them back.
 func (c *Caller) Hold(ctx context.Context, units int) (ok bool) {
 	return c.use == nil || c.use.held.Acquire(ctx, int64(units)) == nil
 }
@@ -133,17 +134,19 @@ func (c *Caller) Open(ctx context.Context) (_ context.Context, done func(), ok b
 	if c.use == nil {
 		return ctx, func() {}, true
 	}
-	if c.use.streams.Add(1) > c.use.most {
+	if c.use.streams.Add(1) > c.use.maxStreams {
 		c.use.streams.Add(-1)
 		return ctx, nil, false
 	}
 	ctx, end := context.WithCancelCause(ctx)
-	unhook, expiry := context.AfterFunc(c.use.revoked, func() { end(ErrRevoked) }), (*time.Timer)(nil)
+	unhook := context.AfterFunc(c.use.revoked, func() { end(ErrRevoked) })
+	var expiry *time.Timer
 	if !c.until.IsZero() {
 		expiry = time.AfterFunc(time.Until(c.until), func() { end(ErrExpired) })
 	}
 	return ctx, func() {
-		if unhook(); expiry != nil {
+		unhook()
+		if expiry != nil {
 			expiry.Stop()
 		}
 		end(nil)

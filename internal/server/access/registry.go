@@ -53,14 +53,17 @@ type Registry struct {
 
 type known struct {
 	*record.Credential
-	use *use
+	use *usage
 }
 
 // Load reads a store's credentials.
 func Load(s *store.Store, limits Limits) (*Registry, error) {
 	r := &Registry{
-		store: s, limits: limits, known: map[string]*known{},
-		lookups: rate.NewLimiter(lookupsPerSecond, lookupsPerSecond), looking: semaphore.NewWeighted(lookupsPerSecond),
+		store:   s,
+		limits:  limits,
+		known:   map[string]*known{},
+		lookups: rate.NewLimiter(lookupsPerSecond, lookupsPerSecond),
+		looking: semaphore.NewWeighted(lookupsPerSecond),
 	}
 	return r, r.RefreshAll()
 }
@@ -110,7 +113,11 @@ func (r *Registry) set(name string, c *record.Credential) {
 		delete(r.known, name)
 	}
 	if c != nil {
-		u := &use{limiter: rate.NewLimiter(rate.Limit(r.limits.Rate), 2*r.limits.Rate), most: int64(r.limits.Streams), held: semaphore.NewWeighted(MaxUnanswered)}
+		u := &usage{
+			limiter:    rate.NewLimiter(rate.Limit(r.limits.Rate), 2*r.limits.Rate),
+			maxStreams: int64(r.limits.Streams),
+			held:       semaphore.NewWeighted(MaxUnanswered),
+		}
 		u.revoked, u.revoke = context.WithCancel(context.Background())
 		r.known[name] = &known{c, u}
 	}
@@ -137,14 +144,17 @@ func Mint(spec *sonv1.Credential, creator string) (c *record.Credential, token s
 	if err := field.Name("name", spec.GetName()); err != nil {
 		return nil, "", err
 	}
-	switch role := spec.GetRole(); {
+	role := spec.GetRole()
+	expiry := spec.GetExpireTime()
+	switch {
 	case role == sonv1.Role_ROLE_UNSPECIFIED || sonv1.Role_name[int32(role)] == "":
 		return nil, "", field.Errorf("role", "must be admin, operator, viewer or agent")
 	case role == sonv1.Role_ROLE_ADMIN && len(spec.GetSites()) > 0:
-		return nil, "", field.Errorf("sites", "an admin cannot be limited to some sites, as it could make itself another credential")
+		return nil, "", field.Errorf("sites",
+			"an admin cannot be limited to some sites, as it could make itself another credential")
 	case len(spec.GetSites()) > maxSites:
 		return nil, "", field.Errorf("sites", "%d are more than the limit of %d", len(spec.GetSites()), maxSites)
-	case spec.GetExpireTime() != nil && (!spec.GetExpireTime().IsValid() || !spec.GetExpireTime().AsTime().After(time.Now())):
+	case expiry != nil && (!expiry.IsValid() || !expiry.AsTime().After(time.Now())):
 		return nil, "", field.Errorf("expire_time", "must be in the future")
 	}
 	for i, site := range spec.GetSites() {
@@ -154,7 +164,8 @@ func Mint(spec *sonv1.Credential, creator string) (c *record.Credential, token s
 	}
 	c = &record.Credential{Credential: proto.CloneOf(spec)}
 	c.Credential.Sites = slices.Compact(slices.Sorted(slices.Values(spec.GetSites())))
-	c.Credential.CreateTime, c.Credential.Creator = timestamppb.Now(), creator
+	c.Credential.CreateTime = timestamppb.Now()
+	c.Credential.Creator = creator
 	if !spec.GetCertificate() {
 		token = tokenPrefix + spec.GetName() + "_" + rand.Text()
 		c.TokenHash = hash(token)
@@ -195,12 +206,14 @@ func (r *Registry) Revoke(name string) error {
 // ByToken returns the caller that a token proves.
 func (r *Registry) ByToken(token string) (*Caller, error) {
 	name := strings.TrimPrefix(token[:max(0, strings.LastIndexByte(token, '_'))], tokenPrefix)
-	return r.prove(name, time.Time{}, func(k *known) bool { return subtle.ConstantTimeCompare(k.GetTokenHash(), hash(token)) == 1 })
+	hasToken := func(k *known) bool { return subtle.ConstantTimeCompare(k.GetTokenHash(), hash(token)) == 1 }
+	return r.prove(name, time.Time{}, hasToken)
 }
 
 // ByCertificate returns the caller that a certificate proves, which must have been verified.
 func (r *Registry) ByCertificate(leaf *x509.Certificate) (*Caller, error) {
-	return r.prove(leaf.Subject.CommonName, leaf.NotAfter, func(k *known) bool { return k.GetCredential().GetCertificate() })
+	takesCertificate := func(k *known) bool { return k.GetCredential().GetCertificate() }
+	return r.prove(leaf.Subject.CommonName, leaf.NotAfter, takesCertificate)
 }
 
 func (r *Registry) prove(name string, until time.Time, proves func(*known) bool) (*Caller, error) {
@@ -211,7 +224,8 @@ func (r *Registry) prove(name string, until time.Time, proves func(*known) bool)
 	if k == nil || !proves(k) {
 		return nil, ErrWrong
 	}
-	if expiry := k.GetCredential().GetExpireTime(); expiry != nil && (until.IsZero() || expiry.AsTime().Before(until)) {
+	expiry := k.GetCredential().GetExpireTime()
+	if expiry != nil && (until.IsZero() || expiry.AsTime().Before(until)) {
 		until = expiry.AsTime()
 	}
 	c := &Caller{Credential: k.GetCredential(), until: until, use: k.use}

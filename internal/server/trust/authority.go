@@ -43,7 +43,8 @@ type Authority struct {
 func LoadAuthority(s *store.Store) (*Authority, error) {
 	stored, err := s.Authority()
 	if err == nil && stored == nil {
-		if stored, err = newAuthority(); err == nil {
+		stored, err = newAuthority()
+		if err == nil {
 			err = s.CreateAuthority(stored)
 		}
 		if errors.Is(err, store.ErrExists) { // another controller started at the same moment
@@ -70,11 +71,17 @@ func newAuthority() (*record.Authority, error) {
 		return nil, err
 	}
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "sond authority " + rand.Text()[:8]}, NotBefore: longAgo, NotAfter: time.Now().Add(authorityLife),
-		IsCA: true, BasicConstraintsValid: true, MaxPathLenZero: true, KeyUsage: x509.KeyUsageCertSign,
+		Subject:               pkix.Name{CommonName: "sond authority " + rand.Text()[:8]},
+		NotBefore:             longAgo,
+		NotAfter:              time.Now().Add(authorityLife),
+		IsCA:                  true,
+		BasicConstraintsValid: true,
+		MaxPathLenZero:        true,
+		KeyUsage:              x509.KeyUsageCertSign,
 	}
 	a := &record.Authority{}
-	if a.Certificate, err = x509.CreateCertificate(rand.Reader, template, template, key.Public(), key); err == nil {
+	a.Certificate, err = x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	if err == nil {
 		a.Key, err = x509.MarshalPKCS8PrivateKey(key)
 	}
 	return a, err
@@ -95,8 +102,12 @@ func (a *Authority) issue(hosts []string) (*tls.Certificate, error) {
 		return nil, err
 	}
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: link.ServerName}, DNSNames: []string{link.ServerName}, NotBefore: longAgo, NotAfter: time.Now().Add(serverLife),
-		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+		Subject:     pkix.Name{CommonName: link.ServerName},
+		DNSNames:    []string{link.ServerName},
+		NotBefore:   longAgo,
+		NotAfter:    time.Now().Add(serverLife),
+		KeyUsage:    x509.KeyUsageDigitalSignature,
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
 	}
 	for _, host := range hosts {
 		if ip := net.ParseIP(host); ip != nil {

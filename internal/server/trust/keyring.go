@@ -66,7 +66,11 @@ func (k *Keyring) Refresh() {
 
 // refresh lets no part's failure hold up another.
 func (k *Keyring) refresh() error {
-	return errors.Join(k.renew(), k.reload("--tls-cert", k.takePair, k.options.CertFile, k.options.KeyFile), k.reload("--client-ca", k.takeCAs, k.options.ClientCAFile))
+	return errors.Join(
+		k.renew(),
+		k.reload("--tls-cert", k.takePair, k.options.CertFile, k.options.KeyFile),
+		k.reload("--client-ca", k.takeCAs, k.options.ClientCAFile),
+	)
 }
 
 func (k *Keyring) renew() error {
@@ -88,7 +92,8 @@ func (k *Keyring) reload(flag string, take func(texts [][]byte) error, paths ...
 	}
 	texts := make([][]byte, len(paths))
 	for i, path := range paths {
-		if texts[i], err = textfile.Read(path, maxFileBytes); err != nil {
+		texts[i], err = textfile.Read(path, maxFileBytes)
+		if err != nil {
 			return fmt.Errorf("%s: %w", flag, err)
 		}
 	}
@@ -100,7 +105,8 @@ func (k *Keyring) reload(flag string, take func(texts [][]byte) error, paths ...
 	if err := take(texts); err != nil {
 		return fmt.Errorf("%s: %s: %w", flag, strings.Join(paths, " and "), err)
 	}
-	if k.loaded[flag] = all; running {
+	k.loaded[flag] = all
+	if running {
 		k.log.Info("certificate reloaded", "file", paths[0])
 	}
 	return nil
@@ -132,7 +138,8 @@ func (k *Keyring) takeCAs(texts [][]byte) error {
 		if err != nil {
 			return err
 		}
-		if cas.pool.AddCert(certificate); cas.expiry.IsZero() || certificate.NotAfter.Before(cas.expiry) {
+		cas.pool.AddCert(certificate)
+		if cas.expiry.IsZero() || certificate.NotAfter.Before(cas.expiry) {
 			cas.expiry = certificate.NotAfter
 		}
 	}
@@ -143,15 +150,17 @@ func (k *Keyring) takeCAs(texts [][]byte) error {
 	return nil
 }
 
-// ServerConfig serves the operator's certificate, if there is one, to all but those who ask for the fleet's own by name.
-// A client's certificate is checked for each call, by VerifyClient, so that a wrong one gets an answer in words.
+// ServerConfig serves the operator's certificate, if there is one, to all but those who ask for the fleet's
+// own by name. A client's certificate is checked for each call, by VerifyClient, so that a wrong one gets an
+// answer in words.
 func (k *Keyring) ServerConfig() *tls.Config {
-	config := &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	config.GetCertificate = func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
 		if brought := k.brought.Load(); brought != nil && hello.ServerName != link.ServerName {
 			return brought, nil
 		}
 		return k.own.Load(), nil
-	}}
+	}
 	if k.TakesClients() {
 		config.ClientAuth = tls.RequestClientCert
 	}
@@ -171,7 +180,11 @@ func (k *Keyring) VerifyClient(chain []*x509.Certificate) error {
 	for _, certificate := range chain[1:] {
 		between.AddCert(certificate)
 	}
-	_, err := chain[0].Verify(x509.VerifyOptions{Roots: cas.pool, Intermediates: between, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth}})
+	_, err := chain[0].Verify(x509.VerifyOptions{
+		Roots:         cas.pool,
+		Intermediates: between,
+		KeyUsages:     []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
+	})
 	return err
 }
 

@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"sond/internal/boltfile"
 	"sond/internal/store"
@@ -56,14 +55,16 @@ func readStore(path string, use func(Kind, Dump) error) error {
 		return err
 	}
 	s := &store.Store{Backend: backend}
-	if err = s.Unlisted(); err == nil {
+	err = s.Unlisted()
+	if err == nil {
 		err = use(Backup, s.Dump)
 	}
 	return errors.Join(nameDamage(path, err), s.Close())
 }
 
 func nameDamage(name string, err error) error {
-	if errors.Is(err, boltfile.ErrDamaged) && !strings.HasPrefix(err.Error(), name+" is ") {
+	_, named := errors.AsType[*boltfile.Error](err)
+	if errors.Is(err, boltfile.ErrDamaged) && !named {
 		return fmt.Errorf("%s is %w", name, err)
 	}
 	return err

@@ -89,11 +89,13 @@ func NewReader(r io.Reader) (*Reader, error) {
 		return nil, a.damage(err)
 	}
 	var format int
-	if _, err := fmt.Sscanf(string(line), "sond %s %d\n", &a.Kind, &format); err != nil || a.Kind != Backup && a.Kind != Export {
+	_, err = fmt.Sscanf(string(line), "sond %s %d\n", &a.Kind, &format)
+	if err != nil || a.Kind != Backup && a.Kind != Export {
 		return nil, ErrNotArchive
 	}
 	if format < 1 || format > store.Format {
-		return nil, fmt.Errorf("it has format %d, and this sond reads format %d; use a later release", format, store.Format)
+		return nil, fmt.Errorf("it has format %d, and this sond reads format %d; use a later release",
+			format, store.Format)
 	}
 	return a, nil
 }
@@ -109,13 +111,14 @@ func (a *Reader) Dump(visit func(store.Pair) error) error {
 			break
 		}
 		value, err := a.frame()
-		if total += len(key) + len(value); err == nil && a.Kind == Export && total > MaxExportBytes {
-			err = fmt.Errorf("it unpacks to more than the limit of %d MiB", MaxExportBytes>>20)
-		}
-		if err == nil {
-			err = visit(store.Pair{Key: key, Value: value})
-		}
 		if err != nil {
+			return err
+		}
+		total += len(key) + len(value)
+		if a.Kind == Export && total > MaxExportBytes {
+			return fmt.Errorf("it unpacks to more than the limit of %d MiB", MaxExportBytes>>20)
+		}
+		if err := visit(store.Pair{Key: key, Value: value}); err != nil {
 			return err
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sond/internal/boltfile"
+	"sond/internal/field"
 	"sond/internal/site"
 	"sond/internal/store"
 )
@@ -24,31 +25,39 @@ type Summary struct {
 
 // walk checks every record, and that every site can run. A site that was deleted comes without one.
 func walk(dump Dump, visit func(*store.Site, *site.Site) error) (sum Summary, fleet []store.Pair, err error) {
-	sorter := &store.Sorter{OnSite: func(records *store.Site) (err error) {
-		sum.HistoryRecords, sum.AuditEntries = sum.HistoryRecords+len(records.History), sum.AuditEntries+len(records.Audit)
-		var running *site.Site
-		if records.Snapshot != nil {
-			if running, err = tryOut(records); err != nil {
-				return fmt.Errorf("%w: site %q: %w", boltfile.ErrDamaged, records.Name, err)
-			}
-			sum.Sites++
+	sorter := &store.Sorter{OnSite: func(records *store.Site) error {
+		sum.HistoryRecords += len(records.History)
+		sum.AuditEntries += len(records.Audit)
+		if records.Snapshot == nil {
+			return visit(records, nil)
 		}
+		running, err := tryOut(records)
+		if err != nil {
+			return fmt.Errorf("%w: site %q: %w", boltfile.ErrDamaged, records.Name, err)
+		}
+		sum.Sites++
 		return visit(records, running)
 	}}
-	if err = dump(func(p store.Pair) error { sum.Records++; return sorter.Add(p) }); err == nil {
+	err = dump(func(p store.Pair) error {
+		sum.Records++
+		return sorter.Add(p)
+	})
+	if err == nil {
 		err = sorter.Flush()
 	}
 	return sum, sorter.Fleet, err
 }
 
-// tryOut goes on from a site's records. They come from outside, so not even a panic may end the controller that imports them.
+// tryOut goes on from a site's records. They come from outside, so
+// not even a panic may end the controller that imports them.
 func tryOut(records *store.Site) (running *site.Site, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("its records do not fit together: %v", cause)
 		}
 	}()
-	if running, err = site.Restore(records.Whole()); err == nil {
+	running, err = site.Restore(records.Whole())
+	if err == nil {
 		running.Status()
 	}
 	return running, err
@@ -67,7 +76,8 @@ func ReadSite(r io.Reader) (found *store.Site, err error) {
 		return nil, err
 	}
 	if a.Kind != Export {
-		return nil, errors.New("it is a backup of a whole store, for 'sond restore'")
+		return nil, errors.New("it is a backup of a whole store, " +
+			"for 'sond restore'; to import one of its sites, give --site")
 	}
 	sum, fleet, err := walk(a.Dump, func(records *store.Site, _ *site.Site) error {
 		if found != nil {
@@ -80,6 +90,28 @@ func ReadSite(r io.Reader) (found *store.Site, err error) {
 		err = errors.New("it does not hold exactly one site")
 	}
 	return found, err
+}
+
+// ExtractSite writes one site of a dump as an export. It checks only that site's records.
+func ExtractSite(w io.Writer, dump Dump, name string) error {
+	found := false
+	err := Write(w, Export, func(write func(store.Pair) error) error {
+		ofSite := func(check func(store.Pair) error) error {
+			return dump(func(p store.Pair) error {
+				if store.SiteOf(p.Key) != name {
+					return nil
+				}
+				return errors.Join(check(p), write(p))
+			})
+		}
+		sum, err := Verify(ofSite)
+		found = sum.Sites > 0
+		return err
+	})
+	if err == nil && !found {
+		return fmt.Errorf("the file holds no site %s", field.Quote(name))
+	}
+	return err
 }
 
 // Restore writes a dump to a store that is empty, as far as that store's retention keeps it.
@@ -101,15 +133,22 @@ func Restore(dump Dump, to *store.Store) (Summary, error) {
 	}
 	sum, fleet, err := walk(dump, func(records *store.Site, running *site.Site) error {
 		batches, err := to.Past(records)
-		past, size = append(past, batches...), size+bytesOf(batches...)
-		if err == nil && running != nil {
-			running.Revive(site.Order{Time: time.Now(), Caller: "sond restore"}, site.FromBackup)
-			var batch store.Batch
-			batch, err = to.Batch(running.TakeChange(), 0)
-			present, size = append(present, batch), size+bytesOf(batch)
-		}
-		if err != nil || size < groupBytes {
+		if err != nil {
 			return err
+		}
+		past = append(past, batches...)
+		size += bytesOf(batches...)
+		if running != nil {
+			running.Revive(site.Order{Time: time.Now(), Caller: "sond restore"}, site.FromBackup)
+			batch, err := to.Batch(running.TakeChange(), 0)
+			if err != nil {
+				return err
+			}
+			present = append(present, batch)
+			size += bytesOf(batch)
+		}
+		if size < groupBytes {
+			return nil
 		}
 		return flush()
 	})

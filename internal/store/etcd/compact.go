@@ -27,23 +27,30 @@ const (
 func (c *compactor) wrote(client *clientv3.Client, size int, revision int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.written += int64(size); c.running || c.written < max(leastCompaction, c.due) {
+	c.written += int64(size)
+	if c.running || c.written < max(leastCompaction, c.due) {
 		return
 	}
 	// Going only to the last mark spares watchers that are a little behind.
-	upTo := c.mark
-	c.written, c.mark, c.running = 0, revision, true
-	go func() {
-		ctx, cancel := context.WithTimeout(client.Ctx(), Timeout)
-		defer cancel()
-		if upTo > 0 {
-			_, _ = client.Compact(ctx, upTo) // another controller may have gone further; any other failure is tried again
-		}
-		state, err := clientv3.RetryMaintenanceClient(client, client.ActiveConnection()).Status(ctx, &etcdserverpb.StatusRequest{})
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		if c.running = false; err == nil {
-			c.due = state.GetDbSizeInUse() / compactionShare
-		}
-	}()
+	go c.compact(client, c.mark)
+	c.written = 0
+	c.mark = revision
+	c.running = true
+}
+
+func (c *compactor) compact(client *clientv3.Client, upTo int64) {
+	ctx, cancel := context.WithTimeout(client.Ctx(), Timeout)
+	defer cancel()
+	if upTo > 0 {
+		// Another controller may have gone further. After any other failure, the next compaction makes up for it.
+		_, _ = client.Compact(ctx, upTo)
+	}
+	maintenance := clientv3.RetryMaintenanceClient(client, client.ActiveConnection())
+	state, err := maintenance.Status(ctx, &etcdserverpb.StatusRequest{})
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.running = false
+	if err == nil {
+		c.due = state.GetDbSizeInUse() / compactionShare
+	}
 }

@@ -66,7 +66,8 @@ func (b *Backend) Read(visit func(store.Pair) error, spans ...store.Span) error 
 	skip := len(b.key(nil))
 	for _, r := range reply.Responses {
 		for _, kv := range r.GetResponseRange().GetKvs() {
-			if err := visit(store.Pair{Key: kv.GetKey()[skip:], Value: kv.GetValue(), Version: store.Version(kv.GetModRevision())}); err != nil {
+			p := store.Pair{Key: kv.GetKey()[skip:], Value: kv.GetValue(), Version: store.Version(kv.GetModRevision())}
+			if err := visit(p); err != nil {
 				return b.named(err)
 			}
 		}
@@ -86,7 +87,8 @@ func (b *Backend) Follow(ctx context.Context, span store.Span, changed func(key 
 func (b *Backend) followOnce(ctx context.Context, span store.Span, changed func(key []byte) error) {
 	ctx, cancel := context.WithCancel(clientv3.WithRequireLeader(ctx))
 	defer cancel()
-	for reply := range b.Client.Watch(ctx, b.key(span.From), clientv3.WithRange(b.key(span.To)), clientv3.WithCreatedNotify()) {
+	replies := b.Client.Watch(ctx, b.key(span.From), clientv3.WithRange(b.key(span.To)), clientv3.WithCreatedNotify())
+	for reply := range replies {
 		if reply.Err() != nil || reply.Created && changed(nil) != nil {
 			return
 		}

@@ -95,7 +95,8 @@ func open(ctx context.Context, o Options, prepare func(context.Context, *Backend
 	}
 	b := &Backend{Prefix: strings.TrimSuffix(cmp.Or(o.Prefix, DefaultPrefix), "/") + "/"}
 	b.name = "the store in etcd at " + strings.Join(o.URLs, ",") + " under " + b.Prefix
-	if b.Client, err = clientv3.New(config); err != nil {
+	b.Client, err = clientv3.New(config)
+	if err != nil {
 		return nil, b.named(err)
 	}
 	ctx, cancel := context.WithTimeout(ctx, Timeout)
@@ -117,7 +118,8 @@ func (b *Backend) diagnose(ctx context.Context) error {
 	if err == nil {
 		return errors.New("it does not answer in time; does the cluster have a leader?")
 	}
-	return fmt.Errorf("it does not answer; for TLS, see --etcd-ca, --etcd-cert and --etcd-key (%s)", status.Convert(err).Message())
+	return fmt.Errorf("it does not answer; for TLS, see --etcd-ca, --etcd-cert and --etcd-key (%s)",
+		status.Convert(err).Message())
 }
 
 func (o Options) config() (c clientv3.Config, err error) {
@@ -127,7 +129,10 @@ func (o Options) config() (c clientv3.Config, err error) {
 		MaxCallSendMsgSize: 1 << 30,
 		// The default waits up to two minutes for an etcd that was away.
 		DialOptions: []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff: backoff.Config{BaseDelay: 100 * time.Millisecond, Multiplier: 1.5, Jitter: 0.2, MaxDelay: time.Second}, MinConnectTimeout: Timeout,
+			Backoff: backoff.Config{
+				BaseDelay: 100 * time.Millisecond, Multiplier: 1.5, Jitter: 0.2, MaxDelay: time.Second,
+			},
+			MinConnectTimeout: Timeout,
 		})},
 	}
 	secure := len(o.URLs) > 0 && strings.HasPrefix(o.URLs[0], "https:")

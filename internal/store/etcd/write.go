@@ -53,7 +53,8 @@ func (b *Backend) Write(batches []store.Batch) []store.Outcome {
 func (b *Backend) size(batch store.Batch) (size int) {
 	overhead := len(b.Prefix) + 64
 	for _, p := range batch.Put {
-		if size += len(p.Key) + len(p.Value) + overhead; len(batch.Delete) > 0 {
+		size += len(p.Key) + len(p.Value) + overhead
+		if len(batch.Delete) > 0 {
 			size += 2 * (len(p.Key) + overhead) // a span may be split around it
 		}
 	}
@@ -65,15 +66,18 @@ func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes [
 	for i, batch := range batches {
 		conditions := slices.Clone(b.restoreFence)
 		if batch.Fence.Key != "" {
-			conditions = append(conditions, clientv3.Compare(clientv3.CreateRevision(batch.Fence.Key), "=", batch.Fence.Created))
+			stillOwner := clientv3.Compare(clientv3.CreateRevision(batch.Fence.Key), "=", batch.Fence.Created)
+			conditions = append(conditions, stillOwner)
 		}
 		if batch.Anchor != nil {
 			// A write that timed out may still land, and must then lose to any that came after it.
-			conditions = append(conditions, clientv3.Compare(clientv3.ModRevision(b.key(batch.Anchor)), "=", int64(batch.After)))
+			unchanged := clientv3.Compare(clientv3.ModRevision(b.key(batch.Anchor)), "=", int64(batch.After))
+			conditions = append(conditions, unchanged)
 		}
 		ops[i] = clientv3.OpTxn(conditions, nest(b.operations(batch)), nil)
 	}
-	// etcd holds a transaction to its quota only if it sees a put at the top. With no conditions, this one is never made.
+	// etcd holds a transaction to its quota only if it sees a put at the top.
+	// With no conditions, this one is never made.
 	reply, err := b.Client.Txn(ctx).Then(ops...).Else(clientv3.OpPut(b.Prefix, "")).Commit()
 	switch {
 	case errors.Is(err, rpctypes.ErrRequestTooLarge) || status.Code(err) == codes.ResourceExhausted:
@@ -101,7 +105,8 @@ func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes [
 
 // operations splits each span around the keys that are put, as etcd refuses a transaction that touches a key twice.
 func (b *Backend) operations(batch store.Batch) (ops []clientv3.Op) {
-	puts := slices.SortedFunc(slices.Values(batch.Put), func(x, y store.Pair) int { return bytes.Compare(x.Key, y.Key) })
+	byKey := func(x, y store.Pair) int { return bytes.Compare(x.Key, y.Key) }
+	puts := slices.SortedFunc(slices.Values(batch.Put), byKey)
 	remove := func(from, to []byte) {
 		if bytes.Compare(from, to) < 0 {
 			ops = append(ops, clientv3.OpDelete(b.key(from), clientv3.WithRange(b.key(to))))

@@ -84,7 +84,8 @@ func (s *Server) launch(flags []string) {
 	go func() {
 		defer close(s.done)
 		for lines := bufio.NewScanner(stderr); lines.Scan(); {
-			if s.lastLine = lines.Text(); strings.Contains(s.lastLine, "ready to serve client requests") && len(s.ready) == 0 {
+			s.lastLine = lines.Text()
+			if strings.Contains(s.lastLine, "ready to serve client requests") && len(s.ready) == 0 {
 				s.ready <- struct{}{}
 			}
 		}

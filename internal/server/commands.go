@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"context"
 
 	"google.golang.org/protobuf/proto"
@@ -12,31 +11,36 @@ import (
 	"sond/internal/site"
 )
 
-// An orderRequest tells a site to do something, and may say why.
-type orderRequest interface {
+// A commandRequest tells a site to do something, and may say why.
+type commandRequest interface {
 	proto.Message
 	GetName() string
 	GetNote() string
 }
 
-func orderOf(ctx context.Context, req orderRequest) (site.Order, error) {
-	return site.Order{Caller: access.From(ctx).GetName(), Note: req.GetNote()},
-		cmp.Or(refuseUnknownFields(req), field.Note("note", req.GetNote(), sonv1.MaxNoteBytes))
+func commandOf(ctx context.Context, req commandRequest) (site.Order, error) {
+	o := site.Order{Caller: access.From(ctx).GetName(), Note: req.GetNote()}
+	if err := refuseUnknownFields(req); err != nil {
+		return o, err
+	}
+	return o, field.Note("note", req.GetNote(), sonv1.MaxNoteBytes)
 }
 
-func (s siteService) order(ctx context.Context, req orderRequest, do func(*site.Site, site.Order) error) (*sonv1.SiteStatus, error) {
-	o, err := orderOf(ctx, req)
+func (s siteService) command(
+	ctx context.Context, req commandRequest, do func(*site.Site, site.Order) error,
+) (*sonv1.SiteStatus, error) {
+	o, err := commandOf(ctx, req)
 	if err != nil {
 		return nil, rpcError(err)
 	}
-	view, err := s.Controller.Order(req.GetName(), o, do)
+	view, err := s.Controller.Command(req.GetName(), o, do)
 	if err != nil {
 		return nil, rpcError(err)
 	}
 	return s.status(view), nil
 }
 
-// always adapts an order that no site refuses.
+// always adapts a command that no site refuses.
 func always(do func(*site.Site, site.Order)) func(*site.Site, site.Order) error {
 	return func(s *site.Site, o site.Order) error {
 		do(s, o)
@@ -45,41 +49,53 @@ func always(do func(*site.Site, site.Order)) func(*site.Site, site.Order) error 
 }
 
 func (s siteService) ResetSite(ctx context.Context, req *sonv1.ResetSiteRequest) (*sonv1.ResetSiteResponse, error) {
-	st, err := s.order(ctx, req, always((*site.Site).Reset))
+	st, err := s.command(ctx, req, always((*site.Site).Reset))
 	return &sonv1.ResetSiteResponse{Status: st}, err
 }
 
 func (s siteService) PauseSite(ctx context.Context, req *sonv1.PauseSiteRequest) (*sonv1.PauseSiteResponse, error) {
-	st, err := s.order(ctx, req, always((*site.Site).Pause))
+	st, err := s.command(ctx, req, always((*site.Site).Pause))
 	return &sonv1.PauseSiteResponse{Status: st}, err
 }
 
 func (s siteService) ResumeSite(ctx context.Context, req *sonv1.ResumeSiteRequest) (*sonv1.ResumeSiteResponse, error) {
-	st, err := s.order(ctx, req, always((*site.Site).Resume))
+	st, err := s.command(ctx, req, always((*site.Site).Resume))
 	return &sonv1.ResumeSiteResponse{Status: st}, err
 }
 
 func (s siteService) RevertSite(ctx context.Context, req *sonv1.RevertSiteRequest) (*sonv1.RevertSiteResponse, error) {
-	st, err := s.order(ctx, req, always((*site.Site).Revert))
+	st, err := s.command(ctx, req, always((*site.Site).Revert))
 	return &sonv1.RevertSiteResponse{Status: st}, err
 }
 
 func (s siteService) PinCell(ctx context.Context, req *sonv1.PinCellRequest) (*sonv1.PinCellResponse, error) {
-	st, err := s.order(ctx, req, func(s *site.Site, o site.Order) error { return s.Pin(o, req.GetCell(), req.PowerDbm) })
+	st, err := s.command(ctx, req, func(s *site.Site, o site.Order) error {
+		return s.Pin(o, req.GetCell(), req.PowerDbm)
+	})
 	return &sonv1.PinCellResponse{Status: st}, err
 }
 
 func (s siteService) UnpinCell(ctx context.Context, req *sonv1.UnpinCellRequest) (*sonv1.UnpinCellResponse, error) {
-	st, err := s.order(ctx, req, func(s *site.Site, o site.Order) error { return s.Unpin(o, req.GetCell()) })
+	st, err := s.command(ctx, req, func(s *site.Site, o site.Order) error {
+		return s.Unpin(o, req.GetCell())
+	})
 	return &sonv1.UnpinCellResponse{Status: st}, err
 }
 
-func (s siteService) ApproveProposal(ctx context.Context, req *sonv1.ApproveProposalRequest) (*sonv1.ApproveProposalResponse, error) {
-	st, err := s.order(ctx, req, func(s *site.Site, o site.Order) error { return s.Approve(o, req.GetId()) })
+func (s siteService) ApproveProposal(
+	ctx context.Context, req *sonv1.ApproveProposalRequest,
+) (*sonv1.ApproveProposalResponse, error) {
+	st, err := s.command(ctx, req, func(s *site.Site, o site.Order) error {
+		return s.Approve(o, req.GetId())
+	})
 	return &sonv1.ApproveProposalResponse{Status: st}, err
 }
 
-func (s siteService) RejectProposal(ctx context.Context, req *sonv1.RejectProposalRequest) (*sonv1.RejectProposalResponse, error) {
-	st, err := s.order(ctx, req, func(s *site.Site, o site.Order) error { return s.Reject(o, req.GetId()) })
+func (s siteService) RejectProposal(
+	ctx context.Context, req *sonv1.RejectProposalRequest,
+) (*sonv1.RejectProposalResponse, error) {
+	st, err := s.command(ctx, req, func(s *site.Site, o site.Order) error {
+		return s.Reject(o, req.GetId())
+	})
 	return &sonv1.RejectProposalResponse{Status: st}, err
 }

@@ -20,22 +20,23 @@ type holder struct {
 	created int64
 }
 
-// A census is what etcd says of the cluster.
-type census struct {
+// A membership is what etcd says of the cluster.
+type membership struct {
 	members []holder
 	owners  map[int]holder
 }
 
-func (s *session) count(ctx context.Context) (census, error) {
+func (s *session) readMembership(ctx context.Context) (membership, error) {
 	ctx, cancel := context.WithTimeout(ctx, etcd.Timeout)
 	defer cancel()
-	c := census{owners: map[int]holder{}}
+	c := membership{owners: map[int]holder{}}
 	reply, err := s.etcd.Client.Get(ctx, s.etcd.Prefix+clusterPrefix, clientv3.WithPrefix())
 	if err != nil {
 		return c, err
 	}
 	for _, kv := range reply.Kvs {
-		key, h := strings.TrimPrefix(string(kv.GetKey()), s.etcd.Prefix), holder{clientv3.LeaseID(kv.GetLease()), string(kv.GetValue()), kv.GetCreateRevision()}
+		key := strings.TrimPrefix(string(kv.GetKey()), s.etcd.Prefix)
+		h := holder{clientv3.LeaseID(kv.GetLease()), string(kv.GetValue()), kv.GetCreateRevision()}
 		if p, err := strconv.Atoi(strings.TrimPrefix(key, ownerPrefix)); err == nil {
 			c.owners[p] = h
 		} else if strings.HasPrefix(key, memberPrefix) {
@@ -45,21 +46,26 @@ func (s *session) count(ctx context.Context) (census, error) {
 	return c, nil
 }
 
-// heir returns the lease of the member that should own a partition, by rendezvous hashing: a member
+// dueOwner returns the lease of the member that should own a partition, by rendezvous hashing: a member
 // that joins or leaves moves only its own share. One that restarts at its address has the same share again.
-func (c census) heir(partition int) (lease clientv3.LeaseID) {
+func (c membership) dueOwner(partition int) (lease clientv3.LeaseID) {
 	var highest string
 	for _, m := range c.members {
 		sum := sha256.Sum256(fmt.Appendf(nil, "%d %s", partition, m.addr))
 		if rank := fmt.Sprintf("%x %020d", sum, m.created); rank > highest {
-			highest, lease = rank, m.lease
+			highest = rank
+			lease = m.lease
 		}
 	}
 	return lease
 }
 
 // displaced reports whether a later member has the address of the one with a lease, and so all its share.
-func (c census) displaced(lease clientv3.LeaseID) bool {
+func (c membership) displaced(lease clientv3.LeaseID) bool {
 	i := slices.IndexFunc(c.members, func(m holder) bool { return m.lease == lease })
-	return i >= 0 && slices.ContainsFunc(c.members, func(m holder) bool { return m.addr == c.members[i].addr && m.created > c.members[i].created })
+	if i < 0 {
+		return false
+	}
+	own := c.members[i]
+	return slices.ContainsFunc(c.members, func(m holder) bool { return m.addr == own.addr && m.created > own.created })
 }

@@ -20,16 +20,19 @@ func (s siteService) ListHistory(_ context.Context, req *sonv1.ListHistoryReques
 	}
 	r := store.Range{From: 1, Backward: req.GetNewestFirst(), Limit: size + 1}
 	if token := req.GetPageToken(); token != "" {
-		if r.From, err = strconv.ParseInt(token, 10, 64); err != nil || r.From < 1 {
+		r.From, err = strconv.ParseInt(token, 10, 64)
+		if err != nil || r.From < 1 {
 			return nil, foreignToken(token)
 		}
 	} else if r.Backward {
 		r.From = math.MaxInt64
 	}
 	records, err := s.Controller.History(req.GetName(), r)
-	page, next := cutPage(records, size, func(r *sonv1.SlotRecord) string { return strconv.FormatInt(r.GetSlot(), 10) })
+	page, next := cutPage(records, size, slotToken)
 	return &sonv1.ListHistoryResponse{Records: page, NextPageToken: next}, rpcError(err)
 }
+
+func slotToken(r *sonv1.SlotRecord) string { return strconv.FormatInt(r.GetSlot(), 10) }
 
 func (s siteService) ListAudit(_ context.Context, req *sonv1.ListAuditRequest) (*sonv1.ListAuditResponse, error) {
 	size, err := pageSize(req.GetPageSize())
@@ -46,6 +49,10 @@ func (s siteService) ListAudit(_ context.Context, req *sonv1.ListAuditRequest) (
 	if err == nil && entries == nil && from == store.Newest {
 		err = &controller.NotFoundError{Site: req.GetName()}
 	}
-	page, next := cutPage(entries, size, func(e *sonv1.AuditEntry) string { return fmt.Sprintf("%d-%d", e.GetIncarnation(), e.GetSequence()) })
+	page, next := cutPage(entries, size, auditToken)
 	return &sonv1.ListAuditResponse{Entries: page, NextPageToken: next}, rpcError(err)
+}
+
+func auditToken(e *sonv1.AuditEntry) string {
+	return fmt.Sprintf("%d-%d", e.GetIncarnation(), e.GetSequence())
 }

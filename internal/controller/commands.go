@@ -1,0 +1,106 @@
+package controller
+
+import (
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/site"
+	"sond/internal/store"
+)
+
+// Put makes a site or changes it. The controller fills in the time of this command, and of every other.
+func (c *Controller) Put(o site.Order, spec *sonv1.Site, reset bool) (*View, sonv1.PutOutcome, error) {
+	config, err := c.configure(spec)
+	if err != nil {
+		return nil, 0, err
+	}
+	outcome := sonv1.PutOutcome_PUT_OUTCOME_CREATED
+	view, err := c.step(spec.GetName(), runningOrNoSite, func(e *entry, now time.Time) (err error) {
+		o.Time = now
+		if e.site != nil {
+			outcome, err = e.site.Reconfigure(o, config, reset)
+			return err
+		}
+		if err := config.CheckStart(); err != nil {
+			return err
+		}
+		e.site = site.New(o, config)
+		return nil
+	})
+	if err == nil && outcome != sonv1.PutOutcome_PUT_OUTCOME_UNCHANGED {
+		c.log.Info("site "+sonv1.Word(outcome), "site", spec.GetName(), "caller", o.Caller)
+	}
+	return view, outcome, err
+}
+
+func (c *Controller) configure(spec *sonv1.Site) (config *site.Config, err error) {
+	err = c.recovering(spec.GetName(), func() (err error) {
+		config, err = site.Configure(spec)
+		return err
+	})
+	return config, err
+}
+
+// Command has a site carry out an operator's command.
+func (c *Controller) Command(name string, o site.Order, do func(*site.Site, site.Order) error) (*View, error) {
+	return c.step(name, runningSite, func(e *entry, now time.Time) error {
+		o.Time = now
+		return do(e.site, o)
+	})
+}
+
+// Delete removes a site with its history, even one that is set aside.
+func (c *Controller) Delete(name string, o site.Order) error {
+	_, err := c.step(name, runningOrSetAside, func(e *entry, now time.Time) error {
+		o.Time = now
+		if e.site == nil {
+			e.deletion = deletionOfUnreadable(name, o)
+		} else {
+			e.site.Delete(o)
+		}
+		return nil
+	})
+	if err == nil {
+		c.log.Info("site deleted", "site", name, "caller", o.Caller)
+	}
+	return err
+}
+
+// Import makes a site of its records, unless there is one of its name.
+func (c *Controller) Import(o site.Order, records *store.Site) error {
+	name := records.Name
+	// An import makes a site, so it is held to the limits that a stored one is spared.
+	if _, err := c.configure(records.Snapshot.GetConfig()); err != nil {
+		return field.Errorf("archive", "site %q: its configuration is not valid: %v", name, err)
+	}
+	imported, _, err := c.restore(name, records.Whole())
+	if err != nil {
+		return field.Errorf("archive", "site %q: %v", name, err)
+	}
+	past, err := c.store.Past(records)
+	if err != nil {
+		return err
+	}
+	_, err = c.step(name, runningOrNoSite, func(e *entry, now time.Time) error {
+		if e.site != nil {
+			return field.Errorf("archive",
+				"there is a site %q already, and an import overwrites nothing; delete it first", name)
+		}
+		for _, batch := range past {
+			batch.Fence = e.fence
+			outcome := c.committer.commit(batch)
+			if outcome.Err != nil {
+				return unavailable(outcome.Err)
+			}
+		}
+		o.Time = now
+		e.site = imported
+		e.site.Revive(o, site.FromExport)
+		return nil
+	})
+	if err == nil {
+		c.log.Info("site imported", "site", name, "caller", o.Caller)
+	}
+	return err
+}

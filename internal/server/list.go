@@ -1,0 +1,142 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/controller"
+	"sond/internal/controller/cluster"
+	"sond/internal/server/access"
+	"sond/internal/sleep"
+)
+
+// ListSites waits while a partition has no owner, rather than leave its sites out.
+func (s siteService) ListSites(ctx context.Context, req *sonv1.ListSitesRequest) (*sonv1.ListSitesResponse, error) {
+	size, err := pageSize(req.GetPageSize())
+	if err != nil {
+		return nil, rpcError(err)
+	}
+	relayed := access.From(ctx).Relayed
+	deadline := time.Now().Add(ownerPatience)
+	for {
+		routes := s.Router.Routes()
+		if routes.Err != nil && !relayed {
+			return nil, status.Error(codes.Unavailable, routes.Err.Error())
+		}
+		reply, err := s.fleetPage(ctx, routes, req, size)
+		if !isNoOwner(err) || relayed || time.Now().After(deadline) {
+			return reply, err
+		}
+		if !sleep.For(ctx, relayRetry) {
+			return nil, err
+		}
+	}
+}
+
+// fleetPage merges this controller's page with those of the others. It fails with errNoOwner while sites move.
+func (s *server) fleetPage(
+	ctx context.Context, routes *cluster.Routes, req *sonv1.ListSitesRequest, size int,
+) (*sonv1.ListSitesResponse, error) {
+	caller := access.From(ctx)
+	addrs, complete := routes.Peers()
+	if !complete {
+		return nil, errNoOwner
+	}
+	if caller.Relayed {
+		addrs = nil // the controller that has the caller asks each of them itself
+	}
+	pages := make([]*sonv1.ListSitesResponse, len(addrs), len(addrs)+1)
+	var calls errgroup.Group
+	for i, addr := range addrs {
+		list := func(ctx context.Context, owner grpc.ClientConnInterface) (err error) {
+			pages[i], err = sonv1.NewSiteServiceClient(owner).ListSites(onBehalf(ctx, caller.GetSites()), req)
+			return err
+		}
+		calls.Go(func() error { return s.relay(ctx, cluster.Route{Addr: addr, Ended: routes.Changed}, list) })
+	}
+	own := s.ownPage(caller, req, size)
+	if err := calls.Wait(); err != nil {
+		return nil, err
+	}
+	select {
+	case <-routes.Changed:
+		return nil, errNoOwner // a site may be on two pages, or on none
+	default:
+		return mergePages(append(pages, own), size, sortKeyFor(req)), nil
+	}
+}
+
+// A sortKey orders the sites of a list. That of a page's first site is also the page's token.
+type sortKey func(*sonv1.SiteStatus) string
+
+func sortKeyFor(req *sonv1.ListSitesRequest) sortKey {
+	if !req.GetAttentionFirst() {
+		return (*sonv1.SiteStatus).GetName
+	}
+	// One digit, which is lower for a more urgent site, goes before the name.
+	return func(st *sonv1.SiteStatus) string { return strconv.Itoa(9-int(st.GetAttention())) + "." + st.GetName() }
+}
+
+func (s *server) ownPage(caller *access.Caller, req *sonv1.ListSitesRequest, size int) *sonv1.ListSitesResponse {
+	page := &sonv1.ListSitesResponse{}
+	keyOf := sortKeyFor(req)
+	search := strings.ToLower(strings.TrimSpace(req.GetSearch()))
+	var views []*controller.View
+	for _, view := range s.Controller.Views() {
+		if !caller.Sees(view.Name) || !strings.Contains(strings.ToLower(view.Name), search) {
+			continue
+		}
+		page.TotalSites++
+		if view.Status().GetAttention() != sonv1.Attention_ATTENTION_UNSPECIFIED {
+			page.AttentionSites++
+		}
+		if keyOf(view.Status()) >= req.GetPageToken() {
+			views = append(views, view)
+		}
+	}
+	if req.GetAttentionFirst() {
+		slices.SortStableFunc(views, func(a, b *controller.View) int {
+			return cmp.Compare(b.Status().GetAttention(), a.Status().GetAttention())
+		})
+	}
+	for _, view := range views[:min(len(views), size+1)] {
+		page.Sites = append(page.Sites, s.status(view))
+	}
+	page.Sites, page.NextPageToken = cutPage(page.GetSites(), size, keyOf)
+	return page
+}
+
+// mergePages ends where the earliest of the pages does, since that controller may have sites before the others' next.
+func mergePages(pages []*sonv1.ListSitesResponse, size int, keyOf sortKey) *sonv1.ListSitesResponse {
+	merged := &sonv1.ListSitesResponse{}
+	var sites []*sonv1.SiteStatus
+	var nextTokens []string
+	for _, page := range pages {
+		sites = append(sites, page.GetSites()...)
+		merged.TotalSites += page.GetTotalSites()
+		merged.AttentionSites += page.GetAttentionSites()
+		if page.GetNextPageToken() != "" {
+			nextTokens = append(nextTokens, page.GetNextPageToken())
+		}
+	}
+	var end string
+	if len(nextTokens) > 0 {
+		end = slices.Min(nextTokens)
+		sites = slices.DeleteFunc(sites, func(st *sonv1.SiteStatus) bool { return keyOf(st) >= end })
+	}
+	slices.SortFunc(sites, func(a, b *sonv1.SiteStatus) int { return strings.Compare(keyOf(a), keyOf(b)) })
+	sites, next := cutPage(sites, size, keyOf)
+	merged.Sites = sites
+	merged.NextPageToken = cmp.Or(next, end)
+	return merged
+}
