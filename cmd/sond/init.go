@@ -74,7 +74,7 @@ The agent file runs three scripts, written beside it for you to fill in. With
 		if v.Sim {
 			p.linef("\nNext, with the first and fourth in terminals of their own:")
 		} else {
-			p.linef("\nFill in the three scripts, and the powers and outsiders_per_hour in site.yaml. Then:")
+			p.linef("\nFill in the three scripts, and the powers, outsiders_per_hour and time_zone in site.yaml. Then:")
 		}
 		p.linef("  sond serve\n  sond apply %s\n  sond join %s --out %s\n  sbs-agent run %s\n  sond status %[2]s",
 			filepath.Join(dir, names[0]), v.Name, filepath.Join(dir, link.AgentFile), filepath.Join(dir, names[1]))

@@ -18,7 +18,11 @@ sites:
     driver:
       sim: {}
     source:
-      sim: {scenario: scenario.yaml, seed: 1}
+      sim:
+        scenario: scenario.yaml
+        seed: 1
+        # In this scenario every phone reports, served or not. A real cell hears only those that it serves.
+        served_only: false
 {{- else}}
     # Each command is a list, and runs with no shell. In place of scripts, the driver
     # may be genieacs, and the source counters, prometheus or events: see docs/equipment.md.
@@ -31,6 +35,10 @@ sites:
       exec:
         totals: [./get-counts, "{cell}"]
         timeout: 30s
+        # A real cell hears only the phones that it serves: those that lose it are in no count.
+        # Say false only if they are counted as uncovered, as by an app on every phone.
+        # A wrong false lets sond turn the power down until people lose their cell.
+        served_only: true
 {{- end}}
     # The agent refuses an assignment outside these, whatever the controller asks.
     # limits: {min_dbm: -10, max_dbm: 20, max_step_db: 5}

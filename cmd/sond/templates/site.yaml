@@ -20,9 +20,13 @@ power:
 pif:
   alpha: 0.7
   # Leakage is registration attempts over the outsiders who pass, and a cell cannot see
-  # those. Count the passers-by on your network in an average hour. Too low a number
-  # makes sond keep the power down; you can change it later and keep what was learned.
+  # those. Give the passers-by on your network as the mean over the whole week, nights
+  # and weekends too: a week's total over 168 hours. Too low a number makes sond keep
+  # the power down; you can change it later and keep what was learned.
   outsiders_per_hour: 200
+  # Each report says whether it counts only the phones that the cells serve, as a real
+  # cell's counters do. Say so here for an agent or a client that is too old to.
+  # served_only: true
 
 # A slot ends on a UTC multiple of its length, and then waits for reports for its grace.
 slot:
@@ -47,7 +51,9 @@ guard:
   min_interval: 1h
   max_changes_per_day: 6
 {{- end}}
-  time_zone: UTC                  # of the days and the windows, such as Europe/Berlin
+  # The site's own, such as Europe/Berlin. It is that of the days and the windows, and of
+  # the weekly profile that sond learns of the people, which must follow summer time.
+  time_zone: UTC
   # windows:                      # changes only at these times
   #   - {days: [mon-fri], from: "19:00", to: "07:00"}
   #   - {days: [sat, sun]}
