@@ -3,12 +3,16 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"sond/internal/agent/counterfile"
+	"sond/internal/agent/source"
 	"sond/internal/cli"
+	"sond/internal/field"
 )
 
 func countersCommand() *cobra.Command {
@@ -17,39 +21,94 @@ func countersCommand() *cobra.Command {
 		Short: "Print a counter file as CSV",
 		Long: `Print a counter file as CSV: end_time,object,counter,value.
 
-It reads 3GPP TS 32.435, TS 28.532 and PmFile, plain or gzipped. Times are in
-UTC. A value that is NIL or absent has no row. Rows are printed as they are
-read, so trust them only if it exits with 0.`,
+It reads 3GPP TS 32.435, TS 28.532, MRS and PmFile: plain, gzipped or alone in
+a zip archive. Times are in UTC. A value that is NIL or absent has no row. Rows
+are printed as they are read, so trust them only if it exits with 0.
+
+Notes on standard error name the presets of histograms that fit the file, and
+the lists that may be packed.`,
 		Example: "  sbs-agent counters A20260302.1400-1415_east.xml.gz | grep RSRP",
 		Args:    cli.Args(1, 1),
 	}
-	zoneName := cmd.Flags().String("time-zone", "", "the `ZONE` of times that have none, such as Europe/Berlin (default UTC)")
+	zoneName := cmd.Flags().String("time-zone", "",
+		"the `ZONE` of times that have none, such as Europe/Berlin (default UTC)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		zone, err := time.LoadLocation(*zoneName)
 		if err != nil {
 			return fmt.Errorf("--time-zone is a zone such as UTC or Europe/Berlin, not %q", *zoneName)
 		}
 		out := counterfile.NewCSV(cmd.OutOrStdout())
-		records := 0
-		suspect := 0
-		zoneless := false
+		var seen fileSummary
 		err = counterfile.ReadFile(args[0], func(r counterfile.Record) error {
-			records, zoneless = records+1, zoneless || r.Zoneless
-			if r.Suspect {
-				suspect++
-			}
+			seen.add(r)
 			return cmp.Or(cmd.Context().Err(), out.Write(r.In(zone)))
 		})
-		if err == nil || records > 0 {
+		if err == nil || seen.records > 0 {
 			err = cmp.Or(err, out.Flush())
 		}
-		if err == nil && zoneless && *zoneName == "" {
-			cmd.PrintErrln("note: the file's times have no zone, and were taken as UTC; see --time-zone")
+		if err != nil {
+			return err
 		}
-		if err == nil && suspect > 0 {
-			cmd.PrintErrf("note: %d of %d sets of values are marked suspect; an agent does not count those\n", suspect, records)
+		for _, note := range seen.notes(*zoneName != "") {
+			cmd.PrintErrln("note:", note)
 		}
-		return err
+		return nil
 	}
 	return cmd
+}
+
+// maxPackedNamed bounds the lists that a note names.
+const maxPackedNamed = 5
+
+// A fileSummary holds what an operator should know of a counter file beside its values.
+type fileSummary struct {
+	records, suspect int
+	zoneless         bool
+	presets          []string // as an agent file names them
+	packed           []string // the first counters whose lists may be, and one more if there are more
+}
+
+func (s *fileSummary) add(r counterfile.Record) {
+	s.records++
+	s.zoneless = s.zoneless || r.Zoneless
+	if r.Suspect {
+		s.suspect++
+	}
+	for _, v := range r.Values {
+		if preset := source.PresetEndingIn(v.Counter); preset != "" && !slices.Contains(s.presets, preset) {
+			s.presets = append(s.presets, preset)
+		}
+		// A lone 0 is an empty packed list, but far more often a number.
+		if !strings.Contains(v.Text, ",") || len(s.packed) > maxPackedNamed || slices.Contains(s.packed, v.Counter) {
+			continue
+		}
+		if _, ok := counterfile.Unpack(v.Text); ok {
+			s.packed = append(s.packed, v.Counter)
+		}
+	}
+}
+
+func (s *fileSummary) notes(zoneGiven bool) []string {
+	var notes []string
+	if s.zoneless && !zoneGiven {
+		notes = append(notes, "the file's times have no zone, and were taken as UTC; see --time-zone")
+	}
+	if s.suspect > 0 {
+		notes = append(notes, fmt.Sprintf("%d of %d sets of values are marked suspect; an agent does not count those",
+			s.suspect, s.records))
+	}
+	for _, preset := range s.presets {
+		notes = append(notes, "the file has a standard histogram, which a source reads with "+preset)
+	}
+	if s.packed != nil {
+		var names []string
+		for _, name := range s.packed[:min(len(s.packed), maxPackedNamed)] {
+			names = append(names, field.Quote(name))
+		}
+		if len(s.packed) > maxPackedNamed {
+			names = append(names, "and more")
+		}
+		notes = append(notes, "some lists may be packed, which a source must say under lists: "+strings.Join(names, ", "))
+	}
+	return notes
 }

@@ -3,9 +3,7 @@ package source
 import (
 	"cmp"
 	"errors"
-	"maps"
 	"math"
-	"slices"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
@@ -27,26 +25,6 @@ type EdgeRange struct {
 	From float64 `json:"from"`
 	To   float64 `json:"to"`
 	Step float64 `json:"step"`
-}
-
-// A preset is a standard histogram, with the names of its bins in counter files.
-type preset struct {
-	edges []float64
-	bins  string
-}
-
-// In TS 32.425, RSRP has one bin of 5 dB, and then bins of 1 dB up to -80 dBm and of 2 dB up to -60.
-var lteRSRPEdges = slices.Concat([]float64{-120}, spaced(-115, 1, 36), spaced(-78, 2, 10))
-
-// presets holds each histogram's presets, by name. NR has none, as each vendor chooses its bins.
-var presets = map[string]map[string]preset{
-	rsrp: {
-		"lte":     {lteRSRPEdges, "MR.Rsrp.{00..47}"},
-		"lte-mrs": {lteRSRPEdges, "MR.RSRP.{00..47}"},
-	},
-	cqi: {
-		"lte": {spaced(1, 1, 15), "CARR.WBCQIDist.Bin{0..15}"},
-	},
 }
 
 // A layout is one of the histograms that a source gives.
@@ -141,18 +119,6 @@ func (c *HistogramConfig) chooseEdges(name string) (preset, error) {
 		return preset{edges: edges}, field.Under("edge_range", err)
 	}
 	return preset{}, nil
-}
-
-func findPreset(histogramName, name string) (preset, error) {
-	choices := presets[histogramName]
-	p, known := choices[name]
-	switch {
-	case choices == nil:
-		return p, field.Errorf("preset", "%s has no standard bins; give edges or edge_range", histogramName)
-	case !known:
-		return p, field.Errorf("preset", "%s", field.Unknown("preset", name, slices.Sorted(maps.Keys(choices))))
-	}
-	return p, nil
 }
 
 func (r EdgeRange) edges() ([]float64, error) {

@@ -79,6 +79,27 @@ func TestEventsGoToTheirCellAndAreCountedOnce(t *testing.T) {
 	wantText(t, r.collect("a"), "covered 1, uncovered 0")
 }
 
+func TestEventsMakeHistogramsOfTheirLevels(t *testing.T) {
+	const keys = "events: {file: events, rsrp_dbm: {edges: [-115, -110], covered_from: -110}, cqi: {edges: [4]}}"
+	r := openRig(t, keys, Coverage, cells("a", "b"), "events")
+	report := func(cell, levels string) {
+		r.add("events", `{"event": "report", "cell": "`+cell+`", `+levels+"}\n")
+	}
+	report("a", `"rsrp_dbm": -115.5, "cqi": 3`)
+	report("a", `"rsrp_dbm": "-115", "cqi": "4"`)
+	report("a", `"rsrp_dbm": -110, "cqi": null`)
+	report("a", `"rsrp_dbm": -70, "cqi": -1`) // a modem's mark for none
+	report("b", `"rsrp_dbm": -90, "cqi": 15`)
+	r.add("events", `{"event": "attempt", "cell": "a", "rsrp_dbm": -90}`+"\n")
+	const edges = " with edges [-115 -110] and covered_from -110, "
+	wantText(t, r.collect("a", "b"), "covered 2, uncovered 2, rsrp_dbm [1 1 2]"+edges+"cqi [1 1] with edges [4]. "+
+		"covered 1, uncovered 0, rsrp_dbm [0 0 1]"+edges+"cqi [0 1] with edges [4].")
+
+	report("a", `"rsrp_dbm": -90, "covered": false`)
+	wantText(t, r.collect("a"), "covered 0, uncovered 1, rsrp_dbm [0 0 1] with edges [-115 -110], cqi [0 0]")
+	wantText(t, r.collect("a"), "covered 0, uncovered 0, rsrp_dbm [0 0 0]"+edges)
+}
+
 func TestAFewBadLinesAreSkippedAndManyMakeTheCountUnknown(t *testing.T) {
 	r := openRig(t, "events: {file: events}", Coverage, cells("a", "b"), "events")
 	for _, c := range []struct{ line, fault string }{
@@ -223,10 +244,10 @@ func TestThePhonesOfOneSlotAreBounded(t *testing.T) {
 }
 
 func FuzzAnEventIsACountOrAnErrorThatQuotesNothing(f *testing.F) {
-	for _, line := range []string{aReport, `{"event":"attempt","phone":"@"}`, `{"event":"report","rsrp_dbm":@,"sinr_db":"@"}`, `{"cell":{"@":@}}`} {
+	for _, line := range []string{aReport, `{"event":"attempt","phone":"@"}`, `{"event":"report","rsrp_dbm":@,"sinr_db":"@"}`, `{"cell":{"@":@}}`, `{"event":"report","cqi":"@"}`} {
 		f.Add(line)
 	}
-	c := thresholds{rsrp: new(-110.0), sinr: new(0.0)}
+	c := thresholds{rsrp: new(-110.0), sinr: new(0.0), cqi: new(4.0)}
 	f.Fuzz(func(t *testing.T, line string) {
 		e, err := c.parse([]byte(strings.ReplaceAll(line, "@", imsi[2:])))
 		if (err == nil) == (e.count == "") || strings.Contains(fmt.Sprint(err), imsi[2:]) {

@@ -70,7 +70,7 @@ func parseCount(text json.RawMessage) (int64, error) {
 // parseHistogram takes the edges and the threshold from the agent file or the command. If from both, they must agree.
 func parseHistogram(text json.RawMessage, given layout) (*sonv1.Histogram, error) {
 	var printed struct {
-		Edges       []float64         `json:"edges"`
+		Edges       []*float64        `json:"edges"`
 		Counts      []json.RawMessage `json:"counts"`
 		CoveredFrom *float64          `json:"covered_from"`
 	}
@@ -81,10 +81,17 @@ func parseHistogram(text json.RawMessage, given layout) (*sonv1.Histogram, error
 		return nil, fmt.Errorf("%s is not a histogram such as %s", quoteMasked(string(text)), example)
 	}
 	if printed.Edges != nil {
-		if given.edges != nil && !slices.Equal(printed.Edges, given.edges) {
+		edges := make([]float64, len(printed.Edges))
+		for i, edge := range printed.Edges {
+			if edge == nil { // null, which would pass for 0
+				return nil, field.Errorf(field.Index("edges", i), "is not a number")
+			}
+			edges[i] = *edge
+		}
+		if given.edges != nil && !slices.Equal(edges, given.edges) {
 			return nil, field.Errorf("edges", "are not those of the agent file")
 		}
-		given.edges = printed.Edges
+		given.edges = edges
 	}
 	if from := printed.CoveredFrom; from != nil {
 		if given.coveredFrom != nil && *given.coveredFrom != *from {

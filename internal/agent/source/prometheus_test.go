@@ -1,9 +1,11 @@
 package source
 
 import (
+	"fmt"
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -13,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"sond/internal/pif/histogram"
 	"sond/internal/testkit"
 )
 
@@ -102,9 +105,7 @@ func TestAnAnswerThatIsNoExportersIsAnErrorThatQuotesNothing(t *testing.T) {
 		"a 1\nrejects_total{imsi=\"" + imsi + "\\x\"} 1": "line 2 of the exporter's answer",
 		"": "the exporter has no rejects_total",
 	} {
-		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, body) }))
-		t.Cleanup(server.Close)
-		r := openRig(t, "prometheus: {url: '"+server.URL+"', registration_attempts: rejects_total}", Attempts, cells("a"))
+		r := openRig(t, "prometheus: {url: '"+serveText(t, &body)+"', registration_attempts: rejects_total}", Attempts, cells("a"))
 		wantText(t, r.check(Timing{}), want)
 	}
 }
@@ -132,5 +133,94 @@ func FuzzASelectorMatchesItself(f *testing.F) {
 			}
 			return nil, err
 		})
+	})
+}
+
+// serveText answers every scrape with what a text holds by then.
+func serveText(t *testing.T, text *string) (url string) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(w, *text)
+	}))
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
+func TestAnExportersBucketsBecomeAHistogram(t *testing.T) {
+	for keys, want := range map[string]string{
+		"covered_from: -110":                "covered 2, uncovered 3, rsrp_dbm [1 2 1 1] with edges [-120 -110 -100] and covered_from -110.",
+		"covered_from: -109, resolution: 1": "covered 2, uncovered 3, rsrp_dbm [1 2 1 1] with edges [-119 -109 -99] and",
+		"covered_from: -110, resolution: 1": "rsrp_dbm.covered_from: -110 is not an edge of the bins; the nearest are -119 and -109",
+	} {
+		g := newGateway(t)
+		histogram := `rsrp_dbm: {buckets: 'rsrp_dbm_bucket{cell="{cell}"}', ` + keys + "}"
+		r := openRig(t, "prometheus: {url: '"+g.url+"', "+histogram+"}", Everything, cells("a", "b"))
+		g.rsrp.WithLabelValues("a").Observe(-130)
+		testkit.Must(t, r.inputs["a"].Live.Restart(t.Context()))
+		for _, dbm := range []float64{-125, -115, -110, -109, -85} {
+			g.rsrp.WithLabelValues("a").Observe(dbm)
+			g.rsrp.WithLabelValues("b").Observe(dbm)
+		}
+		wantText(t, r.scrape("a"), want)
+		if checked := r.check(Timing{}); strings.Contains(want, "not an edge") {
+			wantText(t, checked, "FIX "+want)
+		} else {
+			wantText(t, checked, "ok the totals are covered 2, uncovered 4, served_only true, rsrp_dbm [2 2 1 1]")
+		}
+	}
+}
+
+// cqiBuckets writes one beam's buckets, given as "3=10 +Inf=12".
+func cqiBuckets(beam, buckets string) (text string) {
+	for pair := range strings.FieldsSeq(buckets) {
+		bound, count, _ := strings.Cut(pair, "=")
+		text += fmt.Sprintf("cqi_bucket{beam=%q,le=%q} %s\n", beam, bound, count)
+	}
+	return text
+}
+
+func TestBucketsThatFallOrChangeGiveNoCounts(t *testing.T) {
+	var text string
+	keys := "prometheus: {url: '" + serveText(t, &text) + "', cqi: {buckets: cqi_bucket, covered_from: 4}}"
+	r := openRig(t, keys, Coverage, cells("a"))
+	for _, step := range []struct{ first, second, want string }{
+		{"3=900 7=950 +Inf=990", "", "were not known when the count began"},
+		{"3=901 7=953 +Inf=997", "", "covered 6, uncovered 1, cqi [1 2 4] with edges [4 8] and covered_from 4."},
+		{"3=901 7=953 +Inf=997", "3.0=1 7e0=1 +Inf=3", "cqi [1 0 2]"},                   // a new beam
+		{"3=0 7=0 +Inf=0", "3.0=1000 7e0=2000 +Inf=3000", "so the counters were reset"}, // though the sum has risen
+		{"3=5 7=5 +Inf=5", "3.0=1010 7e0=2000 +Inf=3000", "cqi fell from 1000 to 990 in bin 1"},
+		{"3=5 5=5 7=5 +Inf=5", "3.0=1010 5=1500 7e0=2000 +Inf=3000", "cqi had other bins when the count began"},
+		{"3=5 7=5 +Inf=5", "3=1 +Inf=1", "matches histograms whose buckets differ"},
+		{"3=5 7=4 +Inf=5", "", `is less at le="7" than before it, so it is not cumulative`},
+		{"3=5 7=5", "", `has no bucket le="+Inf"`},
+		{"+Inf=5", "", "a histogram has 1 to 128 edges, not 0"},
+		{"3=1 3.5=1 +Inf=5", "", "at a resolution of 1, cannot be sent"},
+		{"3=NaN +Inf=5", "", "comes to NaN, which is not a count"},
+		{imsi + "x=1 +Inf=5", "", "has a series with no number for le"},
+		{"", "", "the exporter has no cqi_bucket"},
+	} {
+		text = cqiBuckets("1", step.first) + cqiBuckets("2", step.second)
+		wantText(t, r.scrape("a"), step.want)
+	}
+}
+
+func FuzzBucketsGiveASoundHistogramOrAnError(f *testing.F) {
+	for _, buckets := range []string{"3=1 7=2 +Inf=3", "-Inf=0 1e3=1 inf=1", "0.1=1 0.2=0.5 +Inf=9e15"} {
+		f.Add(buckets, 0.5)
+	}
+	f.Fuzz(func(t *testing.T, text string, resolution float64) {
+		config := &BucketsConfig{Buckets: "cqi_bucket", Resolution: &resolution}
+		b, badKeys := config.buckets(cqi, func(string) (*selector, error) { return &selector{ofCell: true}, nil })
+		samples, badText := parseSamples([]byte(cqiBuckets("1", text)))
+		if badKeys != nil || badText != nil {
+			return
+		}
+		h, err := b.read(samples)
+		if err != nil {
+			return
+		}
+		sized := len(h.GetCounts()) == len(h.GetEdges())+1
+		if histogram.CheckEdges(h.GetEdges()) != nil || !sized || slices.Min(h.GetCounts()) < 0 {
+			t.Errorf("got %v", h)
+		}
 	})
 }

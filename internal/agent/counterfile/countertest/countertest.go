@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"fmt"
+	"math"
 	"strings"
 	"time"
 )
@@ -45,4 +46,22 @@ func Gzip(file string) string {
 	_, _ = w.Write([]byte(file)) // a buffer never fails
 	_ = w.Close()
 	return packed.String()
+}
+
+// RSRPBins is the number of bins of LTE's RSRP counters.
+const RSRPBins = 48
+
+// RSRPFrom returns where one of those bins begins, in dBm. It follows TS 32.425, and not the agent's preset.
+func RSRPFrom(bin int) float64 {
+	switch {
+	case bin == 0:
+		return math.Inf(-1)
+	case bin == 1:
+		return -120
+	case bin <= 36:
+		return float64(bin - 117)
+	case bin < RSRPBins:
+		return float64(2*bin - 154)
+	}
+	return math.Inf(1)
 }
