@@ -139,8 +139,12 @@ func (w *walk) checkCredit(slots []*sonv1.SlotRecord) {
 	for _, r := range slots {
 		for _, report := range r.GetReports() {
 			attempts += report.GetUnattributedAttempts()
-			if covered, uncovered := inBuilding(r).Counts(report.GetCell()); math.Abs(float64(report.GetUncovered())-uncovered) > 0.1*(covered+uncovered) {
-				w.t.Errorf("slot %d was credited to a power with %.0f uncovered: %v", r.GetSlot(), uncovered, report)
+			covered, uncovered := inBuilding(r).ServedCounts(report.GetCell())
+			if math.Abs(float64(report.GetCovered())-covered) > 0.1*(covered+uncovered) {
+				w.t.Errorf("slot %d was credited to a power with %.0f covered: %v", r.GetSlot(), covered, report)
+			}
+			if !report.GetServedOnly() || report.GetRsrpDbm().GetCoveredFrom() != agenttest.ThresholdDBm {
+				w.t.Errorf("the report is not served-only, or has no histogram that decides: %v", report)
 			}
 		}
 	}

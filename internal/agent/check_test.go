@@ -35,7 +35,7 @@ func TestCheckSaysWhatWorksAndChangesNothing(t *testing.T) {
 			"s/a driver: the cell is on the air at 5 dBm, and a running agent will set it to 10 dBm\n",
 			"s/a limits: they allow the assigned 10 dBm\n",
 			"s/a source: pm/946685400000-a.xml.gz is for 2000-01-01 00:00:00 to 00:10:00 UTC, and came 4m after that; " +
-				"it has covered 81375, uncovered 23625, served_only true\n",
+				"it has covered 81375, uncovered 23625\n",
 			"s/b driver: the cell is on the air at 5 dBm\n",
 			"s/b attempts_source: mme.log, in its last 4 lines, has unattributed_attempts 4\n",
 		} {

@@ -54,7 +54,12 @@ func (r *runner) report(ctx context.Context) (worked bool) {
 			window.PowersDBm[c.Name] = c.reading.DBm
 		}
 	}
-	d := &draft{Incarnation: r.assignment.GetIncarnation(), Slot: r.slot, Cells: make([]*cellDraft, len(cells))}
+	d := &draft{
+		Incarnation: r.assignment.GetIncarnation(),
+		Slot:        r.slot,
+		WholeSite:   len(r.cells) == len(r.assignment.GetPowersDbm()),
+		Cells:       make([]*cellDraft, len(cells)),
+	}
 	failed := make([]bool, len(cells))
 	each(cells, func(i int, c *cell) {
 		found, worked := c.finishCount(ctx, window, timed)

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 
@@ -11,7 +12,7 @@ import (
 	"sond/internal/agent/source"
 )
 
-// spanShare is how much of a count of coverage the count of attempts must span.
+// spanShare is how much of each other the counts of coverage and attempts must span to pass for one.
 const spanShare = 0.95
 
 // A draft is an ended slot, as far as the agent knows it. The spool holds it as JSON while counter files are awaited.
@@ -23,8 +24,10 @@ type draft struct {
 	End    time.Time `json:"end"`
 	Steady time.Time `json:"steady"`
 	// Changed says that a power changed in the slot, and did not merely go unwatched for some of it.
-	Changed bool         `json:"changed"`
-	Cells   []*cellDraft `json:"cells"`
+	Changed bool `json:"changed"`
+	// WholeSite says that this agent runs all the site's cells.
+	WholeSite bool         `json:"whole_site,omitempty"`
+	Cells     []*cellDraft `json:"cells"`
 
 	number uint64 // in the spool
 }
@@ -88,18 +91,51 @@ func (d *draft) reports() []*sonv1.Report {
 		if carriers[c.Origin] != c {
 			r.UnattributedAttempts = nil
 		}
-		// A report has one span. Leakage is worked out from it, so it is that of the attempts.
-		// Coverage is a ratio, and may span less; were it to span more, it could hide a change at another agent's cell.
-		if counted := cmp.Or(c.AttemptsFor, c.CoverageFor); counted > 0 {
-			r.Counted = durationpb.New(counted)
-			r.Straddled = r.GetStraddled() || counted.Seconds() < spanShare*c.CoverageFor.Seconds()
-		}
+		c.setSpan(r, d.WholeSite)
 		if c.SinceChange != nil {
 			r.SinceChange = durationpb.New(*c.SinceChange)
 		}
 		reports[i] = r
 	}
 	return reports
+}
+
+// setSpan gives a report the one span that it can have, though coverage and attempts may come from two sources.
+func (c *cellDraft) setSpan(r *sonv1.Report, wholeSite bool) {
+	// Leakage is worked out from the span. Coverage is a ratio, and may span less.
+	counted := cmp.Or(c.AttemptsFor, c.CoverageFor)
+	if counted <= 0 {
+		return
+	}
+	// Were coverage to span more, it could hide a change at another agent's cell.
+	if counted.Seconds() < spanShare*c.CoverageFor.Seconds() {
+		r.Straddled = true
+	}
+	// Served-only coverage is judged by the number of reports, so over a longer span phones would seem to have left.
+	if r.GetServedOnly() && c.CoverageFor > 0 {
+		share := c.CoverageFor.Seconds() / counted.Seconds()
+		switch {
+		case share >= spanShare:
+		case wholeSite:
+			scaleAttempts(r, share)
+		default: // the shorter span could hide that the attempts straddle a change at another agent's cell
+			r.Straddled = true
+		}
+		counted = c.CoverageFor
+	}
+	r.Counted = durationpb.New(counted)
+}
+
+func scaleAttempts(r *sonv1.Report, share float64) {
+	scaled := func(count *int64) *int64 {
+		if count == nil {
+			return nil
+		}
+		return new(int64(math.Round(share * float64(*count))))
+	}
+	r.RegistrationAttempts = scaled(r.RegistrationAttempts)
+	r.UnattributedAttempts = scaled(r.UnattributedAttempts)
+	r.OutsideTotal = scaled(r.OutsideTotal)
 }
 
 // unattributedCarriers picks, for each origin, the one cell whose report has the attempts that name no cell. It picks

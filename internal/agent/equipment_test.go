@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
+	"math"
 	"os"
 	"path"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/agenttest"
+	"sond/internal/agent/counterfile/countertest"
 	"sond/internal/agent/driver/acstest"
 	"sond/internal/testkit"
 )
@@ -152,7 +154,7 @@ func attemptsIn(r *sonv1.SlotRecord) (sum int64) {
 }
 
 func TestASitesAttemptsCountOnceThoughEachCellHasASourceOfItsOwn(t *testing.T) {
-	const own = `source: {counters: {dir: pm, covered: "RSRP.Bin[1..]", uncovered: "RSRP.Bin[0]", site_object: EutranCell=a, registration_attempts: "RSRP.Bin[1]"}}`
+	const own = `source: {counters: {dir: pm, ` + everyone + `, site_object: EutranCell=a, registration_attempts: "RSRP.Bin[1]"}}`
 	inPlant(t, layout{edit: strings.NewReplacer("attempts_source", "# attempts_source", "device:", own+", device:")}, func(t *testing.T, p *plant) {
 		p.start()
 		if until(25); attemptsIn(p.history()[1]) != 1000 {
@@ -211,6 +213,48 @@ func TestOfASlotWithAChangeThePeriodsAfterItAreLearnedFrom(t *testing.T) {
 		p.wantCredited("5 10")
 		if covered, _ := agenttest.Best.Counts("a"); p.history()[1].GetReports()[0].GetCovered() != int64(3*covered) {
 			t.Errorf("it counted %v", p.history()[1])
+		}
+	})
+}
+
+// wantRSRP checks the reports of a slot against what the building counted in some periods.
+func (p *plant) wantRSRP(slot *sonv1.SlotRecord, periods float64) {
+	p.t.Helper()
+	for _, cell := range []string{"a", "b"} {
+		want := &sonv1.Histogram{CoveredFrom: new(float64(agenttest.ThresholdDBm))}
+		for bin, count := range agenttest.Applied(slot).RSRP(cell) {
+			want.Counts = append(want.Counts, int64(math.Round(periods*count)))
+			if bin > 0 {
+				want.Edges = append(want.Edges, countertest.RSRPFrom(bin))
+			}
+		}
+		if got := sonv1.ReportOf(slot.GetReports(), cell); !got.GetServedOnly() || !proto.Equal(got.GetRsrpDbm(), want) {
+			p.t.Errorf("got %v, want a served-only report with %v", got, want)
+		}
+	}
+}
+
+func TestHistogramsOutliveARestartAndSpanOnlyThePeriodsAfterAChange(t *testing.T) {
+	l := layout{period: 2 * time.Minute, edit: strings.NewReplacer(everyone, served)}
+	inPlant(t, l, func(t *testing.T, p *plant) {
+		p.start()
+		until(12.5)
+		p.pin(10)
+		until(19)
+		for phone := range 19 { // beside the 8 who pass at 13, 15, 17 and 19
+			testkit.Must(t, p.Log(agenttest.Reject(9000+phone)))
+		}
+		until(21)
+		p.wantMetrics(`waiting_slots{site="s"} 1`)
+		p.stop()
+		p.start()
+		until(25)
+		p.wantCredited("5 10")
+		changed := p.history()[1]
+		p.wantRSRP(changed, 3)
+		// The log has 27 attempts in nearly 7.5 minutes.
+		if counted := changed.GetReports()[0].GetCounted().AsDuration(); counted != 6*time.Minute || attemptsIn(changed) != 22 {
+			t.Errorf("it has %d attempts in %v", attemptsIn(changed), counted)
 		}
 	})
 }

@@ -32,6 +32,12 @@ type plant struct {
 	stop    func()
 }
 
+// The two ways to read the building's files.
+const (
+	everyone = `served_only: false, covered: "RSRP.Bin[1..]", uncovered: "RSRP.Bin[0]"`
+	served   = `rsrp_dbm: {preset: lte, covered_from: -110}`
+)
+
 // Neither address is ever dialled.
 const plantFile = `
 insecure: true
@@ -39,7 +45,7 @@ controller: localhost:1
 sites:
   - name: s
     driver: {genieacs: {url: "http://localhost:1", preset: tr196-lte}}
-    source: {counters: {dir: pm, covered: "RSRP.Bin[1..]", uncovered: "RSRP.Bin[0]"}}
+    source: {counters: {dir: pm, ` + everyone + `}}
     attempts_source: {log: {file: mme.log, preset: open5gs-lte}}
     cells: [{name: a, device: 48BF74-Nova%2D227-a}, {name: b, device: 48BF74-Nova%2D227-b}]
 `
@@ -83,6 +89,9 @@ func inPlant(t *testing.T, l layout, test func(*testing.T, *plant)) {
 func (p *plant) checkCredit(r *sonv1.SlotRecord) {
 	for _, report := range r.GetReports() {
 		covered, uncovered := agenttest.Applied(r).Counts(report.GetCell())
+		if report.GetServedOnly() {
+			covered, uncovered = agenttest.Applied(r).ServedCounts(report.GetCell())
+		}
 		periods := math.Round(float64(report.GetCovered()) / covered)
 		if periods < 1 || report.GetCovered() != int64(periods*math.Round(covered)) || report.GetUncovered() != int64(periods*math.Round(uncovered)) {
 			p.t.Errorf("slot %d was credited to %v, whose period has %.0f and %.0f: %v", r.GetSlot(), agenttest.Applied(r), covered, uncovered, report)

@@ -2,7 +2,10 @@ package agent
 
 import (
 	"errors"
+	"slices"
 	"testing"
+
+	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/spool"
@@ -35,4 +38,34 @@ func TestOnlyAnAnswerThatFitsItsBatchClearsIt(t *testing.T) {
 		}
 		testkit.Must(t, errors.Join(err, reports.Close()))
 	}
+}
+
+func TestABacklogOfFullHistogramsReachesTheController(t *testing.T) {
+	const slots = 150
+	inWorld(t, timed("fixed", "30h"), func(t *testing.T, w *world) {
+		var backlog []*sonv1.Report
+		for slot := range int64(slots) {
+			backlog = append(backlog, fullReport("a", slot+1), fullReport("b", slot+1))
+		}
+		if size := proto.Size(&sonv1.ReportBatch{Reports: backlog}); size <= sonv1.MaxMessageBytes {
+			t.Fatalf("its %d bytes would fit in one message", size)
+		}
+		dir := t.TempDir()
+		reports, err := spool.Open(dir, len(backlog), boltfile.Throwaway)
+		testkit.Must(t, err)
+		_, err = reports.Add("s", backlog)
+		testkit.Must(t, errors.Join(err, reports.Close()))
+
+		until(10*slots + 1)
+		w.serve()
+		w.agent(dir, w.a, w.b)
+		until(10*slots + 2)
+		var stored []*sonv1.Report
+		for _, slot := range w.history() {
+			stored = append(stored, slot.GetReports()...)
+		}
+		if !slices.EqualFunc(backlog, stored, func(a, b *sonv1.Report) bool { return proto.Equal(a, b) }) {
+			t.Errorf("of %d reports, the history has %d, or others", len(backlog), len(stored))
+		}
+	})
 }

@@ -15,6 +15,8 @@ import (
 	"sync"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/counterfile/countertest"
 	"sond/internal/agent/driver/acstest"
@@ -29,11 +31,41 @@ type Setting map[string]float64
 // Best is the best setting from 0 to 10 dBm: b needs only 5 dBm, and leaks above that.
 var Best = Setting{"a": 10, "b": 5}
 
-// Counts returns what a cell counts in a period. From 0 to 10 dBm, no two settings have the same.
+// Counts returns a cell's counts in a period, where every phone reports. From 0 to 10 dBm, no two settings have the same.
 func (s Setting) Counts(cell string) (covered, uncovered float64) {
 	phones := 100_000 + 1000*(s["a"]+s["b"]-s[cell])
 	uncovered = phones * (0.03 + 0.04*max(0, Best[cell]-s[cell]) - 0.001*min(s[cell], 20))
 	return phones - uncovered, uncovered
+}
+
+// The phones' RSRP is spread evenly over spreadDB. At a cell's best power, 3 % are below ThresholdDBm.
+const (
+	ThresholdDBm = -110
+	// servedFromDBm is where a phone leaves for the macro cell.
+	servedFromDBm = -115
+	spreadDB      = 25
+)
+
+// between returns how many of a cell's phones have an RSRP in a range, in one period.
+// The other cell's power adds a few, so that from 0 to 10 dBm no two settings have the same counts.
+func (s Setting) between(cell string, fromDBm, toDBm float64) float64 {
+	phones := 100_000 + 100*(s["a"]+s["b"]-s[cell])
+	weakest := ThresholdDBm - 0.03*spreadDB + s[cell] - Best[cell]
+	return phones * max(0, min(toDBm, weakest+spreadDB)-max(fromDBm, weakest)) / spreadDB
+}
+
+// ServedCounts returns what a cell counts in a period, of the phones that it serves.
+func (s Setting) ServedCounts(cell string) (covered, uncovered float64) {
+	return s.between(cell, ThresholdDBm, math.Inf(1)), s.between(cell, servedFromDBm, ThresholdDBm)
+}
+
+// RSRP returns a period's counts of the phones that a cell serves, in the bins of TS 32.425.
+func (s Setting) RSRP(cell string) []float64 {
+	bins := make([]float64, countertest.RSRPBins)
+	for bin := range bins {
+		bins[bin] = s.between(cell, max(servedFromDBm, countertest.RSRPFrom(bin)), countertest.RSRPFrom(bin+1))
+	}
+	return bins
 }
 
 // Strangers returns how many phones try the core in a period, of a hundred that pass.
@@ -51,7 +83,8 @@ func Applied(r *sonv1.SlotRecord) Setting {
 // Device returns a cell's id in GenieACS.
 func Device(cell string) string { return "48BF74-Nova%2D227-" + cell }
 
-// A Building writes counter files into Dir/pm, and the log Dir/mme.log.
+// A Building writes counter files into Dir/pm, and the log Dir/mme.log. The files have the standard MR.Rsrp
+// with a setting's RSRP, and the list RSRP.Bin with its Counts, of which bin 0 has the uncovered.
 type Building struct {
 	ACS           *acstest.Server
 	Dir           string
@@ -137,8 +170,22 @@ func (b *Building) settingAt(t time.Time) Setting {
 	return s
 }
 
-// upload weighs each setting's counts by how much of the period it really had.
+// upload writes each cell's file under a hidden name, and then renames it.
 func (b *Building) upload(end time.Time) (err error) {
+	hidden := filepath.Join(b.Dir, "pm", ".upload")
+	for cell := range Best {
+		period := countertest.Period{Object: "EutranCell=" + cell, End: end, Length: b.Period, Values: b.values(cell, end)}
+		err = errors.Join(err,
+			os.WriteFile(hidden, []byte(countertest.Gzip(countertest.File(period))), 0o600),
+			os.Chtimes(hidden, time.Now(), time.Now()),
+			os.Rename(hidden, filepath.Join(b.Dir, "pm", fmt.Sprintf("%d-%s.xml.gz", end.UnixMilli(), cell))),
+		)
+	}
+	return err
+}
+
+// values weighs each setting's counts by how much of the period it really had.
+func (b *Building) values(cell string, end time.Time) string {
 	edges := []time.Time{end.Add(-b.Period), end}
 	for _, w := range slices.Concat(b.changes("a"), b.changes("b")) {
 		if w.At.After(edges[0]) && w.At.Before(end) {
@@ -146,19 +193,19 @@ func (b *Building) upload(end time.Time) (err error) {
 		}
 	}
 	slices.SortFunc(edges, time.Time.Compare)
-	for cell := range Best {
-		var good, bad float64
-		for i, from := range edges[:len(edges)-1] {
-			covered, uncovered := b.settingAt(from).Counts(cell)
-			share := edges[i+1].Sub(from).Seconds() / b.Period.Seconds()
-			good, bad = good+share*covered, bad+share*uncovered
-		}
-		file := countertest.File(countertest.Period{
-			Object: "EutranCell=" + cell, End: end, Length: b.Period, Values: fmt.Sprintf("RSRP.Bin=%.0f,1000,%.0f", bad, math.Round(good)-1000),
-		})
-		hidden := filepath.Join(b.Dir, "pm", ".upload")
-		err = errors.Join(err, os.WriteFile(hidden, []byte(countertest.Gzip(file)), 0o600), os.Chtimes(hidden, time.Now(), time.Now()),
-			os.Rename(hidden, filepath.Join(b.Dir, "pm", fmt.Sprintf("%d-%s.xml.gz", end.UnixMilli(), cell))))
+	var good, bad float64
+	rsrp := make([]float64, countertest.RSRPBins)
+	for i, from := range edges[:len(edges)-1] {
+		setting := b.settingAt(from)
+		share := edges[i+1].Sub(from).Seconds() / b.Period.Seconds()
+		covered, uncovered := setting.Counts(cell)
+		good += share * covered
+		bad += share * uncovered
+		floats.AddScaled(rsrp, share, setting.RSRP(cell))
 	}
-	return err
+	values := []string{fmt.Sprintf("RSRP.Bin=%.0f,1000,%.0f", bad, math.Round(good)-1000)}
+	for bin, count := range rsrp {
+		values = append(values, fmt.Sprintf("MR.Rsrp.%02d=%.0f", bin, count))
+	}
+	return strings.Join(values, " ")
 }
