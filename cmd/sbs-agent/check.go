@@ -65,7 +65,9 @@ func printFindings(w io.Writer, findings []agent.Finding) error {
 			verdict = "ok"
 		}
 		// Flush returns any error.
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", verdict, strings.TrimSpace(path.Join(f.Site, f.Cell)+" "+f.Part), strings.Join(strings.Fields(f.Detail), " "))
+		part := strings.TrimSpace(path.Join(f.Site, f.Cell) + " " + f.Part)
+		oneLine := strings.Join(strings.Fields(f.Detail), " ")
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", verdict, part, oneLine)
 	}
 	return table.Flush()
 }

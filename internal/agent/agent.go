@@ -53,7 +53,14 @@ func open(c *Config, log *slog.Logger, dial ...grpc.DialOption) (*agent, error) 
 	if err != nil {
 		return nil, err
 	}
-	return &agent{config: c, log: log, dial: dial, spool: reports, monitor: newMonitor(reports), runners: map[string]*runner{}}, nil
+	return &agent{
+		config:  c,
+		log:     log,
+		dial:    dial,
+		spool:   reports,
+		monitor: newMonitor(reports),
+		runners: map[string]*runner{},
+	}, nil
 }
 
 func (a *agent) run(ctx context.Context) (err error) {
@@ -75,7 +82,12 @@ func (a *agent) run(ctx context.Context) (err error) {
 }
 
 func (a *agent) stayConnected(ctx context.Context) {
-	waits := &backoff.ExponentialBackOff{InitialInterval: firstRetry, MaxInterval: longestRetry, Multiplier: 1.5, RandomizationFactor: retryJitter}
+	waits := &backoff.ExponentialBackOff{
+		InitialInterval:     firstRetry,
+		MaxInterval:         longestRetry,
+		Multiplier:          1.5,
+		RandomizationFactor: retryJitter,
+	}
 	for {
 		began := time.Now()
 		heard, err := a.attach(ctx)

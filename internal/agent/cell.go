@@ -76,7 +76,8 @@ func (c *cell) read(ctx context.Context) {
 	}
 }
 
-// isChanging is true for a while after a write that was accepted and does not show yet, as when it makes a radio restart.
+// isChanging is true for a while after a write that was accepted and does not show yet,
+// as when it makes a radio restart.
 func (c *cell) isChanging(patience time.Duration) bool {
 	return c.written != nil && !c.isAt(*c.written) && time.Since(c.writtenAt) < patience
 }
@@ -117,7 +118,8 @@ func (c *cell) ensurePower(ctx context.Context, dbm float64, slotLength time.Dur
 		c.write(ctx, dbm, slotLength)
 	}
 	if c.isAt(dbm) {
-		c.obeyed, c.retry = &dbm, retry{}
+		c.obeyed = &dbm
+		c.retry = retry{}
 		c.note(ctx, setPower, nil)
 	}
 }
@@ -129,7 +131,8 @@ func (c *cell) write(ctx context.Context, dbm float64, slotLength time.Duration)
 	if c.written == nil || *c.written != dbm {
 		c.writtenAt = time.Now()
 	}
-	c.written, c.retry.at = &dbm, time.Time{}
+	c.written = &dbm
+	c.retry.at = time.Time{}
 	c.read(ctx)
 	if !same(before, c.reading) && (err == nil || c.reading != nil) {
 		c.changedAt = c.steadySince

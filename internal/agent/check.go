@@ -58,9 +58,11 @@ func Check(ctx context.Context, c *Config, dial ...grpc.DialOption) []Finding {
 			case err == nil:
 				findings = append(findings, finding(site.Name, "", "site", view.describe(), view.fits(site.Cells)))
 			case status.Code(err) == codes.NotFound:
-				findings = append(findings, finding(site.Name, "", "site", "", errors.New("the controller has no such site; make it with `sond apply`")))
+				err = errors.New("the controller has no such site; make it with `sond apply`")
+				findings = append(findings, finding(site.Name, "", "site", "", err))
 			case status.Code(err) == codes.PermissionDenied:
-				findings = append(findings, finding(site.Name, "", "site", "", errors.New(link.Explain(err)+"; make another with `sond join`")))
+				err = errors.New(link.Explain(err) + "; make another with `sond join`")
+				findings = append(findings, finding(site.Name, "", "site", "", err))
 			default:
 				unreachable = errors.New(link.Explain(err))
 			}
@@ -92,7 +94,8 @@ func (c *Config) askAbout(ctx context.Context, site string, dial []grpc.DialOpti
 
 func (v siteView) describe() string {
 	if slot := v.spec.GetSlot(); !slot.GetLockstep() {
-		return fmt.Sprintf("the controller has it and its cells, with slots of %s and a grace of %s", slot.GetLength(), slot.GetGrace())
+		return fmt.Sprintf("the controller has it and its cells, with slots of %s and a grace of %s",
+			slot.GetLength(), slot.GetGrace())
 	}
 	return "the controller has it and its cells, in lockstep"
 }
@@ -100,7 +103,8 @@ func (v siteView) describe() string {
 func (v siteView) fits(cells []Cell) error {
 	for _, c := range cells {
 		if _, ok := v.powers[c.Name]; !ok {
-			return errors.New("the controller has it, but with an " + field.Unknown("cell", c.Name, slices.Sorted(maps.Keys(v.powers))))
+			known := slices.Sorted(maps.Keys(v.powers))
+			return errors.New("the controller has it, but with an " + field.Unknown("cell", c.Name, known))
 		}
 	}
 	givesAttempts := func(c Cell) bool {
@@ -108,7 +112,8 @@ func (v siteView) fits(cells []Cell) error {
 	}
 	// Where another agent runs some of the cells, that one may count the site's attempts.
 	if len(cells) == len(v.powers) && !slices.ContainsFunc(cells, givesAttempts) {
-		return errors.New("no source counts attempts, so no slot would be learned from; map registration_attempts, or add an attempts_source")
+		return errors.New("no source counts attempts, so no slot would be learned from; " +
+			"map registration_attempts, or add an attempts_source")
 	}
 	return nil
 }
@@ -127,7 +132,7 @@ func checkCell(ctx context.Context, site string, c Cell, view siteView) []Findin
 	}
 	reading, err := read(ctx)
 	detail := "the cell is off the air"
-	from := (*float64)(nil)
+	var from *float64
 	if reading.OnAir {
 		detail = fmt.Sprintf("the cell is on the air at %g dBm", reading.DBm)
 		from = &reading.DBm
@@ -138,7 +143,8 @@ func checkCell(ctx context.Context, site string, c Cell, view siteView) []Findin
 	}
 	findings := []Finding{finding(site, c.Name, "driver", detail, err)}
 	if known && c.Limits != (Limits{}) {
-		findings = append(findings, finding(site, c.Name, "limits", fmt.Sprintf("they allow the assigned %g dBm", assigned), c.Limits.check(assigned, from)))
+		allowed := fmt.Sprintf("they allow the assigned %g dBm", assigned)
+		findings = append(findings, finding(site, c.Name, "limits", allowed, c.Limits.check(assigned, from)))
 	}
 	for _, in := range c.Inputs {
 		part := "source"

@@ -23,7 +23,8 @@ const (
 type Config struct {
 	Name string
 	Link Link
-	// HTTPAddr is where /metrics and /healthz are served, if anywhere. With HTTPAnyPort, a free port will do if it is taken.
+	// HTTPAddr is where /metrics and /healthz are served, if anywhere.
+	// With HTTPAnyPort, a free port will do if it is taken.
 	HTTPAddr    string
 	HTTPAnyPort bool
 	SpoolDir    string

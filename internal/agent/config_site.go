@@ -56,6 +56,7 @@ func (k siteKeys) site(f *yamlfile.File, sources *source.Builder) (Site, error) 
 
 func (k siteKeys) checkCell(c cellKeys, earlier []cellKeys) error {
 	d := cmp.Or(c.Driver, k.Driver)
+	sameRadio := func(other cellKeys) bool { return other.Device == c.Device && other.Driver == c.Driver }
 	switch err := field.Name("name", c.Name); {
 	case err != nil:
 		return err
@@ -65,8 +66,9 @@ func (k siteKeys) checkCell(c cellKeys, earlier []cellKeys) error {
 		return errors.New("needs a driver and a source, of its own or from its site")
 	case (d.GenieACS != nil) != (c.Device != ""):
 		return field.Errorf("device", "is the cell's _id in GenieACS, and is required by that driver and no other")
-	case c.Device != "" && slices.ContainsFunc(earlier, func(other cellKeys) bool { return other.Device == c.Device && other.Driver == c.Driver }):
-		return field.Errorf("device", "another cell has this device and driver; give a second carrier a driver with its own fap_service")
+	case c.Device != "" && slices.ContainsFunc(earlier, sameRadio):
+		return field.Errorf("device", "another cell has this device and driver; "+
+			"give a second carrier a driver with its own fap_service")
 	case c.Objects != nil && len(c.Objects) == 0:
 		return field.Errorf("objects", "needs at least one object; or remove the key")
 	}
@@ -82,13 +84,21 @@ func (k siteKeys) cell(path string, c cellKeys, f *yamlfile.File, sources *sourc
 		return key
 	}
 	cell = Cell{Name: c.Name, Limits: c.Limits.or(k.Limits)}
-	if cell.Driver, err = driver.New(cmp.Or(c.Driver, k.Driver), f, driver.Target{Site: k.Name, Cell: c.Name, Device: c.Device}); err != nil {
+	radio := driver.Target{Site: k.Name, Cell: c.Name, Device: c.Device}
+	cell.Driver, err = driver.New(cmp.Or(c.Driver, k.Driver), f, radio)
+	if err != nil {
 		return cell, field.Under(where("driver", c.Driver != nil), err)
 	}
 	add := func(key string, own, ofSite *source.Config, role source.Role) error {
 		key = where(key, own != nil)
 		in, err := sources.New(cmp.Or(own, ofSite), source.Target{
-			Site: k.Name, Cell: c.Name, Role: role, Key: key, Shared: own == nil && len(k.Cells) > 1, Objects: c.Objects, Element: c.Element,
+			Site:    k.Name,
+			Cell:    c.Name,
+			Role:    role,
+			Key:     key,
+			Shared:  own == nil && len(k.Cells) > 1,
+			Objects: c.Objects,
+			Element: c.Element,
 		})
 		cell.Inputs = append(cell.Inputs, in)
 		return field.Under(key, err)
@@ -96,7 +106,10 @@ func (k siteKeys) cell(path string, c cellKeys, f *yamlfile.File, sources *sourc
 	if cmp.Or(c.AttemptsSource, k.AttemptsSource) == nil {
 		err = add("source", c.Source, k.Source, source.Everything)
 	} else {
-		err = cmp.Or(add("source", c.Source, k.Source, source.Coverage), add("attempts_source", c.AttemptsSource, k.AttemptsSource, source.Attempts))
+		err = cmp.Or(
+			add("source", c.Source, k.Source, source.Coverage),
+			add("attempts_source", c.AttemptsSource, k.AttemptsSource, source.Attempts),
+		)
 	}
 	return cell, err
 }

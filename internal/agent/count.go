@@ -42,9 +42,13 @@ func (r *runner) report(ctx context.Context) (worked bool) {
 	if timed && len(cells) < len(r.cells) {
 		defer r.restartCount(ctx) // what a cell counted of a slot that it has reported must not pass into the next
 	}
-	window := source.Window{Slot: r.slot, Start: r.countStart, End: time.Now(), PowersDBm: maps.Clone(r.assignment.GetPowersDbm())}
-	counted := window.End.Sub(window.Start)
-	usable := !timed || counted > 0 && window.Start.Before(r.slotEnd) && window.End.Sub(r.slotEnd).Seconds() < maxOverrun*r.length().Seconds()
+	window := source.Window{
+		Slot:      r.slot,
+		Start:     r.countStart,
+		End:       time.Now(),
+		PowersDBm: maps.Clone(r.assignment.GetPowersDbm()),
+	}
+	usable := !timed || r.standsForSlot(window)
 	r.countStart = window.End
 	if len(cells) == 0 {
 		return true
@@ -68,7 +72,8 @@ func (r *runner) report(ctx context.Context) (worked bool) {
 		} else if since := max(0, window.End.Sub(c.steadySince)); timed && since < 2*r.length() {
 			found.SinceChange = &since // while it went unwatched, the cell may have moved the counts of other agents
 		}
-		d.Cells[i], failed[i] = found, !worked
+		d.Cells[i] = found
+		failed[i] = !worked
 	})
 	if ctx.Err() != nil {
 		return true // the equipment did not fail: it was interrupted
@@ -80,9 +85,15 @@ func (r *runner) report(ctx context.Context) (worked bool) {
 	return !slices.Contains(failed, true)
 }
 
+// standsForSlot says whether a count began before its timed slot ended, and did not run far into the next.
+func (r *runner) standsForSlot(w source.Window) bool {
+	overrun := w.End.Sub(r.slotEnd)
+	return w.End.After(w.Start) && w.Start.Before(r.slotEnd) && overrun.Seconds() < maxOverrun*r.length().Seconds()
+}
+
 // setTimes gives a draft its times by the controller's clock, which counter files are matched by.
 func (r *runner) setTimes(d *draft) {
-	d.End = r.assignment.GetTiming().GetEndTime().AsTime().Add(time.Duration(r.slot-r.assignment.GetSlot()) * r.length())
+	d.End = r.assignment.GetTiming().GetEndTime().AsTime().Add(r.lengthOf(r.slot - r.assignment.GetSlot()))
 	d.Start = d.End.Add(-r.length())
 	// The slot before ends after Start if slots have just been made longer.
 	d.Steady = later(d.Start, d.End.Add(-r.slotEnd.Sub(r.steadySince())))

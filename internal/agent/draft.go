@@ -59,11 +59,15 @@ func (c *cellDraft) take(in source.Input, counts source.Counts, counted time.Dur
 		c.CoverageFor = counted
 	}
 	if in.Gives.Has(source.Attempts) {
-		c.AttemptsFor, c.Origin = counted, in.Origin
+		c.AttemptsFor = counted
+		c.Origin = in.Origin
 	}
 }
 
-func (c *cellDraft) giveUp() { c.Awaited, c.Failed = 0, c.Failed|c.Awaited }
+func (c *cellDraft) giveUp() {
+	c.Failed |= c.Awaited
+	c.Awaited = 0
+}
 
 func (c *cellDraft) dropCounts() {
 	c.Counts = source.Counts{}
@@ -71,6 +75,10 @@ func (c *cellDraft) dropCounts() {
 	c.AttemptsFor = 0
 	c.Awaited = 0
 	c.Failed = source.Everything
+}
+
+func (d *draft) has(cell string) bool {
+	return slices.ContainsFunc(d.Cells, func(c *cellDraft) bool { return c.Name == cell })
 }
 
 func (d *draft) awaits() bool {

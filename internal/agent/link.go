@@ -37,7 +37,8 @@ func (l Link) target() (t link.Target, err error) {
 	t = link.Plain(link.DefaultGRPCAddr)
 	if l.Credential != "" {
 		if _, err := os.Stat(l.Credential); errors.Is(err, fs.ErrNotExist) {
-			return t, fmt.Errorf("there is no credential at %s; write one with 'sond join SITE --out %[1]s'", l.Credential)
+			return t, fmt.Errorf("there is no credential at %s; write one with 'sond join SITE --out %[1]s'",
+				l.Credential)
 		}
 		t, err = link.ReadCredential(l.Credential)
 		if err != nil {

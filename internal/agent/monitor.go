@@ -39,7 +39,8 @@ type monitor struct {
 
 func newMonitor(reports *spool.Spool) *monitor {
 	m := &monitor{registry: prometheus.NewRegistry(), problems: map[string]bool{}}
-	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	m.registry.MustRegister(collectors.NewGoCollector())
+	m.registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	with := promauto.With(m.registry)
 	gauge := func(name, help string, labels ...string) *prometheus.GaugeVec {
 		return with.NewGaugeVec(prometheus.GaugeOpts{Name: name, Help: help}, labels)
@@ -47,20 +48,26 @@ func newMonitor(reports *spool.Spool) *monitor {
 	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
 		return with.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
 	}
+	gaugeOf := func(name, help string, count func() int) {
+		with.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(count()) })
+	}
 	gauge("sbs_agent_build_info", "Always 1.", "version").WithLabelValues(version.Get().Version).Set(1)
-	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "sbs_agent_spooled_reports", Help: "Reports that the controller has not acknowledged."},
-		func() float64 { return float64(reports.Len()) })
-	with.NewGaugeFunc(prometheus.GaugeOpts{Name: "sbs_agent_problems", Help: "The problems that /healthz lists."},
-		func() float64 { return float64(len(m.listProblems())) })
+	gaugeOf("sbs_agent_spooled_reports", "Reports that the controller has not acknowledged.", reports.Len)
+	gaugeOf("sbs_agent_problems", "The problems that /healthz lists.", func() int { return len(m.listProblems()) })
 	m.connected = gauge("sbs_agent_connected", "1 while the controller is heard.").WithLabelValues()
 	m.dropped = counter("sbs_agent_dropped_reports_total", "Reports dropped from a full spool.").WithLabelValues()
-	m.power = gauge("sbs_agent_power_dbm", "The power last read; absent if that failed, or the cell is off the air.", "site", "cell")
+	m.power = gauge("sbs_agent_power_dbm",
+		"The power last read; absent if that failed, or the cell is off the air.", "site", "cell")
 	m.waiting = gauge("sbs_agent_waiting_slots", "Ended slots that wait for counter files.", "site")
-	m.reports = counter("sbs_agent_reports_total", "Reports acknowledged, by the controller's verdict.", "site", "verdict")
+	m.reports = counter("sbs_agent_reports_total",
+		"Reports acknowledged, by the controller's verdict.", "site", "verdict")
 	m.writes = counter("sbs_agent_power_writes_total", "Tries to set a power.", "site", "cell")
-	m.failures = counter("sbs_agent_failures_total", "Failures to read or set a power, or to count.", "site", "cell", "operation")
-	m.refused = counter("sbs_agent_refused_assignments_total", "Settings refused as outside the agent's limits.", "site")
-	m.skipped = counter("sbs_agent_skipped_inputs_total", "Broken or repeated counter files, and slots in which lines were skipped.", "site")
+	m.failures = counter("sbs_agent_failures_total",
+		"Failures to read or set a power, or to count.", "site", "cell", "operation")
+	m.refused = counter("sbs_agent_refused_assignments_total",
+		"Settings refused as outside the agent's limits.", "site")
+	m.skipped = counter("sbs_agent_skipped_inputs_total",
+		"Broken or repeated counter files, and slots in which lines were skipped.", "site")
 	m.setConnected(false)
 	return m
 }

@@ -76,7 +76,7 @@ func (o *outbox) latest(cell string, incarnation int64) int64 {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for _, d := range slices.Backward(o.drafts) {
-		if d.Incarnation == incarnation && slices.ContainsFunc(d.Cells, func(c *cellDraft) bool { return c.Name == cell }) {
+		if d.Incarnation == incarnation && d.has(cell) {
 			return d.Slot
 		}
 	}
@@ -144,7 +144,8 @@ func (o *outbox) flush(ctx context.Context) (pause time.Duration) {
 	timing := a.GetTiming()
 	now := timing.GetEndTime().AsTime().Add(time.Since(received) - timing.GetRemaining().AsDuration())
 	for i, d := range drafts {
-		closed := timing == nil || d.Incarnation != a.GetIncarnation() || d.Slot < timing.GetOldestOpenSlot() || len(drafts)-i > maxOpenSlots
+		sameSlots := timing != nil && d.Incarnation == a.GetIncarnation()
+		closed := !sameSlots || d.Slot < timing.GetOldestOpenSlot() || len(drafts)-i > maxOpenSlots
 		for _, c := range d.Cells {
 			o.complete(ctx, d, c, now, closed)
 		}
@@ -162,13 +163,14 @@ func (o *outbox) flush(ctx context.Context) (pause time.Duration) {
 
 // complete asks a cell's late sources for a draft's counts, and gives up on those that are overdue.
 func (o *outbox) complete(ctx context.Context, d *draft, found *cellDraft, now time.Time, closed bool) {
+	slot := source.EndedSlot{Start: d.Start, End: d.End, Steady: d.Steady, Now: now}
 	var awaited source.Role
 	for _, c := range o.cells {
 		for _, in := range c.Inputs {
 			if c.Name != found.Name || in.Late == nil || found.Awaited&in.Gives != in.Gives {
 				continue
 			}
-			counts, counted, err := in.Late.Lookup(ctx, source.EndedSlot{Start: d.Start, End: d.End, Steady: d.Steady, Now: now})
+			counts, counted, err := in.Late.Lookup(ctx, slot)
 			switch overdue := now.Sub(d.End) >= in.Late.Wait(); {
 			case errors.Is(err, source.ErrNoPeriod):
 				found.Straddled = found.Straddled || d.Changed
@@ -178,7 +180,8 @@ func (o *outbox) complete(ctx context.Context, d *draft, found *cellDraft, now t
 			case overdue:
 				err = fmt.Errorf("slot %d, after a wait of %s: %w", d.Slot, field.ShortDuration(in.Late.Wait()), err)
 			case closed:
-				err = fmt.Errorf("slot %d has closed with %w; if its files are only late, raise slot.grace", d.Slot, err)
+				err = fmt.Errorf("slot %d has closed with %w; if its files are only late, raise slot.grace",
+					d.Slot, err)
 			default:
 				awaited |= in.Gives
 				continue
@@ -188,5 +191,6 @@ func (o *outbox) complete(ctx context.Context, d *draft, found *cellDraft, now t
 		}
 	}
 	// After a restart, the agent file may no longer have the source that was awaited.
-	found.Awaited, found.Failed = awaited, found.Failed|found.Awaited&^awaited
+	found.Failed |= found.Awaited &^ awaited
+	found.Awaited = awaited
 }

@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	// maxOpenSlots is more slots than a controller ever keeps open. A test ties it to the longest grace, as an agent cannot import the site.
+	// maxOpenSlots is more slots than a controller ever keeps open.
+	// A test ties it to the longest grace, as an agent cannot import the site.
 	maxOpenSlots = 260
 	// lockstepRest keeps a lockstep site whose equipment fails from racing through empty slots.
 	lockstepRest = time.Second
@@ -47,7 +48,7 @@ type runner struct {
 	slot       int64             // being counted
 	slotEnd    time.Time         // zero in lockstep
 	countStart time.Time
-	applied    int64     // the last slot in which the cells were brought to their powers
+	appliedIn  int64     // the last slot in which the cells were brought to their powers
 	fellShort  bool      // some cell did not get there
 	switched   time.Time // when the setting last changed, perhaps at another agent's cell
 	refused    bool      // the setting is outside the agent's limits
@@ -81,7 +82,10 @@ func (r *runner) notify(a *sonv1.Assignment) {
 }
 
 func older(a, than *sonv1.Assignment) bool {
-	return a != nil && than != nil && a.GetIncarnation() == than.GetIncarnation() && a.GetRevision() < than.GetRevision()
+	if a == nil || than == nil {
+		return false
+	}
+	return a.GetIncarnation() == than.GetIncarnation() && a.GetRevision() < than.GetRevision()
 }
 
 func (r *runner) run(ctx context.Context) {
@@ -107,8 +111,8 @@ func (r *runner) run(ctx context.Context) {
 			recount = time.After(lockstepPatience)
 		}
 		select {
-		case o := <-r.updates:
-			r.follow(ctx, o)
+		case u := <-r.updates:
+			r.follow(ctx, u)
 		case <-slotOver:
 			r.endSlot(ctx)
 		case <-retry:
@@ -124,7 +128,8 @@ func (r *runner) run(ctx context.Context) {
 	}
 }
 
-// changingCells returns the cells that are on their way to a power. To see them arrive only at the slot's end would cost the next slot too.
+// changingCells returns the cells that are on their way to a power.
+// To see them arrive only at the slot's end would cost the next slot too.
 func (r *runner) changingCells() (cells []*cell) {
 	for _, c := range r.cells {
 		if c.isChanging(r.length()) {
@@ -139,8 +144,8 @@ func (r *runner) skipped(err error) {
 	r.log.Warn("skipped some input", "error", err)
 }
 
-func (r *runner) follow(ctx context.Context, o update) {
-	a := o.assignment
+func (r *runner) follow(ctx context.Context, u update) {
+	a := u.assignment
 	before := r.assignment
 	r.monitor.setProblem(r.site.Name+": the controller has no such site", a == nil)
 	switch {
@@ -155,10 +160,10 @@ func (r *runner) follow(ctx context.Context, o update) {
 	timed := a.GetTiming() != nil
 	continues := timed && before.GetTiming() != nil && a.GetIncarnation() == before.GetIncarnation()
 	present := presentSlot(a)
-	if continues && r.wasHeldUp(o, present) {
+	if continues && r.wasHeldUp(u, present) {
 		// It is dated by this agent's reckoning, or slots that are reported would be counted again.
 		present = r.slot
-		o.received = r.slotEnd.Add(-a.GetTiming().GetRemaining().AsDuration() - time.Duration(r.slot-a.GetSlot())*r.length())
+		u.received = r.slotEnd.Add(-r.timeToSlotEnd(a))
 	}
 	if continues && present == r.slot+1 {
 		r.report(ctx) // the controller's clock got there first
@@ -169,10 +174,11 @@ func (r *runner) follow(ctx context.Context, o update) {
 	if !continues {
 		r.slot = present
 	}
-	r.outbox.follow(o)
-	r.assignment, r.slotEnd = a, time.Time{}
+	r.outbox.follow(u)
+	r.assignment = a
+	r.slotEnd = time.Time{}
 	if timed {
-		r.slotEnd = o.received.Add(a.GetTiming().GetRemaining().AsDuration() + time.Duration(r.slot-a.GetSlot())*r.length())
+		r.slotEnd = u.received.Add(r.timeToSlotEnd(a))
 	}
 	newSetting := !maps.Equal(a.GetPowersDbm(), before.GetPowersDbm())
 	if newSetting {
@@ -191,21 +197,27 @@ func (r *runner) follow(ctx context.Context, o update) {
 	}
 }
 
+// timeToSlotEnd returns how long after an assignment was sent the slot that is being counted ends.
+func (r *runner) timeToSlotEnd(a *sonv1.Assignment) time.Duration {
+	return a.GetTiming().GetRemaining().AsDuration() + r.lengthOf(r.slot-a.GetSlot())
+}
+
 // wasHeldUp reports whether an assignment has been on its way for more than a slot, as through a frozen controller.
 // If the next slot's is as far behind, it is this agent's clock that has run ahead.
-func (r *runner) wasHeldUp(o update, present int64) bool {
-	a := o.assignment
+func (r *runner) wasHeldUp(u update, present int64) bool {
+	a := u.assignment
 	before := r.assignment
 	moved := a.GetTiming().GetEndTime().AsTime().Sub(before.GetTiming().GetEndTime().AsTime())
-	sameSlots := a.GetTiming().GetLength().AsDuration() == r.length() && moved == time.Duration(a.GetSlot()-before.GetSlot())*r.length()
+	sameLength := a.GetTiming().GetLength().AsDuration() == r.length()
+	sameSlots := sameLength && moved == r.lengthOf(a.GetSlot()-before.GetSlot())
 	if !sameSlots || present+1 >= r.slot {
 		r.behindSince = time.Time{}
 		return false
 	}
 	if r.behindSince.IsZero() {
-		r.behindSince = o.received
+		r.behindSince = u.received
 	}
-	return o.received.Sub(r.behindSince) < r.length()/2
+	return u.received.Sub(r.behindSince) < r.length()/2
 }
 
 // presentSlot is later than the assignment's if that has ended: a controller whose store is away cannot open the next.
@@ -222,6 +234,8 @@ func (r *runner) length() time.Duration {
 	return max(time.Millisecond, r.assignment.GetTiming().GetLength().AsDuration())
 }
 
+func (r *runner) lengthOf(slots int64) time.Duration { return time.Duration(slots) * r.length() }
+
 func (r *runner) pickCells() {
 	powers := r.assignment.GetPowersDbm()
 	r.cells = nil
@@ -230,7 +244,8 @@ func (r *runner) pickCells() {
 		if known {
 			r.cells = append(r.cells, c)
 		} else if !c.notInSite {
-			c.log.Error("the site has no such cell, so its power is left alone", "problem", field.Unknown("cell", c.Name, slices.Sorted(maps.Keys(powers))))
+			problem := field.Unknown("cell", c.Name, slices.Sorted(maps.Keys(powers)))
+			c.log.Error("the site has no such cell, so its power is left alone", "problem", problem)
 		}
 		c.notInSite = !known
 		r.monitor.setProblem(r.site.Name+"/"+c.Name+": the site has no such cell", c.notInSite)
@@ -241,15 +256,15 @@ func (r *runner) pickCells() {
 func (r *runner) endSlot(ctx context.Context) {
 	r.report(ctx)
 	passed := 1 + int64(time.Since(r.slotEnd)/r.length())
-	r.slot = r.slot + passed
-	r.slotEnd = r.slotEnd.Add(time.Duration(passed) * r.length())
+	r.slot += passed
+	r.slotEnd = r.slotEnd.Add(r.lengthOf(passed))
 	if passed > 1 {
 		r.restartCount(ctx)
 	}
 }
 
 // catchUp puts right, once in each timed slot, a power that has strayed. It also
-// owns up to slots that went uncounted, which would hold up all after them.
+// reports the slots that went uncounted, which would hold up all after them.
 func (r *runner) catchUp(ctx context.Context) {
 	for slot := max(1, r.assignment.GetTiming().GetOldestOpenSlot(), r.slot-maxOpenSlots); slot < r.slot; slot++ {
 		uncounted := &draft{Incarnation: r.assignment.GetIncarnation(), Slot: slot}
@@ -262,8 +277,9 @@ func (r *runner) catchUp(ctx context.Context) {
 			r.outbox.add(uncounted)
 		}
 	}
-	// A cell that has come right by itself needs no write, but its problem must be cleared. A waiting assignment may ask for other powers anyway.
-	if (r.anyOffAssignment() || r.fellShort) && r.applied != r.slot && len(r.updates) == 0 {
+	// A cell that has come right by itself needs no write, but its problem must be cleared.
+	// A waiting assignment may ask for other powers anyway.
+	if (r.anyOffAssignment() || r.fellShort) && r.appliedIn != r.slot && len(r.updates) == 0 {
 		r.apply(ctx)
 	}
 	if r.steadySince().After(r.countStart) {
@@ -288,9 +304,10 @@ func each[C *cell | Cell](cells []C, do func(i int, c C)) {
 	all.Wait()
 }
 
-// apply brings the cells to their assigned powers. It moves none if one is outside its limits, as the rest could break the neighbour rule.
+// apply brings the cells to their assigned powers.
+// It moves none if one is outside its limits, as the rest could break the neighbour rule.
 func (r *runner) apply(ctx context.Context) {
-	r.applied = r.slot
+	r.appliedIn = r.slot
 	powers := r.assignment.GetPowersDbm()
 	each(r.cells, func(_ int, c *cell) { c.read(ctx) })
 	var refusal error

@@ -153,7 +153,8 @@ func (s *stream) acknowledged(acks []*sonv1.Acknowledgement) error {
 	for _, ack := range acks {
 		entries := s.answered(ack.GetBatchId())
 		if len(entries) != len(ack.GetVerdicts()) {
-			return fmt.Errorf("the controller gave %d verdicts on batch %d, of which %d reports wait", len(ack.GetVerdicts()), ack.GetBatchId(), len(entries))
+			return fmt.Errorf("the controller gave %d verdicts on batch %d, of which %d reports wait",
+				len(ack.GetVerdicts()), ack.GetBatchId(), len(entries))
 		}
 		for i, e := range entries {
 			verdicts[e.Sequence] = ack.GetVerdicts()[i]
@@ -172,17 +173,19 @@ func (a *agent) recordVerdicts(ack *sonv1.Acknowledgement, entries []spool.Entry
 	for i, verdict := range ack.GetVerdicts() {
 		site := entries[i].Site
 		r := entries[i].Report
-		a.log.Debug("report acknowledged", "site", site, "cell", r.GetCell(), "slot", r.GetSlot(), "verdict", sonv1.Word(verdict))
+		log := a.log.With("site", site, "cell", r.GetCell(), "slot", r.GetSlot())
+		log.Debug("report acknowledged", "verdict", sonv1.Word(verdict))
 		a.monitor.reports.WithLabelValues(site, sonv1.Word(verdict)).Inc()
 		switch verdict {
 		case sonv1.Verdict_VERDICT_REFUSED:
-			a.log.Error("report refused", "site", site, "cell", r.GetCell(), "slot", r.GetSlot(), "problem", ack.GetProblems()[int32(i)])
+			log.Error("report refused", "problem", ack.GetProblems()[int32(i)])
 		case sonv1.Verdict_VERDICT_LATE:
 			late++
 		}
 	}
 	if late > 0 {
-		a.log.Warn("reports came after the grace period, and were not counted", "site", entries[0].Site, "reports", late,
+		a.log.Warn("reports came after the grace period, and were not counted",
+			"site", entries[0].Site, "reports", late,
 			"fix", "make the site's slot.grace longer than any outage, and than its counter files take to come")
 	}
 }

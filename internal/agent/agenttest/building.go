@@ -131,7 +131,8 @@ func (b *Building) eachPeriod(ctx context.Context, after time.Duration, do func(
 
 // Reject returns the line that the core logs for a stranger.
 func Reject(phone int) string {
-	return fmt.Sprintf("03/02 14:03:11.207: [mme] INFO: [%s%07d] Attach reject [OGS_NAS_EMM_CAUSE:8]\n", Subscribers, phone)
+	return fmt.Sprintf("03/02 14:03:11.207: [mme] INFO: [%s%07d] Attach reject [OGS_NAS_EMM_CAUSE:8]\n",
+		Subscribers, phone)
 }
 
 func (b *Building) pass(time.Time) error {

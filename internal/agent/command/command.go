@@ -80,7 +80,8 @@ func lookPath(program, dir string) (string, error) {
 
 // Run returns what the program printed, trimmed.
 func (c *Command) Run(ctx context.Context, variables Variables) (string, error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, c.timeout, fmt.Errorf("it took longer than its timeout of %s", field.ShortDuration(c.timeout)))
+	tooSlow := fmt.Errorf("it took longer than its timeout of %s", field.ShortDuration(c.timeout))
+	ctx, cancel := context.WithTimeoutCause(ctx, c.timeout, tooSlow)
 	defer cancel()
 	var args []string
 	for _, arg := range c.args[1:] {

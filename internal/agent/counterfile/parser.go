@@ -26,7 +26,8 @@ func parse(s *scanner, take func(Record) error) error {
 	p := &parser{scanner: s, take: take, names: map[int]string{}}
 	found := false
 	err := s.children(func(root element) error {
-		found, p.record = true, Record{}
+		found = true
+		p.record = Record{}
 		switch root.name() {
 		case "measCollecFile", "measDataFile":
 			return p.measFile()
@@ -72,7 +73,8 @@ func (p *parser) spend(used *int, text string) error {
 func (p *parser) positioned(e element, attribute string) (position int, text string, err error) {
 	position, err = strconv.Atoi(e.attribute(attribute))
 	if err != nil {
-		return 0, "", p.errorf("the %s of <%s> is %s, not a whole number", attribute, e.name(), field.Quote(e.attribute(attribute)))
+		return 0, "", p.errorf("the %s of <%s> is %s, not a whole number",
+			attribute, e.name(), field.Quote(e.attribute(attribute)))
 	}
 	text, err = p.content()
 	return position, text, err

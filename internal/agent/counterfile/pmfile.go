@@ -29,7 +29,8 @@ func (p *parser) inFileHeader(e element) error {
 	case e.name() == "BeginTime":
 		p.record.Start = t
 	default:
-		p.record.End, p.record.Zoneless = t, zoneless
+		p.record.End = t
+		p.record.Zoneless = zoneless
 	}
 	return nil
 }

@@ -37,7 +37,8 @@ func (e element) attribute(name string) string {
 	return ""
 }
 
-// A tokenReader fails once one token has taken too many bytes. As it is an [io.ByteReader], the decoder reads nothing ahead.
+// A tokenReader fails once one token has taken too many bytes.
+// As it is an [io.ByteReader], the decoder reads nothing ahead.
 type tokenReader struct {
 	*textfile.Reader
 	left int
@@ -115,7 +116,9 @@ func (s *scanner) children(visit func(element) error) error {
 
 // content returns the text of the element that was just opened.
 func (s *scanner) content() (string, error) {
-	err := s.children(func(e element) error { return s.errorf("expected text, not the element %s", field.Quote(e.name())) })
+	err := s.children(func(e element) error {
+		return s.errorf("expected text, not the element %s", field.Quote(e.name()))
+	})
 	return string(bytes.TrimSpace(s.text)), err
 }
 

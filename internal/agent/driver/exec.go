@@ -42,7 +42,8 @@ func newExec(c *ExecConfig, dir, site, cell string) (Driver, error) {
 }
 
 func (d *execDriver) Set(ctx context.Context, dbm float64) error {
-	_, err := d.set.Run(ctx, command.Variables{"site": d.site, "cell": d.cell, "power_dbm": strconv.FormatFloat(dbm, 'f', -1, 64)})
+	power := strconv.FormatFloat(dbm, 'f', -1, 64)
+	_, err := d.set.Run(ctx, command.Variables{"site": d.site, "cell": d.cell, "power_dbm": power})
 	return err
 }
 
@@ -54,7 +55,8 @@ func (d *execDriver) Read(ctx context.Context) (Reading, error) {
 	}
 	dbm, err := strconv.ParseFloat(strings.TrimSpace(strings.TrimSuffix(text, "dbm")), 64)
 	if err != nil || !(math.Abs(dbm) <= sonv1.MaxAppliedDBm) {
-		return Reading{}, fmt.Errorf("the get command printed %s, not a power in dBm or \"off\"", field.Quote(command.Mask(printed)))
+		return Reading{}, fmt.Errorf("the get command printed %s, not a power in dBm or \"off\"",
+			field.Quote(command.Mask(printed)))
 	}
 	return Reading{OnAir: true, DBm: dbm}, nil
 }

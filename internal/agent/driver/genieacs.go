@@ -15,7 +15,8 @@ import (
 const (
 	// freshTries is how often a value is asked for before it is given up as stale.
 	freshTries = 3
-	// cacheTime is over the second within which GenieACS does not ask a device again for a value that it has read or written.
+	// cacheTime is over the second within which GenieACS does not ask a device again
+	// for a value that it has read or written.
 	cacheTime = 1100 * time.Millisecond
 )
 
@@ -42,7 +43,8 @@ func (g *GenieACS) Set(ctx context.Context, dbm float64) error {
 	if err != nil {
 		return err
 	}
-	if _, err := g.run(ctx, "set", task{Name: "setParameterValues", Values: [][3]string{{g.path, text, kind}}}); err != nil {
+	write := task{Name: "setParameterValues", Values: [][3]string{{g.path, text, kind}}}
+	if _, err := g.run(ctx, "set", write); err != nil {
 		return err
 	}
 	sleep.For(ctx, g.settle)
@@ -110,7 +112,8 @@ func (g *GenieACS) fresh(ctx context.Context, purpose string, paths ...string) (
 			return leaves, nil
 		}
 		if try == freshTries {
-			return nil, fmt.Errorf("device %s did not report %s afresh; GenieACS has only an old value", field.Quote(g.device), paths[stale])
+			return nil, fmt.Errorf("device %s did not report %s afresh; GenieACS has only an old value",
+				field.Quote(g.device), paths[stale])
 		}
 		if !sleep.For(ctx, cacheTime) {
 			return nil, ctx.Err()

@@ -71,16 +71,19 @@ func (g *GenieACS) run(ctx context.Context, purpose string, t task) (queued queu
 	case err != nil:
 		return queued, err
 	case reply.Code == http.StatusNotFound:
-		return queued, fmt.Errorf("GenieACS has no device %s; check url, and give the _id as GenieACS shows it, with its %% signs", field.Quote(g.device))
+		return queued, fmt.Errorf("GenieACS has no device %s; check url, and give the _id as GenieACS shows it, with its %% signs",
+			field.Quote(g.device))
 	case reply.Code/100 != 2:
 		return queued, fmt.Errorf("GenieACS answered %s", reply.Status)
 	case json.Unmarshal(reply.Body, &queued) != nil || queued.ID == "" || queued.Timestamp.IsZero():
-		return queued, fmt.Errorf("the answer was %s, but not a task; url must be that of GenieACS's API, on port 7557 by default", reply.Status)
+		return queued, fmt.Errorf("the answer was %s, but not a task; url must be that of GenieACS's API, on port 7557 by default",
+			reply.Status)
 	case reply.Code == http.StatusOK:
 		return queued, nil
 	}
 	// A proxy may replace the reason in the status line.
-	why := cmp.Or(g.fault(ctx, queued.ID), "; it may be offline, or slower to call in than the timeout of "+field.ShortDuration(g.timeout))
+	silent := "; it may be offline, or slower to call in than the timeout of " + field.ShortDuration(g.timeout)
+	why := cmp.Or(g.fault(ctx, queued.ID), silent)
 	err = fmt.Errorf("device %s did not do %s: %s%s", field.Quote(g.device), t.Name, reply.Status, why)
 	g.withdraw(ctx, queued.ID)
 	return queued, err
@@ -103,7 +106,8 @@ func (g *GenieACS) delete(ctx context.Context, id string) (gone bool) {
 
 var faultNames = map[string]string{
 	"9001": "request denied", "9002": "internal error", "9003": "invalid arguments", "9004": "resources exceeded",
-	"9005": "invalid parameter name", "9006": "invalid parameter type", "9007": "invalid parameter value", "9008": "not writable",
+	"9005": "invalid parameter name", "9006": "invalid parameter type",
+	"9007": "invalid parameter value", "9008": "not writable",
 }
 
 // fault returns a task's fault as the end of a sentence, or nothing.
@@ -150,7 +154,8 @@ func (g *GenieACS) cached(ctx context.Context, paths []string) ([]leaf, error) {
 		var raw json.RawMessage
 		parent := devices[i]
 		for name := range strings.SplitSeq(path, ".") {
-			raw, parent = parent[name], nil
+			raw = parent[name]
+			parent = nil
 			_ = json.Unmarshal(raw, &parent) // what is no object has no children
 		}
 		if json.Unmarshal(raw, &leaves[k]) != nil || leaves[k].Value == nil {

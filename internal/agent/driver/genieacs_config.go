@@ -59,14 +59,16 @@ func NewGenieACS(c *GenieACSConfig, file *yamlfile.File, device string) (*GenieA
 	timeout, badTimeout := field.Duration("timeout", c.Timeout, 10*time.Second, 100*time.Millisecond, 5*time.Minute)
 	settle, badSettle := field.Duration("settle", c.Settle, 1500*time.Millisecond, 10*time.Millisecond, 10*time.Minute)
 	p, err := c.parameters()
-	return &GenieACS{Client: client, device: device, timeout: timeout, settle: settle, parameters: p}, cmp.Or(badTimeout, badSettle, err)
+	g := &GenieACS{Client: client, device: device, timeout: timeout, settle: settle, parameters: p}
+	return g, cmp.Or(badTimeout, badSettle, err)
 }
 
 func (c *GenieACSConfig) parameters() (parameters, error) {
 	p, known := presets[c.Preset]
 	switch {
 	case c.Preset == "" && c.Path == "":
-		return p, field.Errorf("preset", "is required, unless path is given; choose from %s", field.List(slices.Sorted(maps.Keys(presets))))
+		return p, field.Errorf("preset", "is required, unless path is given; choose from %s",
+			field.List(slices.Sorted(maps.Keys(presets))))
 	case c.Preset != "" && !known:
 		return p, field.Errorf("preset", "%s", field.Unknown("preset", c.Preset, slices.Sorted(maps.Keys(presets))))
 	case c.Type != "" && !slices.Contains(xsdTypes, c.Type):
@@ -100,7 +102,8 @@ var parameterPath = regexp.MustCompile(`^[\w-]+(\.[\w-]+)+$`)
 
 func checkPath(key, path string) error {
 	if path != "" && !parameterPath.MatchString(path) {
-		return field.Errorf(key, "%s is not one parameter's whole path, such as Device.Services.FAPService.1.Capabilities.MaxTxPower", field.Quote(path))
+		return field.Errorf(key, "%s is not one parameter's whole path, such as Device.Services.FAPService.1.Capabilities.MaxTxPower",
+			field.Quote(path))
 	}
 	return nil
 }

@@ -51,7 +51,8 @@ func (p parameters) encode(dbm float64, declared string) (text, kind string, err
 	case value < low || value > p.high:
 		return "", "", fmt.Errorf("%g dBm would be %g, and %s takes %g to %g", dbm, value, p.path, low, p.high)
 	case step > 0 && math.Abs(math.Remainder(value, step)) > 1e-6:
-		return "", "", fmt.Errorf("%g dBm would be %g, and %s takes only multiples of %g; change the site's levels or offset_db", dbm, value, p.path, step)
+		return "", "", fmt.Errorf("%g dBm would be %g, and %s takes only multiples of %g; change the site's levels or offset_db",
+			dbm, value, p.path, step)
 	case p.asRange && kind == xsdString:
 		return fmt.Sprintf("%.1f..%.1f", value, value), kind, nil
 	}
@@ -60,7 +61,8 @@ func (p parameters) encode(dbm float64, declared string) (text, kind string, err
 
 func isWhole(kind string) bool { return kind != "" && kind != xsdString && kind != "xsd:decimal" }
 
-// decode reads a number, or a list of numbers and ranges that leaves the device one choice. It disregards the declared type.
+// decode reads a number, or a list of numbers and ranges that leaves the device one choice.
+// It disregards the declared type.
 func (p parameters) decode(text string) (dbm float64, err error) {
 	for i, item := range strings.Split(strings.ReplaceAll(text, "..", ","), ",") {
 		value, err := strconv.ParseFloat(strings.TrimSpace(item), 64)
@@ -72,7 +74,8 @@ func (p parameters) decode(text string) (dbm float64, err error) {
 		case err != nil || !(math.Abs(one) <= sonv1.MaxAppliedDBm):
 			return 0, fmt.Errorf("%s is %s, which is not a power", p.readPath, field.Quote(text))
 		case i > 0 && one != dbm:
-			return 0, fmt.Errorf("%s is %s, so the device chooses its own power until it is given one", p.readPath, field.Quote(text))
+			return 0, fmt.Errorf("%s is %s, so the device chooses its own power until it is given one",
+				p.readPath, field.Quote(text))
 		}
 		dbm = one
 	}

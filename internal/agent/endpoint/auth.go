@@ -30,7 +30,8 @@ type credentials struct {
 }
 
 func (a *Auth) credentials(file *yamlfile.File) (*credentials, error) {
-	given := slices.DeleteFunc([]string{a.PasswordFile, a.PasswordEnv, a.TokenFile, a.TokenEnv}, func(s string) bool { return s == "" })
+	places := []string{a.PasswordFile, a.PasswordEnv, a.TokenFile, a.TokenEnv}
+	given := slices.DeleteFunc(places, func(s string) bool { return s == "" })
 	switch password := cmp.Or(a.PasswordFile, a.PasswordEnv) != ""; {
 	case len(given) != 1:
 		return nil, errors.New("needs exactly one of password_file, password_env, token_file and token_env")

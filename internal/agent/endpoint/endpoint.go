@@ -66,7 +66,8 @@ func New(address, caFile string, auth *Auth, file *yamlfile.File) (*Client, erro
 		}
 	}
 	// Calls are minutes apart, and a kept connection that the server has just closed would fail a POST.
-	c := &Client{url: address, host: u.Host, Transport: &http.Transport{TLSClientConfig: config, DisableKeepAlives: true}}
+	transport := &http.Transport{TLSClientConfig: config, DisableKeepAlives: true}
+	c := &Client{url: address, host: u.Host, Transport: transport}
 	if auth != nil {
 		c.auth, err = auth.credentials(file)
 	}
@@ -76,7 +77,8 @@ func New(address, caFile string, auth *Auth, file *yamlfile.File) (*Client, erro
 // Do sends a request to the URL with suffix added, which must be escaped already. A body is JSON.
 // Errors quote no reply's body, as that could echo a secret.
 func (c *Client) Do(ctx context.Context, timeout time.Duration, method, suffix string, body []byte) (Reply, error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("no answer came in %s", field.ShortDuration(timeout)))
+	tooSlow := fmt.Errorf("no answer came in %s", field.ShortDuration(timeout))
+	ctx, cancel := context.WithTimeoutCause(ctx, timeout, tooSlow)
 	defer cancel()
 	reply, err := c.exchange(ctx, method, suffix, body)
 	if _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); untrusted {
@@ -87,9 +89,11 @@ func (c *Client) Do(ctx context.Context, timeout time.Duration, method, suffix s
 		err = context.Cause(ctx)
 	case err != nil:
 	case reply.Code == http.StatusUnauthorized || reply.Code == http.StatusForbidden:
-		err = fmt.Errorf("it answered %d %s; check the password or token under auth", reply.Code, http.StatusText(reply.Code))
+		err = fmt.Errorf("it answered %d %s; check the password or token under auth",
+			reply.Code, http.StatusText(reply.Code))
 	case reply.Code/100 == 3:
-		err = fmt.Errorf("it answered %d, a redirect, which is never followed; give the final address as url", reply.Code)
+		err = fmt.Errorf("it answered %d, a redirect, which is never followed; give the final address as url",
+			reply.Code)
 	}
 	if err != nil {
 		return Reply{}, fmt.Errorf("%s: %w", c.host, err)

@@ -71,7 +71,8 @@ func (b buckets) read(samples model.Vector) (*sonv1.Histogram, error) {
 	var below int64
 	for _, bound := range slices.Sorted(maps.Keys(totals)) {
 		if totals[bound] < below {
-			return nil, fmt.Errorf("%s is less at le=\"%g\" than before it, so it is not cumulative", b.series.text, bound)
+			return nil, fmt.Errorf("%s is less at le=\"%g\" than before it, so it is not cumulative",
+				b.series.text, bound)
 		}
 		h.Counts = append(h.Counts, totals[bound]-below)
 		below = totals[bound]

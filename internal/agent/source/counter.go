@@ -144,7 +144,8 @@ func (c counter) read(text string) ([]float64, error) {
 func (c counter) split(text string) ([]string, error) {
 	plain := strings.Split(text, ",")
 	if !c.list && len(plain) > 1 {
-		return nil, fmt.Errorf("%s is a histogram of %d bins; name those to add up, as in %[1]s[0..]", c.name, len(plain))
+		return nil, fmt.Errorf("%s is a histogram of %d bins; name those to add up, as in %[1]s[0..]",
+			c.name, len(plain))
 	}
 	if c.form == plainList || !c.list && c.form != packedList {
 		return plain, nil
@@ -152,7 +153,8 @@ func (c counter) split(text string) ([]string, error) {
 	unpacked, ok := counterfile.Unpack(text)
 	switch {
 	case c.form == packedList && !ok:
-		return nil, fmt.Errorf("%s holds %s, which is not a packed list such as 2,10,900,11,100", c.name, field.Quote(text))
+		return nil, fmt.Errorf("%s holds %s, which is not a packed list such as 2,10,900,11,100",
+			c.name, field.Quote(text))
 	case c.form == packedList:
 		leftOut := max(0, c.last+1-len(unpacked))
 		return append(unpacked, slices.Repeat([]string{"0"}, leftOut)...), nil

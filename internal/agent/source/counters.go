@@ -113,17 +113,24 @@ func (b *Builder) folder(c *CountersConfig, site string) (f *folder, err error) 
 	if f != nil {
 		return f, nil
 	}
-	f = &folder{dir: b.File.Beside(c.Dir), pattern: cmp.Or(c.Files, "*"), skipped: func(error) {}, contents: map[uint64]string{}}
+	f = &folder{
+		dir:      b.File.Beside(c.Dir),
+		pattern:  cmp.Or(c.Files, "*"),
+		skipped:  func(error) {},
+		contents: map[uint64]string{},
+	}
 	if c.Dir == "" {
 		return nil, field.Errorf("dir", "is required")
 	}
 	if _, err := filepath.Match(f.pattern, ""); err != nil || strings.Contains(f.pattern, "/") {
-		return nil, field.Errorf("files", "%s is not a pattern for a file's name, such as *.xml.gz", field.Quote(c.Files))
+		return nil, field.Errorf("files", "%s is not a pattern for a file's name, such as *.xml.gz",
+			field.Quote(c.Files))
 	}
 	if c.TimeZone != "" {
 		f.zone, err = time.LoadLocation(c.TimeZone)
 		if err != nil {
-			return nil, field.Errorf("time_zone", "%s is not a time zone such as UTC or Europe/Berlin", field.Quote(c.TimeZone))
+			return nil, field.Errorf("time_zone", "%s is not a time zone such as UTC or Europe/Berlin",
+				field.Quote(c.TimeZone))
 		}
 	}
 	b.folders[c] = f
@@ -177,7 +184,8 @@ func (s *countersSource) Check(ctx context.Context, t Timing) (string, error) {
 		o = s.site
 	}
 	if len(o.series[anyCounter]) == 0 {
-		return "", fmt.Errorf("no recent file in %s has %v, which is to be given under objects; `sbs-agent counters FILE` lists a file's%s", s.folder.dir, o, note)
+		return "", fmt.Errorf("no recent file in %s has %v, which is to be given under objects; "+
+			"`sbs-agent counters FILE` lists a file's%s", s.folder.dir, o, note)
 	}
 	newest := slices.MaxFunc(o.series[anyCounter], func(a, b period) int { return a.end.Compare(b.end) })
 	sums := &slotSums{source: s, slot: EndedSlot{Start: newest.start, Steady: newest.start, End: newest.end}}
@@ -202,16 +210,19 @@ func (s *countersSource) checkTiming(newest period, delay time.Duration, t Timin
 	offBeat := (time.Duration(newest.end.UnixNano()) + slack) % length
 	switch age := time.Since(newest.end); {
 	case delay >= s.folder.wait:
-		return fmt.Errorf("that is longer than its wait of %s; raise that, or check time_zone and the cell's clock", field.ShortDuration(s.folder.wait))
+		return fmt.Errorf("that is longer than its wait of %s; raise that, or check time_zone and the cell's clock",
+			field.ShortDuration(s.folder.wait))
 	case age > s.folder.wait+max(length, t.Length):
 		return fmt.Errorf("no newer file has come in %s", field.ShortDuration(age.Round(time.Minute)))
 	case t.Length == 0:
 	case (t.Length+slack)%length > 2*slack:
-		return fmt.Errorf("periods of %s cannot fill slots of %s; make the site's slot.length a multiple", field.ShortDuration(length), field.ShortDuration(t.Length))
+		return fmt.Errorf("periods of %s cannot fill slots of %s; make the site's slot.length a multiple",
+			field.ShortDuration(length), field.ShortDuration(t.Length))
 	case offBeat > 2*slack:
 		return errors.New("periods must end on UTC multiples of their length, as slots do")
 	case delay >= t.Grace:
-		return fmt.Errorf("the site's slot.grace of %s is over by then; make it longer than the wait of %s", field.ShortDuration(t.Grace), field.ShortDuration(s.folder.wait))
+		return fmt.Errorf("the site's slot.grace of %s is over by then; make it longer than the wait of %s",
+			field.ShortDuration(t.Grace), field.ShortDuration(s.folder.wait))
 	}
 	return nil
 }

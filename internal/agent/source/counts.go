@@ -71,7 +71,8 @@ func (r Role) Has(other Role) bool { return r&other != 0 }
 // Take copies a role's counts.
 func (c *Counts) Take(role Role, from Counts) {
 	if role.Has(Coverage) {
-		c.Covered, c.Uncovered = from.Covered, from.Uncovered
+		c.Covered = from.Covered
+		c.Uncovered = from.Uncovered
 		c.ServedOnly = from.ServedOnly
 		c.RSRP = from.RSRP
 		c.SINR = from.SINR

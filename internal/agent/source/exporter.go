@@ -20,7 +20,8 @@ import (
 	"sond/internal/textfile"
 )
 
-// startJitter is by how many seconds a process's start time can move without a restart: it is worked out from the boot time.
+// startJitter is by how many seconds a process's start time can move without a restart:
+// it is worked out from the boot time.
 const startJitter = 2
 
 // An exporter is a /metrics endpoint. Cells that ask it at once share one scrape.

@@ -26,7 +26,8 @@ type fileValues struct {
 
 	values []fileValue
 	bytes  int
-	// digest tells a repeated file however it is named or packed, and however late it comes. It is 0 with no mapped counter.
+	// digest tells a repeated file however it is named or packed, and however late it comes.
+	// It is 0 with no mapped counter.
 	digest uint64
 }
 
@@ -36,14 +37,15 @@ type fileValue struct {
 	period
 }
 
-func (x *fileValues) add(r counterfile.Record, owners []*owner) error {
+func (fv *fileValues) add(r counterfile.Record, owners []*owner) error {
 	for _, o := range owners {
 		if !o.owns(r) {
 			continue
 		}
 		// Kept, it would be credited to a later slot's power.
-		if r.End.After(x.horizon) && r.End.Sub(x.came) > clockSlack {
-			return fmt.Errorf("its period ends at %s, after the file came; check time_zone and the cell's clock", r.End.Format(time.RFC3339))
+		if r.End.After(fv.horizon) && r.End.Sub(fv.came) > clockSlack {
+			return fmt.Errorf("its period ends at %s, after the file came; check time_zone and the cell's clock",
+				r.End.Format(time.RFC3339))
 		}
 		if r.End.After(o.newest) {
 			o.newest = r.End
@@ -53,40 +55,41 @@ func (x *fileValues) add(r counterfile.Record, owners []*owner) error {
 			if _, wanted := o.series[v.Counter]; wanted && v.Counter != anyCounter {
 				found := fileValue{o, v.Counter, p}
 				found.text = v.Text
-				x.digest += maphash.Comparable(digestSeed, found)
-				x.hold(found)
+				fv.digest += maphash.Comparable(digestSeed, found)
+				fv.hold(found)
 			}
 		}
-		x.hold(fileValue{o, anyCounter, p})
+		fv.hold(fileValue{o, anyCounter, p})
 	}
-	if x.bytes > maxFileValuesBytes {
+	if fv.bytes > maxFileValuesBytes {
 		return fmt.Errorf("its mapped counters take more than the limit of %d MiB", maxFileValuesBytes>>20)
 	}
 	return nil
 }
 
-func (x *fileValues) hold(f fileValue) {
-	f.file, f.written = x.file, x.written
-	if n := len(x.values); f.end.After(x.horizon) && (n == 0 || x.values[n-1] != f) {
-		x.values = append(x.values, f)
-		x.bytes += periodBytes + len(f.text) + len(f.object.name) + len(f.object.element)
+func (fv *fileValues) hold(f fileValue) {
+	f.file = fv.file
+	f.written = fv.written
+	if n := len(fv.values); f.end.After(fv.horizon) && (n == 0 || fv.values[n-1] != f) {
+		fv.values = append(fv.values, f)
+		fv.bytes += periodBytes + len(f.text) + len(f.object.name) + len(f.object.element)
 	}
 }
 
 // keep hands the periods to their owners. A cell may upload every period
 // under one name, so only those that the file gives again are replaced.
-func (x *fileValues) keep() {
+func (fv *fileValues) keep() {
 	given := map[*owner]map[time.Time]bool{}
-	for _, f := range x.values {
+	for _, f := range fv.values {
 		if given[f.owner] == nil {
 			given[f.owner] = map[time.Time]bool{}
 		}
 		given[f.owner][f.end] = true
 	}
 	for o, ends := range given {
-		o.forget(func(p period) bool { return p.file == x.file && ends[p.end] })
+		o.forget(func(p period) bool { return p.file == fv.file && ends[p.end] })
 	}
-	for _, f := range x.values {
+	for _, f := range fv.values {
 		f.owner.series[f.counter] = append(f.owner.series[f.counter], f.period)
 	}
 }

@@ -20,7 +20,8 @@ import (
 // oldRun is after how many old files in a row, newest first, the rest of a folder's backlog is taken to be old too.
 const oldRun = 300
 
-// A folder reads each counter file once, and again if it changes. It keeps only mapped counters, and only until their slot is done.
+// A folder reads each counter file once, and again if it changes.
+// It keeps only mapped counters, and only until their slot is done.
 type folder struct {
 	dir, pattern string
 	zone         *time.Location // nil if not given
@@ -54,7 +55,8 @@ func (*folder) Close() {}
 func (f *folder) add(o *owner) error {
 	for _, other := range f.owners {
 		if other != f.site && o.overlaps(other) {
-			return fmt.Errorf("cells %s and %s have the same object, and would count it twice; give each its own objects or element", other.cell, o.cell)
+			return fmt.Errorf("cells %s and %s have the same object, and would count it twice; "+
+				"give each its own objects or element", other.cell, o.cell)
 		}
 	}
 	f.owners = append(f.owners, o)
@@ -125,13 +127,15 @@ func (f *folder) readNew(ctx context.Context, horizon, now time.Time, isOld func
 			old = 0
 		}
 	}
-	f.seen, f.scannedAt = seen, now
+	f.seen = seen
+	f.scannedAt = now
 	return nil
 }
 
 func (f *folder) note(path string, err error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		f.lastFault, f.faulty = err, path
+		f.lastFault = err
+		f.faulty = path
 		f.skipped(err)
 	} else if path == f.faulty {
 		f.lastFault = nil
@@ -161,11 +165,11 @@ func (f *folder) list() (all []entry, err error) {
 
 // read takes in a file whole, or not at all. It returns the end of the file's latest period.
 func (f *folder) read(ctx context.Context, e entry, horizon, now time.Time) (latest time.Time, err error) {
-	x := &fileValues{file: e.path, written: time.Unix(0, e.written), horizon: horizon}
+	values := &fileValues{file: e.path, written: time.Unix(0, e.written), horizon: horizon}
 	// A file's own time may be the cell's, or a copy's, so the last scan bounds it.
-	x.came = now.Add(-max(0, time.Since(x.written)))
-	if x.came.Before(f.scannedAt) {
-		x.came = f.scannedAt
+	values.came = now.Add(-max(0, time.Since(values.written)))
+	if values.came.Before(f.scannedAt) {
+		values.came = f.scannedAt
 	}
 	err = counterfile.ReadFile(e.path, func(r counterfile.Record) error {
 		if r.Zoneless && f.zone == nil {
@@ -175,17 +179,17 @@ func (f *folder) read(ctx context.Context, e entry, horizon, now time.Time) (lat
 		if r.End.After(latest) {
 			latest = r.End
 		}
-		return cmp.Or(x.add(r, f.owners), ctx.Err())
+		return cmp.Or(values.add(r, f.owners), ctx.Err())
 	})
 	if err != nil {
 		return time.Time{}, err
 	}
-	if first := f.contents[x.digest]; first != "" && first != e.path {
+	if first := f.contents[values.digest]; first != "" && first != e.path {
 		return latest, fmt.Errorf("%s: it repeats %s, which counts once", e.path, first)
 	}
-	if x.digest != 0 {
-		f.contents[x.digest] = e.path
+	if values.digest != 0 {
+		f.contents[values.digest] = e.path
 	}
-	x.keep()
+	values.keep()
 	return latest, nil
 }

@@ -70,7 +70,8 @@ func newMapping[T any](formulas Formulas, role Role, deciding string, operands o
 		case !role.Has(f.role):
 			continue
 		case decided && f.text != "":
-			return nil, field.Errorf(f.count, "is worked out from %s and its covered_from; remove one of the two", deciding)
+			return nil, field.Errorf(f.count, "is worked out from %s and its covered_from; remove one of the two",
+				deciding)
 		case f.text == "" && f.role == Coverage && !decided:
 			return nil, field.Errorf(f.count, "is required, unless a histogram has covered_from")
 		case f.text == "" && (f.count != attempts || role != Attempts):

@@ -134,7 +134,8 @@ func (o *owner) endingAt(counter string, end time.Time, slot EndedSlot) (period,
 		switch {
 		case !endsThen(p):
 		case best != nil && best.object != p.object:
-			return p, fmt.Errorf("both %s and %s have %s; tell them apart with the cell's objects or element", best.object, p.object, counter)
+			return p, fmt.Errorf("both %s and %s have %s; tell them apart with the cell's objects or element",
+				best.object, p.object, counter)
 		case best == nil || p.start.After(best.start) || p.start.Equal(best.start) && best.suspect:
 			best = &p
 		case p.start.Equal(best.start) && !p.suspect && p.text != best.text:
@@ -144,7 +145,8 @@ func (o *owner) endingAt(counter string, end time.Time, slot EndedSlot) (period,
 	if best != nil {
 		return *best, nil
 	}
-	if i := slices.IndexFunc(o.series[counter], func(p period) bool { return p.start.Before(end) && p.end.After(end) }); i >= 0 {
+	crosses := func(p period) bool { return p.start.Before(end) && p.end.After(end) }
+	if i := slices.IndexFunc(o.series[counter], crosses); i >= 0 {
 		return period{}, misfit(o.series[counter][i], slot)
 	}
 	// Another file may yet bring the counter.
@@ -156,10 +158,12 @@ func (o *owner) endingAt(counter string, end time.Time, slot EndedSlot) (period,
 	if !o.newest.IsZero() {
 		latest = "the latest ends at " + o.newest.Format(time.RFC3339)
 	}
-	return period{}, fmt.Errorf("%w: no file has %v for the period that ends at %s; %s", ErrNotYet, o, end.UTC().Format(time.RFC3339), latest)
+	return period{}, fmt.Errorf("%w: no file has %v for the period that ends at %s; %s",
+		ErrNotYet, o, end.UTC().Format(time.RFC3339), latest)
 }
 
 func misfit(p period, slot EndedSlot) error {
-	return fmt.Errorf("%s has the period %v, which crosses the edge of the slot %v; slot.length must be a multiple of the period, and periods must end on UTC multiples of their length",
+	return fmt.Errorf("%s has the period %v, which crosses the edge of the slot %v; "+
+		"slot.length must be a multiple of the period, and periods must end on UTC multiples of their length",
 		p.file, p, period{start: slot.Start.UTC(), end: slot.End.UTC()})
 }

@@ -119,7 +119,8 @@ func attribute(m mapping[*selector]) error {
 func parseSelector(text string) (*selector, error) {
 	samples, err := parseSamples([]byte(text + " 0\n"))
 	if err != nil || len(samples) != 1 {
-		return &selector{}, fmt.Errorf(`%s is not a metric with exact labels, such as rejects_total{cause="7"}`, field.Quote(text))
+		return &selector{}, fmt.Errorf(`%s is not a metric with exact labels, such as rejects_total{cause="7"}`,
+			field.Quote(text))
 	}
 	return &selector{text: text, labels: samples[0].Metric}, nil
 }

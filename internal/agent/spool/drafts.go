@@ -36,7 +36,9 @@ func (s *Spool) loadDraft(key, value []byte) error {
 
 // Hold stores a draft, until Add removes it.
 func (s *Spool) Hold(site string, d Draft) error {
-	return s.file.Update(func(b *bolt.Bucket) error { return boltfile.Put(b, draftKey(site, d.Number), wrapperspb.Bytes(d.Body)) })
+	return s.file.Update(func(b *bolt.Bucket) error {
+		return boltfile.Put(b, draftKey(site, d.Number), wrapperspb.Bytes(d.Body))
+	})
 }
 
 // Held returns, in order, the drafts that a site had when the spool was opened.

@@ -64,7 +64,13 @@ func Open(dir string, limit int, durability boltfile.Durability) (*Spool, error)
 	if err != nil {
 		return nil, err
 	}
-	s := &Spool{Added: make(chan struct{}, 1), file: file, limit: limit, latest: map[string]*sonv1.Report{}, drafts: map[string][]Draft{}}
+	s := &Spool{
+		Added:  make(chan struct{}, 1),
+		file:   file,
+		limit:  limit,
+		latest: map[string]*sonv1.Report{},
+		drafts: map[string][]Draft{},
+	}
 	if err := file.View(func(b *bolt.Bucket) error { return b.ForEach(s.load) }); err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
@@ -151,7 +157,9 @@ func erase(b *bolt.Bucket, entries []Entry) (err error) {
 func (s *Spool) After(sequence uint64, limit int) []Entry {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	first, _ := slices.BinarySearchFunc(s.pending, sequence+1, func(e Entry, n uint64) int { return cmp.Compare(e.Sequence, n) })
+	first, _ := slices.BinarySearchFunc(s.pending, sequence+1, func(e Entry, n uint64) int {
+		return cmp.Compare(e.Sequence, n)
+	})
 	return slices.Clone(s.pending[first:min(len(s.pending), first+limit)])
 }
 

@@ -15,7 +15,8 @@ import (
 const (
 	// markBytes is how much of what was last read must still be there, for a file to be the same.
 	markBytes = 256
-	// A renamed file is read for at least lingerTime, and until the new one is written to, as its writer may be slow to let go.
+	// A renamed file is read for at least lingerTime, and until the new one is written to,
+	// as its writer may be slow to let go.
 	lingerTime = time.Minute
 	// sampleBytes is how much of a file's end Sample reads.
 	sampleBytes = 1 << 20
@@ -59,7 +60,9 @@ func (f *File) Poll() error {
 		return err
 	}
 	f.rotated.close()
-	f.current, f.rotated, f.rotatedAt = next, f.current, time.Now()
+	f.rotated = f.current
+	f.rotatedAt = time.Now()
+	f.current = next
 	return next.read()
 }
 
@@ -67,7 +70,8 @@ func (f *File) Poll() error {
 func (f *File) Close() {
 	f.current.close()
 	f.rotated.close()
-	f.current, f.rotated = nil, nil
+	f.current = nil
+	f.rotated = nil
 }
 
 // Sample gives the last lines that a file holds now.

@@ -84,7 +84,8 @@ func (s *Socket) listen() error {
 	}
 	listener.SetUnlinkOnClose(false)
 	ctx, stop := context.WithCancel(context.Background())
-	s.made, s.stop = made, stop
+	s.made = made
+	s.stop = stop
 	s.running.Go(func() { s.accept(ctx, netutil.LimitListener(listener, maxWriters)) })
 	return nil
 }

@@ -106,7 +106,8 @@ func checkAgreement(h *sonv1.Histogram, r *sonv1.Report) error {
 	case !ok:
 		return field.Errorf("covered_from", "%g is not one of the edges", from)
 	case r.Covered == nil:
-		return field.Errorf("covered_from", "needs the report's covered and uncovered, which it gives as %d and %d", above, below)
+		return field.Errorf("covered_from", "needs the report's covered and uncovered, which it gives as %d and %d",
+			above, below)
 	case above != r.GetCovered() || below != r.GetUncovered():
 		return field.Errorf("counts", "%d are at %g or above and %d below, but the report has %d covered and %d uncovered",
 			above, from, below, r.GetCovered(), r.GetUncovered())

@@ -105,7 +105,10 @@ func (s *Server) project(id string, paths []string) []object {
 			}
 			node = node[name].(object)
 		}
-		node["_value"], node["_type"], node["_writable"], node["_timestamp"] = c.Value, c.Type, c.Writable, c.at.Format(time.RFC3339Nano)
+		node["_value"] = c.Value
+		node["_type"] = c.Type
+		node["_writable"] = c.Writable
+		node["_timestamp"] = c.at.Format(time.RFC3339Nano)
 		if c.Type != "xsd:string" && json.Valid([]byte(c.Value)) {
 			node["_value"] = json.RawMessage(c.Value)
 		}
