@@ -55,6 +55,8 @@ func TestACommandsHistogramDecidesCoverage(t *testing.T) {
 	for _, c := range []struct{ keys, printed, want string }{
 		{"", whole, "ok the last minute has " + read},
 		{"", whole + `, "covered": 58, "uncovered": 3, "cqi": null`, read},
+		{"", `"rsrp_dbm": {"edges": ["-115", "-110"], "counts": ["1", "2", "58"], "covered_from": "-110"}`, read},
+		{"covered_from: -110", `"rsrp_dbm": {` + edges + ", " + counts + `, "covered_from": null}`, read},
 		{"", whole + `, "served_only": true`, "uncovered 3, served_only true"},
 		{"covered_from: -110", `"rsrp_dbm": {` + edges + ", " + counts + "}", read},
 		{"covered_from: -110, edges: [-115, -110]", `"rsrp_dbm": {` + counts + "}", read},
@@ -66,7 +68,8 @@ func TestACommandsHistogramDecidesCoverage(t *testing.T) {
 		{"", `"rsrp_dbm": {` + edges + ", " + counts + "}", "FIX it gives no covered and uncovered"},
 		{"", `"rsrp_dbm": {` + edges + `, "counts": [1, 2]}`, "rsrp_dbm.counts: needs 3 entries"},
 		{"", `"rsrp_dbm": {` + edges + `, "counts": [1, null, 3]}`, `rsrp_dbm.counts[1]: "null" is not a count`},
-		{"", `"rsrp_dbm": {"edges": [-110, null], ` + counts + "}", "rsrp_dbm.edges[1]: is not a number"},
+		{"", `"rsrp_dbm": {"edges": [-110, null], ` + counts + "}", `rsrp_dbm.edges[1]: "null" is not a number`},
+		{"", `"rsrp_dbm": {` + edges + ", " + counts + `, "covered_from": true}`, `covered_from: "true" is not a number`},
 		{"", `"rsrp_dbm": {` + counts + "}", "rsrp_dbm.edges: a histogram has 1 to 128 edges, not 0"},
 		{"", `"rsrp_dbm": {"bins": "` + imsi + `"}`, "is not a histogram such as"},
 		{"covered_from: -112", `"rsrp_dbm": {` + edges + ", " + counts + "}", "the nearest are -115 and -110"},

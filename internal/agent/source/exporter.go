@@ -71,12 +71,22 @@ func (e *exporter) fetch(ctx context.Context) (samplesByName, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the exporter's answer: %w", err)
 	}
-	samples, err := parseSamples(text)
+	samples, err := parseSamples(trimLineEnds(text))
 	byName := samplesByName{}
 	for _, s := range samples {
 		byName[s.Metric[model.MetricNameLabel]] = append(byName[s.Metric[model.MetricNameLabel]], s)
 	}
 	return byName, err
+}
+
+// trimLineEnds drops the blanks before each line break, which the format allows and its parser refuses.
+// A last line with no break gets none, as it may have been cut short.
+func trimLineEnds(text []byte) []byte {
+	lines := bytes.Split(text, []byte("\n"))
+	for i, line := range lines {
+		lines[i] = bytes.TrimRight(line, " \t")
+	}
+	return bytes.Join(lines, []byte("\n"))
 }
 
 // parseSamples quotes nothing in its errors, as a label may name a subscriber.

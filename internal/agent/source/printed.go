@@ -56,11 +56,20 @@ func parseFlag(text json.RawMessage) (bool, error) {
 	return flag, nil
 }
 
-// parseCount also takes whole numbers as tools such as awk print them: 12.0 or 1e+06.
-func parseCount(text json.RawMessage) (int64, error) {
+// parseNumber also takes a number in quotes, as a script that cuts it out of a text may print it.
+func parseNumber(text json.RawMessage) (float64, error) {
 	var number json.Number
 	_ = json.Unmarshal(text, &number) // what is no number stays empty, which is refused below
 	value, err := number.Float64()
+	if err != nil {
+		return 0, fmt.Errorf("%s is not a number", quoteMasked(string(text)))
+	}
+	return value, nil
+}
+
+// parseCount also takes whole numbers as tools such as awk print them: 12.0 or 1e+06.
+func parseCount(text json.RawMessage) (int64, error) {
+	value, err := parseNumber(text)
 	if err != nil || value < 0 || value > maxTotal || value != math.Trunc(value) {
 		return 0, fmt.Errorf("%s is not a count", quoteMasked(string(text)))
 	}
@@ -70,9 +79,9 @@ func parseCount(text json.RawMessage) (int64, error) {
 // parseHistogram takes the edges and the threshold from the agent file or the command. If from both, they must agree.
 func parseHistogram(text json.RawMessage, given layout) (*sonv1.Histogram, error) {
 	var printed struct {
-		Edges       []*float64        `json:"edges"`
+		Edges       []json.RawMessage `json:"edges"`
 		Counts      []json.RawMessage `json:"counts"`
-		CoveredFrom *float64          `json:"covered_from"`
+		CoveredFrom *json.RawMessage  `json:"covered_from"`
 	}
 	decoder := json.NewDecoder(strings.NewReader(string(text)))
 	decoder.DisallowUnknownFields()
@@ -81,37 +90,46 @@ func parseHistogram(text json.RawMessage, given layout) (*sonv1.Histogram, error
 		return nil, fmt.Errorf("%s is not a histogram such as %s", quoteMasked(string(text)), example)
 	}
 	if printed.Edges != nil {
-		edges := make([]float64, len(printed.Edges))
-		for i, edge := range printed.Edges {
-			if edge == nil { // null, which would pass for 0
-				return nil, field.Errorf(field.Index("edges", i), "is not a number")
-			}
-			edges[i] = *edge
+		edges, err := parseList("edges", printed.Edges, parseNumber)
+		if err != nil {
+			return nil, err
 		}
 		if given.edges != nil && !slices.Equal(edges, given.edges) {
 			return nil, field.Errorf("edges", "are not those of the agent file")
 		}
 		given.edges = edges
 	}
-	if from := printed.CoveredFrom; from != nil {
-		if given.coveredFrom != nil && *given.coveredFrom != *from {
-			return nil, field.Errorf("covered_from", "is %g, and the agent file has %g", *from, *given.coveredFrom)
+	if printed.CoveredFrom != nil {
+		from, err := parseNumber(*printed.CoveredFrom)
+		if err != nil {
+			return nil, field.Under("covered_from", err)
 		}
-		given.coveredFrom = from
+		if given.coveredFrom != nil && *given.coveredFrom != from {
+			return nil, field.Errorf("covered_from", "is %g, and the agent file has %g", from, *given.coveredFrom)
+		}
+		given.coveredFrom = &from
 	}
 	if err := histogram.CheckEdges(given.edges); err != nil {
 		return nil, err
 	}
-	h := given.empty()
-	if size := len(h.GetCounts()); len(printed.Counts) != size {
+	if size := len(given.edges) + 1; len(printed.Counts) != size {
 		return nil, field.Errorf("counts", "needs %d entries, one more than edges, not %d", size, len(printed.Counts))
 	}
-	for bin, text := range printed.Counts {
-		count, err := parseCount(text)
-		if err != nil {
-			return nil, field.Under(field.Index("counts", bin), err)
-		}
-		h.Counts[bin] = count
+	counts, err := parseList("counts", printed.Counts, parseCount)
+	if err != nil {
+		return nil, err
 	}
-	return h, nil
+	return &sonv1.Histogram{Edges: given.edges, Counts: counts, CoveredFrom: given.coveredFrom}, nil
+}
+
+func parseList[T any](key string, texts []json.RawMessage, parse func(json.RawMessage) (T, error)) ([]T, error) {
+	values := make([]T, len(texts))
+	for i, text := range texts {
+		value, err := parse(text)
+		if err != nil {
+			return nil, field.Under(field.Index(key, i), err)
+		}
+		values[i] = value
+	}
+	return values, nil
 }

@@ -98,11 +98,12 @@ func TestACounterThatFallsFrom900To3IsAReset(t *testing.T) {
 
 func TestAnAnswerThatIsNoExportersIsAnErrorThatQuotesNothing(t *testing.T) {
 	for body, want := range map[string]string{
-		"\ufeffrejects_total 5\r\n":                      "ok the totals are registration_attempts 5",
-		"rejects_total 5":                                "of the exporter's answer is not in Prometheus's text format", // it may have been cut from 50
-		"rejects_total NaN\n":                            "comes to NaN, which is not a count",
-		"<html>" + imsi:                                  "line 1 of the exporter's answer",
-		"a 1\nrejects_total{imsi=\"" + imsi + "\\x\"} 1": "line 2 of the exporter's answer",
+		"\ufeffrejects_total 5\r\n":                             "ok the totals are registration_attempts 5",
+		"# TYPE rejects_total counter \nrejects_total 5 \t\r\n": "ok the totals are registration_attempts 5",
+		"rejects_total 5":                                       "of the exporter's answer is not in Prometheus's text format", // it may have been cut from 50
+		"rejects_total NaN\n":                                   "comes to NaN, which is not a count",
+		"<html>" + imsi:                                         "line 1 of the exporter's answer",
+		"a 1\nrejects_total{imsi=\"" + imsi + "\\x\"} 1":        "line 2 of the exporter's answer",
 		"": "the exporter has no rejects_total",
 	} {
 		r := openRig(t, "prometheus: {url: '"+serveText(t, &body)+"', registration_attempts: rejects_total}", Attempts, cells("a"))
