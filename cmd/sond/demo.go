@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"log/slog"
 	"time"
 
@@ -15,6 +14,7 @@ import (
 	"sond/internal/power"
 	"sond/internal/sim"
 	"sond/internal/sim/paper"
+	"sond/internal/sim/report"
 	"sond/internal/sim/scenario"
 )
 
@@ -56,27 +56,11 @@ that they serve, as real cells do.`,
 		case *serve && len(args) > 0:
 			return errors.New("--serve has a fleet of its own, and takes no scenario")
 		case *serve:
-			return demo.Serve(cmd.Context(), demo.ServeOptions{Options: o, HTTPAddr: *httpAddr, SlotEvery: demoSlot, Ready: func(url string) {
-				_, _ = fmt.Fprintf(cmd.OutOrStdout(), "The demo's page is at %s\nPress Ctrl-C to stop. Nothing is kept.\n", url)
-			}})
+			return serveDemo(cmd, o, *httpAddr)
 		case cmd.Flags().Changed("http-addr"):
 			return errors.New("--http-addr goes with --serve")
 		}
-		size := sim.Options{Slots: o.Slots, Runs: 1, Seed: o.Seed}
-		if err := size.Check(); err != nil {
-			return err
-		}
-		c, err := loadCase(cmd, cmp.Or(append(args, "")...), "")
-		if err != nil {
-			return err
-		}
-		bar := newProgress("slots")
-		o.Progress = func(done int64) { bar.update(done, o.Slots) }
-		trajectory, err := demo.Run(cmd.Context(), c, o)
-		if bar.finish(); err != nil {
-			return err
-		}
-		result, err := sim.Judge(cmd.Context(), c, []string{c.Config.Policy.Name}, [][]sim.Trajectory{{trajectory}}, size)
+		result, err := playDemo(cmd, o, cmp.Or(args...))
 		switch {
 		case err != nil:
 			return err
@@ -88,12 +72,46 @@ that they serve, as real cells do.`,
 	return cmd
 }
 
+func serveDemo(cmd *cobra.Command, o demo.Options, httpAddr string) error {
+	return demo.Serve(cmd.Context(), demo.ServeOptions{
+		Options:   o,
+		HTTPAddr:  httpAddr,
+		SlotEvery: demoSlot,
+		Ready: func(url string) {
+			_ = sayf(cmd.OutOrStdout(), "The demo's page is at %s\nPress Ctrl-C to stop. Nothing is kept.", url)
+		},
+	})
+}
+
+func playDemo(cmd *cobra.Command, o demo.Options, scenarioPath string) (*sim.Comparison, error) {
+	size := sim.Options{Slots: o.Slots, Runs: 1, Seed: o.Seed}
+	if err := size.Check(); err != nil {
+		return nil, err
+	}
+	c, err := loadCase(cmd, scenarioPath, "")
+	if err != nil {
+		return nil, err
+	}
+	if c.Straddles() {
+		cmd.PrintErrln("note: only 'sond simulate' plays counters.straddle; these agents count from each change")
+	}
+	bar := newProgress("slots")
+	o.Progress = func(done int64) { bar.update(done, o.Slots) }
+	trajectory, err := demo.Run(cmd.Context(), c, o)
+	bar.finish()
+	if err != nil {
+		return nil, err
+	}
+	return sim.Judge(cmd.Context(), c, []string{c.Config.Policy.Name}, [][]sim.Trajectory{{trajectory}}, size)
+}
+
 // loadCase loads a scenario, or the default one, and passes on what its reader left out.
 // The site is the scenario's, unless there is a sitePath.
 func loadCase(cmd *cobra.Command, path, sitePath string) (*sim.Case, error) {
 	load := scenario.Load
 	if path == "" {
-		load, path = scenario.Builtin, defaultScenario
+		load = scenario.Builtin
+		path = defaultScenario
 	}
 	s, err := load(path)
 	if err != nil {
@@ -122,18 +140,33 @@ func caseOf(s *scenario.Scenario, sitePath string) (*sim.Case, error) {
 }
 
 func demoPrintout(c *sim.Comparison) *printout {
-	slots, r := c.Options.Slots, c.Results[0]
-	best, v := c.OptimumAt(slots), r.Runs[0]
+	slots := c.Options.Slots
+	best := c.OptimumAt(slots)
+	result := c.Results[0]
+	v := result.Runs[0]
 	row := func(name string, s power.Setting) []string {
 		score := c.Radio.EraAt(slots).Expected(s)
-		return []string{name, s.String(), fmt.Sprintf("%.1f %%", score.Coverage), fmt.Sprintf("%.1f %%", score.Leakage), fixed(c.PIF(s, slots), 2)}
+		coverage := fixed(score.Coverage, 1) + " %"
+		leakage := fixed(score.Leakage, 1) + " %"
+		return []string{name, s.String(), coverage, leakage, fixed(c.PIF(s, slots), 2)}
 	}
 	p := &printout{}
 	p.linef("Played %s of %s.", field.Plural(slots, "slot"), describeSite(c.Config))
+	if c.ServedOnly() {
+		p.linef(report.ServedOnlyNote)
+	}
 	p.linef("Powers are in dBm, for %s.\n", field.List(c.Cells))
-	p.table([]string{"", "POWERS", "COVERAGE", "LEAKAGE", "PIF"},
-		row("initial", c.Config.Initial), row("found by sond", r.Found), row(best.Name(), best.Setting))
+	p.table(
+		[]string{"", "POWERS", "COVERAGE", "LEAKAGE", "PIF"},
+		row("initial", c.Config.Initial),
+		row("found by sond", result.Found),
+		row(best.Name(), best.Setting),
+	)
 	p.linef("\nThe setting found is %.2f PIF short of the %s.", best.PIF-v.FinalPIF, best.Name())
-	p.linef("Net loss while learning: %.0f PIF, or %.2f a slot. Switches: %d.", v.NetLoss, v.NetLoss/float64(slots), v.Switches)
+	if v.GainStated {
+		p.linef("sond states a gain of %.2f PIF over the initial powers; the truth is %.2f.", v.StatedGain, v.TrueGain)
+	}
+	p.linef("Net loss while learning: %.0f PIF, or %.2f a slot. Switches: %d.",
+		v.NetLoss, v.NetLoss/float64(slots), v.Switches)
 	return p
 }

@@ -26,7 +26,8 @@ func simulateCommand() *cobra.Command {
 		Use:   "simulate SCENARIO",
 		Short: "Compare policies on a floor plan or a survey",
 		Long: `Compare policies over many seeded runs, on the code that the controller runs.
-The same seed gives the same result on any number of cores.
+The same seed gives the same result on any number of cores. Runs are judged by
+the truth, from every phone, whatever the cells can hear.
 
 SCENARIO is a file with a floor plan or a survey, or one of those built in:
 ` + field.List(scenario.Examples()) + `.
@@ -39,7 +40,9 @@ them, and so shows what they cost.`,
 	}
 	names := cmd.Flags().StringSlice("policy", nil, "the policies' `NAMES`, or all (default: the site's own, and "+strings.Join(rivals, ", ")+")")
 	sitePath := cmd.Flags().String("site", "", "play the site in this `FILE` in place of the scenario's; it must have the same cells")
-	o, out, asJSON := sizeFlags(cmd, 20), outputFlags(cmd, ""), cli.JSONFlag(cmd)
+	o := sizeFlags(cmd, 20)
+	out := outputFlags(cmd, "")
+	asJSON := cli.JSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := o.Check(); err != nil {
 			return err
@@ -58,7 +61,8 @@ them, and so shows what they cost.`,
 		bar := newProgress("slots")
 		o.Progress = bar.update
 		result, err := sim.Compare(cmd.Context(), c, entrants, *o)
-		if bar.finish(); err != nil {
+		bar.finish()
+		if err != nil {
 			return err
 		}
 		if *asJSON {
@@ -134,12 +138,15 @@ func entrantsOf(c *sim.Case, names []string) (entrants []sim.Entrant, err error)
 
 func comparisonPrintout(c *sim.Comparison) *printout {
 	p := &printout{}
-	p.linef("%s\n", strings.Join(report.Headline(c), "\n"))
-	rows := report.Summary(c.Results).Rows
-	for i, title := range rows[0] {
-		rows[0][i] = strings.ToUpper(title)
+	p.linef("%s", strings.Join(report.Headline(c), "\n"))
+	for _, table := range report.Summary(c.Results) {
+		header := table.Rows[0]
+		for i, title := range header {
+			header[i] = strings.ToUpper(title)
+		}
+		p.linef("")
+		p.table(table.Rows...)
 	}
-	p.table(rows...)
 	return p
 }
 
@@ -156,13 +163,22 @@ type resultJSON struct {
 }
 
 type policyJSON struct {
-	Name           string             `json:"name"`
-	NetLoss        float64            `json:"net_loss"`
-	NetLossMargin  float64            `json:"net_loss_margin"`
-	Switches       float64            `json:"switches"`
-	Dips           float64            `json:"dips"`
-	FinalPIF       float64            `json:"final_pif"`
-	GainError      float64            `json:"gain_error"`
+	Name             string  `json:"name"`
+	NetLoss          float64 `json:"net_loss"`
+	NetLossMargin    float64 `json:"net_loss_margin"`
+	GeometricNetLoss float64 `json:"geometric_net_loss"`
+	WorstNetLoss     float64 `json:"worst_net_loss"`
+	Switches         float64 `json:"switches"`
+	Dips             float64 `json:"dips"`
+	Harm             float64 `json:"harm"`
+	FinalPIF         float64 `json:"final_pif"`
+	WorstFinalPIF    float64 `json:"worst_final_pif"`
+	TrueGain         float64 `json:"true_gain"`
+	// These three are null for a policy that states no gain.
+	StatedGain   *float64 `json:"stated_gain"`
+	GainError    *float64 `json:"gain_error"`
+	IntervalHeld *float64 `json:"interval_held"`
+
 	FinalPowersDBm map[string]float64 `json:"final_powers_dbm"`
 	ConvergedSlot  *float64           `json:"median_converged_slot"` // null if half the runs never did
 }
@@ -171,24 +187,43 @@ func comparisonJSON(c *sim.Comparison) resultJSON {
 	o := c.Options
 	best := c.OptimumAt(o.Slots)
 	result := resultJSON{
-		Site: c.Site.GetName(), Slots: o.Slots, Runs: o.Runs, Seed: o.Seed, InitialPIF: c.PIF(c.Config.Initial, o.Slots),
-		BestPowersDBm: c.Config.Powers(best.Setting), BestPIF: best.PIF, BestIsExact: best.Exact,
+		Site:          c.Site.GetName(),
+		Slots:         o.Slots,
+		Runs:          o.Runs,
+		Seed:          o.Seed,
+		BestPowersDBm: c.Config.Powers(best.Setting),
+		BestPIF:       best.PIF,
+		BestIsExact:   best.Exact,
+		InitialPIF:    c.PIF(c.Config.Initial, o.Slots),
 	}
 	for _, r := range c.Results {
-		p := policyJSON{
-			Name:           r.Name,
-			NetLoss:        r.NetLoss().Value,
-			NetLossMargin:  r.NetLoss().Margin,
-			Switches:       r.Switches().Value,
-			Dips:           r.Dips().Value,
-			FinalPIF:       r.FinalPIF().Value,
-			GainError:      r.GainError().Value,
-			FinalPowersDBm: c.Config.Powers(r.Found),
-		}
-		if median := r.MedianConvergence(); !math.IsInf(median, 1) {
-			p.ConvergedSlot = &median
-		}
-		result.Policies = append(result.Policies, p)
+		result.Policies = append(result.Policies, newPolicyJSON(c, r))
 	}
 	return result
+}
+
+func newPolicyJSON(c *sim.Comparison, r *sim.Result) policyJSON {
+	p := policyJSON{
+		Name:             r.Name,
+		NetLoss:          r.NetLoss().Value,
+		NetLossMargin:    r.NetLoss().Margin,
+		GeometricNetLoss: r.GeometricLoss(),
+		WorstNetLoss:     r.WorstLoss(),
+		Switches:         r.Switches().Value,
+		Dips:             r.Dips().Value,
+		Harm:             r.Harm().Value,
+		FinalPIF:         r.FinalPIF().Value,
+		WorstFinalPIF:    r.WorstFinalPIF(),
+		TrueGain:         r.TrueGain().Value,
+		FinalPowersDBm:   c.Config.Powers(r.Found),
+	}
+	if stated, held := r.GainsStated(); stated > 0 {
+		p.StatedGain = new(r.StatedGain().Value)
+		p.GainError = new(r.GainError().Value)
+		p.IntervalHeld = new(float64(held) / float64(stated))
+	}
+	if median := r.MedianConvergence(); !math.IsInf(median, 1) {
+		p.ConvergedSlot = &median
+	}
+	return p
 }

@@ -64,6 +64,10 @@ func asSimulated(s *scenario.Scenario, config *site.Config) (*Case, error) {
 			spec.Guard.Advisory = false
 			s.Notes = append(s.Notes, "guard.advisory is simulated as if each proposal were approved at once")
 		}
+		if spec.GetPif().GetServedOnly() && !s.ServedOnly() {
+			s.Notes = append(s.Notes, "the site has pif.served_only, but these cells hear every phone; "+
+				"give the radio people, and counters.served_only")
+		}
 		switch passing := s.UncountedOutsiders(); {
 		case passing == 0 || passing == config.OutsidersPerHour:
 		case config.OutsidersPerHour == 0:

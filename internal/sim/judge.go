@@ -48,25 +48,27 @@ func Compare(ctx context.Context, c *Case, entrants []Entrant, o Options) (*Comp
 
 // Judge sums up each named entrant's trajectories.
 func Judge(ctx context.Context, c *Case, names []string, trajectories [][]Trajectory, o Options) (*Comparison, error) {
-	oracle, all := NewOracle(c, o.Slots), slices.Concat(trajectories...)
+	oracle := NewOracle(c, o.Slots)
+	all := slices.Concat(trajectories...)
 	// Scoring the settings that were tried is the slow part on a large site, and its order does not matter.
 	var scoring errgroup.Group
 	scoring.SetLimit(runtime.GOMAXPROCS(0))
 	for _, trajectory := range all {
 		scoring.Go(func() error {
-			oracle.walk(trajectory, func(s power.Setting, first, _ int64) {
-				if ctx.Err() == nil {
-					oracle.PIF(s, first)
+			for _, s := range oracle.stretches(trajectory) {
+				if ctx.Err() != nil {
+					return ctx.Err()
 				}
-			})
-			return ctx.Err()
+				oracle.PIF(s.Setting, s.first)
+			}
+			return nil
 		})
 	}
 	if err := scoring.Wait(); err != nil {
 		return nil, err
 	}
 	for _, trajectory := range all {
-		oracle.raise(trajectory)
+		oracle.improve(trajectory)
 	}
 	comparison := &Comparison{Oracle: oracle, Options: o}
 	for i, name := range names {
@@ -77,18 +79,24 @@ func Judge(ctx context.Context, c *Case, names []string, trajectories [][]Trajec
 
 func (o *Oracle) sumUp(name string, trajectories []Trajectory, slots int64) *Result {
 	r := &Result{Name: name}
-	for i, n := int64(1), min(slots, curvePoints); i <= n; i++ {
-		r.Slots = append(r.Slots, i*slots/n)
+	points := min(slots, curvePoints)
+	for i := range points {
+		r.Slots = append(r.Slots, (i+1)*slots/points)
 	}
-	losses, votes := make([][]float64, len(r.Slots)), map[string]int{}
+	losses := make([][]float64, points)
+	votes := map[string]int{}
 	for _, trajectory := range trajectories {
-		v, loss := o.judge(trajectory)
+		verdict, loss := o.judge(trajectory)
+		r.Runs = append(r.Runs, verdict)
+		r.SlotTime += trajectory.Spent
 		for i, slot := range r.Slots {
 			losses[i] = append(losses[i], loss[slot-1])
 		}
-		r.Runs, r.SlotTime = append(r.Runs, v), r.SlotTime+trajectory.Spent
-		if votes[trajectory.Believed.Key()]++; votes[trajectory.Believed.Key()] > r.FoundRuns {
-			r.Found, r.FoundRuns = trajectory.Believed, r.FoundRuns+1
+		believed := trajectory.Believed.Key()
+		votes[believed]++
+		if votes[believed] > r.FoundRuns {
+			r.Found = trajectory.Believed
+			r.FoundRuns = votes[believed]
 		}
 	}
 	r.SlotTime /= time.Duration(slots * int64(len(trajectories)))
@@ -98,7 +106,7 @@ func (o *Oracle) sumUp(name string, trajectories []Trajectory, slots int64) *Res
 	return r
 }
 
-// A Verdict sums up one run.
+// A Verdict sums up one run. But for what the site stated, its figures are the truth, and not what the cells heard.
 type Verdict struct {
 	// NetLoss is the expected PIF lost to the optimum, plus switching cost.
 	NetLoss  float64
@@ -109,61 +117,94 @@ type Verdict struct {
 	Converged float64
 	// Dips counts slots whose expected coverage was dipDepth below both the initial setting's and the last one's.
 	Dips int64
-	// Harm is the share of the members' time spent dipDepth below the coverage of both the initial and the best setting.
+	// Harm is the share of the members' time spent dipDepth below the coverage of both the start and the optimum.
 	Harm float64
 	// Alarms counts the lasting changes that the site noticed.
 	Alarms int64
-	// GainHeld says whether the site's interval for its gain held the truth, if it gave one.
-	GainHeld bool
-	// GainError is the gain that it stated, less the true gain of the believed setting. To state none is to state 0.
+
+	// TrueGain is FinalPIF, less that of the initial powers.
+	TrueGain float64
+	// GainStated says whether the site stated a gain. If not, StatedGain and GainWidth are 0.
+	GainStated bool
+	StatedGain float64
+	// GainError is StatedGain less TrueGain.
 	GainError float64
+	// GainHeld says whether the site gave an interval that held TrueGain.
+	GainHeld bool
 	// GainWidth is that of its interval.
 	GainWidth float64
 }
 
 // judge also returns the net loss up to each slot. The first setting is free, as slot 1's is.
 func (o *Oracle) judge(t Trajectory) (v Verdict, loss []float64) {
-	v = Verdict{Switches: len(t.Spans) - 1, Converged: math.Inf(1), Alarms: t.Alarms}
-	present, good := t.Spans[0].Setting, []int32{0} // good[n] of the first n slots were near the optimum
-	var memberTime float64
-	o.walk(t, func(s power.Setting, first, slots int64) {
-		gap, near := o.OptimumAt(first).PIF-o.PIF(s, first), int32(0)
-		if gap <= ConvergedGap {
-			near = 1
-		}
-		coverage := func(s power.Setting) float64 { return o.Radio.EraAt(first).Expected(s).Coverage }
-		var presence float64
-		for i := range slots {
-			presence += o.Radio.Presence(first + i)
-		}
-		memberTime += presence
-		if coverage(s) < min(coverage(o.Config.Initial), coverage(t.Last()))-dipDepth {
-			v.Dips += slots
-		}
-		if coverage(s) < min(coverage(o.Config.Initial), coverage(o.OptimumAt(first).Setting))-dipDepth {
-			v.Harm += presence
-		}
-		v.NetLoss += o.Config.Cost.Between(present, s)
-		for range slots {
+	v = Verdict{Switches: len(t.Spans) - 1, Alarms: t.Alarms}
+	var nearOptimum []bool // for each slot
+	before := t.Spans[0].Setting
+	for _, s := range o.stretches(t) {
+		gap := o.OptimumAt(s.first).PIF - o.PIF(s.Setting, s.first)
+		v.NetLoss += o.Config.Cost.Between(before, s.Setting)
+		for range s.Slots {
 			v.NetLoss += gap
-			loss, good = append(loss, v.NetLoss), append(good, good[len(good)-1]+near)
+			loss = append(loss, v.NetLoss)
+			nearOptimum = append(nearOptimum, gap <= ConvergedGap)
 		}
-		present = s
-	})
-	if memberTime > 0 {
-		v.Harm /= memberTime
+		before = s.Setting
 	}
-	window := min(convergeWindow, len(loss))
-	for before := 0; before+window < len(good); before++ {
-		if good[before+1] > good[before] && float64(good[before+window]-good[before])/float64(window) >= convergedShare {
-			v.Converged = float64(before + 1)
-			break
-		}
-	}
-	v.FinalPIF = o.PIF(t.Believed, int64(len(loss)))
-	gain := v.FinalPIF - o.PIF(o.Config.Initial, int64(len(loss)))
-	v.GainHeld = t.Gain != nil && t.Gain.GetLow() <= gain && gain <= t.Gain.GetHigh()
-	v.GainError = t.Gain.GetValue() - gain
+	v.Converged = convergence(nearOptimum)
+	v.Dips, v.Harm = o.darkness(t)
+
+	last := int64(len(loss))
+	v.FinalPIF = o.PIF(t.Believed, last)
+	v.TrueGain = v.FinalPIF - o.PIF(o.Config.Initial, last)
+	v.GainStated = t.Gain != nil
+	v.StatedGain = t.Gain.GetValue()
+	v.GainError = v.StatedGain - v.TrueGain
+	v.GainHeld = v.GainStated && t.Gain.GetLow() <= v.TrueGain && v.TrueGain <= t.Gain.GetHigh()
 	v.GainWidth = t.Gain.GetHigh() - t.Gain.GetLow()
 	return v, loss
+}
+
+// darkness returns a verdict's Dips and Harm.
+func (o *Oracle) darkness(t Trajectory) (dips int64, harm float64) {
+	var memberTime, darkTime float64
+	for _, s := range o.stretches(t) {
+		era := o.Radio.EraAt(s.first)
+		isFarBelow := func(other power.Setting) bool {
+			return era.Expected(s.Setting).Coverage < era.Expected(other).Coverage-dipDepth
+		}
+		var presence float64
+		for i := range s.Slots {
+			presence += o.Radio.Presence(s.first + i)
+		}
+		memberTime += presence
+		if isFarBelow(o.Config.Initial) && isFarBelow(t.Last()) {
+			dips += s.Slots
+		}
+		if isFarBelow(o.Config.Initial) && isFarBelow(o.OptimumAt(s.first).Setting) {
+			darkTime += presence
+		}
+	}
+	if memberTime == 0 {
+		return dips, 0
+	}
+	return dips, darkTime / memberTime
+}
+
+// convergence returns the slot at which a run converged, or +∞.
+func convergence(nearOptimum []bool) float64 {
+	window := min(convergeWindow, len(nearOptimum))
+	nearBefore := make([]int, len(nearOptimum)+1) // how many of the first n slots were
+	for i, near := range nearOptimum {
+		nearBefore[i+1] = nearBefore[i]
+		if near {
+			nearBefore[i+1]++
+		}
+	}
+	for first := range len(nearOptimum) - window + 1 {
+		share := float64(nearBefore[first+window]-nearBefore[first]) / float64(window)
+		if nearOptimum[first] && share >= convergedShare {
+			return float64(first + 1)
+		}
+	}
+	return math.Inf(1)
 }

@@ -30,27 +30,36 @@ func (o *Oracle) PIF(s power.Setting, slot int64) float64 {
 	return o.Radio.EraAt(slot).Expected(s).PIF(o.Config.Alpha)
 }
 
-// walk calls visit for each stretch of a trajectory with one setting and one era.
-func (o *Oracle) walk(t Trajectory, visit func(s power.Setting, first, slots int64)) {
-	first, eras := int64(1), o.Radio.Eras()[1:]
+// A stretch is a span that lies within one era.
+type stretch struct {
+	Span
+	first int64 // slot
+}
+
+// stretches cuts a trajectory's spans where an era begins.
+func (o *Oracle) stretches(t Trajectory) []stretch {
+	var all []stretch
+	first := int64(1)
 	for _, span := range t.Spans {
 		end := first + span.Slots
-		for ; len(eras) > 0 && eras[0].FirstSlot < end; eras = eras[1:] {
-			if cut := eras[0].FirstSlot; cut > first {
-				visit(span.Setting, first, cut-first)
+		for _, era := range o.Radio.Eras() {
+			if cut := era.FirstSlot; first < cut && cut < end {
+				all = append(all, stretch{Span{span.Setting, cut - first}, first})
 				first = cut
 			}
 		}
-		visit(span.Setting, first, end-first)
+		all = append(all, stretch{Span{span.Setting, end - first}, first})
 		first = end
 	}
+	return all
 }
 
-// raise lets a trajectory correct an optimum that only a search had found.
-func (o *Oracle) raise(t Trajectory) {
-	o.walk(t, func(s power.Setting, first, _ int64) {
-		if era := o.Radio.EraAt(first); o.PIF(s, first) > o.optima[era].PIF {
-			o.optima[era] = era.Climb(o.Config.Grid, o.Config.Alpha, s)
+// improve lets a trajectory correct an optimum that only a search had found.
+func (o *Oracle) improve(t Trajectory) {
+	for _, s := range o.stretches(t) {
+		era := o.Radio.EraAt(s.first)
+		if o.PIF(s.Setting, s.first) > o.optima[era].PIF {
+			o.optima[era] = era.Climb(o.Config.Grid, o.Config.Alpha, s.Setting)
 		}
-	})
+	}
 }

@@ -50,6 +50,16 @@ func (r *Result) Each(figure func(Verdict) float64) []float64 {
 // NetLoss is the mean net loss at the end.
 func (r *Result) NetLoss() Mean { return r.Loss[len(r.Loss)-1] }
 
+// GeometricLoss is the geometric mean of the runs' net losses. One bad run hardly moves it, so read it with WorstLoss.
+func (r *Result) GeometricLoss() float64 {
+	return stat.GeometricMean(r.Each(func(v Verdict) float64 { return v.NetLoss }), nil)
+}
+
+// WorstLoss is the highest net loss of any run.
+func (r *Result) WorstLoss() float64 {
+	return slices.Max(r.Each(func(v Verdict) float64 { return v.NetLoss }))
+}
+
 // LossAt is the mean net loss up to a slot, or to the next one of Slots.
 func (r *Result) LossAt(slot int64) float64 {
 	i, _ := slices.BinarySearch(r.Slots, slot)
@@ -71,9 +81,40 @@ func (r *Result) FinalPIF() Mean {
 	return MeanOf(r.Each(func(v Verdict) float64 { return v.FinalPIF }))
 }
 
+// WorstFinalPIF is the lowest of any run.
+func (r *Result) WorstFinalPIF() float64 {
+	return slices.Min(r.Each(func(v Verdict) float64 { return v.FinalPIF }))
+}
+
+// Harm is the mean share of the members' time that was spent with far too little coverage.
+func (r *Result) Harm() Mean { return MeanOf(r.Each(func(v Verdict) float64 { return v.Harm })) }
+
+// TrueGain is the mean gain of the setting believed best at the end, over the initial powers.
+func (r *Result) TrueGain() Mean {
+	return MeanOf(r.Each(func(v Verdict) float64 { return v.TrueGain }))
+}
+
+// StatedGain is the mean of the gain that the site gave for that setting.
+func (r *Result) StatedGain() Mean {
+	return MeanOf(r.Each(func(v Verdict) float64 { return v.StatedGain }))
+}
+
 // GainError is the mean distance of the stated gain from the true one.
 func (r *Result) GainError() Mean {
 	return MeanOf(r.Each(func(v Verdict) float64 { return math.Abs(v.GainError) }))
+}
+
+// GainsStated counts the runs that stated a gain, and those of them whose interval held the true one.
+func (r *Result) GainsStated() (stated, held int) {
+	for _, v := range r.Runs {
+		if v.GainStated {
+			stated++
+		}
+		if v.GainHeld {
+			held++
+		}
+	}
+	return stated, held
 }
 
 // ConvergenceTimes lists the slots at which runs converged, in order, with +∞ for those that did not.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"runtime"
+	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -13,18 +14,13 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/power"
 	"sond/internal/sim/scenario"
+	"sond/internal/testkit"
 )
 
 func builtin(tb testing.TB, name string) *Case {
 	tb.Helper()
-	s, err := scenario.Builtin(name)
-	if err != nil {
-		tb.Fatal(err)
-	}
-	c, err := NewCase(s)
-	if err != nil {
-		tb.Fatal(err)
-	}
+	c, err := Builtin(name)
+	testkit.Must(tb, err)
 	return c
 }
 
@@ -33,15 +29,11 @@ func compare(tb testing.TB, c *Case, o Options, policies ...string) []*Result {
 	var entrants []Entrant
 	for _, name := range policies {
 		e, err := c.Entrant(name)
-		if err != nil {
-			tb.Fatal(err)
-		}
+		testkit.Must(tb, err)
 		entrants = append(entrants, e)
 	}
 	result, err := Compare(tb.Context(), c, entrants, o)
-	if err != nil {
-		tb.Fatal(err)
-	}
+	testkit.Must(tb, err)
 	return result.Results
 }
 
@@ -66,10 +58,86 @@ func TestJudgingATrajectoryAcrossAChange(t *testing.T) {
 		NetLoss: 10*(before.PIF-oracle.PIF(low, 1)) + 100*(after.PIF-oracle.PIF(before.Setting, 1501)) +
 			0.2*(low.Travel(before.Setting)+before.Setting.Travel(after.Setting)),
 		Switches: 2, FinalPIF: oracle.PIF(before.Setting, 2000), Converged: 11, Dips: 10, Harm: 10.0 / 2000,
+		TrueGain:  oracle.PIF(before.Setting, 2000) - oracle.PIF(c.Config.Initial, 2000),
 		GainError: oracle.PIF(c.Config.Initial, 2000) - oracle.PIF(before.Setting, 2000),
 	}
 	if diff := cmp.Diff(want, v, cmpopts.EquateApprox(1e-9, 0)); diff != "" || len(loss) != 2000 || before.Setting.Equal(after.Setting) {
 		t.Errorf("over %d slots:\n%s", len(loss), diff)
+	}
+}
+
+func TestAResultGivesItsWorstRunAndItsStatedGains(t *testing.T) {
+	c := builtin(t, "office")
+	oracle := NewOracle(c, 100)
+	best := oracle.OptimumAt(1)
+	gain := best.PIF - oracle.PIF(c.Config.Initial, 1)
+	// Each run waits at the initial powers, and then goes to the best.
+	run := func(wait int64, stated *sonv1.Interval) Trajectory {
+		spans := []Span{{c.Config.Initial, wait}, {best.Setting, 100 - wait}}
+		return Trajectory{Spans: spans, Believed: best.Setting, Gain: stated}
+	}
+	stuck := Trajectory{Spans: []Span{{c.Config.Initial, 100}}, Believed: c.Config.Initial}
+	r := oracle.sumUp("some", []Trajectory{
+		run(1, &sonv1.Interval{Value: gain + 4, Low: gain + 3, High: gain + 5}),
+		run(10, &sonv1.Interval{Value: gain - 1, Low: gain - 2, High: gain + 1}),
+		stuck,
+	}, 100)
+
+	cost := c.Config.Cost.Between(c.Config.Initial, best.Setting)
+	stated, held := r.GainsStated()
+	for name, pair := range map[string][2]float64{
+		"mean loss":      {r.NetLoss().Value, (111*gain + 2*cost) / 3},
+		"geometric loss": {r.GeometricLoss(), math.Cbrt((gain + cost) * (10*gain + cost) * 100 * gain)},
+		"worst loss":     {r.WorstLoss(), 100 * gain},
+		"worst PIF":      {r.WorstFinalPIF(), best.PIF - gain},
+		"true gain":      {r.TrueGain().Value, 2 * gain / 3},
+		"stated gain":    {r.StatedGain().Value, (2*gain + 3) / 3},
+		"gain error":     {r.GainError().Value, 5.0 / 3},
+		"gains stated":   {float64(stated), 2},
+		"gains held":     {float64(held), 1},
+	} {
+		if math.Abs(pair[0]-pair[1]) > 1e-9 {
+			t.Errorf("the %s is %g, want %g", name, pair[0], pair[1])
+		}
+	}
+}
+
+func TestHarmIsInPeoplesTime(t *testing.T) {
+	const slotsADay = 96
+	c := builtin(t, "clinic")
+	oracle := NewOracle(c, 7*slotsADay)
+	dark := power.Setting{-10, -10, -10}
+	harmOn := func(day int64) float64 {
+		spans := []Span{
+			{c.Config.Initial, day * slotsADay}, {dark, slotsADay}, {c.Config.Initial, (6 - day) * slotsADay},
+		}
+		v, _ := oracle.judge(Trajectory{Spans: spans, Believed: c.Config.Initial})
+		return v.Harm
+	}
+	// The clinic's shares sum to 12.9 on a weekday, and to 4.8 on each day of the weekend.
+	const week = 5*12.9 + 2*4.8
+	const tuesday, saturday = 1, 5
+	if got := harmOn(tuesday); math.Abs(got-12.9/week) > 1e-9 {
+		t.Errorf("a dark Tuesday is %g of people's time", got)
+	}
+	if got := harmOn(saturday); math.Abs(got-4.8/week) > 1e-9 {
+		t.Errorf("a dark Saturday is %g of people's time", got)
+	}
+}
+
+func TestASiteThatMisjudgesItsRadioGetsANote(t *testing.T) {
+	clinic, err := scenario.Example("clinic")
+	testkit.Must(t, err)
+	for want, edit := range map[string]*strings.Replacer{
+		"takes its leakage for 3 times the truth": strings.NewReplacer("outsiders_per_hour: 300", "outsiders_per_hour: 100"),
+		"these cells hear every phone": strings.NewReplacer(
+			"served_only: true", "served_only: false", "pif: {", "pif: {served_only: true, "),
+	} {
+		c, err := Parse("clinic", edit.Replace(clinic))
+		testkit.Must(t, err)
+		if len(c.Notes) != 1 || !strings.Contains(c.Notes[0], want) {
+			t.Errorf("got %q, want %q", c.Notes, want)
+		}
 	}
 }
 

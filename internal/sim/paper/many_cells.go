@@ -66,7 +66,7 @@ func twoCells(l *lab) (Finding, error) {
 		Section: report.Section{
 			Title:   "Two cells",
 			Text:    append(report.Headline(free)[1:], "19 settings, and the good prior. The block forms pay 0.2 for each dB that they switch."),
-			Tables:  []report.Table{report.Summary(slices.Concat(r, costly.Results))},
+			Tables:  report.Summary(slices.Concat(r, costly.Results)),
 			Figures: []report.Figure{report.Loss("two-cells", "No switching cost", r), report.Loss("two-cells-cost", "With switching cost", costly.Results)},
 		},
 		Claims: slices.Concat(
@@ -106,7 +106,7 @@ func fourCells(l *lab) (Finding, error) {
 			Title: "Four cells, in 20 and 40 clusters",
 			Text: append(report.Headline(free)[1:], "149 settings, clustered by their powers and the good prior; the number of clusters is in brackets. "+
 				"A policy can do no better than its best medoid, so loss grows steadily unless the optimum is one."),
-			Tables: []report.Table{report.Summary(slices.Concat(r, costly.Results))},
+			Tables: report.Summary(slices.Concat(r, costly.Results)),
 			Figures: []report.Figure{
 				report.LossPerSlot("four-cells", "No switching cost", r), report.LossPerSlot("four-cells-cost", "With switching cost", costly.Results),
 			},
@@ -143,7 +143,7 @@ func spectral(l *lab) (Finding, error) {
 			Title: "Spectral bandits, which the paper leaves for later",
 			Text: []string{"Four cells and all 149 settings, with the good prior and with sond's default flat one, at the highest possible PIF. " +
 				"Both policies update the same kind of posterior. spectral inverts one matrix at the start, and its width needs only the diagonal."},
-			Tables:  []report.Table{report.Summary(r)},
+			Tables:  report.Summary(r),
 			Figures: []report.Figure{report.Loss("spectral", "Loss", r), report.Switches("spectral-switches", "Switches", r)},
 		},
 		Claims: []Claim{

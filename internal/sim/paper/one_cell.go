@@ -39,7 +39,7 @@ func priors(l *lab) (Finding, error) {
 			Title: "Good and poor priors",
 			Text: append(report.Headline(result)[1:], "One cell. The good prior is each power's expected PIF, and the poor one is a flat 50. "+
 				"uipa has no prior. A flat prior below the real PIF makes every untried power look worse than the first one tried."),
-			Tables: []report.Table{report.Summary(r)},
+			Tables: report.Summary(r),
 			Figures: []report.Figure{
 				report.Loss("prior-good", "Good prior", r[:3]), report.Loss("prior-poor", "Poor prior", []*sim.Result{poorCBPA, poorBPA, uipa}),
 				report.Convergence("prior-convergence", "Convergence times", r), report.Landscape("one-cell-settings", result),

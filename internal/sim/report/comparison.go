@@ -11,21 +11,28 @@ import (
 	"sond/internal/sim"
 )
 
+// ServedOnlyNote goes with the figures of a site whose reports are served-only.
+const ServedOnlyNote = "The cells hear only the phones that they serve. The figures are the truth, from every phone."
+
 // Headline says in sentences what was simulated, and what there was to find.
 func Headline(c *sim.Comparison) []string {
 	o := c.Options
 	lines := []string{fmt.Sprintf("Site %s. Runs: %d, of %d slots each, from seed %d. Powers are in dBm, for %s.",
 		c.Site.GetName(), o.Runs, o.Slots, o.Seed, field.List(c.Cells))}
+	if c.ServedOnly() {
+		lines = append(lines, ServedOnlyNote)
+	}
 	for _, era := range c.Radio.Eras() {
 		if era.FirstSlot > o.Slots {
 			break
 		}
-		best, when := c.OptimumAt(era.FirstSlot), "The"
+		opening := "The"
 		if era.FirstSlot > 1 {
-			when = fmt.Sprintf("From slot %d, the", era.FirstSlot)
+			opening = fmt.Sprintf("From slot %d, the", era.FirstSlot)
 		}
+		best := c.OptimumAt(era.FirstSlot)
 		lines = append(lines, fmt.Sprintf("%s %s is %v, with PIF %.2f. The initial powers have %.2f.",
-			when, best.Name(), best.Setting, best.PIF, c.PIF(c.Config.Initial, era.FirstSlot)))
+			opening, best.Name(), best.Setting, best.PIF, c.PIF(c.Config.Initial, era.FirstSlot)))
 	}
 	return lines
 }
@@ -46,57 +53,106 @@ func SlotOrNever(slot float64) string {
 	return Number(slot)
 }
 
-// Summary has a row for each result, for people to read.
-func Summary(results []*sim.Result) Table {
-	rows := [][]string{{"Policy", "Net loss", "Switches", "Dips", "Final PIF", "Gain error", "Half converged by", "Most often found"}}
-	for _, r := range results {
-		rows = append(rows, []string{
-			r.Name, WithMargin(r.NetLoss()), WithMargin(r.Switches()), WithMargin(r.Dips()),
-			fmt.Sprintf("%.2f", r.FinalPIF().Value), fmt.Sprintf("%.2f", r.GainError().Value),
-			SlotOrNever(r.MedianConvergence()), fmt.Sprintf("%v in %d of %d", r.Found, r.FoundRuns, len(r.Runs)),
-		})
+// Summary has two tables for people to read, each with a row for each result: the way there, and the end.
+func Summary(results []*sim.Result) []Table {
+	way := [][]string{
+		{"Policy", "Net loss", "Geometric mean", "Worst run", "Switches", "Dips", "Harm", "Half converged by"},
 	}
-	return Table{Rows: rows}
+	end := [][]string{{
+		"Policy", "Final PIF", "Worst run", "True gain",
+		"Stated gain", "Gain error", "Interval held", "Most often found",
+	}}
+	for _, r := range results {
+		way = append(way, []string{
+			r.Name,
+			WithMargin(r.NetLoss()),
+			fmt.Sprintf("%.0f", r.GeometricLoss()),
+			fmt.Sprintf("%.0f", r.WorstLoss()),
+			WithMargin(r.Switches()),
+			WithMargin(r.Dips()),
+			fmt.Sprintf("%.1f %%", 100*r.Harm().Value),
+			SlotOrNever(r.MedianConvergence()),
+		})
+		end = append(end, slices.Concat(
+			[]string{r.Name, inPIF(r.FinalPIF().Value), inPIF(r.WorstFinalPIF()), inPIF(r.TrueGain().Value)},
+			statedColumns(r),
+			[]string{fmt.Sprintf("%v in %d of %d", r.Found, r.FoundRuns, len(r.Runs))},
+		))
+	}
+	return []Table{{Rows: way}, {Rows: end}}
+}
+
+func inPIF(value float64) string { return fmt.Sprintf("%.2f", value) }
+
+// statedColumns are empty for a policy that states no gain.
+func statedColumns(r *sim.Result) []string {
+	stated, held := r.GainsStated()
+	if stated == 0 {
+		return []string{"-", "-", "-"}
+	}
+	return []string{inPIF(r.StatedGain().Value), inPIF(r.GainError().Value), fmt.Sprintf("%d of %d", held, stated)}
 }
 
 func runsData(results []*sim.Result) [][]string {
-	rows := [][]string{{"policy", "run", "net_loss", "switches", "dips", "final_pif", "converged_slot", "gain_error"}}
+	rows := [][]string{{
+		"policy", "run", "net_loss", "switches", "dips", "final_pif", "converged_slot",
+		"harm", "true_gain", "stated_gain",
+	}}
 	for _, r := range results {
 		for i, v := range r.Runs {
+			stated := ""
+			if v.GainStated {
+				stated = Number(v.StatedGain)
+			}
 			rows = append(rows, []string{
 				r.Name, strconv.Itoa(i + 1), Number(v.NetLoss), strconv.Itoa(v.Switches), Number(float64(v.Dips)),
-				Number(v.FinalPIF), Number(v.Converged), Number(v.GainError),
+				Number(v.FinalPIF), Number(v.Converged), Number(v.Harm), Number(v.TrueGain), stated,
 			})
 		}
 	}
 	return rows
 }
 
+// mapped is the result that the maps show: the site's own policy or, if that did not run, the one that ended best.
+func mapped(c *sim.Comparison) *sim.Result {
+	for _, r := range c.Results {
+		if r.Name == c.Config.Policy.Name {
+			return r
+		}
+	}
+	return slices.MaxFunc(c.Results, func(a, b *sim.Result) int {
+		return cmp.Compare(a.FinalPIF().Value, b.FinalPIF().Value)
+	})
+}
+
+var legend = []string{
+	"Net loss is the expected PIF lost to the optimum over all slots, plus switching cost. " +
+		"Dips are slots with coverage over 10 points below that of both the initial and the last setting. " +
+		"Harm is the share of people's time spent that far below both the initial and the best setting. " +
+		"Margins are 95 % confidence intervals of the mean.",
+	"Final PIF is the expected PIF of the setting that a policy ends up believing best. " +
+		"Its true gain is over the initial powers, and its stated gain is what the site's status would say. " +
+		"Gain error is the mean distance between them. The stated 90 % interval should hold the truth in most runs.",
+}
+
 // Of returns the report of a comparison.
 func Of(c *sim.Comparison) *Document {
-	// The maps show the site's own policy or, if that did not run, the one that ended best.
-	shown := slices.MaxFunc(c.Results, func(a, b *sim.Result) int { return cmp.Compare(a.FinalPIF().Value, b.FinalPIF().Value) })
-	if i := slices.IndexFunc(c.Results, func(r *sim.Result) bool { return r.Name == c.Config.Policy.Name }); i >= 0 {
-		shown = c.Results[i]
-	}
 	return &Document{
 		Title: "What sond would do at " + c.Site.GetName(),
 		Intro: append(Headline(c), c.Notes...),
 		Sections: []Section{
 			{
-				Title: "Policies",
-				Text: []string{"Net loss is the expected PIF lost to the optimum over all slots, plus switching cost. " +
-					"Final PIF is the expected PIF of the setting that a policy ends up believing best. " +
-					"Gain error is how far the gain that it states for that setting is from the true one. " +
-					"Dips are slots with coverage over 10 points below that of both the initial and the last setting. " +
-					"Margins are 95 % confidence intervals of the mean."},
-				Tables: []Table{Summary(c.Results), {Name: "runs", Rows: runsData(c.Results), Hidden: true}},
+				Title:  "Policies",
+				Text:   legend,
+				Tables: append(Summary(c.Results), Table{Name: "runs", Rows: runsData(c.Results), Hidden: true}),
 				Figures: []Figure{
-					Loss("loss", "Loss over time", c.Results), Convergence("convergence", "Convergence times", c.Results),
-					Switches("switches", "Switches", c.Results), Landscape("settings", c),
+					Loss("loss", "Loss over time", c.Results),
+					Convergence("convergence", "Convergence times", c.Results),
+					Switches("switches", "Switches", c.Results),
+					Landscape("settings", c),
 				},
 			},
-			{Title: "Coverage and leakage", Figures: Maps(c, shown)},
+			{Title: "Coverage and leakage", Figures: Maps(c, mapped(c))},
 		},
 	}
 }

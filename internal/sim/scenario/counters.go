@@ -55,6 +55,9 @@ func (s *Scenario) readCounters(keys radioKeys) error {
 		return field.Errorf("mute", "%d are more than the limit of %d", len(given.Mute), maxChanges)
 	}
 	for i, name := range given.Histograms {
+		if slices.Contains(given.Histograms[:i], name) {
+			return field.Errorf(field.Index("histograms", i), "%s is listed twice", field.Quote(name))
+		}
 		q, err := newQuantity(name, keys)
 		if err != nil {
 			return field.Under(field.Index("histograms", i), err)

@@ -231,6 +231,7 @@ func TestFaultsInPeopleAndCountersAreNamed(t *testing.T) {
 		"people: {members: 5, service: {rsrp_threshold_dbm: 110}}": "people.service.rsrp_threshold_dbm",
 		some + "traffic: {outsiders: 5}":                           "traffic.outsiders: cannot go with radio.people",
 		some + "counters: {histograms: [rsrp]}":                    "counters.histograms[0]",
+		some + "counters: {histograms: [cqi, cqi]}":                "counters.histograms[1]: \"cqi\" is listed twice",
 		"counters: {served_only: true}":                            "counters.served_only: needs radio.people",
 		"counters: {histograms: [cqi]}":                            "counters.histograms: needs radio.people",
 		"counters: {loss_chance: 5}":                               "counters.loss_chance",

@@ -122,3 +122,9 @@ func (s *Scenario) UncountedOutsiders() float64 {
 	}
 	return s.Radio.People.PassersBy.PerHour
 }
+
+// ServedOnly says whether the cells hear only the phones that they serve.
+func (s *Scenario) ServedOnly() bool { return s.counters.servedOnly }
+
+// Straddles says whether a slot's counts straddle a change of power.
+func (s *Scenario) Straddles() bool { return s.counters.straddle }
