@@ -18,11 +18,8 @@ import (
 	"sond/internal/sim/scenario"
 )
 
-const (
-	defaultScenario = "warehouse-4"
-	// demoSlot is how long a slot lasts on the demo's page.
-	demoSlot = 500 * time.Millisecond
-)
+// demoSlot is how long a slot lasts on the demo's page.
+const demoSlot = 500 * time.Millisecond
 
 func demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -45,11 +42,15 @@ that they serve, as real cells do.`,
 	var o demo.Options
 	cmd.Flags().Int64Var(&o.Slots, "slots", paper.Slots, "how many slots to play")
 	cmd.Flags().Uint64Var(&o.Seed, "seed", 1, "the seed of the simulated phones")
+	var choice caseChoice
+	choice.viewFlag(cmd)
 	asJSON := cli.JSONFlag(cmd)
 	serve := cmd.Flags().Bool("serve", false, "show a small live fleet on the operator's page, and print its address")
-	httpAddr := cmd.Flags().String("http-addr", "127.0.0.1:0", "with --serve, the loopback `HOST:PORT` of the page; port 0 takes a free one")
+	httpAddr := cmd.Flags().String("http-addr", "127.0.0.1:0",
+		"with --serve, the loopback `HOST:PORT` of the page; port 0 takes a free one")
 	cmd.MarkFlagsMutuallyExclusive("serve", "json")
 	cmd.MarkFlagsMutuallyExclusive("serve", "slots")
+	cmd.MarkFlagsMutuallyExclusive("serve", "view")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		o.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelError}))
 		switch {
@@ -60,7 +61,8 @@ that they serve, as real cells do.`,
 		case cmd.Flags().Changed("http-addr"):
 			return errors.New("--http-addr goes with --serve")
 		}
-		result, err := playDemo(cmd, o, cmp.Or(args...))
+		choice.scenario = cmp.Or(args...)
+		result, err := playDemo(cmd, o, choice)
 		switch {
 		case err != nil:
 			return err
@@ -83,12 +85,12 @@ func serveDemo(cmd *cobra.Command, o demo.Options, httpAddr string) error {
 	})
 }
 
-func playDemo(cmd *cobra.Command, o demo.Options, scenarioPath string) (*sim.Comparison, error) {
+func playDemo(cmd *cobra.Command, o demo.Options, choice caseChoice) (*sim.Comparison, error) {
 	size := sim.Options{Slots: o.Slots, Runs: 1, Seed: o.Seed}
 	if err := size.Check(); err != nil {
 		return nil, err
 	}
-	c, err := loadCase(cmd, scenarioPath, "")
+	c, err := choice.load(cmd)
 	if err != nil {
 		return nil, err
 	}
@@ -103,40 +105,6 @@ func playDemo(cmd *cobra.Command, o demo.Options, scenarioPath string) (*sim.Com
 		return nil, err
 	}
 	return sim.Judge(cmd.Context(), c, []string{c.Config.Policy.Name}, [][]sim.Trajectory{{trajectory}}, size)
-}
-
-// loadCase loads a scenario, or the default one, and passes on what its reader left out.
-// The site is the scenario's, unless there is a sitePath.
-func loadCase(cmd *cobra.Command, path, sitePath string) (*sim.Case, error) {
-	load := scenario.Load
-	if path == "" {
-		load = scenario.Builtin
-		path = defaultScenario
-	}
-	s, err := load(path)
-	if err != nil {
-		return nil, err
-	}
-	c, err := caseOf(s, sitePath)
-	for _, note := range s.Notes {
-		cmd.PrintErrln("note:", note)
-	}
-	return c, err
-}
-
-func caseOf(s *scenario.Scenario, sitePath string) (*sim.Case, error) {
-	if sitePath == "" {
-		return sim.NewCase(s)
-	}
-	files, err := readSiteFiles([]string{sitePath})
-	if err != nil {
-		return nil, err
-	}
-	c, err := sim.NewCaseFor(s, files[0].config)
-	if err != nil {
-		return nil, files[0].locate(err)
-	}
-	return c, nil
 }
 
 func demoPrintout(c *sim.Comparison) *printout {

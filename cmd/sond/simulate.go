@@ -34,12 +34,21 @@ SCENARIO is a file with a floor plan or a survey, or one of those built in:
 
 The policies are ` + field.List(sim.Policies()) + `.
 All keep the site's guards. The row ` + sim.Unguarded + ` is the site's own policy without
-them, and so shows what they cost.`,
-		Example: "  sond simulate office --out report\n  sond simulate library.yaml --policy cbpa-sc,step --runs 50 --json",
-		Args:    cli.Args(1, 1),
+them, and so shows what they cost.
+
+With --view, the same people are seen in another way: a bit from every phone
+(everyone), from those that a cell serves (served), or with histograms too.`,
+		Example: "  sond simulate office --out report\n" +
+			"  sond simulate clinic --view served\n" +
+			"  sond simulate library.yaml --policy cbpa-sc,step --runs 50 --json",
+		Args: cli.Args(1, 1),
 	}
-	names := cmd.Flags().StringSlice("policy", nil, "the policies' `NAMES`, or all (default: the site's own, and "+strings.Join(rivals, ", ")+")")
-	sitePath := cmd.Flags().String("site", "", "play the site in this `FILE` in place of the scenario's; it must have the same cells")
+	names := cmd.Flags().StringSlice("policy", nil,
+		"the policies' `NAMES`, or all (default: the site's own, and "+strings.Join(rivals, ", ")+")")
+	var choice caseChoice
+	cmd.Flags().StringVar(&choice.sitePath, "site", "",
+		"play the site in this `FILE` in place of the scenario's; it must have the same cells")
+	choice.viewFlag(cmd)
 	o := sizeFlags(cmd, 20)
 	out := outputFlags(cmd, "")
 	asJSON := cli.JSONFlag(cmd)
@@ -47,7 +56,8 @@ them, and so shows what they cost.`,
 		if err := o.Check(); err != nil {
 			return err
 		}
-		c, err := loadCase(cmd, args[0], *sitePath)
+		choice.scenario = args[0]
+		c, err := choice.load(cmd)
 		if err != nil {
 			return err
 		}
@@ -91,7 +101,8 @@ type output struct{ dir, format string }
 
 func outputFlags(cmd *cobra.Command, dir string) *output {
 	out := &output{}
-	cmd.Flags().StringVar(&out.dir, "out", dir, "write "+report.FileName+", and its figures and CSV files, into this `DIR`")
+	cmd.Flags().StringVar(&out.dir, "out", dir,
+		"write "+report.FileName+", and its figures and CSV files, into this `DIR`")
 	cmd.Flags().StringVar(&out.format, "figures", string(report.SVG), "the figures' `FORMAT`: svg or png")
 	return out
 }

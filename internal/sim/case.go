@@ -64,6 +64,9 @@ func asSimulated(s *scenario.Scenario, config *site.Config) (*Case, error) {
 			spec.Guard.Advisory = false
 			s.Notes = append(s.Notes, "guard.advisory is simulated as if each proposal were approved at once")
 		}
+		if s.View == scenario.Everyone {
+			spec.Pif.ServedOnly = false
+		}
 		if spec.GetPif().GetServedOnly() && !s.ServedOnly() {
 			s.Notes = append(s.Notes, "the site has pif.served_only, but these cells hear every phone; "+
 				"give the radio people, and counters.served_only")

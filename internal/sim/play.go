@@ -95,6 +95,10 @@ func Play(ctx context.Context, c *Case, entrants []Entrant, o Options) ([][]Traj
 			jobs.Go(func() error {
 				played, err := playRun(ctx, entrants[first:first+together], o.World(o.RunSeed(run)), o.Slots, played)
 				for i, trajectory := range played {
+					if !entrants[first+i].Config.Initial.Equal(c.Config.Initial) {
+						// It states its gain over a start of its own, as listen does, and that says nothing of the case's.
+						trajectory.Gain = nil
+					}
 					trajectories[first+i][run] = trajectory
 				}
 				return err

@@ -141,6 +141,18 @@ func TestASiteThatMisjudgesItsRadioGetsANote(t *testing.T) {
 	}
 }
 
+func TestTheViewOfEveryoneDropsTheSitesServedOnly(t *testing.T) {
+	s, err := scenario.Builtin("clinic")
+	testkit.Must(t, err)
+	s.Site.Pif.ServedOnly = true
+	testkit.Must(t, s.SetView(scenario.Everyone))
+	c, err := NewCase(s)
+	testkit.Must(t, err)
+	if c.Config.Spec.GetPif().GetServedOnly() || len(c.Notes) > 0 {
+		t.Errorf("the site has %v, and the notes %q", c.Config.Spec.GetPif(), c.Notes)
+	}
+}
+
 func TestAShortRunAtTheOptimumHasConverged(t *testing.T) {
 	oracle := NewOracle(builtin(t, "office"), 5)
 	if v, _ := oracle.judge(Trajectory{Spans: []Span{{oracle.OptimumAt(1).Setting, 5}}, Believed: oracle.Config.Initial}); v.Converged != 1 {

@@ -12,20 +12,21 @@ import (
 	"sond/internal/power"
 	"sond/internal/sim"
 	"sond/internal/sim/radio"
+	"sond/internal/sim/scenario"
 )
 
 // A View is what a building's cells see of its people.
-type View string
+type View = scenario.View
 
 // The views. A building with none has no people: each of its places gives one report a slot.
 const (
-	Everyone  View = "everyone"
-	Served    View = "served"
-	Histogram View = "histogram"
+	Everyone  = scenario.Everyone
+	Served    = scenario.Served
+	Histogram = scenario.Histogram
 )
 
 // Views lists the views.
-func Views() []View { return []View{Everyone, Served, Histogram} }
+func Views() []View { return scenario.Views() }
 
 // Weeks is a number of weeks in slots.
 func Weeks(n int64) int64 { return n * 7 * 96 }

@@ -39,7 +39,10 @@ type Scenario struct {
 	Notes []string
 	// ListenRadius is how far, in metres, network listen takes a cell to serve.
 	ListenRadius float64
+	// View is empty unless SetView has replaced what the file says that the cells see.
+	View View
 
+	keys     radioKeys
 	counters counters
 }
 
@@ -142,7 +145,7 @@ func Decode(f *yamlfile.File) (*Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Scenario{File: f, Site: doc.Site}
+	s := &Scenario{File: f, Site: doc.Site, keys: doc.Radio}
 	if err := s.readCells(); err != nil {
 		return nil, f.Locate(field.Under("site", err))
 	}
