@@ -32,9 +32,14 @@ type process struct {
 	changed chan struct{}
 }
 
+// start runs a program in dir. It is one of today's, unless it is named by its whole path.
 func start(dir, program string, args ...string) (*process, error) {
+	if !filepath.IsAbs(program) {
+		program = filepath.Join(bin, program)
+	}
+	args = append(args, "--log-format=json", "--log-level=debug")
 	p := &process{done: make(chan struct{}), changed: make(chan struct{}, 1)}
-	p.cmd = exec.Command(filepath.Join(bin, program), append(args, "--log-format=json", "--log-level=debug")...) //nolint:noctx,gosec // stop ends it, and the program is ours
+	p.cmd = exec.Command(program, args...) //nolint:noctx,gosec // stop ends it, and the program is ours
 	p.cmd.Dir = dir
 	stderr, err := p.cmd.StderrPipe()
 	if err != nil {
@@ -49,7 +54,8 @@ func start(dir, program string, args ...string) (*process, error) {
 			var line logLine
 			_ = json.Unmarshal(scanner.Bytes(), &line)
 			p.mu.Lock()
-			p.lines, p.raw = append(p.lines, line), append(append(p.raw, scanner.Bytes()...), '\n')
+			p.lines = append(p.lines, line)
+			p.raw = fmt.Appendln(p.raw, scanner.Text())
 			p.mu.Unlock()
 			select {
 			case p.changed <- struct{}{}:
@@ -103,7 +109,12 @@ func (p *process) stop(signal syscall.Signal) int {
 
 // serve starts a controller, on free ports unless flags name others, and returns the line that says where it listens.
 func serve(dir string, flags ...string) (*process, logLine, error) {
-	p, err := start(dir, "sond", append([]string{"serve", "--grpc-addr=127.0.0.1:0", "--http-addr=127.0.0.1:0"}, flags...)...)
+	return serveWith("sond", dir, flags...)
+}
+
+func serveWith(sond, dir string, flags ...string) (*process, logLine, error) {
+	args := append([]string{"serve", "--grpc-addr=127.0.0.1:0", "--http-addr=127.0.0.1:0"}, flags...)
+	p, err := start(dir, sond, args...)
 	if err != nil {
 		return nil, logLine{}, err
 	}

@@ -41,20 +41,21 @@ type reportID struct {
 // A deployment is a controller and an agent, each in a process of its own.
 type deployment struct {
 	t                 *testing.T
+	sond, sbsAgent    string // the programs
 	dir, addr         string
 	controller, agent *process
 	acknowledged      map[reportID]int // times accepted; 0 if known only from a repeat
 }
 
 func (d *deployment) startController() {
-	p, line, err := serve(d.dir, "--insecure", "--grpc-addr="+d.addr)
+	p, line, err := serveWith(d.sond, d.dir, "--insecure", "--grpc-addr="+d.addr)
 	testkit.Must(d.t, err)
 	d.controller, d.addr = p, line.GRPC
 }
 
 func (d *deployment) startAgent() {
 	var err error
-	d.agent, err = start(d.dir, "sbs-agent", "run", "agent.yaml")
+	d.agent, err = start(d.dir, d.sbsAgent, "run", "agent.yaml")
 	testkit.Must(d.t, err)
 }
 
@@ -109,8 +110,15 @@ func (d *deployment) settled(closedBy int64) bool {
 
 func TestKillsLoseNoAcknowledgedReportAndThePowerConverges(t *testing.T) {
 	t.Parallel()
+	checkKillsAndConvergence(t, "sond", "sbs-agent")
+}
+
+func checkKillsAndConvergence(t *testing.T, sond, sbsAgent string) {
 	const ack = "report acknowledged"
-	d := &deployment{t: t, dir: t.TempDir(), addr: "127.0.0.1:0", acknowledged: map[reportID]int{}}
+	d := &deployment{
+		t: t, sond: sond, sbsAgent: sbsAgent,
+		dir: t.TempDir(), addr: "127.0.0.1:0", acknowledged: map[reportID]int{},
+	}
 	d.startController()
 	defer func() { d.controller.stop(syscall.SIGKILL) }()
 	for name, text := range map[string]string{"agent.yaml": agentFile + d.addr, "radio": radioScript, "a.dbm": "0\n", "b.dbm": "0\n"} {

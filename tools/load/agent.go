@@ -1,145 +1,99 @@
 package main
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"io"
+	"math/rand/v2"
 	"slices"
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/link"
 )
 
-// An agent has one connection and one stream for some buildings.
+// An agent has one building, and a credential, a connection and a stream of its own.
 type agent struct {
-	name      string
-	token     string
-	buildings map[string]*building
+	*building
+	token string
 
-	conn   *grpc.ClientConn
-	stream sonv1.AgentService_AttachClient
-	byID   map[uint64]*building
+	conn         *grpc.ClientConn
+	stream       sonv1.AgentService_AttachClient
+	assignment   *sonv1.Assignment
+	acknowledged int64 // slots
 }
 
-func (a *agent) dial(ctx context.Context, to link.Target) (err error) {
+// connect returns once the agent has its assignment.
+// A controller drops the handshakes that a crowd has held up, so it tries again, as a real agent does.
+func (a *agent) connect(ctx context.Context, to link.Target) error {
 	to.Token = a.token
-	if a.conn, err = link.Dial(to); err == nil {
-		a.stream, err = sonv1.NewAgentServiceClient(a.conn).Attach(ctx, grpc.WaitForReady(true))
-	}
-	return err
-}
-
-// attach says hello, and returns once every assignment has come and what was left over is acknowledged.
-func (a *agent) attach() error {
-	hello := &sonv1.Hello{Agent: a.name}
-	a.byID = map[uint64]*building{}
-	for name, b := range a.buildings {
-		a.byID[b.id] = b
-		hello.Sites, b.assignment = append(hello.Sites, &sonv1.SiteCells{Site: name, Cells: cellNames}), nil
-	}
-	err := a.stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}})
-	for _, b := range a.buildings {
-		if b.unacknowledged != nil && err == nil {
-			err = a.stream.Send(b.unacknowledged)
+	for {
+		err := a.attach(ctx, to)
+		if status.Code(err) != codes.Unavailable && !errors.Is(err, io.EOF) {
+			return err
 		}
+		a.hangUp()
+		time.Sleep(rand.N(time.Second))
 	}
-	for _, b := range a.buildings {
-		for !b.ready() && err == nil {
-			err = a.receive(func(*building) error { return nil })
-		}
-	}
-	return err
 }
 
-// ready reports whether the last slot is acknowledged, and the next assigned.
-func (b *building) ready() bool {
-	return b.unacknowledged == nil && b.assignment.GetSlot() == b.acknowledged+1
-}
-
-// receive takes one message, and calls next for each building that it makes ready.
-func (a *agent) receive(next func(*building) error) error {
-	reply, err := a.stream.Recv()
+func (a *agent) attach(ctx context.Context, to link.Target) (err error) {
+	a.conn, err = link.Dial(to)
 	if err != nil {
 		return err
 	}
-	for _, ack := range reply.GetAcknowledgements() {
-		b := a.byID[ack.GetBatchId()]
-		if b == nil || len(ack.GetVerdicts()) != len(cellNames) || slices.ContainsFunc(ack.GetVerdicts(), lost) {
-			return fmt.Errorf("the controller answered %v", ack)
-		}
-		if b.unacknowledged, b.acknowledged = nil, b.acknowledged+1; b.ready() {
-			err = cmp.Or(err, next(b))
-		}
+	a.stream, err = sonv1.NewAgentServiceClient(a.conn).Attach(ctx, grpc.WaitForReady(true))
+	if err != nil {
+		return err
 	}
-	for _, assignment := range reply.GetAssignments() {
-		b := a.buildings[assignment.GetSite()]
-		if b == nil {
-			return fmt.Errorf("the controller assigned %v", assignment)
-		}
-		wasReady := b.ready()
-		if b.assignment = assignment; b.ready() && !wasReady {
-			err = cmp.Or(err, next(b))
-		}
+	hello := &sonv1.Hello{Agent: a.name, Sites: []*sonv1.SiteCells{{Site: a.name, Cells: cellNames}}}
+	if err := a.stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}}); err != nil {
+		return err
 	}
-	if unknown := reply.GetUnknownSites(); unknown != nil {
-		return fmt.Errorf("the controller has lost %v", unknown)
-	}
-	return err
+	return a.awaitSlot(a.acknowledged + 1)
 }
 
-func lost(v sonv1.Verdict) bool {
-	return v != sonv1.Verdict_VERDICT_ACCEPTED && v != sonv1.Verdict_VERDICT_REPEATED
+func (a *agent) hangUp() {
+	if a.conn != nil {
+		_ = a.conn.Close()
+	}
 }
 
-// report ends the running slot of all its buildings.
-func (a *agent) report() (err error) {
-	for _, b := range a.buildings {
-		if b.unacknowledged = b.count(); err == nil {
-			err = a.stream.Send(b.unacknowledged)
-		}
+// endSlot reports the running slot, and returns once the next one is assigned.
+func (a *agent) endSlot() error {
+	batch := a.count(a.assignment)
+	if err := a.stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: batch}}); err != nil {
+		return err
 	}
-	return err
+	return a.awaitSlot(a.assignment.GetSlot() + 1)
 }
 
-// play has each building report some slots, each as soon as the one before is answered. It returns when each one ended.
-func (a *agent) play(slots int) (ends []time.Time, err error) {
-	left := map[*building]int{}
-	for _, b := range a.buildings {
-		left[b] = slots
-	}
-	next := func(b *building) error {
-		if left[b]--; left[b] == 0 {
-			ends = append(ends, time.Now())
-			return nil
+// awaitSlot reads the stream until a slot is assigned, and all before it are acknowledged.
+func (a *agent) awaitSlot(slot int64) error {
+	for a.assignment.GetSlot() < slot || a.acknowledged < slot-1 {
+		reply, err := a.stream.Recv()
+		if err != nil {
+			return err
 		}
-		b.unacknowledged = b.count()
-		return a.stream.Send(b.unacknowledged)
-	}
-	for err = a.report(); err == nil && len(ends) < len(a.buildings); {
-		err = a.receive(next)
-	}
-	return ends, err
-}
-
-// echo is play against the echo server: the same messages, with as many on their way at once.
-func (a *agent) echo(slots int) (err error) {
-	left := map[*building]int{}
-	for _, b := range a.buildings {
-		if left[b] = slots; err == nil {
-			err = a.stream.Send(b.count())
+		if len(reply.GetUnknownSites()) > 0 {
+			return fmt.Errorf("the controller has lost %s", a.name)
 		}
-	}
-	for i := 0; err == nil && i < slots*len(a.buildings); i++ {
-		reply := &sonv1.AttachRequest{}
-		if err = a.stream.RecvMsg(reply); err == nil {
-			b := a.buildings[reply.GetBatch().GetSite()]
-			if left[b]--; left[b] > 0 {
-				err = a.stream.Send(b.count())
+		for _, ack := range reply.GetAcknowledgements() {
+			if !slices.Equal(ack.GetVerdicts(), allAccepted) {
+				return fmt.Errorf("the controller answered %s with %v", a.name, ack)
 			}
+			a.acknowledged++
+		}
+		for _, assignment := range reply.GetAssignments() {
+			a.assignment = assignment
 		}
 	}
-	return err
+	return nil
 }
+
+var allAccepted = slices.Repeat([]sonv1.Verdict{sonv1.Verdict_VERDICT_ACCEPTED}, len(cellNames))

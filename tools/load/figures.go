@@ -4,55 +4,79 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"text/tabwriter"
 )
 
-// speeds are in reports a second.
-type speeds struct{ large, small, echo float64 }
-
-// figures are in seconds and bytes.
+// figures are one fleet's, in seconds and bytes.
 type figures struct {
-	sites, slots       int
-	alone, gateways    speeds
-	newRate            float64
-	cold, warm         starts
-	resident, live     float64 // for each site
-	connection         float64
-	kept, written      float64 // for each slot of each site
+	// The wait from a slot's end to the next assignment: each slot's quantile, and the median of those.
 	waitMedian, wait99 float64
-	scrape, reconnect  float64
-	scrapeBytes        int64
+	memory             float64 // for each site, with its connection, at its highest
+	written            float64 // for each slot of each site
+	connect            float64 // until the last agent has its assignment
+	scrape, restart    float64
+}
+
+// A build has the figures of one program, without a learner and with one.
+type build struct{ bare, learning figures }
+
+type comparison struct {
+	sites, slots    int
+	released, today build
+}
+
+// A row is one figure as it is printed.
+type row struct {
+	name string
+	of   func(figures) float64
+	// most is the target, as a multiple of the released figure. It is 0 if there is none.
+	most float64
+}
+
+var rows = []row{
+	{"Wait for the next assignment, 99th percentile (s)", func(f figures) float64 { return f.wait99 }, 2},
+	{"The same, median (s)", func(f figures) float64 { return f.waitMedian }, 0},
+	{"Memory for each site (KiB)", func(f figures) float64 { return f.memory / 1024 }, 1},
+	{"Written for each slot of a site (KiB)", func(f figures) float64 { return f.written / 1024 }, 0},
+	{"All agents connect at once (s)", func(f figures) float64 { return f.connect }, 0},
+	{"A scrape (s)", func(f figures) float64 { return f.scrape }, 0},
+	{"A restart (s)", func(f figures) float64 { return f.restart }, 0},
+}
+
+// learnersShare is what learning adds to a figure.
+func (b build) learnersShare(r row) float64 { return r.of(b.learning) - r.of(b.bare) }
+
+// judge returns how much more today's learner adds to a figure than the released
+// one did, and the rest of today's figure as a multiple of the released one.
+func (c *comparison) judge(r row) (added, ratio float64) {
+	added = max(0, c.today.learnersShare(r)-c.released.learnersShare(r))
+	return added, (r.of(c.today.learning) - added) / r.of(c.released.learning)
 }
 
 var errMissed = errors.New("a target was missed")
 
-func (f *figures) print(w io.Writer) (err error) {
+func (c *comparison) print(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	row := func(cells ...string) { _, _ = fmt.Fprintln(table, strings.Join(cells, "\t")) }
-	target := func(text string, met bool) string {
-		if met {
-			return text
+	line := func(format string, args ...any) { _, _ = fmt.Fprintf(table, format+"\n", args...) }
+	line("\tNO LEARNER\t\tLEARNING\t")
+	line("%d FOUR-CELL SITES, %d SLOTS\tRELEASED\tTODAY\tRELEASED\tTODAY", c.sites, c.slots)
+	for _, r := range rows {
+		line("%s\t%.2f\t%.2f\t%.2f\t%.2f", r.name,
+			r.of(c.released.bare), r.of(c.today.bare), r.of(c.released.learning), r.of(c.today.learning))
+	}
+	line("\nAGAINST THE RELEASE\tTHE NEW LEARNER ADDS\tTHE REST\tTARGET")
+	var missed error
+	for _, r := range rows {
+		if r.most == 0 {
+			continue
 		}
-		err = errMissed
-		return text + ": MISSED"
+		added, ratio := c.judge(r)
+		verdict := "met"
+		if ratio > r.most {
+			verdict = "MISSED"
+			missed = errMissed
+		}
+		line("%s\t%.2f\t%.2f times\tat most %g: %s", r.name, added, ratio, r.most, verdict)
 	}
-	row(fmt.Sprintf("%d FOUR-CELL SITES", f.sites), "MEASURED", "TARGET")
-	for i, s := range []speeds{f.alone, f.gateways} {
-		streams := []string{"a stream for each site", fmt.Sprintf("%d sites a stream", gatewaySites)}[i]
-		row("Reports a second, "+streams, fmt.Sprintf("%.0f, or %.2f of the echo's %.0f", s.large, s.large/s.echo, s.echo), target("at least 1/3", 3*s.large >= s.echo))
-		row(fmt.Sprintf("  time for each slot, against %d sites", f.sites/10), fmt.Sprintf("%.2f times", s.small/s.large), target("at most 1.5", s.small <= 1.5*s.large))
-	}
-	row("Memory for each site", fmt.Sprintf("%.0f KiB resident, %.0f KiB live", f.resident/1024, f.live/1024), target("at most 128 KiB", f.resident <= 128<<10))
-	for i, s := range []starts{f.warm, f.cold} {
-		row(fmt.Sprintf("Restart, %s, %d slots against %d", []string{"warm", "cold"}[i], f.slots, f.slots/10),
-			fmt.Sprintf("%.2f times: %.2f s and %.2f s", s.late/s.early, s.late, s.early), target("at most 1.5", s.late <= 1.5*s.early))
-	}
-	row(fmt.Sprintf("Reports a second in the first %d slots", newSlots), fmt.Sprintf("%.0f", f.newRate))
-	row("Next assignment, all sites at once", fmt.Sprintf("median %.2f s, 99th percentile %.2f s", f.waitMedian, f.wait99))
-	row("A scrape", fmt.Sprintf("%.2f s for %.1f MiB", f.scrape, float64(f.scrapeBytes)/(1<<20)))
-	row("Memory for each connection", fmt.Sprintf("%.0f KiB live", f.connection/1024))
-	row("Disk for each slot", fmt.Sprintf("%.0f bytes kept, %.0f written", f.kept, f.written))
-	row("All agents reconnect at once", fmt.Sprintf("%.1f s, and nothing is lost", f.reconnect))
-	return errors.Join(table.Flush(), err)
+	return errors.Join(table.Flush(), missed)
 }

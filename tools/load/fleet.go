@@ -4,190 +4,172 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"maps"
-	"math/rand/v2"
-	"net/http"
 	"os"
-	"path/filepath"
 	"slices"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
+	"gonum.org/v1/gonum/stat"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/daemon"
 	"sond/internal/link"
 )
 
-// A fleet is a controller and its buildings.
+// concurrentCalls is how many of the admin's calls share its connection, and so a commit.
+const concurrentCalls = 200
+
+// A fleet is one build of the controller, its data folder and its agents.
 type fleet struct {
-	*child
-	dir       string
-	admin     link.Target
-	buildings []*building
-	tokens    map[string]string // by agent
+	program, dir string
+	agents       []*agent
 }
 
-func newFleet(ctx context.Context, dir string, sites int) (f *fleet, err error) {
-	f = &fleet{dir: dir, tokens: map[string]string{}}
+func newFleet(program, dir string, sites int) *fleet {
+	f := &fleet{program: program, dir: dir}
 	for i := range sites {
-		f.buildings = append(f.buildings, newBuilding(i))
+		f.agents = append(f.agents, &agent{building: newBuilding(i)})
 	}
-	if err := f.start(ctx); err != nil {
-		return nil, err
-	}
-	return f, f.asAdmin(func(sites sonv1.SiteServiceClient, _ sonv1.AdminServiceClient) error {
-		return each(f.buildings, 200, func(b *building) error {
-			_, err := sites.PutSite(ctx, &sonv1.PutSiteRequest{Site: b.spec()})
+	return f
+}
+
+// measure makes the sites and plays some slots. Then it restarts the controller, and checks that nothing was lost.
+func (f *fleet) measure(ctx context.Context, policy string, slots int) (figures, error) {
+	var result figures
+	defer func() { _ = os.RemoveAll(f.dir) }()
+	defer f.hangUp()
+	err := f.withController(ctx, func(c *controller) (err error) {
+		if err := f.enroll(ctx, c, policy); err != nil {
 			return err
-		})
+		}
+		result, err = f.play(ctx, c, slots)
+		return err
 	})
-}
-
-func (f *fleet) start(ctx context.Context) (err error) {
-	if f.child, err = startChild(ctx, controllerRole, f.dir); err == nil {
-		f.admin, err = link.ReadCredential(filepath.Join(f.dir, daemon.AdminFile))
-		f.admin.Addrs = []string{f.grpcAddr}
+	if err != nil {
+		return result, err
 	}
-	return err
+	f.hangUp()
+	began := time.Now()
+	err = f.withController(ctx, func(c *controller) error {
+		result.restart = time.Since(began).Seconds()
+		return f.audit(ctx, c)
+	})
+	return result, err
 }
 
-func (f *fleet) asAdmin(do func(sonv1.SiteServiceClient, sonv1.AdminServiceClient) error) error {
-	conn, err := link.Dial(f.admin)
+func (f *fleet) withController(ctx context.Context, use func(*controller) error) error {
+	c, err := startController(ctx, f.program, f.dir)
 	if err != nil {
 		return err
 	}
-	return errors.Join(do(sonv1.NewSiteServiceClient(conn), sonv1.NewAdminServiceClient(conn)), conn.Close())
+	err = use(c)
+	return errors.Join(err, c.stop())
 }
 
-// each runs do for all items, at most limit at once, or with -1 all.
-func each[T *agent | *building](items []T, limit int, do func(T) error) error {
-	var group errgroup.Group
-	group.SetLimit(limit)
-	for _, item := range items {
-		group.Go(func() error { return do(item) })
+func (f *fleet) hangUp() {
+	for _, a := range f.agents {
+		a.hangUp()
 	}
-	return group.Wait()
 }
 
-// agents shares the buildings out, and gives each agent a credential for its own. An agent's
-// sites are spread over the fleet, so that they do not lie side by side in the store.
-func (f *fleet) agents(ctx context.Context, sitesEach int) ([]*agent, error) {
-	all := make([]*agent, max(1, len(f.buildings)/sitesEach))
-	for i := range all {
-		all[i] = &agent{name: fmt.Sprintf("agent-%d-of-%d", i, len(all)), buildings: map[string]*building{}}
+// enroll makes each agent's site and credential.
+func (f *fleet) enroll(ctx context.Context, c *controller, policy string) error {
+	sites := sonv1.NewSiteServiceClient(c.conn)
+	admin := sonv1.NewAdminServiceClient(c.conn)
+	var calls errgroup.Group
+	calls.SetLimit(concurrentCalls)
+	for _, a := range f.agents {
+		calls.Go(func() error {
+			_, err := sites.PutSite(ctx, &sonv1.PutSiteRequest{Site: a.spec(policy)})
+			return err
+		})
 	}
-	for i, b := range f.buildings {
-		all[i%len(all)].buildings[b.name] = b
-	}
-	return all, f.asAdmin(func(_ sonv1.SiteServiceClient, admin sonv1.AdminServiceClient) error {
-		for _, a := range all {
-			if f.tokens[a.name] == "" {
-				credential := &sonv1.Credential{Name: a.name, Role: sonv1.Role_ROLE_AGENT, Sites: slices.Collect(maps.Keys(a.buildings))}
-				reply, err := admin.CreateCredential(ctx, &sonv1.CreateCredentialRequest{Credential: credential})
-				if err != nil {
-					return err
-				}
-				f.tokens[a.name] = reply.GetToken()
-			}
-			a.token = f.tokens[a.name]
-		}
-		return nil
-	})
-}
-
-// connect attaches all agents at once. A controller drops the handshakes that a crowd has held up, so each tries again, as a real one does.
-func (f *fleet) connect(ctx context.Context, agents []*agent) error {
-	return each(agents, -1, func(a *agent) error {
-		for {
-			err := a.dial(ctx, f.admin)
-			if err == nil {
-				err = a.attach()
-			}
-			if status.Code(err) != codes.Unavailable && !errors.Is(err, io.EOF) {
-				return err
-			}
-			_ = a.conn.Close()
-			time.Sleep(rand.N(time.Second))
-		}
-	})
-}
-
-func hangUp(agents []*agent) {
-	_ = each(agents, -1, func(a *agent) error { return a.conn.Close() })
-}
-
-// play returns the time from its start to each building's last assignment, in order.
-func play(agents []*agent, slots int) (waits []time.Duration, err error) {
-	var mu sync.Mutex
-	began := time.Now()
-	err = each(agents, -1, func(a *agent) error {
-		ends, err := a.play(slots)
-		mu.Lock()
-		defer mu.Unlock()
-		for _, end := range ends {
-			waits = append(waits, end.Sub(began))
-		}
+	if err := calls.Wait(); err != nil {
 		return err
-	})
-	slices.Sort(waits)
-	return waits, err
+	}
+	for _, a := range f.agents {
+		calls.Go(func() error {
+			credential := &sonv1.Credential{Name: a.name, Role: sonv1.Role_ROLE_AGENT, Sites: []string{a.name}}
+			reply, err := admin.CreateCredential(ctx, &sonv1.CreateCredentialRequest{Credential: credential})
+			a.token = reply.GetToken()
+			return err
+		})
+	}
+	return calls.Wait()
+}
+
+// play connects the agents, and has all end each slot at the same moment.
+func (f *fleet) play(ctx context.Context, c *controller, slots int) (figures, error) {
+	var result figures
+	waits, err := f.allAtOnce(func(a *agent) error { return a.connect(ctx, c.admin) })
+	if err != nil {
+		return result, err
+	}
+	result.connect = slices.Max(waits)
+	writtenBefore, err := c.writtenBytes()
+	if err != nil {
+		return result, err
+	}
+	sites := float64(len(f.agents))
+	var medians, tails []float64
+	for range slots {
+		waits, err := f.allAtOnce((*agent).endSlot)
+		if err != nil {
+			return result, err
+		}
+		medians = append(medians, quantile(0.5, waits))
+		tails = append(tails, quantile(0.99, waits))
+		resident, err := c.residentBytes()
+		if err != nil {
+			return result, err
+		}
+		result.memory = max(result.memory, resident/sites)
+	}
+	result.waitMedian = quantile(0.5, medians)
+	result.wait99 = quantile(0.5, tails)
+	written, err := c.writtenBytes()
+	if err != nil {
+		return result, err
+	}
+	result.written = (written - writtenBefore) / sites / float64(slots)
+	began := time.Now()
+	err = c.scrape(ctx)
+	result.scrape = time.Since(began).Seconds()
+	return result, err
+}
+
+// allAtOnce has every agent do something, and returns the seconds from their common start until each was done.
+func (f *fleet) allAtOnce(do func(*agent) error) ([]float64, error) {
+	waits := make([]float64, len(f.agents))
+	var all errgroup.Group
+	began := time.Now()
+	for i, a := range f.agents {
+		all.Go(func() error {
+			err := do(a)
+			waits[i] = time.Since(began).Seconds()
+			return err
+		})
+	}
+	return waits, all.Wait()
+}
+
+func quantile(p float64, values []float64) float64 {
+	return stat.Quantile(p, stat.Empirical, slices.Sorted(slices.Values(values)), nil)
 }
 
 // audit checks that the controller has learned from each acknowledged slot, once.
-func (f *fleet) audit(ctx context.Context) error {
-	return f.asAdmin(func(sites sonv1.SiteServiceClient, _ sonv1.AdminServiceClient) error {
-		i := 0
-		for st, err := range link.Sites(ctx, sites) {
-			if err != nil {
-				return err
-			}
-			if b := f.buildings[i]; st.GetName() != b.name || st.GetTotals().GetLearnedSlots() != b.acknowledged {
-				return fmt.Errorf("%s had %d slots acknowledged, but the controller says %v", b.name, b.acknowledged, st)
-			}
-			i++
+func (f *fleet) audit(ctx context.Context, c *controller) error {
+	learned := map[string]int64{}
+	for status, err := range link.Sites(ctx, sonv1.NewSiteServiceClient(c.conn)) {
+		if err != nil {
+			return err
 		}
-		if i != len(f.buildings) {
-			return fmt.Errorf("the controller has %d sites of %d", i, len(f.buildings))
+		learned[status.GetName()] = status.GetTotals().GetLearnedSlots()
+	}
+	for _, a := range f.agents {
+		if learned[a.name] != a.acknowledged {
+			return fmt.Errorf("%s had %d slots acknowledged, but has learned from %d",
+				a.name, a.acknowledged, learned[a.name])
 		}
-		return nil
-	})
-}
-
-// scrape fetches /metrics as Prometheus does, gzipped, and returns the size of the text.
-func (f *fleet) scrape(ctx context.Context) (int64, error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, "https://"+f.httpAddr+"/metrics", nil)
-	if err != nil {
-		return 0, err
 	}
-	req.Header.Set("Authorization", "Bearer "+f.admin.Token)
-	reply, err := (&http.Transport{TLSClientConfig: f.admin.TLS, DisableKeepAlives: true}).RoundTrip(req)
-	if err != nil {
-		return 0, err
-	}
-	size, err := io.Copy(io.Discard, reply.Body)
-	if reply.StatusCode != http.StatusOK {
-		err = errors.New("/metrics answered " + reply.Status)
-	}
-	return size, errors.Join(err, reply.Body.Close())
-}
-
-// An echoer is the bare gRPC server that a fleet is measured against.
-type echoer struct {
-	*child
-	target link.Target
-}
-
-func newEchoer(ctx context.Context, dir string) (*echoer, error) {
-	c, err := startChild(ctx, echoRole, dir)
-	if err != nil {
-		return nil, err
-	}
-	authority, errRead := os.ReadFile(filepath.Join(dir, daemon.AuthorityFile))
-	target, err := link.Credential{Controllers: []string{c.grpcAddr}, Token: "unused", Authority: string(authority)}.Target()
-	return &echoer{c, target}, errors.Join(errRead, err)
+	return nil
 }
