@@ -3,40 +3,39 @@
 package test
 
 import (
-	"context"
 	"strconv"
+	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/link"
-	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
-// play SITE N [COVERED] reports exactly N lockstep slots. Cell a covers best at 10 dBm and b at 5, unless each covers COVERED phones of 100.
+// testKey holds a script's own test, among the values of its environment.
+type testKey struct{}
+
+// play SITE N [COVERED] reports exactly N lockstep slots.
+// Cell a covers best at 10 dBm and b at 5, unless each covers COVERED phones of 100.
 func playCommand(ts *testscript.TestScript, _ bool, args []string) {
-	numbers := make([]int64, len(args)-1)
-	for i, text := range args[1:] {
-		var err error
-		numbers[i], err = strconv.ParseInt(text, 10, 64)
+	tb := ts.Value(testKey{}).(testing.TB)
+	site := args[0]
+	var numbers []int64
+	for _, text := range args[1:] {
+		n, err := strconv.ParseInt(text, 10, 64)
 		ts.Check(err)
+		numbers = append(numbers, n)
 	}
 	target, err := link.ReadCredential(ts.Getenv("SOND_CREDENTIAL"))
 	ts.Check(err)
-	conn, err := link.Dial(target)
-	ts.Check(err)
-	defer func() { _ = conn.Close() }()
-	ctx, client := context.Background(), sonv1.NewSiteServiceClient(conn)
-	for range numbers[0] {
-		reply, err := client.GetAssignment(ctx, &sonv1.GetAssignmentRequest{Name: args[0]})
-		ts.Check(err)
-		reports := sitetest.Reports(reply.GetAssignment())
-		for _, r := range reports {
-			if len(numbers) > 1 {
-				r.Covered, r.Uncovered = &numbers[1], new(100-numbers[1])
-			}
-		}
-		_, err = client.SubmitReports(ctx, &sonv1.SubmitReportsRequest{Name: args[0], Reports: reports})
-		ts.Check(err)
+	client := sonv1.NewSiteServiceClient(dial(tb, target))
+	var edits []testkit.Edit
+	if len(numbers) > 1 {
+		edits = append(edits, func(r *sonv1.Report) {
+			r.Covered = &numbers[1]
+			r.Uncovered = new(100 - numbers[1])
+		})
 	}
+	testkit.Play(tb, client, site, int(numbers[0]), edits...)
 }

@@ -26,6 +26,7 @@ func TestScripts(t *testing.T) {
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("PATH", bin+string(os.PathListSeparator)+env.Getenv("PATH"))
 			env.Setenv("SAMPLES", samples)
+			env.Values[testKey{}] = env.T()
 			return nil
 		},
 		Condition: func(string) (bool, error) { // [samples]

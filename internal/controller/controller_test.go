@@ -40,9 +40,9 @@ func (d *disk) Write(batches []store.Batch) []store.Outcome {
 	return d.Backend.Write(batches)
 }
 
-func (d *disk) Read(visit func(store.Pair) error, spans ...store.Span) error {
+func (d *disk) Read(visit func(store.Pair) error, ranges ...store.KeyRange) error {
 	time.Sleep(time.Duration(d.readDelay.Load()))
-	return d.Backend.Read(visit, spans...)
+	return d.Backend.Read(visit, ranges...)
 }
 
 type fixture struct {

@@ -40,7 +40,7 @@ func noiseIn(key string) damage {
 }
 
 func lossOf(prefix string) damage {
-	return func(*fixture) store.Batch { return store.Batch{Delete: []store.Span{store.Prefix([]byte(prefix))}} }
+	return func(*fixture) store.Batch { return store.Batch{Delete: []store.KeyRange{store.Prefix([]byte(prefix))}} }
 }
 
 // stateWith keeps the checksum right, as a fault in sond itself would.
@@ -133,11 +133,11 @@ func (f *fixture) checkDeletion(name string) {
 // A brokenDisk cannot read any site's records, as when a page of the file's tree is lost.
 type brokenDisk struct{ store.Backend }
 
-func (d brokenDisk) Read(visit func(store.Pair) error, spans ...store.Span) error {
-	if bytes.HasPrefix(spans[0].From, []byte("s/")) {
+func (d brokenDisk) Read(visit func(store.Pair) error, ranges ...store.KeyRange) error {
+	if bytes.HasPrefix(ranges[0].From, []byte("s/")) {
 		return boltfile.ErrDamaged
 	}
-	return d.Backend.Read(visit, spans...)
+	return d.Backend.Read(visit, ranges...)
 }
 
 func TestAFailureOfTheWholeStoreSetsNoSiteAside(t *testing.T) {

@@ -152,7 +152,7 @@ func (d *Daemon) serve(ctx context.Context) error {
 	}
 	if credentials := d.parts.Credentials; d.etcd != nil && credentials != nil {
 		beside.Go(func() {
-			d.etcd.Follow(ctx, store.CredentialSpan(), func(key []byte) error {
+			d.etcd.Follow(ctx, store.CredentialKeys(), func(key []byte) error {
 				if key == nil {
 					return credentials.RefreshAll()
 				}

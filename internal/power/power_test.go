@@ -10,6 +10,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
+
+	"sond/internal/testkit"
 )
 
 func chain(cells int) *Grid {
@@ -51,7 +53,7 @@ func TestSnap(t *testing.T) {
 
 // Against brute force, on any graph of neighbours.
 func TestGridOffersExactlyWhatTheNeighbourRuleAllows(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testkit.Check(t, func(t *rapid.T) {
 		cells, gap := rapid.IntRange(1, 5).Draw(t, "cells"), float64(rapid.IntRange(0, 3).Draw(t, "gap"))
 		var pairs [][2]int
 		for a := range cells {

@@ -11,15 +11,15 @@ import (
 // ErrExists means that a record was not made, as there is one already.
 var ErrExists = errors.New("it exists already")
 
-// CredentialSpan holds the credentials, for a backend that can watch them.
-func CredentialSpan() Span { return Prefix([]byte(credentialPrefix)) }
+// CredentialKeys holds the credentials, for a backend that can watch them.
+func CredentialKeys() KeyRange { return Prefix([]byte(credentialPrefix)) }
 
 // CredentialName returns the name of the credential that has a key.
 func CredentialName(key []byte) string { return string(key[len(credentialPrefix):]) }
 
 // Credentials returns all of them, by name.
 func (s *Store) Credentials() ([]*record.Credential, error) {
-	return readAll[*record.Credential](s, CredentialSpan())
+	return readAll[*record.Credential](s, CredentialKeys())
 }
 
 // Credential returns one by its name, or nil if there is none.
@@ -34,7 +34,7 @@ func (s *Store) PutCredential(c *record.Credential, replace bool) error {
 
 // DeleteCredential removes a credential, if it exists.
 func (s *Store) DeleteCredential(name string) error {
-	return s.write(Batch{Delete: []Span{only([]byte(credentialPrefix + name))}})
+	return s.write(Batch{Delete: []KeyRange{only([]byte(credentialPrefix + name))}})
 }
 
 // Authority returns the fleet's authority, or nil if it has none yet.

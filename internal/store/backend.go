@@ -13,9 +13,9 @@ var ErrUnreachable = errors.New("no answer")
 
 // A Backend is an ordered map of bytes that survives a power cut. It is safe for concurrent use.
 type Backend interface {
-	// Read calls visit for the pairs of each span in turn, all as of one moment. A pair's
+	// Read calls visit for the pairs of each range in turn, all as of one moment. A pair's
 	// bytes are valid only during that call. An error of visit comes back with the backend's name.
-	Read(visit func(Pair) error, spans ...Span) error
+	Read(visit func(Pair) error, ranges ...KeyRange) error
 	// Write applies each batch, all or nothing, and returns once that is durable.
 	// A batch that fails may have been applied.
 	Write(batches []Batch) []Outcome
@@ -31,16 +31,16 @@ type Pair struct {
 // A Version names one write of a key. It is 0 for a key that does not exist.
 type Version int64
 
-// A Span is the keys from From up to but not including To.
-type Span struct {
+// A KeyRange is the keys from From up to but not including To.
+type KeyRange struct {
 	From, To []byte
 	Backward bool
 	Limit    int // 0 for none
 }
 
-// A Batch removes some spans, and then puts some pairs.
+// A Batch removes some ranges, and then puts some pairs.
 type Batch struct {
-	Delete []Span
+	Delete []KeyRange
 	Put    []Pair
 	// It is refused unless Fence holds, and the key Anchor, if given, still has the version
 	// After. A backend with a single writer need only check that an Anchor of version 0 is absent.
@@ -61,11 +61,11 @@ type Outcome struct {
 	Err     error
 }
 
-// Prefix returns the span of the keys that start with a prefix, whose last byte is not 0xff.
-func Prefix(prefix []byte) Span {
+// Prefix returns the range of the keys that start with a prefix, whose last byte is not 0xff.
+func Prefix(prefix []byte) KeyRange {
 	to := append([]byte(nil), prefix...)
 	to[len(to)-1]++
-	return Span{From: prefix, To: to}
+	return KeyRange{From: prefix, To: to}
 }
 
-func only(key []byte) Span { return Span{From: key, To: append(slices.Clip(key), 0)} }
+func only(key []byte) KeyRange { return KeyRange{From: key, To: append(slices.Clip(key), 0)} }

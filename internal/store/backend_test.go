@@ -24,11 +24,11 @@ func write(t *testing.T, b store.Backend, batches ...store.Batch) {
 	}
 }
 
-func read(b store.Backend, spans ...store.Span) (pairs []string, err error) {
+func read(b store.Backend, ranges ...store.KeyRange) (pairs []string, err error) {
 	err = b.Read(func(p store.Pair) error {
 		pairs = append(pairs, fmt.Sprintf("%q=%s", p.Key, p.Value))
 		return nil
-	}, spans...)
+	}, ranges...)
 	return pairs, err
 }
 
@@ -37,7 +37,7 @@ func put(key, value string) store.Pair { return store.Pair{Key: []byte(key), Val
 // A model is what a backend should hold.
 type model map[string]string
 
-func (m model) keys(s store.Span) []string {
+func (m model) keys(s store.KeyRange) []string {
 	keys := slices.DeleteFunc(slices.Sorted(maps.Keys(m)), func(k string) bool { return k < string(s.From) || k >= string(s.To) })
 	if s.Backward {
 		slices.Reverse(keys)
@@ -48,8 +48,8 @@ func (m model) keys(s store.Span) []string {
 	return keys
 }
 
-func (m model) read(spans ...store.Span) (pairs []string) {
-	for _, s := range spans {
+func (m model) read(ranges ...store.KeyRange) (pairs []string) {
+	for _, s := range ranges {
 		for _, k := range m.keys(s) {
 			pairs = append(pairs, fmt.Sprintf("%q=%s", k, m[k]))
 		}
@@ -81,15 +81,15 @@ func (d dice) key(site string) []byte {
 	return k
 }
 
-func (d dice) span(site, other string) store.Span {
+func (d dice) keyRange(site, other string) store.KeyRange {
 	ends := [][]byte{d.key(site), append(d.key(other), 0)}
 	slices.SortFunc(ends, bytes.Compare)
-	return store.Span{From: ends[0], To: ends[1]}
+	return store.KeyRange{From: ends[0], To: ends[1]}
 }
 
 func (d dice) batch(site string) (b store.Batch) {
 	for range d.IntN(5) / 2 {
-		b.Delete = append(b.Delete, d.span(site, site))
+		b.Delete = append(b.Delete, d.keyRange(site, site))
 	}
 	for range d.IntN(80) {
 		if k := d.key(site); !slices.ContainsFunc(b.Put, func(p store.Pair) bool { return bytes.Equal(p.Key, k) }) {
@@ -112,12 +112,12 @@ func TestABackendIsAnOrderedMapThatOutlivesItsProcess(t *testing.T) {
 				testkit.Must(t, s.Close())
 				s = open("x")
 			}
-			some := d.span(siteNames[d.IntN(3)], siteNames[d.IntN(3)])
+			some := d.keyRange(siteNames[d.IntN(3)], siteNames[d.IntN(3)])
 			some.Backward, some.Limit = d.IntN(2) == 0, d.IntN(6)
-			last := store.Span{From: []byte("s"), To: []byte("z"), Backward: true, Limit: 2}
-			spans := []store.Span{some, last, store.Prefix([]byte("s/"))}
-			if got, err := read(s, spans...); err != nil || !slices.Equal(got, want.read(spans...)) {
-				t.Fatalf("round %d, reading %q first: %v\ngot  %.40q\nwant %.40q", round, some.From, err, got, want.read(spans...))
+			last := store.KeyRange{From: []byte("s"), To: []byte("z"), Backward: true, Limit: 2}
+			ranges := []store.KeyRange{some, last, store.Prefix([]byte("s/"))}
+			if got, err := read(s, ranges...); err != nil || !slices.Equal(got, want.read(ranges...)) {
+				t.Fatalf("round %d, reading %q first: %v\ngot  %.40q\nwant %.40q", round, some.From, err, got, want.read(ranges...))
 			}
 		}
 	})
@@ -150,7 +150,7 @@ func TestAnAnchorRefusesItsOwnBatchWholeAndNoOther(t *testing.T) {
 		s := open("x")
 		write(t, s, store.Batch{Put: []store.Pair{put("t/a", "first"), put("t/b", "first")}})
 		outcomes := s.Write([]store.Batch{
-			{Anchor: []byte("t/a"), Put: []store.Pair{put("t/a", "second")}, Delete: []store.Span{store.Prefix([]byte("t/b"))}},
+			{Anchor: []byte("t/a"), Put: []store.Pair{put("t/a", "second")}, Delete: []store.KeyRange{store.Prefix([]byte("t/b"))}},
 			{Anchor: []byte("t/c"), Put: []store.Pair{put("t/c", "second")}},
 		})
 		if !errors.Is(outcomes[0].Err, store.ErrFenced) || outcomes[1].Err != nil {

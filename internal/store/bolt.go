@@ -50,10 +50,10 @@ func ReadBolt(path string) (Backend, error) {
 	return boltBackend{file}, nil
 }
 
-func (b boltBackend) Read(visit func(Pair) error, spans ...Span) error {
+func (b boltBackend) Read(visit func(Pair) error, ranges ...KeyRange) error {
 	return b.file.View(func(records *bolt.Bucket) error {
-		for _, span := range spans {
-			if err := readSpan(records.Cursor(), span, visit); err != nil {
+		for _, keys := range ranges {
+			if err := readRange(records.Cursor(), keys, visit); err != nil {
 				return err
 			}
 		}
@@ -61,15 +61,15 @@ func (b boltBackend) Read(visit func(Pair) error, spans ...Span) error {
 	})
 }
 
-func readSpan(cursor *bolt.Cursor, span Span, visit func(Pair) error) error {
-	key, value := cursor.Seek(span.From)
+func readRange(cursor *bolt.Cursor, keys KeyRange, visit func(Pair) error) error {
+	key, value := cursor.Seek(keys.From)
 	step := cursor.Next
-	if span.Backward {
-		_, _ = cursor.Seek(span.To)
+	if keys.Backward {
+		_, _ = cursor.Seek(keys.To)
 		step = cursor.Prev
 		key, value = step()
 	}
-	for n := 0; span.holds(key) && (span.Limit == 0 || n < span.Limit); n++ {
+	for n := 0; keys.holds(key) && (keys.Limit == 0 || n < keys.Limit); n++ {
 		if err := visit(Pair{key, value, exists}); err != nil {
 			return err
 		}
@@ -78,8 +78,8 @@ func readSpan(cursor *bolt.Cursor, span Span, visit func(Pair) error) error {
 	return nil
 }
 
-func (s Span) holds(key []byte) bool {
-	return key != nil && bytes.Compare(s.From, key) <= 0 && bytes.Compare(key, s.To) < 0
+func (r KeyRange) holds(key []byte) bool {
+	return key != nil && bytes.Compare(r.From, key) <= 0 && bytes.Compare(key, r.To) < 0
 }
 
 // Write makes one transaction of all the batches, so that they share its syncs.
@@ -106,11 +106,11 @@ func (b boltBackend) Write(batches []Batch) []Outcome {
 
 func apply(records *bolt.Bucket, batch Batch) error {
 	records.FillPercent = pageFill
-	for _, span := range batch.Delete {
+	for _, keys := range batch.Delete {
 		cursor := records.Cursor()
 		// Next can skip a key after a Delete. Seeking the deleted key does not, and unlike
-		// seeking the span's start it does not walk again over the pages already emptied.
-		for key, _ := cursor.Seek(span.From); span.holds(key); key, _ = cursor.Seek(key) {
+		// seeking the range's start it does not walk again over the pages already emptied.
+		for key, _ := cursor.Seek(keys.From); keys.holds(key); key, _ = cursor.Seek(key) {
 			if err := cursor.Delete(); err != nil {
 				return err
 			}

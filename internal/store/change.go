@@ -71,7 +71,7 @@ func (e *encoder) put(key []byte, m proto.Message) {
 	e.err = cmp.Or(e.err, err)
 }
 
-func (e *encoder) delete(from, to []byte) { e.Delete = append(e.Delete, Span{From: from, To: to}) }
+func (e *encoder) delete(from, to []byte) { e.Delete = append(e.Delete, KeyRange{From: from, To: to}) }
 
 func (e *encoder) putBytes(key, body []byte) {
 	e.Put = append(e.Put, Pair{Key: key, Value: boltfile.Seal(key, body)})

@@ -88,12 +88,12 @@ func (s *Store) DumpSite(name string, visit func(Pair) error) error {
 	return s.copyOut(visit, only(listingKey(name)), Prefix(sitePrefix(name)))
 }
 
-func (s *Store) copyOut(visit func(Pair) error, spans ...Span) error {
+func (s *Store) copyOut(visit func(Pair) error, ranges ...KeyRange) error {
 	var pairs []Pair
 	err := s.Read(func(p Pair) error {
 		pairs = append(pairs, Pair{Key: slices.Clone(p.Key), Value: slices.Clone(p.Value)})
 		return boltfile.Check(p.Key, p.Value)
-	}, spans...)
+	}, ranges...)
 	for i := 0; i < len(pairs) && err == nil; i++ {
 		err = visit(pairs[i])
 	}

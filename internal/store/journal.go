@@ -129,14 +129,14 @@ func withJournal(b boltBackend) (Backend, error) {
 	return u, nil
 }
 
-// Read takes only what a dump needs: whole spans, forward.
-func (u *unfolded) Read(visit func(Pair) error, spans ...Span) error {
+// Read takes only what a dump needs: whole ranges, forward.
+func (u *unfolded) Read(visit func(Pair) error, ranges ...KeyRange) error {
 	return u.file.View(func(records *bolt.Bucket) error {
-		for _, span := range spans {
-			if span.Backward || span.Limit > 0 {
+		for _, keys := range ranges {
+			if keys.Backward || keys.Limit > 0 {
 				return errors.ErrUnsupported
 			}
-			if err := u.readMerged(records.Cursor(), span, visit); err != nil {
+			if err := u.readMerged(records.Cursor(), keys, visit); err != nil {
 				return err
 			}
 		}
@@ -144,22 +144,22 @@ func (u *unfolded) Read(visit func(Pair) error, spans ...Span) error {
 	})
 }
 
-// readMerged visits each newer pair of a span after the records before it, and in place of the one with its key.
-func (u *unfolded) readMerged(cursor *bolt.Cursor, span Span, visit func(Pair) error) error {
-	first, _ := slices.BinarySearchFunc(u.newer, span.From, func(p Pair, key []byte) int {
+// readMerged visits each newer pair of a range after the records before it, and in place of the one with its key.
+func (u *unfolded) readMerged(cursor *bolt.Cursor, keys KeyRange, visit func(Pair) error) error {
+	first, _ := slices.BinarySearchFunc(u.newer, keys.From, func(p Pair, key []byte) int {
 		return bytes.Compare(p.Key, key)
 	})
 	for _, p := range u.newer[first:] {
-		if !span.holds(p.Key) {
+		if !keys.holds(p.Key) {
 			break
 		}
-		if err := readSpan(cursor, Span{From: span.From, To: p.Key}, visit); err != nil {
+		if err := readRange(cursor, KeyRange{From: keys.From, To: p.Key}, visit); err != nil {
 			return err
 		}
 		if err := visit(p); err != nil {
 			return err
 		}
-		span.From = only(p.Key).To
+		keys.From = only(p.Key).To
 	}
-	return readSpan(cursor, span, visit)
+	return readRange(cursor, keys, visit)
 }

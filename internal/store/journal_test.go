@@ -79,7 +79,7 @@ func TestAJournalIsReadInPlaceAndFoldedOnce(t *testing.T) {
 		t.Helper()
 		b, err := open(path)
 		testkit.Must(t, err)
-		got, err := read(b, store.Prefix([]byte("s/a")), store.Span{From: []byte("s/b"), To: []byte("t")})
+		got, err := read(b, store.Prefix([]byte("s/a")), store.KeyRange{From: []byte("s/b"), To: []byte("t")})
 		if err != nil || !slices.Equal(got, want) {
 			t.Errorf("got %q, %v", got, err)
 		}

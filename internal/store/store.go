@@ -47,7 +47,7 @@ func (s *Store) Names() (names []string, err error) {
 func (s *Store) Load(site string) (*record.Snapshot, Version, error) {
 	var version Version
 	stateKey := key(site, stateKind)
-	learned := Span{From: key(site, configKind), To: key(site, historyKind)}
+	learned := KeyRange{From: key(site, configKind), To: key(site, historyKind)}
 	records := &Site{}
 	err := s.Read(func(p Pair) error {
 		if bytes.Equal(p.Key, stateKey) {
@@ -87,15 +87,15 @@ type Range struct {
 
 // History returns closed slots in the order of the range.
 func (s *Store) History(site string, r Range) ([]*sonv1.SlotRecord, error) {
-	span := Prefix(key(site, historyKind))
-	span.Backward = r.Backward
-	span.Limit = r.Limit
+	keys := Prefix(key(site, historyKind))
+	keys.Backward = r.Backward
+	keys.Limit = r.Limit
 	if r.Backward {
-		span.To = only(key(site, historyKind, r.From)).To
+		keys.To = only(key(site, historyKind, r.From)).To
 	} else {
-		span.From = key(site, historyKind, r.From)
+		keys.From = key(site, historyKind, r.From)
 	}
-	return readAll[*sonv1.SlotRecord](s, span)
+	return readAll[*sonv1.SlotRecord](s, keys)
 }
 
 // Slot returns the record of one closed slot, or nil if there is none.
@@ -112,10 +112,10 @@ var Newest = AuditKey{math.MaxInt64, math.MaxInt64}
 // Audit returns up to limit of a site's audit entries, from one back to older ones.
 func (s *Store) Audit(site string, from AuditKey, limit int) ([]*sonv1.AuditEntry, error) {
 	to := only(key(site, auditKind, from.Incarnation, from.Sequence)).To
-	return readAll[*sonv1.AuditEntry](s, Span{From: key(site, auditKind), To: to, Backward: true, Limit: limit})
+	return readAll[*sonv1.AuditEntry](s, KeyRange{From: key(site, auditKind), To: to, Backward: true, Limit: limit})
 }
 
-func readAll[M proto.Message](s *Store, span Span) (messages []M, err error) {
+func readAll[M proto.Message](s *Store, keys KeyRange) (messages []M, err error) {
 	err = s.Read(func(p Pair) error {
 		m, _, err := decode(p)
 		if typed, ok := m.(M); ok || err != nil {
@@ -123,7 +123,7 @@ func readAll[M proto.Message](s *Store, span Span) (messages []M, err error) {
 			return err
 		}
 		return fmt.Errorf("%w %.100q is out of place", boltfile.ErrBadRecord, p.Key)
-	}, span)
+	}, keys)
 	if err != nil {
 		return nil, err
 	}
@@ -136,7 +136,7 @@ func (s *Store) Probe(size int) error {
 	if err := s.write(Batch{Put: []Pair{{Key: key, Value: make([]byte, size)}}}); err != nil {
 		return err
 	}
-	return s.write(Batch{Delete: []Span{only(key)}})
+	return s.write(Batch{Delete: []KeyRange{only(key)}})
 }
 
 func (s *Store) write(b Batch) error { return s.Write([]Batch{b})[0].Err }

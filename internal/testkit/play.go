@@ -24,12 +24,20 @@ func PlayFrom(tb testing.TB, assignment *sonv1.Assignment, slots int, submit Sub
 	return decisions
 }
 
+// An Edit changes a report before it is sent.
+type Edit func(*sonv1.Report)
+
 // Play is PlayFrom through the API, starting with the running slot.
-func Play(tb testing.TB, client sonv1.SiteServiceClient, site string, slots int) []map[string]float64 {
+func Play(tb testing.TB, client sonv1.SiteServiceClient, site string, slots int, edits ...Edit) []map[string]float64 {
 	tb.Helper()
 	running, err := client.GetAssignment(tb.Context(), &sonv1.GetAssignmentRequest{Name: site})
 	Must(tb, err)
 	return PlayFrom(tb, running.GetAssignment(), slots, func(reports []*sonv1.Report) (*sonv1.Assignment, error) {
+		for _, edit := range edits {
+			for _, r := range reports {
+				edit(r)
+			}
+		}
 		reply, err := client.SubmitReports(tb.Context(), &sonv1.SubmitReportsRequest{Name: site, Reports: reports})
 		return &sonv1.Assignment{Slot: reply.GetSlot(), PowersDbm: reply.GetPowersDbm()}, err
 	})

@@ -26,11 +26,11 @@ type watched struct {
 	hold  chan struct{}
 }
 
-func (w *watched) Read(visit func(store.Pair) error, spans ...store.Span) error {
+func (w *watched) Read(visit func(store.Pair) error, ranges ...store.KeyRange) error {
 	if w.reads.Add(1); w.hold != nil {
 		<-w.hold
 	}
-	return w.Backend.Read(visit, spans...)
+	return w.Backend.Read(visit, ranges...)
 }
 
 // registries returns those of two controllers that share a store.

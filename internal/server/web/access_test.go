@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/testkit"
 )
 
 func TestAStrangerGetsOnlyTheFormToSignIn(t *testing.T) {
@@ -28,13 +29,14 @@ func TestAStrangerGetsOnlyTheFormToSignIn(t *testing.T) {
 func TestASignInLeadsBackToTheViewAskedForAndNowhereElse(t *testing.T) {
 	f := serve(t)
 	f.put("shop", nil)
-	file := string(must(os.ReadFile(f.adminFile)))
+	file, err := os.ReadFile(f.adminFile)
+	testkit.Must(t, err)
 	for next, want := range map[string]string{
 		"/sites/shop?slots=96": "/sites/shop?slots=96", "": "/", "//localhost:1/": "/", `/\localhost:1`: "/", "https://localhost:1/": "/", "/v1/credentials": "/",
 	} {
 		v := f.visit()
 		v.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-		if got := v.post("/sign-in", "token", file, "next", next).Header.Get("Location"); got != want {
+		if got := v.post("/sign-in", "token", string(file), "next", next).Header.Get("Location"); got != want {
 			t.Errorf("%q led to %q, want %q", next, got, want)
 		}
 	}
@@ -51,7 +53,7 @@ func TestASignInEndsWithItsCredentialAndIsNoToken(t *testing.T) {
 		t.Error("the cookie opens the API")
 	}
 	f.want(f.signIn(token).post("/sign-out"), http.StatusUnauthorized, "Sign in", "!has ended")
-	must(f.credentials.RevokeCredential(t.Context(), &sonv1.RevokeCredentialRequest{Name: "night-shift"}))
+	f.revoke("night-shift")
 	f.want(v.get("/"), http.StatusUnauthorized, "Your sign-in has ended")
 }
 

@@ -2,6 +2,7 @@ package web_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -14,6 +15,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/testkit"
 	"sond/internal/testkit/need"
 )
 
@@ -69,16 +71,24 @@ func result[T any](b *tab, action chromedp.Action[T]) (value T, err error) {
 // await waits until an expression is true of the loaded page, through any change of page.
 func (b *tab) await(expression string) {
 	b.Helper()
-	for deadline := time.Now().Add(time.Minute); ; {
-		ok, err := result(b, chromedp.Poll[bool](`document.readyState === "complete" && !!(`+expression+`)`, chromedp.WithPollingTimeout(time.Second), chromedp.WithPollingInterval(20*time.Millisecond)))
+	holds := chromedp.Poll[bool](`document.readyState === "complete" && !!(`+expression+`)`,
+		chromedp.WithPollingTimeout(time.Second), chromedp.WithPollingInterval(20*time.Millisecond))
+	testkit.Eventually(b, func() error {
+		ok, err := result(b, holds)
 		if ok {
-			return
+			return nil
 		}
-		if time.Now().After(deadline) {
-			text, _ := result(b, chromedp.Evaluate[string]("document.body.innerText"))
-			b.Fatalf("never true: %s (%v)\n%s", expression, err, text)
-		}
-	}
+		text, _ := result(b, chromedp.Evaluate[string]("document.body.innerText"))
+		return errors.Join(fmt.Errorf("%s is not true of:\n%s", expression, text), err)
+	})
+}
+
+// evaluate returns the value of an expression on the page.
+func evaluate[T any](b *tab, expression string) T {
+	b.Helper()
+	value, err := result(b, chromedp.Evaluate[T](expression))
+	testkit.Must(b, err)
+	return value
 }
 
 func (b *tab) sees(text string) {
@@ -92,7 +102,7 @@ func (b *tab) open(path string) { b.do(chromedp.Navigate(b.url + path)) }
 func (b *tab) tabTo(selector, keys string) {
 	b.Helper()
 	for range 60 {
-		if must(result(b, chromedp.Evaluate[bool](fmt.Sprintf("document.activeElement.matches(%q)", selector)))) {
+		if evaluate[bool](b, fmt.Sprintf("document.activeElement.matches(%q)", selector)) {
 			b.do(chromedp.KeyEvent(keys))
 			return
 		}
@@ -188,7 +198,7 @@ func TestARevokedSignInLeavesTheScreen(t *testing.T) {
 	b.tabTo("[name=token]", f.token("wall", sonv1.Role_ROLE_VIEWER)+kb.Enter)
 	b.sees("Audit trail")
 	b.open("/sites/shop#audit")
-	must(f.credentials.RevokeCredential(t.Context(), &sonv1.RevokeCredentialRequest{Name: "wall"}))
+	f.revoke("wall")
 	b.sees("Your sign-in has ended")
 }
 
@@ -199,16 +209,17 @@ func TestEveryViewFitsAPhoneAndADesk(t *testing.T) {
 		for size, width := range map[string]int64{"narrow": 360, "wide": 1280} {
 			b.do(chromedp.EmulateViewport(width, 700))
 			b.open(path)
-			must(result(b, chromedp.Evaluate[bool](`document.querySelectorAll("details").forEach((d) => (d.open = true)), true`)))
+			evaluate[bool](b, `document.querySelectorAll("details").forEach((d) => (d.open = true)), true`)
 			const faults = `[...document.querySelectorAll("body *:not(svg *, thead *)")].filter((e) => e.getBoundingClientRect().right > innerWidth ||
 				e.matches("input:not([hidden], [type=hidden]), select") && !e.labels.length && !e.ariaLabel).map((e) => e.outerHTML.slice(0, 80))`
-			if found := must(result(b, chromedp.Evaluate[[]string](faults))); len(found) > 0 {
+			if found := evaluate[[]string](b, faults); len(found) > 0 {
 				t.Errorf("%s, %s: too wide, or with no label: %q", name, size, found)
 			}
 			if dir := os.Getenv(screenshots); dir != "" {
-				if err := os.WriteFile(filepath.Join(dir, name+"-"+size+".png"), must(result(b, chromedp.FullScreenshot(100))), 0o600); err != nil { //nolint:gosec // the developer's folder
-					t.Fatal(err)
-				}
+				picture, err := result(b, chromedp.FullScreenshot(100))
+				testkit.Must(t, err)
+				path := filepath.Join(dir, name+"-"+size+".png")
+				testkit.Must(t, os.WriteFile(path, picture, 0o600)) //nolint:gosec // the developer's folder
 			}
 		}
 	}
@@ -219,7 +230,8 @@ func TestEveryViewFitsAPhoneAndADesk(t *testing.T) {
 	f.put(long, &sonv1.GuardConfig{MinCoveragePercent: new(99.9)})
 	f.play(long, 12)
 	f.play(long, 2, offAir)
-	must(f.sites.PinCell(t.Context(), &sonv1.PinCellRequest{Name: long, Cell: "b", Note: strings.Repeat("x", 300)}))
+	_, err := f.sites.PinCell(t.Context(), &sonv1.PinCellRequest{Name: long, Cell: "b", Note: strings.Repeat("x", 300)})
+	testkit.Must(t, err)
 	f.propose("office")
 	f.put("new", nil)
 	look("fleet", "/")

@@ -20,6 +20,7 @@ import (
 	"sond/internal/link"
 	"sond/internal/server/access"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 // A fixture is a secure daemon, and its admin's connection.
@@ -32,25 +33,25 @@ type fixture struct {
 	stop           func() error
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func serve(tb testing.TB) *fixture {
 	dir := tb.TempDir()
-	d := must(daemon.Open(tb.Context(), daemon.Options{
+	d, err := daemon.Open(tb.Context(), daemon.Options{
 		Storage:  daemon.Storage{DataDir: dir, Durability: boltfile.Throwaway},
 		GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0", Log: slog.New(slog.DiscardHandler), Limits: access.Limits{Rate: 1e6},
-	}))
+	})
+	testkit.Must(tb, err)
 	ctx, cancel := context.WithCancel(tb.Context())
 	done := make(chan error, 1)
 	go func() { done <- d.Run(ctx) }()
 	f := &fixture{TB: tb, url: strings.TrimSuffix(d.URL(), "/"), adminFile: filepath.Join(dir, daemon.AdminFile)}
-	f.admin, f.stop = must(link.ReadCredential(f.adminFile)), sync.OnceValue(func() error { cancel(); return <-done })
-	conn := must(link.Dial(f.admin))
+	f.stop = sync.OnceValue(func() error {
+		cancel()
+		return <-done
+	})
+	f.admin, err = link.ReadCredential(f.adminFile)
+	testkit.Must(tb, err)
+	conn, err := link.Dial(f.admin)
+	testkit.Must(tb, err)
 	f.sites, f.credentials = sonv1.NewSiteServiceClient(conn), sonv1.NewAdminServiceClient(conn)
 	tb.Cleanup(func() {
 		if err := errors.Join(conn.Close(), f.stop()); err != nil {
@@ -63,20 +64,13 @@ func serve(tb testing.TB) *fixture {
 func (f *fixture) put(name string, guard *sonv1.GuardConfig) {
 	spec := sitetest.Spec(name, "")
 	spec.Guard = guard
-	must(f.sites.PutSite(f.Context(), &sonv1.PutSiteRequest{Site: spec}))
+	_, err := f.sites.PutSite(f.Context(), &sonv1.PutSiteRequest{Site: spec})
+	testkit.Must(f, err)
 }
 
 // play reports some slots, each report as edit leaves it.
-func (f *fixture) play(name string, slots int, edits ...func(*sonv1.Report)) {
-	for range slots {
-		reports := sitetest.Reports(f.status(name).GetAssignment())
-		for _, edit := range edits {
-			for _, r := range reports {
-				edit(r)
-			}
-		}
-		must(f.sites.SubmitReports(f.Context(), &sonv1.SubmitReportsRequest{Name: name, Reports: reports}))
-	}
+func (f *fixture) play(name string, slots int, edits ...testkit.Edit) {
+	testkit.Play(f, f.sites, name, slots, edits...)
 }
 
 func offAir(r *sonv1.Report) { r.OffAir = true }
@@ -91,16 +85,27 @@ func (f *fixture) propose(name string) {
 }
 
 func (f *fixture) status(name string) *sonv1.SiteStatus {
-	return must(f.sites.GetSiteStatus(f.Context(), &sonv1.GetSiteStatusRequest{Name: name})).GetStatus()
+	reply, err := f.sites.GetSiteStatus(f.Context(), &sonv1.GetSiteStatusRequest{Name: name})
+	testkit.Must(f, err)
+	return reply.GetStatus()
 }
 
 func (f *fixture) audit(name string) []*sonv1.AuditEntry {
-	return must(f.sites.ListAudit(f.Context(), &sonv1.ListAuditRequest{Name: name})).GetEntries()
+	reply, err := f.sites.ListAudit(f.Context(), &sonv1.ListAuditRequest{Name: name})
+	testkit.Must(f, err)
+	return reply.GetEntries()
 }
 
 func (f *fixture) token(name string, role sonv1.Role, sites ...string) string {
 	credential := &sonv1.Credential{Name: name, Role: role, Sites: sites}
-	return must(f.credentials.CreateCredential(f.Context(), &sonv1.CreateCredentialRequest{Credential: credential})).GetToken()
+	reply, err := f.credentials.CreateCredential(f.Context(), &sonv1.CreateCredentialRequest{Credential: credential})
+	testkit.Must(f, err)
+	return reply.GetToken()
+}
+
+func (f *fixture) revoke(name string) {
+	_, err := f.credentials.RevokeCredential(f.Context(), &sonv1.RevokeCredentialRequest{Name: name})
+	testkit.Must(f, err)
 }
 
 // A visitor is a browser without a script.
@@ -118,7 +123,9 @@ type view struct {
 func (f *fixture) visit() *visitor {
 	transport := &http.Transport{TLSClientConfig: f.admin.TLS.Clone()}
 	f.Cleanup(transport.CloseIdleConnections)
-	return &visitor{f, &http.Client{Transport: transport, Jar: must(cookiejar.New(nil))}, http.Header{}}
+	jar, err := cookiejar.New(nil)
+	testkit.Must(f, err)
+	return &visitor{f, &http.Client{Transport: transport, Jar: jar}, http.Header{}}
 }
 
 func (f *fixture) signIn(token string) *visitor {
@@ -128,7 +135,8 @@ func (f *fixture) signIn(token string) *visitor {
 }
 
 func (v *visitor) do(method, path, body string) view {
-	req := must(http.NewRequestWithContext(v.Context(), method, v.url+path, strings.NewReader(body)))
+	req, err := http.NewRequestWithContext(v.Context(), method, v.url+path, strings.NewReader(body))
+	testkit.Must(v, err)
 	req.Header = v.header.Clone()
 	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	reply, err := v.client.Do(req)
@@ -136,7 +144,9 @@ func (v *visitor) do(method, path, body string) view {
 		v.Fatal(err)
 	}
 	defer func() { _ = reply.Body.Close() }()
-	return view{reply, string(must(io.ReadAll(reply.Body)))}
+	text, err := io.ReadAll(reply.Body)
+	testkit.Must(v, err)
+	return view{reply, string(text)}
 }
 
 func (v *visitor) get(path string) view { return v.do(http.MethodGet, path, "") }

@@ -13,6 +13,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 func find(pattern string, v view) (all []string) {
@@ -72,7 +73,9 @@ func TestASiteShowsItsSwitchesSkipsAndBeliefs(t *testing.T) {
 	}
 	slots := 0
 	for _, count := range find(`<title>[^<]*; (\d+) slots? measured`, page) {
-		slots += must(strconv.Atoi(count))
+		n, err := strconv.Atoi(count)
+		testkit.Must(t, err)
+		slots += n
 	}
 	if slots != 2*122 {
 		t.Errorf("the beliefs of two cells rest on %d slots", slots)
@@ -87,7 +90,8 @@ func TestATimedSiteSaysUntilWhenByItsOwnClocks(t *testing.T) {
 	spec.Guard = &sonv1.GuardConfig{TimeZone: "Asia/Kathmandu"}
 	f.put("shop", nil)
 	f.play("shop", 200)
-	must(f.sites.PutSite(t.Context(), &sonv1.PutSiteRequest{Site: spec}))
+	_, err := f.sites.PutSite(t.Context(), &sonv1.PutSiteRequest{Site: spec})
+	testkit.Must(t, err)
 	page, status := f.signIn(f.admin.Token).get("/sites/shop"), f.status("shop")
 	until := status.GetAssignment().GetTiming().GetEndTime().AsTime().Add(time.Duration(status.GetHoldSlots()-1) * time.Hour)
 	got := strings.Join(find(`That is (.*?) at the soonest`, page), "")

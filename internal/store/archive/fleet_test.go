@@ -67,8 +67,8 @@ func (f *fleet) play(name string, slots int) []map[string]float64 {
 	return testkit.PlayFrom(f.t, f.status(name).GetAssignment(), slots, submit)
 }
 
-// sameCourse has two fleets run a site for some slots, and compares what they decide and come to believe.
-func sameCourse(t *testing.T, name string, slots int, original, other *fleet) {
+// sameDecisions has two fleets run a site for some slots, and compares what they decide and come to believe.
+func sameDecisions(t *testing.T, name string, slots int, original, other *fleet) {
 	t.Helper()
 	if diff := cmp.Diff(original.play(name, slots), other.play(name, slots)); diff != "" {
 		t.Errorf("site %s decides otherwise: %s", name, diff)

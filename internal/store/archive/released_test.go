@@ -112,10 +112,10 @@ func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 		}
 		imported.checkKeptSite("cellwise")
 		for _, spec := range learners() {
-			sameCourse(t, spec.GetName(), 10, opened, restored)
+			sameDecisions(t, spec.GetName(), 10, opened, restored)
 		}
 		imported.play("cellwise", 10)
-		sameCourse(t, "cellwise", 10, opened, imported)
+		sameDecisions(t, "cellwise", 10, opened, imported)
 	}
 }
 

@@ -39,7 +39,7 @@ func TestAFleetGoesOnAsItWouldHaveAfterAMoveThereAndBack(t *testing.T) {
 		for _, to := range []*store.Store{open("there"), home("back")} {
 			moved = restore(t, moved.backup(), to)
 			for _, spec := range learners() {
-				sameCourse(t, spec.GetName(), 30, original, moved)
+				sameDecisions(t, spec.GetName(), 30, original, moved)
 			}
 		}
 		history, err := moved.History("cbpa", store.Range{})
@@ -63,7 +63,7 @@ func TestARestoreKeepsWhatWasLearnedBeyondItsRetention(t *testing.T) {
 	if history, err := restored.History("cellwise", store.Range{}); err != nil || len(history) != store.LeastHistory {
 		t.Errorf("it has %d slots, %v", len(history), err)
 	}
-	sameCourse(t, "cellwise", 60, original, restored)
+	sameDecisions(t, "cellwise", 60, original, restored)
 }
 
 // An agent never follows a lower revision, and reports no slot of an incarnation twice.
@@ -142,7 +142,7 @@ func TestAnExportMovesOneSiteWithWhatItLearned(t *testing.T) {
 			from.play(name, 41)
 			export := from.export(name)
 			testkit.Must(t, to.take(export))
-			if sameCourse(t, name, 30, from, to); len(to.Views()) != i+1 {
+			if sameDecisions(t, name, 30, from, to); len(to.Views()) != i+1 {
 				t.Errorf("%d imports made %d sites", i+1, len(to.Views()))
 			}
 			before := storetest.Dump(t, to.store)
@@ -151,7 +151,7 @@ func TestAnExportMovesOneSiteWithWhatItLearned(t *testing.T) {
 			}
 		}
 		to.stop()
-		sameCourse(t, "cellwise", 10, from, run(t, to.store))
+		sameDecisions(t, "cellwise", 10, from, run(t, to.store))
 		if _, err := archive.ReadSite(bytes.NewReader(from.backup())); err == nil || !strings.Contains(err.Error(), "for 'sond restore'") {
 			t.Errorf("a backup gives %v", err)
 		}

@@ -23,7 +23,7 @@ func TestRetentionDropsNothingThatWasLearned(t *testing.T) {
 		all, f := run(t, storetest.Bolt(t)("all"), learners()...), run(t, forgetful, learners()...)
 		for range 5 {
 			for _, spec := range learners() {
-				sameCourse(t, spec.GetName(), 53, all, f)
+				sameDecisions(t, spec.GetName(), 53, all, f)
 			}
 			f.stop()
 			f = run(t, forgetful)

@@ -48,9 +48,9 @@ func (b *Backend) named(err error) error {
 func (b *Backend) key(key []byte) string { return b.Prefix + dataPrefix + string(key) }
 
 // Read implements [store.Backend].
-func (b *Backend) Read(visit func(store.Pair) error, spans ...store.Span) error {
-	gets := make([]clientv3.Op, len(spans))
-	for i, s := range spans {
+func (b *Backend) Read(visit func(store.Pair) error, ranges ...store.KeyRange) error {
+	gets := make([]clientv3.Op, len(ranges))
+	for i, s := range ranges {
 		options := []clientv3.OpOption{clientv3.WithRange(b.key(s.To)), clientv3.WithLimit(int64(s.Limit))}
 		if s.Backward {
 			options = append(options, clientv3.WithSort(clientv3.SortByKey, clientv3.SortDescend))
@@ -75,19 +75,19 @@ func (b *Backend) Read(visit func(store.Pair) error, spans ...store.Span) error 
 	return nil
 }
 
-// Follow reports each key of a span that is written, until ctx ends. It calls
+// Follow reports each key of a range that is written, until ctx ends. It calls
 // changed with nil at first, and whenever it may have missed some, until that succeeds.
-func (b *Backend) Follow(ctx context.Context, span store.Span, changed func(key []byte) error) {
+func (b *Backend) Follow(ctx context.Context, keys store.KeyRange, changed func(key []byte) error) {
 	for ctx.Err() == nil {
-		b.followOnce(ctx, span, changed)
+		b.followOnce(ctx, keys, changed)
 		sleep.For(ctx, 200*time.Millisecond)
 	}
 }
 
-func (b *Backend) followOnce(ctx context.Context, span store.Span, changed func(key []byte) error) {
+func (b *Backend) followOnce(ctx context.Context, keys store.KeyRange, changed func(key []byte) error) {
 	ctx, cancel := context.WithCancel(clientv3.WithRequireLeader(ctx))
 	defer cancel()
-	replies := b.Client.Watch(ctx, b.key(span.From), clientv3.WithRange(b.key(span.To)), clientv3.WithCreatedNotify())
+	replies := b.Client.Watch(ctx, b.key(keys.From), clientv3.WithRange(b.key(keys.To)), clientv3.WithCreatedNotify())
 	for reply := range replies {
 		if reply.Err() != nil || reply.Created && changed(nil) != nil {
 			return

@@ -44,11 +44,11 @@ func write(b *etcd.Backend, batch store.Batch) store.Outcome { return b.Write([]
 
 func valuesOf(t *testing.T, b *etcd.Backend, prefixes ...string) (values string) {
 	t.Helper()
-	var spans []store.Span
+	var ranges []store.KeyRange
 	for _, prefix := range prefixes {
-		spans = append(spans, store.Prefix([]byte(prefix)))
+		ranges = append(ranges, store.Prefix([]byte(prefix)))
 	}
-	testkit.Must(t, b.Read(func(p store.Pair) error { values += string(p.Value); return nil }, spans...))
+	testkit.Must(t, b.Read(func(p store.Pair) error { values += string(p.Value); return nil }, ranges...))
 	return values
 }
 

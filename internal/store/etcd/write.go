@@ -55,7 +55,7 @@ func (b *Backend) size(batch store.Batch) (size int) {
 	for _, p := range batch.Put {
 		size += len(p.Key) + len(p.Value) + overhead
 		if len(batch.Delete) > 0 {
-			size += 2 * (len(p.Key) + overhead) // a span may be split around it
+			size += 2 * (len(p.Key) + overhead) // a range may be split around it
 		}
 	}
 	return size + 4*(len(batch.Anchor)+overhead)
@@ -103,7 +103,7 @@ func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes [
 	}
 }
 
-// operations splits each span around the keys that are put, as etcd refuses a transaction that touches a key twice.
+// operations splits each range around the keys that are put, as etcd refuses a transaction that touches a key twice.
 func (b *Backend) operations(batch store.Batch) (ops []clientv3.Op) {
 	byKey := func(x, y store.Pair) int { return bytes.Compare(x.Key, y.Key) }
 	puts := slices.SortedFunc(slices.Values(batch.Put), byKey)
@@ -112,15 +112,15 @@ func (b *Backend) operations(batch store.Batch) (ops []clientv3.Op) {
 			ops = append(ops, clientv3.OpDelete(b.key(from), clientv3.WithRange(b.key(to))))
 		}
 	}
-	for _, span := range batch.Delete {
-		from := span.From
+	for _, keys := range batch.Delete {
+		from := keys.From
 		for _, p := range puts {
-			if bytes.Compare(from, p.Key) <= 0 && bytes.Compare(p.Key, span.To) < 0 {
+			if bytes.Compare(from, p.Key) <= 0 && bytes.Compare(p.Key, keys.To) < 0 {
 				remove(from, p.Key)
 				from = append(slices.Clip(p.Key), 0)
 			}
 		}
-		remove(from, span.To)
+		remove(from, keys.To)
 	}
 	for _, p := range puts {
 		ops = append(ops, clientv3.OpPut(b.key(p.Key), string(p.Value)))
