@@ -25,7 +25,8 @@ then applied in order until the controller refuses one.`,
 		Args:    cli.Args(1, math.MaxInt),
 	}
 	reset := cmd.Flags().Bool("reset", false, "also forget what the site has learned")
-	note, asJSON := noteFlag(cmd), cli.JSONFlag(cmd)
+	note := noteFlag(cmd)
+	asJSON := cli.JSONFlag(cmd)
 	return remote(cmd, func(ctx context.Context, c *client, paths []string) error {
 		files, err := readSiteFiles(paths)
 		if err != nil {
@@ -35,7 +36,8 @@ then applied in order until the controller refuses one.`,
 		replies := []json.RawMessage{}
 		for _, f := range files {
 			var reply *sonv1.PutSiteResponse
-			if reply, err = c.PutSite(ctx, &sonv1.PutSiteRequest{Site: f.config.Spec, ResetLearning: *reset, Note: *note}); err != nil {
+			reply, err = c.PutSite(ctx, &sonv1.PutSiteRequest{Site: f.config.Spec, ResetLearning: *reset, Note: *note})
+			if err != nil {
 				err = f.locateRemote(err)
 				break
 			}

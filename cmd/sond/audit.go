@@ -22,7 +22,8 @@ func auditCommand() *cobra.Command {
 		Example: "  sond audit warehouse\n  sond audit warehouse --last 0 --json",
 		Args:    cli.Args(1, 1),
 	}
-	last, asJSON := cmd.Flags().Int("last", 20, "show only the last `N` entries; 0 shows all"), cli.JSONFlag(cmd)
+	last := cmd.Flags().Int("last", 20, "show only the last `N` entries; 0 shows all")
+	asJSON := cli.JSONFlag(cmd)
 	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
 		if *last < 0 {
 			return errors.New("--last cannot be negative")
@@ -31,7 +32,8 @@ func auditCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if slices.Reverse(entries); *asJSON {
+		slices.Reverse(entries)
+		if *asJSON {
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(entries))
 		}
 		var p printout

@@ -44,7 +44,8 @@ together, it also checks that they name the same cells.`,
 	}
 	asJSON := cli.JSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
-		findings, errs := make([]finding, len(paths)), make([]error, len(paths))
+		findings := make([]finding, len(paths))
+		errs := make([]error, len(paths))
 		for i, path := range paths {
 			errs[i] = findings[i].check(path)
 		}
@@ -54,8 +55,10 @@ together, it also checks that they name the same cells.`,
 			if errs[i] == nil && f.agent != nil {
 				errs[i] = f.file.Locate(matchCells(f.agent, findings))
 			}
-			if f.Valid = errs[i] == nil; !f.Valid {
-				f.Summary, f.Error = "", errs[i].Error()
+			f.Valid = errs[i] == nil
+			if !f.Valid {
+				f.Summary = ""
+				f.Error = errs[i].Error()
 				continue
 			}
 			p.linef("%s: ok: %s", f.File, f.Summary)
@@ -73,11 +76,13 @@ together, it also checks that they name the same cells.`,
 
 func (f *finding) check(path string) (err error) {
 	f.File = path
-	if f.file, err = yamlfile.Read(path); err != nil {
+	f.file, err = yamlfile.Read(path)
+	if err != nil {
 		return err
 	}
 	if isAgentFile(f.file) {
-		if f.agent, err = agent.Decode(f.file); err != nil {
+		f.agent, err = agent.Decode(f.file)
+		if err != nil {
 			return err
 		}
 		cells := 0
@@ -91,7 +96,8 @@ func (f *finding) check(path string) (err error) {
 	if err != nil {
 		return err
 	}
-	f.site, f.Summary = decoded.config, describeSite(decoded.config)
+	f.site = decoded.config
+	f.Summary = describeSite(decoded.config)
 	if s := decoded.scenario; s != nil {
 		f.Summary += fmt.Sprintf("; a radio with %d places inside and %d outside", len(s.Radio.Inside), len(s.Radio.Outside))
 		f.Warnings = s.Notes

@@ -57,9 +57,12 @@ func onLoopback(addrs []string) bool { return link.Plain(addrs...).Check() == ni
 // remote makes cmd a command that talks to a controller.
 func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []string) error) *cobra.Command {
 	flags := cmd.Flags()
-	addrs := flags.String("controller", os.Getenv("SOND_CONTROLLER"), "the controllers' gRPC `HOST:PORT,...`, in place of the credential's; also $SOND_CONTROLLER")
-	file := flags.String("credential", os.Getenv("SOND_CREDENTIAL"), "the credential `FILE`; also $SOND_CREDENTIAL (default: the admin's, of a controller on this machine)")
-	insecure := flags.Bool("insecure", false, "use no credential and no TLS, for a controller that runs with --insecure")
+	addrs := flags.String("controller", os.Getenv("SOND_CONTROLLER"),
+		"the controllers' gRPC `HOST:PORT,...`, in place of the credential's; also $SOND_CONTROLLER")
+	file := flags.String("credential", os.Getenv("SOND_CREDENTIAL"),
+		"the credential `FILE`; also $SOND_CREDENTIAL (default: the admin's, of a controller on this machine)")
+	insecure := flags.Bool("insecure", false,
+		"use no credential and no TLS, for a controller that runs with --insecure")
 	cmd.MarkFlagsMutuallyExclusive("credential", "insecure")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		c := &client{target: link.Plain(link.DefaultGRPCAddr)}
@@ -67,11 +70,13 @@ func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []
 			awaitCredential(cmd.Context())
 		}
 		if path := cmp.Or(*file, findCredential()); path != "" && !*insecure {
-			if c.target, err = link.ReadCredential(path); err != nil {
+			c.target, err = link.ReadCredential(path)
+			if err != nil {
 				return err
 			}
 		}
-		if c.redirected = *addrs != ""; c.redirected {
+		c.redirected = *addrs != ""
+		if c.redirected {
 			c.target.Addrs = link.SplitAddrs(*addrs)
 		}
 		conn, err := link.Dial(c.target, grpc.WithUnaryInterceptor(boundedCall))
@@ -81,7 +86,8 @@ func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []
 			return fmt.Errorf("--controller: %w", err)
 		}
 		defer func() { _ = conn.Close() }()
-		c.SiteServiceClient, c.AdminServiceClient = sonv1.NewSiteServiceClient(conn), sonv1.NewAdminServiceClient(conn)
+		c.SiteServiceClient = sonv1.NewSiteServiceClient(conn)
+		c.AdminServiceClient = sonv1.NewAdminServiceClient(conn)
 		return explain(run(cmd.Context(), c, args))
 	}
 	return cmd

@@ -46,7 +46,8 @@ func issueFlags(cmd *cobra.Command, out string) *issue {
 	i := &issue{}
 	i.Credential = &sonv1.Credential{}
 	cmd.Flags().StringVar(&i.out, "out", "", "write it to this `FILE`, or with - print it (default "+out+")")
-	cmd.Flags().StringVar(&i.lifetime, "expires-in", "", "its `LIFETIME`, such as 12h or 90d (default: it never expires)")
+	cmd.Flags().StringVar(&i.lifetime, "expires-in", "",
+		"its `LIFETIME`, such as 12h or 90d (default: it never expires)")
 	cmd.Flags().BoolVar(&i.Replace, "replace", false, "revoke any credential of this name, and overwrite its file")
 	return i
 }
@@ -60,7 +61,8 @@ func (i *issue) run(ctx context.Context, c *client, cmd *cobra.Command) error {
 		}
 		i.Credential.ExpireTime = timestamppb.New(time.Now().Add(lifetime))
 	}
-	name, sites := i.GetCredential().GetName(), i.GetCredential().GetSites()
+	name := i.GetCredential().GetName()
+	sites := i.GetCredential().GetSites()
 	for _, site := range sites {
 		if err := field.Name("site", site); err != nil {
 			return err
@@ -127,11 +129,14 @@ An agent follows assignments and reports. An admin may do everything.`,
 	i := issueFlags(cmd, "NAME.credential, or NAME.token")
 	role := cmd.Flags().String("role", "viewer", "its `ROLE`: "+field.List(roleNames))
 	cmd.Flags().StringSliceVar(&i.Credential.Sites, "site", nil, "limit it to these `SITES`")
-	cmd.Flags().BoolVar(&i.tokenOnly, "token-only", false, "write only the token, as Prometheus, curl and the page want it")
-	cmd.Flags().BoolVar(&i.Credential.Certificate, "certificate", false, "make no token: a client certificate with the common name NAME proves it")
+	cmd.Flags().BoolVar(&i.tokenOnly, "token-only", false,
+		"write only the token, as Prometheus, curl and the page want it")
+	cmd.Flags().BoolVar(&i.Credential.Certificate, "certificate", false,
+		"make no token: a client certificate with the common name NAME proves it")
 	cmd.MarkFlagsMutuallyExclusive("token-only", "certificate")
 	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
-		i.Credential.Name, i.Credential.Role = args[0], sonv1.Role(sonv1.Role_value["ROLE_"+strings.ToUpper(*role)])
+		i.Credential.Name = args[0]
+		i.Credential.Role = sonv1.Role(sonv1.Role_value["ROLE_"+strings.ToUpper(*role)])
 		switch {
 		case i.GetCredential().GetRole() == sonv1.Role_ROLE_UNSPECIFIED:
 			return errors.New("--role: " + field.Unknown("role", *role, roleNames))
@@ -158,11 +163,14 @@ Put it beside the agent file.`,
 		Args:    cli.Args(1, math.MaxInt),
 	}
 	i := issueFlags(cmd, link.AgentFile)
-	cmd.Flags().StringVar(&i.Credential.Name, "name", "", "the credential's `NAME` (default: the first site's, and -agent)")
+	cmd.Flags().StringVar(&i.Credential.Name, "name", "",
+		"the credential's `NAME` (default: the first site's, and -agent)")
 	return remote(cmd, func(ctx context.Context, c *client, sites []string) error {
 		const suffix = "-agent"
 		i.Credential.Name = cmp.Or(i.GetCredential().GetName(), sites[0][:min(len(sites[0]), field.MaxNameLength-len(suffix))]+suffix)
-		i.Credential.Role, i.Credential.Sites, i.out = sonv1.Role_ROLE_AGENT, sites, cmp.Or(i.out, link.AgentFile)
+		i.Credential.Role = sonv1.Role_ROLE_AGENT
+		i.Credential.Sites = sites
+		i.out = cmp.Or(i.out, link.AgentFile)
 		return i.run(ctx, c, cmd)
 	})
 }
@@ -185,7 +193,8 @@ func listCredentialsCommand() *cobra.Command {
 				proof = "certificate"
 			}
 			if at := one.GetExpireTime(); at != nil {
-				if expires = at.AsTime().Format(time.DateTime); at.AsTime().Before(time.Now()) {
+				expires = at.AsTime().Format(time.DateTime)
+				if at.AsTime().Before(time.Now()) {
 					expires += ", expired"
 				}
 			}

@@ -24,7 +24,9 @@ Its history, its totals and its slot numbers go on. At a terminal it asks first.
 		Example: "  sond reset warehouse",
 		Args:    cli.Args(1, 1),
 	}
-	note, confirm, asJSON := noteFlag(cmd), confirmFlag(cmd), cli.JSONFlag(cmd)
+	note := noteFlag(cmd)
+	confirm := confirmFlag(cmd)
+	asJSON := cli.JSONFlag(cmd)
 	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
 		if err := confirm(ctx, "Forget all that site "+args[0]+" has learned?"); err != nil {
 			return err
@@ -48,7 +50,8 @@ func deleteCommand() *cobra.Command {
 		Example: "  sond delete warehouse",
 		Args:    cli.Args(1, 1),
 	}
-	note, confirm := noteFlag(cmd), confirmFlag(cmd)
+	note := noteFlag(cmd)
+	confirm := confirmFlag(cmd)
 	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
 		if err := confirm(ctx, "Remove site "+args[0]+", with its history and all that it has learned?"); err != nil {
 			return err

@@ -61,7 +61,8 @@ func fetchHistory(ctx context.Context, c *client, name string, last int) (record
 		return nil, nil, err
 	}
 	req := &sonv1.ListHistoryRequest{Name: name, NewestFirst: true, PageSize: int32(min(cmp.Or(last, link.MaxPageSize), link.MaxPageSize))}
-	if records, err = link.Collect(link.History(ctx, c, req), last); err != nil {
+	records, err = link.Collect(link.History(ctx, c, req), last)
+	if err != nil {
 		return nil, nil, err
 	}
 	slices.Reverse(records)

@@ -26,7 +26,8 @@ what was measured, and write a report with the figures.`,
 		bar := newProgress("slots")
 		o.Progress = bar.update
 		findings, err := paper.Run(cmd.Context(), paper.Experiments, *o)
-		if bar.finish(); err != nil {
+		bar.finish()
+		if err != nil {
 			return err
 		}
 		if *asJSON {

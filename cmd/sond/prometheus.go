@@ -40,7 +40,8 @@ A prometheus.yml that is there already is never changed: the lines to add are pr
 		Args:    cli.Args(1, 1),
 	}
 	var f prometheusFolder
-	cmd.Flags().StringSliceVar(&f.controllers, "http-addr", nil, "each controller's `HOST:PORT` for HTTP (default: the hosts of those that are up, with the default port)")
+	cmd.Flags().StringSliceVar(&f.controllers, "http-addr", nil,
+		"each controller's `HOST:PORT` for HTTP (default: the hosts of those that are up, with the default port)")
 	cmd.Flags().StringSliceVar(&f.agents, "agent-addr", nil, "the `HOST:PORT` of each agent to scrape too")
 	cmd.Flags().StringVar(&f.credential, "name", "prometheus", "the credential's `NAME`")
 	cmd.Flags().BoolVar(&f.replace, "replace", false, "revoke any credential of this name, and write the token again")
@@ -85,7 +86,8 @@ func (f *prometheusFolder) enrol(ctx context.Context, cmd *cobra.Command, c *cli
 	var reply *sonv1.CreateCredentialResponse
 	err = writeSecret(cmd, token, f.replace, func(w io.Writer) (err error) {
 		viewer := &sonv1.Credential{Name: f.credential, Role: sonv1.Role_ROLE_VIEWER}
-		if reply, err = c.CreateCredential(ctx, &sonv1.CreateCredentialRequest{Credential: viewer, Replace: f.replace}); err == nil {
+		reply, err = c.CreateCredential(ctx, &sonv1.CreateCredentialRequest{Credential: viewer, Replace: f.replace})
+		if err == nil {
 			_, err = fmt.Fprintln(w, reply.GetToken())
 		}
 		return err
@@ -93,7 +95,8 @@ func (f *prometheusFolder) enrol(ctx context.Context, cmd *cobra.Command, c *cli
 	if err != nil {
 		return nil, err
 	}
-	if members = reply.GetControllers(); len(members) == 0 {
+	members = reply.GetControllers()
+	if len(members) == 0 {
 		members = c.target.Addrs
 	}
 	return members, f.put("sond-authority.pem", []byte(reply.GetAuthorityPem()))

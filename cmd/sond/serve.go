@@ -32,18 +32,26 @@ its own authority, and writes DIR/` + daemon.AdminFile + `, which the other comm
 		Args:    cli.Args(0, 0),
 	}
 	var o daemon.Options
-	flags, storage := cmd.Flags(), storageFlags(cmd)
+	flags := cmd.Flags()
+	storage := storageFlags(cmd)
 	flags.StringVar(&o.GRPCAddr, "grpc-addr", link.DefaultGRPCAddr, "the `HOST:PORT` for agents and commands")
-	flags.StringVar(&o.HTTPAddr, "http-addr", link.DefaultHTTPAddr, "the `HOST:PORT` for the page, JSON, metrics and health")
-	flags.StringVar(&o.AdvertiseAddr, "advertise-addr", "", "the `HOST:PORT` at which agents and other controllers reach this one (default: --grpc-addr, with this host's name)")
-	flags.DurationVar(&o.Lease, "etcd-lease", cluster.DefaultLease, "how long the sites of a controller that has died wait for another")
+	flags.StringVar(&o.HTTPAddr, "http-addr", link.DefaultHTTPAddr,
+		"the `HOST:PORT` for the page, JSON, metrics and health")
+	flags.StringVar(&o.AdvertiseAddr, "advertise-addr", "",
+		"the `HOST:PORT` at which agents and other controllers reach this one (default: --grpc-addr, with this host's name)")
+	flags.DurationVar(&o.Lease, "etcd-lease", cluster.DefaultLease,
+		"how long the sites of a controller that has died wait for another")
 	flags.BoolVar(&o.Insecure, "insecure", false, "serve without TLS or credentials, on loopback only")
-	flags.StringSliceVar(&o.TLS.Hosts, "tls-name", nil, "more `NAMES` for its own certificate, as browsers and Prometheus know it")
-	flags.StringVar(&o.TLS.CertFile, "tls-cert", "", "serve the certificate in this `FILE`; it is read again when it changes")
+	flags.StringSliceVar(&o.TLS.Hosts, "tls-name", nil,
+		"more `NAMES` for its own certificate, as browsers and Prometheus know it")
+	flags.StringVar(&o.TLS.CertFile, "tls-cert", "",
+		"serve the certificate in this `FILE`; it is read again when it changes")
 	flags.StringVar(&o.TLS.KeyFile, "tls-key", "", "the `FILE` of that certificate's key")
-	flags.StringVar(&o.TLS.ClientCAFile, "client-ca", "", "take client certificates from the authorities in this `FILE`")
+	flags.StringVar(&o.TLS.ClientCAFile, "client-ca", "",
+		"take client certificates from the authorities in this `FILE`")
 	flags.BoolVar(&o.NewAdmin, "new-admin", false, "replace the credential named admin, as when its file is lost")
-	flags.IntVar(&o.Limits.Rate, "max-rate", access.DefaultLimits.Rate, "the calls and reports a second for each credential")
+	flags.IntVar(&o.Limits.Rate, "max-rate", access.DefaultLimits.Rate,
+		"the calls and reports a second for each credential")
 	flags.IntVar(&o.Limits.Streams, "max-streams", access.DefaultLimits.Streams, "the open streams for each credential")
 	for _, secure := range []string{"tls-name", "tls-cert", "tls-key", "client-ca", "new-admin", "max-rate", "max-streams"} {
 		cmd.MarkFlagsMutuallyExclusive("insecure", secure)
@@ -55,7 +63,10 @@ its own authority, and writes DIR/` + daemon.AdminFile + `, which the other comm
 		}
 		o.Storage = storage()
 		o.Log, err = newLog()
-		if err := cmp.Or(err, field.InRange("--max-rate", float64(o.Limits.Rate), 1, 1e9), field.InRange("--max-streams", float64(o.Limits.Streams), 1, 1e9)); err != nil {
+		err = cmp.Or(err,
+			field.InRange("--max-rate", float64(o.Limits.Rate), 1, 1e9),
+			field.InRange("--max-streams", float64(o.Limits.Streams), 1, 1e9))
+		if err != nil {
 			return err
 		}
 		d, err := daemon.Open(cmd.Context(), o)
@@ -74,14 +85,18 @@ its own authority, and writes DIR/` + daemon.AdminFile + `, which the other comm
 func storageFlags(cmd *cobra.Command) func() daemon.Storage {
 	var s daemon.Storage
 	flags := cmd.Flags()
-	flags.StringVar(&s.DataDir, "data-dir", defaultDataDir, "the `DIR` of the store and the first credential, made if need be")
+	flags.StringVar(&s.DataDir, "data-dir", defaultDataDir,
+		"the `DIR` of the store and the first credential, made if need be")
 	flags.StringSliceVar(&s.Etcd.URLs, "etcd", nil, "keep the store in the etcd cluster at these `URLS`")
 	flags.StringVar(&s.Etcd.Prefix, "etcd-prefix", etcd.DefaultPrefix, "the `PREFIX` of this fleet's keys in etcd")
-	flags.StringVar(&s.Etcd.CAFile, "etcd-ca", "", "the `FILE` of the authority of etcd's certificates (default: the host's)")
+	flags.StringVar(&s.Etcd.CAFile, "etcd-ca", "",
+		"the `FILE` of the authority of etcd's certificates (default: the host's)")
 	flags.StringVar(&s.Etcd.CertFile, "etcd-cert", "", "the `FILE` of a client certificate for etcd")
 	flags.StringVar(&s.Etcd.KeyFile, "etcd-key", "", "the `FILE` of its key")
-	history := flags.Int64("history-slots", 0, "keep each site's last `N` slots; 0 keeps all (default 2976, or 192 in etcd)")
-	audit := flags.Int64("audit-entries", 0, "keep each site's last `N` audit entries; 0 keeps all (default 10000, or 200 in etcd)")
+	history := flags.Int64("history-slots", 0,
+		"keep each site's last `N` slots; 0 keeps all (default 2976, or 192 in etcd)")
+	audit := flags.Int64("audit-entries", 0,
+		"keep each site's last `N` audit entries; 0 keeps all (default 10000, or 200 in etcd)")
 	return func() daemon.Storage {
 		if flags.Changed("history-slots") {
 			s.HistorySlots = history

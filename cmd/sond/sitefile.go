@@ -26,7 +26,8 @@ func decodeSiteFile(file *yamlfile.File) (f *siteFile, err error) {
 	case isAgentFile(file):
 		return nil, fmt.Errorf("%s is an agent file, for 'sbs-agent run'", file.Name)
 	case file.Has("site") || file.Has("radio"):
-		if f.scenario, err = scenario.Decode(file); err == nil {
+		f.scenario, err = scenario.Decode(file)
+		if err == nil {
 			spec = f.scenario.Site
 		}
 	default:
@@ -75,7 +76,8 @@ func readSiteFiles(paths []string) (files []*siteFile, err error) {
 		if other, twice := seen[f.config.Spec.GetName()]; twice {
 			return nil, fmt.Errorf("%s and %s both describe site %q", other, path, f.config.Spec.GetName())
 		}
-		seen[f.config.Spec.GetName()], files = path, append(files, f)
+		seen[f.config.Spec.GetName()] = path
+		files = append(files, f)
 	}
 	return files, nil
 }

@@ -15,25 +15,30 @@ import (
 	"sond/internal/link"
 )
 
-// concurrentOrders lets the orders for a whole fleet share commits.
-const concurrentOrders = 64
+// concurrentCalls lets the calls for a whole fleet share commits.
+const concurrentCalls = 64
 
-// An order is one command's call for one site. Its cell is empty unless the command names one.
-type order struct {
+// A siteCall is one command's call for one site. Its cell is empty unless the command names one.
+type siteCall struct {
 	*client
 	site, cell, note string
 }
 
-// A statusReply is that of any order.
+// A statusReply is that of any siteCall.
 type statusReply interface{ GetStatus() *sonv1.SiteStatus }
 
 func noteFlag(cmd *cobra.Command) *string {
 	return cmd.Flags().StringP("note", "m", "", "why, for the audit trail")
 }
 
-// steer makes cmd a command that gives an order to one site or to all, and to a cell if it takes one.
-func steer(cmd *cobra.Command, ofCell bool, give func(context.Context, order) (statusReply, error)) *cobra.Command {
-	all, note, asJSON := cmd.Flags().Bool("all", false, "every site that the credential sees, in place of SITE"), noteFlag(cmd), cli.JSONFlag(cmd)
+// A sender makes a siteCall at the controller.
+type sender func(context.Context, siteCall) (statusReply, error)
+
+// steer makes cmd a command for one site or for all, and for a cell if it takes one.
+func steer(cmd *cobra.Command, ofCell bool, send sender) *cobra.Command {
+	all := cmd.Flags().Bool("all", false, "every site that the credential sees, in place of SITE")
+	note := noteFlag(cmd)
+	asJSON := cli.JSONFlag(cmd)
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		n := 0
 		if !*all {
@@ -45,16 +50,19 @@ func steer(cmd *cobra.Command, ofCell bool, give func(context.Context, order) (s
 		return cli.Args(n, n)(cmd, args)
 	}
 	return remote(cmd, func(ctx context.Context, c *client, args []string) (err error) {
-		o, names := order{client: c, note: *note}, args
+		call := siteCall{client: c, note: *note}
+		names := args
 		if ofCell {
-			o.cell, names = args[len(args)-1], args[:len(args)-1]
+			call.cell = args[len(args)-1]
+			names = args[:len(args)-1]
 		}
 		if *all {
-			if names, err = o.allSites(ctx); err != nil {
+			names, err = call.allSites(ctx)
+			if err != nil {
 				return err
 			}
 		}
-		statuses, err := o.giveTo(ctx, names, give)
+		statuses, err := call.sendTo(ctx, names, send)
 		switch {
 		case *asJSON && *all:
 			return errors.Join(err, cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(statuses)))
@@ -63,7 +71,7 @@ func steer(cmd *cobra.Command, ofCell bool, give func(context.Context, order) (s
 		}
 		var p printout
 		for _, st := range statuses {
-			p.linef("%s: %s%s", st.GetName(), pinOf(st, o.cell), st.GetSummary())
+			p.linef("%s: %s%s", st.GetName(), pinOf(st, call.cell), st.GetSummary())
 		}
 		return errors.Join(err, p.writeTo(cmd.OutOrStdout()))
 	})
@@ -81,37 +89,41 @@ func pinOf(st *sonv1.SiteStatus, name string) string {
 	return ""
 }
 
-// allSites lists the sites, or those that have the order's cell.
-func (o order) allSites(ctx context.Context) (names []string, err error) {
-	for st, err := range link.Sites(ctx, o) {
+// allSites lists the sites, or those that have the call's cell.
+func (call siteCall) allSites(ctx context.Context) (names []string, err error) {
+	isTheCell := func(c *sonv1.CellStatus) bool { return c.GetName() == call.cell }
+	for st, err := range link.Sites(ctx, call) {
 		if err != nil {
 			return nil, err
 		}
-		if o.cell == "" || slices.ContainsFunc(st.GetCells(), func(c *sonv1.CellStatus) bool { return c.GetName() == o.cell }) {
+		if call.cell == "" || slices.ContainsFunc(st.GetCells(), isTheCell) {
 			names = append(names, st.GetName())
 		}
 	}
-	if names == nil && o.cell != "" {
-		return nil, errors.New("no site has a cell " + field.Quote(o.cell))
+	if names == nil && call.cell != "" {
+		return nil, errors.New("no site has a cell " + field.Quote(call.cell))
 	} else if names == nil {
 		return nil, errors.New("there are no sites")
 	}
 	return names, nil
 }
 
-// giveTo goes on past a site that fails, so that one cannot keep the others from being stopped.
-func (o order) giveTo(ctx context.Context, names []string, give func(context.Context, order) (statusReply, error)) ([]*sonv1.SiteStatus, error) {
-	statuses, errs := make([]*sonv1.SiteStatus, len(names)), make([]error, len(names))
+// sendTo goes on past a site that fails, so that one cannot keep the others from being stopped.
+func (call siteCall) sendTo(ctx context.Context, names []string, send sender) ([]*sonv1.SiteStatus, error) {
+	statuses := make([]*sonv1.SiteStatus, len(names))
+	errs := make([]error, len(names))
 	var calls errgroup.Group
-	calls.SetLimit(concurrentOrders)
+	calls.SetLimit(concurrentCalls)
 	for i, name := range names {
-		one := o
+		one := call
 		one.site = name
 		calls.Go(func() error {
-			reply, err := give(ctx, one)
-			if statuses[i], errs[i] = reply.GetStatus(), err; err != nil && len(names) > 1 {
-				errs[i] = fmt.Errorf("site %s: %w", name, err)
+			reply, err := send(ctx, one)
+			if err != nil && len(names) > 1 {
+				err = fmt.Errorf("site %s: %w", name, err)
 			}
+			statuses[i] = reply.GetStatus()
+			errs[i] = err
 			return nil
 		})
 	}
@@ -125,8 +137,8 @@ func pauseCommand() *cobra.Command {
 		Short:   "Keep a site's powers as they are",
 		Long:    "Keep a site's powers as they are. It goes on measuring. Below its coverage floor, it only warns and proposes a retreat.",
 		Example: "  sond pause warehouse --note 'stocktaking'\n  sond pause --all",
-	}, false, func(ctx context.Context, o order) (statusReply, error) {
-		return o.PauseSite(ctx, &sonv1.PauseSiteRequest{Name: o.site, Note: o.note})
+	}, false, func(ctx context.Context, call siteCall) (statusReply, error) {
+		return call.PauseSite(ctx, &sonv1.PauseSiteRequest{Name: call.site, Note: call.note})
 	})
 }
 
@@ -134,8 +146,8 @@ func resumeCommand() *cobra.Command {
 	return steer(&cobra.Command{
 		Use:   "resume {SITE | --all}",
 		Short: "Let a paused site choose again",
-	}, false, func(ctx context.Context, o order) (statusReply, error) {
-		return o.ResumeSite(ctx, &sonv1.ResumeSiteRequest{Name: o.site, Note: o.note})
+	}, false, func(ctx context.Context, call siteCall) (statusReply, error) {
+		return call.ResumeSite(ctx, &sonv1.ResumeSiteRequest{Name: call.site, Note: call.note})
 	})
 }
 
@@ -147,8 +159,8 @@ func revertCommand() *cobra.Command {
 
 Like a retreat from below the coverage floor, it waits for no window, least time
 or daily cap. It keeps the cells' limits and guard.max_step_db.`,
-	}, false, func(ctx context.Context, o order) (statusReply, error) {
-		return o.RevertSite(ctx, &sonv1.RevertSiteRequest{Name: o.site, Note: o.note})
+	}, false, func(ctx context.Context, call siteCall) (statusReply, error) {
+		return call.RevertSite(ctx, &sonv1.RevertSiteRequest{Name: call.site, Note: call.note})
 	})
 }
 
@@ -164,12 +176,12 @@ pin only warns and proposes a retreat.`,
 		Example: "  sond pin warehouse north\n  sond pin warehouse north --dbm -5",
 	}
 	dbm := cmd.Flags().Float64("dbm", 0, "the `POWER` in dBm (default: the one that it is assigned now)")
-	return steer(cmd, true, func(ctx context.Context, o order) (statusReply, error) {
-		req := &sonv1.PinCellRequest{Name: o.site, Note: o.note, Cell: o.cell}
+	return steer(cmd, true, func(ctx context.Context, call siteCall) (statusReply, error) {
+		req := &sonv1.PinCellRequest{Name: call.site, Note: call.note, Cell: call.cell}
 		if cmd.Flags().Changed("dbm") {
 			req.PowerDbm = dbm
 		}
-		return o.PinCell(ctx, req)
+		return call.PinCell(ctx, req)
 	})
 }
 
@@ -177,7 +189,7 @@ func unpinCommand() *cobra.Command {
 	return steer(&cobra.Command{
 		Use:   "unpin {SITE | --all} CELL",
 		Short: "Give a pinned cell back to the policy",
-	}, true, func(ctx context.Context, o order) (statusReply, error) {
-		return o.UnpinCell(ctx, &sonv1.UnpinCellRequest{Name: o.site, Note: o.note, Cell: o.cell})
+	}, true, func(ctx context.Context, call siteCall) (statusReply, error) {
+		return call.UnpinCell(ctx, &sonv1.UnpinCellRequest{Name: call.site, Note: call.note, Cell: call.cell})
 	})
 }

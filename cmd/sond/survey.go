@@ -45,9 +45,12 @@ files, the first is a walk inside and the second a walk outside.`,
 	j := &surveyJob{Notes: []string{}}
 	flags := cmd.Flags()
 	flags.StringVar(&j.out, "out", "", "write the draft to this `FILE`, which must be new")
-	flags.StringVar(&j.draft.Layout.Zone, "zone-column", "", "the `COLUMN` of zones; by default a usual name, such as zone or floor")
-	flags.StringSliceVar(&j.draft.Inside, "inside", nil, "the `ZONES` that are inside; by default one named like that, or the first")
-	flags.StringSliceVar(&j.draft.Layout.NotHeard, "not-heard", nil, "`VALUES` that mean no signal, beside usual ones such as 100")
+	flags.StringVar(&j.draft.Layout.Zone, "zone-column", "",
+		"the `COLUMN` of zones; by default a usual name, such as zone or floor")
+	flags.StringSliceVar(&j.draft.Inside, "inside", nil,
+		"the `ZONES` that are inside; by default one named like that, or the first")
+	flags.StringSliceVar(&j.draft.Layout.NotHeard, "not-heard", nil,
+		"`VALUES` that mean no signal, beside usual ones such as 100")
 	flags.StringSliceVar(&j.long.Scan, "scan-columns", nil, "for a long table: the `COLUMNS` that tell scans apart")
 	flags.StringVar(&j.long.Transmitter, "transmitter-column", "", "for a long table: the `COLUMN` of transmitters")
 	flags.StringVar(&j.long.Level, "level-column", "", "for a long table: the `COLUMN` of levels")

@@ -23,7 +23,9 @@ func Main(root *cobra.Command) int {
 	defer stop()
 	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
 
-	root.SilenceErrors, root.SilenceUsage, root.Version = true, true, version.Get().String()
+	root.SilenceErrors = true
+	root.SilenceUsage = true
+	root.Version = version.Get().String()
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})

@@ -36,7 +36,8 @@ func Medoids(n, k int, distance func(i, j int) float64) []int {
 				return total
 			})]
 		}
-		if slices.Sort(moved); slices.Equal(moved, medoids) {
+		slices.Sort(moved)
+		if slices.Equal(moved, medoids) {
 			break
 		}
 		medoids = moved

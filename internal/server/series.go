@@ -49,7 +49,8 @@ var (
 
 // read takes what a caller may see at this moment, so a deleted site leaves nothing behind.
 func (s *server) read(caller *access.Caller) reading {
-	r, routes := reading{}, s.Router.Routes()
+	r := reading{}
+	routes := s.Router.Routes()
 	views := slices.DeleteFunc(s.Controller.Views(), func(v *controller.View) bool {
 		return !caller.Sees(v.Name) || !routes.To(v.Name).Local
 	})
@@ -143,7 +144,8 @@ type skipReason struct {
 }
 
 var skipReasons = func() (reasons []skipReason) {
-	for i, values := 1, sonv1.SkipReason(0).Descriptor().Values(); i < values.Len(); i++ {
+	values := sonv1.SkipReason(0).Descriptor().Values()
+	for i := 1; i < values.Len(); i++ {
 		value := sonv1.SkipReason(values.Get(i).Number())
 		reasons = append(reasons, skipReason{value, label("reason", sonv1.Word(value))})
 	}

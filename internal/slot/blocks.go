@@ -37,7 +37,10 @@ func (s *Scheduler) Credit(applied power.Setting) (owed float64, own bool) {
 }
 
 // End cuts the block short. That is not for a policy to do.
-func (s *Scheduler) End() { s.Block.Slots, s.Block.Sweep = 0, false }
+func (s *Scheduler) End() {
+	s.Block.Slots = 0
+	s.Block.Sweep = false
+}
 
 // Over reports whether the policy may choose again.
 func (s *Scheduler) Over() bool { return s.Block.Slots == 0 }

@@ -38,7 +38,8 @@ func NewReader(r io.Reader) *Reader {
 // a tool that saves a file in another encoding leaves its declaration as it was.
 func (t *Reader) Declare(e encoding.Encoding) {
 	if !t.decided {
-		t.source, t.decided = bufio.NewReader(transform.NewReader(t.source, e.NewDecoder())), true
+		t.source = bufio.NewReader(transform.NewReader(t.source, e.NewDecoder()))
+		t.decided = true
 	}
 }
 

@@ -47,7 +47,8 @@ func Decode(raw []byte) (text []byte, err error) {
 	}
 	text = raw
 	if e := detect(raw); e != nil {
-		if text, err = e.NewDecoder().Bytes(raw); err != nil {
+		text, err = e.NewDecoder().Bytes(raw)
+		if err != nil {
 			return nil, fmt.Errorf("this is not text: %w", err)
 		}
 	} else if !utf8.Valid(raw) {

@@ -206,14 +206,16 @@ var booleans = map[string]bool{"true": true, "yes": true, "on": true, "false": f
 func bindScalar(path string, n ast.Node, v reflect.Value) error {
 	text, isScalar := scalarText(n)
 	if v.Kind() == reflect.String {
-		if v.SetString(text); !isScalar {
+		v.SetString(text)
+		if !isScalar {
 			return field.Errorf(path, "expected text, not %s; text that holds { or [ needs quotes", describe(n))
 		}
 		return nil
 	}
 	if v.Kind() == reflect.Bool {
 		value, ok := booleans[strings.ToLower(text)]
-		if v.SetBool(value); !ok {
+		v.SetBool(value)
+		if !ok {
 			return field.Errorf(path, "expected true or false, not %s", describe(n))
 		}
 		return nil

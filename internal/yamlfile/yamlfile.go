@@ -108,7 +108,8 @@ func lineOf(n ast.Node) int {
 
 // Beside resolves a path written in the file against the file's folder. It takes Windows' backslashes too.
 func (f *File) Beside(path string) string {
-	if path = filepath.FromSlash(strings.ReplaceAll(path, `\`, "/")); filepath.IsAbs(path) {
+	path = filepath.FromSlash(strings.ReplaceAll(path, `\`, "/"))
+	if filepath.IsAbs(path) {
 		return path
 	}
 	return filepath.Join(filepath.Dir(f.Name), path)

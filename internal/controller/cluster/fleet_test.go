@@ -193,14 +193,14 @@ func (n *node) play(name string) {
 	testkit.Play(n.t, n, name, 1)
 }
 
-// orders returns what callers have done to a site, newest first.
-func (n *node) orders(name string) (orders []string) {
+// commands returns what callers have done to a site, newest first.
+func (n *node) commands(name string) (commands []string) {
 	n.t.Helper()
 	for entry, err := range link.Audit(n.t.Context(), n, &sonv1.ListAuditRequest{Name: name}) {
 		testkit.Must(n.t, err)
 		if entry.GetCaller() != "" {
-			orders = append(orders, sonv1.Word(entry.GetAction())+" by "+entry.GetCaller())
+			commands = append(commands, sonv1.Word(entry.GetAction())+" by "+entry.GetCaller())
 		}
 	}
-	return orders
+	return commands
 }

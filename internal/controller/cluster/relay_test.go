@@ -86,8 +86,8 @@ func TestTokensAreTheSameOnAllControllers(t *testing.T) {
 		}
 	}
 	_, err = clients[2].PauseSite(t.Context(), &sonv1.PauseSiteRequest{Name: own})
-	if orders := f.nodes[1].orders(own); err != nil || orders[0] != "paused by night-shift" {
-		t.Errorf("a relayed order gives %v, and the trail %v", err, orders)
+	if commands := f.nodes[1].commands(own); err != nil || commands[0] != "paused by night-shift" {
+		t.Errorf("a relayed command gives %v, and the trail %v", err, commands)
 	}
 
 	_, err = f.nodes[2].RevokeCredential(t.Context(), &sonv1.RevokeCredentialRequest{Name: "night-shift"})
@@ -151,7 +151,7 @@ func TestOnlyWhatIsHarmlessTwiceIsSentAgainWhenAnOwnerGoesSilent(t *testing.T) {
 		return err
 	})
 	testkit.Eventually(t, func() error {
-		if len(owner.orders(name)) < 2 || owner.status(name).GetAssignment().GetSlot() < 3 {
+		if len(owner.commands(name)) < 2 || owner.status(name).GetAssignment().GetSlot() < 3 {
 			return errors.New("the owner has not had both calls")
 		}
 		return nil
@@ -161,8 +161,8 @@ func TestOnlyWhatIsHarmlessTwiceIsSentAgainWhenAnOwnerGoesSilent(t *testing.T) {
 	if status.Code(reset) != codes.Unavailable || !strings.Contains(reset.Error(), "may have carried this out") {
 		t.Errorf("the reset gives %v", reset)
 	}
-	if orders, slot := entry.orders(name), entry.status(name).GetAssignment().GetSlot(); !slices.Equal(orders, []string{"reset by admin", "created by admin"}) || slot != 3 {
-		t.Errorf("it is in slot %d, after %v", slot, orders)
+	if commands, slot := entry.commands(name), entry.status(name).GetAssignment().GetSlot(); !slices.Equal(commands, []string{"reset by admin", "created by admin"}) || slot != 3 {
+		t.Errorf("it is in slot %d, after %v", slot, commands)
 	}
 	if _, err := owner.GetAssignment(t.Context(), &sonv1.GetAssignmentRequest{Name: name}); status.Code(err) != codes.Unavailable {
 		t.Errorf("the former owner answers %v", err)
@@ -186,8 +186,8 @@ func TestAnOrderWaitsForTheHeirOfAnOwnerThatCannotBeReached(t *testing.T) {
 	late.toEtcd.Cut()
 	defer late.toEtcd.Mend()
 	_, err := f.nodes[1].ResetSite(t.Context(), &sonv1.ResetSiteRequest{Name: name})
-	if orders := f.nodes[1].orders(name); err != nil || len(orders) != 2 {
-		t.Errorf("it gives %v, and the trail %v", err, orders)
+	if commands := f.nodes[1].commands(name); err != nil || len(commands) != 2 {
+		t.Errorf("it gives %v, and the trail %v", err, commands)
 	}
 }
 

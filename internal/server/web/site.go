@@ -183,9 +183,9 @@ func (p *sitePage) Levels(name string) []float64 {
 	return levels
 }
 
-// Note returns the note of a refused form, if that was for one of some orders.
-func (p *sitePage) Note(orders ...string) string {
-	if slices.Contains(orders, p.Posted.Get("order")) {
+// Note returns the note of a refused form, if that was for one of some commands.
+func (p *sitePage) Note(commands ...string) string {
+	if slices.Contains(commands, p.Posted.Get("order")) {
 		return p.Posted.Get("note")
 	}
 	return ""

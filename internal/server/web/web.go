@@ -34,7 +34,7 @@ func Register(mux *http.ServeMux, o Options) {
 	s := &server{Options: o, sites: sonv1.NewSiteServiceClient(o.API), seal: newSeal(o.Secret)}
 	mux.HandleFunc("GET /{$}", s.signedIn(s.fleet))
 	mux.HandleFunc("GET /sites/{name}", s.signedIn(s.site))
-	mux.HandleFunc("POST /sites/{name}", s.signedIn(s.order))
+	mux.HandleFunc("POST /sites/{name}", s.signedIn(s.command))
 	mux.HandleFunc("POST /sign-in", s.signIn)
 	mux.HandleFunc("POST /sign-out", s.signOut)
 }

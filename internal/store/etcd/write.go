@@ -33,11 +33,13 @@ func (b *Backend) Write(batches []store.Batch) []store.Outcome {
 	requests, ctx := errgroup.WithContext(b.Client.Ctx())
 	requests.SetLimit(concurrentRequests)
 	for first := 0; first < len(batches); {
-		end, size := first+1, b.size(batches[first])
+		end := first + 1
+		size := b.size(batches[first])
 		for ; end < len(batches) && end-first < batchesWide && size+b.size(batches[end]) <= requestBytes; end++ {
 			size += b.size(batches[end])
 		}
-		some, results := batches[first:end], outcomes[first:end]
+		some := batches[first:end]
+		results := outcomes[first:end]
 		requests.Go(func() error {
 			ctx, cancel := context.WithTimeout(ctx, Timeout)
 			defer cancel()

@@ -14,15 +14,15 @@ import (
 	"sond/internal/field"
 )
 
-// A form is an order as it was posted.
+// A form is a command as it was posted.
 type form struct {
-	order, site string
-	note, cell  string
-	powerDBm    *float64
-	proposal    int64
+	command, site string
+	note, cell    string
+	powerDBm      *float64
+	proposal      int64
 }
 
-// confirmations has what the page says once each order is done.
+// confirmations has what the page says once each command is done.
 var confirmations = map[string]string{
 	"pause":   "Paused. It goes on measuring.",
 	"resume":  "Resumed.",
@@ -33,7 +33,7 @@ var confirmations = map[string]string{
 	"reject":  "Rejected.",
 }
 
-func (s *server) order(w http.ResponseWriter, r *http.Request) {
+func (s *server) command(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
 	f, refusal := readForm(r)
 	if refusal == nil {
@@ -41,7 +41,7 @@ func (s *server) order(w http.ResponseWriter, r *http.Request) {
 	}
 	if refusal == nil {
 		query := r.URL.Query()
-		query.Set("done", f.order)
+		query.Set("done", f.command)
 		query.Del("audit")
 		page := "/sites/" + url.PathEscape(f.site) + "?" + query.Encode()
 		http.Redirect(w, r, page, http.StatusSeeOther) //nolint:gosec // a path of our own, with its parts escaped
@@ -67,10 +67,10 @@ func readForm(r *http.Request) (form, error) {
 	}
 	posted := r.PostForm.Get
 	f := form{
-		order: posted("order"),
-		site:  r.PathValue("name"),
-		note:  strings.TrimSpace(posted("note")),
-		cell:  posted("cell"),
+		command: posted("order"),
+		site:    r.PathValue("name"),
+		note:    strings.TrimSpace(posted("note")),
+		cell:    posted("cell"),
 	}
 	f.proposal, _ = strconv.ParseInt(posted("proposal"), 10, 64) // the API refuses 0
 	if text := posted("power_dbm"); text != "" {
@@ -86,7 +86,7 @@ func readForm(r *http.Request) (form, error) {
 // send makes the call that the form asks for.
 func (f form) send(ctx context.Context, c sonv1.SiteServiceClient) error {
 	var err error
-	switch f.order {
+	switch f.command {
 	case "pause":
 		_, err = c.PauseSite(ctx, &sonv1.PauseSiteRequest{Name: f.site, Note: f.note})
 	case "resume":
@@ -102,7 +102,7 @@ func (f form) send(ctx context.Context, c sonv1.SiteServiceClient) error {
 	case "reject":
 		_, err = c.RejectProposal(ctx, &sonv1.RejectProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
 	default:
-		err = status.Errorf(codes.InvalidArgument, "there is no order %s", field.Quote(f.order))
+		err = status.Errorf(codes.InvalidArgument, "there is no order %s", field.Quote(f.command))
 	}
 	return err
 }
