@@ -65,7 +65,7 @@ func TestAnMRSFileBecomesServedOnlyReportsThatAreLearnedFrom(t *testing.T) {
 	learnFromMRS(t, textOf(t, "testdata", "mrs.xml"))
 }
 
-func TestSoDoesARealMRSFileOfHuaweis(t *testing.T) {
+func TestARealMRSFileOfHuaweisIsLearnedFrom(t *testing.T) {
 	t.Parallel()
 	packed, err := os.Open("../../shared/pm/huawei-MRS.xml.gz")
 	if errors.Is(err, os.ErrNotExist) {
