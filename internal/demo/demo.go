@@ -24,23 +24,25 @@ type Options struct {
 // Run plays the case's slots, and returns the trajectory that the controller's history shows.
 func Run(ctx context.Context, c *sim.Case, o Options) (trajectory sim.Trajectory, err error) {
 	keepAll := new(int64)
-	err = perform(ctx, o, anyPort, keepAll, func(ctx context.Context, s *stage) error {
-		err := s.add(ctx, c.Config.Spec, c.Scenario, func(slot int64) <-chan time.Time {
+	err = deploy(ctx, o, anyPort, keepAll, func(ctx context.Context, d *deployment) error {
+		err := d.add(ctx, c.Config.Spec, c.Scenario, func(slot int64) <-chan time.Time {
 			if slot > o.Slots {
 				return nil
 			}
 			return atOnce
 		})
-		if err == nil {
-			trajectory, err = follow(ctx, s.client, c, o)
+		if err != nil {
+			return err
 		}
+		trajectory, err = follow(ctx, d.client, c, o)
 		return err
 	})
 	return trajectory, err
 }
 
 // follow waits for the last slot to close, as an operator would: by asking.
-func follow(ctx context.Context, client sonv1.SiteServiceClient, c *sim.Case, o Options) (trajectory sim.Trajectory, err error) {
+func follow(ctx context.Context, client sonv1.SiteServiceClient, c *sim.Case, o Options) (sim.Trajectory, error) {
+	var trajectory sim.Trajectory
 	name := c.Site.GetName()
 	var status *sonv1.SiteStatus
 	for status.GetAssignment().GetSlot() <= o.Slots {
@@ -62,6 +64,6 @@ func follow(ctx context.Context, client sonv1.SiteServiceClient, c *sim.Case, o 
 		}
 		trajectory.Add(c.Config.Setting(r.GetAssignedPowersDbm()))
 	}
-	err = trajectory.Conclude(c.Config, status)
+	err := trajectory.Conclude(c.Config, status)
 	return trajectory, err
 }

@@ -10,8 +10,8 @@ import (
 	"sond/internal/sim"
 )
 
-// A member is one site of the fleet.
-type member struct {
+// A fleetSite is one site of the fleet.
+type fleetSite struct {
 	name, scenario string
 	// headStart is how many slots it plays at full speed, so that there is something to see at once.
 	headStart int64
@@ -19,7 +19,7 @@ type member struct {
 }
 
 // fleet is the sites of Serve.
-var fleet = []member{
+var fleet = []fleetSite{
 	{"warehouse", "warehouse-4", 150, &sonv1.GuardConfig{MaxStepDb: new(5.0), MinCoveragePercent: new(80.0)}},
 	{"depot", "warehouse-2", 4, &sonv1.GuardConfig{Advisory: true}},
 	// Its macro cell grows stronger in slot 1,501.
@@ -41,29 +41,29 @@ type ServeOptions struct {
 // Serve runs a small fleet until ctx ends. One site changes some 60 slots in, one waits for approval,
 // and one has served-only counts.
 func Serve(ctx context.Context, o ServeOptions) error {
-	return perform(ctx, o.Options, o.HTTPAddr, nil, func(ctx context.Context, s *stage) error {
-		for _, m := range fleet {
-			if err := m.start(ctx, s, o.SlotEvery); err != nil {
+	return deploy(ctx, o.Options, o.HTTPAddr, nil, func(ctx context.Context, d *deployment) error {
+		for _, site := range fleet {
+			if err := site.start(ctx, d, o.SlotEvery); err != nil {
 				return err
 			}
 		}
-		o.Ready(s.url)
+		o.Ready(d.url)
 		<-ctx.Done()
 		return nil
 	})
 }
 
 // start adds the site in lockstep. However fast its slots pass, it and its people then tell the time by their number.
-func (m member) start(ctx context.Context, s *stage, slotEvery time.Duration) error {
-	c, err := sim.Builtin(m.scenario)
+func (s fleetSite) start(ctx context.Context, d *deployment, slotEvery time.Duration) error {
+	c, err := sim.Builtin(s.scenario)
 	if err != nil {
 		return err
 	}
 	spec := proto.CloneOf(c.Config.Spec)
-	spec.Name = m.name
-	spec.Guard = m.guard
-	return s.add(ctx, spec, c.Scenario, func(slot int64) <-chan time.Time {
-		if slot <= m.headStart {
+	spec.Name = s.name
+	spec.Guard = s.guard
+	return d.add(ctx, spec, c.Scenario, func(slot int64) <-chan time.Time {
+		if slot <= s.headStart {
 			return atOnce
 		}
 		return time.After(slotEvery)

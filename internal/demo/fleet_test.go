@@ -2,39 +2,66 @@ package demo
 
 import (
 	"context"
+	"fmt"
 	"io"
-	"log/slog"
 	"net/http"
 	"strings"
 	"testing"
 	"time"
+
+	"sond/internal/testkit"
 )
 
-func TestTheServedFleetHasASiteThatChangesAndOneThatWaits(t *testing.T) {
-	ctx, stop := context.WithTimeout(t.Context(), 2*time.Minute)
-	urls, ended := make(chan string, 1), make(chan error, 1)
+func TestTheServedFleet(t *testing.T) {
+	url := serveFleet(t)
+	t.Run("has a site that changes and one that waits", func(t *testing.T) {
+		page := awaitPage(t, url, "site changed", "review the proposal")
+		if strings.Count(page, `<tr id="site-`) != len(fleet) {
+			t.Errorf("the page lacks a site:\n%s", page)
+		}
+	})
+	t.Run("has a served-only site", func(t *testing.T) {
+		awaitPage(t, strings.TrimSuffix(url, "/")+"/sites/clinic", "estimated from the phones that are served")
+	})
+}
+
+// serveFleet runs the fleet with quick slots until the test ends.
+func serveFleet(t *testing.T) (url string) {
+	urls := make(chan string, 1)
+	ended := make(chan error, 1)
 	go func() {
-		defer stop()
-		ended <- Serve(ctx, ServeOptions{
-			Options: Options{Seed: 1, Log: slog.New(slog.DiscardHandler)}, HTTPAddr: anyPort, SlotEvery: 5 * time.Millisecond, Ready: func(url string) { urls <- url },
+		ended <- Serve(t.Context(), ServeOptions{
+			Options:   quiet(0, 1),
+			HTTPAddr:  anyPort,
+			SlotEvery: 5 * time.Millisecond,
+			Ready:     func(url string) { urls <- url },
 		})
 	}()
-	var url, page string
 	select {
 	case url = <-urls:
 	case err := <-ended:
 		t.Fatal(err)
 	}
-	for !strings.Contains(page, "site changed") || !strings.Contains(page, "review the proposal") {
-		next, err := fetch(ctx, url)
-		if err != nil {
-			t.Fatalf("%v; the last page was:\n%s", err, page)
+	t.Cleanup(func() { testkit.Must(t, <-ended) })
+	return url
+}
+
+// awaitPage returns a page once it holds all the texts.
+func awaitPage(t *testing.T, url string, texts ...string) (page string) {
+	t.Helper()
+	testkit.Eventually(t, func() error {
+		var err error
+		page, err = fetch(t.Context(), url)
+		testkit.Must(t, err)
+		for _, text := range texts {
+			if !strings.Contains(page, text) {
+				_, body, _ := strings.Cut(page, "</head>")
+				return fmt.Errorf("the page lacks %q:\n%s", text, body)
+			}
 		}
-		page = next
-	}
-	if stop(); <-ended != nil || strings.Count(page, `<tr id="site-`) != len(fleet) {
-		t.Errorf("it did not end well, or the page lacks a site:\n%s", page)
-	}
+		return nil
+	})
+	return page
 }
 
 func fetch(ctx context.Context, url string) (string, error) {

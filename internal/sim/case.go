@@ -77,7 +77,8 @@ func asSimulated(s *scenario.Scenario, config *site.Config) (*Case, error) {
 			spec.Pif.OutsidersPerHour = &passing
 		default:
 			s.Notes = append(s.Notes, fmt.Sprintf(
-				"pif.outsiders_per_hour is %g, but %g pass in an hour, so the site takes its leakage for %.2g times the truth",
+				"pif.outsiders_per_hour is %g, but %g pass in an hour, "+
+					"so the site takes its leakage for %.2g times the truth",
 				config.OutsidersPerHour, passing, passing/config.OutsidersPerHour))
 		}
 	})
@@ -137,7 +138,8 @@ func (c *Case) Entrant(name string) (Entrant, error) {
 			unguard(spec)
 			return
 		}
-		if spec.Policy.Name = name; name != site.Listen {
+		spec.Policy.Name = name
+		if name != site.Listen {
 			return
 		}
 		spec.Policy.Name = "fixed"
@@ -157,7 +159,8 @@ func (c *Case) listen() []float64 {
 	const marginDB = 10
 	wanted := make([]float64, len(c.Cells))
 	for k := range wanted {
-		disturbance, around := math.Pow(10, c.Radio.NoiseDBm/10), c.placesAt(k)
+		disturbance := math.Pow(10, c.Radio.NoiseDBm/10)
+		around := c.placesAt(k)
 		for _, p := range around {
 			for _, dbm := range p.Macros {
 				disturbance += math.Pow(10, dbm/10) / float64(len(around))
@@ -175,6 +178,8 @@ func (c *Case) placesAt(k int) []radio.Place {
 		return []radio.Place{place}
 	}
 	const nearest = 10
-	byLevel := slices.SortedStableFunc(slices.Values(c.Radio.Inside), func(a, b radio.Place) int { return cmp.Compare(b.Cells[k], a.Cells[k]) })
+	byLevel := slices.SortedStableFunc(slices.Values(c.Radio.Inside), func(a, b radio.Place) int {
+		return cmp.Compare(b.Cells[k], a.Cells[k])
+	})
 	return byLevel[:min(nearest, len(byLevel))]
 }

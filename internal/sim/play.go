@@ -78,7 +78,8 @@ func Play(ctx context.Context, c *Case, entrants []Entrant, o Options) ([][]Traj
 		o.World = func(seed uint64) World { return c.World(seed) }
 	}
 	// Entrants share the cost of drawing a run's phones, unless that would leave cores idle.
-	cores, together := runtime.GOMAXPROCS(0), len(entrants)
+	cores := runtime.GOMAXPROCS(0)
+	together := len(entrants)
 	if o.Runs < 2*cores {
 		together = 1
 	}
@@ -93,10 +94,11 @@ func Play(ctx context.Context, c *Case, entrants []Entrant, o Options) ([][]Traj
 	for run := range o.Runs {
 		for first := 0; first < len(entrants); first += together {
 			jobs.Go(func() error {
-				played, err := playRun(ctx, entrants[first:first+together], o.World(o.RunSeed(run)), o.Slots, played)
-				for i, trajectory := range played {
-					if !entrants[first+i].Config.Initial.Equal(c.Config.Initial) {
-						// It states its gain over a start of its own, as listen does, and that says nothing of the case's.
+				group := entrants[first : first+together]
+				results, err := playRun(ctx, group, o.World(o.RunSeed(run)), o.Slots, played)
+				for i, trajectory := range results {
+					if !group[i].Config.Initial.Equal(c.Config.Initial) {
+						// An entrant with a start of its own, as listen has, states its gain over that.
 						trajectory.Gain = nil
 					}
 					trajectories[first+i][run] = trajectory
@@ -110,10 +112,13 @@ func Play(ctx context.Context, c *Case, entrants []Entrant, o Options) ([][]Traj
 
 func noHistory(int64) (*sonv1.SlotRecord, error) { return nil, nil } //nolint:nilnil // there is none
 
-func playRun(ctx context.Context, entrants []Entrant, world World, slots int64, played func(int64)) ([]Trajectory, error) {
+func playRun(
+	ctx context.Context, entrants []Entrant, world World, slots int64, played func(int64),
+) ([]Trajectory, error) {
 	const batch = 250 // slots between looks at ctx
 	now := slot.LockstepStart(1, time.UTC)
-	sites, trajectories := make([]*site.Site, len(entrants)), make([]Trajectory, len(entrants))
+	sites := make([]*site.Site, len(entrants))
+	trajectories := make([]Trajectory, len(entrants))
 	for i, e := range entrants {
 		began := time.Now()
 		sites[i] = site.New(site.Order{Time: now}, e.Config)
@@ -134,7 +139,8 @@ func playRun(ctx context.Context, entrants []Entrant, world World, slots int64, 
 			s.DropChange()
 		}
 		if number%batch == 0 || number == slots {
-			if played(((number-1)%batch + 1) * int64(len(sites))); ctx.Err() != nil {
+			played(((number-1)%batch + 1) * int64(len(sites)))
+			if ctx.Err() != nil {
 				return nil, ctx.Err()
 			}
 		}

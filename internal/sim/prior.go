@@ -35,16 +35,20 @@ func Configure(spec *sonv1.Site, from *yamlfile.File) (*site.Config, error) {
 		return nil, field.Errorf("policy.prior_from", "%v", err)
 	}
 	if !slices.Equal(s.Cells, bare.Cells) {
-		return nil, field.Errorf("policy.prior_from", "%s has the cells %s, and must have this site's in their order: %s", path, field.List(s.Cells), field.List(bare.Cells))
+		return nil, field.Errorf("policy.prior_from",
+			"%s has the cells %s, and must have this site's in their order: %s",
+			path, field.List(s.Cells), field.List(bare.Cells))
 	}
-	spec.Policy.PriorFrom, spec.Policy.Prior = path, Prior(bare, s)
+	spec.Policy.PriorFrom = path
+	spec.Policy.Prior = Prior(bare, s)
 	return site.Configure(spec)
 }
 
 // Prior returns what a scenario with the same cells expects, before any of its
 // changes: of all a site's settings, or of a sample with the best and the initial one.
 func Prior(c *site.Config, s *scenario.Scenario) (values []*sonv1.PriorValue) {
-	era, most := s.Radio.EraAt(1), min(policy.MaxArms, maxPriorPowers/len(c.Cells))
+	era := s.Radio.EraAt(1)
+	most := min(policy.MaxArms, maxPriorPowers/len(c.Cells))
 	settings, all := c.Grid.List(most)
 	if !all {
 		settings = append(c.Grid.Sample(most-2, c.Seed()), c.Initial, era.Best(c.Grid, c.Alpha).Setting)
@@ -53,7 +57,11 @@ func Prior(c *site.Config, s *scenario.Scenario) (values []*sonv1.PriorValue) {
 	rounded := func(percent float64) *float64 { return new(math.Round(percent*1e4) / 1e4) }
 	for _, setting := range settings {
 		score := era.Expected(setting)
-		values = append(values, &sonv1.PriorValue{PowersDbm: c.Powers(setting), CoveragePercent: rounded(score.Coverage), LeakagePercent: rounded(score.Leakage)})
+		values = append(values, &sonv1.PriorValue{
+			PowersDbm:       c.Powers(setting),
+			CoveragePercent: rounded(score.Coverage),
+			LeakagePercent:  rounded(score.Leakage),
+		})
 	}
 	return values
 }

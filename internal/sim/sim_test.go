@@ -38,7 +38,8 @@ func compare(tb testing.TB, c *Case, o Options, policies ...string) []*Result {
 }
 
 func TestTheSeedAloneDecidesTheResult(t *testing.T) {
-	c, ignoreTime := builtin(t, "shop"), cmpopts.IgnoreFields(Result{}, "SlotTime")
+	c := builtin(t, "shop")
+	ignoreTime := cmpopts.IgnoreFields(Result{}, "SlotTime")
 	on := func(cores int, seed uint64) []*Result {
 		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
 		return compare(t, c, Options{Slots: 200, Runs: 3, Seed: seed}, Policies()...)
@@ -51,9 +52,14 @@ func TestTheSeedAloneDecidesTheResult(t *testing.T) {
 
 func TestJudgingATrajectoryAcrossAChange(t *testing.T) {
 	c := builtin(t, "shop")
-	oracle, low := NewOracle(c, 2000), power.Setting{-10, -10}
-	before, after := oracle.OptimumAt(1500), oracle.OptimumAt(1501)
-	v, loss := oracle.judge(Trajectory{Spans: []Span{{low, 10}, {before.Setting, 1590}, {after.Setting, 400}}, Believed: before.Setting})
+	oracle := NewOracle(c, 2000)
+	low := power.Setting{-10, -10}
+	before := oracle.OptimumAt(1500)
+	after := oracle.OptimumAt(1501)
+	v, loss := oracle.judge(Trajectory{
+		Spans:    []Span{{low, 10}, {before.Setting, 1590}, {after.Setting, 400}},
+		Believed: before.Setting,
+	})
 	want := Verdict{
 		NetLoss: 10*(before.PIF-oracle.PIF(low, 1)) + 100*(after.PIF-oracle.PIF(before.Setting, 1501)) +
 			0.2*(low.Travel(before.Setting)+before.Setting.Travel(after.Setting)),
@@ -61,7 +67,8 @@ func TestJudgingATrajectoryAcrossAChange(t *testing.T) {
 		TrueGain:  oracle.PIF(before.Setting, 2000) - oracle.PIF(c.Config.Initial, 2000),
 		GainError: oracle.PIF(c.Config.Initial, 2000) - oracle.PIF(before.Setting, 2000),
 	}
-	if diff := cmp.Diff(want, v, cmpopts.EquateApprox(1e-9, 0)); diff != "" || len(loss) != 2000 || before.Setting.Equal(after.Setting) {
+	if diff := cmp.Diff(want, v, cmpopts.EquateApprox(1e-9, 0)); diff != "" || len(loss) != 2000 ||
+		before.Setting.Equal(after.Setting) {
 		t.Errorf("over %d slots:\n%s", len(loss), diff)
 	}
 }
@@ -129,7 +136,8 @@ func TestASiteThatMisjudgesItsRadioGetsANote(t *testing.T) {
 	clinic, err := scenario.Example("clinic")
 	testkit.Must(t, err)
 	for want, edit := range map[string]*strings.Replacer{
-		"takes its leakage for 3 times the truth": strings.NewReplacer("outsiders_per_hour: 300", "outsiders_per_hour: 100"),
+		"takes its leakage for 3 times the truth": strings.NewReplacer("outsiders_per_hour: 300",
+			"outsiders_per_hour: 100"),
 		"these cells hear every phone": strings.NewReplacer(
 			"served_only: true", "served_only: false", "pif: {", "pif: {served_only: true, "),
 	} {
@@ -155,21 +163,25 @@ func TestTheViewOfEveryoneDropsTheSitesServedOnly(t *testing.T) {
 
 func TestAShortRunAtTheOptimumHasConverged(t *testing.T) {
 	oracle := NewOracle(builtin(t, "office"), 5)
-	if v, _ := oracle.judge(Trajectory{Spans: []Span{{oracle.OptimumAt(1).Setting, 5}}, Believed: oracle.Config.Initial}); v.Converged != 1 {
+	atOptimum := Trajectory{
+		Spans:    []Span{{oracle.OptimumAt(1).Setting, 5}},
+		Believed: oracle.Config.Initial,
+	}
+	if v, _ := oracle.judge(atOptimum); v.Converged != 1 {
 		t.Errorf("got %+v", v)
 	}
 }
 
 func TestAFloorPlanAsPriorStartsAtTheOptimumAndSparesTheWorstSettings(t *testing.T) {
 	flat := builtin(t, "office")
-	informed, err := flat.With(func(s *sonv1.Site) { s.Policy.Name, s.Policy.Prior = "cbpa", Prior(flat.Config, flat.Scenario) })
-	if err != nil {
-		t.Fatal(err)
-	}
-	trajectories, err := Play(t.Context(), flat, []Entrant{{"cbpa", informed.Config}}, Options{Slots: 500, Runs: 1, Seed: 1})
-	if err != nil {
-		t.Fatal(err)
-	}
+	informed, err := flat.With(func(s *sonv1.Site) {
+		s.Policy.Name = "cbpa"
+		s.Policy.Prior = Prior(flat.Config, flat.Scenario)
+	})
+	testkit.Must(t, err)
+	trajectories, err := Play(t.Context(), flat, []Entrant{{"cbpa", informed.Config}},
+		Options{Slots: 500, Runs: 1, Seed: 1})
+	testkit.Must(t, err)
 	oracle := NewOracle(flat, 500)
 	for i, span := range trajectories[0][0].Spans {
 		// Five deviations of the prior are 7.5 PIF.

@@ -20,7 +20,8 @@ func TestAStrangerGetsOnlyTheFormToSignIn(t *testing.T) {
 	} {
 		f.want(got, http.StatusUnauthorized, "Sign in", "!<h1>secret", "!Coverage")
 	}
-	f.want(v.post("/sign-in", "token", f.token("gateway", sonv1.Role_ROLE_AGENT)), http.StatusForbidden, "an agent&#39;s credential")
+	f.want(v.post("/sign-in", "token", f.token("gateway", sonv1.Role_ROLE_AGENT)), http.StatusForbidden,
+		"an agent&#39;s credential")
 	if f.status("secret").GetPaused() {
 		t.Error("a stranger paused the site")
 	}
@@ -32,7 +33,12 @@ func TestASignInLeadsBackToTheViewAskedForAndNowhereElse(t *testing.T) {
 	file, err := os.ReadFile(f.adminFile)
 	testkit.Must(t, err)
 	for next, want := range map[string]string{
-		"/sites/shop?slots=96": "/sites/shop?slots=96", "": "/", "//localhost:1/": "/", `/\localhost:1`: "/", "https://localhost:1/": "/", "/v1/credentials": "/",
+		"/sites/shop?slots=96": "/sites/shop?slots=96",
+		"":                     "/",
+		"//localhost:1/":       "/",
+		`/\localhost:1`:        "/",
+		"https://localhost:1/": "/",
+		"/v1/credentials":      "/",
 	} {
 		v := f.visit()
 		v.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
@@ -49,7 +55,8 @@ func TestASignInEndsWithItsCredentialAndIsNoToken(t *testing.T) {
 	cookie := v.client.Jar.Cookies(v.get("/").Request.URL)[0].Value
 	bearer := f.visit()
 	bearer.header.Set("Authorization", "Bearer "+cookie)
-	if strings.Contains(cookie, token) || v.get("/v1/sites").StatusCode != http.StatusUnauthorized || bearer.get("/v1/sites").StatusCode != http.StatusUnauthorized {
+	if strings.Contains(cookie, token) || v.get("/v1/sites").StatusCode != http.StatusUnauthorized ||
+		bearer.get("/v1/sites").StatusCode != http.StatusUnauthorized {
 		t.Error("the cookie opens the API")
 	}
 	f.want(f.signIn(token).post("/sign-out"), http.StatusUnauthorized, "Sign in", "!has ended")
@@ -61,7 +68,8 @@ func TestThePageKeepsToTheRulesOfTheAPI(t *testing.T) {
 	f := serve(t)
 	f.propose("own")
 	f.put("other", nil)
-	viewer, operator := f.signIn(f.token("v", sonv1.Role_ROLE_VIEWER, "own")), f.signIn(f.token("o", sonv1.Role_ROLE_OPERATOR, "own"))
+	viewer := f.signIn(f.token("v", sonv1.Role_ROLE_VIEWER, "own"))
+	operator := f.signIn(f.token("o", sonv1.Role_ROLE_OPERATOR, "own"))
 	for _, v := range []*visitor{viewer, operator} {
 		f.want(v.get("/"), http.StatusOK, "1 site ", "/sites/own", "!other")
 		f.want(v.get("/?search=oth"), http.StatusOK, "No site's name")
@@ -70,11 +78,13 @@ func TestThePageKeepsToTheRulesOfTheAPI(t *testing.T) {
 		f.want(v.post("/sites/other", "order", "pause"), http.StatusForbidden, "!Coverage")
 	}
 	f.want(viewer.get("/sites/own"), http.StatusOK, "Proposal", `!name="order"`)
-	for _, order := range []string{"pause", "resume", "revert", "pin", "unpin", "approve", "reject"} {
-		f.want(viewer.post("/sites/own", "order", order, "cell", "a", "proposal", "1"), http.StatusForbidden, "may not call")
+	for _, command := range []string{"pause", "resume", "revert", "pin", "unpin", "approve", "reject"} {
+		f.want(viewer.post("/sites/own", "order", command, "cell", "a", "proposal", "1"), http.StatusForbidden,
+			"may not call")
 	}
 	f.want(operator.post("/sites/own", "order", "pause", "note", " works "), http.StatusOK, "Paused.")
-	if e := f.audit("own")[0]; e.GetAction() != sonv1.AuditAction_AUDIT_ACTION_PAUSED || e.GetCaller() != "o" || e.GetReason() != "works" || f.status("other").GetPaused() {
+	if e := f.audit("own")[0]; e.GetAction() != sonv1.AuditAction_AUDIT_ACTION_PAUSED || e.GetCaller() != "o" ||
+		e.GetReason() != "works" || f.status("other").GetPaused() {
 		t.Errorf("the trail ends with %v", e)
 	}
 }
@@ -83,16 +93,22 @@ func TestAnotherSiteCannotPostToThePageOrFrameIt(t *testing.T) {
 	f := serve(t)
 	f.put("shop", nil)
 	v := f.signIn(f.admin.Token)
-	if policy := v.get("/").Header.Get("Content-Security-Policy"); !strings.Contains(policy, "frame-ancestors 'none'") || !strings.HasPrefix(policy, "default-src 'none'") {
+	policy := v.get("/").Header.Get("Content-Security-Policy")
+	if !strings.Contains(policy, "frame-ancestors 'none'") || !strings.HasPrefix(policy, "default-src 'none'") {
 		t.Errorf("the policy is %q", policy)
 	}
-	for _, header := range []http.Header{{"Sec-Fetch-Site": {"cross-site"}}, {"Sec-Fetch-Site": {"same-site"}}, {"Origin": {"https://localhost:1"}}} {
+	for _, header := range []http.Header{
+		{"Sec-Fetch-Site": {"cross-site"}},
+		{"Sec-Fetch-Site": {"same-site"}},
+		{"Origin": {"https://localhost:1"}},
+	} {
 		v.header = header
 		for _, path := range []string{"/sites/shop", "/sign-in", "/sign-out"} {
 			f.want(v.post(path, "order", "pause", "token", f.admin.Token), http.StatusForbidden)
 		}
 	}
-	if v.get("/sites/shop?order=pause"); f.status("shop").GetPaused() {
+	v.get("/sites/shop?order=pause")
+	if f.status("shop").GetPaused() {
 		t.Error("the site was paused")
 	}
 }

@@ -31,9 +31,12 @@ type tab struct {
 }
 
 func (f *fixture) browse() *tab {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(need.Program(f, "chromium", "chromium-browser", "google-chrome")),
-		chromedp.NoSandbox, chromedp.DisableGPU, chromedp.IgnoreCertErrors, chromedp.WindowSize(1280, 800), chromedp.StartTimeout(time.Minute),
-		chromedp.Flag("disable-component-update", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+	options := append(chromedp.DefaultExecAllocatorOptions[:],
+		chromedp.ExecPath(need.Program(f, "chromium", "chromium-browser", "google-chrome")),
+		chromedp.NoSandbox, chromedp.DisableGPU, chromedp.IgnoreCertErrors, chromedp.WindowSize(1280, 800),
+		chromedp.StartTimeout(time.Minute),
+		chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
 	ctx, giveUp := context.WithTimeout(context.Background(), 3*time.Minute)
 	ctx, quit := chromedp.NewExecAllocator(ctx, options...)
 	ctx, closeTab := chromedp.NewContext(ctx)
@@ -49,15 +52,18 @@ func (f *fixture) browse() *tab {
 			}
 		}
 	})
-	f.Cleanup(func() { closeTab(); quit(); giveUp(); listening.Wait() })
+	f.Cleanup(func() {
+		closeTab()
+		quit()
+		giveUp()
+		listening.Wait()
+	})
 	return &tab{f, func(s step) error { return chromedp.Do(ctx, s) }}
 }
 
 func (b *tab) do(steps ...step) {
 	b.Helper()
-	if err := b.run(chromedp.Steps(steps...)); err != nil {
-		b.Fatal(err)
-	}
+	testkit.Must(b, b.run(chromedp.Steps(steps...)))
 }
 
 func result[T any](b *tab, action chromedp.Action[T]) (value T, err error) {
@@ -117,7 +123,7 @@ func (b *tab) signIn() {
 	b.sees("Sign out")
 }
 
-func TestEveryOrderWorksByKeyboardAlone(t *testing.T) {
+func TestEveryCommandWorksByKeyboardAlone(t *testing.T) {
 	f := serve(t)
 	f.propose("shop")
 	f.propose("depot")
@@ -131,7 +137,8 @@ func TestEveryOrderWorksByKeyboardAlone(t *testing.T) {
 	const note = `<img src=x onerror="alert(1)"> & =1+1`
 	proposed := f.status("shop").GetProposal().GetPowersDbm()
 	b.tabTo(".proposal [name=note]", note+kb.Enter) // which must not approve
-	if b.tabTo("[value=approve]", ""); f.status("shop").GetProposal() == nil {
+	b.tabTo("[value=approve]", "")
+	if f.status("shop").GetProposal() == nil {
 		t.Fatal("Enter in the note answered the proposal")
 	}
 	b.tabTo("[value=approve]", kb.Enter)
@@ -168,7 +175,8 @@ func TestThePageUpdatesItselfAndSparesWhatIsBeingDone(t *testing.T) {
 	f := serve(t)
 	b := f.browse()
 	b.open("/")
-	b.do(chromedp.SetUploadFiles(chromedp.CSS("[name=file]"), []string{f.adminFile}), chromedp.Click(chromedp.CSS("button.primary")))
+	b.do(chromedp.SetUploadFiles(chromedp.CSS("[name=file]"), []string{f.adminFile}),
+		chromedp.Click(chromedp.CSS("button.primary")))
 	b.sees("There are no sites yet")
 	f.put("shop", nil)
 	f.play("shop", 1)
@@ -180,12 +188,11 @@ func TestThePageUpdatesItselfAndSparesWhatIsBeingDone(t *testing.T) {
 	f.play("shop", 40)
 	b.sees("slot 41")
 	b.await(`document.activeElement.value === "half a tho" && document.querySelector("#revert").open`)
-	b.await(`document.querySelector(".power path") instanceof SVGPathElement && document.querySelector(".panel line.switch")`)
+	b.await(`document.querySelector(".power path") instanceof SVGPathElement`)
+	b.await(`document.querySelector(".panel line.switch")`)
 	b.await(`performance.getEntriesByType("resource").every((r) => r.name.startsWith(location.origin))`)
 
-	if err := f.stop(); err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, f.stop())
 	b.sees("The controller does not answer. This is how things stood")
 	b.sees("slot 41")
 }
@@ -210,8 +217,10 @@ func TestEveryViewFitsAPhoneAndADesk(t *testing.T) {
 			b.do(chromedp.EmulateViewport(width, 700))
 			b.open(path)
 			evaluate[bool](b, `document.querySelectorAll("details").forEach((d) => (d.open = true)), true`)
-			const faults = `[...document.querySelectorAll("body *:not(svg *, thead *)")].filter((e) => e.getBoundingClientRect().right > innerWidth ||
-				e.matches("input:not([hidden], [type=hidden]), select") && !e.labels.length && !e.ariaLabel).map((e) => e.outerHTML.slice(0, 80))`
+			const faults = `[...document.querySelectorAll("body *:not(svg *, thead *)")]
+				.filter((e) => e.getBoundingClientRect().right > innerWidth ||
+				e.matches("input:not([hidden], [type=hidden]), select") && !e.labels.length && !e.ariaLabel)
+				.map((e) => e.outerHTML.slice(0, 80))`
 			if found := evaluate[[]string](b, faults); len(found) > 0 {
 				t.Errorf("%s, %s: too wide, or with no label: %q", name, size, found)
 			}

@@ -102,7 +102,7 @@ func (f form) send(ctx context.Context, c sonv1.SiteServiceClient) error {
 	case "reject":
 		_, err = c.RejectProposal(ctx, &sonv1.RejectProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
 	default:
-		err = status.Errorf(codes.InvalidArgument, "there is no order %s", field.Quote(f.command))
+		err = status.Errorf(codes.InvalidArgument, "there is no command %s", field.Quote(f.command))
 	}
 	return err
 }

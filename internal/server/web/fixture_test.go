@@ -37,7 +37,10 @@ func serve(tb testing.TB) *fixture {
 	dir := tb.TempDir()
 	d, err := daemon.Open(tb.Context(), daemon.Options{
 		Storage:  daemon.Storage{DataDir: dir, Durability: boltfile.Throwaway},
-		GRPCAddr: "127.0.0.1:0", HTTPAddr: "127.0.0.1:0", Log: slog.New(slog.DiscardHandler), Limits: access.Limits{Rate: 1e6},
+		GRPCAddr: "127.0.0.1:0",
+		HTTPAddr: "127.0.0.1:0",
+		Log:      slog.New(slog.DiscardHandler),
+		Limits:   access.Limits{Rate: 1e6},
 	})
 	testkit.Must(tb, err)
 	ctx, cancel := context.WithCancel(tb.Context())
@@ -52,7 +55,8 @@ func serve(tb testing.TB) *fixture {
 	testkit.Must(tb, err)
 	conn, err := link.Dial(f.admin)
 	testkit.Must(tb, err)
-	f.sites, f.credentials = sonv1.NewSiteServiceClient(conn), sonv1.NewAdminServiceClient(conn)
+	f.sites = sonv1.NewSiteServiceClient(conn)
+	f.credentials = sonv1.NewAdminServiceClient(conn)
 	tb.Cleanup(func() {
 		if err := errors.Join(conn.Close(), f.stop()); err != nil {
 			tb.Error(err)
@@ -77,8 +81,10 @@ func offAir(r *sonv1.Report) { r.OffAir = true }
 
 // propose adds an advisory site, and plays until it has a proposal.
 func (f *fixture) propose(name string) {
-	for f.put(name, &sonv1.GuardConfig{Advisory: true}); f.status(name).GetProposal() == nil; {
-		if f.play(name, 1); f.status(name).GetAssignment().GetSlot() > 500 {
+	f.put(name, &sonv1.GuardConfig{Advisory: true})
+	for f.status(name).GetProposal() == nil {
+		f.play(name, 1)
+		if f.status(name).GetAssignment().GetSlot() > 500 {
 			f.Fatal("no proposal came")
 		}
 	}
@@ -140,9 +146,7 @@ func (v *visitor) do(method, path, body string) view {
 	req.Header = v.header.Clone()
 	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	reply, err := v.client.Do(req)
-	if err != nil {
-		v.Fatal(err)
-	}
+	testkit.Must(v, err)
 	defer func() { _ = reply.Body.Close() }()
 	text, err := io.ReadAll(reply.Body)
 	testkit.Must(v, err)

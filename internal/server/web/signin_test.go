@@ -15,7 +15,10 @@ func TestASealOpensOnlyInTimeAndInItsOwnFleet(t *testing.T) {
 		secret, cookie string
 		at             time.Time
 	}{
-		"late": {"ours", cookie, now.Add(time.Hour)}, "foreign": {"theirs", cookie, now}, "cut": {"ours", cookie[:len(cookie)-2], now}, "empty": {"ours", "", now},
+		"late":    {"ours", cookie, now.Add(time.Hour)},
+		"foreign": {"theirs", cookie, now},
+		"cut":     {"ours", cookie[:len(cookie)-2], now},
+		"empty":   {"ours", "", now},
 	} {
 		if _, ok := newSeal(c.secret).open(c.cookie, c.at); ok {
 			t.Errorf("a %s cookie opened", name)

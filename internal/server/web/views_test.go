@@ -39,7 +39,8 @@ func TestTheFleetHasEverySiteOnceAndTheNeedyFirst(t *testing.T) {
 	f.play("z-low", 12)
 
 	page := v.get("/")
-	f.want(page, http.StatusOK, "113 sites", "3 need attention", "below floor", "review the proposal", "the radio was off", "1 to 50 of 113")
+	f.want(page, http.StatusOK, "113 sites", "3 need attention", "below floor", "review the proposal",
+		"the radio was off", "1 to 50 of 113")
 	var got []string
 	for {
 		got = append(got, find(`id="site-(.*?)"`, page)...)
@@ -53,7 +54,8 @@ func TestTheFleetHasEverySiteOnceAndTheNeedyFirst(t *testing.T) {
 		t.Errorf("got %v", got)
 	}
 	f.want(v.get(find(`rel="prev" href="(.*?)"`, page)[0]), http.StatusOK, "51 to 100 of 113", "calm-047", "!calm-046")
-	f.want(v.get(find(`rel="next" href="(.*?)"`, v.get("/?search=+CALM-0"))[0]), http.StatusOK, "51 to 100 of 100", "calm-099")
+	f.want(v.get(find(`rel="next" href="(.*?)"`, v.get("/?search=+CALM-0"))[0]), http.StatusOK, "51 to 100 of 100",
+		"calm-099")
 	f.want(v.get("/?search=%3Cb%3E%ff"), http.StatusOK, "“&lt;b&gt;”", "!<b>")
 }
 
@@ -65,10 +67,13 @@ func TestASiteShowsItsSwitchesSkipsAndBeliefs(t *testing.T) {
 	f.play("shop", 2)
 	f.play("shop", 3, offAir)
 	f.play("shop", 120)
-	page, status := v.get("/sites/shop"), f.status("shop")
-	f.want(page, http.StatusOK, "Slots 3 to 5 were skipped: off air", "slot 1<", "slot 125<", html.EscapeString(status.GetSummary()), "!NaN", "!Inf",
+	page := v.get("/sites/shop")
+	status := f.status("shop")
+	f.want(page, http.StatusOK, "Slots 3 to 5 were skipped: off air", "slot 1<", "slot 125<",
+		html.EscapeString(status.GetSummary()), "!NaN", "!Inf",
 		fmt.Sprintf("+%.1f <small>PIF", status.GetBest().GetGain().GetValue())[1:])
-	if switches := find(`(Switch in slot)`, page); len(switches) == 0 || int64(len(switches)) != status.GetTotals().GetSwitches() {
+	if switches := find(`(Switch in slot)`, page); len(switches) == 0 ||
+		int64(len(switches)) != status.GetTotals().GetSwitches() {
 		t.Errorf("%d switches are marked, of %d", len(switches), status.GetTotals().GetSwitches())
 	}
 	slots := 0
@@ -92,25 +97,33 @@ func TestATimedSiteSaysUntilWhenByItsOwnClocks(t *testing.T) {
 	f.play("shop", 200)
 	_, err := f.sites.PutSite(t.Context(), &sonv1.PutSiteRequest{Site: spec})
 	testkit.Must(t, err)
-	page, status := f.signIn(f.admin.Token).get("/sites/shop"), f.status("shop")
-	until := status.GetAssignment().GetTiming().GetEndTime().AsTime().Add(time.Duration(status.GetHoldSlots()-1) * time.Hour)
+	page := f.signIn(f.admin.Token).get("/sites/shop")
+	status := f.status("shop")
+	slotEnd := status.GetAssignment().GetTiming().GetEndTime().AsTime()
+	until := slotEnd.Add(time.Duration(status.GetHoldSlots()-1) * time.Hour)
 	got := strings.Join(find(`That is (.*?) at the soonest`, page), "")
 	// An hour may have ended between the two looks.
-	if words := func(t time.Time) string { return t.Add(345*time.Minute).Format("2 Jan 15:04") + " +0545" }; got != words(until) && got != words(until.Add(-time.Hour)) {
+	words := func(t time.Time) string { return t.Add(345*time.Minute).Format("2 Jan 15:04") + " +0545" }
+	if got != words(until) && got != words(until.Add(-time.Hour)) {
 		t.Errorf("got %q, want %q", got, words(until))
 	}
 }
 
-func TestARefusedOrderSaysWhyAndKeepsItsNote(t *testing.T) {
+func TestARefusedCommandSaysWhyAndKeepsItsNote(t *testing.T) {
 	f := serve(t)
 	f.propose("shop")
-	v, before := f.signIn(f.admin.Token), len(f.audit("shop"))
-	f.want(v.post("/sites/shop", "order", "approve", "proposal", "999", "note", `as "agreed"`), http.StatusBadRequest, "Nothing was changed", "999", `value="as &#34;agreed&#34;"`)
-	f.want(v.post("/sites/shop", "order", "pin", "cell", "a", "power_dbm", "loud"), http.StatusBadRequest, "is not a power")
-	f.want(v.post("/sites/shop", "order", "pin", "cell", "a", "power_dbm", "NaN"), http.StatusBadRequest, "Nothing was changed")
-	f.want(v.post("/sites/shop", "order", "launch"), http.StatusBadRequest, "no order")
+	v := f.signIn(f.admin.Token)
+	before := len(f.audit("shop"))
+	f.want(v.post("/sites/shop", "order", "approve", "proposal", "999", "note", `as "agreed"`), http.StatusBadRequest,
+		"Nothing was changed", "999", `value="as &#34;agreed&#34;"`)
+	f.want(v.post("/sites/shop", "order", "pin", "cell", "a", "power_dbm", "loud"), http.StatusBadRequest,
+		"is not a power")
+	f.want(v.post("/sites/shop", "order", "pin", "cell", "a", "power_dbm", "NaN"), http.StatusBadRequest,
+		"Nothing was changed")
+	f.want(v.post("/sites/shop", "order", "launch"), http.StatusBadRequest, "no command")
 	f.want(v.post("/sites/shop", "order", "pause", "note", "\xff"), http.StatusBadRequest, "Nothing was changed")
-	f.want(v.post("/sites/shop", "order", "pause", "note", strings.Repeat("x", 1<<17)), http.StatusBadRequest, "too large")
+	f.want(v.post("/sites/shop", "order", "pause", "note", strings.Repeat("x", 1<<17)), http.StatusBadRequest,
+		"too large")
 	if after := len(f.audit("shop")); after != before {
 		t.Errorf("the trail grew from %d entries to %d", before, after)
 	}

@@ -44,8 +44,11 @@ func Draw(kind Kind, seed uint64) (*sim.Case, error) {
 	for kind.Cells%rows != 0 {
 		rows--
 	}
-	columns, pitchX, pitchY := kind.Cells/rows, between(14, 32), between(14, 32)
-	width, depth := float64(columns)*pitchX, float64(rows)*pitchY
+	columns := kind.Cells / rows
+	pitchX := between(14, 32)
+	pitchY := between(14, 32)
+	width := float64(columns) * pitchX
+	depth := float64(rows) * pitchY
 
 	if kind.StepDB == 0 {
 		kind.StepDB = 5
@@ -75,14 +78,19 @@ func Draw(kind Kind, seed uint64) (*sim.Case, error) {
 	linef("  floor_plan:\n    outline: &floor [[0, 0], [%.1f, 0], [%.1f, %.1f], [0, %.1f]]", width, width, depth, depth)
 	linef("    outer_wall_db: %.1f\n    cells:", between(8, 20))
 	for k := range kind.Cells {
-		linef("      c%d: [%.1f, %.1f]", k, (float64(k%columns)+between(0.15, 0.85))*pitchX, (float64(k/columns)+between(0.15, 0.85))*pitchY)
+		x := (float64(k%columns) + between(0.15, 0.85)) * pitchX
+		y := (float64(k/columns) + between(0.15, 0.85)) * pitchY
+		linef("      c%d: [%.1f, %.1f]", k, x, y)
 	}
 	linef("    walls:")
 	for range rng.IntN(2 + kind.Cells) {
-		x, y := between(0, width), between(0, depth)
-		toX, toY := min(width, x+between(5, 2*pitchX)), y
+		x := between(0, width)
+		y := between(0, depth)
+		toX := min(width, x+between(5, 2*pitchX))
+		toY := y
 		if rng.IntN(2) == 0 {
-			toX, toY = x, min(depth, y+between(5, 2*pitchY))
+			toX = x
+			toY = min(depth, y+between(5, 2*pitchY))
 		}
 		linef("      - {from: [%.1f, %.1f], to: [%.1f, %.1f], loss_db: %.1f}", x, y, toX, toY, wallScale*between(3, 10))
 	}

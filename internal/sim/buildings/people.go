@@ -87,20 +87,23 @@ func drawPeople(kind Kind, d dice) []string {
 func drawHours(d dice) string {
 	switch d.IntN(4) {
 	case 0:
-		opens, closes := d.between(8, 11), d.between(18, 22)
+		opens := d.between(8, 11)
+		closes := d.between(18, 22)
 		shop := func(share float64) func(float64) float64 {
 			return func(hour float64) float64 { return share * open(hour, opens, closes) }
 		}
 		return week(shop(d.between(0.5, 0.9)), shop(1), shop(0.6*float64(d.IntN(2))))
 	case 1:
-		night, weekend := d.between(0.15, 0.5), d.between(0.3, 1)
+		night := d.between(0.15, 0.5)
+		weekend := d.between(0.3, 1)
 		plant := func(hour float64) float64 { return night + (1-night)*open(hour, 6, 22) }
 		reduced := func(hour float64) float64 { return weekend * plant(hour) }
 		return week(plant, reduced, reduced)
 	}
 	opens := d.between(6.5, 10)
 	closes := opens + d.between(8, 11)
-	lunch, saturday := d.between(0, 0.4), max(0, d.between(-0.2, 0.2))
+	lunch := d.between(0, 0.4)
+	saturday := max(0, d.between(-0.2, 0.2))
 	office := func(hour float64) float64 { return open(hour, opens, closes) * (1 - lunch*peak(hour, 12.7, 0.7)) }
 	few := func(hour float64) float64 { return saturday * office(hour) }
 	return week(office, few, func(float64) float64 { return 0 })
@@ -109,8 +112,10 @@ func drawHours(d dice) string {
 // drawFootfall returns the week of a street, with two rush hours on weekdays.
 func drawFootfall(d dice) string {
 	const night = 0.02
-	morning, evening := d.between(7, 9), d.between(16.5, 19)
-	rush, weekend := d.between(0.2, 0.7), d.between(0.4, 1.6)
+	morning := d.between(7, 9)
+	evening := d.between(16.5, 19)
+	rush := d.between(0.2, 0.7)
+	weekend := d.between(0.4, 1.6)
 	stroll := func(hour float64) float64 { return night + 0.25*open(hour, 8, 21) }
 	weekday := func(hour float64) float64 {
 		return stroll(hour) + rush*(peak(hour, morning, 1)+peak(hour, evening, 1.3))

@@ -1,18 +1,24 @@
 package buildings
 
-import "testing"
+import (
+	"testing"
+
+	"sond/internal/testkit"
+)
 
 func TestEveryViewIsOfTheSameBuilding(t *testing.T) {
 	for seed := range uint64(30) {
 		cells := 1 + int(seed%3)
-		everyone := must(Draw(Kind{Cells: cells, View: Everyone}, seed))
+		everyone, err := Draw(Kind{Cells: cells, View: Everyone}, seed)
+		testkit.Must(t, err)
 		start := everyone.Config.Initial
 		truth := everyone.Radio.EraAt(1).Expected(start)
 		if floor := everyone.Config.Spec.GetGuard().GetMinCoveragePercent(); floor > truth.Coverage {
 			t.Errorf("seed %d starts at %.0f %%, below its floor of %g", seed, truth.Coverage, floor)
 		}
 		for _, view := range Views() {
-			c := must(Draw(Kind{Cells: cells, View: view}, seed))
+			c, err := Draw(Kind{Cells: cells, View: view}, seed)
+			testkit.Must(t, err)
 			if !c.Config.Initial.Equal(start) || c.Radio.EraAt(1).Expected(start) != truth {
 				t.Errorf("seed %d has another start or truth in view %s", seed, view)
 			}
@@ -22,7 +28,8 @@ func TestEveryViewIsOfTheSameBuilding(t *testing.T) {
 			world := c.World(1)
 			world.Begin(1)
 			r := world.Reports(start, nil)[0]
-			hasHistogram, wantHistogram := r.GetRsrpDbm() != nil, view == Histogram && r.Covered != nil
+			hasHistogram := r.GetRsrpDbm() != nil
+			wantHistogram := view == Histogram && r.Covered != nil
 			if r.GetServedOnly() != (view != Everyone) || hasHistogram != wantHistogram {
 				t.Errorf("seed %d, view %s: got %v", seed, view, r)
 			}

@@ -22,41 +22,60 @@ func priors(l *lab) (Finding, error) {
 	if err != nil {
 		return Finding{}, err
 	}
-	result, err := l.compare(c, nil, slices.Concat(entries(threePolicies, "", goodPrior(c)), entries(threePolicies[:2], " (poor)", poorPrior))...)
+	good := entries(threePolicies, "", goodPrior(c))
+	poor := entries(threePolicies[:2], " (poor)", poorPrior)
+	result, err := l.compare(c, nil, slices.Concat(good, poor)...)
 	if err != nil {
 		return Finding{}, err
 	}
 	r := result.Results
-	cbpa, bpa, uipa, poorCBPA, poorBPA := r[0], r[1], r[2], r[3], r[4]
+	cbpa := r[0]
+	bpa := r[1]
+	uipa := r[2]
+	poorCBPA := r[3]
+	poorBPA := r[4]
 	findsOptimum := func(r *sim.Result) bool {
 		return result.OptimumAt(1).PIF-r.FinalPIF().Value <= sim.ConvergedGap && flattens(r)
 	}
 	gaps := func(results ...*sim.Result) string {
-		return "final gap in PIF: " + list(results, func(r *sim.Result) string { return fmt.Sprintf("%.2f", result.OptimumAt(1).PIF-r.FinalPIF().Value) })
+		return "final gap in PIF: " + list(results, func(r *sim.Result) string {
+			return fmt.Sprintf("%.2f", result.OptimumAt(1).PIF-r.FinalPIF().Value)
+		})
+	}
+	isClose := func(a, b *sim.Result) bool { return a.NetLoss().Value < 2*b.NetLoss().Value }
+	isFastest := func(r *sim.Result) bool {
+		return r.MedianConvergence() < min(bpa.MedianConvergence(), uipa.MedianConvergence())
 	}
 	return Finding{
 		Section: report.Section{
 			Title: "Good and poor priors",
-			Text: append(report.Headline(result)[1:], "One cell. The good prior is each power's expected PIF, and the poor one is a flat 50. "+
-				"uipa has no prior. A flat prior below the real PIF makes every untried power look worse than the first one tried."),
+			Text: append(report.Headline(result)[1:],
+				"One cell. The good prior is each power's expected PIF, and the poor one is a flat 50. "+
+					"uipa has no prior. "+
+					"A flat prior below the real PIF makes every untried power look worse than the first one tried."),
 			Tables: report.Summary(r),
 			Figures: []report.Figure{
-				report.Loss("prior-good", "Good prior", r[:3]), report.Loss("prior-poor", "Poor prior", []*sim.Result{poorCBPA, poorBPA, uipa}),
-				report.Convergence("prior-convergence", "Convergence times", r), report.Landscape("one-cell-settings", result),
+				report.Loss("prior-good", "Good prior", r[:3]),
+				report.Loss("prior-poor", "Poor prior", []*sim.Result{poorCBPA, poorBPA, uipa}),
+				report.Convergence("prior-convergence", "Convergence times", r),
+				report.Landscape("one-cell-settings", result),
 			},
 		},
 		Claims: []Claim{
-			claim("good-converges", all(r[:3], findsOptimum), "With a good prior, all three converge to the optimum", gaps(r[:3]...)),
+			claim("good-converges", all(r[:3], findsOptimum),
+				"With a good prior, all three converge to the optimum", gaps(r[:3]...)),
 			claim("poor-converges", all(r[3:], findsOptimum), "With a poor prior, they still do", gaps(r[3:]...)),
 			claim("cbpa-beats-bpa", less(cbpa, bpa), "With a good prior, CBPA loses less than BPA", losses(cbpa, bpa)),
 			claim("bpa-beats-uipa", less(bpa, uipa), "With a good prior, BPA loses less than UiPA", losses(bpa, uipa)),
-			claim("cbpa-fastest", cbpa.MedianConvergence() < min(bpa.MedianConvergence(), uipa.MedianConvergence()),
+			claim("cbpa-fastest", isFastest(cbpa),
 				"With a good prior, CBPA converges fastest", medians(r[:3]...)),
-			claim("poor-hurts", less(cbpa, poorCBPA) && less(bpa, poorBPA), "A poor prior makes BPA and CBPA lose more", losses(cbpa, poorCBPA, bpa, poorBPA)),
-			claim("poor-bpa-like-uipa", poorBPA.NetLoss().Value < 2*uipa.NetLoss().Value && uipa.NetLoss().Value < 2*poorBPA.NetLoss().Value,
+			claim("poor-hurts", less(cbpa, poorCBPA) && less(bpa, poorBPA),
+				"A poor prior makes BPA and CBPA lose more", losses(cbpa, poorCBPA, bpa, poorBPA)),
+			claim("poor-bpa-like-uipa", isClose(poorBPA, uipa) && isClose(uipa, poorBPA),
 				"With a poor prior, BPA is close to UiPA, taken as within a factor of 2", losses(poorBPA, uipa)),
-			claim("poor-cbpa-fastest", poorCBPA.MedianConvergence() < min(bpa.MedianConvergence(), uipa.MedianConvergence()),
-				"CBPA with a poor prior converges faster than the others with a good one", medians(poorCBPA, bpa, uipa)),
+			claim("poor-cbpa-fastest", isFastest(poorCBPA),
+				"CBPA with a poor prior converges faster than the others with a good one",
+				medians(poorCBPA, bpa, uipa)),
 		},
 	}, nil
 }
@@ -64,7 +83,8 @@ func priors(l *lab) (Finding, error) {
 func industry(l *lab) (Finding, error) {
 	f := Finding{Section: report.Section{
 		Title: "The industry's heuristic",
-		Text:  []string{"step starts at 20 dBm, holds each power until its score is sure, and moves by 2 dB. bpa and cbpa have the good prior."},
+		Text: []string{"step starts at 20 dBm, holds each power until its score is sure, and moves by 2 dB. " +
+			"bpa and cbpa have the good prior."},
 	}}
 	fromTheTop := func(s *sonv1.Site) { s.Cells[0].InitialPowerDbm = s.GetPower().MaxDbm }
 	for _, place := range [][2]string{{"warehouse-1", "warehouse"}, {"office", "small office"}} {
@@ -72,13 +92,16 @@ func industry(l *lab) (Finding, error) {
 		if err != nil {
 			return f, err
 		}
-		result, err := l.compare(c, nil, slices.Concat(entries(threePolicies, "", goodPrior(c)), entries([]string{"step"}, "", fromTheTop))...)
+		bandits := entries(threePolicies, "", goodPrior(c))
+		heuristic := entries([]string{"step"}, "", fromTheTop)
+		result, err := l.compare(c, nil, slices.Concat(bandits, heuristic)...)
 		if err != nil {
 			return f, err
 		}
 		r := result.Results
 		f.Figures = append(f.Figures, report.Loss("industry-"+place[0], "In the "+place[1], r))
-		f.Claims = append(f.Claims, claim("industry-"+place[0], all(r[:3], func(ours *sim.Result) bool { return less(ours, r[3]) }),
+		allLoseLess := all(r[:3], func(ours *sim.Result) bool { return less(ours, r[3]) })
+		f.Claims = append(f.Claims, claim("industry-"+place[0], allLoseLess,
 			"In the "+place[1]+", all three lose less than the industry's heuristic", losses(r...)))
 	}
 	return f, nil

@@ -104,7 +104,8 @@ func Document(findings []Finding, o sim.Options) *report.Document {
 		Title: "Wang and Shen's experiments, run again",
 		Intro: []string{
 			fmt.Sprintf("Each has %d runs of %d slots from seed %d, on the code that sond's controller runs. "+
-				"Loss is the expected PIF lost to the optimum. Margins are 95 %% confidence intervals.", o.Runs, o.Slots, o.Seed),
+				"Loss is the expected PIF lost to the optimum. Margins are 95 %% confidence intervals.",
+				o.Runs, o.Slots, o.Seed),
 			"The paper does not give its SINR threshold, its routes for two and four cells, its sigma or its kernel. " +
 				"These are sond's defaults here, and nothing was fitted to the paper's results.",
 		},
@@ -182,7 +183,8 @@ func (l *lab) compare(c *sim.Case, world func(uint64) sim.World, list ...entry) 
 		entrants = append(entrants, sim.Entrant{Name: e.name, Config: edited.Config})
 	}
 	o, before := l.options, l.done
-	o.World, l.done = world, before+int64(len(list)*o.Runs)*o.Slots
+	o.World = world
+	l.done = before + int64(len(list)*o.Runs)*o.Slots
 	if progress := l.options.Progress; progress != nil {
 		o.Progress = func(done, _ int64) { progress(before+done, l.total) }
 	}
@@ -223,9 +225,13 @@ func losses(results ...*sim.Result) string {
 }
 
 func lateShares(results ...*sim.Result) string {
-	return "second half's loss over the first's: " + list(results, func(r *sim.Result) string { return fmt.Sprintf("%.2f", lateShare(r)) })
+	return "second half's loss over the first's: " + list(results, func(r *sim.Result) string {
+		return fmt.Sprintf("%.2f", lateShare(r))
+	})
 }
 
 func medians(results ...*sim.Result) string {
-	return "median slot of convergence: " + list(results, func(r *sim.Result) string { return report.SlotOrNever(r.MedianConvergence()) })
+	return "median slot of convergence: " + list(results, func(r *sim.Result) string {
+		return report.SlotOrNever(r.MedianConvergence())
+	})
 }

@@ -8,6 +8,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/sim"
+	"sond/internal/testkit"
 )
 
 // TestClaims reruns each claim that holds at the paper's size, at a size that is still enough to show it.
@@ -25,13 +26,16 @@ func TestClaims(t *testing.T) {
 		{"priors", Slots, 20, []string{"good-converges", "cbpa-beats-bpa"}},
 		{"industry", 1000, 4, []string{"industry-office"}},
 		{"two-cells", 1000, 20, []string{"two-finds", "two-cost-raises", "two-cost-flattens"}},
-		{"four-cells", 600, 20, []string{"four-optimum", "four-decays", "clusters-late", "clusters-40-output", "four-cost-raises"}},
+		{
+			"four-cells",
+			600,
+			20,
+			[]string{"four-optimum", "four-decays", "clusters-late", "clusters-40-output", "four-cost-raises"},
+		},
 	} {
 		e := Experiments[slices.IndexFunc(Experiments, func(e Experiment) bool { return e.Name == c.experiment })]
 		findings, err := Run(t.Context(), []Experiment{e}, sim.Options{Slots: c.slots, Runs: c.runs, Seed: 1})
-		if err != nil {
-			t.Fatal(err)
-		}
+		testkit.Must(t, err)
 		claims := Claims(findings)
 		for _, id := range c.claims {
 			t.Run(id, func(t *testing.T) {
@@ -54,26 +58,27 @@ func TestLossGrowsLogarithmically(t *testing.T) {
 	c, err := l.builtin("warehouse-1")
 	if err == nil {
 		c, err = c.With(func(s *sonv1.Site) {
-			s.Power.StepDb, s.Cells[0].InitialPowerDbm, s.Switching.CostPerDb = new(10.0), nil, new(gamma)
+			s.Power.StepDb = new(10.0)
+			s.Cells[0].InitialPowerDbm = nil
+			s.Switching.CostPerDb = new(gamma)
 		})
 	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	result, err := l.compare(c, noisy(c, distuv.UnitNormal.Quantile), entries(slices.Concat(threePolicies, blockPolicies), "", asCoverage(c))...)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
+	result, err := l.compare(c, noisy(c, distuv.UnitNormal.Quantile),
+		entries(slices.Concat(threePolicies, blockPolicies), "", asCoverage(c))...)
+	testkit.Must(t, err)
 	for _, r := range result.Results {
 		growth := r.LossAt(16_000) / r.LossAt(1000)
-		if t.Logf("%s: %.2f times", r.Name, growth); growth > 1.7 {
+		t.Logf("%s: %.2f times", r.Name, growth)
+		if growth > 1.7 {
 			t.Errorf("%s grows faster than log T", r.Name)
 		}
 	}
 }
 
 func TestTheGapFromAGaussianTellsShapesApart(t *testing.T) {
-	binomial := slices.Concat([]float64{0}, slices.Repeat([]float64{1}, 4), slices.Repeat([]float64{2}, 6), slices.Repeat([]float64{3}, 4), []float64{4})
+	binomial := slices.Concat([]float64{0}, slices.Repeat([]float64{1}, 4), slices.Repeat([]float64{2}, 6),
+		slices.Repeat([]float64{3}, 4), []float64{4})
 	skewed := append(make([]float64, 15), 9)
 	if near, far := gapFromGaussian(binomial), gapFromGaussian(skewed); near > gaussianGap || far < gaussianGap {
 		t.Errorf("the gaps are %g and %g", near, far)

@@ -29,7 +29,8 @@ var hall string
 func gaussian(l *lab) (Finding, error) {
 	f := Finding{Section: report.Section{
 		Title: "How Gaussian the PIF is",
-		Text: []string{"A warehouse of 40 m by 30 m with one cell. The gap is the largest between the measured distribution function " +
+		Text: []string{"A warehouse of 40 m by 30 m with one cell. " +
+			"The gap is the largest between the measured distribution function " +
 			"and the fitted Gaussian's, taken halfway up each step, since counts make the PIF discrete."},
 	}}
 	rows := [][]string{{"Macro cell at, m", "Power, dBm", "Mean PIF", "Deviation", "Skewness", "Gap"}}
@@ -44,8 +45,12 @@ func gaussian(l *lab) (Finding, error) {
 			mean, deviation := stat.MeanStdDev(s.PIFs, nil)
 			gaps = append(gaps, gapFromGaussian(s.PIFs))
 			rows = append(rows, []string{
-				metres, report.Number(c.Config.Grid.Levels()[i]), fmt.Sprintf("%.1f", mean), fmt.Sprintf("%.2f", deviation),
-				fmt.Sprintf("%.2f", stat.Skew(s.PIFs, nil)), fmt.Sprintf("%.3f", gaps[len(gaps)-1]),
+				metres,
+				report.Number(c.Config.Grid.Levels()[i]),
+				fmt.Sprintf("%.1f", mean),
+				fmt.Sprintf("%.2f", deviation),
+				fmt.Sprintf("%.2f", stat.Skew(s.PIFs, nil)),
+				fmt.Sprintf("%.3f", gaps[len(gaps)-1]),
 			})
 		}
 		f.Figures = append(f.Figures, report.Distributions("gaussian-"+metres, "Macro cell "+metres+" m away", samples))
@@ -53,12 +58,14 @@ func gaussian(l *lab) (Finding, error) {
 	f.Tables = []report.Table{{Name: "gaussian", Rows: rows}}
 	within := len(slices.DeleteFunc(slices.Clone(gaps), func(gap float64) bool { return gap > gaussianGap }))
 	f.Claims = []Claim{claim("gaussian", within == len(gaps), "A setting's PIF is close to Gaussian",
-		fmt.Sprintf("%d of %d distributions are within %g of a Gaussian's; the largest gap is %.3f", within, len(gaps), gaussianGap, slices.Max(gaps)))}
+		fmt.Sprintf("%d of %d distributions are within %g of a Gaussian's; the largest gap is %.3f",
+			within, len(gaps), gaussianGap, slices.Max(gaps)))}
 	return f, nil
 }
 
 func measureLevels(c *sim.Case, o sim.Options) []report.Sample {
-	levels, world := c.Config.Grid.Levels(), c.World(o.Seed)
+	levels := c.Config.Grid.Levels()
+	world := c.World(o.Seed)
 	samples := make([]report.Sample, len(levels))
 	for slot := range o.Slots {
 		world.Begin(slot + 1)
@@ -135,7 +142,8 @@ func asCoverage(c *sim.Case) func(*sonv1.Site) {
 func nonGaussian(l *lab) (Finding, error) {
 	f := Finding{Section: report.Section{
 		Title: "Rewards that are not Gaussian",
-		Text: []string{fmt.Sprintf("Each power has its expected PIF in the one-cell warehouse, plus uniform or Rayleigh noise with a deviation of %g. "+
+		Text: []string{fmt.Sprintf("Each power has its expected PIF in the one-cell warehouse, "+
+			"plus uniform or Rayleigh noise with a deviation of %g. "+
 			"bpa and cbpa have the good prior.", noiseDeviation)},
 	}}
 	c, err := l.builtin("warehouse-1")
@@ -150,11 +158,13 @@ func nonGaussian(l *lab) (Finding, error) {
 		{"uniform", func(p float64) float64 { return (p - 0.5) * math.Sqrt(12) }},
 		{"Rayleigh", func(p float64) float64 { return (rayleigh.Quantile(p) - rayleigh.Mean()) / rayleigh.StdDev() }},
 	} {
-		result, err := l.compare(c, noisy(c, noise.quantile), entries([]string{"cbpa", "bpa", "uipa", "ucb-v"}, "", asCoverage(c))...)
+		result, err := l.compare(c, noisy(c, noise.quantile),
+			entries([]string{"cbpa", "bpa", "uipa", "ucb-v"}, "", asCoverage(c))...)
 		if err != nil {
 			return f, err
 		}
-		id, r := strings.ToLower(noise.name), result.Results
+		id := strings.ToLower(noise.name)
+		r := result.Results
 		f.Figures = append(f.Figures, report.Loss(id, "With "+noise.name+" rewards", r))
 		f.Claims = append(f.Claims, claim(id, all(r[:3], func(ours *sim.Result) bool { return less(ours, r[3]) }),
 			"With "+noise.name+" rewards, the three policies lose less than UCB-V", losses(r...)))

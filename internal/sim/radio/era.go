@@ -24,8 +24,10 @@ type Era struct {
 // strongest macro cell's is below.
 func (e *Era) count(setting power.Setting, inside, outside []float32) []pif.Counts {
 	cells := len(setting)
-	sent, counts := e.sent(setting), make([]pif.Counts, cells)
-	threshold, noise := float32(milliwatts(e.model.ThresholdDB)), float32(milliwatts(e.model.NoiseDBm))
+	sent := e.sent(setting)
+	counts := make([]pif.Counts, cells)
+	threshold := float32(milliwatts(e.model.ThresholdDB))
+	noise := float32(milliwatts(e.model.NoiseDBm))
 	macro := float32(milliwatts(e.macroDB))
 	for ; len(inside) > 0; inside = inside[cells+2:] {
 		k, strongest, rest := hear(inside, sent)
@@ -79,7 +81,8 @@ func ScoreOf(counts []pif.Counts) (score pif.Score, ok bool) {
 	return sample.Score()
 }
 
-// Expected returns the mean score of a setting. With people, that is over the week, and over every phone, served or not.
+// Expected returns the mean score of a setting.
+// With people, that is over the week, and over every phone, served or not.
 func (e *Era) Expected(setting power.Setting) pif.Score {
 	key := setting.Key()
 	if score, ok := e.expected.Load(key); ok {

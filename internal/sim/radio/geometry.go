@@ -40,7 +40,8 @@ func (poly Polygon) Contains(p Point) (inside bool) {
 func Bounds(points []Point) (low, high Point) {
 	low, high = points[0], points[0]
 	for _, p := range points {
-		low, high = Point{min(low[0], p[0]), min(low[1], p[1])}, Point{max(high[0], p[0]), max(high[1], p[1])}
+		low = Point{min(low[0], p[0]), min(low[1], p[1])}
+		high = Point{max(high[0], p[0]), max(high[1], p[1])}
 	}
 	return low, high
 }
@@ -66,7 +67,8 @@ func Along(path []Point, n int) []Point {
 	for i := range points {
 		at := length * (float64(i) + 0.5) / float64(n)
 		for leg < len(path)-2 && passed+path[leg].distance(path[leg+1]) <= at {
-			passed, leg = passed+path[leg].distance(path[leg+1]), leg+1
+			passed = passed + path[leg].distance(path[leg+1])
+			leg = leg + 1
 		}
 		points[i] = path[leg].toward(path[leg+1], (at-passed)/max(1e-9, path[leg].distance(path[leg+1])))
 	}
@@ -79,7 +81,8 @@ func (poly Polygon) Spread(n int) (points []Point) {
 	const plastic = 1.324717957244746
 	low, high := Bounds(poly)
 	for i := 1.0; len(points) < n && i <= 100*float64(n); i++ {
-		x, y := math.Mod(0.5+i/plastic, 1), math.Mod(0.5+i/plastic/plastic, 1)
+		x := math.Mod(0.5+i/plastic, 1)
+		y := math.Mod(0.5+i/plastic/plastic, 1)
 		if p := (Point{low[0] + x*(high[0]-low[0]), low[1] + y*(high[1]-low[1])}); poly.Contains(p) {
 			points = append(points, p)
 		}

@@ -81,7 +81,8 @@ func (b bank) pick(place, width int, rng *rand.Rand) []float32 {
 // New makes the model of a spec that has places both inside and outside.
 func New(spec Spec) *Model {
 	m := &Model{Spec: spec, cells: len(spec.Inside[0].Cells)}
-	rng, draws := rand.New(rand.NewPCG(1, 1)), m.drawsPerPlace()
+	rng := rand.New(rand.NewPCG(1, 1))
+	draws := m.drawsPerPlace()
 	m.inside = m.shadow(spec.Inside, draws, rng)
 	m.outside = m.shadow(spec.Outside, draws, rng)
 	if spec.People != nil {
@@ -90,7 +91,12 @@ func New(spec Spec) *Model {
 	m.eras = []*Era{{model: m, FirstSlot: 1, cellsDB: make([]float64, m.cells)}}
 	for _, change := range spec.Changes {
 		last := m.eras[len(m.eras)-1]
-		era := &Era{model: m, FirstSlot: change.Slot, macroDB: last.macroDB + change.MacroDB, cellsDB: slices.Clone(last.cellsDB)}
+		era := &Era{
+			model:     m,
+			FirstSlot: change.Slot,
+			macroDB:   last.macroDB + change.MacroDB,
+			cellsDB:   slices.Clone(last.cellsDB),
+		}
 		for k, db := range change.CellsDB {
 			era.cellsDB[k] += db
 		}
@@ -138,7 +144,8 @@ func fade(places []Place, cellDB, macroDB float64, draws int, rng *rand.Rand) ba
 			}
 			var strongest, rest float64
 			for _, mw := range macros {
-				strongest, rest = max(strongest, mw[draw]), rest+min(strongest, mw[draw])
+				rest += min(strongest, mw[draw])
+				strongest = max(strongest, mw[draw])
 			}
 			b.rows = append(b.rows, float32(strongest), float32(rest))
 		}
@@ -146,7 +153,8 @@ func fade(places []Place, cellDB, macroDB float64, draws int, rng *rand.Rand) ba
 	return b
 }
 
-// shadowed draws log-normal signals, one from each equally likely band, so that even a small bank is true to the whole curve.
+// shadowed draws log-normal signals, one from each equally likely band,
+// so that even a small bank is true to the whole curve.
 func shadowed(dbm, deviationDB float64, draws int, rng *rand.Rand) []float64 {
 	mw := make([]float64, draws)
 	for i, band := range rng.Perm(draws) {
@@ -189,10 +197,12 @@ func (m *Model) Draw(s *Snapshot, seed uint64, slot int64) {
 	if daily := m.Traffic.Daily; len(daily) > 0 {
 		share = daily[(slot-1)%int64(len(daily))]
 	}
-	inside, reports := m.inside, m.Traffic.Inside
+	inside := m.inside
+	reports := m.Traffic.Inside
 	if phones := m.Traffic.Phones; phones > 0 {
 		hourly := rand.New(rand.NewPCG(^seed, uint64((slot-1)/int64(slotsAnHour))))
-		inside, reports = bank{m.inside.draw(nil, m.cells+2, phones, 1, hourly), phones, 1}, cmp.Or(reports, m.inside.places)
+		inside = bank{m.inside.draw(nil, m.cells+2, phones, 1, hourly), phones, 1}
+		reports = cmp.Or(reports, m.inside.places)
 	}
 	s.inside = inside.draw(s.inside[:0], m.cells+2, reports, share, rng)
 	s.outside = m.outside.draw(s.outside[:0], m.cells+2, m.Traffic.Outside, share, rng)

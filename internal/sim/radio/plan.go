@@ -30,7 +30,8 @@ func farLoss(a, b Point) float64 { return 15.3 + 37.6*math.Log10(max(1, a.distan
 
 // Place returns what a phone hears at a point, and whether it is inside.
 func (p *Plan) Place(at Point) (place Place, inside bool) {
-	place.At, inside = at, p.Outline.Contains(at)
+	place.At = at
+	inside = p.Outline.Contains(at)
 	for _, cell := range p.Cells {
 		loss := NearLoss(cell.distance(at))
 		if !inside {

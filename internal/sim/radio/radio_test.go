@@ -32,14 +32,18 @@ func TestPathLosses(t *testing.T) {
 		{Point{-100, 0}, -(15.3 + 75.2 + 20), 40 - (15.3 + 37.6), false},
 	} {
 		got, inside := plan.Place(c.at)
-		if diff := cmp.Diff(Place{c.at, []float64{c.cell}, []float64{c.macro}}, got, cmpopts.EquateApprox(0, 1e-9)); diff != "" || inside != c.inside {
+		diff := cmp.Diff(Place{c.at, []float64{c.cell}, []float64{c.macro}}, got,
+			cmpopts.EquateApprox(0, 1e-9))
+		if diff != "" || inside != c.inside {
 			t.Errorf("inside is %v\n%s", inside, diff)
 		}
 	}
 }
 
 func TestRoutes(t *testing.T) {
-	if diff := cmp.Diff([]Point{{1, 0}, {3, 0}, {4, 1}}, Along([]Point{{0, 0}, {4, 0}, {4, 0}, {4, 2}}, 3), cmpopts.EquateApprox(0, 1e-9)); diff != "" {
+	diff := cmp.Diff([]Point{{1, 0}, {3, 0}, {4, 1}}, Along([]Point{{0, 0}, {4, 0}, {4, 0}, {4, 2}}, 3),
+		cmpopts.EquateApprox(0, 1e-9))
+	if diff != "" {
 		t.Error(diff)
 	}
 	l := Polygon{{0, 0}, {2, 0}, {2, 1}, {1, 1}, {1, 2}, {0, 2}}
@@ -78,11 +82,19 @@ func TestAPhoneCountsForItsStrongestCellByItsSINR(t *testing.T) {
 
 func shadowedModel(traffic Traffic) *Model {
 	places := slices.Repeat([]Place{{Cells: []float64{-60}, Macros: []float64{-65}}}, 50)
-	return New(Spec{Inside: places, Outside: places, NoiseDBm: -200, CellShadowDB: 4, MacroShadowDB: 8, Traffic: traffic})
+	return New(Spec{
+		Inside:        places,
+		Outside:       places,
+		NoiseDBm:      -200,
+		CellShadowDB:  4,
+		MacroShadowDB: 8,
+		Traffic:       traffic,
+	})
 }
 
 func TestShadowingMatchesItsClosedForm(t *testing.T) {
-	m, setting := shadowedModel(Traffic{}), power.Setting{0}
+	m := shadowedModel(Traffic{})
+	setting := power.Setting{0}
 	want := 100 * distuv.UnitNormal.CDF(5/math.Hypot(4, 8))
 	var s Snapshot
 	var measured float64
@@ -91,7 +103,8 @@ func TestShadowingMatchesItsClosedForm(t *testing.T) {
 		score, _ := ScoreOf(s.Count(setting))
 		measured += score.Coverage / 2000
 	}
-	if expected := m.EraAt(1).Expected(setting); math.Abs(expected.Coverage-want) > 0.4 || math.Abs(expected.Leakage-want) > 0.4 || math.Abs(measured-expected.Coverage) > 0.5 {
+	if expected := m.EraAt(1).Expected(setting); math.Abs(expected.Coverage-want) > 0.4 ||
+		math.Abs(expected.Leakage-want) > 0.4 || math.Abs(measured-expected.Coverage) > 0.5 {
 		t.Errorf("expected %+v and measured %g, want %g", expected, measured, want)
 	}
 }
@@ -101,7 +114,8 @@ func TestTraffic(t *testing.T) {
 	var s Snapshot
 	for slot, want := range map[int64][2]int64{1: {0, 0}, 2: {500, 5}, 6: {1000, 10}} {
 		m.Draw(&s, 1, slot)
-		if c := s.Count(power.Setting{0})[0]; [2]int64{c.Covered + c.Uncovered, c.Outside} != want || c.Covered*c.Uncovered != 0 {
+		if c := s.Count(power.Setting{0})[0]; [2]int64{c.Covered + c.Uncovered, c.Outside} != want ||
+			c.Covered*c.Uncovered != 0 {
 			t.Errorf("slot %d: got %+v, want %v from one phone", slot, c, want)
 		}
 	}
@@ -113,11 +127,16 @@ func TestASearchFindsWhatListingDoes(t *testing.T) {
 		cells := slices.Repeat([]float64{-90}, 4)
 		cells[i%4] = -60
 		spec.Inside = append(spec.Inside, Place{Cells: cells, Macros: []float64{-75 + 5*float64(i%4) + float64(i%7)}})
-		spec.Outside = append(spec.Outside, Place{Cells: cells, Macros: []float64{-65 + 5*float64(i%4) + float64(i%11)}})
+		spec.Outside = append(spec.Outside, Place{
+			Cells:  cells,
+			Macros: []float64{-65 + 5*float64(i%4) + float64(i%11)},
+		})
 	}
 	spec.NoiseDBm = -100
-	era, grid := New(spec).EraAt(1), power.NewGrid(4, [][2]int{{0, 1}, {1, 2}, {2, 3}}, -15, 15, 5, 5)
-	listed, climbed := era.Best(grid, 0.7), era.Climb(grid, 0.7, power.Setting{0, 0, 0, 0})
+	era := New(spec).EraAt(1)
+	grid := power.NewGrid(4, [][2]int{{0, 1}, {1, 2}, {2, 3}}, -15, 15, 5, 5)
+	listed := era.Best(grid, 0.7)
+	climbed := era.Climb(grid, 0.7, power.Setting{0, 0, 0, 0})
 	if !listed.Exact || climbed.Exact || climbed.PIF != listed.PIF {
 		t.Errorf("listing gives %+v, and climbing %+v", listed, climbed)
 	}

@@ -91,7 +91,8 @@ func (r *receiver) judge(heard reception, load float32) Phone {
 
 // Phones returns the members' phones at a setting. The snapshot must be of a model with people.
 func (s *Snapshot) Phones(setting power.Setting) []Phone {
-	r, width := s.era.receiver(setting), len(setting)+2
+	r := s.era.receiver(setting)
+	width := len(setting) + 2
 	phones := make([]Phone, len(s.reports))
 	for i := range phones {
 		phones[i] = r.judge(r.receive(s.inside[i*width:]), s.load)

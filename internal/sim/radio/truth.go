@@ -38,7 +38,8 @@ func newLoadShares(people *People) loadShares {
 
 // coveredTime is the share of the members' hours in which a phone is covered, on average over some rows of a bank.
 func (l loadShares) coveredTime(r *receiver, rows []float32) float64 {
-	width, heaviest := len(r.sent)+2, l.loads[len(l.loads)-1]
+	width := len(r.sent) + 2
+	heaviest := l.loads[len(l.loads)-1]
 	var sum float64
 	for row := range slices.Chunk(rows, width) {
 		heard := r.receive(row)
@@ -54,7 +55,8 @@ func (l loadShares) coveredTime(r *receiver, rows []float32) float64 {
 
 // memberCoverage is the percentage of all members' time in the building during which they are served and covered.
 func (e *Era) memberCoverage(setting power.Setting) float64 {
-	c, r := e.model.crowd, e.receiver(setting)
+	c := e.model.crowd
+	r := e.receiver(setting)
 	var atDesks float64
 	for member, regularity := range c.regularity {
 		atDesks += regularity * c.loads.coveredTime(r, c.desks.of(member))

@@ -37,7 +37,8 @@ func (w *Week) At(slot int64) float64 {
 	}
 	hours := (float64((slot-1)%int64(slotsAWeek))+0.5)/float64(slotsAnHour) - 0.5
 	before := math.Floor(hours)
-	from, to := ofHour(int(before)), ofHour(int(before)+1)
+	from := ofHour(int(before))
+	to := ofHour(int(before) + 1)
 	return from + (hours-before)*(to-from)
 }
 

@@ -19,7 +19,8 @@ func TestPeopleTellTheTimeAsALockstepSiteDoes(t *testing.T) {
 		minute := float64(start.Minute()) + slot.LockstepLength.Minutes()/2
 		want := 1 - math.Abs(minute-30)/60
 		if got := week.At(number); got != want {
-			t.Errorf("slot %d begins on %s, and has %g of that hour; want %g", number, start.Format("Mon 15:04"), got, want)
+			t.Errorf("slot %d begins on %s, and has %g of that hour; want %g",
+				number, start.Format("Mon 15:04"), got, want)
 		}
 	}
 }

@@ -27,15 +27,20 @@ func Loss(name, title string, results []*sim.Result) Figure {
 
 // LossPerSlot plots the net loss so far over the slots so far.
 func LossPerSlot(name, title string, results []*sim.Result) Figure {
-	return lossFigure(name, title, "net loss so far, PIF a slot", results, func(slot int64) float64 { return 1 / float64(slot) })
+	return lossFigure(name, title, "net loss so far, PIF a slot", results, func(slot int64) float64 {
+		return 1 / float64(slot)
+	})
 }
 
 func lossFigure(name, title, label string, results []*sim.Result, scale func(slot int64) float64) Figure {
 	f := Figure{
-		Name: name, Plot: withGrid(newPlot(title, "slot", label)), Data: [][]string{{"policy", "slot", "loss", "margin_95"}},
+		Name:    name,
+		Plot:    withGrid(newPlot(title, "slot", label)),
+		Data:    [][]string{{"policy", "slot", "loss", "margin_95"}},
 		Caption: "Lines are means over the runs, and bands their 95 % confidence intervals.",
 	}
-	least, most := math.Inf(1), 0.0
+	least := math.Inf(1)
+	most := 0.0
 	for _, r := range results {
 		if end := r.NetLoss().Value * scale(r.Slots[len(r.Slots)-1]); end > 0 {
 			least = min(least, end)
@@ -44,7 +49,8 @@ func lossFigure(name, title, label string, results []*sim.Result, scale func(slo
 			most = max(most, (loss.Value+loss.Margin)*scale(r.Slots[i]))
 		}
 	}
-	floor, logarithmic := 0.0, most > logSpread*least
+	floor := 0.0
+	logarithmic := most > logSpread*least
 	if logarithmic {
 		floor = math.Pow(10, math.Floor(math.Log10(least/10)))
 		f.Caption += " The scale is logarithmic."
@@ -52,9 +58,11 @@ func lossFigure(name, title, label string, results []*sim.Result, scale func(slo
 	for series, r := range results {
 		var mean, upper, lower plotter.XYs
 		for i, loss := range r.Loss {
-			x, by := float64(r.Slots[i]), scale(r.Slots[i])
+			x := float64(r.Slots[i])
+			by := scale(r.Slots[i])
 			at := func(y float64) plotter.XY { return plotter.XY{X: x, Y: max(floor, y*by)} }
-			upper, lower = append(upper, at(loss.Value+loss.Margin)), append(lower, at(loss.Value-loss.Margin))
+			upper = append(upper, at(loss.Value+loss.Margin))
+			lower = append(lower, at(loss.Value-loss.Margin))
 			// A line drawn along the floor would pass for a loss that is not there.
 			if loss.Value*by >= floor || i == len(r.Loss)-1 {
 				mean = append(mean, at(loss.Value))
@@ -63,10 +71,17 @@ func lossFigure(name, title, label string, results []*sim.Result, scale func(slo
 		}
 		slices.Reverse(lower)
 		curve := line(mean, lineOf(series))
-		f.Plot.Add(&plotter.Polygon{XYs: []plotter.XYs{append(upper, lower...)}, Color: translucent(colorOf(series), 0.18), LineStyle: draw.LineStyle{Color: translucent(ink, 0)}}, curve)
+		f.Plot.Add(&plotter.Polygon{
+			XYs:       []plotter.XYs{append(upper, lower...)},
+			Color:     translucent(colorOf(series), 0.18),
+			LineStyle: draw.LineStyle{Color: translucent(ink, 0)},
+		}, curve)
 		f.Plot.Legend.Add(r.Name, curve)
 	}
-	if f.Plot.X.Min, f.Plot.Y.Min, f.Plot.Y.Max = 0, 0, cmp.Or(most, 1); logarithmic {
+	f.Plot.X.Min = 0
+	f.Plot.Y.Min = 0
+	f.Plot.Y.Max = cmp.Or(most, 1)
+	if logarithmic {
 		logAxis(&f.Plot.Y, floor*1.01, most)
 	}
 	return f
@@ -75,8 +90,11 @@ func lossFigure(name, title, label string, results []*sim.Result, scale func(slo
 // Convergence plots the share of runs that have converged by each slot.
 func Convergence(name, title string, results []*sim.Result) Figure {
 	f := Figure{
-		Name: name, Plot: withGrid(newPlot(title, "slot", "runs converged, %")), Data: [][]string{{"policy", "converged_slot"}},
-		Caption: fmt.Sprintf("A run has converged at the first slot from which 90 of the next 100 are within %g PIF of the optimum.", sim.ConvergedGap),
+		Name: name,
+		Plot: withGrid(newPlot(title, "slot", "runs converged, %")),
+		Data: [][]string{{"policy", "converged_slot"}},
+		Caption: fmt.Sprintf("A run has converged at the first slot from which "+
+			"90 of the next 100 are within %g PIF of the optimum.", sim.ConvergedGap),
 	}
 	last := float64(results[0].Slots[len(results[0].Slots)-1])
 	for series, r := range results {
@@ -84,7 +102,8 @@ func Convergence(name, title string, results []*sim.Result) Figure {
 		for i, slot := range r.ConvergenceTimes() {
 			f.Data = append(f.Data, []string{r.Name, Number(slot)})
 			if slot <= last {
-				steps = append(steps, plotter.XY{X: slot, Y: steps[len(steps)-1].Y}, plotter.XY{X: slot, Y: 100 * float64(i+1) / float64(len(r.Runs))})
+				steps = append(steps, plotter.XY{X: slot, Y: steps[len(steps)-1].Y},
+					plotter.XY{X: slot, Y: 100 * float64(i+1) / float64(len(r.Runs))})
 			}
 		}
 		curve := line(append(steps, plotter.XY{X: last, Y: steps[len(steps)-1].Y}), lineOf(series))
@@ -99,30 +118,46 @@ func Convergence(name, title string, results []*sim.Result) Figure {
 // Switches plots each entrant's mean switches as a bar.
 func Switches(name, title string, results []*sim.Result) Figure {
 	f := Figure{
-		Name: name, Plot: newPlot(title, "switches in a run", ""), Data: [][]string{{"policy", "switches", "margin_95"}},
+		Name:    name,
+		Plot:    newPlot(title, "switches in a run", ""),
+		Data:    [][]string{{"policy", "switches", "margin_95"}},
 		Caption: "Means over the runs, with their 95 % confidence intervals.",
 	}
 	var names plot.ConstantTicks
 	most := 1.0
 	for series, r := range results {
-		y, mean := float64(len(results)-series), r.Switches()
+		y := float64(len(results) - series)
+		mean := r.Switches()
 		end := plotter.XY{X: mean.Value + mean.Margin, Y: y}
 		f.Plot.Add(
 			bar(y, 0.3, mean.Value, series),
-			line(plotter.XYs{{X: max(0, mean.Value-mean.Margin), Y: y}, end}, draw.LineStyle{Color: ink, Width: vg.Points(1)}),
+			line(plotter.XYs{{X: max(0, mean.Value-mean.Margin), Y: y}, end},
+				draw.LineStyle{Color: ink, Width: vg.Points(1)}),
 			label(end, fmt.Sprintf("%.0f", mean.Value), 9),
 		)
-		names, most = append(names, plot.Tick{Value: y, Label: r.Name}), max(most, end.X)
+		names = append(names, plot.Tick{Value: y, Label: r.Name})
+		most = max(most, end.X)
 		f.Data = append(f.Data, []string{r.Name, Number(mean.Value), Number(mean.Margin)})
 	}
-	f.Plot.Y.Tick.Marker, f.Plot.X.Max = names, 1.1*most
-	f.Plot.Y.Min, f.Plot.Y.Max = min(0.4, float64(len(results))-3), float64(len(results))+0.6
+	f.Plot.Y.Tick.Marker = names
+	f.Plot.X.Max = 1.1 * most
+	f.Plot.Y.Min = min(0.4, float64(len(results))-3)
+	f.Plot.Y.Max = float64(len(results)) + 0.6
 	return f
 }
 
 func bar(y, halfWidth, length float64, series int) *plotter.Polygon {
-	corners := plotter.XYs{{X: 0, Y: y - halfWidth}, {X: length, Y: y - halfWidth}, {X: length, Y: y + halfWidth}, {X: 0, Y: y + halfWidth}}
-	return &plotter.Polygon{XYs: []plotter.XYs{corners}, Color: colorOf(series), LineStyle: draw.LineStyle{Color: colorOf(series)}}
+	corners := plotter.XYs{
+		{X: 0, Y: y - halfWidth},
+		{X: length, Y: y - halfWidth},
+		{X: length, Y: y + halfWidth},
+		{X: 0, Y: y + halfWidth},
+	}
+	return &plotter.Polygon{
+		XYs:       []plotter.XYs{corners},
+		Color:     colorOf(series),
+		LineStyle: draw.LineStyle{Color: colorOf(series)},
+	}
 }
 
 // A Series has one value for each group of bars.
@@ -133,14 +168,17 @@ type Series struct {
 
 // Bars plots groups of bars, each labelled with its value.
 func Bars(title, axis string, groups []string, all []Series) Figure {
-	p, pitch, most := newPlot(title, axis, ""), 0.8/float64(len(all)), 0.0
+	p := newPlot(title, axis, "")
+	pitch := 0.8 / float64(len(all))
+	most := 0.0
 	var names plot.ConstantTicks
 	for g, name := range groups {
 		names = append(names, plot.Tick{Value: -float64(g), Label: name})
 		for series, s := range all {
 			end := plotter.XY{X: s.Values[g], Y: 0.4 - float64(g) - pitch*(float64(series)+0.5)}
 			b := bar(end.Y, 0.42*pitch, end.X, series)
-			if p.Add(b, label(end, fmt.Sprintf("%.0f", end.X), 8)); g == 0 {
+			p.Add(b, label(end, fmt.Sprintf("%.0f", end.X), 8))
+			if g == 0 {
 				p.Legend.Add(s.Name, b)
 			}
 			most = max(most, end.X)
@@ -153,15 +191,24 @@ func Bars(title, axis string, groups []string, all []Series) Figure {
 // label writes text to the right of a point.
 func label(at plotter.XY, text string, points float64) *plotter.Labels {
 	style := draw.TextStyle{Color: ink, Font: sans(points), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
-	return &plotter.Labels{XYs: plotter.XYs{at}, Labels: []string{text}, TextStyle: []draw.TextStyle{style}, Offset: vg.Point{X: vg.Points(4)}}
+	return &plotter.Labels{
+		XYs:       plotter.XYs{at},
+		Labels:    []string{text},
+		TextStyle: []draw.TextStyle{style},
+		Offset:    vg.Point{X: vg.Points(4)},
+	}
 }
 
 // Landscape plots the expected PIF of the settings, by power for one cell and by rank for more.
 func Landscape(name string, c *sim.Comparison) Figure {
 	const most = 500
 	slot, grid := c.Options.Slots, c.Config.Grid
-	best, settings := c.OptimumAt(slot), grid.Sample(most, c.Config.Seed())
-	f := Figure{Name: name, Caption: "The expected PIF in the last slot. Each policy is marked at the setting that it most often found."}
+	best := c.OptimumAt(slot)
+	settings := grid.Sample(most, c.Config.Seed())
+	f := Figure{
+		Name:    name,
+		Caption: "The expected PIF in the last slot. Each policy is marked at the setting that it most often found.",
+	}
 	if _, all := grid.List(most); !all {
 		f.Caption += fmt.Sprintf(" The settings are a sample of %d, and those marked.", most)
 	}
@@ -169,28 +216,37 @@ func Landscape(name string, c *sim.Comparison) Figure {
 	for _, r := range c.Results {
 		marked = append(marked, r.Found)
 	}
-	settings = slices.CompactFunc(slices.SortedFunc(slices.Values(append(settings, marked...)), slices.Compare), power.Setting.Equal)
-	axis, x := "pilot power, dBm", func(s power.Setting) float64 { return s[0] }
+	settings = slices.CompactFunc(slices.SortedFunc(slices.Values(append(settings, marked...)), slices.Compare),
+		power.Setting.Equal)
+	axis := "pilot power, dBm"
+	x := func(s power.Setting) float64 { return s[0] }
 	if grid.Cells() > 1 {
-		slices.SortStableFunc(settings, func(a, b power.Setting) int { return cmp.Compare(c.PIF(b, slot), c.PIF(a, slot)) })
-		axis, x = "settings, best first", func(s power.Setting) float64 { return float64(1 + slices.IndexFunc(settings, s.Equal)) }
+		slices.SortStableFunc(settings, func(a, b power.Setting) int {
+			return cmp.Compare(c.PIF(b, slot), c.PIF(a, slot))
+		})
+		axis = "settings, best first"
+		x = func(s power.Setting) float64 { return float64(1 + slices.IndexFunc(settings, s.Equal)) }
 	}
 	at := func(s power.Setting) plotter.XYs { return plotter.XYs{{X: x(s), Y: c.PIF(s, slot)}} }
 
-	f.Plot, f.Data = withGrid(newPlot("PIF by setting", axis, "expected PIF")), [][]string{nil}
+	f.Plot = withGrid(newPlot("PIF by setting", axis, "expected PIF"))
+	f.Data = [][]string{nil}
 	for _, cell := range c.Cells {
 		f.Data[0] = append(f.Data[0], cell+".power_dbm")
 	}
 	f.Data[0] = append(f.Data[0], "coverage_percent", "leakage_percent", "pif")
 	var curve plotter.XYs
 	for _, s := range settings {
-		score, row := c.Radio.EraAt(slot).Expected(s), []string{}
+		score := c.Radio.EraAt(slot).Expected(s)
+		row := []string{}
 		for _, v := range slices.Concat(s, power.Setting{score.Coverage, score.Leakage, c.PIF(s, slot)}) {
 			row = append(row, Number(v))
 		}
-		curve, f.Data = append(curve, at(s)...), append(f.Data, row)
+		curve = append(curve, at(s)...)
+		f.Data = append(f.Data, row)
 	}
-	f.Plot.Add(line(curve, draw.LineStyle{Color: grey, Width: vg.Points(1)}), marks(curve, draw.CircleGlyph{}, grey, 1.3))
+	f.Plot.Add(line(curve, draw.LineStyle{Color: grey, Width: vg.Points(1)}),
+		marks(curve, draw.CircleGlyph{}, grey, 1.3))
 	mark := func(name string, m *plotter.Scatter) {
 		f.Plot.Add(m)
 		f.Plot.Legend.Add(name, m)
@@ -201,7 +257,9 @@ func Landscape(name string, c *sim.Comparison) Figure {
 		// Rings of different sizes all show when policies find the same setting.
 		ring := marks(at(r.Found), thickRing{}, colorOf(series), 4)
 		f.Plot.Legend.Add(r.Name, ring)
-		same := slices.DeleteFunc(slices.Clone(c.Results[:series]), func(o *sim.Result) bool { return !o.Found.Equal(r.Found) })
+		same := slices.DeleteFunc(slices.Clone(c.Results[:series]), func(o *sim.Result) bool {
+			return !o.Found.Equal(r.Found)
+		})
 		f.Plot.Add(marks(at(r.Found), thickRing{}, colorOf(series), 5.5+2*float64(len(same))))
 	}
 	return f
@@ -227,7 +285,9 @@ type Sample struct {
 // Distributions plots each sample's distribution beside the Gaussian with its mean and deviation.
 func Distributions(name, title string, samples []Sample) Figure {
 	f := Figure{
-		Name: name, Plot: withGrid(newPlot(title, "PIF of a slot", "slots at or below, %")), Data: [][]string{{"power", "pif", "share", "gaussian_share"}},
+		Name:    name,
+		Plot:    withGrid(newPlot(title, "PIF of a slot", "slots at or below, %")),
+		Data:    [][]string{{"power", "pif", "share", "gaussian_share"}},
 		Caption: "Coloured lines are measured. Thin black ones are Gaussians with the same mean and deviation.",
 	}
 	for series, s := range samples {
@@ -237,12 +297,15 @@ func Distributions(name, title string, samples []Sample) Figure {
 			if i+1 < len(s.PIFs) && s.PIFs[i+1] == v {
 				continue
 			}
-			share, gaussian := float64(i+1)/float64(len(s.PIFs)), distuv.Normal{Mu: mean, Sigma: max(1e-9, deviation)}.CDF(v)
-			measured, fitted = append(measured, plotter.XY{X: v, Y: 100 * share}), append(fitted, plotter.XY{X: v, Y: 100 * gaussian})
+			share := float64(i+1) / float64(len(s.PIFs))
+			gaussian := distuv.Normal{Mu: mean, Sigma: max(1e-9, deviation)}.CDF(v)
+			measured = append(measured, plotter.XY{X: v, Y: 100 * share})
+			fitted = append(fitted, plotter.XY{X: v, Y: 100 * gaussian})
 			f.Data = append(f.Data, []string{s.Name, Number(v), Number(share), Number(gaussian)})
 		}
 		curve := line(measured, lineOf(series))
-		curve.StepStyle, curve.Width = plotter.PostStep, vg.Points(2)
+		curve.StepStyle = plotter.PostStep
+		curve.Width = vg.Points(2)
 		f.Plot.Add(curve, line(fitted, draw.LineStyle{Color: ink, Width: vg.Points(0.5)}))
 		f.Plot.Legend.Add(s.Name, curve)
 	}

@@ -84,7 +84,8 @@ func (f Figure) Image(format ImageFormat) ([]byte, error) {
 	p := *f.Plot
 	if width := p.Legend.Rectangle(area).Size().X; width > 0 {
 		p.Legend.Draw(draw.Crop(area, area.Size().X-width, 0, 0, -8*vg.Millimeter))
-		area, p.Legend = draw.Crop(area, 0, -width-figureMargin, 0, 0), plot.NewLegend()
+		area = draw.Crop(area, 0, -width-figureMargin, 0, 0)
+		p.Legend = plot.NewLegend()
 	}
 	if f.fit != nil {
 		data := p.DataCanvas(area)
@@ -120,7 +121,8 @@ func (d *Document) HTML() ([]byte, error) {
 func (d *Document) Save(dir string, format ImageFormat) error {
 	files := map[string][]byte{}
 	var err error
-	if files[FileName], err = d.HTML(); err != nil {
+	files[FileName], err = d.HTML()
+	if err != nil {
 		return err
 	}
 	for _, s := range d.Sections {
@@ -130,7 +132,8 @@ func (d *Document) Save(dir string, format ImageFormat) error {
 			}
 		}
 		for _, f := range s.Figures {
-			if files[f.Name+"."+string(format)], err = f.Image(format); err != nil {
+			files[f.Name+"."+string(format)], err = f.Image(format)
+			if err != nil {
 				return fmt.Errorf("figure %s: %w", f.Name, err)
 			}
 			if f.Data != nil {

@@ -45,12 +45,14 @@ func (s shade) at(chance float64) color.NRGBA {
 // Maps shows where phones are uncovered and where outsiders are disturbed, in the
 // last slot: at the initial powers, and at those that an entrant found.
 func Maps(c *sim.Comparison, r *sim.Result) []Figure {
-	era, settings := c.Radio.EraAt(c.Options.Slots), []power.Setting{c.Config.Initial, r.Found}
+	era := c.Radio.EraAt(c.Options.Slots)
+	settings := []power.Setting{c.Config.Initial, r.Found}
 	figures := []Figure{{Name: "map-initial"}, {Name: "map-found"}}
 	for i, title := range []string{"Initial powers", "Powers found by " + r.Name} {
 		score := era.Expected(settings[i])
 		figures[i].Plot = newPlot(title, "x, m", "y, m")
-		figures[i].Caption = fmt.Sprintf("%v dBm: coverage %.1f %%, leakage %.1f %%.", settings[i], score.Coverage, score.Leakage)
+		figures[i].Caption = fmt.Sprintf("%v dBm: coverage %.1f %%, leakage %.1f %%.",
+			settings[i], score.Coverage, score.Leakage)
 		addKey(figures[i].Plot)
 	}
 	if c.Plan != nil {
@@ -66,8 +68,12 @@ func addKey(p *plot.Plot) {
 		name  string
 		color color.Color
 	}{
-		{"inside, covered", insideShade.at(0)}, {"half the time", insideShade.at(0.5)}, {"never covered", insideShade.at(1)},
-		{"outside, at peace", outsideShade.at(0)}, {"half the time", outsideShade.at(0.5)}, {"always disturbed", outsideShade.at(1)},
+		{"inside, covered", insideShade.at(0)},
+		{"half the time", insideShade.at(0.5)},
+		{"never covered", insideShade.at(1)},
+		{"outside, at peace", outsideShade.at(0)},
+		{"half the time", outsideShade.at(0.5)},
+		{"always disturbed", outsideShade.at(1)},
 	} {
 		p.Legend.Add(entry.name, marks(nil, draw.BoxGlyph{}, entry.color, 5))
 	}
@@ -76,12 +82,18 @@ func addKey(p *plot.Plot) {
 // toScale keeps a metre the same length on both axes.
 func toScale(f *Figure, low, high radio.Point) {
 	p := f.Plot
-	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = low[0], high[0], low[1], high[1]
+	p.X.Min = low[0]
+	p.X.Max = high[0]
+	p.Y.Min = low[1]
+	p.Y.Max = high[1]
 	f.fit = func(width, height vg.Length) {
 		metres := max((high[0]-low[0])/float64(width), (high[1]-low[1])/float64(height)) * 1.001
-		x, y := (low[0]+high[0])/2, (low[1]+high[1])/2
-		p.X.Min, p.X.Max = x-metres*float64(width)/2, x+metres*float64(width)/2
-		p.Y.Min, p.Y.Max = y-metres*float64(height)/2, y+metres*float64(height)/2
+		x := (low[0] + high[0]) / 2
+		y := (low[1] + high[1]) / 2
+		p.X.Min = x - metres*float64(width)/2
+		p.X.Max = x + metres*float64(width)/2
+		p.Y.Min = y - metres*float64(height)/2
+		p.Y.Max = y + metres*float64(height)/2
 	}
 }
 
@@ -122,7 +134,8 @@ func drawPlan(figures []Figure, c *sim.Comparison, era *radio.Era, settings []po
 		p := figures[i].Plot
 		dots := marks(xys(thinned(routes)...), draw.CircleGlyph{}, translucent(grey, 0.7), 0.6)
 		p.Add(plotter.NewImage(images[i], low[0], low[1], high[0], high[1]), dots)
-		p.Add(line(xys(append(slices.Clone(plan.Outline), plan.Outline[0])...), draw.LineStyle{Color: ink, Width: vg.Points(1.8)}))
+		p.Add(line(xys(append(slices.Clone(plan.Outline), plan.Outline[0])...),
+			draw.LineStyle{Color: ink, Width: vg.Points(1.8)}))
 		for _, w := range plan.Walls {
 			p.Add(line(xys(w.From, w.To), draw.LineStyle{Color: ink, Width: vg.Points(0.8)}))
 		}
@@ -160,8 +173,10 @@ func drawSurvey(figures []Figure, model *radio.Model, era *radio.Era, settings [
 		f := &figures[i]
 		where := func(p radio.Place) radio.Point { return p.At }
 		if !located {
-			f.Plot.X.Label.Text, f.Plot.Y.Label.Text = "strongest cell, dBm", "macro cell, dBm"
-			f.Caption += " The survey has no positions, so scans are placed by their signals, and at the noise level if unheard."
+			f.Plot.X.Label.Text = "strongest cell, dBm"
+			f.Plot.Y.Label.Text = "macro cell, dBm"
+			f.Caption += " The survey has no positions, so scans are placed by their signals, " +
+				"and at the noise level if unheard."
 			where = func(p radio.Place) radio.Point {
 				strongest := model.NoiseDBm
 				for k, dbm := range p.Cells {
@@ -172,13 +187,16 @@ func drawSurvey(figures []Figure, model *radio.Model, era *radio.Era, settings [
 		}
 		// Scans outside are drawn first and larger, as another floor's lie under those inside.
 		points := addDots(f.Plot, gather(model.Outside, false, where, era, setting), outsideShade, draw.BoxGlyph{}, 4.5)
-		points = append(points, addDots(f.Plot, gather(model.Inside, true, where, era, setting), insideShade, draw.CircleGlyph{}, 2.5)...)
+		points = append(points,
+			addDots(f.Plot, gather(model.Inside, true, where, era, setting), insideShade, draw.CircleGlyph{}, 2.5)...)
 		low, high := padded(points)
 		toScale(f, low, high)
 	}
 }
 
-func gather(places []radio.Place, inside bool, where func(radio.Place) radio.Point, era *radio.Era, setting power.Setting) (dots []dot) {
+func gather(
+	places []radio.Place, inside bool, where func(radio.Place) radio.Point, era *radio.Era, setting power.Setting,
+) (dots []dot) {
 	index := map[radio.Point]int{}
 	for _, p := range places {
 		at := where(p)
@@ -186,7 +204,8 @@ func gather(places []radio.Place, inside bool, where func(radio.Place) radio.Poi
 			continue
 		}
 		if _, ok := index[at]; !ok {
-			index[at], dots = len(dots), append(dots, dot{at: at})
+			index[at] = len(dots)
+			dots = append(dots, dot{at: at})
 		}
 		dots[index[at]].trouble += era.Trouble(p, inside, setting)[0]
 		dots[index[at]].scans++

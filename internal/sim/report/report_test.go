@@ -16,25 +16,19 @@ import (
 
 	"sond/internal/sim"
 	"sond/internal/sim/scenario"
+	"sond/internal/testkit"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func comparison(t *testing.T, o sim.Options) *sim.Comparison {
 	t.Helper()
 	s, err := scenario.Builtin("office")
-	must(t, err)
+	testkit.Must(t, err)
 	c, err := sim.NewCase(s)
-	must(t, err)
+	testkit.Must(t, err)
 	fixed, err := c.Entrant("fixed")
-	must(t, err)
+	testkit.Must(t, err)
 	result, err := sim.Compare(t.Context(), c, []sim.Entrant{{Name: c.Config.Policy.Name, Config: c.Config}, fixed}, o)
-	must(t, err)
+	testkit.Must(t, err)
 	return result
 }
 
@@ -42,10 +36,11 @@ func TestThePageStandsAloneAndKeepsTextAsText(t *testing.T) {
 	c := comparison(t, sim.Options{Slots: 150, Runs: 2})
 	c.Notes = []string{`<script src="//x">`}
 	dir := t.TempDir()
-	must(t, Of(c).Save(dir, SVG))
+	testkit.Must(t, Of(c).Save(dir, SVG))
 	page, err := os.ReadFile(filepath.Join(dir, FileName))
-	must(t, err)
-	links, inline := regexp.MustCompile(`<[^>]* (src|href)=`).FindAll(page, -1), bytes.Count(page, []byte(`<img src="data:image/svg&#43;xml;base64,`))
+	testkit.Must(t, err)
+	links := regexp.MustCompile(`<[^>]* (src|href)=`).FindAll(page, -1)
+	inline := bytes.Count(page, []byte(`<img src="data:image/svg&#43;xml;base64,`))
 	if inline != 6 || len(links) != inline || !bytes.Contains(page, []byte("&lt;script")) {
 		t.Errorf("the page has %d links, %d of them inline", len(links), inline)
 	}
@@ -58,10 +53,11 @@ func TestThePageStandsAloneAndKeepsTextAsText(t *testing.T) {
 		t.Errorf("the map is not XML: %v", err)
 	}
 	text, err := os.ReadFile(filepath.Join(dir, "loss.csv"))
-	must(t, err)
+	testkit.Must(t, err)
 	rows, err := csv.NewReader(bytes.NewReader(text)).ReadAll()
-	must(t, err)
-	if want := []string{"fixed", "150", Number(c.Results[1].NetLoss().Value), "0"}; len(rows) != 301 || !slices.Equal(rows[300], want) {
+	testkit.Must(t, err)
+	if want := []string{"fixed", "150", Number(c.Results[1].NetLoss().Value), "0"}; len(rows) != 301 ||
+		!slices.Equal(rows[300], want) {
 		t.Errorf("the last of %d rows is %v, want %v", len(rows), rows[len(rows)-1], want)
 	}
 }
@@ -70,7 +66,7 @@ func TestTheSmallestSimulationStillDraws(t *testing.T) {
 	for _, s := range Of(comparison(t, sim.Options{Slots: 1, Runs: 1})).Sections {
 		for _, f := range s.Figures {
 			image, err := f.Image(PNG)
-			must(t, err)
+			testkit.Must(t, err)
 			if size, err := png.DecodeConfig(bytes.NewReader(image)); err != nil || size.Width < 1000 {
 				t.Errorf("%s: %+v, %v", f.Name, size, err)
 			}
@@ -79,7 +75,11 @@ func TestTheSmallestSimulationStillDraws(t *testing.T) {
 }
 
 func TestTicksAreRound(t *testing.T) {
-	for span, want := range map[[2]float64]string{{-10, 20}: "-10 -5 0 5 10 15 20", {0, 3000}: "0 500 1000 1500 2000 2500 3000", {-0.01, 0.31}: "0 0.05 0.1 0.15 0.2 0.25 0.3"} {
+	for span, want := range map[[2]float64]string{
+		{-10, 20}:     "-10 -5 0 5 10 15 20",
+		{0, 3000}:     "0 500 1000 1500 2000 2500 3000",
+		{-0.01, 0.31}: "0 0.05 0.1 0.15 0.2 0.25 0.3",
+	} {
 		var labels []string
 		for _, tick := range roundTicks(span[0], span[1]) {
 			labels = append(labels, tick.Label)

@@ -47,20 +47,30 @@ func sans(points float64) font.Font {
 
 func newPlot(title, x, y string) *plot.Plot {
 	p := plot.New()
-	p.Title.Text, p.Title.TextStyle.Font, p.Title.Padding = title, sans(12), vg.Points(6)
+	p.Title.Text = title
+	p.Title.TextStyle.Font = sans(12)
+	p.Title.Padding = vg.Points(6)
 	p.X.Label.Text, p.Y.Label.Text = x, y
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Label.TextStyle.Font, axis.Label.Padding, axis.Tick.Label.Font = sans(10), vg.Points(4), sans(9)
-		axis.Color, axis.Tick.Color, axis.Tick.Marker = grey, grey, plot.TickerFunc(roundTicks)
+		axis.Label.TextStyle.Font = sans(10)
+		axis.Label.Padding = vg.Points(4)
+		axis.Tick.Label.Font = sans(9)
+		axis.Color = grey
+		axis.Tick.Color = grey
+		axis.Tick.Marker = plot.TickerFunc(roundTicks)
 	}
-	p.Legend.TextStyle.Font, p.Legend.Top, p.Legend.Left, p.Legend.Padding = sans(9), true, true, vg.Points(3)
+	p.Legend.TextStyle.Font = sans(9)
+	p.Legend.Top = true
+	p.Legend.Left = true
+	p.Legend.Padding = vg.Points(3)
 	p.Legend.ThumbnailWidth = vg.Points(16)
 	return p
 }
 
 func withGrid(p *plot.Plot) *plot.Plot {
 	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = faint, faint
+	grid.Vertical.Color = faint
+	grid.Horizontal.Color = faint
 	p.Add(grid)
 	return p
 }
@@ -86,7 +96,8 @@ func roundTicks(low, high float64) (ticks []plot.Tick) {
 
 // logAxis spans whole decades around the values, which must be above zero.
 func logAxis(axis *plot.Axis, low, high float64) {
-	axis.Min, axis.Max = math.Pow(10, math.Floor(math.Log10(low))), high
+	axis.Min = math.Pow(10, math.Floor(math.Log10(low)))
+	axis.Max = high
 	axis.Max = max(axis.Max, 10*axis.Min)
 	axis.Scale = plot.LogScale{}
 	axis.Tick.Marker = plot.TickerFunc(func(low, high float64) (ticks []plot.Tick) {

@@ -46,14 +46,17 @@ func (d Draft) YAML() string {
 	linef("radio:\n  sinr_threshold_db: -3   # a guess: the least SINR at which a phone is served\n  survey:")
 	switch {
 	case d.Layout.Zone != "":
-		linef("    file: %q\n    zone_column: %q\n    inside: %s   # a guess: the other zones are outside", d.File, d.Layout.Zone, list(d.Inside))
+		linef("    file: %q\n    zone_column: %q\n    inside: %s   # a guess: the other zones are outside",
+			d.File, d.Layout.Zone, list(d.Inside))
 	case d.OutsideFile != "":
 		linef("    inside_file: %q\n    outside_file: %q", d.File, d.OutsideFile)
 	default:
-		linef("    inside_file: %q\n    outside_file: \"\"   # this walk has no zones: name a second one, made outside", d.File)
+		linef("    inside_file: %q\n    outside_file: \"\"   # this walk has no zones: name a second one, made outside",
+			d.File)
 	}
 	if long := d.Layout.Long; long != nil {
-		linef("    long: {scan_columns: %s, transmitter_column: %q, level_column: %q}", list(long.Scan), long.Transmitter, long.Level)
+		linef("    long: {scan_columns: %s, transmitter_column: %q, level_column: %q}",
+			list(long.Scan), long.Transmitter, long.Level)
 	}
 	linef("    cells:   # a guess: those heard best inside")
 	for k, transmitter := range d.Cells {

@@ -169,7 +169,8 @@ func readDay(path string, shares []float64, otherwise radio.Day) (radio.Day, err
 		return otherwise, nil
 	}
 	if len(shares) != 1 && len(shares) != len(day) {
-		return day, field.Errorf(path, "needs a share for each of the %d hours, or one for all, not %d", len(day), len(shares))
+		return day, field.Errorf(path, "needs a share for each of the %d hours, or one for all, not %d",
+			len(day), len(shares))
 	}
 	for hour := range day {
 		i := hour % len(shares)

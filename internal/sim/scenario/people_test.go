@@ -14,6 +14,7 @@ import (
 	"sond/internal/pif"
 	"sond/internal/pif/histogram"
 	"sond/internal/power"
+	"sond/internal/testkit"
 )
 
 const (
@@ -41,9 +42,7 @@ var (
 func hallWith(t *testing.T, keys ...string) *Scenario {
 	t.Helper()
 	s, err := Parse("hall", hall+"  "+strings.Join(keys, "\n  "))
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	return s
 }
 
@@ -139,7 +138,8 @@ func TestDaysDifferAndReportsAreLumpy(t *testing.T) {
 		t.Errorf("calm days spread by %.2f inside and %.2f outside, with dispersion %.2f", attendance, footfall, lumps)
 	}
 	if attendance, footfall, lumps := spreads(lively); attendance < 0.15 || footfall < 0.22 || lumps < 3 {
-		t.Errorf("lively days spread by %.2f inside and %.2f outside, with dispersion %.2f", attendance, footfall, lumps)
+		t.Errorf("lively days spread by %.2f inside and %.2f outside, with dispersion %.2f",
+			attendance, footfall, lumps)
 	}
 }
 

@@ -81,7 +81,9 @@ func (s *Scenario) readPlan(keys *planKeys) (radio.Spec, error) {
 		}
 	}
 	if spec.Inside == nil || spec.Outside == nil {
-		return spec, field.Errorf("routes", "need points on both sides of the outline, but have %d inside and %d outside", len(spec.Inside), len(spec.Outside))
+		return spec, field.Errorf("routes",
+			"need points on both sides of the outline, but have %d inside and %d outside",
+			len(spec.Inside), len(spec.Outside))
 	}
 	s.Plan = plan
 	return spec, nil
@@ -91,7 +93,8 @@ func checkCorners(path string, corners []radio.Point, least int) error {
 	if len(corners) < least || len(corners) > maxCorners {
 		return field.Errorf(path, "needs %d to %d corners, each [x, y], not %d", least, maxCorners, len(corners))
 	}
-	if slices.ContainsFunc(corners, func(p radio.Point) bool { return max(math.Abs(p[0]), math.Abs(p[1])) > maxMetres }) {
+	isTooFar := func(p radio.Point) bool { return max(math.Abs(p[0]), math.Abs(p[1])) > maxMetres }
+	if slices.ContainsFunc(corners, isTooFar) {
 		return field.Errorf(path, "must lie within %d metres of the origin", maxMetres)
 	}
 	return nil
@@ -107,7 +110,11 @@ func readWalls(plan *radio.Plan, walls []wallKeys) error {
 			return field.Errorf(path, "needs from and to, each [x, y]")
 		}
 		wall := radio.Wall{From: *w.From, To: *w.To, LossDB: field.Or(w.LossDB, 5)}
-		if err := cmp.Or(checkCorners(path, []radio.Point{wall.From, wall.To}, 2), field.InRange(path+".loss_db", wall.LossDB, 0, 100)); err != nil {
+		err := cmp.Or(
+			checkCorners(path, []radio.Point{wall.From, wall.To}, 2),
+			field.InRange(path+".loss_db", wall.LossDB, 0, 100),
+		)
+		if err != nil {
 			return err
 		}
 		plan.Walls = append(plan.Walls, wall)
@@ -125,7 +132,11 @@ func readMacros(plan *radio.Plan, macros []macroKeys) error {
 			return field.Errorf(path+".at", "is required")
 		}
 		macro := radio.Macro{At: *m.At, PowerDBm: field.Or(m.PowerDBm, 40)}
-		if err := cmp.Or(checkCorners(path+".at", []radio.Point{macro.At}, 1), field.InRange(path+".power_dbm", macro.PowerDBm, -100, 100)); err != nil {
+		err := cmp.Or(
+			checkCorners(path+".at", []radio.Point{macro.At}, 1),
+			field.InRange(path+".power_dbm", macro.PowerDBm, -100, 100),
+		)
+		if err != nil {
 			return err
 		}
 		plan.Macros = append(plan.Macros, macro)

@@ -139,7 +139,8 @@ func Load(path string) (*Scenario, error) {
 // Decode builds the scenario of a parsed file.
 func Decode(f *yamlfile.File) (*Scenario, error) {
 	if !f.Has("radio") && f.Has("cells") {
-		return nil, fmt.Errorf("%s is a site; a scenario has that under the key site, and a floor plan or a survey under radio. To play it in one, use 'sond simulate SCENARIO --site %[1]s'", f.Name)
+		return nil, fmt.Errorf("%s is a site; a scenario has that under the key site, and a floor plan or "+
+			"a survey under radio. To play it in one, use 'sond simulate SCENARIO --site %[1]s'", f.Name)
 	}
 	doc, err := yamlfile.Decode[document](f)
 	if err != nil {
@@ -199,9 +200,12 @@ func (s *Scenario) spec(keys radioKeys) (spec radio.Spec, err error) {
 	}
 	s.ListenRadius = field.Or(keys.ListenRadius, 10)
 	thermalNoise := -174 + 10*math.Log10(20e6)
-	spec.ThresholdDB, spec.NoiseDBm = keys.ThresholdDB, field.Or(keys.NoiseDBm, thermalNoise)
-	spec.CellShadowDB, spec.MacroShadowDB = field.Or(keys.ShadowingDB.Cells, spec.CellShadowDB), field.Or(keys.ShadowingDB.Macro, spec.MacroShadowDB)
-	if spec.Changes, err = s.readChanges(keys.Changes); err != nil {
+	spec.ThresholdDB = keys.ThresholdDB
+	spec.NoiseDBm = field.Or(keys.NoiseDBm, thermalNoise)
+	spec.CellShadowDB = field.Or(keys.ShadowingDB.Cells, spec.CellShadowDB)
+	spec.MacroShadowDB = field.Or(keys.ShadowingDB.Macro, spec.MacroShadowDB)
+	spec.Changes, err = s.readChanges(keys.Changes)
+	if err != nil {
 		return spec, err
 	}
 	err = cmp.Or(
@@ -233,7 +237,8 @@ func (keys trafficKeys) checkBesidePeople() error {
 }
 
 func readTraffic(traffic *radio.Traffic, keys trafficKeys) error {
-	traffic.Inside, traffic.Outside = field.Or(keys.Inside, traffic.Inside), field.Or(keys.Outside, traffic.Outside)
+	traffic.Inside = field.Or(keys.Inside, traffic.Inside)
+	traffic.Outside = field.Or(keys.Outside, traffic.Outside)
 	traffic.Phones = field.Or(keys.Phones, 0)
 	if err := cmp.Or(
 		field.IfGiven("phones", keys.Phones, 1, maxPhones),

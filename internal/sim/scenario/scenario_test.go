@@ -12,6 +12,7 @@ import (
 
 	"sond/internal/power"
 	"sond/internal/sim/radio"
+	"sond/internal/testkit"
 )
 
 // load writes a one-cell scenario with some surveys beside it. Its radio's keys start on line 3.
@@ -25,9 +26,7 @@ func load(t *testing.T, radioKeys string) (*Scenario, error) {
 		"in.csv":   "ap1,ap2,ap3\n-50,-70,-60\n",
 		"out.csv":  "scan,cell,level\n1,ap2,-55\n",
 	} {
-		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
-			t.Fatal(err)
-		}
+		testkit.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
 	return Load(filepath.Join(dir, "s.yaml"))
 }
@@ -52,12 +51,11 @@ const (
 )
 
 func TestASurveyBecomesPlaces(t *testing.T) {
-	paired := strings.Replace(zoned, "file: all.csv\n    zone_column: floor\n    inside: [3]", "inside_file: in.csv\n    outside_file: .\\out.csv", 1)
+	paired := strings.Replace(zoned, "file: all.csv\n    zone_column: floor\n    inside: [3]",
+		"inside_file: in.csv\n    outside_file: .\\out.csv", 1)
 	for _, keys := range []string{zoned, paired} {
 		s, err := load(t, keys)
-		if err != nil {
-			t.Fatal(err)
-		}
+		testkit.Must(t, err)
 		if keys == zoned && (len(s.Notes) != 1 || !strings.HasSuffix(s.Notes[0], "1 inside and 0 outside")) {
 			t.Errorf("the notes are %q", s.Notes)
 		}
@@ -82,7 +80,12 @@ func TestAMisspeltZoneIsNoted(t *testing.T) {
 
 func TestAWrongScenarioGetsItsLine(t *testing.T) {
 	for _, c := range [][4]string{
-		{zoned, "a: ap1", "a: ap9", `s.yaml:7: radio.survey.cells.a: ` + "%" + `all.csv has no column "ap9"; the columns are floor, ap1, ap2, ap3, ap4`},
+		{
+			zoned,
+			"a: ap1",
+			"a: ap9",
+			`s.yaml:7: radio.survey.cells.a: ` + "%" + `all.csv has no column "ap9"; the columns are floor, ap1, ap2, ap3, ap4`,
+		},
 		{zoned, "[3]", "[4]", `s.yaml:6: radio.survey.inside[0]: %the zones in column "floor" are 3, 5`},
 		{zoned, "[3]", "[3, 5]", "s.yaml:3: radio.survey: needs scans on both sides"},
 		{zoned, "ap3]", "AP1]", `s.yaml:8: radio.survey.macro[1]: "AP1" is used twice`},
@@ -93,11 +96,21 @@ func TestAWrongScenarioGetsItsLine(t *testing.T) {
 		{plan, "{a: [1, 1]}", "{}", `s.yaml:5: radio.floor_plan.cells: lacks cell "a"`},
 		{plan, "[1, 1]", "[-1, 1]", "s.yaml:5: radio.floor_plan.cells.a: (-1, 1) is outside"},
 		{plan, "[-9, 5]", "[1, 5]", "s.yaml:7: radio.floor_plan.routes: need points on both sides"},
-		{plan, "path: [[-9, 5], [9, 5]]", "area: [[0, 0], [1, 1], [2, 2]]", "s.yaml:8: radio.floor_plan.routes[0]: the area is too thin"},
+		{
+			plan,
+			"path: [[-9, 5], [9, 5]]",
+			"area: [[0, 0], [1, 1], [2, 2]]",
+			"s.yaml:8: radio.floor_plan.routes[0]: the area is too thin",
+		},
 		{plan + "        points: 1e9", "", "", "s.yaml:9: radio.floor_plan.routes[0].points: must be from 1 to 20000"},
 		{plan + "  changes: [{slot: 9}, {slot: 9}]", "", "", "s.yaml:9: radio.changes[1].slot: must be after slot 9"},
 		{plan + "  changes: [{slot: 9, cells_db: {b: 1}}]", "", "", `radio.changes[0].cells_db.b: unknown cell "b"`},
-		{plan + "  traffic: {daily: [1, 0]}", "", "", "s.yaml:9: radio.traffic.daily: needs a share for each of the 24 hours"},
+		{
+			plan + "  traffic: {daily: [1, 0]}",
+			"",
+			"",
+			"s.yaml:9: radio.traffic.daily: needs a share for each of the 24 hours",
+		},
 	} {
 		_, err := load(t, strings.Replace(c[0], c[1], c[2], 1))
 		for part := range strings.SplitSeq(c[3], "%") {
@@ -113,12 +126,15 @@ func TestTheWarehousesHaveTheirKnownOptima(t *testing.T) {
 	for name, c := range map[string]struct {
 		setting power.Setting
 		pif     float64
-	}{"warehouse-1": {power.Setting{10}, 69.4}, "warehouse-2": {power.Setting{15, 10}, 68.1}, "warehouse-4": {power.Setting{0, 5, 10, 15}, 57.8}} {
+	}{
+		"warehouse-1": {power.Setting{10}, 69.4},
+		"warehouse-2": {power.Setting{15, 10}, 68.1},
+		"warehouse-4": {power.Setting{0, 5, 10, 15}, 57.8},
+	} {
 		s, err := Builtin(name)
-		if err != nil {
-			t.Fatal(err)
-		}
-		if got := s.Radio.EraAt(1).Expected(c.setting).PIF(0.7); math.Abs(got-c.pif) > 0.15 || len(s.Radio.Inside) != 200 || len(s.Radio.Outside) != 200 {
+		testkit.Must(t, err)
+		if got := s.Radio.EraAt(1).Expected(c.setting).PIF(0.7); math.Abs(got-c.pif) > 0.15 ||
+			len(s.Radio.Inside) != 200 || len(s.Radio.Outside) != 200 {
 			t.Errorf("%s has PIF %g, want %g", name, got, c.pif)
 		}
 	}

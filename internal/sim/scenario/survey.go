@@ -69,7 +69,9 @@ func (s *Scenario) readSurvey(keys *surveyKeys) (radio.Spec, error) {
 		s.Notes = append(s.Notes, w.Notes...)
 	}
 	if spec.Inside == nil || spec.Outside == nil {
-		return spec, fmt.Errorf("needs scans on both sides that hear these transmitters, but has %d inside and %d outside", len(spec.Inside), len(spec.Outside))
+		return spec, fmt.Errorf(
+			"needs scans on both sides that hear these transmitters, but has %d inside and %d outside",
+			len(spec.Inside), len(spec.Outside))
 	}
 	if walks[0].Geographic {
 		toMetres(spec.Inside, spec.Outside)
@@ -79,8 +81,10 @@ func (s *Scenario) readSurvey(keys *surveyKeys) (radio.Spec, error) {
 
 func (s *Scenario) readWalks(keys *surveyKeys, transmitters []string) ([]*walk, error) {
 	layout := survey.Layout{Zone: keys.ZoneColumn, Transmitters: transmitters, Long: keys.Long, NotHeard: keys.NotHeard}
-	zoned := keys.File != "" && keys.ZoneColumn != "" && len(keys.Inside) > 0 && keys.InsideFile == "" && keys.OutsideFile == ""
-	paired := keys.File == "" && keys.ZoneColumn == "" && len(keys.Inside) == 0 && keys.InsideFile != "" && keys.OutsideFile != ""
+	zoned := keys.File != "" && keys.ZoneColumn != "" && len(keys.Inside) > 0 &&
+		keys.InsideFile == "" && keys.OutsideFile == ""
+	paired := keys.File == "" && keys.ZoneColumn == "" && len(keys.Inside) == 0 &&
+		keys.InsideFile != "" && keys.OutsideFile != ""
 	if paired {
 		inside, err := s.readWalk("inside_file", keys.InsideFile, layout)
 		if err != nil {
@@ -118,8 +122,10 @@ func (w *walk) noteMisspelledZones() {
 	}
 	for inside, name := range w.Zones.List {
 		for zone := 0; w.Inside[inside] && len(name) > 3 && zone < len(scans); zone++ {
-			if _, near := field.Nearest(w.Zones.List[zone], []string{name}); near && !w.Inside[zone] && rare*scans[zone] <= scans[inside] {
-				w.Notes = append(w.Notes, fmt.Sprintf("zone %s counts as outside, but looks like %s", field.Quote(w.Zones.List[zone]), field.Quote(name)))
+			_, near := field.Nearest(w.Zones.List[zone], []string{name})
+			if near && !w.Inside[zone] && rare*scans[zone] <= scans[inside] {
+				w.Notes = append(w.Notes, fmt.Sprintf("zone %s counts as outside, but looks like %s",
+					field.Quote(w.Zones.List[zone]), field.Quote(name)))
 			}
 		}
 	}
@@ -127,7 +133,8 @@ func (w *walk) noteMisspelledZones() {
 
 func (s *Scenario) readWalk(key, path string, layout survey.Layout) (w *walk, err error) {
 	w = &walk{}
-	if w.table, err = survey.Open(s.File.Beside(path)); err == nil {
+	w.table, err = survey.Open(s.File.Beside(path))
+	if err == nil {
 		w.Survey, err = survey.Read(w.table, layout)
 	}
 	if err != nil {
@@ -151,9 +158,11 @@ func checkTransmitter(walks []*walk, name string, before []string) error {
 	}
 	w := walks[0]
 	if w.Format == survey.Wide {
-		return fmt.Errorf("%s has no column %s; the columns are %s", w.table.Name, field.Quote(name), field.List(w.table.Header))
+		return fmt.Errorf("%s has no column %s; the columns are %s",
+			w.table.Name, field.Quote(name), field.List(w.table.Header))
 	}
-	return fmt.Errorf("%s has no transmitter %s; the transmitters are %s", w.table.Name, field.Quote(name), field.List(w.Transmitters.List))
+	return fmt.Errorf("%s has no transmitter %s; the transmitters are %s",
+		w.table.Name, field.Quote(name), field.List(w.Transmitters.List))
 }
 
 // addPlaces leaves out scans that hear none of the transmitters, as no power would change them.
@@ -187,7 +196,9 @@ func (w *walk) addPlaces(spec *radio.Spec, transmitters []string, cells int, mea
 		}
 	}
 	if len(deaf) > 0 {
-		w.Notes = append(w.Notes, fmt.Sprintf("scans that hear none of these transmitters are left out of coverage and leakage: %d inside and %d outside", deaf[true], deaf[false]))
+		w.Notes = append(w.Notes,
+			fmt.Sprintf("scans that hear none of these transmitters are left out of coverage and leakage: "+
+				"%d inside and %d outside", deaf[true], deaf[false]))
 	}
 }
 
@@ -201,7 +212,8 @@ func toMetres(sides ...[]radio.Place) {
 				origin = p.At
 			}
 			places[i].At = radio.Point{
-				(p.At[0] - origin[0]) * metresPerDegree * math.Cos(origin[1]*math.Pi/180), (p.At[1] - origin[1]) * metresPerDegree,
+				(p.At[0] - origin[0]) * metresPerDegree * math.Cos(origin[1]*math.Pi/180),
+				(p.At[1] - origin[1]) * metresPerDegree,
 			}
 		}
 	}

@@ -70,7 +70,8 @@ func (t *Table) columnsNamed(names []string) ([]int, error) {
 	columns := make([]int, len(names))
 	for i, name := range names {
 		var err error
-		if columns[i], err = t.column(name); err != nil {
+		columns[i], err = t.column(name)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -94,7 +95,8 @@ func (r *reader) readRows(scanColumns []int, levelColumn int, transmitter func(r
 		key = append(key[:0], label(row.at(r.zone))...)
 		for _, column := range scanColumns {
 			if row.at(column) == "" {
-				return r.table.errorAt(row, column, "the row has a level but no scan; if cells were merged, give each row its own")
+				return r.table.errorAt(row, column,
+					"the row has a level but no scan; if cells were merged, give each row its own")
 			}
 			key = append(append(key, 0), row.at(column)...)
 		}
@@ -107,8 +109,10 @@ func (r *reader) readRows(scanColumns []int, levelColumn int, transmitter func(r
 			scans[string(key)] = i
 		}
 		scan := &r.Scans[i]
-		if scan.Levels, err = r.hear(scan.Levels, name, dbm); err != nil {
-			return r.table.errorAt(row, scanColumns[0], "%s: %v; name columns in long.scan_columns that tell the scans apart", field.Quote(name), err)
+		scan.Levels, err = r.hear(scan.Levels, name, dbm)
+		if err != nil {
+			return r.table.errorAt(row, scanColumns[0],
+				"%s: %v; name columns in long.scan_columns that tell the scans apart", field.Quote(name), err)
 		}
 		return nil
 	})

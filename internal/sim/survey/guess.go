@@ -29,7 +29,8 @@ func isUsualName(column string) bool {
 
 // guessLong returns the columns of a long table, or nil if the table does not look like one.
 func guessLong(t *Table) *Long {
-	transmitter, level := t.find(transmitterColumns...), t.find(levelColumns...)
+	transmitter := t.find(transmitterColumns...)
+	level := t.find(levelColumns...)
 	if transmitter < 0 || level < 0 {
 		return nil
 	}
@@ -72,7 +73,8 @@ func Guess(t *Table, layout Layout) (Layout, error) {
 		maps.Copy(marks, p.marks)
 	}
 	if layout.Long == nil && layout.Transmitters == nil {
-		return layout, fmt.Errorf("%s: no column holds levels from %d to %d dBm; the columns are %s", t.Name, weakestDBm, strongestDBm, field.List(t.Header))
+		return layout, fmt.Errorf("%s: no column holds levels from %d to %d dBm; the columns are %s",
+			t.Name, weakestDBm, strongestDBm, field.List(t.Header))
 	}
 	for _, mark := range slices.Sorted(maps.Keys(marks)) {
 		if text := strconv.FormatFloat(mark, 'f', -1, 64); !slices.Contains(layout.NotHeard, text) {
@@ -85,14 +87,19 @@ func Guess(t *Table, layout Layout) (Layout, error) {
 // isNoLevel knows a position or the like by any word of its name, as in "pos_x" or "Longitude (deg)".
 func isNoLevel(column string) bool {
 	known := slices.Concat(xColumns, yColumns, otherColumns)
-	words := strings.FieldsFunc(strings.ToLower(column), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
-	return slices.Contains(zoneColumns, fold(column)) || slices.ContainsFunc(words, func(word string) bool { return slices.Contains(known, word) })
+	words := strings.FieldsFunc(strings.ToLower(column), func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r)
+	})
+	return slices.Contains(zoneColumns, fold(column)) || slices.ContainsFunc(words, func(word string) bool {
+		return slices.Contains(known, word)
+	})
 }
 
 // Unused lists the columns of a wide table that a layout has no use for.
 func Unused(t *Table, layout Layout) (columns []string) {
 	for i, name := range t.Header {
-		used := slices.Contains(layout.Transmitters, name) || slices.Contains([]int{t.find(layout.Zone), t.find(xColumns...), t.find(yColumns...)}, i)
+		places := []int{t.find(layout.Zone), t.find(xColumns...), t.find(yColumns...)}
+		used := slices.Contains(layout.Transmitters, name) || slices.Contains(places, i)
 		if !used && name != "" && layout.Transmitters != nil {
 			columns = append(columns, field.Quote(name))
 		}

@@ -74,9 +74,12 @@ func Summarize(walks ...Walk) Overview {
 	}
 	for i := range o.Transmitters {
 		t := &o.Transmitters[i]
-		t.Inside.Share, t.Outside.Share = float64(t.Inside.Scans)/max(1, scans[true]), float64(t.Outside.Scans)/max(1, scans[false])
+		t.Inside.Share = float64(t.Inside.Scans) / max(1, scans[true])
+		t.Outside.Share = float64(t.Outside.Scans) / max(1, scans[false])
 	}
-	slices.SortStableFunc(o.Transmitters, func(a, b Transmitter) int { return b.Inside.Scans + b.Outside.Scans - a.Inside.Scans - a.Outside.Scans })
+	slices.SortStableFunc(o.Transmitters, func(a, b Transmitter) int {
+		return b.Inside.Scans + b.Outside.Scans - a.Inside.Scans - a.Outside.Scans
+	})
 	return o
 }
 
@@ -85,7 +88,9 @@ func Summarize(walks ...Walk) Overview {
 func (o Overview) Cast() (cells, macro []string) {
 	const mostCells, mostMacros = 4, 2
 	ranked := func(list []Transmitter, merit func(Transmitter) float64) []Transmitter {
-		return slices.SortedStableFunc(slices.Values(list), func(a, b Transmitter) int { return cmp.Compare(merit(b), merit(a)) })
+		return slices.SortedStableFunc(slices.Values(list), func(a, b Transmitter) int {
+			return cmp.Compare(merit(b), merit(a))
+		})
 	}
 	all := ranked(o.Transmitters, func(t Transmitter) float64 { return 2*t.Inside.strength() - t.Outside.strength() })
 	if len(all) == 0 {
@@ -93,7 +98,8 @@ func (o Overview) Cast() (cells, macro []string) {
 	}
 	// Only cells on one channel disturb each other.
 	channel := func(t Transmitter) string { _, after, _ := strings.Cut(t.Name, "@"); return after }
-	if shared := slices.DeleteFunc(slices.Clone(all), func(t Transmitter) bool { return channel(t) != channel(all[0]) }); len(shared) > 1 {
+	isOnAnotherChannel := func(t Transmitter) bool { return channel(t) != channel(all[0]) }
+	if shared := slices.DeleteFunc(slices.Clone(all), isOnAnotherChannel); len(shared) > 1 {
 		all = shared
 	}
 	n := min(mostCells, max(1, len(all)/3))

@@ -85,12 +85,14 @@ func (n *Names) add(name string) int {
 		return i
 	}
 	if n.index == nil {
-		n.index, n.exact = map[string]int{}, map[string]int{}
+		n.index = map[string]int{}
+		n.exact = map[string]int{}
 	}
 	name = strings.Clone(name) // or it would keep its whole row alive
 	i := n.Find(name)
 	if i < 0 {
-		i, n.List = len(n.List), append(n.List, name)
+		i = len(n.List)
+		n.List = append(n.List, name)
 		n.index[label(trim(name))] = i
 	}
 	n.exact[name] = i
@@ -105,7 +107,8 @@ func Read(t *Table, layout Layout) (*Survey, error) {
 	}
 	var err error
 	if layout.Zone != "" {
-		if r.zone, err = t.column(layout.Zone); err != nil {
+		r.zone, err = t.column(layout.Zone)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -146,7 +149,10 @@ type omissions struct {
 	first error
 }
 
-func (o *omissions) add(where error) { o.count, o.first = o.count+1, cmp.Or(o.first, where) }
+func (o *omissions) add(where error) {
+	o.count = o.count + 1
+	o.first = cmp.Or(o.first, where)
+}
 
 // level reads one level, if the row has it.
 func (r *reader) level(row row, column int) (dbm float64, heard bool, err error) {
@@ -161,9 +167,11 @@ func (r *reader) level(row row, column int) (dbm float64, heard bool, err error)
 	case isNumber && possible(dbm):
 		return dbm, true, nil
 	case !isNumber:
-		return 0, false, r.table.errorAt(row, column, "%s is not a level in dBm; if it means no signal, list it under not_heard", field.Quote(text))
+		return 0, false, r.table.errorAt(row, column,
+			"%s is not a level in dBm; if it means no signal, list it under not_heard", field.Quote(text))
 	case !r.lenient:
-		return 0, false, r.table.errorAt(row, column, "%s dBm is impossible, as levels run from %d to %d; if it means no signal, list it under not_heard",
+		return 0, false, r.table.errorAt(row, column, "%s dBm is impossible, as levels run from %d to %d; "+
+			"if it means no signal, list it under not_heard",
 			text, weakestDBm, strongestDBm)
 	}
 	r.impossible.add(r.table.errorAt(row, column, "%s dBm", text))
@@ -182,7 +190,8 @@ func (r *reader) marksNotHeard(text string, number float64, isNumber bool) bool 
 // newScan starts a scan at a row's zone and position.
 func (r *reader) newScan(row row) (*Scan, error) {
 	if r.zone >= 0 && row.at(r.zone) == "" {
-		return nil, r.table.errorAt(row, r.zone, "the row has levels but no zone; if cells were merged, give each row its own")
+		return nil, r.table.errorAt(row, r.zone,
+			"the row has levels but no zone; if cells were merged, give each row its own")
 	}
 	scan := Scan{Zone: r.Zones.add(row.at(r.zone)), X: math.NaN(), Y: math.NaN()}
 	if x, ok := parseNumber(row.at(r.x)); ok {
@@ -194,7 +203,8 @@ func (r *reader) newScan(row row) (*Scan, error) {
 	return &r.Scans[len(r.Scans)-1], nil
 }
 
-// addScan adds a row that is a whole scan. One that heard nothing counts too, unless it is a line of text or has no zone.
+// addScan adds a row that is a whole scan.
+// One that heard nothing counts too, unless it is a line of text or has no zone.
 func (r *reader) addScan(row row, levels []Level) error {
 	if len(levels) == 0 && (row.width == 1 || r.zone >= 0 && row.at(r.zone) == "") {
 		return nil

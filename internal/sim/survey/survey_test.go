@@ -77,7 +77,10 @@ func TestATableMeansTheSameHoweverItWasSaved(t *testing.T) {
 		"header repeated":    replace("\n5", "\nfloor,x,y,ap1,ap2\n5"),
 		"long":               "scan,floor,cell,rsrp\n1,3,ap1,-56.5\n2,3,ap2,-70\n3,5,ap2,-61\n1,3,ap2,100\n3,5,AP1,-80\n",
 	} {
-		for _, layout := range []Layout{{}, {Zone: "floor", Transmitters: []string{"ap1", "ap2"}, NotHeard: []string{"100"}}} {
+		for _, layout := range []Layout{
+			{},
+			{Zone: "floor", Transmitters: []string{"ap1", "ap2"}, NotHeard: []string{"100"}},
+		} {
 			if got := show(read(text, layout)); got != want {
 				t.Errorf("%s, with %+v: got %s", name, layout, got)
 			}
@@ -126,7 +129,8 @@ const (
 )
 
 func TestAZoneIsOneInAnyUnicodeForm(t *testing.T) {
-	s, err := read("zone,a\nBüro,-50\nBu\u0308ro.,-50\nＢÜRO,-50\nB\xfcro,-50\nB1.2,-50\nB12,-50\n1.1,-50\n1.10,-50\n", Layout{})
+	s, err := read("zone,a\nBüro,-50\nBu\u0308ro.,-50\nＢÜRO,-50\nB\xfcro,-50\nB1.2,-50\nB12,-50\n1.1,-50\n1.10,-50\n",
+		Layout{})
 	if err != nil || !slices.Equal(s.Zones.List, []string{"Büro", "B1.2", "B12", "1.1", "1.10"}) {
 		t.Errorf("got %+v, %v", s, err)
 	}
@@ -185,7 +189,9 @@ func BenchmarkTenTimesTheRows(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			var texts [2]string
 			for size, rows := range []int{20_000, 200_000} {
-				lines := []string{map[string]string{"wide": "floor,x,y,a,b,c,d,e\n", "long": "scan,floor,cell,rsrp\n"}[name]}
+				lines := []string{
+					map[string]string{"wide": "floor,x,y,a,b,c,d,e\n", "long": "scan,floor,cell,rsrp\n"}[name],
+				}
 				for i := range rows {
 					lines = append(lines, row(i))
 				}

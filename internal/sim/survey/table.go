@@ -76,7 +76,8 @@ func Parse(name string, text []byte) (*Table, error) {
 			continue
 		}
 		if len(t.Header) > MaxColumns {
-			return nil, fmt.Errorf("%s:%d: %d columns are more than the limit of %d", name, t.headerLine, len(t.Header), MaxColumns)
+			return nil, fmt.Errorf("%s:%d: %d columns are more than the limit of %d",
+				name, t.headerLine, len(t.Header), MaxColumns)
 		}
 		t.columns = map[string][]int{}
 		for i, column := range t.Header {
@@ -84,7 +85,8 @@ func Parse(name string, text []byte) (*Table, error) {
 		}
 		return t, nil
 	}
-	return nil, fmt.Errorf("%s has no header with rows of values under it, separated by commas, semicolons or tabs", name)
+	return nil, fmt.Errorf("%s has no header with rows of values under it, separated by commas, semicolons or tabs",
+		name)
 }
 
 // findHeader takes as the header the row with the most names and no level, among
@@ -93,7 +95,8 @@ func (t *Table) findHeader() bool {
 	const dataRun = 3 // rows with levels, after which no header comes
 	var most, split, unsplit, withLevels, seen int
 	for r, err := range t.records() {
-		if seen++; err != nil || seen > headRows {
+		seen++
+		if err != nil || seen > headRows {
 			break
 		}
 		names, hasLevel, hasMark := namesIn(r)
@@ -101,8 +104,12 @@ func (t *Table) findHeader() bool {
 		better := names > most || names == most && withLevels == 0 && !slices.ContainsFunc(t.Header, isUsualName)
 		switch {
 		case names > 1 && !hasLevel && withLevels < dataRun && (t.Header == nil || better && !hasMark):
-			t.Header, t.headerLine, most = slices.Clone(r.fields), r.line, names
-			split, unsplit, withLevels = 0, 0, 0
+			t.Header = slices.Clone(r.fields)
+			t.headerLine = r.line
+			most = names
+			split = 0
+			unsplit = 0
+			withLevels = 0
 		case len(r.fields) > 1:
 			split++
 		default:
@@ -117,12 +124,15 @@ func (t *Table) findHeader() bool {
 
 // namesIn counts a row's different texts, if any is a word, and says whether one is a level, or a mark for none.
 func namesIn(r row) (names int, hasLevel, hasMark bool) {
-	texts, hasWord := map[string]bool{}, false
+	texts := map[string]bool{}
+	hasWord := false
 	for _, text := range r.fields {
 		if !isMissing(text) {
 			number, isNumber := parseNumber(text)
-			texts[text], hasWord = true, hasWord || !isNumber
-			hasLevel, hasMark = hasLevel || isNumber && possible(number), hasMark || isNumber && slices.Contains(usualMarks, number)
+			texts[text] = true
+			hasWord = hasWord || !isNumber
+			hasLevel = hasLevel || isNumber && possible(number)
+			hasMark = hasMark || isNumber && slices.Contains(usualMarks, number)
 		}
 	}
 	if !hasWord {
@@ -135,7 +145,10 @@ func namesIn(r row) (names int, hasLevel, hasMark bool) {
 func (t *Table) records() iter.Seq2[row, error] {
 	return func(yield func(row, error) bool) {
 		reader := csv.NewReader(bytes.NewReader(t.text))
-		reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes, reader.ReuseRecord = t.separator, -1, true, true
+		reader.Comma = t.separator
+		reader.FieldsPerRecord = -1
+		reader.LazyQuotes = true
+		reader.ReuseRecord = true
 		reader.TrimLeadingSpace = t.separator != '\t'
 		for {
 			fields, err := reader.Read()
@@ -150,11 +163,13 @@ func (t *Table) records() iter.Seq2[row, error] {
 				fields[i] = trim(text)
 			}
 			// A title has one field, but so has a row whose other cells are empty; the separators tell them apart.
-			width, least := len(fields), min(2, len(fields))
+			width := len(fields)
+			least := min(2, len(fields))
 			for len(fields) > least && fields[len(fields)-1] == "" {
 				fields = fields[:len(fields)-1]
 			}
-			if slices.ContainsFunc(fields, func(text string) bool { return text != "" }) && !yield(row{line, fields, width}, nil) {
+			hasText := slices.ContainsFunc(fields, func(text string) bool { return text != "" })
+			if hasText && !yield(row{line, fields, width}, nil) {
 				return
 			}
 		}
@@ -171,14 +186,16 @@ func (t *Table) each(do func(row) error) error {
 		case r.line <= t.headerLine || slices.Equal(r.fields, t.Header): // joined files repeat the header
 			continue
 		case len(r.fields) > len(t.Header):
-			return fmt.Errorf("%s:%d: column %d holds %s, but the header has only %d; is there a stray %q, or a decimal comma?",
+			return fmt.Errorf(
+				"%s:%d: column %d holds %s, but the header has only %d; is there a stray %q, or a decimal comma?",
 				t.Name, r.line, len(r.fields), field.Quote(r.at(len(r.fields)-1)), len(t.Header), t.separator)
 		}
 		// An unclosed quote swallows the rows after it, in silence.
 		if i := slices.IndexFunc(r.fields, t.holdsRows); i >= 0 {
 			return t.errorAt(r, i, "a quote opens here, and runs on over the rows below")
 		}
-		if rows++; rows > MaxRows {
+		rows++
+		if rows > MaxRows {
 			return fmt.Errorf("%s has more rows than the limit of %d", t.Name, MaxRows)
 		}
 		if err := do(r); err != nil {
@@ -202,7 +219,8 @@ func (t *Table) holdsRows(text string) bool {
 }
 
 func (t *Table) errorAt(r row, column int, format string, args ...any) error {
-	return fmt.Errorf("%s:%d: column %s: %s", t.Name, r.line, field.Quote(t.Header[column]), fmt.Sprintf(format, args...))
+	return fmt.Errorf("%s:%d: column %s: %s",
+		t.Name, r.line, field.Quote(t.Header[column]), fmt.Sprintf(format, args...))
 }
 
 // find returns the first of the named columns that the table has, or −1.
@@ -223,14 +241,17 @@ func (t *Table) has(names ...string) bool {
 func (t *Table) column(name string) (int, error) {
 	found := t.columns[foldHeader(name)]
 	// Of "ap-1-2" and "ap-12", the one spelled like the name is meant.
-	if alike := slices.DeleteFunc(slices.Clone(found), func(i int) bool { return fold(t.Header[i]) != fold(name) }); len(alike) > 0 {
+	isUnlike := func(i int) bool { return fold(t.Header[i]) != fold(name) }
+	if alike := slices.DeleteFunc(slices.Clone(found), isUnlike); len(alike) > 0 {
 		found = alike
 	}
 	switch {
 	case name == "" || found == nil:
-		return 0, fmt.Errorf("%s:%d: there is no column %s; the columns are %s", t.Name, t.headerLine, field.Quote(name), field.List(t.Header))
+		return 0, fmt.Errorf("%s:%d: there is no column %s; the columns are %s",
+			t.Name, t.headerLine, field.Quote(name), field.List(t.Header))
 	case len(found) > 1:
-		return 0, fmt.Errorf("%s:%d: columns %d and %d are both named %s", t.Name, t.headerLine, found[0]+1, found[1]+1, field.Quote(name))
+		return 0, fmt.Errorf("%s:%d: columns %d and %d are both named %s",
+			t.Name, t.headerLine, found[0]+1, found[1]+1, field.Quote(name))
 	default:
 		return found[0], nil
 	}

@@ -22,14 +22,17 @@ func possible(dbm float64) bool { return dbm >= weakestDBm && dbm <= strongestDB
 
 // trim drops spaces, invisible characters, and the ="…" or leading ' with which a spreadsheet marks text.
 func trim(text string) string {
-	text = strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r) })
+	text = strings.TrimFunc(text, func(r rune) bool {
+		return unicode.IsSpace(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
+	})
 	if inner, ok := strings.CutPrefix(text, `="`); ok {
 		return strings.TrimSuffix(inner, `"`)
 	}
 	return strings.TrimPrefix(text, "'")
 }
 
-// fold makes names equal that differ in letter case, Unicode form, spaces, underscores, or a unit or full stop at the end.
+// fold makes names equal that differ in letter case, Unicode form, spaces, underscores,
+// or a unit or full stop at the end.
 func fold(name string) string {
 	name = strings.Map(func(r rune) rune {
 		if r == '_' || unicode.IsSpace(r) {

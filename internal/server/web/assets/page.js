@@ -62,7 +62,7 @@ async function keepFresh() {
 
 document.addEventListener("focusin", (event) => event.target.form && touched.add(event.target.form));
 updates.parentElement.hidden = false;
-// A reload must neither repeat an order nor its notice.
+// A reload must neither repeat a command nor its notice.
 const address = new URL(location.href);
 address.searchParams.delete("done");
 history.replaceState(null, "", address);

@@ -29,7 +29,8 @@ func Ticks(low, high, leastSpan float64, steps int) (ticks []float64) {
 	power := math.Pow(10, math.Floor(math.Log10(rough)))
 	multiples := []float64{1, 2, 5, 10}
 	step := power * multiples[slices.IndexFunc(multiples, func(m float64) bool { return m*power >= rough*(1-1e-9) })]
-	first, last := math.Floor(low/step+1e-9), math.Ceil(high/step-1e-9)
+	first := math.Floor(low/step + 1e-9)
+	last := math.Ceil(high/step - 1e-9)
 	if first == last && first > 0 {
 		first--
 	} else if first == last {
@@ -81,10 +82,12 @@ func Steps(points []Point, end float64) (corners []Point) {
 
 // Extent returns the lowest and highest Y of some points, or false if they have none.
 func Extent(points []Point) (low, high float64, ok bool) {
-	low, high = math.Inf(1), math.Inf(-1)
+	low = math.Inf(1)
+	high = math.Inf(-1)
 	for _, p := range points {
 		if !math.IsNaN(p.Y) {
-			low, high = min(low, p.Y), max(high, p.Y)
+			low = min(low, p.Y)
+			high = max(high, p.Y)
 		}
 	}
 	return low, high, low <= high

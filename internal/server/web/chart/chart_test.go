@@ -13,7 +13,8 @@ func TestTicksAreFewAndEncloseTheValues(t *testing.T) {
 	testkit.Check(t, func(t *rapid.T) {
 		low := rapid.Float64Range(-100, 100).Draw(t, "low")
 		high := low + rapid.Float64Range(0, 200).Draw(t, "span")
-		if ticks := Ticks(low, high, 1, 3); len(ticks) < 2 || len(ticks) > 5 || ticks[0] > low+1e-6 || ticks[len(ticks)-1] < high-1e-6 {
+		if ticks := Ticks(low, high, 1, 3); len(ticks) < 2 || len(ticks) > 5 || ticks[0] > low+1e-6 ||
+			ticks[len(ticks)-1] < high-1e-6 {
 			t.Errorf("got %v", ticks)
 		}
 	})

@@ -26,39 +26,53 @@ const (
 	maxAgents = 4
 )
 
-// A stage is a running controller, and the agents of its simulated sites.
-type stage struct {
+// A deployment is a running controller, and the agents of its simulated sites.
+type deployment struct {
 	Options
 	client             sonv1.SiteServiceClient
 	dir, grpcAddr, url string
 	running            *errgroup.Group
 }
 
-// perform runs play on a new stage. Its store and spools are temporary, so their commits do not wait for the disk.
-func perform(ctx context.Context, o Options, httpAddr string, historySlots *int64, play func(context.Context, *stage) error) (err error) {
+// deploy starts a deployment, and stops it when use returns.
+// Its store and spools are temporary, so their commits do not wait for the disk.
+func deploy(
+	ctx context.Context, o Options, httpAddr string, historySlots *int64,
+	use func(context.Context, *deployment) error,
+) (err error) {
 	dir, err := os.MkdirTemp("", "sond-demo-")
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	d, err := daemon.Open(ctx, daemon.Options{
+	controller, err := daemon.Open(ctx, daemon.Options{
 		Storage:  daemon.Storage{DataDir: dir, Durability: boltfile.Throwaway, HistorySlots: historySlots},
-		GRPCAddr: anyPort, HTTPAddr: httpAddr, Insecure: true, Log: o.Log,
+		GRPCAddr: anyPort,
+		HTTPAddr: httpAddr,
+		Insecure: true,
+		Log:      o.Log,
 	})
 	if err != nil {
 		return err
 	}
 	ctx, stop := context.WithCancel(ctx)
 	running, ctx := errgroup.WithContext(ctx)
-	running.Go(func() error { return d.Run(ctx) })
+	running.Go(func() error { return controller.Run(ctx) })
 	running.Go(func() error {
 		defer stop()
-		conn, err := link.Dial(link.Plain(d.GRPCAddr()))
+		conn, err := link.Dial(link.Plain(controller.GRPCAddr()))
 		if err != nil {
 			return err
 		}
 		defer func() { _ = conn.Close() }()
-		return play(ctx, &stage{o, sonv1.NewSiteServiceClient(conn), dir, d.GRPCAddr(), d.URL(), running})
+		return use(ctx, &deployment{
+			Options:  o,
+			client:   sonv1.NewSiteServiceClient(conn),
+			dir:      dir,
+			grpcAddr: controller.GRPCAddr(),
+			url:      controller.URL(),
+			running:  running,
+		})
 	})
 	return running.Wait()
 }
@@ -73,23 +87,28 @@ var atOnce = func() <-chan time.Time {
 }()
 
 // add makes a site, and starts agents for its cells in a scenario's radio.
-func (s *stage) add(ctx context.Context, spec *sonv1.Site, radio *scenario.Scenario, p pace) error {
-	if _, err := s.client.PutSite(ctx, &sonv1.PutSiteRequest{Site: spec}); err != nil {
+func (d *deployment) add(ctx context.Context, spec *sonv1.Site, radio *scenario.Scenario, p pace) error {
+	if _, err := d.client.PutSite(ctx, &sonv1.PutSiteRequest{Site: spec}); err != nil {
 		return err
 	}
 	agents := min(maxAgents, len(radio.Cells))
 	for i := range agents {
 		site := agent.Site{Name: spec.GetName()}
 		for k := i; k < len(radio.Cells); k += agents {
-			phones := source.Input{Live: paced{source.NewSim(radio, k, s.Seed), p}, Gives: source.Everything}
-			site.Cells = append(site.Cells, agent.Cell{Name: radio.Cells[k], Driver: &driver.Sim{}, Inputs: []source.Input{phones}})
+			phones := source.Input{Live: paced{source.NewSim(radio, k, d.Seed), p}, Gives: source.Everything}
+			cell := agent.Cell{Name: radio.Cells[k], Driver: &driver.Sim{}, Inputs: []source.Input{phones}}
+			site.Cells = append(site.Cells, cell)
 		}
 		name := fmt.Sprintf("%.50s-gateway-%d", spec.GetName(), i+1)
 		config := &agent.Config{
-			Name: name, Link: agent.Link{Addrs: []string{s.grpcAddr}}, Sites: []agent.Site{site},
-			SpoolDir: filepath.Join(s.dir, name), SpoolLimit: agent.DefaultSpoolLimit, Durability: boltfile.Throwaway,
+			Name:       name,
+			Link:       agent.Link{Addrs: []string{d.grpcAddr}},
+			Sites:      []agent.Site{site},
+			SpoolDir:   filepath.Join(d.dir, name),
+			SpoolLimit: agent.DefaultSpoolLimit,
+			Durability: boltfile.Throwaway,
 		}
-		s.running.Go(func() error { return agent.Run(ctx, config, s.Log) })
+		d.running.Go(func() error { return agent.Run(ctx, config, d.Log) })
 	}
 	return nil
 }
