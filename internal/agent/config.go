@@ -96,7 +96,7 @@ func (k *fileKeys) config(f *yamlfile.File) (*Config, error) {
 			return nil, field.Under(field.Index("sites", i), err)
 		}
 		c.Sites = append(c.Sites, site)
-		cells = cells + len(site.Cells)
+		cells += len(site.Cells)
 	}
 	return c, cmp.Or(
 		field.Name("name", c.Name),
