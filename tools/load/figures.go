@@ -46,11 +46,17 @@ var rows = []row{
 // learnersShare is what learning adds to a figure.
 func (b build) learnersShare(r row) float64 { return r.of(b.learning) - r.of(b.bare) }
 
-// judge returns how much more today's learner adds to a figure than the released
-// one did, and the rest of today's figure as a multiple of the released one.
-func (c *comparison) judge(r row) (added, ratio float64) {
-	added = max(0, c.today.learnersShare(r)-c.released.learnersShare(r))
-	return added, (r.of(c.today.learning) - added) / r.of(c.released.learning)
+// added is how much more today's learner adds to a figure than the released one did.
+func (c *comparison) added(r row) float64 {
+	return max(0, c.today.learnersShare(r)-c.released.learnersShare(r))
+}
+
+// ratios returns today's figure as a multiple of the released one: without a learner, and with one
+// but less what it has added. Both count, as a new site's learning would hide a slow controller.
+func (c *comparison) ratios(r row) (bare, learning float64) {
+	bare = r.of(c.today.bare) / r.of(c.released.bare)
+	learning = (r.of(c.today.learning) - c.added(r)) / r.of(c.released.learning)
+	return bare, learning
 }
 
 var errMissed = errors.New("a target was missed")
@@ -64,19 +70,19 @@ func (c *comparison) print(w io.Writer) error {
 		line("%s\t%.2f\t%.2f\t%.2f\t%.2f", r.name,
 			r.of(c.released.bare), r.of(c.today.bare), r.of(c.released.learning), r.of(c.today.learning))
 	}
-	line("\nAGAINST THE RELEASE\tTHE NEW LEARNER ADDS\tTHE REST\tTARGET")
+	line("\nAGAINST THE RELEASE\tNO LEARNER\tLEARNING\tALLOWED ON TOP\tTARGET")
 	var missed error
 	for _, r := range rows {
 		if r.most == 0 {
 			continue
 		}
-		added, ratio := c.judge(r)
+		bare, learning := c.ratios(r)
 		verdict := "met"
-		if ratio > r.most {
+		if max(bare, learning) > r.most {
 			verdict = "MISSED"
 			missed = errMissed
 		}
-		line("%s\t%.2f\t%.2f times\tat most %g: %s", r.name, added, ratio, r.most, verdict)
+		line("%s\t%.2f times\t%.2f times\t%.2f\tat most %g: %s", r.name, bare, learning, c.added(r), r.most, verdict)
 	}
 	return errors.Join(table.Flush(), missed)
 }

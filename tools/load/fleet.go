@@ -98,6 +98,7 @@ func (f *fleet) enroll(ctx context.Context, c *controller, policy string) error 
 }
 
 // play connects the agents, and has all end each slot at the same moment.
+// It scrapes after each, as Prometheus would, whose garbage is part of the memory that an operator sees.
 func (f *fleet) play(ctx context.Context, c *controller, slots int) (figures, error) {
 	var result figures
 	waits, err := f.allAtOnce(func(a *agent) error { return a.connect(ctx, c.admin) })
@@ -110,7 +111,7 @@ func (f *fleet) play(ctx context.Context, c *controller, slots int) (figures, er
 		return result, err
 	}
 	sites := float64(len(f.agents))
-	var medians, tails []float64
+	var medians, tails, scrapes []float64
 	for range slots {
 		waits, err := f.allAtOnce((*agent).endSlot)
 		if err != nil {
@@ -118,6 +119,11 @@ func (f *fleet) play(ctx context.Context, c *controller, slots int) (figures, er
 		}
 		medians = append(medians, quantile(0.5, waits))
 		tails = append(tails, quantile(0.99, waits))
+		began := time.Now()
+		if err := c.scrape(ctx); err != nil {
+			return result, err
+		}
+		scrapes = append(scrapes, time.Since(began).Seconds())
 		resident, err := c.residentBytes()
 		if err != nil {
 			return result, err
@@ -126,14 +132,9 @@ func (f *fleet) play(ctx context.Context, c *controller, slots int) (figures, er
 	}
 	result.waitMedian = quantile(0.5, medians)
 	result.wait99 = quantile(0.5, tails)
+	result.scrape = quantile(0.5, scrapes)
 	written, err := c.writtenBytes()
-	if err != nil {
-		return result, err
-	}
 	result.written = (written - writtenBefore) / sites / float64(slots)
-	began := time.Now()
-	err = c.scrape(ctx)
-	result.scrape = time.Since(began).Seconds()
 	return result, err
 }
 

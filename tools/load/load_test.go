@@ -36,11 +36,11 @@ func TestOnlyWhatTheNewLearnerAddsIsAllowedOnTop(t *testing.T) {
 		bare, learning figures
 		want           error
 	}{
-		{"both at their limit", figures{wait99: 3, memory: 100}, figures{wait99: 4, memory: 150}, nil},
-		{"a costly learner", figures{wait99: 3, memory: 100}, figures{wait99: 40, memory: 900}, nil},
-		{"a slow controller", figures{wait99: 3.1, memory: 100}, figures{wait99: 40, memory: 150}, errMissed},
+		{"at the limit", figures{wait99: 2, memory: 100}, figures{wait99: 3, memory: 150}, nil},
+		{"a costly learner", figures{wait99: 2, memory: 100}, figures{wait99: 40, memory: 900}, nil},
+		{"a slow controller", figures{wait99: 2.1, memory: 100}, figures{wait99: 3.1, memory: 150}, errMissed},
 		{"a large controller", figures{wait99: 1, memory: 101}, figures{wait99: 2, memory: 900}, errMissed},
-		{"a cheaper learner", figures{wait99: 4, memory: 140}, figures{wait99: 4, memory: 150}, nil},
+		{"hidden by a small learner", figures{wait99: 1, memory: 140}, figures{wait99: 1, memory: 141}, errMissed},
 	} {
 		compared := comparison{released: released, today: build{c.bare, c.learning}}
 		if err := compared.print(io.Discard); !errors.Is(err, c.want) {

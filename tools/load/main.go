@@ -30,7 +30,7 @@ type options struct {
 func main() {
 	var o options
 	flag.IntVar(&o.sites, "sites", 10_000, "the four-cell sites, each with an agent of its own")
-	flag.IntVar(&o.slots, "slots", 5, "the slots that they play")
+	flag.IntVar(&o.slots, "slots", 3, "the slots that they play")
 	flag.StringVar(&o.policy, "policy", "", "the `name` of the learner (default: each build's own default)")
 	flag.StringVar(&o.today, "sond", "", "the `program` to measure (default: build this tree's)")
 	flag.StringVar(&o.released, "released", "", "the `program` to compare it with (default: build the last release's)")
