@@ -120,11 +120,15 @@ func learnFromMRS(t *testing.T, file string) {
 	if !slices.Contains(attempts, mrsStrangers) {
 		t.Errorf("the slots have %v attempts, and the log %d for each", attempts, mrsStrangers)
 	}
-	reply, err := client.GetSiteStatus(t.Context(), &sonv1.GetSiteStatusRequest{Name: "mall"})
-	testkit.Must(t, err)
-	if totals := reply.GetStatus().GetTotals(); totals.GetLearnedSlots() < wantedSlots {
-		t.Errorf("the status has %v", totals)
-	}
+	// The history is read from the store, so it has a slot a moment before the status does.
+	testkit.Eventually(t, func() error {
+		reply, err := client.GetSiteStatus(t.Context(), &sonv1.GetSiteStatusRequest{Name: "mall"})
+		testkit.Must(t, err)
+		if totals := reply.GetStatus().GetTotals(); totals.GetLearnedSlots() < int64(len(learned)) {
+			return fmt.Errorf("%d slots have a score, and the status has %v", len(learned), totals)
+		}
+		return nil
+	})
 	checked := outputOf(t, dir, "sbs-agent", "check", "agent.yaml")
 	for cell, rsrp := range want {
 		if !strings.Contains(checked, fmt.Sprintf("served_only true, rsrp_dbm %v with 47 edges", rsrp)) {
