@@ -247,7 +247,7 @@ func checkHistory(t *testing.T, client sonv1.SiteServiceClient, cells *ns3Cells)
 
 func TestOnNS3ServedOnlyCountsLeadToTheBestPowers(t *testing.T) {
 	if testing.Short() {
-		t.Skip("it takes two minutes")
+		t.Skip("it takes five minutes of CPU")
 	}
 	const allowedGap = 1.5
 	need.Program(t, "curl")
@@ -285,11 +285,14 @@ func TestOnNS3ServedOnlyCountsLeadToTheBestPowers(t *testing.T) {
 	endPowers := cells.ending()
 	end := judge.score(endPowers, verdictDrops)
 	gain := status.GetBest().GetGain()
+	dbm := status.GetBest().GetPowersDbm()
+	believed := ns3Powers{dbm["west"], dbm["east"]}
+	trueGain := judge.score(believed, verdictDrops).pif() - start.pif()
 	t.Logf("end     %v: %v", endPowers, end)
 	t.Logf("powers from each slot on: %v", cells)
 	t.Logf("learned from %d of %d slots; believes %v best, and states a gain of %.2f (%.2f to %.2f) for a true %.2f",
-		status.GetTotals().GetLearnedSlots(), ns3Slots, status.GetBest().GetPowersDbm(),
-		gain.GetValue(), gain.GetLow(), gain.GetHigh(), end.pif()-start.pif())
+		status.GetTotals().GetLearnedSlots(), ns3Slots, believed,
+		gain.GetValue(), gain.GetLow(), gain.GetHigh(), trueGain)
 
 	if end.pif() <= start.pif() || end.pif() < best.pif()-allowedGap {
 		t.Errorf("it ends at PIF %.2f, and must be above %.2f and within %g of %.2f",
