@@ -67,8 +67,8 @@ func Along(path []Point, n int) []Point {
 	for i := range points {
 		at := length * (float64(i) + 0.5) / float64(n)
 		for leg < len(path)-2 && passed+path[leg].distance(path[leg+1]) <= at {
-			passed = passed + path[leg].distance(path[leg+1])
-			leg = leg + 1
+			passed += path[leg].distance(path[leg+1])
+			leg++
 		}
 		points[i] = path[leg].toward(path[leg+1], (at-passed)/max(1e-9, path[leg].distance(path[leg+1])))
 	}

@@ -150,7 +150,7 @@ type omissions struct {
 }
 
 func (o *omissions) add(where error) {
-	o.count = o.count + 1
+	o.count++
 	o.first = cmp.Or(o.first, where)
 }
 
