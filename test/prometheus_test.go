@@ -150,7 +150,7 @@ func TestTheDocsListEverySeriesAndNoOther(t *testing.T) {
 		paths, err := filepath.Glob(pattern)
 		testkit.Must(t, err)
 		for _, path := range slices.DeleteFunc(paths, func(path string) bool { return strings.HasSuffix(path, "_test.go") }) {
-			for _, name := range regexp.MustCompile(`"((?:sond|sbs_agent)_\w+)", (?:Help: )?"`).FindAllStringSubmatch(textOf(t, path), -1) {
+			for _, name := range regexp.MustCompile(`"((?:sond|sbs_agent)_\w+)",\s+(?:Help:\s+)?"`).FindAllStringSubmatch(textOf(t, path), -1) {
 				if inCode[name[1]] = true; documented[name[1]] == "" {
 					t.Errorf("docs/metrics.md lacks %s", name[1])
 				}
