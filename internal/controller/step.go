@@ -46,7 +46,7 @@ func (c *Controller) step(name string, needs need, act action) (*View, error) {
 		}
 		refusal = e.check(needs)
 		if refusal != nil {
-			return nil
+			return nil //nolint:nilerr // a refusal is no failure of the step, and leaves the site in memory
 		}
 		refusal = act(e, time.Now())
 		changed, err := c.commit(e)

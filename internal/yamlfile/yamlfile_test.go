@@ -111,7 +111,7 @@ func TestAnEmbeddedStructLendsItsKeys(t *testing.T) {
 	}
 	for text, want := range map[string]string{
 		"{name: a, room: hall}": "a in hall",
-		"{nmae: a}":             `did you mean "name"`,
+		"{namee: a}":            `did you mean "name"`,
 		"{item: {name: a}}":     `unknown key "item"`,
 	} {
 		f, err := Parse("f.yaml", text)
