@@ -14,6 +14,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -22,6 +23,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/boltfile"
@@ -311,9 +313,36 @@ func TestThePowersSettleOnTheBest(t *testing.T) {
 	}
 }
 
+// laterField is an encoded field that no message has yet.
+var laterField = protowire.AppendVarint(protowire.AppendTag(nil, 99, protowire.VarintType), 1)
+
+func TestALaterAgentsReportsAreStoredWithoutItsNewFields(t *testing.T) {
+	f := serve(t, "s")
+	s := f.attach("s")
+	want := sitetest.Reports(s.assignment())
+	var sent []*sonv1.Report
+	for _, report := range want {
+		report.Counted = durationpb.New(15 * time.Minute)
+		later := proto.CloneOf(report)
+		later.ProtoReflect().SetUnknown(laterField)
+		later.GetCounted().ProtoReflect().SetUnknown(laterField)
+		sent = append(sent, later)
+	}
+	if verdicts := s.report("s", sent...); !slices.Equal(verdicts, []string{"accepted", "accepted"}) {
+		t.Fatalf("got %v", verdicts)
+	}
+	history, err := link.Collect(link.History(t.Context(), f.sites, &sonv1.ListHistoryRequest{Name: "s"}), 0)
+	testkit.Must(t, err)
+	for k, stored := range history[0].GetReports() {
+		if !proto.Equal(stored, want[k]) {
+			t.Errorf("stored %v, want %v", stored, want[k])
+		}
+	}
+}
+
 func TestAFieldFromALaterReleaseIsNotIgnoredInASite(t *testing.T) {
 	spec := sitetest.Spec("s", "cbpa")
-	spec.GetPower().ProtoReflect().SetUnknown(protowire.AppendVarint(protowire.AppendTag(nil, 99, protowire.VarintType), 1))
+	spec.GetPower().ProtoReflect().SetUnknown(laterField)
 	_, err := serve(t).sites.PutSite(t.Context(), &sonv1.PutSiteRequest{Site: spec})
 	if status.Code(err) != codes.InvalidArgument || !strings.Contains(err.Error(), "site.power") {
 		t.Errorf("got %v", err)

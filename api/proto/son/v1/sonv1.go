@@ -18,8 +18,10 @@ const (
 	MaxBatch = 1024
 	// MaxCount bounds each count in a report.
 	MaxCount = 1_000_000_000
-	// MaxEdges bounds the edges of a histogram, and MaxEdgeValue the size of each.
-	MaxEdges, MaxEdgeValue = 128, 1000
+	// MaxEdges bounds the edges of a histogram.
+	MaxEdges = 128
+	// MaxEdgeValue bounds the size of each edge.
+	MaxEdgeValue = 1000
 	// MaxNoteBytes bounds a note for the audit trail.
 	MaxNoteBytes = 500
 	// MaxAppliedDBm bounds the size of a reported power. One short of it is only off the grid.
