@@ -69,7 +69,8 @@ func inBlocks(build newIndex) func(Problem, Options) Policy {
 	}
 }
 
-func (b *bandit) Choose(present power.Setting, clock int64) (Decision, error) {
+func (b *bandit) Choose(m Moment) (Decision, error) {
+	present, clock := m.Present, m.Clock
 	// A target that a guard had barred can come up long after the others.
 	if d, sweeping := b.sweep(present); sweeping {
 		b.index = nil

@@ -21,7 +21,7 @@ type Belief struct {
 	AtLeast float64
 	// Regret is Σ slots at a setting × (the best setting's PIF − that setting's).
 	Regret float64
-	// Gain is over the initial powers. Without a model, it is known once they have been measured.
+	// Gain is over the initial powers. Without a model, it is known once they have been measured by reports of every phone.
 	Gain *Interval
 }
 
@@ -47,7 +47,7 @@ func Believe(p Problem) Belief {
 	if b.Best != nil {
 		b.Regret = regret(p.Evidence, b.PIF, func(t *Tally) float64 { return t.All.mean(w) })
 	}
-	if initial, best := p.Evidence.At(p.Initial), p.Evidence.At(b.Best); known && initial != nil && best != nil {
+	if initial, best := p.Evidence.At(p.Initial), p.Evidence.At(b.Best); known && initial != nil && best != nil && !p.ServedOnly {
 		b.Gain = &Interval{}
 		if best != initial {
 			gain, margin := b.PIF-initial.All.mean(w), z90*deviation*math.Sqrt(1/float64(initial.All.Slots)+1/float64(best.All.Slots))
@@ -60,7 +60,7 @@ func Believe(p Problem) Belief {
 // MeasuredGain is the mean PIF at one setting less that at another, or nil unless both were measured.
 func MeasuredGain(p Problem, from, to power.Setting) *float64 {
 	before, after := p.Evidence.At(from), p.Evidence.At(to)
-	if before == nil || after == nil {
+	if before == nil || after == nil || p.ServedOnly {
 		return nil
 	}
 	return new(after.All.Score().PIF(p.Alpha) - before.All.Score().PIF(p.Alpha))

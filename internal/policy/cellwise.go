@@ -3,6 +3,7 @@ package policy
 import (
 	"math"
 
+	"sond/internal/pif"
 	"sond/internal/policy/cellwise"
 	"sond/internal/power"
 	"sond/internal/slot"
@@ -15,18 +16,19 @@ type modeler struct {
 	regret      float64
 	regretHolds bool
 	problem     Problem
+	rebuilt     error
 }
 
 // newCellwise goes on from the stored model. Without one that it can use, it starts from the evidence.
 func newCellwise(p Problem, o Options) Policy {
-	problem := cellwise.Problem{Grid: p.Grid, Alpha: p.Alpha, Cost: p.Cost, Initial: p.Initial, Seed: p.Seed, Barred: p.Barred}
+	problem := cellwise.Problem{Grid: p.Grid, Alpha: p.Alpha, Cost: p.Cost, Initial: p.Initial, Seed: p.Seed, ServedOnly: p.ServedOnly, Barred: p.Barred}
 	for _, e := range o.Prior {
 		problem.Forecast = append(problem.Forecast, cellwise.Prediction(e))
 	}
-	stored := p.Model
-	if p.Model = nil; stored != nil {
-		if learner, err := cellwise.Restore(problem, *stored); err == nil {
-			return &modeler{Learner: learner, problem: p}
+	m := &modeler{problem: p}
+	if m.problem.Model = nil; len(p.Model) > 0 {
+		if m.Learner, m.rebuilt = restore(problem, p.Model); m.rebuilt == nil {
+			return m
 		}
 	}
 	var history []cellwise.Measurement
@@ -37,11 +39,23 @@ func newCellwise(p Problem, o Options) Policy {
 	if err != nil {
 		return failed{err}
 	}
-	return &modeler{Learner: learner, problem: p}
+	m.Learner = learner
+	return m
 }
 
+func restore(problem cellwise.Problem, encoded []byte) (*cellwise.Learner, error) {
+	state, err := cellwise.Decode(encoded)
+	if err != nil {
+		return nil, err
+	}
+	return cellwise.Restore(problem, state)
+}
+
+// A ProfilePoint is the PIF expected with one cell at one power.
+type ProfilePoint = cellwise.ProfilePoint
+
 // Profiles is [cellwise.Learner.Profiles] for a site with any policy. One that keeps no model gets one fitted to its evidence.
-func Profiles(p Problem, around power.Setting) ([][]cellwise.ProfilePoint, error) {
+func Profiles(p Problem, around power.Setting) ([][]ProfilePoint, error) {
 	made := newCellwise(p, Options{})
 	if m, ok := made.(*modeler); ok {
 		return m.Profiles(around)
@@ -52,17 +66,17 @@ func Profiles(p Problem, around power.Setting) ([][]cellwise.ProfilePoint, error
 // failed is a policy that could not be made. Its site holds its powers, and says why.
 type failed struct{ err error }
 
-func (f failed) Choose(power.Setting, int64) (Decision, error) { return Decision{}, f.err }
+func (f failed) Choose(Moment) (Decision, error) { return Decision{}, f.err }
 
-func (m *modeler) Choose(present power.Setting, _ int64) (Decision, error) {
+func (m *modeler) Choose(moment Moment) (Decision, error) {
 	m.regretHolds = false
-	d, err := m.Learner.Choose(present)
+	d, err := m.Learner.Choose(moment.Moment)
 	return Decision{Block: slot.Block{Setting: d.Setting, Slots: d.Slots}, Reason: d.Reason, Gain: d.Gain}, err
 }
 
-func (m *modeler) Observe(o Observation) bool {
-	leads := m.Leads(o.Setting)
-	changed := m.Learner.Observe(o.Setting, o.Sample)
+func (m *modeler) Observe(setting power.Setting, counted pif.Slot) bool {
+	leads := m.Leads(setting)
+	changed := m.Learner.Observe(setting, counted)
 	if changed || !leads {
 		m.regretHolds = false
 	}
@@ -79,7 +93,9 @@ func (m *modeler) Reassume(perHour float64) {
 	m.Learner.Reassume(perHour)
 }
 
-func (m *modeler) Model() *cellwise.State { return new(m.State()) }
+func (m *modeler) EncodeReordered(from []int) []byte { return new(m.State().Reordered(from)).Encode() }
+
+func (m *modeler) Rebuilt() error { return m.rebuilt }
 
 func (m *modeler) Believe() (Belief, bool) {
 	b := m.Belief()

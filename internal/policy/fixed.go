@@ -1,15 +1,15 @@
 package policy
 
-import (
-	"sond/internal/power"
-	"sond/internal/slot"
-)
+import "sond/internal/slot"
 
 // fixed keeps the initial powers. The site still measures them.
-type fixed struct{ initial power.Setting }
+type fixed struct {
+	problem Problem
+	reason  string
+}
 
-func newFixed(p Problem, _ Options) Policy { return fixed{p.Grid.Fit(p.Initial)} }
+func newFixed(p Problem, _ Options) Policy { return fixed{p, "the policy keeps the initial powers"} }
 
-func (p fixed) Choose(power.Setting, int64) (Decision, error) {
-	return Decision{Block: slot.Block{Setting: p.initial, Slots: 1}, Reason: "the policy keeps the initial powers"}, nil
+func (p fixed) Choose(Moment) (Decision, error) {
+	return Decision{Block: slot.Block{Setting: p.problem.Grid.Fit(p.problem.Initial), Slots: 1}, Reason: p.reason}, nil
 }

@@ -7,8 +7,9 @@ package policy
 import (
 	"errors"
 	"slices"
+	"time"
 
-	"sond/internal/policy/cellwise"
+	"sond/internal/pif"
 	"sond/internal/power"
 	"sond/internal/slot"
 )
@@ -18,23 +19,38 @@ const Default = "cellwise"
 
 // A Policy chooses the next block.
 type Policy interface {
-	// Choose is called between blocks, with the present setting and the paper's t.
-	Choose(present power.Setting, clock int64) (Decision, error)
+	// Choose is called between blocks.
+	Choose(Moment) (Decision, error)
+}
+
+// A Moment is when a policy is asked to choose.
+type Moment struct {
+	slot.Moment
+	// Clock is the paper's t.
+	Clock int64
 }
 
 // A Modeler is a policy that keeps a model of the site.
 type Modeler interface {
 	Policy
-	// Observe follows Evidence.Add. It reports a lasting change, which ends the block.
-	Observe(Observation) (changed bool)
+	// Observe takes in a slot, even one that has no score or lacks some cells. It reports a lasting change, which ends the block.
+	Observe(power.Setting, pif.Slot) (changed bool)
+	// Vanished estimates the share of people whom no report counts at a setting, and bounds it from below.
+	Vanished(power.Setting) (likely, surely float64)
+	// Crowd is the number of phones that is usual at a time, against the week's mean.
+	Crowd(time.Time) float64
 	// Believe returns the model's belief, once it has one.
 	Believe() (Belief, bool)
 	// Reconsider brings the belief up to date without a choice, as while a guard holds the site.
 	Reconsider()
 	// Reassume follows Evidence.Reassume.
 	Reassume(perHour float64)
-	// Model returns what must be stored.
-	Model() *cellwise.State
+	// Encode returns what must be stored, and given back as Problem.Model.
+	Encode() []byte
+	// EncodeReordered does so for the same cells in another order: cell k was cell from[k].
+	EncodeReordered(from []int) []byte
+	// Rebuilt tells why Problem.Model could not be used, if so.
+	Rebuilt() error
 }
 
 // A Decision is a block, and the reason for it.
@@ -56,7 +72,9 @@ type Problem struct {
 	// Barred tells the settings of the grid that a guard keeps the policy from, for now. It may be nil.
 	Barred func(power.Setting) bool
 	// Model is what a Modeler had learned of this site, if one was running it.
-	Model *cellwise.State
+	Model []byte
+	// ServedOnly is set when phones that no cell serves are in no count.
+	ServedOnly bool
 }
 
 // open reports whether a setting may be chosen.
@@ -85,20 +103,22 @@ type kind struct {
 	name      string
 	build     func(Problem, Options) Policy
 	usesPrior bool
+	// servedOnly is set if counts of served phones alone do not mislead it.
+	servedOnly bool
 }
 
 var kinds = []kind{
-	{"cellwise", newCellwise, false},
-	{"uipa", everySlot(newUIPA), false},
-	{"bpa", everySlot(newBPA), true},
-	{"cbpa", everySlot(newCBPA), true},
-	{"uipa-sc", inBlocks(newUIPA), false},
-	{"bpa-sc", inBlocks(newBPA), true},
-	{"cbpa-sc", inBlocks(newCBPA), true},
-	{"spectral", everySlot(newSpectral), true},
-	{"ucb-v", everySlot(newUCBV), false},
-	{"step", newStep, false},
-	{"fixed", newFixed, false},
+	{name: "cellwise", build: newCellwise, servedOnly: true},
+	{name: "uipa", build: everySlot(newUIPA)},
+	{name: "bpa", build: everySlot(newBPA), usesPrior: true},
+	{name: "cbpa", build: everySlot(newCBPA), usesPrior: true},
+	{name: "uipa-sc", build: inBlocks(newUIPA)},
+	{name: "bpa-sc", build: inBlocks(newBPA), usesPrior: true},
+	{name: "cbpa-sc", build: inBlocks(newCBPA), usesPrior: true},
+	{name: "spectral", build: everySlot(newSpectral), usesPrior: true},
+	{name: "ucb-v", build: everySlot(newUCBV)},
+	{name: "step", build: newStep},
+	{name: "fixed", build: newFixed, servedOnly: true},
 }
 
 func kindOf(name string) kind {
@@ -115,4 +135,12 @@ func Names() []string {
 }
 
 // New returns the policy that the options name, which must be one of Names.
-func New(p Problem, o Options) Policy { return kindOf(o.Name).build(p, o) }
+func New(p Problem, o Options) Policy {
+	if Unsuited(p, o) {
+		return fixed{p, "the reports count only served phones, which would mislead this policy"}
+	}
+	return kindOf(o.Name).build(p, o)
+}
+
+// Unsuited reports whether a policy cannot learn from a site's reports, and so keeps the initial powers.
+func Unsuited(p Problem, o Options) bool { return p.ServedOnly && !kindOf(o.Name).servedOnly }

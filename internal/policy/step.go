@@ -32,7 +32,8 @@ func (p *step) sure(t *Tally) bool {
 	return n >= mostSureSlots || t.All.scatter(pifWeights(p.Alpha))/((n-1)*n) <= sureError*sureError
 }
 
-func (p *step) Choose(present power.Setting, _ int64) (Decision, error) {
+func (p *step) Choose(m Moment) (Decision, error) {
+	present := m.Present
 	hold := func(s power.Setting, reason string) (Decision, error) {
 		return Decision{Block: slot.Block{Setting: s, Slots: 1}, Reason: reason}, nil
 	}

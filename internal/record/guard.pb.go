@@ -40,7 +40,9 @@ type Guard struct {
 	// How settings have fared against the coverage floor, the last measured last.
 	Standings []*Standing `protobuf:"bytes,7,rep,name=standings,proto3" json:"standings,omitempty"`
 	// Settings that were rejected, or could not be reached.
-	Shunned       []*Shunned `protobuf:"bytes,8,rep,name=shunned,proto3" json:"shunned,omitempty"`
+	Shunned []*Shunned `protobuf:"bytes,8,rep,name=shunned,proto3" json:"shunned,omitempty"`
+	// The number of reports, from slot to slot.
+	Crowd         *Crowd `protobuf:"bytes,9,opt,name=crowd,proto3" json:"crowd,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -131,6 +133,268 @@ func (x *Guard) GetShunned() []*Shunned {
 	return nil
 }
 
+func (x *Guard) GetCrowd() *Crowd {
+	if x != nil {
+		return x.Crowd
+	}
+	return nil
+}
+
+// How many reports come, and how that changes with the setting. Its sums fade.
+type Crowd struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The last slot that every cell counted.
+	LastSlot int64 `protobuf:"varint,1,opt,name=last_slot,json=lastSlot,proto3" json:"last_slot,omitempty"`
+	// The slots just before now, at that slot's setting.
+	Recent *Stretch `protobuf:"bytes,2,opt,name=recent,proto3" json:"recent,omitempty"`
+	// The slots just before the last change of setting, while the slots after it are being compared with them.
+	Before *Stretch `protobuf:"bytes,3,opt,name=before,proto3" json:"before,omitempty"`
+	// Those slots after it.
+	After *Stretch `protobuf:"bytes,4,opt,name=after,proto3" json:"after,omitempty"`
+	// The squared differences of each slot's reports from those just before.
+	Squares float64 `protobuf:"fixed64,5,opt,name=squares,proto3" json:"squares,omitempty"`
+	// What a Poisson count's would be.
+	Poisson float64 `protobuf:"fixed64,6,opt,name=poisson,proto3" json:"poisson,omitempty"`
+	// The reports of all slots.
+	Reports float64 `protobuf:"fixed64,7,opt,name=reports,proto3" json:"reports,omitempty"`
+	// Their squares.
+	ReportSquares float64 `protobuf:"fixed64,8,opt,name=report_squares,json=reportSquares,proto3" json:"report_squares,omitempty"`
+	// The changes of setting that raised the powers.
+	Raised *Response `protobuf:"bytes,9,opt,name=raised,proto3" json:"raised,omitempty"`
+	// Those that lowered them.
+	Lowered       *Response `protobuf:"bytes,10,opt,name=lowered,proto3" json:"lowered,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Crowd) Reset() {
+	*x = Crowd{}
+	mi := &file_guard_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Crowd) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Crowd) ProtoMessage() {}
+
+func (x *Crowd) ProtoReflect() protoreflect.Message {
+	mi := &file_guard_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Crowd.ProtoReflect.Descriptor instead.
+func (*Crowd) Descriptor() ([]byte, []int) {
+	return file_guard_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Crowd) GetLastSlot() int64 {
+	if x != nil {
+		return x.LastSlot
+	}
+	return 0
+}
+
+func (x *Crowd) GetRecent() *Stretch {
+	if x != nil {
+		return x.Recent
+	}
+	return nil
+}
+
+func (x *Crowd) GetBefore() *Stretch {
+	if x != nil {
+		return x.Before
+	}
+	return nil
+}
+
+func (x *Crowd) GetAfter() *Stretch {
+	if x != nil {
+		return x.After
+	}
+	return nil
+}
+
+func (x *Crowd) GetSquares() float64 {
+	if x != nil {
+		return x.Squares
+	}
+	return 0
+}
+
+func (x *Crowd) GetPoisson() float64 {
+	if x != nil {
+		return x.Poisson
+	}
+	return 0
+}
+
+func (x *Crowd) GetReports() float64 {
+	if x != nil {
+		return x.Reports
+	}
+	return 0
+}
+
+func (x *Crowd) GetReportSquares() float64 {
+	if x != nil {
+		return x.ReportSquares
+	}
+	return 0
+}
+
+func (x *Crowd) GetRaised() *Response {
+	if x != nil {
+		return x.Raised
+	}
+	return nil
+}
+
+func (x *Crowd) GetLowered() *Response {
+	if x != nil {
+		return x.Lowered
+	}
+	return nil
+}
+
+// Some slots at one setting.
+type Stretch struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The setting.
+	SettingDbm []float64 `protobuf:"fixed64,1,rep,packed,name=setting_dbm,json=settingDbm,proto3" json:"setting_dbm,omitempty"`
+	// Their reports.
+	Reports float64 `protobuf:"fixed64,2,opt,name=reports,proto3" json:"reports,omitempty"`
+	// How busy their hours usually are, against the last slot's, summed.
+	Usual float64 `protobuf:"fixed64,3,opt,name=usual,proto3" json:"usual,omitempty"`
+	// Their number.
+	Slots         int64 `protobuf:"varint,4,opt,name=slots,proto3" json:"slots,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Stretch) Reset() {
+	*x = Stretch{}
+	mi := &file_guard_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Stretch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Stretch) ProtoMessage() {}
+
+func (x *Stretch) ProtoReflect() protoreflect.Message {
+	mi := &file_guard_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Stretch.ProtoReflect.Descriptor instead.
+func (*Stretch) Descriptor() ([]byte, []int) {
+	return file_guard_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Stretch) GetSettingDbm() []float64 {
+	if x != nil {
+		return x.SettingDbm
+	}
+	return nil
+}
+
+func (x *Stretch) GetReports() float64 {
+	if x != nil {
+		return x.Reports
+	}
+	return 0
+}
+
+func (x *Stretch) GetUsual() float64 {
+	if x != nil {
+		return x.Usual
+	}
+	return 0
+}
+
+func (x *Stretch) GetSlots() int64 {
+	if x != nil {
+		return x.Slots
+	}
+	return 0
+}
+
+// A regression of the log change of the reports on the change of power.
+type Response struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The weighted products of the two.
+	Products float64 `protobuf:"fixed64,1,opt,name=products,proto3" json:"products,omitempty"`
+	// The weighted squares of the second.
+	Squares       float64 `protobuf:"fixed64,2,opt,name=squares,proto3" json:"squares,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Response) Reset() {
+	*x = Response{}
+	mi := &file_guard_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Response) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Response) ProtoMessage() {}
+
+func (x *Response) ProtoReflect() protoreflect.Message {
+	mi := &file_guard_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Response.ProtoReflect.Descriptor instead.
+func (*Response) Descriptor() ([]byte, []int) {
+	return file_guard_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Response) GetProducts() float64 {
+	if x != nil {
+		return x.Products
+	}
+	return 0
+}
+
+func (x *Response) GetSquares() float64 {
+	if x != nil {
+		return x.Squares
+	}
+	return 0
+}
+
 // A change of setting, which may take several steps.
 type Move struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -168,7 +432,7 @@ type Move struct {
 
 func (x *Move) Reset() {
 	*x = Move{}
-	mi := &file_guard_proto_msgTypes[1]
+	mi := &file_guard_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -180,7 +444,7 @@ func (x *Move) String() string {
 func (*Move) ProtoMessage() {}
 
 func (x *Move) ProtoReflect() protoreflect.Message {
-	mi := &file_guard_proto_msgTypes[1]
+	mi := &file_guard_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -193,7 +457,7 @@ func (x *Move) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Move.ProtoReflect.Descriptor instead.
 func (*Move) Descriptor() ([]byte, []int) {
-	return file_guard_proto_rawDescGZIP(), []int{1}
+	return file_guard_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Move) GetTargetDbm() []float64 {
@@ -312,14 +576,16 @@ type Standing struct {
 	// It is clearly below the floor now.
 	Below bool `protobuf:"varint,7,opt,name=below,proto3" json:"below,omitempty"`
 	// It is below for want of power, so that any setting with no cell higher is too.
-	TooWeak       bool `protobuf:"varint,8,opt,name=too_weak,json=tooWeak,proto3" json:"too_weak,omitempty"`
+	TooWeak bool `protobuf:"varint,8,opt,name=too_weak,json=tooWeak,proto3" json:"too_weak,omitempty"`
+	// The share of phones that surely vanished on the way to it, if that put it below the floor.
+	Vanished      float64 `protobuf:"fixed64,9,opt,name=vanished,proto3" json:"vanished,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Standing) Reset() {
 	*x = Standing{}
-	mi := &file_guard_proto_msgTypes[2]
+	mi := &file_guard_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -331,7 +597,7 @@ func (x *Standing) String() string {
 func (*Standing) ProtoMessage() {}
 
 func (x *Standing) ProtoReflect() protoreflect.Message {
-	mi := &file_guard_proto_msgTypes[2]
+	mi := &file_guard_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -344,7 +610,7 @@ func (x *Standing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Standing.ProtoReflect.Descriptor instead.
 func (*Standing) Descriptor() ([]byte, []int) {
-	return file_guard_proto_rawDescGZIP(), []int{2}
+	return file_guard_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Standing) GetSettingDbm() []float64 {
@@ -403,6 +669,13 @@ func (x *Standing) GetTooWeak() bool {
 	return false
 }
 
+func (x *Standing) GetVanished() float64 {
+	if x != nil {
+		return x.Vanished
+	}
+	return 0
+}
+
 // A setting that the policy is kept from for a while.
 type Shunned struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -416,7 +689,7 @@ type Shunned struct {
 
 func (x *Shunned) Reset() {
 	*x = Shunned{}
-	mi := &file_guard_proto_msgTypes[3]
+	mi := &file_guard_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -428,7 +701,7 @@ func (x *Shunned) String() string {
 func (*Shunned) ProtoMessage() {}
 
 func (x *Shunned) ProtoReflect() protoreflect.Message {
-	mi := &file_guard_proto_msgTypes[3]
+	mi := &file_guard_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -441,7 +714,7 @@ func (x *Shunned) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Shunned.ProtoReflect.Descriptor instead.
 func (*Shunned) Descriptor() ([]byte, []int) {
-	return file_guard_proto_rawDescGZIP(), []int{3}
+	return file_guard_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Shunned) GetSettingDbm() []float64 {
@@ -462,7 +735,7 @@ var File_guard_proto protoreflect.FileDescriptor
 
 const file_guard_proto_rawDesc = "" +
 	"\n" +
-	"\vguard.proto\x12\x06record\x1a\x12son/v1/audit.proto\"\xff\x02\n" +
+	"\vguard.proto\x12\x06record\x1a\x12son/v1/audit.proto\"\xa4\x03\n" +
 	"\x05Guard\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x125\n" +
 	"\bpins_dbm\x18\x02 \x03(\v2\x1a.record.Guard.PinsDbmEntryR\apinsDbm\x12 \n" +
@@ -472,10 +745,32 @@ const file_guard_proto_rawDesc = "" +
 	"lastChange\x12(\n" +
 	"\x10changes_that_day\x18\x06 \x01(\x03R\x0echangesThatDay\x12.\n" +
 	"\tstandings\x18\a \x03(\v2\x10.record.StandingR\tstandings\x12)\n" +
-	"\ashunned\x18\b \x03(\v2\x0f.record.ShunnedR\ashunned\x1a:\n" +
+	"\ashunned\x18\b \x03(\v2\x0f.record.ShunnedR\ashunned\x12#\n" +
+	"\x05crowd\x18\t \x01(\v2\r.record.CrowdR\x05crowd\x1a:\n" +
 	"\fPinsDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x9a\x03\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xe8\x02\n" +
+	"\x05Crowd\x12\x1b\n" +
+	"\tlast_slot\x18\x01 \x01(\x03R\blastSlot\x12'\n" +
+	"\x06recent\x18\x02 \x01(\v2\x0f.record.StretchR\x06recent\x12'\n" +
+	"\x06before\x18\x03 \x01(\v2\x0f.record.StretchR\x06before\x12%\n" +
+	"\x05after\x18\x04 \x01(\v2\x0f.record.StretchR\x05after\x12\x18\n" +
+	"\asquares\x18\x05 \x01(\x01R\asquares\x12\x18\n" +
+	"\apoisson\x18\x06 \x01(\x01R\apoisson\x12\x18\n" +
+	"\areports\x18\a \x01(\x01R\areports\x12%\n" +
+	"\x0ereport_squares\x18\b \x01(\x01R\rreportSquares\x12(\n" +
+	"\x06raised\x18\t \x01(\v2\x10.record.ResponseR\x06raised\x12*\n" +
+	"\alowered\x18\n" +
+	" \x01(\v2\x10.record.ResponseR\alowered\"p\n" +
+	"\aStretch\x12\x1f\n" +
+	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
+	"settingDbm\x12\x18\n" +
+	"\areports\x18\x02 \x01(\x01R\areports\x12\x14\n" +
+	"\x05usual\x18\x03 \x01(\x01R\x05usual\x12\x14\n" +
+	"\x05slots\x18\x04 \x01(\x03R\x05slots\"@\n" +
+	"\bResponse\x12\x1a\n" +
+	"\bproducts\x18\x01 \x01(\x01R\bproducts\x12\x18\n" +
+	"\asquares\x18\x02 \x01(\x01R\asquares\"\x9a\x03\n" +
 	"\x04Move\x12\x1d\n" +
 	"\n" +
 	"target_dbm\x18\x01 \x03(\x01R\ttargetDbm\x12 \n" +
@@ -494,7 +789,7 @@ const file_guard_proto_rawDesc = "" +
 	"not_before\x18\f \x01(\x03R\tnotBefore\x12\x1a\n" +
 	"\bobstacle\x18\r \x01(\tR\bobstacle\x12\x18\n" +
 	"\aseeking\x18\x0e \x01(\bR\aseekingB\x10\n" +
-	"\x0e_expected_gain\"\xd5\x01\n" +
+	"\x0e_expected_gain\"\xf1\x01\n" +
 	"\bStanding\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12\x18\n" +
@@ -504,7 +799,8 @@ const file_guard_proto_rawDesc = "" +
 	"\tlast_slot\x18\x05 \x01(\x03R\blastSlot\x12\x10\n" +
 	"\x03met\x18\x06 \x01(\bR\x03met\x12\x14\n" +
 	"\x05below\x18\a \x01(\bR\x05below\x12\x19\n" +
-	"\btoo_weak\x18\b \x01(\bR\atooWeak\"I\n" +
+	"\btoo_weak\x18\b \x01(\bR\atooWeak\x12\x1a\n" +
+	"\bvanished\x18\t \x01(\x01R\bvanished\"I\n" +
 	"\aShunned\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12\x1d\n" +
@@ -523,26 +819,35 @@ func file_guard_proto_rawDescGZIP() []byte {
 	return file_guard_proto_rawDescData
 }
 
-var file_guard_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_guard_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_guard_proto_goTypes = []any{
 	(*Guard)(nil),    // 0: record.Guard
-	(*Move)(nil),     // 1: record.Move
-	(*Standing)(nil), // 2: record.Standing
-	(*Shunned)(nil),  // 3: record.Shunned
-	nil,              // 4: record.Guard.PinsDbmEntry
-	(v1.Rule)(0),     // 5: son.v1.Rule
+	(*Crowd)(nil),    // 1: record.Crowd
+	(*Stretch)(nil),  // 2: record.Stretch
+	(*Response)(nil), // 3: record.Response
+	(*Move)(nil),     // 4: record.Move
+	(*Standing)(nil), // 5: record.Standing
+	(*Shunned)(nil),  // 6: record.Shunned
+	nil,              // 7: record.Guard.PinsDbmEntry
+	(v1.Rule)(0),     // 8: son.v1.Rule
 }
 var file_guard_proto_depIdxs = []int32{
-	4, // 0: record.Guard.pins_dbm:type_name -> record.Guard.PinsDbmEntry
-	1, // 1: record.Guard.move:type_name -> record.Move
-	2, // 2: record.Guard.standings:type_name -> record.Standing
-	3, // 3: record.Guard.shunned:type_name -> record.Shunned
-	5, // 4: record.Move.rule:type_name -> son.v1.Rule
-	5, // [5:5] is the sub-list for method output_type
-	5, // [5:5] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	7,  // 0: record.Guard.pins_dbm:type_name -> record.Guard.PinsDbmEntry
+	4,  // 1: record.Guard.move:type_name -> record.Move
+	5,  // 2: record.Guard.standings:type_name -> record.Standing
+	6,  // 3: record.Guard.shunned:type_name -> record.Shunned
+	1,  // 4: record.Guard.crowd:type_name -> record.Crowd
+	2,  // 5: record.Crowd.recent:type_name -> record.Stretch
+	2,  // 6: record.Crowd.before:type_name -> record.Stretch
+	2,  // 7: record.Crowd.after:type_name -> record.Stretch
+	3,  // 8: record.Crowd.raised:type_name -> record.Response
+	3,  // 9: record.Crowd.lowered:type_name -> record.Response
+	8,  // 10: record.Move.rule:type_name -> son.v1.Rule
+	11, // [11:11] is the sub-list for method output_type
+	11, // [11:11] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_guard_proto_init() }
@@ -550,14 +855,14 @@ func file_guard_proto_init() {
 	if File_guard_proto != nil {
 		return
 	}
-	file_guard_proto_msgTypes[1].OneofWrappers = []any{}
+	file_guard_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_guard_proto_rawDesc), len(file_guard_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

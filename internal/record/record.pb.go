@@ -185,9 +185,15 @@ type State struct {
 	// What the counts so far say of the equipment.
 	Suspicions []*v1.Warning `protobuf:"bytes,15,rep,name=suspicions,proto3" json:"suspicions,omitempty"`
 	// The first slot that the stored tallies and model do not hold yet; 0 if they hold all.
-	ReplayFrom    int64 `protobuf:"varint,16,opt,name=replay_from,json=replayFrom,proto3" json:"replay_from,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ReplayFrom int64 `protobuf:"varint,16,opt,name=replay_from,json=replayFrom,proto3" json:"replay_from,omitempty"`
+	// What was learned is of reports that count only served phones.
+	ServedOnly bool `protobuf:"varint,17,opt,name=served_only,json=servedOnly,proto3" json:"served_only,omitempty"`
+	// The slot in which the stored model could not be used; 0 if that never happened.
+	ModelRebuiltSlot int64 `protobuf:"varint,18,opt,name=model_rebuilt_slot,json=modelRebuiltSlot,proto3" json:"model_rebuilt_slot,omitempty"`
+	// Why.
+	ModelRebuiltReason string `protobuf:"bytes,19,opt,name=model_rebuilt_reason,json=modelRebuiltReason,proto3" json:"model_rebuilt_reason,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *State) Reset() {
@@ -330,6 +336,27 @@ func (x *State) GetReplayFrom() int64 {
 		return x.ReplayFrom
 	}
 	return 0
+}
+
+func (x *State) GetServedOnly() bool {
+	if x != nil {
+		return x.ServedOnly
+	}
+	return false
+}
+
+func (x *State) GetModelRebuiltSlot() int64 {
+	if x != nil {
+		return x.ModelRebuiltSlot
+	}
+	return 0
+}
+
+func (x *State) GetModelRebuiltReason() string {
+	if x != nil {
+		return x.ModelRebuiltReason
+	}
+	return ""
 }
 
 // A slot that is running, or has ended and waits for reports.
@@ -613,7 +640,9 @@ type Sighting struct {
 	// The report's power.
 	AppliedDbm *float64 `protobuf:"fixed64,2,opt,name=applied_dbm,json=appliedDbm,proto3,oneof" json:"applied_dbm,omitempty"`
 	// How many reports in a row had another power than the assigned one.
-	Disobeyed     int64 `protobuf:"varint,3,opt,name=disobeyed,proto3" json:"disobeyed,omitempty"`
+	Disobeyed int64 `protobuf:"varint,3,opt,name=disobeyed,proto3" json:"disobeyed,omitempty"`
+	// Its last closed report of phones counted only those that are served.
+	ServedOnly    bool `protobuf:"varint,4,opt,name=served_only,json=servedOnly,proto3" json:"served_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -667,6 +696,13 @@ func (x *Sighting) GetDisobeyed() int64 {
 		return x.Disobeyed
 	}
 	return 0
+}
+
+func (x *Sighting) GetServedOnly() bool {
+	if x != nil {
+		return x.ServedOnly
+	}
+	return false
 }
 
 // The slots learned from at one setting, summed up.
@@ -991,7 +1027,7 @@ const file_record_proto_rawDesc = "" +
 	"\x05model\x18\x04 \x01(\fR\x05model\x12*\n" +
 	"\x06recent\x18\x05 \x03(\v2\x12.son.v1.SlotRecordR\x06recent\"#\n" +
 	"\aListing\x12\x18\n" +
-	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xae\x05\n" +
+	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xaf\x06\n" +
 	"\x05State\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x03R\vincarnation\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x03R\brevision\x12$\n" +
@@ -1014,7 +1050,11 @@ const file_record_proto_rawDesc = "" +
 	"suspicions\x18\x0f \x03(\v2\x0f.son.v1.WarningR\n" +
 	"suspicions\x12\x1f\n" +
 	"\vreplay_from\x18\x10 \x01(\x03R\n" +
-	"replayFrom\"\x80\x02\n" +
+	"replayFrom\x12\x1f\n" +
+	"\vserved_only\x18\x11 \x01(\bR\n" +
+	"servedOnly\x12,\n" +
+	"\x12model_rebuilt_slot\x18\x12 \x01(\x03R\x10modelRebuiltSlot\x120\n" +
+	"\x14model_rebuilt_reason\x18\x13 \x01(\tR\x12modelRebuiltReason\"\x80\x02\n" +
 	"\bOpenSlot\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x03R\x05start\x12\x10\n" +
@@ -1039,12 +1079,14 @@ const file_record_proto_rawDesc = "" +
 	"\vskip_reason\x18\x02 \x01(\x0e2\x12.son.v1.SkipReasonR\n" +
 	"skipReason\x12\x1f\n" +
 	"\vskip_detail\x18\x03 \x01(\tR\n" +
-	"skipDetail\"r\n" +
+	"skipDetail\"\x93\x01\n" +
 	"\bSighting\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12$\n" +
 	"\vapplied_dbm\x18\x02 \x01(\x01H\x00R\n" +
 	"appliedDbm\x88\x01\x01\x12\x1c\n" +
-	"\tdisobeyed\x18\x03 \x01(\x03R\tdisobeyedB\x0e\n" +
+	"\tdisobeyed\x18\x03 \x01(\x03R\tdisobeyed\x12\x1f\n" +
+	"\vserved_only\x18\x04 \x01(\bR\n" +
+	"servedOnlyB\x0e\n" +
 	"\f_applied_dbm\"\xd0\x02\n" +
 	"\x05Tally\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +

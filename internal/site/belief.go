@@ -5,7 +5,6 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/policy"
-	"sond/internal/policy/cellwise"
 )
 
 // Believer returns a function that works out what the site now believes of each cell's power. That takes
@@ -27,7 +26,7 @@ func (s *Site) Believer() func() (*sonv1.Belief, error) {
 				cell.Powers = append(cell.Powers, &sonv1.PowerBelief{PowerDbm: p.DBm, Pif: &sonv1.Interval{Value: p.PIF, Low: p.Low, High: p.High}})
 			}
 			for _, t := range problem.Evidence.Tallies() {
-				if i := slices.IndexFunc(points, func(p cellwise.ProfilePoint) bool { return p.DBm == t.Setting[k] }); i >= 0 {
+				if i := slices.IndexFunc(points, func(p policy.ProfilePoint) bool { return p.DBm == t.Setting[k] }); i >= 0 {
 					cell.Powers[i].Slots += t.All.Slots
 				}
 			}

@@ -8,10 +8,8 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/pif"
-	"sond/internal/policy"
 	"sond/internal/power"
 	"sond/internal/record"
-	"sond/internal/slot"
 )
 
 // straddleShare is how much of a count may predate a change of power. Two
@@ -27,48 +25,63 @@ type skip struct {
 	detail string
 }
 
-// assess credits a slot's counts to the powers that were really applied, or says why it cannot. A
-// slot that lacks only its leakage still has a setting and a sample.
-func (s *Site) assess(o *record.OpenSlot) (policy.Observation, skip) {
+// A reading is a slot's counts, and the powers that they are credited to.
+type reading struct {
+	setting power.Setting
+	pif.Slot
+}
+
+// assess credits a slot's counts to the powers that were really applied, and says why it has no score, if so.
+// The reading is nil if the counts cannot be credited. A policy with a model does without the counts
+// of some cells, and without the report of one that is vouched to have had its assigned power.
+func (s *Site) assess(o *record.OpenSlot, vouched func(cell int) bool) (*reading, skip) {
 	switch reason := o.GetSpoiled(); reason {
 	case learned:
 	case sonv1.SkipReason_SKIP_REASON_RESET:
-		return policy.Observation{}, skip{reason, "the site was reset during it"}
+		return nil, skip{reason, "the site was reset during it"}
 	default:
-		return policy.Observation{}, skip{reason, "the setting changed after some cells had reported"}
+		return nil, skip{reason, "the setting changed after some cells had reported"}
 	}
 	reports := make([]*sonv1.Report, len(s.config.Cells))
 	for k, cell := range s.config.Cells {
 		reports[k] = sonv1.ReportOf(o.GetReports(), cell)
+		if reports[k] == nil && s.modeler() != nil && countsPhones(o.GetReports()) && vouched(k) {
+			reports[k] = &sonv1.Report{Cell: cell, AppliedPowerDbm: new(o.GetAssignedDbm()[k])}
+		}
 	}
 	if why := s.checkCells(reports); why.reason != learned {
-		return policy.Observation{}, why
+		return nil, why
 	}
 	applied, why := s.appliedSetting(reports)
 	if why.reason == learned {
 		why = s.checkStraddle(o, reports, applied)
 	}
 	if why.reason != learned {
-		return policy.Observation{}, why
+		return nil, why
 	}
-	sample, known := s.sample(o, reports)
-	score, ok := sample.Score()
-	var noAttempts []string
-	if !slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r.UnattributedAttempts != nil }) {
-		noAttempts = s.cellsWhose(reports, func(r *sonv1.Report) bool { return r.RegistrationAttempts == nil })
-	}
-	switch total := sample.Total(); {
-	case noAttempts != nil:
-		why = skip{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no count of registration attempts came from " + field.List(noAttempts)}
-	case ok:
-	case !known:
-		why = skip{sonv1.SkipReason_SKIP_REASON_OUTSIDERS_UNKNOWN, "a report lacked outside_total, and the site has no pif.outsiders_per_hour"}
+	read := &reading{applied, s.gather(o, reports)}
+	return read, s.checkCounts(read, reports)
+}
+
+func countsPhones(reports []*sonv1.Report) bool {
+	return slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r != nil && r.Covered != nil })
+}
+
+// checkCounts says why a reading has no score, if so.
+func (s *Site) checkCounts(read *reading, reports []*sonv1.Report) skip {
+	_, scored := read.Score()
+	switch total := read.Total(); {
+	case read.NoAttempts != nil && (s.modeler() == nil || !slices.Contains(read.NoAttempts, false)):
+		cells := s.cellsWhose(reports, func(r *sonv1.Report) bool { return r.RegistrationAttempts == nil })
+		return skip{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no count of registration attempts came from " + field.List(cells)}
+	case scored:
+		return skip{}
+	case read.AssumedHours > 0 && s.config.OutsidersPerHour == 0:
+		return skip{sonv1.SkipReason_SKIP_REASON_OUTSIDERS_UNKNOWN, "a report lacked outside_total, and the site has no pif.outsiders_per_hour"}
 	case total.Covered+total.Uncovered == 0:
-		why = skip{sonv1.SkipReason_SKIP_REASON_NOBODY_INSIDE, "no phone reported from inside"}
-	default:
-		why = skip{sonv1.SkipReason_SKIP_REASON_NOBODY_OUTSIDE, "no outsider passed"}
+		return skip{sonv1.SkipReason_SKIP_REASON_NOBODY_INSIDE, "no phone reported from inside"}
 	}
-	return policy.Observation{Setting: applied, Sample: sample, Score: score}, why
+	return skip{sonv1.SkipReason_SKIP_REASON_NOBODY_OUTSIDE, "no outsider passed"}
 }
 
 func (s *Site) cellsWhose(reports []*sonv1.Report, has func(*sonv1.Report) bool) (cells []string) {
@@ -82,6 +95,7 @@ func (s *Site) cellsWhose(reports []*sonv1.Report, has func(*sonv1.Report) bool)
 
 // checkCells finds the first fault that some cells' reports have, and names those cells.
 func (s *Site) checkCells(reports []*sonv1.Report) skip {
+	spared := s.modeler() != nil && countsPhones(reports)
 	for _, fault := range []struct {
 		reason sonv1.SkipReason
 		detail string
@@ -90,7 +104,9 @@ func (s *Site) checkCells(reports []*sonv1.Report) skip {
 		{sonv1.SkipReason_SKIP_REASON_MISSING_REPORT, "no report came from ", func(r *sonv1.Report) bool { return r == nil }},
 		{sonv1.SkipReason_SKIP_REASON_OFF_AIR, "the radio was off at ", (*sonv1.Report).GetOffAir},
 		{sonv1.SkipReason_SKIP_REASON_STRADDLED, "the power changed during the count at ", (*sonv1.Report).GetStraddled},
-		{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no coverage counts came from ", func(r *sonv1.Report) bool { return r.Covered == nil }},
+		{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no coverage counts came from ", func(r *sonv1.Report) bool {
+			return r.Covered == nil && (!spared || r.AppliedPowerDbm == nil)
+		}},
 		{sonv1.SkipReason_SKIP_REASON_TOO_SHORT, "too little of it was counted at ", func(r *sonv1.Report) bool {
 			return r.GetCounted() != nil && r.GetCounted().AsDuration().Seconds() < leastShare*s.config.Timing.Length.Seconds()
 		}},
@@ -132,37 +148,10 @@ func (s *Site) checkStraddle(o *record.OpenSlot, reports []*sonv1.Report, applie
 			continue
 		}
 		for _, r := range reports {
-			if (1-straddleShare)*s.counted(o, r).Seconds() > steady.Seconds() {
+			if hasCounts(r) && (1-straddleShare)*s.counted(o, r).Seconds() > steady.Seconds() {
 				return skip{sonv1.SkipReason_SKIP_REASON_STRADDLED, fmt.Sprintf("%s began counting before the power of %s changed", r.GetCell(), changed.GetCell())}
 			}
 		}
 	}
 	return skip{}
-}
-
-func (s *Site) counted(o *record.OpenSlot, r *sonv1.Report) time.Duration {
-	switch {
-	case r.GetCounted() != nil:
-		return r.GetCounted().AsDuration()
-	case s.config.Timing.Lockstep:
-		return slot.LockstepLength
-	}
-	return time.Duration(o.GetEnd() - o.GetStart())
-}
-
-// sample gathers the counts. The outsiders are not known if neither the reports nor the site give them.
-func (s *Site) sample(o *record.OpenSlot, reports []*sonv1.Report) (sample pif.Sample, outsidersKnown bool) {
-	assume := slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r.OutsideTotal == nil })
-	sample.Cells = make([]pif.Counts, len(reports))
-	for k, r := range reports {
-		sample.Cells[k] = pif.Counts{Covered: r.GetCovered(), Uncovered: r.GetUncovered(), Attempts: r.GetRegistrationAttempts()}
-		sample.Unattributed += r.GetUnattributedAttempts()
-		if assume {
-			sample.AssumedHours += s.counted(o, r).Hours() / float64(len(reports))
-		} else {
-			sample.Cells[k].Outside = r.GetOutsideTotal()
-		}
-	}
-	sample.Outsiders = float64(sample.Total().Outside) + sample.AssumedHours*s.config.OutsidersPerHour
-	return sample, !assume || s.config.OutsidersPerHour > 0
 }

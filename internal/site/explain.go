@@ -35,9 +35,9 @@ func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 			setting, oldest.GetSlot(), field.List(missing), time.Unix(0, oldest.GetEnd()).Add(s.config.Timing.Grace).UTC().Format(time.DateTime))
 	case s.floor().Bars(s.Setting()):
 		return holding, fmt.Sprintf("Holding %s, because it has no way to more coverage for now.", setting)
-	case last.GetSkipReason() != learned && last.GetSkipReason() != sonv1.SkipReason_SKIP_REASON_RESET:
+	case !s.wentOn(last.GetSkipReason()):
 		return holding, fmt.Sprintf("Holding %s, because slot %d taught it nothing: %s.", setting, last.GetSlot(), last.GetSkipDetail())
-	case len(s.evidence.Tallies()) == 0:
+	case s.state.GetLastScore() == nil:
 		return sonv1.SiteState_SITE_STATE_WAITING, fmt.Sprintf("Waiting at %s for its first slot of reports.", setting)
 	}
 	why := "because " + block.GetReason() + ". It chooses again after " + field.Plural(s.blocks.Block.Slots, "more slot") + " of evidence."
@@ -45,6 +45,12 @@ func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 		return sonv1.SiteState_SITE_STATE_AT_BEST, "Staying at " + setting + ", the best setting so far, " + why
 	}
 	return sonv1.SiteState_SITE_STATE_EXPLORING, "Trying " + setting + ", " + why
+}
+
+// wentOn reports whether a slot's fate is no reason for the site to hold. An empty building is part of the week that a model learns.
+func (s *Site) wentOn(reason sonv1.SkipReason) bool {
+	empty := reason == sonv1.SkipReason_SKIP_REASON_NOBODY_INSIDE && s.modeler() != nil && s.state.GetLastScore() != nil
+	return reason == learned || reason == sonv1.SkipReason_SKIP_REASON_RESET || empty
 }
 
 func (s *Site) moveSummary(setting string) (sonv1.SiteState, string) {
@@ -90,6 +96,19 @@ func (s *Site) warnings(belief policy.Belief) (list []*sonv1.Warning) {
 	if changed := s.state.GetLastingChangeSlot(); changed > 0 && s.Slot() <= changed+changeNewsSlots {
 		warn(sonv1.WarningKind_WARNING_KIND_SITE_CHANGED, fmt.Sprintf(
 			"The counts changed for good around slot %d, as when a macro cell or the building does. The site is learning again from what still holds.", changed))
+	}
+	if rebuilt := s.state.GetModelRebuiltSlot(); rebuilt > 0 && s.Slot() <= rebuilt+changeNewsSlots {
+		warn(sonv1.WarningKind_WARNING_KIND_MODEL_REBUILT, fmt.Sprintf(
+			"The stored model could not be used in slot %d: %s. It was made again from the site's counts, without their hours.", rebuilt, s.state.GetModelRebuiltReason()))
+	}
+	if policy.Unsuited(s.problem(), s.config.Policy) {
+		warn(sonv1.WarningKind_WARNING_KIND_POLICY_UNSUITED, fmt.Sprintf(
+			"The reports count only served phones, which would mislead the policy %s, so the site keeps its initial powers. Set policy.name to %s.", s.config.Policy.Name, policy.Default))
+	}
+	if !s.state.GetServedOnly() && s.crowd().FollowsPower() {
+		warn(sonv1.WarningKind_WARNING_KIND_PHONES_VANISH,
+			"The number of reports falls with the power, so the cells seem to count only the phones that they serve, and coverage reads too high. "+
+				"Set pif.served_only: true in the site file, or served_only: true in the agent's source.")
 	}
 	var astray []string
 	for k, seen := range s.state.GetSightings() {

@@ -8,6 +8,7 @@ import (
 	"sond/internal/pif"
 	"sond/internal/policy"
 	"sond/internal/power"
+	"sond/internal/record"
 	"sond/internal/site/guard"
 )
 
@@ -26,18 +27,20 @@ const (
 func (s *Site) closeOldest(now time.Time, then sequel) {
 	o := s.state.GetOpen()[0]
 	s.state.Open = slices.Delete(s.state.GetOpen(), 0, 1)
+	s.confirm(o)
+	s.noteCounting(o)
+	read, skip := s.assess(o, func(cell int) bool { return s.lastSeenAt(cell, o.GetAssignedDbm()[cell]) })
 	r := &sonv1.SlotRecord{
 		Slot: o.GetSlot(), Slots: 1, StartTime: timestamp(o.GetStart()), EndTime: timestamp(o.GetEnd()),
 		AssignedPowersDbm: s.config.Powers(o.GetAssignedDbm()), Reports: o.GetReports(),
+		SkipReason: skip.reason, SkipDetail: skip.detail,
 	}
-	s.confirm(o)
-	observation, skip := s.assess(o)
-	// The floor needs no leakage, so it sees some slots that the policy does not.
-	if observation.Setting != nil {
-		s.watchFloor(observation, o.GetSlot())
-	}
-	if r.SkipReason, r.SkipDetail = skip.reason, skip.detail; skip.reason == learned {
-		r.Score = s.learn(o.GetSlot(), observation)
+	if read != nil {
+		// The floor needs no leakage, so it sees some slots that the policy does not.
+		s.watchFloor(read, o.GetSlot())
+		if s.takesIn(skip.reason) {
+			r.Score = s.learn(o, read, skip.reason)
+		}
 	}
 	s.file(r)
 	if then == decided {
@@ -48,34 +51,99 @@ func (s *Site) closeOldest(now time.Time, then sequel) {
 	}
 }
 
-func countOf(setting power.Setting, sample pif.Sample, slots int64) guard.Count {
-	total := sample.Total()
-	return guard.Count{Setting: setting, Covered: total.Covered, Reports: total.Covered + total.Uncovered, Slots: slots}
-}
-
-func (s *Site) watchFloor(o policy.Observation, slot int64) {
-	floor := s.floor()
-	_, was := floor.Below(o.Setting)
-	floor.Observe(countOf(o.Setting, o.Sample, 1), slot)
-	if _, is := floor.Below(o.Setting); is != was {
-		s.reconsider()
+// takesIn reports whether the policy sees a slot. One with a model can use counts that make no score.
+func (s *Site) takesIn(reason sonv1.SkipReason) bool {
+	switch reason {
+	case sonv1.SkipReason_SKIP_REASON_NOBODY_INSIDE, sonv1.SkipReason_SKIP_REASON_NOBODY_OUTSIDE, sonv1.SkipReason_SKIP_REASON_NO_DATA:
+		return s.modeler() != nil
 	}
+	return reason == learned
 }
 
-func (s *Site) learn(slot int64, o policy.Observation) *sonv1.Score {
-	var own bool
-	o.Cost, own = s.blocks.Credit(o.Setting)
-	o.Sweep = own && s.blocks.Block.Sweep
-	if s.absorb(slot, o) {
+// learn moves the block on, and hands a slot to the policy. It returns the slot's score, if it has one.
+func (s *Site) learn(o *record.OpenSlot, read *reading, reason sonv1.SkipReason) *sonv1.Score {
+	var credit policy.Observation
+	switch {
+	case s.awaits(o):
+		// No block ends while it is unclear whether a cell would hear of the next.
+	case reason == learned:
+		var own bool
+		credit.Cost, own = s.blocks.Credit(read.setting)
+		credit.Sweep = own && s.blocks.Block.Sweep
+	case reason == sonv1.SkipReason_SKIP_REASON_NOBODY_INSIDE:
+		s.blocks.Pass(read.setting)
+	}
+	score, changed := s.takeIn(o.GetSlot(), read, credit)
+	if changed {
 		s.blocks.End()
 		if g := s.guard(); g.GetMove().GetRule() == sonv1.Rule_RULE_POLICY {
 			g.Move = nil
 		}
-		s.state.LastingChangeSlot = slot
+		s.state.LastingChangeSlot = o.GetSlot()
 		s.state.Totals.LastingChanges++
 	}
-	s.state.LastScore = &sonv1.Score{CoveragePercent: o.Score.Coverage, LeakagePercent: o.Score.Leakage, Pif: o.Score.PIF(s.config.Alpha)}
+	if reason != learned {
+		return nil
+	}
+	s.state.LastScore = s.scoreOf(score, s.state.GetServedOnly() || read.NoPhones != nil)
 	return s.state.GetLastScore()
+}
+
+// takeIn adds a slot to the model, and a whole one with a score to the evidence too. It reports
+// whether the slot revealed a lasting change. A replay of the history does the same.
+func (s *Site) takeIn(slot int64, read *reading, credit policy.Observation) (score pif.Score, changed bool) {
+	score, scored := read.EstimatedScore()
+	if m := s.modeler(); m != nil {
+		changed = m.Observe(read.setting, read.Slot)
+		vanished, _ := m.Vanished(read.setting)
+		score.Coverage *= 1 - vanished
+	}
+	if scored && read.Whole() {
+		credit.Setting, credit.Sample, credit.Score = read.setting, read.Sample, score
+		if t := s.evidence.Add(credit); !slices.Contains(s.behind, t) {
+			s.behind = append(s.behind, t)
+		}
+	}
+	if s.state.GetReplayFrom() == 0 {
+		s.state.ReplayFrom = slot
+	}
+	s.unsaved.learning = s.unsaved.learning || credit.Cost != 0 || credit.Sweep
+	return score, changed
+}
+
+func (s *Site) crowd() guard.Crowd { return guard.Crowd{State: s.guard().GetCrowd()} }
+
+func (s *Site) countOf(setting power.Setting, sample pif.Sample, slots int64) guard.Count {
+	total := sample.Total()
+	count := guard.Count{Setting: setting, Covered: total.Covered, Reports: total.Covered + total.Uncovered, Slots: slots}
+	if m := s.modeler(); m != nil {
+		_, count.Vanished = m.Vanished(setting)
+	}
+	return count
+}
+
+// watchFloor shows a slot to the coverage floor, and to what follows the number of reports for it.
+func (s *Site) watchFloor(read *reading, slot int64) {
+	if g := s.guard(); g.GetCrowd() == nil {
+		g.Crowd = &record.Crowd{}
+	}
+	floor, crowd, count, busier := s.floor(), s.crowd(), s.countOf(read.setting, read.Sample, 1), 1.0
+	if m := s.modeler(); m != nil {
+		busier = m.Crowd(read.Time) / m.Crowd(read.Time.Add(-time.Duration(crowd.Since(slot))*s.slotLength()))
+	}
+	_, was := floor.Below(read.setting)
+	excess := crowd.Excess(count.Reports, busier)
+	if read.NoPhones == nil {
+		jump := crowd.Observe(read.setting, count.Reports, busier, slot)
+		if jump != nil && (s.state.GetServedOnly() || crowd.FollowsPower()) {
+			floor.Follow(*jump, slot)
+		}
+	}
+	count.Reports = max(count.Covered, count.Reports-excess)
+	floor.Observe(count, slot)
+	if _, is := floor.Below(read.setting); is != was {
+		s.reconsider()
+	}
 }
 
 // review now and then checks the counts, and refreshes the belief of a site that a guard or an operator holds.
@@ -83,13 +151,13 @@ func (s *Site) review() {
 	if s.state.GetTotals().GetLearnedSlots()%reviewEvery != 0 {
 		return
 	}
-	if s.suspect(); s.blocks.Over() {
+	if s.checkCounters(); s.blocks.Over() {
 		s.reconsider()
 	}
 }
 
 func (s *Site) reconsider() {
-	if m, ok := s.policy.(policy.Modeler); ok {
+	if m := s.modeler(); m != nil {
 		m.Reconsider()
 		s.unsaved.learning = true
 	}

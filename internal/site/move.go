@@ -144,7 +144,8 @@ func (s *Site) confirm(o *record.OpenSlot) {
 	}
 	for k, cell := range s.config.Cells {
 		r := sonv1.ReportOf(o.GetReports(), cell)
-		if !r.GetOffAir() && !s.obeys(r, o.GetAssignedDbm()[k]) {
+		stayed := r == nil && s.unreachable(k) && s.lastSeenAt(k, o.GetAssignedDbm()[k])
+		if !stayed && !r.GetOffAir() && !s.obeys(r, o.GetAssignedDbm()[k]) {
 			return
 		}
 	}

@@ -75,9 +75,8 @@ func (s *Site) stands(m *record.Move, now time.Time) bool {
 // consult asks the policy for the next block. If that fails, the site keeps its powers for a slot, and says so.
 func (s *Site) consult(now time.Time) {
 	present := s.Setting()
-	d, err := s.policy.Choose(present, s.blocks.Clock())
-	_, keepsModel := s.policy.(policy.Modeler)
-	s.state.Block.Failure, s.unsaved.learning = "", s.unsaved.learning || keepsModel
+	d, err := s.policy.Choose(policy.Moment{Moment: s.moment(now), Clock: s.blocks.Clock()})
+	s.state.Block.Failure, s.unsaved.learning = "", s.unsaved.learning || s.modeler() != nil
 	switch {
 	case err != nil:
 		s.state.Block.Failure = strings.ToValidUTF8(err.Error(), "?")
@@ -91,6 +90,17 @@ func (s *Site) consult(now time.Time) {
 		return
 	}
 	s.begin(slot.Block{Setting: present, Slots: 1}, "a guard bars the policy's choice")
+}
+
+// moment tells the policy the time, and the pace that the guards allow.
+func (s *Site) moment(now time.Time) slot.Moment {
+	c, at := s.config, s.guardTime(now).In(s.config.Schedule.Zone)
+	m := slot.Moment{Present: s.Setting(), Time: at, Slot: s.slotLength(), LeastHold: c.Schedule.LeastHold(s.pace(), at)}
+	if c.MaxStepDB < anyStepDB {
+		m.MaxStepDB = c.MaxStepDB
+	}
+	m.ChangesLeft, m.Rationed = c.Schedule.Left(s.pace(), at)
+	return m
 }
 
 // retreat leaves a setting that the floor bars: for the last good one, or else for the most coverage that can be found.
@@ -158,7 +168,9 @@ func (s *Site) floor() guard.Floor {
 }
 
 // bars tells the settings that the policy is kept from.
-func (s *Site) bars(setting power.Setting) bool { return s.floor().Bars(setting) || s.shuns(setting) }
+func (s *Site) bars(setting power.Setting) bool {
+	return s.floor().Bars(setting) || s.shuns(setting) || s.movesUnreachable(setting)
+}
 
 func (s *Site) shuns(setting power.Setting) bool {
 	return slices.ContainsFunc(s.guard().GetShunned(), func(sh *record.Shunned) bool {
@@ -181,6 +193,6 @@ func (s *Site) rejudge() {
 	s.guard().Standings = nil
 	// The most measured come last, and so count as the last good.
 	for _, t := range slices.SortedStableFunc(slices.Values(s.evidence.Tallies()), func(a, b *policy.Tally) int { return int(a.All.Slots - b.All.Slots) }) {
-		s.floor().Observe(countOf(t.Setting, t.Sum, t.All.Slots), s.Slot())
+		s.floor().Observe(s.countOf(t.Setting, t.Sum, t.All.Slots), s.Slot())
 	}
 }

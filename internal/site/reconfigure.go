@@ -10,8 +10,8 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/policy"
-	"sond/internal/policy/cellwise"
 	"sond/internal/power"
+	"sond/internal/record"
 )
 
 // Reconfigure changes the configuration. It keeps what was learned, unless asked
@@ -96,6 +96,7 @@ func (s *Site) restart(now time.Time, old *Config) {
 	if len(confirmed) > 0 {
 		confirmed = s.config.startingFrom(old.Powers(confirmed))
 	}
+	s.state.Sightings = nil
 	s.forget(s.config.startingFrom(old.Powers(s.Setting())))
 	s.chooseFirst(now, confirmed)
 	s.switched(now, nil)
@@ -137,7 +138,7 @@ func (s *Site) retime(now time.Time, old *Config) {
 }
 
 // adapt carries what was learned over to a new configuration of the same cells.
-func (s *Site) adapt(old *Config, model *cellwise.State) {
+func (s *Site) adapt(old *Config, model []byte) {
 	c := s.config
 	reassumed := c.OutsidersPerHour > 0 && c.OutsidersPerHour != old.OutsidersPerHour
 	if reassumed {
@@ -148,7 +149,8 @@ func (s *Site) adapt(old *Config, model *cellwise.State) {
 		s.rejudge()
 	}
 	s.buildPolicy(model)
-	if m, ok := s.policy.(policy.Modeler); ok && reassumed {
+	s.followCounting()
+	if m := s.modeler(); m != nil && reassumed {
 		m.Reassume(c.OutsidersPerHour)
 	} else if c.MinCoverage != old.MinCoverage {
 		s.reconsider()
@@ -161,10 +163,9 @@ func (s *Site) adapt(old *Config, model *cellwise.State) {
 }
 
 // reorder follows the same cells into another order, and returns the policy's model in that order.
-func (s *Site) reorder(old *Config) *cellwise.State {
-	model := s.model()
+func (s *Site) reorder(old *Config) []byte {
 	if slices.Equal(old.Cells, s.config.Cells) {
-		return model
+		return s.model()
 	}
 	from := make([]int, len(old.Cells))
 	for k, name := range s.config.Cells {
@@ -180,6 +181,11 @@ func (s *Site) reorder(old *Config) *cellwise.State {
 	for _, standing := range g.GetStandings() {
 		standing.SettingDbm = power.Reordered(standing.GetSettingDbm(), from)
 	}
+	for _, stretch := range []*record.Stretch{g.GetCrowd().GetRecent(), g.GetCrowd().GetBefore(), g.GetCrowd().GetAfter()} {
+		if stretch != nil {
+			stretch.SettingDbm = power.Reordered(stretch.GetSettingDbm(), from)
+		}
+	}
 	for _, shunned := range g.GetShunned() {
 		shunned.SettingDbm = power.Reordered(shunned.GetSettingDbm(), from)
 	}
@@ -187,8 +193,8 @@ func (s *Site) reorder(old *Config) *cellwise.State {
 		t.Setting, t.Sum.Cells = power.Reordered(t.Setting, from), power.Reordered(t.Sum.Cells, from)
 	}
 	s.evidence, s.unsaved.allTallies = policy.NewEvidence(s.evidence.Tallies()), true
-	if model == nil {
-		return nil
+	if m := s.modeler(); m != nil {
+		return m.EncodeReordered(from)
 	}
-	return new(model.Reordered(from))
+	return nil
 }

@@ -35,9 +35,10 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 		Block:   slot.Block{Setting: b.GetSettingDbm(), Slots: b.GetSlotsLeft(), Sweep: b.GetSweep()},
 		Learned: b.GetLearned(), Owed: b.GetOwed(),
 	}
-	s.buildPolicy(decodeModel(snapshot.GetModel()))
+	s.buildPolicy(snapshot.GetModel())
 	err = s.replay(snapshot.GetRecent())
-	s.unsaved = unsaved{}
+	// A model that was rebuilt is stored with the next change, so that this happens once.
+	s.unsaved = unsaved{learning: s.modeler() != nil && s.modeler().Rebuilt() != nil}
 	return s, err
 }
 
@@ -48,14 +49,21 @@ func (s *Site) replay(recent []*sonv1.SlotRecord) error {
 		if r.GetSlot() != next {
 			break
 		}
-		if next += r.GetSlots(); r.GetSkipReason() != learned {
+		if next += r.GetSlots(); !s.takesIn(r.GetSkipReason()) {
 			continue
 		}
-		o, skip := s.assess(&record.OpenSlot{Start: r.GetStartTime().AsTime().UnixNano(), End: r.GetEndTime().AsTime().UnixNano(), Reports: r.GetReports()})
-		if skip.reason != learned {
+		o := &record.OpenSlot{
+			Slot: r.GetSlot(), Start: r.GetStartTime().AsTime().UnixNano(), End: r.GetEndTime().AsTime().UnixNano(),
+			AssignedDbm: s.config.Setting(r.GetAssignedPowersDbm()), Reports: r.GetReports(),
+		}
+		// A slot that lacked a report has one of these reasons only if the cell was vouched for.
+		read, skip := s.assess(o, func(int) bool { return true })
+		if r.GetSkipReason() == learned && skip.reason != learned {
 			return fmt.Errorf("its slot %d does not fit its configuration: %s", r.GetSlot(), skip.detail)
 		}
-		s.absorb(r.GetSlot(), o)
+		if read != nil && skip.reason == r.GetSkipReason() {
+			s.takeIn(r.GetSlot(), read, policy.Observation{})
+		}
 	}
 	if next != 0 && next != s.state.GetLast().GetSlot()+1 {
 		return fmt.Errorf("its history lacks slot %d", next)

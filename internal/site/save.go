@@ -1,10 +1,7 @@
 package site
 
 import (
-	"slices"
-
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/policy"
 	"sond/internal/record"
 )
 
@@ -42,7 +39,7 @@ func (s *Site) TakeChange() *record.Change {
 		return change
 	}
 	if model := s.model(); model != nil {
-		change.Model = encodeModel(model)
+		change.Model = model
 	} else {
 		change.DropModel = u.config
 	}
@@ -86,17 +83,4 @@ func (s *Site) Revive(o Order, from Origin) {
 	s.state.Revision = max(s.state.GetRevision()+1, o.Time.UnixMicro())
 	s.unsaved.config, s.unsaved.allTallies = true, true
 	s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_RESTORED, nil)
-}
-
-// absorb adds a slot to the evidence and the model, and reports whether it revealed a lasting change.
-func (s *Site) absorb(slot int64, o policy.Observation) (changed bool) {
-	if t := s.evidence.Add(o); !slices.Contains(s.behind, t) {
-		s.behind = append(s.behind, t)
-	}
-	if s.state.GetReplayFrom() == 0 {
-		s.state.ReplayFrom = slot
-	}
-	s.unsaved.learning = s.unsaved.learning || o.Cost != 0 || o.Sweep
-	m, ok := s.policy.(policy.Modeler)
-	return ok && m.Observe(o)
 }

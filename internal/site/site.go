@@ -14,7 +14,6 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/policy"
-	"sond/internal/policy/cellwise"
 	"sond/internal/power"
 	"sond/internal/record"
 	"sond/internal/slot"
@@ -53,7 +52,8 @@ func (s *Site) forget(present power.Setting) {
 	s.state.Block, s.state.CostSinceReset, s.state.Last, s.state.LastScore = &record.Block{}, 0, nil, nil
 	s.state.LastingChangeSlot, s.unsaved.allTallies = 0, true
 	g := s.guard()
-	g.Standings, g.Shunned, s.state.Suspicions = nil, nil, nil
+	g.Standings, g.Shunned, g.Crowd, s.state.Suspicions = nil, nil, nil, nil
+	s.state.ServedOnly = s.servedOnly()
 	s.startOver()
 	s.buildPolicy(nil)
 }
@@ -71,23 +71,35 @@ func (s *Site) chooseFirst(now time.Time, confirmed power.Setting) {
 
 func (s *Site) problem() policy.Problem {
 	c := s.config
-	return policy.Problem{Grid: s.allowed, Initial: c.Initial, Alpha: c.Alpha, Cost: c.Cost, Seed: c.Seed(), Evidence: s.evidence, Barred: s.bars}
+	return policy.Problem{
+		Grid: s.allowed, Initial: c.Initial, Alpha: c.Alpha, Cost: c.Cost, Seed: c.Seed(),
+		Evidence: s.evidence, Barred: s.bars, ServedOnly: s.state.GetServedOnly(),
+	}
 }
 
 // buildPolicy makes the configured policy, which goes on from a model if it keeps one.
-func (s *Site) buildPolicy(model *cellwise.State) {
+func (s *Site) buildPolicy(model []byte) {
 	s.allowed, _ = s.config.pinned(s.guard().GetPinsDbm())
 	problem := s.problem()
 	problem.Model = model
 	s.policy, s.unsaved.learning = policy.New(problem, s.config.Policy), true
+	if m := s.modeler(); m != nil && m.Rebuilt() != nil {
+		s.state.ModelRebuiltSlot, s.state.ModelRebuiltReason = s.Slot(), m.Rebuilt().Error()
+	}
 }
 
 // model returns the policy's model, or nil if it keeps none.
-func (s *Site) model() *cellwise.State {
-	if m, ok := s.policy.(policy.Modeler); ok {
-		return m.Model()
+func (s *Site) model() []byte {
+	if m := s.modeler(); m != nil {
+		return m.Encode()
 	}
 	return nil
+}
+
+// modeler returns the policy if it keeps a model, and else nil.
+func (s *Site) modeler() policy.Modeler {
+	m, _ := s.policy.(policy.Modeler)
+	return m
 }
 
 // revise marks a change of the assignment.

@@ -29,6 +29,7 @@ func (s *Site) Status() *sonv1.SiteStatus {
 		Move:              s.moveStatus(),
 		Best:              s.bestStatus(belief),
 		LastScore:         s.lastScore(),
+		CoverageBasis:     s.coverageBasis(),
 	}
 	status.State, status.Summary = s.summary(belief)
 	status.Attention = s.attention(status)
@@ -36,7 +37,7 @@ func (s *Site) Status() *sonv1.SiteStatus {
 }
 
 func (s *Site) belief() policy.Belief {
-	if m, ok := s.policy.(policy.Modeler); ok {
+	if m := s.modeler(); m != nil {
 		if belief, known := m.Believe(); known {
 			return belief
 		}
@@ -66,7 +67,21 @@ func (s *Site) lastScore() *sonv1.Score {
 		return nil
 	}
 	score := pif.Score{Coverage: last.GetCoveragePercent(), Leakage: last.GetLeakagePercent()}
-	return &sonv1.Score{CoveragePercent: score.Coverage, LeakagePercent: score.Leakage, Pif: score.PIF(s.config.Alpha)}
+	return s.scoreOf(score, last.GetCoverageEstimated())
+}
+
+func (s *Site) scoreOf(score pif.Score, estimated bool) *sonv1.Score {
+	return &sonv1.Score{CoveragePercent: score.Coverage, LeakagePercent: score.Leakage, Pif: score.PIF(s.config.Alpha), CoverageEstimated: estimated}
+}
+
+func (s *Site) coverageBasis() sonv1.CoverageBasis {
+	switch {
+	case s.state.GetServedOnly():
+		return sonv1.CoverageBasis_COVERAGE_BASIS_ESTIMATED
+	case s.state.GetLastScore() != nil:
+		return sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED
+	}
+	return sonv1.CoverageBasis_COVERAGE_BASIS_UNSPECIFIED
 }
 
 func (s *Site) cellStatuses() []*sonv1.CellStatus {

@@ -36,6 +36,13 @@ func (s *Scheduler) Credit(applied power.Setting) (owed float64, own bool) {
 	return owed, true
 }
 
+// Pass counts a slot toward the block at the applied setting, though it had no reward.
+func (s *Scheduler) Pass(applied power.Setting) {
+	if applied.Equal(s.Block.Setting) {
+		s.Block.Slots = max(0, s.Block.Slots-1)
+	}
+}
+
 // End cuts the block short. That is not for a policy to do.
 func (s *Scheduler) End() {
 	s.Block.Slots = 0

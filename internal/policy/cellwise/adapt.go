@@ -10,8 +10,8 @@ const (
 	// that it is wrong about, and above it the cells' errors cancel more than it assumes.
 	roughnessStep, roughnessDeviation = 0.7, 1
 	leastRoughness, mostRoughness     = -0.8, 1.5
-	// Upheaval moves by factors of 7, as changes range from none, after a false alarm, to a rebuilt floor.
-	upheavalStep, upheavalDeviation, mostUpheaval = 2, 3, 8
+	// An earlier epoch's variance moves by factors of 7, as changes range from none, after a false alarm, to a rebuilt floor.
+	epochStep, epochDeviation, mostEpochVariance = 2, 3, 8
 	// mostStrides bounds the fits spent on one line search.
 	mostStrides = 4
 	// worthwhile is the gain in log evidence that a stride must bring.
@@ -23,7 +23,7 @@ const (
 // fitAndAdapt fits the model. At fits 1, 2, 4, 8 and so on it also reviews, by marginal
 // likelihood, how rough the site is, and what the last change did. It updates the state to match.
 func fitAndAdapt(site *site, state *State) (*model, error) {
-	m, err := fitModel(site, state)
+	m, err := fitAnew(site, state)
 	if err != nil {
 		return nil, err
 	}
@@ -35,8 +35,8 @@ func fitAndAdapt(site *site, state *State) (*model, error) {
 	if changed {
 		m = adaptShift(m, state)
 	}
-	adaptHalf(&m.uncovered, &state.Coverage, changed, func() (*rate, error) { return fitUncovered(site, state) })
-	adaptHalf(&m.leaked, &state.Leakage, changed, func() (*rate, error) { return fitLeaked(site, state) })
+	adaptHalf(&m.coverage, &state.Coverage, changed, func() (*rate, error) { return m.fitCoverage(state) })
+	adaptHalf(&m.leakage, &state.Leakage, changed, func() (*rate, error) { return m.fitLeakage(state) })
 	return m, nil
 }
 
@@ -67,7 +67,7 @@ func adaptShift(m *model, state *State) *model {
 					r.ShiftDB += db
 				}
 			}
-			other, err := fitModel(m.site, &shifted)
+			other, err := fitModel(m.site, &shifted, m.exposures)
 			if err != nil || other.evidence() < m.evidence()+worthwhile {
 				return false
 			}
@@ -79,7 +79,7 @@ func adaptShift(m *model, state *State) *model {
 }
 
 // adaptHalf sizes one half's covariance, and replaces its rate by the fit with those sizes.
-func adaptHalf(best **rate, half *Half, changed bool, refit func() (*rate, error)) {
+func adaptHalf(best **rate, half *RateState, changed bool, refit func() (*rate, error)) {
 	adapt := func(value *float64, stride, deviation, least, most float64) {
 		logPrior := func() float64 { return -*value * *value / (2 * deviation * deviation) }
 		lineSearch(stride, func(by float64) bool {
@@ -98,7 +98,7 @@ func adaptHalf(best **rate, half *Half, changed bool, refit func() (*rate, error
 		})
 	}
 	if changed {
-		adapt(&half.Upheaval, upheavalStep, upheavalDeviation, -mostUpheaval, mostUpheaval)
+		adapt(&half.EpochVarianceLog, epochStep, epochDeviation, -mostEpochVariance, mostEpochVariance)
 	}
 	adapt(&half.Roughness, roughnessStep, roughnessDeviation, leastRoughness, mostRoughness)
 }

@@ -2,7 +2,10 @@ package cellwise
 
 import (
 	"math"
+	"time"
 
+	"sond/internal/policy/cellwise/dense"
+	"sond/internal/policy/cellwise/rhythm"
 	"sond/internal/power"
 )
 
@@ -35,9 +38,23 @@ func (l *Learner) Estimate(setting power.Setting) (estimate float64, ok bool) {
 	return 0, false
 }
 
+// Vanished is the share of the people inside whom no report counts at a setting, as of the last fit.
+// The second result is a share that it is very unlikely to be below.
+func (l *Learner) Vanished(setting power.Setting) (likely, surely float64) {
+	if r := l.state.fullest(setting); r != nil {
+		return r.Vanished, r.SurelyVanished
+	}
+	return 0, 0
+}
+
+// Crowd is the number of phones that is usual at a time, against the week's mean.
+func (l *Learner) Crowd(at time.Time) float64 {
+	return l.state.Profiles[rhythm.Phones].Factor(rhythm.MinuteOf(at))
+}
+
 // Leads reports whether a setting was measured in this epoch, and no other was believed better. A slot there adds no regret.
 func (l *Learner) Leads(setting power.Setting) bool {
-	r := l.find(setting)
+	r := l.state.fullest(setting)
 	return r != nil && r.PIF >= l.state.Belief.PIF
 }
 
@@ -46,10 +63,10 @@ func (l *Learner) Leads(setting power.Setting) bool {
 func (l *Learner) Reconsider() {
 	state := &l.state
 	state.Alpha, state.Initial, state.Belief = l.site.Alpha, l.site.Initial, Belief{Best: l.site.Grid.Fit(l.site.Initial)}
-	if len(state.Records) == 0 {
+	if state.Slots == 0 {
 		return
 	}
-	if m, err := fitModel(l.site, state); err == nil {
+	if m, err := fitAnew(l.site, state); err == nil {
 		_, _ = state.believe(m)
 	}
 }
@@ -59,8 +76,8 @@ func (l *Learner) Reconsider() {
 func (s *State) believe(m *model) (leader *estimate, err error) {
 	grid := m.site.Grid
 	for _, r := range s.Records {
-		if !finite(m.at(r.Setting).pif) {
-			return nil, errNumerical
+		if !dense.Finite(m.at(r.Setting).pif) {
+			return nil, dense.ErrNumerical
 		}
 		if r.Age > 0 {
 			continue
@@ -71,11 +88,13 @@ func (s *State) believe(m *model) (leader *estimate, err error) {
 	}
 	gain, deviation := s.gain(m, leader)
 	margin := z90 * deviation
-	if !finite(gain + margin) {
-		return nil, errNumerical
+	if !dense.Finite(gain + margin) {
+		return nil, dense.ErrNumerical
 	}
 	for i := range s.Records {
-		s.Records[i].PIF = m.at(s.Records[i].Setting).pif
+		r := &s.Records[i]
+		e := m.at(r.Setting)
+		r.PIF, r.Vanished, r.SurelyVanished = e.pif, e.parts[vanishedPart].share, m.surelyVanished(e)
 	}
 	s.Belief = Belief{Known: true, Best: leader.setting, PIF: leader.pif, Gain: gain, GainLow: gain - margin, GainHigh: gain + margin}
 	return leader, nil
@@ -85,10 +104,22 @@ func (s *State) believe(m *model) (leader *estimate, err error) {
 // are seldom measured for long, so the claim rests on their own counts more than on the model.
 func (s *State) gain(m *model, leader *estimate) (gain, deviation float64) {
 	initial := m.at(m.site.Initial)
-	if leader == initial {
+	if leader.is(initial) {
 		return 0, 0
 	}
-	variance := max(0, m.covariance(initial, initial))
-	shift, scale := m.doubt(initial, variance, s)
-	return leader.pif - initial.pif - shift, math.Hypot(m.deviation(leader, initial), math.Sqrt(max(0, scale-1)*variance))
+	spread := m.difference(leader, initial)
+	shift, scale := m.doubt(initial, spread, s)
+	return leader.pif - initial.pif - shift, math.Sqrt(spread.scaled(scale).total())
+}
+
+// surelyVanished lies two deviations below the estimate, in log odds.
+func (m *model) surelyVanished(e *estimate) float64 {
+	p := &e.parts[vanishedPart]
+	if p.share == 0 {
+		return 0
+	}
+	m.whiten(e)
+	deviation := math.Sqrt(max(0, p.covariance(p))) / (p.share * (1 - p.share))
+	odds := p.odds * math.Exp(-2*deviation)
+	return odds / (1 + odds)
 }

@@ -3,24 +3,29 @@ package cellwise
 import (
 	"fmt"
 	"math"
+	"time"
 
+	"sond/internal/policy/cellwise/rhythm"
 	"sond/internal/power"
+	"sond/internal/slot"
 )
 
 const (
-	// firstSlots at the initial powers give a first measure of the noise, and of the gain to come.
+	// firstSlots with people inside give a first measure of the noise, and of the gain to come.
 	firstSlots = 3
+	// afterChangeSlots are measured before the model is asked what a change has done.
+	afterChangeSlots = 4
 	// growth is the share by which a block adds to the slots already spent at its setting.
 	growth = 0.4
 	// commitment is the share of a try's best length that is promised, so that a bad one ends early.
 	commitment = 0.75
-	// afterChangeSlots are measured before the model is asked what a change has done.
-	afterChangeSlots = 4
 	// A block at the leader is from shortestHold to longestHold slots. The longest,
 	// four days of 15 minutes, bounds how old the belief can be.
 	shortestHold, longestHold = 4, 384
 	// longestRetry bounds how far growth alone lengthens a try.
 	longestRetry = 96
+	// worthKnowing is the gain, in PIF, that the operator is told of if the counts can neither find it nor rule it out.
+	worthKnowing = 1
 )
 
 // A Decision is the next block.
@@ -34,15 +39,14 @@ type Decision struct {
 	Gain *float64
 }
 
+const tooQuiet = "too few people are inside at this hour to judge another setting"
+
 // Choose decides on the next block. After an error the site should hold its
 // setting and ask again later; nothing that was measured is lost.
-func (l *Learner) Choose(present power.Setting) (Decision, error) {
+func (l *Learner) Choose(moment slot.Moment) (Decision, error) {
 	state := &l.state
-	switch {
-	case len(state.Records) == 0:
-		return Decision{l.site.Grid.Fit(l.site.Initial), firstSlots, "the initial powers are measured before any others", nil}, nil
-	case state.Changes > 0 && state.Slots < afterChangeSlots:
-		return Decision{l.site.Grid.Fit(present), afterChangeSlots, "the site has changed, and must be measured again", nil}, nil
+	if d, ok := l.withoutModel(&moment); ok {
+		return d, nil
 	}
 	m, err := fitAndAdapt(l.site, state)
 	var leader *estimate
@@ -51,31 +55,98 @@ func (l *Learner) Choose(present power.Setting) (Decision, error) {
 	}
 	if err != nil {
 		// The next fit starts from the prior, in case these weights were the cause.
-		state.Coverage.Weights, state.Leakage.Weights = nil, nil
+		state.Coverage.Weights, state.Leakage.Weights, state.Profiles = nil, nil, [rhythm.AllSeries]rhythm.Profile{}
 		return Decision{}, err
 	}
-	a := newAppraiser(m, state, present, leader)
-	best := a.bestOffer()
-	return Decision{best.setting, a.blockSlots(best), a.reason(best), new(best.pif - m.at(present).pif)}, nil
+	d := newAcquisition(m, state, &moment, leader).decide()
+	d.Gain = new(m.at(d.Setting).pif - m.at(moment.Present).pif)
+	return d, nil
 }
 
-// blockSlots grows with the evidence at a setting, so that decisions become rare.
-func (a *appraiser) blockSlots(o offer) int64 {
-	slots := growth * float64(a.state.slotsAt(o.setting))
-	if o.estimate == a.leader {
-		return int64(math.Ceil(max(shortestHold, min(longestHold, slots))))
+// withoutModel makes the decisions that need no fit.
+func (l *Learner) withoutModel(moment *slot.Moment) (d Decision, ok bool) {
+	state, initial, present := &l.state, l.site.Grid.Fit(l.site.Initial), l.site.Grid.Fit(moment.Present)
+	if state.Misled && !present.Equal(initial) && !l.site.bars(initial) {
+		return Decision{Setting: initial, Slots: firstSlots, Reason: "the reports count only served phones, so the present powers were chosen on a false score"}, true
 	}
-	return int64(math.Ceil(min(longestHold, max(commitment*o.slots, min(longestRetry, slots)))))
+	state.Misled = false
+	profile := &state.Profiles[rhythm.Phones]
+	switch {
+	case len(state.Records) == 0:
+		return Decision{Setting: initial, Slots: firstSlots, Reason: "the initial powers are measured before any others"}, true
+	case state.Changes > 0 && state.Slots < afterChangeSlots:
+		return Decision{Setting: present, Slots: afterChangeSlots, Reason: "the site has changed, and must be measured again"}, true
+	case state.Slots < firstSlots && !state.Belief.Known || state.Slots == 0:
+		return Decision{Setting: present, Slots: firstSlots - state.Slots, Reason: "too few people have been inside to judge any setting"}, true
+	case state.Belief.Known && present.Equal(state.Belief.Best) && len(state.Log) < rhythm.MostRows:
+		if wait := newAgenda(moment, profile, profile.Factor).until(true); wait > 0 {
+			return Decision{Setting: present, Slots: holdFor(moment, wait), Reason: tooQuiet}, true
+		}
+	}
+	return d, false
 }
 
-func (a *appraiser) reason(o offer) string {
-	if o.estimate == a.leader {
-		return "no other setting is likely enough to repay a try"
+func holdFor(moment *slot.Moment, wait time.Duration) int64 {
+	return int64(min(longestHold, moment.Slots(wait)))
+}
+
+// decide tries the best candidate if now is the time for that, and else holds the leader.
+func (a *acquisition) decide() Decision {
+	home := a.leader.setting
+	if wait := a.until(true); wait > 0 {
+		// A day that begins quietly may only be late.
+		return Decision{Setting: home, Slots: holdFor(a.Moment, min(wait, a.visit)), Reason: tooQuiet}
 	}
-	if o.advised && a.state.slotsAt(o.setting) == 0 {
+	best := a.bestCandidate()
+	slots := growth * float64(a.state.slotsAt(best.setting))
+	if best.is(a.leader) {
+		reason := "no other setting is likely enough to repay a try"
+		if a.hope > worthKnowing {
+			reason = "the counts are too thin to tell whether another setting is better, in any try that would repay its cost"
+		}
+		return Decision{Setting: home, Slots: int64(math.Ceil(max(shortestHold, min(longestHold, slots)))), Reason: reason}
+	}
+	room, wait, reason := a.roomFor(best)
+	if wait > 0 {
+		return Decision{Setting: home, Slots: holdFor(a.Moment, wait), Reason: reason}
+	}
+	slots = min(longestHold, a.Slots(room), max(commitment*best.slots, min(longestRetry, slots)))
+	return Decision{Setting: best.setting, Slots: int64(math.Ceil(max(slots, a.Slots(a.LeastHold)-1))), Reason: a.reason(best)}
+}
+
+// roomFor returns the time that a try may take now, or else how long it must wait, and why.
+func (a *acquisition) roomFor(c candidate) (room, wait time.Duration, reason string) {
+	const anchoring = "it must be measured on the same day as the next try"
+	if room = a.visit; a.until(false) < day {
+		room = min(room, a.until(false))
+	}
+	changes := a.Changes(a.Present, c.setting) + a.Changes(c.setting, a.leader.setting)
+	switch {
+	case a.slow():
+		return room, 0, ""
+	case room < a.LeastHold:
+		return 0, room, tooQuiet
+	case a.Rationed && changes > float64(a.ChangesLeft):
+		return 0, a.untilTomorrow(), "the day's limit of changes would leave no way back from a try"
+	case !a.assumed && !a.state.ServedOnly || a.state.slotsAt(c.setting) == 0:
+		return room, 0, ""
+	}
+	// Tries take mornings and afternoons in turn, so that neither is taken for the setting's doing.
+	whole, over := a.busyDay()
+	if early := whole - a.visit - over; a.now.Day()%2 == 1 && early > 0 && !c.setting.Equal(a.Present) {
+		return 0, early, anchoring
+	}
+	if left := a.visit - a.triedToday(a.state, a.leader.setting); left >= max(a.LeastHold, a.Slot) {
+		return min(room, left), 0, ""
+	}
+	return 0, a.untilTomorrow(), anchoring
+}
+
+func (a *acquisition) reason(c candidate) string {
+	if c.advised && a.state.slotsAt(c.setting) == 0 {
 		return "the survey or floor plan expects it to beat the best so far"
 	}
-	gain, margin := o.pif-a.leader.pif, z90*a.deviation(o.estimate, a.leader)
+	gain, margin := c.pif-a.leader.pif, z90*a.deviation(c.estimate, a.leader)
 	if gain+margin <= 0 {
 		return "too little is known to rule it out, though it is probably worse than the best so far"
 	}

@@ -3,15 +3,36 @@ package cellwise
 import (
 	"math"
 
-	"sond/internal/pif"
+	"sond/internal/policy/cellwise/rhythm"
 	"sond/internal/power"
+)
+
+// The shares that make up the PIF.
+const (
+	uncoveredPart = iota // of the phones that are counted
+	vanishedPart         // of all people inside, whom no report counts
+	leakedPart
+	parts
+)
+
+// seriesOf is the series that measures each part.
+var seriesOf = [parts]rhythm.Series{rhythm.Uncovered, rhythm.Phones, rhythm.Attempts}
+
+const (
+	// doubtedTrust is the share of the model's precision that is left when it is doubted: half as sure.
+	doubtedTrust = 0.25
+	// mostKeptCells bounds cells × the estimates that are kept. A large site's would take hundreds of megabytes.
+	mostKeptCells = 8192
 )
 
 // An estimate is the model's posterior at one setting.
 type estimate struct {
-	setting           power.Setting
-	pif               float64
-	uncovered, leaked outlook
+	setting power.Setting
+	in      *input
+	pif     float64
+	parts   [parts]prediction
+	// weights are the slopes of −PIF in the parts.
+	weights [parts]float64
 }
 
 func (m *model) at(setting power.Setting) *estimate {
@@ -20,46 +41,131 @@ func (m *model) at(setting power.Setting) *estimate {
 		return e
 	}
 	in := m.site.input(setting, 0, 0)
-	e := &estimate{setting: setting, uncovered: m.uncovered.predict(in), leaked: m.leaked.predict(in)}
-	e.pif = pif.Score{Coverage: 100 * (1 - e.uncovered.share), Leakage: 100 * e.leaked.share}.PIF(m.site.Alpha)
+	got := m.coverage.radio.Receive(in.linear)
+	e := &estimate{setting: setting, in: in, parts: [parts]prediction{
+		uncoveredPart: m.coverage.predict(in, got),
+		vanishedPart:  m.coverage.predictVanished(in, got),
+		leakedPart:    m.leakage.predict(in, nil),
+	}}
+	uncovered, vanished, alpha := e.parts[uncoveredPart].share, e.parts[vanishedPart].share, m.site.Alpha
+	e.pif = m.site.score(vanished, uncovered, e.parts[leakedPart].share)
+	e.weights = [parts]float64{100 * alpha * (1 - vanished), 100 * alpha * (1 - uncovered), 100 * (1 - alpha)}
+	if len(m.estimates)*m.site.cells() >= mostKeptCells {
+		clear(m.estimates)
+	}
 	m.estimates[key] = e
 	return e
 }
 
-// weigh turns the variances of the two shares into one of the PIF.
-func (m *model) weigh(uncovered, leaked float64) float64 {
-	a, b := 100*m.site.Alpha, 100*(1-m.site.Alpha)
-	return a*a*uncovered + b*b*leaked
+func (e *estimate) is(other *estimate) bool { return e.setting.Equal(other.setting) }
+
+func (m *model) whiten(e *estimate) {
+	uncovered, vanished, leaked := &e.parts[uncoveredPart], &e.parts[vanishedPart], &e.parts[leakedPart]
+	if uncovered.shared != nil {
+		return
+	}
+	got := m.coverage.tangent.Receive(e.in.linear)
+	uncovered.whiten(uncovered.scoredSlopes(got))
+	vanished.whiten(vanished.vanishedSlopes(got))
+	leaked.whiten(leaked.scoredSlopes(nil))
 }
 
-// covariance is the posterior covariance of two settings' PIF.
-func (m *model) covariance(a, b *estimate) float64 {
-	return m.weigh(m.uncovered.covariance(&a.uncovered, &b.uncovered), m.leaked.covariance(&a.leaked, &b.leaked))
+// A spread is a covariance of what the parts add to the PIF. Leakage is independent of the other two.
+type spread struct {
+	variance [parts]float64
+	// coupling is the covariance of the uncovered and the vanished part.
+	coupling float64
+}
+
+func (s spread) total() float64 {
+	return max(0, s.variance[uncoveredPart]+s.variance[vanishedPart]+2*s.coupling+s.variance[leakedPart])
+}
+
+// scaled multiplies each part's variance.
+func (s spread) scaled(by [parts]float64) spread {
+	for part := range s.variance {
+		s.variance[part] *= by[part]
+	}
+	s.coupling *= math.Sqrt(by[uncoveredPart] * by[vanishedPart])
+	return s
+}
+
+// covariance is the posterior covariance of two settings' parts.
+func (m *model) covariance(a, b *estimate) (s spread) {
+	m.whiten(a)
+	m.whiten(b)
+	between := func(i, j int) float64 { return a.weights[i] * b.weights[j] * a.parts[i].covariance(&b.parts[j]) }
+	for part := range s.variance {
+		s.variance[part] = between(part, part)
+	}
+	s.coupling = (between(uncoveredPart, vanishedPart) + between(vanishedPart, uncoveredPart)) / 2
+	return s
+}
+
+// difference is the posterior spread of one setting's PIF less another's.
+func (m *model) difference(a, b *estimate) (s spread) {
+	first, second, shared := m.covariance(a, a), m.covariance(b, b), m.covariance(a, b)
+	for part := range s.variance {
+		s.variance[part] = max(0, first.variance[part]+second.variance[part]-2*shared.variance[part])
+	}
+	most := math.Sqrt(s.variance[uncoveredPart] * s.variance[vanishedPart])
+	s.coupling = max(-most, min(most, first.coupling+second.coupling-2*shared.coupling))
+	return s
 }
 
 // deviation is the posterior standard deviation of the difference of two settings' PIF.
-func (m *model) deviation(a, b *estimate) float64 {
-	return math.Sqrt(max(0, m.covariance(a, a)+m.covariance(b, b)-2*m.covariance(a, b)))
+func (m *model) deviation(a, b *estimate) float64 { return math.Sqrt(m.difference(a, b).total()) }
+
+// noise is the variance of each part of the PIF, as measured at a setting from so many phones and outsiders.
+func (m *model) noise(e *estimate, phones, outsiders float64) (noise [parts]float64) {
+	uncovered, vanished, leaked := e.parts[uncoveredPart].share, e.parts[vanishedPart].share, e.parts[leakedPart].share
+	noise[uncoveredPart] = m.coverage.dispersion * uncovered * (1 - uncovered) / phones
+	noise[vanishedPart] = m.phonesDispersion() * (1 - vanished) * (1 - vanished) / phones
+	if noise[leakedPart] = m.leakage.dispersion * leaked / outsiders; !m.assumed {
+		noise[leakedPart] *= 1 - leaked
+	}
+	for part, weight := range e.weights {
+		noise[part] *= weight * weight
+	}
+	return noise
 }
 
-// noise is the variance of the PIF measured at a setting from so many phones and outsiders.
-func (m *model) noise(e *estimate, phones, outsiders float64) float64 {
-	variance := func(r *rate, share float64) float64 { return r.streams[0].dispersion * share * (1 - share) }
-	return m.weigh(variance(m.uncovered, e.uncovered.share)/phones, variance(m.leaked, e.leaked.share)/outsiders)
-}
-
-// doubt revises an estimate with the given variance, as if the model were too sure. What other
+// doubt revises an estimate whose parts have the given variances, as if the model were too sure. What other
 // settings say about this one keeps only doubtedTrust of its precision, and its own counts
-// keep all of theirs. The results are a shift of the PIF, and a factor on its variance.
-func (m *model) doubt(e *estimate, variance float64, state *State) (shift, scale float64) {
-	own := state.find(e.setting)
+// keep all of theirs. The results are a shift of the PIF, and a factor on each part's variance.
+func (m *model) doubt(e *estimate, s spread, state *State) (shift float64, scale [parts]float64) {
+	own := state.fullest(e.setting)
 	if own == nil {
-		return 0, 1 / doubtedTrust
+		return 0, [parts]float64{1 / doubtedTrust, 1 / doubtedTrust, 1 / doubtedTrust}
 	}
-	spared := 1 - doubtedTrust
-	if noise := m.noise(e, own.uncovered().chances, own.leaked(state.OutsidersPerHour).chances); variance < noise {
-		spared *= variance / noise
+	uncovered, leaked := own.usualUncovered(), own.leaked(state.OutsidersPerHour)
+	noise := m.noise(e, uncovered.chances, leaked.chances)
+	// The counts give no share of their own for those who have vanished, nor for a part that lacks a cell.
+	measured := [parts]float64{uncovered.share(), e.parts[vanishedPart].share, leaked.share()}
+	for part, series := range seriesOf {
+		var spared float64
+		if noise[part] > 0 {
+			spared = (1 - doubtedTrust) * min(1, s.variance[part]/noise[part])
+		}
+		scale[part] = 1 / (doubtedTrust + spared)
+		if own.Whole() {
+			// A count whose exposure is itself in doubt is no better a witness than the model.
+			exposure := m.exposureVariance(series, own, state) * math.Pow(e.weights[part]*e.parts[part].share, 2)
+			if noise[part] > 0 && !math.IsInf(noise[part], 0) {
+				spared *= noise[part] / (noise[part] + exposure)
+			}
+			shift -= e.weights[part] * (measured[part] - e.parts[part].share) * spared / (doubtedTrust + spared)
+		}
 	}
-	miss := own.score(state.OutsidersPerHour).PIF(m.site.Alpha) - e.pif
-	return miss * spared / (doubtedTrust + spared), 1 / (doubtedTrust + spared)
+	return shift, scale
+}
+
+// exposureVariance is that of ln of a record's exposure.
+func (m *model) exposureVariance(series rhythm.Series, record *Record, state *State) float64 {
+	for i := range state.Records {
+		if &state.Records[i] == record {
+			return m.exposures[series].Errors.At(i, i)
+		}
+	}
+	return 0
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"sond/internal/policy/cellwise/dense"
 	"sond/internal/power"
 )
 
@@ -29,7 +30,7 @@ type forecast struct {
 func newForecast(problem Problem) *forecast {
 	f := &forecast{pifs: map[string]float64{}}
 	for _, p := range problem.Forecast {
-		if problem.Grid.Allows(p.Setting) && finite(p.PIF) {
+		if problem.Grid.Allows(p.Setting) && dense.Finite(p.PIF) {
 			f.settings, f.pifs[p.Setting.Key()] = append(f.settings, p.Setting), p.PIF
 		}
 	}
@@ -63,7 +64,7 @@ func (f *forecast) judge(m *model, state *State, leader *estimate) advice {
 	seen := []*estimate{anchor}
 	var squares, noises []float64
 	for _, r := range state.Records {
-		if e := m.at(f.nearest(r.Setting)); !slices.Contains(seen, e) {
+		if e := m.at(f.nearest(r.Setting)); !slices.ContainsFunc(seen, e.is) {
 			d, noise := miss(e)-miss(anchor), m.deviation(e, anchor)
 			seen, squares, noises = append(seen, e), append(squares, d*d), append(noises, noise*noise)
 		}
@@ -104,7 +105,8 @@ func (a advice) revise(setting power.Setting, t try) try {
 	if !ok {
 		return t
 	}
-	left := a.variance / (a.variance + t.spread)
+	left := a.variance / (a.variance + t.spread.total())
 	t.gain = left*t.gain + (1-left)*(expected-a.level)
-	return t.scaled(left)
+	t.spread = t.spread.scaled([parts]float64{left, left, left})
+	return t
 }

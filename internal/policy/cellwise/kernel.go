@@ -1,6 +1,10 @@
 package cellwise
 
-import "math"
+import (
+	"math"
+
+	"sond/internal/policy/cellwise/dense"
+)
 
 // cusp lets a well measured setting differ a little from even its closest neighbours, as real ones do.
 const cusp = 0.25
@@ -27,7 +31,7 @@ func (k *kernel) between(a, b *point) float64 {
 		square += (x - other[i]) * (x - other[i])
 	}
 	d := (a.trend[levelTerm] - b.trend[levelTerm]) / k.curveLength
-	return dot(a.linear, b.linear) + k.curve*k.curve/(1+d*d) + k.rough*k.rough/(1+square+cusp*math.Sqrt(square))
+	return dense.Dot(a.linear, b.linear) + k.curve*k.curve/(1+d*d) + k.rough*k.rough/(1+square+cusp*math.Sqrt(square))
 }
 
 // A covariance is a kernel as sized for one site.
@@ -37,11 +41,11 @@ type covariance struct {
 	present, earlier float64
 }
 
-// usualUpheaval is that addition after a change of the macro cell alone, which ShiftDB mostly explains.
-const usualUpheaval = 0.1
+// usualEpochVariance is that addition after a change of the macro cell alone, which ShiftDB mostly explains.
+const usualEpochVariance = 0.1
 
-func (h *Half) covariance(k *kernel) covariance {
-	return covariance{k, math.Exp(h.Roughness), usualUpheaval * math.Exp(h.Upheaval)}
+func (h *RateState) covariance(k *kernel) covariance {
+	return covariance{k, math.Exp(h.Roughness), usualEpochVariance * math.Exp(h.EpochVarianceLog)}
 }
 
 func (c covariance) between(a, b *point) float64 {

@@ -1,21 +1,23 @@
 // Package cellwise learns a site's pilot powers from each cell's counts.
 //
-// It models two rates for every cell, its uncovered reports and its
-// registration attempts. Each is a Gaussian process around a trend that the
-// cells share, and the trend for coverage is a small radio model of the floor,
-// fitted to the same counts. A setting is tried when what that may teach is
-// worth more than what it costs, and a change detector watches every slot.
+// Package rhythm first takes the hour and the day out of the counts. What is left is modelled as rates:
+// each cell's uncovered reports and its registration attempts, and the phones that stay where
+// only those are counted. Each is a Gaussian process around a trend that the cells share, and the
+// trend for coverage is package radio's model of the floor. A setting is tried when what that may
+// teach is worth more than what it costs, and a change detector watches every slot.
 //
-// Every decision is a function of the Problem and the State alone.
+// Every decision is a function of the Problem, the State and the Moment alone. The
+// equations are in docs/cellwise.md.
 package cellwise
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"sond/internal/pif"
+	"sond/internal/policy/cellwise/rhythm"
 	"sond/internal/power"
 )
 
@@ -26,10 +28,14 @@ type Problem struct {
 	Cost    power.Cost
 	Initial power.Setting
 	Seed    uint64
+	// ServedOnly is set when phones that no cell serves are in no count.
+	ServedOnly bool
 	// Barred tells the settings of the grid that must not be chosen, for now. It may be nil.
 	Barred func(power.Setting) bool
 	// Forecast comes from a survey or a floor plan. It may be empty, or wrong.
 	Forecast []Prediction
+	// Prior is nil but for the tool that fits the built-in one.
+	Prior *Prior
 }
 
 // A Measurement sums up slots at one setting that came before the Learner.
@@ -43,8 +49,6 @@ type Measurement struct {
 type Learner struct {
 	site  *site
 	state State
-	// latest is the index of the record found last. Most slots are at the setting of the one before.
-	latest int
 }
 
 // New returns a learner that knows what the site has measured so far, if anything.
@@ -53,7 +57,7 @@ func New(problem Problem, history []Measurement) (*Learner, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &Learner{site: site}
+	l := &Learner{site: site, state: State{ServedOnly: problem.ServedOnly}}
 	history = slices.Clone(history)
 	slices.SortFunc(history, func(a, b Measurement) int {
 		return cmp.Or(cmp.Compare(b.Slots, a.Slots), slices.Compare(a.Setting, b.Setting))
@@ -62,13 +66,30 @@ func New(problem Problem, history []Measurement) (*Learner, error) {
 		if len(m.Setting) != site.cells() || len(m.Sum.Cells) != site.cells() {
 			return nil, fmt.Errorf("cellwise: the measurement at %v is not of %d cells", m.Setting, site.cells())
 		}
-		score, ok := m.Sum.Score()
-		if ok && m.Slots > 0 && len(l.state.Records) < maxRecords(site.cells()) {
-			l.state.add(l.recordOf(m.Setting, score), m.Slots, m.Sum)
+		if _, ok := m.Sum.Score(); ok && m.Slots > 0 && len(l.state.Records) < maxRecords(site.cells()) {
+			counted := recordOfSlot(m.Setting, pif.Slot{Sample: m.Sum})
+			counted.Slots = m.Slots
+			counted.untime()
+			l.state.assume(m.Sum)
+			record := &l.state.Records[l.recordFor(&counted)]
+			record.add(&counted)
+			record.Pasts = counted.Pasts
+			l.state.Slots += m.Slots
 		}
 	}
 	l.Reconsider()
 	return l, nil
+}
+
+// usualSlot is the length taken for slots of which only the number is known.
+const usualSlot = 15 * time.Minute
+
+// untime completes a record of slots whose times are not known.
+func (r *Record) untime() {
+	r.Hours = float64(r.Slots) * usualSlot.Hours()
+	for s, c := range r.counts() {
+		r.Pasts[s], r.Usual[s] = rhythm.Untimed(rhythm.Series(s), c.events, c.chances), c.chances
+	}
 }
 
 // Restore returns a learner that goes on from a saved state. Given the same
@@ -79,14 +100,20 @@ func Restore(problem Problem, state State) (*Learner, error) {
 		return nil, err
 	}
 	if err := state.check(site.cells()); err != nil {
-		return nil, errors.Join(errors.New("cellwise: the saved state cannot be used"), err)
+		return nil, err
 	}
 	l := &Learner{site: site, state: state.clone()}
+	if state.ServedOnly != problem.ServedOnly {
+		l.state.recount(problem.ServedOnly)
+	}
 	if state.Alpha != problem.Alpha || !state.Initial.Equal(problem.Initial) || !problem.Grid.Allows(state.Belief.Best) {
 		l.Reconsider()
 	}
 	return l, nil
 }
+
+// Encode returns all that the learner remembers, as the store keeps it.
+func (l *Learner) Encode() []byte { return l.state.Encode() }
 
 // State returns a copy of all that the learner remembers.
 func (l *Learner) State() State { return l.state.clone() }
@@ -95,52 +122,4 @@ func (l *Learner) State() State { return l.state.clone() }
 func (l *Learner) Reassume(perHour float64) {
 	l.state.OutsidersPerHour = perHour
 	l.Reconsider()
-}
-
-// Observe takes in one slot, and reports whether it revealed a lasting change.
-// If so, the block should end. A slot with no score is ignored.
-func (l *Learner) Observe(setting power.Setting, sample pif.Sample) (changed bool) {
-	score, ok := sample.Score()
-	if !ok {
-		return false
-	}
-	state, record, slot := &l.state, l.recordOf(setting, score), newRecord(setting, 0)
-	state.assume(sample)
-	slot.add(1, sample)
-	state.Coverage.Watch.add(slot.uncovered(), record.uncovered(), state.Crowd.span())
-	state.Leakage.Watch.add(slot.leaked(state.OutsidersPerHour), record.leaked(state.OutsidersPerHour), 1)
-	// People may move about as they like: that is a change only if it shows in the PIF.
-	state.Crowd.add(slot.split(), record.split(), 1)
-	if changed = siteChanged(&state.Coverage.Watch, &state.Leakage.Watch); changed {
-		state.startEpoch(setting)
-		record = l.recordOf(setting, score)
-	}
-	state.add(record, 1, sample)
-	return changed
-}
-
-// recordOf returns the setting's present record. A new one takes the given
-// score as its estimate until the next decision.
-func (l *Learner) recordOf(setting power.Setting, score pif.Score) *Record {
-	state := &l.state
-	if r := l.find(setting); r != nil {
-		return r
-	}
-	if len(state.Records) >= maxRecords(len(setting)) {
-		state.evict(l.site.Initial)
-	}
-	state.Records = append(state.Records, newRecord(setting, score.PIF(l.site.Alpha)))
-	return &state.Records[len(state.Records)-1]
-}
-
-// find is State.find, which looks first where it found a record last.
-func (l *Learner) find(setting power.Setting) *Record {
-	records := l.state.Records
-	for range records {
-		if l.latest %= len(records); records[l.latest].isPresent(setting) {
-			return &records[l.latest]
-		}
-		l.latest++
-	}
-	return nil
 }

@@ -1,77 +1,118 @@
 package cellwise
 
+import (
+	_ "embed"
+	"fmt"
+	"strconv"
+	"strings"
+	"sync"
+
+	"sond/internal/policy/cellwise/radio"
+)
+
 // A trendPrior gives the mean and standard deviation of each shared term's weight, in log odds.
 type trendPrior struct{ mean, deviation [terms]float64 }
 
-// A floorPrior does the same for the floor's parameters. Those of a cell have a mean of zero.
-type floorPrior struct {
-	mean, deviation [siteParameters]float64
-	cell            [cellParameters]float64
-	// blur is the least distance between a cell and a spot.
-	blur float64
+// A Prior is what the model expects of a site before it has measured anything.
+type Prior struct {
+	uncoveredTrend, leakedTrend                 trendPrior
+	uncovered, covered, bands, vanished, leaked kernel
+	radio                                       radio.Prior
+	// macroByLeakage is the slope of the macro cell's expected level in the log odds of leakage.
+	macroByLeakage float64
 }
 
-// A prior is what the model expects of a site before it has measured anything.
-type prior struct {
-	uncoveredTrend, leakedTrend trendPrior
-	uncovered, covered, leaked  kernel
-	floor                       floorPrior
-}
+// priorText is written by tools/prior, which fits it to simulated buildings.
+//
+//go:embed prior.txt
+var priorText string
 
-// learnedPrior was found by raising the marginal likelihood of about 140 sites of 1 to 12 cells:
-// simulated open floors and buildings with inner walls, and replayed surveys. Each site
-// had its own roughness.
-func learnedPrior() *prior {
-	return &prior{
-		uncoveredTrend: trendPrior{
-			deviation: [terms]float64{
-				constantTerm: 1.24, levelTerm: 0.35, lowBendTerm: 0.39, middleBendTerm: 0.37, highBendTerm: 0.07,
-				neighborsTerm: 0.06, siteTerm: 0.14, spreadTerm: 0.13, earlierTerm: 0.10,
-			},
-		},
-		leakedTrend: trendPrior{
-			mean: [terms]float64{
-				constantTerm: -3.22, levelTerm: 2.21, lowBendTerm: -0.38, middleBendTerm: -0.16, highBendTerm: -0.29,
-				neighborsTerm: -0.10, siteTerm: 0.07, spreadTerm: -0.05,
-			},
-			deviation: [terms]float64{
-				constantTerm: 1.87, levelTerm: 0.50, lowBendTerm: 0.02, middleBendTerm: 0.28, highBendTerm: 0.20,
-				neighborsTerm: 0.06, siteTerm: 0.06, spreadTerm: 0.02, earlierTerm: 0.10,
-			},
-		},
-		uncovered: kernel{
-			own: [terms]float64{
-				constantTerm: 0.25, levelTerm: 0.05, lowBendTerm: 0.05, middleBendTerm: 0.02, highBendTerm: 0.05,
-				neighborsTerm: 0.05, siteTerm: 0.77, spreadTerm: 0.05,
-			},
-			slope: 0.41, bend: 0.38, curve: 0.14, curveLength: 0.70, rough: 0.25, roughLevel: 1.97, roughGap: 0.67,
-		},
-		covered: kernel{
-			own: [terms]float64{
-				constantTerm: 0.02, levelTerm: 0.02, lowBendTerm: 0.02, middleBendTerm: 0.02, highBendTerm: 0.02,
-				neighborsTerm: 0.02, siteTerm: 0.27, spreadTerm: 0.02,
-			},
-			slope: 0.20, bend: 0.25, curve: 0.03, curveLength: 1.00, rough: 0.02, roughLevel: 24.50, roughGap: 0.73,
-		},
-		leaked: kernel{
-			own: [terms]float64{
-				constantTerm: 1.58, levelTerm: 0.52, lowBendTerm: 0.03, middleBendTerm: 0.18, highBendTerm: 0.10,
-				neighborsTerm: 0.11, siteTerm: 0.34, spreadTerm: 0.07,
-			},
-			slope: 0.28, bend: 0.29, curve: 0.20, curveLength: 1.32, rough: 0.10, roughLevel: 1.30, roughGap: 1.79,
-		},
-		floor: floorPrior{
-			mean: [siteParameters]float64{
-				macroLevel: -2.06, pathExponent: 0.10, threshold: 0.38, steepness: 0.80, macroFading: -0.71,
-			},
-			deviation: [siteParameters]float64{
-				macroLevel: 1.95, macroSlopeX: 0.30, macroSlopeY: 0.30, pathExponent: 0.24, threshold: 0.61,
-				steepness: 0.37, macroFading: 1.66,
-			},
-			cell: [cellParameters]float64{
-				cellX: 0.28, cellY: 0.28, cellGain: 0.71, cellCrowd: 0.38, cellMacro: 0.36,
-			},
-			blur: 0.05,
-		},
+var builtInPrior = sync.OnceValue(func() *Prior {
+	p, err := ParsePrior(priorText)
+	if err != nil {
+		panic(err) // which no test would pass
 	}
+	return p
+})
+
+// A Number is one of a Prior's.
+type Number struct {
+	Name  string
+	Value *float64
+	// Size is set for a deviation or a length, which is positive, and clear for a mean.
+	Size bool
+}
+
+var (
+	termNames = [terms]string{"constant", "level", "low_bend", "middle_bend", "high_bend", "neighbors", "site", "spread", "earlier"}
+	siteNames = [radio.SiteParameters]string{
+		"macro_level", "macro_slope_x", "macro_slope_y", "path_exponent", "path_gain", "jam_steepness", "macro_steepness", "weak_steepness",
+		"macro_fading", "dead_spots", "served_sinr", "handover", "covered_sinr", "covered_rsrp", "sinr_offset",
+	}
+	cellNames = [radio.CellParameters]string{"x", "y", "gain", "crowd", "macro"}
+)
+
+// Numbers lists all that a Prior holds.
+func (p *Prior) Numbers() (numbers []Number) {
+	list := func(prefix string, names []string, values []float64, size bool) {
+		for i, name := range names {
+			numbers = append(numbers, Number{prefix + "." + name, &values[i], size})
+		}
+	}
+	list("radio.mean", siteNames[:], p.radio.Mean[:], false)
+	list("radio.deviation", siteNames[:], p.radio.Deviation[:], true)
+	list("radio.cell", cellNames[:], p.radio.Cell[:], true)
+	numbers = append(numbers, Number{"radio.macro_by_leakage", &p.macroByLeakage, false})
+	list("uncovered.deviation", termNames[:], p.uncoveredTrend.deviation[:], true)
+	list("leaked.mean", termNames[:], p.leakedTrend.mean[:], false)
+	list("leaked.deviation", termNames[:], p.leakedTrend.deviation[:], true)
+	for i, k := range []*kernel{&p.uncovered, &p.covered, &p.bands, &p.vanished, &p.leaked} {
+		prefix := [...]string{"uncovered", "covered", "bands", "vanished", "leaked"}[i]
+		list(prefix+".own", termNames[:], k.own[:], true)
+		for j, value := range []*float64{&k.slope, &k.bend, &k.curve, &k.curveLength, &k.rough, &k.roughLevel, &k.roughGap} {
+			name := [...]string{"slope", "bend", "curve", "curve_length", "rough", "rough_level", "rough_gap"}[j]
+			numbers = append(numbers, Number{prefix + "." + name, value, true})
+		}
+	}
+	return numbers
+}
+
+// ParsePrior reads lines of a name and a value. A number that is not named is zero, and # begins a comment.
+func ParsePrior(text string) (*Prior, error) {
+	p, values := &Prior{}, map[string]*float64{}
+	for _, n := range p.Numbers() {
+		values[n.Name] = n.Value
+	}
+	for line := range strings.Lines(text) {
+		line, _, _ = strings.Cut(line, "#")
+		fields := strings.Fields(line)
+		if len(fields) == 0 {
+			continue
+		}
+		value, err := strconv.ParseFloat(fields[len(fields)-1], 64)
+		if err != nil || len(fields) != 2 || values[fields[0]] == nil {
+			return nil, fmt.Errorf("cellwise: %q is not the name of a number of the prior, and its value", strings.TrimSpace(line))
+		}
+		*values[fields[0]] = value
+	}
+	return p, nil
+}
+
+// Evidence returns a function that gives ln of the marginal likelihood of the learner's counts under a prior.
+// Each call starts from the fit of the last call that kept its result.
+func (l *Learner) Evidence() (func(p *Prior, keep bool) (float64, error), error) {
+	state := l.State()
+	exposures, err := state.fitRhythm()
+	return func(p *Prior, keep bool) (float64, error) {
+		site, trial := *l.site, state
+		site.Prior = p
+		m, err := fitModel(&site, &trial, exposures)
+		if err != nil {
+			return 0, err
+		}
+		if keep {
+			state = trial
+		}
+		return m.evidence(), nil
+	}, err
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"sond/internal/policy/cellwise/dense"
 	"sond/internal/power"
 )
 
@@ -16,11 +17,11 @@ type ProfilePoint struct{ DBm, PIF, Low, High float64 }
 // Profiles returns each cell's expected PIF over its powers. The other cells stay as in around, as
 // far as the neighbour rule lets them. There are none before the first slot. It changes no decision.
 func (l *Learner) Profiles(around power.Setting) ([][]ProfilePoint, error) {
-	if len(l.state.Records) == 0 {
+	if l.state.Slots == 0 {
 		return nil, nil
 	}
 	state, grid := l.State(), l.site.Grid
-	m, err := fitModel(l.site, &state)
+	m, err := fitAnew(l.site, &state)
 	if err != nil {
 		return nil, err
 	}
@@ -30,12 +31,11 @@ func (l *Learner) Profiles(around power.Setting) ([][]ProfilePoint, error) {
 			wanted := slices.Clone(around)
 			wanted[cell] = dbm
 			p := m.profilePoint(m.at(grid.Fit(wanted, cell)), &state)
-			if p.DBm = dbm; !finite(p.Low + p.High) {
-				return nil, errNumerical
+			if p.DBm = dbm; !dense.Finite(p.Low + p.High) {
+				return nil, dense.ErrNumerical
 			}
 			profiles[cell] = append(profiles[cell], p)
 		}
-		clear(m.estimates) // a large site's would take hundreds of megabytes
 	}
 	return profiles, nil
 }
@@ -55,18 +55,15 @@ func profileLevels(grid *power.Grid, cell int, present float64) (levels []float6
 // profilePoint doubts the model as the gain does. It draws the interval in log
 // odds, since a share near zero can be far higher than expected, but not far lower.
 func (m *model) profilePoint(e *estimate, state *State) ProfilePoint {
-	shift, scale := m.doubt(e, max(0, m.covariance(e, e)), state)
-	reach := func(r *rate, o *outlook) (down, up float64) {
-		odds := o.share / (1 - o.share)
-		factor := math.Exp(min(20, z90*math.Sqrt(max(0, scale*r.covariance(o, o)))/max(1e-12, o.share*(1-o.share))))
-		return o.share - odds/(odds+factor), odds*factor/(1+odds*factor) - o.share
+	spread := m.covariance(e, e)
+	shift, scale := m.doubt(e, spread, state)
+	var below, above float64
+	for part, variance := range spread.scaled(scale).variance {
+		p, weight := &e.parts[part], e.weights[part]
+		factor := math.Exp(min(20, z90*math.Sqrt(max(0, variance))/max(1e-12, weight*p.share*(1-p.share))))
+		below = math.Hypot(below, weight*(p.odds*factor/(1+p.odds*factor)-p.share))
+		above = math.Hypot(above, weight*(p.share-p.odds/(p.odds+factor)))
 	}
-	fewerUncovered, moreUncovered := reach(m.uncovered, &e.uncovered)
-	fewerLeaked, moreLeaked := reach(m.leaked, &e.leaked)
 	value := e.pif + shift
-	return ProfilePoint{
-		PIF:  value,
-		Low:  value - math.Sqrt(m.weigh(moreUncovered*moreUncovered, moreLeaked*moreLeaked)),
-		High: value + math.Sqrt(m.weigh(fewerUncovered*fewerUncovered, fewerLeaked*fewerLeaked)),
-	}
+	return ProfilePoint{PIF: value, Low: value - below, High: value + above}
 }

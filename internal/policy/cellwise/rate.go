@@ -2,8 +2,12 @@ package cellwise
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"sond/internal/policy/cellwise/dense"
+	"sond/internal/policy/cellwise/radio"
 )
 
 const (
@@ -11,116 +15,131 @@ const (
 	// It ends when one lowers the misfit, a χ², by less than smallGain, or by
 	// less than smallGainEach for each weight.
 	mostSteps, smallGain, smallGainEach = 6, 2, 0.1
-	// longestStep, in prior deviations, is as far as the floor's slopes can be trusted.
+	// longestStep, in prior deviations, is as far as the radio model's slopes can be trusted.
 	longestStep = 1.5
 )
 
 // A rate models one half of the PIF: the share of phones that are uncovered,
-// or of outsiders who try to register. With fₖ the log odds of stream k,
+// or of outsiders who try to register. With fₖ the log odds of process k,
 //
-//	share = Σ exp fₖ / (1 + Σ exp fₖ),   fₖ = floorₖ(w) + trendₖ(w) + the stream's own process.
+//	share = Σ exp fₖ / (1 + Σ exp fₖ),   fₖ = radioₖ(w) + trendₖ(w) + the process's own departure.
 //
-// The weights w are shared by all streams, and are standard normal a priori.
-// Given w the streams are independent, so a step costs O(streams × records × weights²).
+// The weights w are shared by all processes, and are standard normal a priori. Given w the
+// processes are independent, so a step costs O(processes × records × weights²).
 type rate struct {
 	trendPrior *trendPrior
 	inputs     []*input // by record
-	// The first scored streams make up the share. For coverage, each cell's covered
-	// phones follow. They are not predicted, but show where the cells overlap.
-	streams []stream
-	scored  int
-	// chancesPerSlot is the mean number of phones, or of outsiders, in a slot.
-	chancesPerSlot float64
+	// The scored processes make up the share. The others are not predicted, but show the
+	// radio model where the cells overlap, and how near their phones are to the edge.
+	processes, scored []*poissonGP
+	// dispersion is that of the scored counts, over Poisson ones.
+	dispersion float64
+	// exposureErrors[record] are the slopes of ln of its exposure in the last of the weights.
+	exposureErrors [][]float64
 
-	// These are nil for leakage, which is smooth enough to need no floor.
-	floorPrior *floorPrior
-	layout     []complex128
-	floor      *floor
-	phones     [][]float64 // by record
-	// tangent is the floor at which the bases were taken, one step behind. A prediction's
+	// These are nil for leakage, which is smooth enough to need no radio model.
+	setup      *radio.Setup
+	radio      *radio.Model
+	receptions []*radio.Reception // by record
+	// tangent is the model at which the bases were taken, one step behind. A prediction's
 	// slopes must be taken there too, or a setting's own counts would not cancel its variance.
-	tangent *floor
+	tangent *radio.Model
+	// staying is nil unless only served phones are counted.
+	staying *staying
 
-	weights   []float64 // the trend's, then the floor's
+	weights   []float64 // the trend's, the radio model's, and the exposure errors'
+	lasting   int       // the number of the first two kinds
 	trend     [terms]float64
-	precision triangle // the Cholesky factor of the weights' posterior precision
-	evidence  float64  // ln of the marginal likelihood
+	precision dense.Triangle // the Cholesky factor of the weights' posterior precision
+	evidence  float64        // ln of the marginal likelihood
 }
 
-// fit finds the posterior, starting from the given weights if they suit the rate.
-func (r *rate) fit(start []float64) error {
-	width := terms
-	if r.layout != nil {
-		width += floorWeights(len(r.layout))
+func (r *rate) addProcess(v *view, c covariance) *poissonGP {
+	g := &poissonGP{covariance: c, view: v}
+	r.processes = append(r.processes, g)
+	return g
+}
+
+// fit finds the posterior. It starts from the state's weights if they suit the rate, and leaves its own there.
+func (r *rate) fit(half *RateState) error {
+	if r.lasting = terms; r.setup != nil {
+		r.lasting += r.setup.Weights()
 	}
-	if len(start) != width {
-		start = make([]float64, width)
+	start := make([]float64, r.lasting+len(r.exposureErrors[0]))
+	if len(half.Weights) == r.lasting {
+		copy(start, half.Weights)
 	}
-	for i := range r.streams {
-		r.streams[i].prepare(width)
+	for _, g := range r.processes {
+		g.prepare()
 	}
 	r.adopt(start)
 	for range mostSteps {
 		gain, err := r.step()
-		if err != nil || gain < max(smallGain, smallGainEach*float64(width)) {
+		if err != nil {
 			return err
 		}
+		if gain < max(smallGain, smallGainEach*float64(r.lasting)) {
+			break
+		}
 	}
+	half.Weights = slices.Clone(r.weights[:r.lasting])
 	return nil
 }
 
-// adopt sets the weights, and with them each stream's mean.
+// adopt sets the weights, and with them each process's mean.
 func (r *rate) adopt(weights []float64) {
 	r.weights = weights
 	for t := range terms {
 		r.trend[t] = r.trendPrior.mean[t] + r.trendPrior.deviation[t]*weights[t]
 	}
-	if r.layout != nil {
-		r.floor = newFloor(r.floorPrior, r.layout, weights[terms:])
+	if r.setup != nil {
+		r.radio, r.receptions = radio.New(r.setup, weights[terms:r.lasting]), r.receptions[:0]
+		for _, in := range r.inputs {
+			r.receptions = append(r.receptions, r.radio.Receive(in.linear))
+		}
 	}
-	r.phones = r.phones[:0]
-	for a, in := range r.inputs {
-		phones, base := r.base(in)
-		r.phones = append(r.phones, phones)
-		for i := range r.streams {
-			s := &r.streams[i]
-			s.mean[a] = base[i]
-			if i < r.scored {
-				s.mean[a] += dot(r.trend[:], s.points[a].trend[:])
-			}
+	for _, g := range r.processes {
+		for a := range g.observations {
+			g.mean[a] = r.meanOf(g, &g.observations[a])
 		}
 	}
 }
 
-// base returns the floor's phones and each stream's log odds before the trend.
-// With no floor, the streams split odds of 1 evenly.
-func (r *rate) base(in *input) (phones, odds []float64) {
-	if r.floor != nil {
-		phones = r.floor.phones(in)
-		return phones, logOdds(phones)
+func (r *rate) meanOf(g *poissonGP, o *observation) float64 {
+	mean := r.evenSplit()
+	if r.radio != nil {
+		got := r.receptions[o.record]
+		mean = math.Log(got.Phones(o.of) / got.Phones(o.among))
 	}
-	odds = make([]float64, r.scored)
-	floats.AddConst(-math.Log(float64(r.scored)), odds)
-	return nil, odds
+	if g.trended {
+		mean += dense.Dot(r.trend[:], o.point.trend[:])
+	}
+	return mean + o.pull*dense.Dot(r.exposureErrors[o.record], r.weights[r.lasting:])
 }
+
+// evenSplit is each scored process's log odds before the trend, where there is no radio model.
+func (r *rate) evenSplit() float64 { return -math.Log(float64(len(r.scored))) }
 
 // misfit is −2 ln of the weights' posterior, up to a constant.
 func (r *rate) misfit() float64 {
-	total := dot(r.weights, r.weights)
-	for i := range r.streams {
-		total += r.streams[i].misfit()
+	total := dense.Dot(r.weights, r.weights)
+	for _, g := range r.processes {
+		total += g.misfit()
 	}
 	return total
 }
 
 // step takes one Gauss-Newton step, and returns by how much it lowered the misfit.
 func (r *rate) step() (gain float64, err error) {
+	if r.staying != nil {
+		r.staying.rescale(r.receptions)
+	}
 	var logScale float64
-	for i := range r.streams {
-		if err := r.streams[i].settle(); err != nil {
+	for _, g := range r.processes {
+		if err := g.settle(); err != nil {
 			return 0, err
 		}
-		logScale += r.streams[i].logScale
+		logScale += g.logScale
 	}
 	before := r.misfit()
 	r.linearize()
@@ -128,8 +147,8 @@ func (r *rate) step() (gain float64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	if r.floor != nil {
-		floats.Scale(min(1, longestStep/floats.Norm(move[terms:], math.Inf(1))), move)
+	if r.radio != nil {
+		floats.Scale(min(1, longestStep/floats.Norm(move[terms:r.lasting], math.Inf(1))), move)
 	}
 	from, after := r.weights, before
 	for _, length := range []float64{1, 0.4, 0.1, 0} {
@@ -138,65 +157,70 @@ func (r *rate) step() (gain float64, err error) {
 			break
 		}
 	}
-	if r.evidence = logScale - logDet - after/2; !finite(r.evidence) {
-		return 0, errNumerical
+	if r.evidence = logScale - logDet - after/2; !dense.Finite(r.evidence) {
+		return 0, dense.ErrNumerical
 	}
 	return before - after, nil
 }
 
-// linearize works out each stream's basis at the present weights.
+// linearize works out each process's basis at the present weights.
 func (r *rate) linearize() {
-	r.tangent = r.floor
-	rows := make([][]float64, 2*r.scored)
-	for a, in := range r.inputs {
-		for i := range r.streams {
-			s := &r.streams[i]
-			clear(s.basis[a])
-			if i < r.scored {
-				floats.MulTo(s.basis[a][:terms], r.trendPrior.deviation[:], s.points[a].trend[:])
+	r.tangent = r.radio
+	slopes, known := dense.Matrix(len(r.inputs), len(r.weights)), logSlopes{}
+	for _, g := range r.processes {
+		for a := range g.observations {
+			o, row := &g.observations[a], slopes[a]
+			clear(row)
+			if g.trended {
+				floats.MulTo(row[:terms], r.trendPrior.deviation[:], o.point.trend[:])
 			}
-			rows[i] = s.basis[a][terms:]
-		}
-		if r.floor != nil {
-			// A lone cell has no stream of covered phones, as it has them all.
-			for i := len(r.streams); i < len(rows); i++ {
-				rows[i] = make([]float64, len(r.weights)-terms)
+			if r.radio != nil {
+				known.add(row[terms:r.lasting], r.receptions[o.record], o)
 			}
-			r.floor.slopes(in, r.phones[a], rows)
+			floats.AddScaled(row[r.lasting:], o.pull, r.exposureErrors[o.record])
 		}
-	}
-	for i := range r.streams {
-		r.streams[i].factor.solveRows(r.streams[i].basis)
+		g.setBasis(slopes[:len(g.observations)], len(r.weights))
 	}
 }
 
-// direction solves (I + ΣBᵀB) move = ΣBᵀwhite − w over the streams' bases B. It
+// logSlopes keeps the slopes of ln of each record's covered phones, which most of its observations are counted among.
+type logSlopes map[int][]float64
+
+// add adds the slopes of an observation's log rate in the radio model's weights.
+func (known logSlopes) add(slopes []float64, got *radio.Reception, o *observation) {
+	got.AddSlopes(slopes, 1/got.Phones(o.of), o.of)
+	if o.among.Pass != radio.Covered {
+		got.AddSlopes(slopes, -1/got.Phones(o.among), o.among)
+		return
+	}
+	if known[o.record] == nil {
+		known[o.record] = make([]float64, len(slopes))
+		got.AddSlopes(known[o.record], 1/got.Phones(o.among), o.among)
+	}
+	floats.Sub(slopes, known[o.record])
+}
+
+// direction solves (I + ΣBᵀB) move = ΣBᵀwhite − w over the processes' bases B. It
 // keeps the factor of that precision, and returns the factor's ln det.
 func (r *rate) direction() (move []float64, logDet float64, err error) {
 	width := len(r.weights)
-	move = floats.ScaleTo(make([]float64, width), -1, r.weights)
-	columns := matrix(width, len(r.streams)*len(r.inputs))
-	for i := range r.streams {
-		s := &r.streams[i]
-		for a, row := range s.basis {
-			floats.AddScaled(move, s.white[a], row)
-			for t, x := range row {
-				columns[t][i*len(r.inputs)+a] = x
+	move, r.precision = floats.ScaleTo(make([]float64, width), -1, r.weights), dense.NewTriangle(width)
+	for t := range width {
+		r.precision.Row(t)[t] = 1
+	}
+	for _, g := range r.processes {
+		for i, column := range g.columns {
+			move[column] += dense.Dot(g.basis[i], g.white)
+			row := r.precision.Row(column)
+			for j, other := range g.columns[:i+1] {
+				row[other] += dense.Dot(g.basis[i], g.basis[j])
 			}
 		}
 	}
-	r.precision = newTriangle(width)
-	for t := range width {
-		row := r.precision.row(t)
-		for u := range row {
-			row[u] = dot(columns[t], columns[u])
-		}
-		row[t]++
-	}
-	if logDet, err = r.precision.factorize(width); err != nil {
+	if logDet, err = r.precision.Factorize(width); err != nil {
 		return nil, 0, err
 	}
-	r.precision.solve(move)
-	r.precision.solveTransposed(move)
+	r.precision.Solve(move)
+	r.precision.SolveTransposed(move)
 	return move, logDet, nil
 }

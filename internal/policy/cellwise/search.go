@@ -53,20 +53,20 @@ func (m move) from(setting power.Setting, grid *power.Grid) power.Setting {
 	return grid.Fit(wanted)
 }
 
-// bestOffer returns the highest index that it finds, which is the leader's if no try is worthwhile.
-func (a *appraiser) bestOffer() offer {
-	best := a.climb(offer{estimate: a.leader})
-	candidates := slices.Concat(a.site.forecast.leads(), []power.Setting{a.site.Grid.Fit(a.present)})
+// bestCandidate returns the highest index that it finds, which is the leader's if no try is worthwhile.
+func (a *acquisition) bestCandidate() candidate {
+	best := a.climb(candidate{estimate: a.leader})
+	candidates := slices.Concat(a.site.forecast.leads(), []power.Setting{a.site.Grid.Fit(a.Present)})
 	rng := rand.New(rand.NewPCG(a.site.Seed, uint64(a.state.Slots)))
 	for range a.jumps(best) {
 		candidates = append(candidates, a.otherPeak(rng))
 	}
 	for _, setting := range candidates {
-		if o := a.offer(setting, best.index); o.index > best.index {
+		if o := a.weigh(setting, best.index); o.index > best.index {
 			best = o
 		}
 	}
-	if best.estimate == a.leader {
+	if best.is(a.leader) {
 		return a.beforeSettling()
 	}
 	return best
@@ -74,9 +74,9 @@ func (a *appraiser) bestOffer() offer {
 
 // jumps is the number of other peaks to look for. Each costs about cells³, so a
 // large site looks only when there is nothing new to try near the leader.
-func (a *appraiser) jumps(near offer) int {
+func (a *acquisition) jumps(near candidate) int {
 	jumps := jumpBudget / a.site.cells()
-	if a.state.find(near.setting) != nil {
+	if a.state.slotsAt(near.setting) > 0 {
 		return max(1, jumps)
 	}
 	return jumps
@@ -84,10 +84,10 @@ func (a *appraiser) jumps(near offer) int {
 
 // climb raises the index. It ranks all moves, takes the best, and adds each of the
 // next best that still helps, so that one block can try several cells' moves at once.
-func (a *appraiser) climb(best offer) offer {
+func (a *acquisition) climb(best candidate) candidate {
 	type ranked struct {
 		move
-		offer
+		candidate
 	}
 	grid, ranking := a.site.Grid, make([]ranked, len(a.site.moves))
 	for i, m := range a.site.moves {
@@ -95,16 +95,16 @@ func (a *appraiser) climb(best offer) offer {
 	}
 	for range passes {
 		for i, r := range ranking {
-			ranking[i].offer = a.offer(r.from(best.setting, grid), best.index)
+			ranking[i].candidate = a.weigh(r.from(best.setting, grid), best.index)
 		}
 		slices.SortStableFunc(ranking, func(x, y ranked) int { return cmp.Compare(y.index, x.index) })
 		if ranking[0].index <= best.index {
 			break
 		}
-		best = ranking[0].offer
+		best = ranking[0].candidate
 		ranking = ranking[:min(len(ranking), max(fewestMoves, len(ranking)/keptShare))]
 		for _, r := range ranking {
-			if o := a.offer(r.from(best.setting, grid), best.index); o.index > best.index {
+			if o := a.weigh(r.from(best.setting, grid), best.index); o.index > best.index {
 				best = o
 			}
 		}
@@ -114,7 +114,7 @@ func (a *appraiser) climb(best offer) offer {
 
 // otherPeak jumps some random moves away from the leader, and climbs the estimated PIF from
 // there. Where cells mostly disturb each other, the best peak is seldom the nearest.
-func (a *appraiser) otherPeak(rng *rand.Rand) power.Setting {
+func (a *acquisition) otherPeak(rng *rand.Rand) power.Setting {
 	grid, moves, setting := a.site.Grid, a.site.moves, a.leader.setting
 	for range 1 + rng.IntN(len(moves)/2) {
 		setting = moves[rng.IntN(len(moves))].from(setting, grid)

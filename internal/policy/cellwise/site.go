@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 
+	"sond/internal/pif"
+	"sond/internal/policy/cellwise/radio"
 	"sond/internal/power"
 )
 
@@ -13,10 +15,12 @@ type site struct {
 	Problem
 	// centerDBm is the power from which levels are measured: the mean initial one.
 	centerDBm float64
-	layout    []complex128
+	plan      *radio.Plan
 	views     []view
-	moves     []move
-	forecast  *forecast
+	// oneHot is zero but for its middle, so that any one cell's weights are a slice of it.
+	oneHot   []float64
+	moves    []move
+	forecast *forecast
 }
 
 func newSite(problem Problem) (*site, error) {
@@ -28,15 +32,25 @@ func newSite(problem Problem) (*site, error) {
 	case !(problem.Alpha >= 0 && problem.Alpha <= 1):
 		return nil, fmt.Errorf("cellwise: alpha is %v, and must be from 0 to 1", problem.Alpha)
 	}
-	s := &site{Problem: problem, layout: layOut(problem.Grid), moves: movesOn(problem.Grid), forecast: newForecast(problem)}
+	s := &site{Problem: problem, plan: radio.NewPlan(problem.Grid), moves: movesOn(problem.Grid), forecast: newForecast(problem)}
+	if s.Prior == nil {
+		s.Prior = builtInPrior()
+	}
+	s.oneHot = make([]float64, 2*s.cells()-1)
+	s.oneHot[s.cells()-1] = 1
 	for cell, dbm := range problem.Initial {
 		s.centerDBm += dbm / float64(s.cells())
-		s.views = append(s.views, cellView(problem.Grid, s.layout, cell))
+		s.views = append(s.views, cellView(problem.Grid, s.plan, cell))
 	}
 	return s, nil
 }
 
 func (s *site) cells() int { return s.Grid.Cells() }
+
+// score is the PIF for shares of all people who have vanished, of the rest who are uncovered, and of outsiders who leak.
+func (s *site) score(vanished, uncovered, leaked float64) float64 {
+	return pif.Score{Coverage: 100 * (1 - vanished) * (1 - uncovered), Leakage: 100 * leaked}.PIF(s.Alpha)
+}
 
 func (s *site) bars(setting power.Setting) bool { return s.Barred != nil && s.Barred(setting) }
 

@@ -1,20 +1,19 @@
 package cellwise
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 
 	"sond/internal/pif"
+	"sond/internal/policy/cellwise/radio"
+	"sond/internal/policy/cellwise/rhythm"
 	"sond/internal/power"
 )
 
 const (
 	// mostRecords bounds the time of a decision, which grows with the cube of the records.
 	mostRecords = 64
-	// mostRecordedCells bounds records × cells. At 8 bytes for a power and up
-	// to 4 for each of three counts, that keeps the state within 64 KiB.
+	// mostRecordedCells bounds records × cells, and with that the state of a large site.
 	mostRecordedCells = 2816
 	// fewestRecords lets a site of any size compare some settings.
 	fewestRecords = 16
@@ -31,44 +30,48 @@ func maxRecords(cells int) int { return max(fewestRecords, min(mostRecords, most
 
 // State is all that a Learner remembers. Its size does not grow with time.
 type State struct {
-	// Records are in the order in which they were begun.
-	Records []Record
+	// Records are in the order in which they were begun. Log has their latest hours.
+	Records  []Record
+	Log      rhythm.Log
+	Profiles [rhythm.AllSeries]rhythm.Profile
 	// Changes counts the lasting changes noticed.
 	Changes int64
-	// Slots and Fits count the slots observed, and the decisions that fitted
+	// Slots and Fits count the slots with people inside, and the decisions that fitted
 	// the model, since the last change.
 	Slots, Fits int64
 	// OutsidersPerHour is the rate assumed last. It applies to the earlier slots too.
-	OutsidersPerHour  float64
-	Coverage, Leakage Half
+	OutsidersPerHour float64
+	// ServedOnly and Rule say whom the reports count, and whom they call covered.
+	ServedOnly bool
+	Rule       radio.Rule
+	// Misled is set from when the reports turn out to be served-only until the site is sent back to its initial powers.
+	Misled            bool
+	Coverage, Leakage RateState
 	// Crowd follows how the covered phones split between the cells.
-	Crowd Watch
+	Crowd ChangeDetector
 	// Belief was worked out for this Alpha and these Initial powers.
 	Belief  Belief
 	Alpha   float64
 	Initial power.Setting
 }
 
-// A Half is what has been learned about one half of the PIF, beyond its counts.
-type Half struct {
-	Watch Watch
+// A RateState is what has been learned about one half of the PIF, beyond its counts.
+type RateState struct {
+	Detector ChangeDetector
 	// Weights are the shared weights of the last fit, at which the next one starts.
 	Weights []float64
 	// Roughness is ln of the factor on the variance of each cell's own departures from the trend.
 	Roughness float64
-	// Upheaval is ln of the factor on the variance of an earlier epoch's departures from the present.
-	Upheaval float64
+	// EpochVarianceLog is ln of the factor on the variance of an earlier epoch's departures from the present.
+	EpochVarianceLog float64
 }
 
-// clone shares the settings, which never change. All its counts lie in one array.
+// clone shares the settings, silences and weights, which are replaced and never changed.
 func (s State) clone() State {
-	s.Records = slices.Clone(s.Records)
-	counts := make([]int64, 0, 3*len(s.Initial)*len(s.Records))
-	for i, r := range s.Records {
-		counts = append(append(append(counts[len(counts):], r.Covered...), r.Uncovered...), r.Attempts...)
-		s.Records[i].keepCountsIn(slices.Clip(counts))
+	s.Records, s.Log = slices.Clone(s.Records), slices.Clone(s.Log)
+	for i := range s.Records {
+		s.Records[i].Cells = slices.Clone(s.Records[i].Cells)
 	}
-	s.Coverage.Weights, s.Leakage.Weights = slices.Clone(s.Coverage.Weights), slices.Clone(s.Leakage.Weights)
 	return s
 }
 
@@ -77,98 +80,106 @@ func (s State) Reordered(from []int) State {
 	s = s.clone()
 	for i := range s.Records {
 		r := &s.Records[i]
-		r.Setting, r.Covered = power.Reordered(r.Setting, from), power.Reordered(r.Covered, from)
-		r.Uncovered, r.Attempts = power.Reordered(r.Uncovered, from), power.Reordered(r.Attempts, from)
+		r.Setting, r.Cells = power.Reordered(r.Setting, from), power.Reordered(r.Cells, from)
+		r.NoPhones, r.NoAttempts = power.Reordered(r.NoPhones, from), power.Reordered(r.NoAttempts, from)
 	}
 	s.Initial, s.Belief.Best = power.Reordered(s.Initial, from), power.Reordered(s.Belief.Best, from)
-	// The floor is laid out anew, so its weights start again. They are only where a fit begins.
+	// The site is laid out anew, so its weights start again. They are only where a fit begins.
 	s.Coverage.Weights, s.Leakage.Weights = nil, nil
 	return s
 }
 
-// check refuses a state that is damaged, or is another site's.
-func (s *State) check(cells int) error {
-	numbers := append(s.Crowd.numbers(), s.OutsidersPerHour)
-	for _, h := range []Half{s.Coverage, s.Leakage} {
-		numbers = slices.Concat(numbers, h.Weights, h.Watch.numbers(), []float64{h.Roughness, h.Upheaval})
+// find returns the index of a setting's record in the present epoch, or −1.
+func (s *State) find(setting power.Setting, silence pif.Silence) int {
+	matches := func(i int) bool { return s.Records[i].isPresent(setting) && s.Records[i].Silence.Equal(silence) }
+	// Most slots are at the setting of the one before.
+	if n := len(s.Log); n > 0 && matches(int(s.Log[n-1].Record)) {
+		return int(s.Log[n-1].Record)
 	}
-	for _, r := range s.Records {
-		if len(r.Setting) != cells || len(r.Covered) != cells || len(r.Uncovered) != cells || len(r.Attempts) != cells {
-			return fmt.Errorf("the record of %v is not of %d cells", r.Setting, cells)
+	for i := range s.Records {
+		if matches(i) {
+			return i
 		}
-		if r.Slots <= 0 || r.uncovered().chances <= 0 || r.leaked(s.OutsidersPerHour).chances <= 0 {
-			return fmt.Errorf("the record of %v is empty", r.Setting)
-		}
-		numbers = append(append(numbers, r.Setting...), r.Outsiders, r.AssumedHours, r.ShiftDB, r.PIF)
 	}
-	if len(s.Records) > 0 && !slices.ContainsFunc(s.Records, func(r Record) bool { return r.Age == 0 }) {
-		return errors.New("it has no record since the last change")
-	}
-	if slices.ContainsFunc(numbers, func(x float64) bool { return !finite(x) }) {
-		return errors.New("it holds a number that is not finite")
-	}
-	return nil
+	return -1
 }
 
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
-
-// find returns the setting's record in the present epoch, or nil.
-func (s *State) find(setting power.Setting) *Record {
+// fullest returns the present record of a setting that has the most slots, or nil.
+func (s *State) fullest(setting power.Setting) (fullest *Record) {
 	for i := range s.Records {
-		if r := &s.Records[i]; r.isPresent(setting) {
-			return r
+		if r := &s.Records[i]; r.isPresent(setting) && (fullest == nil || r.Slots > fullest.Slots) {
+			fullest = r
 		}
 	}
-	return nil
+	return fullest
 }
 
 // slotsAt counts the setting's slots in the present epoch.
-func (s *State) slotsAt(setting power.Setting) int64 {
-	if r := s.find(setting); r != nil {
-		return r.Slots
+func (s *State) slotsAt(setting power.Setting) (slots int64) {
+	for i := range s.Records {
+		if s.Records[i].isPresent(setting) {
+			slots += s.Records[i].Slots
+		}
 	}
-	return 0
-}
-
-func (s *State) add(record *Record, slots int64, sample pif.Sample) {
-	s.assume(sample)
-	record.add(slots, sample)
-	s.Slots += slots
-}
-
-// assume notes the rate of outsiders that a sample assumes, if it does.
-func (s *State) assume(sample pif.Sample) {
-	if assumed := sample.Outsiders - countedOutsiders(sample); assumed > 0 {
-		s.OutsidersPerHour = assumed / sample.AssumedHours
-	}
+	return slots
 }
 
 // evict drops the record with the least evidence. It spares the initial powers, against
 // which the gain is measured, and the newest quarter, which would only be tried again.
 func (s *State) evict(initial power.Setting) {
 	victim, least := 0, math.Inf(1)
-	for i, r := range s.Records[:len(s.Records)*3/4] {
+	for i := range s.Records[:len(s.Records)*3/4] {
+		r := &s.Records[i]
 		worth := float64(r.Slots) * math.Pow(olderWorth, float64(r.Age))
-		if worth < least && !r.Setting.Equal(initial) {
+		if worth < least && (!r.Setting.Equal(initial) || !r.Whole()) {
 			victim, least = i, worth
 		}
 	}
-	s.Records = slices.Delete(s.Records, victim, victim+1)
+	s.deleteRecord(victim)
+}
+
+func (s *State) deleteRecord(i int) {
+	s.Records = slices.Delete(s.Records, i, i+1)
+	s.Log.DeleteRecord(i)
 }
 
 // startEpoch ages the records after a lasting change that was noticed at the given setting.
 func (s *State) startEpoch(at power.Setting) {
-	s.Records = slices.DeleteFunc(s.Records, func(r Record) bool {
-		return r.Age == oldestAge || r.Age == 0 && r.Slots < taintedSlots && r.Setting.Equal(at)
-	})
-	for i := range s.Records {
-		s.Records[i].Age++
+	for i := len(s.Records) - 1; i >= 0; i-- {
+		if r := &s.Records[i]; r.Age == oldestAge || r.isPresent(at) && r.Slots < taintedSlots {
+			s.deleteRecord(i)
+		} else {
+			r.Age++
+		}
 	}
-	for _, h := range []*Half{&s.Coverage, &s.Leakage} {
-		h.Watch.rearm()
-		h.Upheaval = 0
+	for _, half := range []*RateState{&s.Coverage, &s.Leakage} {
+		half.Detector.rearm()
+		half.EpochVarianceLog = 0
 	}
 	s.Crowd.rearm()
 	s.Changes++
 	s.Slots, s.Fits = 0, 0
+}
+
+// recount starts again for reports that count other phones than they did. The attempts
+// still hold, but the earlier counts of phones may not mean what they were taken to.
+func (s *State) recount(servedOnly bool) {
+	if s.ServedOnly = servedOnly; len(s.Records) == 0 {
+		return
+	}
+	for i := range s.Records {
+		r := &s.Records[i]
+		for cell := range r.Cells {
+			r.Cells[cell] = CellCounts{Attempts: r.Cells[cell].Attempts}
+		}
+		r.Hours, r.Age = 0, max(1, r.Age)
+		for _, series := range []rhythm.Series{rhythm.Uncovered, rhythm.Phones} {
+			r.Pasts[series], r.Usual[series] = rhythm.Total{}, 0
+		}
+	}
+	for i := range s.Log {
+		s.Log[i].Counts[rhythm.Uncovered], s.Log[i].Counts[rhythm.Phones] = rhythm.Count{}, rhythm.Count{}
+	}
+	s.Coverage, s.Crowd, s.Belief = RateState{}, ChangeDetector{}, Belief{Best: s.Initial}
+	s.Slots, s.Fits, s.Misled = 0, 0, servedOnly
 }

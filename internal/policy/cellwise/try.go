@@ -12,32 +12,36 @@ const (
 
 // A try is the gamble of holding a setting for some slots, and then keeping it or going back.
 type try struct {
-	gain     float64 // its expected PIF, less the leader's
-	variance float64 // of its PIF
-	reach    float64 // the covariance of its PIF with the gain
-	spread   float64 // the variance of the gain
-	noise    float64 // the variance of one slot
-	cost     float64 // of the detour's switches
-	horizon  float64
-	room     float64 // how far its PIF is below the highest possible
+	gain   float64        // its expected PIF, less the leader's
+	spread spread         // of the part of that gain which slots there can reveal
+	noise  [parts]float64 // the variances of one slot
+	room   float64        // how far its PIF is below the highest possible
+	// A visit lasts from shortest to longest slots, and its switches have a cost. A longer try takes several.
+	shortest, longest, cost float64
+	horizon                 float64
 }
 
-// scaled returns the try with its uncertainty, as a variance, multiplied.
-func (t try) scaled(by float64) try {
-	t.variance, t.reach, t.spread = by*t.variance, by*t.reach, by*t.spread
-	return t
+// step is the deviation of the normal step by which so many slots will move the expected gain.
+// With S the spread and N the noise, its square is 1ᵀS (S + N / slots)⁻¹ S1.
+func (t *try) step(slots float64) float64 {
+	s := &t.spread
+	seen := func(part int) float64 { return s.variance[part] + t.noise[part]/slots + jitter*jitter }
+	u, v := s.variance[uncoveredPart]+s.coupling, s.variance[vanishedPart]+s.coupling
+	// The vanished part adds what the uncovered one leaves unexplained.
+	explained := s.coupling / seen(uncoveredPart)
+	v -= explained * u
+	leaked := s.variance[leakedPart]
+	return math.Sqrt(u*u/seen(uncoveredPart) + v*v/(seen(vanishedPart)-explained*s.coupling) + leaked*leaked/seen(leakedPart))
 }
 
 // index approximates the Gittins index by looking one try ahead, for the best length of try.
-// After m slots, the expected gain will have moved by a normal step
-// with deviation reach / √(variance + noise / m).
-func (t try) index(beat float64) (index, slots float64) {
+func (t *try) index(beat float64) (index, slots float64) {
 	index = math.Inf(-1)
-	if !(t.reach > 0) || t.gain+mostPremium*t.reach/math.Sqrt(t.variance) < beat {
+	if most := math.Sqrt(t.spread.total()); !(most > 0) || t.gain+mostPremium*most < beat {
 		return index, 0
 	}
-	for m := 1.0; m < t.horizon; m *= 2 {
-		premium := t.premium(t.reach/math.Sqrt(t.variance+t.noise/m), m)
+	for m := t.shortest; m < t.horizon; m *= 2 {
+		premium := t.premium(t.step(m), m)
 		if most := upside * t.room; premium > 0 {
 			premium = -most * math.Expm1(-premium/most)
 		}
@@ -53,13 +57,14 @@ func (t try) index(beat float64) (index, slots float64) {
 // premium is the handicap u at which a try breaks even: what it may win over the
 // horizon equals what it loses while it runs, horizon × E[(step − u)⁺] = slots × u + cost.
 // The left side is convex and falling, so Newton's method converges from zero.
-func (t try) premium(deviation, slots float64) (u float64) {
+func (t *try) premium(deviation, slots float64) (u float64) {
 	const mostIterations, tolerance = 12, 0.02
+	cost := t.cost * math.Ceil(slots/t.longest)
 	for range mostIterations {
 		z := u / deviation
 		tail := math.Erfc(z/math.Sqrt2) / 2
 		win := deviation*math.Exp(-z*z/2)/(math.Sqrt2*math.SqrtPi) - u*tail
-		move := (t.horizon*win - slots*u - t.cost) / (t.horizon*tail + slots)
+		move := (t.horizon*win - slots*u - cost) / (t.horizon*tail + slots)
 		if u += move; math.Abs(move) < tolerance*deviation {
 			break
 		}

@@ -1,11 +1,10 @@
 package cellwise
 
 import (
-	"cmp"
 	"math"
-	"math/cmplx"
 	"slices"
 
+	"sond/internal/policy/cellwise/radio"
 	"sond/internal/power"
 )
 
@@ -39,12 +38,9 @@ type view struct {
 	rivals    []int // the nearest cells
 }
 
-func cellView(grid *power.Grid, layout []complex128, cell int) view {
-	rivals := slices.Delete(allCells(grid.Cells()), cell, cell+1)
-	slices.SortStableFunc(rivals, func(a, b int) int {
-		return cmp.Compare(cmplx.Abs(layout[a]-layout[cell]), cmplx.Abs(layout[b]-layout[cell]))
-	})
-	return view{cell: cell, neighbors: grid.Neighbors(cell), rivals: rivals[:min(len(rivals), mostRivals)]}
+func cellView(grid *power.Grid, plan *radio.Plan, cell int) view {
+	rivals := plan.Rivals(cell)
+	return view{cell: cell, neighbors: grid.Neighbors(cell), rivals: slices.Clone(rivals[:min(len(rivals), mostRivals)])}
 }
 
 // siteView is for counts that name no cell.

@@ -38,6 +38,8 @@ type Floor struct {
 type Count struct {
 	Setting                 power.Setting
 	Covered, Reports, Slots int64
+	// Vanished is the share of people who are surely in none of the reports.
+	Vanished float64
 }
 
 // Observe takes in a count that ended in a slot.
@@ -49,14 +51,43 @@ func (f Floor) Observe(c Count, slot int64) {
 	if s == nil {
 		s = &record.Standing{SettingDbm: c.Setting}
 	}
-	weight := float64(min(c.Reports, slotWeight*c.Slots))
-	s.Reports, s.Covered = s.GetReports()+weight, s.GetCovered()+weight*float64(c.Covered)/float64(c.Reports)
+	kept := 1 - max(c.Vanished, s.GetVanished())
+	people := float64(c.Reports) / kept
+	weight := min(people, slotWeight*float64(c.Slots)) * f.crowd().fullness(people/float64(c.Slots))
+	s.Reports += weight
+	s.Covered += weight * float64(c.Covered) / people
 	s.Slots, s.LastSlot = s.GetSlots()+c.Slots, slot
 	f.State.Standings = append(slices.DeleteFunc(f.State.GetStandings(), func(other *record.Standing) bool {
 		return other == s || other.GetLastSlot()+MemorySlots <= slot
 	}), s)
 	f.judge(s)
 	f.trim(s.GetBelow())
+}
+
+func (f Floor) crowd() Crowd { return Crowd{f.State.GetCrowd()} }
+
+// Follow takes in what a change of setting did to the number of reports, where phones can vanish from them.
+// People also leave of their own accord, so its verdict is dropped if they do not come back with the power.
+func (f Floor) Follow(j Jump, slot int64) {
+	if j.From.AtMost(j.To) {
+		from := f.standing(j.From)
+		if lost := from.GetVanished(); lost > 0 && j.Done && j.Ratio < 1/math.Sqrt(1-lost) && !f.Bars(j.To) {
+			f.drop(from)
+		}
+		return
+	}
+	if j.AtMost >= f.Share || f.standing(j.To).GetBelow() {
+		return
+	}
+	f.drop(f.standing(j.To))
+	s := &record.Standing{SettingDbm: j.To, LastSlot: slot, Vanished: 1 - j.AtMost, Reports: leastReports, Covered: leastReports * j.Ratio}
+	f.State.Standings = append(f.State.Standings, s)
+	f.condemn(s)
+	f.trim(true)
+}
+
+func (f Floor) drop(victim *record.Standing) {
+	f.State.Standings = slices.DeleteFunc(f.State.GetStandings(), func(s *record.Standing) bool { return s == victim })
 }
 
 func (f Floor) judge(s *record.Standing) {
@@ -70,12 +101,18 @@ func (f Floor) judge(s *record.Standing) {
 	case s.GetBelow():
 		fade := min(1, recentWeight/s.GetReports())
 		s.Reports, s.Covered = fade*s.GetReports(), fade*s.GetCovered()
-	case (s.GetSlots() > 1 || s.GetReports() >= loneSlotReports) && s.GetReports()*divergence(share(s), f.Share) > clearly:
-		// If weaker powers do meet the floor, the cells disturb each other here, unless the site has changed since.
-		s.Below, s.TooWeak = true, s.GetMet() || !slices.ContainsFunc(f.State.GetStandings(), func(other *record.Standing) bool {
-			return met(other) && power.Setting(other.GetSettingDbm()).AtMost(setting)
-		})
+	case (s.GetSlots() > 1 || s.GetReports() >= loneSlotReports) && s.GetReports()*divergence(share(s), f.Share) > clearly*f.crowd().reportsPerWitness():
+		f.condemn(s)
 	}
+}
+
+// condemn marks a setting as below the floor. If weaker powers do meet the floor, the
+// cells disturb each other here, unless the site has changed since.
+func (f Floor) condemn(s *record.Standing) {
+	s.Below = true
+	s.TooWeak = s.GetMet() || !slices.ContainsFunc(f.State.GetStandings(), func(other *record.Standing) bool {
+		return met(other) && power.Setting(other.GetSettingDbm()).AtMost(s.GetSettingDbm())
+	})
 }
 
 // clear drops the verdicts that a setting which meets the floor contradicts. If it has recovered, all of them were of a fault that is over.
@@ -102,7 +139,7 @@ func (f Floor) trim(below bool) {
 	if !slices.ContainsFunc(kind[1:], func(s *record.Standing) bool { return !power.Setting(s.GetSettingDbm()).AtMost(victim.GetSettingDbm()) }) {
 		victim = kind[1]
 	}
-	f.State.Standings = slices.DeleteFunc(f.State.GetStandings(), func(s *record.Standing) bool { return s == victim })
+	f.drop(victim)
 }
 
 // divergence is the Kullback-Leibler divergence of one share from another.

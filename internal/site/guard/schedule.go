@@ -55,6 +55,28 @@ func (s Schedule) Next(p Pace, now time.Time) (next time.Time, obstacle string) 
 	return next, obstacle
 }
 
+// Left returns the changes that today still allows, once some of a limited number have been made.
+func (s Schedule) Left(p Pace, now time.Time) (changes int64, rationed bool) {
+	if s.MaxPerDay == 0 || !s.sameDay(p.Last, now) {
+		return 0, false
+	}
+	return max(0, s.MaxPerDay-p.ThatDay), true
+}
+
+// LeastHold is how long the next change must stand. A window that shuts soon after it counts as shut at once.
+func (s Schedule) LeastHold(p Pace, now time.Time) time.Duration {
+	const soon = 4 * time.Hour
+	if s.MaxPerDay == 1 {
+		return max(s.MinInterval, 24*time.Hour)
+	}
+	s.MaxPerDay = 0
+	change, _ := s.Next(p, now)
+	if later := change.Add(max(s.MinInterval, soon)); !s.open(later) {
+		return s.first(later, s.open).Sub(change)
+	}
+	return s.MinInterval
+}
+
 func (s Schedule) open(t time.Time) bool {
 	return len(s.Windows) == 0 || slices.ContainsFunc(s.Windows, func(w Window) bool { return w.holds(t.In(s.Zone)) })
 }

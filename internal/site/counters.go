@@ -25,8 +25,8 @@ type pool struct {
 	slots, dbmSlots float64
 }
 
-// suspect looks in all that was measured for signs that the equipment does not do what it says. O(tallies × cells).
-func (s *Site) suspect() {
+// checkCounters looks in all that was measured for signs that the equipment does not do what it says. O(tallies × cells).
+func (s *Site) checkCounters() {
 	s.state.Suspicions = nil
 	tallies := s.evidence.Tallies()
 	whole, slots := pif.Sample{Cells: make([]pif.Counts, len(s.config.Cells))}, int64(0)

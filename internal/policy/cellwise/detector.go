@@ -26,10 +26,10 @@ const (
 	slowSlack, slowLimit                 = 0.3, 32
 )
 
-// A Watch follows the surprises in one half of the PIF: each slot's difference from
+// A ChangeDetector follows the surprises in one half of the PIF: each slot's difference from
 // the earlier slots at its setting, in binomial deviations. It measures how
 // noisy the site really is, and notices when the surprises lean one way.
-type Watch struct {
+type ChangeDetector struct {
 	// Slots weighs the surprises so far, and Square sums their squares. Both fade.
 	Slots, Square float64
 	// Smooth is a fading sum of the surprises, and SmoothSquare sums its squares.
@@ -38,25 +38,28 @@ type Watch struct {
 	QuickRise, QuickFall, SlowRise, SlowFall float64
 }
 
-func (w *Watch) numbers() []float64 {
+func (w *ChangeDetector) numbers() []float64 {
 	return []float64{w.Slots, w.Square, w.Smooth, w.SmoothSquare, w.QuickRise, w.QuickFall, w.SlowRise, w.SlowFall}
 }
 
 // slotDispersion is the variance of one slot's count, over the binomial one.
-func (w *Watch) slotDispersion() float64 {
+func (w *ChangeDetector) slotDispersion() float64 {
 	return max(leastDispersion, (w.Square+binomialSlots)/(w.Slots+binomialSlots))
 }
 
 // dispersion is the same for a sum of many slots, and so is larger where the same phones
 // report in one slot after another.
-func (w *Watch) dispersion() float64 {
+func (w *ChangeDetector) dispersion() float64 {
 	slot := w.slotDispersion()
 	run := (w.SmoothSquare + independentSlots*slot) / (w.Slots + independentSlots)
 	return max(slot, run)
 }
 
+// dailyNoise is the variance of ln of a day's own rate, and the number of slots that share that rate.
+type dailyNoise struct{ variance, slots float64 }
+
 // add compares a slot with the past at its setting. The span of correlation is taken to be at least leastSpan.
-func (w *Watch) add(slot, past ratio, leastSpan float64) {
+func (w *ChangeDetector) add(slot, past ratio, leastSpan float64, day dailyNoise) {
 	if past.chances == 0 || slot.chances == 0 {
 		return
 	}
@@ -68,7 +71,9 @@ func (w *Watch) add(slot, past ratio, leastSpan float64) {
 	surprise := (slot.events/slot.chances - past.events/past.chances) / math.Sqrt(pooled*(1/slot.chances+1/past.chances))
 	if w.Slots >= warmUpSlots {
 		// Where slots are correlated, it takes several to make one piece of evidence.
-		u, evidence := max(-outlier, min(outlier, surprise/math.Sqrt(w.slotDispersion()))), 1/max(leastSpan, w.span())
+		shared := min(1, day.variance*slot.chances*pooled/w.slotDispersion())
+		evidence := 1 / max(leastSpan, w.span(), shared*day.slots)
+		u := max(-outlier, min(outlier, surprise/math.Sqrt(w.slotDispersion())))
 		cusum := func(sum *float64, lean, slack float64) { *sum = max(0, *sum+evidence*(lean-slack)) }
 		cusum(&w.QuickRise, u, quickSlack)
 		cusum(&w.QuickFall, -u, quickSlack)
@@ -80,18 +85,18 @@ func (w *Watch) add(slot, past ratio, leastSpan float64) {
 }
 
 // span is the number of slots that make one independent piece of evidence.
-func (w *Watch) span() float64 { return w.dispersion() / w.slotDispersion() }
+func (w *ChangeDetector) span() float64 { return w.dispersion() / w.slotDispersion() }
 
 // siteChanged reports whether the two halves' surprises show a lasting change. A change of
 // the radio moves both, and is believed quickly. One half alone must lean for much
 // longer, as a single phone that lingers in a dead spot can do that for a while.
-func siteChanged(coverage, leakage *Watch) bool {
+func siteChanged(coverage, leakage *ChangeDetector) bool {
 	a, b := max(coverage.QuickRise, coverage.QuickFall), max(leakage.QuickRise, leakage.QuickFall)
 	return a+b > quickLimit && min(a, b) >= quickSupport ||
 		max(coverage.SlowRise, coverage.SlowFall, leakage.SlowRise, leakage.SlowFall) > slowLimit
 }
 
-func (w *Watch) measure(surprise, weight float64) {
+func (w *ChangeDetector) measure(surprise, weight float64) {
 	w.Smooth = smoothing*w.Smooth + surprise
 	keep := 1 - weight/memory
 	w.Slots = keep*w.Slots + weight
@@ -100,6 +105,6 @@ func (w *Watch) measure(surprise, weight float64) {
 }
 
 // rearm forgets the lean of the surprises, and keeps their size.
-func (w *Watch) rearm() {
-	*w = Watch{Slots: w.Slots, Square: w.Square, SmoothSquare: w.SmoothSquare}
+func (w *ChangeDetector) rearm() {
+	*w = ChangeDetector{Slots: w.Slots, Square: w.Square, SmoothSquare: w.SmoothSquare}
 }

@@ -1,4 +1,4 @@
-package cellwise
+package radio
 
 import (
 	"math"

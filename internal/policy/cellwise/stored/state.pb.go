@@ -2,9 +2,9 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        (unknown)
-// source: model.proto
+// source: state.proto
 
-package record
+package stored
 
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
@@ -45,14 +45,26 @@ type Model struct {
 	// The alpha of that belief.
 	Alpha float64 `protobuf:"fixed64,10,opt,name=alpha,proto3" json:"alpha,omitempty"`
 	// The initial powers of that belief.
-	InitialDbm    []float64 `protobuf:"fixed64,11,rep,packed,name=initial_dbm,json=initialDbm,proto3" json:"initial_dbm,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	InitialDbm []float64 `protobuf:"fixed64,11,rep,packed,name=initial_dbm,json=initialDbm,proto3" json:"initial_dbm,omitempty"`
+	// The latest hours.
+	Log *ModelLog `protobuf:"bytes,12,opt,name=log,proto3" json:"log,omitempty"`
+	// By series: uncovered, attempts, phones.
+	Profiles []*ModelProfile `protobuf:"bytes,13,rep,name=profiles,proto3" json:"profiles,omitempty"`
+	// The reports count only served phones.
+	ServedOnly bool `protobuf:"varint,14,opt,name=served_only,json=servedOnly,proto3" json:"served_only,omitempty"`
+	// They were taken to count everyone, and the site has not yet gone back to its initial powers.
+	Misled bool `protobuf:"varint,15,opt,name=misled,proto3" json:"misled,omitempty"`
+	// The SINR from which a phone is covered, if a histogram has named it.
+	CoveredSinrDb *float64 `protobuf:"fixed64,16,opt,name=covered_sinr_db,json=coveredSinrDb,proto3,oneof" json:"covered_sinr_db,omitempty"`
+	// The same for the RSRP.
+	CoveredRsrpDbm *float64 `protobuf:"fixed64,17,opt,name=covered_rsrp_dbm,json=coveredRsrpDbm,proto3,oneof" json:"covered_rsrp_dbm,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Model) Reset() {
 	*x = Model{}
-	mi := &file_model_proto_msgTypes[0]
+	mi := &file_state_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -64,7 +76,7 @@ func (x *Model) String() string {
 func (*Model) ProtoMessage() {}
 
 func (x *Model) ProtoReflect() protoreflect.Message {
-	mi := &file_model_proto_msgTypes[0]
+	mi := &file_state_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -77,7 +89,7 @@ func (x *Model) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Model.ProtoReflect.Descriptor instead.
 func (*Model) Descriptor() ([]byte, []int) {
-	return file_model_proto_rawDescGZIP(), []int{0}
+	return file_state_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *Model) GetRecords() []*ModelRecord {
@@ -157,6 +169,185 @@ func (x *Model) GetInitialDbm() []float64 {
 	return nil
 }
 
+func (x *Model) GetLog() *ModelLog {
+	if x != nil {
+		return x.Log
+	}
+	return nil
+}
+
+func (x *Model) GetProfiles() []*ModelProfile {
+	if x != nil {
+		return x.Profiles
+	}
+	return nil
+}
+
+func (x *Model) GetServedOnly() bool {
+	if x != nil {
+		return x.ServedOnly
+	}
+	return false
+}
+
+func (x *Model) GetMisled() bool {
+	if x != nil {
+		return x.Misled
+	}
+	return false
+}
+
+func (x *Model) GetCoveredSinrDb() float64 {
+	if x != nil && x.CoveredSinrDb != nil {
+		return *x.CoveredSinrDb
+	}
+	return 0
+}
+
+func (x *Model) GetCoveredRsrpDbm() float64 {
+	if x != nil && x.CoveredRsrpDbm != nil {
+		return *x.CoveredRsrpDbm
+	}
+	return 0
+}
+
+// The hours' rows, by column.
+type ModelLog struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Each row's record.
+	Records []int32 `protobuf:"varint,1,rep,packed,name=records,proto3" json:"records,omitempty"`
+	// The minutes from the row before to its first slot.
+	Starts []int32 `protobuf:"zigzag32,2,rep,packed,name=starts,proto3" json:"starts,omitempty"`
+	// The minutes from its first slot to its last.
+	Spans []int32 `protobuf:"zigzag32,3,rep,packed,name=spans,proto3" json:"spans,omitempty"`
+	// For each row, each series' events and then its exposure.
+	Counts        []int64 `protobuf:"varint,4,rep,packed,name=counts,proto3" json:"counts,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ModelLog) Reset() {
+	*x = ModelLog{}
+	mi := &file_state_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ModelLog) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ModelLog) ProtoMessage() {}
+
+func (x *ModelLog) ProtoReflect() protoreflect.Message {
+	mi := &file_state_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ModelLog.ProtoReflect.Descriptor instead.
+func (*ModelLog) Descriptor() ([]byte, []int) {
+	return file_state_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *ModelLog) GetRecords() []int32 {
+	if x != nil {
+		return x.Records
+	}
+	return nil
+}
+
+func (x *ModelLog) GetStarts() []int32 {
+	if x != nil {
+		return x.Starts
+	}
+	return nil
+}
+
+func (x *ModelLog) GetSpans() []int32 {
+	if x != nil {
+		return x.Spans
+	}
+	return nil
+}
+
+func (x *ModelLog) GetCounts() []int64 {
+	if x != nil {
+		return x.Counts
+	}
+	return nil
+}
+
+// One series' week.
+type ModelProfile struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Those of the hours and the weekdays.
+	Weights []float64 `protobuf:"fixed64,1,rep,packed,name=weights,proto3" json:"weights,omitempty"`
+	// The log of its mean.
+	Level float64 `protobuf:"fixed64,2,opt,name=level,proto3" json:"level,omitempty"`
+	// The log scale of each effect.
+	Scales        []float64 `protobuf:"fixed64,3,rep,packed,name=scales,proto3" json:"scales,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ModelProfile) Reset() {
+	*x = ModelProfile{}
+	mi := &file_state_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ModelProfile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ModelProfile) ProtoMessage() {}
+
+func (x *ModelProfile) ProtoReflect() protoreflect.Message {
+	mi := &file_state_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ModelProfile.ProtoReflect.Descriptor instead.
+func (*ModelProfile) Descriptor() ([]byte, []int) {
+	return file_state_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *ModelProfile) GetWeights() []float64 {
+	if x != nil {
+		return x.Weights
+	}
+	return nil
+}
+
+func (x *ModelProfile) GetLevel() float64 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
+func (x *ModelProfile) GetScales() []float64 {
+	if x != nil {
+		return x.Scales
+	}
+	return nil
+}
+
 // The slots at one setting, between two lasting changes.
 type ModelRecord struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -164,11 +355,11 @@ type ModelRecord struct {
 	SettingDbm []float64 `protobuf:"fixed64,1,rep,packed,name=setting_dbm,json=settingDbm,proto3" json:"setting_dbm,omitempty"`
 	// How many.
 	Slots int64 `protobuf:"varint,2,opt,name=slots,proto3" json:"slots,omitempty"`
-	// By cell.
+	// By cell. Format 1 has this and the next two in place of counts, and no times.
 	Covered []int64 `protobuf:"varint,3,rep,packed,name=covered,proto3" json:"covered,omitempty"`
-	// By cell.
+	// By cell, in format 1.
 	Uncovered []int64 `protobuf:"varint,4,rep,packed,name=uncovered,proto3" json:"uncovered,omitempty"`
-	// By cell.
+	// By cell, in format 1.
 	Attempts []int64 `protobuf:"varint,5,rep,packed,name=attempts,proto3" json:"attempts,omitempty"`
 	// Attempts that name no cell.
 	Unattributed int64 `protobuf:"varint,6,opt,name=unattributed,proto3" json:"unattributed,omitempty"`
@@ -181,14 +372,36 @@ type ModelRecord struct {
 	// How much stronger the macro cell seems now.
 	ShiftDb float64 `protobuf:"fixed64,10,opt,name=shift_db,json=shiftDb,proto3" json:"shift_db,omitempty"`
 	// The setting's estimated PIF today.
-	Pif           float64 `protobuf:"fixed64,11,opt,name=pif,proto3" json:"pif,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Pif float64 `protobuf:"fixed64,11,opt,name=pif,proto3" json:"pif,omitempty"`
+	// For each cell in turn, in 64ths: covered, uncovered and attempts.
+	Counts []int64 `protobuf:"varint,12,rep,packed,name=counts,proto3" json:"counts,omitempty"`
+	// For each cell in turn, in 64ths: of SINR and then RSRP, those below each cut and then all. Empty if all are zero.
+	Bands []int64 `protobuf:"varint,13,rep,packed,name=bands,proto3" json:"bands,omitempty"`
+	// For each of those cuts, whether it lay beyond a histogram's edges.
+	Uncut []bool `protobuf:"varint,14,rep,packed,name=uncut,proto3" json:"uncut,omitempty"`
+	// The cells that gave no count of phones. Empty if all did.
+	NoPhones []bool `protobuf:"varint,15,rep,packed,name=no_phones,json=noPhones,proto3" json:"no_phones,omitempty"`
+	// The same for attempts.
+	NoAttempts []bool `protobuf:"varint,16,rep,packed,name=no_attempts,json=noAttempts,proto3" json:"no_attempts,omitempty"`
+	// The slots in which a silent cell was filled in.
+	Patched int64 `protobuf:"varint,17,opt,name=patched,proto3" json:"patched,omitempty"`
+	// The time for which phones were counted.
+	Hours float64 `protobuf:"fixed64,18,opt,name=hours,proto3" json:"hours,omitempty"`
+	// By series, its exposure in average hours.
+	Usual []float64 `protobuf:"fixed64,19,rep,packed,name=usual,proto3" json:"usual,omitempty"`
+	// By series, what the log lacks: events, exposure, corrected exposure, and the variance of that. Empty if all are zero.
+	Pasts []float64 `protobuf:"fixed64,20,rep,packed,name=pasts,proto3" json:"pasts,omitempty"`
+	// The estimated share of people whom no report counts.
+	Vanished float64 `protobuf:"fixed64,21,opt,name=vanished,proto3" json:"vanished,omitempty"`
+	// A lower bound of that.
+	SurelyVanished float64 `protobuf:"fixed64,22,opt,name=surely_vanished,json=surelyVanished,proto3" json:"surely_vanished,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *ModelRecord) Reset() {
 	*x = ModelRecord{}
-	mi := &file_model_proto_msgTypes[1]
+	mi := &file_state_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -200,7 +413,7 @@ func (x *ModelRecord) String() string {
 func (*ModelRecord) ProtoMessage() {}
 
 func (x *ModelRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_model_proto_msgTypes[1]
+	mi := &file_state_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -213,7 +426,7 @@ func (x *ModelRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelRecord.ProtoReflect.Descriptor instead.
 func (*ModelRecord) Descriptor() ([]byte, []int) {
-	return file_model_proto_rawDescGZIP(), []int{1}
+	return file_state_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *ModelRecord) GetSettingDbm() []float64 {
@@ -293,6 +506,83 @@ func (x *ModelRecord) GetPif() float64 {
 	return 0
 }
 
+func (x *ModelRecord) GetCounts() []int64 {
+	if x != nil {
+		return x.Counts
+	}
+	return nil
+}
+
+func (x *ModelRecord) GetBands() []int64 {
+	if x != nil {
+		return x.Bands
+	}
+	return nil
+}
+
+func (x *ModelRecord) GetUncut() []bool {
+	if x != nil {
+		return x.Uncut
+	}
+	return nil
+}
+
+func (x *ModelRecord) GetNoPhones() []bool {
+	if x != nil {
+		return x.NoPhones
+	}
+	return nil
+}
+
+func (x *ModelRecord) GetNoAttempts() []bool {
+	if x != nil {
+		return x.NoAttempts
+	}
+	return nil
+}
+
+func (x *ModelRecord) GetPatched() int64 {
+	if x != nil {
+		return x.Patched
+	}
+	return 0
+}
+
+func (x *ModelRecord) GetHours() float64 {
+	if x != nil {
+		return x.Hours
+	}
+	return 0
+}
+
+func (x *ModelRecord) GetUsual() []float64 {
+	if x != nil {
+		return x.Usual
+	}
+	return nil
+}
+
+func (x *ModelRecord) GetPasts() []float64 {
+	if x != nil {
+		return x.Pasts
+	}
+	return nil
+}
+
+func (x *ModelRecord) GetVanished() float64 {
+	if x != nil {
+		return x.Vanished
+	}
+	return 0
+}
+
+func (x *ModelRecord) GetSurelyVanished() float64 {
+	if x != nil {
+		return x.SurelyVanished
+	}
+	return 0
+}
+
 // One half of the PIF.
 type ModelHalf struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -310,7 +600,7 @@ type ModelHalf struct {
 
 func (x *ModelHalf) Reset() {
 	*x = ModelHalf{}
-	mi := &file_model_proto_msgTypes[2]
+	mi := &file_state_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -322,7 +612,7 @@ func (x *ModelHalf) String() string {
 func (*ModelHalf) ProtoMessage() {}
 
 func (x *ModelHalf) ProtoReflect() protoreflect.Message {
-	mi := &file_model_proto_msgTypes[2]
+	mi := &file_state_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -335,7 +625,7 @@ func (x *ModelHalf) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelHalf.ProtoReflect.Descriptor instead.
 func (*ModelHalf) Descriptor() ([]byte, []int) {
-	return file_model_proto_rawDescGZIP(), []int{2}
+	return file_state_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ModelHalf) GetWatch() *ModelWatch {
@@ -391,7 +681,7 @@ type ModelWatch struct {
 
 func (x *ModelWatch) Reset() {
 	*x = ModelWatch{}
-	mi := &file_model_proto_msgTypes[3]
+	mi := &file_state_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -403,7 +693,7 @@ func (x *ModelWatch) String() string {
 func (*ModelWatch) ProtoMessage() {}
 
 func (x *ModelWatch) ProtoReflect() protoreflect.Message {
-	mi := &file_model_proto_msgTypes[3]
+	mi := &file_state_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -416,7 +706,7 @@ func (x *ModelWatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelWatch.ProtoReflect.Descriptor instead.
 func (*ModelWatch) Descriptor() ([]byte, []int) {
-	return file_model_proto_rawDescGZIP(), []int{3}
+	return file_state_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ModelWatch) GetSlots() float64 {
@@ -496,7 +786,7 @@ type ModelBelief struct {
 
 func (x *ModelBelief) Reset() {
 	*x = ModelBelief{}
-	mi := &file_model_proto_msgTypes[4]
+	mi := &file_state_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -508,7 +798,7 @@ func (x *ModelBelief) String() string {
 func (*ModelBelief) ProtoMessage() {}
 
 func (x *ModelBelief) ProtoReflect() protoreflect.Message {
-	mi := &file_model_proto_msgTypes[4]
+	mi := &file_state_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -521,7 +811,7 @@ func (x *ModelBelief) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelBelief.ProtoReflect.Descriptor instead.
 func (*ModelBelief) Descriptor() ([]byte, []int) {
-	return file_model_proto_rawDescGZIP(), []int{4}
+	return file_state_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ModelBelief) GetKnown() bool {
@@ -566,25 +856,43 @@ func (x *ModelBelief) GetGainHigh() float64 {
 	return 0
 }
 
-var File_model_proto protoreflect.FileDescriptor
+var File_state_proto protoreflect.FileDescriptor
 
-const file_model_proto_rawDesc = "" +
+const file_state_proto_rawDesc = "" +
 	"\n" +
-	"\vmodel.proto\x12\x06record\"\x92\x03\n" +
+	"\vstate.proto\x12\x06stored\"\xa6\x05\n" +
 	"\x05Model\x12-\n" +
-	"\arecords\x18\x01 \x03(\v2\x13.record.ModelRecordR\arecords\x12\x18\n" +
+	"\arecords\x18\x01 \x03(\v2\x13.stored.ModelRecordR\arecords\x12\x18\n" +
 	"\achanges\x18\x02 \x01(\x03R\achanges\x12\x14\n" +
 	"\x05slots\x18\x03 \x01(\x03R\x05slots\x12\x12\n" +
 	"\x04fits\x18\x04 \x01(\x03R\x04fits\x12,\n" +
 	"\x12outsiders_per_hour\x18\x05 \x01(\x01R\x10outsidersPerHour\x12-\n" +
-	"\bcoverage\x18\x06 \x01(\v2\x11.record.ModelHalfR\bcoverage\x12+\n" +
-	"\aleakage\x18\a \x01(\v2\x11.record.ModelHalfR\aleakage\x12(\n" +
-	"\x05crowd\x18\b \x01(\v2\x12.record.ModelWatchR\x05crowd\x12+\n" +
-	"\x06belief\x18\t \x01(\v2\x13.record.ModelBeliefR\x06belief\x12\x14\n" +
+	"\bcoverage\x18\x06 \x01(\v2\x11.stored.ModelHalfR\bcoverage\x12+\n" +
+	"\aleakage\x18\a \x01(\v2\x11.stored.ModelHalfR\aleakage\x12(\n" +
+	"\x05crowd\x18\b \x01(\v2\x12.stored.ModelWatchR\x05crowd\x12+\n" +
+	"\x06belief\x18\t \x01(\v2\x13.stored.ModelBeliefR\x06belief\x12\x14\n" +
 	"\x05alpha\x18\n" +
 	" \x01(\x01R\x05alpha\x12\x1f\n" +
 	"\vinitial_dbm\x18\v \x03(\x01R\n" +
-	"initialDbm\"\xbe\x02\n" +
+	"initialDbm\x12\"\n" +
+	"\x03log\x18\f \x01(\v2\x10.stored.ModelLogR\x03log\x120\n" +
+	"\bprofiles\x18\r \x03(\v2\x14.stored.ModelProfileR\bprofiles\x12\x1f\n" +
+	"\vserved_only\x18\x0e \x01(\bR\n" +
+	"servedOnly\x12\x16\n" +
+	"\x06misled\x18\x0f \x01(\bR\x06misled\x12+\n" +
+	"\x0fcovered_sinr_db\x18\x10 \x01(\x01H\x00R\rcoveredSinrDb\x88\x01\x01\x12-\n" +
+	"\x10covered_rsrp_dbm\x18\x11 \x01(\x01H\x01R\x0ecoveredRsrpDbm\x88\x01\x01B\x12\n" +
+	"\x10_covered_sinr_dbB\x13\n" +
+	"\x11_covered_rsrp_dbm\"j\n" +
+	"\bModelLog\x12\x18\n" +
+	"\arecords\x18\x01 \x03(\x05R\arecords\x12\x16\n" +
+	"\x06starts\x18\x02 \x03(\x11R\x06starts\x12\x14\n" +
+	"\x05spans\x18\x03 \x03(\x11R\x05spans\x12\x16\n" +
+	"\x06counts\x18\x04 \x03(\x03R\x06counts\"V\n" +
+	"\fModelProfile\x12\x18\n" +
+	"\aweights\x18\x01 \x03(\x01R\aweights\x12\x14\n" +
+	"\x05level\x18\x02 \x01(\x01R\x05level\x12\x16\n" +
+	"\x06scales\x18\x03 \x03(\x01R\x06scales\"\xe1\x04\n" +
 	"\vModelRecord\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12\x14\n" +
@@ -598,9 +906,21 @@ const file_model_proto_rawDesc = "" +
 	"\x03age\x18\t \x01(\x03R\x03age\x12\x19\n" +
 	"\bshift_db\x18\n" +
 	" \x01(\x01R\ashiftDb\x12\x10\n" +
-	"\x03pif\x18\v \x01(\x01R\x03pif\"\x89\x01\n" +
+	"\x03pif\x18\v \x01(\x01R\x03pif\x12\x16\n" +
+	"\x06counts\x18\f \x03(\x03R\x06counts\x12\x14\n" +
+	"\x05bands\x18\r \x03(\x03R\x05bands\x12\x14\n" +
+	"\x05uncut\x18\x0e \x03(\bR\x05uncut\x12\x1b\n" +
+	"\tno_phones\x18\x0f \x03(\bR\bnoPhones\x12\x1f\n" +
+	"\vno_attempts\x18\x10 \x03(\bR\n" +
+	"noAttempts\x12\x18\n" +
+	"\apatched\x18\x11 \x01(\x03R\apatched\x12\x14\n" +
+	"\x05hours\x18\x12 \x01(\x01R\x05hours\x12\x14\n" +
+	"\x05usual\x18\x13 \x03(\x01R\x05usual\x12\x14\n" +
+	"\x05pasts\x18\x14 \x03(\x01R\x05pasts\x12\x1a\n" +
+	"\bvanished\x18\x15 \x01(\x01R\bvanished\x12'\n" +
+	"\x0fsurely_vanished\x18\x16 \x01(\x01R\x0esurelyVanished\"\x89\x01\n" +
 	"\tModelHalf\x12(\n" +
-	"\x05watch\x18\x01 \x01(\v2\x12.record.ModelWatchR\x05watch\x12\x18\n" +
+	"\x05watch\x18\x01 \x01(\v2\x12.stored.ModelWatchR\x05watch\x12\x18\n" +
 	"\aweights\x18\x02 \x03(\x01R\aweights\x12\x1c\n" +
 	"\troughness\x18\x03 \x01(\x01R\troughness\x12\x1a\n" +
 	"\bupheaval\x18\x04 \x01(\x01R\bupheaval\"\xef\x01\n" +
@@ -622,62 +942,67 @@ const file_model_proto_rawDesc = "" +
 	"\x03pif\x18\x03 \x01(\x01R\x03pif\x12\x12\n" +
 	"\x04gain\x18\x04 \x01(\x01R\x04gain\x12\x19\n" +
 	"\bgain_low\x18\x05 \x01(\x01R\againLow\x12\x1b\n" +
-	"\tgain_high\x18\x06 \x01(\x01R\bgainHighB\x16Z\x14sond/internal/recordb\x06proto3"
+	"\tgain_high\x18\x06 \x01(\x01R\bgainHighB&Z$sond/internal/policy/cellwise/storedb\x06proto3"
 
 var (
-	file_model_proto_rawDescOnce sync.Once
-	file_model_proto_rawDescData []byte
+	file_state_proto_rawDescOnce sync.Once
+	file_state_proto_rawDescData []byte
 )
 
-func file_model_proto_rawDescGZIP() []byte {
-	file_model_proto_rawDescOnce.Do(func() {
-		file_model_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_model_proto_rawDesc), len(file_model_proto_rawDesc)))
+func file_state_proto_rawDescGZIP() []byte {
+	file_state_proto_rawDescOnce.Do(func() {
+		file_state_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_state_proto_rawDesc), len(file_state_proto_rawDesc)))
 	})
-	return file_model_proto_rawDescData
+	return file_state_proto_rawDescData
 }
 
-var file_model_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
-var file_model_proto_goTypes = []any{
-	(*Model)(nil),       // 0: record.Model
-	(*ModelRecord)(nil), // 1: record.ModelRecord
-	(*ModelHalf)(nil),   // 2: record.ModelHalf
-	(*ModelWatch)(nil),  // 3: record.ModelWatch
-	(*ModelBelief)(nil), // 4: record.ModelBelief
+var file_state_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_state_proto_goTypes = []any{
+	(*Model)(nil),        // 0: stored.Model
+	(*ModelLog)(nil),     // 1: stored.ModelLog
+	(*ModelProfile)(nil), // 2: stored.ModelProfile
+	(*ModelRecord)(nil),  // 3: stored.ModelRecord
+	(*ModelHalf)(nil),    // 4: stored.ModelHalf
+	(*ModelWatch)(nil),   // 5: stored.ModelWatch
+	(*ModelBelief)(nil),  // 6: stored.ModelBelief
 }
-var file_model_proto_depIdxs = []int32{
-	1, // 0: record.Model.records:type_name -> record.ModelRecord
-	2, // 1: record.Model.coverage:type_name -> record.ModelHalf
-	2, // 2: record.Model.leakage:type_name -> record.ModelHalf
-	3, // 3: record.Model.crowd:type_name -> record.ModelWatch
-	4, // 4: record.Model.belief:type_name -> record.ModelBelief
-	3, // 5: record.ModelHalf.watch:type_name -> record.ModelWatch
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+var file_state_proto_depIdxs = []int32{
+	3, // 0: stored.Model.records:type_name -> stored.ModelRecord
+	4, // 1: stored.Model.coverage:type_name -> stored.ModelHalf
+	4, // 2: stored.Model.leakage:type_name -> stored.ModelHalf
+	5, // 3: stored.Model.crowd:type_name -> stored.ModelWatch
+	6, // 4: stored.Model.belief:type_name -> stored.ModelBelief
+	1, // 5: stored.Model.log:type_name -> stored.ModelLog
+	2, // 6: stored.Model.profiles:type_name -> stored.ModelProfile
+	5, // 7: stored.ModelHalf.watch:type_name -> stored.ModelWatch
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
-func init() { file_model_proto_init() }
-func file_model_proto_init() {
-	if File_model_proto != nil {
+func init() { file_state_proto_init() }
+func file_state_proto_init() {
+	if File_state_proto != nil {
 		return
 	}
+	file_state_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_model_proto_rawDesc), len(file_model_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_state_proto_rawDesc), len(file_state_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
-		GoTypes:           file_model_proto_goTypes,
-		DependencyIndexes: file_model_proto_depIdxs,
-		MessageInfos:      file_model_proto_msgTypes,
+		GoTypes:           file_state_proto_goTypes,
+		DependencyIndexes: file_state_proto_depIdxs,
+		MessageInfos:      file_state_proto_msgTypes,
 	}.Build()
-	File_model_proto = out.File
-	file_model_proto_goTypes = nil
-	file_model_proto_depIdxs = nil
+	File_state_proto = out.File
+	file_state_proto_goTypes = nil
+	file_state_proto_depIdxs = nil
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"sond/internal/policy/cellwise/dense"
 	"sond/internal/power"
 )
 
@@ -22,20 +23,20 @@ const (
 // matters more that they differ than which is the stronger, so a second peak often lies at
 // the leader's mirror image. A floor fitted on one peak can be confidently wrong about
 // the other, so that image gets one slot whatever the model says.
-func (a *appraiser) beforeSettling() offer {
-	best, image := offer{estimate: a.leader}, mirror(a.leader.setting, a.site.Grid)
+func (a *acquisition) beforeSettling() candidate {
+	best, image := candidate{estimate: a.leader}, mirror(a.leader.setting, a.site.Grid)
 	away := contrast(image, a.leader.setting)
 	seen := slices.ContainsFunc(a.state.Records, func(r Record) bool {
 		return r.Age == 0 && contrast(r.Setting, image) < nearMirror*away
 	})
-	if away > samePeakDB && !seen && !a.rationed && !a.site.bars(image) {
-		return offer{estimate: a.at(image), slots: 1}
+	if away > samePeakDB && !seen && !a.overtried && !a.site.bars(image) {
+		return candidate{estimate: a.at(image), slots: 1}
 	}
 	if a.site.cells() > mostCellsToRoam {
 		return best
 	}
 	for _, start := range []power.Setting{image, a.runnerUp()} {
-		if o := a.climb(a.offer(start, math.Inf(-1))); o.index > best.index {
+		if o := a.climb(a.weigh(start, math.Inf(-1))); o.index > best.index {
 			best = o
 		}
 	}
@@ -43,7 +44,7 @@ func (a *appraiser) beforeSettling() offer {
 }
 
 // runnerUp returns the best measured setting on another peak, or else the leader.
-func (a *appraiser) runnerUp() power.Setting {
+func (a *acquisition) runnerUp() power.Setting {
 	setting, best := a.leader.setting, math.Inf(-1)
 	for _, r := range a.state.Records {
 		if r.PIF > best && contrast(r.Setting, a.leader.setting) > samePeakDB {
@@ -55,7 +56,7 @@ func (a *appraiser) runnerUp() power.Setting {
 
 // mirror makes a setting's strong cells weak and its weak cells strong, around the same mean.
 func mirror(setting power.Setting, grid *power.Grid) power.Setting {
-	wanted, mean := make([]float64, len(setting)), addUp(setting)/float64(len(setting))
+	wanted, mean := make([]float64, len(setting)), dense.Sum(setting)/float64(len(setting))
 	for cell, dbm := range setting {
 		wanted[cell] = 2*mean - dbm
 	}
@@ -64,6 +65,6 @@ func mirror(setting power.Setting, grid *power.Grid) power.Setting {
 
 // contrast is the distance between two settings in dB, apart from a change of all cells alike.
 func contrast(a, b power.Setting) float64 {
-	distance, shift := a.Distance(b), addUp(a)-addUp(b)
+	distance, shift := a.Distance(b), dense.Sum(a)-dense.Sum(b)
 	return math.Sqrt(max(0, distance*distance-shift*shift/float64(len(a))))
 }

@@ -1,0 +1,118 @@
+package site
+
+import (
+	"slices"
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/pif"
+	"sond/internal/record"
+	"sond/internal/slot"
+)
+
+// A CQI stands for an SINR of about cqiZeroDB, and cqiStepDB more for each step.
+const cqiZeroDB, cqiStepDB = -8, 2
+
+func hasCounts(r *sonv1.Report) bool {
+	return r.Covered != nil || r.RegistrationAttempts != nil || r.UnattributedAttempts != nil
+}
+
+// gather puts every cell's counts together.
+func (s *Site) gather(o *record.OpenSlot, reports []*sonv1.Report) pif.Slot {
+	counted := pif.Slot{Time: s.middleOf(o)}
+	counted.Cells = make([]pif.Counts, len(reports))
+	heard := slices.DeleteFunc(slices.Clone(reports), func(r *sonv1.Report) bool { return !hasCounts(r) })
+	assume := slices.ContainsFunc(heard, func(r *sonv1.Report) bool { return r.OutsideTotal == nil })
+	for _, r := range heard {
+		counted.Length += s.counted(o, r) / time.Duration(len(heard))
+		if assume {
+			counted.AssumedHours += s.counted(o, r).Hours() / float64(len(heard))
+		}
+	}
+	for k, r := range reports {
+		counted.Cells[k] = pif.Counts{Covered: r.GetCovered(), Uncovered: r.GetUncovered(), Attempts: r.GetRegistrationAttempts()}
+		if counted.Unattributed += r.GetUnattributedAttempts(); !assume && hasCounts(r) {
+			counted.Cells[k].Outside = r.GetOutsideTotal()
+		}
+	}
+	// A silent cell is taken to have seen as many outsiders as the others.
+	counted.Outsiders = float64(counted.Total().Outside)*(float64(len(reports))/float64(len(heard))) + counted.AssumedHours*s.config.OutsidersPerHour
+	counted.NoPhones = marks(reports, func(r *sonv1.Report) bool { return r.Covered == nil })
+	if !slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r.UnattributedAttempts != nil }) {
+		counted.NoAttempts = marks(reports, func(r *sonv1.Report) bool { return r.RegistrationAttempts == nil })
+	}
+	counted.SINR, counted.RSRP = histograms(reports, sinrOf), histograms(reports, func(r *sonv1.Report) pif.Histogram { return plain(r.GetRsrpDbm()) })
+	return counted
+}
+
+// marks tells which reports lack something, or is nil if none does.
+func marks(reports []*sonv1.Report, lacks func(*sonv1.Report) bool) []bool {
+	if !slices.ContainsFunc(reports, lacks) {
+		return nil
+	}
+	marked := make([]bool, len(reports))
+	for k, r := range reports {
+		marked[k] = lacks(r)
+	}
+	return marked
+}
+
+func histograms(reports []*sonv1.Report, of func(*sonv1.Report) pif.Histogram) (byCell []pif.Histogram) {
+	for k, r := range reports {
+		if h := of(r); h.Counts != nil {
+			if byCell == nil {
+				byCell = make([]pif.Histogram, len(reports))
+			}
+			byCell[k] = h
+		}
+	}
+	return byCell
+}
+
+func plain(h *sonv1.Histogram) pif.Histogram {
+	if h == nil {
+		return pif.Histogram{}
+	}
+	return pif.Histogram{Edges: h.GetEdges(), Counts: h.GetCounts(), CoveredFrom: h.CoveredFrom}
+}
+
+// sinrOf falls back on the CQI, which measures the same on another scale.
+func sinrOf(r *sonv1.Report) pif.Histogram {
+	if r.GetSinrDb() != nil || r.GetCqi() == nil {
+		return plain(r.GetSinrDb())
+	}
+	h := pif.Histogram{Counts: r.GetCqi().GetCounts()}
+	for _, cqi := range r.GetCqi().GetEdges() {
+		h.Edges = append(h.Edges, cqiZeroDB+cqiStepDB*cqi)
+	}
+	if cqi := r.GetCqi().CoveredFrom; cqi != nil {
+		h.CoveredFrom = new(cqiZeroDB + cqiStepDB**cqi)
+	}
+	return h
+}
+
+func (s *Site) slotLength() time.Duration {
+	if s.config.Timing.Lockstep {
+		return slot.LockstepLength
+	}
+	return s.config.Timing.Length
+}
+
+// middleOf is the middle of a slot, on the site's clock.
+func (s *Site) middleOf(o *record.OpenSlot) time.Time {
+	zone := s.config.Schedule.Zone
+	if s.config.Timing.Lockstep {
+		return slot.LockstepStart(o.GetSlot(), zone).Add(slot.LockstepLength / 2)
+	}
+	return time.Unix(0, o.GetStart()+(o.GetEnd()-o.GetStart())/2).In(zone)
+}
+
+func (s *Site) counted(o *record.OpenSlot, r *sonv1.Report) time.Duration {
+	switch {
+	case r.GetCounted() != nil:
+		return r.GetCounted().AsDuration()
+	case s.config.Timing.Lockstep:
+		return slot.LockstepLength
+	}
+	return time.Duration(o.GetEnd() - o.GetStart())
+}
