@@ -152,7 +152,7 @@ func (b *books) replay(spec *sonv1.Site, history []*sonv1.SlotRecord, got *sonv1
 	t := b.t
 	config, err := site.Configure(spec)
 	testkit.Must(t, err)
-	calm := site.New(site.Order{Time: time.UnixMicro(got.GetAssignment().GetIncarnation())}, config)
+	calm := site.New(site.Command{Time: time.UnixMicro(got.GetAssignment().GetIncarnation())}, config)
 	for _, r := range history {
 		want := calm.Assignment()
 		told := b.revisions[siteRevision{spec.GetName(), want.GetRevision()}]

@@ -174,7 +174,7 @@ func TestADeletedSiteIsLeftAloneUntilItIsMadeAgain(t *testing.T) {
 		w.serve()
 		w.agent(t.TempDir(), w.a, w.b, &radio{name: "stray"})
 		until(31)
-		testkit.Must(w.t, w.Delete("s", site.Order{}))
+		testkit.Must(w.t, w.Delete("s", site.Command{}))
 		until(32)
 		w.a.with(func(r *radio) { r.dbm = 0 })
 		if until(61); w.a.writes != 0 {

@@ -68,7 +68,7 @@ func TestCheckSaysWhatToFix(t *testing.T) {
 		"s/a source: counter files need timed slots": func(p *plant) {
 			spec := held()
 			spec.Slot.Length, spec.Slot.Grace, spec.Slot.Lockstep = "", "", true
-			testkit.Must(p.t, p.Delete("s", site.Order{}))
+			testkit.Must(p.t, p.Delete("s", site.Command{}))
 			p.put(spec)
 		},
 		"s/a attempts_source: open amf.log: no such file": edit("mme.log", "amf.log"),

@@ -173,7 +173,7 @@ func (p *plant) wantDevice(dbm string, writes int) {
 
 // pin assigns a power to cell a.
 func (p *plant) pin(dbm float64) {
-	_, err := p.Command("s", site.Order{}, func(s *site.Site, o site.Order) error { return s.Pin(o, "a", &dbm) })
+	_, err := p.Command("s", site.Command{}, func(s *site.Site, o site.Command) error { return s.Pin(o, "a", &dbm) })
 	testkit.Must(p.t, err)
 }
 

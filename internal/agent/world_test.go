@@ -118,7 +118,7 @@ func inWorld(t *testing.T, spec *sonv1.Site, test func(*testing.T, *world)) {
 
 func (w *world) put(spec *sonv1.Site) {
 	w.t.Helper()
-	_, _, err := w.Put(site.Order{}, spec, false)
+	_, _, err := w.Put(site.Command{}, spec, false)
 	testkit.Must(w.t, err)
 }
 

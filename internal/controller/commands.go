@@ -10,7 +10,7 @@ import (
 )
 
 // Put makes a site or changes it. The controller fills in the time of this command, and of every other.
-func (c *Controller) Put(o site.Order, spec *sonv1.Site, reset bool) (*View, sonv1.PutOutcome, error) {
+func (c *Controller) Put(o site.Command, spec *sonv1.Site, reset bool) (*View, sonv1.PutOutcome, error) {
 	config, err := c.configure(spec)
 	if err != nil {
 		return nil, 0, err
@@ -43,7 +43,7 @@ func (c *Controller) configure(spec *sonv1.Site) (config *site.Config, err error
 }
 
 // Command has a site carry out an operator's command.
-func (c *Controller) Command(name string, o site.Order, do func(*site.Site, site.Order) error) (*View, error) {
+func (c *Controller) Command(name string, o site.Command, do func(*site.Site, site.Command) error) (*View, error) {
 	return c.step(name, runningSite, func(e *entry, now time.Time) error {
 		o.Time = now
 		return do(e.site, o)
@@ -51,7 +51,7 @@ func (c *Controller) Command(name string, o site.Order, do func(*site.Site, site
 }
 
 // Delete removes a site with its history, even one that is set aside.
-func (c *Controller) Delete(name string, o site.Order) error {
+func (c *Controller) Delete(name string, o site.Command) error {
 	_, err := c.step(name, runningOrSetAside, func(e *entry, now time.Time) error {
 		o.Time = now
 		if e.site == nil {
@@ -68,7 +68,7 @@ func (c *Controller) Delete(name string, o site.Order) error {
 }
 
 // Import makes a site of its records, unless there is one of its name.
-func (c *Controller) Import(o site.Order, records *store.Site) error {
+func (c *Controller) Import(o site.Command, records *store.Site) error {
 	name := records.Name
 	// An import makes a site, so it is held to the limits that a stored one is spared.
 	if _, err := c.configure(records.Snapshot.GetConfig()); err != nil {

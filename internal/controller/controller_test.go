@@ -73,7 +73,7 @@ func inBubble(t *testing.T, test func(*testing.T, *fixture)) {
 
 func (f *fixture) put(spec *sonv1.Site) {
 	f.t.Helper()
-	_, _, err := f.Put(site.Order{}, spec, false)
+	_, _, err := f.Put(site.Command{}, spec, false)
 	testkit.Must(f.t, err)
 }
 
@@ -143,8 +143,8 @@ func TestAFailedCommitChangesNothing(t *testing.T) {
 		f.put(sitetest.Timed(sitetest.Spec("timed", "cbpa"), "1m", "1m"))
 		before := f.status("s")
 		f.disk.full.Store(true)
-		_, _, errPut := f.Put(site.Order{}, sitetest.Spec("new", "cbpa"), false)
-		for _, err := range []error{f.report("s"), f.Delete("s", site.Order{}), errPut} {
+		_, _, errPut := f.Put(site.Command{}, sitetest.Spec("new", "cbpa"), false)
+		for _, err := range []error{f.report("s"), f.Delete("s", site.Command{}), errPut} {
 			if !errors.Is(err, ErrUnavailable) {
 				t.Errorf("got %v", err)
 			}
@@ -223,7 +223,7 @@ func TestASiteMadeAgainIsAnother(t *testing.T) {
 		f.put(sitetest.Spec("s", "cbpa"))
 		testkit.Must(f.t, f.report("s"))
 		old := f.status("s").GetAssignment()
-		testkit.Must(f.t, f.Delete("s", site.Order{}))
+		testkit.Must(f.t, f.Delete("s", site.Command{}))
 		if _, ok := errors.AsType[*NotFoundError](f.report("s")); !ok {
 			t.Error("a deleted site is found")
 		}
@@ -241,7 +241,7 @@ func TestAPanicUndoesOnlyItsStep(t *testing.T) {
 		f.put(sitetest.Spec("s", "cbpa"))
 		testkit.Must(f.t, f.report("s"))
 		_, err := f.step("s", runningSite, func(e *entry, now time.Time) error {
-			e.site.Reset(site.Order{Time: now})
+			e.site.Reset(site.Command{Time: now})
 			panic("a bug")
 		})
 		if testkit.Must(f.t, f.report("s")); err == nil || f.status("s").GetBest() == nil || f.status("s").GetEstimatedRegret() == 0 {

@@ -74,7 +74,7 @@ func (c *Controller) setAside(e *entry, cause error) {
 
 // deletionOfUnreadable returns the change that removes a site which is set aside. The site's place in
 // its audit trail is not known, so the entry starts an incarnation of its own, as a new site would.
-func deletionOfUnreadable(name string, o site.Order) *record.Change {
+func deletionOfUnreadable(name string, o site.Command) *record.Change {
 	entry := &sonv1.AuditEntry{
 		Incarnation: o.Time.UnixMicro(),
 		Sequence:    1,

@@ -94,6 +94,31 @@ func TestAnUnreadableSiteIsSetAsideAsItIsAndCanBeDeleted(t *testing.T) {
 	}
 }
 
+func TestAModelThatThePolicyRejectsIsRebuiltAndLogged(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Spec("s", "cellwise"))
+		testkit.Must(t, f.report("s"))
+		f.Close()
+		records := &store.Store{Backend: f.disk}
+		snapshot, version, err := records.Load("s")
+		testkit.Must(t, err)
+		change := &record.Change{Site: "s", State: snapshot.GetState(), Model: []byte("noise")}
+		batch, err := records.Batch(change, version)
+		testkit.Must(t, err)
+		testkit.Must(t, f.disk.Write([]store.Batch{batch})[0].Err)
+
+		f.open()
+		testkit.Must(t, f.report("s"))
+		warnings := f.status("s").GetWarnings()
+		if len(warnings) != 1 || warnings[0].GetKind() != sonv1.WarningKind_WARNING_KIND_MODEL_REBUILT {
+			t.Errorf("the warnings are %v", warnings)
+		}
+		if n := strings.Count(f.logged.String(), "stored model was rejected"); n != 1 {
+			t.Errorf("it was logged %d times:\n%s", n, &f.logged)
+		}
+	})
+}
+
 func (f *fixture) checkSetAside(name string, reports []*sonv1.Report) {
 	view, err := f.Inspect(name)
 	testkit.Must(f.t, err)
@@ -102,7 +127,7 @@ func (f *fixture) checkSetAside(name string, reports []*sonv1.Report) {
 	}
 	_, errView := f.View(name)
 	_, _, errSubmit := f.Submit(name, reports, site.EachAlone)
-	_, _, errPut := f.Put(site.Order{}, sitetest.Spec(name, "bpa"), true)
+	_, _, errPut := f.Put(site.Command{}, sitetest.Spec(name, "bpa"), true)
 	_, errBelief := f.Belief(f.t.Context(), name)
 	for i, err := range []error{errView, errSubmit, errPut, errBelief} {
 		if _, ok := errors.AsType[*UnreadableError](err); !ok {
@@ -114,11 +139,11 @@ func (f *fixture) checkSetAside(name string, reports []*sonv1.Report) {
 // checkDeletion deletes a site that is set aside, first on a full disk, and makes it again.
 func (f *fixture) checkDeletion(name string) {
 	f.disk.full.Store(true)
-	if err := f.Delete(name, site.Order{}); !errors.Is(err, ErrUnavailable) || len(f.Views()) != 2 {
+	if err := f.Delete(name, site.Command{}); !errors.Is(err, ErrUnavailable) || len(f.Views()) != 2 {
 		f.t.Errorf("on a full disk, its deletion gives %v and leaves %d sites", err, len(f.Views()))
 	}
 	f.disk.full.Store(false)
-	testkit.Must(f.t, f.Delete(name, site.Order{Caller: "admin"}))
+	testkit.Must(f.t, f.Delete(name, site.Command{Caller: "admin"}))
 	trail, err := f.store.Audit(name, store.Newest, 1)
 	testkit.Must(f.t, err)
 	if trail[0].GetAction() != sonv1.AuditAction_AUDIT_ACTION_DELETED || trail[0].GetCaller() != "admin" {

@@ -22,6 +22,11 @@ type Silence struct{ NoPhones, NoAttempts []bool }
 // Whole reports whether every count came.
 func (s Silence) Whole() bool { return s.NoPhones == nil && s.NoAttempts == nil }
 
+// Of reports whether any count of a cell is missing.
+func (s Silence) Of(cell int) bool {
+	return s.NoPhones != nil && s.NoPhones[cell] || s.NoAttempts != nil && s.NoAttempts[cell]
+}
+
 // Equal reports whether the same counts are missing.
 func (s Silence) Equal(o Silence) bool {
 	return slices.Equal(s.NoPhones, o.NoPhones) && slices.Equal(s.NoAttempts, o.NoAttempts)

@@ -37,8 +37,13 @@ func Believe(p Problem) Belief {
 	b := Belief{AtLeast: math.Inf(-1)}
 	for _, t := range p.Evidence.Tallies() {
 		mean := t.All.mean(w)
-		if atLeast := mean - sureDeviations*deviation/math.Sqrt(float64(t.All.Slots)); atLeast > b.AtLeast && p.open(t.Setting) {
-			b.Best, b.PIF, b.AtLeast = t.Setting, mean, atLeast
+		atLeast := mean - sureDeviations*deviation/math.Sqrt(float64(t.All.Slots))
+		// Scores of served phones alone rise as the building goes dark, so they cannot speak for a change.
+		credible := !p.ServedOnly || t.Setting.Equal(p.Grid.Fit(p.Initial))
+		if atLeast > b.AtLeast && credible && p.open(t.Setting) {
+			b.Best = t.Setting
+			b.PIF = mean
+			b.AtLeast = atLeast
 		}
 	}
 	if !known {

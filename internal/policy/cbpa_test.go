@@ -83,7 +83,7 @@ func TestCBPAAgreesWithThePapersInversionAfter100000Rewards(t *testing.T) {
 	want := make([]float64, len(running.arms))
 	newInversion(t, running.arms, o).utilities(t, want, running.arms, clock)
 	for name, b := range map[string]*bandit{"running": running, "restarted": restarted} {
-		if _, err := b.Choose(p.Initial, clock); err != nil {
+		if _, err := b.Choose(at(p.Initial, clock)); err != nil {
 			t.Fatal(err)
 		}
 		gap := floats.Distance(b.utility, want, math.Inf(1))
@@ -107,7 +107,7 @@ func BenchmarkCBPASlot(b *testing.B) {
 		for range turn {
 			p.Evidence.Add(observe(setting, rng))
 			clock++
-			d, err := policy.Choose(setting, clock)
+			d, err := policy.Choose(at(setting, clock))
 			if setting = d.Setting; err != nil {
 				b.Fatal(err)
 			}

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
@@ -41,13 +42,25 @@ func observe(s power.Setting, rng *rand.Rand) Observation {
 	return Observation{Setting: s, Sample: sample, Score: score}
 }
 
+// at is the start of a lockstep slot, with no guards.
+func at(present power.Setting, clock int64) Moment {
+	start := slot.LockstepStart(clock, time.UTC)
+	return Moment{Moment: slot.Moment{Present: present, Time: start, Slot: slot.LockstepLength}, Clock: clock}
+}
+
+// timed makes a sample that of a lockstep slot.
+func timed(sample pif.Sample, number int64) pif.Slot {
+	middle := slot.LockstepStart(number, time.UTC).Add(slot.LockstepLength / 2)
+	return pif.Slot{Sample: sample, Time: middle, Length: slot.LockstepLength}
+}
+
 // play returns the setting of each slot.
 func play(tb testing.TB, policy Policy, p Problem, slots int, rng *rand.Rand) (course []power.Setting) {
 	tb.Helper()
 	blocks := slot.Scheduler{Block: slot.Block{Setting: p.Initial}}
 	for range slots {
 		if blocks.Over() {
-			d, err := policy.Choose(blocks.Block.Setting, blocks.Clock())
+			d, err := policy.Choose(at(blocks.Block.Setting, blocks.Clock()))
 			if err != nil || !p.Grid.Allows(d.Setting) || d.Reason == "" {
 				tb.Fatalf("chose %+v, %v", d, err)
 			}
@@ -57,7 +70,7 @@ func play(tb testing.TB, policy Policy, p Problem, slots int, rng *rand.Rand) (c
 		o.Cost, _ = blocks.Credit(o.Setting)
 		o.Sweep = blocks.Block.Sweep
 		p.Evidence.Add(o)
-		if m, ok := policy.(Modeler); ok && m.Observe(o) {
+		if m, ok := policy.(Modeler); ok && m.Observe(o.Setting, timed(o.Sample, int64(len(course)+1))) {
 			blocks.End()
 		}
 		course = append(course, o.Setting)
@@ -111,7 +124,7 @@ func TestOnlyBlockFormsBearTheSwitchingCost(t *testing.T) {
 		p := problem(1)
 		p.Evidence.Add(Observation{Setting: power.Setting{-10}, Score: pif.Score{Coverage: 100}, Cost: 3})
 		b := New(p, options(name)).(*bandit)
-		if _, err := b.Choose(p.Initial, 2); err != nil || math.Abs(b.arms[0].mean-want) > 1e-9 {
+		if _, err := b.Choose(at(p.Initial, 2)); err != nil || math.Abs(b.arms[0].mean-want) > 1e-9 {
 			t.Errorf("%s has a reward of %g, %v; want %g", name, b.arms[0].mean, err, want)
 		}
 	}
@@ -121,7 +134,7 @@ func TestNumericalFailureIsReturned(t *testing.T) {
 	for _, name := range []string{"bpa", "cbpa", "spectral", "ucb-v"} {
 		p := problem(1)
 		p.Evidence.Add(Observation{Setting: p.Initial, Score: pif.Score{Coverage: math.NaN()}})
-		if _, err := New(p, options(name)).Choose(p.Initial, 2); !errors.Is(err, ErrNumerical) {
+		if _, err := New(p, options(name)).Choose(at(p.Initial, 2)); !errors.Is(err, ErrNumerical) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
@@ -158,7 +171,7 @@ func TestSelfConfigurationIsBoundedAndBecomesThePrior(t *testing.T) {
 	o.Sweep = &Sweep{Settings: 6, Slots: 3}
 	b := New(p, o).(*bandit)
 	play(t, b, p, 6*3, seeded())
-	if _, err := b.Choose(p.Initial, 1); err != nil || len(p.Evidence.Tallies()) != 6 || b.index == nil {
+	if _, err := b.Choose(at(p.Initial, 1)); err != nil || len(p.Evidence.Tallies()) != 6 || b.index == nil {
 		t.Fatalf("swept %d settings, %v", len(p.Evidence.Tallies()), err)
 	}
 	for _, a := range b.arms {

@@ -162,7 +162,21 @@ type Crowd struct {
 	// The changes of setting that raised the powers.
 	Raised *Response `protobuf:"bytes,9,opt,name=raised,proto3" json:"raised,omitempty"`
 	// Those that lowered them.
-	Lowered       *Response `protobuf:"bytes,10,opt,name=lowered,proto3" json:"lowered,omitempty"`
+	Lowered *Response `protobuf:"bytes,10,opt,name=lowered,proto3" json:"lowered,omitempty"`
+	// The number of slots observed.
+	Slots int64 `protobuf:"varint,11,opt,name=slots,proto3" json:"slots,omitempty"`
+	// The last two counts.
+	Latest []float64 `protobuf:"fixed64,12,rep,packed,name=latest,proto3" json:"latest,omitempty"`
+	// Each count's squared difference from the mean of the two around it, over a Poisson count's, summed.
+	Noise float64 `protobuf:"fixed64,13,opt,name=noise,proto3" json:"noise,omitempty"`
+	// The slots in that sum.
+	NoiseSlots float64 `protobuf:"fixed64,14,opt,name=noise_slots,json=noiseSlots,proto3" json:"noise_slots,omitempty"`
+	// The last slot that was quiet, or whose count moved for another reason than the power; 0 if there was none.
+	UnexplainedSlot int64 `protobuf:"varint,15,opt,name=unexplained_slot,json=unexplainedSlot,proto3" json:"unexplained_slot,omitempty"`
+	// The first slot since then whose count moved with the power; 0 if there was none.
+	ExplainedSlot int64 `protobuf:"varint,16,opt,name=explained_slot,json=explainedSlot,proto3" json:"explained_slot,omitempty"`
+	// The last count, had its hour been as busy as the present one.
+	Last          float64 `protobuf:"fixed64,17,opt,name=last,proto3" json:"last,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -267,6 +281,55 @@ func (x *Crowd) GetLowered() *Response {
 	return nil
 }
 
+func (x *Crowd) GetSlots() int64 {
+	if x != nil {
+		return x.Slots
+	}
+	return 0
+}
+
+func (x *Crowd) GetLatest() []float64 {
+	if x != nil {
+		return x.Latest
+	}
+	return nil
+}
+
+func (x *Crowd) GetNoise() float64 {
+	if x != nil {
+		return x.Noise
+	}
+	return 0
+}
+
+func (x *Crowd) GetNoiseSlots() float64 {
+	if x != nil {
+		return x.NoiseSlots
+	}
+	return 0
+}
+
+func (x *Crowd) GetUnexplainedSlot() int64 {
+	if x != nil {
+		return x.UnexplainedSlot
+	}
+	return 0
+}
+
+func (x *Crowd) GetExplainedSlot() int64 {
+	if x != nil {
+		return x.ExplainedSlot
+	}
+	return 0
+}
+
+func (x *Crowd) GetLast() float64 {
+	if x != nil {
+		return x.Last
+	}
+	return 0
+}
+
 // Some slots at one setting.
 type Stretch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -277,7 +340,9 @@ type Stretch struct {
 	// How busy their hours usually are, against the last slot's, summed.
 	Usual float64 `protobuf:"fixed64,3,opt,name=usual,proto3" json:"usual,omitempty"`
 	// Their number.
-	Slots         int64 `protobuf:"varint,4,opt,name=slots,proto3" json:"slots,omitempty"`
+	Slots int64 `protobuf:"varint,4,opt,name=slots,proto3" json:"slots,omitempty"`
+	// Once they have ended, how far the last one's reports were from their mean, as ln of the ratio.
+	Unrest        float64 `protobuf:"fixed64,5,opt,name=unrest,proto3" json:"unrest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -336,6 +401,13 @@ func (x *Stretch) GetUsual() float64 {
 func (x *Stretch) GetSlots() int64 {
 	if x != nil {
 		return x.Slots
+	}
+	return 0
+}
+
+func (x *Stretch) GetUnrest() float64 {
+	if x != nil {
+		return x.Unrest
 	}
 	return 0
 }
@@ -749,7 +821,7 @@ const file_guard_proto_rawDesc = "" +
 	"\x05crowd\x18\t \x01(\v2\r.record.CrowdR\x05crowd\x1a:\n" +
 	"\fPinsDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xe8\x02\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xb3\x04\n" +
 	"\x05Crowd\x12\x1b\n" +
 	"\tlast_slot\x18\x01 \x01(\x03R\blastSlot\x12'\n" +
 	"\x06recent\x18\x02 \x01(\v2\x0f.record.StretchR\x06recent\x12'\n" +
@@ -761,13 +833,22 @@ const file_guard_proto_rawDesc = "" +
 	"\x0ereport_squares\x18\b \x01(\x01R\rreportSquares\x12(\n" +
 	"\x06raised\x18\t \x01(\v2\x10.record.ResponseR\x06raised\x12*\n" +
 	"\alowered\x18\n" +
-	" \x01(\v2\x10.record.ResponseR\alowered\"p\n" +
+	" \x01(\v2\x10.record.ResponseR\alowered\x12\x14\n" +
+	"\x05slots\x18\v \x01(\x03R\x05slots\x12\x16\n" +
+	"\x06latest\x18\f \x03(\x01R\x06latest\x12\x14\n" +
+	"\x05noise\x18\r \x01(\x01R\x05noise\x12\x1f\n" +
+	"\vnoise_slots\x18\x0e \x01(\x01R\n" +
+	"noiseSlots\x12)\n" +
+	"\x10unexplained_slot\x18\x0f \x01(\x03R\x0funexplainedSlot\x12%\n" +
+	"\x0eexplained_slot\x18\x10 \x01(\x03R\rexplainedSlot\x12\x12\n" +
+	"\x04last\x18\x11 \x01(\x01R\x04last\"\x88\x01\n" +
 	"\aStretch\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12\x18\n" +
 	"\areports\x18\x02 \x01(\x01R\areports\x12\x14\n" +
 	"\x05usual\x18\x03 \x01(\x01R\x05usual\x12\x14\n" +
-	"\x05slots\x18\x04 \x01(\x03R\x05slots\"@\n" +
+	"\x05slots\x18\x04 \x01(\x03R\x05slots\x12\x16\n" +
+	"\x06unrest\x18\x05 \x01(\x01R\x06unrest\"@\n" +
 	"\bResponse\x12\x1a\n" +
 	"\bproducts\x18\x01 \x01(\x01R\bproducts\x12\x18\n" +
 	"\asquares\x18\x02 \x01(\x01R\asquares\"\x9a\x03\n" +

@@ -642,7 +642,13 @@ type Sighting struct {
 	// How many reports in a row had another power than the assigned one.
 	Disobeyed int64 `protobuf:"varint,3,opt,name=disobeyed,proto3" json:"disobeyed,omitempty"`
 	// Its last closed report of phones counted only those that are served.
-	ServedOnly    bool `protobuf:"varint,4,opt,name=served_only,json=servedOnly,proto3" json:"served_only,omitempty"`
+	ServedOnly bool `protobuf:"varint,4,opt,name=served_only,json=servedOnly,proto3" json:"served_only,omitempty"`
+	// The slot of its last report that told anything; 0 if there was none.
+	KnownSlot int64 `protobuf:"varint,5,opt,name=known_slot,json=knownSlot,proto3" json:"known_slot,omitempty"`
+	// The power in that report, unless the cell was off the air.
+	KnownDbm *float64 `protobuf:"fixed64,6,opt,name=known_dbm,json=knownDbm,proto3,oneof" json:"known_dbm,omitempty"`
+	// How many slots in a row were learned from without some of its counts.
+	SilentSlots   int64 `protobuf:"varint,7,opt,name=silent_slots,json=silentSlots,proto3" json:"silent_slots,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -703,6 +709,27 @@ func (x *Sighting) GetServedOnly() bool {
 		return x.ServedOnly
 	}
 	return false
+}
+
+func (x *Sighting) GetKnownSlot() int64 {
+	if x != nil {
+		return x.KnownSlot
+	}
+	return 0
+}
+
+func (x *Sighting) GetKnownDbm() float64 {
+	if x != nil && x.KnownDbm != nil {
+		return *x.KnownDbm
+	}
+	return 0
+}
+
+func (x *Sighting) GetSilentSlots() int64 {
+	if x != nil {
+		return x.SilentSlots
+	}
+	return 0
 }
 
 // The slots learned from at one setting, summed up.
@@ -1079,15 +1106,21 @@ const file_record_proto_rawDesc = "" +
 	"\vskip_reason\x18\x02 \x01(\x0e2\x12.son.v1.SkipReasonR\n" +
 	"skipReason\x12\x1f\n" +
 	"\vskip_detail\x18\x03 \x01(\tR\n" +
-	"skipDetail\"\x93\x01\n" +
+	"skipDetail\"\x85\x02\n" +
 	"\bSighting\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12$\n" +
 	"\vapplied_dbm\x18\x02 \x01(\x01H\x00R\n" +
 	"appliedDbm\x88\x01\x01\x12\x1c\n" +
 	"\tdisobeyed\x18\x03 \x01(\x03R\tdisobeyed\x12\x1f\n" +
 	"\vserved_only\x18\x04 \x01(\bR\n" +
-	"servedOnlyB\x0e\n" +
-	"\f_applied_dbm\"\xd0\x02\n" +
+	"servedOnly\x12\x1d\n" +
+	"\n" +
+	"known_slot\x18\x05 \x01(\x03R\tknownSlot\x12 \n" +
+	"\tknown_dbm\x18\x06 \x01(\x01H\x01R\bknownDbm\x88\x01\x01\x12!\n" +
+	"\fsilent_slots\x18\a \x01(\x03R\vsilentSlotsB\x0e\n" +
+	"\f_applied_dbmB\f\n" +
+	"\n" +
+	"_known_dbm\"\xd0\x02\n" +
 	"\x05Tally\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12$\n" +

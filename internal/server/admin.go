@@ -136,7 +136,7 @@ func (s adminService) ImportSite(stream sonv1.AdminService_ImportSiteServer) err
 		return rpcError(field.Under("archive", err))
 	}
 	local := func() error {
-		return rpcError(s.Controller.Import(site.Order{Caller: access.From(ctx).GetName()}, records))
+		return rpcError(s.Controller.Import(site.Command{Caller: access.From(ctx).GetName()}, records))
 	}
 	remote := func(ctx context.Context, owner grpc.ClientConnInterface) error {
 		_, err := link.Import(ctx, sonv1.NewAdminServiceClient(owner), bytes.NewReader(packed))

@@ -18,8 +18,8 @@ type commandRequest interface {
 	GetNote() string
 }
 
-func commandOf(ctx context.Context, req commandRequest) (site.Order, error) {
-	o := site.Order{Caller: access.From(ctx).GetName(), Note: req.GetNote()}
+func commandOf(ctx context.Context, req commandRequest) (site.Command, error) {
+	o := site.Command{Caller: access.From(ctx).GetName(), Note: req.GetNote()}
 	if err := refuseUnknownFields(req); err != nil {
 		return o, err
 	}
@@ -27,7 +27,7 @@ func commandOf(ctx context.Context, req commandRequest) (site.Order, error) {
 }
 
 func (s siteService) command(
-	ctx context.Context, req commandRequest, do func(*site.Site, site.Order) error,
+	ctx context.Context, req commandRequest, do func(*site.Site, site.Command) error,
 ) (*sonv1.SiteStatus, error) {
 	o, err := commandOf(ctx, req)
 	if err != nil {
@@ -41,8 +41,8 @@ func (s siteService) command(
 }
 
 // always adapts a command that no site refuses.
-func always(do func(*site.Site, site.Order)) func(*site.Site, site.Order) error {
-	return func(s *site.Site, o site.Order) error {
+func always(do func(*site.Site, site.Command)) func(*site.Site, site.Command) error {
+	return func(s *site.Site, o site.Command) error {
 		do(s, o)
 		return nil
 	}
@@ -69,14 +69,14 @@ func (s siteService) RevertSite(ctx context.Context, req *sonv1.RevertSiteReques
 }
 
 func (s siteService) PinCell(ctx context.Context, req *sonv1.PinCellRequest) (*sonv1.PinCellResponse, error) {
-	st, err := s.command(ctx, req, func(s *site.Site, o site.Order) error {
+	st, err := s.command(ctx, req, func(s *site.Site, o site.Command) error {
 		return s.Pin(o, req.GetCell(), req.PowerDbm)
 	})
 	return &sonv1.PinCellResponse{Status: st}, err
 }
 
 func (s siteService) UnpinCell(ctx context.Context, req *sonv1.UnpinCellRequest) (*sonv1.UnpinCellResponse, error) {
-	st, err := s.command(ctx, req, func(s *site.Site, o site.Order) error {
+	st, err := s.command(ctx, req, func(s *site.Site, o site.Command) error {
 		return s.Unpin(o, req.GetCell())
 	})
 	return &sonv1.UnpinCellResponse{Status: st}, err
@@ -85,7 +85,7 @@ func (s siteService) UnpinCell(ctx context.Context, req *sonv1.UnpinCellRequest)
 func (s siteService) ApproveProposal(
 	ctx context.Context, req *sonv1.ApproveProposalRequest,
 ) (*sonv1.ApproveProposalResponse, error) {
-	st, err := s.command(ctx, req, func(s *site.Site, o site.Order) error {
+	st, err := s.command(ctx, req, func(s *site.Site, o site.Command) error {
 		return s.Approve(o, req.GetId())
 	})
 	return &sonv1.ApproveProposalResponse{Status: st}, err
@@ -94,7 +94,7 @@ func (s siteService) ApproveProposal(
 func (s siteService) RejectProposal(
 	ctx context.Context, req *sonv1.RejectProposalRequest,
 ) (*sonv1.RejectProposalResponse, error) {
-	st, err := s.command(ctx, req, func(s *site.Site, o site.Order) error {
+	st, err := s.command(ctx, req, func(s *site.Site, o site.Command) error {
 		return s.Reject(o, req.GetId())
 	})
 	return &sonv1.RejectProposalResponse{Status: st}, err

@@ -121,7 +121,7 @@ func playRun(
 	trajectories := make([]Trajectory, len(entrants))
 	for i, e := range entrants {
 		began := time.Now()
-		sites[i] = site.New(site.Order{Time: now}, e.Config)
+		sites[i] = site.New(site.Command{Time: now}, e.Config)
 		trajectories[i].Spent = time.Since(began)
 	}
 	for number := int64(1); number <= slots; number++ {

@@ -24,8 +24,8 @@ func (s *Site) audit(now time.Time, e *sonv1.AuditEntry) {
 	s.unsaved.audit, s.unsaved.state = append(s.unsaved.audit, e), true
 }
 
-func (s *Site) auditOrder(o Order, action sonv1.AuditAction, differences []*sonv1.Difference) {
-	s.audit(o.Time, &sonv1.AuditEntry{Action: action, Caller: o.Caller, Reason: o.Note, Differences: differences})
+func (s *Site) auditCommand(cmd Command, action sonv1.AuditAction, differences []*sonv1.Difference) {
+	s.audit(cmd.Time, &sonv1.AuditEntry{Action: action, Caller: cmd.Caller, Reason: cmd.Note, Differences: differences})
 }
 
 func (c *Config) powersDiffer(from, to power.Setting) (differences []*sonv1.Difference) {

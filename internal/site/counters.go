@@ -41,7 +41,8 @@ func (s *Site) checkCounters() {
 		return
 	}
 	var zero, deaf []string
-	if whole.Total().Uncovered == 0 {
+	// The phones that a cell serves may well all be covered.
+	if whole.Total().Uncovered == 0 && !s.state.GetServedOnly() {
 		zero = append(zero, "uncovered")
 	}
 	if whole.Total().Attempts == 0 {

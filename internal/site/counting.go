@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/pif"
 	"sond/internal/policy"
 	"sond/internal/power"
 	"sond/internal/record"
@@ -32,28 +33,45 @@ func (s *Site) followCounting() {
 	if s.servedOnly() == s.state.GetServedOnly() {
 		return
 	}
-	model, g := s.model(), s.guard()
-	s.state.ServedOnly, s.unsaved.allTallies = s.servedOnly(), true
+	model := s.model()
+	s.state.ServedOnly = s.servedOnly()
 	s.evidence = policy.NewEvidence(nil)
-	g.Standings, s.state.Suspicions = nil, nil
-	if g.GetCrowd() != nil {
-		g.Crowd.Raised, g.Crowd.Lowered = nil, nil
+	s.unsaved.allTallies = true
+	s.state.LastScore = nil
+	s.state.Suspicions = nil
+	s.guard().Standings = nil
+	if s.guard().GetCrowd() != nil {
+		s.crowd().ForgetResponse()
 	}
 	s.buildPolicy(model)
 	s.startOver()
 }
 
-// lastSeenAt reports whether a cell's latest report gave a power.
+// noteSilence counts, for each cell, the slots in a row that were learned from without all its counts.
+func (s *Site) noteSilence(silence pif.Silence) {
+	for k, seen := range s.state.GetSightings() {
+		if silence.Of(k) {
+			seen.SilentSlots++
+		} else {
+			seen.SilentSlots = 0
+		}
+	}
+}
+
+// lastSeenAt reports whether a cell was on the air at a power when it was last heard of.
 func (s *Site) lastSeenAt(cell int, dbm float64) bool {
 	seen := s.state.GetSightings()[cell]
-	level, ok := s.config.Grid.Snap(seen.GetAppliedDbm())
-	return seen.AppliedDbm != nil && ok && level == dbm
+	level, ok := s.config.Grid.Snap(seen.GetKnownDbm())
+	return seen.KnownDbm != nil && ok && level == dbm
 }
 
 // unreachable reports whether a cell has stopped reporting while a policy with a model goes on without it.
 func (s *Site) unreachable(cell int) bool {
 	seen := s.state.GetSightings()[cell]
-	return s.modeler() != nil && seen.AppliedDbm != nil && seen.GetSlot()+unreachableSlots < s.state.GetOpen()[0].GetSlot()
+	if s.modeler() == nil || seen.KnownDbm == nil {
+		return false
+	}
+	return seen.GetKnownSlot()+unreachableSlots < s.state.GetOpen()[0].GetSlot()
 }
 
 // movesUnreachable reports whether a setting asks a change of a cell that would not hear of it.
@@ -69,7 +87,7 @@ func (s *Site) movesUnreachable(setting power.Setting) bool {
 // awaits reports whether a slot lacks the report of a cell that may yet come back.
 func (s *Site) awaits(o *record.OpenSlot) bool {
 	for k, cell := range s.config.Cells {
-		if sonv1.ReportOf(o.GetReports(), cell) == nil && !s.unreachable(k) {
+		if isMissing(sonv1.ReportOf(o.GetReports(), cell)) && !s.unreachable(k) {
 			return true
 		}
 	}

@@ -45,7 +45,7 @@ func (s *Site) assess(o *record.OpenSlot, vouched func(cell int) bool) (*reading
 	reports := make([]*sonv1.Report, len(s.config.Cells))
 	for k, cell := range s.config.Cells {
 		reports[k] = sonv1.ReportOf(o.GetReports(), cell)
-		if reports[k] == nil && s.modeler() != nil && countsPhones(o.GetReports()) && vouched(k) {
+		if isMissing(reports[k]) && s.modeler() != nil && countsPhones(o.GetReports()) && vouched(k) {
 			reports[k] = &sonv1.Report{Cell: cell, AppliedPowerDbm: new(o.GetAssignedDbm()[k])}
 		}
 	}
@@ -62,6 +62,14 @@ func (s *Site) assess(o *record.OpenSlot, vouched func(cell int) bool) (*reading
 	read := &reading{applied, s.gather(o, reports)}
 	return read, s.checkCounts(read, reports)
 }
+
+// givesPower reports whether a cell's report came, and says what its power was.
+func givesPower(r *sonv1.Report) bool { return r != nil && r.AppliedPowerDbm != nil }
+
+func lacksPower(r *sonv1.Report) bool { return !givesPower(r) }
+
+// isMissing reports whether a cell told nothing of a slot. An agent that cannot reach it sends an empty report.
+func isMissing(r *sonv1.Report) bool { return lacksPower(r) && !r.GetOffAir() && !r.GetStraddled() }
 
 func countsPhones(reports []*sonv1.Report) bool {
 	return slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r != nil && r.Covered != nil })

@@ -121,8 +121,8 @@ func TestARetreatOverridesTheBlockAndTheScheduleButNotTheStep(t *testing.T) {
 
 func TestASiteInAnOperatorsHandsOnlyProposesTheRetreat(t *testing.T) {
 	for name, takeOver := range map[string]func(*cliff){
-		"paused": func(c *cliff) { c.Pause(c.order()) },
-		"pinned": func(c *cliff) { _ = c.Pin(c.order(), "a", nil) },
+		"paused": func(c *cliff) { c.Pause(c.command()) },
+		"pinned": func(c *cliff) { _ = c.Pin(c.command(), "a", nil) },
 		"advisory": func(c *cliff) {
 			_, _ = c.put(cliffSpec("cellwise", &sonv1.GuardConfig{MinCoveragePercent: new(90.0), Advisory: true}), false)
 		},
@@ -137,7 +137,7 @@ func TestASiteInAnOperatorsHandsOnlyProposesTheRetreat(t *testing.T) {
 			if p := st.GetProposal(); !p.GetRetreat() || p.GetPowersDbm()["a"] < 6 || !slices.Contains(c.warned(), "below_floor") || st.GetAttention() != sonv1.Attention_ATTENTION_URGENT {
 				t.Fatalf("got %v", st)
 			}
-			if err := c.Approve(c.order(), st.GetProposal().GetId()); err != nil || c.Setting()[0] != st.GetProposal().GetPowersDbm()["a"] {
+			if err := c.Approve(c.command(), st.GetProposal().GetId()); err != nil || c.Setting()[0] != st.GetProposal().GetPowersDbm()["a"] {
 				t.Errorf("after approval: %v, %v", err, c.Status())
 			}
 		})
@@ -147,16 +147,16 @@ func TestASiteInAnOperatorsHandsOnlyProposesTheRetreat(t *testing.T) {
 func TestARejectedRetreatIsMadeOnceTheSiteIsResumed(t *testing.T) {
 	c := newCliff(t, cliffSpec("cellwise", floorOf(90)))
 	c.run(300)
-	c.Pause(c.order())
+	c.Pause(c.command())
 	c.edge = 6
 	c.run(3)
-	if err := c.Reject(c.order(), c.Status().GetProposal().GetId()); err != nil {
+	if err := c.Reject(c.command(), c.Status().GetProposal().GetId()); err != nil {
 		t.Fatal(err)
 	}
 	if c.run(3); c.Status().GetProposal() != nil {
 		t.Errorf("it proposes %v again", c.Status().GetProposal())
 	}
-	if c.Resume(c.order()); c.Setting()[0] < c.edge {
+	if c.Resume(c.command()); c.Setting()[0] < c.edge {
 		t.Errorf("it stays below the floor: %v", c.Status())
 	}
 }

@@ -16,6 +16,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/policy"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
 // An inspector drives two sites alike, restarts one, and checks each change of power against the
@@ -199,7 +200,7 @@ func (in *inspector) checkSwitch(t *rapid.T, e *sonv1.AuditEntry) {
 
 func TestNoPolicyAndNoOrderOfReportsRestartsAndCommandsBreaksAGuard(t *testing.T) {
 	rules := map[string]int{}
-	rapid.Check(t, func(t *rapid.T) {
+	testkit.Check(t, func(t *rapid.T) {
 		in := &inspector{lockstep: rapid.Bool().Draw(t, "lockstep"), edge: 10, powers: map[string]float64{"a": 4, "b": 4, "c": 4}, pins: map[string]float64{}}
 		in.spec = in.drawSpec(t)
 		in.calm, in.restarted = start(t, in.spec), start(t, in.spec)
@@ -225,22 +226,22 @@ func TestNoPolicyAndNoOrderOfReportsRestartsAndCommandsBreaksAGuard(t *testing.T
 				in.both(func(h *harness) { _, _ = h.put(spec, reset) })
 			},
 			"pause or revert": func(t *rapid.T) {
-				do := rapid.SampledFrom([]func(*Site, Order){(*Site).Pause, (*Site).Revert}).Draw(t, "which")
-				in.both(func(h *harness) { do(h.Site, h.order()) })
+				do := rapid.SampledFrom([]func(*Site, Command){(*Site).Pause, (*Site).Revert}).Draw(t, "which")
+				in.both(func(h *harness) { do(h.Site, h.command()) })
 			},
-			"resume": func(*rapid.T) { in.both(func(h *harness) { h.Resume(h.order()) }) },
+			"resume": func(*rapid.T) { in.both(func(h *harness) { h.Resume(h.command()) }) },
 			"pin": func(t *rapid.T) {
 				name, dbm := cell(t), maybe(t, "dbm", 0.0, 4.0, 8.0)
-				in.both(func(h *harness) { _ = h.Pin(h.order(), name, dbm) })
+				in.both(func(h *harness) { _ = h.Pin(h.command(), name, dbm) })
 			},
 			"unpin all": func(*rapid.T) {
 				for _, name := range inspectedCells {
-					in.both(func(h *harness) { _ = h.Unpin(h.order(), name) })
+					in.both(func(h *harness) { _ = h.Unpin(h.command(), name) })
 				}
 			},
 			"answer": func(t *rapid.T) {
-				do := rapid.SampledFrom([]func(*Site, Order, int64) error{(*Site).Approve, (*Site).Approve, (*Site).Reject}).Draw(t, "which")
-				in.both(func(h *harness) { _ = do(h.Site, h.order(), h.Status().GetProposal().GetId()) })
+				do := rapid.SampledFrom([]func(*Site, Command, int64) error{(*Site).Approve, (*Site).Approve, (*Site).Reject}).Draw(t, "which")
+				in.both(func(h *harness) { _ = do(h.Site, h.command(), h.Status().GetProposal().GetId()) })
 			},
 		})
 		for _, e := range in.calm.trail {
@@ -255,7 +256,7 @@ func TestNoPolicyAndNoOrderOfReportsRestartsAndCommandsBreaksAGuard(t *testing.T
 }
 
 func TestCellsThatMissAssignmentsAreNeverAskedForALongStep(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testkit.Check(t, func(t *rapid.T) {
 		most := rapid.SampledFrom([]float64{2, 4}).Draw(t, "step")
 		spec := timed("fixed", "40m")
 		spec.Power.StepDb, spec.Power.MaxNeighborGapDb, spec.Guard = new(2.0), new(4.0), &sonv1.GuardConfig{MaxStepDb: &most}
@@ -283,9 +284,9 @@ func TestCellsThatMissAssignmentsAreNeverAskedForALongStep(t *testing.T) {
 				}
 			},
 			"pin": func(t *rapid.T) {
-				_ = h.Pin(h.order(), rapid.SampledFrom([]string{"a", "b"}).Draw(t, "cell"), maybe(t, "dbm", 0.0, 6.0, 10.0))
+				_ = h.Pin(h.command(), rapid.SampledFrom([]string{"a", "b"}).Draw(t, "cell"), maybe(t, "dbm", 0.0, 6.0, 10.0))
 			},
-			"revert": func(*rapid.T) { h.Revert(h.order()) },
+			"revert": func(*rapid.T) { h.Revert(h.command()) },
 			"add or remove a cell": func(*rapid.T) {
 				if len(spec.GetCells()) == 2 {
 					spec.Cells = append(spec.Cells, &sonv1.Cell{Name: "c"})

@@ -44,7 +44,7 @@ func configure(t failer, spec *sonv1.Site) *Config {
 
 func start(t failer, spec *sonv1.Site) *harness {
 	t.Helper()
-	h := &harness{Site: New(Order{Time: noon, Caller: "tester"}, configure(t, spec)), t: t, now: noon, stored: &record.Snapshot{}, tallies: map[string]*record.Tally{}}
+	h := &harness{Site: New(Command{Time: noon, Caller: "tester"}, configure(t, spec)), t: t, now: noon, stored: &record.Snapshot{}, tallies: map[string]*record.Tally{}}
 	h.commit()
 	return h
 }
@@ -74,7 +74,7 @@ func (h *harness) commit() bool {
 	return true
 }
 
-func (h *harness) order() Order { return Order{Time: h.now, Caller: "tester"} }
+func (h *harness) command() Command { return Command{Time: h.now, Caller: "tester"} }
 
 func (h *harness) restart() {
 	h.t.Helper()
@@ -129,7 +129,7 @@ func (h *harness) play(slots int) (course []power.Setting) {
 
 func (h *harness) put(spec *sonv1.Site, reset bool) (string, error) {
 	h.t.Helper()
-	outcome, err := h.Reconfigure(h.order(), configure(h.t, spec), reset)
+	outcome, err := h.Reconfigure(h.command(), configure(h.t, spec), reset)
 	h.commit()
 	return sonv1.Word(outcome), err
 }

@@ -38,7 +38,7 @@ func (s *Site) closeOldest(now time.Time, then sequel) {
 	if read != nil {
 		// The floor needs no leakage, so it sees some slots that the policy does not.
 		s.watchFloor(read, o.GetSlot())
-		if s.takesIn(skip.reason) {
+		if s.takesIn(r) {
 			r.Score = s.learn(o, read, skip.reason)
 		}
 	}
@@ -52,12 +52,15 @@ func (s *Site) closeOldest(now time.Time, then sequel) {
 }
 
 // takesIn reports whether the policy sees a slot. One with a model can use counts that make no score.
-func (s *Site) takesIn(reason sonv1.SkipReason) bool {
-	switch reason {
-	case sonv1.SkipReason_SKIP_REASON_NOBODY_INSIDE, sonv1.SkipReason_SKIP_REASON_NOBODY_OUTSIDE, sonv1.SkipReason_SKIP_REASON_NO_DATA:
+func (s *Site) takesIn(r *sonv1.SlotRecord) bool {
+	switch r.GetSkipReason() {
+	case sonv1.SkipReason_SKIP_REASON_NOBODY_INSIDE, sonv1.SkipReason_SKIP_REASON_NOBODY_OUTSIDE:
 		return s.modeler() != nil
+	case sonv1.SkipReason_SKIP_REASON_NO_DATA:
+		// The record does not say whether a power that no report gave was known, so a replay could not tell.
+		return s.modeler() != nil && !slices.ContainsFunc(r.GetReports(), lacksPower)
 	}
-	return reason == learned
+	return r.GetSkipReason() == learned
 }
 
 // learn moves the block on, and hands a slot to the policy. It returns the slot's score, if it has one.
@@ -85,6 +88,7 @@ func (s *Site) learn(o *record.OpenSlot, read *reading, reason sonv1.SkipReason)
 	if reason != learned {
 		return nil
 	}
+	s.noteSilence(read.Silence)
 	s.state.LastScore = s.scoreOf(score, s.state.GetServedOnly() || read.NoPhones != nil)
 	return s.state.GetLastScore()
 }
@@ -132,18 +136,22 @@ func (s *Site) watchFloor(read *reading, slot int64) {
 		busier = m.Crowd(read.Time) / m.Crowd(read.Time.Add(-time.Duration(crowd.Since(slot))*s.slotLength()))
 	}
 	_, was := floor.Below(read.setting)
-	excess := crowd.Excess(count.Reports, busier)
+	count.Excess = crowd.Excess(count.Reports, busier)
 	if read.NoPhones == nil {
 		jump := crowd.Observe(read.setting, count.Reports, busier, slot)
-		if jump != nil && (s.state.GetServedOnly() || crowd.FollowsPower()) {
+		if s.blamesPower(jump) {
 			floor.Follow(*jump, slot)
 		}
 	}
-	count.Reports = max(count.Covered, count.Reports-excess)
 	floor.Observe(count, slot)
 	if _, is := floor.Below(read.setting); is != was {
 		s.reconsider()
 	}
+}
+
+// blamesPower reports whether there is a jump in the number of reports that the power may have caused.
+func (s *Site) blamesPower(jump *guard.Jump) bool {
+	return jump != nil && (s.state.GetServedOnly() || s.crowd().BlamesPower(*jump))
 }
 
 // review now and then checks the counts, and refreshes the belief of a site that a guard or an operator holds.

@@ -14,6 +14,9 @@ import (
 // probeDB is how far a site with a coverage floor lowers a cell into the unknown at once, unless its levels are further apart.
 const probeDB = 2
 
+// unready is the obstacle to a step down while people come or go, or are still too few.
+const unready = "the counts could not yet show it if a step down lost phones"
+
 // proceed makes the next step of the site's move, if nothing stands in its way.
 func (s *Site) proceed(now time.Time) {
 	m := s.guard().GetMove()
@@ -68,11 +71,31 @@ func (s *Site) nextStep(m *record.Move) (step power.Setting, obstacle string) {
 		if floor.InDoubt(present) && step.AtMost(present) {
 			return nil, "coverage here may already be below the floor"
 		}
+		if obstacle := s.couldMissLoss(m); obstacle != "" && !present.AtMost(step) {
+			return nil, obstacle
+		}
 	}
 	if step.Equal(present) {
 		return nil, unconfirmed
 	}
 	return step, ""
+}
+
+// couldMissLoss says why a step down must wait, where the phones that it loses would only vanish from the counts.
+func (s *Site) couldMissLoss(m *record.Move) (obstacle string) {
+	crowd := s.crowd()
+	followed := crowd.Current(s.state.GetLast().GetSlot())
+	switch {
+	case followed && s.blamesPower(crowd.Falling(s.floor().Share)):
+		return "the last step may have lost phones"
+	case s.modeler() == nil:
+		return ""
+	case m.GetBegun() && !s.floor().Measured(s.Setting()):
+		return "too few people have been inside since the last step"
+	case followed && s.state.GetServedOnly() && crowd.Unready():
+		return unready
+	}
+	return ""
 }
 
 // take assigns a step of a move.
@@ -144,7 +167,7 @@ func (s *Site) confirm(o *record.OpenSlot) {
 	}
 	for k, cell := range s.config.Cells {
 		r := sonv1.ReportOf(o.GetReports(), cell)
-		stayed := r == nil && s.unreachable(k) && s.lastSeenAt(k, o.GetAssignedDbm()[k])
+		stayed := !givesPower(r) && s.unreachable(k) && s.lastSeenAt(k, o.GetAssignedDbm()[k])
 		if !stayed && !r.GetOffAir() && !s.obeys(r, o.GetAssignedDbm()[k]) {
 			return
 		}
@@ -154,7 +177,7 @@ func (s *Site) confirm(o *record.OpenSlot) {
 
 func (s *Site) obeys(r *sonv1.Report, assignedDBm float64) bool {
 	level, ok := s.config.Grid.Snap(r.GetAppliedPowerDbm())
-	return r != nil && r.AppliedPowerDbm != nil && ok && level == assignedDBm
+	return givesPower(r) && ok && level == assignedDBm
 }
 
 func (s *Site) pace() guard.Pace {

@@ -60,7 +60,8 @@ func (s *Site) stands(m *record.Move, now time.Time) bool {
 	switch m.GetRule() {
 	case sonv1.Rule_RULE_POLICY:
 		// The policy has learned more while it waited, so it chooses again.
-		waited := !m.GetBegun() && m.GetCaller() == "" && m.GetNotBefore() != 0 && s.guardTime(now).UnixNano() >= m.GetNotBefore()
+		due := m.GetNotBefore() != 0 && s.guardTime(now).UnixNano() >= m.GetNotBefore()
+		waited := !m.GetBegun() && m.GetCaller() == "" && (due || m.GetObstacle() == unready)
 		return !waited && !s.bars(target)
 	case sonv1.Rule_RULE_FLOOR:
 		if !m.GetBegun() && !floor.Bars(s.Setting()) {

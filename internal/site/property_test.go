@@ -19,11 +19,11 @@ import (
 	"sond/internal/policy"
 	"sond/internal/power"
 	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
 )
 
-// TestMain seeds the property tests. -rapid.seed on the command line still overrides it.
+// TestMain makes the property tests take more steps than rapid would.
 func TestMain(m *testing.M) {
-	_ = flag.Set("rapid.seed", "1")
 	_ = flag.Set("rapid.steps", "120")
 	os.Exit(m.Run())
 }
@@ -144,7 +144,9 @@ func (n *network) checkBooks(t *rapid.T, h *harness) {
 			t.Fatalf("slot %d closed in place of %d", r.GetSlot(), next)
 		}
 		next += r.GetSlots()
-		if keep(r.GetReports()); r.GetScore() != nil {
+		keep(r.GetReports())
+		// Only whole slots are tallied.
+		if r.GetScore() != nil && len(r.GetReports()) == 2 {
 			a, b := r.GetReports()[0], r.GetReports()[1]
 			covered[power.Setting{a.GetAppliedPowerDbm(), b.GetAppliedPowerDbm()}.Key()] += a.GetCovered() + b.GetCovered()
 		}
@@ -165,7 +167,7 @@ func (n *network) checkBooks(t *rapid.T, h *harness) {
 }
 
 func TestNoOrderOfReportsAndRestartsUpsetsASite(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	testkit.Check(t, func(t *rapid.T) {
 		n := newNetwork(t)
 		t.Repeat(map[string]func(*rapid.T){
 			"":        n.check,

@@ -16,8 +16,8 @@ import (
 
 // Reconfigure changes the configuration. It keeps what was learned, unless asked
 // to reset, and refuses a change that would make that void.
-func (s *Site) Reconfigure(o Order, c *Config, reset bool) (sonv1.PutOutcome, error) {
-	now, old := o.Time, s.config
+func (s *Site) Reconfigure(cmd Command, c *Config, reset bool) (sonv1.PutOutcome, error) {
+	now, old := cmd.Time, s.config
 	s.Advance(now)
 	otherCells := old.cellsDiffer(c)
 	switch {
@@ -43,7 +43,7 @@ func (s *Site) Reconfigure(o Order, c *Config, reset bool) (sonv1.PutOutcome, er
 	if !reset {
 		outcome, action = sonv1.PutOutcome_PUT_OUTCOME_UPDATED, sonv1.AuditAction_AUDIT_ACTION_CONFIGURED
 	}
-	s.auditOrder(o, action, differ(keysOf(old.Spec), keysOf(c.Spec)))
+	s.auditCommand(cmd, action, differ(keysOf(old.Spec), keysOf(c.Spec)))
 	switch {
 	case otherCells != "":
 		s.restart(now, old)
@@ -61,8 +61,8 @@ func (s *Site) Reconfigure(o Order, c *Config, reset bool) (sonv1.PutOutcome, er
 
 // Reset forgets what was learned. Slot numbers and revisions go on, so that no
 // report still on its way is taken for a later slot's.
-func (s *Site) Reset(o Order) {
-	_, _ = s.Reconfigure(o, s.config, true) // which refuses no reset of the same configuration
+func (s *Site) Reset(cmd Command) {
+	_, _ = s.Reconfigure(cmd, s.config, true) // which refuses no reset of the same configuration
 }
 
 // checkHandover refuses a configuration that could take over only by breaking a pin or the largest step.

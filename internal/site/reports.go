@@ -179,6 +179,13 @@ func (s *Site) keep(r *sonv1.Report) {
 
 	k := slices.Index(s.config.Cells, r.GetCell())
 	seen := s.state.GetSightings()[k]
+	if !isMissing(r) && r.GetSlot() >= seen.GetKnownSlot() {
+		seen.KnownSlot = r.GetSlot()
+		seen.KnownDbm = nil
+		if givesPower(r) && !r.GetOffAir() {
+			seen.KnownDbm = new(r.GetAppliedPowerDbm())
+		}
+	}
 	if r.GetSlot() < seen.GetSlot() {
 		return
 	}

@@ -49,7 +49,7 @@ func (s *Site) replay(recent []*sonv1.SlotRecord) error {
 		if r.GetSlot() != next {
 			break
 		}
-		if next += r.GetSlots(); !s.takesIn(r.GetSkipReason()) {
+		if next += r.GetSlots(); !s.takesIn(r) {
 			continue
 		}
 		o := &record.OpenSlot{

@@ -10,10 +10,8 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
-	"github.com/google/go-cmp/cmp/cmpopts"
 	"google.golang.org/protobuf/testing/protocmp"
 	"google.golang.org/protobuf/types/known/durationpb"
-	"pgregory.net/rapid"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
@@ -47,7 +45,7 @@ func (h *harness) outcomes() (words []string) {
 }
 
 func TestTheFirstTimedSlotEndsOnAMultiple(t *testing.T) {
-	s := New(Order{Time: noon.Add(7 * time.Minute)}, configure(t, timed("cbpa", "2m")))
+	s := New(Command{Time: noon.Add(7 * time.Minute)}, configure(t, timed("cbpa", "2m")))
 	want(t, "end", s.Assignment().GetTiming().GetEndTime().AsTime(), noon.Add(15*time.Minute))
 }
 
@@ -313,17 +311,26 @@ func TestOtherCellsNeedAReset(t *testing.T) {
 	want(t, "slots 21 and 22", h.outcomes()[20:], []string{"reset", "learned"})
 }
 
+func (h *harness) storedModel() cellwise.State {
+	h.t.Helper()
+	state, err := cellwise.Decode(h.stored.GetModel())
+	if err != nil {
+		h.t.Fatalf("%v", err)
+	}
+	return state
+}
+
 func TestTheModelOutlivesAChangeOfAlphaOrOrder(t *testing.T) {
 	h, spec := start(t, lockstep("cellwise")), lockstep("cellwise")
 	h.play(300)
-	fits := decodeModel(h.stored.GetModel()).Fits
+	fits := h.storedModel().Fits
 	slices.Reverse(spec.GetCells())
 	spec.Pif = &sonv1.PifConfig{Alpha: new(0.9)}
 	_, _ = h.put(spec, false)
 	h.restart()
 	best := h.Status().GetBest()
 	want(t, "best setting", best.GetPowersDbm(), sitetest.Best)
-	want(t, "fits, with one for the new block", decodeModel(h.stored.GetModel()).Fits, fits+1)
+	want(t, "fits, with one for the new block", h.storedModel().Fits, fits+1)
 	// The best setting covers 5 points more than the initial one, and leaks the same.
 	if gain := best.GetGain(); gain.GetLow() > 0.9*5 || gain.GetHigh() < 0.9*5 || math.Abs(best.GetPif()-(0.9*97.6-0.1*2.2)) > 0.1 {
 		t.Errorf("got %v", best)
@@ -352,16 +359,6 @@ func TestALastingChangeEndsTheBlockAndIsTold(t *testing.T) {
 	}
 }
 
-// Each field of the model must come back, or a restart could change a decision.
-func TestTheWholeModelIsStored(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		state := rapid.Make[cellwise.State]().Draw(t, "state")
-		if diff := cmp.Diff(&state, decodeModel(encodeModel(&state)), cmpopts.EquateEmpty()); diff != "" {
-			t.Fatal(diff)
-		}
-	})
-}
-
 func TestALowPriorIsWarnedOf(t *testing.T) {
 	for prior, warnings := range map[float64]int{20: 1, 70: 0} {
 		spec := lockstep("bpa")
@@ -374,7 +371,7 @@ func TestALowPriorIsWarnedOf(t *testing.T) {
 
 type brokenPolicy struct{ decision policy.Decision }
 
-func (p brokenPolicy) Choose(power.Setting, int64) (policy.Decision, error) {
+func (p brokenPolicy) Choose(policy.Moment) (policy.Decision, error) {
 	if p.decision.Setting == nil {
 		return p.decision, policy.ErrNumerical
 	}

@@ -57,8 +57,8 @@ func (s *Site) TakeChange() *record.Change {
 func (s *Site) DropChange() { s.unsaved, s.behind = unsaved{}, s.behind[:0] }
 
 // Delete makes the next change remove the site, which must not be used after that.
-func (s *Site) Delete(o Order) {
-	s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_DELETED, nil)
+func (s *Site) Delete(cmd Command) {
+	s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_DELETED, nil)
 	s.unsaved.deleted = true
 }
 
@@ -76,11 +76,11 @@ const (
 //
 // It stays the same incarnation only where no number can come twice, so that reports on their way still count.
 // A lockstep site runs slots again that its agents have reported, and an export may meet its own later audit trail.
-func (s *Site) Revive(o Order, from Origin) {
+func (s *Site) Revive(cmd Command, from Origin) {
 	if from == FromExport || s.config.Timing.Lockstep {
-		s.state.Incarnation, s.state.Audited = max(s.state.GetIncarnation()+1, o.Time.UnixMicro()), 0
+		s.state.Incarnation, s.state.Audited = max(s.state.GetIncarnation()+1, cmd.Time.UnixMicro()), 0
 	}
-	s.state.Revision = max(s.state.GetRevision()+1, o.Time.UnixMicro())
+	s.state.Revision = max(s.state.GetRevision()+1, cmd.Time.UnixMicro())
 	s.unsaved.config, s.unsaved.allTallies = true, true
-	s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_RESTORED, nil)
+	s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_RESTORED, nil)
 }

@@ -35,14 +35,14 @@ type Site struct {
 }
 
 // New makes a site, in slot 1. Its configuration should pass CheckStart.
-func New(o Order, c *Config) *Site {
+func New(cmd Command, c *Config) *Site {
 	// Microseconds stay exact in a client that reads JSON numbers as doubles.
-	state := &record.State{Incarnation: o.Time.UnixMicro(), CreateTime: timestamppb.New(o.Time), Totals: &sonv1.SiteTotals{}, Guard: &record.Guard{}}
+	state := &record.State{Incarnation: cmd.Time.UnixMicro(), CreateTime: timestamppb.New(cmd.Time), Totals: &sonv1.SiteTotals{}, Guard: &record.Guard{}}
 	s := &Site{config: c, state: state, unsaved: unsaved{config: true}}
 	s.forget(c.Initial)
-	s.open(1, o.Time)
-	s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_CREATED, differ(keysOf(nil), keysOf(c.Spec)))
-	s.chooseFirst(o.Time, c.Initial)
+	s.open(1, cmd.Time)
+	s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_CREATED, differ(keysOf(nil), keysOf(c.Spec)))
+	s.chooseFirst(cmd.Time, c.Initial)
 	return s
 }
 

@@ -18,13 +18,16 @@ func (s *Site) Deadline() (deadline time.Time, ok bool) {
 	if s.config.Timing.Lockstep {
 		return time.Time{}, false
 	}
-	graceOver := s.state.GetOpen()[0].GetEnd() + int64(s.config.Timing.Grace)
+	graceOver := s.graceEnd(s.state.GetOpen()[0])
 	next := min(graceOver, s.running().GetEnd())
 	if allowed := s.guard().GetMove().GetNotBefore(); allowed != 0 {
 		next = min(next, allowed)
 	}
 	return time.Unix(0, next), true
 }
+
+// graceEnd is when a timed slot stops waiting for reports, in Unix nanoseconds.
+func (s *Site) graceEnd(o *record.OpenSlot) int64 { return o.GetEnd() + int64(s.config.Timing.Grace) }
 
 // Advance opens the slot that runs at now, and closes those that are due, in
 // order. Every other step does this first.
@@ -41,7 +44,7 @@ func (s *Site) Advance(now time.Time) {
 	outage := s.openUntil(now)
 	for len(s.state.GetOpen()) > 1 {
 		oldest := s.state.GetOpen()[0]
-		if !s.complete(oldest) && now.UnixNano() < oldest.GetEnd()+int64(s.config.Timing.Grace) {
+		if !s.complete(oldest) && now.UnixNano() < s.graceEnd(oldest) {
 			break
 		}
 		s.closeOldest(now, decided)

@@ -8,6 +8,28 @@ import (
 	"sond/internal/power"
 )
 
+func TestAMomentCountsChangesAndSlots(t *testing.T) {
+	from, to := power.Setting{0, 0}, power.Setting{5, -2}
+	for maxStep, want := range map[float64]float64{0: 1, 2: 3, 5: 1} {
+		m := Moment{MaxStepDB: maxStep}
+		if got := m.Changes(from, to); got != want || m.Changes(to, to) != 0 {
+			t.Errorf("steps of at most %g dB make %g changes, want %g", maxStep, got, want)
+		}
+	}
+	if got := (&Moment{Slot: 15 * time.Minute}).Slots(31 * time.Minute); got != 3 {
+		t.Errorf("31 minutes take %g slots", got)
+	}
+}
+
+func TestAnEmptySlotAdvancesItsBlockButNotTheClock(t *testing.T) {
+	s := Scheduler{Block: Block{Setting: power.Setting{5}, Slots: 2}, Owed: 1}
+	s.Pass(power.Setting{0})
+	s.Pass(power.Setting{5})
+	if s.Block.Slots != 1 || s.Clock() != 1 || s.Owed != 1 {
+		t.Errorf("got %+v", s)
+	}
+}
+
 func TestFramesEndWhereThePaperSays(t *testing.T) {
 	frame, ends := int64(1), map[int64]bool{1: true, 15: true, 513: true, 65537: true}
 	for clock := int64(1); clock < 70_000; {

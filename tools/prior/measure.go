@@ -80,8 +80,8 @@ func count(c *sim.Case, slots int64, seed uint64) (cellwise.State, error) {
 		return cellwise.State{}, err
 	}
 	rng, world, now := rand.New(rand.NewPCG(seed, 1)), c.World(seed), slot.LockstepStart(1, time.UTC)
-	settings, s := pickSettings(c, rng), site.New(site.Order{Time: now}, c.Config)
-	s.Pause(site.Order{Time: now})
+	settings, s := pickSettings(c, rng), site.New(site.Command{Time: now}, c.Config)
+	s.Pause(site.Command{Time: now})
 	var model []byte
 	for number, setting := int64(1), settings[0]; number <= slots; number++ {
 		if number%holdSlots == 0 {

@@ -48,7 +48,7 @@ func (m *member) play(name string) error {
 
 func (m *member) put(t *testing.T, name string) {
 	t.Helper()
-	_, _, err := m.controller.Put(site.Order{}, sitetest.Spec(name, "cbpa"), false)
+	_, _, err := m.controller.Put(site.Command{}, sitetest.Spec(name, "cbpa"), false)
 	testkit.Must(t, err)
 }
 
@@ -108,7 +108,7 @@ func TestAWriteThatWasHeldUpUntilItsOwnerLostTheSiteChangesNothing(t *testing.T)
 	testkit.Must(t, err)
 	view, err := cut.controller.View(name)
 	testkit.Must(t, err)
-	_, err = cut.controller.Command(name, site.Order{}, func(s *site.Site, o site.Order) error {
+	_, err = cut.controller.Command(name, site.Command{}, func(s *site.Site, o site.Command) error {
 		s.Pause(o)
 		link.Mend()
 		return nil

@@ -24,7 +24,7 @@ func TestMostIntervalsOfABeliefHoldTheTruth(t *testing.T) {
 		var held, total float64
 		for seed := range uint64(32) {
 			c := must(Draw(Kind{Cells: 1 + int(seed%4)}, 100+seed))
-			s, world := site.New(site.Order{}, must(c.Entrant(name)).Config), c.World(seed)
+			s, world := site.New(site.Command{}, must(c.Entrant(name)).Config), c.World(seed)
 			for s.Slot() <= 300 {
 				must(s.Submit(time.Time{}, reportsOf(world, s), site.AllOrNone, nil))
 			}
@@ -48,7 +48,7 @@ func TestMostIntervalsOfABeliefHoldTheTruth(t *testing.T) {
 
 func TestAskingForTheBeliefChangesNoDecision(t *testing.T) {
 	c := must(Draw(Kind{Cells: 2}, 1))
-	asked, alone, world := site.New(site.Order{}, c.Config), site.New(site.Order{}, c.Config), c.World(1)
+	asked, alone, world := site.New(site.Command{}, c.Config), site.New(site.Command{}, c.Config), c.World(1)
 	for asked.Slot() <= 60 {
 		must(asked.Believer()())
 		for _, s := range []*site.Site{asked, alone} {

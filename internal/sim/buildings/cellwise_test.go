@@ -94,7 +94,7 @@ type meter struct {
 }
 
 func measure(c *sim.Case, name string, slots int64, seed uint64) (m meter) {
-	s, world := site.New(site.Order{}, must(c.Entrant(name)).Config), c.World(seed)
+	s, world := site.New(site.Command{}, must(c.Entrant(name)).Config), c.World(seed)
 	tallies, hold := map[string]int{}, s.Status().GetHoldSlots()
 	for s.Slot() <= slots {
 		reports := reportsOf(world, s)

@@ -40,12 +40,21 @@ type Count struct {
 	Covered, Reports, Slots int64
 	// Vanished is the share of people who are surely in none of the reports.
 	Vanished float64
+	// Excess is the number of reports that may all be one busy phone's.
+	Excess int64
 }
 
 // Observe takes in a count that ended in a slot.
 func (f Floor) Observe(c Count, slot int64) {
 	if f.Share == 0 || c.Reports == 0 {
 		return
+	}
+	if c.Excess > 0 && float64(c.Covered) < f.Share*float64(c.Reports) {
+		// The excess is forgiven. If that would lift the slot over the floor, it tells nothing either way.
+		c.Reports -= c.Excess
+		if float64(c.Covered) >= f.Share*float64(c.Reports) {
+			return
+		}
 	}
 	s := f.standing(c.Setting)
 	if s == nil {
@@ -70,13 +79,25 @@ func (f Floor) crowd() Crowd { return Crowd{f.State.GetCrowd()} }
 // People also leave of their own accord, so its verdict is dropped if they do not come back with the power.
 func (f Floor) Follow(j Jump, slot int64) {
 	if j.From.AtMost(j.To) {
-		from := f.standing(j.From)
-		if lost := from.GetVanished(); lost > 0 && j.Done && j.Ratio < 1/math.Sqrt(1-lost) && !f.Bars(j.To) {
-			f.drop(from)
-		}
+		f.followRise(j)
+	} else {
+		f.followFall(j, slot)
+	}
+}
+
+func (f Floor) followRise(j Jump) {
+	from := f.standing(j.From)
+	if from.GetVanished() == 0 || f.Bars(j.To) {
 		return
 	}
-	if j.AtMost >= f.Share || f.standing(j.To).GetBelow() {
+	allBack := 1 / (1 - from.GetVanished())
+	if j.AtMost < allBack || j.Done && j.Ratio < math.Sqrt(allBack) {
+		f.drop(from)
+	}
+}
+
+func (f Floor) followFall(j Jump, slot int64) {
+	if j.AtMost >= f.Share || j.Quiet || f.standing(j.To).GetBelow() {
 		return
 	}
 	f.drop(f.standing(j.To))
@@ -175,6 +196,12 @@ func (f Floor) Below(setting power.Setting) (percent float64, below bool) {
 		return 100 * share(s), true
 	}
 	return 0, false
+}
+
+// Measured reports whether a setting has had enough reports to be judged.
+func (f Floor) Measured(setting power.Setting) bool {
+	s := f.standing(setting)
+	return s.GetMet() || s.GetReports() >= leastReports
 }
 
 // InDoubt reports whether a setting seems to be below the floor, clearly or not.

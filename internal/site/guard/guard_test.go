@@ -75,6 +75,29 @@ func TestTheDayIsTheSitesOwnHoweverLong(t *testing.T) {
 	}
 }
 
+func TestWhatAScheduleTellsThePolicy(t *testing.T) {
+	noon := at(t, "2026-01-05 12:00 +01")
+	nights := berlin(t, &sonv1.Window{From: "22:00", To: "01:00"})
+	hourly, daily := berlin(t), berlin(t)
+	hourly.MinInterval, hourly.MaxPerDay = time.Hour, 3
+	daily.MaxPerDay = 1
+	for want, s := range map[time.Duration]Schedule{0: berlin(t), time.Hour: hourly, 24 * time.Hour: nights} {
+		if got := s.LeastHold(Pace{}, noon); got != want {
+			t.Errorf("a change must stand for %v, want %v", got, want)
+		}
+	}
+	if got := daily.LeastHold(Pace{}, noon); got != 24*time.Hour {
+		t.Errorf("the day's one change must stand for %v", got)
+	}
+	pace := hourly.After(Pace{}, noon)
+	if left, rationed := hourly.Left(pace, noon); left != 2 || !rationed {
+		t.Errorf("after one of three changes, %d are left; rationed: %v", left, rationed)
+	}
+	if _, rationed := hourly.Left(pace, noon.Add(12*time.Hour)); rationed {
+		t.Error("the next day is rationed before its first change")
+	}
+}
+
 func TestBadWindowsAndZonesAreNamed(t *testing.T) {
 	for want, spec := range map[string]*sonv1.Window{
 		`from: "25:00" is not`: {From: "25:00"}, `to: "10pm" is not`: {To: "10pm"}, "to: is the same": {From: "08:00", To: "8:00"},
@@ -93,6 +116,10 @@ func TestBadWindowsAndZonesAreNamed(t *testing.T) {
 
 func floorAt90() Floor { return Floor{0.9, &record.Guard{}} }
 
+func oneSlot(covered, reports int64, setting ...float64) Count {
+	return Count{Setting: setting, Covered: covered, Reports: reports, Slots: 1}
+}
+
 func TestWhatIsClearlyBelow(t *testing.T) {
 	for _, c := range []struct {
 		covered, reports int64
@@ -100,7 +127,7 @@ func TestWhatIsClearlyBelow(t *testing.T) {
 	}{{600, 1000, 1}, {850, 1000, 2}, {880, 1000, 8}, {8800, 10_000, 8}, {0, 99, 2}, {0, 5, 6}, {900, 1000, 0}, {0, 0, 0}} {
 		f, got := floorAt90(), 0
 		for slot := 1; slot <= 50 && got == 0; slot++ {
-			if f.Observe(Count{power.Setting{5}, c.covered, c.reports, 1}, int64(slot)); f.Bars(power.Setting{5}) {
+			if f.Observe(oneSlot(c.covered, c.reports, 5), int64(slot)); f.Bars(power.Setting{5}) {
 				got = slot
 			}
 		}
@@ -132,8 +159,8 @@ func TestChanceAloneSeldomBarsASettingJustAboveTheFloor(t *testing.T) {
 }
 
 func TestWhatAVerdictBars(t *testing.T) {
-	good := func(s ...float64) Count { return Count{s, 990, 1000, 1} }
-	bad := func(s ...float64) Count { return Count{s, 500, 1000, 1} }
+	good := func(s ...float64) Count { return oneSlot(990, 1000, s...) }
+	bad := func(s ...float64) Count { return oneSlot(500, 1000, s...) }
 	for name, c := range map[string]struct {
 		counts       []Count
 		barred, free power.Setting
@@ -144,7 +171,7 @@ func TestWhatAVerdictBars(t *testing.T) {
 		"what once covered, if the site changed":     {[]Count{good(5, 5), good(10, 15), bad(10, 15)}, power.Setting{5, 5}, power.Setting{15, 15}},
 		"only itself, if the step up to it did harm": {[]Count{good(5, 5), bad(10, 10)}, power.Setting{10, 10}, power.Setting{5, 5}},
 		"the same, after the way back":               {[]Count{good(5, 5), bad(10, 10), good(5, 5)}, power.Setting{10, 10}, power.Setting{0, 0}},
-		"nothing tried during a fault":               {[]Count{good(0, 0), good(5, 5), {power.Setting{5, 5}, 850, 1000, 2}, bad(10, 10), good(5, 5), good(5, 5), bad(0, 0)}, power.Setting{0, 0}, power.Setting{10, 10}},
+		"nothing tried during a fault":               {[]Count{good(0, 0), good(5, 5), {Setting: power.Setting{5, 5}, Covered: 850, Reports: 1000, Slots: 2}, bad(10, 10), good(5, 5), good(5, 5), bad(0, 0)}, power.Setting{0, 0}, power.Setting{10, 10}},
 		"nothing that has recovered":                 {[]Count{bad(0, 0), bad(10, 10), good(5, 5)}, power.Setting{0, 0}, power.Setting{10, 10}},
 	} {
 		f := floorAt90()
@@ -163,7 +190,7 @@ func TestWhatAVerdictBars(t *testing.T) {
 func TestTheStandingsStayFewAndKeepTheStrongest(t *testing.T) {
 	f := floorAt90()
 	for dbm := 200.0; dbm > 0; dbm-- {
-		f.Observe(Count{power.Setting{dbm}, 0, 1000, 1}, 1)
+		f.Observe(oneSlot(0, 1000, dbm), 1)
 	}
 	if _, below := f.Below(power.Setting{200}); !below || len(f.State.GetStandings()) != mostBelow {
 		t.Errorf("there are %d, and the strongest is among them: %v", len(f.State.GetStandings()), below)

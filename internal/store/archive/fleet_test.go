@@ -20,7 +20,7 @@ import (
 	"sond/internal/testkit"
 )
 
-var operator = site.Order{Caller: "operator"}
+var operator = site.Command{Caller: "operator"}
 
 // A fleet is a controller on a store.
 type fleet struct {

@@ -55,7 +55,7 @@ func writePresentFormat(t *testing.T, dir string) {
 		f.play(spec.GetName(), keptSlots)
 	}
 	_, _, errReport := f.Submit("cbpa", sitetest.Reports(f.status("cbpa").GetAssignment())[:1], site.AllOrNone)
-	_, errOrder := f.Command("guarded", operator, func(s *site.Site, o site.Order) error { s.Pause(o); return s.Pin(o, "b", nil) })
+	_, errOrder := f.Command("guarded", operator, func(s *site.Site, o site.Command) error { s.Pause(o); return s.Pin(o, "b", nil) })
 	_, errAuthority := trust.LoadAuthority(f.store)
 	hash := sha256.Sum256([]byte(keptToken))
 	testkit.Must(t, errors.Join(errReport, errOrder, errAuthority, f.Delete("gone", operator), f.store.PutCredential(&record.Credential{

@@ -139,7 +139,7 @@ func Restore(dump Dump, to *store.Store) (Summary, error) {
 		past = append(past, batches...)
 		size += bytesOf(batches...)
 		if running != nil {
-			running.Revive(site.Order{Time: time.Now(), Caller: "sond restore"}, site.FromBackup)
+			running.Revive(site.Command{Time: time.Now(), Caller: "sond restore"}, site.FromBackup)
 			batch, err := to.Batch(running.TakeChange(), 0)
 			if err != nil {
 				return err

@@ -73,7 +73,7 @@ func TestAgentsThatAreAheadOfABackupFollowTheRestoredSite(t *testing.T) {
 	original := run(t, open("original"), sitetest.Spec("lockstep", "bpa"), sitetest.Timed(sitetest.Spec("timed", "bpa"), "1h", "1h"))
 	backup := original.backup()
 	original.play("lockstep", 5)
-	_, err := original.Command("timed", operator, func(s *site.Site, o site.Order) error { return s.Pin(o, "a", new(math.Mod(s.Setting()[0]+5, 15))) })
+	_, err := original.Command("timed", operator, func(s *site.Site, o site.Command) error { return s.Pin(o, "a", new(math.Mod(s.Setting()[0]+5, 15))) })
 	testkit.Must(t, err)
 
 	restored := restore(t, backup, open("restored"))
@@ -163,7 +163,7 @@ func TestAnImportAddsToTheAuditTrailOfItsName(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, open storetest.Opener) {
 		f := run(t, open("x"), sitetest.Spec("s", "fixed"))
 		export := f.export("s")
-		_, err := f.Command("s", operator, func(s *site.Site, o site.Order) error { s.Pause(o); return nil })
+		_, err := f.Command("s", operator, func(s *site.Site, o site.Command) error { s.Pause(o); return nil })
 		testkit.Must(t, err)
 		testkit.Must(t, f.Delete("s", operator))
 		testkit.Must(t, f.take(export))

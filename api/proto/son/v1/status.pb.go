@@ -237,6 +237,8 @@ const (
 	WarningKind_WARNING_KIND_MODEL_REBUILT WarningKind = 12
 	// The site's records cannot be read. They are kept as they are, and the site is not run.
 	WarningKind_WARNING_KIND_SITE_UNREADABLE WarningKind = 13
+	// The site has gone on without some of a cell's counts for several slots.
+	WarningKind_WARNING_KIND_CELL_SILENT WarningKind = 14
 )
 
 // Enum value maps for WarningKind.
@@ -256,6 +258,7 @@ var (
 		11: "WARNING_KIND_POLICY_UNSUITED",
 		12: "WARNING_KIND_MODEL_REBUILT",
 		13: "WARNING_KIND_SITE_UNREADABLE",
+		14: "WARNING_KIND_CELL_SILENT",
 	}
 	WarningKind_value = map[string]int32{
 		"WARNING_KIND_UNSPECIFIED":         0,
@@ -272,6 +275,7 @@ var (
 		"WARNING_KIND_POLICY_UNSUITED":     11,
 		"WARNING_KIND_MODEL_REBUILT":       12,
 		"WARNING_KIND_SITE_UNREADABLE":     13,
+		"WARNING_KIND_CELL_SILENT":         14,
 	}
 )
 
@@ -1390,7 +1394,7 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x12SITE_STATE_HOLDING\x10\x04\x12\x15\n" +
 	"\x11SITE_STATE_PAUSED\x10\x05\x12 \n" +
 	"\x1cSITE_STATE_AWAITING_APPROVAL\x10\x06\x12\x15\n" +
-	"\x11SITE_STATE_MOVING\x10\a*\xdc\x03\n" +
+	"\x11SITE_STATE_MOVING\x10\a*\xfa\x03\n" +
 	"\vWarningKind\x12\x1c\n" +
 	"\x18WARNING_KIND_UNSPECIFIED\x10\x00\x12\"\n" +
 	"\x1eWARNING_KIND_OUTSIDERS_UNKNOWN\x10\x01\x12\x1e\n" +
@@ -1406,7 +1410,8 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x12 \n" +
 	"\x1cWARNING_KIND_POLICY_UNSUITED\x10\v\x12\x1e\n" +
 	"\x1aWARNING_KIND_MODEL_REBUILT\x10\f\x12 \n" +
-	"\x1cWARNING_KIND_SITE_UNREADABLE\x10\rB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\x1cWARNING_KIND_SITE_UNREADABLE\x10\r\x12\x1c\n" +
+	"\x18WARNING_KIND_CELL_SILENT\x10\x0eB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_status_proto_rawDescOnce sync.Once

@@ -62,7 +62,7 @@ func TestAChangeWaitsForItsWindowAndIsMadeOnTime(t *testing.T) {
 
 func TestAStepIsNotFollowedByAnotherUntilTheCellsHaveMadeIt(t *testing.T) {
 	h := start(t, knowing(guarded(timed("", "2m"), &sonv1.GuardConfig{MaxStepDb: new(5.0)})))
-	if err := h.Pin(h.order(), "a", new(10.0)); err != nil {
+	if err := h.Pin(h.command(), "a", new(10.0)); err != nil {
 		t.Fatal(err)
 	}
 	h.wait(time.Hour)
@@ -76,8 +76,8 @@ func TestAMoveThatTurnsBackWaitsForCellsThatHadMadeItsStep(t *testing.T) {
 	spec := guarded(timed("fixed", "2m"), &sonv1.GuardConfig{MaxStepDb: new(5.0)})
 	spec.Cells[0].InitialPowerDbm, spec.Cells[1].InitialPowerDbm = new(5.0), new(5.0)
 	h := start(t, spec)
-	_ = h.Pin(h.order(), "a", new(10.0))
-	_ = h.Pin(h.order(), "a", new(0.0))
+	_ = h.Pin(h.command(), "a", new(10.0))
+	_ = h.Pin(h.command(), "a", new(0.0))
 	h.wait(time.Hour)
 	want(t, "while a may be at 10", h.Setting(), power.Setting{5, 5})
 	h.send(sitetest.Reports(h.Assignment())...)
@@ -87,13 +87,13 @@ func TestAMoveThatTurnsBackWaitsForCellsThatHadMadeItsStep(t *testing.T) {
 
 func TestPauseKeepsThePowersAndTheBeliefFresh(t *testing.T) {
 	h := start(t, lockstep("cellwise"))
-	h.Pause(h.order())
-	h.Pause(h.order())
+	h.Pause(h.command())
+	h.Pause(h.command())
 	want(t, "settings", slices.CompactFunc(h.play(40), power.Setting.Equal), []power.Setting{{5, 5}})
 	if st := h.Status(); st.GetState() != sonv1.SiteState_SITE_STATE_PAUSED || st.GetBest().GetSlots() != 40 || st.GetBest().GetGain() == nil {
 		t.Errorf("got %v", st)
 	}
-	h.Resume(h.order())
+	h.Resume(h.command())
 	want(t, "at last", h.play(100)[99], power.Setting{10, 5})
 	want(t, "audit", h.story()[:2], []string{"1 paused by tester", "41 resumed by tester"})
 }
@@ -101,8 +101,8 @@ func TestPauseKeepsThePowersAndTheBeliefFresh(t *testing.T) {
 func TestRevertGoesBackInStepsWhateverTheTime(t *testing.T) {
 	h := start(t, knowing(guarded(lockstep(""), &sonv1.GuardConfig{MaxStepDb: new(5.0), MaxChangesPerDay: new(int32(2))})))
 	h.play(3)
-	_ = h.Pin(h.order(), "b", nil)
-	h.Revert(h.order())
+	_ = h.Pin(h.command(), "b", nil)
+	h.Revert(h.command())
 	want(t, "settings", h.play(3), []power.Setting{{5, 0}, {0, 0}, {0, 0}})
 	want(t, "audit", h.story()[2:], []string{
 		"4 pinned by tester; b: 5", "4 reverted by tester; b: 5 → none",
@@ -113,7 +113,7 @@ func TestRevertGoesBackInStepsWhateverTheTime(t *testing.T) {
 
 func TestThePolicyWorksAroundAPin(t *testing.T) {
 	h := start(t, lockstep("cellwise"))
-	if err := h.Pin(h.order(), "b", new(0.0)); err != nil {
+	if err := h.Pin(h.command(), "b", new(0.0)); err != nil {
 		t.Fatal(err)
 	}
 	want(t, "at last", h.play(100)[99], power.Setting{5, 0})
@@ -121,16 +121,16 @@ func TestThePolicyWorksAroundAPin(t *testing.T) {
 	narrowed.Cells[1].MinDbm = new(5.0)
 	_, errPut := h.put(narrowed, false)
 	for problem, err := range map[string]error{
-		`power_dbm: the limits and the other pins allow "a" from 0 to 5 dBm`: h.Pin(h.order(), "a", new(10.0)),
-		"in steps of 5, not 3":   h.Pin(h.order(), "b", new(3.0)),
-		`cell: unknown cell "x"`: h.Unpin(h.order(), "x"),
+		`power_dbm: the limits and the other pins allow "a" from 0 to 5 dBm`: h.Pin(h.command(), "a", new(10.0)),
+		"in steps of 5, not 3":   h.Pin(h.command(), "b", new(3.0)),
+		`cell: unknown cell "x"`: h.Unpin(h.command(), "x"),
 		`"b" is pinned to 0 dBm`: errPut,
 	} {
 		if err == nil || !strings.Contains(err.Error(), problem) {
 			t.Errorf("got %v, want %s", err, problem)
 		}
 	}
-	_ = h.Unpin(h.order(), "b")
+	_ = h.Unpin(h.command(), "b")
 	want(t, "unpinned", h.play(100)[99], power.Setting{10, 5})
 }
 
@@ -138,15 +138,15 @@ func TestAnAdvisorySiteChangesOnlyWhatIsApproved(t *testing.T) {
 	h := start(t, guarded(lockstep("cellwise"), &sonv1.GuardConfig{Advisory: true}))
 	want(t, "settings", slices.CompactFunc(h.play(20), power.Setting.Equal), []power.Setting{{0, 0}})
 	first := h.Status().GetProposal()
-	if first.GetReason() == "" || first.ExpectedGain == nil || h.Reject(h.order(), first.GetId()) != nil {
+	if first.GetReason() == "" || first.ExpectedGain == nil || h.Reject(h.command(), first.GetId()) != nil {
 		t.Fatalf("got %v", h.Status())
 	}
 	h.play(1)
 	second := h.Status().GetProposal()
-	if err := h.Approve(h.order(), first.GetId()); err == nil || fmt.Sprint(second.GetPowersDbm()) == fmt.Sprint(first.GetPowersDbm()) {
+	if err := h.Approve(h.command(), first.GetId()); err == nil || fmt.Sprint(second.GetPowersDbm()) == fmt.Sprint(first.GetPowersDbm()) {
 		t.Fatalf("after %v came %v, and approving the first gave %v", first, second, err)
 	}
-	if err := h.Approve(h.order(), second.GetId()); err != nil {
+	if err := h.Approve(h.command(), second.GetId()); err != nil {
 		t.Fatal(err)
 	}
 	want(t, "powers", h.Assignment().GetPowersDbm(), second.GetPowersDbm())
@@ -158,7 +158,7 @@ func TestAnAdvisorySiteChangesOnlyWhatIsApproved(t *testing.T) {
 func TestNarrowedLimitsApplyAtOnceAndKeepWhatWasLearned(t *testing.T) {
 	h := start(t, lockstep("cellwise"))
 	h.play(100)
-	h.Pause(h.order())
+	h.Pause(h.command())
 	spec := lockstep("cellwise")
 	spec.Cells[1].MaxDbm, spec.Guard = new(0.0), &sonv1.GuardConfig{MinInterval: "1000h", Windows: []*sonv1.Window{{}}}
 	_, _ = h.put(spec, false)

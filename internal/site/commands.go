@@ -12,17 +12,17 @@ import (
 	"sond/internal/record"
 )
 
-// An Order is the who, why and when of something that an operator tells a site to do.
+// A Command is the who, why and when of something that an operator tells a site to do.
 // One that finds the site as it asks changes nothing. A refusal is a [field.Error].
-type Order struct {
+type Command struct {
 	Time   time.Time
 	Caller string
 	Note   string
 }
 
 // Pause keeps the site's powers, but for a move that an operator or the limits have called for.
-func (s *Site) Pause(o Order) {
-	s.Advance(o.Time)
+func (s *Site) Pause(cmd Command) {
+	s.Advance(cmd.Time)
 	g := s.guard()
 	if g.GetPaused() {
 		return
@@ -32,24 +32,24 @@ func (s *Site) Pause(o Order) {
 	}
 	g.Paused = true
 	s.blocks.End()
-	s.obey(o, sonv1.AuditAction_AUDIT_ACTION_PAUSED)
+	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_PAUSED)
 }
 
 // Resume lets the policy choose again, at once.
-func (s *Site) Resume(o Order) {
-	s.Advance(o.Time)
+func (s *Site) Resume(cmd Command) {
+	s.Advance(cmd.Time)
 	g := s.guard()
 	if !g.GetPaused() {
 		return
 	}
 	g.Paused = false
 	s.startOver()
-	s.obey(o, sonv1.AuditAction_AUDIT_ACTION_RESUMED)
+	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_RESUMED)
 }
 
 // Revert is the operator's own retreat: to the initial powers, or as near as the limits allow, and paused there.
-func (s *Site) Revert(o Order) {
-	s.Advance(o.Time)
+func (s *Site) Revert(cmd Command) {
+	s.Advance(cmd.Time)
 	g, target := s.guard(), s.config.Limited.Fit(s.config.Initial)
 	arrived, underWay := s.Setting().Equal(target), g.GetMove().GetRule() == sonv1.Rule_RULE_REVERT
 	if g.GetPaused() && len(g.GetPinsDbm()) == 0 && (arrived || underWay) {
@@ -57,15 +57,15 @@ func (s *Site) Revert(o Order) {
 	}
 	g.Paused, g.Move = true, nil
 	if !arrived {
-		g.Move = &record.Move{Rule: sonv1.Rule_RULE_REVERT, TargetDbm: target, Urgent: true, Caller: o.Caller, Reason: "it was sent back to its initial powers"}
+		g.Move = &record.Move{Rule: sonv1.Rule_RULE_REVERT, TargetDbm: target, Urgent: true, Caller: cmd.Caller, Reason: "it was sent back to its initial powers"}
 	}
 	s.blocks.End()
-	s.obey(o, sonv1.AuditAction_AUDIT_ACTION_REVERTED, s.repin(nil)...)
+	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_REVERTED, s.repin(nil)...)
 }
 
 // Pin holds a cell at a power, or with none at the one that it is assigned.
-func (s *Site) Pin(o Order, cell string, dbm *float64) error {
-	s.Advance(o.Time)
+func (s *Site) Pin(cmd Command, cell string, dbm *float64) error {
+	s.Advance(cmd.Time)
 	k, err := s.config.cellIndex(cell)
 	if err != nil {
 		return err
@@ -83,23 +83,23 @@ func (s *Site) Pin(o Order, cell string, dbm *float64) error {
 		pins = map[string]float64{}
 	}
 	pins[cell] = level
-	s.changePins(o, sonv1.AuditAction_AUDIT_ACTION_PINNED, pins)
+	s.changePins(cmd, sonv1.AuditAction_AUDIT_ACTION_PINNED, pins)
 	return nil
 }
 
 // Unpin gives a cell back to the policy.
-func (s *Site) Unpin(o Order, cell string) error {
-	s.Advance(o.Time)
+func (s *Site) Unpin(cmd Command, cell string) error {
+	s.Advance(cmd.Time)
 	if _, err := s.config.cellIndex(cell); err != nil {
 		return err
 	}
 	pins := maps.Clone(s.guard().GetPinsDbm())
 	delete(pins, cell)
-	s.changePins(o, sonv1.AuditAction_AUDIT_ACTION_UNPINNED, pins)
+	s.changePins(cmd, sonv1.AuditAction_AUDIT_ACTION_UNPINNED, pins)
 	return nil
 }
 
-func (s *Site) changePins(o Order, action sonv1.AuditAction, pins map[string]float64) {
+func (s *Site) changePins(cmd Command, action sonv1.AuditAction, pins map[string]float64) {
 	differences := s.repin(pins)
 	if differences == nil {
 		return
@@ -112,9 +112,9 @@ func (s *Site) changePins(o Order, action sonv1.AuditAction, pins map[string]flo
 			g.Move = nil
 		}
 	} else if m == nil && !s.allowed.Allows(present) {
-		g.Move = &record.Move{Rule: sonv1.Rule_RULE_PIN, TargetDbm: s.allowed.Fit(present), Caller: o.Caller, Reason: "a cell is pinned"}
+		g.Move = &record.Move{Rule: sonv1.Rule_RULE_PIN, TargetDbm: s.allowed.Fit(present), Caller: cmd.Caller, Reason: "a cell is pinned"}
 	}
-	s.obey(o, action, differences...)
+	s.obey(cmd, action, differences...)
 }
 
 // repin replaces the pins, which must leave some setting, and says how they differ.
@@ -134,34 +134,34 @@ func (s *Site) repin(pins map[string]float64) (differences []*sonv1.Difference) 
 }
 
 // Approve lets a proposal go ahead. A retreat takes with it the pins that are in its way.
-func (s *Site) Approve(o Order, id int64) error {
-	m, err := s.proposal(o, id)
+func (s *Site) Approve(cmd Command, id int64) error {
+	m, err := s.proposal(cmd, id)
 	if err != nil {
 		return err
 	}
-	m.Proposal, m.Caller = 0, o.Caller
+	m.Proposal, m.Caller = 0, cmd.Caller
 	pins, target := maps.Clone(s.guard().GetPinsDbm()), s.config.Powers(m.GetTargetDbm())
 	maps.DeleteFunc(pins, func(cell string, dbm float64) bool { return target[cell] != dbm })
 	if differences := s.repin(pins); differences != nil {
-		s.auditOrder(o, sonv1.AuditAction_AUDIT_ACTION_UNPINNED, differences)
+		s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_UNPINNED, differences)
 	}
-	s.obey(o, sonv1.AuditAction_AUDIT_ACTION_APPROVED, s.config.powersDiffer(s.Setting(), m.GetTargetDbm())...)
+	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_APPROVED, s.config.powersDiffer(s.Setting(), m.GetTargetDbm())...)
 	return nil
 }
 
 // Reject drops a proposal, whose setting is then not proposed for a while.
-func (s *Site) Reject(o Order, id int64) error {
-	m, err := s.proposal(o, id)
+func (s *Site) Reject(cmd Command, id int64) error {
+	m, err := s.proposal(cmd, id)
 	if err != nil {
 		return err
 	}
 	s.abandon("its last proposal was rejected")
-	s.obey(o, sonv1.AuditAction_AUDIT_ACTION_REJECTED, s.config.powersDiffer(s.Setting(), m.GetTargetDbm())...)
+	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_REJECTED, s.config.powersDiffer(s.Setting(), m.GetTargetDbm())...)
 	return nil
 }
 
-func (s *Site) proposal(o Order, id int64) (*record.Move, error) {
-	s.Advance(o.Time)
+func (s *Site) proposal(cmd Command, id int64) (*record.Move, error) {
+	s.Advance(cmd.Time)
 	switch m := s.guard().GetMove(); {
 	case m.GetProposal() == 0:
 		return nil, field.Errorf("id", "the site has no proposal now")
@@ -181,9 +181,9 @@ func (s *Site) startOver() {
 }
 
 // obey records an order that has changed the site, and draws its consequences.
-func (s *Site) obey(o Order, action sonv1.AuditAction, differences ...*sonv1.Difference) {
-	s.auditOrder(o, action, differences)
-	s.decide(o.Time)
+func (s *Site) obey(cmd Command, action sonv1.AuditAction, differences ...*sonv1.Difference) {
+	s.auditCommand(cmd, action, differences)
+	s.decide(cmd.Time)
 }
 
 func (c *Config) cellIndex(name string) (int, error) {
