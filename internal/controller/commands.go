@@ -10,26 +10,26 @@ import (
 )
 
 // Put makes a site or changes it. The controller fills in the time of this command, and of every other.
-func (c *Controller) Put(o site.Command, spec *sonv1.Site, reset bool) (*View, sonv1.PutOutcome, error) {
+func (c *Controller) Put(cmd site.Command, spec *sonv1.Site, reset bool) (*View, sonv1.PutOutcome, error) {
 	config, err := c.configure(spec)
 	if err != nil {
 		return nil, 0, err
 	}
 	outcome := sonv1.PutOutcome_PUT_OUTCOME_CREATED
 	view, err := c.step(spec.GetName(), runningOrNoSite, func(e *entry, now time.Time) (err error) {
-		o.Time = now
+		cmd.Time = now
 		if e.site != nil {
-			outcome, err = e.site.Reconfigure(o, config, reset)
+			outcome, err = e.site.Reconfigure(cmd, config, reset)
 			return err
 		}
 		if err := config.CheckStart(); err != nil {
 			return err
 		}
-		e.site = site.New(o, config)
+		e.site = site.New(cmd, config)
 		return nil
 	})
 	if err == nil && outcome != sonv1.PutOutcome_PUT_OUTCOME_UNCHANGED {
-		c.log.Info("site "+sonv1.Word(outcome), "site", spec.GetName(), "caller", o.Caller)
+		c.log.Info("site "+sonv1.Word(outcome), "site", spec.GetName(), "caller", cmd.Caller)
 	}
 	return view, outcome, err
 }
@@ -43,32 +43,32 @@ func (c *Controller) configure(spec *sonv1.Site) (config *site.Config, err error
 }
 
 // Command has a site carry out an operator's command.
-func (c *Controller) Command(name string, o site.Command, do func(*site.Site, site.Command) error) (*View, error) {
+func (c *Controller) Command(name string, cmd site.Command, do func(*site.Site, site.Command) error) (*View, error) {
 	return c.step(name, runningSite, func(e *entry, now time.Time) error {
-		o.Time = now
-		return do(e.site, o)
+		cmd.Time = now
+		return do(e.site, cmd)
 	})
 }
 
 // Delete removes a site with its history, even one that is set aside.
-func (c *Controller) Delete(name string, o site.Command) error {
+func (c *Controller) Delete(name string, cmd site.Command) error {
 	_, err := c.step(name, runningOrSetAside, func(e *entry, now time.Time) error {
-		o.Time = now
+		cmd.Time = now
 		if e.site == nil {
-			e.deletion = deletionOfUnreadable(name, o)
+			e.deletion = deletionOfUnreadable(name, cmd)
 		} else {
-			e.site.Delete(o)
+			e.site.Delete(cmd)
 		}
 		return nil
 	})
 	if err == nil {
-		c.log.Info("site deleted", "site", name, "caller", o.Caller)
+		c.log.Info("site deleted", "site", name, "caller", cmd.Caller)
 	}
 	return err
 }
 
 // Import makes a site of its records, unless there is one of its name.
-func (c *Controller) Import(o site.Command, records *store.Site) error {
+func (c *Controller) Import(cmd site.Command, records *store.Site) error {
 	name := records.Name
 	// An import makes a site, so it is held to the limits that a stored one is spared.
 	if _, err := c.configure(records.Snapshot.GetConfig()); err != nil {
@@ -94,13 +94,13 @@ func (c *Controller) Import(o site.Command, records *store.Site) error {
 				return unavailable(outcome.Err)
 			}
 		}
-		o.Time = now
+		cmd.Time = now
 		e.site = imported
-		e.site.Revive(o, site.FromExport)
+		e.site.Revive(cmd, site.FromExport)
 		return nil
 	})
 	if err == nil {
-		c.log.Info("site imported", "site", name, "caller", o.Caller)
+		c.log.Info("site imported", "site", name, "caller", cmd.Caller)
 	}
 	return err
 }

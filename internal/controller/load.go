@@ -74,14 +74,14 @@ func (c *Controller) setAside(e *entry, cause error) {
 
 // deletionOfUnreadable returns the change that removes a site which is set aside. The site's place in
 // its audit trail is not known, so the entry starts an incarnation of its own, as a new site would.
-func deletionOfUnreadable(name string, o site.Command) *record.Change {
+func deletionOfUnreadable(name string, cmd site.Command) *record.Change {
 	entry := &sonv1.AuditEntry{
-		Incarnation: o.Time.UnixMicro(),
+		Incarnation: cmd.Time.UnixMicro(),
 		Sequence:    1,
-		Time:        timestamppb.New(o.Time),
+		Time:        timestamppb.New(cmd.Time),
 		Action:      sonv1.AuditAction_AUDIT_ACTION_DELETED,
-		Caller:      o.Caller,
-		Reason:      o.Note,
+		Caller:      cmd.Caller,
+		Reason:      cmd.Note,
 	}
 	return &record.Change{Site: name, Delete: true, Audit: []*sonv1.AuditEntry{entry}}
 }

@@ -63,7 +63,8 @@ func listArms(p Problem, o Options, swept []power.Setting) (armSet, error) {
 func interpolate(dst []float64, settings []power.Setting, known []Expectation, scaleDB float64) error {
 	// The jitter keeps K positive definite when settings are close and the scale is long.
 	const jitter = 1e-10
-	values, kernel := make([]float64, len(known)), mat.NewSymDense(len(known), nil)
+	values := make([]float64, len(known))
+	kernel := mat.NewSymDense(len(known), nil)
 	for i, e := range known {
 		values[i] = e.PIF
 		kernel.SetSym(i, i, 1+jitter)

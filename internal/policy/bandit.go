@@ -58,7 +58,13 @@ type bandit struct {
 // everySlot is the plain form of a policy, which chooses for each slot and ignores switching cost.
 func everySlot(build newIndex) func(Problem, Options) Policy {
 	return func(p Problem, o Options) Policy {
-		return &bandit{problem: p, options: o, newIndex: build, weights: pifWeights(p.Alpha), hold: func(int64) int64 { return 1 }}
+		return &bandit{
+			problem:  p,
+			options:  o,
+			newIndex: build,
+			weights:  pifWeights(p.Alpha),
+			hold:     func(int64) int64 { return 1 },
+		}
 	}
 }
 
@@ -96,7 +102,10 @@ func (b *bandit) Choose(m Moment) (Decision, error) {
 		}
 	}
 	chosen := &b.arms[b.highest(present)]
-	d := Decision{Block: slot.Block{Setting: chosen.setting, Slots: b.hold(clock)}, Reason: "its PIF may be the highest, given the doubt that remains"}
+	d := Decision{
+		Block:  slot.Block{Setting: chosen.setting, Slots: b.hold(clock)},
+		Reason: "its PIF may be the highest, given the doubt that remains",
+	}
 	if chosen.tally == nil {
 		d.Reason = "it has not been measured, and may be the best"
 		if here := b.problem.Evidence.At(present); here != nil && len(b.options.Prior) > 0 {
@@ -111,7 +120,9 @@ func (b *bandit) prepare() error {
 	if err != nil {
 		return err
 	}
-	b.arms, b.utility, b.tallies = set.arms, make([]float64, len(set.arms)), 0
+	b.arms = set.arms
+	b.utility = make([]float64, len(set.arms))
+	b.tallies = 0
 	b.index, err = b.newIndex(set, b.options)
 	return err
 }
@@ -129,10 +140,13 @@ func (b *bandit) readEvidence() {
 			continue
 		}
 		rewards := a.tally.All
-		if a.seen = rewards.Slots; b.options.Sweep != nil {
+		a.seen = rewards.Slots
+		if b.options.Sweep != nil {
 			rewards.remove(&a.tally.Sweep) // which the prior has counted
 		}
-		a.n, a.mean, a.scatter = float64(rewards.Slots), rewards.mean(b.weights), rewards.scatter(b.weights)
+		a.n = float64(rewards.Slots)
+		a.mean = rewards.mean(b.weights)
+		a.scatter = rewards.scatter(b.weights)
 	}
 }
 
@@ -144,7 +158,8 @@ func (b *bandit) highest(present power.Setting) (best int) {
 			continue
 		}
 		if travel := present.Travel(b.arms[i].setting); travel < least {
-			best, least = i, travel
+			best = i
+			least = travel
 		}
 	}
 	return best

@@ -21,7 +21,8 @@ type Belief struct {
 	AtLeast float64
 	// Regret is Σ slots at a setting × (the best setting's PIF − that setting's).
 	Regret float64
-	// Gain is over the initial powers. Without a model, it is known once they have been measured by reports of every phone.
+	// Gain is over the initial powers.
+	// Without a model, it is known once they have been measured by reports of every phone.
 	Gain *Interval
 }
 
@@ -52,10 +53,12 @@ func Believe(p Problem) Belief {
 	if b.Best != nil {
 		b.Regret = regret(p.Evidence, b.PIF, func(t *Tally) float64 { return t.All.mean(w) })
 	}
-	if initial, best := p.Evidence.At(p.Initial), p.Evidence.At(b.Best); known && initial != nil && best != nil && !p.ServedOnly {
+	initial, best := p.Evidence.At(p.Initial), p.Evidence.At(b.Best)
+	if known && initial != nil && best != nil && !p.ServedOnly {
 		b.Gain = &Interval{}
 		if best != initial {
-			gain, margin := b.PIF-initial.All.mean(w), z90*deviation*math.Sqrt(1/float64(initial.All.Slots)+1/float64(best.All.Slots))
+			gain := b.PIF - initial.All.mean(w)
+			margin := z90 * deviation * math.Sqrt(1/float64(initial.All.Slots)+1/float64(best.All.Slots))
 			b.Gain = &Interval{gain, gain - margin, gain + margin}
 		}
 	}

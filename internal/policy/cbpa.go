@@ -29,13 +29,15 @@ func (p *cbpa) utilities(dst []float64, arms []arm, t float64) error {
 		return err
 	}
 	for j := range dst {
-		p.precision[j], dst[j] = 1/p.variance(j), 0
+		p.precision[j] = 1 / p.variance(j)
+		dst[j] = 0
 	}
 	z := credibleWidth(t)
 	for i := range dst {
 		// Only the upper triangle is stored, so each entry serves its row and its column.
 		row := p.row(i)
-		precision, columns := p.precision[i:][:len(row)], dst[i:][:len(row)]
+		precision := p.precision[i:][:len(row)]
+		columns := dst[i:][:len(row)]
 		sum := columns[0] + row[0]
 		for j := 1; j < len(row); j++ {
 			square := row[j] * row[j]

@@ -24,8 +24,11 @@ func newInversion(tb testing.TB, arms []arm, o Options) *inversion {
 	tb.Helper()
 	n := len(arms)
 	v := &inversion{
-		noise: o.Sigma * o.Sigma, priorPrecision: mat.NewSymDense(n, nil), precision: mat.NewSymDense(n, nil), cov: mat.NewSymDense(n, nil),
-		priorTerm: mat.NewVecDense(n, nil), term: mat.NewVecDense(n, nil), mean: mat.NewVecDense(n, nil),
+		noise:          o.Sigma * o.Sigma,
+		priorPrecision: mat.NewSymDense(n, nil),
+		precision:      mat.NewSymDense(n, nil),
+		cov:            mat.NewSymDense(n, nil),
+		priorTerm:      mat.NewVecDense(n, nil), term: mat.NewVecDense(n, nil), mean: mat.NewVecDense(n, nil),
 	}
 	for i, a := range arms {
 		v.mean.SetVec(i, a.prior)
@@ -54,7 +57,8 @@ func (v *inversion) utilities(tb testing.TB, dst []float64, arms []arm, t float6
 	}
 	v.invert(tb, v.cov, v.precision)
 	v.mean.MulVec(v.cov, v.term)
-	raw, z := v.cov.RawSymmetric(), math.Sqrt2*math.Erfcinv(2/(math.Sqrt(2*math.Pi*math.E)*t*t))
+	raw := v.cov.RawSymmetric()
+	z := math.Sqrt2 * math.Erfcinv(2/(math.Sqrt(2*math.Pi*math.E)*t*t))
 	for i := range dst {
 		var sum float64
 		for j := range dst {
@@ -67,7 +71,8 @@ func (v *inversion) utilities(tb testing.TB, dst []float64, arms []arm, t float6
 
 func TestCBPAAgreesWithThePapersInversionAfter100000Rewards(t *testing.T) {
 	p, o := problem(4), options("cbpa")
-	running, rng := New(p, o).(*bandit), rand.New(rand.NewPCG(1, 1))
+	running := New(p, o).(*bandit)
+	rng := rand.New(rand.NewPCG(1, 1))
 	play(t, running, p, 1, rng)
 	for range 100_000 {
 		// Most go to a few arms, as in a settled site, which strains the covariance most.
@@ -87,7 +92,8 @@ func TestCBPAAgreesWithThePapersInversionAfter100000Rewards(t *testing.T) {
 			t.Fatal(err)
 		}
 		gap := floats.Distance(b.utility, want, math.Inf(1))
-		if t.Logf("%s: the utilities differ by at most %.1e", name, gap); gap > tieTolerance/10 {
+		t.Logf("%s: the utilities differ by at most %.1e", name, gap)
+		if gap > tieTolerance/10 {
 			t.Errorf("%s: that is over a tenth of the tolerance of a tie", name)
 		}
 	}
@@ -96,9 +102,11 @@ func TestCBPAAgreesWithThePapersInversionAfter100000Rewards(t *testing.T) {
 // BenchmarkCBPASlot takes one reward and makes one choice at 149 settings, both ways, in turns.
 func BenchmarkCBPASlot(b *testing.B) {
 	p, o := problem(4), options("cbpa")
-	policy, rng := New(p, o).(*bandit), rand.New(rand.NewPCG(1, 1))
+	policy := New(p, o).(*bandit)
+	rng := rand.New(rand.NewPCG(1, 1))
 	setting := play(b, policy, p, 1, rng)[0]
-	paper, utility := newInversion(b, policy.arms, o), make([]float64, len(policy.arms))
+	paper := newInversion(b, policy.arms, o)
+	utility := make([]float64, len(policy.arms))
 	const turn = 20
 	var ours, theirs time.Duration
 	clock := int64(1)
@@ -108,7 +116,8 @@ func BenchmarkCBPASlot(b *testing.B) {
 			p.Evidence.Add(observe(setting, rng))
 			clock++
 			d, err := policy.Choose(at(setting, clock))
-			if setting = d.Setting; err != nil {
+			setting = d.Setting
+			if err != nil {
 				b.Fatal(err)
 			}
 		}

@@ -9,25 +9,35 @@ import (
 	"sond/internal/slot"
 )
 
-// modeler fits package cellwise to a site.
+// modeler makes a Modeler of a cellwise.Learner.
 type modeler struct {
 	*cellwise.Learner
-	// The regret is kept while it holds, as working it out takes O(tallies × records).
-	regret      float64
-	regretHolds bool
-	problem     Problem
-	rebuilt     error
+	// The regret is cached, as working it out takes O(tallies × records).
+	regret       float64
+	regretCached bool
+	problem      Problem
+	rebuilt      error
 }
 
 // newCellwise goes on from the stored model. Without one that it can use, it starts from the evidence.
 func newCellwise(p Problem, o Options) Policy {
-	problem := cellwise.Problem{Grid: p.Grid, Alpha: p.Alpha, Cost: p.Cost, Initial: p.Initial, Seed: p.Seed, ServedOnly: p.ServedOnly, Barred: p.Barred}
+	problem := cellwise.Problem{
+		Grid:       p.Grid,
+		Alpha:      p.Alpha,
+		Cost:       p.Cost,
+		Initial:    p.Initial,
+		Seed:       p.Seed,
+		ServedOnly: p.ServedOnly,
+		Barred:     p.Barred,
+	}
 	for _, e := range o.Prior {
 		problem.Forecast = append(problem.Forecast, cellwise.Prediction(e))
 	}
 	m := &modeler{problem: p}
-	if m.problem.Model = nil; len(p.Model) > 0 {
-		if m.Learner, m.rebuilt = restore(problem, p.Model); m.rebuilt == nil {
+	m.problem.Model = nil
+	if len(p.Model) > 0 {
+		m.Learner, m.rebuilt = restore(problem, p.Model)
+		if m.rebuilt == nil {
 			return m
 		}
 	}
@@ -54,7 +64,8 @@ func restore(problem cellwise.Problem, encoded []byte) (*cellwise.Learner, error
 // A ProfilePoint is the PIF expected with one cell at one power.
 type ProfilePoint = cellwise.ProfilePoint
 
-// Profiles is [cellwise.Learner.Profiles] for a site with any policy. One that keeps no model gets one fitted to its evidence.
+// Profiles is [cellwise.Learner.Profiles] for a site with any policy.
+// One that keeps no model gets one fitted to its evidence.
 func Profiles(p Problem, around power.Setting) ([][]ProfilePoint, error) {
 	made := newCellwise(p, Options{})
 	if m, ok := made.(*modeler); ok {
@@ -69,7 +80,7 @@ type failed struct{ err error }
 func (f failed) Choose(Moment) (Decision, error) { return Decision{}, f.err }
 
 func (m *modeler) Choose(moment Moment) (Decision, error) {
-	m.regretHolds = false
+	m.regretCached = false
 	d, err := m.Learner.Choose(moment.Moment)
 	return Decision{Block: slot.Block{Setting: d.Setting, Slots: d.Slots}, Reason: d.Reason, Gain: d.Gain}, err
 }
@@ -78,18 +89,18 @@ func (m *modeler) Observe(setting power.Setting, counted pif.Slot) bool {
 	leads := m.Leads(setting)
 	changed := m.Learner.Observe(setting, counted)
 	if changed || !leads {
-		m.regretHolds = false
+		m.regretCached = false
 	}
 	return changed
 }
 
 func (m *modeler) Reconsider() {
-	m.regretHolds = false
+	m.regretCached = false
 	m.Learner.Reconsider()
 }
 
 func (m *modeler) Reassume(perHour float64) {
-	m.regretHolds = false
+	m.regretCached = false
 	m.Learner.Reassume(perHour)
 }
 
@@ -108,8 +119,15 @@ func (m *modeler) Believe() (Belief, bool) {
 		}
 		return t.All.Score().PIF(m.problem.Alpha)
 	}
-	if !m.regretHolds {
-		m.regret, m.regretHolds = regret(m.problem.Evidence, b.PIF, estimate), true
+	if !m.regretCached {
+		m.regret = regret(m.problem.Evidence, b.PIF, estimate)
+		m.regretCached = true
 	}
-	return Belief{Best: b.Best, PIF: b.PIF, AtLeast: math.Inf(-1), Regret: m.regret, Gain: &Interval{b.Gain, b.GainLow, b.GainHigh}}, true
+	return Belief{
+		Best:    b.Best,
+		PIF:     b.PIF,
+		AtLeast: math.Inf(-1),
+		Regret:  m.regret,
+		Gain:    &Interval{b.Gain, b.GainLow, b.GainHigh},
+	}, true
 }

@@ -35,7 +35,8 @@ func TestTheRegretThatIsKeptIsNeverStale(t *testing.T) {
 	present := p.Initial
 	for range 12 {
 		d, err := m.Choose(at(present, clock))
-		if present = d.Setting; err != nil {
+		present = d.Setting
+		if err != nil {
 			t.Fatal(err)
 		}
 		check("a choice")

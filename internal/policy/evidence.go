@@ -34,7 +34,8 @@ func bandOf(rate float64) float64 { return math.Floor(2 * math.Log2(rate)) }
 func (t *Tally) addRate(rate float64) {
 	i := slices.IndexFunc(t.Rates, func(b RateBand) bool { return bandOf(b.Sum/float64(b.Slots)) == bandOf(rate) })
 	if i < 0 {
-		i, t.Rates = len(t.Rates), append(t.Rates, RateBand{})
+		i = len(t.Rates)
+		t.Rates = append(t.Rates, RateBand{})
 	}
 	t.Rates[i].Slots++
 	t.Rates[i].Sum += rate
@@ -65,7 +66,8 @@ func (e *Evidence) Clone() *Evidence {
 	tallies := make([]*Tally, len(e.tallies))
 	for i, t := range e.tallies {
 		tallies[i] = new(*t)
-		tallies[i].Sum.Cells, tallies[i].Rates = slices.Clone(t.Sum.Cells), slices.Clone(t.Rates)
+		tallies[i].Sum.Cells = slices.Clone(t.Sum.Cells)
+		tallies[i].Rates = slices.Clone(t.Rates)
 	}
 	return &Evidence{tallies: tallies}
 }
@@ -74,7 +76,8 @@ func (e *Evidence) Clone() *Evidence {
 func (e *Evidence) Tallies() []*Tally { return e.tallies }
 
 func (e *Evidence) search(s power.Setting) (int, bool) {
-	return slices.BinarySearchFunc(e.tallies, s, func(t *Tally, s power.Setting) int { return slices.Compare(t.Setting, s) })
+	bySetting := func(t *Tally, s power.Setting) int { return slices.Compare(t.Setting, s) }
+	return slices.BinarySearchFunc(e.tallies, s, bySetting)
 }
 
 // At returns the tally of a setting, or nil if it was never measured.

@@ -42,7 +42,8 @@ func (m *Moments) remove(part *Moments) {
 		return
 	}
 	whole, n := float64(m.Slots), float64(m.Slots-part.Slots)
-	if m.Slots -= part.Slots; m.Slots == 0 {
+	m.Slots -= part.Slots
+	if m.Slots == 0 {
 		*m = Moments{}
 		return
 	}

@@ -33,7 +33,8 @@ type Moment struct {
 // A Modeler is a policy that keeps a model of the site.
 type Modeler interface {
 	Policy
-	// Observe takes in a slot, even one that has no score or lacks some cells. It reports a lasting change, which ends the block.
+	// Observe takes in a slot, even one that has no score or lacks some cells.
+	// It reports a lasting change, which ends the block.
 	Observe(power.Setting, pif.Slot) (changed bool)
 	// Vanished estimates the share of people whom no report counts at a setting, and bounds it from below.
 	Vanished(power.Setting) (likely, surely float64)
@@ -57,7 +58,8 @@ type Modeler interface {
 type Decision struct {
 	slot.Block
 	Reason string // a clause for an operator, which follows "because"
-	// Gain is the setting's expected PIF less the present one's, if the policy knows more of that than the evidence says.
+	// Gain is the setting's expected PIF less the present one's, if the policy knows more of that than the
+	// evidence says.
 	Gain *float64
 }
 

@@ -36,7 +36,12 @@ func observe(s power.Setting, rng *rand.Rand) Observation {
 	sample := pif.Sample{Cells: make([]pif.Counts, len(s)), Outsiders: float64(500 * len(s))}
 	for k, dbm := range s {
 		uncovered := int64(60 + 8*math.Abs(dbm-10) + 8*rng.NormFloat64())
-		sample.Cells[k] = pif.Counts{Covered: 500 - uncovered, Uncovered: uncovered, Attempts: 20 + rng.Int64N(10), Outside: 500}
+		sample.Cells[k] = pif.Counts{
+			Covered:   500 - uncovered,
+			Uncovered: uncovered,
+			Attempts:  20 + rng.Int64N(10),
+			Outside:   500,
+		}
 	}
 	score, _ := sample.Score()
 	return Observation{Setting: s, Sample: sample, Score: score}
@@ -95,7 +100,8 @@ func TestEveryLearnerFindsTheBestSetting(t *testing.T) {
 
 func TestUtilitiesFollowTheirFormulas(t *testing.T) {
 	// Rewards 60, 62 and 67, at t = 10.
-	arms, z := []arm{{prior: 50, n: 3, mean: 63, scatter: 26}}, 2.8175
+	arms := []arm{{prior: 50, n: 3, mean: 63, scatter: 26}}
+	z := 2.8175
 	for name, c := range map[string]struct {
 		index index
 		want  float64
@@ -161,7 +167,10 @@ func TestSpectralJoinsSettingsOneStepApart(t *testing.T) {
 func TestStepMovesOneStepAtATimeAndSettles(t *testing.T) {
 	p := problem(1)
 	course := play(t, New(p, options("step")), p, 2000, seeded())
-	if diff := cmp.Diff([]power.Setting{{0}, {-5}, {0}, {5}, {10}, {15}, {10}}, slices.CompactFunc(course, power.Setting.Equal)); diff != "" {
+	if diff := cmp.Diff(
+		[]power.Setting{{0}, {-5}, {0}, {5}, {10}, {15}, {10}},
+		slices.CompactFunc(course, power.Setting.Equal),
+	); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -207,7 +216,8 @@ func TestClustering(t *testing.T) {
 		p, o := problem(c.cells), options("cbpa")
 		o.Clusters = c.clusters
 		set, err := listArms(p, o, nil)
-		if err != nil || len(set.arms) != c.want || slices.ContainsFunc(set.arms, func(a arm) bool { return !p.Grid.Allows(a.setting) }) {
+		if err != nil || len(set.arms) != c.want ||
+			slices.ContainsFunc(set.arms, func(a arm) bool { return !p.Grid.Allows(a.setting) }) {
 			t.Errorf("%+v: %d arms, %v", c, len(set.arms), err)
 		}
 	}
@@ -218,8 +228,10 @@ func TestMomentsGiveAnyRewardsVariance(t *testing.T) {
 	var all, first Moments
 	var rewards []float64
 	for i := range 50 {
-		score, cost := pif.Score{Coverage: 90 + rng.NormFloat64(), Leakage: 9 * rng.Float64()}, float64(i%3)
-		if all.add(score, cost); i < 20 {
+		score := pif.Score{Coverage: 90 + rng.NormFloat64(), Leakage: 9 * rng.Float64()}
+		cost := float64(i % 3)
+		all.add(score, cost)
+		if i < 20 {
 			first.add(score, cost)
 		} else {
 			rewards = append(rewards, score.PIF(0.4)-cost)
@@ -227,7 +239,11 @@ func TestMomentsGiveAnyRewardsVariance(t *testing.T) {
 	}
 	all.remove(&first)
 	mean, variance := stat.MeanVariance(rewards, nil)
-	if diff := cmp.Diff([]float64{mean, variance}, []float64{all.mean(w), all.scatter(w) / 29}, cmpopts.EquateApprox(0, 1e-9)); diff != "" {
+	if diff := cmp.Diff(
+		[]float64{mean, variance},
+		[]float64{all.mean(w), all.scatter(w) / 29},
+		cmpopts.EquateApprox(0, 1e-9),
+	); diff != "" {
 		t.Error(diff)
 	}
 }

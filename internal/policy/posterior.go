@@ -50,7 +50,8 @@ func (p *posterior) absorb(arms []arm) error {
 		if fresh := a.n - p.count[i]; fresh > 0 {
 			sum := a.n * a.mean
 			p.observe(i, (sum-p.sum[i])/fresh, p.noise/fresh)
-			p.count[i], p.sum[i] = a.n, sum
+			p.count[i] = a.n
+			p.sum[i] = sum
 		}
 	}
 	for i := range arms {

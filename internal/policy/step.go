@@ -50,9 +50,11 @@ func (p *step) Choose(m Moment) (Decision, error) {
 		return hold(best.Setting, "it scored better than the step away from it")
 	}
 	if !p.home.Equal(present) {
-		p.home, p.moves = present, p.Grid.Moves(present)
+		p.home = present
+		p.moves = p.Grid.Moves(present)
 	}
-	if i := slices.IndexFunc(p.moves, func(s power.Setting) bool { return !p.sure(p.Evidence.At(s)) && !p.bars(s) }); i >= 0 {
+	untried := func(s power.Setting) bool { return !p.sure(p.Evidence.At(s)) && !p.bars(s) }
+	if i := slices.IndexFunc(p.moves, untried); i >= 0 {
 		return hold(p.moves[i], "it is one step from the best so far")
 	}
 	return hold(present, "no step away from it scores better")

@@ -40,7 +40,8 @@ func (b *bandit) sweep(present power.Setting) (d Decision, sweeping bool) {
 		if lacking <= 0 || b.problem.bars(s) {
 			done++
 		} else if !sweeping || present.Travel(s) < present.Travel(d.Setting) {
-			d.Block, sweeping = slot.Block{Setting: s, Slots: lacking, Sweep: true}, true
+			d.Block = slot.Block{Setting: s, Slots: lacking, Sweep: true}
+			sweeping = true
 		}
 	}
 	d.Reason = fmt.Sprintf("it is setting %d of the %d that self-configuration measures", done+1, len(b.targets))

@@ -22,7 +22,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// What the guards and the operator's orders need to remember.
+// What the guards and the operator's commands need to remember.
 type Guard struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// As in son.v1.SiteStatus.

@@ -178,7 +178,7 @@ type State struct {
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// As in son.v1.SiteStatus.
 	LastingChangeSlot int64 `protobuf:"varint,12,opt,name=lasting_change_slot,json=lastingChangeSlot,proto3" json:"lasting_change_slot,omitempty"`
-	// What the guards and the operator's orders need to remember.
+	// What the guards and the operator's commands need to remember.
 	Guard *Guard `protobuf:"bytes,13,opt,name=guard,proto3" json:"guard,omitempty"`
 	// The sequence of the last audit entry.
 	Audited int64 `protobuf:"varint,14,opt,name=audited,proto3" json:"audited,omitempty"`

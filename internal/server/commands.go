@@ -19,21 +19,21 @@ type commandRequest interface {
 }
 
 func commandOf(ctx context.Context, req commandRequest) (site.Command, error) {
-	o := site.Command{Caller: access.From(ctx).GetName(), Note: req.GetNote()}
+	cmd := site.Command{Caller: access.From(ctx).GetName(), Note: req.GetNote()}
 	if err := refuseUnknownFields(req); err != nil {
-		return o, err
+		return cmd, err
 	}
-	return o, field.Note("note", req.GetNote(), sonv1.MaxNoteBytes)
+	return cmd, field.Note("note", req.GetNote(), sonv1.MaxNoteBytes)
 }
 
 func (s siteService) command(
 	ctx context.Context, req commandRequest, do func(*site.Site, site.Command) error,
 ) (*sonv1.SiteStatus, error) {
-	o, err := commandOf(ctx, req)
+	cmd, err := commandOf(ctx, req)
 	if err != nil {
 		return nil, rpcError(err)
 	}
-	view, err := s.Controller.Command(req.GetName(), o, do)
+	view, err := s.Controller.Command(req.GetName(), cmd, do)
 	if err != nil {
 		return nil, rpcError(err)
 	}
@@ -42,8 +42,8 @@ func (s siteService) command(
 
 // always adapts a command that no site refuses.
 func always(do func(*site.Site, site.Command)) func(*site.Site, site.Command) error {
-	return func(s *site.Site, o site.Command) error {
-		do(s, o)
+	return func(s *site.Site, cmd site.Command) error {
+		do(s, cmd)
 		return nil
 	}
 }
@@ -69,15 +69,15 @@ func (s siteService) RevertSite(ctx context.Context, req *sonv1.RevertSiteReques
 }
 
 func (s siteService) PinCell(ctx context.Context, req *sonv1.PinCellRequest) (*sonv1.PinCellResponse, error) {
-	st, err := s.command(ctx, req, func(s *site.Site, o site.Command) error {
-		return s.Pin(o, req.GetCell(), req.PowerDbm)
+	st, err := s.command(ctx, req, func(s *site.Site, cmd site.Command) error {
+		return s.Pin(cmd, req.GetCell(), req.PowerDbm)
 	})
 	return &sonv1.PinCellResponse{Status: st}, err
 }
 
 func (s siteService) UnpinCell(ctx context.Context, req *sonv1.UnpinCellRequest) (*sonv1.UnpinCellResponse, error) {
-	st, err := s.command(ctx, req, func(s *site.Site, o site.Command) error {
-		return s.Unpin(o, req.GetCell())
+	st, err := s.command(ctx, req, func(s *site.Site, cmd site.Command) error {
+		return s.Unpin(cmd, req.GetCell())
 	})
 	return &sonv1.UnpinCellResponse{Status: st}, err
 }
@@ -85,8 +85,8 @@ func (s siteService) UnpinCell(ctx context.Context, req *sonv1.UnpinCellRequest)
 func (s siteService) ApproveProposal(
 	ctx context.Context, req *sonv1.ApproveProposalRequest,
 ) (*sonv1.ApproveProposalResponse, error) {
-	st, err := s.command(ctx, req, func(s *site.Site, o site.Command) error {
-		return s.Approve(o, req.GetId())
+	st, err := s.command(ctx, req, func(s *site.Site, cmd site.Command) error {
+		return s.Approve(cmd, req.GetId())
 	})
 	return &sonv1.ApproveProposalResponse{Status: st}, err
 }
@@ -94,8 +94,8 @@ func (s siteService) ApproveProposal(
 func (s siteService) RejectProposal(
 	ctx context.Context, req *sonv1.RejectProposalRequest,
 ) (*sonv1.RejectProposalResponse, error) {
-	st, err := s.command(ctx, req, func(s *site.Site, o site.Command) error {
-		return s.Reject(o, req.GetId())
+	st, err := s.command(ctx, req, func(s *site.Site, cmd site.Command) error {
+		return s.Reject(cmd, req.GetId())
 	})
 	return &sonv1.RejectProposalResponse{Status: st}, err
 }

@@ -20,8 +20,12 @@ import (
 // audit completes an entry, and adds it to the trail.
 func (s *Site) audit(now time.Time, e *sonv1.AuditEntry) {
 	s.state.Audited++
-	e.Incarnation, e.Sequence, e.Time, e.Slot = s.state.GetIncarnation(), s.state.GetAudited(), timestamppb.New(now), s.Slot()
-	s.unsaved.audit, s.unsaved.state = append(s.unsaved.audit, e), true
+	e.Incarnation = s.state.GetIncarnation()
+	e.Sequence = s.state.GetAudited()
+	e.Time = timestamppb.New(now)
+	e.Slot = s.Slot()
+	s.unsaved.audit = append(s.unsaved.audit, e)
+	s.unsaved.state = true
 }
 
 func (s *Site) auditCommand(cmd Command, action sonv1.AuditAction, differences []*sonv1.Difference) {
@@ -60,16 +64,19 @@ func keysOf(spec *sonv1.Site) map[string]string {
 	var names []string
 	for _, cell := range rest.GetCells() {
 		name := cell.GetName()
-		names, cell.Name = append(names, name), ""
+		names = append(names, name)
+		cell.Name = ""
 		addKeys(keys, "cells["+name+"].", cell.ProtoReflect())
 	}
 	keys["cells"] = strings.Join(names, ", ")
 	if prior := rest.GetPolicy().GetPrior(); len(prior) > 0 {
 		encoded, _ := proto.MarshalOptions{Deterministic: true}.Marshal(&sonv1.PolicyConfig{Prior: prior})
-		keys["policy.prior"] = fmt.Sprintf("%s, checksum %08x", field.Plural(len(prior), "value"), crc32.ChecksumIEEE(encoded))
+		checksum := crc32.ChecksumIEEE(encoded)
+		keys["policy.prior"] = fmt.Sprintf("%s, checksum %08x", field.Plural(len(prior), "value"), checksum)
 		rest.Policy.Prior = nil
 	}
-	rest.Name, rest.Cells = "", nil
+	rest.Name = ""
+	rest.Cells = nil
 	addKeys(keys, "", rest.ProtoReflect())
 	return keys
 }
@@ -98,7 +105,8 @@ func addKeys(keys map[string]string, prefix string, m protoreflect.Message) {
 
 // addMessage shows a message that has no keys too, as it can mean something by being there.
 func addMessage(keys map[string]string, path string, m protoreflect.Message) {
-	if addKeys(keys, path+".", m); proto.Size(m.Interface()) == 0 {
+	addKeys(keys, path+".", m)
+	if proto.Size(m.Interface()) == 0 {
 		keys[path] = "{}"
 	}
 }

@@ -1,8 +1,6 @@
 package site
 
 import (
-	"slices"
-
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/policy"
 )
@@ -16,22 +14,34 @@ func (s *Site) Believer() func() (*sonv1.Belief, error) {
 	}
 	around = c.Limited.Fit(around)
 	problem := s.problem()
-	problem.Grid, problem.Barred, problem.Model, problem.Evidence = c.Limited, nil, s.model(), s.evidence.Clone()
+	problem.Grid = c.Limited
+	problem.Barred = nil
+	problem.Model = s.model()
+	problem.Evidence = s.evidence.Clone()
 	return func() (*sonv1.Belief, error) {
 		profiles, err := policy.Profiles(problem, around)
 		belief := &sonv1.Belief{AroundPowersDbm: c.Powers(around)}
 		for k, points := range profiles {
 			cell := &sonv1.CellBelief{Name: c.Cells[k]}
 			for _, p := range points {
-				cell.Powers = append(cell.Powers, &sonv1.PowerBelief{PowerDbm: p.DBm, Pif: &sonv1.Interval{Value: p.PIF, Low: p.Low, High: p.High}})
-			}
-			for _, t := range problem.Evidence.Tallies() {
-				if i := slices.IndexFunc(points, func(p policy.ProfilePoint) bool { return p.DBm == t.Setting[k] }); i >= 0 {
-					cell.Powers[i].Slots += t.All.Slots
-				}
+				cell.Powers = append(cell.Powers, &sonv1.PowerBelief{
+					PowerDbm: p.DBm,
+					Pif:      &sonv1.Interval{Value: p.PIF, Low: p.Low, High: p.High},
+					Slots:    slotsAt(problem.Evidence, k, p.DBm),
+				})
 			}
 			belief.Cells = append(belief.Cells, cell)
 		}
 		return belief, err
 	}
+}
+
+// slotsAt counts the slots that were learned from with one cell at a power.
+func slotsAt(evidence *policy.Evidence, cell int, dbm float64) (slots int64) {
+	for _, t := range evidence.Tallies() {
+		if t.Setting[cell] == dbm {
+			slots += t.All.Slots
+		}
+	}
+	return slots
 }

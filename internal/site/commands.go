@@ -12,7 +12,7 @@ import (
 	"sond/internal/record"
 )
 
-// A Command is the who, why and when of something that an operator tells a site to do.
+// A Command says when an operator told a site to do something, who that was, and why.
 // One that finds the site as it asks changes nothing. A refusal is a [field.Error].
 type Command struct {
 	Time   time.Time
@@ -47,17 +47,26 @@ func (s *Site) Resume(cmd Command) {
 	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_RESUMED)
 }
 
-// Revert is the operator's own retreat: to the initial powers, or as near as the limits allow, and paused there.
+// Revert goes back to the initial powers, or as near as the limits allow, and pauses there.
 func (s *Site) Revert(cmd Command) {
 	s.Advance(cmd.Time)
-	g, target := s.guard(), s.config.Limited.Fit(s.config.Initial)
-	arrived, underWay := s.Setting().Equal(target), g.GetMove().GetRule() == sonv1.Rule_RULE_REVERT
+	g := s.guard()
+	target := s.config.Limited.Fit(s.config.Initial)
+	arrived := s.Setting().Equal(target)
+	underWay := g.GetMove().GetRule() == sonv1.Rule_RULE_REVERT
 	if g.GetPaused() && len(g.GetPinsDbm()) == 0 && (arrived || underWay) {
 		return
 	}
-	g.Paused, g.Move = true, nil
+	g.Paused = true
+	g.Move = nil
 	if !arrived {
-		g.Move = &record.Move{Rule: sonv1.Rule_RULE_REVERT, TargetDbm: target, Urgent: true, Caller: cmd.Caller, Reason: "it was sent back to its initial powers"}
+		g.Move = &record.Move{
+			Rule:      sonv1.Rule_RULE_REVERT,
+			TargetDbm: target,
+			Urgent:    true,
+			Caller:    cmd.Caller,
+			Reason:    "it was sent back to its initial powers",
+		}
 	}
 	s.blocks.End()
 	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_REVERTED, s.repin(nil)...)
@@ -76,7 +85,8 @@ func (s *Site) Pin(cmd Command, cell string, dbm *float64) error {
 	low, high := others.Range(k)
 	level, isLevel := others.Snap(field.Or(dbm, s.Setting()[k]))
 	if !isLevel || level < low || level > high {
-		return field.Errorf("power_dbm", "the limits and the other pins allow %q from %g to %g dBm in steps of %g, not %g",
+		return field.Errorf("power_dbm",
+			"the limits and the other pins allow %q from %g to %g dBm in steps of %g, not %g",
 			cell, low, high, others.StepDB(), field.Or(dbm, s.Setting()[k]))
 	}
 	if pins == nil {
@@ -112,7 +122,12 @@ func (s *Site) changePins(cmd Command, action sonv1.AuditAction, pins map[string
 			g.Move = nil
 		}
 	} else if m == nil && !s.allowed.Allows(present) {
-		g.Move = &record.Move{Rule: sonv1.Rule_RULE_PIN, TargetDbm: s.allowed.Fit(present), Caller: cmd.Caller, Reason: "a cell is pinned"}
+		g.Move = &record.Move{
+			Rule:      sonv1.Rule_RULE_PIN,
+			TargetDbm: s.allowed.Fit(present),
+			Caller:    cmd.Caller,
+			Reason:    "a cell is pinned",
+		}
 	}
 	s.obey(cmd, action, differences...)
 }
@@ -126,7 +141,8 @@ func (s *Site) repin(pins map[string]float64) (differences []*sonv1.Difference) 
 		}
 		return texts
 	}
-	if differences = differ(text(s.guard().GetPinsDbm()), text(pins)); differences != nil {
+	differences = differ(text(s.guard().GetPinsDbm()), text(pins))
+	if differences != nil {
 		s.guard().PinsDbm = pins
 		s.buildPolicy(s.model())
 	}
@@ -139,8 +155,10 @@ func (s *Site) Approve(cmd Command, id int64) error {
 	if err != nil {
 		return err
 	}
-	m.Proposal, m.Caller = 0, cmd.Caller
-	pins, target := maps.Clone(s.guard().GetPinsDbm()), s.config.Powers(m.GetTargetDbm())
+	m.Proposal = 0
+	m.Caller = cmd.Caller
+	pins := maps.Clone(s.guard().GetPinsDbm())
+	target := s.config.Powers(m.GetTargetDbm())
 	maps.DeleteFunc(pins, func(cell string, dbm float64) bool { return target[cell] != dbm })
 	if differences := s.repin(pins); differences != nil {
 		s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_UNPINNED, differences)
@@ -166,7 +184,8 @@ func (s *Site) proposal(cmd Command, id int64) (*record.Move, error) {
 	case m.GetProposal() == 0:
 		return nil, field.Errorf("id", "the site has no proposal now")
 	case m.GetProposal() != id:
-		return nil, field.Errorf("id", "the site's proposal is now number %d, not %d; look at it first", m.GetProposal(), id)
+		return nil, field.Errorf("id",
+			"the site's proposal is now number %d, not %d; look at it first", m.GetProposal(), id)
 	default:
 		return m, nil
 	}
@@ -180,7 +199,7 @@ func (s *Site) startOver() {
 	}
 }
 
-// obey records an order that has changed the site, and draws its consequences.
+// obey audits a command that has changed the site, and then decides again.
 func (s *Site) obey(cmd Command, action sonv1.AuditAction, differences ...*sonv1.Difference) {
 	s.auditCommand(cmd, action, differences)
 	s.decide(cmd.Time)
@@ -201,7 +220,8 @@ func (c *Config) pinned(pins map[string]float64) (grid *power.Grid, conflict str
 	grid = c.Limited
 	for k, cell := range c.Cells {
 		if dbm, ok := pins[cell]; ok {
-			if grid, ok = grid.Within(k, dbm, dbm); !ok {
+			grid, ok = grid.Within(k, dbm, dbm)
+			if !ok {
 				return c.Limited, cell
 			}
 		}

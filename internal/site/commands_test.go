@@ -15,7 +15,9 @@ import (
 
 // guarded returns a site that starts at its lowest powers, two steps from its best.
 func guarded(spec *sonv1.Site, g *sonv1.GuardConfig) *sonv1.Site {
-	spec.Guard, spec.Cells[0].InitialPowerDbm, spec.Cells[1].InitialPowerDbm = g, new(0.0), new(0.0)
+	spec.Guard = g
+	spec.Cells[0].InitialPowerDbm = new(0.0)
+	spec.Cells[1].InitialPowerDbm = new(0.0)
 	return spec
 }
 
@@ -42,7 +44,12 @@ func (h *harness) story() (lines []string) {
 func TestALongMoveIsMadeInStepsFromSlotOne(t *testing.T) {
 	h := start(t, knowing(guarded(lockstep(""), &sonv1.GuardConfig{MaxStepDb: new(5.0), MinInterval: "45m"})))
 	want(t, "settings", h.play(5), []power.Setting{{5, 5}, {5, 5}, {5, 5}, {10, 5}, {10, 5}})
-	want(t, "audit", h.story(), []string{"1 switched by the policy; a: 0 → 5; b: 0 → 5", "4 switched by the policy; a: 5 → 10"})
+	want(
+		t,
+		"audit",
+		h.story(),
+		[]string{"1 switched by the policy; a: 0 → 5; b: 0 → 5", "4 switched by the policy; a: 5 → 10"},
+	)
 	want(t, "switches", h.Status().GetTotals().GetSwitches(), 1)
 }
 
@@ -50,7 +57,8 @@ func TestAChangeWaitsForItsWindowAndIsMadeOnTime(t *testing.T) {
 	// Noon in UTC is 07:00 in New York, on the Monday before its clocks go forward.
 	g := &sonv1.GuardConfig{TimeZone: "America/New_York", Windows: []*sonv1.Window{{From: "07:20", To: "07:25"}}}
 	h := start(t, knowing(guarded(timed("", "2m"), g)))
-	if st := h.Status(); !strings.Contains(st.GetSummary(), "waits until Mon 07:20 EST") || !st.GetMove().GetNextStepTime().AsTime().Equal(noon.Add(20*time.Minute)) {
+	if st := h.Status(); !strings.Contains(st.GetSummary(), "waits until Mon 07:20 EST") ||
+		!st.GetMove().GetNextStepTime().AsTime().Equal(noon.Add(20*time.Minute)) {
 		t.Errorf("got %v", st)
 	}
 	for h.Setting().Equal(power.Setting{0, 0}) {
@@ -74,7 +82,8 @@ func TestAStepIsNotFollowedByAnotherUntilTheCellsHaveMadeIt(t *testing.T) {
 
 func TestAMoveThatTurnsBackWaitsForCellsThatHadMadeItsStep(t *testing.T) {
 	spec := guarded(timed("fixed", "2m"), &sonv1.GuardConfig{MaxStepDb: new(5.0)})
-	spec.Cells[0].InitialPowerDbm, spec.Cells[1].InitialPowerDbm = new(5.0), new(5.0)
+	spec.Cells[0].InitialPowerDbm = new(5.0)
+	spec.Cells[1].InitialPowerDbm = new(5.0)
 	h := start(t, spec)
 	_ = h.Pin(h.command(), "a", new(10.0))
 	_ = h.Pin(h.command(), "a", new(0.0))
@@ -90,7 +99,8 @@ func TestPauseKeepsThePowersAndTheBeliefFresh(t *testing.T) {
 	h.Pause(h.command())
 	h.Pause(h.command())
 	want(t, "settings", slices.CompactFunc(h.play(40), power.Setting.Equal), []power.Setting{{5, 5}})
-	if st := h.Status(); st.GetState() != sonv1.SiteState_SITE_STATE_PAUSED || st.GetBest().GetSlots() != 40 || st.GetBest().GetGain() == nil {
+	if st := h.Status(); st.GetState() != sonv1.SiteState_SITE_STATE_PAUSED || st.GetBest().GetSlots() != 40 ||
+		st.GetBest().GetGain() == nil {
 		t.Errorf("got %v", st)
 	}
 	h.Resume(h.command())
@@ -99,7 +109,10 @@ func TestPauseKeepsThePowersAndTheBeliefFresh(t *testing.T) {
 }
 
 func TestRevertGoesBackInStepsWhateverTheTime(t *testing.T) {
-	h := start(t, knowing(guarded(lockstep(""), &sonv1.GuardConfig{MaxStepDb: new(5.0), MaxChangesPerDay: new(int32(2))})))
+	h := start(
+		t,
+		knowing(guarded(lockstep(""), &sonv1.GuardConfig{MaxStepDb: new(5.0), MaxChangesPerDay: new(int32(2))})),
+	)
 	h.play(3)
 	_ = h.Pin(h.command(), "b", nil)
 	h.Revert(h.command())
@@ -143,7 +156,11 @@ func TestAnAdvisorySiteChangesOnlyWhatIsApproved(t *testing.T) {
 	}
 	h.play(1)
 	second := h.Status().GetProposal()
-	if err := h.Approve(h.command(), first.GetId()); err == nil || fmt.Sprint(second.GetPowersDbm()) == fmt.Sprint(first.GetPowersDbm()) {
+	if err := h.Approve(
+		h.command(),
+		first.GetId(),
+	); err == nil ||
+		fmt.Sprint(second.GetPowersDbm()) == fmt.Sprint(first.GetPowersDbm()) {
 		t.Fatalf("after %v came %v, and approving the first gave %v", first, second, err)
 	}
 	if err := h.Approve(h.command(), second.GetId()); err != nil {
@@ -160,11 +177,13 @@ func TestNarrowedLimitsApplyAtOnceAndKeepWhatWasLearned(t *testing.T) {
 	h.play(100)
 	h.Pause(h.command())
 	spec := lockstep("cellwise")
-	spec.Cells[1].MaxDbm, spec.Guard = new(0.0), &sonv1.GuardConfig{MinInterval: "1000h", Windows: []*sonv1.Window{{}}}
+	spec.Cells[1].MaxDbm = new(0.0)
+	spec.Guard = &sonv1.GuardConfig{MinInterval: "1000h", Windows: []*sonv1.Window{{}}}
 	_, _ = h.put(spec, false)
 	story := h.story()
 	want(t, "audit", story[len(story)-2:], []string{
-		"101 configured by tester; cells[b].initial_power_dbm: 5 → 0; cells[b].max_dbm: 0; guard.min_interval: 1000h; guard.windows[0]: {}",
+		"101 configured by tester; cells[b].initial_power_dbm: 5 → 0; cells[b].max_dbm: 0; " +
+			"guard.min_interval: 1000h; guard.windows[0]: {}",
 		"101 switched by the limits; a: 10 → 5; b: 5 → 0",
 	})
 	want(t, "slots kept", h.measured(), 100)
@@ -172,14 +191,30 @@ func TestNarrowedLimitsApplyAtOnceAndKeepWhatWasLearned(t *testing.T) {
 
 func TestGuardsThatCannotWorkAreRefused(t *testing.T) {
 	for problem, edit := range map[string]func(*sonv1.Site){
-		"guard.max_step_db: 2 is below power.step_db":         func(s *sonv1.Site) { s.Guard.MaxStepDb = new(2.0) },
-		"guard.min_coverage_percent: is in percent: write 95": func(s *sonv1.Site) { s.Guard.MinCoveragePercent = new(0.95) },
-		"guard.max_changes_per_day: must be from 1":           func(s *sonv1.Site) { s.Guard.MaxChangesPerDay = new(int32) },
-		`guard.time_zone: "CEST" is not`:                      func(s *sonv1.Site) { s.Guard.TimeZone = "CEST" },
-		"guard.windows[0].from":                               func(s *sonv1.Site) { s.Guard.Windows = []*sonv1.Window{{From: "late"}} },
-		`cells[1].max_dbm: leaves "b" no level`:               func(s *sonv1.Site) { s.Cells[0].MinDbm, s.Cells[1].MaxDbm = new(10.0), new(0.0) },
-		`cells[0].min_dbm: leaves "a" no level`:               func(s *sonv1.Site) { s.Cells[0].MinDbm, s.Cells[0].MaxDbm = new(6.0), new(9.0) },
-		"cells[0].initial_power_dbm: 0 is more than guard":    func(s *sonv1.Site) { s.Guard.MaxStepDb, s.Cells[0].MinDbm = new(5.0), new(10.0) },
+		"guard.max_step_db: 2 is below power.step_db": func(s *sonv1.Site) {
+			s.Guard.MaxStepDb = new(2.0)
+		},
+		"guard.min_coverage_percent: is in percent: write 95": func(s *sonv1.Site) {
+			s.Guard.MinCoveragePercent = new(0.95)
+		},
+		"guard.max_changes_per_day: must be from 1": func(s *sonv1.Site) {
+			s.Guard.MaxChangesPerDay = new(int32)
+		},
+		`guard.time_zone: "CEST" is not`: func(s *sonv1.Site) {
+			s.Guard.TimeZone = "CEST"
+		},
+		"guard.windows[0].from": func(s *sonv1.Site) {
+			s.Guard.Windows = []*sonv1.Window{{From: "late"}}
+		},
+		`cells[1].max_dbm: leaves "b" no level`: func(s *sonv1.Site) {
+			s.Cells[0].MinDbm, s.Cells[1].MaxDbm = new(10.0), new(0.0)
+		},
+		`cells[0].min_dbm: leaves "a" no level`: func(s *sonv1.Site) {
+			s.Cells[0].MinDbm, s.Cells[0].MaxDbm = new(6.0), new(9.0)
+		},
+		"cells[0].initial_power_dbm: 0 is more than guard": func(s *sonv1.Site) {
+			s.Guard.MaxStepDb, s.Cells[0].MinDbm = new(5.0), new(10.0)
+		},
 	} {
 		spec := guarded(lockstep("cellwise"), &sonv1.GuardConfig{})
 		edit(spec)

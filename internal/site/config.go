@@ -83,7 +83,11 @@ func readConfig(c *Config) (*Config, error) {
 	if err := c.limit(field.Name("name", c.Spec.GetName())); err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{c.readCells, c.readPower, c.readLimits, c.readInitial, c.readPIF, c.readSlot, c.readSwitching, c.readPolicy, c.readGuard} {
+	steps := []func() error{
+		c.readCells, c.readPower, c.readLimits, c.readInitial,
+		c.readPIF, c.readSlot, c.readSwitching, c.readPolicy, c.readGuard,
+	}
+	for _, step := range steps {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -162,7 +166,9 @@ func (c *Config) neighborPairs() (pairs [][2]int, err error) {
 func (c *Config) readPower() error {
 	c.Spec.Power = cmp.Or(c.Spec.GetPower(), &sonv1.PowerConfig{})
 	p := c.Spec.GetPower()
-	low, high, step := fill(&p.MinDbm, -10), fill(&p.MaxDbm, 20), fill(&p.StepDb, 5)
+	low := fill(&p.MinDbm, -10)
+	high := fill(&p.MaxDbm, 20)
+	step := fill(&p.StepDb, 5)
 	gap := fill(&p.MaxNeighborGapDb, max(5, step))
 	if err := c.limit(
 		field.InRange("power.min_dbm", low, -maxPowerDBm, maxPowerDBm),
@@ -187,25 +193,30 @@ func (c *Config) readPower() error {
 }
 
 func (c *Config) readInitial() error {
-	levels, wanted := c.Grid.Levels(), c.Limited.Fit(slices.Repeat([]float64{c.Grid.Middle()}, len(c.Cells)))
+	levels := c.Grid.Levels()
+	wanted := c.Limited.Fit(slices.Repeat([]float64{c.Grid.Middle()}, len(c.Cells)))
 	var given []int
 	for k, cell := range c.Spec.GetCells() {
 		if cell.InitialPowerDbm == nil {
 			continue
 		}
-		path, dbm := field.Index("cells", k)+".initial_power_dbm", cell.GetInitialPowerDbm()
+		path := field.Index("cells", k) + ".initial_power_dbm"
+		dbm := cell.GetInitialPowerDbm()
 		level, ok := c.Grid.Snap(dbm)
 		if !ok {
-			return field.Errorf(path, "%g is not a level: they run from %g to %g dBm in steps of %g, and the nearest is %g",
+			return field.Errorf(path,
+				"%g is not a level: they run from %g to %g dBm in steps of %g, and the nearest is %g",
 				dbm, levels[0], levels[len(levels)-1], c.Grid.StepDB(), level)
 		}
 		for _, other := range given {
 			if most := c.Grid.MaxGapDB(k, other); math.Abs(level-wanted[other]) > most+1e-6 {
-				return field.Errorf(path, "%g is too far from the %g of %q: power.max_neighbor_gap_db keeps these cells within %g dB",
+				return field.Errorf(path,
+					"%g is too far from the %g of %q: power.max_neighbor_gap_db keeps these cells within %g dB",
 					dbm, wanted[other], c.Cells[other], most)
 			}
 		}
-		wanted[k], given = level, append(given, k)
+		wanted[k] = level
+		given = append(given, k)
 	}
 	c.Initial = c.Grid.Fit(wanted, given...)
 	for k, cell := range c.Spec.GetCells() {
@@ -217,7 +228,8 @@ func (c *Config) readInitial() error {
 func (c *Config) readPIF() error {
 	c.Spec.Pif = cmp.Or(c.Spec.GetPif(), &sonv1.PifConfig{})
 	p := c.Spec.GetPif()
-	c.Alpha, c.OutsidersPerHour = fill(&p.Alpha, 0.7), p.GetOutsidersPerHour()
+	c.Alpha = fill(&p.Alpha, 0.7)
+	c.OutsidersPerHour = p.GetOutsidersPerHour()
 	return c.limit(
 		field.InRange("pif.alpha", c.Alpha, 0, 1),
 		field.IfGiven("pif.outsiders_per_hour", p.OutsidersPerHour, 0.001, sonv1.MaxCount),
@@ -229,19 +241,24 @@ func (c *Config) readSlot() (err error) {
 	s := c.Spec.GetSlot()
 	if s.GetLockstep() {
 		if s.GetLength() != "" || s.GetGrace() != "" {
-			return field.Errorf("slot.lockstep", "lockstep slots have no length or grace; remove either this key or those")
+			return field.Errorf("slot.lockstep",
+				"lockstep slots have no length or grace; remove either this key or those")
 		}
 		c.Timing = slot.Timing{Lockstep: true}
 		return nil
 	}
 	t := &c.Timing
-	if t.Length, err = c.duration("slot.length", s.GetLength(), 15*time.Minute, minLength, maxLength); err != nil {
+	t.Length, err = c.duration("slot.length", s.GetLength(), 15*time.Minute, minLength, maxLength)
+	if err != nil {
 		return err
 	}
-	if t.Grace, err = c.duration("slot.grace", s.GetGrace(), min(2*time.Minute, t.Length), time.Millisecond, maxWaiting*t.Length); err != nil {
+	usualGrace := min(2*time.Minute, t.Length)
+	t.Grace, err = c.duration("slot.grace", s.GetGrace(), usualGrace, time.Millisecond, maxWaiting*t.Length)
+	if err != nil {
 		return err
 	}
-	s.Length, s.Grace = field.ShortDuration(t.Length), field.ShortDuration(t.Grace)
+	s.Length = field.ShortDuration(t.Length)
+	s.Grace = field.ShortDuration(t.Grace)
 	return nil
 }
 

@@ -24,7 +24,9 @@ func (c *Config) readLimits() error {
 		if cell.MinDbm == nil && cell.MaxDbm == nil {
 			continue
 		}
-		path, low, high := field.Index("cells", k), field.Or(cell.MinDbm, -maxPowerDBm), field.Or(cell.MaxDbm, maxPowerDBm)
+		path := field.Index("cells", k)
+		low := field.Or(cell.MinDbm, -maxPowerDBm)
+		high := field.Or(cell.MaxDbm, maxPowerDBm)
 		if err := c.limit(
 			field.InRange(path+".min_dbm", low, -maxPowerDBm, maxPowerDBm),
 			field.InRange(path+".max_dbm", high, low, maxPowerDBm),
@@ -38,7 +40,8 @@ func (c *Config) readLimits() error {
 			if low > least {
 				key = ".min_dbm"
 			}
-			return field.Errorf(path+key, "leaves %q no level: power and the neighbours' limits allow it %g to %g dBm, in steps of %g",
+			return field.Errorf(path+key,
+				"leaves %q no level: power and the neighbours' limits allow it %g to %g dBm, in steps of %g",
 				cell.GetName(), least, most, c.Grid.StepDB())
 		}
 		c.Limited = narrowed
@@ -48,16 +51,21 @@ func (c *Config) readLimits() error {
 
 func (c *Config) readGuard() (err error) {
 	g := c.Spec.GetGuard()
-	c.MaxStepDB, c.Schedule.Zone = anyStepDB, time.UTC
+	c.MaxStepDB = anyStepDB
+	c.Schedule.Zone = time.UTC
 	if g == nil {
 		return nil
 	}
-	c.MaxStepDB, c.MinCoverage, c.Advisory = field.Or(g.MaxStepDb, anyStepDB), g.GetMinCoveragePercent(), g.GetAdvisory()
+	c.MaxStepDB = field.Or(g.MaxStepDb, anyStepDB)
+	c.MinCoverage = g.GetMinCoveragePercent()
+	c.Advisory = g.GetAdvisory()
 	c.Schedule.MaxPerDay = int64(g.GetMaxChangesPerDay())
-	if c.Schedule.MinInterval, err = c.duration("guard.min_interval", g.GetMinInterval(), 0, 0, maxInterval); err != nil {
+	c.Schedule.MinInterval, err = c.duration("guard.min_interval", g.GetMinInterval(), 0, 0, maxInterval)
+	if err != nil {
 		return err
 	}
-	if c.Schedule.Zone, err = guard.Zone(g.GetTimeZone()); err != nil {
+	c.Schedule.Zone, err = guard.Zone(g.GetTimeZone())
+	if err != nil {
 		return field.Under("guard.time_zone", err)
 	}
 	if len(g.GetWindows()) > maxWindows && !c.stored {
@@ -72,9 +80,11 @@ func (c *Config) readGuard() (err error) {
 	}
 	switch {
 	case c.MaxStepDB < c.Grid.StepDB():
-		return field.Errorf("guard.max_step_db", "%g is below power.step_db, %g, so no power could ever change", c.MaxStepDB, c.Grid.StepDB())
+		return field.Errorf("guard.max_step_db",
+			"%g is below power.step_db, %g, so no power could ever change", c.MaxStepDB, c.Grid.StepDB())
 	case c.MinCoverage > 0 && c.MinCoverage < 1 && !c.stored:
-		return field.Errorf("guard.min_coverage_percent", "is in percent: write %.4g, not %g", 100*c.MinCoverage, c.MinCoverage)
+		return field.Errorf("guard.min_coverage_percent",
+			"is in percent: write %.4g, not %g", 100*c.MinCoverage, c.MinCoverage)
 	}
 	return field.Under("guard", c.limit(
 		field.IfGiven("max_step_db", g.MaxStepDb, minStepDB, anyStepDB),
@@ -89,7 +99,8 @@ func (c *Config) CheckStart() error {
 	for k, dbm := range c.Initial {
 		if low, high := c.Limited.Range(k); max(low-dbm, dbm-high) > c.MaxStepDB+1e-6 {
 			return field.Errorf(field.Index("cells", k)+".initial_power_dbm",
-				"%g is more than guard.max_step_db from the %g to %g dBm that the limits allow; start with wider limits, and then narrow them", dbm, low, high)
+				"%g is more than guard.max_step_db from the %g to %g dBm that the limits allow; "+
+					"start with wider limits, and then narrow them", dbm, low, high)
 		}
 	}
 	return nil

@@ -26,7 +26,8 @@ func (c *Config) readPolicy() error {
 	p := c.Spec.GetPolicy()
 	switch p.Name = cmp.Or(p.GetName(), policy.Default); {
 	case p.GetName() == Listen:
-		return field.Errorf("policy.name", "%q runs only in 'sond simulate --policy %s', as no report carries the macro signal", Listen, Listen)
+		return field.Errorf("policy.name",
+			"%q runs only in 'sond simulate --policy %s', as no report carries the macro signal", Listen, Listen)
 	case !slices.Contains(policy.Names(), p.GetName()):
 		return field.Errorf("policy.name", "%s", field.Unknown("policy", p.GetName(), policy.Names()))
 	}
@@ -58,7 +59,8 @@ func (c *Config) readPrior(p *sonv1.PolicyConfig) error {
 	case sweep != nil && len(values) > 0:
 		return field.Errorf("self_configuration", oneSource)
 	case p.GetPriorFrom() != "" && len(values) == 0:
-		return field.Errorf("prior_from", "the controller reads no files; use 'sond apply', which works out prior from it")
+		return field.Errorf("prior_from",
+			"the controller reads no files; use 'sond apply', which works out prior from it")
 	case len(values) > policy.MaxArms && !c.stored:
 		return field.Errorf("prior", "%d values are more than the limit of %d", len(values), policy.MaxArms)
 	case sweep != nil:
@@ -104,7 +106,10 @@ func (c *Config) expectation(v *sonv1.PriorValue) (e policy.Expectation, err err
 		return e, c.limit(field.InRange("pif", e.PIF, -maxPIF, maxPIF))
 	case v.Pif == nil && v.CoveragePercent != nil && v.LeakagePercent != nil:
 		e.PIF = pif.Score{Coverage: v.GetCoveragePercent(), Leakage: v.GetLeakagePercent()}.PIF(c.Alpha)
-		return e, cmp.Or(field.InRange("coverage_percent", v.GetCoveragePercent(), 0, 100), field.InRange("leakage_percent", v.GetLeakagePercent(), 0, 100))
+		return e, cmp.Or(
+			field.InRange("coverage_percent", v.GetCoveragePercent(), 0, 100),
+			field.InRange("leakage_percent", v.GetLeakagePercent(), 0, 100),
+		)
 	}
 	return e, field.Errorf("pif", "give either pif, or coverage_percent and leakage_percent")
 }

@@ -1,7 +1,6 @@
 package site
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -13,7 +12,9 @@ import (
 const (
 	// Counts are suspected only after leastSlots, and a cell only if its two groups of slots are
 	// contrastDB apart, or half its range if that is less, and hold leastPhones reports each.
-	leastSlots, contrastDB, leastPhones = 16, 6, 1000
+	leastSlots  = 16
+	contrastDB  = 6
+	leastPhones = 1000
 	// sameWithin is the standard errors within which two shares are taken to be the same.
 	sameWithin = 3
 )
@@ -25,17 +26,21 @@ type pool struct {
 	slots, dbmSlots float64
 }
 
-// checkCounters looks in all that was measured for signs that the equipment does not do what it says. O(tallies × cells).
+// checkCounters looks in all that was measured for signs that the equipment does not do what it says.
+// O(tallies × cells).
 func (s *Site) checkCounters() {
 	s.state.Suspicions = nil
 	tallies := s.evidence.Tallies()
-	whole, slots := pif.Sample{Cells: make([]pif.Counts, len(s.config.Cells))}, int64(0)
+	whole := pif.Sample{Cells: make([]pif.Counts, len(s.config.Cells))}
+	slots := int64(0)
 	totals := make([]pif.Counts, len(tallies))
 	for i, t := range tallies {
 		for k, c := range t.Sum.Cells {
 			whole.Cells[k] = whole.Cells[k].Plus(c)
 		}
-		totals[i], slots, whole.Unattributed = t.Sum.Total(), slots+t.All.Slots, whole.Unattributed+t.Sum.Unattributed
+		totals[i] = t.Sum.Total()
+		slots = slots + t.All.Slots
+		whole.Unattributed = whole.Unattributed + t.Sum.Unattributed
 	}
 	if len(tallies) < 2 || slots < leastSlots {
 		return
@@ -55,17 +60,22 @@ func (s *Site) checkCounters() {
 			deaf = append(deaf, cell)
 		}
 	}
+	var w warnings
 	if deaf != nil {
-		s.state.Suspicions = append(s.state.Suspicions, &sonv1.Warning{Kind: sonv1.WarningKind_WARNING_KIND_COUNTS_UNRESPONSIVE, Message: fmt.Sprintf(
-			"The counts do not respond to the power of %s. Its writes may have no effect on the air: check the driver's parameter, and which cell the source counts.", field.List(deaf))})
+		w.add(sonv1.WarningKind_WARNING_KIND_COUNTS_UNRESPONSIVE,
+			"The counts do not respond to the power of %s. Its writes may have no effect on the air: "+
+				"check the driver's parameter, and which cell the source counts.", field.List(deaf))
 	}
 	if zero != nil {
-		s.state.Suspicions = append(s.state.Suspicions, &sonv1.Warning{Kind: sonv1.WarningKind_WARNING_KIND_COUNT_ALWAYS_ZERO, Message: fmt.Sprintf(
-			"These counts have been zero at every power so far: %s. Check that the source counts them.", field.List(zero))})
+		w.add(sonv1.WarningKind_WARNING_KIND_COUNT_ALWAYS_ZERO,
+			"These counts have been zero at every power so far: %s. Check that the source counts them.",
+			field.List(zero))
 	}
+	s.state.Suspicions = w
 }
 
-// unresponsive reports whether a cell's coverage, its attempts and its share of the phones are all the same at its low and its high powers.
+// unresponsive reports whether a cell's coverage, its attempts and its share of the phones are all the
+// same at its low and its high powers.
 func (s *Site) unresponsive(k int, totals []pif.Counts) bool {
 	tallies := s.evidence.Tallies()
 	powers := make([]float64, len(tallies))
@@ -81,12 +91,17 @@ func (s *Site) unresponsive(k int, totals []pif.Counts) bool {
 		}
 		own := t.Sum.Cells[k]
 		own.Attempts += t.Sum.Unattributed
-		p.cell, p.site, p.outsiders = p.cell.Plus(own), p.site.Plus(totals[i]), p.outsiders+t.Sum.Outsiders
-		p.slots, p.dbmSlots = p.slots+float64(t.All.Slots), p.dbmSlots+float64(t.All.Slots)*powers[i]
+		p.cell = p.cell.Plus(own)
+		p.site = p.site.Plus(totals[i])
+		p.outsiders = p.outsiders + t.Sum.Outsiders
+		p.slots = p.slots + float64(t.All.Slots)
+		p.dbmSlots = p.dbmSlots + float64(t.All.Slots)*powers[i]
 	}
 	phones := func(c pif.Counts) float64 { return float64(c.Covered + c.Uncovered) }
 	least, most := s.config.Limited.Range(k)
-	if min(phones(low.site), phones(high.site)) < leastPhones || high.dbmSlots/high.slots-low.dbmSlots/low.slots < max(probeDB, min(contrastDB, (most-least)/2)) {
+	apartDB := high.dbmSlots/high.slots - low.dbmSlots/low.slots
+	enoughDB := max(probeDB, min(contrastDB, (most-least)/2))
+	if min(phones(low.site), phones(high.site)) < leastPhones || apartDB < enoughDB {
 		return false
 	}
 	return same(float64(low.cell.Uncovered), phones(low.cell), float64(high.cell.Uncovered), phones(high.cell)) &&

@@ -15,7 +15,8 @@ const unreachableSlots = 4
 
 // servedOnly reports whether the site or any cell says that only served phones are counted.
 func (s *Site) servedOnly() bool {
-	return s.config.Spec.GetPif().GetServedOnly() || slices.ContainsFunc(s.state.GetSightings(), (*record.Sighting).GetServedOnly)
+	return s.config.Spec.GetPif().GetServedOnly() ||
+		slices.ContainsFunc(s.state.GetSightings(), (*record.Sighting).GetServedOnly)
 }
 
 // noteCounting notes whom each cell counted in a slot.

@@ -33,8 +33,8 @@ type reading struct {
 
 // assess credits a slot's counts to the powers that were really applied, and says why it has no score, if so.
 // The reading is nil if the counts cannot be credited. A policy with a model does without the counts
-// of some cells, and without the report of one that is vouched to have had its assigned power.
-func (s *Site) assess(o *record.OpenSlot, vouched func(cell int) bool) (*reading, skip) {
+// of some cells, and without the report of one that is known to have stayed at its assigned power.
+func (s *Site) assess(o *record.OpenSlot, stayed func(cell int) bool) (*reading, skip) {
 	switch reason := o.GetSpoiled(); reason {
 	case learned:
 	case sonv1.SkipReason_SKIP_REASON_RESET:
@@ -45,7 +45,7 @@ func (s *Site) assess(o *record.OpenSlot, vouched func(cell int) bool) (*reading
 	reports := make([]*sonv1.Report, len(s.config.Cells))
 	for k, cell := range s.config.Cells {
 		reports[k] = sonv1.ReportOf(o.GetReports(), cell)
-		if isMissing(reports[k]) && s.modeler() != nil && countsPhones(o.GetReports()) && vouched(k) {
+		if isMissing(reports[k]) && s.modeler() != nil && countsPhones(o.GetReports()) && stayed(k) {
 			reports[k] = &sonv1.Report{Cell: cell, AppliedPowerDbm: new(o.GetAssignedDbm()[k])}
 		}
 	}
@@ -62,6 +62,8 @@ func (s *Site) assess(o *record.OpenSlot, vouched func(cell int) bool) (*reading
 	read := &reading{applied, s.gather(o, reports)}
 	return read, s.checkCounts(read, reports)
 }
+
+func isAbsent(r *sonv1.Report) bool { return r == nil }
 
 // givesPower reports whether a cell's report came, and says what its power was.
 func givesPower(r *sonv1.Report) bool { return r != nil && r.AppliedPowerDbm != nil }
@@ -81,11 +83,17 @@ func (s *Site) checkCounts(read *reading, reports []*sonv1.Report) skip {
 	switch total := read.Total(); {
 	case read.NoAttempts != nil && (s.modeler() == nil || !slices.Contains(read.NoAttempts, false)):
 		cells := s.cellsWhose(reports, func(r *sonv1.Report) bool { return r.RegistrationAttempts == nil })
-		return skip{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no count of registration attempts came from " + field.List(cells)}
+		return skip{
+			sonv1.SkipReason_SKIP_REASON_NO_DATA,
+			"no count of registration attempts came from " + field.List(cells),
+		}
 	case scored:
 		return skip{}
 	case read.AssumedHours > 0 && s.config.OutsidersPerHour == 0:
-		return skip{sonv1.SkipReason_SKIP_REASON_OUTSIDERS_UNKNOWN, "a report lacked outside_total, and the site has no pif.outsiders_per_hour"}
+		return skip{
+			sonv1.SkipReason_SKIP_REASON_OUTSIDERS_UNKNOWN,
+			"a report lacked outside_total, and the site has no pif.outsiders_per_hour",
+		}
 	case total.Covered+total.Uncovered == 0:
 		return skip{sonv1.SkipReason_SKIP_REASON_NOBODY_INSIDE, "no phone reported from inside"}
 	}
@@ -103,20 +111,24 @@ func (s *Site) cellsWhose(reports []*sonv1.Report, has func(*sonv1.Report) bool)
 
 // checkCells finds the first fault that some cells' reports have, and names those cells.
 func (s *Site) checkCells(reports []*sonv1.Report) skip {
-	spared := s.modeler() != nil && countsPhones(reports)
+	partial := s.modeler() != nil && countsPhones(reports)
 	for _, fault := range []struct {
 		reason sonv1.SkipReason
 		detail string
 		has    func(*sonv1.Report) bool
 	}{
-		{sonv1.SkipReason_SKIP_REASON_MISSING_REPORT, "no report came from ", func(r *sonv1.Report) bool { return r == nil }},
+		{sonv1.SkipReason_SKIP_REASON_MISSING_REPORT, "no report came from ", isAbsent},
 		{sonv1.SkipReason_SKIP_REASON_OFF_AIR, "the radio was off at ", (*sonv1.Report).GetOffAir},
-		{sonv1.SkipReason_SKIP_REASON_STRADDLED, "the power changed during the count at ", (*sonv1.Report).GetStraddled},
+		{
+			sonv1.SkipReason_SKIP_REASON_STRADDLED, "the power changed during the count at ",
+			(*sonv1.Report).GetStraddled,
+		},
 		{sonv1.SkipReason_SKIP_REASON_NO_DATA, "no coverage counts came from ", func(r *sonv1.Report) bool {
-			return r.Covered == nil && (!spared || r.AppliedPowerDbm == nil)
+			return r.Covered == nil && (!partial || r.AppliedPowerDbm == nil)
 		}},
 		{sonv1.SkipReason_SKIP_REASON_TOO_SHORT, "too little of it was counted at ", func(r *sonv1.Report) bool {
-			return r.GetCounted() != nil && r.GetCounted().AsDuration().Seconds() < leastShare*s.config.Timing.Length.Seconds()
+			least := leastShare * s.config.Timing.Length.Seconds()
+			return r.GetCounted() != nil && r.GetCounted().AsDuration().Seconds() < least
 		}},
 	} {
 		if cells := s.cellsWhose(reports, fault.has); cells != nil {
@@ -131,8 +143,10 @@ func (s *Site) appliedSetting(reports []*sonv1.Report) (power.Setting, skip) {
 	applied := make(power.Setting, len(reports))
 	for k, r := range reports {
 		var ok bool
-		if applied[k], ok = s.config.Grid.Snap(r.GetAppliedPowerDbm()); !ok {
-			return nil, skip{reason, fmt.Sprintf("%s was at %g dBm, which is not a level", r.GetCell(), r.GetAppliedPowerDbm())}
+		applied[k], ok = s.config.Grid.Snap(r.GetAppliedPowerDbm())
+		if !ok {
+			detail := fmt.Sprintf("%s was at %g dBm, which is not a level", r.GetCell(), r.GetAppliedPowerDbm())
+			return nil, skip{reason, detail}
 		}
 	}
 	if !s.config.Grid.Allows(applied) {
@@ -146,10 +160,12 @@ func (s *Site) appliedSetting(reports []*sonv1.Report) (power.Setting, skip) {
 func (s *Site) checkStraddle(o *record.OpenSlot, reports []*sonv1.Report, applied power.Setting) skip {
 	for k, changed := range reports {
 		var steady time.Duration
-		switch previous := o.GetPreviousDbm(); {
+		previous := o.GetPreviousDbm()
+		followed := len(previous) > 0 && applied[k] != previous[k] && applied[k] == o.GetAssignedDbm()[k]
+		switch {
 		case changed.GetSinceChange() != nil:
 			steady = changed.GetSinceChange().AsDuration()
-		case !s.config.Timing.Lockstep && len(previous) > 0 && applied[k] != previous[k] && applied[k] == o.GetAssignedDbm()[k]:
+		case !s.config.Timing.Lockstep && followed:
 			// The cell cannot have followed the assignment before it was made.
 			steady = time.Duration(o.GetEnd() - o.GetSwitched())
 		default:
@@ -157,7 +173,9 @@ func (s *Site) checkStraddle(o *record.OpenSlot, reports []*sonv1.Report, applie
 		}
 		for _, r := range reports {
 			if hasCounts(r) && (1-straddleShare)*s.counted(o, r).Seconds() > steady.Seconds() {
-				return skip{sonv1.SkipReason_SKIP_REASON_STRADDLED, fmt.Sprintf("%s began counting before the power of %s changed", r.GetCell(), changed.GetCell())}
+				detail := fmt.Sprintf("%s began counting before the power of %s changed",
+					r.GetCell(), changed.GetCell())
+				return skip{sonv1.SkipReason_SKIP_REASON_STRADDLED, detail}
 			}
 		}
 	}

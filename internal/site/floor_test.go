@@ -22,9 +22,14 @@ type cliff struct {
 
 func cliffSpec(name string, g *sonv1.GuardConfig) *sonv1.Site {
 	return &sonv1.Site{
-		Name: "s", Cells: []*sonv1.Cell{{Name: "a", InitialPowerDbm: new(16.0)}}, Power: &sonv1.PowerConfig{StepDb: new(2.0)},
+		Name:  "s",
+		Cells: []*sonv1.Cell{{Name: "a", InitialPowerDbm: new(16.0)}},
+		Power: &sonv1.PowerConfig{StepDb: new(2.0)},
 		// So low an alpha makes the best PIF lie below the edge.
-		Pif: &sonv1.PifConfig{Alpha: new(0.2)}, Slot: &sonv1.SlotConfig{Lockstep: true}, Policy: &sonv1.PolicyConfig{Name: name}, Guard: g,
+		Pif:    &sonv1.PifConfig{Alpha: new(0.2)},
+		Slot:   &sonv1.SlotConfig{Lockstep: true},
+		Policy: &sonv1.PolicyConfig{Name: name},
+		Guard:  g,
 	}
 }
 
@@ -84,11 +89,21 @@ func TestNoPolicyStaysOffACliff(t *testing.T) {
 						slots = 3000 // it measures each level for 200
 					}
 					powers := c.run(slots)
-					below := len(slices.DeleteFunc(slices.Clone(powers), func(dbm float64) bool { return dbm >= c.edge }))
-					atEdge := len(slices.DeleteFunc(powers[slots-100:], func(dbm float64) bool { return dbm != c.edge }))
+					below := len(
+						slices.DeleteFunc(slices.Clone(powers), func(dbm float64) bool { return dbm >= c.edge }),
+					)
+					atEdge := len(
+						slices.DeleteFunc(powers[slots-100:], func(dbm float64) bool { return dbm != c.edge }),
+					)
 					// UCB-V is made for rewards that range over 100, and never stops exploring at this length.
-					if best := c.Status().GetBest().GetPowersDbm()["a"]; below < 1 || below > 3 || best != c.edge || atEdge < 80 && name != "ucb-v" {
-						t.Errorf("%d slots below the floor, %d of the last 100 at the edge, and it believes in %g", below, atEdge, best)
+					if best := c.Status().GetBest().GetPowersDbm()["a"]; below < 1 || below > 3 || best != c.edge ||
+						atEdge < 80 && name != "ucb-v" {
+						t.Errorf(
+							"%d slots below the floor, %d of the last 100 at the edge, and it believes in %g",
+							below,
+							atEdge,
+							best,
+						)
 					}
 				})
 			}
@@ -99,9 +114,11 @@ func TestNoPolicyStaysOffACliff(t *testing.T) {
 func TestOneNoisySlotWithFewReportsTriggersNothing(t *testing.T) {
 	c := newCliff(t, cliffSpec("fixed", floorOf(90)))
 	c.run(5)
-	c.edge, c.reports = 99, 20
+	c.edge = 99
+	c.reports = 20
 	c.run(1)
-	c.edge, c.reports = 4, 400
+	c.edge = 4
+	c.reports = 400
 	want(t, "powers", c.run(3), []float64{16, 16, 16})
 	want(t, "warnings", c.warned(), nil)
 }
@@ -110,7 +127,10 @@ func TestARetreatOverridesTheBlockAndTheScheduleButNotTheStep(t *testing.T) {
 	c := newCliff(t, cliffSpec("cellwise", floorOf(90)))
 	c.run(400)
 	g := floorOf(90)
-	g.MaxStepDb, g.MinInterval, g.MaxChangesPerDay, g.Windows = new(2.0), "1000h", new(int32(1)), []*sonv1.Window{{Days: []string{"sun"}, To: "00:15"}}
+	g.MaxStepDb = new(2.0)
+	g.MinInterval = "1000h"
+	g.MaxChangesPerDay = new(int32(1))
+	g.Windows = []*sonv1.Window{{Days: []string{"sun"}, To: "00:15"}}
 	_, _ = c.put(cliffSpec("cellwise", g), false)
 	c.run(3)
 	c.edge = 10
@@ -124,7 +144,8 @@ func TestASiteInAnOperatorsHandsOnlyProposesTheRetreat(t *testing.T) {
 		"paused": func(c *cliff) { c.Pause(c.command()) },
 		"pinned": func(c *cliff) { _ = c.Pin(c.command(), "a", nil) },
 		"advisory": func(c *cliff) {
-			_, _ = c.put(cliffSpec("cellwise", &sonv1.GuardConfig{MinCoveragePercent: new(90.0), Advisory: true}), false)
+			g := &sonv1.GuardConfig{MinCoveragePercent: new(90.0), Advisory: true}
+			_, _ = c.put(cliffSpec("cellwise", g), false)
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -134,10 +155,16 @@ func TestASiteInAnOperatorsHandsOnlyProposesTheRetreat(t *testing.T) {
 			c.edge = 6
 			want(t, "powers", c.run(3), []float64{4, 4, 4})
 			st := c.Status()
-			if p := st.GetProposal(); !p.GetRetreat() || p.GetPowersDbm()["a"] < 6 || !slices.Contains(c.warned(), "below_floor") || st.GetAttention() != sonv1.Attention_ATTENTION_URGENT {
+			if p := st.GetProposal(); !p.GetRetreat() || p.GetPowersDbm()["a"] < 6 ||
+				!slices.Contains(c.warned(), "below_floor") ||
+				st.GetAttention() != sonv1.Attention_ATTENTION_URGENT {
 				t.Fatalf("got %v", st)
 			}
-			if err := c.Approve(c.command(), st.GetProposal().GetId()); err != nil || c.Setting()[0] != st.GetProposal().GetPowersDbm()["a"] {
+			if err := c.Approve(
+				c.command(),
+				st.GetProposal().GetId(),
+			); err != nil ||
+				c.Setting()[0] != st.GetProposal().GetPowersDbm()["a"] {
 				t.Errorf("after approval: %v, %v", err, c.Status())
 			}
 		})
@@ -153,10 +180,12 @@ func TestARejectedRetreatIsMadeOnceTheSiteIsResumed(t *testing.T) {
 	if err := c.Reject(c.command(), c.Status().GetProposal().GetId()); err != nil {
 		t.Fatal(err)
 	}
-	if c.run(3); c.Status().GetProposal() != nil {
+	c.run(3)
+	if c.Status().GetProposal() != nil {
 		t.Errorf("it proposes %v again", c.Status().GetProposal())
 	}
-	if c.Resume(c.command()); c.Setting()[0] < c.edge {
+	c.Resume(c.command())
+	if c.Setting()[0] < c.edge {
 		t.Errorf("it stays below the floor: %v", c.Status())
 	}
 }
@@ -170,27 +199,40 @@ func TestWithNothingAboveTheFloorTheBestCoveredIsHeld(t *testing.T) {
 		t.Errorf("the warnings are %v", c.warned())
 	}
 	c.edge = 4
-	if c.run(60); c.Setting()[0] == 20 && c.Status().GetState() == sonv1.SiteState_SITE_STATE_HOLDING || slices.Contains(c.warned(), "floor_unmet") {
+	c.run(60)
+	if c.Setting()[0] == 20 && c.Status().GetState() == sonv1.SiteState_SITE_STATE_HOLDING ||
+		slices.Contains(c.warned(), "floor_unmet") {
 		t.Errorf("once coverage is back: %v", c.Status())
 	}
 }
 
 func TestCellsThatDisturbEachOtherFindTheFloorBelowTheirHighestPowers(t *testing.T) {
 	spec := lockstep("cellwise")
-	spec.Guard, spec.Cells[0].InitialPowerDbm, spec.Cells[1].InitialPowerDbm = floorOf(97), new(0.0), new(0.0)
+	spec.Guard = floorOf(97)
+	spec.Cells[0].InitialPowerDbm = new(0.0)
+	spec.Cells[1].InitialPowerDbm = new(0.0)
 	h := start(t, spec)
 	want(t, "the last settings", slices.CompactFunc(h.play(200)[100:], power.Setting.Equal), []power.Setting{{10, 5}})
 }
 
 func TestTheFloorSeesSlotsWithNoLeakage(t *testing.T) {
 	c := newCliff(t, cliffSpec("fixed", floorOf(90)))
-	c.send(&sonv1.Report{Cell: "a", Slot: 1, AppliedPowerDbm: new(16.0), Covered: new(int64(200)), Uncovered: new(int64(200))})
+	c.send(
+		&sonv1.Report{
+			Cell:            "a",
+			Slot:            1,
+			AppliedPowerDbm: new(16.0),
+			Covered:         new(int64(200)),
+			Uncovered:       new(int64(200)),
+		},
+	)
 	want(t, "outcome and power", fmt.Sprint(c.outcomes(), c.Setting()), "[no_data] (20)")
 }
 
 func TestANewFloorJudgesWhatWasMeasured(t *testing.T) {
 	c := newCliff(t, cliffSpec("cbpa-sc", nil))
-	if c.run(300); c.Setting()[0] >= c.edge {
+	c.run(300)
+	if c.Setting()[0] >= c.edge {
 		t.Fatalf("with no floor it went to %v", c.Setting())
 	}
 	measured := c.measured()
@@ -212,7 +254,11 @@ func TestCountsThatIgnoreThePowerAreAWarning(t *testing.T) {
 	for range 64 {
 		covered := deaf.draw(400, 0.9)
 		deaf.send(&sonv1.Report{
-			Cell: "a", Slot: deaf.Slot(), AppliedPowerDbm: &deaf.Setting()[0], Covered: &covered, Uncovered: new(400 - covered),
+			Cell:                 "a",
+			Slot:                 deaf.Slot(),
+			AppliedPowerDbm:      &deaf.Setting()[0],
+			Covered:              &covered,
+			Uncovered:            new(400 - covered),
 			RegistrationAttempts: new(deaf.draw(400, 0.1)), OutsideTotal: new(int64(400)),
 		})
 	}
@@ -223,7 +269,8 @@ func TestACounterThatStaysAtZeroIsAWarning(t *testing.T) {
 	h := start(t, lockstep("uipa"))
 	for range 32 {
 		reports := sitetest.Reports(h.Assignment())
-		reports[0].RegistrationAttempts, reports[1].RegistrationAttempts = new(int64), new(int64)
+		reports[0].RegistrationAttempts = new(int64)
+		reports[1].RegistrationAttempts = new(int64)
 		h.send(reports...)
 	}
 	want(t, "warnings", h.warned(), []string{"count_always_zero"})

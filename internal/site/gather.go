@@ -30,18 +30,25 @@ func (s *Site) gather(o *record.OpenSlot, reports []*sonv1.Report) pif.Slot {
 		}
 	}
 	for k, r := range reports {
-		counted.Cells[k] = pif.Counts{Covered: r.GetCovered(), Uncovered: r.GetUncovered(), Attempts: r.GetRegistrationAttempts()}
-		if counted.Unattributed += r.GetUnattributedAttempts(); !assume && hasCounts(r) {
+		counted.Cells[k] = pif.Counts{
+			Covered:   r.GetCovered(),
+			Uncovered: r.GetUncovered(),
+			Attempts:  r.GetRegistrationAttempts(),
+		}
+		counted.Unattributed += r.GetUnattributedAttempts()
+		if !assume && hasCounts(r) {
 			counted.Cells[k].Outside = r.GetOutsideTotal()
 		}
 	}
 	// A silent cell is taken to have seen as many outsiders as the others.
-	counted.Outsiders = float64(counted.Total().Outside)*(float64(len(reports))/float64(len(heard))) + counted.AssumedHours*s.config.OutsidersPerHour
+	allPerHeard := float64(len(reports)) / float64(len(heard))
+	counted.Outsiders = float64(counted.Total().Outside)*allPerHeard + counted.AssumedHours*s.config.OutsidersPerHour
 	counted.NoPhones = marks(reports, func(r *sonv1.Report) bool { return r.Covered == nil })
 	if !slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r.UnattributedAttempts != nil }) {
 		counted.NoAttempts = marks(reports, func(r *sonv1.Report) bool { return r.RegistrationAttempts == nil })
 	}
-	counted.SINR, counted.RSRP = histograms(reports, sinrOf), histograms(reports, func(r *sonv1.Report) pif.Histogram { return plain(r.GetRsrpDbm()) })
+	counted.SINR = histograms(reports, sinrOf)
+	counted.RSRP = histograms(reports, func(r *sonv1.Report) pif.Histogram { return plain(r.GetRsrpDbm()) })
 	return counted
 }
 

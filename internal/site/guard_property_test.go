@@ -44,12 +44,17 @@ func maybe[T any](t *rapid.T, label string, values ...T) *T {
 
 func (in *inspector) drawSpec(t *rapid.T) *sonv1.Site {
 	spec := &sonv1.Site{
-		Name: "s", Power: &sonv1.PowerConfig{MinDbm: new(0.0), MaxDbm: new(8.0), StepDb: new(2.0), MaxNeighborGapDb: new(2.0)},
-		Slot: &sonv1.SlotConfig{Lockstep: true}, Policy: &sonv1.PolicyConfig{Name: rapid.SampledFrom(policy.Names()).Draw(t, "policy")},
+		Name:   "s",
+		Power:  &sonv1.PowerConfig{MinDbm: new(0.0), MaxDbm: new(8.0), StepDb: new(2.0), MaxNeighborGapDb: new(2.0)},
+		Slot:   &sonv1.SlotConfig{Lockstep: true},
+		Policy: &sonv1.PolicyConfig{Name: rapid.SampledFrom(policy.Names()).Draw(t, "policy")},
 		Guard: &sonv1.GuardConfig{
-			MaxStepDb: maybe(t, "step", 2.0, 5.0), MinInterval: rapid.SampledFrom([]string{"", "", "40m", "5h"}).Draw(t, "interval"),
-			MaxChangesPerDay: maybe[int32](t, "cap", 2, 9), TimeZone: "America/New_York", MinCoveragePercent: maybe(t, "floor", 90.0),
-			Advisory: rapid.IntRange(0, 3).Draw(t, "advisory") == 3,
+			MaxStepDb:          maybe(t, "step", 2.0, 5.0),
+			MinInterval:        rapid.SampledFrom([]string{"", "", "40m", "5h"}).Draw(t, "interval"),
+			MaxChangesPerDay:   maybe[int32](t, "cap", 2, 9),
+			TimeZone:           "America/New_York",
+			MinCoveragePercent: maybe(t, "floor", 90.0),
+			Advisory:           rapid.IntRange(0, 3).Draw(t, "advisory") == 3,
 		},
 	}
 	if !in.lockstep {
@@ -62,7 +67,12 @@ func (in *inspector) drawSpec(t *rapid.T) *sonv1.Site {
 		spec.Policy.SelfConfiguration = &sonv1.SelfConfiguration{Settings: new(int32(4))}
 	}
 	for _, name := range rapid.Permutation(inspectedCells).Draw(t, "order") {
-		cell := &sonv1.Cell{Name: name, InitialPowerDbm: new(4.0), MinDbm: maybe(t, "min", 1.0, 4.0), MaxDbm: maybe(t, "max", 4.0, 7.0)}
+		cell := &sonv1.Cell{
+			Name:            name,
+			InitialPowerDbm: new(4.0),
+			MinDbm:          maybe(t, "min", 1.0, 4.0),
+			MaxDbm:          maybe(t, "max", 4.0, 7.0),
+		}
 		if name == "b" {
 			cell.Neighbors = []string{"a", "c"}
 		}
@@ -96,7 +106,9 @@ func (in *inspector) slot(t *rapid.T, faults bool) {
 		}
 		r := &sonv1.Report{
 			Cell: cell, Slot: a.GetSlot(), AppliedPowerDbm: &dbm, Covered: new(200 - uncovered), Uncovered: &uncovered,
-			RegistrationAttempts: new(int64(10 * dbm)), OutsideTotal: new(int64(100)), Counted: durationpb.New(2 * time.Minute),
+			RegistrationAttempts: new(int64(10 * dbm)),
+			OutsideTotal:         new(int64(100)),
+			Counted:              durationpb.New(2 * time.Minute),
 		}
 		in.both(func(h *harness) { h.send(r) })
 	}
@@ -123,9 +135,14 @@ func (in *inspector) check(t *rapid.T) {
 			t.Fatalf("%s is not at its pin, nor on its way there: %v", cell, st)
 		}
 	}
-	below := slices.ContainsFunc(st.GetWarnings(), func(w *sonv1.Warning) bool { return w.GetKind() == sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR })
-	rejected := len(in.calm.guard().GetShunned()) > 0 && (in.paused || len(in.pins) > 0 || in.spec.GetGuard().GetAdvisory())
-	if below && st.GetMove() == nil && st.GetProposal() == nil && !rejected && in.calm.floor().LastGood(in.calm.config.Limited) != nil {
+	below := slices.ContainsFunc(
+		st.GetWarnings(),
+		func(w *sonv1.Warning) bool { return w.GetKind() == sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR },
+	)
+	rejected := len(in.calm.guard().GetShunned()) > 0 &&
+		(in.paused || len(in.pins) > 0 || in.spec.GetGuard().GetAdvisory())
+	if below && st.GetMove() == nil && st.GetProposal() == nil && !rejected &&
+		in.calm.floor().LastGood(in.calm.config.Limited) != nil {
 		t.Fatalf("it stays below the floor: %v", st)
 	}
 }
@@ -163,7 +180,9 @@ func (in *inspector) follow(t *rapid.T, e *sonv1.AuditEntry) {
 }
 
 func (in *inspector) checkSwitch(t *rapid.T, e *sonv1.AuditEntry) {
-	g, rule, excess := in.spec.GetGuard(), sonv1.Word(e.GetRule()), in.excess(in.powers)
+	g := in.spec.GetGuard()
+	rule := sonv1.Word(e.GetRule())
+	excess := in.excess(in.powers)
 	broken := func(isBroken bool, what string) {
 		if isBroken {
 			t.Fatalf("%v breaks %s of %v", e, what, in.spec)
@@ -177,10 +196,18 @@ func (in *inspector) checkSwitch(t *rapid.T, e *sonv1.AuditEntry) {
 		broken(pinned && math.Abs(to-pin) > math.Abs(from-pin), "a pin")
 		in.powers[d.GetKey()] = to
 	}
-	broken(math.Abs(in.powers["a"]-in.powers["b"]) > 2 || math.Abs(in.powers["b"]-in.powers["c"]) > 2, "the neighbour rule")
+	broken(
+		math.Abs(in.powers["a"]-in.powers["b"]) > 2 || math.Abs(in.powers["b"]-in.powers["c"]) > 2,
+		"the neighbour rule",
+	)
 	broken(in.excess(in.powers) > excess, "the limits")
 	broken(rule == "policy" && in.paused, "the pause")
-	broken(!in.approved && (rule == "policy" && g.GetAdvisory() || rule == "floor" && (g.GetAdvisory() || in.paused || len(in.pins) > 0)), "the need for approval")
+	broken(
+		!in.approved &&
+			(rule == "policy" && g.GetAdvisory() ||
+				rule == "floor" && (g.GetAdvisory() || in.paused || len(in.pins) > 0)),
+		"the need for approval",
+	)
 
 	zone, _ := time.LoadLocation(g.GetTimeZone())
 	now := e.GetTime().AsTime().In(zone)
@@ -188,7 +215,10 @@ func (in *inspector) checkSwitch(t *rapid.T, e *sonv1.AuditEntry) {
 		now = time.Date(2024, time.January, 1, 0, 0, 0, 0, zone).Add(time.Duration(e.GetSlot()-1) * 15 * time.Minute)
 	}
 	if rule == "policy" || rule == "pin" {
-		today := slices.DeleteFunc(slices.Clone(in.changes), func(at time.Time) bool { return at.Format(time.DateOnly) != now.Format(time.DateOnly) })
+		today := slices.DeleteFunc(
+			slices.Clone(in.changes),
+			func(at time.Time) bool { return at.Format(time.DateOnly) != now.Format(time.DateOnly) },
+		)
 		interval, _ := time.ParseDuration(g.GetMinInterval())
 		clock := now.Format("15:04")
 		broken(g.MaxChangesPerDay != nil && len(today) >= int(g.GetMaxChangesPerDay()), "the daily cap")
@@ -201,9 +231,15 @@ func (in *inspector) checkSwitch(t *rapid.T, e *sonv1.AuditEntry) {
 func TestNoPolicyAndNoOrderOfReportsRestartsAndCommandsBreaksAGuard(t *testing.T) {
 	rules := map[string]int{}
 	testkit.Check(t, func(t *rapid.T) {
-		in := &inspector{lockstep: rapid.Bool().Draw(t, "lockstep"), edge: 10, powers: map[string]float64{"a": 4, "b": 4, "c": 4}, pins: map[string]float64{}}
+		in := &inspector{
+			lockstep: rapid.Bool().Draw(t, "lockstep"),
+			edge:     10,
+			powers:   map[string]float64{"a": 4, "b": 4, "c": 4},
+			pins:     map[string]float64{},
+		}
 		in.spec = in.drawSpec(t)
-		in.calm, in.restarted = start(t, in.spec), start(t, in.spec)
+		in.calm = start(t, in.spec)
+		in.restarted = start(t, in.spec)
 		cell := func(t *rapid.T) string { return rapid.SampledFrom(inspectedCells).Draw(t, "cell") }
 		slots := func(t *rapid.T) {
 			for range rapid.IntRange(1, 6).Draw(t, "slots") {
@@ -212,17 +248,23 @@ func TestNoPolicyAndNoOrderOfReportsRestartsAndCommandsBreaksAGuard(t *testing.T
 			}
 		}
 		t.Repeat(map[string]func(*rapid.T){
-			"": in.check, "slots": slots, "more slots": slots, "yet more slots": slots,
-			"faulty slot": func(t *rapid.T) { in.slot(t, true) },
+			"":               in.check,
+			"slots":          slots,
+			"more slots":     slots,
+			"yet more slots": slots,
+			"faulty slot":    func(t *rapid.T) { in.slot(t, true) },
 			"wait": func(t *rapid.T) {
 				// The longest passes a change of the clocks.
 				d := rapid.SampledFrom([]time.Duration{time.Minute, 7 * time.Hour, 130 * time.Hour}).Draw(t, "time")
 				in.both(func(h *harness) { h.wait(d) })
 			},
-			"change the radio": func(t *rapid.T) { in.edge = rapid.SampledFrom([]float64{0, 10, 16, 99}).Draw(t, "edge") },
-			"restart":          func(*rapid.T) { in.restarted.restart() },
+			"change the radio": func(t *rapid.T) {
+				in.edge = rapid.SampledFrom([]float64{0, 10, 16, 99}).Draw(t, "edge")
+			},
+			"restart": func(*rapid.T) { in.restarted.restart() },
 			"reconfigure": func(t *rapid.T) {
-				spec, reset := in.drawSpec(t), rapid.IntRange(0, 4).Draw(t, "reset") == 4
+				spec := in.drawSpec(t)
+				reset := rapid.IntRange(0, 4).Draw(t, "reset") == 4
 				in.both(func(h *harness) { _, _ = h.put(spec, reset) })
 			},
 			"pause or revert": func(t *rapid.T) {
@@ -240,7 +282,12 @@ func TestNoPolicyAndNoOrderOfReportsRestartsAndCommandsBreaksAGuard(t *testing.T
 				}
 			},
 			"answer": func(t *rapid.T) {
-				do := rapid.SampledFrom([]func(*Site, Command, int64) error{(*Site).Approve, (*Site).Approve, (*Site).Reject}).Draw(t, "which")
+				do := rapid.SampledFrom(
+					[]func(*Site, Command, int64) error{(*Site).Approve, (*Site).Approve, (*Site).Reject},
+				).Draw(
+					t,
+					"which",
+				)
 				in.both(func(h *harness) { _ = do(h.Site, h.command(), h.Status().GetProposal().GetId()) })
 			},
 		})
@@ -250,7 +297,8 @@ func TestNoPolicyAndNoOrderOfReportsRestartsAndCommandsBreaksAGuard(t *testing.T
 			}
 		}
 	})
-	if t.Log(rules); len(rules) != 5 {
+	t.Log(rules)
+	if len(rules) != 5 {
 		t.Errorf("not every rule made a change: %v", rules)
 	}
 }
@@ -259,14 +307,17 @@ func TestCellsThatMissAssignmentsAreNeverAskedForALongStep(t *testing.T) {
 	testkit.Check(t, func(t *rapid.T) {
 		most := rapid.SampledFrom([]float64{2, 4}).Draw(t, "step")
 		spec := timed("fixed", "40m")
-		spec.Power.StepDb, spec.Power.MaxNeighborGapDb, spec.Guard = new(2.0), new(4.0), &sonv1.GuardConfig{MaxStepDb: &most}
+		spec.Power.StepDb = new(2.0)
+		spec.Power.MaxNeighborGapDb = new(4.0)
+		spec.Guard = &sonv1.GuardConfig{MaxStepDb: &most}
 		h := start(t, spec)
 		applied := h.Assignment().GetPowersDbm()
 		var unsent []*sonv1.Report
 		t.Repeat(map[string]func(*rapid.T){
 			"": func(t *rapid.T) {
 				assigned := h.Assignment().GetPowersDbm()
-				if math.Abs(assigned["a"]-applied["a"]) > most || math.Abs(assigned["b"]-applied["b"]) > most || !h.config.Grid.Allows(h.Setting()) {
+				if math.Abs(assigned["a"]-applied["a"]) > most || math.Abs(assigned["b"]-applied["b"]) > most ||
+					!h.config.Grid.Allows(h.Setting()) {
 					t.Fatalf("cells at %v are assigned %v", applied, assigned)
 				}
 				if rapid.Bool().Draw(t, "heard") {
@@ -284,7 +335,11 @@ func TestCellsThatMissAssignmentsAreNeverAskedForALongStep(t *testing.T) {
 				}
 			},
 			"pin": func(t *rapid.T) {
-				_ = h.Pin(h.command(), rapid.SampledFrom([]string{"a", "b"}).Draw(t, "cell"), maybe(t, "dbm", 0.0, 6.0, 10.0))
+				_ = h.Pin(
+					h.command(),
+					rapid.SampledFrom([]string{"a", "b"}).Draw(t, "cell"),
+					maybe(t, "dbm", 0.0, 6.0, 10.0),
+				)
 			},
 			"revert": func(*rapid.T) { h.Revert(h.command()) },
 			"add or remove a cell": func(*rapid.T) {

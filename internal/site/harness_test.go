@@ -44,7 +44,13 @@ func configure(t failer, spec *sonv1.Site) *Config {
 
 func start(t failer, spec *sonv1.Site) *harness {
 	t.Helper()
-	h := &harness{Site: New(Command{Time: noon, Caller: "tester"}, configure(t, spec)), t: t, now: noon, stored: &record.Snapshot{}, tallies: map[string]*record.Tally{}}
+	h := &harness{
+		Site:    New(Command{Time: noon, Caller: "tester"}, configure(t, spec)),
+		t:       t,
+		now:     noon,
+		stored:  &record.Snapshot{},
+		tallies: map[string]*record.Tally{},
+	}
 	h.commit()
 	return h
 }
@@ -55,7 +61,8 @@ func (h *harness) commit() bool {
 	if change == nil {
 		return false
 	}
-	if h.stored.State = proto.CloneOf(change.State); change.Config != nil {
+	h.stored.State = proto.CloneOf(change.State)
+	if change.Config != nil {
 		h.stored.Config = proto.CloneOf(change.Config)
 	}
 	if change.Model != nil || change.DropModel {
@@ -80,7 +87,10 @@ func (h *harness) restart() {
 	h.t.Helper()
 	h.stored.Tallies = slices.Collect(maps.Values(h.tallies))
 	from := h.stored.GetState().GetReplayFrom()
-	h.stored.Recent = slices.DeleteFunc(slices.Clone(h.history), func(r *sonv1.SlotRecord) bool { return from == 0 || r.GetSlot() < from })
+	h.stored.Recent = slices.DeleteFunc(
+		slices.Clone(h.history),
+		func(r *sonv1.SlotRecord) bool { return from == 0 || r.GetSlot() < from },
+	)
 	var err error
 	if h.Site, err = Restore(proto.CloneOf(h.stored)); err != nil {
 		h.t.Fatalf("%v", err)

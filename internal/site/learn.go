@@ -12,19 +12,19 @@ import (
 	"sond/internal/site/guard"
 )
 
-// reviewEvery is the slots between looks at what the policy's own choices do not keep fresh.
+// reviewEvery is the number of slots from one review to the next.
 const reviewEvery = 16
 
-// A sequel says whether the closing of a slot leads to a decision, or its caller makes one.
-type sequel bool
+// A closing says whether a decision follows the closing of a slot, or the caller makes one.
+type closing bool
 
 const (
-	decided   sequel = true
-	undecided sequel = false
+	thenDecide closing = true
+	onlyClose  closing = false
 )
 
 // closeOldest learns from the oldest open slot, which must have ended, or records why it cannot.
-func (s *Site) closeOldest(now time.Time, then sequel) {
+func (s *Site) closeOldest(now time.Time, how closing) {
 	o := s.state.GetOpen()[0]
 	s.state.Open = slices.Delete(s.state.GetOpen(), 0, 1)
 	s.confirm(o)
@@ -43,7 +43,7 @@ func (s *Site) closeOldest(now time.Time, then sequel) {
 		}
 	}
 	s.file(r)
-	if then == decided {
+	if how == thenDecide {
 		s.decide(now)
 	}
 	if skip.reason == learned {
@@ -103,7 +103,9 @@ func (s *Site) takeIn(slot int64, read *reading, credit policy.Observation) (sco
 		score.Coverage *= 1 - vanished
 	}
 	if scored && read.Whole() {
-		credit.Setting, credit.Sample, credit.Score = read.setting, read.Sample, score
+		credit.Setting = read.setting
+		credit.Sample = read.Sample
+		credit.Score = score
 		if t := s.evidence.Add(credit); !slices.Contains(s.behind, t) {
 			s.behind = append(s.behind, t)
 		}
@@ -119,7 +121,12 @@ func (s *Site) crowd() guard.Crowd { return guard.Crowd{State: s.guard().GetCrow
 
 func (s *Site) countOf(setting power.Setting, sample pif.Sample, slots int64) guard.Count {
 	total := sample.Total()
-	count := guard.Count{Setting: setting, Covered: total.Covered, Reports: total.Covered + total.Uncovered, Slots: slots}
+	count := guard.Count{
+		Setting: setting,
+		Covered: total.Covered,
+		Reports: total.Covered + total.Uncovered,
+		Slots:   slots,
+	}
 	if m := s.modeler(); m != nil {
 		_, count.Vanished = m.Vanished(setting)
 	}
@@ -131,7 +138,10 @@ func (s *Site) watchFloor(read *reading, slot int64) {
 	if g := s.guard(); g.GetCrowd() == nil {
 		g.Crowd = &record.Crowd{}
 	}
-	floor, crowd, count, busier := s.floor(), s.crowd(), s.countOf(read.setting, read.Sample, 1), 1.0
+	floor := s.floor()
+	crowd := s.crowd()
+	count := s.countOf(read.setting, read.Sample, 1)
+	busier := 1.0
 	if m := s.modeler(); m != nil {
 		busier = m.Crowd(read.Time) / m.Crowd(read.Time.Add(-time.Duration(crowd.Since(slot))*s.slotLength()))
 	}
@@ -159,7 +169,8 @@ func (s *Site) review() {
 	if s.state.GetTotals().GetLearnedSlots()%reviewEvery != 0 {
 		return
 	}
-	if s.checkCounters(); s.blocks.Over() {
+	s.checkCounters()
+	if s.blocks.Over() {
 		s.reconsider()
 	}
 }

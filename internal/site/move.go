@@ -11,7 +11,8 @@ import (
 	"sond/internal/slot"
 )
 
-// probeDB is how far a site with a coverage floor lowers a cell into the unknown at once, unless its levels are further apart.
+// probeDB is how far a site with a coverage floor lowers a cell into the unknown at once, unless its
+// levels are further apart.
 const probeDB = 2
 
 // unready is the obstacle to a step down while people come or go, or are still too few.
@@ -23,13 +24,15 @@ func (s *Site) proceed(now time.Time) {
 	if m == nil || m.GetProposal() != 0 {
 		return
 	}
-	m.NotBefore, m.Obstacle = 0, ""
+	m.NotBefore = 0
+	m.Obstacle = ""
 	if m.GetRule() == sonv1.Rule_RULE_POLICY && !s.blocks.Over() {
 		m.Obstacle = "each step is measured before the next"
 		return
 	}
 	if next, obstacle := s.config.Schedule.Next(s.pace(), s.guardTime(now)); obstacle != "" && !m.GetUrgent() {
-		m.NotBefore, m.Obstacle = next.UnixNano(), obstacle
+		m.NotBefore = next.UnixNano()
+		m.Obstacle = obstacle
 		return
 	}
 	switch step, obstacle := s.nextStep(m); {
@@ -45,7 +48,10 @@ func (s *Site) proceed(now time.Time) {
 // nextStep returns the next setting on the way, or what must happen first. With neither, there is no way.
 func (s *Site) nextStep(m *record.Move) (step power.Setting, obstacle string) {
 	const unconfirmed = "every cell must report its present power before the next step"
-	c, floor, present, target := s.config, s.floor(), s.Setting(), power.Setting(m.GetTargetDbm())
+	c := s.config
+	floor := s.floor()
+	present := s.Setting()
+	target := power.Setting(m.GetTargetDbm())
 	anchor := present
 	if c.MaxStepDB < anyStepDB {
 		// An agent gets only the latest assignment, so two steps that it has not yet made would be one long one.
@@ -64,7 +70,8 @@ func (s *Site) nextStep(m *record.Move) (step power.Setting, obstacle string) {
 		// A cliff is met at its edge, so that one verdict bars all that lies beyond.
 		step = c.Grid.Toward(present, anchor, target, min(c.MaxStepDB, max(probeDB, c.Grid.StepDB())), c.MaxStepDB)
 		if floor.Bars(step) {
-			if step = c.Grid.Toward(present, anchor, target, 0, c.MaxStepDB); step.Equal(present) || floor.Bars(step) {
+			step = c.Grid.Toward(present, anchor, target, 0, c.MaxStepDB)
+			if step.Equal(present) || floor.Bars(step) {
 				return nil, ""
 			}
 		}
@@ -100,22 +107,35 @@ func (s *Site) couldMissLoss(m *record.Move) (obstacle string) {
 
 // take assigns a step of a move.
 func (s *Site) take(now time.Time, m *record.Move, step power.Setting) {
-	g, before, block, reason := s.guard(), s.Setting(), slot.Block{Setting: step, Slots: 1}, m.GetReason()
-	if m.Begun = true; step.Equal(m.GetTargetDbm()) {
-		g.Move, block.Slots, block.Sweep = nil, m.GetSlots(), m.GetSweep()
+	g := s.guard()
+	before := s.Setting()
+	block := slot.Block{Setting: step, Slots: 1}
+	reason := m.GetReason()
+	m.Begun = true
+	if step.Equal(m.GetTargetDbm()) {
+		g.Move = nil
+		block.Slots = m.GetSlots()
+		block.Sweep = m.GetSweep()
 	} else {
 		reason += "; this is a step toward " + power.Setting(m.GetTargetDbm()).String()
 	}
 	g.ConfirmedDbm = farEnd(g.GetConfirmedDbm(), before, step)
 	s.begin(block, m.GetReason())
 	pace := s.config.Schedule.After(s.pace(), s.guardTime(now))
-	g.LastChange, g.ChangesThatDay = pace.Last.UnixNano(), pace.ThatDay
-	// So that the status does not promise the next step sooner than it can come.
-	if next, obstacle := s.config.Schedule.Next(pace, pace.Last); obstacle != "" && g.GetMove() != nil && !m.GetUrgent() {
-		m.NotBefore, m.Obstacle = next.UnixNano(), obstacle
+	g.LastChange = pace.Last.UnixNano()
+	g.ChangesThatDay = pace.ThatDay
+	// The status must not promise the next step sooner than it can come.
+	next, obstacle := s.config.Schedule.Next(pace, pace.Last)
+	if obstacle != "" && g.GetMove() != nil && !m.GetUrgent() {
+		m.NotBefore = next.UnixNano()
+		m.Obstacle = obstacle
 	}
 	s.audit(now, &sonv1.AuditEntry{
-		Action: sonv1.AuditAction_AUDIT_ACTION_SWITCHED, Rule: m.GetRule(), Caller: m.GetCaller(), Reason: reason, Differences: s.config.powersDiffer(before, step),
+		Action:      sonv1.AuditAction_AUDIT_ACTION_SWITCHED,
+		Rule:        m.GetRule(),
+		Caller:      m.GetCaller(),
+		Reason:      reason,
+		Differences: s.config.powersDiffer(before, step),
 	})
 	if s.unassigned {
 		s.blocks.Owed = 0
@@ -146,7 +166,8 @@ func farEnd(anchor, from, step power.Setting) power.Setting {
 // begin ends the present block, and starts another.
 func (s *Site) begin(block slot.Block, reason string) {
 	s.blocks.Begin(block, s.config.Cost)
-	s.state.Block.Reason, s.unsaved.state = reason, true
+	s.state.Block.Reason = reason
+	s.unsaved.state = true
 }
 
 // switched applies a new setting to the running slot.
@@ -155,14 +176,17 @@ func (s *Site) switched(now time.Time, before power.Setting) {
 	if len(running.GetReports()) > 0 && running.GetSpoiled() == learned {
 		running.Spoiled = sonv1.SkipReason_SKIP_REASON_STRADDLED
 	}
-	running.AssignedDbm, running.PreviousDbm, running.Switched = s.Setting(), before, now.UnixNano()
+	running.AssignedDbm = s.Setting()
+	running.PreviousDbm = before
+	running.Switched = now.UnixNano()
 	s.state.Totals.Switches++
 	s.revise()
 }
 
 // confirm notes an ended slot's setting as made, if every cell on the air reported it, and no other was assigned since.
 func (s *Site) confirm(o *record.OpenSlot) {
-	if slices.ContainsFunc(s.state.GetOpen(), func(later *record.OpenSlot) bool { return len(later.GetPreviousDbm()) > 0 }) {
+	switched := func(later *record.OpenSlot) bool { return len(later.GetPreviousDbm()) > 0 }
+	if slices.ContainsFunc(s.state.GetOpen(), switched) {
 		return
 	}
 	for k, cell := range s.config.Cells {
@@ -187,7 +211,8 @@ func (s *Site) pace() guard.Pace {
 	return guard.Pace{}
 }
 
-// guardTime is the time by which the guards go. A lockstep site has no clock, so its slots are counted from a fixed start.
+// guardTime is the time by which the guards go.
+// A lockstep site has no clock, so its slots are counted from a fixed start.
 func (s *Site) guardTime(now time.Time) time.Time {
 	if s.config.Timing.Lockstep {
 		return slot.LockstepStart(s.Slot(), s.config.Schedule.Zone)

@@ -41,10 +41,19 @@ func (s *Site) plan(now time.Time) {
 	switch m := g.GetMove(); {
 	case m.GetRule() == sonv1.Rule_RULE_REVERT:
 	case !s.config.Limited.Allows(present):
-		s.intend(now, &record.Move{Rule: sonv1.Rule_RULE_LIMITS, TargetDbm: s.allowed.Fit(present), Urgent: true, Reason: "the site's limits no longer allow " + present.String()})
+		s.intend(now, &record.Move{
+			Rule:      sonv1.Rule_RULE_LIMITS,
+			TargetDbm: s.allowed.Fit(present),
+			Urgent:    true,
+			Reason:    "the site's limits no longer allow " + present.String(),
+		})
 	case m.GetRule() == sonv1.Rule_RULE_FLOOR, m.GetRule() == sonv1.Rule_RULE_PIN:
 	case !s.allowed.Allows(present):
-		s.intend(now, &record.Move{Rule: sonv1.Rule_RULE_PIN, TargetDbm: s.allowed.Fit(present), Reason: "a cell is pinned"})
+		s.intend(now, &record.Move{
+			Rule:      sonv1.Rule_RULE_PIN,
+			TargetDbm: s.allowed.Fit(present),
+			Reason:    "a cell is pinned",
+		})
 	case s.floor().Bars(present):
 		g.Move = nil
 		s.blocks.End()
@@ -77,7 +86,10 @@ func (s *Site) stands(m *record.Move, now time.Time) bool {
 func (s *Site) consult(now time.Time) {
 	present := s.Setting()
 	d, err := s.policy.Choose(policy.Moment{Moment: s.moment(now), Clock: s.blocks.Clock()})
-	s.state.Block.Failure, s.unsaved.learning = "", s.unsaved.learning || s.modeler() != nil
+	s.state.Block.Failure = ""
+	if s.modeler() != nil {
+		s.unsaved.learning = true
+	}
 	switch {
 	case err != nil:
 		s.state.Block.Failure = strings.ToValidUTF8(err.Error(), "?")
@@ -87,7 +99,14 @@ func (s *Site) consult(now time.Time) {
 		s.begin(d.Block, d.Reason)
 		return
 	case !s.bars(d.Setting):
-		s.intend(now, &record.Move{Rule: sonv1.Rule_RULE_POLICY, TargetDbm: d.Setting, Slots: d.Slots, Sweep: d.Sweep, Reason: d.Reason, ExpectedGain: d.Gain})
+		s.intend(now, &record.Move{
+			Rule:         sonv1.Rule_RULE_POLICY,
+			TargetDbm:    d.Setting,
+			Slots:        d.Slots,
+			Sweep:        d.Sweep,
+			Reason:       d.Reason,
+			ExpectedGain: d.Gain,
+		})
 		return
 	}
 	s.begin(slot.Block{Setting: present, Slots: 1}, "a guard bars the policy's choice")
@@ -95,8 +114,14 @@ func (s *Site) consult(now time.Time) {
 
 // moment tells the policy the time, and the pace that the guards allow.
 func (s *Site) moment(now time.Time) slot.Moment {
-	c, at := s.config, s.guardTime(now).In(s.config.Schedule.Zone)
-	m := slot.Moment{Present: s.Setting(), Time: at, Slot: s.slotLength(), LeastHold: c.Schedule.LeastHold(s.pace(), at)}
+	c := s.config
+	at := s.guardTime(now).In(s.config.Schedule.Zone)
+	m := slot.Moment{
+		Present:   s.Setting(),
+		Time:      at,
+		Slot:      s.slotLength(),
+		LeastHold: c.Schedule.LeastHold(s.pace(), at),
+	}
 	if c.MaxStepDB < anyStepDB {
 		m.MaxStepDB = c.MaxStepDB
 	}
@@ -112,13 +137,21 @@ func (s *Site) retreat(now time.Time) {
 	if measured {
 		why = fmt.Sprintf("coverage at %v is %.1f %%, below the floor of %g %%", present, percent, s.config.MinCoverage)
 	}
-	m := &record.Move{Rule: sonv1.Rule_RULE_FLOOR, TargetDbm: floor.LastGood(s.config.Limited), Urgent: true, Reason: why}
+	m := &record.Move{
+		Rule:      sonv1.Rule_RULE_FLOOR,
+		TargetDbm: floor.LastGood(s.config.Limited),
+		Urgent:    true,
+		Reason:    why,
+	}
 	if m.GetTargetDbm() == nil && measured {
 		m.TargetDbm, m.Urgent = s.seekCoverage()
-		m.Seeking, m.Reason = true, why+", and no setting is known to meet it"
+		m.Seeking = true
+		m.Reason = why + ", and no setting is known to meet it"
 	}
-	// Shunning spares an operator the same proposal. It holds up no retreat that the site makes by itself.
-	if target := power.Setting(m.GetTargetDbm()); target != nil && !target.Equal(present) && (!s.needsApproval(m) || !s.shuns(target)) {
+	// A rejected retreat is not proposed again, but the site still makes it once it needs no approval.
+	target := power.Setting(m.GetTargetDbm())
+	rejected := s.needsApproval(m) && s.shuns(target)
+	if target != nil && !target.Equal(present) && !rejected {
 		s.intend(now, m)
 	}
 }
@@ -126,7 +159,9 @@ func (s *Site) retreat(now time.Time) {
 // seekCoverage tries the highest powers. If those fail too, it climbs the coverage
 // from the best so far, since cells that disturb each other can cover more with less.
 func (s *Site) seekCoverage() (target power.Setting, urgent bool) {
-	floor, grid, present := s.floor(), s.config.Limited, s.Setting()
+	floor := s.floor()
+	grid := s.config.Limited
+	present := s.Setting()
 	if top := s.config.strongest(); !floor.SurelyBelow(top) {
 		return top, true
 	}
@@ -151,15 +186,24 @@ func (s *Site) intend(now time.Time, m *record.Move) {
 			m.ExpectedGain = policy.MeasuredGain(s.problem(), s.Setting(), m.GetTargetDbm())
 		}
 		s.audit(now, &sonv1.AuditEntry{
-			Action: sonv1.AuditAction_AUDIT_ACTION_PROPOSED, Rule: m.GetRule(), Reason: m.GetReason(), Differences: s.config.powersDiffer(s.Setting(), m.GetTargetDbm()),
+			Action:      sonv1.AuditAction_AUDIT_ACTION_PROPOSED,
+			Rule:        m.GetRule(),
+			Reason:      m.GetReason(),
+			Differences: s.config.powersDiffer(s.Setting(), m.GetTargetDbm()),
 		})
-		m.Proposal, m.Proposed = s.state.GetAudited(), now.UnixNano()
+		m.Proposal = s.state.GetAudited()
+		m.Proposed = now.UnixNano()
 	}
 }
 
 func (s *Site) needsApproval(m *record.Move) bool {
-	byHand := s.guard().GetPaused() || len(s.guard().GetPinsDbm()) > 0
-	return m.GetRule() == sonv1.Rule_RULE_POLICY && s.config.Advisory || m.GetRule() == sonv1.Rule_RULE_FLOOR && (s.config.Advisory || byHand)
+	switch m.GetRule() {
+	case sonv1.Rule_RULE_POLICY:
+		return s.config.Advisory
+	case sonv1.Rule_RULE_FLOOR:
+		return s.config.Advisory || s.guard().GetPaused() || len(s.guard().GetPinsDbm()) > 0
+	}
+	return false
 }
 
 func (s *Site) guard() *record.Guard { return s.state.GetGuard() }
@@ -182,8 +226,10 @@ func (s *Site) shuns(setting power.Setting) bool {
 // abandon drops the move, keeps its target from being chosen for a while, and stays for a slot.
 func (s *Site) abandon(reason string) {
 	g := s.guard()
-	g.Shunned = slices.DeleteFunc(g.GetShunned(), func(sh *record.Shunned) bool { return sh.GetUntilSlot() <= s.Slot() })
-	g.Shunned = append(g.Shunned, &record.Shunned{SettingDbm: g.GetMove().GetTargetDbm(), UntilSlot: s.Slot() + shunSlots})
+	expired := func(sh *record.Shunned) bool { return sh.GetUntilSlot() <= s.Slot() }
+	g.Shunned = slices.DeleteFunc(g.GetShunned(), expired)
+	shunned := &record.Shunned{SettingDbm: g.GetMove().GetTargetDbm(), UntilSlot: s.Slot() + shunSlots}
+	g.Shunned = append(g.Shunned, shunned)
 	g.Shunned = g.Shunned[max(0, len(g.Shunned)-mostShunned):]
 	g.Move = nil
 	s.begin(slot.Block{Setting: s.Setting(), Slots: 1}, reason)
@@ -193,7 +239,8 @@ func (s *Site) abandon(reason string) {
 func (s *Site) rejudge() {
 	s.guard().Standings = nil
 	// The most measured come last, and so count as the last good.
-	for _, t := range slices.SortedStableFunc(slices.Values(s.evidence.Tallies()), func(a, b *policy.Tally) int { return int(a.All.Slots - b.All.Slots) }) {
+	bySlots := func(a, b *policy.Tally) int { return int(a.All.Slots - b.All.Slots) }
+	for _, t := range slices.SortedStableFunc(slices.Values(s.evidence.Tallies()), bySlots) {
 		s.floor().Observe(s.countOf(t.Setting, t.Sum, t.All.Slots), s.Slot())
 	}
 }

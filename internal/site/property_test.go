@@ -50,9 +50,15 @@ func newNetwork(t *rapid.T) *network {
 		sitetest.Timed(spec, "15m", grace)
 	}
 	if rapid.Bool().Draw(t, "sweep") {
-		spec.Policy.SelfConfiguration, spec.Policy.Clusters = &sonv1.SelfConfiguration{Settings: new(int32(3))}, new(int32(4))
+		spec.Policy.SelfConfiguration = &sonv1.SelfConfiguration{Settings: new(int32(3))}
+		spec.Policy.Clusters = new(int32(4))
 	}
-	n := &network{calm: start(t, spec), restarted: start(t, spec), made: map[reportID]bool{}, accepted: map[reportID]*sonv1.Report{}}
+	n := &network{
+		calm:      start(t, spec),
+		restarted: start(t, spec),
+		made:      map[reportID]bool{},
+		accepted:  map[reportID]*sonv1.Report{},
+	}
 	n.last = n.calm.Status()
 	return n
 }
@@ -65,7 +71,8 @@ func (n *network) measure(t *rapid.T) {
 				r.AppliedPowerDbm = new(rapid.SampledFrom([]float64{0, 3, 10}).Draw(t, "power"))
 			}
 			r.Counted = durationpb.New(2 * time.Minute)
-			n.made[id], n.inFlight = true, append(n.inFlight, r)
+			n.made[id] = true
+			n.inFlight = append(n.inFlight, r)
 		}
 	}
 }
@@ -81,7 +88,8 @@ func (n *network) take(t *rapid.T) *sonv1.Report {
 }
 
 func (n *network) deliver(t *rapid.T, r *sonv1.Report) {
-	id, expected := reportID{r.GetCell(), r.GetSlot()}, "accepted"
+	id := reportID{r.GetCell(), r.GetSlot()}
+	expected := "accepted"
 	if first := n.accepted[id]; first != nil && proto.Equal(first, r) {
 		expected = "repeated"
 	} else if first != nil {
@@ -92,7 +100,8 @@ func (n *network) deliver(t *rapid.T, r *sonv1.Report) {
 	if a, b := n.calm.send(r)[0], n.restarted.send(r)[0]; a != expected || b != expected {
 		t.Fatalf("%v was %s and %s, want %s", r, a, b, expected)
 	}
-	if n.sent = append(n.sent, r); expected == "accepted" {
+	n.sent = append(n.sent, r)
+	if expected == "accepted" {
 		n.accepted[id] = r
 	}
 }
@@ -116,24 +125,30 @@ func (n *network) check(t *rapid.T) {
 		t.Fatalf("restarts changed the site:\n%s", cmp.Diff(st, other, protocmp.Transform()))
 	}
 	a, before := st.GetAssignment(), n.last.GetAssignment()
-	if a.GetRevision() < before.GetRevision() || a.GetRevision() == before.GetRevision() && !proto.Equal(a, before) || !h.config.Grid.Allows(h.Setting()) {
+	if a.GetRevision() < before.GetRevision() || a.GetRevision() == before.GetRevision() && !proto.Equal(a, before) ||
+		!h.config.Grid.Allows(h.Setting()) {
 		t.Fatalf("%v followed %v", a, before)
 	}
 	if !maps.Equal(a.GetPowersDbm(), before.GetPowersDbm()) {
 		n.switches++
-		if learned := st.GetTotals().GetLearnedSlots() - n.last.GetTotals().GetLearnedSlots(); learned < n.last.GetHoldSlots() {
+		learned := st.GetTotals().GetLearnedSlots() - n.last.GetTotals().GetLearnedSlots()
+		if learned < n.last.GetHoldSlots() {
 			t.Fatalf("switched after %d slots of a block with %d left", learned, n.last.GetHoldSlots())
 		}
 	}
-	if n.last = st; st.GetTotals().GetSwitches() < n.switches {
+	n.last = st
+	if st.GetTotals().GetSwitches() < n.switches {
 		t.Fatalf("%d switches were seen, and %v counted", n.switches, st.GetTotals())
 	}
 	n.checkBooks(t, h)
 }
 
-// checkBooks wants each slot closed once and in order, each accepted report stored once, and its counts credited to its power.
+// checkBooks wants each slot closed once and in order, each accepted report stored once, and its counts
+// credited to its power.
 func (n *network) checkBooks(t *rapid.T, h *harness) {
-	next, stored, covered := int64(1), map[reportID]*sonv1.Report{}, map[string]int64{}
+	next := int64(1)
+	stored := map[reportID]*sonv1.Report{}
+	covered := map[string]int64{}
 	keep := func(reports []*sonv1.Report) {
 		for _, r := range reports {
 			stored[reportID{r.GetCell(), r.GetSlot()}] = r
@@ -148,7 +163,8 @@ func (n *network) checkBooks(t *rapid.T, h *harness) {
 		// Only whole slots are tallied.
 		if r.GetScore() != nil && len(r.GetReports()) == 2 {
 			a, b := r.GetReports()[0], r.GetReports()[1]
-			covered[power.Setting{a.GetAppliedPowerDbm(), b.GetAppliedPowerDbm()}.Key()] += a.GetCovered() + b.GetCovered()
+			applied := power.Setting{a.GetAppliedPowerDbm(), b.GetAppliedPowerDbm()}
+			covered[applied.Key()] += a.GetCovered() + b.GetCovered()
 		}
 	}
 	for _, o := range h.stored.GetState().GetOpen() {
@@ -202,7 +218,10 @@ func TestARestartInASweepOrAClusteredRunChangesNoDecision(t *testing.T) {
 		Name: "cbpa-sc", SelfConfiguration: &sonv1.SelfConfiguration{Settings: new(int32(10)), Slots: new(int32(2))},
 	}}
 	for k := range 16 {
-		spec.Cells = append(spec.Cells, &sonv1.Cell{Name: "c" + strconv.Itoa(k), Neighbors: []string{"c" + strconv.Itoa((k+1)%16)}})
+		spec.Cells = append(
+			spec.Cells,
+			&sonv1.Cell{Name: "c" + strconv.Itoa(k), Neighbors: []string{"c" + strconv.Itoa((k+1)%16)}},
+		)
 	}
 	calm, restarted := start(t, spec), start(t, spec)
 	for _, slots := range []int{7, 13, 25, 40} { // inside the sweep, at its end, and inside blocks

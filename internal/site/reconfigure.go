@@ -35,13 +35,16 @@ func (s *Site) Reconfigure(cmd Command, c *Config, reset bool) (sonv1.PutOutcome
 	}
 	// Ended slots cannot wait under other cells or without a clock.
 	for len(s.state.GetOpen()) > 1 && (otherCells != "" || c.Timing.Lockstep) {
-		s.closeOldest(now, undecided)
+		s.closeOldest(now, onlyClose)
 	}
-	s.config, s.unsaved.config = c, true
+	s.config = c
+	s.unsaved.config = true
 	s.retime(now, old)
-	outcome, action := sonv1.PutOutcome_PUT_OUTCOME_RESET, sonv1.AuditAction_AUDIT_ACTION_RESET
+	outcome := sonv1.PutOutcome_PUT_OUTCOME_RESET
+	action := sonv1.AuditAction_AUDIT_ACTION_RESET
 	if !reset {
-		outcome, action = sonv1.PutOutcome_PUT_OUTCOME_UPDATED, sonv1.AuditAction_AUDIT_ACTION_CONFIGURED
+		outcome = sonv1.PutOutcome_PUT_OUTCOME_UPDATED
+		action = sonv1.AuditAction_AUDIT_ACTION_CONFIGURED
 	}
 	s.auditCommand(cmd, action, differ(keysOf(old.Spec), keysOf(c.Spec)))
 	switch {
@@ -69,12 +72,16 @@ func (s *Site) Reset(cmd Command) {
 func (s *Site) checkHandover(c *Config, otherCells bool) error {
 	powers := s.config.Powers(s.Setting())
 	if _, cell := c.pinned(s.guard().GetPinsDbm()); cell != "" {
-		return field.Errorf("cells", "%q is pinned to %g dBm, which this would not allow; unpin it first", cell, s.guard().GetPinsDbm()[cell])
+		return field.Errorf("cells",
+			"%q is pinned to %g dBm, which this would not allow; unpin it first", cell, s.guard().GetPinsDbm()[cell])
 	}
-	if present := c.startingFrom(powers); present.Stride(c.Grid.Fit(present)) > c.MaxStepDB {
-		return field.Errorf("power", "the nearest setting to the present %v would be %v, more than guard.max_step_db away; bring the cells there first, with limits of their own",
-			present, c.Grid.Fit(present))
-	} else if otherCells && slices.Equal(present, c.Initial) {
+	present := c.startingFrom(powers)
+	if nearest := c.Grid.Fit(present); present.Stride(nearest) > c.MaxStepDB {
+		return field.Errorf("power",
+			"the nearest setting to the present %v would be %v, more than guard.max_step_db away; "+
+				"bring the cells there first, with limits of their own", present, nearest)
+	}
+	if otherCells && slices.Equal(present, c.Initial) {
 		return c.CheckStart()
 	}
 	return nil
@@ -105,7 +112,8 @@ func (s *Site) restart(now time.Time, old *Config) {
 // retarget fits a revert that is under way to a new configuration.
 func (s *Site) retarget() {
 	if g := s.guard(); g.GetMove().GetRule() == sonv1.Rule_RULE_REVERT {
-		if g.Move.TargetDbm = s.allowed.Fit(s.config.Initial); s.Setting().Equal(g.GetMove().GetTargetDbm()) {
+		g.Move.TargetDbm = s.allowed.Fit(s.config.Initial)
+		if s.Setting().Equal(g.GetMove().GetTargetDbm()) {
 			g.Move = nil
 		}
 	}
@@ -125,7 +133,8 @@ func (s *Site) retime(now time.Time, old *Config) {
 	if t.Length == old.Timing.Length {
 		return
 	}
-	if running.End = 0; !t.Lockstep {
+	running.End = 0
+	if !t.Lockstep {
 		running.End = t.EndAfter(now).UnixNano()
 	}
 	if old.Timing.Lockstep {
@@ -155,9 +164,10 @@ func (s *Site) adapt(old *Config, model []byte) {
 	} else if c.MinCoverage != old.MinCoverage {
 		s.reconsider()
 	}
-	// A block can last for days, and only the slots' timing has no bearing on its choice.
+	// A block can last for days, so it ends at any change but one of the slots' timing.
 	retimed := proto.CloneOf(old.Spec)
-	if retimed.Slot = c.Spec.GetSlot(); !proto.Equal(retimed, c.Spec) {
+	retimed.Slot = c.Spec.GetSlot()
+	if !proto.Equal(retimed, c.Spec) {
 		s.startOver()
 	}
 }
@@ -174,14 +184,16 @@ func (s *Site) reorder(old *Config) []byte {
 	s.blocks.Block.Setting = power.Reordered(s.Setting(), from)
 	s.state.Sightings = power.Reordered(s.state.GetSightings(), from)
 	for _, o := range s.state.GetOpen() {
-		o.AssignedDbm, o.PreviousDbm = power.Reordered(o.GetAssignedDbm(), from), power.Reordered(o.GetPreviousDbm(), from)
+		o.AssignedDbm = power.Reordered(o.GetAssignedDbm(), from)
+		o.PreviousDbm = power.Reordered(o.GetPreviousDbm(), from)
 	}
 	g := s.guard()
 	g.ConfirmedDbm = power.Reordered(g.GetConfirmedDbm(), from)
 	for _, standing := range g.GetStandings() {
 		standing.SettingDbm = power.Reordered(standing.GetSettingDbm(), from)
 	}
-	for _, stretch := range []*record.Stretch{g.GetCrowd().GetRecent(), g.GetCrowd().GetBefore(), g.GetCrowd().GetAfter()} {
+	crowd := g.GetCrowd()
+	for _, stretch := range []*record.Stretch{crowd.GetRecent(), crowd.GetBefore(), crowd.GetAfter()} {
 		if stretch != nil {
 			stretch.SettingDbm = power.Reordered(stretch.GetSettingDbm(), from)
 		}
@@ -190,9 +202,11 @@ func (s *Site) reorder(old *Config) []byte {
 		shunned.SettingDbm = power.Reordered(shunned.GetSettingDbm(), from)
 	}
 	for _, t := range s.evidence.Tallies() {
-		t.Setting, t.Sum.Cells = power.Reordered(t.Setting, from), power.Reordered(t.Sum.Cells, from)
+		t.Setting = power.Reordered(t.Setting, from)
+		t.Sum.Cells = power.Reordered(t.Sum.Cells, from)
 	}
-	s.evidence, s.unsaved.allTallies = policy.NewEvidence(s.evidence.Tallies()), true
+	s.evidence = policy.NewEvidence(s.evidence.Tallies())
+	s.unsaved.allTallies = true
 	if m := s.modeler(); m != nil {
 		return m.EncodeReordered(from)
 	}

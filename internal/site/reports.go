@@ -45,7 +45,8 @@ func (s *Site) Submit(now time.Time, reports []*sonv1.Report, mode Mode, history
 	accepted := make([]*sonv1.Report, 0, len(reports))
 	for i, r := range reports {
 		var err error
-		if outcomes[i], err = s.judge(r, accepted, history); err != nil {
+		outcomes[i], err = s.judge(r, accepted, history)
+		if err != nil {
 			return nil, err
 		}
 		if refusal := outcomes[i].Refusal; refusal != nil && mode == AllOrNone {
@@ -59,7 +60,8 @@ func (s *Site) Submit(now time.Time, reports []*sonv1.Report, mode Mode, history
 		for _, r := range accepted {
 			s.keep(r)
 		}
-		s.state.LastReportTime, s.unsaved.state = timestamppb.New(now), true
+		s.state.LastReportTime = timestamppb.New(now)
+		s.unsaved.state = true
 		s.Advance(now)
 	}
 	return outcomes, nil
@@ -67,13 +69,14 @@ func (s *Site) Submit(now time.Time, reports []*sonv1.Report, mode Mode, history
 
 func (s *Site) judge(r *sonv1.Report, batch []*sonv1.Report, history History) (Outcome, error) {
 	if refusal := cmp.Or(s.checkIdentity(r), checkValues(r)); refusal != nil {
-		return Outcome{sonv1.Verdict_VERDICT_REFUSED, refusal}, nil //nolint:nilerr // a refusal is a verdict, not a failure
+		return Outcome{sonv1.Verdict_VERDICT_REFUSED, refusal}, nil //nolint:nilerr // a refusal is only a verdict
 	}
 	first := Outcome{Verdict: sonv1.Verdict_VERDICT_ACCEPTED}
 	var earlier *sonv1.Report
 	if o := s.openSlot(r.GetSlot()); o != nil {
 		earlier = sonv1.ReportOf(o.GetReports(), r.GetCell())
-		if i := slices.IndexFunc(batch, func(b *sonv1.Report) bool { return b.GetSlot() == r.GetSlot() && b.GetCell() == r.GetCell() }); i >= 0 {
+		twin := func(b *sonv1.Report) bool { return b.GetSlot() == r.GetSlot() && b.GetCell() == r.GetCell() }
+		if i := slices.IndexFunc(batch, twin); i >= 0 {
 			earlier = batch[i]
 		}
 	} else {
@@ -81,7 +84,8 @@ func (s *Site) judge(r *sonv1.Report, batch []*sonv1.Report, history History) (O
 		if err != nil {
 			return Outcome{}, err
 		}
-		first.Verdict, earlier = sonv1.Verdict_VERDICT_LATE, sonv1.ReportOf(closed.GetReports(), r.GetCell())
+		first.Verdict = sonv1.Verdict_VERDICT_LATE
+		earlier = sonv1.ReportOf(closed.GetReports(), r.GetCell())
 	}
 	switch {
 	case earlier == nil:
@@ -89,7 +93,8 @@ func (s *Site) judge(r *sonv1.Report, batch []*sonv1.Report, history History) (O
 	case sameReport(earlier, r):
 		return Outcome{Verdict: sonv1.Verdict_VERDICT_REPEATED}, nil
 	}
-	return Outcome{sonv1.Verdict_VERDICT_REFUSED, field.Errorf("slot", "cell %q has already reported slot %d, with other values", r.GetCell(), r.GetSlot())}, nil
+	refusal := field.Errorf("slot", "cell %q has already reported slot %d, with other values", r.GetCell(), r.GetSlot())
+	return Outcome{sonv1.Verdict_VERDICT_REFUSED, refusal}, nil
 }
 
 func (s *Site) checkIdentity(r *sonv1.Report) error {
@@ -120,7 +125,8 @@ func checkValues(r *sonv1.Report) error {
 		if count.value == nil {
 			continue
 		}
-		if hasCounts = true; *count.value < 0 || *count.value > sonv1.MaxCount {
+		hasCounts = true
+		if *count.value < 0 || *count.value > sonv1.MaxCount {
 			return field.Errorf(count.name, "must be from 0 to %d, not %d", sonv1.MaxCount, *count.value)
 		}
 	}
@@ -166,8 +172,10 @@ func (s *Site) openSlot(number int64) *record.OpenSlot {
 }
 
 func (s *Site) closedSlot(number int64, history History) (*sonv1.SlotRecord, error) {
-	if i := slices.IndexFunc(s.unsaved.history, func(r *sonv1.SlotRecord) bool { return r.GetSlot() == number }); i >= 0 {
-		return s.unsaved.history[i], nil
+	for _, r := range s.unsaved.history {
+		if r.GetSlot() == number {
+			return r, nil
+		}
 	}
 	return history(number)
 }
@@ -176,7 +184,11 @@ func (s *Site) keep(r *sonv1.Report) {
 	o := s.openSlot(r.GetSlot())
 	i, _ := sonv1.FindReport(o.GetReports(), r.GetCell())
 	o.Reports = slices.Insert(slices.Grow(o.Reports, max(0, len(s.config.Cells)-len(o.Reports))), i, r)
+	s.noteSighting(o, r)
+}
 
+// noteSighting remembers what a cell last said of its power.
+func (s *Site) noteSighting(o *record.OpenSlot, r *sonv1.Report) {
 	k := slices.Index(s.config.Cells, r.GetCell())
 	seen := s.state.GetSightings()[k]
 	if !isMissing(r) && r.GetSlot() >= seen.GetKnownSlot() {
@@ -189,7 +201,8 @@ func (s *Site) keep(r *sonv1.Report) {
 	if r.GetSlot() < seen.GetSlot() {
 		return
 	}
-	if seen.Slot = r.GetSlot(); r.AppliedPowerDbm == nil {
+	seen.Slot = r.GetSlot()
+	if r.AppliedPowerDbm == nil {
 		seen.AppliedDbm = nil
 		return
 	}

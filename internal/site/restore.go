@@ -20,7 +20,8 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 	}
 	state, cells := snapshot.GetState(), len(c.Cells)
 	b := state.GetBlock()
-	if len(state.GetOpen()) == 0 || state.GetTotals() == nil || state.GetGuard() == nil || len(b.GetSettingDbm()) != cells || len(state.GetSightings()) != cells {
+	whole := len(state.GetOpen()) > 0 && state.GetTotals() != nil && state.GetGuard() != nil
+	if !whole || len(b.GetSettingDbm()) != cells || len(state.GetSightings()) != cells {
 		return nil, errors.New("its state does not fit its configuration")
 	}
 	tallies := make([]*policy.Tally, len(snapshot.GetTallies()))
@@ -49,14 +50,15 @@ func (s *Site) replay(recent []*sonv1.SlotRecord) error {
 		if r.GetSlot() != next {
 			break
 		}
-		if next += r.GetSlots(); !s.takesIn(r) {
+		next += r.GetSlots()
+		if !s.takesIn(r) {
 			continue
 		}
 		o := &record.OpenSlot{
 			Slot: r.GetSlot(), Start: r.GetStartTime().AsTime().UnixNano(), End: r.GetEndTime().AsTime().UnixNano(),
 			AssignedDbm: s.config.Setting(r.GetAssignedPowersDbm()), Reports: r.GetReports(),
 		}
-		// A slot that lacked a report has one of these reasons only if the cell was vouched for.
+		// A slot that lacked a report has one of these reasons only if the cell was known to have stayed.
 		read, skip := s.assess(o, func(int) bool { return true })
 		if r.GetSkipReason() == learned && skip.reason != learned {
 			return fmt.Errorf("its slot %d does not fit its configuration: %s", r.GetSlot(), skip.detail)
@@ -73,15 +75,23 @@ func (s *Site) replay(recent []*sonv1.SlotRecord) error {
 
 func tallyRecord(t *policy.Tally) *record.Tally {
 	r := &record.Tally{
-		SettingDbm: t.Setting, Unattributed: t.Sum.Unattributed, Outsiders: t.Sum.Outsiders, AssumedHours: t.Sum.AssumedHours,
-		All: momentsRecord(t.All), Sweep: momentsRecord(t.Sweep),
+		SettingDbm:   t.Setting,
+		Unattributed: t.Sum.Unattributed,
+		Outsiders:    t.Sum.Outsiders,
+		AssumedHours: t.Sum.AssumedHours,
+		All:          momentsRecord(t.All), Sweep: momentsRecord(t.Sweep),
 		AssumedLeakage: t.AssumedLeakage,
 	}
 	for _, b := range t.Rates {
 		r.Rates = append(r.Rates, &record.RateBand{Slots: b.Slots, Sum: b.Sum})
 	}
 	for _, c := range t.Sum.Cells {
-		r.Cells = append(r.Cells, &record.Counts{Covered: c.Covered, Uncovered: c.Uncovered, Attempts: c.Attempts, Outside: c.Outside})
+		r.Cells = append(r.Cells, &record.Counts{
+			Covered:   c.Covered,
+			Uncovered: c.Uncovered,
+			Attempts:  c.Attempts,
+			Outside:   c.Outside,
+		})
 	}
 	return r
 }
@@ -89,15 +99,25 @@ func tallyRecord(t *policy.Tally) *record.Tally {
 func tallyOf(r *record.Tally) *policy.Tally {
 	t := &policy.Tally{
 		Setting: r.GetSettingDbm(),
-		Sum:     pif.Sample{Unattributed: r.GetUnattributed(), Outsiders: r.GetOutsiders(), AssumedHours: r.GetAssumedHours()},
-		All:     momentsOf(r.GetAll()), Sweep: momentsOf(r.GetSweep()),
+		Sum: pif.Sample{
+			Unattributed: r.GetUnattributed(),
+			Outsiders:    r.GetOutsiders(),
+			AssumedHours: r.GetAssumedHours(),
+		},
+		All:            momentsOf(r.GetAll()),
+		Sweep:          momentsOf(r.GetSweep()),
 		AssumedLeakage: r.GetAssumedLeakage(),
 	}
 	for _, b := range r.GetRates() {
 		t.Rates = append(t.Rates, policy.RateBand{Slots: b.GetSlots(), Sum: b.GetSum()})
 	}
 	for _, c := range r.GetCells() {
-		t.Sum.Cells = append(t.Sum.Cells, pif.Counts{Covered: c.GetCovered(), Uncovered: c.GetUncovered(), Attempts: c.GetAttempts(), Outside: c.GetOutside()})
+		t.Sum.Cells = append(t.Sum.Cells, pif.Counts{
+			Covered:   c.GetCovered(),
+			Uncovered: c.GetUncovered(),
+			Attempts:  c.GetAttempts(),
+			Outside:   c.GetOutside(),
+		})
 	}
 	return t
 }

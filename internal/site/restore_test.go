@@ -71,7 +71,8 @@ func (w *twins) report(cell string) *sonv1.Report {
 	r := sitetest.Report(cell, w.calm.Slot(), w.calm.Assignment().GetPowersDbm()[cell])
 	r.ServedOnly = w.servedOnly
 	if w.empty {
-		*r.Covered, *r.Uncovered = 0, 0
+		*r.Covered = 0
+		*r.Uncovered = 0
 	}
 	if w.outsidersAssumed {
 		r.OutsideTotal = nil

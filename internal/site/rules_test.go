@@ -69,9 +69,19 @@ func TestASlotClosesWhenCompleteOrWhenItsGraceIsOver(t *testing.T) {
 func TestEndedSlotsWaitAndCloseInOrder(t *testing.T) {
 	h := start(t, timed("fixed", "1h"))
 	h.wait(50 * time.Minute)
-	h.send(sitetest.Report("a", 3, 5), sitetest.Report("b", 3, 5), sitetest.Report("a", 2, 5), sitetest.Report("b", 2, 5))
+	h.send(
+		sitetest.Report("a", 3, 5),
+		sitetest.Report("b", 3, 5),
+		sitetest.Report("a", 2, 5),
+		sitetest.Report("b", 2, 5),
+	)
 	want(t, "while slot 1 waits", h.outcomes(), nil)
-	want(t, "summary", h.Status().GetSummary(), "Holding (5, 5) dBm, because slots close in order, and slot 1 waits for a, b until 2026-03-02 13:15:00 UTC.")
+	want(
+		t,
+		"summary",
+		h.Status().GetSummary(),
+		"Holding (5, 5) dBm, because slots close in order, and slot 1 waits for a, b until 2026-03-02 13:15:00 UTC.",
+	)
 	h.send(sitetest.Report("a", 1, 5), sitetest.Report("b", 1, 5))
 	want(t, "then", h.outcomes(), []string{"learned", "learned", "learned"})
 	want(t, "running slot", h.Slot(), 4)
@@ -83,7 +93,12 @@ func TestAWeeksOutageIsOneRecord(t *testing.T) {
 	want(t, "running slot", h.Slot(), 7*96+1)
 	want(t, "history", h.outcomes(), []string{"missing_report", "controller_down"})
 	want(t, "slots missed", h.record(2).GetSlots(), 7*96-3)
-	want(t, "reports from the spool", h.send(sitetest.Report("a", 670, 5), sitetest.Report("a", 671, 5)), []string{"late", "accepted"})
+	want(
+		t,
+		"reports from the spool",
+		h.send(sitetest.Report("a", 670, 5), sitetest.Report("a", 671, 5)),
+		[]string{"late", "accepted"},
+	)
 }
 
 func TestAClockSetBackDoesNotStallTheSite(t *testing.T) {
@@ -95,16 +110,27 @@ func TestAClockSetBackDoesNotStallTheSite(t *testing.T) {
 
 func TestRepeats(t *testing.T) {
 	h := start(t, timed("fixed", "2m"))
-	first, other := sitetest.Report("a", 1, 5), sitetest.Report("a", 1, 10)
+	first := sitetest.Report("a", 1, 5)
+	other := sitetest.Report("a", 1, 10)
 	want(t, "in one batch", h.send(first, first, other), []string{"accepted", "repeated", "refused"})
 	withIncarnation := sitetest.Report("a", 1, 5)
 	withIncarnation.Incarnation = h.Assignment().GetIncarnation()
-	want(t, "while open", h.send(withIncarnation, other, sitetest.Report("a", 2, 5)), []string{"repeated", "refused", "refused"})
+	want(
+		t,
+		"while open",
+		h.send(withIncarnation, other, sitetest.Report("a", 2, 5)),
+		[]string{"repeated", "refused", "refused"},
+	)
 	h.now = h.now.Add(17 * time.Minute)
 	late := sitetest.Report("b", 1, 5)
 	want(t, "as it closes", h.send(first, other, late), []string{"repeated", "refused", "late"})
 	h.restart()
-	want(t, "after a restart", h.send(first, other, late, sitetest.Report("b", 2, 5)), []string{"repeated", "refused", "late", "accepted"})
+	want(
+		t,
+		"after a restart",
+		h.send(first, other, late, sitetest.Report("b", 2, 5)),
+		[]string{"repeated", "refused", "late", "accepted"},
+	)
 }
 
 func TestAWrongReportNamesItsFieldAndChangesNothing(t *testing.T) {
@@ -150,13 +176,19 @@ func TestCredit(t *testing.T) {
 		{"off_grid", func(a, _ *sonv1.Report) { a.AppliedPowerDbm = new(7.0) }},
 		{"off_grid", func(a, b *sonv1.Report) { a.AppliedPowerDbm, b.AppliedPowerDbm = new(0.0), new(10.0) }},
 		{"straddled", func(a, _ *sonv1.Report) { a.Straddled = true }},
-		{"straddled", func(a, _ *sonv1.Report) { a.SinceChange, a.Counted = minutes(10), minutes(10) }}, // b counted all 15
-		{"learned", func(a, b *sonv1.Report) { a.SinceChange, a.Counted, b.Counted = minutes(10), minutes(10), minutes(10) }},
+		{"straddled", func(a, _ *sonv1.Report) {
+			a.SinceChange, a.Counted = minutes(10), minutes(10) // b counted all 15
+		}},
+		{"learned", func(a, b *sonv1.Report) {
+			a.SinceChange, a.Counted, b.Counted = minutes(10), minutes(10), minutes(10)
+		}},
 		{"no_data", func(a, _ *sonv1.Report) { a.Covered, a.Uncovered = nil, nil }},
 		{"learned", func(a, _ *sonv1.Report) { a.Covered, a.Uncovered = new(int64(0)), new(int64(0)) }},
 		{"no_data", func(a, _ *sonv1.Report) { a.RegistrationAttempts = nil }},
 		{"learned", func(a, b *sonv1.Report) {
-			a.RegistrationAttempts, b.RegistrationAttempts, b.UnattributedAttempts = nil, nil, new(int64(0))
+			a.RegistrationAttempts = nil
+			b.RegistrationAttempts = nil
+			b.UnattributedAttempts = new(int64(0))
 		}},
 		{"nobody_inside", func(a, b *sonv1.Report) { *a.Covered, *a.Uncovered, *b.Covered, *b.Uncovered = 0, 0, 0, 0 }},
 		{"nobody_outside", func(a, b *sonv1.Report) { *a.OutsideTotal, *b.OutsideTotal = 0, 0 }},
@@ -172,7 +204,11 @@ func TestCredit(t *testing.T) {
 }
 
 func TestAFixedPeriodIsNotCreditedToAPowerAssignedDuringIt(t *testing.T) {
-	for outcome, counted := range map[string]*durationpb.Duration{"straddled": nil, "too_short": durationpb.New(time.Minute), "learned": durationpb.New(10 * time.Minute)} {
+	for outcome, counted := range map[string]*durationpb.Duration{
+		"straddled": nil,
+		"too_short": durationpb.New(time.Minute),
+		"learned":   durationpb.New(10 * time.Minute),
+	} {
 		h := start(t, timed("bpa", "10m"))
 		first := h.Assignment()
 		h.wait(20 * time.Minute)
@@ -183,7 +219,8 @@ func TestAFixedPeriodIsNotCreditedToAPowerAssignedDuringIt(t *testing.T) {
 		}
 		h.wait(10 * time.Minute)
 		reports := sitetest.Reports(second)
-		reports[0].Counted, reports[1].Counted = counted, counted
+		reports[0].Counted = counted
+		reports[1].Counted = counted
 		h.send(reports...)
 		want(t, "outcomes", h.outcomes(), []string{"learned", outcome})
 	}
@@ -207,7 +244,8 @@ func TestAnotherSettingIsLearnedFromButAdvancesNothing(t *testing.T) {
 func withoutOutsideTotal(h *harness, attempts int64) []*sonv1.Report {
 	reports := sitetest.Reports(h.Assignment())
 	for _, r := range reports {
-		r.OutsideTotal, r.RegistrationAttempts = nil, &attempts
+		r.OutsideTotal = nil
+		r.RegistrationAttempts = &attempts
 	}
 	return reports
 }
@@ -216,7 +254,8 @@ func TestOutsidersPerHour(t *testing.T) {
 	spec := lockstep("fixed")
 	h := start(t, spec)
 	h.send(withoutOutsideTotal(h, 10)...)
-	if st := h.Status(); st.GetState() != sonv1.SiteState_SITE_STATE_HOLDING || !strings.Contains(st.GetSummary(), "pif.outsiders_per_hour") {
+	if st := h.Status(); st.GetState() != sonv1.SiteState_SITE_STATE_HOLDING ||
+		!strings.Contains(st.GetSummary(), "pif.outsiders_per_hour") {
 		t.Errorf("the status does not name the key: %v", st)
 	}
 
@@ -230,7 +269,8 @@ func TestOutsidersPerHour(t *testing.T) {
 	h.restart()
 	want(t, "the same slot, by 100", math.Round(h.evidence.Tallies()[0].All.Score().Leakage), 20)
 	half := withoutOutsideTotal(h, 10)
-	half[0].Counted, half[1].Counted = durationpb.New(450*time.Second), durationpb.New(450*time.Second)
+	half[0].Counted = durationpb.New(450 * time.Second)
+	half[1].Counted = durationpb.New(450 * time.Second)
 	h.send(half...)
 	want(t, "half a slot", h.record(3).GetScore().GetLeakagePercent(), 40)
 }
@@ -267,7 +307,9 @@ func TestAChangeKeepsWhatWasLearned(t *testing.T) {
 		outcome, err := h.put(spec, false)
 		h.restart()
 		best := h.Status().GetBest()
-		if err != nil || outcome != "updated" || h.measured() != 60 || !maps.Equal(best.GetPowersDbm(), sitetest.Best) || best.GetSlots() != before.Slots {
+		if err != nil || outcome != "updated" || h.measured() != 60 ||
+			!maps.Equal(best.GetPowersDbm(), sitetest.Best) ||
+			best.GetSlots() != before.Slots {
 			t.Errorf("%s: %s, %v, with %d slots and %v", name, outcome, err, h.measured(), best)
 		}
 		if math.Abs(best.GetPif()-before.Score().PIF(h.config.Alpha)) > 1e-9 {
@@ -282,7 +324,8 @@ func TestANarrowerGridAppliesAtOnce(t *testing.T) {
 	before := h.Assignment()
 	spec.Power.MaxDbm = new(5.0)
 	_, _ = h.put(spec, false)
-	if a := h.Assignment(); slices.Max(h.Setting()) > 5 || a.GetSlot() != before.GetSlot() || a.GetRevision() <= before.GetRevision() {
+	if a := h.Assignment(); slices.Max(h.Setting()) > 5 || a.GetSlot() != before.GetSlot() ||
+		a.GetRevision() <= before.GetRevision() {
 		t.Errorf("%v became %v", before, a)
 	}
 }
@@ -303,7 +346,8 @@ func TestOtherCellsNeedAReset(t *testing.T) {
 
 	outcome, _ := h.put(spec, true)
 	h.restart()
-	if st := h.Status(); outcome != "reset" || h.measured() != 0 || st.GetEstimatedRegret() != 0 || st.GetTotals().GetSwitches() <= before.GetTotals().GetSwitches() {
+	if st := h.Status(); outcome != "reset" || h.measured() != 0 || st.GetEstimatedRegret() != 0 ||
+		st.GetTotals().GetSwitches() <= before.GetTotals().GetSwitches() {
 		t.Errorf("%s, with %v", outcome, st)
 	}
 	h.send(sitetest.Reports(h.Assignment())[1:]...)
@@ -321,7 +365,8 @@ func (h *harness) storedModel() cellwise.State {
 }
 
 func TestTheModelOutlivesAChangeOfAlphaOrOrder(t *testing.T) {
-	h, spec := start(t, lockstep("cellwise")), lockstep("cellwise")
+	h := start(t, lockstep("cellwise"))
+	spec := lockstep("cellwise")
 	h.play(300)
 	fits := h.storedModel().Fits
 	slices.Reverse(spec.GetCells())
@@ -332,7 +377,8 @@ func TestTheModelOutlivesAChangeOfAlphaOrOrder(t *testing.T) {
 	want(t, "best setting", best.GetPowersDbm(), sitetest.Best)
 	want(t, "fits, with one for the new block", h.storedModel().Fits, fits+1)
 	// The best setting covers 5 points more than the initial one, and leaks the same.
-	if gain := best.GetGain(); gain.GetLow() > 0.9*5 || gain.GetHigh() < 0.9*5 || math.Abs(best.GetPif()-(0.9*97.6-0.1*2.2)) > 0.1 {
+	if gain := best.GetGain(); gain.GetLow() > 0.9*5 || gain.GetHigh() < 0.9*5 ||
+		math.Abs(best.GetPif()-(0.9*97.6-0.1*2.2)) > 0.1 {
 		t.Errorf("got %v", best)
 	}
 
@@ -349,12 +395,16 @@ func TestALastingChangeEndsTheBlockAndIsTold(t *testing.T) {
 	h.play(1000)
 	for h.Status().GetLastingChangeSlot() == 0 && h.Slot() < 1020 {
 		reports := sitetest.Reports(h.Assignment())
-		*reports[0].Covered, *reports[0].Uncovered, *reports[0].RegistrationAttempts, *reports[1].RegistrationAttempts = 400, 100, 1, 1
+		*reports[0].Covered = 400
+		*reports[0].Uncovered = 100
+		*reports[0].RegistrationAttempts = 1
+		*reports[1].RegistrationAttempts = 1
 		h.send(reports...)
 	}
 	h.restart()
 	st := h.Status()
-	if st.GetLastingChangeSlot() != h.Slot()-1 || st.GetTotals().GetLastingChanges() != 1 || st.GetHoldSlots() > 4 || len(st.GetWarnings()) != 1 {
+	if st.GetLastingChangeSlot() != h.Slot()-1 || st.GetTotals().GetLastingChanges() != 1 || st.GetHoldSlots() > 4 ||
+		len(st.GetWarnings()) != 1 {
 		t.Errorf("got %v", st)
 	}
 }

@@ -8,7 +8,8 @@ import (
 // unsaved is what has changed since the last TakeChange.
 type unsaved struct {
 	state, config, allTallies, deleted bool
-	// learning is set when the tallies or the model have changed in a way that a replay of the history would not repeat.
+	// learning is set when the tallies or the model have changed in a way that a replay of the history would
+	// not repeat.
 	learning bool
 	history  []*sonv1.SlotRecord
 	audit    []*sonv1.AuditEntry
@@ -24,13 +25,23 @@ func (s *Site) TakeChange() *record.Change {
 	if !u.state && !u.config {
 		return nil
 	}
-	if s.unsaved = (unsaved{}); u.deleted {
+	s.unsaved = (unsaved{})
+	if u.deleted {
 		return &record.Change{Site: s.config.Spec.GetName(), Delete: true, Audit: u.audit}
 	}
 	b := s.state.GetBlock()
-	b.SettingDbm, b.SlotsLeft, b.Sweep = s.blocks.Block.Setting, s.blocks.Block.Slots, s.blocks.Block.Sweep
-	b.Learned, b.Owed = s.blocks.Learned, s.blocks.Owed
-	change := &record.Change{Site: s.config.Spec.GetName(), State: s.state, History: u.history, Audit: u.audit, DropTallies: u.allTallies}
+	b.SettingDbm = s.blocks.Block.Setting
+	b.SlotsLeft = s.blocks.Block.Slots
+	b.Sweep = s.blocks.Block.Sweep
+	b.Learned = s.blocks.Learned
+	b.Owed = s.blocks.Owed
+	change := &record.Change{
+		Site:        s.config.Spec.GetName(),
+		State:       s.state,
+		History:     u.history,
+		Audit:       u.audit,
+		DropTallies: u.allTallies,
+	}
 	if u.config {
 		change.Config = s.config.Spec
 	}
@@ -49,7 +60,8 @@ func (s *Site) TakeChange() *record.Change {
 	for _, t := range s.behind {
 		change.Tallies = append(change.Tallies, tallyRecord(t))
 	}
-	s.behind, s.state.ReplayFrom = nil, 0
+	s.behind = nil
+	s.state.ReplayFrom = 0
 	return change
 }
 
@@ -74,13 +86,15 @@ const (
 // Revive takes up a site that comes from an archive, and makes all of it unsaved. Its agents may have
 // followed revisions that the archive does not know of, so the revision jumps to one from the clock.
 //
-// It stays the same incarnation only where no number can come twice, so that reports on their way still count.
-// A lockstep site runs slots again that its agents have reported, and an export may meet its own later audit trail.
+// A timed site from a backup keeps its incarnation, so that reports on their way still count. The others get a
+// new one: a lockstep site runs slots again that were reported, and an export may meet its own later audit trail.
 func (s *Site) Revive(cmd Command, from Origin) {
 	if from == FromExport || s.config.Timing.Lockstep {
-		s.state.Incarnation, s.state.Audited = max(s.state.GetIncarnation()+1, cmd.Time.UnixMicro()), 0
+		s.state.Incarnation = max(s.state.GetIncarnation()+1, cmd.Time.UnixMicro())
+		s.state.Audited = 0
 	}
 	s.state.Revision = max(s.state.GetRevision()+1, cmd.Time.UnixMicro())
-	s.unsaved.config, s.unsaved.allTallies = true, true
+	s.unsaved.config = true
+	s.unsaved.allTallies = true
 	s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_RESTORED, nil)
 }

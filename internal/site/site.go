@@ -28,7 +28,7 @@ type Site struct {
 	policy   policy.Policy
 	allowed  *power.Grid // what the limits and the pins leave to the policy
 	unsaved  unsaved
-	// behind are the tallies that the store holds only as history to replay.
+	// behind are the tallies that have changed since they were stored. Restore replays the history to catch up.
 	behind []*policy.Tally
 	// unassigned is set while the first choice is made, for cells that had no assignment. It is no switch.
 	unassigned bool
@@ -37,7 +37,12 @@ type Site struct {
 // New makes a site, in slot 1. Its configuration should pass CheckStart.
 func New(cmd Command, c *Config) *Site {
 	// Microseconds stay exact in a client that reads JSON numbers as doubles.
-	state := &record.State{Incarnation: cmd.Time.UnixMicro(), CreateTime: timestamppb.New(cmd.Time), Totals: &sonv1.SiteTotals{}, Guard: &record.Guard{}}
+	state := &record.State{
+		Incarnation: cmd.Time.UnixMicro(),
+		CreateTime:  timestamppb.New(cmd.Time),
+		Totals:      &sonv1.SiteTotals{},
+		Guard:       &record.Guard{},
+	}
 	s := &Site{config: c, state: state, unsaved: unsaved{config: true}}
 	s.forget(c.Initial)
 	s.open(1, cmd.Time)
@@ -48,17 +53,26 @@ func New(cmd Command, c *Config) *Site {
 
 // forget starts learning afresh, from the given setting.
 func (s *Site) forget(present power.Setting) {
-	s.evidence, s.blocks = policy.NewEvidence(nil), slot.Scheduler{Block: slot.Block{Setting: present}}
-	s.state.Block, s.state.CostSinceReset, s.state.Last, s.state.LastScore = &record.Block{}, 0, nil, nil
-	s.state.LastingChangeSlot, s.unsaved.allTallies = 0, true
+	s.evidence = policy.NewEvidence(nil)
+	s.blocks = slot.Scheduler{Block: slot.Block{Setting: present}}
+	s.state.Block = &record.Block{}
+	s.state.CostSinceReset = 0
+	s.state.Last = nil
+	s.state.LastScore = nil
+	s.state.LastingChangeSlot = 0
+	s.unsaved.allTallies = true
 	g := s.guard()
-	g.Standings, g.Shunned, g.Crowd, s.state.Suspicions = nil, nil, nil, nil
+	g.Standings = nil
+	g.Shunned = nil
+	g.Crowd = nil
+	s.state.Suspicions = nil
 	s.state.ServedOnly = s.servedOnly()
 	s.startOver()
 	s.buildPolicy(nil)
 }
 
-// chooseFirst makes the choice for cells that had no assignment. It is free, but keeps the guards, from the initial powers.
+// chooseFirst makes the choice for cells that had no assignment.
+// It is free, but keeps the guards, from the initial powers.
 func (s *Site) chooseFirst(now time.Time, confirmed power.Setting) {
 	s.state.Sightings = make([]*record.Sighting, len(s.config.Cells))
 	for k := range s.state.Sightings {
@@ -82,9 +96,11 @@ func (s *Site) buildPolicy(model []byte) {
 	s.allowed, _ = s.config.pinned(s.guard().GetPinsDbm())
 	problem := s.problem()
 	problem.Model = model
-	s.policy, s.unsaved.learning = policy.New(problem, s.config.Policy), true
+	s.policy = policy.New(problem, s.config.Policy)
+	s.unsaved.learning = true
 	if m := s.modeler(); m != nil && m.Rebuilt() != nil {
-		s.state.ModelRebuiltSlot, s.state.ModelRebuiltReason = s.Slot(), m.Rebuilt().Error()
+		s.state.ModelRebuiltSlot = s.Slot()
+		s.state.ModelRebuiltReason = m.Rebuilt().Error()
 	}
 }
 

@@ -36,7 +36,7 @@ func (s *Site) Advance(now time.Time) {
 		if running := s.running(); s.complete(running) {
 			running.End = now.UnixNano()
 			s.open(running.GetSlot()+1, now)
-			s.closeOldest(now, decided)
+			s.closeOldest(now, thenDecide)
 		}
 		return
 	}
@@ -47,7 +47,7 @@ func (s *Site) Advance(now time.Time) {
 		if !s.complete(oldest) && now.UnixNano() < s.graceEnd(oldest) {
 			break
 		}
-		s.closeOldest(now, decided)
+		s.closeOldest(now, thenDecide)
 		if outage != nil && outage.GetSlot() == oldest.GetSlot()+1 {
 			s.file(outage)
 		}
@@ -65,7 +65,8 @@ func (s *Site) followClockBack(now time.Time) {
 	// A small step back over a slot's start only makes that slot longer.
 	if back := s.running().GetEnd() - end; back > int64(t.Length) {
 		for _, o := range s.state.GetOpen() {
-			o.Start, o.End = o.GetStart()-back, o.GetEnd()-back
+			o.Start = o.GetStart() - back
+			o.End = o.GetEnd() - back
 			if o.GetSwitched() != 0 {
 				o.Switched -= back
 			}
@@ -87,12 +88,16 @@ func (s *Site) openUntil(now time.Time) (outage *sonv1.SlotRecord) {
 	number, start := last.GetSlot()+1, last.GetEnd()
 	if missed := (now.UnixNano() - int64(t.Grace) - start) / int64(t.Length); missed > 0 {
 		outage = &sonv1.SlotRecord{
-			Slot: number, Slots: missed, StartTime: timestamp(start), EndTime: timestamp(start + missed*int64(t.Length)),
+			Slot:              number,
+			Slots:             missed,
+			StartTime:         timestamp(start),
+			EndTime:           timestamp(start + missed*int64(t.Length)),
 			AssignedPowersDbm: s.config.Powers(s.Setting()),
 			SkipReason:        sonv1.SkipReason_SKIP_REASON_CONTROLLER_DOWN,
 			SkipDetail:        fmt.Sprintf("the controller was not running for %s", field.Plural(missed, "slot")),
 		}
-		number, start = number+missed, start+missed*int64(t.Length)
+		number = number + missed
+		start = start + missed*int64(t.Length)
 	}
 	for ; start <= now.UnixNano(); number, start = number+1, s.running().GetEnd() {
 		s.open(number, time.Unix(0, start))
@@ -110,22 +115,26 @@ func (s *Site) open(number int64, start time.Time) {
 }
 
 func (s *Site) complete(o *record.OpenSlot) bool {
-	return len(o.GetReports()) >= len(s.config.Cells) &&
-		!slices.ContainsFunc(s.config.Cells, func(cell string) bool { return sonv1.ReportOf(o.GetReports(), cell) == nil })
+	missing := func(cell string) bool { return sonv1.ReportOf(o.GetReports(), cell) == nil }
+	return len(o.GetReports()) >= len(s.config.Cells) && !slices.ContainsFunc(s.config.Cells, missing)
 }
 
 // file adds a closed slot to the history and the totals.
 func (s *Site) file(r *sonv1.SlotRecord) {
-	s.unsaved.history, s.unsaved.state = append(s.unsaved.history, r), true
-	s.state.Last = &record.LastSlot{Slot: r.GetSlot() + r.GetSlots() - 1, SkipReason: r.GetSkipReason(), SkipDetail: r.GetSkipDetail()}
+	s.unsaved.history = append(s.unsaved.history, r)
+	s.unsaved.state = true
+	s.state.Last = &record.LastSlot{
+		Slot:       r.GetSlot() + r.GetSlots() - 1,
+		SkipReason: r.GetSkipReason(),
+		SkipDetail: r.GetSkipDetail(),
+	}
 	totals := s.state.GetTotals()
 	if r.GetSkipReason() == learned {
 		totals.LearnedSlots++
 		return
 	}
-	i, found := slices.BinarySearchFunc(totals.GetSkipped(), r.GetSkipReason(), func(k *sonv1.SkippedSlots, reason sonv1.SkipReason) int {
-		return int(k.GetReason() - reason)
-	})
+	byReason := func(k *sonv1.SkippedSlots, reason sonv1.SkipReason) int { return int(k.GetReason() - reason) }
+	i, found := slices.BinarySearchFunc(totals.GetSkipped(), r.GetSkipReason(), byReason)
 	if !found {
 		totals.Skipped = slices.Insert(totals.Skipped, i, &sonv1.SkippedSlots{Reason: r.GetSkipReason()})
 	}

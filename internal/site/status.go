@@ -71,7 +71,12 @@ func (s *Site) lastScore() *sonv1.Score {
 }
 
 func (s *Site) scoreOf(score pif.Score, estimated bool) *sonv1.Score {
-	return &sonv1.Score{CoveragePercent: score.Coverage, LeakagePercent: score.Leakage, Pif: score.PIF(s.config.Alpha), CoverageEstimated: estimated}
+	return &sonv1.Score{
+		CoveragePercent:   score.Coverage,
+		LeakagePercent:    score.Leakage,
+		Pif:               score.PIF(s.config.Alpha),
+		CoverageEstimated: estimated,
+	}
 }
 
 func (s *Site) coverageBasis() sonv1.CoverageBasis {
@@ -106,8 +111,11 @@ func (s *Site) proposalStatus() *sonv1.Proposal {
 		return nil
 	}
 	return &sonv1.Proposal{
-		Id: m.GetProposal(), PowersDbm: s.config.Powers(m.GetTargetDbm()), Reason: m.GetReason(), ExpectedGain: m.ExpectedGain,
-		Retreat: m.GetRule() == sonv1.Rule_RULE_FLOOR, CreateTime: timestamp(m.GetProposed()),
+		Id:           m.GetProposal(),
+		PowersDbm:    s.config.Powers(m.GetTargetDbm()),
+		Reason:       m.GetReason(),
+		ExpectedGain: m.ExpectedGain,
+		Retreat:      m.GetRule() == sonv1.Rule_RULE_FLOOR, CreateTime: timestamp(m.GetProposed()),
 	}
 }
 

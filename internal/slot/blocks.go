@@ -28,7 +28,8 @@ func (s *Scheduler) Credit(applied power.Setting) (owed float64, own bool) {
 	if !applied.Equal(s.Block.Setting) {
 		return 0, false
 	}
-	owed, s.Owed = s.Owed, 0
+	owed = s.Owed
+	s.Owed = 0
 	s.Block.Slots = max(0, s.Block.Slots-1)
 	if !s.Block.Sweep {
 		s.Learned++

@@ -31,12 +31,14 @@ func TestAnEmptySlotAdvancesItsBlockButNotTheClock(t *testing.T) {
 }
 
 func TestFramesEndWhereThePaperSays(t *testing.T) {
-	frame, ends := int64(1), map[int64]bool{1: true, 15: true, 513: true, 65537: true}
+	frame := int64(1)
+	ends := map[int64]bool{1: true, 15: true, 513: true, 65537: true}
 	for clock := int64(1); clock < 70_000; {
 		if got := FrameSlots(clock); got != frame || FrameSlots(clock+frame-1) != 1 {
 			t.Fatalf("the block at %d has %d slots, want %d", clock, got, frame)
 		}
-		if clock += frame; ends[clock-1] {
+		clock += frame
+		if ends[clock-1] {
 			frame++
 		}
 	}
@@ -49,7 +51,8 @@ func TestNoPolicyIsHeardInsideABlock(t *testing.T) {
 	low, high := power.Setting{0}, power.Setting{10}
 	s, asked := Scheduler{Block: Block{Setting: low}}, 0
 	restless := func() Block {
-		if asked++; s.Block.Setting.Equal(low) {
+		asked++
+		if s.Block.Setting.Equal(low) {
 			return Block{Setting: high, Slots: 3}
 		}
 		return Block{Setting: low, Slots: 3}
@@ -67,12 +70,14 @@ func TestNoPolicyIsHeardInsideABlock(t *testing.T) {
 		clock   int64
 	}{{low, 0, 1, 1}, {high, 2, 1, 2}, {low, 0, 1, 2}, {high, 0, 1, 3}, {high, 0, 2, 4}} {
 		owed, _ := s.Credit(step.applied)
-		if next(power.Cost{PerDB: 0.2}); owed != step.owed || asked != step.asked || s.Clock() != step.clock {
+		next(power.Cost{PerDB: 0.2})
+		if owed != step.owed || asked != step.asked || s.Clock() != step.clock {
 			t.Errorf("slot %d: owed %g, asked %d, clock %d; want %+v", i+1, owed, asked, s.Clock(), step)
 		}
 	}
 	s.End()
-	if next(power.Cost{}); asked != 3 {
+	next(power.Cost{})
+	if asked != 3 {
 		t.Error("an ended block went on")
 	}
 }

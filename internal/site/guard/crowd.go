@@ -9,19 +9,24 @@ import (
 
 const (
 	// The slots just before now fade by recentFade a slot, and the longer sums by longFade, over about a week.
-	recentFade, longFade = 0.7, 0.9985
+	recentFade = 0.7
+	longFade   = 0.9985
 	// Two counts are compared only if they are at most longestGap slots apart.
 	longestGap = 3
 	// A count that stands out by these numbers of deviations is probably, or surely, different.
-	probably, surely = 2, 3
+	probably = 2
+	surely   = 3
 	// Until the slots say otherwise, their counts have firstDispersion times a Poisson one's variance.
 	firstDispersion = 3
 	// For the noise, that guess weighs as firstNoiseSlots, and no slot counts as over mostNoise times the mean.
-	firstNoiseSlots, mostNoise = 4, 6
+	firstNoiseSlots = 4
+	mostNoise       = 6
 	// A phone that reports again and again also stays for several slots. These bound the two factors.
-	mostRepeats, mostStay = 10, 6
+	mostRepeats = 10
+	mostStay    = 6
 	// A day and a week of 15 minutes.
-	daySlots, weekSlots = 96, 672
+	daySlots  = 96
+	weekSlots = 672
 )
 
 // A Crowd follows the number of reports from slot to slot. That shows how few phones

@@ -13,7 +13,8 @@ const (
 	// phones, and a building's coverage varies from slot to slot whatever their number.
 	slotWeight = 400
 	// Nothing is concluded from under leastReports, and no setting is condemned by one slot of under loneSlotReports.
-	leastReports, loneSlotReports = 30, 100
+	leastReports    = 30
+	loneSlotReports = 100
 	// clearly is −ln of Chernoff's bound on the chance of so low a coverage at a setting that is just on the floor.
 	clearly = 6
 	// A setting that is below the floor is judged by its last reports of this weight, so that it can recover.
@@ -23,7 +24,8 @@ const (
 	// justBefore is the slots that a change of power may leave uncounted.
 	justBefore = 8
 	// mostBelow and mostOthers bound the standings that are kept.
-	mostBelow, mostOthers = 32, 12
+	mostBelow  = 32
+	mostOthers = 12
 	// betterBy is the share of coverage for which one setting below the floor is left for another.
 	betterBy = 0.01
 )
@@ -65,7 +67,8 @@ func (f Floor) Observe(c Count, slot int64) {
 	weight := min(people, slotWeight*float64(c.Slots)) * f.crowd().fullness(people/float64(c.Slots))
 	s.Reports += weight
 	s.Covered += weight * float64(c.Covered) / people
-	s.Slots, s.LastSlot = s.GetSlots()+c.Slots, slot
+	s.Slots = s.GetSlots() + c.Slots
+	s.LastSlot = slot
 	f.State.Standings = append(slices.DeleteFunc(f.State.GetStandings(), func(other *record.Standing) bool {
 		return other == s || other.GetLastSlot()+MemorySlots <= slot
 	}), s)
@@ -101,7 +104,13 @@ func (f Floor) followFall(j Jump, slot int64) {
 		return
 	}
 	f.drop(f.standing(j.To))
-	s := &record.Standing{SettingDbm: j.To, LastSlot: slot, Vanished: 1 - j.AtMost, Reports: leastReports, Covered: leastReports * j.Ratio}
+	s := &record.Standing{
+		SettingDbm: j.To,
+		LastSlot:   slot,
+		Vanished:   1 - j.AtMost,
+		Reports:    leastReports,
+		Covered:    leastReports * j.Ratio,
+	}
 	f.State.Standings = append(f.State.Standings, s)
 	f.condemn(s)
 	f.trim(true)
@@ -117,14 +126,28 @@ func (f Floor) judge(s *record.Standing) {
 	case s.GetReports() < leastReports:
 	case !f.short(s):
 		recovered := s.GetBelow()
-		s.Met, s.Below, s.TooWeak, s.Reports, s.Covered, s.Slots = true, false, false, 0, 0, 0
+		s.Met = true
+		s.Below = false
+		s.TooWeak = false
+		s.Reports = 0
+		s.Covered = 0
+		s.Slots = 0
 		f.clear(setting, recovered)
 	case s.GetBelow():
 		fade := min(1, recentWeight/s.GetReports())
-		s.Reports, s.Covered = fade*s.GetReports(), fade*s.GetCovered()
-	case (s.GetSlots() > 1 || s.GetReports() >= loneSlotReports) && s.GetReports()*divergence(share(s), f.Share) > clearly*f.crowd().reportsPerWitness():
+		s.Reports *= fade
+		s.Covered *= fade
+	case f.clearlyShort(s):
 		f.condemn(s)
 	}
+}
+
+// clearlyShort reports whether chance cannot explain how far a setting's reports fall short of the floor.
+func (f Floor) clearlyShort(s *record.Standing) bool {
+	if s.GetSlots() <= 1 && s.GetReports() < loneSlotReports {
+		return false
+	}
+	return s.GetReports()*divergence(share(s), f.Share) > clearly*f.crowd().reportsPerWitness()
 }
 
 // condemn marks a setting as below the floor. If weaker powers do meet the floor, the
@@ -136,7 +159,8 @@ func (f Floor) condemn(s *record.Standing) {
 	})
 }
 
-// clear drops the verdicts that a setting which meets the floor contradicts. If it has recovered, all of them were of a fault that is over.
+// clear drops the verdicts that a setting which meets the floor contradicts.
+// If it has recovered, all of them were of a fault that is over.
 func (f Floor) clear(good power.Setting, recovered bool) {
 	f.State.Standings = slices.DeleteFunc(f.State.GetStandings(), func(s *record.Standing) bool {
 		return s.GetBelow() && (recovered || s.GetTooWeak()) && good.ShiftedDown(s.GetSettingDbm())
@@ -152,12 +176,16 @@ func (f Floor) trim(below bool) {
 	if below {
 		most = mostBelow
 	}
-	kind := slices.DeleteFunc(slices.Clone(f.State.GetStandings()), func(s *record.Standing) bool { return s.GetBelow() != below })
+	otherKind := func(s *record.Standing) bool { return s.GetBelow() != below }
+	kind := slices.DeleteFunc(slices.Clone(f.State.GetStandings()), otherKind)
 	if len(kind) <= most {
 		return
 	}
 	victim := kind[0]
-	if !slices.ContainsFunc(kind[1:], func(s *record.Standing) bool { return !power.Setting(s.GetSettingDbm()).AtMost(victim.GetSettingDbm()) }) {
+	stronger := func(s *record.Standing) bool {
+		return !power.Setting(s.GetSettingDbm()).AtMost(victim.GetSettingDbm())
+	}
+	if !slices.ContainsFunc(kind[1:], stronger) {
 		victim = kind[1]
 	}
 	f.drop(victim)
@@ -220,7 +248,10 @@ func (f Floor) Bars(setting power.Setting) bool {
 // SurelyBelow is Bars for the cases that physics leaves no doubt of: lowering all cells alike raises no phone's SINR.
 func (f Floor) SurelyBelow(setting power.Setting) bool {
 	return slices.ContainsFunc(f.State.GetStandings(), func(s *record.Standing) bool {
-		return s.GetBelow() && setting.ShiftedDown(s.GetSettingDbm()) && (setting.Equal(s.GetSettingDbm()) || !f.tooStrong(s))
+		if !s.GetBelow() || !setting.ShiftedDown(s.GetSettingDbm()) {
+			return false
+		}
+		return setting.Equal(s.GetSettingDbm()) || !f.tooStrong(s)
 	})
 }
 
@@ -228,7 +259,8 @@ func (f Floor) SurelyBelow(setting power.Setting) bool {
 // powers can draw in phones that they serve badly, and the way back must then stay open.
 func (f Floor) tooStrong(s *record.Standing) bool {
 	return !s.GetTooWeak() && slices.ContainsFunc(f.State.GetStandings(), func(other *record.Standing) bool {
-		return met(other) && other.GetLastSlot()+justBefore >= s.GetLastSlot()-s.GetSlots() && power.Setting(other.GetSettingDbm()).ShiftedDown(s.GetSettingDbm())
+		lately := other.GetLastSlot()+justBefore >= s.GetLastSlot()-s.GetSlots()
+		return met(other) && lately && power.Setting(other.GetSettingDbm()).ShiftedDown(s.GetSettingDbm())
 	})
 }
 
@@ -254,7 +286,8 @@ func (f Floor) BestCovered(grid *power.Grid, present power.Setting) power.Settin
 			covered += betterBy
 		}
 		if covered > most {
-			best, most = s.GetSettingDbm(), covered
+			best = s.GetSettingDbm()
+			most = covered
 		}
 	}
 	return best

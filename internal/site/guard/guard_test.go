@@ -39,7 +39,8 @@ func berlin(t *testing.T, windows ...*sonv1.Window) Schedule {
 
 // In 2026, Berlin skips 02:00 to 03:00 on 29 March, and has that hour twice on 25 October. Both are Sundays.
 func TestWindowsFollowTheWallClock(t *testing.T) {
-	nights, small := &sonv1.Window{Days: []string{"Mon–Friday"}, From: "22:00", To: "6:00"}, &sonv1.Window{From: "02:15", To: "02:45"}
+	nights := &sonv1.Window{Days: []string{"Mon–Friday"}, From: "22:00", To: "6:00"}
+	small := &sonv1.Window{From: "02:15", To: "02:45"}
 	for _, c := range []struct {
 		window    *sonv1.Window
 		now, want string
@@ -54,9 +55,19 @@ func TestWindowsFollowTheWallClock(t *testing.T) {
 		{small, "2026-10-25 02:45 +02", "2026-10-25 02:15 +01"},
 		{&sonv1.Window{From: "02:30", To: "04:00"}, "2026-03-29 01:00 +01", "2026-03-29 03:00 +02"},
 		{&sonv1.Window{Days: []string{"sat-mon"}}, "2026-01-06 00:00 +01", "2026-01-10 00:00 +01"},
-		{&sonv1.Window{Days: []string{"sun"}, From: "20:00", To: "00:00"}, "2026-01-05 00:00 +01", "2026-01-11 20:00 +01"},
+		{
+			&sonv1.Window{Days: []string{"sun"}, From: "20:00", To: "00:00"},
+			"2026-01-05 00:00 +01", "2026-01-11 20:00 +01",
+		},
 	} {
-		if got, obstacle := berlin(t, c.window).Next(Pace{}, at(t, c.now)); !got.Equal(at(t, c.want)) || (obstacle == "") != (c.now == c.want) {
+		if got, obstacle := berlin(
+			t,
+			c.window,
+		).Next(
+			Pace{},
+			at(t, c.now),
+		); !got.Equal(at(t, c.want)) ||
+			(obstacle == "") != (c.now == c.want) {
 			t.Errorf("%v at %s: got %v %q, want %s", c.window, c.now, got, obstacle, c.want)
 		}
 	}
@@ -64,13 +75,22 @@ func TestWindowsFollowTheWallClock(t *testing.T) {
 
 func TestTheDayIsTheSitesOwnHoweverLong(t *testing.T) {
 	s := berlin(t)
-	s.MaxPerDay, s.MinInterval = 2, time.Hour
+	s.MaxPerDay = 2
+	s.MinInterval = time.Hour
 	pace := s.After(s.After(Pace{}, at(t, "2026-10-24 23:30 +02")), at(t, "2026-10-25 00:30 +02"))
-	if got, obstacle := s.Next(pace, pace.Last); !got.Equal(pace.Last.Add(time.Hour)) || !strings.Contains(obstacle, "1h apart") {
+	if got, obstacle := s.Next(
+		pace,
+		pace.Last,
+	); !got.Equal(pace.Last.Add(time.Hour)) ||
+		!strings.Contains(obstacle, "1h apart") {
 		t.Errorf("after the day's first change: %v, as %s", got, obstacle)
 	}
 	pace = s.After(pace, at(t, "2026-10-25 01:30 +02"))
-	if got, obstacle := s.Next(pace, pace.Last); !got.Equal(at(t, "2026-10-26 00:00 +01")) || !strings.Contains(obstacle, "2 changes") {
+	if got, obstacle := s.Next(
+		pace,
+		pace.Last,
+	); !got.Equal(at(t, "2026-10-26 00:00 +01")) ||
+		!strings.Contains(obstacle, "2 changes") {
 		t.Errorf("after its second: %v, as %s", got, obstacle)
 	}
 }
@@ -79,7 +99,8 @@ func TestWhatAScheduleTellsThePolicy(t *testing.T) {
 	noon := at(t, "2026-01-05 12:00 +01")
 	nights := berlin(t, &sonv1.Window{From: "22:00", To: "01:00"})
 	hourly, daily := berlin(t), berlin(t)
-	hourly.MinInterval, hourly.MaxPerDay = time.Hour, 3
+	hourly.MinInterval = time.Hour
+	hourly.MaxPerDay = 3
 	daily.MaxPerDay = 1
 	for want, s := range map[time.Duration]Schedule{0: berlin(t), time.Hour: hourly, 24 * time.Hour: nights} {
 		if got := s.LeastHold(Pace{}, noon); got != want {
@@ -100,8 +121,12 @@ func TestWhatAScheduleTellsThePolicy(t *testing.T) {
 
 func TestBadWindowsAndZonesAreNamed(t *testing.T) {
 	for want, spec := range map[string]*sonv1.Window{
-		`from: "25:00" is not`: {From: "25:00"}, `to: "10pm" is not`: {To: "10pm"}, "to: is the same": {From: "08:00", To: "8:00"},
-		"from: a day's last": {From: "24:00"}, `days[1]: unknown day "fir"; did you mean "fri"?`: {Days: []string{"sat", "mon-fir"}},
+		`from: "25:00" is not`: {From: "25:00"},
+		`to: "10pm" is not`:    {To: "10pm"},
+		"to: is the same":      {From: "08:00", To: "8:00"},
+		"from: a day's last":   {From: "24:00"},
+
+		`days[1]: unknown day "fir"; did you mean "fri"?`: {Days: []string{"sat", "mon-fir"}},
 	} {
 		if _, err := ParseWindow(spec); err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
@@ -124,10 +149,14 @@ func TestWhatIsClearlyBelow(t *testing.T) {
 	for _, c := range []struct {
 		covered, reports int64
 		slots            int // until it is barred; 0 for not in 50
-	}{{600, 1000, 1}, {850, 1000, 2}, {880, 1000, 8}, {8800, 10_000, 8}, {0, 99, 2}, {0, 5, 6}, {900, 1000, 0}, {0, 0, 0}} {
+	}{
+		{600, 1000, 1}, {850, 1000, 2}, {880, 1000, 8}, {8800, 10_000, 8},
+		{0, 99, 2}, {0, 5, 6}, {900, 1000, 0}, {0, 0, 0},
+	} {
 		f, got := floorAt90(), 0
 		for slot := 1; slot <= 50 && got == 0; slot++ {
-			if f.Observe(oneSlot(c.covered, c.reports, 5), int64(slot)); f.Bars(power.Setting{5}) {
+			f.Observe(oneSlot(c.covered, c.reports, 5), int64(slot))
+			if f.Bars(power.Setting{5}) {
 				got = slot
 			}
 		}
@@ -148,8 +177,10 @@ func TestChanceAloneSeldomBarsASettingJustAboveTheFloor(t *testing.T) {
 					c.Covered++
 				}
 			}
-			if f.Observe(c, slot); f.Bars(c.Setting) {
-				f, alarms = floorAt90(), alarms+1
+			f.Observe(c, slot)
+			if f.Bars(c.Setting) {
+				f = floorAt90()
+				alarms = alarms + 1
 			}
 		}
 		if alarms > 1 {
@@ -165,14 +196,41 @@ func TestWhatAVerdictBars(t *testing.T) {
 		counts       []Count
 		barred, free power.Setting
 	}{
-		"all that is weaker":                         {[]Count{good(10, 10), bad(5, 10)}, power.Setting{5, 5}, power.Setting{10, 5}},
-		"only the same shape, if weaker ones cover":  {[]Count{good(5, 5), bad(10, 15)}, power.Setting{5, 10}, power.Setting{10, 10}},
-		"the same, if that is found later":           {[]Count{bad(10, 15), good(5, 5)}, power.Setting{5, 10}, power.Setting{10, 10}},
-		"what once covered, if the site changed":     {[]Count{good(5, 5), good(10, 15), bad(10, 15)}, power.Setting{5, 5}, power.Setting{15, 15}},
-		"only itself, if the step up to it did harm": {[]Count{good(5, 5), bad(10, 10)}, power.Setting{10, 10}, power.Setting{5, 5}},
-		"the same, after the way back":               {[]Count{good(5, 5), bad(10, 10), good(5, 5)}, power.Setting{10, 10}, power.Setting{0, 0}},
-		"nothing tried during a fault":               {[]Count{good(0, 0), good(5, 5), {Setting: power.Setting{5, 5}, Covered: 850, Reports: 1000, Slots: 2}, bad(10, 10), good(5, 5), good(5, 5), bad(0, 0)}, power.Setting{0, 0}, power.Setting{10, 10}},
-		"nothing that has recovered":                 {[]Count{bad(0, 0), bad(10, 10), good(5, 5)}, power.Setting{0, 0}, power.Setting{10, 10}},
+		"all that is weaker": {
+			[]Count{good(10, 10), bad(5, 10)},
+			power.Setting{5, 5}, power.Setting{10, 5},
+		},
+		"only the same shape, if weaker ones cover": {
+			[]Count{good(5, 5), bad(10, 15)},
+			power.Setting{5, 10}, power.Setting{10, 10},
+		},
+		"the same, if that is found later": {
+			[]Count{bad(10, 15), good(5, 5)},
+			power.Setting{5, 10}, power.Setting{10, 10},
+		},
+		"what once covered, if the site changed": {
+			[]Count{good(5, 5), good(10, 15), bad(10, 15)},
+			power.Setting{5, 5}, power.Setting{15, 15},
+		},
+		"only itself, if the step up to it did harm": {
+			[]Count{good(5, 5), bad(10, 10)},
+			power.Setting{10, 10}, power.Setting{5, 5},
+		},
+		"the same, after the way back": {
+			[]Count{good(5, 5), bad(10, 10), good(5, 5)},
+			power.Setting{10, 10}, power.Setting{0, 0},
+		},
+		"nothing tried during a fault": {
+			[]Count{
+				good(0, 0), good(5, 5), {Setting: power.Setting{5, 5}, Covered: 850, Reports: 1000, Slots: 2},
+				bad(10, 10), good(5, 5), good(5, 5), bad(0, 0),
+			},
+			power.Setting{0, 0}, power.Setting{10, 10},
+		},
+		"nothing that has recovered": {
+			[]Count{bad(0, 0), bad(10, 10), good(5, 5)},
+			power.Setting{0, 0}, power.Setting{10, 10},
+		},
 	} {
 		f := floorAt90()
 		for _, count := range c.counts {
@@ -181,7 +239,8 @@ func TestWhatAVerdictBars(t *testing.T) {
 		if !f.Bars(c.barred) || f.Bars(c.free) {
 			t.Errorf("%s: %v", name, f.State)
 		}
-		if f.Observe(good(20, 20), 1+MemorySlots); f.Bars(c.barred) {
+		f.Observe(good(20, 20), 1+MemorySlots)
+		if f.Bars(c.barred) {
 			t.Errorf("%s: the verdict never ends", name)
 		}
 	}

@@ -33,7 +33,8 @@ func (s Schedule) After(p Pace, now time.Time) Pace {
 }
 
 func (s Schedule) sameDay(a, b time.Time) bool {
-	a, b = a.In(s.Zone), b.In(s.Zone)
+	a = a.In(s.Zone)
+	b = b.In(s.Zone)
 	return a.Year() == b.Year() && a.YearDay() == b.YearDay()
 }
 
@@ -42,7 +43,8 @@ func (s Schedule) sameDay(a, b time.Time) bool {
 func (s Schedule) Next(p Pace, now time.Time) (next time.Time, obstacle string) {
 	next = now
 	if rested := p.Last.Add(s.MinInterval); s.MinInterval > 0 && rested.After(next) {
-		next, obstacle = rested, "changes must be "+field.ShortDuration(s.MinInterval)+" apart"
+		next = rested
+		obstacle = "changes must be " + field.ShortDuration(s.MinInterval) + " apart"
 	}
 	if s.MaxPerDay > 0 && p.ThatDay >= s.MaxPerDay && s.sameDay(p.Last, next) {
 		today := next
@@ -50,7 +52,8 @@ func (s Schedule) Next(p Pace, now time.Time) (next time.Time, obstacle string) 
 		obstacle = fmt.Sprintf("the day's limit of %s is reached", field.Plural(s.MaxPerDay, "change"))
 	}
 	if !s.open(next) {
-		next, obstacle = s.first(next, s.open), "no window for changes is open"
+		next = s.first(next, s.open)
+		obstacle = "no window for changes is open"
 	}
 	return next, obstacle
 }

@@ -34,10 +34,12 @@ func (w Window) holds(t time.Time) bool {
 
 // ParseWindow checks a window. Its error is a [field.Error].
 func ParseWindow(spec *sonv1.Window) (w Window, err error) {
-	if w.from, err = minuteOfDay("from", spec.GetFrom(), 0); err != nil {
+	w.from, err = minuteOfDay("from", spec.GetFrom(), 0)
+	if err != nil {
 		return w, err
 	}
-	if w.to, err = minuteOfDay("to", spec.GetTo(), minutesInDay); err != nil {
+	w.to, err = minuteOfDay("to", spec.GetTo(), minutesInDay)
+	if err != nil {
 		return w, err
 	}
 	switch w.from {
@@ -66,7 +68,8 @@ func minuteOfDay(path, text string, otherwise int) (int, error) {
 	if m := clockReading.FindStringSubmatch(strings.TrimSpace(text)); m != nil {
 		hour, _ := strconv.Atoi(m[1])
 		minute, _ := strconv.Atoi(m[2])
-		if minute += 60 * hour; minute <= minutesInDay {
+		minute += 60 * hour
+		if minute <= minutesInDay {
 			return minute, nil
 		}
 	}

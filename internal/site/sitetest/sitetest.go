@@ -34,7 +34,10 @@ func Report(cell string, slot int64, dbm float64) *sonv1.Report {
 	uncovered := 10 + int64(10*math.Abs(dbm-Best[cell])) + slot*7%5
 	return &sonv1.Report{
 		Cell: cell, Slot: slot, AppliedPowerDbm: &dbm,
-		Covered: new(500 - uncovered), Uncovered: &uncovered, RegistrationAttempts: new(10 + slot%3), OutsideTotal: new(int64(500)),
+		Covered:              new(500 - uncovered),
+		Uncovered:            &uncovered,
+		RegistrationAttempts: new(10 + slot%3),
+		OutsideTotal:         new(int64(500)),
 	}
 }
 
