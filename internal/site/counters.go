@@ -39,8 +39,8 @@ func (s *Site) checkCounters() {
 			whole.Cells[k] = whole.Cells[k].Plus(c)
 		}
 		totals[i] = t.Sum.Total()
-		slots = slots + t.All.Slots
-		whole.Unattributed = whole.Unattributed + t.Sum.Unattributed
+		slots += t.All.Slots
+		whole.Unattributed += t.Sum.Unattributed
 	}
 	if len(tallies) < 2 || slots < leastSlots {
 		return
@@ -93,9 +93,9 @@ func (s *Site) unresponsive(k int, totals []pif.Counts) bool {
 		own.Attempts += t.Sum.Unattributed
 		p.cell = p.cell.Plus(own)
 		p.site = p.site.Plus(totals[i])
-		p.outsiders = p.outsiders + t.Sum.Outsiders
-		p.slots = p.slots + float64(t.All.Slots)
-		p.dbmSlots = p.dbmSlots + float64(t.All.Slots)*powers[i]
+		p.outsiders += t.Sum.Outsiders
+		p.slots += float64(t.All.Slots)
+		p.dbmSlots += float64(t.All.Slots) * powers[i]
 	}
 	phones := func(c pif.Counts) float64 { return float64(c.Covered + c.Uncovered) }
 	least, most := s.config.Limited.Range(k)

@@ -96,8 +96,8 @@ func (s *Site) openUntil(now time.Time) (outage *sonv1.SlotRecord) {
 			SkipReason:        sonv1.SkipReason_SKIP_REASON_CONTROLLER_DOWN,
 			SkipDetail:        fmt.Sprintf("the controller was not running for %s", field.Plural(missed, "slot")),
 		}
-		number = number + missed
-		start = start + missed*int64(t.Length)
+		number += missed
+		start += missed * int64(t.Length)
 	}
 	for ; start <= now.UnixNano(); number, start = number+1, s.running().GetEnd() {
 		s.open(number, time.Unix(0, start))

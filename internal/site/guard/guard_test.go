@@ -180,7 +180,7 @@ func TestChanceAloneSeldomBarsASettingJustAboveTheFloor(t *testing.T) {
 			f.Observe(c, slot)
 			if f.Bars(c.Setting) {
 				f = floorAt90()
-				alarms = alarms + 1
+				alarms++
 			}
 		}
 		if alarms > 1 {
