@@ -17,7 +17,8 @@ type Moment struct {
 	MaxStepDB float64
 	// LeastHold is how long the next change must stand.
 	LeastHold time.Duration
-	// Rationed is set once some of a limited number of changes a day have been made, and ChangesLeft is the rest.
+	// Rationed is set once some of a limited number of changes a day have been made.
+	// ChangesLeft is the rest, and is 0 where there is no limit.
 	Rationed    bool
 	ChangesLeft int64
 }

@@ -63,6 +63,7 @@ func measure(sites int, prior *cellwise.Prior) (corpus, error) {
 		}
 		// What the site concluded on the way came of the built-in prior.
 		state.Coverage.Weights, state.Leakage.Weights = nil, nil
+		state.Rule.ByRSRP = c.Radio.People != nil && c.Radio.People.Service.ThresholdDBm != nil
 		problem := cellwise.Problem{Grid: c.Config.Grid, Alpha: c.Config.Alpha, Initial: c.Config.Initial, ServedOnly: state.ServedOnly, Prior: prior}
 		state.Belief.Best = problem.Initial
 		learner, err := cellwise.Restore(problem, state)

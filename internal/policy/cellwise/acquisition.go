@@ -11,15 +11,17 @@ import (
 )
 
 const (
-	// A better setting is taken to pay for shortestHorizon slots, ten days of 15 minutes, plus
+	// A better setting is taken to pay for shortestHorizon slots, two weeks of 15 minutes, plus
 	// as long again as the site has stayed the same. So trying never stops, and its cost
 	// grows only with the logarithm of time. longestHorizon is a year.
-	shortestHorizon, longestHorizon = 1000, 35000
+	shortestHorizon, longestHorizon = 1500, 35000
 	// nuisance is the PIF charged for any switch, on top of the site's cost, which may be zero.
 	nuisance = 3
 	// surpriseChance is how often an unmeasured setting is much further from its estimate than the
 	// model allows. It shortens the horizon of the doubted try, which stands in for heavy tails.
 	surpriseChance = 0.04
+	// mostRisked is the share of coverage that a try may lose, at one deviation, where those who lose it vanish.
+	mostRisked = 0.05
 	// After freeFits decisions in an epoch, new settings are tried only while decisions average one
 	// in slotsPerFit. That bounds the harm where the model fits badly, or evicted records are tried again.
 	freeFits, slotsPerFit = 80, 32
@@ -44,8 +46,8 @@ type acquisition struct {
 	state  *State
 	leader *estimate
 	advice advice
-	// horizon is the number of slots for which a better setting would pay.
-	horizon float64
+	// slots have passed since the last change, and horizon is the number for which a better setting would pay.
+	slots, horizon float64
 	// phones and outsiders are expected in each slot of a try, and visit is the longest that one may last in a day.
 	phones, outsiders float64
 	visit             time.Duration
@@ -69,6 +71,7 @@ func newAcquisition(m *model, state *State, moment *slot.Moment, leader *estimat
 		model: m, agenda: newAgenda(moment, &state.Profiles[rhythm.Phones], crowd), state: state, leader: leader,
 		advice:    m.site.forecast.judge(m, state, leader),
 		overtried: state.Fits > freeFits+slots/slotsPerFit,
+		slots:     float64(slots),
 		horizon:   min(longestHorizon, shortestHorizon+float64(slots)),
 	}
 	whole, _ := a.busyDay()
@@ -103,6 +106,9 @@ func (a *acquisition) weigh(setting power.Setting, beat float64) candidate {
 	}
 	home, gain, spread := a.leader.setting, e.pif-a.leader.pif, a.difference(e, a.leader)
 	a.hope = max(a.hope, gain+z90*math.Sqrt(spread.total()))
+	if a.risksDarkness(e, spread) {
+		return candidate{estimate: e, index: math.Inf(-1)}
+	}
 	// Slots at a setting that is better measured than the leader would leave most of the doubt.
 	led := float64(max(1, a.state.slotsAt(home)))
 	revealed := led / (led + measured)
@@ -121,6 +127,15 @@ func (a *acquisition) weigh(setting power.Setting, beat float64) candidate {
 		c = candidate{estimate: e, index: index, slots: slots}
 	}
 	return c
+}
+
+// risksDarkness keeps tries near the leader where their harm would not show in the counts for hours. One cell may always go down by one level.
+func (a *acquisition) risksDarkness(e *estimate, s spread) bool {
+	if !a.state.ServedOnly || a.site.Alpha == 0 || e.setting.Travel(a.leader.setting) <= a.site.Grid.StepDB() {
+		return false
+	}
+	s.variance[leakedPart] = 0
+	return a.leader.coverage()-e.coverage()+math.Sqrt(s.total())/(100*a.site.Alpha) > mostRisked
 }
 
 // slotNoise is the variance of one slot of a try. A day's own rate adds to it, though by no

@@ -18,6 +18,8 @@ const (
 	worthwhile = 0.1
 	// reviewEvery bounds the number of fits between two reviews on a site that has settled.
 	reviewEvery = 32
+	// The rule of coverage is reviewed at each of the first ruleEvery fits, and then at every such.
+	ruleEvery = 4
 )
 
 // fitAndAdapt fits the model. At fits 1, 2, 4, 8 and so on it also reviews, by marginal
@@ -28,6 +30,9 @@ func fitAndAdapt(site *site, state *State) (*model, error) {
 		return nil, err
 	}
 	state.Fits++
+	if state.Rule.Threshold == nil && (state.Fits <= ruleEvery || state.Fits%ruleEvery == 0) {
+		adaptRule(m, state)
+	}
 	if bits.OnesCount64(uint64(state.Fits)) > 1 && state.Fits%reviewEvery != 0 {
 		return m, nil
 	}
@@ -38,6 +43,18 @@ func fitAndAdapt(site *site, state *State) (*model, error) {
 	adaptHalf(&m.coverage, &state.Coverage, changed, func() (*rate, error) { return m.fitCoverage(state) })
 	adaptHalf(&m.leakage, &state.Leakage, changed, func() (*rate, error) { return m.fitLeakage(state) })
 	return m, nil
+}
+
+// adaptRule takes coverage to be judged by the RSRP or by the SINR, whichever explains the counts better. It matters
+// most where served phones are all covered: by the SINR that means that few are near the edge, and by the RSRP it need not.
+func adaptRule(m *model, state *State) {
+	saved := state.Coverage
+	state.Rule.ByRSRP = !state.Rule.ByRSRP
+	if other, err := m.fitCoverage(state); err == nil && other.evidence > m.coverage.evidence {
+		m.coverage = other
+		return
+	}
+	state.Coverage, state.Rule.ByRSRP = saved, !state.Rule.ByRSRP
 }
 
 // lineSearch strides one way for as long as that is accepted, and else tries the other.

@@ -12,6 +12,13 @@ import (
 // z90 is the half-width of a 90 % interval, in standard deviations.
 const z90 = 1.645
 
+const (
+	// lossAversion is the penalty on each PIF by which a setting may turn out worse than the initial powers.
+	lossAversion = 2
+	// No share is sure to have vanished before the log spans a week, as a day that was never seen may be a quiet one.
+	sureAfterDays = 7
+)
+
 // A Belief is what the learner held to be true at its last decision.
 type Belief struct {
 	// Known is false until slots have been weighed. Best is then the initial powers, and the rest is zero.
@@ -75,6 +82,7 @@ func (l *Learner) Reconsider() {
 // setting measured in this epoch. One that the grid no longer allows stands for the nearest that it does.
 func (s *State) believe(m *model) (leader *estimate, err error) {
 	grid := m.site.Grid
+	m.initial = m.at(m.site.Initial)
 	for _, r := range s.Records {
 		if !dense.Finite(m.at(r.Setting).pif) {
 			return nil, dense.ErrNumerical
@@ -82,7 +90,7 @@ func (s *State) believe(m *model) (leader *estimate, err error) {
 		if r.Age > 0 {
 			continue
 		}
-		if e := m.at(grid.Fit(r.Setting)); leader == nil || m.site.prefers(e, leader) {
+		if e := m.at(grid.Fit(r.Setting)); leader == nil || m.prefers(e, leader) {
 			leader = e
 		}
 	}
@@ -94,16 +102,39 @@ func (s *State) believe(m *model) (leader *estimate, err error) {
 	for i := range s.Records {
 		r := &s.Records[i]
 		e := m.at(r.Setting)
-		r.PIF, r.Vanished, r.SurelyVanished = e.pif, e.parts[vanishedPart].share, m.surelyVanished(e)
+		r.PIF, r.Vanished = e.pif, e.parts[vanishedPart].share
+		if s.Log.Days() >= sureAfterDays {
+			r.SurelyVanished = m.surelyVanished(e)
+		}
 	}
 	s.Belief = Belief{Known: true, Best: leader.setting, PIF: leader.pif, Gain: gain, GainLow: gain - margin, GainHigh: gain + margin}
 	return leader, nil
 }
 
+// prefers ranks by worth, but puts any setting that may be chosen before one that may not.
+func (m *model) prefers(a, b *estimate) bool {
+	if barred := m.site.bars(a.setting); barred != m.site.bars(b.setting) {
+		return !barred
+	}
+	// A worth is at most the PIF, which is known without the work of a variance.
+	return a.pif > m.worth(b) && m.worth(a) > m.worth(b)
+}
+
+// worth is a setting's PIF, less a penalty on what it is expected to fall short of the initial powers.
+// So a site leaves those only for a setting that is probably better, and not for one that merely might be.
+func (m *model) worth(e *estimate) float64 {
+	gain, deviation := e.pif-m.initial.pif, m.deviation(e, m.initial)
+	if deviation == 0 {
+		return e.pif
+	}
+	shortfall, _ := expectedExcess(gain, deviation)
+	return e.pif - lossAversion*(shortfall-max(0, -gain))
+}
+
 // gain returns the leader's gain over the initial powers, and its deviation. The initial powers
 // are seldom measured for long, so the claim rests on their own counts more than on the model.
 func (s *State) gain(m *model, leader *estimate) (gain, deviation float64) {
-	initial := m.at(m.site.Initial)
+	initial := m.initial
 	if leader.is(initial) {
 		return 0, 0
 	}

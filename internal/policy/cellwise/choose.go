@@ -11,8 +11,9 @@ import (
 )
 
 const (
-	// firstSlots with people inside give a first measure of the noise, and of the gain to come.
-	firstSlots = 3
+	// firstSlots with people inside give a first measure of the noise, and of the gain to come. Where
+	// they are worth under firstWitnesses independent reports, the site waits for up to mostFirstSlots.
+	firstSlots, firstWitnesses, mostFirstSlots = 3, 300, 16
 	// afterChangeSlots are measured before the model is asked what a change has done.
 	afterChangeSlots = 4
 	// growth is the share by which a block adds to the slots already spent at its setting.
@@ -78,6 +79,8 @@ func (l *Learner) withoutModel(moment *slot.Moment) (d Decision, ok bool) {
 		return Decision{Setting: present, Slots: afterChangeSlots, Reason: "the site has changed, and must be measured again"}, true
 	case state.Slots < firstSlots && !state.Belief.Known || state.Slots == 0:
 		return Decision{Setting: present, Slots: firstSlots - state.Slots, Reason: "too few people have been inside to judge any setting"}, true
+	case state.Fits == 0 && state.Changes == 0 && state.Slots < mostFirstSlots && state.witnesses() < firstWitnesses:
+		return Decision{Setting: present, Slots: 1, Reason: "too few people have been inside to judge any setting"}, true
 	case state.Belief.Known && present.Equal(state.Belief.Best) && len(state.Log) < rhythm.MostRows:
 		if wait := newAgenda(moment, profile, profile.Factor).until(true); wait > 0 {
 			return Decision{Setting: present, Slots: holdFor(moment, wait), Reason: tooQuiet}, true
@@ -96,6 +99,9 @@ func (a *acquisition) decide() Decision {
 	if wait := a.until(true); wait > 0 {
 		// A day that begins quietly may only be late.
 		return Decision{Setting: home, Slots: holdFor(a.Moment, min(wait, a.visit)), Reason: tooQuiet}
+	}
+	if d, ok := a.revisitBaseline(); ok {
+		return d
 	}
 	best := a.bestCandidate()
 	slots := growth * float64(a.state.slotsAt(best.setting))
@@ -151,4 +157,12 @@ func (a *acquisition) reason(c candidate) string {
 		return "too little is known to rule it out, though it is probably worse than the best so far"
 	}
 	return fmt.Sprintf("it may beat the best so far: the difference is probably between %+.2f and %+.2f PIF", gain-margin, gain+margin)
+}
+
+// witnesses is the number of independent reports that all the reports so far are worth.
+func (s *State) witnesses() (reports float64) {
+	for i := range s.Records {
+		reports += s.Records[i].uncovered().chances
+	}
+	return reports / max(1, s.uncoveredDispersion())
 }

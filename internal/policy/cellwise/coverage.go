@@ -16,10 +16,10 @@ func (m *model) fitCoverage(state *State) (*rate, error) {
 	prior, half, cells := m.site.Prior, &state.Coverage, m.site.cells()
 	r := m.newRate(state, &prior.uncoveredTrend)
 	r.setup, r.dispersion = m.radioSetup(state), state.uncoveredDispersion()
-	r.addScored(m.site.views, half.covariance(&prior.uncovered))
+	r.addScored(m.site.views, prior.covariance(&prior.uncovered, half))
 	var covered []*poissonGP
 	for cell := 0; cell < cells && cells > 1; cell++ {
-		covered = append(covered, r.addProcess(&m.site.views[cell], half.covariance(&prior.covered)))
+		covered = append(covered, r.addProcess(&m.site.views[cell], prior.covariance(&prior.covered, half)))
 	}
 	crowdDispersion := max(r.dispersion, state.Crowd.dispersion())
 
@@ -78,7 +78,7 @@ func (m *model) radioSetup(state *State) *radio.Setup {
 
 // addBands adds, for each cell and each cut of its histograms, the odds that a phone which passed the cut before fails this one.
 func (m *model) addBands(r *rate, state *State, dispersion float64) {
-	c := state.Coverage.covariance(&m.site.Prior.bands)
+	c := m.site.Prior.covariance(&m.site.Prior.bands, &state.Coverage)
 	for cell := range m.site.cells() {
 		own := m.site.only(cell)
 		for measure, first := range [measures]radio.Test{sinrMeasure: radio.FirstSINR, rsrpMeasure: radio.FirstRSRP} {

@@ -22,8 +22,8 @@ func Decode(encoded []byte) (s State, err error) {
 	}
 	b := m.GetBelief()
 	s = State{
-		Changes: m.GetChanges(), Slots: m.GetSlots(), Fits: m.GetFits(), OutsidersPerHour: m.GetOutsidersPerHour(),
-		ServedOnly: m.GetServedOnly(), Misled: m.GetMisled(), Rule: radio.Rule{SINRdB: m.CoveredSinrDb, RSRPdBm: m.CoveredRsrpDbm},
+		Changes: m.GetChanges(), Slots: m.GetSlots(), Fits: m.GetFits(), BaselineSlots: m.GetBaselineSlots(), OutsidersPerHour: m.GetOutsidersPerHour(),
+		ServedOnly: m.GetServedOnly(), Misled: m.GetMisled(), Rule: radio.Rule{ByRSRP: m.GetCoveredByRsrp(), Threshold: m.CoveredFrom},
 		Coverage: decodeRate(m.GetCoverage()), Leakage: decodeRate(m.GetLeakage()), Crowd: decodeDetector(m.GetCrowd()),
 		Alpha: m.GetAlpha(), Initial: m.GetInitialDbm(),
 		Belief: Belief{Known: b.GetKnown(), Best: b.GetBestDbm(), PIF: b.GetPif(), Gain: b.GetGain(), GainLow: b.GetGainLow(), GainHigh: b.GetGainHigh()},

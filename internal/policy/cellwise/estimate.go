@@ -57,6 +57,11 @@ func (m *model) at(setting power.Setting) *estimate {
 	return e
 }
 
+// coverage is the share of all people inside who are covered.
+func (e *estimate) coverage() float64 {
+	return (1 - e.parts[vanishedPart].share) * (1 - e.parts[uncoveredPart].share)
+}
+
 func (e *estimate) is(other *estimate) bool { return e.setting.Equal(other.setting) }
 
 func (m *model) whiten(e *estimate) {

@@ -44,8 +44,8 @@ type covariance struct {
 // usualEpochVariance is that addition after a change of the macro cell alone, which ShiftDB mostly explains.
 const usualEpochVariance = 0.1
 
-func (h *RateState) covariance(k *kernel) covariance {
-	return covariance{k, math.Exp(h.Roughness), usualEpochVariance * math.Exp(h.EpochVarianceLog)}
+func (p *Prior) covariance(k *kernel, h *RateState) covariance {
+	return covariance{k, math.Exp(p.roughness + h.Roughness), usualEpochVariance * math.Exp(h.EpochVarianceLog)}
 }
 
 func (c covariance) between(a, b *point) float64 {

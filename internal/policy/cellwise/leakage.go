@@ -22,7 +22,7 @@ const (
 func (m *model) fitLeakage(state *State) (*rate, error) {
 	prior, half, fit := m.site.Prior, &state.Leakage, m.exposures[rhythm.Attempts]
 	r := m.newRate(state, &prior.leakedTrend)
-	r.addScored(m.attemptViews(state), half.covariance(&prior.leaked))
+	r.addScored(m.attemptViews(state), prior.covariance(&prior.leaked, half))
 	if r.dispersion = half.Detector.dispersion(); m.assumed {
 		r.dispersion = max(1, fit.Dispersion)
 	}

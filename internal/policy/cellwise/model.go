@@ -9,6 +9,7 @@ type model struct {
 	// assumed is set when most outsiders are assumed, and not counted.
 	assumed           bool
 	coverage, leakage *rate
+	initial           *estimate
 	estimates         map[string]*estimate // only ever looked up
 }
 

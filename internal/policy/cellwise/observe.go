@@ -109,12 +109,12 @@ func (s *State) assume(sample pif.Sample) {
 func (s *State) noteRule(slot pif.Slot) {
 	for _, h := range slot.SINR {
 		if h.CoveredFrom != nil {
-			s.Rule = radio.Rule{SINRdB: new(*h.CoveredFrom)}
+			s.Rule = radio.Rule{Threshold: new(*h.CoveredFrom)}
 		}
 	}
 	for _, h := range slot.RSRP {
 		if h.CoveredFrom != nil {
-			s.Rule = radio.Rule{RSRPdBm: new(*h.CoveredFrom)}
+			s.Rule = radio.Rule{ByRSRP: true, Threshold: new(*h.CoveredFrom)}
 		}
 	}
 }

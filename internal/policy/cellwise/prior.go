@@ -3,6 +3,7 @@ package cellwise
 import (
 	_ "embed"
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"sync"
@@ -20,6 +21,8 @@ type Prior struct {
 	radio                                       radio.Prior
 	// macroByLeakage is the slope of the macro cell's expected level in the log odds of leakage.
 	macroByLeakage float64
+	// roughness is ln of a factor on the variances of all the kernels. It is not fitted.
+	roughness float64
 }
 
 // priorText is written by tools/prior, which fits it to simulated buildings.
@@ -32,6 +35,8 @@ var builtInPrior = sync.OnceValue(func() *Prior {
 	if err != nil {
 		panic(err) // which no test would pass
 	}
+	// Real buildings are rougher than simulated ones, and a model that is too sure stops trying.
+	p.roughness = math.Ln2
 	return p
 })
 

@@ -54,14 +54,6 @@ func (s *site) score(vanished, uncovered, leaked float64) float64 {
 
 func (s *site) bars(setting power.Setting) bool { return s.Barred != nil && s.Barred(setting) }
 
-// prefers ranks by PIF, but puts any setting that may be chosen before one that may not.
-func (s *site) prefers(a, b *estimate) bool {
-	if barred := s.bars(a.setting); barred != s.bars(b.setting) {
-		return !barred
-	}
-	return a.pif > b.pif
-}
-
 // An input is a setting in the units of the model, relative to the site's centre power.
 type input struct {
 	bels, linear []float64

@@ -39,6 +39,8 @@ type State struct {
 	// Slots and Fits count the slots with people inside, and the decisions that fitted
 	// the model, since the last change.
 	Slots, Fits int64
+	// BaselineSlots counts those since then that were given to the initial powers for the sake of the stated gain.
+	BaselineSlots int64
 	// OutsidersPerHour is the rate assumed last. It applies to the earlier slots too.
 	OutsidersPerHour float64
 	// ServedOnly and Rule say whom the reports count, and whom they call covered.
@@ -158,7 +160,7 @@ func (s *State) startEpoch(at power.Setting) {
 	}
 	s.Crowd.rearm()
 	s.Changes++
-	s.Slots, s.Fits = 0, 0
+	s.Slots, s.Fits, s.BaselineSlots = 0, 0, 0
 }
 
 // recount starts again for reports that count other phones than they did. The attempts
@@ -181,5 +183,5 @@ func (s *State) recount(servedOnly bool) {
 		s.Log[i].Counts[rhythm.Uncovered], s.Log[i].Counts[rhythm.Phones] = rhythm.Count{}, rhythm.Count{}
 	}
 	s.Coverage, s.Crowd, s.Belief = RateState{}, ChangeDetector{}, Belief{Best: s.Initial}
-	s.Slots, s.Fits, s.Misled = 0, 0, servedOnly
+	s.Slots, s.Fits, s.BaselineSlots, s.Misled = 0, 0, 0, servedOnly
 }

@@ -9,8 +9,12 @@ import (
 	"sond/internal/policy/cellwise/rhythm"
 )
 
-// crowdVariance is the prior variance of ln of the number of people. It is so wide that only ratios of counts tell.
-const crowdVariance = 9
+const (
+	// crowdVariance is the prior variance of ln of the number of people. It is so wide that only ratios of counts tell.
+	crowdVariance = 9
+	// unexplained is the factor on the variances of these counts, as people come and go in more ways than a rhythm has.
+	unexplained = 1.3
+)
 
 // staying models the number of reports an hour, where only served phones make them. That is the people
 // inside, whose number is free, times the share s that the cells serve. The process departs from the
@@ -30,7 +34,7 @@ func (m *model) addStaying(r *rate, state *State) *staying {
 	if m.site.cells() == 1 {
 		whole = m.site.views[0]
 	}
-	s := &staying{poissonGP: r.addProcess(&whole, state.Coverage.covariance(&m.site.Prior.vanished)), everyCell: m.site.heard(nil)}
+	s := &staying{poissonGP: r.addProcess(&whole, m.site.Prior.covariance(&m.site.Prior.vanished, &state.Coverage)), everyCell: m.site.heard(nil)}
 	perSecond := m.phonesPerSecond()
 	for i, total := range fit.Totals {
 		if total.Corrected > 0 && perSecond > 0 {
@@ -45,13 +49,15 @@ func (m *model) addStaying(r *rate, state *State) *staying {
 	for a := range s.observations {
 		for b := range a + 1 {
 			i, j := s.observations[a].record, s.observations[b].record
-			s.errors.Row(a)[b] = crowdVariance + fit.Errors.At(i, j) + unheardError(&state.Records[i], &state.Records[j])
+			s.errors.Row(a)[b] = crowdVariance + unexplained*fit.Errors.At(i, j) + unheardError(&state.Records[i], &state.Records[j])
 		}
 	}
 	return s
 }
 
-func (m *model) phonesDispersion() float64 { return max(1, m.exposures[rhythm.Phones].Dispersion) }
+func (m *model) phonesDispersion() float64 {
+	return unexplained * max(1, m.exposures[rhythm.Phones].Dispersion)
+}
 
 // unheardError is the covariance of the radio model's errors in the share of phones that silent cells have.
 // Records with the same silence share an error, and each setting has a smaller one of its own.

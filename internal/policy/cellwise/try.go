@@ -61,13 +61,18 @@ func (t *try) premium(deviation, slots float64) (u float64) {
 	const mostIterations, tolerance = 12, 0.02
 	cost := t.cost * math.Ceil(slots/t.longest)
 	for range mostIterations {
-		z := u / deviation
-		tail := math.Erfc(z/math.Sqrt2) / 2
-		win := deviation*math.Exp(-z*z/2)/(math.Sqrt2*math.SqrtPi) - u*tail
+		win, tail := expectedExcess(u, deviation)
 		move := (t.horizon*win - slots*u - cost) / (t.horizon*tail + slots)
 		if u += move; math.Abs(move) < tolerance*deviation {
 			break
 		}
 	}
 	return u
+}
+
+// expectedExcess returns E[(x − u)⁺] and P(x > u), for a normal x with a mean of zero.
+func expectedExcess(u, deviation float64) (excess, tail float64) {
+	z := u / deviation
+	tail = math.Erfc(z/math.Sqrt2) / 2
+	return deviation*math.Exp(-z*z/2)/(math.Sqrt2*math.SqrtPi) - u*tail, tail
 }

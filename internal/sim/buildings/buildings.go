@@ -32,10 +32,12 @@ func Draw(kind Kind, seed uint64) (*sim.Case, error) {
 	between := rng.between
 	// The people have dice of their own, so that a seed's floor plan is the same with them and without.
 	peopleDice := dice{rand.New(rand.NewPCG(^seed, uint64(kind.Cells)))}
-	wallScale := 1.0
+	wallScale, stricterDB := 1.0, 0.0
 	if kind.View != "" {
 		wallScale = peopleDice.between(0.7, 2)
 		kind.RadioKeys = append(drawPeople(kind, peopleDice), kind.RadioKeys...)
+		// An operator asks more of a call than that it does not drop.
+		stricterDB = peopleDice.between(0, 4)
 	}
 	var text strings.Builder
 	linef := func(format string, args ...any) { fmt.Fprintf(&text, format+"\n", args...) }
@@ -71,7 +73,7 @@ func Draw(kind Kind, seed uint64) (*sim.Case, error) {
 		linef("  %s", line)
 	}
 
-	linef("radio:\n  sinr_threshold_db: %.1f", between(-4, 1))
+	linef("radio:\n  sinr_threshold_db: %.1f", between(-4, 1)+stricterDB)
 	for _, line := range kind.RadioKeys {
 		linef("  %s", line)
 	}

@@ -58,10 +58,10 @@ func (s Schedule) Next(p Pace, now time.Time) (next time.Time, obstacle string) 
 	return next, obstacle
 }
 
-// Left returns the changes that today still allows, once some of a limited number have been made.
+// Left returns the changes that today still allows, or 0 if there is no limit, and whether some of a limited number are spent.
 func (s Schedule) Left(p Pace, now time.Time) (changes int64, rationed bool) {
 	if s.MaxPerDay == 0 || !s.sameDay(p.Last, now) {
-		return 0, false
+		return s.MaxPerDay, false
 	}
 	return max(0, s.MaxPerDay-p.ThatDay), true
 }

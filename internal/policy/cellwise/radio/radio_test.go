@@ -32,7 +32,7 @@ func drawn(cells int, counted Test, rule Rule) (*Setup, []float64) {
 func TestSlopesMatchFiniteDifferences(t *testing.T) {
 	const nudge = 1e-5
 	powers := []float64{1, 0.3, 3}
-	for _, rule := range []Rule{{}, {SINRdB: new(-1.0)}, {RSRPdBm: new(-105.0)}} {
+	for _, rule := range []Rule{{}, {ByRSRP: true}, {Threshold: new(-1.0)}, {ByRSRP: true, Threshold: new(-105.0)}} {
 		setup, weights := drawn(len(powers), Served, rule)
 		for _, tests := range [][2]Test{{Everyone, Nobody}, {Served, Covered}, {Covered, Nobody}, {FirstSINR, FirstSINR + 1}, {Served, FirstRSRP + 2}} {
 			group, slopes := Group{[]float64{1, 0.2, 0.5}, tests[0], tests[1]}, make([]float64, len(weights))

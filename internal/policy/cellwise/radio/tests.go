@@ -33,8 +33,13 @@ const (
 	sharpness = 3
 )
 
-// A Rule is the operator's test of coverage, where a histogram has named it. Otherwise both are nil.
-type Rule struct{ SINRdB, RSRPdBm *float64 }
+// A Rule is the operator's test of coverage.
+type Rule struct {
+	// ByRSRP is set for a threshold on the RSRP, and clear for one on the SINR.
+	ByRSRP bool
+	// Threshold is in dBm or dB. It is nil unless a histogram has named it, and is then fitted.
+	Threshold *float64
+}
 
 // The ways to fail a test. Its odds of failure are the sum of a coefficient times each of these.
 const (
@@ -60,14 +65,15 @@ func coefficientsOf(v *[SiteParameters]float64, s *Setup) (c coefficients) {
 	}
 	served := test(v[ServedSINR], v[Handover], rsrp(leastRSRP))
 	served[dead] = math.Exp(v[DeadSpots])
-	sinr, level := v[CoveredSINR], rsrp(v[CoveredRSRP]/perDB)
-	switch {
-	case s.Rule.SINRdB != nil:
-		sinr, level = *s.Rule.SINRdB*perDB+v[SINROffset], never
-	case s.Rule.RSRPdBm != nil:
-		sinr, level = never, rsrp(*s.Rule.RSRPdBm)
+	sinr, dbm := v[CoveredSINR], v[CoveredRSRP]/perDB
+	if named := s.Rule.Threshold; named != nil {
+		sinr, dbm = *named*perDB+v[SINROffset], *named
 	}
-	c[Served], c[Covered] = served, both(served, test(sinr, sinr, level))
+	rule := test(sinr, sinr, never)
+	if s.Rule.ByRSRP {
+		rule = test(never, never, rsrp(dbm))
+	}
+	c[Served], c[Covered] = served, both(served, rule)
 	if s.Histograms {
 		for i := range Test(Cuts) {
 			sinr := SINRCuts[i]*perDB + v[SINROffset]

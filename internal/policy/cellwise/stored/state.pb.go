@@ -54,12 +54,14 @@ type Model struct {
 	ServedOnly bool `protobuf:"varint,14,opt,name=served_only,json=servedOnly,proto3" json:"served_only,omitempty"`
 	// They were taken to count everyone, and the site has not yet gone back to its initial powers.
 	Misled bool `protobuf:"varint,15,opt,name=misled,proto3" json:"misled,omitempty"`
-	// The SINR from which a phone is covered, if a histogram has named it.
-	CoveredSinrDb *float64 `protobuf:"fixed64,16,opt,name=covered_sinr_db,json=coveredSinrDb,proto3,oneof" json:"covered_sinr_db,omitempty"`
-	// The same for the RSRP.
-	CoveredRsrpDbm *float64 `protobuf:"fixed64,17,opt,name=covered_rsrp_dbm,json=coveredRsrpDbm,proto3,oneof" json:"covered_rsrp_dbm,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Coverage is, or seems to be, judged by the RSRP and not by the SINR.
+	CoveredByRsrp bool `protobuf:"varint,16,opt,name=covered_by_rsrp,json=coveredByRsrp,proto3" json:"covered_by_rsrp,omitempty"`
+	// The threshold, if a histogram has named it.
+	CoveredFrom *float64 `protobuf:"fixed64,17,opt,name=covered_from,json=coveredFrom,proto3,oneof" json:"covered_from,omitempty"`
+	// Slots since the last change that were given to the initial powers for the sake of the stated gain.
+	BaselineSlots int64 `protobuf:"varint,18,opt,name=baseline_slots,json=baselineSlots,proto3" json:"baseline_slots,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Model) Reset() {
@@ -197,16 +199,23 @@ func (x *Model) GetMisled() bool {
 	return false
 }
 
-func (x *Model) GetCoveredSinrDb() float64 {
-	if x != nil && x.CoveredSinrDb != nil {
-		return *x.CoveredSinrDb
+func (x *Model) GetCoveredByRsrp() bool {
+	if x != nil {
+		return x.CoveredByRsrp
+	}
+	return false
+}
+
+func (x *Model) GetCoveredFrom() float64 {
+	if x != nil && x.CoveredFrom != nil {
+		return *x.CoveredFrom
 	}
 	return 0
 }
 
-func (x *Model) GetCoveredRsrpDbm() float64 {
-	if x != nil && x.CoveredRsrpDbm != nil {
-		return *x.CoveredRsrpDbm
+func (x *Model) GetBaselineSlots() int64 {
+	if x != nil {
+		return x.BaselineSlots
 	}
 	return 0
 }
@@ -860,7 +869,7 @@ var File_state_proto protoreflect.FileDescriptor
 
 const file_state_proto_rawDesc = "" +
 	"\n" +
-	"\vstate.proto\x12\x06stored\"\xa6\x05\n" +
+	"\vstate.proto\x12\x06stored\"\xa9\x05\n" +
 	"\x05Model\x12-\n" +
 	"\arecords\x18\x01 \x03(\v2\x13.stored.ModelRecordR\arecords\x12\x18\n" +
 	"\achanges\x18\x02 \x01(\x03R\achanges\x12\x14\n" +
@@ -879,11 +888,11 @@ const file_state_proto_rawDesc = "" +
 	"\bprofiles\x18\r \x03(\v2\x14.stored.ModelProfileR\bprofiles\x12\x1f\n" +
 	"\vserved_only\x18\x0e \x01(\bR\n" +
 	"servedOnly\x12\x16\n" +
-	"\x06misled\x18\x0f \x01(\bR\x06misled\x12+\n" +
-	"\x0fcovered_sinr_db\x18\x10 \x01(\x01H\x00R\rcoveredSinrDb\x88\x01\x01\x12-\n" +
-	"\x10covered_rsrp_dbm\x18\x11 \x01(\x01H\x01R\x0ecoveredRsrpDbm\x88\x01\x01B\x12\n" +
-	"\x10_covered_sinr_dbB\x13\n" +
-	"\x11_covered_rsrp_dbm\"j\n" +
+	"\x06misled\x18\x0f \x01(\bR\x06misled\x12&\n" +
+	"\x0fcovered_by_rsrp\x18\x10 \x01(\bR\rcoveredByRsrp\x12&\n" +
+	"\fcovered_from\x18\x11 \x01(\x01H\x00R\vcoveredFrom\x88\x01\x01\x12%\n" +
+	"\x0ebaseline_slots\x18\x12 \x01(\x03R\rbaselineSlotsB\x0f\n" +
+	"\r_covered_from\"j\n" +
 	"\bModelLog\x12\x18\n" +
 	"\arecords\x18\x01 \x03(\x05R\arecords\x12\x16\n" +
 	"\x06starts\x18\x02 \x03(\x11R\x06starts\x12\x14\n" +
