@@ -5,9 +5,9 @@ import (
 	"testing"
 )
 
-// watchPhones feeds a Watch with 100 phones that each report a number of times in a slot, and stay
+// watchPhones feeds a detector with 100 phones that each report a number of times in a slot, and stay
 // for a mean number of slots. It returns the number of the first slot with an alarm, or 0.
-func watchPhones(w *Watch, slots, reports, stay int, chance func(slot int) float64) int {
+func watchPhones(w *ChangeDetector, slots, reports, stay int, chance func(slot int) float64) int {
 	rng := rand.New(rand.NewPCG(1, 1))
 	var uncovered [100]bool
 	var past ratio
@@ -21,7 +21,7 @@ func watchPhones(w *Watch, slots, reports, stay int, chance func(slot int) float
 				now.events += float64(reports)
 			}
 		}
-		if w.add(now, past, 1); siteChanged(w, &Watch{}) {
+		if w.add(now, past, 1, dailyNoise{}); siteChanged(w, &ChangeDetector{}) {
 			return slot
 		}
 		past = ratio{past.events + now.events, past.chances + now.chances}
@@ -29,12 +29,12 @@ func watchPhones(w *Watch, slots, reports, stay int, chance func(slot int) float
 	return 0
 }
 
-func TestWatchMeasuresNoiseWithNoAlarm(t *testing.T) {
+func TestDetectorMeasuresNoiseWithNoAlarm(t *testing.T) {
 	for _, tc := range []struct {
 		reports, stay int
 		least, most   float64
 	}{{1, 1, 0.8, 1.4}, {10, 1, 8, 14}, {10, 4, 35, 90}} {
-		var w Watch
+		var w ChangeDetector
 		alarm := watchPhones(&w, 20000, tc.reports, tc.stay, func(int) float64 { return 0.1 })
 		if d := w.dispersion(); alarm > 0 || d < tc.least || d > tc.most {
 			t.Errorf("%+v: dispersion %.1f, alarm at slot %d", tc, d, alarm)
@@ -42,8 +42,8 @@ func TestWatchMeasuresNoiseWithNoAlarm(t *testing.T) {
 	}
 }
 
-func TestWatchNoticesAStepInOneHalf(t *testing.T) {
-	alarm := watchPhones(&Watch{}, 1200, 1, 1, func(slot int) float64 {
+func TestDetectorNoticesAStepInOneHalf(t *testing.T) {
+	alarm := watchPhones(&ChangeDetector{}, 1200, 1, 1, func(slot int) float64 {
 		if slot > 1000 {
 			return 0.14
 		}

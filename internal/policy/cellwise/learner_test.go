@@ -1,7 +1,6 @@
 package cellwise
 
 import (
-	"encoding/json"
 	"fmt"
 	"math"
 	"reflect"
@@ -9,7 +8,10 @@ import (
 	"testing"
 
 	"sond/internal/pif"
+	"sond/internal/policy/cellwise/dense"
+	"sond/internal/policy/cellwise/rhythm"
 	"sond/internal/power"
+	"sond/internal/testkit"
 )
 
 func TestStartsAtTheInitialPowers(t *testing.T) {
@@ -26,15 +28,15 @@ func TestStartsAtTheInitialPowers(t *testing.T) {
 }
 
 func TestFindsTheBestSetting(t *testing.T) {
-	for name, edit := range map[string]func(*pif.Sample){
-		"all counts": func(*pif.Sample) {},
-		"assumed outsiders": func(s *pif.Sample) {
+	for name, edit := range map[string]func(*pif.Slot){
+		"all counts": func(*pif.Slot) {},
+		"assumed outsiders": func(s *pif.Slot) {
 			s.AssumedHours = 0.25
 			for cell := range s.Cells {
 				s.Cells[cell].Outside = 0
 			}
 		},
-		"attempts that name no cell": func(s *pif.Sample) {
+		"attempts that name no cell": func(s *pif.Slot) {
 			for cell := range s.Cells {
 				s.Unattributed, s.Cells[cell].Attempts = s.Unattributed+s.Cells[cell].Attempts, 0
 			}
@@ -121,17 +123,10 @@ func TestRestoringAfterEverySlotChangesNothing(t *testing.T) {
 			if r.play(t, 1); !restore {
 				continue
 			}
-			var state State
-			text, err := json.Marshal(r.State())
-			if err == nil {
-				err = json.Unmarshal(text, &state)
-			}
-			if err == nil {
-				r.Learner, err = Restore(world.problem(), state)
-			}
-			if err != nil {
-				t.Fatal(err)
-			}
+			state, err := Decode(r.Encode())
+			testkit.Must(t, err)
+			r.Learner, err = Restore(world.problem(), state)
+			testkit.Must(t, err)
 		}
 		return r
 	}
@@ -148,9 +143,7 @@ func TestKeepsWhatItLearnedForAnotherProblem(t *testing.T) {
 	problem := world.problem()
 	problem.Alpha, problem.Grid = 0.2, power.NewGrid(2, [][2]int{{0, 1}}, -9, 9, 3, 3)
 	learner, err := Restore(problem, r.State())
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	b := learner.Belief()
 	if want := world.truth(b.Best).PIF(problem.Alpha); !b.Known || !problem.Grid.Allows(b.Best) || math.Abs(b.PIF-want) > 2 {
 		t.Errorf("believes %+v, and the PIF is %.2f", b, want)
@@ -170,15 +163,13 @@ func TestTakesOverEarlierMeasurements(t *testing.T) {
 		history = append(history, Measurement{s, slots, world.count(s, 200*int(slots), func(i int) int { return i })})
 	}
 	learner, err := New(world.problem(), history)
-	if err != nil {
-		t.Fatal(err)
-	}
+	testkit.Must(t, err)
 	if b := learner.Belief(); !b.Known || b.GainLow <= 0 || len(learner.state.Records) != mostRecords {
 		t.Errorf("believes %+v from %d records", b, len(learner.state.Records))
 	}
 }
 
-// On a site that the floor fits badly, a fit ends while it is still moving.
+// On a site that the radio model fits badly, a fit ends while it is still moving.
 func TestALongMeasuredSettingIsAsSureAsItsCounts(t *testing.T) {
 	const slots, phones = 500, 200
 	world := newCorridor(4, 8)
@@ -188,16 +179,19 @@ func TestALongMeasuredSettingIsAsSureAsItsCounts(t *testing.T) {
 		history = append(history, Measurement{s, slots, world.count(elsewhere, slots*phones, func(i int) int { return i % 1000 })})
 	}
 	learner, err := New(world.problem(), history)
-	if err != nil {
-		t.Fatal(err)
+	testkit.Must(t, err)
+	// Slots whose hours are unknown have a doubt of their own, which no count removes.
+	for i := range learner.state.Records {
+		for series := range rhythm.AllSeries {
+			learner.state.Records[i].Pasts[series].Variance = 0
+		}
 	}
-	m, err := fitModel(learner.site, &learner.state)
-	if err != nil {
-		t.Fatal(err)
-	}
+	m, err := fitAnew(learner.site, &learner.state)
+	testkit.Must(t, err)
 	for _, h := range history {
 		e := m.at(h.Setting)
-		if got, counts := m.covariance(e, e), m.noise(e, slots*phones, slots*phones); got > 4*counts {
+		noise := m.noise(e, slots*phones, slots*phones)
+		if got, counts := m.covariance(e, e).total(), dense.Sum(noise[:]); got > 4*counts {
 			t.Errorf("%v has a variance of %.3f, and its counts one of %.3f", h.Setting, got, counts)
 		}
 	}
@@ -208,7 +202,7 @@ func TestRecordsStayBounded(t *testing.T) {
 	r := newRun(t, world, world.problem())
 	r.play(t, 1)
 	for s := range world.grid.All() {
-		r.Observe(s, world.slot(s))
+		r.observe(s)
 	}
 	if _, kept := r.Estimate(r.site.Initial); !kept || len(r.state.Records) != mostRecords {
 		t.Errorf("has %d records; the initial powers kept: %v", len(r.state.Records), kept)
@@ -224,8 +218,8 @@ func TestSurvivesExtremeCounts(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			world := newCorridor(2, 10)
-			world.edit = func(s *pif.Sample) {
-				*s = pif.Sample{Cells: []pif.Counts{counts, {}}, Outsiders: float64(counts.Outside)}
+			world.edit = func(s *pif.Slot) {
+				s.Sample = pif.Sample{Cells: []pif.Counts{counts, {}}, Outsiders: float64(counts.Outside)}
 			}
 			r := newRun(t, world, world.problem())
 			if r.play(t, 300); r.state.check(2) != nil || r.alarms > 0 {
@@ -240,10 +234,10 @@ func TestReportsNumericalFailureAndRecovers(t *testing.T) {
 	r := newRun(t, world, world.problem())
 	r.play(t, 30)
 	r.state.Coverage.Weights[0] = math.NaN()
-	if _, err := r.Choose(r.block.Setting); err == nil {
+	if _, err := r.Choose(r.moment()); err == nil {
 		t.Error("decided from a NaN")
 	}
-	if _, err := r.Choose(r.block.Setting); err != nil {
+	if _, err := r.Choose(r.moment()); err != nil {
 		t.Errorf("did not recover: %v", err)
 	}
 }
@@ -253,9 +247,9 @@ func TestRefusesADamagedState(t *testing.T) {
 	r := newRun(t, world, world.problem())
 	r.play(t, 10)
 	for name, damage := range map[string]func(*State){
-		"other cells":  func(s *State) { s.Records[0].Covered = nil },
+		"other cells":  func(s *State) { s.Records[0].Cells = nil },
 		"empty record": func(s *State) { s.Records[0].Slots = 0 },
-		"not a number": func(s *State) { s.Leakage.Watch.Square = math.NaN() },
+		"not a number": func(s *State) { s.Leakage.Detector.Square = math.NaN() },
 	} {
 		state := r.State()
 		damage(&state)

@@ -4,9 +4,12 @@ import (
 	"math"
 	"math/rand/v2"
 	"testing"
+	"time"
 
 	"sond/internal/pif"
 	"sond/internal/power"
+	"sond/internal/slot"
+	"sond/internal/testkit"
 )
 
 const testAlpha = 0.7
@@ -17,8 +20,8 @@ type corridor struct {
 	inside, outside [][]float64 // what each person hears from each cell at 0 dBm, and last from the macro cell, in mW
 	macroDB         float64
 	rng             *rand.Rand
-	// edit changes a sample before the learner sees it.
-	edit func(*pif.Sample)
+	// edit changes a slot before the learner sees it.
+	edit func(*pif.Slot)
 }
 
 func newCorridor(cells int, seed uint64) *corridor {
@@ -26,7 +29,7 @@ func newCorridor(cells int, seed uint64) *corridor {
 	for cell := 1; cell < cells; cell++ {
 		pairs = append(pairs, [2]int{cell - 1, cell})
 	}
-	c := &corridor{grid: power.NewGrid(cells, pairs, -10, 20, 5, 5), rng: rand.New(rand.NewPCG(seed, 0)), edit: func(*pif.Sample) {}}
+	c := &corridor{grid: power.NewGrid(cells, pairs, -10, 20, 5, 5), rng: rand.New(rand.NewPCG(seed, 0)), edit: func(*pif.Slot) {}}
 	person := func(away, wallDB, macroDBm float64) []float64 {
 		along, heard := 20*float64(cells)*c.rng.Float64(), make([]float64, cells, cells+1)
 		for cell := range heard {
@@ -76,10 +79,11 @@ func (c *corridor) count(setting power.Setting, n int, pick func(i int) int) pif
 	return sample
 }
 
-func (c *corridor) slot(setting power.Setting) pif.Sample {
+func (c *corridor) slot(setting power.Setting, at time.Time) pif.Slot {
 	sample := c.count(setting, 200, func(int) int { return c.rng.IntN(len(c.inside)) })
-	c.edit(&sample)
-	return sample
+	counted := pif.Slot{Sample: sample, Time: at, Length: slot.LockstepLength}
+	c.edit(&counted)
+	return counted
 }
 
 func (c *corridor) truth(setting power.Setting) pif.Score {
@@ -100,6 +104,7 @@ func (c *corridor) gap(setting power.Setting) float64 {
 type run struct {
 	*Learner
 	world            *corridor
+	now              time.Time
 	block            Decision
 	decisions        []Decision
 	switches, alarms int
@@ -108,20 +113,27 @@ type run struct {
 func newRun(t testing.TB, world *corridor, problem Problem) *run {
 	t.Helper()
 	learner, err := New(problem, nil)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return &run{Learner: learner, world: world, block: Decision{Setting: problem.Initial}}
+	testkit.Must(t, err)
+	return &run{Learner: learner, world: world, now: slot.LockstepStart(1, time.UTC), block: Decision{Setting: problem.Initial}}
+}
+
+func (r *run) moment() slot.Moment {
+	return slot.Moment{Present: r.block.Setting, Time: r.now, Slot: slot.LockstepLength}
+}
+
+// observe spends one slot at a setting.
+func (r *run) observe(setting power.Setting) (changed bool) {
+	middle := r.now.Add(slot.LockstepLength / 2)
+	r.now = r.now.Add(slot.LockstepLength)
+	return r.Observe(setting, r.world.slot(setting, middle))
 }
 
 func (r *run) play(t testing.TB, slots int) {
 	t.Helper()
 	for range slots {
 		if r.block.Slots == 0 {
-			next, err := r.Choose(r.block.Setting)
-			if err != nil {
-				t.Fatal(err)
-			}
+			next, err := r.Choose(r.moment())
+			testkit.Must(t, err)
 			if !r.site.Grid.Allows(next.Setting) || next.Slots < 1 || next.Reason == "" {
 				t.Fatalf("decided %+v", next)
 			}
@@ -131,7 +143,7 @@ func (r *run) play(t testing.TB, slots int) {
 			r.block, r.decisions = next, append(r.decisions, next)
 		}
 		r.block.Slots--
-		if r.Observe(r.block.Setting, r.world.slot(r.block.Setting)) {
+		if r.observe(r.block.Setting) {
 			r.block.Slots = 0
 			r.alarms++
 		}

@@ -3,7 +3,6 @@ package buildings
 import (
 	"slices"
 	"testing"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -11,6 +10,7 @@ import (
 	"sond/internal/policy"
 	"sond/internal/sim"
 	"sond/internal/site"
+	"sond/internal/testkit"
 )
 
 func reportsOf(world sim.World, s *site.Site) []*sonv1.Report {
@@ -23,12 +23,13 @@ func TestMostIntervalsOfABeliefHoldTheTruth(t *testing.T) {
 	for _, name := range []string{policy.Default, "cbpa-sc"} {
 		var held, total float64
 		for seed := range uint64(32) {
-			c := must(Draw(Kind{Cells: 1 + int(seed%4)}, 100+seed))
-			s, world := site.New(site.Command{}, must(c.Entrant(name)).Config), c.World(seed)
+			c := draw(t, Kind{Cells: 1 + int(seed%4)}, 100+seed)
+			s, world := site.New(site.Command{}, entrant(t, c, name).Config), c.World(seed)
 			for s.Slot() <= 300 {
-				must(s.Submit(time.Time{}, reportsOf(world, s), site.AllOrNone, nil))
+				submit(t, s, reportsOf(world, s))
 			}
-			belief := must(s.Believer()())
+			belief, err := s.Believer()()
+			testkit.Must(t, err)
 			for k, cell := range belief.GetCells() {
 				for _, p := range cell.GetPowers() {
 					wanted := slices.Clone(c.Config.Setting(belief.GetAroundPowersDbm()))
@@ -47,12 +48,13 @@ func TestMostIntervalsOfABeliefHoldTheTruth(t *testing.T) {
 }
 
 func TestAskingForTheBeliefChangesNoDecision(t *testing.T) {
-	c := must(Draw(Kind{Cells: 2}, 1))
+	c := draw(t, Kind{Cells: 2}, 1)
 	asked, alone, world := site.New(site.Command{}, c.Config), site.New(site.Command{}, c.Config), c.World(1)
 	for asked.Slot() <= 60 {
-		must(asked.Believer()())
+		_, err := asked.Believer()()
+		testkit.Must(t, err)
 		for _, s := range []*site.Site{asked, alone} {
-			must(s.Submit(time.Time{}, reportsOf(world, s), site.AllOrNone, nil))
+			submit(t, s, reportsOf(world, s))
 		}
 	}
 	if !proto.Equal(asked.Status(), alone.Status()) {

@@ -14,21 +14,44 @@ import (
 	"sond/internal/record"
 	"sond/internal/sim"
 	"sond/internal/site"
+	"sond/internal/testkit"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
+func draw(tb testing.TB, kind Kind, seed uint64) *sim.Case {
+	tb.Helper()
+	c, err := Draw(kind, seed)
+	testkit.Must(tb, err)
+	return c
+}
+
+func edited(tb testing.TB, c *sim.Case, edit func(*sonv1.Site)) *sim.Case {
+	tb.Helper()
+	c, err := c.With(edit)
+	testkit.Must(tb, err)
+	return c
+}
+
+func entrant(tb testing.TB, c *sim.Case, name string) sim.Entrant {
+	tb.Helper()
+	e, err := c.Entrant(name)
+	testkit.Must(tb, err)
+	return e
+}
+
+func submit(tb testing.TB, s *site.Site, reports []*sonv1.Report) {
+	tb.Helper()
+	_, err := s.Submit(time.Time{}, reports, site.AllOrNone, nil)
+	testkit.Must(tb, err)
 }
 
 func compare(tb testing.TB, c *sim.Case, o sim.Options, policies ...string) []*sim.Result {
 	var entrants []sim.Entrant
 	for _, name := range policies {
-		entrants = append(entrants, must(c.Entrant(name)))
+		entrants = append(entrants, entrant(tb, c, name))
 	}
-	return must(sim.Compare(tb.Context(), c, entrants, o)).Results
+	comparison, err := sim.Compare(tb.Context(), c, entrants, o)
+	testkit.Must(tb, err)
+	return comparison.Results
 }
 
 func slow(t *testing.T) {
@@ -42,7 +65,7 @@ func TestTheDefaultLosesLittleExplainsItselfAndRaisesNoFalseAlarm(t *testing.T) 
 	const slots, runs = 2000, 4
 	var loss, paperLoss, alarms, held, total float64
 	for seed := range uint64(16) {
-		r := compare(t, must(Draw(Kind{Cells: 1 + int(seed%4)}, seed)), sim.Options{Slots: slots, Runs: runs, Seed: seed}, policy.Default, "cbpa-sc")
+		r := compare(t, draw(t, Kind{Cells: 1 + int(seed%4)}, seed), sim.Options{Slots: slots, Runs: runs, Seed: seed}, policy.Default, "cbpa-sc")
 		loss, paperLoss = loss+r[0].NetLoss().Value, paperLoss+r[1].NetLoss().Value
 		for _, v := range r[0].Runs {
 			if total, alarms = total+1, alarms+float64(v.Alarms); v.GainHeld {
@@ -60,9 +83,9 @@ func TestTheDefaultLosesLittleExplainsItselfAndRaisesNoFalseAlarm(t *testing.T) 
 func TestTheDefaultFollowsAChangeAndOutgrowsAWrongPlan(t *testing.T) {
 	slow(t)
 	o := sim.Options{Slots: 2000, Runs: 2, Seed: 1}
-	changing := must(Draw(Kind{Cells: 2, RadioKeys: []string{"changes: [{slot: 1001, macro_db: 10}]"}}, 3))
-	calm, other := must(Draw(Kind{Cells: 2}, 3)), must(Draw(Kind{Cells: 2}, 4))
-	misled := must(calm.With(func(s *sonv1.Site) { s.Policy.Prior = sim.Prior(calm.Config, other.Scenario) }))
+	changing := draw(t, Kind{Cells: 2, RadioKeys: []string{"changes: [{slot: 1001, macro_db: 10}]"}}, 3)
+	calm, other := draw(t, Kind{Cells: 2}, 3), draw(t, Kind{Cells: 2}, 4)
+	misled := edited(t, calm, func(s *sonv1.Site) { s.Policy.Prior = sim.Prior(calm.Config, other.Scenario) })
 	for c, alarms := range map[*sim.Case]int64{changing: 1, misled: 0} {
 		best := sim.NewOracle(c, o.Slots).OptimumAt(o.Slots)
 		for _, v := range compare(t, c, o, policy.Default)[0].Runs {
@@ -77,8 +100,8 @@ func TestTheRightPlanSparesLoss(t *testing.T) {
 	slow(t)
 	var with, without float64
 	for seed := range uint64(6) {
-		c, o := must(Draw(Kind{Cells: 2}, seed)), sim.Options{Slots: 500, Runs: 4, Seed: seed}
-		informed := must(c.With(func(s *sonv1.Site) { s.Policy.Prior = sim.Prior(c.Config, c.Scenario) }))
+		c, o := draw(t, Kind{Cells: 2}, seed), sim.Options{Slots: 500, Runs: 4, Seed: seed}
+		informed := edited(t, c, func(s *sonv1.Site) { s.Policy.Prior = sim.Prior(c.Config, c.Scenario) })
 		with, without = with+compare(t, informed, o, policy.Default)[0].NetLoss().Value, without+compare(t, c, o, policy.Default)[0].NetLoss().Value
 	}
 	if t.Logf("%.0f with the plans, and %.0f without", with, without); with > 0.85*without {
@@ -93,18 +116,20 @@ type meter struct {
 	stored          int // the most bytes that the site had, but for its history
 }
 
-func measure(c *sim.Case, name string, slots int64, seed uint64) (m meter) {
-	s, world := site.New(site.Command{}, must(c.Entrant(name)).Config), c.World(seed)
+func measure(tb testing.TB, c *sim.Case, name string, slots int64, seed uint64) (m meter) {
+	s, world := site.New(site.Command{}, entrant(tb, c, name).Config), c.World(seed)
 	tallies, hold := map[string]int{}, s.Status().GetHoldSlots()
 	for s.Slot() <= slots {
 		reports := reportsOf(world, s)
 		began := time.Now()
-		must(s.Submit(time.Time{}, reports, site.AllOrNone, nil))
+		submit(tb, s, reports)
 		took := time.Since(began)
 		change, status := s.TakeChange(), s.Status()
-		size := len(must(proto.Marshal(&record.Snapshot{State: change.State, Model: change.Model})))
+		snapshot, err := proto.Marshal(&record.Snapshot{State: change.State, Model: change.Model})
+		testkit.Must(tb, err)
+		size := len(snapshot)
 		for _, t := range change.Tallies {
-			tallies[power.Setting(t.GetSettingDbm()).Key()] = len(must(proto.Marshal(t)))
+			tallies[power.Setting(t.GetSettingDbm()).Key()] = proto.Size(t)
 		}
 		if m.spent += time.Since(began); hold == 1 {
 			m.deciding, m.decisions = m.deciding+took, m.decisions+1
@@ -122,14 +147,14 @@ func BenchmarkCost(b *testing.B) {
 	const slots = 3000
 	var fours, sixteens []*sim.Case
 	for seed := range uint64(3) {
-		chain := must(must(Draw(Kind{Cells: 4}, seed)).With(func(s *sonv1.Site) { s.Cells[2].Neighbors = nil }))
-		fours, sixteens = append(fours, chain), append(sixteens, must(Draw(Kind{Cells: 16}, seed)))
+		chain := edited(b, draw(b, Kind{Cells: 4}, seed), func(s *sonv1.Site) { s.Cells[2].Neighbors = nil })
+		fours, sixteens = append(fours, chain), append(sixteens, draw(b, Kind{Cells: 16}, seed))
 	}
 	var sums [3]meter
 	seed := uint64(0)
 	for ; b.Loop(); seed++ {
 		for i := range fours {
-			for j, m := range []meter{measure(fours[i], policy.Default, slots, seed), measure(fours[i], "cbpa", slots, seed), measure(sixteens[i], policy.Default, slots, seed)} {
+			for j, m := range []meter{measure(b, fours[i], policy.Default, slots, seed), measure(b, fours[i], "cbpa", slots, seed), measure(b, sixteens[i], policy.Default, slots, seed)} {
 				sums[j] = meter{sums[j].spent + m.spent, sums[j].deciding + m.deciding, sums[j].decisions + m.decisions, max(sums[j].stored, m.stored)}
 			}
 		}
@@ -150,9 +175,9 @@ func BenchmarkLongRun(b *testing.B) {
 	}
 	for name, cells := range map[string]int{"4-cells": 4, "16-cells": 16} {
 		b.Run(name, func(b *testing.B) {
-			c := must(Draw(Kind{Cells: cells, RadioKeys: []string{changes + "]"}}, 1))
+			c := draw(b, Kind{Cells: cells, RadioKeys: []string{changes + "]"}}, 1)
 			for b.Loop() {
-				short, long := measure(c, policy.Default, 3000, 1), measure(c, policy.Default, 100_000, 1)
+				short, long := measure(b, c, policy.Default, 3000, 1), measure(b, c, policy.Default, 100_000, 1)
 				b.ReportMetric(long.spent.Seconds()/100_000/(short.spent.Seconds()/3000), "times-the-slot")
 				b.ReportMetric(float64(long.stored)/1024, "KiB")
 			}
