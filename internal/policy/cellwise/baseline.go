@@ -23,9 +23,8 @@ const (
 // leaves poor powers within hours, and what those few hours showed may have been one phone, or the weather.
 func (a *acquisition) revisitBaseline() (d Decision, ok bool) {
 	home := a.leader.setting
-	fairSample := !a.assumed && !a.state.ServedOnly && a.coverage.dispersion < lumpy
 	due := float64(a.state.BaselineSlots) <= baselineShare*a.slots && a.state.Log.Days() >= settlingDays
-	if fairSample || !due || a.state.Changes > 0 || !a.Present.Equal(home) {
+	if a.fairSample() || !due || a.state.Changes > 0 || !a.Present.Equal(home) {
 		return d, false
 	}
 	doubt, target := a.deviation(a.leader, a.initial), a.towardBaseline()
@@ -44,6 +43,11 @@ func (a *acquisition) revisitBaseline() (d Decision, ok bool) {
 	reason := fmt.Sprintf("the gain over the initial powers is known only to within %.1f PIF, "+
 		"and a few hours here will narrow that", z90*doubt)
 	return Decision{Setting: target.setting, Slots: int64(slots), Reason: reason}, true
+}
+
+// fairSample reports whether a few slots show what a setting does, whatever their hour.
+func (a *acquisition) fairSample() bool {
+	return !a.assumed && !a.state.ServedOnly && a.coverage.dispersion < lumpy
 }
 
 // towardBaseline returns the furthest setting on the way to the initial powers that a visit may go to. That may be the leader.

@@ -22,7 +22,7 @@ func Decode(encoded []byte) (s State, err error) {
 	}
 	b := m.GetBelief()
 	s = State{
-		Changes: m.GetChanges(), Slots: m.GetSlots(), Fits: m.GetFits(), BaselineSlots: m.GetBaselineSlots(), OutsidersPerHour: m.GetOutsidersPerHour(),
+		Changes: m.GetChanges(), Slots: m.GetSlots(), Fits: m.GetFits(), BaselineSlots: m.GetBaselineSlots(), Scouted: m.GetScouted(), OutsidersPerHour: m.GetOutsidersPerHour(),
 		ServedOnly: m.GetServedOnly(), Misled: m.GetMisled(), Rule: radio.Rule{ByRSRP: m.GetCoveredByRsrp(), Threshold: m.CoveredFrom},
 		Coverage: decodeRate(m.GetCoverage()), Leakage: decodeRate(m.GetLeakage()), Crowd: decodeDetector(m.GetCrowd()),
 		Alpha: m.GetAlpha(), Initial: m.GetInitialDbm(),

@@ -13,7 +13,7 @@ import (
 func (s *State) Encode() []byte {
 	b := s.Belief
 	m := &stored.Model{
-		Changes: s.Changes, Slots: s.Slots, Fits: s.Fits, BaselineSlots: s.BaselineSlots, OutsidersPerHour: s.OutsidersPerHour, Alpha: s.Alpha, InitialDbm: s.Initial,
+		Changes: s.Changes, Slots: s.Slots, Fits: s.Fits, BaselineSlots: s.BaselineSlots, Scouted: s.Scouted, OutsidersPerHour: s.OutsidersPerHour, Alpha: s.Alpha, InitialDbm: s.Initial,
 		ServedOnly: s.ServedOnly, Misled: s.Misled, CoveredByRsrp: s.Rule.ByRSRP, CoveredFrom: s.Rule.Threshold,
 		Coverage: s.Coverage.encode(), Leakage: s.Leakage.encode(), Crowd: s.Crowd.encode(), Log: encodeLog(s.Log),
 		Belief: &stored.ModelBelief{Known: b.Known, BestDbm: b.Best, Pif: b.PIF, Gain: b.Gain, GainLow: b.GainLow, GainHigh: b.GainHigh},

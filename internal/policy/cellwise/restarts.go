@@ -2,8 +2,10 @@ package cellwise
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 
+	"sond/internal/pif"
 	"sond/internal/policy/cellwise/dense"
 	"sond/internal/power"
 )
@@ -16,6 +18,12 @@ const (
 	nearMirror = 0.15
 	// mostCellsToRoam is the size up to which a climb is cheap enough to repeat from afar.
 	mostCellsToRoam = 8
+	// A pattern is new if its contrast with each measured one is newPatternDB. One step of 5 dB by one of three cells is just that.
+	newPatternDB = 4
+	// A site scouts only if its leader leaves over ruggedShare of the phones uncovered.
+	ruggedShare = 0.05
+	// A site looks at up to scoutsPerCell new patterns for each cell, and finds each by a walk of scoutingSteps for each.
+	scoutsPerCell, scoutingSteps = 3, 100
 )
 
 // beforeSettling looks at other peaks when nothing else is worth a try, and returns
@@ -29,7 +37,7 @@ func (a *acquisition) beforeSettling() candidate {
 	seen := slices.ContainsFunc(a.state.Records, func(r Record) bool {
 		return r.Age == 0 && contrast(r.Setting, image) < nearMirror*away
 	})
-	if away > samePeakDB && !seen && !a.overtried && !a.site.bars(image) {
+	if away > samePeakDB && !seen && a.mayLookAt(image) {
 		return candidate{estimate: a.at(image), slots: 1}
 	}
 	if a.site.cells() > mostCellsToRoam {
@@ -39,6 +47,43 @@ func (a *acquisition) beforeSettling() candidate {
 		if o := a.climb(a.weigh(start, math.Inf(-1))); o.index > best.index {
 			best = o
 		}
+	}
+	return best
+}
+
+// mayLookAt reports whether a setting may be tried whatever its index.
+func (a *acquisition) mayLookAt(setting power.Setting) bool {
+	e := a.at(setting)
+	return !a.overtried && !a.site.bars(setting) && !a.risksDarkness(e, a.difference(e, a.leader))
+}
+
+// scout returns the most promising setting whose pattern of strong and weak cells is unlike all that were measured, or nil.
+// The model is smooth, and the PIF of cells that disturb each other is not, so its word is not taken for a pattern
+// that it has never seen. It may be as far wrong as the leader is below the highest PIF.
+func (a *acquisition) scout() (best *estimate) {
+	state, moves := a.state, a.site.moves
+	rugged := a.leader.parts[uncoveredPart].share > ruggedShare && a.site.cells() > 2 && a.site.cells() <= mostCellsToRoam
+	if !rugged || state.Scouted >= scoutsPerCell*int64(a.site.cells()) || !a.fairSample() {
+		return nil
+	}
+	unlike := func(setting power.Setting) bool {
+		return !slices.ContainsFunc(state.Records, func(r Record) bool { return contrast(r.Setting, setting) < newPatternDB })
+	}
+	least := 2*a.leader.pif - pif.Highest(a.site.Alpha)
+	rng := rand.New(rand.NewPCG(a.site.Seed, uint64(state.Slots)))
+	walker := a.leader
+	for range scoutingSteps * a.site.cells() {
+		// This is a Metropolis walk, which keeps to the settings within about that distance of the leader's PIF.
+		next := a.at(moves[rng.IntN(len(moves))].from(walker.setting, a.site.Grid))
+		if next.pif > least && (best == nil || next.pif > best.pif) && unlike(next.setting) && a.mayLookAt(next.setting) {
+			best = next
+		}
+		if next.pif > walker.pif-rng.ExpFloat64()*(a.leader.pif-least)/2 {
+			walker = next
+		}
+	}
+	if state.Scouted++; best == nil {
+		state.Scouted = scoutsPerCell * int64(a.site.cells())
 	}
 	return best
 }

@@ -66,6 +66,12 @@ func (a *acquisition) bestCandidate() candidate {
 			best = o
 		}
 	}
+	// New patterns are looked at before long is spent on telling known settings apart.
+	if a.state.slotsAt(best.setting) > 0 {
+		if far := a.scout(); far != nil {
+			return candidate{estimate: far, slots: 1}
+		}
+	}
 	if best.is(a.leader) {
 		return a.beforeSettling()
 	}

@@ -41,6 +41,8 @@ type State struct {
 	Slots, Fits int64
 	// BaselineSlots counts those since then that were given to the initial powers for the sake of the stated gain.
 	BaselineSlots int64
+	// Scouted counts the looks since then at patterns of power that the model did not ask for.
+	Scouted int64
 	// OutsidersPerHour is the rate assumed last. It applies to the earlier slots too.
 	OutsidersPerHour float64
 	// ServedOnly and Rule say whom the reports count, and whom they call covered.
@@ -160,7 +162,7 @@ func (s *State) startEpoch(at power.Setting) {
 	}
 	s.Crowd.rearm()
 	s.Changes++
-	s.Slots, s.Fits, s.BaselineSlots = 0, 0, 0
+	s.Slots, s.Fits, s.BaselineSlots, s.Scouted = 0, 0, 0, 0
 }
 
 // recount starts again for reports that count other phones than they did. The attempts

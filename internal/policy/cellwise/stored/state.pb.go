@@ -60,6 +60,8 @@ type Model struct {
 	CoveredFrom *float64 `protobuf:"fixed64,17,opt,name=covered_from,json=coveredFrom,proto3,oneof" json:"covered_from,omitempty"`
 	// Slots since the last change that were given to the initial powers for the sake of the stated gain.
 	BaselineSlots int64 `protobuf:"varint,18,opt,name=baseline_slots,json=baselineSlots,proto3" json:"baseline_slots,omitempty"`
+	// Looks since the last change at patterns of power that the model did not ask for.
+	Scouted       int64 `protobuf:"varint,19,opt,name=scouted,proto3" json:"scouted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -216,6 +218,13 @@ func (x *Model) GetCoveredFrom() float64 {
 func (x *Model) GetBaselineSlots() int64 {
 	if x != nil {
 		return x.BaselineSlots
+	}
+	return 0
+}
+
+func (x *Model) GetScouted() int64 {
+	if x != nil {
+		return x.Scouted
 	}
 	return 0
 }
@@ -869,7 +878,7 @@ var File_state_proto protoreflect.FileDescriptor
 
 const file_state_proto_rawDesc = "" +
 	"\n" +
-	"\vstate.proto\x12\x06stored\"\xa9\x05\n" +
+	"\vstate.proto\x12\x06stored\"\xc3\x05\n" +
 	"\x05Model\x12-\n" +
 	"\arecords\x18\x01 \x03(\v2\x13.stored.ModelRecordR\arecords\x12\x18\n" +
 	"\achanges\x18\x02 \x01(\x03R\achanges\x12\x14\n" +
@@ -891,7 +900,8 @@ const file_state_proto_rawDesc = "" +
 	"\x06misled\x18\x0f \x01(\bR\x06misled\x12&\n" +
 	"\x0fcovered_by_rsrp\x18\x10 \x01(\bR\rcoveredByRsrp\x12&\n" +
 	"\fcovered_from\x18\x11 \x01(\x01H\x00R\vcoveredFrom\x88\x01\x01\x12%\n" +
-	"\x0ebaseline_slots\x18\x12 \x01(\x03R\rbaselineSlotsB\x0f\n" +
+	"\x0ebaseline_slots\x18\x12 \x01(\x03R\rbaselineSlots\x12\x18\n" +
+	"\ascouted\x18\x13 \x01(\x03R\ascoutedB\x0f\n" +
 	"\r_covered_from\"j\n" +
 	"\bModelLog\x12\x18\n" +
 	"\arecords\x18\x01 \x03(\x05R\arecords\x12\x16\n" +
