@@ -112,6 +112,9 @@ func decodeDetector(m *stored.ModelWatch) ChangeDetector {
 // check refuses a state that is damaged, or is another site's.
 func (s *State) check(cells int) error {
 	numbers := append(s.Crowd.numbers(), s.OutsidersPerHour)
+	if s.Rule.Threshold != nil {
+		numbers = append(numbers, *s.Rule.Threshold)
+	}
 	for _, h := range []RateState{s.Coverage, s.Leakage} {
 		numbers = slices.Concat(numbers, h.Weights, h.Detector.numbers(), []float64{h.Roughness, h.EpochVarianceLog})
 	}
@@ -127,6 +130,11 @@ func (s *State) check(cells int) error {
 		}
 		if r.Slots <= 0 {
 			return fmt.Errorf("the record of %v is empty", r.Setting)
+		}
+		for _, count := range slices.Concat(r.numbers()) {
+			if numbers = append(numbers, *count); *count < 0 {
+				return fmt.Errorf("the record of %v has a negative count", r.Setting)
+			}
 		}
 		numbers = slices.Concat(numbers, r.Setting, r.Usual[:], []float64{r.Outsiders, r.AssumedHours, r.Hours, r.ShiftDB, r.PIF, r.Vanished, r.SurelyVanished})
 	}

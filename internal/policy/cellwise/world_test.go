@@ -3,6 +3,7 @@ package cellwise
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -20,6 +21,8 @@ type corridor struct {
 	inside, outside [][]float64 // what each person hears from each cell at 0 dBm, and last from the macro cell, in mW
 	macroDB         float64
 	rng             *rand.Rand
+	// people is nil for a steady crowd, which is all counted.
+	people *people
 	// edit changes a slot before the learner sees it.
 	edit func(*pif.Slot)
 }
@@ -48,7 +51,10 @@ func newCorridor(cells int, seed uint64) *corridor {
 func milliwatts(dbm float64) float64 { return math.Pow(10, dbm/10) }
 
 func (c *corridor) problem() Problem {
-	return Problem{Grid: c.grid, Alpha: testAlpha, Cost: power.Cost{PerDB: 0.2}, Initial: make(power.Setting, c.grid.Cells()), Seed: 1}
+	return Problem{
+		Grid: c.grid, Alpha: testAlpha, Cost: power.Cost{PerDB: 0.2}, Initial: make(power.Setting, c.grid.Cells()), Seed: 1,
+		ServedOnly: c.people != nil && c.people.servedOnly,
+	}
 }
 
 // count reports on n people of each kind, whom pick chooses.
@@ -80,8 +86,12 @@ func (c *corridor) count(setting power.Setting, n int, pick func(i int) int) pif
 }
 
 func (c *corridor) slot(setting power.Setting, at time.Time) pif.Slot {
-	sample := c.count(setting, 200, func(int) int { return c.rng.IntN(len(c.inside)) })
-	counted := pif.Slot{Sample: sample, Time: at, Length: slot.LockstepLength}
+	counted := pif.Slot{Time: at, Length: slot.LockstepLength}
+	if c.people == nil {
+		counted.Sample = c.count(setting, 200, c.anyone)
+	} else {
+		counted = c.countPeople(setting, at)
+	}
 	c.edit(&counted)
 	return counted
 }
@@ -91,13 +101,19 @@ func (c *corridor) truth(setting power.Setting) pif.Score {
 	return score
 }
 
+func (c *corridor) best() (best power.Setting) {
+	highest := math.Inf(-1)
+	for s := range c.grid.All() {
+		if score := c.truth(s).PIF(testAlpha); score > highest {
+			best, highest = slices.Clone(s), score
+		}
+	}
+	return best
+}
+
 // gap is how far a setting's PIF is below the best one's.
 func (c *corridor) gap(setting power.Setting) float64 {
-	best := math.Inf(-1)
-	for s := range c.grid.All() {
-		best = max(best, c.truth(s).PIF(testAlpha))
-	}
-	return best - c.truth(setting).PIF(testAlpha)
+	return c.truth(c.best()).PIF(testAlpha) - c.truth(setting).PIF(testAlpha)
 }
 
 // A run drives a learner through its blocks, as a site does.
