@@ -17,6 +17,9 @@ const (
 	lossAversion = 2
 	// No share is sure to have vanished before the log spans a week, as a day that was never seen may be a quiet one.
 	sureAfterDays = 7
+	// vanishedError is the relative error of a change in the people who vanish, beyond the model's own.
+	// The counts show only ratios of those who stay, and the radio model supplies the rest.
+	vanishedError = 0.2
 )
 
 // A Belief is what the learner held to be true at its last decision.
@@ -140,7 +143,8 @@ func (s *State) gain(m *model, leader *estimate) (gain, deviation float64) {
 	}
 	spread := m.difference(leader, initial)
 	shift, scale := m.doubt(initial, spread, s)
-	return leader.pif - initial.pif - shift, math.Sqrt(spread.scaled(scale).total())
+	regained := leader.weights[vanishedPart] * (initial.parts[vanishedPart].share - leader.parts[vanishedPart].share)
+	return leader.pif - initial.pif - shift, math.Hypot(math.Sqrt(spread.scaled(scale).total()), vanishedError*regained)
 }
 
 // surelyVanished lies two deviations below the estimate, in log odds.
