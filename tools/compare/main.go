@@ -28,10 +28,12 @@ func main() {
 		err = comparePolicies(ctx, o, *surveys, *picture)
 	case "conditions":
 		err = compareConditions(ctx, o, flag.Arg(1))
+	case "people":
+		err = compareViews(ctx, o)
 	case "intervals":
 		err = checkIntervals(ctx, o)
 	default:
-		err = fmt.Errorf("usage: %s [flags] policies|conditions [TEXT]|intervals", os.Args[0])
+		err = fmt.Errorf("usage: %s [flags] policies|conditions [TEXT]|people|intervals", os.Args[0])
 	}
 	if stop(); err != nil {
 		fmt.Fprintln(os.Stderr, "compare:", err)

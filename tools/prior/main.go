@@ -19,8 +19,8 @@ import (
 var start string
 
 func main() {
-	sites := flag.Int("sites", 128, "the number of buildings")
-	sweeps := flag.Int("sweeps", 3, "how often each number is moved")
+	sites := flag.Int("sites", 256, "the number of buildings")
+	sweeps := flag.Int("sweeps", 2, "how often each number is moved")
 	flag.Parse()
 	if err := run(*sites, *sweeps); err != nil {
 		log.Fatal(err)

@@ -54,7 +54,8 @@ func (c corpus) raise(p *cellwise.Prior, sweeps int) error {
 				if err != nil {
 					return err
 				}
-				heights[j] = total - math.Pow((moved[i]+by)/straying, 2)/2
+				strayed := (moved[i] + by) / straying
+				heights[j] = total - strayed*strayed/2
 			}
 			slope, bend := (heights[1]-heights[0])/2, 2*heights[2]-heights[0]-heights[1]
 			by := probe * max(-longestMove, min(longestMove, slope/max(bend, math.Abs(slope)/longestMove, 1)))

@@ -11,10 +11,10 @@ import (
 )
 
 const (
-	// A better setting is taken to pay for shortestHorizon slots, ten days of 15 minutes, plus
+	// A better setting is taken to pay for shortestHorizon slots, two weeks of 15 minutes, plus
 	// as long again as the site has stayed the same. So trying never stops, and its cost
 	// grows only with the logarithm of time. longestHorizon is a year.
-	shortestHorizon, longestHorizon = 1000, 35000
+	shortestHorizon, longestHorizon = 1500, 35000
 	// nuisance is the PIF charged for any switch, on top of the site's cost, which may be zero.
 	nuisance = 3
 	// surpriseChance is how often an unmeasured setting is much further from its estimate than the

@@ -25,6 +25,8 @@ const (
 	shortestHold, longestHold = 4, 384
 	// longestRetry bounds how far growth alone lengthens a try.
 	longestRetry = 96
+	// With under fewestDailyReports, a try would be judged by its leakage alone.
+	fewestDailyReports = 50
 	// worthKnowing is the gain, in PIF, that the operator is told of if the counts can neither find it nor rule it out.
 	worthKnowing = 1
 )
@@ -40,7 +42,10 @@ type Decision struct {
 	Gain *float64
 }
 
-const tooQuiet = "too few people are inside at this hour to judge another setting"
+const (
+	tooQuiet = "too few people are inside at this hour to judge another setting"
+	tooThin  = "the counts are too thin to tell whether another setting is better"
+)
 
 // Choose decides on the next block. After an error the site should hold its
 // setting and ask again later; nothing that was measured is lost.
@@ -96,6 +101,9 @@ func holdFor(moment *slot.Moment, wait time.Duration) int64 {
 // decide tries the best candidate if now is the time for that, and else holds the leader.
 func (a *acquisition) decide() Decision {
 	home := a.leader.setting
+	if a.phonesPerSecond()*day.Seconds() < fewestDailyReports {
+		return Decision{Setting: home, Slots: holdFor(a.Moment, day/2), Reason: tooThin}
+	}
 	if wait := a.until(true); wait > 0 {
 		// A day that begins quietly may only be late.
 		return Decision{Setting: home, Slots: holdFor(a.Moment, min(wait, a.visit)), Reason: tooQuiet}
@@ -108,7 +116,7 @@ func (a *acquisition) decide() Decision {
 	if best.is(a.leader) {
 		reason := "no other setting is likely enough to repay a try"
 		if a.hope > worthKnowing {
-			reason = "the counts are too thin to tell whether another setting is better, in any try that would repay its cost"
+			reason = tooThin + ", in any try that would repay its cost"
 		}
 		return Decision{Setting: home, Slots: int64(math.Ceil(max(shortestHold, min(longestHold, slots)))), Reason: reason}
 	}

@@ -1,7 +1,6 @@
 package cellwise
 
 import (
-	"math"
 	"slices"
 
 	"sond/internal/policy/cellwise/radio"
@@ -16,6 +15,7 @@ func (m *model) fitCoverage(state *State) (*rate, error) {
 	prior, half, cells := m.site.Prior, &state.Coverage, m.site.cells()
 	r := m.newRate(state, &prior.uncoveredTrend)
 	r.setup, r.dispersion = m.radioSetup(state), state.uncoveredDispersion()
+	r.response = m.response()
 	r.addScored(m.site.views, prior.covariance(&prior.uncovered, half))
 	var covered []*poissonGP
 	for cell := 0; cell < cells && cells > 1; cell++ {
@@ -71,9 +71,25 @@ func (m *model) radioSetup(state *State) *radio.Setup {
 	setup.Histograms = slices.ContainsFunc(state.Records, func(r Record) bool {
 		return slices.ContainsFunc(r.Cells, func(c CellCounts) bool { return c.Bands != [measures]Bands{} })
 	})
-	leaked := m.leakage.predict(m.site.input(m.site.center(), 0, 0), nil).odds
-	setup.Mean[radio.MacroLevel] += prior.macroByLeakage * (math.Log(leaked) - prior.leakedTrend.mean[constantTerm])
+	leaked := m.leakageAt(0)
+	setup.Mean[radio.MacroLevel] += prior.macroByLeakage * (leaked - prior.leakedTrend.mean[constantTerm])
 	return setup
+}
+
+// response tells from the leakage whether the power does anything. Without this, a cell whose writes do not
+// reach the air would be credited with phones that the radio model expects it to win, and that no count denies.
+func (m *model) response() float64 {
+	// Leakage that rises by deaf in log odds for each bel is taken for none, and a rise of sound for the usual one.
+	const deaf, sound, leastSpanBels = 0.2, 0.6, 0.3
+	var low, high float64
+	for _, in := range m.leakage.inputs {
+		low, high = min(low, in.meanBels), max(high, in.meanBels)
+	}
+	if high-low < leastSpanBels {
+		return 1
+	}
+	rise := (m.leakageAt(high) - m.leakageAt(low)) / (high - low)
+	return max(0, min(1, (rise-deaf)/(sound-deaf)))
 }
 
 // addBands adds, for each cell and each cut of its histograms, the odds that a phone which passed the cut before fails this one.

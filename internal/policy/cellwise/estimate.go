@@ -41,7 +41,7 @@ func (m *model) at(setting power.Setting) *estimate {
 		return e
 	}
 	in := m.site.input(setting, 0, 0)
-	got := m.coverage.radio.Receive(in.linear)
+	got := m.coverage.receive(m.coverage.radio, in)
 	e := &estimate{setting: setting, in: in, parts: [parts]prediction{
 		uncoveredPart: m.coverage.predict(in, got),
 		vanishedPart:  m.coverage.predictVanished(in, got),
@@ -69,7 +69,7 @@ func (m *model) whiten(e *estimate) {
 	if uncovered.shared != nil {
 		return
 	}
-	got := m.coverage.tangent.Receive(e.in.linear)
+	got := m.coverage.receive(m.coverage.tangent, e.in)
 	uncovered.whiten(uncovered.scoredSlopes(got))
 	vanished.whiten(vanished.vanishedSlopes(got))
 	leaked.whiten(leaked.scoredSlopes(nil))
@@ -155,7 +155,7 @@ func (m *model) doubt(e *estimate, s spread, state *State) (shift float64, scale
 		scale[part] = 1 / (doubtedTrust + spared)
 		if own.Whole() {
 			// A count whose exposure is itself in doubt is no better a witness than the model.
-			exposure := m.exposureVariance(series, own, state) * math.Pow(e.weights[part]*e.parts[part].share, 2)
+			exposure := m.exposureVariance(series, own, state) * square(e.weights[part]*e.parts[part].share)
 			if noise[part] > 0 && !math.IsInf(noise[part], 0) {
 				spared *= noise[part] / (noise[part] + exposure)
 			}
@@ -174,3 +174,5 @@ func (m *model) exposureVariance(series rhythm.Series, record *Record, state *St
 	}
 	return 0
 }
+
+func square(x float64) float64 { return x * x }

@@ -25,13 +25,13 @@ type kernel struct {
 // between adds the linear terms, 1 / (1 + d²) for the difference d in level,
 // and 1 / (1 + r² + cusp × r) for the distance r between the rough coordinates.
 func (k *kernel) between(a, b *point) float64 {
-	var square float64
+	var squared float64
 	other := b.rough[:len(a.rough)]
 	for i, x := range a.rough {
-		square += (x - other[i]) * (x - other[i])
+		squared += (x - other[i]) * (x - other[i])
 	}
 	d := (a.trend[levelTerm] - b.trend[levelTerm]) / k.curveLength
-	return dense.Dot(a.linear, b.linear) + k.curve*k.curve/(1+d*d) + k.rough*k.rough/(1+square+cusp*math.Sqrt(square))
+	return dense.Dot(a.linear, b.linear) + k.curve*k.curve/(1+d*d) + k.rough*k.rough/(1+squared+cusp*math.Sqrt(squared))
 }
 
 // A covariance is a kernel as sized for one site.

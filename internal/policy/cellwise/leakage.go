@@ -36,7 +36,7 @@ func (m *model) fitLeakage(state *State) (*rate, error) {
 		// What silent cells would have counted is taken from the others, with an error as large.
 		unheard := pif.Share(record.NoAttempts)
 		leaked := total.events / (1 - unheard) / total.chances
-		errors.Row(i)[i] += math.Pow(unheard*min(1, leaked+record.Outsiders/total.chances), 2)
+		errors.Row(i)[i] += square(unheard * min(1, leaked+record.Outsiders/total.chances))
 		good, pull := unleaked(leaked)
 		// The second factor allows for the noise of the exposure, which depends on the counts too.
 		dispersion := r.dispersion * (1 + leaked/good/float64(len(r.scored)))

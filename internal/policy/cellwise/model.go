@@ -1,6 +1,11 @@
 package cellwise
 
-import "sond/internal/power"
+import (
+	"math"
+	"slices"
+
+	"sond/internal/power"
+)
 
 // A model is the posterior of a site's PIF.
 type model struct {
@@ -51,11 +56,8 @@ func (r *rate) addScored(views []view, c covariance) {
 	}
 }
 
-// center is the setting with every cell at the centre power.
-func (s *site) center() power.Setting {
-	setting := make(power.Setting, s.cells())
-	for cell := range setting {
-		setting[cell] = s.centerDBm
-	}
-	return setting
+// leakageAt is the log odds of leakage with every cell so many bels above the centre power.
+func (m *model) leakageAt(bels float64) float64 {
+	setting := slices.Repeat(power.Setting{m.site.centerDBm + 10*bels}, m.site.cells())
+	return math.Log(m.leakage.predict(m.site.input(setting, 0, 0), nil).odds)
 }

@@ -40,7 +40,7 @@ func (r *run) trueGain() float64 {
 
 func TestStatesNoGainWherePowerDoesNothing(t *testing.T) {
 	slow(t)
-	for servedOnly, sizes := range map[bool][]int{false: {1, 2, 3}, true: {2, 3}} {
+	for servedOnly, sizes := range map[bool][]int{false: {1, 2, 3}, true: {1, 2, 3}} {
 		for seed := range uint64(2 * len(sizes)) {
 			cells := sizes[int(seed)%len(sizes)]
 			world := newOffice(cells, seed, people{reports: 200, outsiders: 400, servedOnly: servedOnly})

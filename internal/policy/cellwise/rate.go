@@ -44,6 +44,8 @@ type rate struct {
 	// tangent is the model at which the bases were taken, one step behind. A prediction's
 	// slopes must be taken there too, or a setting's own counts would not cancel its variance.
 	tangent *radio.Model
+	// response is the share of each change of power that the radio model takes to reach the air.
+	response float64
 	// staying is nil unless only served phones are counted.
 	staying *staying
 
@@ -95,7 +97,7 @@ func (r *rate) adopt(weights []float64) {
 	if r.setup != nil {
 		r.radio, r.receptions = radio.New(r.setup, weights[terms:r.lasting]), r.receptions[:0]
 		for _, in := range r.inputs {
-			r.receptions = append(r.receptions, r.radio.Receive(in.linear))
+			r.receptions = append(r.receptions, r.receive(r.radio, in))
 		}
 	}
 	for _, g := range r.processes {
@@ -103,6 +105,17 @@ func (r *rate) adopt(weights []float64) {
 			g.mean[a] = r.meanOf(g, &g.observations[a])
 		}
 	}
+}
+
+func (r *rate) receive(model *radio.Model, in *input) *radio.Reception {
+	if r.response == 1 {
+		return model.Receive(in.linear)
+	}
+	powers := make([]float64, len(in.linear))
+	for cell, linear := range in.linear {
+		powers[cell] = math.Pow(linear, r.response)
+	}
+	return model.Receive(powers)
 }
 
 func (r *rate) meanOf(g *poissonGP, o *observation) float64 {

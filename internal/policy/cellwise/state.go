@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// mostRecords bounds the time of a decision, which grows with the cube of the records.
-	mostRecords = 64
+	// mostRecords bounds the state, and the time of a decision, which grows with the cube of the records.
+	mostRecords = 54
 	// mostRecordedCells bounds records × cells, and with that the state of a large site.
 	mostRecordedCells = 2816
 	// fewestRecords lets a site of any size compare some settings.
@@ -95,7 +95,7 @@ func (s State) Reordered(from []int) State {
 
 // find returns the index of a setting's record in the present epoch, or −1.
 func (s *State) find(setting power.Setting, silence pif.Silence) int {
-	matches := func(i int) bool { return s.Records[i].isPresent(setting) && s.Records[i].Silence.Equal(silence) }
+	matches := func(i int) bool { return s.Records[i].isPresent(setting) && silence.Equal(s.Records[i].Silence) }
 	// Most slots are at the setting of the one before.
 	if n := len(s.Log); n > 0 && matches(int(s.Log[n-1].Record)) {
 		return int(s.Log[n-1].Record)

@@ -59,17 +59,6 @@ func (t Triangle) SolveTransposed(x []float64) {
 	}
 }
 
-// SolveRows replaces the matrix X by L⁻¹X.
-func (t Triangle) SolveRows(x [][]float64) {
-	for i := range x {
-		row := t.Row(i)
-		for j, l := range row[:i] {
-			floats.AddScaled(x[i], -l, x[j])
-		}
-		floats.Scale(1/row[i], x[i])
-	}
-}
-
 // Inverse returns (LLᵀ)⁻¹, for a factor L with n rows.
 func (t Triangle) Inverse(n int) Triangle {
 	rows, inverse := NewTriangle(n), NewTriangle(n)

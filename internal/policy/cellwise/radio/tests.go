@@ -19,8 +19,11 @@ const (
 	allTests  = FirstRSRP + Cuts
 )
 
-// SINRCuts and RSRPCuts are in dB and dBm. They span what one or two steps down would take below a usual threshold.
-var SINRCuts, RSRPCuts = [Cuts]float64{-2, 3, 10}, [Cuts]float64{-110, -100, -90}
+// The cuts are in dB and dBm. They span what one or two steps down would take below a usual threshold.
+var (
+	SINRCuts = [Cuts]float64{-2, 3, 10}
+	RSRPCuts = [Cuts]float64{-110, -100, -90}
+)
 
 const (
 	// leastRSRP, in dBm, is about where phones give a cell up.

@@ -27,7 +27,7 @@ const (
 	hoursPerDay, daysPerWeek = 24, 7
 	minutesPerHour           = 60
 	minutesPerDay            = hoursPerDay * minutesPerHour
-	// MostRows, five weeks of hours, bounds the log.
+	// MostRows bounds the log, at five weeks of hours.
 	MostRows = 840
 	// recentDays are never dropped from the log, as they hold the profile as it is now.
 	recentDays = 14
