@@ -1,6 +1,6 @@
 // Compare measures the default policy beside every other, and beside goptuna's
-// TPE, on random buildings. It prints the tables of docs/cellwise.md, and draws
-// the README's picture. It is a module of its own to keep goptuna out of sond.
+// TPE, on random buildings. It prints tables, and can draw one of them.
+// It is a module of its own to keep goptuna out of sond.
 package main
 
 import (

@@ -114,11 +114,13 @@ type meter struct {
 	spent, deciding time.Duration
 	decisions       int
 	stored          int // the most bytes that the site had, but for its history
+	site            *site.Site
 }
 
 func measure(tb testing.TB, c *sim.Case, name string, slots int64, seed uint64) (m meter) {
 	s, world := site.New(site.Command{}, entrant(tb, c, name).Config), c.World(seed)
 	tallies, hold := map[string]int{}, s.Status().GetHoldSlots()
+	m.site = s
 	for s.Slot() <= slots {
 		reports := reportsOf(world, s)
 		began := time.Now()
@@ -155,7 +157,7 @@ func BenchmarkCost(b *testing.B) {
 	for ; b.Loop(); seed++ {
 		for i := range fours {
 			for j, m := range []meter{measure(b, fours[i], policy.Default, slots, seed), measure(b, fours[i], "cbpa", slots, seed), measure(b, sixteens[i], policy.Default, slots, seed)} {
-				sums[j] = meter{sums[j].spent + m.spent, sums[j].deciding + m.deciding, sums[j].decisions + m.decisions, max(sums[j].stored, m.stored)}
+				sums[j] = meter{sums[j].spent + m.spent, sums[j].deciding + m.deciding, sums[j].decisions + m.decisions, max(sums[j].stored, m.stored), nil}
 			}
 		}
 	}
@@ -182,5 +184,21 @@ func BenchmarkLongRun(b *testing.B) {
 				b.ReportMetric(float64(long.stored)/1024, "KiB")
 			}
 		})
+	}
+}
+
+// BenchmarkLargest sets a decision and a belief on a site of 128 cells and 301 levels beside a decision on 16 cells.
+func BenchmarkLargest(b *testing.B) {
+	const slots = 40
+	largest, sixteen := draw(b, Kind{Cells: 128, StepDB: 0.1}, 1), draw(b, Kind{Cells: 16}, 1)
+	for b.Loop() {
+		large, small := measure(b, largest, policy.Default, slots, 1), measure(b, sixteen, policy.Default, slots, 1)
+		decision := large.deciding.Seconds() / float64(large.decisions)
+		b.ReportMetric(decision, "s/decision")
+		b.ReportMetric(decision/(small.deciding.Seconds()/float64(small.decisions)), "times-16-cells")
+		began := time.Now()
+		_, err := large.site.Believer()()
+		testkit.Must(b, err)
+		b.ReportMetric(time.Since(began).Seconds(), "s/belief")
 	}
 }
