@@ -8,11 +8,6 @@ modules:
       use: [STANDARD, COMMENTS]
       # The store has a format version of its own.
       except: [PACKAGE_VERSION_SUFFIX, PACKAGE_DIRECTORY_MATCH]
-  - path: internal/policy/cellwise/stored
-    lint:
-      use: [STANDARD, COMMENTS]
-      # It is part of the store's format.
-      except: [PACKAGE_VERSION_SUFFIX, PACKAGE_DIRECTORY_MATCH]
   - path: internal/server/peer
     lint:
       use: [STANDARD, COMMENTS]

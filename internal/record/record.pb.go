@@ -32,10 +32,14 @@ type Snapshot struct {
 	State *State `protobuf:"bytes,2,opt,name=state,proto3" json:"state,omitempty"`
 	// What it has measured.
 	Tallies []*Tally `protobuf:"bytes,3,rep,name=tallies,proto3" json:"tallies,omitempty"`
-	// What its policy has made of that, if the policy keeps a model. Only the policy can read it.
-	Model []byte `protobuf:"bytes,4,opt,name=model,proto3" json:"model,omitempty"`
+	// Not set: policy_model has its place, as each policy encodes its own.
+	//
+	// Deprecated: Marked as deprecated in record.proto.
+	Model *Model `protobuf:"bytes,4,opt,name=model,proto3" json:"model,omitempty"`
 	// The closed slots from state.replay_from on.
-	Recent        []*v1.SlotRecord `protobuf:"bytes,5,rep,name=recent,proto3" json:"recent,omitempty"`
+	Recent []*v1.SlotRecord `protobuf:"bytes,5,rep,name=recent,proto3" json:"recent,omitempty"`
+	// What its policy has made of the tallies, if the policy keeps a model. Only the policy can read it.
+	PolicyModel   []byte `protobuf:"bytes,6,opt,name=policy_model,json=policyModel,proto3" json:"policy_model,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -91,7 +95,8 @@ func (x *Snapshot) GetTallies() []*Tally {
 	return nil
 }
 
-func (x *Snapshot) GetModel() []byte {
+// Deprecated: Marked as deprecated in record.proto.
+func (x *Snapshot) GetModel() *Model {
 	if x != nil {
 		return x.Model
 	}
@@ -101,6 +106,13 @@ func (x *Snapshot) GetModel() []byte {
 func (x *Snapshot) GetRecent() []*v1.SlotRecord {
 	if x != nil {
 		return x.Recent
+	}
+	return nil
+}
+
+func (x *Snapshot) GetPolicyModel() []byte {
+	if x != nil {
+		return x.PolicyModel
 	}
 	return nil
 }
@@ -1046,13 +1058,14 @@ var File_record_proto protoreflect.FileDescriptor
 
 const file_record_proto_rawDesc = "" +
 	"\n" +
-	"\frecord.proto\x12\x06record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\vguard.proto\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"\xc0\x01\n" +
+	"\frecord.proto\x12\x06record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\vguard.proto\x1a\vmodel.proto\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"\xf6\x01\n" +
 	"\bSnapshot\x12$\n" +
 	"\x06config\x18\x01 \x01(\v2\f.son.v1.SiteR\x06config\x12#\n" +
 	"\x05state\x18\x02 \x01(\v2\r.record.StateR\x05state\x12'\n" +
-	"\atallies\x18\x03 \x03(\v2\r.record.TallyR\atallies\x12\x14\n" +
-	"\x05model\x18\x04 \x01(\fR\x05model\x12*\n" +
-	"\x06recent\x18\x05 \x03(\v2\x12.son.v1.SlotRecordR\x06recent\"#\n" +
+	"\atallies\x18\x03 \x03(\v2\r.record.TallyR\atallies\x12'\n" +
+	"\x05model\x18\x04 \x01(\v2\r.record.ModelB\x02\x18\x01R\x05model\x12*\n" +
+	"\x06recent\x18\x05 \x03(\v2\x12.son.v1.SlotRecordR\x06recent\x12!\n" +
+	"\fpolicy_model\x18\x06 \x01(\fR\vpolicyModel\"#\n" +
 	"\aListing\x12\x18\n" +
 	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xaf\x06\n" +
 	"\x05State\x12 \n" +
@@ -1171,42 +1184,44 @@ var file_record_proto_goTypes = []any{
 	(*Counts)(nil),                // 9: record.Counts
 	(*Moments)(nil),               // 10: record.Moments
 	(*v1.Site)(nil),               // 11: son.v1.Site
-	(*v1.SlotRecord)(nil),         // 12: son.v1.SlotRecord
-	(*v1.SiteTotals)(nil),         // 13: son.v1.SiteTotals
-	(*v1.Score)(nil),              // 14: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 15: google.protobuf.Timestamp
-	(*Guard)(nil),                 // 16: record.Guard
-	(*v1.Warning)(nil),            // 17: son.v1.Warning
-	(*v1.Report)(nil),             // 18: son.v1.Report
-	(v1.SkipReason)(0),            // 19: son.v1.SkipReason
+	(*Model)(nil),                 // 12: record.Model
+	(*v1.SlotRecord)(nil),         // 13: son.v1.SlotRecord
+	(*v1.SiteTotals)(nil),         // 14: son.v1.SiteTotals
+	(*v1.Score)(nil),              // 15: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
+	(*Guard)(nil),                 // 17: record.Guard
+	(*v1.Warning)(nil),            // 18: son.v1.Warning
+	(*v1.Report)(nil),             // 19: son.v1.Report
+	(v1.SkipReason)(0),            // 20: son.v1.SkipReason
 }
 var file_record_proto_depIdxs = []int32{
 	11, // 0: record.Snapshot.config:type_name -> son.v1.Site
 	2,  // 1: record.Snapshot.state:type_name -> record.State
 	7,  // 2: record.Snapshot.tallies:type_name -> record.Tally
-	12, // 3: record.Snapshot.recent:type_name -> son.v1.SlotRecord
-	3,  // 4: record.State.open:type_name -> record.OpenSlot
-	4,  // 5: record.State.block:type_name -> record.Block
-	13, // 6: record.State.totals:type_name -> son.v1.SiteTotals
-	5,  // 7: record.State.last:type_name -> record.LastSlot
-	14, // 8: record.State.last_score:type_name -> son.v1.Score
-	15, // 9: record.State.last_report_time:type_name -> google.protobuf.Timestamp
-	6,  // 10: record.State.sightings:type_name -> record.Sighting
-	15, // 11: record.State.create_time:type_name -> google.protobuf.Timestamp
-	16, // 12: record.State.guard:type_name -> record.Guard
-	17, // 13: record.State.suspicions:type_name -> son.v1.Warning
-	18, // 14: record.OpenSlot.reports:type_name -> son.v1.Report
-	19, // 15: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
-	19, // 16: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
-	9,  // 17: record.Tally.cells:type_name -> record.Counts
-	10, // 18: record.Tally.all:type_name -> record.Moments
-	10, // 19: record.Tally.sweep:type_name -> record.Moments
-	8,  // 20: record.Tally.rates:type_name -> record.RateBand
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	12, // 3: record.Snapshot.model:type_name -> record.Model
+	13, // 4: record.Snapshot.recent:type_name -> son.v1.SlotRecord
+	3,  // 5: record.State.open:type_name -> record.OpenSlot
+	4,  // 6: record.State.block:type_name -> record.Block
+	14, // 7: record.State.totals:type_name -> son.v1.SiteTotals
+	5,  // 8: record.State.last:type_name -> record.LastSlot
+	15, // 9: record.State.last_score:type_name -> son.v1.Score
+	16, // 10: record.State.last_report_time:type_name -> google.protobuf.Timestamp
+	6,  // 11: record.State.sightings:type_name -> record.Sighting
+	16, // 12: record.State.create_time:type_name -> google.protobuf.Timestamp
+	17, // 13: record.State.guard:type_name -> record.Guard
+	18, // 14: record.State.suspicions:type_name -> son.v1.Warning
+	19, // 15: record.OpenSlot.reports:type_name -> son.v1.Report
+	20, // 16: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
+	20, // 17: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
+	9,  // 18: record.Tally.cells:type_name -> record.Counts
+	10, // 19: record.Tally.all:type_name -> record.Moments
+	10, // 20: record.Tally.sweep:type_name -> record.Moments
+	8,  // 21: record.Tally.rates:type_name -> record.RateBand
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_record_proto_init() }
@@ -1215,6 +1230,7 @@ func file_record_proto_init() {
 		return
 	}
 	file_guard_proto_init()
+	file_model_proto_init()
 	file_record_proto_msgTypes[6].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -66,7 +66,7 @@ func (h *harness) commit() bool {
 		h.stored.Config = proto.CloneOf(change.Config)
 	}
 	if change.Model != nil || change.DropModel {
-		h.stored.Model = change.Model
+		h.stored.PolicyModel = change.Model
 	}
 	if change.DropTallies {
 		clear(h.tallies)

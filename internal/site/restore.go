@@ -36,7 +36,7 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 		Block:   slot.Block{Setting: b.GetSettingDbm(), Slots: b.GetSlotsLeft(), Sweep: b.GetSweep()},
 		Learned: b.GetLearned(), Owed: b.GetOwed(),
 	}
-	s.buildPolicy(snapshot.GetModel())
+	s.buildPolicy(snapshot.GetPolicyModel())
 	err = s.replay(snapshot.GetRecent())
 	// A model that was rebuilt is stored with the next change, so that this happens once.
 	s.unsaved = unsaved{learning: s.modeler() != nil && s.modeler().Rebuilt() != nil}

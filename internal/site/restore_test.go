@@ -183,7 +183,7 @@ func TestARestoredSiteGoesOnAsOneThatNeverStopped(t *testing.T) {
 func TestAModelThatCannotBeReadIsMadeAgainAndTold(t *testing.T) {
 	h := start(t, lockstep(policy.Default))
 	h.play(200)
-	h.stored.Model = []byte("noise")
+	h.stored.PolicyModel = []byte("noise")
 	h.restart()
 	want(t, "warnings", h.warned(), []string{"model_rebuilt"})
 	want(t, "best setting", h.Status().GetBest().GetPowersDbm(), sitetest.Best)

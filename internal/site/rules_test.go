@@ -357,7 +357,7 @@ func TestOtherCellsNeedAReset(t *testing.T) {
 
 func (h *harness) storedModel() cellwise.State {
 	h.t.Helper()
-	state, err := cellwise.Decode(h.stored.GetModel())
+	state, err := cellwise.Decode(h.stored.GetPolicyModel())
 	if err != nil {
 		h.t.Fatalf("%v", err)
 	}
@@ -384,7 +384,7 @@ func TestTheModelOutlivesAChangeOfAlphaOrOrder(t *testing.T) {
 
 	spec.Policy.Name = "bpa"
 	_, _ = h.put(spec, false)
-	want(t, "stored model under another policy", h.stored.GetModel(), nil)
+	want(t, "stored model under another policy", h.stored.GetPolicyModel(), nil)
 	spec.Policy.Name = "cellwise"
 	_, _ = h.put(spec, false)
 	want(t, "best setting, from the tallies", h.Status().GetBest().GetPowersDbm(), sitetest.Best)

@@ -38,7 +38,7 @@ func (s *Site) add(m proto.Message) {
 	case *sonv1.Site:
 		snapshot().Config = m
 	case *model:
-		snapshot().Model = m.GetValue()
+		snapshot().PolicyModel = m.GetValue()
 	case *record.Tally:
 		snapshot().Tallies = append(snapshot().Tallies, m)
 	case *record.State:

@@ -92,12 +92,12 @@ func TestWhatIsCommittedComesBack(t *testing.T) {
 		got, _, err := s.Load("a")
 		testkit.Must(t, err)
 		want := &record.Snapshot{
-			Config: &sonv1.Site{Name: "a"}, State: replaced.State, Tallies: replaced.Tallies, Model: replaced.Model, Recent: closing("a", from, 600).History,
+			Config: &sonv1.Site{Name: "a"}, State: replaced.State, Tallies: replaced.Tallies, PolicyModel: replaced.Model, Recent: closing("a", from, 600).History,
 		}
 		if diff := cmp.Diff(want, got, protocmp.Transform()); diff != "" {
 			t.Error(diff)
 		}
-		if got, _, err := s.Load("ab"); err != nil || got.GetModel() != nil || len(got.GetTallies()) != 1 {
+		if got, _, err := s.Load("ab"); err != nil || got.GetPolicyModel() != nil || len(got.GetTallies()) != 1 {
 			t.Errorf("a site without its model is %v, %v", got, err)
 		}
 		if _, _, err := s.Load("a-1"); !errors.Is(err, store.ErrNotFound) {
@@ -168,7 +168,7 @@ func TestRetentionDropsOnlyTheOldestOfItsOwnSite(t *testing.T) {
 			}
 		}
 		got, _, err := s.Load("a-1")
-		if err != nil || got.GetModel() == nil || len(got.GetTallies()) != 1 {
+		if err != nil || got.GetPolicyModel() == nil || len(got.GetTallies()) != 1 {
 			t.Errorf("what was learned is now %v, %v", got, err)
 		}
 		if a, ab := slotsOf(t, s, "a", store.Range{}), auditOf(t, s, "ab", store.Newest, 0); len(a) != 600 || len(ab) != 3 {

@@ -11,12 +11,12 @@ import (
 	"sond/internal/policy/cellwise/dense"
 	"sond/internal/policy/cellwise/radio"
 	"sond/internal/policy/cellwise/rhythm"
-	"sond/internal/policy/cellwise/stored"
+	pb "sond/internal/record"
 )
 
 // Decode reads a state of any format of the store.
 func Decode(encoded []byte) (s State, err error) {
-	m := &stored.Model{}
+	m := &pb.Model{}
 	if proto.Unmarshal(encoded, m) != nil {
 		return s, errors.New("it cannot be read")
 	}
@@ -43,7 +43,7 @@ func Decode(encoded []byte) (s State, err error) {
 	return s, err
 }
 
-func decodeRecord(m *stored.ModelRecord) (r Record, ok bool) {
+func decodeRecord(m *pb.ModelRecord) (r Record, ok bool) {
 	r = newRecord(m.GetSettingDbm(), pif.Silence{NoPhones: m.GetNoPhones(), NoAttempts: m.GetNoAttempts()})
 	r.Slots, r.Patched, r.Age, r.ShiftDB = m.GetSlots(), m.GetPatched(), m.GetAge(), m.GetShiftDb()
 	r.PIF, r.Vanished, r.SurelyVanished = m.GetPif(), m.GetVanished(), m.GetSurelyVanished()
@@ -70,7 +70,7 @@ func fill[T int64 | float64](numbers []*float64, values []T, unit float64) bool 
 	return true
 }
 
-func (r *Record) decodeFormat1(m *stored.ModelRecord) bool {
+func (r *Record) decodeFormat1(m *pb.ModelRecord) bool {
 	if n := len(r.Cells); len(m.GetCovered()) != n || len(m.GetUncovered()) != n || len(m.GetAttempts()) != n {
 		return false
 	}
@@ -81,7 +81,7 @@ func (r *Record) decodeFormat1(m *stored.ModelRecord) bool {
 	return true
 }
 
-func decodeLog(m *stored.ModelLog) (log rhythm.Log, err error) {
+func decodeLog(m *pb.ModelLog) (log rhythm.Log, err error) {
 	n, counts := len(m.GetRecords()), m.GetCounts()
 	if len(m.GetStarts()) != n || len(m.GetSpans()) != n || len(counts) != 2*int(rhythm.AllSeries)*n {
 		return nil, errors.New("its log of hours is ragged")
@@ -98,11 +98,11 @@ func decodeLog(m *stored.ModelLog) (log rhythm.Log, err error) {
 	return log, nil
 }
 
-func decodeRate(m *stored.ModelHalf) RateState {
+func decodeRate(m *pb.ModelHalf) RateState {
 	return RateState{Detector: decodeDetector(m.GetWatch()), Weights: m.GetWeights(), Roughness: m.GetRoughness(), EpochVarianceLog: m.GetUpheaval()}
 }
 
-func decodeDetector(m *stored.ModelWatch) ChangeDetector {
+func decodeDetector(m *pb.ModelWatch) ChangeDetector {
 	return ChangeDetector{
 		Slots: m.GetSlots(), Square: m.GetSquare(), Smooth: m.GetSmooth(), SmoothSquare: m.GetSmoothSquare(),
 		QuickRise: m.GetQuickRise(), QuickFall: m.GetQuickFall(), SlowRise: m.GetSlowRise(), SlowFall: m.GetSlowFall(),

@@ -6,31 +6,31 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"sond/internal/policy/cellwise/rhythm"
-	"sond/internal/policy/cellwise/stored"
+	pb "sond/internal/record"
 )
 
 // Encode returns the state as the store keeps it.
 func (s *State) Encode() []byte {
 	b := s.Belief
-	m := &stored.Model{
+	m := &pb.Model{
 		Changes: s.Changes, Slots: s.Slots, Fits: s.Fits, BaselineSlots: s.BaselineSlots, Scouted: s.Scouted, OutsidersPerHour: s.OutsidersPerHour, Alpha: s.Alpha, InitialDbm: s.Initial,
 		ServedOnly: s.ServedOnly, Misled: s.Misled, CoveredByRsrp: s.Rule.ByRSRP, CoveredFrom: s.Rule.Threshold,
 		Coverage: s.Coverage.encode(), Leakage: s.Leakage.encode(), Crowd: s.Crowd.encode(), Log: encodeLog(s.Log),
-		Belief: &stored.ModelBelief{Known: b.Known, BestDbm: b.Best, Pif: b.PIF, Gain: b.Gain, GainLow: b.GainLow, GainHigh: b.GainHigh},
+		Belief: &pb.ModelBelief{Known: b.Known, BestDbm: b.Best, Pif: b.PIF, Gain: b.Gain, GainLow: b.GainLow, GainHigh: b.GainHigh},
 	}
 	for i := range s.Records {
 		m.Records = append(m.Records, s.Records[i].encode())
 	}
 	for i := range s.Profiles {
 		p := &s.Profiles[i]
-		m.Profiles = append(m.Profiles, &stored.ModelProfile{Weights: p.Weights, Level: p.Level, Scales: p.Scales[:]})
+		m.Profiles = append(m.Profiles, &pb.ModelProfile{Weights: p.Weights, Level: p.Level, Scales: p.Scales[:]})
 	}
 	encoded, _ := proto.Marshal(m) // it holds no text, so this cannot fail
 	return encoded
 }
 
-func (r *Record) encode() *stored.ModelRecord {
-	m := &stored.ModelRecord{
+func (r *Record) encode() *pb.ModelRecord {
+	m := &pb.ModelRecord{
 		SettingDbm: r.Setting, NoPhones: r.NoPhones, NoAttempts: r.NoAttempts, Slots: r.Slots, Patched: r.Patched,
 		Unattributed: int64(r.Unattributed), Outsiders: r.Outsiders, AssumedHours: r.AssumedHours, Hours: r.Hours, Usual: r.Usual[:],
 		Age: r.Age, ShiftDb: r.ShiftDB, Pif: r.PIF, Vanished: r.Vanished, SurelyVanished: r.SurelyVanished,
@@ -79,8 +79,8 @@ func unlessZero[T comparable](list []T) []T {
 	return nil
 }
 
-func encodeLog(log rhythm.Log) *stored.ModelLog {
-	m := &stored.ModelLog{}
+func encodeLog(log rhythm.Log) *pb.ModelLog {
+	m := &pb.ModelLog{}
 	var before rhythm.Minute
 	for _, row := range log {
 		m.Records = append(m.Records, row.Record)
@@ -93,12 +93,12 @@ func encodeLog(log rhythm.Log) *stored.ModelLog {
 	return m
 }
 
-func (h *RateState) encode() *stored.ModelHalf {
-	return &stored.ModelHalf{Watch: h.Detector.encode(), Weights: h.Weights, Roughness: h.Roughness, Upheaval: h.EpochVarianceLog}
+func (h *RateState) encode() *pb.ModelHalf {
+	return &pb.ModelHalf{Watch: h.Detector.encode(), Weights: h.Weights, Roughness: h.Roughness, Upheaval: h.EpochVarianceLog}
 }
 
-func (w *ChangeDetector) encode() *stored.ModelWatch {
-	return &stored.ModelWatch{
+func (w *ChangeDetector) encode() *pb.ModelWatch {
+	return &pb.ModelWatch{
 		Slots: w.Slots, Square: w.Square, Smooth: w.Smooth, SmoothSquare: w.SmoothSquare,
 		QuickRise: w.QuickRise, QuickFall: w.QuickFall, SlowRise: w.SlowRise, SlowFall: w.SlowFall,
 	}

@@ -10,8 +10,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"sond/internal/pif"
-	"sond/internal/policy/cellwise/stored"
 	"sond/internal/power"
+	pb "sond/internal/record"
 	"sond/internal/testkit"
 )
 
@@ -23,7 +23,7 @@ func restore(problem Problem, encoded []byte) (*Learner, error) {
 	return Restore(problem, state)
 }
 
-func marshal(t *testing.T, m *stored.Model) []byte {
+func marshal(t *testing.T, m *pb.Model) []byte {
 	t.Helper()
 	encoded, err := proto.Marshal(m)
 	testkit.Must(t, err)
@@ -98,16 +98,16 @@ func TestARestoredOfficeDecidesTheSame(t *testing.T) {
 
 // inFormat1 keeps only the fields that the first format had.
 func inFormat1(t *testing.T, state State) []byte {
-	m := &stored.Model{}
+	m := &pb.Model{}
 	testkit.Must(t, proto.Unmarshal(state.Encode(), m))
-	old := &stored.Model{
+	old := &pb.Model{
 		Changes: m.GetChanges(), Slots: m.GetSlots(), Fits: m.GetFits(), OutsidersPerHour: m.GetOutsidersPerHour(),
 		Coverage: m.GetCoverage(), Leakage: m.GetLeakage(), Crowd: m.GetCrowd(), Belief: m.GetBelief(), Alpha: m.GetAlpha(), InitialDbm: m.GetInitialDbm(),
 	}
 	// Its weights were another model's.
 	old.Coverage.Weights = []float64{1, -2, 3}
 	for _, r := range state.Records {
-		record := &stored.ModelRecord{SettingDbm: r.Setting, Slots: r.Slots, Outsiders: r.Outsiders, AssumedHours: r.AssumedHours, Pif: r.PIF}
+		record := &pb.ModelRecord{SettingDbm: r.Setting, Slots: r.Slots, Outsiders: r.Outsiders, AssumedHours: r.AssumedHours, Pif: r.PIF}
 		for _, c := range r.Cells {
 			record.Covered = append(record.Covered, int64(c.Covered))
 			record.Uncovered = append(record.Uncovered, int64(c.Uncovered))
@@ -171,25 +171,25 @@ func TestRefusesDamagedBytes(t *testing.T) {
 	if _, err := restore(newCorridor(3, 4).problem(), whole); err == nil {
 		t.Error("restored another site's state")
 	}
-	for name, damage := range map[string]func(*stored.Model){
-		"counts cut short":     func(m *stored.Model) { m.Records[0].Counts = m.Records[0].Counts[1:] },
-		"no counts":            func(m *stored.Model) { m.Records[0].Counts = nil },
-		"negative count":       func(m *stored.Model) { m.Records[0].Counts[0] = -64 },
-		"bands cut short":      func(m *stored.Model) { m.Records[0].Bands = m.Records[0].Bands[1:] },
-		"pasts cut short":      func(m *stored.Model) { m.Records[0].Pasts = []float64{1} },
-		"a past not a number":  func(m *stored.Model) { m.Records[0].Pasts = append(make([]float64, 11), math.NaN()) },
-		"silence of one cell":  func(m *stored.Model) { m.Records[0].NoPhones = []bool{false} },
-		"silence of all":       func(m *stored.Model) { m.Records[0].NoAttempts = []bool{true, true} },
-		"infinite hours":       func(m *stored.Model) { m.Records[0].Hours = math.Inf(1) },
-		"no records":           func(m *stored.Model) { m.Records, m.Log = nil, nil },
-		"ragged log":           func(m *stored.Model) { m.Log.Spans = m.Log.Spans[1:] },
-		"row of no record":     func(m *stored.Model) { m.Log.Records[0] = int32(len(m.Records)) },
-		"row before all time":  func(m *stored.Model) { m.Log.Starts[0] = -1 },
-		"profile cut short":    func(m *stored.Model) { m.Profiles[0].Weights = []float64{1} },
-		"profile not a number": func(m *stored.Model) { m.Profiles[2].Level = math.NaN() },
-		"threshold infinite":   func(m *stored.Model) { m.CoveredFrom = new(math.Inf(1)) },
+	for name, damage := range map[string]func(*pb.Model){
+		"counts cut short":     func(m *pb.Model) { m.Records[0].Counts = m.Records[0].Counts[1:] },
+		"no counts":            func(m *pb.Model) { m.Records[0].Counts = nil },
+		"negative count":       func(m *pb.Model) { m.Records[0].Counts[0] = -64 },
+		"bands cut short":      func(m *pb.Model) { m.Records[0].Bands = m.Records[0].Bands[1:] },
+		"pasts cut short":      func(m *pb.Model) { m.Records[0].Pasts = []float64{1} },
+		"a past not a number":  func(m *pb.Model) { m.Records[0].Pasts = append(make([]float64, 11), math.NaN()) },
+		"silence of one cell":  func(m *pb.Model) { m.Records[0].NoPhones = []bool{false} },
+		"silence of all":       func(m *pb.Model) { m.Records[0].NoAttempts = []bool{true, true} },
+		"infinite hours":       func(m *pb.Model) { m.Records[0].Hours = math.Inf(1) },
+		"no records":           func(m *pb.Model) { m.Records, m.Log = nil, nil },
+		"ragged log":           func(m *pb.Model) { m.Log.Spans = m.Log.Spans[1:] },
+		"row of no record":     func(m *pb.Model) { m.Log.Records[0] = int32(len(m.Records)) },
+		"row before all time":  func(m *pb.Model) { m.Log.Starts[0] = -1 },
+		"profile cut short":    func(m *pb.Model) { m.Profiles[0].Weights = []float64{1} },
+		"profile not a number": func(m *pb.Model) { m.Profiles[2].Level = math.NaN() },
+		"threshold infinite":   func(m *pb.Model) { m.CoveredFrom = new(math.Inf(1)) },
 	} {
-		m := &stored.Model{}
+		m := &pb.Model{}
 		testkit.Must(t, proto.Unmarshal(whole, m))
 		damage(m)
 		if _, err := restore(world.problem(), marshal(t, m)); err == nil {

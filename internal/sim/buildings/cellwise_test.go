@@ -127,7 +127,7 @@ func measure(tb testing.TB, c *sim.Case, name string, slots int64, seed uint64) 
 		submit(tb, s, reports)
 		took := time.Since(began)
 		change, status := s.TakeChange(), s.Status()
-		snapshot, err := proto.Marshal(&record.Snapshot{State: change.State, Model: change.Model})
+		snapshot, err := proto.Marshal(&record.Snapshot{State: change.State, PolicyModel: change.Model})
 		testkit.Must(tb, err)
 		size := len(snapshot)
 		for _, t := range change.Tallies {

@@ -2,9 +2,9 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        (unknown)
-// source: state.proto
+// source: model.proto
 
-package stored
+package record
 
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
@@ -68,7 +68,7 @@ type Model struct {
 
 func (x *Model) Reset() {
 	*x = Model{}
-	mi := &file_state_proto_msgTypes[0]
+	mi := &file_model_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -80,7 +80,7 @@ func (x *Model) String() string {
 func (*Model) ProtoMessage() {}
 
 func (x *Model) ProtoReflect() protoreflect.Message {
-	mi := &file_state_proto_msgTypes[0]
+	mi := &file_model_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -93,7 +93,7 @@ func (x *Model) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Model.ProtoReflect.Descriptor instead.
 func (*Model) Descriptor() ([]byte, []int) {
-	return file_state_proto_rawDescGZIP(), []int{0}
+	return file_model_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *Model) GetRecords() []*ModelRecord {
@@ -246,7 +246,7 @@ type ModelLog struct {
 
 func (x *ModelLog) Reset() {
 	*x = ModelLog{}
-	mi := &file_state_proto_msgTypes[1]
+	mi := &file_model_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -258,7 +258,7 @@ func (x *ModelLog) String() string {
 func (*ModelLog) ProtoMessage() {}
 
 func (x *ModelLog) ProtoReflect() protoreflect.Message {
-	mi := &file_state_proto_msgTypes[1]
+	mi := &file_model_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -271,7 +271,7 @@ func (x *ModelLog) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelLog.ProtoReflect.Descriptor instead.
 func (*ModelLog) Descriptor() ([]byte, []int) {
-	return file_state_proto_rawDescGZIP(), []int{1}
+	return file_model_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *ModelLog) GetRecords() []int32 {
@@ -317,7 +317,7 @@ type ModelProfile struct {
 
 func (x *ModelProfile) Reset() {
 	*x = ModelProfile{}
-	mi := &file_state_proto_msgTypes[2]
+	mi := &file_model_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -329,7 +329,7 @@ func (x *ModelProfile) String() string {
 func (*ModelProfile) ProtoMessage() {}
 
 func (x *ModelProfile) ProtoReflect() protoreflect.Message {
-	mi := &file_state_proto_msgTypes[2]
+	mi := &file_model_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -342,7 +342,7 @@ func (x *ModelProfile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelProfile.ProtoReflect.Descriptor instead.
 func (*ModelProfile) Descriptor() ([]byte, []int) {
-	return file_state_proto_rawDescGZIP(), []int{2}
+	return file_model_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *ModelProfile) GetWeights() []float64 {
@@ -419,7 +419,7 @@ type ModelRecord struct {
 
 func (x *ModelRecord) Reset() {
 	*x = ModelRecord{}
-	mi := &file_state_proto_msgTypes[3]
+	mi := &file_model_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -431,7 +431,7 @@ func (x *ModelRecord) String() string {
 func (*ModelRecord) ProtoMessage() {}
 
 func (x *ModelRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_state_proto_msgTypes[3]
+	mi := &file_model_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -444,7 +444,7 @@ func (x *ModelRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelRecord.ProtoReflect.Descriptor instead.
 func (*ModelRecord) Descriptor() ([]byte, []int) {
-	return file_state_proto_rawDescGZIP(), []int{3}
+	return file_model_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *ModelRecord) GetSettingDbm() []float64 {
@@ -618,7 +618,7 @@ type ModelHalf struct {
 
 func (x *ModelHalf) Reset() {
 	*x = ModelHalf{}
-	mi := &file_state_proto_msgTypes[4]
+	mi := &file_model_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -630,7 +630,7 @@ func (x *ModelHalf) String() string {
 func (*ModelHalf) ProtoMessage() {}
 
 func (x *ModelHalf) ProtoReflect() protoreflect.Message {
-	mi := &file_state_proto_msgTypes[4]
+	mi := &file_model_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -643,7 +643,7 @@ func (x *ModelHalf) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelHalf.ProtoReflect.Descriptor instead.
 func (*ModelHalf) Descriptor() ([]byte, []int) {
-	return file_state_proto_rawDescGZIP(), []int{4}
+	return file_model_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ModelHalf) GetWatch() *ModelWatch {
@@ -699,7 +699,7 @@ type ModelWatch struct {
 
 func (x *ModelWatch) Reset() {
 	*x = ModelWatch{}
-	mi := &file_state_proto_msgTypes[5]
+	mi := &file_model_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -711,7 +711,7 @@ func (x *ModelWatch) String() string {
 func (*ModelWatch) ProtoMessage() {}
 
 func (x *ModelWatch) ProtoReflect() protoreflect.Message {
-	mi := &file_state_proto_msgTypes[5]
+	mi := &file_model_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -724,7 +724,7 @@ func (x *ModelWatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelWatch.ProtoReflect.Descriptor instead.
 func (*ModelWatch) Descriptor() ([]byte, []int) {
-	return file_state_proto_rawDescGZIP(), []int{5}
+	return file_model_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ModelWatch) GetSlots() float64 {
@@ -804,7 +804,7 @@ type ModelBelief struct {
 
 func (x *ModelBelief) Reset() {
 	*x = ModelBelief{}
-	mi := &file_state_proto_msgTypes[6]
+	mi := &file_model_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -816,7 +816,7 @@ func (x *ModelBelief) String() string {
 func (*ModelBelief) ProtoMessage() {}
 
 func (x *ModelBelief) ProtoReflect() protoreflect.Message {
-	mi := &file_state_proto_msgTypes[6]
+	mi := &file_model_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -829,7 +829,7 @@ func (x *ModelBelief) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelBelief.ProtoReflect.Descriptor instead.
 func (*ModelBelief) Descriptor() ([]byte, []int) {
-	return file_state_proto_rawDescGZIP(), []int{6}
+	return file_model_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ModelBelief) GetKnown() bool {
@@ -874,27 +874,27 @@ func (x *ModelBelief) GetGainHigh() float64 {
 	return 0
 }
 
-var File_state_proto protoreflect.FileDescriptor
+var File_model_proto protoreflect.FileDescriptor
 
-const file_state_proto_rawDesc = "" +
+const file_model_proto_rawDesc = "" +
 	"\n" +
-	"\vstate.proto\x12\x06stored\"\xc3\x05\n" +
+	"\vmodel.proto\x12\x06record\"\xc3\x05\n" +
 	"\x05Model\x12-\n" +
-	"\arecords\x18\x01 \x03(\v2\x13.stored.ModelRecordR\arecords\x12\x18\n" +
+	"\arecords\x18\x01 \x03(\v2\x13.record.ModelRecordR\arecords\x12\x18\n" +
 	"\achanges\x18\x02 \x01(\x03R\achanges\x12\x14\n" +
 	"\x05slots\x18\x03 \x01(\x03R\x05slots\x12\x12\n" +
 	"\x04fits\x18\x04 \x01(\x03R\x04fits\x12,\n" +
 	"\x12outsiders_per_hour\x18\x05 \x01(\x01R\x10outsidersPerHour\x12-\n" +
-	"\bcoverage\x18\x06 \x01(\v2\x11.stored.ModelHalfR\bcoverage\x12+\n" +
-	"\aleakage\x18\a \x01(\v2\x11.stored.ModelHalfR\aleakage\x12(\n" +
-	"\x05crowd\x18\b \x01(\v2\x12.stored.ModelWatchR\x05crowd\x12+\n" +
-	"\x06belief\x18\t \x01(\v2\x13.stored.ModelBeliefR\x06belief\x12\x14\n" +
+	"\bcoverage\x18\x06 \x01(\v2\x11.record.ModelHalfR\bcoverage\x12+\n" +
+	"\aleakage\x18\a \x01(\v2\x11.record.ModelHalfR\aleakage\x12(\n" +
+	"\x05crowd\x18\b \x01(\v2\x12.record.ModelWatchR\x05crowd\x12+\n" +
+	"\x06belief\x18\t \x01(\v2\x13.record.ModelBeliefR\x06belief\x12\x14\n" +
 	"\x05alpha\x18\n" +
 	" \x01(\x01R\x05alpha\x12\x1f\n" +
 	"\vinitial_dbm\x18\v \x03(\x01R\n" +
 	"initialDbm\x12\"\n" +
-	"\x03log\x18\f \x01(\v2\x10.stored.ModelLogR\x03log\x120\n" +
-	"\bprofiles\x18\r \x03(\v2\x14.stored.ModelProfileR\bprofiles\x12\x1f\n" +
+	"\x03log\x18\f \x01(\v2\x10.record.ModelLogR\x03log\x120\n" +
+	"\bprofiles\x18\r \x03(\v2\x14.record.ModelProfileR\bprofiles\x12\x1f\n" +
 	"\vserved_only\x18\x0e \x01(\bR\n" +
 	"servedOnly\x12\x16\n" +
 	"\x06misled\x18\x0f \x01(\bR\x06misled\x12&\n" +
@@ -939,7 +939,7 @@ const file_state_proto_rawDesc = "" +
 	"\bvanished\x18\x15 \x01(\x01R\bvanished\x12'\n" +
 	"\x0fsurely_vanished\x18\x16 \x01(\x01R\x0esurelyVanished\"\x89\x01\n" +
 	"\tModelHalf\x12(\n" +
-	"\x05watch\x18\x01 \x01(\v2\x12.stored.ModelWatchR\x05watch\x12\x18\n" +
+	"\x05watch\x18\x01 \x01(\v2\x12.record.ModelWatchR\x05watch\x12\x18\n" +
 	"\aweights\x18\x02 \x03(\x01R\aweights\x12\x1c\n" +
 	"\troughness\x18\x03 \x01(\x01R\troughness\x12\x1a\n" +
 	"\bupheaval\x18\x04 \x01(\x01R\bupheaval\"\xef\x01\n" +
@@ -961,39 +961,39 @@ const file_state_proto_rawDesc = "" +
 	"\x03pif\x18\x03 \x01(\x01R\x03pif\x12\x12\n" +
 	"\x04gain\x18\x04 \x01(\x01R\x04gain\x12\x19\n" +
 	"\bgain_low\x18\x05 \x01(\x01R\againLow\x12\x1b\n" +
-	"\tgain_high\x18\x06 \x01(\x01R\bgainHighB&Z$sond/internal/policy/cellwise/storedb\x06proto3"
+	"\tgain_high\x18\x06 \x01(\x01R\bgainHighB\x16Z\x14sond/internal/recordb\x06proto3"
 
 var (
-	file_state_proto_rawDescOnce sync.Once
-	file_state_proto_rawDescData []byte
+	file_model_proto_rawDescOnce sync.Once
+	file_model_proto_rawDescData []byte
 )
 
-func file_state_proto_rawDescGZIP() []byte {
-	file_state_proto_rawDescOnce.Do(func() {
-		file_state_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_state_proto_rawDesc), len(file_state_proto_rawDesc)))
+func file_model_proto_rawDescGZIP() []byte {
+	file_model_proto_rawDescOnce.Do(func() {
+		file_model_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_model_proto_rawDesc), len(file_model_proto_rawDesc)))
 	})
-	return file_state_proto_rawDescData
+	return file_model_proto_rawDescData
 }
 
-var file_state_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
-var file_state_proto_goTypes = []any{
-	(*Model)(nil),        // 0: stored.Model
-	(*ModelLog)(nil),     // 1: stored.ModelLog
-	(*ModelProfile)(nil), // 2: stored.ModelProfile
-	(*ModelRecord)(nil),  // 3: stored.ModelRecord
-	(*ModelHalf)(nil),    // 4: stored.ModelHalf
-	(*ModelWatch)(nil),   // 5: stored.ModelWatch
-	(*ModelBelief)(nil),  // 6: stored.ModelBelief
+var file_model_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_model_proto_goTypes = []any{
+	(*Model)(nil),        // 0: record.Model
+	(*ModelLog)(nil),     // 1: record.ModelLog
+	(*ModelProfile)(nil), // 2: record.ModelProfile
+	(*ModelRecord)(nil),  // 3: record.ModelRecord
+	(*ModelHalf)(nil),    // 4: record.ModelHalf
+	(*ModelWatch)(nil),   // 5: record.ModelWatch
+	(*ModelBelief)(nil),  // 6: record.ModelBelief
 }
-var file_state_proto_depIdxs = []int32{
-	3, // 0: stored.Model.records:type_name -> stored.ModelRecord
-	4, // 1: stored.Model.coverage:type_name -> stored.ModelHalf
-	4, // 2: stored.Model.leakage:type_name -> stored.ModelHalf
-	5, // 3: stored.Model.crowd:type_name -> stored.ModelWatch
-	6, // 4: stored.Model.belief:type_name -> stored.ModelBelief
-	1, // 5: stored.Model.log:type_name -> stored.ModelLog
-	2, // 6: stored.Model.profiles:type_name -> stored.ModelProfile
-	5, // 7: stored.ModelHalf.watch:type_name -> stored.ModelWatch
+var file_model_proto_depIdxs = []int32{
+	3, // 0: record.Model.records:type_name -> record.ModelRecord
+	4, // 1: record.Model.coverage:type_name -> record.ModelHalf
+	4, // 2: record.Model.leakage:type_name -> record.ModelHalf
+	5, // 3: record.Model.crowd:type_name -> record.ModelWatch
+	6, // 4: record.Model.belief:type_name -> record.ModelBelief
+	1, // 5: record.Model.log:type_name -> record.ModelLog
+	2, // 6: record.Model.profiles:type_name -> record.ModelProfile
+	5, // 7: record.ModelHalf.watch:type_name -> record.ModelWatch
 	8, // [8:8] is the sub-list for method output_type
 	8, // [8:8] is the sub-list for method input_type
 	8, // [8:8] is the sub-list for extension type_name
@@ -1001,27 +1001,27 @@ var file_state_proto_depIdxs = []int32{
 	0, // [0:8] is the sub-list for field type_name
 }
 
-func init() { file_state_proto_init() }
-func file_state_proto_init() {
-	if File_state_proto != nil {
+func init() { file_model_proto_init() }
+func file_model_proto_init() {
+	if File_model_proto != nil {
 		return
 	}
-	file_state_proto_msgTypes[0].OneofWrappers = []any{}
+	file_model_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_state_proto_rawDesc), len(file_state_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_model_proto_rawDesc), len(file_model_proto_rawDesc)),
 			NumEnums:      0,
 			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
-		GoTypes:           file_state_proto_goTypes,
-		DependencyIndexes: file_state_proto_depIdxs,
-		MessageInfos:      file_state_proto_msgTypes,
+		GoTypes:           file_model_proto_goTypes,
+		DependencyIndexes: file_model_proto_depIdxs,
+		MessageInfos:      file_model_proto_msgTypes,
 	}.Build()
-	File_state_proto = out.File
-	file_state_proto_goTypes = nil
-	file_state_proto_depIdxs = nil
+	File_model_proto = out.File
+	file_model_proto_goTypes = nil
+	file_model_proto_depIdxs = nil
 }
