@@ -189,7 +189,7 @@ func TestASiteLearnsFromLateFilesAndCreditsNoneToTheWrongPower(t *testing.T) {
 			l.spec.Policy = nil
 			inPlant(t, l, func(t *testing.T, p *plant) {
 				p.start()
-				until(240)
+				until(480)
 				slots, tried := p.history(), map[[2]float64]bool{}
 				for _, r := range slots {
 					if s := agenttest.Applied(r); r.GetScore() != nil {

@@ -144,6 +144,9 @@ func (a *acquisition) roomFor(c candidate) (room, wait time.Duration, reason str
 		return 0, a.untilTomorrow(), "the day's limit of changes would leave no way back from a try"
 	case !a.assumed && !a.state.ServedOnly || a.state.slotsAt(c.setting) == 0:
 		return room, 0, ""
+	case longestHold*a.Slot < slowPace:
+		// Slots this short put a try and the leader in the same hours.
+		return room, 0, ""
 	}
 	// Tries take mornings and afternoons in turn, so that neither is taken for the setting's doing.
 	whole, over := a.busyDay()
