@@ -240,7 +240,12 @@ type Hello struct {
 	// A name for people to know the agent by, spelled like a site's.
 	Agent string `protobuf:"bytes,1,opt,name=agent,proto3" json:"agent,omitempty"`
 	// The sites whose assignments it wants.
-	Sites         []*SiteCells `protobuf:"bytes,2,rep,name=sites,proto3" json:"sites,omitempty"`
+	Sites []*SiteCells `protobuf:"bytes,2,rep,name=sites,proto3" json:"sites,omitempty"`
+	// The agent's version: up to 100 bytes, with no control characters. The first release sends none.
+	Version string `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
+	// Drawn at random as the agent starts, and the same on all its streams. Two streams that name one cell are of two
+	// agents if this differs, even under one name, and else of one that has reconnected. The first release sends 0.
+	Instance      uint64 `protobuf:"fixed64,4,opt,name=instance,proto3" json:"instance,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -287,6 +292,20 @@ func (x *Hello) GetSites() []*SiteCells {
 		return x.Sites
 	}
 	return nil
+}
+
+func (x *Hello) GetVersion() string {
+	if x != nil {
+		return x.Version
+	}
+	return ""
+}
+
+func (x *Hello) GetInstance() uint64 {
+	if x != nil {
+		return x.Instance
+	}
+	return 0
 }
 
 // The cells of one site that an agent runs.
@@ -531,10 +550,12 @@ const file_son_v1_agent_service_proto_rawDesc = "" +
 	"\x0eAttachResponse\x124\n" +
 	"\vassignments\x18\x01 \x03(\v2\x12.son.v1.AssignmentR\vassignments\x12C\n" +
 	"\x10acknowledgements\x18\x02 \x03(\v2\x17.son.v1.AcknowledgementR\x10acknowledgements\x128\n" +
-	"\runknown_sites\x18\x03 \x03(\v2\x13.son.v1.UnknownSiteR\funknownSites\"F\n" +
+	"\runknown_sites\x18\x03 \x03(\v2\x13.son.v1.UnknownSiteR\funknownSites\"|\n" +
 	"\x05Hello\x12\x14\n" +
 	"\x05agent\x18\x01 \x01(\tR\x05agent\x12'\n" +
-	"\x05sites\x18\x02 \x03(\v2\x11.son.v1.SiteCellsR\x05sites\"5\n" +
+	"\x05sites\x18\x02 \x03(\v2\x11.son.v1.SiteCellsR\x05sites\x12\x18\n" +
+	"\aversion\x18\x03 \x01(\tR\aversion\x12\x1a\n" +
+	"\binstance\x18\x04 \x01(\x06R\binstance\"5\n" +
 	"\tSiteCells\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x14\n" +
 	"\x05cells\x18\x02 \x03(\tR\x05cells\"[\n" +

@@ -23,6 +23,146 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// The kinds of fault.
+type FaultKind int32
+
+const (
+	// Never sent.
+	FaultKind_FAULT_KIND_UNSPECIFIED FaultKind = 0
+	// The power could not be read, as when the device is offline. The report has no counts for that reason.
+	FaultKind_FAULT_KIND_POWER_UNREADABLE FaultKind = 1
+	// Why the report has no coverage counts, though the power was read and the cell is on the air.
+	FaultKind_FAULT_KIND_NO_COVERAGE_COUNTS FaultKind = 2
+	// Why it has no count of attempts, though the cell has a source of them.
+	FaultKind_FAULT_KIND_NO_ATTEMPT_COUNTS FaultKind = 3
+	// The last write failed, or the cell accepted it and shows another power. The agent will try again.
+	FaultKind_FAULT_KIND_WRITE_FAILED FaultKind = 4
+	// The write budget is spent. The agent waits for an operator to order another try, or for another power.
+	FaultKind_FAULT_KIND_WRITE_BUDGET_SPENT FaultKind = 5
+	// The cell is not at its assigned power, as it is held or no window is open. The equipment is not at fault.
+	FaultKind_FAULT_KIND_WRITE_BARRED FaultKind = 6
+	// The assignment is outside the limits in the agent's own file.
+	FaultKind_FAULT_KIND_OUTSIDE_LIMITS FaultKind = 7
+	// The cell is above a cap, and the agent could not lower it. This is urgent.
+	FaultKind_FAULT_KIND_ABOVE_CAP FaultKind = 8
+	// The agent has nothing on this slot: it was not running, its spool overflowed, or the controller may have lost
+	// the report in a restore. Such a report is empty, and is sent only so that nothing waits for the slot. It may
+	// come after those of later slots. If the controller has any report of that cell and slot, it is a repeat.
+	FaultKind_FAULT_KIND_SLOT_LOST FaultKind = 9
+)
+
+// Enum value maps for FaultKind.
+var (
+	FaultKind_name = map[int32]string{
+		0: "FAULT_KIND_UNSPECIFIED",
+		1: "FAULT_KIND_POWER_UNREADABLE",
+		2: "FAULT_KIND_NO_COVERAGE_COUNTS",
+		3: "FAULT_KIND_NO_ATTEMPT_COUNTS",
+		4: "FAULT_KIND_WRITE_FAILED",
+		5: "FAULT_KIND_WRITE_BUDGET_SPENT",
+		6: "FAULT_KIND_WRITE_BARRED",
+		7: "FAULT_KIND_OUTSIDE_LIMITS",
+		8: "FAULT_KIND_ABOVE_CAP",
+		9: "FAULT_KIND_SLOT_LOST",
+	}
+	FaultKind_value = map[string]int32{
+		"FAULT_KIND_UNSPECIFIED":        0,
+		"FAULT_KIND_POWER_UNREADABLE":   1,
+		"FAULT_KIND_NO_COVERAGE_COUNTS": 2,
+		"FAULT_KIND_NO_ATTEMPT_COUNTS":  3,
+		"FAULT_KIND_WRITE_FAILED":       4,
+		"FAULT_KIND_WRITE_BUDGET_SPENT": 5,
+		"FAULT_KIND_WRITE_BARRED":       6,
+		"FAULT_KIND_OUTSIDE_LIMITS":     7,
+		"FAULT_KIND_ABOVE_CAP":          8,
+		"FAULT_KIND_SLOT_LOST":          9,
+	}
+)
+
+func (x FaultKind) Enum() *FaultKind {
+	p := new(FaultKind)
+	*p = x
+	return p
+}
+
+func (x FaultKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (FaultKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_son_v1_slot_proto_enumTypes[0].Descriptor()
+}
+
+func (FaultKind) Type() protoreflect.EnumType {
+	return &file_son_v1_slot_proto_enumTypes[0]
+}
+
+func (x FaultKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use FaultKind.Descriptor instead.
+func (FaultKind) EnumDescriptor() ([]byte, []int) {
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{0}
+}
+
+// The kinds of power event.
+type PowerEventKind int32
+
+const (
+	// Never sent.
+	PowerEventKind_POWER_EVENT_KIND_UNSPECIFIED PowerEventKind = 0
+	// The cell accepted a write.
+	PowerEventKind_POWER_EVENT_KIND_WRITTEN PowerEventKind = 1
+	// A write was refused, got no answer, or was called off. A cell that is offline can have one in every slot.
+	PowerEventKind_POWER_EVENT_KIND_WRITE_FAILED PowerEventKind = 2
+	// The power changed with no write: by hand, in a restart, or by the device's own choice.
+	PowerEventKind_POWER_EVENT_KIND_CHANGED_OUTSIDE PowerEventKind = 3
+)
+
+// Enum value maps for PowerEventKind.
+var (
+	PowerEventKind_name = map[int32]string{
+		0: "POWER_EVENT_KIND_UNSPECIFIED",
+		1: "POWER_EVENT_KIND_WRITTEN",
+		2: "POWER_EVENT_KIND_WRITE_FAILED",
+		3: "POWER_EVENT_KIND_CHANGED_OUTSIDE",
+	}
+	PowerEventKind_value = map[string]int32{
+		"POWER_EVENT_KIND_UNSPECIFIED":     0,
+		"POWER_EVENT_KIND_WRITTEN":         1,
+		"POWER_EVENT_KIND_WRITE_FAILED":    2,
+		"POWER_EVENT_KIND_CHANGED_OUTSIDE": 3,
+	}
+)
+
+func (x PowerEventKind) Enum() *PowerEventKind {
+	p := new(PowerEventKind)
+	*p = x
+	return p
+}
+
+func (x PowerEventKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (PowerEventKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_son_v1_slot_proto_enumTypes[1].Descriptor()
+}
+
+func (PowerEventKind) Type() protoreflect.EnumType {
+	return &file_son_v1_slot_proto_enumTypes[1]
+}
+
+func (x PowerEventKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use PowerEventKind.Descriptor instead.
+func (PowerEventKind) EnumDescriptor() ([]byte, []int) {
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{1}
+}
+
 // Why a slot was not learned from.
 type SkipReason int32
 
@@ -96,11 +236,11 @@ func (x SkipReason) String() string {
 }
 
 func (SkipReason) Descriptor() protoreflect.EnumDescriptor {
-	return file_son_v1_slot_proto_enumTypes[0].Descriptor()
+	return file_son_v1_slot_proto_enumTypes[2].Descriptor()
 }
 
 func (SkipReason) Type() protoreflect.EnumType {
-	return &file_son_v1_slot_proto_enumTypes[0]
+	return &file_son_v1_slot_proto_enumTypes[2]
 }
 
 func (x SkipReason) Number() protoreflect.EnumNumber {
@@ -109,7 +249,7 @@ func (x SkipReason) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use SkipReason.Descriptor instead.
 func (SkipReason) EnumDescriptor() ([]byte, []int) {
-	return file_son_v1_slot_proto_rawDescGZIP(), []int{0}
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{2}
 }
 
 // An assignment is the one state that a site should be in. Each replaces the last.
@@ -119,14 +259,17 @@ type Assignment struct {
 	Site string `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
 	// The running slot, numbered from 1.
 	Slot int64 `protobuf:"varint,2,opt,name=slot,proto3" json:"slot,omitempty"`
-	// The power of each cell, by name. It applies at once.
+	// The power of each cell, by name. It applies at once, as far as the write rules allow.
 	PowersDbm map[string]float64 `protobuf:"bytes,3,rep,name=powers_dbm,json=powersDbm,proto3" json:"powers_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// Rises with every change. Within an incarnation, never follow a lower one.
 	Revision int64 `protobuf:"varint,4,opt,name=revision,proto3" json:"revision,omitempty"`
 	// Differs between two sites that had the same name at different times.
 	Incarnation int64 `protobuf:"varint,5,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
 	// When slots end. Absent for a lockstep site.
-	Timing        *SlotTiming `protobuf:"bytes,6,opt,name=timing,proto3" json:"timing,omitempty"`
+	Timing *SlotTiming `protobuf:"bytes,6,opt,name=timing,proto3" json:"timing,omitempty"`
+	// What bounds the writes that bring the cells to their powers. A controller that knows of these rules always
+	// sends them, even empty, and raises the revision when they change. With none, a write is allowed at any time.
+	WriteRules    *WriteRules `protobuf:"bytes,7,opt,name=write_rules,json=writeRules,proto3" json:"write_rules,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -203,6 +346,232 @@ func (x *Assignment) GetTiming() *SlotTiming {
 	return nil
 }
 
+func (x *Assignment) GetWriteRules() *WriteRules {
+	if x != nil {
+		return x.WriteRules
+	}
+	return nil
+}
+
+// When and how far an agent may write a power. The first of these that applies to a cell decides:
+//
+//  1. A watch-only agent writes nothing.
+//  2. Once the cell has accepted and not kept 3 writes in 24 hours for one assigned power, it gets no more for
+//     that power, until CellRules.retry rises.
+//  3. A cell above its cap is lowered at once, whatever the step limit, the hold and the windows.
+//  4. A held cell is written to only for an open order.
+//  5. Outside the windows, a cell is written to only for an open order that is urgent.
+//  6. The cell is brought to its assigned power, or to its cap if that is lower, in steps.
+//
+// A write under way is called off when the rules cease to allow it. The first release's agent knows none of
+// this, and writes each assigned power at once, so the powers themselves must keep the guards too.
+type WriteRules struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The longest step, from the power that the agent last read, on the air or not. 0 is no limit. A cell that is
+	// further from its assigned power makes one step at once and one in each later slot, perhaps off the levels.
+	MaxStepDb float64 `protobuf:"fixed64,1,opt,name=max_step_db,json=maxStepDb,proto3" json:"max_step_db,omitempty"`
+	// The change windows, in order: at least the one that is open or opens next, and all that open before the running
+	// slot ends. After the last, none is open. With none, writes are allowed at any time, as on a lockstep site.
+	Windows []*WriteWindow `protobuf:"bytes,2,rep,name=windows,proto3" json:"windows,omitempty"`
+	// By cell name. A cell whose rules are all zero may be left out.
+	Cells         map[string]*CellRules `protobuf:"bytes,3,rep,name=cells,proto3" json:"cells,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WriteRules) Reset() {
+	*x = WriteRules{}
+	mi := &file_son_v1_slot_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WriteRules) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WriteRules) ProtoMessage() {}
+
+func (x *WriteRules) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_slot_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WriteRules.ProtoReflect.Descriptor instead.
+func (*WriteRules) Descriptor() ([]byte, []int) {
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *WriteRules) GetMaxStepDb() float64 {
+	if x != nil {
+		return x.MaxStepDb
+	}
+	return 0
+}
+
+func (x *WriteRules) GetWindows() []*WriteWindow {
+	if x != nil {
+		return x.Windows
+	}
+	return nil
+}
+
+func (x *WriteRules) GetCells() map[string]*CellRules {
+	if x != nil {
+		return x.Cells
+	}
+	return nil
+}
+
+// A time in which writes are allowed, by the controller's clock. One of over a week may be cut short.
+type WriteWindow struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When it opens. For one that is open, any time that has passed.
+	StartTime *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	// When it shuts.
+	EndTime       *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WriteWindow) Reset() {
+	*x = WriteWindow{}
+	mi := &file_son_v1_slot_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WriteWindow) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WriteWindow) ProtoMessage() {}
+
+func (x *WriteWindow) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_slot_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WriteWindow.ProtoReflect.Descriptor instead.
+func (*WriteWindow) Descriptor() ([]byte, []int) {
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *WriteWindow) GetStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartTime
+	}
+	return nil
+}
+
+func (x *WriteWindow) GetEndTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.EndTime
+	}
+	return nil
+}
+
+// The write rules of one cell.
+type CellRules struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The cell keeps whatever power it has, and the agent only reports it: the site is paused or advisory,
+	// or has been restored and has not heard from the cell since.
+	Held bool `protobuf:"varint,1,opt,name=held,proto3" json:"held,omitempty"`
+	// Not 0 while an order stands behind the assigned power: an operator's command or approval, narrowed limits,
+	// or an urgent move. Each order, and each step of one, has another number, such as the revision that first had it.
+	// It is open until the agent has read the cell at the assigned power, so it does not cover a later change by hand.
+	// The controller takes it away once a report shows that power, or when a pause drops its move.
+	Order int64 `protobuf:"varint,2,opt,name=order,proto3" json:"order,omitempty"`
+	// The order does not wait for a window.
+	Urgent bool `protobuf:"varint,3,opt,name=urgent,proto3" json:"urgent,omitempty"`
+	// The site file's cap. The agent keeps to the lower of this and the device's own.
+	CapDbm *float64 `protobuf:"fixed64,4,opt,name=cap_dbm,json=capDbm,proto3,oneof" json:"cap_dbm,omitempty"`
+	// Rises, and then stays, each time that an operator orders another try: the write budget is whole again, and a
+	// failed write is due at once. It allows no write by itself, so a held cell needs an order with it.
+	Retry         int64 `protobuf:"varint,5,opt,name=retry,proto3" json:"retry,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CellRules) Reset() {
+	*x = CellRules{}
+	mi := &file_son_v1_slot_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CellRules) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CellRules) ProtoMessage() {}
+
+func (x *CellRules) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_slot_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CellRules.ProtoReflect.Descriptor instead.
+func (*CellRules) Descriptor() ([]byte, []int) {
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *CellRules) GetHeld() bool {
+	if x != nil {
+		return x.Held
+	}
+	return false
+}
+
+func (x *CellRules) GetOrder() int64 {
+	if x != nil {
+		return x.Order
+	}
+	return 0
+}
+
+func (x *CellRules) GetUrgent() bool {
+	if x != nil {
+		return x.Urgent
+	}
+	return false
+}
+
+func (x *CellRules) GetCapDbm() float64 {
+	if x != nil && x.CapDbm != nil {
+		return *x.CapDbm
+	}
+	return 0
+}
+
+func (x *CellRules) GetRetry() int64 {
+	if x != nil {
+		return x.Retry
+	}
+	return 0
+}
+
 // The times of a timed slot. Later slots follow it without gaps, so an agent
 // that loses the controller can go on numbering them.
 type SlotTiming struct {
@@ -223,7 +592,7 @@ type SlotTiming struct {
 
 func (x *SlotTiming) Reset() {
 	*x = SlotTiming{}
-	mi := &file_son_v1_slot_proto_msgTypes[1]
+	mi := &file_son_v1_slot_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -235,7 +604,7 @@ func (x *SlotTiming) String() string {
 func (*SlotTiming) ProtoMessage() {}
 
 func (x *SlotTiming) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_slot_proto_msgTypes[1]
+	mi := &file_son_v1_slot_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -248,7 +617,7 @@ func (x *SlotTiming) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SlotTiming.ProtoReflect.Descriptor instead.
 func (*SlotTiming) Descriptor() ([]byte, []int) {
-	return file_son_v1_slot_proto_rawDescGZIP(), []int{1}
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *SlotTiming) GetEndTime() *timestamppb.Timestamp {
@@ -287,7 +656,8 @@ type Report struct {
 	Cell string `protobuf:"bytes,1,opt,name=cell,proto3" json:"cell,omitempty"`
 	// The slot that was counted.
 	Slot int64 `protobuf:"varint,2,opt,name=slot,proto3" json:"slot,omitempty"`
-	// The power that the cell really had. Required of a report with any count.
+	// The power that the cell really had as the slot ended. Required of a report with any count.
+	// With off_air, it is the power that the cell is set to, if it tells that.
 	AppliedPowerDbm *float64 `protobuf:"fixed64,3,opt,name=applied_power_dbm,json=appliedPowerDbm,proto3,oneof" json:"applied_power_dbm,omitempty"`
 	// Reports from phones inside that had coverage. Goes with uncovered.
 	Covered *int64 `protobuf:"varint,4,opt,name=covered,proto3,oneof" json:"covered,omitempty"`
@@ -319,14 +689,26 @@ type Report struct {
 	// Their SINR, in dB.
 	SinrDb *Histogram `protobuf:"bytes,16,opt,name=sinr_db,json=sinrDb,proto3" json:"sinr_db,omitempty"`
 	// Their channel quality indicator, from 0 to 15.
-	Cqi           *Histogram `protobuf:"bytes,17,opt,name=cqi,proto3" json:"cqi,omitempty"`
+	Cqi *Histogram `protobuf:"bytes,17,opt,name=cqi,proto3" json:"cqi,omitempty"`
+	// What was wrong as the slot ended, with at most one of each kind. Each report repeats those that last.
+	// A report with FAULT_KIND_SLOT_LOST says nothing of the others. Keep a kind that you do not know.
+	Faults []*Fault `protobuf:"bytes,18,rep,name=faults,proto3" json:"faults,omitempty"`
+	// Up to 32 writes and changes from outside, oldest first, for the audit trail. Each is in one report only,
+	// which may be of a later slot. A cell's reports with events come in the order of their slots. So they count once
+	// if they are taken from an accepted report, and from a late one whose slot is after the last that gave any.
+	Events []*PowerEvent `protobuf:"bytes,19,rep,name=events,proto3" json:"events,omitempty"`
+	// The cap that the device itself last gave, such as a CBRS grant. The agent writes nothing above it.
+	// A report that has applied_power_dbm and lacks this says that there is none.
+	CapDbm *float64 `protobuf:"fixed64,20,opt,name=cap_dbm,json=capDbm,proto3,oneof" json:"cap_dbm,omitempty"`
+	// The agent only reads this cell, and will follow no assignment.
+	WatchOnly     bool `protobuf:"varint,21,opt,name=watch_only,json=watchOnly,proto3" json:"watch_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_son_v1_slot_proto_msgTypes[2]
+	mi := &file_son_v1_slot_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -338,7 +720,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_slot_proto_msgTypes[2]
+	mi := &file_son_v1_slot_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -351,7 +733,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_son_v1_slot_proto_rawDescGZIP(), []int{2}
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Report) GetCell() string {
@@ -473,6 +855,171 @@ func (x *Report) GetCqi() *Histogram {
 	return nil
 }
 
+func (x *Report) GetFaults() []*Fault {
+	if x != nil {
+		return x.Faults
+	}
+	return nil
+}
+
+func (x *Report) GetEvents() []*PowerEvent {
+	if x != nil {
+		return x.Events
+	}
+	return nil
+}
+
+func (x *Report) GetCapDbm() float64 {
+	if x != nil && x.CapDbm != nil {
+		return *x.CapDbm
+	}
+	return 0
+}
+
+func (x *Report) GetWatchOnly() bool {
+	if x != nil {
+		return x.WatchOnly
+	}
+	return false
+}
+
+// Something that keeps an agent from reading, setting or counting a cell.
+type Fault struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What it keeps the agent from.
+	Kind FaultKind `protobuf:"varint,1,opt,name=kind,proto3,enum=son.v1.FaultKind" json:"kind,omitempty"`
+	// The cause, as a clause, with the device's own words. Up to 300 bytes, with no control characters.
+	Text          string `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Fault) Reset() {
+	*x = Fault{}
+	mi := &file_son_v1_slot_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Fault) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Fault) ProtoMessage() {}
+
+func (x *Fault) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_slot_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Fault.ProtoReflect.Descriptor instead.
+func (*Fault) Descriptor() ([]byte, []int) {
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Fault) GetKind() FaultKind {
+	if x != nil {
+		return x.Kind
+	}
+	return FaultKind_FAULT_KIND_UNSPECIFIED
+}
+
+func (x *Fault) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+// A write to a cell, or a change of its power that the agent did not make.
+type PowerEvent struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Which of those.
+	Kind PowerEventKind `protobuf:"varint,1,opt,name=kind,proto3,enum=son.v1.PowerEventKind" json:"kind,omitempty"`
+	// When the write began or the change was seen, by the controller's clock. Absent on a lockstep site.
+	Time *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	// The power last read before, if any was.
+	FromDbm *float64 `protobuf:"fixed64,3,opt,name=from_dbm,json=fromDbm,proto3,oneof" json:"from_dbm,omitempty"`
+	// The power written, or found.
+	ToDbm float64 `protobuf:"fixed64,4,opt,name=to_dbm,json=toDbm,proto3" json:"to_dbm,omitempty"`
+	// Why it was written, or why that failed. Bounded as a fault's text is.
+	Text          string `protobuf:"bytes,5,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PowerEvent) Reset() {
+	*x = PowerEvent{}
+	mi := &file_son_v1_slot_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PowerEvent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PowerEvent) ProtoMessage() {}
+
+func (x *PowerEvent) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_slot_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PowerEvent.ProtoReflect.Descriptor instead.
+func (*PowerEvent) Descriptor() ([]byte, []int) {
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *PowerEvent) GetKind() PowerEventKind {
+	if x != nil {
+		return x.Kind
+	}
+	return PowerEventKind_POWER_EVENT_KIND_UNSPECIFIED
+}
+
+func (x *PowerEvent) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *PowerEvent) GetFromDbm() float64 {
+	if x != nil && x.FromDbm != nil {
+		return *x.FromDbm
+	}
+	return 0
+}
+
+func (x *PowerEvent) GetToDbm() float64 {
+	if x != nil {
+		return x.ToDbm
+	}
+	return 0
+}
+
+func (x *PowerEvent) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
 // Phones' reports, sorted into bins by what they measured.
 type Histogram struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -489,7 +1036,7 @@ type Histogram struct {
 
 func (x *Histogram) Reset() {
 	*x = Histogram{}
-	mi := &file_son_v1_slot_proto_msgTypes[3]
+	mi := &file_son_v1_slot_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -501,7 +1048,7 @@ func (x *Histogram) String() string {
 func (*Histogram) ProtoMessage() {}
 
 func (x *Histogram) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_slot_proto_msgTypes[3]
+	mi := &file_son_v1_slot_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -514,7 +1061,7 @@ func (x *Histogram) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Histogram.ProtoReflect.Descriptor instead.
 func (*Histogram) Descriptor() ([]byte, []int) {
-	return file_son_v1_slot_proto_rawDescGZIP(), []int{3}
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Histogram) GetEdges() []float64 {
@@ -551,7 +1098,7 @@ type ReportKey struct {
 
 func (x *ReportKey) Reset() {
 	*x = ReportKey{}
-	mi := &file_son_v1_slot_proto_msgTypes[4]
+	mi := &file_son_v1_slot_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -563,7 +1110,7 @@ func (x *ReportKey) String() string {
 func (*ReportKey) ProtoMessage() {}
 
 func (x *ReportKey) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_slot_proto_msgTypes[4]
+	mi := &file_son_v1_slot_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -576,7 +1123,7 @@ func (x *ReportKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportKey.ProtoReflect.Descriptor instead.
 func (*ReportKey) Descriptor() ([]byte, []int) {
-	return file_son_v1_slot_proto_rawDescGZIP(), []int{4}
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ReportKey) GetCell() string {
@@ -610,7 +1157,7 @@ type Score struct {
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_son_v1_slot_proto_msgTypes[5]
+	mi := &file_son_v1_slot_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -622,7 +1169,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_slot_proto_msgTypes[5]
+	mi := &file_son_v1_slot_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -635,7 +1182,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_son_v1_slot_proto_rawDescGZIP(), []int{5}
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Score) GetCoveragePercent() float64 {
@@ -693,7 +1240,7 @@ type SlotRecord struct {
 
 func (x *SlotRecord) Reset() {
 	*x = SlotRecord{}
-	mi := &file_son_v1_slot_proto_msgTypes[6]
+	mi := &file_son_v1_slot_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -705,7 +1252,7 @@ func (x *SlotRecord) String() string {
 func (*SlotRecord) ProtoMessage() {}
 
 func (x *SlotRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_slot_proto_msgTypes[6]
+	mi := &file_son_v1_slot_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -718,7 +1265,7 @@ func (x *SlotRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SlotRecord.ProtoReflect.Descriptor instead.
 func (*SlotRecord) Descriptor() ([]byte, []int) {
-	return file_son_v1_slot_proto_rawDescGZIP(), []int{6}
+	return file_son_v1_slot_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *SlotRecord) GetSlot() int64 {
@@ -788,7 +1335,7 @@ var File_son_v1_slot_proto protoreflect.FileDescriptor
 
 const file_son_v1_slot_proto_rawDesc = "" +
 	"\n" +
-	"\x11son/v1/slot.proto\x12\x06son.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9e\x02\n" +
+	"\x11son/v1/slot.proto\x12\x06son.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xd3\x02\n" +
 	"\n" +
 	"Assignment\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x12\n" +
@@ -797,16 +1344,39 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"powers_dbm\x18\x03 \x03(\v2!.son.v1.Assignment.PowersDbmEntryR\tpowersDbm\x12\x1a\n" +
 	"\brevision\x18\x04 \x01(\x03R\brevision\x12 \n" +
 	"\vincarnation\x18\x05 \x01(\x03R\vincarnation\x12*\n" +
-	"\x06timing\x18\x06 \x01(\v2\x12.son.v1.SlotTimingR\x06timing\x1a<\n" +
+	"\x06timing\x18\x06 \x01(\v2\x12.son.v1.SlotTimingR\x06timing\x123\n" +
+	"\vwrite_rules\x18\a \x01(\v2\x12.son.v1.WriteRulesR\n" +
+	"writeRules\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xd9\x01\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xdd\x01\n" +
+	"\n" +
+	"WriteRules\x12\x1e\n" +
+	"\vmax_step_db\x18\x01 \x01(\x01R\tmaxStepDb\x12-\n" +
+	"\awindows\x18\x02 \x03(\v2\x13.son.v1.WriteWindowR\awindows\x123\n" +
+	"\x05cells\x18\x03 \x03(\v2\x1d.son.v1.WriteRules.CellsEntryR\x05cells\x1aK\n" +
+	"\n" +
+	"CellsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12'\n" +
+	"\x05value\x18\x02 \x01(\v2\x11.son.v1.CellRulesR\x05value:\x028\x01\"\x7f\n" +
+	"\vWriteWindow\x129\n" +
+	"\n" +
+	"start_time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x125\n" +
+	"\bend_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\"\x8d\x01\n" +
+	"\tCellRules\x12\x12\n" +
+	"\x04held\x18\x01 \x01(\bR\x04held\x12\x14\n" +
+	"\x05order\x18\x02 \x01(\x03R\x05order\x12\x16\n" +
+	"\x06urgent\x18\x03 \x01(\bR\x06urgent\x12\x1c\n" +
+	"\acap_dbm\x18\x04 \x01(\x01H\x00R\x06capDbm\x88\x01\x01\x12\x14\n" +
+	"\x05retry\x18\x05 \x01(\x03R\x05retryB\n" +
+	"\n" +
+	"\b_cap_dbm\"\xd9\x01\n" +
 	"\n" +
 	"SlotTiming\x125\n" +
 	"\bend_time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x127\n" +
 	"\tremaining\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\tremaining\x121\n" +
 	"\x06length\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x06length\x12(\n" +
-	"\x10oldest_open_slot\x18\x04 \x01(\x03R\x0eoldestOpenSlot\"\xa3\x06\n" +
+	"\x10oldest_open_slot\x18\x04 \x01(\x03R\x0eoldestOpenSlot\"\xbf\a\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04cell\x18\x01 \x01(\tR\x04cell\x12\x12\n" +
 	"\x04slot\x18\x02 \x01(\x03R\x04slot\x12/\n" +
@@ -826,7 +1396,12 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"servedOnly\x12,\n" +
 	"\brsrp_dbm\x18\x0f \x01(\v2\x11.son.v1.HistogramR\arsrpDbm\x12*\n" +
 	"\asinr_db\x18\x10 \x01(\v2\x11.son.v1.HistogramR\x06sinrDb\x12#\n" +
-	"\x03cqi\x18\x11 \x01(\v2\x11.son.v1.HistogramR\x03cqiB\x14\n" +
+	"\x03cqi\x18\x11 \x01(\v2\x11.son.v1.HistogramR\x03cqi\x12%\n" +
+	"\x06faults\x18\x12 \x03(\v2\r.son.v1.FaultR\x06faults\x12*\n" +
+	"\x06events\x18\x13 \x03(\v2\x12.son.v1.PowerEventR\x06events\x12\x1c\n" +
+	"\acap_dbm\x18\x14 \x01(\x01H\x06R\x06capDbm\x88\x01\x01\x12\x1d\n" +
+	"\n" +
+	"watch_only\x18\x15 \x01(\bR\twatchOnlyB\x14\n" +
 	"\x12_applied_power_dbmB\n" +
 	"\n" +
 	"\b_coveredB\f\n" +
@@ -834,7 +1409,20 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"_uncoveredB\x18\n" +
 	"\x16_registration_attemptsB\x10\n" +
 	"\x0e_outside_totalB\x18\n" +
-	"\x16_unattributed_attempts\"r\n" +
+	"\x16_unattributed_attemptsB\n" +
+	"\n" +
+	"\b_cap_dbm\"B\n" +
+	"\x05Fault\x12%\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x11.son.v1.FaultKindR\x04kind\x12\x12\n" +
+	"\x04text\x18\x02 \x01(\tR\x04text\"\xc0\x01\n" +
+	"\n" +
+	"PowerEvent\x12*\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x16.son.v1.PowerEventKindR\x04kind\x12.\n" +
+	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x1e\n" +
+	"\bfrom_dbm\x18\x03 \x01(\x01H\x00R\afromDbm\x88\x01\x01\x12\x15\n" +
+	"\x06to_dbm\x18\x04 \x01(\x01R\x05toDbm\x12\x12\n" +
+	"\x04text\x18\x05 \x01(\tR\x04textB\v\n" +
+	"\t_from_dbm\"r\n" +
 	"\tHistogram\x12\x14\n" +
 	"\x05edges\x18\x01 \x03(\x01R\x05edges\x12\x16\n" +
 	"\x06counts\x18\x02 \x03(\x03R\x06counts\x12&\n" +
@@ -864,7 +1452,23 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"skipDetail\x1aD\n" +
 	"\x16AssignedPowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01*\xe5\x02\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01*\xbd\x02\n" +
+	"\tFaultKind\x12\x1a\n" +
+	"\x16FAULT_KIND_UNSPECIFIED\x10\x00\x12\x1f\n" +
+	"\x1bFAULT_KIND_POWER_UNREADABLE\x10\x01\x12!\n" +
+	"\x1dFAULT_KIND_NO_COVERAGE_COUNTS\x10\x02\x12 \n" +
+	"\x1cFAULT_KIND_NO_ATTEMPT_COUNTS\x10\x03\x12\x1b\n" +
+	"\x17FAULT_KIND_WRITE_FAILED\x10\x04\x12!\n" +
+	"\x1dFAULT_KIND_WRITE_BUDGET_SPENT\x10\x05\x12\x1b\n" +
+	"\x17FAULT_KIND_WRITE_BARRED\x10\x06\x12\x1d\n" +
+	"\x19FAULT_KIND_OUTSIDE_LIMITS\x10\a\x12\x18\n" +
+	"\x14FAULT_KIND_ABOVE_CAP\x10\b\x12\x18\n" +
+	"\x14FAULT_KIND_SLOT_LOST\x10\t*\x99\x01\n" +
+	"\x0ePowerEventKind\x12 \n" +
+	"\x1cPOWER_EVENT_KIND_UNSPECIFIED\x10\x00\x12\x1c\n" +
+	"\x18POWER_EVENT_KIND_WRITTEN\x10\x01\x12!\n" +
+	"\x1dPOWER_EVENT_KIND_WRITE_FAILED\x10\x02\x12$\n" +
+	" POWER_EVENT_KIND_CHANGED_OUTSIDE\x10\x03*\xe5\x02\n" +
 	"\n" +
 	"SkipReason\x12\x1b\n" +
 	"\x17SKIP_REASON_UNSPECIFIED\x10\x00\x12\x1e\n" +
@@ -893,44 +1497,63 @@ func file_son_v1_slot_proto_rawDescGZIP() []byte {
 	return file_son_v1_slot_proto_rawDescData
 }
 
-var file_son_v1_slot_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_son_v1_slot_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_son_v1_slot_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_son_v1_slot_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_son_v1_slot_proto_goTypes = []any{
-	(SkipReason)(0),               // 0: son.v1.SkipReason
-	(*Assignment)(nil),            // 1: son.v1.Assignment
-	(*SlotTiming)(nil),            // 2: son.v1.SlotTiming
-	(*Report)(nil),                // 3: son.v1.Report
-	(*Histogram)(nil),             // 4: son.v1.Histogram
-	(*ReportKey)(nil),             // 5: son.v1.ReportKey
-	(*Score)(nil),                 // 6: son.v1.Score
-	(*SlotRecord)(nil),            // 7: son.v1.SlotRecord
-	nil,                           // 8: son.v1.Assignment.PowersDbmEntry
-	nil,                           // 9: son.v1.SlotRecord.AssignedPowersDbmEntry
-	(*timestamppb.Timestamp)(nil), // 10: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 11: google.protobuf.Duration
+	(FaultKind)(0),                // 0: son.v1.FaultKind
+	(PowerEventKind)(0),           // 1: son.v1.PowerEventKind
+	(SkipReason)(0),               // 2: son.v1.SkipReason
+	(*Assignment)(nil),            // 3: son.v1.Assignment
+	(*WriteRules)(nil),            // 4: son.v1.WriteRules
+	(*WriteWindow)(nil),           // 5: son.v1.WriteWindow
+	(*CellRules)(nil),             // 6: son.v1.CellRules
+	(*SlotTiming)(nil),            // 7: son.v1.SlotTiming
+	(*Report)(nil),                // 8: son.v1.Report
+	(*Fault)(nil),                 // 9: son.v1.Fault
+	(*PowerEvent)(nil),            // 10: son.v1.PowerEvent
+	(*Histogram)(nil),             // 11: son.v1.Histogram
+	(*ReportKey)(nil),             // 12: son.v1.ReportKey
+	(*Score)(nil),                 // 13: son.v1.Score
+	(*SlotRecord)(nil),            // 14: son.v1.SlotRecord
+	nil,                           // 15: son.v1.Assignment.PowersDbmEntry
+	nil,                           // 16: son.v1.WriteRules.CellsEntry
+	nil,                           // 17: son.v1.SlotRecord.AssignedPowersDbmEntry
+	(*timestamppb.Timestamp)(nil), // 18: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 19: google.protobuf.Duration
 }
 var file_son_v1_slot_proto_depIdxs = []int32{
-	8,  // 0: son.v1.Assignment.powers_dbm:type_name -> son.v1.Assignment.PowersDbmEntry
-	2,  // 1: son.v1.Assignment.timing:type_name -> son.v1.SlotTiming
-	10, // 2: son.v1.SlotTiming.end_time:type_name -> google.protobuf.Timestamp
-	11, // 3: son.v1.SlotTiming.remaining:type_name -> google.protobuf.Duration
-	11, // 4: son.v1.SlotTiming.length:type_name -> google.protobuf.Duration
-	11, // 5: son.v1.Report.counted:type_name -> google.protobuf.Duration
-	11, // 6: son.v1.Report.since_change:type_name -> google.protobuf.Duration
-	4,  // 7: son.v1.Report.rsrp_dbm:type_name -> son.v1.Histogram
-	4,  // 8: son.v1.Report.sinr_db:type_name -> son.v1.Histogram
-	4,  // 9: son.v1.Report.cqi:type_name -> son.v1.Histogram
-	10, // 10: son.v1.SlotRecord.start_time:type_name -> google.protobuf.Timestamp
-	10, // 11: son.v1.SlotRecord.end_time:type_name -> google.protobuf.Timestamp
-	9,  // 12: son.v1.SlotRecord.assigned_powers_dbm:type_name -> son.v1.SlotRecord.AssignedPowersDbmEntry
-	3,  // 13: son.v1.SlotRecord.reports:type_name -> son.v1.Report
-	6,  // 14: son.v1.SlotRecord.score:type_name -> son.v1.Score
-	0,  // 15: son.v1.SlotRecord.skip_reason:type_name -> son.v1.SkipReason
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	15, // 0: son.v1.Assignment.powers_dbm:type_name -> son.v1.Assignment.PowersDbmEntry
+	7,  // 1: son.v1.Assignment.timing:type_name -> son.v1.SlotTiming
+	4,  // 2: son.v1.Assignment.write_rules:type_name -> son.v1.WriteRules
+	5,  // 3: son.v1.WriteRules.windows:type_name -> son.v1.WriteWindow
+	16, // 4: son.v1.WriteRules.cells:type_name -> son.v1.WriteRules.CellsEntry
+	18, // 5: son.v1.WriteWindow.start_time:type_name -> google.protobuf.Timestamp
+	18, // 6: son.v1.WriteWindow.end_time:type_name -> google.protobuf.Timestamp
+	18, // 7: son.v1.SlotTiming.end_time:type_name -> google.protobuf.Timestamp
+	19, // 8: son.v1.SlotTiming.remaining:type_name -> google.protobuf.Duration
+	19, // 9: son.v1.SlotTiming.length:type_name -> google.protobuf.Duration
+	19, // 10: son.v1.Report.counted:type_name -> google.protobuf.Duration
+	19, // 11: son.v1.Report.since_change:type_name -> google.protobuf.Duration
+	11, // 12: son.v1.Report.rsrp_dbm:type_name -> son.v1.Histogram
+	11, // 13: son.v1.Report.sinr_db:type_name -> son.v1.Histogram
+	11, // 14: son.v1.Report.cqi:type_name -> son.v1.Histogram
+	9,  // 15: son.v1.Report.faults:type_name -> son.v1.Fault
+	10, // 16: son.v1.Report.events:type_name -> son.v1.PowerEvent
+	0,  // 17: son.v1.Fault.kind:type_name -> son.v1.FaultKind
+	1,  // 18: son.v1.PowerEvent.kind:type_name -> son.v1.PowerEventKind
+	18, // 19: son.v1.PowerEvent.time:type_name -> google.protobuf.Timestamp
+	18, // 20: son.v1.SlotRecord.start_time:type_name -> google.protobuf.Timestamp
+	18, // 21: son.v1.SlotRecord.end_time:type_name -> google.protobuf.Timestamp
+	17, // 22: son.v1.SlotRecord.assigned_powers_dbm:type_name -> son.v1.SlotRecord.AssignedPowersDbmEntry
+	8,  // 23: son.v1.SlotRecord.reports:type_name -> son.v1.Report
+	13, // 24: son.v1.SlotRecord.score:type_name -> son.v1.Score
+	2,  // 25: son.v1.SlotRecord.skip_reason:type_name -> son.v1.SkipReason
+	6,  // 26: son.v1.WriteRules.CellsEntry.value:type_name -> son.v1.CellRules
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_slot_proto_init() }
@@ -938,15 +1561,17 @@ func file_son_v1_slot_proto_init() {
 	if File_son_v1_slot_proto != nil {
 		return
 	}
-	file_son_v1_slot_proto_msgTypes[2].OneofWrappers = []any{}
 	file_son_v1_slot_proto_msgTypes[3].OneofWrappers = []any{}
+	file_son_v1_slot_proto_msgTypes[5].OneofWrappers = []any{}
+	file_son_v1_slot_proto_msgTypes[7].OneofWrappers = []any{}
+	file_son_v1_slot_proto_msgTypes[8].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_slot_proto_rawDesc), len(file_son_v1_slot_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   9,
+			NumEnums:      3,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -24,6 +24,12 @@ const (
 	MaxEdgeValue = 1000
 	// MaxNoteBytes bounds a note for the audit trail.
 	MaxNoteBytes = 500
+	// MaxEvents bounds the events in a report.
+	MaxEvents = 32
+	// MaxFaultBytes bounds the text of a fault or an event.
+	MaxFaultBytes = 300
+	// MaxVersionBytes bounds an agent's version.
+	MaxVersionBytes = 100
 	// MaxAppliedDBm bounds the size of a reported power. One short of it is only off the grid.
 	MaxAppliedDBm = 1000
 )
@@ -48,6 +54,16 @@ func FindReport(reports []*Report, cell string) (i int, found bool) {
 func ReportOf(reports []*Report, cell string) *Report {
 	if i, found := FindReport(reports, cell); found {
 		return reports[i]
+	}
+	return nil
+}
+
+// FaultOf returns a report's fault of one kind, or nil.
+func FaultOf(r *Report, kind FaultKind) *Fault {
+	for _, f := range r.GetFaults() {
+		if f.GetKind() == kind {
+			return f
+		}
 	}
 	return nil
 }
