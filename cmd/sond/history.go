@@ -17,6 +17,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
 	"sond/internal/link"
+	"sond/internal/pif/count"
 )
 
 func historyCommand() *cobra.Command {
@@ -125,7 +126,7 @@ func historyPrintout(records []*sonv1.SlotRecord, cells []string) *printout {
 func writeHistoryCSV(out io.Writer, records []*sonv1.SlotRecord, cells []string) error {
 	header := strings.Fields("slot slots start_time end_time coverage_percent leakage_percent pif skip_reason skip_detail")
 	for _, cell := range cells {
-		for column := range strings.FieldsSeq("assigned_power_dbm applied_power_dbm covered uncovered registration_attempts outside_total unattributed_attempts") {
+		for _, column := range append([]string{"assigned_power_dbm", "applied_power_dbm"}, count.Names()...) {
 			header = append(header, cell+"."+column)
 		}
 	}
@@ -147,8 +148,10 @@ func writeHistoryCSV(out io.Writer, records []*sonv1.SlotRecord, cells []string)
 			if dbm, ok := r.GetAssignedPowersDbm()[cell]; ok {
 				assigned = number(dbm)
 			}
-			row = append(row, assigned, optional(report.AppliedPowerDbm, ""), optional(report.Covered, ""), optional(report.Uncovered, ""),
-				optional(report.RegistrationAttempts, ""), optional(report.OutsideTotal, ""), optional(report.UnattributedAttempts, ""))
+			row = append(row, assigned, optional(report.AppliedPowerDbm, ""))
+			for _, kind := range count.Kinds {
+				row = append(row, optional(kind.In(report), ""))
+			}
 		}
 		estimated := ""
 		if r.GetScore() != nil {

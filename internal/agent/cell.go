@@ -8,6 +8,7 @@ import (
 	"math"
 	"time"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/driver"
 	"sond/internal/agent/source"
 	"sond/internal/power"
@@ -172,7 +173,7 @@ func (c *cell) finishCount(ctx context.Context, w source.Window, timed bool) (d 
 	}
 	var failure error
 	for _, in := range c.Inputs {
-		counts := source.Counts{}
+		var counts *sonv1.Report
 		err := errLockstep
 		if in.Live != nil {
 			counts, err = in.Live.Collect(ctx, w)

@@ -10,6 +10,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/source"
+	"sond/internal/pif/count"
 )
 
 // spanShare is how much of each other the counts of coverage and attempts must span to pass for one.
@@ -39,7 +40,8 @@ type cellDraft struct {
 	Straddled   bool           `json:"straddled,omitempty"`
 	SinceChange *time.Duration `json:"since_change,omitempty"`
 
-	Counts      source.Counts `json:"counts"`
+	// Counts is a report with nothing but counts. It is nil until an input has answered.
+	Counts      *sonv1.Report `json:"counts"`
 	CoverageFor time.Duration `json:"coverage_for,omitempty"`
 	AttemptsFor time.Duration `json:"attempts_for,omitempty"`
 	Origin      string        `json:"origin,omitempty"` // of the attempts
@@ -48,13 +50,14 @@ type cellDraft struct {
 }
 
 // take records an input's answer.
-func (c *cellDraft) take(in source.Input, counts source.Counts, counted time.Duration, err error) {
+func (c *cellDraft) take(in source.Input, counts *sonv1.Report, counted time.Duration, err error) {
 	c.Awaited &^= in.Gives
 	if err != nil {
 		c.Failed |= in.Gives
 		return
 	}
-	c.Counts.Take(in.Gives, counts)
+	c.Counts = cmp.Or(c.Counts, &sonv1.Report{})
+	in.Gives.Copy(c.Counts, counts)
 	if in.Gives.Has(source.Coverage) {
 		c.CoverageFor = counted
 	}
@@ -70,7 +73,7 @@ func (c *cellDraft) giveUp() {
 }
 
 func (c *cellDraft) dropCounts() {
-	c.Counts = source.Counts{}
+	c.Counts = nil
 	c.CoverageFor = 0
 	c.AttemptsFor = 0
 	c.Awaited = 0
@@ -89,7 +92,8 @@ func (d *draft) reports() []*sonv1.Report {
 	reports := make([]*sonv1.Report, len(d.Cells))
 	carriers := d.unattributedCarriers()
 	for i, c := range d.Cells {
-		r := c.Counts.Report()
+		r := &sonv1.Report{}
+		source.Everything.Copy(r, c.Counts)
 		r.Cell = c.Name
 		r.Slot = d.Slot
 		r.Incarnation = d.Incarnation
@@ -135,15 +139,11 @@ func (c *cellDraft) setSpan(r *sonv1.Report, wholeSite bool) {
 }
 
 func scaleAttempts(r *sonv1.Report, share float64) {
-	scaled := func(count *int64) *int64 {
-		if count == nil {
-			return nil
+	for _, kind := range count.Kinds {
+		if value := kind.In(r); value != nil && kind.OfOutsiders {
+			kind.Set(r, new(int64(math.Round(share*float64(*value)))))
 		}
-		return new(int64(math.Round(share * float64(*count))))
 	}
-	r.RegistrationAttempts = scaled(r.RegistrationAttempts)
-	r.UnattributedAttempts = scaled(r.UnattributedAttempts)
-	r.OutsideTotal = scaled(r.OutsideTotal)
 }
 
 // unattributedCarriers picks, for each origin, the one cell whose report has the attempts that name no cell. It picks
@@ -154,7 +154,8 @@ func (d *draft) unattributedCarriers() map[string]*cellDraft {
 		switch other := carriers[c.Origin]; {
 		case c.Failed.Has(source.Attempts):
 			return nil
-		case c.Counts.Unattributed != nil && (other == nil || *c.Counts.Unattributed > *other.Counts.Unattributed):
+		case c.Counts == nil || c.Counts.UnattributedAttempts == nil:
+		case other == nil || c.Counts.GetUnattributedAttempts() > other.Counts.GetUnattributedAttempts():
 			carriers[c.Origin] = c
 		}
 	}

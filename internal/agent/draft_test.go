@@ -25,9 +25,10 @@ func TestTheDraftOfEverySpoolFormatIsUnderstood(t *testing.T) {
 	want := draft{Incarnation: 3, Slot: 8, Start: start, End: start.Add(15 * time.Minute), Steady: start.Add(4 * time.Minute), Changed: true, Cells: []*cellDraft{
 		{
 			Name: "east", AppliedDBm: new(-10.0), SinceChange: new(11 * time.Minute), Awaited: source.Coverage,
-			Counts: source.Counts{Unattributed: new(int64(4))}, AttemptsFor: 11 * time.Minute, Origin: "/var/log/mme.log",
+			Counts:      &sonv1.Report{UnattributedAttempts: new(int64(4))},
+			AttemptsFor: 11 * time.Minute, Origin: "/var/log/mme.log",
 		},
-		{Name: "west", OffAir: true, Straddled: true, Failed: source.Everything},
+		{Name: "west", OffAir: true, Straddled: true, Counts: &sonv1.Report{}, Failed: source.Everything},
 	}}
 	samples, _ := filepath.Glob("spool/testdata/format-*")
 	if samples == nil {
@@ -41,7 +42,7 @@ func TestTheDraftOfEverySpoolFormatIsUnderstood(t *testing.T) {
 		var got draft
 		testkit.Must(t, json.Unmarshal(s.Held("office")[0].Body, &got))
 		testkit.Must(t, s.Close())
-		if diff := cmp.Diff(want, got, cmp.AllowUnexported(draft{})); diff != "" {
+		if diff := cmp.Diff(want, got, cmp.AllowUnexported(draft{}), protocmp.Transform()); diff != "" {
 			t.Errorf("%s: %s", sample, diff)
 		}
 	}
@@ -62,9 +63,9 @@ func TestAServedOnlyReportSpansWhatItsCoverageDoes(t *testing.T) {
 		{"the same, beside another agent", true, false, 5 * minute, 10 * minute, "straddled"},
 		{"far less of attempts", true, true, 15 * minute, 10 * minute, "straddled"},
 	} {
-		counts := source.Counts{
+		counts := &sonv1.Report{
 			Covered: new(int64(70)), Uncovered: new(int64(3)), ServedOnly: c.servedOnly,
-			Attempts: new(int64(40)), Unattributed: new(int64(8)), Outside: new(int64(200)),
+			RegistrationAttempts: new(int64(40)), UnattributedAttempts: new(int64(8)), OutsideTotal: new(int64(200)),
 		}
 		cell := &cellDraft{Counts: counts, CoverageFor: c.coverage, AttemptsFor: c.attempts}
 		r := (&draft{WholeSite: c.wholeSite, Cells: []*cellDraft{cell}}).reports()[0]
@@ -91,9 +92,10 @@ func TestEveryCountOfAReportPassesThroughAStoredDraft(t *testing.T) {
 }
 
 // takenFrom returns a report's counts, as a cell with two sources puts them together.
-func takenFrom(r *sonv1.Report) (counts source.Counts) {
-	counts.Take(source.Coverage, source.CountsOf(r))
-	counts.Take(source.Attempts, source.CountsOf(r))
+func takenFrom(r *sonv1.Report) *sonv1.Report {
+	counts := &sonv1.Report{}
+	source.Coverage.Copy(counts, r)
+	source.Attempts.Copy(counts, r)
 	return counts
 }
 

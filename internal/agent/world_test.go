@@ -73,12 +73,11 @@ func (r *radio) Restart(context.Context) error {
 	return nil
 }
 
-func (r *radio) Collect(_ context.Context, w source.Window) (c source.Counts, err error) {
+func (r *radio) Collect(_ context.Context, w source.Window) (c *sonv1.Report, err error) {
 	r.with(func(r *radio) {
-		report := sitetest.Report(r.name, w.Slot, r.dbm)
-		c = source.Counts{Covered: report.Covered, Uncovered: report.Uncovered, Attempts: report.RegistrationAttempts, Outside: report.OutsideTotal}
+		c = sitetest.Report(r.name, w.Slot, r.dbm)
 		if r.counts++; r.blind || r.mixed {
-			c, err, r.mixed = source.Counts{}, errors.New("no counts, or counts of two powers"), false
+			c, err, r.mixed = nil, errors.New("no counts, or counts of two powers"), false
 		}
 	})
 	return c, err

@@ -118,11 +118,11 @@ type paced struct {
 	pace pace
 }
 
-func (p paced) Collect(ctx context.Context, w source.Window) (source.Counts, error) {
+func (p paced) Collect(ctx context.Context, w source.Window) (*sonv1.Report, error) {
 	select {
 	case <-p.pace(w.Slot):
 		return p.Source.Collect(ctx, w)
 	case <-ctx.Done():
-		return source.Counts{}, ctx.Err()
+		return nil, ctx.Err()
 	}
 }

@@ -24,6 +24,19 @@ type Sample struct {
 	AssumedHours float64
 }
 
+// Add takes in a sample of the same cells.
+func (s *Sample) Add(o Sample) {
+	for k, c := range o.Cells {
+		s.Cells[k] = s.Cells[k].Plus(c)
+	}
+	s.Unattributed += o.Unattributed
+	s.Outsiders += o.Outsiders
+	s.AssumedHours += o.AssumedHours
+}
+
+// AtMost returns all the counts that may be a cell's: its own, and the attempts that name no cell.
+func (s Sample) AtMost(cell int) Counts { return s.Cells[cell].Plus(Counts{Attempts: s.Unattributed}) }
+
 // Total sums the cells. Its Attempts include those that name no cell.
 func (s Sample) Total() Counts {
 	total := Counts{Attempts: s.Unattributed}

@@ -96,12 +96,7 @@ func (e *Evidence) Add(o Observation) *Tally {
 		i, _ := e.search(o.Setting)
 		e.tallies = slices.Insert(e.tallies, i, t)
 	}
-	for k, c := range o.Sample.Cells {
-		t.Sum.Cells[k] = t.Sum.Cells[k].Plus(c)
-	}
-	t.Sum.Unattributed += o.Sample.Unattributed
-	t.Sum.Outsiders += o.Sample.Outsiders
-	t.Sum.AssumedHours += o.Sample.AssumedHours
+	t.Sum.Add(o.Sample)
 	t.All.add(o.Score, o.Cost)
 	if o.Sweep {
 		t.Sweep.add(o.Score, o.Cost)

@@ -35,12 +35,9 @@ func (s *Site) checkCounters() {
 	slots := int64(0)
 	totals := make([]pif.Counts, len(tallies))
 	for i, t := range tallies {
-		for k, c := range t.Sum.Cells {
-			whole.Cells[k] = whole.Cells[k].Plus(c)
-		}
+		whole.Add(t.Sum)
 		totals[i] = t.Sum.Total()
 		slots += t.All.Slots
-		whole.Unattributed += t.Sum.Unattributed
 	}
 	if len(tallies) < 2 || slots < leastSlots {
 		return
@@ -89,9 +86,7 @@ func (s *Site) unresponsive(k int, totals []pif.Counts) bool {
 		if powers[i] > middle {
 			p = &high
 		}
-		own := t.Sum.Cells[k]
-		own.Attempts += t.Sum.Unattributed
-		p.cell = p.cell.Plus(own)
+		p.cell = p.cell.Plus(t.Sum.AtMost(k))
 		p.site = p.site.Plus(totals[i])
 		p.outsiders += t.Sum.Outsiders
 		p.slots += float64(t.All.Slots)

@@ -8,6 +8,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/pif"
+	"sond/internal/pif/count"
 	"sond/internal/power"
 	"sond/internal/record"
 )
@@ -172,7 +173,7 @@ func (s *Site) checkStraddle(o *record.OpenSlot, reports []*sonv1.Report, applie
 			continue
 		}
 		for _, r := range reports {
-			if hasCounts(r) && (1-straddleShare)*s.counted(o, r).Seconds() > steady.Seconds() {
+			if count.Heard(r) && (1-straddleShare)*s.counted(o, r).Seconds() > steady.Seconds() {
 				detail := fmt.Sprintf("%s began counting before the power of %s changed",
 					r.GetCell(), changed.GetCell())
 				return skip{sonv1.SkipReason_SKIP_REASON_STRADDLED, detail}

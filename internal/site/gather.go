@@ -6,6 +6,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/pif"
+	"sond/internal/pif/count"
 	"sond/internal/record"
 	"sond/internal/slot"
 )
@@ -13,15 +14,11 @@ import (
 // A CQI stands for an SINR of about cqiZeroDB, and cqiStepDB more for each step.
 const cqiZeroDB, cqiStepDB = -8, 2
 
-func hasCounts(r *sonv1.Report) bool {
-	return r.Covered != nil || r.RegistrationAttempts != nil || r.UnattributedAttempts != nil
-}
-
 // gather puts every cell's counts together.
 func (s *Site) gather(o *record.OpenSlot, reports []*sonv1.Report) pif.Slot {
 	counted := pif.Slot{Time: s.middleOf(o)}
-	counted.Cells = make([]pif.Counts, len(reports))
-	heard := slices.DeleteFunc(slices.Clone(reports), func(r *sonv1.Report) bool { return !hasCounts(r) })
+	counted.Sample, counted.Silence = count.Gather(reports)
+	heard := slices.DeleteFunc(slices.Clone(reports), func(r *sonv1.Report) bool { return !count.Heard(r) })
 	assume := slices.ContainsFunc(heard, func(r *sonv1.Report) bool { return r.OutsideTotal == nil })
 	for _, r := range heard {
 		counted.Length += s.counted(o, r) / time.Duration(len(heard))
@@ -30,38 +27,16 @@ func (s *Site) gather(o *record.OpenSlot, reports []*sonv1.Report) pif.Slot {
 		}
 	}
 	for k, r := range reports {
-		counted.Cells[k] = pif.Counts{
-			Covered:   r.GetCovered(),
-			Uncovered: r.GetUncovered(),
-			Attempts:  r.GetRegistrationAttempts(),
-		}
-		counted.Unattributed += r.GetUnattributedAttempts()
-		if !assume && hasCounts(r) {
-			counted.Cells[k].Outside = r.GetOutsideTotal()
+		if assume || !count.Heard(r) {
+			counted.Cells[k].Outside = 0
 		}
 	}
 	// A silent cell is taken to have seen as many outsiders as the others.
 	allPerHeard := float64(len(reports)) / float64(len(heard))
 	counted.Outsiders = float64(counted.Total().Outside)*allPerHeard + counted.AssumedHours*s.config.OutsidersPerHour
-	counted.NoPhones = marks(reports, func(r *sonv1.Report) bool { return r.Covered == nil })
-	if !slices.ContainsFunc(reports, func(r *sonv1.Report) bool { return r.UnattributedAttempts != nil }) {
-		counted.NoAttempts = marks(reports, func(r *sonv1.Report) bool { return r.RegistrationAttempts == nil })
-	}
 	counted.SINR = histograms(reports, sinrOf)
 	counted.RSRP = histograms(reports, func(r *sonv1.Report) pif.Histogram { return plain(r.GetRsrpDbm()) })
 	return counted
-}
-
-// marks tells which reports lack something, or is nil if none does.
-func marks(reports []*sonv1.Report, lacks func(*sonv1.Report) bool) []bool {
-	if !slices.ContainsFunc(reports, lacks) {
-		return nil
-	}
-	marked := make([]bool, len(reports))
-	for k, r := range reports {
-		marked[k] = lacks(r)
-	}
-	return marked
 }
 
 func histograms(reports []*sonv1.Report, of func(*sonv1.Report) pif.Histogram) (byCell []pif.Histogram) {

@@ -11,6 +11,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/pif/count"
 	"sond/internal/pif/histogram"
 	"sond/internal/record"
 )
@@ -115,19 +116,14 @@ func (s *Site) checkIdentity(r *sonv1.Report) error {
 
 func checkValues(r *sonv1.Report) error {
 	hasCounts := r.GetRsrpDbm() != nil || r.GetSinrDb() != nil || r.GetCqi() != nil
-	for _, count := range [...]struct {
-		name  string
-		value *int64
-	}{
-		{"covered", r.Covered}, {"uncovered", r.Uncovered}, {"registration_attempts", r.RegistrationAttempts},
-		{"outside_total", r.OutsideTotal}, {"unattributed_attempts", r.UnattributedAttempts},
-	} {
-		if count.value == nil {
+	for _, kind := range count.Kinds {
+		value := kind.In(r)
+		if value == nil {
 			continue
 		}
 		hasCounts = true
-		if *count.value < 0 || *count.value > sonv1.MaxCount {
-			return field.Errorf(count.name, "must be from 0 to %d, not %d", sonv1.MaxCount, *count.value)
+		if *value < 0 || *value > sonv1.MaxCount {
+			return field.Errorf(kind.Name, "must be from 0 to %d, not %d", sonv1.MaxCount, *value)
 		}
 	}
 	switch {

@@ -10,7 +10,9 @@ import (
 	"strings"
 	"time"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/pif/count"
 )
 
 // CountersConfig names a folder of counter files, and maps their counters to the counts.
@@ -62,13 +64,13 @@ func (b *Builder) newCounters(c *CountersConfig, t Target) (Late, error) {
 		return nil, err
 	}
 	for i, formula := range s.mapping {
-		if formula.count == attempts && c.SiteObject != "" {
-			s.mapping[i].count = unattributed
+		if formula.count == count.Attempts && c.SiteObject != "" {
+			s.mapping[i].count = count.Unattributed
 			s.site = f.siteOwner(c.SiteObject)
 		}
 		for k := range formula.terms {
 			operand := &formula.terms[k].operand
-			operand.ofSite = s.mapping[i].count == unattributed
+			operand.ofSite = s.mapping[i].count == count.Unattributed
 			s.owner(*operand).want(operand.name)
 		}
 	}
@@ -150,11 +152,11 @@ func (s *countersSource) owner(c counter) *owner {
 func (s *countersSource) Wait() time.Duration { return s.folder.wait }
 
 // Lookup implements Late.
-func (s *countersSource) Lookup(ctx context.Context, slot EndedSlot) (Counts, time.Duration, error) {
+func (s *countersSource) Lookup(ctx context.Context, slot EndedSlot) (*sonv1.Report, time.Duration, error) {
 	s.folder.mu.Lock()
 	defer s.folder.mu.Unlock()
 	if err := s.folder.scan(ctx, slot.Start, slot.Now); err != nil {
-		return Counts{}, 0, fmt.Errorf("%w: %w", ErrNotYet, err)
+		return nil, 0, fmt.Errorf("%w: %w", ErrNotYet, err)
 	}
 	sums := &slotSums{source: s, slot: slot}
 	found, err := sums.read()
@@ -162,7 +164,7 @@ func (s *countersSource) Lookup(ctx context.Context, slot EndedSlot) (Counts, ti
 		err = fmt.Errorf("%w; the last file skipped was %w", err, s.folder.lastFault)
 	}
 	if err != nil {
-		return Counts{}, 0, err
+		return nil, 0, err
 	}
 	counts, err := found.counts()
 	return counts, slot.End.Sub(sums.from), err

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"sond/internal/agent/counterfile/countertest"
+	"sond/internal/pif/count"
 	"sond/internal/testkit"
 )
 
@@ -256,7 +257,7 @@ func FuzzAFormulaGivesACountOrAnError(f *testing.F) {
 			bins, err := c.read(value)
 			return floats.Sum(bins), err
 		})
-		if n, known := counts[attempts]; known != (err == nil) || n < 0 {
+		if n, known := counts[count.Attempts]; known != (err == nil) || n < 0 {
 			t.Errorf("got %v, %v", counts, err)
 		}
 	})

@@ -7,53 +7,9 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/pif/count"
 	"sond/internal/pif/histogram"
 )
-
-// Counts are those of a report. Nil is unknown, which is not zero.
-type Counts struct {
-	Covered      *int64 `json:"covered,omitempty"`
-	Uncovered    *int64 `json:"uncovered,omitempty"`
-	Attempts     *int64 `json:"registration_attempts,omitempty"`
-	Outside      *int64 `json:"outside_total,omitempty"`
-	Unattributed *int64 `json:"unattributed_attempts,omitempty"`
-
-	// ServedOnly says that phones which no cell of the site serves are in no count.
-	ServedOnly bool             `json:"served_only,omitempty"`
-	RSRP       *sonv1.Histogram `json:"rsrp_dbm,omitempty"`
-	SINR       *sonv1.Histogram `json:"sinr_db,omitempty"`
-	CQI        *sonv1.Histogram `json:"cqi,omitempty"`
-}
-
-// CountsOf returns a report's counts.
-func CountsOf(r *sonv1.Report) Counts {
-	return Counts{
-		Covered:      r.Covered,
-		Uncovered:    r.Uncovered,
-		Attempts:     r.RegistrationAttempts,
-		Outside:      r.OutsideTotal,
-		Unattributed: r.UnattributedAttempts,
-		ServedOnly:   r.GetServedOnly(),
-		RSRP:         r.GetRsrpDbm(),
-		SINR:         r.GetSinrDb(),
-		CQI:          r.GetCqi(),
-	}
-}
-
-// Report returns a report that has the counts, and nothing else yet.
-func (c Counts) Report() *sonv1.Report {
-	return &sonv1.Report{
-		Covered:              c.Covered,
-		Uncovered:            c.Uncovered,
-		RegistrationAttempts: c.Attempts,
-		OutsideTotal:         c.Outside,
-		UnattributedAttempts: c.Unattributed,
-		ServedOnly:           c.ServedOnly,
-		RsrpDbm:              c.RSRP,
-		SinrDb:               c.SINR,
-		Cqi:                  c.CQI,
-	}
-}
 
 // A Role is the counts that a cell takes from a source.
 type Role int
@@ -68,33 +24,27 @@ const (
 // Has says whether a role includes another.
 func (r Role) Has(other Role) bool { return r&other != 0 }
 
-// Take copies a role's counts.
-func (c *Counts) Take(role Role, from Counts) {
-	if role.Has(Coverage) {
-		c.Covered = from.Covered
-		c.Uncovered = from.Uncovered
-		c.ServedOnly = from.ServedOnly
-		c.RSRP = from.RSRP
-		c.SINR = from.SINR
-		c.CQI = from.CQI
+// Copy copies a role's counts from one report to another.
+func (r Role) Copy(to, from *sonv1.Report) {
+	for _, kind := range count.Kinds {
+		if r.Has(roleOf(kind)) {
+			kind.Set(to, kind.In(from))
+		}
 	}
-	if role.Has(Attempts) {
-		c.Attempts = from.Attempts
-		c.Outside = from.Outside
-		c.Unattributed = from.Unattributed
+	if r.Has(Coverage) {
+		to.ServedOnly = from.GetServedOnly()
+		to.RsrpDbm = from.GetRsrpDbm()
+		to.SinrDb = from.GetSinrDb()
+		to.Cqi = from.GetCqi()
 	}
 }
 
-// The names of a report's counts.
-const (
-	covered      = "covered"
-	uncovered    = "uncovered"
-	attempts     = "registration_attempts"
-	outside      = "outside_total"
-	unattributed = "unattributed_attempts"
-)
-
-var countNames = []string{covered, uncovered, attempts, outside, unattributed}
+func roleOf(kind count.Kind) Role {
+	if kind.OfOutsiders {
+		return Attempts
+	}
+	return Coverage
+}
 
 // countsByName holds counts by their names.
 type countsByName map[string]int64
@@ -116,41 +66,37 @@ func (r reading) decide() error {
 		if err := checkThreshold(h.GetEdges(), h.GetCoveredFrom()); err != nil {
 			return field.Under(name, err)
 		}
-		_, hasCovered := r.numbers[covered]
-		_, hasUncovered := r.numbers[uncovered]
+		_, hasCovered := r.numbers[count.Covered]
+		_, hasUncovered := r.numbers[count.Uncovered]
 		if !hasCovered && !hasUncovered {
-			r.numbers[covered], r.numbers[uncovered], _ = histogram.Split(h, h.GetCoveredFrom())
+			r.numbers[count.Covered], r.numbers[count.Uncovered], _ = histogram.Split(h, h.GetCoveredFrom())
 		}
 	}
 	return nil
 }
 
-// counts returns a slot's counts, or else why the controller would refuse them.
-func (r reading) counts() (Counts, error) {
+// counts returns a report with a slot's counts, or else why the controller would refuse them.
+func (r reading) counts() (*sonv1.Report, error) {
 	if err := r.decide(); err != nil {
-		return Counts{}, err
+		return nil, err
 	}
-	for _, name := range countNames {
-		if count := r.numbers[name]; count > sonv1.MaxCount {
-			return Counts{}, fmt.Errorf("%s is %d for one slot, and the limit is %d", name, count, sonv1.MaxCount)
+	counts := &sonv1.Report{
+		ServedOnly: r.servedOnly,
+		RsrpDbm:    r.histograms[rsrp],
+		SinrDb:     r.histograms[sinr],
+		Cqi:        r.histograms[cqi],
+	}
+	for _, kind := range count.Kinds {
+		if value := r.numbers[kind.Name]; value > sonv1.MaxCount {
+			return nil, fmt.Errorf("%s is %d for one slot, and the limit is %d", kind.Name, value, sonv1.MaxCount)
 		}
-	}
-	counts := Counts{
-		Covered:      r.number(covered),
-		Uncovered:    r.number(uncovered),
-		Attempts:     r.number(attempts),
-		Outside:      r.number(outside),
-		Unattributed: r.number(unattributed),
-		ServedOnly:   r.servedOnly,
-		RSRP:         r.histograms[rsrp],
-		SINR:         r.histograms[sinr],
-		CQI:          r.histograms[cqi],
+		kind.Set(counts, r.number(kind.Name))
 	}
 	if (counts.Covered == nil) != (counts.Uncovered == nil) {
-		return Counts{}, errors.New("it gave only one of covered and uncovered")
+		return nil, errors.New("it gave only one of covered and uncovered")
 	}
-	if err := histogram.CheckReport(counts.Report()); err != nil {
-		return Counts{}, err
+	if err := histogram.CheckReport(counts); err != nil {
+		return nil, err
 	}
 	return counts, nil
 }
@@ -165,12 +111,12 @@ func (r reading) number(name string) *int64 {
 // String gives the counts for people, as in "covered 188, uncovered 12, served_only true".
 func (r reading) String() string {
 	var parts []string
-	for _, name := range countNames {
+	for _, name := range count.Names() {
 		if value, known := r.numbers[name]; known {
 			parts = append(parts, fmt.Sprintf("%s %d", name, value))
 		}
 	}
-	if r.servedOnly && r.number(covered) != nil {
+	if r.servedOnly && r.number(count.Covered) != nil {
 		parts = append(parts, "served_only true")
 	}
 	for _, name := range histogramNames {

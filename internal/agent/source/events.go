@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"sond/internal/field"
+	"sond/internal/pif/count"
 )
 
 // EventsConfig says where JSON lines come from, and what level counts as coverage.
@@ -88,7 +89,7 @@ func (t thresholds) parse(text []byte) (e event, err error) {
 	e.cell = line.Cell
 	switch line.Event {
 	case "attempt":
-		e.count = attempts
+		e.count = count.Attempts
 		if string(line.Phone) != "null" {
 			e.phone = bytes.Trim(line.Phone, `"`)
 		}
@@ -127,12 +128,12 @@ func (line eventLine) levels() map[string]float64 {
 }
 
 // judge takes a report's own bit, or else asks that each level that it has meets its threshold.
-func (t thresholds) judge(line eventLine, levels map[string]float64) (count string, err error) {
+func (t thresholds) judge(line eventLine, levels map[string]float64) (verdict string, err error) {
 	switch string(bytes.Trim(line.Covered, `"`)) {
 	case "true", "1":
-		return covered, nil
+		return count.Covered, nil
 	case "false", "0":
-		return uncovered, nil
+		return count.Uncovered, nil
 	case "", "null":
 	default:
 		return "", errors.New(`has a "covered" that is neither true nor false`)
@@ -145,13 +146,13 @@ func (t thresholds) judge(line eventLine, levels map[string]float64) (count stri
 		case !measured:
 			return "", errors.New("has a level that no phone could measure")
 		case level < *threshold:
-			count = uncovered
-		case count == "":
-			count = covered
+			verdict = count.Uncovered
+		case verdict == "":
+			verdict = count.Covered
 		}
 	}
-	if count == "" {
+	if verdict == "" {
 		return "", errors.New(`is a report with no "covered", and no level for which the agent file has a threshold`)
 	}
-	return count, nil
+	return verdict, nil
 }

@@ -9,7 +9,9 @@ import (
 	"strconv"
 	"time"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/command"
+	"sond/internal/pif/count"
 )
 
 // ExecConfig gives the operator's command, which prints counts as a JSON object.
@@ -76,7 +78,7 @@ func (s *execSource) run(ctx context.Context, variables command.Variables) (read
 // checkGives asks that the command has printed what the cell takes from it.
 func (s *execSource) checkGives(r reading) error {
 	if !s.target.Role.Has(Coverage) {
-		if r.number(attempts) == nil && r.number(unattributed) == nil {
+		if r.number(count.Attempts) == nil && r.number(count.Unattributed) == nil {
 			return errors.New("it gives no registration_attempts or unattributed_attempts")
 		}
 		return nil
@@ -86,7 +88,7 @@ func (s *execSource) checkGives(r reading) error {
 			return fmt.Errorf("it gives no %s, which the agent file describes", l.name)
 		}
 	}
-	if r.number(covered) == nil || r.number(uncovered) == nil {
+	if r.number(count.Covered) == nil || r.number(count.Uncovered) == nil {
 		return errors.New("it gives no covered and uncovered, and no histogram with covered_from")
 	}
 	return nil
@@ -103,10 +105,10 @@ func (s *windowSource) read(ctx context.Context, w Window) (reading, error) {
 	})
 }
 
-func (s *windowSource) Collect(ctx context.Context, w Window) (Counts, error) {
+func (s *windowSource) Collect(ctx context.Context, w Window) (*sonv1.Report, error) {
 	r, err := s.read(ctx, w)
 	if err != nil {
-		return Counts{}, err
+		return nil, err
 	}
 	return r.counts()
 }
@@ -129,14 +131,14 @@ func (s *totalsSource) Restart(ctx context.Context) (err error) {
 	return err
 }
 
-func (s *totalsSource) Collect(ctx context.Context, _ Window) (Counts, error) {
+func (s *totalsSource) Collect(ctx context.Context, _ Window) (*sonv1.Report, error) {
 	before := s.before
 	if err := s.Restart(ctx); err != nil {
-		return Counts{}, err
+		return nil, err
 	}
 	risen, err := s.before.since(before)
 	if err != nil {
-		return Counts{}, err
+		return nil, err
 	}
 	return risen.counts()
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/pif/count"
 	"sond/internal/pif/histogram"
 	"sond/internal/testkit"
 )
@@ -111,14 +112,14 @@ func FuzzWhatACommandPrintsIsAReportThatIsTakenOrAnError(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if none, err := printed.since(printed); err != nil || none.numbers[covered] != 0 {
+		if none, err := printed.since(printed); err != nil || none.numbers[count.Covered] != 0 {
 			t.Errorf("totals that stood still gave %v, %v", none, err)
 		}
 		counts, err := printed.counts()
 		if err != nil {
 			return
 		}
-		r := counts.Report()
+		r := counts
 		inRange := min(r.GetCovered(), r.GetUncovered()) >= 0 && max(r.GetCovered(), r.GetUncovered()) <= sonv1.MaxCount
 		if err := histogram.CheckReport(r); err != nil || !inRange {
 			t.Errorf("got %v, %v", r, err)

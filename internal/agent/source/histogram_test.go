@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/counterfile"
 	"sond/internal/agent/counterfile/countertest"
 	"sond/internal/pif/histogram"
@@ -159,7 +160,7 @@ func TestEachKindOfSourceSaysWhomItCounts(t *testing.T) {
 		for key, want := range map[string]bool{"": byDefault, ", served_only: true": true, ", served_only: false": false} {
 			r := openRig(t, kind+key+"}", Coverage, cells("a"), "events")
 			r.add("pm/f", countertest.File(counted("a", 0, 15, "C=1 U=1")))
-			var counts Counts
+			var counts *sonv1.Report
 			var err error
 			if in := r.inputs["a"]; in.Live != nil {
 				testkit.Must(t, in.Live.Restart(t.Context()))
@@ -168,8 +169,8 @@ func TestEachKindOfSourceSaysWhomItCounts(t *testing.T) {
 				slot := EndedSlot{Start: minute(0), Steady: minute(0), End: minute(15), Now: minute(20)}
 				counts, _, err = in.Late.Lookup(t.Context(), slot)
 			}
-			if err != nil || counts.Covered == nil || counts.Report().GetServedOnly() != want {
-				t.Errorf("%s%s} gave %v, %v", kind, key, counts.Report(), err)
+			if err != nil || counts.Covered == nil || counts.GetServedOnly() != want {
+				t.Errorf("%s%s} gave %v, %v", kind, key, counts, err)
 			}
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/tail"
 	"sond/internal/field"
 )
@@ -154,7 +155,7 @@ func (s lineSource) Restart(context.Context) error {
 	return nil
 }
 
-func (s lineSource) Collect(_ context.Context, w Window) (Counts, error) {
+func (s lineSource) Collect(_ context.Context, w Window) (*sonv1.Report, error) {
 	s.readerMu.Lock()
 	defer s.readerMu.Unlock()
 	if s.ended == nil || !s.endedAt.Equal(w.End) { // the first cell to ask ends the count for all
@@ -165,7 +166,7 @@ func (s lineSource) Collect(_ context.Context, w Window) (Counts, error) {
 		}
 	}
 	if err := s.ended.fault(); err != nil {
-		return Counts{}, fmt.Errorf("the counts of %s are unknown: %w", s.path, err)
+		return nil, fmt.Errorf("the counts of %s are unknown: %w", s.path, err)
 	}
 	return s.ended.of(s.cell, s.role).counts()
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"sond/internal/agent/tail"
+	"sond/internal/pif/count"
 	"sond/internal/testkit"
 )
 
@@ -29,15 +30,15 @@ func (r *rig) collect(cells ...string) string {
 func TestEventsAreJudgedByTheirBitOrTheirLevels(t *testing.T) {
 	c := thresholds{rsrp: new(-110.0), sinr: new(-3.0)}
 	for keys, want := range map[string]string{
-		`"covered": true`:                    covered,
-		`"covered": 0`:                       uncovered,
-		`"covered": "1", "rsrp_dbm": -130`:   covered,
-		`"rsrp_dbm": -110`:                   covered,
-		`"rsrp_dbm": "-110.5"`:               uncovered,
-		`"sinr_db": -3, "rsrp_dbm": null`:    covered,
-		`"rsrp_dbm": -80, "sinr_db": -4`:     uncovered,
-		`"rsrp_dbm": -120, "sinr_db": 20`:    uncovered,
-		`"covered": true, "more": [{"a":1}]`: covered,
+		`"covered": true`:                    count.Covered,
+		`"covered": 0`:                       count.Uncovered,
+		`"covered": "1", "rsrp_dbm": -130`:   count.Covered,
+		`"rsrp_dbm": -110`:                   count.Covered,
+		`"rsrp_dbm": "-110.5"`:               count.Uncovered,
+		`"sinr_db": -3, "rsrp_dbm": null`:    count.Covered,
+		`"rsrp_dbm": -80, "sinr_db": -4`:     count.Uncovered,
+		`"rsrp_dbm": -120, "sinr_db": 20`:    count.Uncovered,
+		`"covered": true, "more": [{"a":1}]`: count.Covered,
 		`"rsrp_dbm": 45`:                     "has a level that no phone could measure",
 		`"sinr_db": 2147483647`:              "has a level that no phone could measure",
 		`"covered": "maybe"`:                 `has a "covered" that is neither true nor false`,
@@ -234,7 +235,7 @@ func TestALogThatWasAwayGivesNoCountRatherThanALowOne(t *testing.T) {
 }
 
 func TestThePhonesOfOneSlotAreBounded(t *testing.T) {
-	s := (&lineCounter{cells: []string{"a"}, parse: func(line []byte) (event, error) { return event{count: attempts, phone: line}, nil }}).newCounts()
+	s := (&lineCounter{cells: []string{"a"}, parse: func(line []byte) (event, error) { return event{count: count.Attempts, phone: line}, nil }}).newCounts()
 	for phone := range maxPhones + 10 {
 		s.add(fmt.Append(nil, phone))
 	}
@@ -266,7 +267,7 @@ func FuzzAStrangerIsFoundWhateverLeadsItsLine(f *testing.F) {
 		if before, _ := parse([]byte(lead)); before.count != "" {
 			return
 		}
-		if e, err := parse([]byte(lead + " [" + imsi + "] Attach reject [OGS_NAS_EMM_CAUSE:8]")); err != nil || e.count != attempts || string(e.phone) != imsi {
+		if e, err := parse([]byte(lead + " [" + imsi + "] Attach reject [OGS_NAS_EMM_CAUSE:8]")); err != nil || e.count != count.Attempts || string(e.phone) != imsi {
 			t.Errorf("got %+v, %v", e, err)
 		}
 	})

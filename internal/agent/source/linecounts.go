@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"sond/internal/agent/tail"
+	"sond/internal/pif/count"
 	"sond/internal/pif/histogram"
 )
 
@@ -79,7 +80,7 @@ func (c *lineCounts) add(line []byte) {
 }
 
 func (c *lineCounts) count(e event) {
-	if e.count != attempts || c.isNew(e.phone) {
+	if e.count != count.Attempts || c.isNew(e.phone) {
 		c.numbers[e.cell][e.count]++
 	}
 	for name, h := range c.histograms[e.cell] {
@@ -99,7 +100,7 @@ func (c *lineCounts) read(line []byte) (event, error) {
 		return e, err
 	case c.numbers[e.cell] == nil:
 		return e, c.misspelled(e.cell)
-	case e.cell != "" || e.count == attempts:
+	case e.cell != "" || e.count == count.Attempts:
 		return e, nil
 	case len(c.counter.cells) > 1:
 		return e, errors.New(`is a report with no "cell"`)
@@ -158,8 +159,8 @@ func (c *lineCounts) of(cell string, role Role) reading {
 	own := c.numbers[cell]
 	r := reading{numbers: countsByName{}, servedOnly: c.counter.servedOnly}
 	if role.Has(Coverage) {
-		r.numbers[covered] = own[covered]
-		r.numbers[uncovered] = own[uncovered]
+		r.numbers[count.Covered] = own[count.Covered]
+		r.numbers[count.Uncovered] = own[count.Uncovered]
 		r.histograms = c.histogramsOf(cell)
 	}
 	if !role.Has(Attempts) {
@@ -168,10 +169,10 @@ func (c *lineCounts) of(cell string, role Role) reading {
 	// A log that never names a cell says nothing of one, not even zero.
 	sitewide := c.counter.config.Log != nil && !c.counter.namesCells
 	if !sitewide {
-		r.numbers[attempts] = own[attempts]
+		r.numbers[count.Attempts] = own[count.Attempts]
 	}
-	if site := c.numbers[""][attempts]; sitewide || site > 0 {
-		r.numbers[unattributed] = site
+	if site := c.numbers[""][count.Attempts]; sitewide || site > 0 {
+		r.numbers[count.Unattributed] = site
 	}
 	return r
 }
@@ -180,7 +181,7 @@ func (c *lineCounts) of(cell string, role Role) reading {
 func (c *lineCounts) histogramsOf(cell string) histograms {
 	for _, h := range c.histograms[cell] {
 		above, below, _ := histogram.Split(h, h.GetCoveredFrom())
-		if above != c.numbers[cell][covered] || below != c.numbers[cell][uncovered] {
+		if above != c.numbers[cell][count.Covered] || below != c.numbers[cell][count.Uncovered] {
 			h.CoveredFrom = nil
 		}
 	}

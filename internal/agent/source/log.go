@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"sond/internal/field"
+	"sond/internal/pif/count"
 )
 
 // LogConfig names a core's log, and the lines in it that are a stranger's attempt.
@@ -79,7 +80,7 @@ func logParser(pattern *regexp.Regexp) func([]byte) (event, error) {
 		if groups == nil {
 			return e, nil
 		}
-		e.count = attempts
+		e.count = count.Attempts
 		if phone > 0 {
 			e.phone = groups[phone]
 		}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"sond/internal/field"
+	"sond/internal/pif/count"
 )
 
 // A formula makes one count of a sum and difference of an operator's counters.
@@ -40,10 +41,10 @@ type formulaKey struct {
 
 func (f Formulas) keys() []formulaKey {
 	return []formulaKey{
-		{covered, f.Covered, Coverage},
-		{uncovered, f.Uncovered, Coverage},
-		{attempts, f.Attempts, Attempts},
-		{outside, f.Outside, Attempts},
+		{count.Covered, f.Covered, Coverage},
+		{count.Uncovered, f.Uncovered, Coverage},
+		{count.Attempts, f.Attempts, Attempts},
+		{count.Outside, f.Outside, Attempts},
 	}
 }
 
@@ -74,7 +75,7 @@ func newMapping[T any](formulas Formulas, role Role, deciding string, operands o
 				deciding)
 		case f.text == "" && f.role == Coverage && !decided:
 			return nil, field.Errorf(f.count, "is required, unless a histogram has covered_from")
-		case f.text == "" && (f.count != attempts || role != Attempts):
+		case f.text == "" && (f.count != count.Attempts || role != Attempts):
 			continue
 		}
 		terms, err := parseFormula(f.text, operands)
@@ -132,11 +133,11 @@ func (m mapping[T]) evaluate(value func(T) (float64, error)) (countsByName, erro
 			}
 			sum += t.sign * v
 		}
-		count, err := wholeCount(sum)
+		whole, err := wholeCount(sum)
 		if err != nil {
 			return nil, fmt.Errorf("%s %w", f.count, err)
 		}
-		counts[f.count] = count
+		counts[f.count] = whole
 	}
 	return counts, nil
 }

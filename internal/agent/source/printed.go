@@ -12,6 +12,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/command"
 	"sond/internal/field"
+	"sond/internal/pif/count"
 	"sond/internal/pif/histogram"
 )
 
@@ -25,7 +26,7 @@ func parsePrinted(text string, given layouts) (reading, error) {
 		return reading{}, fmt.Errorf("the command printed %s, not counts such as %s", quoteMasked(text), example)
 	}
 	r := reading{numbers: countsByName{}, histograms: histograms{}}
-	keys := slices.Concat(countNames, histogramNames, []string{servedOnlyKey})
+	keys := slices.Concat(count.Names(), histogramNames, []string{servedOnlyKey})
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		var err error
 		switch value := values[key]; {

@@ -8,8 +8,10 @@ import (
 
 	"github.com/prometheus/common/model"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/endpoint"
 	"sond/internal/field"
+	"sond/internal/pif/count"
 )
 
 // cellVariable stands for the cell's name in a URL or a label's value.
@@ -106,8 +108,8 @@ func attribute(m mapping[*selector]) error {
 		}
 		switch {
 		case ofCell == len(f.terms):
-		case ofCell == 0 && f.count == attempts:
-			m[i].count = unattributed
+		case ofCell == 0 && f.count == count.Attempts:
+			m[i].count = count.Unattributed
 		default:
 			return field.Under(f.count, errSameForEveryCell)
 		}
@@ -198,29 +200,29 @@ func (s *prometheusSource) Restart(ctx context.Context) (err error) {
 }
 
 // Collect gives no counts across a reset, as those since it are only a part of the slot's.
-func (s *prometheusSource) Collect(ctx context.Context, _ Window) (Counts, error) {
+func (s *prometheusSource) Collect(ctx context.Context, _ Window) (*sonv1.Report, error) {
 	before := s.before
 	switch err := s.Restart(ctx); {
 	case err != nil:
-		return Counts{}, err
+		return nil, err
 	case before == nil:
-		return Counts{}, errors.New("the counters were not known when the count began")
+		return nil, errors.New("the counters were not known when the count began")
 	case s.before.started-before.started > startJitter:
-		return Counts{}, errors.New("the exporter restarted, so the counters were reset")
+		return nil, errors.New("the exporter restarted, so the counters were reset")
 	}
 	now := s.before
 	numbers, err := s.mapping.evaluate(func(of *selector) (float64, error) { return now.rise(of, before) })
 	if err != nil {
-		return Counts{}, err
+		return nil, err
 	}
 	for _, b := range s.buckets {
 		if _, err := now.rise(b.series, before); err != nil {
-			return Counts{}, err
+			return nil, err
 		}
 	}
 	risen, err := now.histograms.since(before.histograms)
 	if err != nil {
-		return Counts{}, err
+		return nil, err
 	}
 	return reading{numbers, risen, s.servedOnly}.counts()
 }

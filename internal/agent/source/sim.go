@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/power"
 	"sond/internal/sim/scenario"
@@ -60,12 +61,12 @@ func (b *Builder) newSim(c *SimConfig, cell string) (Source, error) {
 func (*Sim) Restart(context.Context) error { return nil }
 
 // Collect implements Source.
-func (s *Sim) Collect(_ context.Context, w Window) (Counts, error) {
+func (s *Sim) Collect(_ context.Context, w Window) (*sonv1.Report, error) {
 	setting := make(power.Setting, len(s.scenario.Cells))
 	for k, name := range s.scenario.Cells {
 		dbm, ok := w.PowersDBm[name]
 		if !ok {
-			return Counts{}, fmt.Errorf("the scenario has a cell %q, and the site does not", name)
+			return nil, fmt.Errorf("the scenario has a cell %q, and the site does not", name)
 		}
 		setting[k] = dbm
 	}
@@ -73,7 +74,7 @@ func (s *Sim) Collect(_ context.Context, w Window) (Counts, error) {
 	// The agent restarts a live source at each change of power, so no count straddles one.
 	r := s.world.Reports(setting, nil)[s.cell]
 	r.ServedOnly = field.Or(s.servedOnly, r.GetServedOnly())
-	return CountsOf(r), nil
+	return r, nil
 }
 
 // Check implements Checker.

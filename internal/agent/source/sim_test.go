@@ -32,12 +32,12 @@ func TestASimulatedCellCountsWhatTheSimulatorDoes(t *testing.T) {
 
 		world := clinic.World(7)
 		world.Begin(mondayAtTen)
-		want := CountsOf(world.Reports(power.Setting{-5, -10, -10}, nil)[2])
+		want := world.Reports(power.Setting{-5, -10, -10}, nil)[2]
 		want.ServedOnly = claim == nil
 		if diff := cmp.Diff(want, got, protocmp.Transform()); diff != "" {
 			t.Error(diff)
 		}
-		if got.RSRP == nil || got.CQI == nil || *got.Covered == 0 {
+		if got.RsrpDbm == nil || got.Cqi == nil || *got.Covered == 0 {
 			t.Errorf("got %+v, want covered phones in two histograms", got)
 		}
 	}

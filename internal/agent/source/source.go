@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	sonv1 "sond/api/proto/son/v1"
 )
 
 // A Source counts for one cell, from any moment. Its calls never overlap.
@@ -12,8 +14,8 @@ type Source interface {
 	Checker
 	// Restart drops what was counted so far, as a power has changed.
 	Restart(ctx context.Context) error
-	// Collect returns what was counted since the last call of either method.
-	Collect(ctx context.Context, w Window) (Counts, error)
+	// Collect returns what was counted since the last call of either method. Only the report's counts are used.
+	Collect(ctx context.Context, w Window) (*sonv1.Report, error)
 }
 
 // A Window is the span that Collect covers, by the agent's clock.
@@ -29,7 +31,7 @@ type Late interface {
 	Checker
 	// Lookup returns the counts of the periods that fill the end of a slot, and how long
 	// those lasted. Slots come in order. Unless its error is final, ask again later.
-	Lookup(ctx context.Context, s EndedSlot) (Counts, time.Duration, error)
+	Lookup(ctx context.Context, s EndedSlot) (*sonv1.Report, time.Duration, error)
 	// Wait is how long after a slot's end it is worth asking.
 	Wait() time.Duration
 }
@@ -71,6 +73,6 @@ type Input struct {
 	Live  Source
 	Late  Late
 	Gives Role
-	// Origin is the same for inputs that see the same unattributed attempts.
+	// Origin is the same for inputs that read the same place, and so give the same counts for the whole site.
 	Origin string
 }

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/pif/count"
 	"sond/internal/testkit"
 	"sond/internal/yamlfile"
 )
@@ -14,14 +16,14 @@ import (
 const imsi = "001010123456789"
 
 // show gives counts as a sentence, so that a test of "covered 1." does not pass for "covered 12".
-func show(c Counts, err error) string {
+func show(c *sonv1.Report, err error) string {
 	if err != nil {
 		return err.Error()
 	}
-	r := reading{numbers: countsByName{}, histograms: histograms{rsrp: c.RSRP, sinr: c.SINR, cqi: c.CQI}}
-	for i, count := range []*int64{c.Covered, c.Uncovered, c.Attempts, c.Outside, c.Unattributed} {
-		if count != nil {
-			r.numbers[countNames[i]] = *count
+	r := reading{numbers: countsByName{}, histograms: histograms{rsrp: c.RsrpDbm, sinr: c.SinrDb, cqi: c.Cqi}}
+	for _, kind := range count.Kinds {
+		if value := kind.In(c); value != nil {
+			r.numbers[kind.Name] = *value
 		}
 	}
 	return r.String() + "."
