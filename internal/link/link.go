@@ -33,8 +33,8 @@ const (
 	idleTimeout = 2 * time.Minute
 	// window is what a client may send ahead of the controller's reading.
 	window = 256 << 10
-	// readBuffer holds a slot's batch. Each connection keeps one.
-	readBuffer = 4 << 10
+	// writeBuffer holds the answer to a slot's batch. At a slot's end, every connection takes one at once.
+	writeBuffer = 4 << 10
 )
 
 // JSON is how the API and the commands write a message.
@@ -48,7 +48,9 @@ func ServerOptions() []grpc.ServerOption {
 		grpc.MaxHeaderListSize(sonv1.MaxMessageBytes),
 		// Left to size its windows, gRPC pings after each message of a quiet link, and may buffer 16 MiB for it.
 		grpc.StaticStreamWindowSize(window), grpc.StaticConnWindowSize(window),
-		grpc.ReadBufferSize(readBuffer),
+		grpc.WriteBufferSize(writeBuffer),
+		// TLS has a read buffer already, so each connection would only keep a second.
+		grpc.ReadBufferSize(0),
 		grpc.ConnectionTimeout(HandshakeTimeout),
 		grpc.KeepaliveParams(keepalive.ServerParameters{
 			Time: 2 * pingEvery, Timeout: pingTimeout, MaxConnectionIdle: idleTimeout,
