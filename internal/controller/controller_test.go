@@ -34,7 +34,8 @@ type disk struct {
 
 func (d *disk) Write(batches []store.Batch) []store.Outcome {
 	time.Sleep(time.Duration(d.delay.Load())) // on the bubble's clock
-	if d.commits.Add(1); d.full.Load() {
+	d.commits.Add(1)
+	if d.full.Load() {
 		return slices.Repeat([]store.Outcome{{Err: errors.New("no space left on device")}}, len(batches))
 	}
 	return d.Backend.Write(batches)
@@ -53,7 +54,8 @@ type fixture struct {
 }
 
 func (f *fixture) open() {
-	f.Controller = New(&store.Store{Backend: f.disk}, slog.New(slog.NewTextHandler(&f.logged, nil)), func(time.Duration, error) {})
+	log := slog.New(slog.NewTextHandler(&f.logged, nil))
+	f.Controller = New(&store.Store{Backend: f.disk}, log, func(time.Duration, error) {})
 	testkit.Must(f.t, f.ClaimAll())
 }
 
@@ -104,7 +106,8 @@ func TestTimersOpenAndCloseSlots(t *testing.T) {
 		defer stop()
 		watcher.Take()
 		pass(15 * time.Minute)
-		if st := f.status("s"); st.GetAssignment().GetSlot() != 2 || st.GetTotals().GetSkipped() != nil || len(watcher.Take()) != 1 {
+		st := f.status("s")
+		if st.GetAssignment().GetSlot() != 2 || st.GetTotals().GetSkipped() != nil || len(watcher.Take()) != 1 {
 			t.Errorf("at the slot's end: %v", st)
 		}
 		pass(2 * time.Minute)
@@ -150,7 +153,8 @@ func TestAFailedCommitChangesNothing(t *testing.T) {
 			}
 		}
 		pass(90 * time.Second)
-		if !proto.Equal(before, f.status("s")) || len(f.Views()) != 2 || f.status("timed").GetAssignment().GetSlot() != 1 || f.Ready() == nil {
+		if !proto.Equal(before, f.status("s")) || len(f.Views()) != 2 ||
+			f.status("timed").GetAssignment().GetSlot() != 1 || f.Ready() == nil {
 			t.Error("something showed that was not stored")
 		}
 
@@ -188,7 +192,8 @@ func TestSitesShareCommitsAndNothingShowsBeforeItsOwn(t *testing.T) {
 		if slices.ContainsFunc(f.Views(), func(v *View) bool { return v.Assignment().GetSlot() != 1 }) {
 			t.Error("a slot closed before its commit")
 		}
-		if all.Wait(); f.disk.commits.Load() > 2 {
+		all.Wait()
+		if f.disk.commits.Load() > 2 {
 			t.Errorf("%d sites took %d commits", sites, f.disk.commits.Load())
 		}
 	})
@@ -230,7 +235,8 @@ func TestASiteMadeAgainIsAnother(t *testing.T) {
 		pass(time.Second)
 		f.put(sitetest.Spec("s", "cbpa"))
 		history, err := f.History("s", store.Range{From: 1, Limit: 9})
-		if a := f.status("s").GetAssignment(); err != nil || history != nil || a.GetSlot() != 1 || a.GetIncarnation() == old.GetIncarnation() {
+		a := f.status("s").GetAssignment()
+		if err != nil || history != nil || a.GetSlot() != 1 || a.GetIncarnation() == old.GetIncarnation() {
 			t.Errorf("got %v, with history %v, %v", a, history, err)
 		}
 	})
@@ -244,7 +250,8 @@ func TestAPanicUndoesOnlyItsStep(t *testing.T) {
 			e.site.Reset(site.Command{Time: now})
 			panic("a bug")
 		})
-		if testkit.Must(f.t, f.report("s")); err == nil || f.status("s").GetBest() == nil || f.status("s").GetEstimatedRegret() == 0 {
+		testkit.Must(f.t, f.report("s"))
+		if err == nil || f.status("s").GetBest() == nil || f.status("s").GetEstimatedRegret() == 0 {
 			t.Errorf("got %v, and then %v", err, f.status("s"))
 		}
 	})

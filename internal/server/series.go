@@ -25,26 +25,29 @@ var (
 
 // The series of a site.
 var (
-	regret         = gauge("sond_estimated_regret", "PIF lost to the best setting by today's estimates, plus switching cost paid.")
-	switches       = counter("sond_switches_total", "Times that the assigned setting changed.")
-	switchingCost  = counter("sond_switching_cost_total", "What the switches cost, in PIF.")
-	lastPIF        = gauge("sond_pif", "PIF of the last slot learned from.")
-	coverage       = gauge("sond_coverage_ratio", "Coverage in the last slot learned from.")
-	estimated      = gauge("sond_coverage_estimated", "1 if that coverage is an estimate, and 0 if it was counted.")
-	leakage        = gauge("sond_leakage_ratio", "Leakage in the last slot learned from.")
-	coverageFloor  = gauge("sond_coverage_floor_ratio", "The coverage floor, if the site has one.")
-	bestPIF        = gauge("sond_best_pif", "Estimated PIF of the best setting so far.")
-	gain           = gauge("sond_gain_pif", "Estimated PIF of the best setting so far, less that of the initial powers.")
+	regret = gauge("sond_estimated_regret",
+		"PIF lost to the best setting by today's estimates, plus switching cost paid.")
+	switches      = counter("sond_switches_total", "Times that the assigned setting changed.")
+	switchingCost = counter("sond_switching_cost_total", "What the switches cost, in PIF.")
+	lastPIF       = gauge("sond_pif", "PIF of the last slot learned from.")
+	coverage      = gauge("sond_coverage_ratio", "Coverage in the last slot learned from.")
+	estimated     = gauge("sond_coverage_estimated", "1 if that coverage is an estimate, and 0 if it was counted.")
+	leakage       = gauge("sond_leakage_ratio", "Leakage in the last slot learned from.")
+	coverageFloor = gauge("sond_coverage_floor_ratio", "The coverage floor, if the site has one.")
+	bestPIF       = gauge("sond_best_pif", "Estimated PIF of the best setting so far.")
+	gain          = gauge("sond_gain_pif",
+		"Estimated PIF of the best setting so far, less that of the initial powers.")
 	lastingChanges = counter("sond_lasting_changes_total", "Lasting changes of the site that the policy noticed.")
 	learnedSlots   = counter("sond_learned_slots_total", "Slots learned from.")
 	skippedSlots   = counter("sond_skipped_slots_total", "Slots not learned from.")
 	slotLength     = gauge("sond_slot_length_seconds", "The length of a slot; absent in lockstep.")
-	lastReport     = gauge("sond_last_report_timestamp_seconds", "When a report last came, or the site was made if none has.")
-	siteState      = gauge("sond_site_state", "1 for what the site is doing; the other states are absent.")
-	siteWarning    = gauge("sond_site_warning", "1 while the site has this warning; otherwise absent.")
-	assignedPower  = gauge("sond_cell_assigned_power_dbm", "The power assigned to a cell.")
-	appliedPower   = gauge("sond_cell_applied_power_dbm", "The power in a cell's latest report.")
-	missedSlots    = gauge("sond_cell_missed_slots", "Slots closed since a cell's latest report.")
+	lastReport     = gauge("sond_last_report_timestamp_seconds",
+		"When a report last came, or the site was made if none has.")
+	siteState     = gauge("sond_site_state", "1 for what the site is doing; the other states are absent.")
+	siteWarning   = gauge("sond_site_warning", "1 while the site has this warning; otherwise absent.")
+	assignedPower = gauge("sond_cell_assigned_power_dbm", "The power assigned to a cell.")
+	appliedPower  = gauge("sond_cell_applied_power_dbm", "The power in a cell's latest report.")
+	missedSlots   = gauge("sond_cell_missed_slots", "Slots closed since a cell's latest report.")
 )
 
 // read takes what a caller may see at this moment, so a deleted site leaves nothing behind.

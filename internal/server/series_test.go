@@ -29,15 +29,21 @@ func fullSite(name string) *shownSite {
 	return &shownSite{
 		spec: &sonv1.Site{Name: name, Guard: &sonv1.GuardConfig{MinCoveragePercent: new(90.0)}},
 		status: &sonv1.SiteStatus{
-			Name: name, State: sonv1.SiteState_SITE_STATE_AT_BEST, EstimatedRegret: 123.456, OldestOpenSlot: 10, CreateTime: &timestamppb.Timestamp{Seconds: 500},
+			Name: name, State: sonv1.SiteState_SITE_STATE_AT_BEST, EstimatedRegret: 123.456, OldestOpenSlot: 10,
+			CreateTime: &timestamppb.Timestamp{Seconds: 500},
 			Assignment: &sonv1.Assignment{Timing: &sonv1.SlotTiming{Length: durationpb.New(15 * time.Minute)}},
-			Totals:     &sonv1.SiteTotals{Switches: 3, Skipped: []*sonv1.SkippedSlots{{Reason: sonv1.SkipReason_SKIP_REASON_OFF_AIR, Slots: 2}}},
-			LastScore:  &sonv1.Score{CoveragePercent: 95, LeakagePercent: 5, Pif: 65},
-			Best:       &sonv1.Estimate{Pif: 66, Gain: &sonv1.Interval{Value: 4}},
-			Warnings:   []*sonv1.Warning{{Kind: sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR}},
+			Totals: &sonv1.SiteTotals{
+				Switches: 3,
+				Skipped:  []*sonv1.SkippedSlots{{Reason: sonv1.SkipReason_SKIP_REASON_OFF_AIR, Slots: 2}},
+			},
+			LastScore: &sonv1.Score{CoveragePercent: 95, LeakagePercent: 5, Pif: 65},
+			Best:      &sonv1.Estimate{Pif: 66, Gain: &sonv1.Interval{Value: 4}},
+			Warnings:  []*sonv1.Warning{{Kind: sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR}},
 			Cells: []*sonv1.CellStatus{
-				{Name: "early", ReportedSlot: 11, AppliedPowerDbm: new(5.0)}, {Name: "on-time", ReportedSlot: 9, AppliedPowerDbm: new(5.0)},
-				{Name: "silent", ReportedSlot: 6, AppliedPowerDbm: new(5.0)}, {Name: "unheard", AppliedPowerDbm: new(5.0)},
+				{Name: "early", ReportedSlot: 11, AppliedPowerDbm: new(5.0)},
+				{Name: "on-time", ReportedSlot: 9, AppliedPowerDbm: new(5.0)},
+				{Name: "silent", ReportedSlot: 6, AppliedPowerDbm: new(5.0)},
+				{Name: "unheard", AppliedPowerDbm: new(5.0)},
 			},
 		},
 	}
@@ -64,7 +70,8 @@ func TestSiteSeriesPassARegistrysChecks(t *testing.T) {
 }
 
 func TestASiteWithNoTotalsHasNoSeries(t *testing.T) {
-	if families, err := gathererOf(&shownSite{&sonv1.Site{Name: "a"}, &sonv1.SiteStatus{}})(); err != nil || len(families) > 0 {
+	families, err := gathererOf(&shownSite{&sonv1.Site{Name: "a"}, &sonv1.SiteStatus{}})()
+	if err != nil || len(families) > 0 {
 		t.Error(families, err)
 	}
 }
@@ -79,7 +86,8 @@ func scraped(t *testing.T, sites ...*shownSite) string {
 func TestAnUnreadableSiteHasItsWarningAndNoCounters(t *testing.T) {
 	warning := &sonv1.Warning{Kind: sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE}
 	text := scraped(t, &shownSite{status: &sonv1.SiteStatus{Name: "a", Warnings: []*sonv1.Warning{warning}}})
-	if !strings.Contains(text, `sond_site_warning{kind="site_unreadable",site="a"} 1`) || strings.Count(text, "{") != 1 {
+	if !strings.Contains(text, `sond_site_warning{kind="site_unreadable",site="a"} 1`) ||
+		strings.Count(text, "{") != 1 {
 		t.Error(text)
 	}
 }
@@ -104,7 +112,8 @@ func TestSeriesSayWhetherCoverageWasCounted(t *testing.T) {
 func TestSiteSeriesAreInBaseUnits(t *testing.T) {
 	text := scraped(t, fullSite("a"))
 	for _, want := range []string{
-		`sond_coverage_floor_ratio{site="a"} 0.9`, `sond_coverage_ratio{site="a"} 0.95`, `sond_leakage_ratio{site="a"} 0.05`,
+		`sond_coverage_floor_ratio{site="a"} 0.9`, `sond_coverage_ratio{site="a"} 0.95`,
+		`sond_leakage_ratio{site="a"} 0.05`,
 		`sond_slot_length_seconds{site="a"} 900`, `sond_last_report_timestamp_seconds{site="a"} 500`,
 		`sond_site_state{site="a",state="at_best"} 1`, `sond_site_warning{kind="below_floor",site="a"} 1`,
 		`sond_cell_missed_slots{cell="early",site="a"} 0`, `sond_cell_missed_slots{cell="on-time",site="a"} 0`,

@@ -31,7 +31,9 @@ func BenchmarkRoomInEtcd(b *testing.B) {
 		for i := range sites {
 			playing.Go(func() error {
 				spec := sitetest.Spec(fmt.Sprint("site-", i), "")
-				spec.Power, spec.Cells = nil, append(spec.Cells, &sonv1.Cell{Name: "c", Neighbors: []string{"b"}}, &sonv1.Cell{Name: "d", Neighbors: []string{"c"}})
+				spec.Power = nil
+				spec.Cells = append(spec.Cells,
+					&sonv1.Cell{Name: "c", Neighbors: []string{"b"}}, &sonv1.Cell{Name: "d", Neighbors: []string{"c"}})
 				view, _, err := c.Put(site.Command{}, spec, false)
 				for slot := 0; slot < slots && err == nil; slot++ {
 					_, view, err = c.Submit(spec.GetName(), sitetest.Reports(view.Assignment()), site.AllOrNone)

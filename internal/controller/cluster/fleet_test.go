@@ -104,7 +104,8 @@ func startFleet(t *testing.T, size int) *fleet {
 func (f *fleet) add() *node {
 	f.t.Helper()
 	n, dir := &node{t: f.t, addr: etcdtest.FreeAddr(f.t), toEtcd: f.etcd.Link(f.t)}, f.dir
-	if n.fromPeers = etcdtest.LinkTo(f.t, n.addr); f.nodes != nil {
+	n.fromPeers = etcdtest.LinkTo(f.t, n.addr)
+	if f.nodes != nil {
 		dir = f.t.TempDir()
 	}
 	d, err := daemon.Open(f.t.Context(), daemon.Options{
@@ -124,7 +125,8 @@ func (f *fleet) dial(n *node, token string) *grpc.ClientConn {
 	f.t.Helper()
 	target, err := link.ReadCredential(filepath.Join(f.dir, daemon.AdminFile))
 	testkit.Must(f.t, err)
-	if target.Addrs = []string{n.addr}; token != "" {
+	target.Addrs = []string{n.addr}
+	if token != "" {
 		target.Token = token
 	}
 	conn, err := link.Dial(target)

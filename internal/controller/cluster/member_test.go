@@ -70,11 +70,13 @@ func TestSitesSpreadAndOnlyAShareMovesWhenAControllerJoinsOrLeaves(t *testing.T)
 		after, shares := settled(t, members), map[string]int{}
 		slots++
 		for p, name := range oneInEach {
-			if shares[after[p]]++; before[p] != after[p] && before[p] != addr && after[p] != addr {
+			shares[after[p]]++
+			if before[p] != after[p] && before[p] != addr && after[p] != addr {
 				t.Errorf("%s made partition %d move from %s to %s", addr, p, before[p], after[p])
 			}
 			testkit.Must(t, members[after[p]].play(name))
-			if view, err := members[after[p]].controller.View(name); err != nil || view.Status().GetTotals().GetLearnedSlots() != slots {
+			view, err := members[after[p]].controller.View(name)
+			if err != nil || view.Status().GetTotals().GetLearnedSlots() != slots {
 				t.Fatalf("after %d slots, %s is %v, %v", slots, name, view, err)
 			}
 		}
@@ -118,7 +120,8 @@ func TestAWriteThatWasHeldUpUntilItsOwnerLostTheSiteChangesNothing(t *testing.T)
 	}
 
 	testkit.Eventually(t, func() error { return cut.play(name) })
-	if now, err := cut.controller.View(name); err != nil || now.Status().GetPaused() || now.Assignment().GetSlot() != view.Assignment().GetSlot()+1 {
+	now, err := cut.controller.View(name)
+	if err != nil || now.Status().GetPaused() || now.Assignment().GetSlot() != view.Assignment().GetSlot()+1 {
 		t.Errorf("back in the cluster, it has %v, %v", now, err)
 	}
 }
@@ -160,7 +163,8 @@ func TestSitesGoOnWithoutAnyOneMemberOfEtcd(t *testing.T) {
 		links = append(links, s.Link(t))
 		urls = append(urls, links[i].URL())
 	}
-	members := map[string]*member{"a:1": join(t, strings.Join(urls, ","), "a:1"), "b:1": join(t, strings.Join(urls, ","), "b:1")}
+	all := strings.Join(urls, ",")
+	members := map[string]*member{"a:1": join(t, all, "a:1"), "b:1": join(t, all, "b:1")}
 	names := oneInEach[:8]
 	owners := settled(t, members)
 	for p, name := range names {
@@ -173,7 +177,8 @@ func TestSitesGoOnWithoutAnyOneMemberOfEtcd(t *testing.T) {
 				for _, m := range members {
 					err = errors.Join(err, m.play(name))
 					if view, _ := m.controller.View(name); view != nil && view.Assignment().GetSlot() >= slot {
-						if learned := view.Status().GetTotals().GetLearnedSlots(); learned != view.Assignment().GetSlot()-1 {
+						learned := view.Status().GetTotals().GetLearnedSlots()
+						if learned != view.Assignment().GetSlot()-1 {
 							t.Errorf("%s is %v", name, view.Status())
 						}
 						return nil

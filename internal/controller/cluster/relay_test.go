@@ -40,7 +40,8 @@ func TestAnyControllerAnswersForAnySite(t *testing.T) {
 			page, err := n.ListSites(t.Context(), req)
 			testkit.Must(t, err)
 			for _, st := range page.GetSites() {
-				if listed = append(listed, st.GetName()); st.GetTotals().GetLearnedSlots() != 3 || int(page.GetTotalSites()) != len(names) {
+				listed = append(listed, st.GetName())
+				if st.GetTotals().GetLearnedSlots() != 3 || int(page.GetTotalSites()) != len(names) {
 					t.Errorf("a page is %v", page)
 				}
 			}
@@ -59,7 +60,8 @@ func TestAnyControllerAnswersForAnySite(t *testing.T) {
 		_, err = n.DeleteSite(t.Context(), &sonv1.DeleteSiteRequest{Name: names[0]})
 		testkit.Must(t, err)
 		_, missing := n.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: names[0]})
-		if _, err := link.Import(t.Context(), n, bytes.NewReader(export)); err != nil || status.Code(exists) != codes.InvalidArgument || status.Code(missing) != codes.NotFound {
+		_, err = link.Import(t.Context(), n, bytes.NewReader(export))
+		if err != nil || status.Code(exists) != codes.InvalidArgument || status.Code(missing) != codes.NotFound {
 			t.Errorf("an import gives %v, a second %v, and a deleted site %v", err, exists, missing)
 		}
 	}
@@ -81,7 +83,9 @@ func TestTokensAreTheSameOnAllControllers(t *testing.T) {
 		c := sonv1.NewSiteServiceClient(f.dial(n, made.GetToken()))
 		_, denied := c.PauseSite(t.Context(), &sonv1.PauseSiteRequest{Name: others})
 		list, err := c.ListSites(t.Context(), &sonv1.ListSitesRequest{})
-		if clients = append(clients, c); err != nil || list.GetTotalSites() != 1 || list.GetSites()[0].GetName() != own || status.Code(denied) != codes.PermissionDenied {
+		clients = append(clients, c)
+		if err != nil || list.GetTotalSites() != 1 || list.GetSites()[0].GetName() != own ||
+			status.Code(denied) != codes.PermissionDenied {
 			t.Errorf("it sees %v, %v, and another's site gives %v", list, err, denied)
 		}
 	}
@@ -94,7 +98,8 @@ func TestTokensAreTheSameOnAllControllers(t *testing.T) {
 	testkit.Must(t, err)
 	for _, c := range clients {
 		testkit.Eventually(t, func() error {
-			if _, err := c.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: own}); status.Code(err) != codes.Unauthenticated {
+			_, err := c.GetSite(t.Context(), &sonv1.GetSiteRequest{Name: own})
+			if status.Code(err) != codes.Unauthenticated {
 				return fmt.Errorf("a revoked token gives %w", err)
 			}
 			return nil
@@ -119,7 +124,8 @@ func TestAnAgentsStreamFollowsItsSiteFromOwnerToOwner(t *testing.T) {
 				a = assignments[0]
 			}
 		}
-		if agents := f.nodes[2].status(name).GetCells()[0].GetAgents(); slot == 1 && !slices.Equal(agents, []string{"gateway"}) {
+		agents := f.nodes[2].status(name).GetCells()[0].GetAgents()
+		if slot == 1 && !slices.Equal(agents, []string{"gateway"}) {
 			t.Errorf("its owner knows of the agents %v", agents)
 		}
 		if slot == 2 || slot == 4 {
@@ -161,10 +167,12 @@ func TestOnlyWhatIsHarmlessTwiceIsSentAgainWhenAnOwnerGoesSilent(t *testing.T) {
 	if status.Code(reset) != codes.Unavailable || !strings.Contains(reset.Error(), "may have carried this out") {
 		t.Errorf("the reset gives %v", reset)
 	}
-	if commands, slot := entry.commands(name), entry.status(name).GetAssignment().GetSlot(); !slices.Equal(commands, []string{"reset by admin", "created by admin"}) || slot != 3 {
+	commands, slot := entry.commands(name), entry.status(name).GetAssignment().GetSlot()
+	if !slices.Equal(commands, []string{"reset by admin", "created by admin"}) || slot != 3 {
 		t.Errorf("it is in slot %d, after %v", slot, commands)
 	}
-	if _, err := owner.GetAssignment(t.Context(), &sonv1.GetAssignmentRequest{Name: name}); status.Code(err) != codes.Unavailable {
+	_, err := owner.GetAssignment(t.Context(), &sonv1.GetAssignmentRequest{Name: name})
+	if status.Code(err) != codes.Unavailable {
 		t.Errorf("the former owner answers %v", err)
 	}
 	owner.toEtcd.Mend()
@@ -178,7 +186,8 @@ func TestAnOrderWaitsForTheHeirOfAnOwnerThatCannotBeReached(t *testing.T) {
 	testkit.Eventually(t, func() error {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		if _, err := f.nodes[1].GetSite(ctx, &sonv1.GetSiteRequest{Name: name}); status.Code(err) != codes.DeadlineExceeded {
+		_, err := f.nodes[1].GetSite(ctx, &sonv1.GetSiteRequest{Name: name})
+		if status.Code(err) != codes.DeadlineExceeded {
 			return fmt.Errorf("a call to the lost owner gives %w", err)
 		}
 		return nil

@@ -27,7 +27,8 @@ type watched struct {
 }
 
 func (w *watched) Read(visit func(store.Pair) error, ranges ...store.KeyRange) error {
-	if w.reads.Add(1); w.hold != nil {
+	w.reads.Add(1)
+	if w.hold != nil {
 		<-w.hold
 	}
 	return w.Backend.Read(visit, ranges...)
@@ -61,7 +62,8 @@ func add(t *testing.T, r *Registry, spec *sonv1.Credential) (c *Caller, token st
 func TestACallerSeesExactlyItsSites(t *testing.T) {
 	r, _, _ := registries(t)
 	c, _ := add(t, r, &sonv1.Credential{Name: "with_under_scores_", Sites: []string{"shop", "b", "shop", "Z"}})
-	for site, want := range map[string]bool{"shop": true, "b": true, "Z": true, "z": false, "sho": false, "shop2": false, "": false} {
+	sees := map[string]bool{"shop": true, "b": true, "Z": true, "z": false, "sho": false, "shop2": false, "": false}
+	for site, want := range sees {
 		if c.Sees(site) != want {
 			t.Errorf("%q: want %v", site, want)
 		}
@@ -88,7 +90,8 @@ func TestTheRateIsABurstAndThenAQueueOfBoundedLength(t *testing.T) {
 			{c, 2000, time.Second, true, false}, // what was refused cost nothing
 		} {
 			began := time.Now()
-			if ok := step.Spend(t.Context(), step.units, time.Second); ok != step.ok || time.Since(began) != step.wait || step.Throttled() != step.swamped {
+			ok := step.Spend(t.Context(), step.units, time.Second)
+			if ok != step.ok || time.Since(began) != step.wait || step.Throttled() != step.swamped {
 				t.Errorf("step %d: got %v after %v, and swamped is %v", i, ok, time.Since(began), step.Throttled())
 			}
 		}
@@ -103,7 +106,8 @@ func TestAStreamEndsAtTheMomentOfExpiry(t *testing.T) {
 		ctx, done, _ := c.Open(t.Context())
 		defer done()
 		<-ctx.Done()
-		if _, err := r.ByToken(token); !time.Now().Equal(expiry) || !errors.Is(context.Cause(ctx), ErrExpired) || !errors.Is(err, ErrExpired) {
+		_, err := r.ByToken(token)
+		if !time.Now().Equal(expiry) || !errors.Is(context.Cause(ctx), ErrExpired) || !errors.Is(err, ErrExpired) {
 			t.Errorf("at %v: %v, and then %v", time.Now(), context.Cause(ctx), err)
 		}
 	})
@@ -136,7 +140,8 @@ func TestWrongTokensNeitherLoadTheStoreNorWaitLongForIt(t *testing.T) {
 		began := time.Now()
 		backend.hold = make(chan struct{})
 		_, wrong := r.ByToken("sond_b_WRONG")
-		if _, right := r.ByToken(token); !errors.Is(wrong, ErrWrong) || right != nil || time.Since(began) != lookupPatience {
+		_, right := r.ByToken(token)
+		if !errors.Is(wrong, ErrWrong) || right != nil || time.Since(began) != lookupPatience {
 			t.Errorf("with a store that hangs: %v and %v, after %v", wrong, right, time.Since(began))
 		}
 		close(backend.hold)

@@ -89,7 +89,8 @@ func TestABadFileKeepsTheOldCertificateAndHoldsUpNoOther(t *testing.T) {
 		}
 		next := ca.Server("next", day)
 		next.Write(path)
-		if k.Refresh(); !shown(k.ServerConfig(), "").Equal(next.Leaf) {
+		k.Refresh()
+		if !shown(k.ServerConfig(), "").Equal(next.Leaf) {
 			t.Errorf("%s: the mended files were not taken", words)
 		}
 	}
@@ -99,7 +100,8 @@ func TestAnExpiredCertificateDoesNotKeepTheAgentsOut(t *testing.T) {
 	var o Options
 	o.CertFile, o.KeyFile = trusttest.Authority(t).Server("old", -day).Write(filepath.Join(t.TempDir(), "brought"))
 	k, log := keyring(t, o)
-	if own := shown(k.ServerConfig(), link.ServerName); own.NotAfter.Before(time.Now()) || !strings.Contains(log.String(), "has expired") {
+	own := shown(k.ServerConfig(), link.ServerName)
+	if own.NotAfter.Before(time.Now()) || !strings.Contains(log.String(), "has expired") {
 		t.Errorf("agents get one that ends at %v, and the log is %s", own.NotAfter, log)
 	}
 }

@@ -9,7 +9,6 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/pem"
-	"errors"
 	"net"
 	"os"
 	"testing"
@@ -31,13 +30,18 @@ func Authority(tb testing.TB) Certificate {
 // Intermediate returns an authority below this one.
 func (c Certificate) Intermediate() Certificate {
 	c.tb.Helper()
-	return c.sign(&x509.Certificate{IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign}, rand.Text(), 365*24*time.Hour)
+	template := &x509.Certificate{IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign}
+	return c.sign(template, rand.Text(), 365*24*time.Hour)
 }
 
 // Server returns a certificate for 127.0.0.1.
 func (c Certificate) Server(name string, life time.Duration) Certificate {
 	c.tb.Helper()
-	return c.sign(&x509.Certificate{IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}}, name, life)
+	template := &x509.Certificate{
+		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+	}
+	return c.sign(template, name, life)
 }
 
 // Client returns a client's certificate.
@@ -50,7 +54,9 @@ func (c Certificate) sign(template *x509.Certificate, name string, life time.Dur
 	c.tb.Helper()
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	c.check(err)
-	template.Subject, template.NotBefore, template.NotAfter = pkix.Name{CommonName: name}, time.Unix(0, 0), time.Now().Add(life)
+	template.Subject = pkix.Name{CommonName: name}
+	template.NotBefore = time.Unix(0, 0)
+	template.NotAfter = time.Now().Add(life)
 	if c.Leaf == nil {
 		c.Leaf, c.PrivateKey = template, key
 	}
@@ -58,7 +64,8 @@ func (c Certificate) sign(template *x509.Certificate, name string, life time.Dur
 	c.check(err)
 	leaf, err := x509.ParseCertificate(der)
 	c.check(err)
-	return Certificate{tls.Certificate{Certificate: append([][]byte{der}, c.Certificate.Certificate...), PrivateKey: key, Leaf: leaf}, c.tb}
+	chain := append([][]byte{der}, c.Certificate.Certificate...)
+	return Certificate{tls.Certificate{Certificate: chain, PrivateKey: key, Leaf: leaf}, c.tb}
 }
 
 // Write saves the chain as path.crt, and the key as path.key.
@@ -69,8 +76,10 @@ func (c Certificate) Write(path string) (certFile, keyFile string) {
 		chain = append(chain, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})...)
 	}
 	key, err := x509.MarshalPKCS8PrivateKey(c.PrivateKey)
+	c.check(err)
 	certFile, keyFile = path+".crt", path+".key"
-	c.check(errors.Join(err, os.WriteFile(certFile, chain, 0o600), os.WriteFile(keyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), 0o600)))
+	c.check(os.WriteFile(certFile, chain, 0o600))
+	c.check(os.WriteFile(keyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), 0o600))
 	return certFile, keyFile
 }
 
