@@ -54,6 +54,10 @@ http:
       post: /v1/sites/{name}/unpin
       body: "*"
       response_body: status
+    - selector: son.v1.SiteService.RetryCell
+      post: /v1/sites/{name}/retry
+      body: "*"
+      response_body: status
     - selector: son.v1.SiteService.ApproveProposal
       post: /v1/sites/{name}/approve
       body: "*"

@@ -193,3 +193,18 @@ func unpinCommand() *cobra.Command {
 		return call.UnpinCell(ctx, &sonv1.UnpinCellRequest{Name: call.site, Note: call.note, Cell: call.cell})
 	})
 }
+
+func retryCommand() *cobra.Command {
+	return steer(&cobra.Command{
+		Use:   "retry {SITE | --all} CELL",
+		Short: "Order another try at a cell's assigned power",
+		Long: `Order another try at a cell's assigned power.
+
+An agent stops writing to a cell that accepts a power and does not keep it, and
+leaves alone one that was changed by hand on a paused or advisory site. This lets
+it write again. It keeps guard.max_step_db, and waits for a window.`,
+		Example: "  sond retry warehouse north --note 'firmware replaced'",
+	}, true, func(ctx context.Context, call siteCall) (statusReply, error) {
+		return call.RetryCell(ctx, &sonv1.RetryCellRequest{Name: call.site, Note: call.note, Cell: call.cell})
+	})
+}

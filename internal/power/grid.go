@@ -97,6 +97,9 @@ func (g *Grid) Neighbors(cell int) []int { return g.neighbors[cell] }
 // MaxGapDB is the most by which two cells may differ, given the neighbours between them.
 func (g *Grid) MaxGapDB(a, b int) float64 { return round(float64(g.reach[a][b]) * g.stepDB) }
 
+// Linked reports whether the neighbour rule limits how far apart two cells may be.
+func (g *Grid) Linked(a, b int) bool { return g.reach[a][b] < len(g.levels) }
+
 // Middle is the middle level, or the lower of two.
 func (g *Grid) Middle() float64 { return g.levels[(len(g.levels)-1)/2] }
 

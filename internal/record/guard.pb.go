@@ -31,7 +31,7 @@ type Guard struct {
 	PinsDbm map[string]float64 `protobuf:"bytes,2,rep,name=pins_dbm,json=pinsDbm,proto3" json:"pins_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// The change that is proposed, waiting or under way.
 	Move *Move `protobuf:"bytes,3,opt,name=move,proto3" json:"move,omitempty"`
-	// The far end of the powers that the cells may have until they report; steps are measured from it too. Empty if unknown.
+	// The far end of the powers that the cells may have, as the first release stored it. A load turns it into cells.
 	ConfirmedDbm []float64 `protobuf:"fixed64,4,rep,packed,name=confirmed_dbm,json=confirmedDbm,proto3" json:"confirmed_dbm,omitempty"`
 	// When the setting last changed; 0 if it never did.
 	LastChange int64 `protobuf:"varint,5,opt,name=last_change,json=lastChange,proto3" json:"last_change,omitempty"`
@@ -42,7 +42,17 @@ type Guard struct {
 	// Settings that were rejected, or could not be reached.
 	Shunned []*Shunned `protobuf:"bytes,8,rep,name=shunned,proto3" json:"shunned,omitempty"`
 	// The number of reports, from slot to slot.
-	Crowd         *Crowd `protobuf:"bytes,9,opt,name=crowd,proto3" json:"crowd,omitempty"`
+	Crowd *Crowd `protobuf:"bytes,9,opt,name=crowd,proto3" json:"crowd,omitempty"`
+	// Where each cell is, and what it is ordered to do.
+	Cells []*CellGuard `protobuf:"bytes,10,rep,name=cells,proto3" json:"cells,omitempty"`
+	// The last slot that the guards have seen. They do not wait for it to close.
+	WatchedSlot int64 `protobuf:"varint,11,opt,name=watched_slot,json=watchedSlot,proto3" json:"watched_slot,omitempty"`
+	// The running slot when a report last came.
+	HeardSlot int64 `protobuf:"varint,12,opt,name=heard_slot,json=heardSlot,proto3" json:"heard_slot,omitempty"`
+	// The coverage in the slots since the last that could be credited to a setting.
+	Outage *Standing `protobuf:"bytes,13,opt,name=outage,proto3" json:"outage,omitempty"`
+	// When the site was last restored, by the controller's clock.
+	RestoreTime   int64 `protobuf:"varint,14,opt,name=restore_time,json=restoreTime,proto3" json:"restore_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -140,6 +150,259 @@ func (x *Guard) GetCrowd() *Crowd {
 	return nil
 }
 
+func (x *Guard) GetCells() []*CellGuard {
+	if x != nil {
+		return x.Cells
+	}
+	return nil
+}
+
+func (x *Guard) GetWatchedSlot() int64 {
+	if x != nil {
+		return x.WatchedSlot
+	}
+	return 0
+}
+
+func (x *Guard) GetHeardSlot() int64 {
+	if x != nil {
+		return x.HeardSlot
+	}
+	return 0
+}
+
+func (x *Guard) GetOutage() *Standing {
+	if x != nil {
+		return x.Outage
+	}
+	return nil
+}
+
+func (x *Guard) GetRestoreTime() int64 {
+	if x != nil {
+		return x.RestoreTime
+	}
+	return 0
+}
+
+// What the guards know of one cell.
+type CellGuard struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The power that it last reported, on the air or not; its initial one until it reports.
+	ReportedDbm float64 `protobuf:"fixed64,1,opt,name=reported_dbm,json=reportedDbm,proto3" json:"reported_dbm,omitempty"`
+	// The lowest power that it may have now: that one, or one assigned since.
+	LowDbm float64 `protobuf:"fixed64,2,opt,name=low_dbm,json=lowDbm,proto3" json:"low_dbm,omitempty"`
+	// The highest.
+	HighDbm float64 `protobuf:"fixed64,3,opt,name=high_dbm,json=highDbm,proto3" json:"high_dbm,omitempty"`
+	// The slot of that report.
+	ReportedSlot int64 `protobuf:"varint,4,opt,name=reported_slot,json=reportedSlot,proto3" json:"reported_slot,omitempty"`
+	// The slot in which it was last given another power, or an order.
+	ChangedSlot int64 `protobuf:"varint,5,opt,name=changed_slot,json=changedSlot,proto3" json:"changed_slot,omitempty"`
+	// The slots in a row that did not show it on the air at its assigned power.
+	BehindSlots int64 `protobuf:"varint,6,opt,name=behind_slots,json=behindSlots,proto3" json:"behind_slots,omitempty"`
+	// It was off the air when it was last heard of.
+	OffAir bool `protobuf:"varint,7,opt,name=off_air,json=offAir,proto3" json:"off_air,omitempty"`
+	// The running slots in which other cells' reports came, since one of its own did.
+	UnheardSlots int64 `protobuf:"varint,8,opt,name=unheard_slots,json=unheardSlots,proto3" json:"unheard_slots,omitempty"`
+	// It has not reported since the site was restored.
+	Restored bool `protobuf:"varint,9,opt,name=restored,proto3" json:"restored,omitempty"`
+	// The order behind its assigned power, until a report shows that power.
+	Order *Order `protobuf:"bytes,10,opt,name=order,proto3" json:"order,omitempty"`
+	// As in son.v1.CellRules.
+	Retry int64 `protobuf:"varint,11,opt,name=retry,proto3" json:"retry,omitempty"`
+	// The cap that its device last gave.
+	CapDbm *float64 `protobuf:"fixed64,12,opt,name=cap_dbm,json=capDbm,proto3,oneof" json:"cap_dbm,omitempty"`
+	// Its agent only reads it.
+	WatchOnly     bool `protobuf:"varint,13,opt,name=watch_only,json=watchOnly,proto3" json:"watch_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CellGuard) Reset() {
+	*x = CellGuard{}
+	mi := &file_guard_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CellGuard) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CellGuard) ProtoMessage() {}
+
+func (x *CellGuard) ProtoReflect() protoreflect.Message {
+	mi := &file_guard_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CellGuard.ProtoReflect.Descriptor instead.
+func (*CellGuard) Descriptor() ([]byte, []int) {
+	return file_guard_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *CellGuard) GetReportedDbm() float64 {
+	if x != nil {
+		return x.ReportedDbm
+	}
+	return 0
+}
+
+func (x *CellGuard) GetLowDbm() float64 {
+	if x != nil {
+		return x.LowDbm
+	}
+	return 0
+}
+
+func (x *CellGuard) GetHighDbm() float64 {
+	if x != nil {
+		return x.HighDbm
+	}
+	return 0
+}
+
+func (x *CellGuard) GetReportedSlot() int64 {
+	if x != nil {
+		return x.ReportedSlot
+	}
+	return 0
+}
+
+func (x *CellGuard) GetChangedSlot() int64 {
+	if x != nil {
+		return x.ChangedSlot
+	}
+	return 0
+}
+
+func (x *CellGuard) GetBehindSlots() int64 {
+	if x != nil {
+		return x.BehindSlots
+	}
+	return 0
+}
+
+func (x *CellGuard) GetOffAir() bool {
+	if x != nil {
+		return x.OffAir
+	}
+	return false
+}
+
+func (x *CellGuard) GetUnheardSlots() int64 {
+	if x != nil {
+		return x.UnheardSlots
+	}
+	return 0
+}
+
+func (x *CellGuard) GetRestored() bool {
+	if x != nil {
+		return x.Restored
+	}
+	return false
+}
+
+func (x *CellGuard) GetOrder() *Order {
+	if x != nil {
+		return x.Order
+	}
+	return nil
+}
+
+func (x *CellGuard) GetRetry() int64 {
+	if x != nil {
+		return x.Retry
+	}
+	return 0
+}
+
+func (x *CellGuard) GetCapDbm() float64 {
+	if x != nil && x.CapDbm != nil {
+		return *x.CapDbm
+	}
+	return 0
+}
+
+func (x *CellGuard) GetWatchOnly() bool {
+	if x != nil {
+		return x.WatchOnly
+	}
+	return false
+}
+
+// What lets an agent write to a held cell, or outside the windows.
+type Order struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As order in son.v1.CellRules.
+	Number int64 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	// It waits for no window.
+	Urgent bool `protobuf:"varint,2,opt,name=urgent,proto3" json:"urgent,omitempty"`
+	// What called for it; none for another try.
+	Rule          v1.Rule `protobuf:"varint,3,opt,name=rule,proto3,enum=son.v1.Rule" json:"rule,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Order) Reset() {
+	*x = Order{}
+	mi := &file_guard_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Order) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Order) ProtoMessage() {}
+
+func (x *Order) ProtoReflect() protoreflect.Message {
+	mi := &file_guard_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Order.ProtoReflect.Descriptor instead.
+func (*Order) Descriptor() ([]byte, []int) {
+	return file_guard_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Order) GetNumber() int64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Order) GetUrgent() bool {
+	if x != nil {
+		return x.Urgent
+	}
+	return false
+}
+
+func (x *Order) GetRule() v1.Rule {
+	if x != nil {
+		return x.Rule
+	}
+	return v1.Rule(0)
+}
+
 // How many reports come, and how that changes with the setting. Its sums fade.
 type Crowd struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -183,7 +446,7 @@ type Crowd struct {
 
 func (x *Crowd) Reset() {
 	*x = Crowd{}
-	mi := &file_guard_proto_msgTypes[1]
+	mi := &file_guard_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -195,7 +458,7 @@ func (x *Crowd) String() string {
 func (*Crowd) ProtoMessage() {}
 
 func (x *Crowd) ProtoReflect() protoreflect.Message {
-	mi := &file_guard_proto_msgTypes[1]
+	mi := &file_guard_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -208,7 +471,7 @@ func (x *Crowd) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Crowd.ProtoReflect.Descriptor instead.
 func (*Crowd) Descriptor() ([]byte, []int) {
-	return file_guard_proto_rawDescGZIP(), []int{1}
+	return file_guard_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Crowd) GetLastSlot() int64 {
@@ -349,7 +612,7 @@ type Stretch struct {
 
 func (x *Stretch) Reset() {
 	*x = Stretch{}
-	mi := &file_guard_proto_msgTypes[2]
+	mi := &file_guard_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -361,7 +624,7 @@ func (x *Stretch) String() string {
 func (*Stretch) ProtoMessage() {}
 
 func (x *Stretch) ProtoReflect() protoreflect.Message {
-	mi := &file_guard_proto_msgTypes[2]
+	mi := &file_guard_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -374,7 +637,7 @@ func (x *Stretch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stretch.ProtoReflect.Descriptor instead.
 func (*Stretch) Descriptor() ([]byte, []int) {
-	return file_guard_proto_rawDescGZIP(), []int{2}
+	return file_guard_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Stretch) GetSettingDbm() []float64 {
@@ -425,7 +688,7 @@ type Response struct {
 
 func (x *Response) Reset() {
 	*x = Response{}
-	mi := &file_guard_proto_msgTypes[3]
+	mi := &file_guard_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -437,7 +700,7 @@ func (x *Response) String() string {
 func (*Response) ProtoMessage() {}
 
 func (x *Response) ProtoReflect() protoreflect.Message {
-	mi := &file_guard_proto_msgTypes[3]
+	mi := &file_guard_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -450,7 +713,7 @@ func (x *Response) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Response.ProtoReflect.Descriptor instead.
 func (*Response) Descriptor() ([]byte, []int) {
-	return file_guard_proto_rawDescGZIP(), []int{3}
+	return file_guard_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Response) GetProducts() float64 {
@@ -497,14 +760,16 @@ type Move struct {
 	// What it waits for, in words.
 	Obstacle string `protobuf:"bytes,13,opt,name=obstacle,proto3" json:"obstacle,omitempty"`
 	// It looks for coverage, as no setting is known to meet the floor.
-	Seeking       bool `protobuf:"varint,14,opt,name=seeking,proto3" json:"seeking,omitempty"`
+	Seeking bool `protobuf:"varint,14,opt,name=seeking,proto3" json:"seeking,omitempty"`
+	// It looks for coverage during an outage.
+	Outage        bool `protobuf:"varint,15,opt,name=outage,proto3" json:"outage,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Move) Reset() {
 	*x = Move{}
-	mi := &file_guard_proto_msgTypes[4]
+	mi := &file_guard_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -516,7 +781,7 @@ func (x *Move) String() string {
 func (*Move) ProtoMessage() {}
 
 func (x *Move) ProtoReflect() protoreflect.Message {
-	mi := &file_guard_proto_msgTypes[4]
+	mi := &file_guard_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -529,7 +794,7 @@ func (x *Move) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Move.ProtoReflect.Descriptor instead.
 func (*Move) Descriptor() ([]byte, []int) {
-	return file_guard_proto_rawDescGZIP(), []int{4}
+	return file_guard_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Move) GetTargetDbm() []float64 {
@@ -630,6 +895,13 @@ func (x *Move) GetSeeking() bool {
 	return false
 }
 
+func (x *Move) GetOutage() bool {
+	if x != nil {
+		return x.Outage
+	}
+	return false
+}
+
 // One setting's recent coverage.
 type Standing struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -647,17 +919,23 @@ type Standing struct {
 	Met bool `protobuf:"varint,6,opt,name=met,proto3" json:"met,omitempty"`
 	// It is clearly below the floor now.
 	Below bool `protobuf:"varint,7,opt,name=below,proto3" json:"below,omitempty"`
-	// It is below for want of power, so that any setting with no cell higher is too.
+	// It is below for want of power, so that any setting with no cell higher is too. An outage keeps this once it is set.
 	TooWeak bool `protobuf:"varint,8,opt,name=too_weak,json=tooWeak,proto3" json:"too_weak,omitempty"`
 	// The share of phones that surely vanished on the way to it, if that put it below the floor.
-	Vanished      float64 `protobuf:"fixed64,9,opt,name=vanished,proto3" json:"vanished,omitempty"`
+	Vanished float64 `protobuf:"fixed64,9,opt,name=vanished,proto3" json:"vanished,omitempty"`
+	// The same sums for each cell that has a floor of its own, by the order of their names.
+	Cells []*CellStanding `protobuf:"bytes,10,rep,name=cells,proto3" json:"cells,omitempty"`
+	// The slot in which it last met the floor.
+	MetSlot int64 `protobuf:"varint,11,opt,name=met_slot,json=metSlot,proto3" json:"met_slot,omitempty"`
+	// The site has become worse since its coverage was measured.
+	Outdated      bool `protobuf:"varint,12,opt,name=outdated,proto3" json:"outdated,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Standing) Reset() {
 	*x = Standing{}
-	mi := &file_guard_proto_msgTypes[5]
+	mi := &file_guard_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -669,7 +947,7 @@ func (x *Standing) String() string {
 func (*Standing) ProtoMessage() {}
 
 func (x *Standing) ProtoReflect() protoreflect.Message {
-	mi := &file_guard_proto_msgTypes[5]
+	mi := &file_guard_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -682,7 +960,7 @@ func (x *Standing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Standing.ProtoReflect.Descriptor instead.
 func (*Standing) Descriptor() ([]byte, []int) {
-	return file_guard_proto_rawDescGZIP(), []int{5}
+	return file_guard_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Standing) GetSettingDbm() []float64 {
@@ -748,6 +1026,91 @@ func (x *Standing) GetVanished() float64 {
 	return 0
 }
 
+func (x *Standing) GetCells() []*CellStanding {
+	if x != nil {
+		return x.Cells
+	}
+	return nil
+}
+
+func (x *Standing) GetMetSlot() int64 {
+	if x != nil {
+		return x.MetSlot
+	}
+	return 0
+}
+
+func (x *Standing) GetOutdated() bool {
+	if x != nil {
+		return x.Outdated
+	}
+	return false
+}
+
+// One cell's coverage at a setting, since it last met its own floor.
+type CellStanding struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The weight of its phone reports.
+	Reports float64 `protobuf:"fixed64,1,opt,name=reports,proto3" json:"reports,omitempty"`
+	// That of the covered ones among them.
+	Covered float64 `protobuf:"fixed64,2,opt,name=covered,proto3" json:"covered,omitempty"`
+	// Their slots.
+	Slots         int64 `protobuf:"varint,3,opt,name=slots,proto3" json:"slots,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CellStanding) Reset() {
+	*x = CellStanding{}
+	mi := &file_guard_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CellStanding) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CellStanding) ProtoMessage() {}
+
+func (x *CellStanding) ProtoReflect() protoreflect.Message {
+	mi := &file_guard_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CellStanding.ProtoReflect.Descriptor instead.
+func (*CellStanding) Descriptor() ([]byte, []int) {
+	return file_guard_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *CellStanding) GetReports() float64 {
+	if x != nil {
+		return x.Reports
+	}
+	return 0
+}
+
+func (x *CellStanding) GetCovered() float64 {
+	if x != nil {
+		return x.Covered
+	}
+	return 0
+}
+
+func (x *CellStanding) GetSlots() int64 {
+	if x != nil {
+		return x.Slots
+	}
+	return 0
+}
+
 // A setting that the policy is kept from for a while.
 type Shunned struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -761,7 +1124,7 @@ type Shunned struct {
 
 func (x *Shunned) Reset() {
 	*x = Shunned{}
-	mi := &file_guard_proto_msgTypes[6]
+	mi := &file_guard_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -773,7 +1136,7 @@ func (x *Shunned) String() string {
 func (*Shunned) ProtoMessage() {}
 
 func (x *Shunned) ProtoReflect() protoreflect.Message {
-	mi := &file_guard_proto_msgTypes[6]
+	mi := &file_guard_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -786,7 +1149,7 @@ func (x *Shunned) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Shunned.ProtoReflect.Descriptor instead.
 func (*Shunned) Descriptor() ([]byte, []int) {
-	return file_guard_proto_rawDescGZIP(), []int{6}
+	return file_guard_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Shunned) GetSettingDbm() []float64 {
@@ -807,7 +1170,7 @@ var File_guard_proto protoreflect.FileDescriptor
 
 const file_guard_proto_rawDesc = "" +
 	"\n" +
-	"\vguard.proto\x12\x06record\x1a\x12son/v1/audit.proto\"\xa4\x03\n" +
+	"\vguard.proto\x12\x06record\x1a\x12son/v1/audit.proto\"\xdc\x04\n" +
 	"\x05Guard\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x125\n" +
 	"\bpins_dbm\x18\x02 \x03(\v2\x1a.record.Guard.PinsDbmEntryR\apinsDbm\x12 \n" +
@@ -818,10 +1181,39 @@ const file_guard_proto_rawDesc = "" +
 	"\x10changes_that_day\x18\x06 \x01(\x03R\x0echangesThatDay\x12.\n" +
 	"\tstandings\x18\a \x03(\v2\x10.record.StandingR\tstandings\x12)\n" +
 	"\ashunned\x18\b \x03(\v2\x0f.record.ShunnedR\ashunned\x12#\n" +
-	"\x05crowd\x18\t \x01(\v2\r.record.CrowdR\x05crowd\x1a:\n" +
+	"\x05crowd\x18\t \x01(\v2\r.record.CrowdR\x05crowd\x12'\n" +
+	"\x05cells\x18\n" +
+	" \x03(\v2\x11.record.CellGuardR\x05cells\x12!\n" +
+	"\fwatched_slot\x18\v \x01(\x03R\vwatchedSlot\x12\x1d\n" +
+	"\n" +
+	"heard_slot\x18\f \x01(\x03R\theardSlot\x12(\n" +
+	"\x06outage\x18\r \x01(\v2\x10.record.StandingR\x06outage\x12!\n" +
+	"\frestore_time\x18\x0e \x01(\x03R\vrestoreTime\x1a:\n" +
 	"\fPinsDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xb3\x04\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xab\x03\n" +
+	"\tCellGuard\x12!\n" +
+	"\freported_dbm\x18\x01 \x01(\x01R\vreportedDbm\x12\x17\n" +
+	"\alow_dbm\x18\x02 \x01(\x01R\x06lowDbm\x12\x19\n" +
+	"\bhigh_dbm\x18\x03 \x01(\x01R\ahighDbm\x12#\n" +
+	"\rreported_slot\x18\x04 \x01(\x03R\freportedSlot\x12!\n" +
+	"\fchanged_slot\x18\x05 \x01(\x03R\vchangedSlot\x12!\n" +
+	"\fbehind_slots\x18\x06 \x01(\x03R\vbehindSlots\x12\x17\n" +
+	"\aoff_air\x18\a \x01(\bR\x06offAir\x12#\n" +
+	"\runheard_slots\x18\b \x01(\x03R\funheardSlots\x12\x1a\n" +
+	"\brestored\x18\t \x01(\bR\brestored\x12#\n" +
+	"\x05order\x18\n" +
+	" \x01(\v2\r.record.OrderR\x05order\x12\x14\n" +
+	"\x05retry\x18\v \x01(\x03R\x05retry\x12\x1c\n" +
+	"\acap_dbm\x18\f \x01(\x01H\x00R\x06capDbm\x88\x01\x01\x12\x1d\n" +
+	"\n" +
+	"watch_only\x18\r \x01(\bR\twatchOnlyB\n" +
+	"\n" +
+	"\b_cap_dbm\"Y\n" +
+	"\x05Order\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\x03R\x06number\x12\x16\n" +
+	"\x06urgent\x18\x02 \x01(\bR\x06urgent\x12 \n" +
+	"\x04rule\x18\x03 \x01(\x0e2\f.son.v1.RuleR\x04rule\"\xb3\x04\n" +
 	"\x05Crowd\x12\x1b\n" +
 	"\tlast_slot\x18\x01 \x01(\x03R\blastSlot\x12'\n" +
 	"\x06recent\x18\x02 \x01(\v2\x0f.record.StretchR\x06recent\x12'\n" +
@@ -851,7 +1243,7 @@ const file_guard_proto_rawDesc = "" +
 	"\x06unrest\x18\x05 \x01(\x01R\x06unrest\"@\n" +
 	"\bResponse\x12\x1a\n" +
 	"\bproducts\x18\x01 \x01(\x01R\bproducts\x12\x18\n" +
-	"\asquares\x18\x02 \x01(\x01R\asquares\"\x9a\x03\n" +
+	"\asquares\x18\x02 \x01(\x01R\asquares\"\xb2\x03\n" +
 	"\x04Move\x12\x1d\n" +
 	"\n" +
 	"target_dbm\x18\x01 \x03(\x01R\ttargetDbm\x12 \n" +
@@ -869,8 +1261,9 @@ const file_guard_proto_rawDesc = "" +
 	"\n" +
 	"not_before\x18\f \x01(\x03R\tnotBefore\x12\x1a\n" +
 	"\bobstacle\x18\r \x01(\tR\bobstacle\x12\x18\n" +
-	"\aseeking\x18\x0e \x01(\bR\aseekingB\x10\n" +
-	"\x0e_expected_gain\"\xf1\x01\n" +
+	"\aseeking\x18\x0e \x01(\bR\aseeking\x12\x16\n" +
+	"\x06outage\x18\x0f \x01(\bR\x06outageB\x10\n" +
+	"\x0e_expected_gain\"\xd4\x02\n" +
 	"\bStanding\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12\x18\n" +
@@ -881,7 +1274,15 @@ const file_guard_proto_rawDesc = "" +
 	"\x03met\x18\x06 \x01(\bR\x03met\x12\x14\n" +
 	"\x05below\x18\a \x01(\bR\x05below\x12\x19\n" +
 	"\btoo_weak\x18\b \x01(\bR\atooWeak\x12\x1a\n" +
-	"\bvanished\x18\t \x01(\x01R\bvanished\"I\n" +
+	"\bvanished\x18\t \x01(\x01R\bvanished\x12*\n" +
+	"\x05cells\x18\n" +
+	" \x03(\v2\x14.record.CellStandingR\x05cells\x12\x19\n" +
+	"\bmet_slot\x18\v \x01(\x03R\ametSlot\x12\x1a\n" +
+	"\boutdated\x18\f \x01(\bR\boutdated\"X\n" +
+	"\fCellStanding\x12\x18\n" +
+	"\areports\x18\x01 \x01(\x01R\areports\x12\x18\n" +
+	"\acovered\x18\x02 \x01(\x01R\acovered\x12\x14\n" +
+	"\x05slots\x18\x03 \x01(\x03R\x05slots\"I\n" +
 	"\aShunned\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12\x1d\n" +
@@ -900,35 +1301,43 @@ func file_guard_proto_rawDescGZIP() []byte {
 	return file_guard_proto_rawDescData
 }
 
-var file_guard_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_guard_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_guard_proto_goTypes = []any{
-	(*Guard)(nil),    // 0: record.Guard
-	(*Crowd)(nil),    // 1: record.Crowd
-	(*Stretch)(nil),  // 2: record.Stretch
-	(*Response)(nil), // 3: record.Response
-	(*Move)(nil),     // 4: record.Move
-	(*Standing)(nil), // 5: record.Standing
-	(*Shunned)(nil),  // 6: record.Shunned
-	nil,              // 7: record.Guard.PinsDbmEntry
-	(v1.Rule)(0),     // 8: son.v1.Rule
+	(*Guard)(nil),        // 0: record.Guard
+	(*CellGuard)(nil),    // 1: record.CellGuard
+	(*Order)(nil),        // 2: record.Order
+	(*Crowd)(nil),        // 3: record.Crowd
+	(*Stretch)(nil),      // 4: record.Stretch
+	(*Response)(nil),     // 5: record.Response
+	(*Move)(nil),         // 6: record.Move
+	(*Standing)(nil),     // 7: record.Standing
+	(*CellStanding)(nil), // 8: record.CellStanding
+	(*Shunned)(nil),      // 9: record.Shunned
+	nil,                  // 10: record.Guard.PinsDbmEntry
+	(v1.Rule)(0),         // 11: son.v1.Rule
 }
 var file_guard_proto_depIdxs = []int32{
-	7,  // 0: record.Guard.pins_dbm:type_name -> record.Guard.PinsDbmEntry
-	4,  // 1: record.Guard.move:type_name -> record.Move
-	5,  // 2: record.Guard.standings:type_name -> record.Standing
-	6,  // 3: record.Guard.shunned:type_name -> record.Shunned
-	1,  // 4: record.Guard.crowd:type_name -> record.Crowd
-	2,  // 5: record.Crowd.recent:type_name -> record.Stretch
-	2,  // 6: record.Crowd.before:type_name -> record.Stretch
-	2,  // 7: record.Crowd.after:type_name -> record.Stretch
-	3,  // 8: record.Crowd.raised:type_name -> record.Response
-	3,  // 9: record.Crowd.lowered:type_name -> record.Response
-	8,  // 10: record.Move.rule:type_name -> son.v1.Rule
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	10, // 0: record.Guard.pins_dbm:type_name -> record.Guard.PinsDbmEntry
+	6,  // 1: record.Guard.move:type_name -> record.Move
+	7,  // 2: record.Guard.standings:type_name -> record.Standing
+	9,  // 3: record.Guard.shunned:type_name -> record.Shunned
+	3,  // 4: record.Guard.crowd:type_name -> record.Crowd
+	1,  // 5: record.Guard.cells:type_name -> record.CellGuard
+	7,  // 6: record.Guard.outage:type_name -> record.Standing
+	2,  // 7: record.CellGuard.order:type_name -> record.Order
+	11, // 8: record.Order.rule:type_name -> son.v1.Rule
+	4,  // 9: record.Crowd.recent:type_name -> record.Stretch
+	4,  // 10: record.Crowd.before:type_name -> record.Stretch
+	4,  // 11: record.Crowd.after:type_name -> record.Stretch
+	5,  // 12: record.Crowd.raised:type_name -> record.Response
+	5,  // 13: record.Crowd.lowered:type_name -> record.Response
+	11, // 14: record.Move.rule:type_name -> son.v1.Rule
+	8,  // 15: record.Standing.cells:type_name -> record.CellStanding
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_guard_proto_init() }
@@ -936,14 +1345,15 @@ func file_guard_proto_init() {
 	if File_guard_proto != nil {
 		return
 	}
-	file_guard_proto_msgTypes[4].OneofWrappers = []any{}
+	file_guard_proto_msgTypes[1].OneofWrappers = []any{}
+	file_guard_proto_msgTypes[6].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_guard_proto_rawDesc), len(file_guard_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -204,8 +204,12 @@ type State struct {
 	ModelRebuiltSlot int64 `protobuf:"varint,18,opt,name=model_rebuilt_slot,json=modelRebuiltSlot,proto3" json:"model_rebuilt_slot,omitempty"`
 	// Why.
 	ModelRebuiltReason string `protobuf:"bytes,19,opt,name=model_rebuilt_reason,json=modelRebuiltReason,proto3" json:"model_rebuilt_reason,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// The slot of last_score; 0 if an earlier release stored it.
+	LastScoreSlot int64 `protobuf:"varint,30,opt,name=last_score_slot,json=lastScoreSlot,proto3" json:"last_score_slot,omitempty"`
+	// When that slot ended.
+	LastScoreTime *timestamppb.Timestamp `protobuf:"bytes,31,opt,name=last_score_time,json=lastScoreTime,proto3" json:"last_score_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *State) Reset() {
@@ -371,6 +375,20 @@ func (x *State) GetModelRebuiltReason() string {
 	return ""
 }
 
+func (x *State) GetLastScoreSlot() int64 {
+	if x != nil {
+		return x.LastScoreSlot
+	}
+	return 0
+}
+
+func (x *State) GetLastScoreTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LastScoreTime
+	}
+	return nil
+}
+
 // A slot that is running, or has ended and waits for reports.
 type OpenSlot struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -380,7 +398,7 @@ type OpenSlot struct {
 	Start int64 `protobuf:"varint,2,opt,name=start,proto3" json:"start,omitempty"`
 	// When it ends, in Unix nanoseconds; 0 while a lockstep slot runs.
 	End int64 `protobuf:"varint,3,opt,name=end,proto3" json:"end,omitempty"`
-	// The setting assigned last while it ran.
+	// The powers assigned last while it ran. A cell's differs from the block's while it is led there, or capped.
 	AssignedDbm []float64 `protobuf:"fixed64,4,rep,packed,name=assigned_dbm,json=assignedDbm,proto3" json:"assigned_dbm,omitempty"`
 	// The reports so far, by cell name.
 	Reports []*v1.Report `protobuf:"bytes,5,rep,name=reports,proto3" json:"reports,omitempty"`
@@ -659,8 +677,18 @@ type Sighting struct {
 	KnownSlot int64 `protobuf:"varint,5,opt,name=known_slot,json=knownSlot,proto3" json:"known_slot,omitempty"`
 	// The power in that report, unless the cell was off the air.
 	KnownDbm *float64 `protobuf:"fixed64,6,opt,name=known_dbm,json=knownDbm,proto3,oneof" json:"known_dbm,omitempty"`
-	// How many slots in a row were learned from without some of its counts.
-	SilentSlots   int64 `protobuf:"varint,7,opt,name=silent_slots,json=silentSlots,proto3" json:"silent_slots,omitempty"`
+	// How many slots in a row lacked some of its counts.
+	SilentSlots int64 `protobuf:"varint,7,opt,name=silent_slots,json=silentSlots,proto3" json:"silent_slots,omitempty"`
+	// When the first of them ended, in Unix nanoseconds.
+	SilentSince int64 `protobuf:"varint,8,opt,name=silent_since,json=silentSince,proto3" json:"silent_since,omitempty"`
+	// What the last of them lacked and why, as a clause.
+	Silence string `protobuf:"bytes,9,opt,name=silence,proto3" json:"silence,omitempty"`
+	// The report's faults.
+	Faults []*v1.Fault `protobuf:"bytes,10,rep,name=faults,proto3" json:"faults,omitempty"`
+	// The slot of its last report that had events.
+	EventsSlot int64 `protobuf:"varint,11,opt,name=events_slot,json=eventsSlot,proto3" json:"events_slot,omitempty"`
+	// The power of its last write, if that failed.
+	FailedDbm     *float64 `protobuf:"fixed64,12,opt,name=failed_dbm,json=failedDbm,proto3,oneof" json:"failed_dbm,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -740,6 +768,41 @@ func (x *Sighting) GetKnownDbm() float64 {
 func (x *Sighting) GetSilentSlots() int64 {
 	if x != nil {
 		return x.SilentSlots
+	}
+	return 0
+}
+
+func (x *Sighting) GetSilentSince() int64 {
+	if x != nil {
+		return x.SilentSince
+	}
+	return 0
+}
+
+func (x *Sighting) GetSilence() string {
+	if x != nil {
+		return x.Silence
+	}
+	return ""
+}
+
+func (x *Sighting) GetFaults() []*v1.Fault {
+	if x != nil {
+		return x.Faults
+	}
+	return nil
+}
+
+func (x *Sighting) GetEventsSlot() int64 {
+	if x != nil {
+		return x.EventsSlot
+	}
+	return 0
+}
+
+func (x *Sighting) GetFailedDbm() float64 {
+	if x != nil && x.FailedDbm != nil {
+		return *x.FailedDbm
 	}
 	return 0
 }
@@ -1067,7 +1130,7 @@ const file_record_proto_rawDesc = "" +
 	"\x06recent\x18\x05 \x03(\v2\x12.son.v1.SlotRecordR\x06recent\x12!\n" +
 	"\fpolicy_model\x18\x06 \x01(\fR\vpolicyModel\"#\n" +
 	"\aListing\x12\x18\n" +
-	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xaf\x06\n" +
+	"\adeleted\x18\x01 \x01(\bR\adeleted\"\x9b\a\n" +
 	"\x05State\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x03R\vincarnation\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x03R\brevision\x12$\n" +
@@ -1094,7 +1157,9 @@ const file_record_proto_rawDesc = "" +
 	"\vserved_only\x18\x11 \x01(\bR\n" +
 	"servedOnly\x12,\n" +
 	"\x12model_rebuilt_slot\x18\x12 \x01(\x03R\x10modelRebuiltSlot\x120\n" +
-	"\x14model_rebuilt_reason\x18\x13 \x01(\tR\x12modelRebuiltReason\"\x80\x02\n" +
+	"\x14model_rebuilt_reason\x18\x13 \x01(\tR\x12modelRebuiltReason\x12&\n" +
+	"\x0flast_score_slot\x18\x1e \x01(\x03R\rlastScoreSlot\x12B\n" +
+	"\x0flast_score_time\x18\x1f \x01(\v2\x1a.google.protobuf.TimestampR\rlastScoreTime\"\x80\x02\n" +
 	"\bOpenSlot\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x03R\x05start\x12\x10\n" +
@@ -1119,7 +1184,7 @@ const file_record_proto_rawDesc = "" +
 	"\vskip_reason\x18\x02 \x01(\x0e2\x12.son.v1.SkipReasonR\n" +
 	"skipReason\x12\x1f\n" +
 	"\vskip_detail\x18\x03 \x01(\tR\n" +
-	"skipDetail\"\x85\x02\n" +
+	"skipDetail\"\xbd\x03\n" +
 	"\bSighting\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12$\n" +
 	"\vapplied_dbm\x18\x02 \x01(\x01H\x00R\n" +
@@ -1130,10 +1195,19 @@ const file_record_proto_rawDesc = "" +
 	"\n" +
 	"known_slot\x18\x05 \x01(\x03R\tknownSlot\x12 \n" +
 	"\tknown_dbm\x18\x06 \x01(\x01H\x01R\bknownDbm\x88\x01\x01\x12!\n" +
-	"\fsilent_slots\x18\a \x01(\x03R\vsilentSlotsB\x0e\n" +
+	"\fsilent_slots\x18\a \x01(\x03R\vsilentSlots\x12!\n" +
+	"\fsilent_since\x18\b \x01(\x03R\vsilentSince\x12\x18\n" +
+	"\asilence\x18\t \x01(\tR\asilence\x12%\n" +
+	"\x06faults\x18\n" +
+	" \x03(\v2\r.son.v1.FaultR\x06faults\x12\x1f\n" +
+	"\vevents_slot\x18\v \x01(\x03R\n" +
+	"eventsSlot\x12\"\n" +
+	"\n" +
+	"failed_dbm\x18\f \x01(\x01H\x02R\tfailedDbm\x88\x01\x01B\x0e\n" +
 	"\f_applied_dbmB\f\n" +
 	"\n" +
-	"_known_dbm\"\xd0\x02\n" +
+	"_known_dbmB\r\n" +
+	"\v_failed_dbm\"\xd0\x02\n" +
 	"\x05Tally\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12$\n" +
@@ -1193,6 +1267,7 @@ var file_record_proto_goTypes = []any{
 	(*v1.Warning)(nil),            // 18: son.v1.Warning
 	(*v1.Report)(nil),             // 19: son.v1.Report
 	(v1.SkipReason)(0),            // 20: son.v1.SkipReason
+	(*v1.Fault)(nil),              // 21: son.v1.Fault
 }
 var file_record_proto_depIdxs = []int32{
 	11, // 0: record.Snapshot.config:type_name -> son.v1.Site
@@ -1210,18 +1285,20 @@ var file_record_proto_depIdxs = []int32{
 	16, // 12: record.State.create_time:type_name -> google.protobuf.Timestamp
 	17, // 13: record.State.guard:type_name -> record.Guard
 	18, // 14: record.State.suspicions:type_name -> son.v1.Warning
-	19, // 15: record.OpenSlot.reports:type_name -> son.v1.Report
-	20, // 16: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
-	20, // 17: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
-	9,  // 18: record.Tally.cells:type_name -> record.Counts
-	10, // 19: record.Tally.all:type_name -> record.Moments
-	10, // 20: record.Tally.sweep:type_name -> record.Moments
-	8,  // 21: record.Tally.rates:type_name -> record.RateBand
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	16, // 15: record.State.last_score_time:type_name -> google.protobuf.Timestamp
+	19, // 16: record.OpenSlot.reports:type_name -> son.v1.Report
+	20, // 17: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
+	20, // 18: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
+	21, // 19: record.Sighting.faults:type_name -> son.v1.Fault
+	9,  // 20: record.Tally.cells:type_name -> record.Counts
+	10, // 21: record.Tally.all:type_name -> record.Moments
+	10, // 22: record.Tally.sweep:type_name -> record.Moments
+	8,  // 23: record.Tally.rates:type_name -> record.RateBand
+	24, // [24:24] is the sub-list for method output_type
+	24, // [24:24] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_record_proto_init() }

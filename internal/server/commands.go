@@ -82,6 +82,13 @@ func (s siteService) UnpinCell(ctx context.Context, req *sonv1.UnpinCellRequest)
 	return &sonv1.UnpinCellResponse{Status: st}, err
 }
 
+func (s siteService) RetryCell(ctx context.Context, req *sonv1.RetryCellRequest) (*sonv1.RetryCellResponse, error) {
+	st, err := s.command(ctx, req, func(s *site.Site, cmd site.Command) error {
+		return s.Retry(cmd, req.GetCell())
+	})
+	return &sonv1.RetryCellResponse{Status: st}, err
+}
+
 func (s siteService) ApproveProposal(
 	ctx context.Context, req *sonv1.ApproveProposalRequest,
 ) (*sonv1.ApproveProposalResponse, error) {

@@ -75,6 +75,7 @@ func (s *server) jsonRoutes(ctx context.Context, conn *directConn) (http.Handler
 		"revert":  &sonv1.RevertSiteRequest{},
 		"pin":     &sonv1.PinCellRequest{},
 		"unpin":   &sonv1.UnpinCellRequest{},
+		"retry":   &sonv1.RetryCellRequest{},
 		"approve": &sonv1.ApproveProposalRequest{},
 		"reject":  &sonv1.RejectProposalRequest{},
 	} {

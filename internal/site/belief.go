@@ -12,9 +12,9 @@ func (s *Site) Believer() func() (*sonv1.Belief, error) {
 	if around == nil {
 		around = s.Setting()
 	}
-	around = c.Limited.Fit(around)
+	around = s.limited.Fit(around)
 	problem := s.problem()
-	problem.Grid = c.Limited
+	problem.Grid = s.limited
 	problem.Barred = nil
 	problem.Model = s.model()
 	problem.Evidence = s.evidence.Clone()

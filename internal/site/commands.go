@@ -27,12 +27,21 @@ func (s *Site) Pause(cmd Command) {
 	if g.GetPaused() {
 		return
 	}
-	if rule := g.GetMove().GetRule(); rule == sonv1.Rule_RULE_POLICY || rule == sonv1.Rule_RULE_FLOOR {
+	if yieldsToPause(g.GetMove().GetRule()) {
 		g.Move = nil
+	}
+	for _, cell := range s.cells() {
+		if yieldsToPause(cell.GetOrder().GetRule()) {
+			cell.Order = nil
+		}
 	}
 	g.Paused = true
 	s.blocks.End()
 	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_PAUSED)
+}
+
+func yieldsToPause(rule sonv1.Rule) bool {
+	return rule == sonv1.Rule_RULE_POLICY || rule == sonv1.Rule_RULE_FLOOR || rule == sonv1.Rule_RULE_REPAIR
 }
 
 // Resume lets the policy choose again, at once.
@@ -51,11 +60,19 @@ func (s *Site) Resume(cmd Command) {
 func (s *Site) Revert(cmd Command) {
 	s.Advance(cmd.Time)
 	g := s.guard()
-	target := s.config.Limited.Fit(s.config.Initial)
+	target := s.limited.Fit(s.config.Initial)
 	arrived := s.Setting().Equal(target)
 	underWay := g.GetMove().GetRule() == sonv1.Rule_RULE_REVERT
-	if g.GetPaused() && len(g.GetPinsDbm()) == 0 && (arrived || underWay) {
+	unordered := s.cellsWhere(func(k int) bool {
+		cell := s.cells()[k]
+		return cell.GetReportedDbm() != target[k] && cell.GetOrder().GetRule() != sonv1.Rule_RULE_REVERT
+	})
+	if g.GetPaused() && len(g.GetPinsDbm()) == 0 && (arrived && unordered == nil || underWay) {
 		return
+	}
+	// Any cell may have been changed by hand.
+	for k := range s.cells() {
+		s.order(k, sonv1.Rule_RULE_REVERT, true)
 	}
 	g.Paused = true
 	g.Move = nil
@@ -81,7 +98,7 @@ func (s *Site) Pin(cmd Command, cell string, dbm *float64) error {
 	}
 	pins := maps.Clone(s.guard().GetPinsDbm())
 	delete(pins, cell)
-	others, _ := s.config.pinned(pins)
+	others := s.withPins(pins)
 	low, high := others.Range(k)
 	level, isLevel := others.Snap(field.Or(dbm, s.Setting()[k]))
 	if !isLevel || level < low || level > high {
@@ -93,6 +110,9 @@ func (s *Site) Pin(cmd Command, cell string, dbm *float64) error {
 		pins = map[string]float64{}
 	}
 	pins[cell] = level
+	if level == s.Setting()[k] && !maps.Equal(pins, s.guard().GetPinsDbm()) {
+		s.order(k, sonv1.Rule_RULE_PIN, false) // No move will follow, but the cell may be elsewhere.
+	}
 	s.changePins(cmd, sonv1.AuditAction_AUDIT_ACTION_PINNED, pins)
 	return nil
 }
@@ -107,6 +127,28 @@ func (s *Site) Unpin(cmd Command, cell string) error {
 	delete(pins, cell)
 	s.changePins(cmd, sonv1.AuditAction_AUDIT_ACTION_UNPINNED, pins)
 	return nil
+}
+
+// Retry orders another try at a cell's assigned power, with a whole write budget, even on a site that is held.
+func (s *Site) Retry(cmd Command, name string) error {
+	s.Advance(cmd.Time)
+	k, err := s.config.cellIndex(name)
+	if err != nil {
+		return err
+	}
+	cell := s.cells()[k]
+	if cell.GetWatchOnly() {
+		return watchOnlyError("cell", []string{name})
+	}
+	s.order(k, sonv1.Rule_RULE_UNSPECIFIED, cell.GetOrder().GetUrgent())
+	cell.Retry = s.state.GetRevision()
+	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_RETRIED, &sonv1.Difference{Key: name, To: number(s.assigned()[k])})
+	return nil
+}
+
+func watchOnlyError(path string, cells []string) error {
+	return field.Errorf(path, "no power can be written to %s; first take watch_only out of the agent file",
+		field.List(cells))
 }
 
 func (s *Site) changePins(cmd Command, action sonv1.AuditAction, pins map[string]float64) {
@@ -155,6 +197,9 @@ func (s *Site) Approve(cmd Command, id int64) error {
 	if err != nil {
 		return err
 	}
+	if watched := s.watchedCells(m.GetTargetDbm()); watched != nil {
+		return watchOnlyError("id", watched)
+	}
 	m.Proposal = 0
 	m.Caller = cmd.Caller
 	pins := maps.Clone(s.guard().GetPinsDbm())
@@ -202,6 +247,7 @@ func (s *Site) startOver() {
 // obey audits a command that has changed the site, and then decides again.
 func (s *Site) obey(cmd Command, action sonv1.AuditAction, differences ...*sonv1.Difference) {
 	s.auditCommand(cmd, action, differences)
+	s.revise() // The write rules may have changed.
 	s.decide(cmd.Time)
 }
 

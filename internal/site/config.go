@@ -47,6 +47,8 @@ type Config struct {
 	Schedule    guard.Schedule
 	MinCoverage float64 // in percent; 0 for no floor
 	Advisory    bool
+	Caps        []float64         // by cell; +Inf for none
+	CellFloors  []guard.CellFloor // by name
 
 	stored bool // it was accepted once, so today's limits do not judge it
 }
@@ -85,7 +87,7 @@ func readConfig(c *Config) (*Config, error) {
 	}
 	steps := []func() error{
 		c.readCells, c.readPower, c.readLimits, c.readInitial,
-		c.readPIF, c.readSlot, c.readSwitching, c.readPolicy, c.readGuard,
+		c.readPIF, c.readSlot, c.readSwitching, c.readPolicy, c.readGuard, c.readCellGuards,
 	}
 	for _, step := range steps {
 		if err := step(); err != nil {

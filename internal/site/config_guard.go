@@ -1,11 +1,12 @@
 package site
 
 import (
+	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"sond/internal/field"
-	"sond/internal/power"
 	"sond/internal/site/guard"
 )
 
@@ -78,18 +79,14 @@ func (c *Config) readGuard() (err error) {
 		}
 		c.Schedule.Windows = append(c.Schedule.Windows, w)
 	}
-	switch {
-	case c.MaxStepDB < c.Grid.StepDB():
+	if c.MaxStepDB < c.Grid.StepDB() {
 		return field.Errorf("guard.max_step_db",
 			"%g is below power.step_db, %g, so no power could ever change", c.MaxStepDB, c.Grid.StepDB())
-	case c.MinCoverage > 0 && c.MinCoverage < 1 && !c.stored:
-		return field.Errorf("guard.min_coverage_percent",
-			"is in percent: write %.4g, not %g", 100*c.MinCoverage, c.MinCoverage)
 	}
 	return field.Under("guard", c.limit(
 		field.IfGiven("max_step_db", g.MaxStepDb, minStepDB, anyStepDB),
 		field.IfGiven("max_changes_per_day", g.MaxChangesPerDay, 1, maxChangesPerDay),
-		field.IfGiven("min_coverage_percent", g.MinCoveragePercent, 0, 100),
+		checkPercent("min_coverage_percent", g.MinCoveragePercent),
 	))
 }
 
@@ -106,7 +103,29 @@ func (c *Config) CheckStart() error {
 	return nil
 }
 
-// strongest is the setting with every cell as high as the limits allow.
-func (c *Config) strongest() power.Setting {
-	return c.Limited.Fit(slices.Repeat([]float64{maxPowerDBm}, len(c.Cells)))
+// readCellGuards reads each cell's cap, and its own floor.
+func (c *Config) readCellGuards() error {
+	for k, cell := range c.Spec.GetCells() {
+		path := field.Index("cells", k)
+		percent := cell.GetMinCoveragePercent()
+		if err := c.limit(
+			field.IfGiven(path+".cap_dbm", cell.CapDbm, c.Grid.Levels()[0], maxPowerDBm),
+			checkPercent(path+".min_coverage_percent", cell.MinCoveragePercent),
+		); err != nil {
+			return err
+		}
+		c.Caps = append(c.Caps, field.Or(cell.CapDbm, math.Inf(1)))
+		if percent > 0 {
+			c.CellFloors = append(c.CellFloors, guard.CellFloor{Name: cell.GetName(), Share: percent / 100})
+		}
+	}
+	slices.SortFunc(c.CellFloors, func(a, b guard.CellFloor) int { return strings.Compare(a.Name, b.Name) })
+	return nil
+}
+
+func checkPercent(path string, percent *float64) error {
+	if p := field.Or(percent, 0); p > 0 && p < 1 {
+		return field.Errorf(path, "is in percent: write %.4g, not %g", 100*p, p)
+	}
+	return field.IfGiven(path, percent, 0, 100)
 }

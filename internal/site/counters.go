@@ -93,7 +93,7 @@ func (s *Site) unresponsive(k int, totals []pif.Counts) bool {
 		p.dbmSlots += float64(t.All.Slots) * powers[i]
 	}
 	phones := func(c pif.Counts) float64 { return float64(c.Covered + c.Uncovered) }
-	least, most := s.config.Limited.Range(k)
+	least, most := s.limited.Range(k)
 	apartDB := high.dbmSlots/high.slots - low.dbmSlots/low.slots
 	enoughDB := max(probeDB, min(contrastDB, (most-least)/2))
 	if min(phones(low.site), phones(high.site)) < leastPhones || apartDB < enoughDB {

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/pif"
 	"sond/internal/policy"
 	"sond/internal/power"
 	"sond/internal/record"
@@ -48,15 +47,9 @@ func (s *Site) followCounting() {
 	s.startOver()
 }
 
-// noteSilence counts, for each cell, the slots in a row that were learned from without all its counts.
-func (s *Site) noteSilence(silence pif.Silence) {
-	for k, seen := range s.state.GetSightings() {
-		if silence.Of(k) {
-			seen.SilentSlots++
-		} else {
-			seen.SilentSlots = 0
-		}
-	}
+// stayedIn tells the cells that are known to have had their assigned power in a slot, though they did not report it.
+func (s *Site) stayedIn(o *record.OpenSlot) func(cell int) bool {
+	return func(cell int) bool { return s.lastSeenAt(cell, o.GetAssignedDbm()[cell]) }
 }
 
 // lastSeenAt reports whether a cell was on the air at a power when it was last heard of.

@@ -86,7 +86,7 @@ func (s *Site) checkCounts(read *reading, reports []*sonv1.Report) skip {
 		cells := s.cellsWhose(reports, func(r *sonv1.Report) bool { return r.RegistrationAttempts == nil })
 		return skip{
 			sonv1.SkipReason_SKIP_REASON_NO_DATA,
-			"no count of registration attempts came from " + field.List(cells),
+			"no count of registration attempts came from " + field.List(cells) + causeOf(reports, cells),
 		}
 	case scored:
 		return skip{}
@@ -133,7 +133,7 @@ func (s *Site) checkCells(reports []*sonv1.Report) skip {
 		}},
 	} {
 		if cells := s.cellsWhose(reports, fault.has); cells != nil {
-			return skip{fault.reason, fault.detail + field.List(cells)}
+			return skip{fault.reason, fault.detail + field.List(cells) + causeOf(reports, cells)}
 		}
 	}
 	return skip{}

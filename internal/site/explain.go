@@ -14,12 +14,14 @@ import (
 // summary says in a sentence or two what the site is doing.
 func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 	setting := s.Setting().String() + " dBm"
+	if m := s.guard().GetMove(); s.watching() && (m == nil || s.wouldTry(m)) {
+		return sonv1.SiteState_SITE_STATE_WATCHING, s.watchSummary(setting)
+	}
 	if s.guard().GetMove() != nil {
 		return s.moveSummary(setting)
 	}
 	if s.guard().GetPaused() {
-		return sonv1.SiteState_SITE_STATE_PAUSED,
-			fmt.Sprintf("Paused at %s. It goes on measuring, and changes nothing until it is resumed.", setting)
+		return sonv1.SiteState_SITE_STATE_PAUSED, s.pauseSummary(setting)
 	}
 	if why := s.whyHolding(); why != "" {
 		return sonv1.SiteState_SITE_STATE_HOLDING, fmt.Sprintf("Holding %s, because %s.", setting, why)
@@ -35,12 +37,36 @@ func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 	return sonv1.SiteState_SITE_STATE_EXPLORING, "Trying " + setting + ", " + why
 }
 
+func (s *Site) watchSummary(setting string) string {
+	watched := s.cellsWhere(func(k int) bool { return s.cells()[k].GetWatchOnly() })
+	summary := fmt.Sprintf("Watching at %s, as no power can be written to %s.", setting, field.List(watched))
+	if m := s.guard().GetMove(); m != nil {
+		target := power.Setting(m.GetTargetDbm())
+		return fmt.Sprintf("%s It would first try %v dBm, because %s.", summary, target, m.GetReason())
+	}
+	return summary + " It would try nothing else for now."
+}
+
+func (s *Site) pauseSummary(setting string) string {
+	summary := "Paused at " + setting
+	if away := s.notArrived(); away != nil {
+		summary += ", which is not yet reported by " + field.List(away)
+	}
+	if silent := s.cellsWhere(s.isSilent); silent != nil {
+		return fmt.Sprintf("%s. It lacks counts from %s, and changes nothing until it is resumed.",
+			summary, field.List(silent))
+	}
+	return summary + ". It goes on measuring, and changes nothing until it is resumed."
+}
+
 // whyHolding says what keeps the site from learning or moving, if anything does.
 func (s *Site) whyHolding() string {
 	last := s.state.GetLast()
 	switch {
 	case s.state.GetBlock().GetFailure() != "":
 		return "the policy failed"
+	case s.floor().OutageFailed():
+		return "coverage fell below the floor while a cell was out, and it waits for that cell"
 	case len(s.state.GetOpen()) > 2: // A wait within the next slot is usual.
 		oldest := s.state.GetOpen()[0]
 		reported := func(cell string) bool { return sonv1.ReportOf(oldest.GetReports(), cell) != nil }
@@ -79,6 +105,9 @@ func (s *Site) moveSummary(setting string) (sonv1.SiteState, string) {
 			fmt.Sprintf("Proposing to go %s %s It waits for approval.", change, gain)
 	}
 	wait := "The next step follows when this one is reported."
+	if away := s.notArrived(); away != nil {
+		wait = "The next step follows when this one is reported by " + field.List(away) + "."
+	}
 	if m.GetNotBefore() != 0 {
 		allowed := time.Unix(0, m.GetNotBefore()).In(s.config.Schedule.Zone)
 		wait = fmt.Sprintf("It waits until %s, as %s.", allowed.Format("Mon 15:04 MST"), m.GetObstacle())

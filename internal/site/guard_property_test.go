@@ -1,9 +1,11 @@
 package site
 
 import (
+	"maps"
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -14,6 +16,7 @@ import (
 	"pgregory.net/rapid"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
 	"sond/internal/policy"
 	"sond/internal/site/sitetest"
 	"sond/internal/testkit"
@@ -34,6 +37,9 @@ type inspector struct {
 	approved bool // a proposal was approved, and none was made since
 	changes  []time.Time
 	read     int // audit entries checked
+	// stray is set from a report that is over a step from its assignment, until all cells are back at the setting.
+	// No assignment can then keep both the largest step and the other guards, so those are checked on the setting.
+	stray bool
 }
 
 var inspectedCells = []string{"a", "b", "c"}
@@ -110,6 +116,7 @@ func (in *inspector) slot(t *rapid.T, faults bool) {
 			OutsideTotal:         new(int64(100)),
 			Counted:              durationpb.New(2 * time.Minute),
 		}
+		in.stray = in.stray || math.Abs(dbm-a.GetPowersDbm()[cell]) > 2
 		in.both(func(h *harness) { h.send(r) })
 	}
 	in.both(func(h *harness) { h.wait(15 * time.Minute) })
@@ -127,11 +134,16 @@ func (in *inspector) check(t *rapid.T) {
 	if diff := cmp.Diff(in.powers, st.GetAssignment().GetPowersDbm()); diff != "" {
 		t.Fatalf("the audit trail does not lead to the assignment:\n%s", diff)
 	}
-	if in.excess(in.powers) > 0 && (in.spec.GetGuard().MaxStepDb == nil || st.GetMove() == nil) {
+	setting := in.calm.config.Powers(in.calm.Setting())
+	in.stray = in.stray && (!maps.Equal(setting, in.powers) || slices.ContainsFunc(st.GetCells(), isAstray))
+	if !in.stray && !maps.Equal(setting, in.powers) || !keepsNeighborRule(setting) {
+		t.Fatalf("the setting is %v, and the assignment %v", setting, in.powers)
+	}
+	if in.excess(setting) > 0 && (in.spec.GetGuard().MaxStepDb == nil || st.GetMove() == nil) {
 		t.Fatalf("%v is outside the limits, and not on its way in: %v", in.powers, st)
 	}
 	for cell, dbm := range in.pins {
-		if in.powers[cell] != dbm && st.GetMove() == nil {
+		if setting[cell] != dbm && st.GetMove() == nil {
 			t.Fatalf("%s is not at its pin, nor on its way there: %v", cell, st)
 		}
 	}
@@ -145,6 +157,14 @@ func (in *inspector) check(t *rapid.T) {
 		in.calm.floor().LastGood(in.calm.config.Limited) != nil {
 		t.Fatalf("it stays below the floor: %v", st)
 	}
+}
+
+func isAstray(cell *sonv1.CellStatus) bool {
+	return cell.AppliedPowerDbm != nil && cell.GetAppliedPowerDbm() != cell.GetAssignedPowerDbm()
+}
+
+func keepsNeighborRule(powers map[string]float64) bool {
+	return math.Abs(powers["a"]-powers["b"]) <= 2 && math.Abs(powers["b"]-powers["c"]) <= 2
 }
 
 // excess is how far powers are outside the cells' limits.
@@ -164,6 +184,9 @@ func (in *inspector) follow(t *rapid.T, e *sonv1.AuditEntry) {
 	case "switched":
 		in.checkSwitch(t, e)
 	case "configured", "reset":
+		// A step that the cells have yet to report may be too long for the new limit.
+		shorter := in.calm.config.MaxStepDB < field.Or(in.spec.GetGuard().MaxStepDb, anyStepDB)
+		in.stray = in.stray || shorter && in.calm.notArrived() != nil
 		in.spec = in.calm.config.Spec
 	case "proposed", "approved":
 		in.approved = action == "approved"
@@ -192,19 +215,19 @@ func (in *inspector) checkSwitch(t *rapid.T, e *sonv1.AuditEntry) {
 		to, _ := strconv.ParseFloat(d.GetTo(), 64)
 		from := in.powers[d.GetKey()]
 		pin, pinned := in.pins[d.GetKey()]
-		broken(g.MaxStepDb != nil && math.Abs(to-from) > g.GetMaxStepDb(), "the largest step")
-		broken(pinned && math.Abs(to-pin) > math.Abs(from-pin), "a pin")
+		broken(!in.stray && g.MaxStepDb != nil && math.Abs(to-from) > g.GetMaxStepDb(), "the largest step")
+		broken(!in.stray && pinned && math.Abs(to-pin) > math.Abs(from-pin), "a pin")
 		in.powers[d.GetKey()] = to
 	}
-	broken(
-		math.Abs(in.powers["a"]-in.powers["b"]) > 2 || math.Abs(in.powers["b"]-in.powers["c"]) > 2,
-		"the neighbour rule",
-	)
-	broken(in.excess(in.powers) > excess, "the limits")
+	broken(!in.stray && !keepsNeighborRule(in.powers), "the neighbour rule")
+	broken(!in.stray && in.excess(in.powers) > excess, "the limits")
 	broken(rule == "policy" && in.paused, "the pause")
+	if rule == "repair" && strings.Contains(e.GetReason(), "is led") {
+		return // Such a step is no change of setting, so the timing does not count it.
+	}
 	broken(
 		!in.approved &&
-			(rule == "policy" && g.GetAdvisory() ||
+			(rule == "policy" && g.GetAdvisory() || rule == "repair" && (g.GetAdvisory() || in.paused) ||
 				rule == "floor" && (g.GetAdvisory() || in.paused || len(in.pins) > 0)),
 		"the need for approval",
 	)
@@ -298,7 +321,7 @@ func TestNoPolicyAndNoOrderOfReportsRestartsAndCommandsBreaksAGuard(t *testing.T
 		}
 	})
 	t.Log(rules)
-	if len(rules) != 5 {
+	if len(rules) != 6 {
 		t.Errorf("not every rule made a change: %v", rules)
 	}
 }
@@ -349,6 +372,67 @@ func TestCellsThatMissAssignmentsAreNeverAskedForALongStep(t *testing.T) {
 					spec.Cells = spec.GetCells()[:2]
 				}
 				_, _ = h.put(spec, true)
+			},
+		})
+	})
+}
+
+// Cells here die, come back, refuse writes and are changed by hand, each by itself.
+func TestAnAssignmentStaysWithinAStepOfWhatEachCellReported(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		most := rapid.SampledFrom([]float64{2, 4}).Draw(t, "step")
+		spec := timed("uipa", rapid.SampledFrom([]string{"2m", "9h"}).Draw(t, "grace"))
+		spec.Power.StepDb = new(2.0)
+		spec.Power.MaxNeighborGapDb = new(4.0)
+		spec.Guard = &sonv1.GuardConfig{MaxStepDb: &most}
+		h := start(t, spec)
+		reported := h.config.Powers(h.config.Initial)
+		actual := maps.Clone(reported)
+		cells := rapid.SampledFrom([]string{"a", "b"})
+		states := map[string]string{"a": "well", "b": "well"}
+		slot := func(*rapid.T) {
+			a := h.Assignment()
+			h.wait(15 * time.Minute)
+			for _, cell := range h.config.Cells {
+				if states[cell] == "well" {
+					actual[cell] = a.GetPowersDbm()[cell]
+				}
+				switch states[cell] {
+				case "dead":
+				case "off":
+					h.send(&sonv1.Report{Cell: cell, Slot: a.GetSlot(), OffAir: true})
+				default:
+					reported[cell] = actual[cell]
+					h.send(sitetest.Report(cell, a.GetSlot(), actual[cell]))
+				}
+			}
+		}
+		t.Repeat(map[string]func(*rapid.T){
+			"": func(t *rapid.T) {
+				for cell, dbm := range h.Assignment().GetPowersDbm() {
+					if math.Abs(dbm-reported[cell]) > most {
+						t.Fatalf("%s reported %g, and is assigned %g", cell, reported[cell], dbm)
+					}
+				}
+			},
+			"slot":         slot,
+			"another slot": slot,
+			"fail or mend": func(t *rapid.T) {
+				state := rapid.SampledFrom([]string{"well", "well", "dead", "off", "stubborn"}).Draw(t, "state")
+				states[cells.Draw(t, "cell")] = state
+			},
+			"change by hand": func(t *rapid.T) {
+				actual[cells.Draw(t, "cell")] = rapid.SampledFrom([]float64{0, 3, 10}).Draw(t, "dbm")
+			},
+			"pin":   func(t *rapid.T) { _ = h.Pin(h.command(), cells.Draw(t, "cell"), maybe(t, "dbm", 0.0, 10.0)) },
+			"unpin": func(t *rapid.T) { _ = h.Unpin(h.command(), cells.Draw(t, "cell")) },
+			"new levels": func(t *rapid.T) {
+				spec.Power.MinDbm = new(rapid.SampledFrom([]float64{0, -1}).Draw(t, "lowest"))
+				_, _ = h.put(spec, false)
+			},
+			"restart": func(*rapid.T) {
+				h.commit()
+				h.restart()
 			},
 		})
 	})

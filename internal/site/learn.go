@@ -7,9 +7,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/pif"
 	"sond/internal/policy"
-	"sond/internal/power"
 	"sond/internal/record"
-	"sond/internal/site/guard"
 )
 
 // reviewEvery is the number of slots from one review to the next.
@@ -27,20 +25,18 @@ const (
 func (s *Site) closeOldest(now time.Time, how closing) {
 	o := s.state.GetOpen()[0]
 	s.state.Open = slices.Delete(s.state.GetOpen(), 0, 1)
-	s.confirm(o)
 	s.noteCounting(o)
-	read, skip := s.assess(o, func(cell int) bool { return s.lastSeenAt(cell, o.GetAssignedDbm()[cell]) })
+	read, skip := s.assess(o, s.stayedIn(o))
+	if o.GetSlot() > s.guard().GetWatchedSlot() {
+		s.watch(now, o, read, skip)
+	}
 	r := &sonv1.SlotRecord{
 		Slot: o.GetSlot(), Slots: 1, StartTime: timestamp(o.GetStart()), EndTime: timestamp(o.GetEnd()),
 		AssignedPowersDbm: s.config.Powers(o.GetAssignedDbm()), Reports: o.GetReports(),
 		SkipReason: skip.reason, SkipDetail: skip.detail,
 	}
-	if read != nil {
-		// The floor needs no leakage, so it sees some slots that the policy does not.
-		s.watchFloor(read, o.GetSlot())
-		if s.takesIn(r) {
-			r.Score = s.learn(o, read, skip.reason)
-		}
+	if read != nil && s.takesIn(r) {
+		r.Score = s.learn(o, read, skip.reason)
 	}
 	s.file(r)
 	if how == thenDecide {
@@ -88,7 +84,8 @@ func (s *Site) learn(o *record.OpenSlot, read *reading, reason sonv1.SkipReason)
 	if reason != learned {
 		return nil
 	}
-	s.noteSilence(read.Silence)
+	s.state.LastScoreSlot = o.GetSlot()
+	s.state.LastScoreTime = timestamp(o.GetEnd())
 	s.state.LastScore = s.scoreOf(score, s.state.GetServedOnly() || read.NoPhones != nil)
 	return s.state.GetLastScore()
 }
@@ -115,53 +112,6 @@ func (s *Site) takeIn(slot int64, read *reading, credit policy.Observation) (sco
 	}
 	s.unsaved.learning = s.unsaved.learning || credit.Cost != 0 || credit.Sweep
 	return score, changed
-}
-
-func (s *Site) crowd() guard.Crowd { return guard.Crowd{State: s.guard().GetCrowd()} }
-
-func (s *Site) countOf(setting power.Setting, sample pif.Sample, slots int64) guard.Count {
-	total := sample.Total()
-	count := guard.Count{
-		Setting: setting,
-		Covered: total.Covered,
-		Reports: total.Covered + total.Uncovered,
-		Slots:   slots,
-	}
-	if m := s.modeler(); m != nil {
-		_, count.Vanished = m.Vanished(setting)
-	}
-	return count
-}
-
-// watchFloor shows a slot to the coverage floor, and to what follows the number of reports for it.
-func (s *Site) watchFloor(read *reading, slot int64) {
-	if g := s.guard(); g.GetCrowd() == nil {
-		g.Crowd = &record.Crowd{}
-	}
-	floor := s.floor()
-	crowd := s.crowd()
-	count := s.countOf(read.setting, read.Sample, 1)
-	busier := 1.0
-	if m := s.modeler(); m != nil {
-		busier = m.Crowd(read.Time) / m.Crowd(read.Time.Add(-time.Duration(crowd.Since(slot))*s.slotLength()))
-	}
-	_, was := floor.Below(read.setting)
-	count.Excess = crowd.Excess(count.Reports, busier)
-	if read.NoPhones == nil {
-		jump := crowd.Observe(read.setting, count.Reports, busier, slot)
-		if s.blamesPower(jump) {
-			floor.Follow(*jump, slot)
-		}
-	}
-	floor.Observe(count, slot)
-	if _, is := floor.Below(read.setting); is != was {
-		s.reconsider()
-	}
-}
-
-// blamesPower reports whether there is a jump in the number of reports that the power may have caused.
-func (s *Site) blamesPower(jump *guard.Jump) bool {
-	return jump != nil && (s.state.GetServedOnly() || s.crowd().BlamesPower(*jump))
 }
 
 // review now and then checks the counts, and refreshes the belief of a site that a guard or an operator holds.

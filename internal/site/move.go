@@ -1,10 +1,11 @@
 package site
 
 import (
-	"slices"
+	"cmp"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
 	"sond/internal/power"
 	"sond/internal/record"
 	"sond/internal/site/guard"
@@ -47,30 +48,19 @@ func (s *Site) proceed(now time.Time) {
 
 // nextStep returns the next setting on the way, or what must happen first. With neither, there is no way.
 func (s *Site) nextStep(m *record.Move) (step power.Setting, obstacle string) {
-	const unconfirmed = "every cell must report its present power before the next step"
 	c := s.config
 	floor := s.floor()
 	present := s.Setting()
-	target := power.Setting(m.GetTargetDbm())
-	anchor := present
-	if c.MaxStepDB < anyStepDB {
-		// An agent gets only the latest assignment, so two steps that it has not yet made would be one long one.
-		anchor = s.guard().GetConfirmedDbm()
+	target := s.besideLaggards(m.GetTargetDbm())
+	if !c.Grid.Allows(present) {
+		return s.stepOntoLevels(target)
 	}
-	switch {
-	case !c.Grid.Allows(present) && present.Stride(target) <= c.MaxStepDB:
-		return target, ""
-	case !c.Grid.Allows(present):
-		return c.Grid.Fit(present), ""
-	case !c.Grid.Allows(anchor):
-		return nil, unconfirmed
-	}
-	step = c.Grid.Toward(present, anchor, target, c.MaxStepDB, c.MaxStepDB)
-	if m.GetRule() == sonv1.Rule_RULE_POLICY && c.MinCoverage > 0 && !floor.Good(step) {
+	step = s.stepToward(target, c.MaxStepDB)
+	if m.GetRule() == sonv1.Rule_RULE_POLICY && floor.IsSet() && !floor.Good(step) {
 		// A cliff is met at its edge, so that one verdict bars all that lies beyond.
-		step = c.Grid.Toward(present, anchor, target, min(c.MaxStepDB, max(probeDB, c.Grid.StepDB())), c.MaxStepDB)
+		step = s.stepToward(target, min(c.MaxStepDB, max(probeDB, c.Grid.StepDB())))
 		if floor.Bars(step) {
-			step = c.Grid.Toward(present, anchor, target, 0, c.MaxStepDB)
+			step = s.stepToward(target, 0)
 			if step.Equal(present) || floor.Bars(step) {
 				return nil, ""
 			}
@@ -83,9 +73,56 @@ func (s *Site) nextStep(m *record.Move) (step power.Setting, obstacle string) {
 		}
 	}
 	if step.Equal(present) {
-		return nil, unconfirmed
+		return nil, s.awaitedCells()
 	}
 	return step, ""
+}
+
+// stepToward moves each cell as far toward a target as its own reports and its neighbours allow.
+func (s *Site) stepToward(target power.Setting, downDB float64) power.Setting {
+	spans := make([]power.Span, len(target))
+	for k, dbm := range s.Setting() {
+		from := power.Span{Low: dbm, High: dbm}
+		if s.config.MaxStepDB < anyStepDB {
+			from = spanOf(s.cells()[k]).With(dbm)
+		}
+		spans[k] = power.Span{Low: min(dbm, from.High-downDB), High: max(dbm, from.Low+s.config.MaxStepDB)}
+		if s.frozen(k) {
+			spans[k] = power.Span{Low: dbm, High: dbm}
+		}
+	}
+	return s.config.Grid.Step(s.Setting(), target, spans)
+}
+
+// stepOntoLevels leaves a setting that new levels or a new neighbour rule do not allow. All cells must go
+// together, so it waits for those that are making a step, but not for one that has failed to.
+func (s *Site) stepOntoLevels(target power.Setting) (step power.Setting, obstacle string) {
+	inReach := func(step power.Setting) bool {
+		return s.cellsWhere(func(k int) bool {
+			cell := s.cells()[k]
+			return cell.GetBehindSlots() == 0 && step[k] != s.Setting()[k] && !s.reachOf(cell).Holds(step[k])
+		}) == nil
+	}
+	if s.Setting().Stride(target) <= s.config.MaxStepDB && inReach(target) {
+		return target, ""
+	}
+	if nearest := s.config.Grid.Fit(s.Setting()); inReach(nearest) {
+		return nearest, ""
+	}
+	return nil, s.awaitedCells()
+}
+
+// notArrived names the cells that have not reported their power in the setting.
+func (s *Site) notArrived() []string {
+	return s.cellsWhere(func(k int) bool {
+		cell := s.cells()[k]
+		return cell.GetRestored() || spanOf(cell) != power.Span{Low: s.goal(k), High: s.goal(k)}
+	})
+}
+
+// awaitedCells is the obstacle to a step that no cell can make.
+func (s *Site) awaitedCells() string {
+	return "the next step needs a report of the assigned power from " + cmp.Or(field.List(s.notArrived()), "every cell")
 }
 
 // couldMissLoss says why a step down must wait, where the phones that it loses would only vanish from the counts.
@@ -119,7 +156,16 @@ func (s *Site) take(now time.Time, m *record.Move, step power.Setting) {
 	} else {
 		reason += "; this is a step toward " + power.Setting(m.GetTargetDbm()).String()
 	}
-	g.ConfirmedDbm = farEnd(g.GetConfirmedDbm(), before, step)
+	ordered := m.GetUrgent() || m.GetCaller() != "" || m.GetRule() == sonv1.Rule_RULE_PIN
+	for k, cell := range s.cells() {
+		switch {
+		case step[k] == before[k]:
+		case ordered:
+			s.order(k, m.GetRule(), m.GetUrgent())
+		default:
+			cell.Order = nil
+		}
+	}
 	s.begin(block, m.GetReason())
 	pace := s.config.Schedule.After(s.pace(), s.guardTime(now))
 	g.LastChange = pace.Last.UnixNano()
@@ -130,37 +176,13 @@ func (s *Site) take(now time.Time, m *record.Move, step power.Setting) {
 		m.NotBefore = next.UnixNano()
 		m.Obstacle = obstacle
 	}
-	s.audit(now, &sonv1.AuditEntry{
-		Action:      sonv1.AuditAction_AUDIT_ACTION_SWITCHED,
-		Rule:        m.GetRule(),
-		Caller:      m.GetCaller(),
-		Reason:      reason,
-		Differences: s.config.powersDiffer(before, step),
-	})
+	s.assign(now, before, &sonv1.AuditEntry{Rule: m.GetRule(), Caller: m.GetCaller(), Reason: reason})
 	if s.unassigned {
 		s.blocks.Owed = 0
 		return
 	}
 	s.state.Totals.SwitchingCost += s.blocks.Owed
 	s.state.CostSinceReset += s.blocks.Owed
-	s.switched(now, before)
-}
-
-// farEnd returns the anchor after a step. Until they report, cells may have any power that was
-// assigned, so all those must lie between it and the step. If no setting would do, it is nil.
-func farEnd(anchor, from, step power.Setting) power.Setting {
-	between := func(dbm, a, b float64) bool { return min(a, b) <= dbm && dbm <= max(a, b) }
-	end := slices.Clone(anchor)
-	for k := range end {
-		switch {
-		case between(from[k], anchor[k], step[k]):
-		case between(anchor[k], from[k], step[k]):
-			end[k] = from[k]
-		default:
-			return nil
-		}
-	}
-	return end
 }
 
 // begin ends the present block, and starts another.
@@ -168,40 +190,6 @@ func (s *Site) begin(block slot.Block, reason string) {
 	s.blocks.Begin(block, s.config.Cost)
 	s.state.Block.Reason = reason
 	s.unsaved.state = true
-}
-
-// switched applies a new setting to the running slot.
-func (s *Site) switched(now time.Time, before power.Setting) {
-	running := s.running()
-	if len(running.GetReports()) > 0 && running.GetSpoiled() == learned {
-		running.Spoiled = sonv1.SkipReason_SKIP_REASON_STRADDLED
-	}
-	running.AssignedDbm = s.Setting()
-	running.PreviousDbm = before
-	running.Switched = now.UnixNano()
-	s.state.Totals.Switches++
-	s.revise()
-}
-
-// confirm notes an ended slot's setting as made, if every cell on the air reported it, and no other was assigned since.
-func (s *Site) confirm(o *record.OpenSlot) {
-	switched := func(later *record.OpenSlot) bool { return len(later.GetPreviousDbm()) > 0 }
-	if slices.ContainsFunc(s.state.GetOpen(), switched) {
-		return
-	}
-	for k, cell := range s.config.Cells {
-		r := sonv1.ReportOf(o.GetReports(), cell)
-		stayed := !givesPower(r) && s.unreachable(k) && s.lastSeenAt(k, o.GetAssignedDbm()[k])
-		if !stayed && !r.GetOffAir() && !s.obeys(r, o.GetAssignedDbm()[k]) {
-			return
-		}
-	}
-	s.guard().ConfirmedDbm = o.GetAssignedDbm()
-}
-
-func (s *Site) obeys(r *sonv1.Report, assignedDBm float64) bool {
-	level, ok := s.config.Grid.Snap(r.GetAppliedPowerDbm())
-	return givesPower(r) && ok && level == assignedDBm
 }
 
 func (s *Site) pace() guard.Pace {

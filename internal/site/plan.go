@@ -7,6 +7,7 @@ import (
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
 	"sond/internal/policy"
 	"sond/internal/power"
 	"sond/internal/record"
@@ -30,6 +31,7 @@ func (s *Site) decide(now time.Time) {
 		s.plan(now)
 		s.proceed(now)
 	}
+	s.leadStrays(now)
 }
 
 // plan sets the site's move, or starts a block where it is. What comes first here overrides what follows.
@@ -40,20 +42,26 @@ func (s *Site) plan(now time.Time) {
 	}
 	switch m := g.GetMove(); {
 	case m.GetRule() == sonv1.Rule_RULE_REVERT:
-	case !s.config.Limited.Allows(present):
+	case !s.limited.Allows(present):
 		s.intend(now, &record.Move{
 			Rule:      sonv1.Rule_RULE_LIMITS,
 			TargetDbm: s.allowed.Fit(present),
 			Urgent:    true,
 			Reason:    "the site's limits no longer allow " + present.String(),
 		})
-	case m.GetRule() == sonv1.Rule_RULE_FLOOR, m.GetRule() == sonv1.Rule_RULE_PIN:
+	case m.GetRule() == sonv1.Rule_RULE_PIN:
+	case m.GetRule() == sonv1.Rule_RULE_FLOOR && (m.GetOutage() || !s.floor().OutageFailed()):
 	case !s.allowed.Allows(present):
 		s.intend(now, &record.Move{
 			Rule:      sonv1.Rule_RULE_PIN,
 			TargetDbm: s.allowed.Fit(present),
 			Reason:    "a cell is pinned",
 		})
+	case !s.besideLaggards(present).Equal(present):
+		s.repair(now)
+	case s.floor().OutageFailed():
+		g.Move = nil
+		s.makeUpForOutage(now)
 	case s.floor().Bars(present):
 		g.Move = nil
 		s.blocks.End()
@@ -72,12 +80,19 @@ func (s *Site) stands(m *record.Move, now time.Time) bool {
 		due := m.GetNotBefore() != 0 && s.guardTime(now).UnixNano() >= m.GetNotBefore()
 		waited := !m.GetBegun() && m.GetCaller() == "" && (due || m.GetObstacle() == unready)
 		return !waited && !s.bars(target)
+	case sonv1.Rule_RULE_REPAIR:
+		mended := s.besideLaggards(s.Setting())
+		return !mended.Equal(s.Setting()) && (m.GetProposal() == 0 || mended.Equal(target))
 	case sonv1.Rule_RULE_FLOOR:
+		if m.GetOutage() {
+			_, below := floor.OutageBelow()
+			return below
+		}
 		if !m.GetBegun() && !floor.Bars(s.Setting()) {
 			return false // the coverage has come back
 		}
 		// A search for coverage ends when a good setting is found, and a retreat when its target turns out bad.
-		return floor.Good(target) || floor.LastGood(s.config.Limited) == nil && m.GetSeeking()
+		return floor.Good(target) || floor.LastGood(s.limited) == nil && m.GetSeeking()
 	}
 	return true
 }
@@ -132,14 +147,14 @@ func (s *Site) moment(now time.Time) slot.Moment {
 // retreat leaves a setting that the floor bars: for the last good one, or else for the most coverage that can be found.
 func (s *Site) retreat(now time.Time) {
 	floor, present := s.floor(), s.Setting()
-	percent, measured := floor.Below(present)
+	shortfall, measured := floor.Below(present)
 	why := fmt.Sprintf("%v is no stronger than a setting below the coverage floor", present)
 	if measured {
-		why = fmt.Sprintf("coverage at %v is %.1f %%, below the floor of %g %%", present, percent, s.config.MinCoverage)
+		why = shortfall.Clause("at " + present.String())
 	}
 	m := &record.Move{
 		Rule:      sonv1.Rule_RULE_FLOOR,
-		TargetDbm: floor.LastGood(s.config.Limited),
+		TargetDbm: floor.LastGood(s.limited),
 		Urgent:    true,
 		Reason:    why,
 	}
@@ -148,10 +163,46 @@ func (s *Site) retreat(now time.Time) {
 		m.Seeking = true
 		m.Reason = why + ", and no setting is known to meet it"
 	}
-	// A rejected retreat is not proposed again, but the site still makes it once it needs no approval.
+	s.intendUnlessRejected(now, m)
+}
+
+// makeUpForOutage raises the powers while coverage is short and some cell is out. The policy can learn nothing
+// then, and would only undo that, so the site stays where coverage has come back until the outage is over.
+func (s *Site) makeUpForOutage(now time.Time) {
+	if shortfall, below := s.floor().OutageBelow(); below {
+		s.intendUnlessRejected(now, &record.Move{
+			Rule:      sonv1.Rule_RULE_FLOOR,
+			TargetDbm: s.strongest(),
+			Urgent:    true,
+			Outage:    true,
+			Reason:    shortfall.Clause(duringOutage),
+		})
+	}
+}
+
+// repair moves the cells that follow, so that they keep the neighbour rule with those that are stuck.
+func (s *Site) repair(now time.Time) {
+	if s.guard().GetMove().GetRule() == sonv1.Rule_RULE_REPAIR {
+		return
+	}
+	s.guard().Move = nil
+	stuck := s.cellsWhere(func(k int) bool {
+		cell := s.cells()[k]
+		return cell.GetBehindSlots() >= stuckSlots && !cell.GetOffAir() && cell.GetReportedDbm() != s.Setting()[k]
+	})
+	s.intendUnlessRejected(now, &record.Move{
+		Rule:      sonv1.Rule_RULE_REPAIR,
+		TargetDbm: s.besideLaggards(s.Setting()),
+		Urgent:    true,
+		Reason:    "the neighbour rule must hold with the power last reported by " + field.List(stuck),
+	})
+}
+
+// intendUnlessRejected does not propose a rejected move again. The site still makes it once it needs no approval.
+func (s *Site) intendUnlessRejected(now time.Time, m *record.Move) {
 	target := power.Setting(m.GetTargetDbm())
 	rejected := s.needsApproval(m) && s.shuns(target)
-	if target != nil && !target.Equal(present) && !rejected {
+	if target != nil && !target.Equal(s.Setting()) && !rejected {
 		s.intend(now, m)
 	}
 }
@@ -160,12 +211,15 @@ func (s *Site) retreat(now time.Time) {
 // from the best so far, since cells that disturb each other can cover more with less.
 func (s *Site) seekCoverage() (target power.Setting, urgent bool) {
 	floor := s.floor()
-	grid := s.config.Limited
+	grid := s.limited
 	present := s.Setting()
-	if top := s.config.strongest(); !floor.SurelyBelow(top) {
+	if top := s.strongest(); !floor.SurelyBelow(top) {
 		return top, true
 	}
 	best := floor.BestCovered(grid, present)
+	if floor.Broken(best) {
+		return best, true
+	}
 	for _, move := range grid.Moves(best) {
 		if s.evidence.At(move) == nil && !floor.SurelyBelow(move) && best.Equal(present) {
 			return move, false
@@ -198,18 +252,24 @@ func (s *Site) intend(now time.Time, m *record.Move) {
 
 func (s *Site) needsApproval(m *record.Move) bool {
 	switch m.GetRule() {
-	case sonv1.Rule_RULE_POLICY:
-		return s.config.Advisory
+	case sonv1.Rule_RULE_POLICY, sonv1.Rule_RULE_REPAIR:
+		return s.held()
 	case sonv1.Rule_RULE_FLOOR:
-		return s.config.Advisory || s.guard().GetPaused() || len(s.guard().GetPinsDbm()) > 0
+		return s.held() || len(s.guard().GetPinsDbm()) > 0
 	}
-	return false
+	// A cell that is only watched would not follow, whoever asks.
+	return s.watchedCells(m.GetTargetDbm()) != nil
+}
+
+// watchedCells names the cells that are only watched, of those that a setting would move.
+func (s *Site) watchedCells(target power.Setting) []string {
+	return s.cellsWhere(func(k int) bool { return s.cells()[k].GetWatchOnly() && target[k] != s.Setting()[k] })
 }
 
 func (s *Site) guard() *record.Guard { return s.state.GetGuard() }
 
 func (s *Site) floor() guard.Floor {
-	return guard.Floor{Share: s.config.MinCoverage / 100, State: s.guard()}
+	return guard.Floor{Share: s.config.MinCoverage / 100, Cells: s.config.CellFloors, State: s.guard()}
 }
 
 // bars tells the settings that the policy is kept from.
@@ -238,9 +298,10 @@ func (s *Site) abandon(reason string) {
 // rejudge starts the floor's verdicts again from all that was measured, for a new floor.
 func (s *Site) rejudge() {
 	s.guard().Standings = nil
+	s.floor().EndOutage()
 	// The most measured come last, and so count as the last good.
 	bySlots := func(a, b *policy.Tally) int { return int(a.All.Slots - b.All.Slots) }
 	for _, t := range slices.SortedStableFunc(slices.Values(s.evidence.Tallies()), bySlots) {
-		s.floor().Observe(s.countOf(t.Setting, t.Sum, t.All.Slots), s.Slot())
+		s.floor().Observe(s.creditedCount(t.Setting, t.Sum, t.All.Slots), s.Slot())
 	}
 }

@@ -42,6 +42,7 @@ type network struct {
 	accepted        map[reportID]*sonv1.Report
 	last            *sonv1.SiteStatus
 	switches        int64
+	audited         int // entries in the trail at the last check
 }
 
 func newNetwork(t *rapid.T) *network {
@@ -132,11 +133,13 @@ func (n *network) check(t *rapid.T) {
 	if !maps.Equal(a.GetPowersDbm(), before.GetPowersDbm()) {
 		n.switches++
 		learned := st.GetTotals().GetLearnedSlots() - n.last.GetTotals().GetLearnedSlots()
-		if learned < n.last.GetHoldSlots() {
+		isRepair := func(e *sonv1.AuditEntry) bool { return e.GetRule() == sonv1.Rule_RULE_REPAIR }
+		if learned < n.last.GetHoldSlots() && !slices.ContainsFunc(h.trail[n.audited:], isRepair) {
 			t.Fatalf("switched after %d slots of a block with %d left", learned, n.last.GetHoldSlots())
 		}
 	}
 	n.last = st
+	n.audited = len(h.trail)
 	if st.GetTotals().GetSwitches() < n.switches {
 		t.Fatalf("%d switches were seen, and %v counted", n.switches, st.GetTotals())
 	}

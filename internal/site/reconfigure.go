@@ -39,6 +39,7 @@ func (s *Site) Reconfigure(cmd Command, c *Config, reset bool) (sonv1.PutOutcome
 	}
 	s.config = c
 	s.unsaved.config = true
+	s.revise() // The write rules may have changed.
 	s.retime(now, old)
 	outcome := sonv1.PutOutcome_PUT_OUTCOME_RESET
 	action := sonv1.AuditAction_AUDIT_ACTION_RESET
@@ -99,13 +100,18 @@ func (s *Site) restart(now time.Time, old *Config) {
 	g := s.guard()
 	maps.DeleteFunc(g.GetPinsDbm(), func(cell string, _ float64) bool { return !slices.Contains(s.config.Cells, cell) })
 	g.Move = nil
-	confirmed := power.Setting(g.GetConfirmedDbm())
-	if len(confirmed) > 0 {
-		confirmed = s.config.startingFrom(old.Powers(confirmed))
+	cells := make([]*record.CellGuard, len(s.config.Cells))
+	for k, name := range s.config.Cells {
+		cells[k] = cellAt(s.config.Initial[k])
+		if was := slices.Index(old.Cells, name); was >= 0 {
+			cells[k] = g.GetCells()[was]
+		}
 	}
+	g.Cells = cells
+	s.running().AssignedDbm = s.config.startingFrom(old.Powers(s.assigned()))
 	s.state.Sightings = nil
 	s.forget(s.config.startingFrom(old.Powers(s.Setting())))
-	s.chooseFirst(now, confirmed)
+	s.chooseFirst(now)
 	s.switched(now, nil)
 }
 
@@ -143,7 +149,6 @@ func (s *Site) retime(now time.Time, old *Config) {
 	if g := s.guard(); t.Lockstep != old.Timing.Lockstep && g.GetLastChange() != 0 {
 		g.LastChange = s.guardTime(now).UnixNano() // the last change was timed by the other clock
 	}
-	s.revise()
 }
 
 // adapt carries what was learned over to a new configuration of the same cells.
@@ -154,14 +159,15 @@ func (s *Site) adapt(old *Config, model []byte) {
 		s.evidence.Reassume(c.OutsidersPerHour)
 		s.unsaved.allTallies = true
 	}
-	if c.MinCoverage != old.MinCoverage {
+	newFloor := c.MinCoverage != old.MinCoverage || !slices.Equal(c.CellFloors, old.CellFloors)
+	if newFloor {
 		s.rejudge()
 	}
 	s.buildPolicy(model)
 	s.followCounting()
 	if m := s.modeler(); m != nil && reassumed {
 		m.Reassume(c.OutsidersPerHour)
-	} else if c.MinCoverage != old.MinCoverage {
+	} else if newFloor {
 		s.reconsider()
 	}
 	// A block can last for days, so it ends at any change but one of the slots' timing.
@@ -188,7 +194,10 @@ func (s *Site) reorder(old *Config) []byte {
 		o.PreviousDbm = power.Reordered(o.GetPreviousDbm(), from)
 	}
 	g := s.guard()
-	g.ConfirmedDbm = power.Reordered(g.GetConfirmedDbm(), from)
+	g.Cells = power.Reordered(g.GetCells(), from)
+	if outage := g.GetOutage(); outage != nil {
+		outage.SettingDbm = power.Reordered(outage.GetSettingDbm(), from)
+	}
 	for _, standing := range g.GetStandings() {
 		standing.SettingDbm = power.Reordered(standing.GetSettingDbm(), from)
 	}

@@ -57,6 +57,7 @@ func (s *Site) Submit(now time.Time, reports []*sonv1.Report, mode Mode, history
 			accepted = append(accepted, r)
 		}
 	}
+	s.auditEvents(now, reports, outcomes)
 	if len(accepted) > 0 {
 		for _, r := range accepted {
 			s.keep(r)
@@ -64,6 +65,10 @@ func (s *Site) Submit(now time.Time, reports []*sonv1.Report, mode Mode, history
 		s.state.LastReportTime = timestamppb.New(now)
 		s.unsaved.state = true
 		s.Advance(now)
+		// A cell's own report is all that its next step needs.
+		if slices.ContainsFunc(accepted, func(r *sonv1.Report) bool { return r.GetSlot() < s.Slot() }) {
+			s.leadStrays(now)
+		}
 	}
 	return outcomes, nil
 }
@@ -91,7 +96,7 @@ func (s *Site) judge(r *sonv1.Report, batch []*sonv1.Report, history History) (O
 	switch {
 	case earlier == nil:
 		return first, nil
-	case sameReport(earlier, r):
+	case sameReport(earlier, r), isLost(r):
 		return Outcome{Verdict: sonv1.Verdict_VERDICT_REPEATED}, nil
 	}
 	refusal := field.Errorf("slot", "cell %q has already reported slot %d, with other values", r.GetCell(), r.GetSlot())
@@ -138,7 +143,10 @@ func checkValues(r *sonv1.Report) error {
 		field.InRange("applied_power_dbm", r.GetAppliedPowerDbm(), -sonv1.MaxAppliedDBm, sonv1.MaxAppliedDBm),
 		checkDuration("counted", r.GetCounted(), time.Nanosecond),
 		checkDuration("since_change", r.GetSinceChange(), 0),
+		field.IfGiven("cap_dbm", r.CapDbm, -sonv1.MaxAppliedDBm, sonv1.MaxAppliedDBm),
 		histogram.CheckReport(r),
+		checkFaults(r),
+		checkEvents(r),
 	)
 }
 
@@ -180,12 +188,14 @@ func (s *Site) keep(r *sonv1.Report) {
 	o := s.openSlot(r.GetSlot())
 	i, _ := sonv1.FindReport(o.GetReports(), r.GetCell())
 	o.Reports = slices.Insert(slices.Grow(o.Reports, max(0, len(s.config.Cells)-len(o.Reports))), i, r)
-	s.noteSighting(o, r)
+	k := slices.Index(s.config.Cells, r.GetCell())
+	s.noteHeard(k)
+	s.notePower(k, r)
+	s.noteSighting(k, o, r)
 }
 
 // noteSighting remembers what a cell last said of its power.
-func (s *Site) noteSighting(o *record.OpenSlot, r *sonv1.Report) {
-	k := slices.Index(s.config.Cells, r.GetCell())
+func (s *Site) noteSighting(k int, o *record.OpenSlot, r *sonv1.Report) {
 	seen := s.state.GetSightings()[k]
 	if !isMissing(r) && r.GetSlot() >= seen.GetKnownSlot() {
 		seen.KnownSlot = r.GetSlot()
@@ -198,6 +208,9 @@ func (s *Site) noteSighting(o *record.OpenSlot, r *sonv1.Report) {
 		return
 	}
 	seen.Slot = r.GetSlot()
+	if !isLost(r) {
+		seen.Faults = cloneFaults(r.GetFaults())
+	}
 	if r.AppliedPowerDbm == nil {
 		seen.AppliedDbm = nil
 		return
@@ -206,7 +219,8 @@ func (s *Site) noteSighting(o *record.OpenSlot, r *sonv1.Report) {
 	if seen.AppliedDbm == nil || seen.GetAppliedDbm() != r.GetAppliedPowerDbm() {
 		seen.AppliedDbm = new(r.GetAppliedPowerDbm())
 	}
-	if s.obeys(r, o.GetAssignedDbm()[k]) {
+	refused := sonv1.FaultOf(r, sonv1.FaultKind_FAULT_KIND_OUTSIDE_LIMITS) != nil
+	if s.obeys(r, o.GetAssignedDbm()[k]) && !refused || r.GetWatchOnly() {
 		seen.Disobeyed = 0
 	} else {
 		seen.Disobeyed++

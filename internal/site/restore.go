@@ -36,6 +36,12 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 		Block:   slot.Block{Setting: b.GetSettingDbm(), Slots: b.GetSlotsLeft(), Sweep: b.GetSweep()},
 		Learned: b.GetLearned(), Owed: b.GetOwed(),
 	}
+	if len(s.cells()) == 0 {
+		s.upgradeCells()
+	}
+	if len(s.cells()) != cells || len(s.assigned()) != cells {
+		return nil, errors.New("its state does not fit its configuration")
+	}
 	s.buildPolicy(snapshot.GetPolicyModel())
 	err = s.replay(snapshot.GetRecent())
 	// A model that was rebuilt is stored with the next change, so that this happens once.

@@ -94,6 +94,12 @@ func (s *Site) Revive(cmd Command, from Origin) {
 		s.state.Audited = 0
 	}
 	s.state.Revision = max(s.state.GetRevision()+1, cmd.Time.UnixMicro())
+	// The cells have gone on since the archive was made, so they keep their powers until they report them.
+	s.guard().RestoreTime = cmd.Time.UnixNano()
+	for _, cell := range s.cells() {
+		cell.Restored = true
+		cell.Order = nil
+	}
 	s.unsaved.config = true
 	s.unsaved.allTallies = true
 	s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_RESTORED, nil)

@@ -28,14 +28,16 @@ var rewrite = flag.Bool("rewrite", false, "write what the site does into the sce
 // what the site must then do. Those that start with "#" are comments. The commands are:
 //
 //	site YAML              makes the site, or applies another configuration
-//	cell NAME YAML         sets the counts that a cell reports in each slot, with its assigned power
+//	cell NAME YAML         sets the counts that a cell reports in each slot, by default with its assigned power
 //	cell NAME missing      makes it send no reports
 //	below DBM YAML         sets the counts of any cell whose power is below an edge
 //	play SLOTS             has the cells report some slots
 //	report YAML            sends one report as it stands
 //	wait DURATION          lets time pass
 //	status                 shows the state, coverage and warnings
-//	pause, resume, revert, pin CELL DBM, unpin CELL, approve, reject
+//	rules                  shows the assignment's powers and write rules
+//	restore                takes the site as from a backup
+//	pause, resume, revert, pin CELL DBM, unpin CELL, retry CELL, approve, reject
 func TestScenarios(t *testing.T) {
 	paths, err := filepath.Glob("testdata/*.txt")
 	if err != nil || len(paths) == 0 {
@@ -104,6 +106,12 @@ func (s *scenario) say(format string, args ...any) {
 
 func decode[T any](t *testing.T, text string) *T {
 	t.Helper()
+	// No file that people write has an enum, so the reader takes only their numbers.
+	for _, values := range []map[string]int32{sonv1.FaultKind_value, sonv1.PowerEventKind_value} {
+		for name, value := range values {
+			text = strings.ReplaceAll(text, name, strconv.Itoa(int(value)))
+		}
+	}
 	file, err := yamlfile.Parse(text, text)
 	testkit.Must(t, err)
 	value, err := yamlfile.Decode[T](file)
@@ -154,6 +162,12 @@ func (s *scenario) do(command string) {
 		err = s.Pin(s.command(), first, new(s.number(rest)))
 	case "unpin":
 		err = s.Unpin(s.command(), first)
+	case "retry":
+		err = s.Retry(s.command(), first)
+	case "restore":
+		s.Revive(s.command(), FromBackup)
+	case "rules":
+		s.showRules()
 	case "approve":
 		err = s.Approve(s.command(), s.Status().GetProposal().GetId())
 	case "reject":
@@ -191,15 +205,17 @@ func (s *scenario) playSlot() {
 	for _, cell := range slices.Sorted(maps.Keys(s.counts)) {
 		dbm := assignment.GetPowersDbm()[cell]
 		r := proto.CloneOf(s.counts[cell])
-		if s.below != nil && dbm < s.edge {
+		if s.below != nil && dbm < s.edge && !r.GetOffAir() {
 			r = proto.CloneOf(s.below)
 		}
 		r.Cell = cell
 		r.Slot = assignment.GetSlot()
-		if r.AppliedPowerDbm == nil {
+		unreadable := sonv1.FaultOf(r, sonv1.FaultKind_FAULT_KIND_POWER_UNREADABLE) != nil
+		if r.AppliedPowerDbm == nil && !r.GetOffAir() && !unreadable {
 			r.AppliedPowerDbm = &dbm
 		}
 		want(s.t, "the verdict", s.send(r), []string{"accepted"})
+		s.counts[cell].Events = nil // An agent tells each once.
 	}
 	s.wait(s.slotLength())
 	s.settle()
@@ -219,11 +235,46 @@ func (s *scenario) showStatus() {
 	status := s.Status()
 	s.say("%s in slot %d at %v, coverage %s",
 		sonv1.Word(status.GetState()), s.Slot(), s.Setting(), sonv1.Word(status.GetCoverageBasis()))
-	if status.GetState() == sonv1.SiteState_SITE_STATE_HOLDING || status.GetMove() != nil {
+	switch sonv1.Word(status.GetState()) {
+	case "holding", "moving", "paused", "watching":
 		s.say("%s", status.GetSummary())
+	}
+	if status.GetAttention() == sonv1.Attention_ATTENTION_URGENT {
+		s.say("urgent")
+	}
+	if status.GetLastScoreOld() {
+		s.say("the last score is old, from %s", status.GetLastScoreTime().AsTime().Format(time.DateTime))
 	}
 	for _, w := range status.GetWarnings() {
 		s.say("warning %s: %s", sonv1.Word(w.GetKind()), w.GetMessage())
+	}
+}
+
+func (s *scenario) showRules() {
+	a := s.Assignment()
+	for _, w := range a.GetWriteRules().GetWindows() {
+		const layout = "Mon 15:04"
+		s.say("window %s to %s", w.GetStartTime().AsTime().Format(layout), w.GetEndTime().AsTime().Format(layout))
+	}
+	for _, cell := range s.config.Cells {
+		rules := a.GetWriteRules().GetCells()[cell]
+		line := fmt.Sprintf("%s at %g", cell, a.GetPowersDbm()[cell])
+		for _, flag := range []struct {
+			words string
+			set   bool
+		}{
+			{fmt.Sprintf("steps of %g", a.GetWriteRules().GetMaxStepDb()), a.GetWriteRules().GetMaxStepDb() != 0},
+			{"held", rules.GetHeld()},
+			{"ordered", rules.GetOrder() != 0},
+			{"urgent", rules.GetUrgent()},
+			{fmt.Sprintf("cap %g", rules.GetCapDbm()), rules != nil && rules.CapDbm != nil},
+			{"retried", rules.GetRetry() != 0},
+		} {
+			if flag.set {
+				line += ", " + flag.words
+			}
+		}
+		s.say("%s", line)
 	}
 }
 
@@ -235,7 +286,8 @@ func (s *scenario) showEvents() {
 		for _, d := range e.GetDifferences() {
 			line += "; " + wording.Difference(d)
 		}
-		if e.GetRule() == sonv1.Rule_RULE_FLOOR {
+		ofAgent := e.GetRule() == sonv1.Rule_RULE_UNSPECIFIED && e.GetReason() != ""
+		if e.GetRule() == sonv1.Rule_RULE_FLOOR || ofAgent {
 			line += "; " + e.GetReason()
 		}
 		s.say("%s", line)

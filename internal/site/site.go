@@ -9,7 +9,6 @@ package site
 import (
 	"time"
 
-	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -26,7 +25,9 @@ type Site struct {
 	blocks   slot.Scheduler
 	evidence *policy.Evidence
 	policy   policy.Policy
-	allowed  *power.Grid // what the limits and the pins leave to the policy
+	limited  *power.Grid // what the limits and the caps leave
+	allowed  *power.Grid // what the pins leave of that, to the policy
+	windows  slotWindows
 	unsaved  unsaved
 	// behind are the tallies that have changed since they were stored. Restore replays the history to catch up.
 	behind []*policy.Tally
@@ -44,10 +45,13 @@ func New(cmd Command, c *Config) *Site {
 		Guard:       &record.Guard{},
 	}
 	s := &Site{config: c, state: state, unsaved: unsaved{config: true}}
+	for _, dbm := range c.Initial {
+		state.Guard.Cells = append(state.Guard.Cells, cellAt(dbm))
+	}
 	s.forget(c.Initial)
-	s.open(1, cmd.Time)
+	s.open(1, cmd.Time, c.Initial)
 	s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_CREATED, differ(keysOf(nil), keysOf(c.Spec)))
-	s.chooseFirst(cmd.Time, c.Initial)
+	s.chooseFirst(cmd.Time)
 	return s
 }
 
@@ -63,6 +67,7 @@ func (s *Site) forget(present power.Setting) {
 	s.unsaved.allTallies = true
 	g := s.guard()
 	g.Standings = nil
+	g.Outage = nil
 	g.Shunned = nil
 	g.Crowd = nil
 	s.state.Suspicions = nil
@@ -73,14 +78,14 @@ func (s *Site) forget(present power.Setting) {
 
 // chooseFirst makes the choice for cells that had no assignment.
 // It is free, but keeps the guards, from the initial powers.
-func (s *Site) chooseFirst(now time.Time, confirmed power.Setting) {
+func (s *Site) chooseFirst(now time.Time) {
 	s.state.Sightings = make([]*record.Sighting, len(s.config.Cells))
 	for k := range s.state.Sightings {
 		s.state.Sightings[k] = &record.Sighting{}
 	}
-	s.guard().ConfirmedDbm, s.unassigned = confirmed, true
+	s.unassigned = true
 	s.decide(now)
-	s.running().AssignedDbm, s.unassigned = s.Setting(), false
+	s.unassigned = false
 }
 
 func (s *Site) problem() policy.Problem {
@@ -93,7 +98,7 @@ func (s *Site) problem() policy.Problem {
 
 // buildPolicy makes the configured policy, which goes on from a model if it keeps one.
 func (s *Site) buildPolicy(model []byte) {
-	s.allowed, _ = s.config.pinned(s.guard().GetPinsDbm())
+	s.narrow()
 	problem := s.problem()
 	problem.Model = model
 	s.policy = policy.New(problem, s.config.Policy)
@@ -127,24 +132,12 @@ func (s *Site) revise() {
 // Config returns the site's configuration.
 func (s *Site) Config() *Config { return s.config }
 
-// Setting returns the assigned setting.
+// Setting returns the setting that the cells are to have.
 func (s *Site) Setting() power.Setting { return s.blocks.Block.Setting }
 
 // Slot returns the number of the running slot.
 func (s *Site) Slot() int64 { return s.running().GetSlot() }
 
 func (s *Site) running() *record.OpenSlot { return s.state.GetOpen()[len(s.state.GetOpen())-1] }
-
-// Assignment returns the present assignment, but for the time remaining, which is the sender's to fill in.
-func (s *Site) Assignment() *sonv1.Assignment {
-	a := &sonv1.Assignment{
-		Site: s.config.Spec.GetName(), Slot: s.Slot(), PowersDbm: s.config.Powers(s.Setting()),
-		Revision: s.state.GetRevision(), Incarnation: s.state.GetIncarnation(),
-	}
-	if t := s.config.Timing; !t.Lockstep {
-		a.Timing = &sonv1.SlotTiming{EndTime: timestamp(s.running().GetEnd()), Length: durationpb.New(t.Length)}
-	}
-	return a
-}
 
 func timestamp(unixNano int64) *timestamppb.Timestamp { return timestamppb.New(time.Unix(0, unixNano)) }

@@ -7,6 +7,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/power"
 	"sond/internal/record"
 )
 
@@ -35,7 +36,7 @@ func (s *Site) Advance(now time.Time) {
 	if s.config.Timing.Lockstep {
 		if running := s.running(); s.complete(running) {
 			running.End = now.UnixNano()
-			s.open(running.GetSlot()+1, now)
+			s.open(running.GetSlot()+1, now, s.assigned())
 			s.closeOldest(now, thenDecide)
 		}
 		return
@@ -52,6 +53,7 @@ func (s *Site) Advance(now time.Time) {
 			s.file(outage)
 		}
 	}
+	s.watchAhead(now)
 	if allowed := s.guard().GetMove().GetNotBefore(); allowed != 0 && allowed <= now.UnixNano() {
 		s.decide(now)
 		s.unsaved.state = true
@@ -74,6 +76,9 @@ func (s *Site) followClockBack(now time.Time) {
 		if g := s.guard(); g.GetLastChange() != 0 {
 			g.LastChange -= back
 		}
+		if g := s.guard(); g.GetRestoreTime() != 0 {
+			g.RestoreTime -= back
+		}
 		if m := s.guard().GetMove(); m.GetNotBefore() != 0 {
 			m.NotBefore = now.UnixNano() // to be worked out again
 		}
@@ -92,7 +97,7 @@ func (s *Site) openUntil(now time.Time) (outage *sonv1.SlotRecord) {
 			Slots:             missed,
 			StartTime:         timestamp(start),
 			EndTime:           timestamp(start + missed*int64(t.Length)),
-			AssignedPowersDbm: s.config.Powers(s.Setting()),
+			AssignedPowersDbm: s.config.Powers(s.assigned()),
 			SkipReason:        sonv1.SkipReason_SKIP_REASON_CONTROLLER_DOWN,
 			SkipDetail:        fmt.Sprintf("the controller was not running for %s", field.Plural(missed, "slot")),
 		}
@@ -100,13 +105,13 @@ func (s *Site) openUntil(now time.Time) (outage *sonv1.SlotRecord) {
 		start += missed * int64(t.Length)
 	}
 	for ; start <= now.UnixNano(); number, start = number+1, s.running().GetEnd() {
-		s.open(number, time.Unix(0, start))
+		s.open(number, time.Unix(0, start), s.assigned())
 	}
 	return outage
 }
 
-func (s *Site) open(number int64, start time.Time) {
-	o := &record.OpenSlot{Slot: number, Start: start.UnixNano(), AssignedDbm: s.Setting()}
+func (s *Site) open(number int64, start time.Time, assigned power.Setting) {
+	o := &record.OpenSlot{Slot: number, Start: start.UnixNano(), AssignedDbm: assigned}
 	if t := s.config.Timing; !t.Lockstep {
 		o.End = t.EndAfter(start).UnixNano()
 	}

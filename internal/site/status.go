@@ -1,12 +1,18 @@
 package site
 
 import (
+	"math"
+
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/pif"
 	"sond/internal/policy"
+	"sond/internal/record"
 )
+
+// freshSlots is how many slots may end after one before its figures are marked as old.
+const freshSlots = 4
 
 // Status says what the site is doing, and why. It is a snapshot: later steps do not change it.
 func (s *Site) Status() *sonv1.SiteStatus {
@@ -31,9 +37,24 @@ func (s *Site) Status() *sonv1.SiteStatus {
 		LastScore:         s.lastScore(),
 		CoverageBasis:     s.coverageBasis(),
 	}
+	if status.GetLastScore() != nil {
+		status.LastScoreTime = s.state.GetLastScoreTime()
+		status.LastScoreOld = s.isOld(s.state.GetLastScoreSlot())
+	}
+	if m := s.guard().GetMove(); s.wouldTry(m) {
+		status.WouldTryPowersDbm = s.config.Powers(m.GetTargetDbm())
+	}
 	status.State, status.Summary = s.summary(belief)
 	status.Attention = s.attention(status)
 	return status
+}
+
+// isOld reports whether the figures of a slot may no longer be true.
+func (s *Site) isOld(slot int64) bool { return s.Slot()-1-slot > freshSlots }
+
+// wouldTry reports whether a move is one that nobody can approve, as its cells are only watched.
+func (s *Site) wouldTry(m *record.Move) bool {
+	return m.GetProposal() != 0 && s.watchedCells(m.GetTargetDbm()) != nil
 }
 
 func (s *Site) belief() policy.Belief {
@@ -94,9 +115,17 @@ func (s *Site) cellStatuses() []*sonv1.CellStatus {
 	for k, seen := range s.state.GetSightings() {
 		cells[k] = &sonv1.CellStatus{
 			Name:             s.config.Cells[k],
-			AssignedPowerDbm: s.Setting()[k],
+			AssignedPowerDbm: s.assigned()[k],
 			AppliedPowerDbm:  seen.AppliedDbm,
 			ReportedSlot:     seen.GetSlot(),
+			ReportOld:        seen.GetSlot() > 0 && s.isOld(seen.GetSlot()),
+			Faults:           seen.GetFaults(),
+		}
+		if capDBm := s.capOf(k); !math.IsInf(capDBm, 1) {
+			cells[k].CapDbm = &capDBm
+		}
+		if s.isSilent(k) {
+			cells[k].SilentSinceTime = timestamp(seen.GetSilentSince())
 		}
 		if dbm, pinned := s.guard().GetPinsDbm()[s.config.Cells[k]]; pinned {
 			cells[k].PinnedPowerDbm = new(dbm)
@@ -107,7 +136,7 @@ func (s *Site) cellStatuses() []*sonv1.CellStatus {
 
 func (s *Site) proposalStatus() *sonv1.Proposal {
 	m := s.guard().GetMove()
-	if m.GetProposal() == 0 {
+	if m.GetProposal() == 0 || s.wouldTry(m) {
 		return nil
 	}
 	return &sonv1.Proposal{

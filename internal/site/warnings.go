@@ -3,22 +3,17 @@ package site
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/field"
 	"sond/internal/policy"
-	"sond/internal/record"
 )
 
-const (
-	// disobeyedReports is how many reports in a row must miss their assigned power
-	// before it is a fault. One may only have crossed with the assignment.
-	disobeyedReports = 2
-	// silentSlots is how many slots in a row must lack a cell's counts before it is a fault.
-	silentSlots = 4
-	// newsSlots is how long a lasting change or a rebuilt model stays among the warnings: a day of 15 minutes.
-	newsSlots = 96
-)
+// newsSlots is how long a lasting change or a rebuilt model stays among the warnings: a day of 15 minutes.
+const newsSlots = 96
+
+// duringOutage says where coverage was found short, if no setting can be credited with it.
+const duringOutage = "in the counts that still arrive"
 
 type warnings []*sonv1.Warning
 
@@ -42,11 +37,12 @@ func (s *Site) warnings(belief policy.Belief) []*sonv1.Warning {
 
 func (s *Site) warnOfFloor(w *warnings) {
 	floor := s.floor()
-	if percent, below := floor.Below(s.Setting()); below {
-		w.add(sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR,
-			"Coverage at these powers is %.1f %%, below the floor of %g %%.", percent, s.config.MinCoverage)
+	if shortfall, below := floor.OutageBelow(); below {
+		w.add(sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, "%s.", sentence(shortfall.Clause(duringOutage)))
+	} else if shortfall, below := floor.Below(s.Setting()); below {
+		w.add(sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, "%s.", sentence(shortfall.Clause("at these powers")))
 	}
-	if floor.Bars(s.Setting()) && floor.LastGood(s.config.Limited) == nil && floor.SurelyBelow(s.config.strongest()) {
+	if floor.Bars(s.Setting()) && floor.LastGood(s.limited) == nil && floor.SurelyBelow(s.strongest()) {
 		w.add(sonv1.WarningKind_WARNING_KIND_FLOOR_UNMET,
 			"No setting measured meets guard.min_coverage_percent, not even the highest powers, "+
 				"so the site keeps to the best covered. Look for a fault, allow more power, or lower the floor.")
@@ -95,33 +91,17 @@ func (s *Site) warnOfCounting(w *warnings) {
 	}
 }
 
-func (s *Site) warnOfCells(w *warnings) {
-	astray := s.cellsSeen(func(seen *record.Sighting) bool { return seen.GetDisobeyed() >= disobeyedReports })
-	if astray != nil {
-		w.add(sonv1.WarningKind_WARNING_KIND_POWER_NOT_APPLIED,
-			"The assigned power is not being applied at %s. See the agent's log.", field.List(astray))
-	}
-	silent := s.cellsSeen(func(seen *record.Sighting) bool { return seen.GetSilentSlots() >= silentSlots })
-	if silent != nil && s.modeler() != nil {
-		w.add(sonv1.WarningKind_WARNING_KIND_CELL_SILENT,
-			"Counts are missing from %s, and the site goes on without them. Run sbs-agent check.", field.List(silent))
-	}
-}
-
-func (s *Site) cellsSeen(is func(*record.Sighting) bool) (cells []string) {
-	for k, seen := range s.state.GetSightings() {
-		if is(seen) {
-			cells = append(cells, s.config.Cells[k])
-		}
-	}
-	return cells
-}
+// sentence starts one of the site's own clauses with a capital.
+func sentence(clause string) string { return strings.ToUpper(clause[:1]) + clause[1:] }
 
 // attention says how much a status needs an operator.
 func (s *Site) attention(status *sonv1.SiteStatus) sonv1.Attention {
-	belowFloor := func(w *sonv1.Warning) bool { return w.GetKind() == sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR }
+	urgent := func(w *sonv1.Warning) bool {
+		kind := w.GetKind()
+		return kind == sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR || kind == sonv1.WarningKind_WARNING_KIND_ABOVE_CAP
+	}
 	switch {
-	case slices.ContainsFunc(status.GetWarnings(), belowFloor):
+	case slices.ContainsFunc(status.GetWarnings(), urgent):
 		return sonv1.Attention_ATTENTION_URGENT
 	case status.GetProposal() != nil:
 		return sonv1.Attention_ATTENTION_APPROVAL

@@ -59,6 +59,7 @@ func methodsFor(spec *sonv1.Site, st *sonv1.SiteStatus, export []byte) map[strin
 		"RevertSite":           {steerers, true, &sonv1.RevertSiteRequest{Name: name}},
 		"PinCell":              {steerers, true, &sonv1.PinCellRequest{Name: name, Cell: "a"}},
 		"UnpinCell":            {steerers, true, &sonv1.UnpinCellRequest{Name: name, Cell: "a"}},
+		"RetryCell":            {steerers, true, &sonv1.RetryCellRequest{Name: name, Cell: "a"}},
 		"ApproveProposal":      {steerers, true, &sonv1.ApproveProposalRequest{Name: name, Id: id}},
 		"RejectProposal":       {steerers, true, &sonv1.RejectProposalRequest{Name: name, Id: id}},
 		"SubmitReports":        {reporters, true, &sonv1.SubmitReportsRequest{Name: name, Reports: reports}},

@@ -19,6 +19,14 @@ func Enum(value protoreflect.Enum) string { return strings.ReplaceAll(sonv1.Word
 var rules = map[sonv1.Rule]string{
 	sonv1.Rule_RULE_POLICY: "the policy", sonv1.Rule_RULE_FLOOR: "the coverage floor", sonv1.Rule_RULE_LIMITS: "the limits",
 	sonv1.Rule_RULE_PIN: "a pin", sonv1.Rule_RULE_REVERT: "a revert",
+	sonv1.Rule_RULE_REPAIR: "a repair", sonv1.Rule_RULE_REPORTED: "the cells' reports",
+}
+
+// doers are the authors of what is done at the cells.
+var doers = map[sonv1.AuditAction]string{
+	sonv1.AuditAction_AUDIT_ACTION_WRITTEN:         "the agent",
+	sonv1.AuditAction_AUDIT_ACTION_WRITE_FAILED:    "the agent",
+	sonv1.AuditAction_AUDIT_ACTION_CHANGED_OUTSIDE: "someone else, or the device",
 }
 
 // Author says by whom, or by which rule, an audit entry came about.
@@ -26,11 +34,11 @@ func Author(e *sonv1.AuditEntry) string {
 	rule, caller := rules[e.GetRule()], e.GetCaller()
 	switch {
 	case rule == "" || caller == "":
-		return cmp.Or(rule, caller)
-	case e.GetRule() == sonv1.Rule_RULE_POLICY || e.GetRule() == sonv1.Rule_RULE_FLOOR:
-		return rule + ", approved by " + caller
+		return cmp.Or(rule, caller, doers[e.GetAction()])
+	case e.GetRule() == sonv1.Rule_RULE_PIN || e.GetRule() == sonv1.Rule_RULE_REVERT:
+		return rule + " from " + caller
 	}
-	return rule + " from " + caller
+	return rule + ", approved by " + caller
 }
 
 // Difference says what changed, from what to what.
@@ -73,4 +81,25 @@ func Unreadable(st *sonv1.SiteStatus) bool {
 	return slices.ContainsFunc(st.GetWarnings(), func(w *sonv1.Warning) bool {
 		return w.GetKind() == sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE
 	})
+}
+
+var faults = map[sonv1.FaultKind]string{
+	sonv1.FaultKind_FAULT_KIND_POWER_UNREADABLE:   "its power cannot be read",
+	sonv1.FaultKind_FAULT_KIND_NO_COVERAGE_COUNTS: "its source gave no coverage counts",
+	sonv1.FaultKind_FAULT_KIND_NO_ATTEMPT_COUNTS:  "its source gave no count of attempts",
+	sonv1.FaultKind_FAULT_KIND_WRITE_FAILED:       "the last write failed",
+	sonv1.FaultKind_FAULT_KIND_WRITE_BUDGET_SPENT: "its write budget is spent",
+	sonv1.FaultKind_FAULT_KIND_WRITE_BARRED:       "no write is allowed now",
+	sonv1.FaultKind_FAULT_KIND_OUTSIDE_LIMITS:     "the agent's own limits refuse the assignment",
+	sonv1.FaultKind_FAULT_KIND_ABOVE_CAP:          "it could not be lowered to its cap",
+	sonv1.FaultKind_FAULT_KIND_SLOT_LOST:          "its agent has nothing on the slot",
+}
+
+// Fault says what is wrong at a cell, as a clause, with the agent's and the device's own words.
+func Fault(f *sonv1.Fault) string {
+	what := cmp.Or(faults[f.GetKind()], "its agent reports a fault")
+	if f.GetText() == "" {
+		return what
+	}
+	return what + " (" + f.GetText() + ")"
 }

@@ -28,13 +28,19 @@ const (
 	mostOthers = 12
 	// betterBy is the share of coverage for which one setting below the floor is left for another.
 	betterBy = 0.01
+	// farBelow is more coverage than cells can gain by disturbing each other less.
+	farBelow = 0.1
 )
 
-// A Floor judges settings by their recent coverage. With no Share it bars nothing.
+// A Floor judges settings by their recent coverage. With no Share and no Cells it bars nothing.
 type Floor struct {
 	Share float64 // of reports that must be covered
+	Cells []CellFloor
 	State *record.Guard
 }
+
+// IsSet reports whether the site or any cell has a floor.
+func (f Floor) IsSet() bool { return f.Share > 0 || len(f.Cells) > 0 }
 
 // A Count is the phone reports of some slots at one setting.
 type Count struct {
@@ -44,36 +50,70 @@ type Count struct {
 	Vanished float64
 	// Excess is the number of reports that may all be one busy phone's.
 	Excess int64
+	// Cells has the reports of each of the floor's cells.
+	Cells []CellCount
 }
 
 // Observe takes in a count that ended in a slot.
 func (f Floor) Observe(c Count, slot int64) {
-	if f.Share == 0 || c.Reports == 0 {
+	s := f.standing(c.Setting)
+	if s == nil {
+		s = &record.Standing{SettingDbm: c.Setting}
+	}
+	if !f.add(s, c) {
 		return
+	}
+	s.LastSlot = slot
+	f.State.Standings = append(slices.DeleteFunc(f.State.GetStandings(), func(other *record.Standing) bool {
+		return other == s || other.GetLastSlot()+MemorySlots <= slot
+	}), s)
+	switch f.judge(s, c) {
+	case meets:
+		recovered := s.GetBelow()
+		s.Met = true
+		s.MetSlot = slot
+		s.Below = false
+		s.TooWeak = false
+		f.clear(c.Setting, recovered)
+	case fails:
+		f.condemn(s)
+	case undecided:
+	}
+	f.trim(s.GetBelow())
+}
+
+// add weighs a count into a standing, unless it tells nothing.
+func (f Floor) add(s *record.Standing, c Count) (added bool) {
+	if !f.IsSet() || c.Reports == 0 {
+		return false
 	}
 	if c.Excess > 0 && float64(c.Covered) < f.Share*float64(c.Reports) {
 		// The excess is forgiven. If that would lift the slot over the floor, it tells nothing either way.
 		c.Reports -= c.Excess
 		if float64(c.Covered) >= f.Share*float64(c.Reports) {
-			return
+			return false
 		}
 	}
-	s := f.standing(c.Setting)
-	if s == nil {
-		s = &record.Standing{SettingDbm: c.Setting}
+	if s.GetOutdated() {
+		restart(s)
+		s.Cells = nil
+		s.Outdated = false
 	}
 	kept := 1 - max(c.Vanished, s.GetVanished())
 	people := float64(c.Reports) / kept
-	weight := min(people, slotWeight*float64(c.Slots)) * f.crowd().fullness(people/float64(c.Slots))
+	fullness := f.crowd().fullness(people / float64(c.Slots))
+	weight := min(people, slotWeight*float64(c.Slots)) * fullness
 	s.Reports += weight
 	s.Covered += weight * float64(c.Covered) / people
 	s.Slots = s.GetSlots() + c.Slots
-	s.LastSlot = slot
-	f.State.Standings = append(slices.DeleteFunc(f.State.GetStandings(), func(other *record.Standing) bool {
-		return other == s || other.GetLastSlot()+MemorySlots <= slot
-	}), s)
-	f.judge(s)
-	f.trim(s.GetBelow())
+	f.addCells(s, c, fullness)
+	return true
+}
+
+func restart(s *record.Standing) {
+	s.Reports = 0
+	s.Covered = 0
+	s.Slots = 0
 }
 
 func (f Floor) crowd() Crowd { return Crowd{f.State.GetCrowd()} }
@@ -120,43 +160,79 @@ func (f Floor) drop(victim *record.Standing) {
 	f.State.Standings = slices.DeleteFunc(f.State.GetStandings(), func(s *record.Standing) bool { return s == victim })
 }
 
-func (f Floor) judge(s *record.Standing) {
-	setting := power.Setting(s.GetSettingDbm())
+// A verdict is what the latest count has made of a standing.
+type verdict int
+
+const (
+	undecided verdict = iota
+	meets
+	fails
+)
+
+// judge gives a verdict on a standing that has just taken in a count. Sums that have served for one start again.
+func (f Floor) judge(s *record.Standing, c Count) verdict {
+	cellShort := f.judgeCells(s, c)
+	short := isShort(s, f.Share)
 	switch {
 	case s.GetReports() < leastReports:
-	case !f.short(s):
-		recovered := s.GetBelow()
-		s.Met = true
-		s.Below = false
-		s.TooWeak = false
-		s.Reports = 0
-		s.Covered = 0
-		s.Slots = 0
-		f.clear(setting, recovered)
+	case !short && !cellShort:
+		restart(s)
+		return meets
 	case s.GetBelow():
 		fade := min(1, recentWeight/s.GetReports())
 		s.Reports *= fade
 		s.Covered *= fade
-	case f.clearlyShort(s):
-		f.condemn(s)
+	case f.clearlyShort(s, f.Share) || f.cellClearlyShort(s):
+		return fails
+	case !short:
+		restart(s) // Only a cell is in doubt, and good slots must not pile up and hide a later fall.
 	}
+	return undecided
 }
 
-// clearlyShort reports whether chance cannot explain how far a setting's reports fall short of the floor.
-func (f Floor) clearlyShort(s *record.Standing) bool {
-	if s.GetSlots() <= 1 && s.GetReports() < loneSlotReports {
+// sums are the weighed reports of a site, or of a cell.
+type sums interface {
+	GetReports() float64
+	GetCovered() float64
+	GetSlots() int64
+}
+
+// clearlyShort reports whether chance cannot explain how far some reports fall short of a floor.
+func (f Floor) clearlyShort(s sums, floor float64) bool {
+	tooFew := s.GetReports() < leastReports || s.GetSlots() <= 1 && s.GetReports() < loneSlotReports
+	if tooFew || !isShort(s, floor) {
 		return false
 	}
-	return s.GetReports()*divergence(share(s), f.Share) > clearly*f.crowd().reportsPerWitness()
+	return s.GetReports()*divergence(share(s), floor) > clearly*f.crowd().reportsPerWitness()
 }
 
 // condemn marks a setting as below the floor. If weaker powers do meet the floor, the
 // cells disturb each other here, unless the site has changed since.
 func (f Floor) condemn(s *record.Standing) {
+	if s.GetMet() {
+		f.doubtOthers(s)
+	}
 	s.Below = true
 	s.TooWeak = s.GetMet() || !slices.ContainsFunc(f.State.GetStandings(), func(other *record.Standing) bool {
 		return met(other) && power.Setting(other.GetSettingDbm()).AtMost(s.GetSettingDbm())
 	})
+}
+
+// doubtOthers follows the failure of a setting that used to be good: the site has become worse, and what was
+// measured before says little. Settings that lower no cell still get a try, unless this one was such a try.
+func (f Floor) doubtOthers(failed *record.Standing) {
+	wasRetreat := slices.ContainsFunc(f.State.GetStandings(), func(s *record.Standing) bool {
+		return s.GetBelow() && s.GetLastSlot() > failed.GetMetSlot()
+	})
+	for _, s := range f.State.GetStandings() {
+		switch {
+		case s == failed:
+		case s.GetBelow():
+			s.Outdated = s.GetOutdated() || s.GetLastSlot() <= failed.GetMetSlot()
+		case wasRetreat || !power.Setting(failed.GetSettingDbm()).AtMost(s.GetSettingDbm()):
+			s.Met = false
+		}
+	}
 }
 
 // clear drops the verdicts that a setting which meets the floor contradicts.
@@ -202,10 +278,10 @@ func divergence(p, q float64) float64 {
 	return term(p, q) + term(1-p, 1-q)
 }
 
-func share(s *record.Standing) float64 { return s.GetCovered() / s.GetReports() }
+func share(s sums) float64 { return s.GetCovered() / s.GetReports() }
 
-// short forgives the rounding of a share that is exactly on the floor.
-func (f Floor) short(s *record.Standing) bool { return s.GetCovered() < (f.Share-1e-9)*s.GetReports() }
+// isShort forgives the rounding of a share that is exactly on the floor.
+func isShort(s sums, floor float64) bool { return s.GetCovered() < (floor-1e-9)*s.GetReports() }
 
 func met(s *record.Standing) bool { return s.GetMet() && !s.GetBelow() }
 
@@ -218,12 +294,12 @@ func (f Floor) standing(setting power.Setting) *record.Standing {
 	return nil
 }
 
-// Below returns a setting's recent coverage in percent, if it is clearly below the floor.
-func (f Floor) Below(setting power.Setting) (percent float64, below bool) {
+// Below returns a setting's recent coverage, if it is clearly below the floor.
+func (f Floor) Below(setting power.Setting) (worst Shortfall, below bool) {
 	if s := f.standing(setting); s.GetBelow() {
-		return 100 * share(s), true
+		return f.worst(s), true
 	}
-	return 0, false
+	return Shortfall{}, false
 }
 
 // Measured reports whether a setting has had enough reports to be judged.
@@ -233,7 +309,10 @@ func (f Floor) Measured(setting power.Setting) bool {
 }
 
 // InDoubt reports whether a setting seems to be below the floor, clearly or not.
-func (f Floor) InDoubt(setting power.Setting) bool { return f.short(f.standing(setting)) }
+func (f Floor) InDoubt(setting power.Setting) bool {
+	s := f.standing(setting)
+	return isShort(s, f.Share) || f.worst(s).margin() < 0
+}
 
 // Good reports whether a setting has met the floor, and nothing has barred it since.
 func (f Floor) Good(setting power.Setting) bool { return met(f.standing(setting)) && !f.Bars(setting) }
@@ -278,17 +357,24 @@ func (f Floor) LastGood(grid *power.Grid) power.Setting {
 func (f Floor) BestCovered(grid *power.Grid, present power.Setting) power.Setting {
 	best, most := present, math.Inf(-1)
 	for _, s := range f.State.GetStandings() {
-		if !s.GetBelow() || !grid.Allows(s.GetSettingDbm()) {
+		if !s.GetBelow() || s.GetOutdated() || !grid.Allows(s.GetSettingDbm()) {
 			continue
 		}
-		covered := share(s)
+		margin := f.worst(s).margin()
 		if present.Equal(s.GetSettingDbm()) {
-			covered += betterBy
+			margin += betterBy
 		}
-		if covered > most {
+		if margin > most {
 			best = s.GetSettingDbm()
-			most = covered
+			most = margin
 		}
 	}
 	return best
+}
+
+// Broken reports whether a setting is far below the floor, on a site that used to meet it.
+// That is a fault, which no search among lower powers will mend.
+func (f Floor) Broken(setting power.Setting) bool {
+	usedToBeGood := func(s *record.Standing) bool { return s.GetMet() && s.GetBelow() }
+	return f.worst(f.standing(setting)).margin() < -farBelow && slices.ContainsFunc(f.State.GetStandings(), usedToBeGood)
 }

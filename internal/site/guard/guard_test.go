@@ -139,7 +139,7 @@ func TestBadWindowsAndZonesAreNamed(t *testing.T) {
 	}
 }
 
-func floorAt90() Floor { return Floor{0.9, &record.Guard{}} }
+func floorAt90() Floor { return Floor{Share: 0.9, State: &record.Guard{}} }
 
 func oneSlot(covered, reports int64, setting ...float64) Count {
 	return Count{Setting: setting, Covered: covered, Reports: reports, Slots: 1}

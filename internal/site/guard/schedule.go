@@ -80,6 +80,24 @@ func (s Schedule) LeastHold(p Pace, now time.Time) time.Duration {
 	return s.MinInterval
 }
 
+// An Opening is a time in which the windows allow changes.
+type Opening struct{ From, To time.Time }
+
+// Openings lists those from one time to another, and then the next, unless one reaches past that time.
+// With no windows there are none.
+func (s Schedule) Openings(from, to time.Time) (openings []Opening) {
+	const longest = 7 * 24 * time.Hour
+	for at := from; len(s.Windows) > 0 && !at.After(to); {
+		start := at
+		if !s.open(start) {
+			start = s.first(start, s.open)
+		}
+		at = s.first(start, func(t time.Time) bool { return !s.open(t) || t.Sub(start) > longest })
+		openings = append(openings, Opening{start, at})
+	}
+	return openings
+}
+
 func (s Schedule) open(t time.Time) bool {
 	return len(s.Windows) == 0 || slices.ContainsFunc(s.Windows, func(w Window) bool { return w.holds(t.In(s.Zone)) })
 }

@@ -74,7 +74,7 @@ func sameDecisions(t *testing.T, name string, slots int, original, other *fleet)
 		t.Errorf("site %s decides otherwise: %s", name, diff)
 	}
 	if diff := cmp.Diff(original.status(name), other.status(name), protocmp.Transform(),
-		protocmp.IgnoreFields(&sonv1.SiteStatus{}, "last_report_time", "create_time"), protocmp.IgnoreFields(&sonv1.Assignment{}, "revision", "incarnation"),
+		protocmp.IgnoreFields(&sonv1.SiteStatus{}, "last_report_time", "last_score_time", "create_time"), protocmp.IgnoreFields(&sonv1.Assignment{}, "revision", "incarnation"),
 	); diff != "" {
 		t.Errorf("site %s believes otherwise: %s", name, diff)
 	}

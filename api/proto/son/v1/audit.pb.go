@@ -56,6 +56,14 @@ const (
 	AuditAction_AUDIT_ACTION_REVERTED AuditAction = 13
 	// It was brought in from an export or a backup.
 	AuditAction_AUDIT_ACTION_RESTORED AuditAction = 14
+	// Another try at a cell's power was ordered.
+	AuditAction_AUDIT_ACTION_RETRIED AuditAction = 15
+	// Cells accepted a write.
+	AuditAction_AUDIT_ACTION_WRITTEN AuditAction = 16
+	// A write failed. Those that follow it with the same power are left out.
+	AuditAction_AUDIT_ACTION_WRITE_FAILED AuditAction = 17
+	// A power changed, and sond had not written it.
+	AuditAction_AUDIT_ACTION_CHANGED_OUTSIDE AuditAction = 18
 )
 
 // Enum value maps for AuditAction.
@@ -76,23 +84,31 @@ var (
 		12: "AUDIT_ACTION_UNPINNED",
 		13: "AUDIT_ACTION_REVERTED",
 		14: "AUDIT_ACTION_RESTORED",
+		15: "AUDIT_ACTION_RETRIED",
+		16: "AUDIT_ACTION_WRITTEN",
+		17: "AUDIT_ACTION_WRITE_FAILED",
+		18: "AUDIT_ACTION_CHANGED_OUTSIDE",
 	}
 	AuditAction_value = map[string]int32{
-		"AUDIT_ACTION_UNSPECIFIED": 0,
-		"AUDIT_ACTION_CREATED":     1,
-		"AUDIT_ACTION_CONFIGURED":  2,
-		"AUDIT_ACTION_RESET":       3,
-		"AUDIT_ACTION_DELETED":     4,
-		"AUDIT_ACTION_SWITCHED":    5,
-		"AUDIT_ACTION_PROPOSED":    6,
-		"AUDIT_ACTION_APPROVED":    7,
-		"AUDIT_ACTION_REJECTED":    8,
-		"AUDIT_ACTION_PAUSED":      9,
-		"AUDIT_ACTION_RESUMED":     10,
-		"AUDIT_ACTION_PINNED":      11,
-		"AUDIT_ACTION_UNPINNED":    12,
-		"AUDIT_ACTION_REVERTED":    13,
-		"AUDIT_ACTION_RESTORED":    14,
+		"AUDIT_ACTION_UNSPECIFIED":     0,
+		"AUDIT_ACTION_CREATED":         1,
+		"AUDIT_ACTION_CONFIGURED":      2,
+		"AUDIT_ACTION_RESET":           3,
+		"AUDIT_ACTION_DELETED":         4,
+		"AUDIT_ACTION_SWITCHED":        5,
+		"AUDIT_ACTION_PROPOSED":        6,
+		"AUDIT_ACTION_APPROVED":        7,
+		"AUDIT_ACTION_REJECTED":        8,
+		"AUDIT_ACTION_PAUSED":          9,
+		"AUDIT_ACTION_RESUMED":         10,
+		"AUDIT_ACTION_PINNED":          11,
+		"AUDIT_ACTION_UNPINNED":        12,
+		"AUDIT_ACTION_REVERTED":        13,
+		"AUDIT_ACTION_RESTORED":        14,
+		"AUDIT_ACTION_RETRIED":         15,
+		"AUDIT_ACTION_WRITTEN":         16,
+		"AUDIT_ACTION_WRITE_FAILED":    17,
+		"AUDIT_ACTION_CHANGED_OUTSIDE": 18,
 	}
 )
 
@@ -133,12 +149,16 @@ const (
 	Rule_RULE_POLICY Rule = 1
 	// The coverage floor.
 	Rule_RULE_FLOOR Rule = 2
-	// The levels or a cell's limits no longer allow the setting.
+	// The levels, a cell's limits or its cap no longer allow the setting.
 	Rule_RULE_LIMITS Rule = 3
 	// A cell was pinned to another power.
 	Rule_RULE_PIN Rule = 4
 	// The site was sent back to its initial powers.
 	Rule_RULE_REVERT Rule = 5
+	// A cell is not at its power: it is led there in steps, or its neighbours keep the neighbour rule with it.
+	Rule_RULE_REPAIR Rule = 6
+	// The site took the powers that its cells report, as it was restored or is only watched.
+	Rule_RULE_REPORTED Rule = 7
 )
 
 // Enum value maps for Rule.
@@ -150,6 +170,8 @@ var (
 		3: "RULE_LIMITS",
 		4: "RULE_PIN",
 		5: "RULE_REVERT",
+		6: "RULE_REPAIR",
+		7: "RULE_REPORTED",
 	}
 	Rule_value = map[string]int32{
 		"RULE_UNSPECIFIED": 0,
@@ -158,6 +180,8 @@ var (
 		"RULE_LIMITS":      3,
 		"RULE_PIN":         4,
 		"RULE_REVERT":      5,
+		"RULE_REPAIR":      6,
+		"RULE_REPORTED":    7,
 	}
 )
 
@@ -390,7 +414,7 @@ const file_son_v1_audit_proto_rawDesc = "" +
 	"Difference\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x0e\n" +
-	"\x02to\x18\x03 \x01(\tR\x02to*\x9d\x03\n" +
+	"\x02to\x18\x03 \x01(\tR\x02to*\x92\x04\n" +
 	"\vAuditAction\x12\x1c\n" +
 	"\x18AUDIT_ACTION_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14AUDIT_ACTION_CREATED\x10\x01\x12\x1b\n" +
@@ -407,7 +431,11 @@ const file_son_v1_audit_proto_rawDesc = "" +
 	"\x13AUDIT_ACTION_PINNED\x10\v\x12\x19\n" +
 	"\x15AUDIT_ACTION_UNPINNED\x10\f\x12\x19\n" +
 	"\x15AUDIT_ACTION_REVERTED\x10\r\x12\x19\n" +
-	"\x15AUDIT_ACTION_RESTORED\x10\x0e*m\n" +
+	"\x15AUDIT_ACTION_RESTORED\x10\x0e\x12\x18\n" +
+	"\x14AUDIT_ACTION_RETRIED\x10\x0f\x12\x18\n" +
+	"\x14AUDIT_ACTION_WRITTEN\x10\x10\x12\x1d\n" +
+	"\x19AUDIT_ACTION_WRITE_FAILED\x10\x11\x12 \n" +
+	"\x1cAUDIT_ACTION_CHANGED_OUTSIDE\x10\x12*\x91\x01\n" +
 	"\x04Rule\x12\x14\n" +
 	"\x10RULE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vRULE_POLICY\x10\x01\x12\x0e\n" +
@@ -415,7 +443,9 @@ const file_son_v1_audit_proto_rawDesc = "" +
 	"RULE_FLOOR\x10\x02\x12\x0f\n" +
 	"\vRULE_LIMITS\x10\x03\x12\f\n" +
 	"\bRULE_PIN\x10\x04\x12\x0f\n" +
-	"\vRULE_REVERT\x10\x05B\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\vRULE_REVERT\x10\x05\x12\x0f\n" +
+	"\vRULE_REPAIR\x10\x06\x12\x11\n" +
+	"\rRULE_REPORTED\x10\aB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_audit_proto_rawDescOnce sync.Once

@@ -145,9 +145,13 @@ type Cell struct {
 	// The lowest power that this cell may be assigned.
 	MinDbm *float64 `protobuf:"fixed64,4,opt,name=min_dbm,json=minDbm,proto3,oneof" json:"min_dbm,omitempty"`
 	// The highest.
-	MaxDbm        *float64 `protobuf:"fixed64,5,opt,name=max_dbm,json=maxDbm,proto3,oneof" json:"max_dbm,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	MaxDbm *float64 `protobuf:"fixed64,5,opt,name=max_dbm,json=maxDbm,proto3,oneof" json:"max_dbm,omitempty"`
+	// A legal limit, such as a CBRS grant. Unlike max_dbm it holds at once, and above every order and guard.
+	CapDbm *float64 `protobuf:"fixed64,6,opt,name=cap_dbm,json=capDbm,proto3,oneof" json:"cap_dbm,omitempty"`
+	// A coverage floor for this cell's own reports, beside the site's.
+	MinCoveragePercent *float64 `protobuf:"fixed64,7,opt,name=min_coverage_percent,json=minCoveragePercent,proto3,oneof" json:"min_coverage_percent,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Cell) Reset() {
@@ -211,6 +215,20 @@ func (x *Cell) GetMinDbm() float64 {
 func (x *Cell) GetMaxDbm() float64 {
 	if x != nil && x.MaxDbm != nil {
 		return *x.MaxDbm
+	}
+	return 0
+}
+
+func (x *Cell) GetCapDbm() float64 {
+	if x != nil && x.CapDbm != nil {
+		return *x.CapDbm
+	}
+	return 0
+}
+
+func (x *Cell) GetMinCoveragePercent() float64 {
+	if x != nil && x.MinCoveragePercent != nil {
+		return *x.MinCoveragePercent
 	}
 	return 0
 }
@@ -916,18 +934,23 @@ const file_son_v1_site_proto_rawDesc = "" +
 	"\x04slot\x18\x05 \x01(\v2\x12.son.v1.SlotConfigR\x04slot\x125\n" +
 	"\tswitching\x18\x06 \x01(\v2\x17.son.v1.SwitchingConfigR\tswitching\x12,\n" +
 	"\x06policy\x18\a \x01(\v2\x14.son.v1.PolicyConfigR\x06policy\x12)\n" +
-	"\x05guard\x18\b \x01(\v2\x13.son.v1.GuardConfigR\x05guard\"\xd3\x01\n" +
+	"\x05guard\x18\b \x01(\v2\x13.son.v1.GuardConfigR\x05guard\"\xcd\x02\n" +
 	"\x04Cell\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\tneighbors\x18\x02 \x03(\tR\tneighbors\x12/\n" +
 	"\x11initial_power_dbm\x18\x03 \x01(\x01H\x00R\x0finitialPowerDbm\x88\x01\x01\x12\x1c\n" +
 	"\amin_dbm\x18\x04 \x01(\x01H\x01R\x06minDbm\x88\x01\x01\x12\x1c\n" +
-	"\amax_dbm\x18\x05 \x01(\x01H\x02R\x06maxDbm\x88\x01\x01B\x14\n" +
+	"\amax_dbm\x18\x05 \x01(\x01H\x02R\x06maxDbm\x88\x01\x01\x12\x1c\n" +
+	"\acap_dbm\x18\x06 \x01(\x01H\x03R\x06capDbm\x88\x01\x01\x125\n" +
+	"\x14min_coverage_percent\x18\a \x01(\x01H\x04R\x12minCoveragePercent\x88\x01\x01B\x14\n" +
 	"\x12_initial_power_dbmB\n" +
 	"\n" +
 	"\b_min_dbmB\n" +
 	"\n" +
-	"\b_max_dbm\"\xd7\x01\n" +
+	"\b_max_dbmB\n" +
+	"\n" +
+	"\b_cap_dbmB\x17\n" +
+	"\x15_min_coverage_percent\"\xd7\x01\n" +
 	"\vPowerConfig\x12\x1c\n" +
 	"\amin_dbm\x18\x01 \x01(\x01H\x00R\x06minDbm\x88\x01\x01\x12\x1c\n" +
 	"\amax_dbm\x18\x02 \x01(\x01H\x01R\x06maxDbm\x88\x01\x01\x12\x1c\n" +

@@ -85,7 +85,7 @@ const (
 	Attention_ATTENTION_WARNING Attention = 1
 	// It has a proposal.
 	Attention_ATTENTION_APPROVAL Attention = 2
-	// It is below its coverage floor.
+	// It is below a coverage floor, or a cell is above its cap.
 	Attention_ATTENTION_URGENT Attention = 3
 )
 
@@ -152,6 +152,8 @@ const (
 	SiteState_SITE_STATE_AWAITING_APPROVAL SiteState = 6
 	// It has a move to make, as fast as the guards allow.
 	SiteState_SITE_STATE_MOVING SiteState = 7
+	// An agent only reads its cells. It measures, and changes nothing.
+	SiteState_SITE_STATE_WATCHING SiteState = 8
 )
 
 // Enum value maps for SiteState.
@@ -165,6 +167,7 @@ var (
 		5: "SITE_STATE_PAUSED",
 		6: "SITE_STATE_AWAITING_APPROVAL",
 		7: "SITE_STATE_MOVING",
+		8: "SITE_STATE_WATCHING",
 	}
 	SiteState_value = map[string]int32{
 		"SITE_STATE_UNSPECIFIED":       0,
@@ -175,6 +178,7 @@ var (
 		"SITE_STATE_PAUSED":            5,
 		"SITE_STATE_AWAITING_APPROVAL": 6,
 		"SITE_STATE_MOVING":            7,
+		"SITE_STATE_WATCHING":          8,
 	}
 )
 
@@ -221,7 +225,7 @@ const (
 	WarningKind_WARNING_KIND_POLICY_FAILED WarningKind = 4
 	// A lasting change was noticed within the last 96 slots.
 	WarningKind_WARNING_KIND_SITE_CHANGED WarningKind = 5
-	// The assigned setting is clearly below the coverage floor.
+	// Coverage is clearly below the site's floor, or a cell's.
 	WarningKind_WARNING_KIND_BELOW_FLOOR WarningKind = 6
 	// No setting that was measured meets the coverage floor.
 	WarningKind_WARNING_KIND_FLOOR_UNMET WarningKind = 7
@@ -237,8 +241,14 @@ const (
 	WarningKind_WARNING_KIND_MODEL_REBUILT WarningKind = 12
 	// The site's records cannot be read. They are kept as they are, and the site is not run.
 	WarningKind_WARNING_KIND_SITE_UNREADABLE WarningKind = 13
-	// The site has gone on without some of a cell's counts for several slots.
+	// Some of a cell's counts have been missing for several slots.
 	WarningKind_WARNING_KIND_CELL_SILENT WarningKind = 14
+	// A cell has forgotten its writes too often, and gets no more until an operator orders another try.
+	WarningKind_WARNING_KIND_WRITE_BUDGET_SPENT WarningKind = 15
+	// A cell is above its cap, and could not be lowered.
+	WarningKind_WARNING_KIND_ABOVE_CAP WarningKind = 16
+	// Two connected agents say that they run one cell.
+	WarningKind_WARNING_KIND_TWO_AGENTS WarningKind = 17
 )
 
 // Enum value maps for WarningKind.
@@ -259,6 +269,9 @@ var (
 		12: "WARNING_KIND_MODEL_REBUILT",
 		13: "WARNING_KIND_SITE_UNREADABLE",
 		14: "WARNING_KIND_CELL_SILENT",
+		15: "WARNING_KIND_WRITE_BUDGET_SPENT",
+		16: "WARNING_KIND_ABOVE_CAP",
+		17: "WARNING_KIND_TWO_AGENTS",
 	}
 	WarningKind_value = map[string]int32{
 		"WARNING_KIND_UNSPECIFIED":         0,
@@ -276,6 +289,9 @@ var (
 		"WARNING_KIND_MODEL_REBUILT":       12,
 		"WARNING_KIND_SITE_UNREADABLE":     13,
 		"WARNING_KIND_CELL_SILENT":         14,
+		"WARNING_KIND_WRITE_BUDGET_SPENT":  15,
+		"WARNING_KIND_ABOVE_CAP":           16,
+		"WARNING_KIND_TWO_AGENTS":          17,
 	}
 )
 
@@ -352,8 +368,14 @@ type SiteStatus struct {
 	Attention Attention `protobuf:"varint,20,opt,name=attention,proto3,enum=son.v1.Attention" json:"attention,omitempty"`
 	// How its coverage is known.
 	CoverageBasis CoverageBasis `protobuf:"varint,21,opt,name=coverage_basis,json=coverageBasis,proto3,enum=son.v1.CoverageBasis" json:"coverage_basis,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// When the slot of last_score ended. Absent if there is none, or an earlier release stored it.
+	LastScoreTime *timestamppb.Timestamp `protobuf:"bytes,22,opt,name=last_score_time,json=lastScoreTime,proto3" json:"last_score_time,omitempty"`
+	// More than 4 slots have ended since that one, so last_score may no longer be true.
+	LastScoreOld bool `protobuf:"varint,23,opt,name=last_score_old,json=lastScoreOld,proto3" json:"last_score_old,omitempty"`
+	// What a site that is only watched would try first, by cell name. Empty on any other site.
+	WouldTryPowersDbm map[string]float64 `protobuf:"bytes,24,rep,name=would_try_powers_dbm,json=wouldTryPowersDbm,proto3" json:"would_try_powers_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *SiteStatus) Reset() {
@@ -533,6 +555,27 @@ func (x *SiteStatus) GetCoverageBasis() CoverageBasis {
 	return CoverageBasis_COVERAGE_BASIS_UNSPECIFIED
 }
 
+func (x *SiteStatus) GetLastScoreTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LastScoreTime
+	}
+	return nil
+}
+
+func (x *SiteStatus) GetLastScoreOld() bool {
+	if x != nil {
+		return x.LastScoreOld
+	}
+	return false
+}
+
+func (x *SiteStatus) GetWouldTryPowersDbm() map[string]float64 {
+	if x != nil {
+		return x.WouldTryPowersDbm
+	}
+	return nil
+}
+
 // A change that is made only if an operator approves it.
 type Proposal struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -694,8 +737,18 @@ type CellStatus struct {
 	Agents []string `protobuf:"bytes,5,rep,name=agents,proto3" json:"agents,omitempty"`
 	// The power that an operator has pinned it to.
 	PinnedPowerDbm *float64 `protobuf:"fixed64,6,opt,name=pinned_power_dbm,json=pinnedPowerDbm,proto3,oneof" json:"pinned_power_dbm,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The lower of the site file's cap and the device's own.
+	CapDbm *float64 `protobuf:"fixed64,7,opt,name=cap_dbm,json=capDbm,proto3,oneof" json:"cap_dbm,omitempty"`
+	// What its agent last said was wrong.
+	Faults []*Fault `protobuf:"bytes,8,rep,name=faults,proto3" json:"faults,omitempty"`
+	// The end of the first slot that lacked its counts, while the site warns that it is silent.
+	SilentSinceTime *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=silent_since_time,json=silentSinceTime,proto3" json:"silent_since_time,omitempty"`
+	// The versions of its agents, by name. One of the first release gives none.
+	AgentVersions map[string]string `protobuf:"bytes,10,rep,name=agent_versions,json=agentVersions,proto3" json:"agent_versions,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// More than 4 slots have ended since its latest report, so applied_power_dbm may no longer be true.
+	ReportOld     bool `protobuf:"varint,11,opt,name=report_old,json=reportOld,proto3" json:"report_old,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CellStatus) Reset() {
@@ -768,6 +821,41 @@ func (x *CellStatus) GetPinnedPowerDbm() float64 {
 		return *x.PinnedPowerDbm
 	}
 	return 0
+}
+
+func (x *CellStatus) GetCapDbm() float64 {
+	if x != nil && x.CapDbm != nil {
+		return *x.CapDbm
+	}
+	return 0
+}
+
+func (x *CellStatus) GetFaults() []*Fault {
+	if x != nil {
+		return x.Faults
+	}
+	return nil
+}
+
+func (x *CellStatus) GetSilentSinceTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.SilentSinceTime
+	}
+	return nil
+}
+
+func (x *CellStatus) GetAgentVersions() map[string]string {
+	if x != nil {
+		return x.AgentVersions
+	}
+	return nil
+}
+
+func (x *CellStatus) GetReportOld() bool {
+	if x != nil {
+		return x.ReportOld
+	}
+	return false
 }
 
 // What a site believes of one setting.
@@ -1277,7 +1365,7 @@ var File_son_v1_status_proto protoreflect.FileDescriptor
 
 const file_son_v1_status_proto_rawDesc = "" +
 	"\n" +
-	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\x84\a\n" +
+	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\x90\t\n" +
 	"\n" +
 	"SiteStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12'\n" +
@@ -1306,7 +1394,13 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\bproposal\x18\x12 \x01(\v2\x10.son.v1.ProposalR\bproposal\x12 \n" +
 	"\x04move\x18\x13 \x01(\v2\f.son.v1.MoveR\x04move\x12/\n" +
 	"\tattention\x18\x14 \x01(\x0e2\x11.son.v1.AttentionR\tattention\x12<\n" +
-	"\x0ecoverage_basis\x18\x15 \x01(\x0e2\x15.son.v1.CoverageBasisR\rcoverageBasis\"\xc3\x02\n" +
+	"\x0ecoverage_basis\x18\x15 \x01(\x0e2\x15.son.v1.CoverageBasisR\rcoverageBasis\x12B\n" +
+	"\x0flast_score_time\x18\x16 \x01(\v2\x1a.google.protobuf.TimestampR\rlastScoreTime\x12$\n" +
+	"\x0elast_score_old\x18\x17 \x01(\bR\flastScoreOld\x12Z\n" +
+	"\x14would_try_powers_dbm\x18\x18 \x03(\v2).son.v1.SiteStatus.WouldTryPowersDbmEntryR\x11wouldTryPowersDbm\x1aD\n" +
+	"\x16WouldTryPowersDbmEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xc3\x02\n" +
 	"\bProposal\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12>\n" +
 	"\n" +
@@ -1326,7 +1420,7 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x0enext_step_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\fnextStepTime\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x96\x02\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xde\x04\n" +
 	"\n" +
 	"CellStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
@@ -1334,9 +1428,21 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x11applied_power_dbm\x18\x03 \x01(\x01H\x00R\x0fappliedPowerDbm\x88\x01\x01\x12#\n" +
 	"\rreported_slot\x18\x04 \x01(\x03R\freportedSlot\x12\x16\n" +
 	"\x06agents\x18\x05 \x03(\tR\x06agents\x12-\n" +
-	"\x10pinned_power_dbm\x18\x06 \x01(\x01H\x01R\x0epinnedPowerDbm\x88\x01\x01B\x14\n" +
+	"\x10pinned_power_dbm\x18\x06 \x01(\x01H\x01R\x0epinnedPowerDbm\x88\x01\x01\x12\x1c\n" +
+	"\acap_dbm\x18\a \x01(\x01H\x02R\x06capDbm\x88\x01\x01\x12%\n" +
+	"\x06faults\x18\b \x03(\v2\r.son.v1.FaultR\x06faults\x12F\n" +
+	"\x11silent_since_time\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x0fsilentSinceTime\x12L\n" +
+	"\x0eagent_versions\x18\n" +
+	" \x03(\v2%.son.v1.CellStatus.AgentVersionsEntryR\ragentVersions\x12\x1d\n" +
+	"\n" +
+	"report_old\x18\v \x01(\bR\treportOld\x1a@\n" +
+	"\x12AgentVersionsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\x14\n" +
 	"\x12_applied_power_dbmB\x13\n" +
-	"\x11_pinned_power_dbm\"\xd6\x01\n" +
+	"\x11_pinned_power_dbmB\n" +
+	"\n" +
+	"\b_cap_dbm\"\xd6\x01\n" +
 	"\bEstimate\x12>\n" +
 	"\n" +
 	"powers_dbm\x18\x01 \x03(\v2\x1f.son.v1.Estimate.PowersDbmEntryR\tpowersDbm\x12\x10\n" +
@@ -1385,7 +1491,7 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x15ATTENTION_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11ATTENTION_WARNING\x10\x01\x12\x16\n" +
 	"\x12ATTENTION_APPROVAL\x10\x02\x12\x14\n" +
-	"\x10ATTENTION_URGENT\x10\x03*\xd9\x01\n" +
+	"\x10ATTENTION_URGENT\x10\x03*\xf2\x01\n" +
 	"\tSiteState\x12\x1a\n" +
 	"\x16SITE_STATE_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12SITE_STATE_WAITING\x10\x01\x12\x18\n" +
@@ -1394,7 +1500,8 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x12SITE_STATE_HOLDING\x10\x04\x12\x15\n" +
 	"\x11SITE_STATE_PAUSED\x10\x05\x12 \n" +
 	"\x1cSITE_STATE_AWAITING_APPROVAL\x10\x06\x12\x15\n" +
-	"\x11SITE_STATE_MOVING\x10\a*\xfa\x03\n" +
+	"\x11SITE_STATE_MOVING\x10\a\x12\x17\n" +
+	"\x13SITE_STATE_WATCHING\x10\b*\xd8\x04\n" +
 	"\vWarningKind\x12\x1c\n" +
 	"\x18WARNING_KIND_UNSPECIFIED\x10\x00\x12\"\n" +
 	"\x1eWARNING_KIND_OUTSIDERS_UNKNOWN\x10\x01\x12\x1e\n" +
@@ -1411,7 +1518,10 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x1cWARNING_KIND_POLICY_UNSUITED\x10\v\x12\x1e\n" +
 	"\x1aWARNING_KIND_MODEL_REBUILT\x10\f\x12 \n" +
 	"\x1cWARNING_KIND_SITE_UNREADABLE\x10\r\x12\x1c\n" +
-	"\x18WARNING_KIND_CELL_SILENT\x10\x0eB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\x18WARNING_KIND_CELL_SILENT\x10\x0e\x12#\n" +
+	"\x1fWARNING_KIND_WRITE_BUDGET_SPENT\x10\x0f\x12\x1a\n" +
+	"\x16WARNING_KIND_ABOVE_CAP\x10\x10\x12\x1b\n" +
+	"\x17WARNING_KIND_TWO_AGENTS\x10\x11B\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_status_proto_rawDescOnce sync.Once
@@ -1426,7 +1536,7 @@ func file_son_v1_status_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_status_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_son_v1_status_proto_goTypes = []any{
 	(CoverageBasis)(0),            // 0: son.v1.CoverageBasis
 	(Attention)(0),                // 1: son.v1.Attention
@@ -1444,47 +1554,55 @@ var file_son_v1_status_proto_goTypes = []any{
 	(*SiteTotals)(nil),            // 13: son.v1.SiteTotals
 	(*SkippedSlots)(nil),          // 14: son.v1.SkippedSlots
 	(*Warning)(nil),               // 15: son.v1.Warning
-	nil,                           // 16: son.v1.Proposal.PowersDbmEntry
-	nil,                           // 17: son.v1.Move.PowersDbmEntry
-	nil,                           // 18: son.v1.Estimate.PowersDbmEntry
-	nil,                           // 19: son.v1.Belief.AroundPowersDbmEntry
-	(*Assignment)(nil),            // 20: son.v1.Assignment
-	(*Score)(nil),                 // 21: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 22: google.protobuf.Timestamp
-	(SkipReason)(0),               // 23: son.v1.SkipReason
+	nil,                           // 16: son.v1.SiteStatus.WouldTryPowersDbmEntry
+	nil,                           // 17: son.v1.Proposal.PowersDbmEntry
+	nil,                           // 18: son.v1.Move.PowersDbmEntry
+	nil,                           // 19: son.v1.CellStatus.AgentVersionsEntry
+	nil,                           // 20: son.v1.Estimate.PowersDbmEntry
+	nil,                           // 21: son.v1.Belief.AroundPowersDbmEntry
+	(*Assignment)(nil),            // 22: son.v1.Assignment
+	(*Score)(nil),                 // 23: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
+	(*Fault)(nil),                 // 25: son.v1.Fault
+	(SkipReason)(0),               // 26: son.v1.SkipReason
 }
 var file_son_v1_status_proto_depIdxs = []int32{
 	2,  // 0: son.v1.SiteStatus.state:type_name -> son.v1.SiteState
-	20, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
+	22, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
 	7,  // 2: son.v1.SiteStatus.cells:type_name -> son.v1.CellStatus
 	8,  // 3: son.v1.SiteStatus.best:type_name -> son.v1.Estimate
-	21, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
+	23, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
 	13, // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
 	15, // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
-	22, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
-	22, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
+	24, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
+	24, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
 	5,  // 9: son.v1.SiteStatus.proposal:type_name -> son.v1.Proposal
 	6,  // 10: son.v1.SiteStatus.move:type_name -> son.v1.Move
 	1,  // 11: son.v1.SiteStatus.attention:type_name -> son.v1.Attention
 	0,  // 12: son.v1.SiteStatus.coverage_basis:type_name -> son.v1.CoverageBasis
-	16, // 13: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
-	22, // 14: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
-	17, // 15: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
-	22, // 16: son.v1.Move.next_step_time:type_name -> google.protobuf.Timestamp
-	18, // 17: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
-	12, // 18: son.v1.Estimate.gain:type_name -> son.v1.Interval
-	19, // 19: son.v1.Belief.around_powers_dbm:type_name -> son.v1.Belief.AroundPowersDbmEntry
-	10, // 20: son.v1.Belief.cells:type_name -> son.v1.CellBelief
-	11, // 21: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
-	12, // 22: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
-	14, // 23: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
-	23, // 24: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
-	3,  // 25: son.v1.Warning.kind:type_name -> son.v1.WarningKind
-	26, // [26:26] is the sub-list for method output_type
-	26, // [26:26] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	24, // 13: son.v1.SiteStatus.last_score_time:type_name -> google.protobuf.Timestamp
+	16, // 14: son.v1.SiteStatus.would_try_powers_dbm:type_name -> son.v1.SiteStatus.WouldTryPowersDbmEntry
+	17, // 15: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
+	24, // 16: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
+	18, // 17: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
+	24, // 18: son.v1.Move.next_step_time:type_name -> google.protobuf.Timestamp
+	25, // 19: son.v1.CellStatus.faults:type_name -> son.v1.Fault
+	24, // 20: son.v1.CellStatus.silent_since_time:type_name -> google.protobuf.Timestamp
+	19, // 21: son.v1.CellStatus.agent_versions:type_name -> son.v1.CellStatus.AgentVersionsEntry
+	20, // 22: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
+	12, // 23: son.v1.Estimate.gain:type_name -> son.v1.Interval
+	21, // 24: son.v1.Belief.around_powers_dbm:type_name -> son.v1.Belief.AroundPowersDbmEntry
+	10, // 25: son.v1.Belief.cells:type_name -> son.v1.CellBelief
+	11, // 26: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
+	12, // 27: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
+	14, // 28: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
+	26, // 29: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
+	3,  // 30: son.v1.Warning.kind:type_name -> son.v1.WarningKind
+	31, // [31:31] is the sub-list for method output_type
+	31, // [31:31] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_status_proto_init() }
@@ -1501,7 +1619,7 @@ func file_son_v1_status_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_status_proto_rawDesc), len(file_son_v1_status_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   16,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,75 @@
+package site
+
+import (
+	"math"
+	"slices"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/power"
+)
+
+// capOf returns the lower of a cell's cap in the site file and its device's own, or +Inf.
+func (s *Site) capOf(k int) float64 {
+	return min(s.config.Caps[k], field.Or(s.cells()[k].CapDbm, math.Inf(1)))
+}
+
+// ceiling returns the highest level under a cell's cap, or the cap itself if there is no such level.
+func (s *Site) ceiling(k int) float64 {
+	capDBm := s.capOf(k)
+	if capDBm >= maxPowerDBm {
+		return math.Inf(1)
+	}
+	levels, _ := s.config.Grid.Inward(power.Span{Low: -maxPowerDBm, High: capDBm})
+	return min(levels.High, capDBm)
+}
+
+// narrow works out the settings that are left to the site. A cap comes before a pin, so it lowers one in its way.
+func (s *Site) narrow() {
+	s.limited = s.config.Limited
+	for k := range s.config.Cells {
+		if low, high := s.limited.Range(k); s.ceiling(k) < high {
+			s.limited, _ = s.limited.Within(k, low, max(low, s.ceiling(k)))
+		}
+	}
+	s.allowed = s.withPins(s.guard().GetPinsDbm())
+}
+
+// withPins returns the settings that the limits, the caps and some pins leave.
+func (s *Site) withPins(pins map[string]float64) *power.Grid {
+	grid := s.limited
+	for k, cell := range s.config.Cells {
+		if dbm, pinned := pins[cell]; pinned {
+			low, high := grid.Range(k)
+			level, _ := grid.Snap(power.Span{Low: low, High: high}.Clamp(dbm))
+			grid, _ = grid.Within(k, level, level)
+		}
+	}
+	return grid
+}
+
+// strongest is the setting with every cell as high as the limits and the caps allow.
+func (s *Site) strongest() power.Setting {
+	return s.limited.Fit(slices.Repeat([]float64{maxPowerDBm}, len(s.config.Cells)))
+}
+
+// noteCap takes the cap that a cell's device gave, and reports whether that changes the levels left to it.
+func (s *Site) noteCap(k int, r *sonv1.Report) (changed bool) {
+	if !givesPower(r) && (r == nil || r.CapDbm == nil) {
+		return false
+	}
+	before := s.ceiling(k)
+	s.cells()[k].CapDbm = nil
+	if r.CapDbm != nil {
+		s.cells()[k].CapDbm = new(r.GetCapDbm())
+	}
+	return s.ceiling(k) != before
+}
+
+// aboveCap reports whether a cell is above its cap, and has had its chance to come down.
+func (s *Site) aboveCap(k int) bool {
+	cell := s.cells()[k]
+	stays := cell.GetBehindSlots() >= stuckSlots && !cell.GetOffAir()
+	above := cell.GetReportedSlot() > 0 && cell.GetReportedDbm() > s.capOf(k)+power.ReadBackDB
+	return above && stays || s.faultOf(k, sonv1.FaultKind_FAULT_KIND_ABOVE_CAP) != nil
+}
