@@ -38,7 +38,8 @@ func auditCommand() *cobra.Command {
 		}
 		var p printout
 		for _, e := range entries {
-			p.linef("%s UTC  slot %d  %s by %s", e.GetTime().AsTime().Format(time.DateTime), e.GetSlot(), sonv1.Word(e.GetAction()), wording.Author(e))
+			p.linef("%s UTC  slot %d  %s by %s",
+				e.GetTime().AsTime().Format(time.DateTime), e.GetSlot(), wording.Enum(e.GetAction()), wording.Author(e))
 			for _, d := range e.GetDifferences() {
 				p.linef("    %s", printable(wording.Difference(d)))
 			}

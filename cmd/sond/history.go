@@ -16,6 +16,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
+	"sond/internal/field/wording"
 	"sond/internal/link"
 	"sond/internal/pif/count"
 )
@@ -116,10 +117,25 @@ func historyPrintout(records []*sonv1.SlotRecord, cells []string) *printout {
 		if r.GetScore().GetCoverageEstimated() {
 			score[0] += " estimated"
 		}
-		rows = append(rows, slices.Concat(row, score, []string{r.GetSkipDetail()}))
+		remark := r.GetSkipDetail()
+		if faults := faultsOf(r); remark == "" && faults != "" {
+			remark = "not skipped, but " + faults
+		}
+		rows = append(rows, slices.Concat(row, score, []string{printable(remark)}))
 	}
 	p.table(rows...)
 	return p
+}
+
+// faultsOf says what the agents found wrong in a slot. One that was learned from has no other word of it.
+func faultsOf(r *sonv1.SlotRecord) string {
+	var faults []string
+	for _, report := range r.GetReports() {
+		if len(report.GetFaults()) > 0 {
+			faults = append(faults, "at "+report.GetCell()+", "+wording.Faults(report.GetFaults()))
+		}
+	}
+	return strings.Join(faults, "; ")
 }
 
 // writeHistoryCSV needs no guard against formulas: each text starts with a name or with sond's own words.

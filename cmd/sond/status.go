@@ -96,6 +96,8 @@ func lastCoverage(st *sonv1.SiteStatus) string {
 	switch {
 	case st.GetLastScore() == nil:
 		return none
+	case st.GetLastScoreOld():
+		return percent + " % old"
 	case wording.CoverageEstimated(st):
 		return percent + " % estimated"
 	}
@@ -122,6 +124,11 @@ func sitePrintout(st *sonv1.SiteStatus) *printout {
 		rows = append(rows, cellRow(cell))
 	}
 	p.table(rows...)
+	for _, cell := range st.GetCells() {
+		if len(cell.GetFaults()) > 0 {
+			p.linef("At %s, %s.", cell.GetName(), printable(wording.Faults(cell.GetFaults())))
+		}
+	}
 	return p
 }
 
@@ -130,12 +137,19 @@ func cellRow(cell *sonv1.CellStatus) []string {
 	if cell.PinnedPowerDbm != nil {
 		assigned += ", pinned to " + number(cell.GetPinnedPowerDbm())
 	}
+	if cell.CapDbm != nil {
+		assigned += ", capped at " + number(cell.GetCapDbm())
+	}
+	applied := optional(cell.AppliedPowerDbm, none)
+	if cell.AppliedPowerDbm != nil && cell.GetReportOld() {
+		applied += ", old"
+	}
 	reported := none
 	if cell.GetReportedSlot() > 0 {
 		reported = integer(cell.GetReportedSlot())
 	}
-	agents := cmp.Or(strings.Join(cell.GetAgents(), ", "), "none connected")
-	return []string{cell.GetName(), assigned, optional(cell.AppliedPowerDbm, none), reported, agents}
+	agents := cmp.Or(printable(wording.Agents(cell)), "none connected")
+	return []string{cell.GetName(), assigned, applied, reported, agents}
 }
 
 func siteFacts(st *sonv1.SiteStatus) [][]string {
@@ -169,8 +183,12 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 		addf("Site changed", "around slot %d", slot)
 	}
 	if score := st.GetLastScore(); score != nil {
-		addf("Last score", "coverage %.1f %%, leakage %.1f %%, PIF %.1f",
+		figures := fmt.Sprintf("coverage %.1f %%, leakage %.1f %%, PIF %.1f",
 			score.GetCoveragePercent(), score.GetLeakagePercent(), score.GetPif())
+		if age := wording.ScoreAge(st); age != "" {
+			figures += "; " + age
+		}
+		addf("Last score", "%s", figures)
 	}
 	if basis := wording.CoverageBasis(st); basis != "" {
 		addf("Coverage", "%s", basis)

@@ -3,6 +3,9 @@ package main
 import (
 	"strings"
 	"testing"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/testkit"
@@ -64,6 +67,31 @@ func TestHistoryMarksEstimatedCoverage(t *testing.T) {
 	for i, want := range []string{",coverage_estimated", ",false", ",true", ","} {
 		if !strings.HasSuffix(lines[i], want) {
 			t.Errorf("line %d is %s, and should end in %s", i+1, lines[i], want)
+		}
+	}
+}
+
+func TestStatusMarksOldFiguresAndShowsFaults(t *testing.T) {
+	offline := []*sonv1.Fault{{Kind: sonv1.FaultKind_FAULT_KIND_POWER_UNREADABLE, Text: "offline"}}
+	status := &sonv1.SiteStatus{
+		Name:          "shop",
+		LastScore:     &sonv1.Score{CoveragePercent: 99},
+		LastScoreOld:  true,
+		LastScoreTime: timestamppb.New(time.Now().Add(-7 * 24 * time.Hour)),
+		Cells: []*sonv1.CellStatus{{
+			Name: "a", AppliedPowerDbm: new(5.0), CapDbm: new(7.0), ReportedSlot: 3, ReportOld: true, Faults: offline,
+			Agents: []string{"gw"}, AgentVersions: map[string]string{"gw": "v2"},
+		}},
+	}
+	records := []*sonv1.SlotRecord{{Score: &sonv1.Score{}, Reports: []*sonv1.Report{{Cell: "a", Faults: offline}}}}
+	for want, p := range map[string]*printout{
+		"99.0 % old":              fleetPrintout([]*sonv1.SiteStatus{status}),
+		"PIF 0.0; old: from 168h": sitePrintout(status),
+		"a 0, capped at 7 5, old 3 gw (v2) At a, its power cannot be read (offline).": sitePrintout(status),
+		"not skipped, but at a, its power cannot be read (offline)":                   historyPrintout(records, nil),
+	} {
+		if got := squeezed(p); !strings.Contains(got, want) {
+			t.Errorf("got %s, want %s", got, want)
 		}
 	}
 }

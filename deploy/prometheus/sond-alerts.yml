@@ -26,6 +26,13 @@ groups:
           summary: "{{ $labels.site }} is below its coverage floor, and has not got out by itself"
           runbook_url: docs/alerts.md#sondcoveragebelowfloor
 
+      - alert: SondAboveCap
+        expr: max by (site) (sond_site_warning{kind="above_cap"})
+        labels: {severity: critical}
+        annotations:
+          summary: "A cell of {{ $labels.site }} is above its cap, and could not be lowered"
+          runbook_url: docs/alerts.md#sondabovecap
+
       - alert: SondSiteUnreadable
         expr: max by (site) (sond_site_warning{kind="site_unreadable"})
         for: 5m
@@ -84,7 +91,7 @@ groups:
       - alert: SondSiteWarning
         expr: |
           max by (site, kind) (
-            sond_site_warning{kind!~"below_floor|site_unreadable|phones_vanish|power_not_applied|site_changed|model_rebuilt"}
+            sond_site_warning{kind!~"below_floor|above_cap|site_unreadable|phones_vanish|power_not_applied|site_changed|model_rebuilt"}
           )
         for: 1h
         labels: {severity: warning}

@@ -58,9 +58,15 @@ tests:
       - {series: 'sond_site_warning{site="rebuilt", kind="site_changed"}', values: "1x12"}
       - {series: 'sond_site_warning{site="upgraded", kind="model_rebuilt"}', values: "1x12"}
       - {series: 'sond_site_warning{site="damaged", kind="site_unreadable"}', values: "1x12"}
+      - {series: 'sond_site_warning{site="loud", kind="above_cap"}', values: "1x12"}
       - {series: 'sond_site_warning{site="deaf", kind="phones_vanish"}', values: "1x12"}
       - {series: 'sond_site_warning{site="held", kind="policy_unsuited"}', values: "1x12"}
     alert_rule_test:
+      - eval_time: 1m
+        alertname: SondAboveCap
+        exp_alerts:
+          - exp_labels: {site: loud, severity: critical}
+            exp_annotations: {summary: "A cell of loud is above its cap, and could not be lowered", runbook_url: "docs/alerts.md#sondabovecap"}
       - eval_time: 5m
         alertname: SondSiteUnreadable
         exp_alerts:

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -44,7 +45,8 @@ func (s *agentService) Attach(stream attachStream) error {
 	if caller.Relayed {
 		return s.serveStream(stream, hello, sites) // the controller that has the agent logs and counts it
 	}
-	s.Log.Info("agent connected", "agent", hello.GetAgent(), "credential", caller.GetName(), "sites", len(sites))
+	s.Log.Info("agent connected",
+		"agent", hello.GetAgent(), "version", hello.GetVersion(), "credential", caller.GetName(), "sites", len(sites))
 	s.Metrics.connected.Inc()
 	err = s.serveStream(stream, hello, sites)
 	s.Metrics.connected.Dec()
@@ -145,5 +147,8 @@ func checkHello(hello *sonv1.Hello) error {
 			}
 		}
 	}
-	return field.Name("agent", hello.GetAgent())
+	return cmp.Or(
+		field.Name("agent", hello.GetAgent()),
+		field.Note("version", hello.GetVersion(), sonv1.MaxVersionBytes),
+	)
 }

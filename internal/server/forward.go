@@ -61,7 +61,11 @@ func (f *assignmentForwarder) hellosByOwner() map[string]*sonv1.Hello {
 			continue
 		}
 		if hellos[addr] == nil {
-			hellos[addr] = &sonv1.Hello{Agent: f.hello.GetAgent()}
+			hellos[addr] = &sonv1.Hello{
+				Agent:    f.hello.GetAgent(),
+				Version:  f.hello.GetVersion(),
+				Instance: f.hello.GetInstance(),
+			}
 		}
 		hellos[addr].Sites = append(hellos[addr].Sites, sc)
 	}

@@ -91,26 +91,29 @@ func (s *server) ownPage(caller *access.Caller, req *sonv1.ListSitesRequest, siz
 	page := &sonv1.ListSitesResponse{}
 	keyOf := sortKeyFor(req)
 	search := strings.ToLower(strings.TrimSpace(req.GetSearch()))
-	var views []*controller.View
+	type listed struct {
+		view      *controller.View
+		attention sonv1.Attention
+	}
+	var sites []listed
 	for _, view := range s.Controller.Views() {
 		if !caller.Sees(view.Name) || !strings.Contains(strings.ToLower(view.Name), search) {
 			continue
 		}
 		page.TotalSites++
-		if view.Status().GetAttention() != sonv1.Attention_ATTENTION_UNSPECIFIED {
+		st := s.agents.warn(view.Status())
+		if st.GetAttention() != sonv1.Attention_ATTENTION_UNSPECIFIED {
 			page.AttentionSites++
 		}
-		if keyOf(view.Status()) >= req.GetPageToken() {
-			views = append(views, view)
+		if keyOf(st) >= req.GetPageToken() {
+			sites = append(sites, listed{view, st.GetAttention()})
 		}
 	}
 	if req.GetAttentionFirst() {
-		slices.SortStableFunc(views, func(a, b *controller.View) int {
-			return cmp.Compare(b.Status().GetAttention(), a.Status().GetAttention())
-		})
+		slices.SortStableFunc(sites, func(a, b listed) int { return cmp.Compare(b.attention, a.attention) })
 	}
-	for _, view := range views[:min(len(views), size+1)] {
-		page.Sites = append(page.Sites, s.status(view))
+	for _, site := range sites[:min(len(sites), size+1)] {
+		page.Sites = append(page.Sites, s.status(site.view))
 	}
 	page.Sites, page.NextPageToken = cutPage(page.GetSites(), size, keyOf)
 	return page

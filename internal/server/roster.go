@@ -4,7 +4,10 @@ import (
 	"slices"
 	"sync"
 
+	"google.golang.org/protobuf/proto"
+
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
 )
 
 // A roster knows which agents are connected, and which cells they say they run.
@@ -43,14 +46,64 @@ func (r *roster) leave(hello *sonv1.Hello) {
 	}
 }
 
-func (r *roster) running(site, cell string) (agents []string) {
+// describe adds to a status's cells the agents that run them.
+func (r *roster) describe(status *sonv1.SiteStatus) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	for _, cell := range status.GetCells() {
+		for _, hello := range r.running(status.GetName(), cell.GetName()) {
+			cell.Agents = append(cell.Agents, hello.GetAgent())
+			if hello.GetVersion() == "" {
+				continue
+			}
+			if cell.AgentVersions == nil {
+				cell.AgentVersions = map[string]string{}
+			}
+			cell.AgentVersions[hello.GetAgent()] = hello.GetVersion()
+		}
+		slices.Sort(cell.GetAgents())
+	}
+}
+
+// running returns one hello for each agent that runs a cell. An agent that has reconnected may still have two streams.
+func (r *roster) running(site, cell string) (hellos []*sonv1.Hello) {
 	for _, c := range r.bySite[site] {
-		if slices.Contains(c.cells, cell) {
-			agents = append(agents, c.hello.GetAgent())
+		same := func(other *sonv1.Hello) bool {
+			return other.GetAgent() == c.hello.GetAgent() && other.GetInstance() == c.hello.GetInstance()
+		}
+		if slices.Contains(c.cells, cell) && !slices.ContainsFunc(hellos, same) {
+			hellos = append(hellos, c.hello)
 		}
 	}
-	slices.Sort(agents)
-	return slices.Compact(agents)
+	return hellos
+}
+
+// warn returns a status with a warning of the cells that two agents run. If there are none, it is the same status.
+func (r *roster) warn(status *sonv1.SiteStatus) *sonv1.SiteStatus {
+	shared := r.sharedCells(status)
+	if shared == nil {
+		return status
+	}
+	status = proto.CloneOf(status)
+	status.Attention = max(status.GetAttention(), sonv1.Attention_ATTENTION_WARNING)
+	status.Warnings = append(status.Warnings, &sonv1.Warning{
+		Kind: sonv1.WarningKind_WARNING_KIND_TWO_AGENTS,
+		Message: "More than one agent runs " + field.List(shared) + ", so both write to the cell, " +
+			"and only the first report counts. Stop one, or take the cell out of its file.",
+	})
+	return status
+}
+
+func (r *roster) sharedCells(status *sonv1.SiteStatus) (shared []string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.bySite[status.GetName()]) < 2 {
+		return nil
+	}
+	for _, cell := range status.GetCells() {
+		if len(r.running(status.GetName(), cell.GetName())) > 1 {
+			shared = append(shared, cell.GetName())
+		}
+	}
+	return shared
 }

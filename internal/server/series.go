@@ -43,6 +43,7 @@ var (
 	slotLength     = gauge("sond_slot_length_seconds", "The length of a slot; absent in lockstep.")
 	lastReport     = gauge("sond_last_report_timestamp_seconds",
 		"When a report last came, or the site was made if none has.")
+	lastScore     = gauge("sond_last_score_timestamp_seconds", "When the last slot learned from ended.")
 	siteState     = gauge("sond_site_state", "1 for what the site is doing; the other states are absent.")
 	siteWarning   = gauge("sond_site_warning", "1 while the site has this warning; otherwise absent.")
 	assignedPower = gauge("sond_cell_assigned_power_dbm", "The power assigned to a cell.")
@@ -59,7 +60,7 @@ func (s *server) read(caller *access.Caller) reading {
 	})
 	unreadable := 0
 	for _, view := range views {
-		r.addSite(view.Spec(), view.Status())
+		r.addSite(view.Spec(), s.agents.warn(view.Status()))
 		if view.Unreadable() != nil {
 			unreadable++
 		}
@@ -124,6 +125,9 @@ func (r reading) addSite(spec *sonv1.Site, status *sonv1.SiteStatus) {
 		r.add(coverage, score.GetCoveragePercent()/100, site)
 		r.add(estimated, oneIf(wording.CoverageEstimated(status)), site)
 		r.add(leakage, score.GetLeakagePercent()/100, site)
+	}
+	if ended := status.GetLastScoreTime(); ended != nil {
+		r.add(lastScore, float64(ended.GetSeconds()), site)
 	}
 	if best := status.GetBest(); best != nil {
 		r.add(bestPIF, best.GetPif(), site)

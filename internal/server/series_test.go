@@ -36,9 +36,10 @@ func fullSite(name string) *shownSite {
 				Switches: 3,
 				Skipped:  []*sonv1.SkippedSlots{{Reason: sonv1.SkipReason_SKIP_REASON_OFF_AIR, Slots: 2}},
 			},
-			LastScore: &sonv1.Score{CoveragePercent: 95, LeakagePercent: 5, Pif: 65},
-			Best:      &sonv1.Estimate{Pif: 66, Gain: &sonv1.Interval{Value: 4}},
-			Warnings:  []*sonv1.Warning{{Kind: sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR}},
+			LastScore:     &sonv1.Score{CoveragePercent: 95, LeakagePercent: 5, Pif: 65},
+			LastScoreTime: &timestamppb.Timestamp{Seconds: 400},
+			Best:          &sonv1.Estimate{Pif: 66, Gain: &sonv1.Interval{Value: 4}},
+			Warnings:      []*sonv1.Warning{{Kind: sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR}},
 			Cells: []*sonv1.CellStatus{
 				{Name: "early", ReportedSlot: 11, AppliedPowerDbm: new(5.0)},
 				{Name: "on-time", ReportedSlot: 9, AppliedPowerDbm: new(5.0)},
@@ -113,7 +114,7 @@ func TestSiteSeriesAreInBaseUnits(t *testing.T) {
 	text := scraped(t, fullSite("a"))
 	for _, want := range []string{
 		`sond_coverage_floor_ratio{site="a"} 0.9`, `sond_coverage_ratio{site="a"} 0.95`,
-		`sond_leakage_ratio{site="a"} 0.05`,
+		`sond_leakage_ratio{site="a"} 0.05`, `sond_last_score_timestamp_seconds{site="a"} 400`,
 		`sond_slot_length_seconds{site="a"} 900`, `sond_last_report_timestamp_seconds{site="a"} 500`,
 		`sond_site_state{site="a",state="at_best"} 1`, `sond_site_warning{kind="below_floor",site="a"} 1`,
 		`sond_cell_missed_slots{cell="early",site="a"} 0`, `sond_cell_missed_slots{cell="on-time",site="a"} 0`,

@@ -65,11 +65,9 @@ func (s siteService) GetBelief(ctx context.Context, req *sonv1.GetBeliefRequest)
 
 // status adds to a view what only the server knows.
 func (s *server) status(view *controller.View) *sonv1.SiteStatus {
-	st := proto.CloneOf(view.Status())
+	st := proto.CloneOf(s.agents.warn(view.Status()))
 	st.Assignment = assignment(view)
-	for _, cell := range st.GetCells() {
-		cell.Agents = s.agents.running(st.GetName(), cell.GetName())
-	}
+	s.agents.describe(st)
 	return st
 }
 

@@ -54,7 +54,31 @@ func LastReport(st *sonv1.SiteStatus) string {
 	if st.GetLastReportTime() == nil {
 		return "never"
 	}
-	return field.ShortDuration(max(0, time.Since(st.GetLastReportTime().AsTime())).Round(time.Second)) + " ago"
+	return ago(st.GetLastReportTime().AsTime())
+}
+
+func ago(t time.Time) string {
+	return field.ShortDuration(max(0, time.Since(t)).Round(time.Second)) + " ago"
+}
+
+// ScoreAge marks a site's last score as old, with its age if that is known. It is empty for a fresh one.
+func ScoreAge(st *sonv1.SiteStatus) string {
+	switch {
+	case !st.GetLastScoreOld():
+		return ""
+	case st.GetLastScoreTime() == nil:
+		return "old"
+	}
+	return "old: from " + ago(st.GetLastScoreTime().AsTime())
+}
+
+// Agents names those that run a cell, each with its version. It is empty if none is connected.
+func Agents(cell *sonv1.CellStatus) string {
+	var agents []string
+	for _, name := range cell.GetAgents() {
+		agents = append(agents, name+" ("+cmp.Or(cell.GetAgentVersions()[name], "no version given")+")")
+	}
+	return strings.Join(agents, ", ")
 }
 
 // CoverageEstimated says whether the coverage in a site's status is an estimate.
@@ -83,7 +107,7 @@ func Unreadable(st *sonv1.SiteStatus) bool {
 	})
 }
 
-var faults = map[sonv1.FaultKind]string{
+var faultClauses = map[sonv1.FaultKind]string{
 	sonv1.FaultKind_FAULT_KIND_POWER_UNREADABLE:   "its power cannot be read",
 	sonv1.FaultKind_FAULT_KIND_NO_COVERAGE_COUNTS: "its source gave no coverage counts",
 	sonv1.FaultKind_FAULT_KIND_NO_ATTEMPT_COUNTS:  "its source gave no count of attempts",
@@ -97,9 +121,18 @@ var faults = map[sonv1.FaultKind]string{
 
 // Fault says what is wrong at a cell, as a clause, with the agent's and the device's own words.
 func Fault(f *sonv1.Fault) string {
-	what := cmp.Or(faults[f.GetKind()], "its agent reports a fault")
+	what := cmp.Or(faultClauses[f.GetKind()], "its agent reports a fault")
 	if f.GetText() == "" {
 		return what
 	}
 	return what + " (" + f.GetText() + ")"
+}
+
+// Faults joins the clauses of a cell's faults.
+func Faults(faults []*sonv1.Fault) string {
+	var clauses []string
+	for _, f := range faults {
+		clauses = append(clauses, Fault(f))
+	}
+	return strings.Join(clauses, "; ")
 }

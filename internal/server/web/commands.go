@@ -24,11 +24,12 @@ type form struct {
 
 // confirmations has what the page says once each command is done.
 var confirmations = map[string]string{
-	"pause":   "Paused. It goes on measuring.",
+	"pause":   "Paused.",
 	"resume":  "Resumed.",
 	"revert":  "Sent back to the initial powers, and paused.",
 	"pin":     "Pinned.",
 	"unpin":   "Unpinned.",
+	"retry":   "Ordered another try.",
 	"approve": "Approved.",
 	"reject":  "Rejected.",
 }
@@ -97,6 +98,8 @@ func (f form) send(ctx context.Context, c sonv1.SiteServiceClient) error {
 		_, err = c.PinCell(ctx, &sonv1.PinCellRequest{Name: f.site, Note: f.note, Cell: f.cell, PowerDbm: f.powerDBm})
 	case "unpin":
 		_, err = c.UnpinCell(ctx, &sonv1.UnpinCellRequest{Name: f.site, Note: f.note, Cell: f.cell})
+	case "retry":
+		_, err = c.RetryCell(ctx, &sonv1.RetryCellRequest{Name: f.site, Note: f.note, Cell: f.cell})
 	case "approve":
 		_, err = c.ApproveProposal(ctx, &sonv1.ApproveProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
 	case "reject":

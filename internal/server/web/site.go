@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
 	"sond/internal/field/wording"
 	"sond/internal/link"
 	"sond/internal/power"
@@ -176,11 +177,21 @@ func (p *sitePage) Levels(name string) []float64 {
 	for _, cell := range p.Config.GetCells() {
 		if cell.GetName() == name {
 			levels = slices.DeleteFunc(levels, func(dbm float64) bool {
-				return cell.MinDbm != nil && dbm < cell.GetMinDbm() || cell.MaxDbm != nil && dbm > cell.GetMaxDbm()
+				highest := min(field.Or(cell.MaxDbm, dbm), field.Or(cell.CapDbm, dbm))
+				return dbm < field.Or(cell.MinDbm, dbm) || dbm > highest
 			})
 		}
 	}
 	return levels
+}
+
+// MayRetry says whether to offer another try at a cell's power: the site warns of one, and this cell is not at its own.
+func (p *sitePage) MayRetry(cell *sonv1.CellStatus) bool {
+	astray := cell.AppliedPowerDbm != nil && cell.GetAppliedPowerDbm() != cell.GetAssignedPowerDbm()
+	return (astray || len(cell.GetFaults()) > 0) && slices.ContainsFunc(p.GetWarnings(), func(w *sonv1.Warning) bool {
+		return w.GetKind() == sonv1.WarningKind_WARNING_KIND_POWER_NOT_APPLIED ||
+			w.GetKind() == sonv1.WarningKind_WARNING_KIND_WRITE_BUDGET_SPENT
+	})
 }
 
 // Note returns the note of a refused form, if that was for one of some commands.

@@ -156,3 +156,24 @@ func BenchmarkFleetPage(b *testing.B) {
 	b.ReportMetric(1000*spent[1].Seconds()/float64(b.N), "ms/large-page")
 	b.ReportMetric(1000*first.Seconds(), "ms/first-look")
 }
+
+func TestAFaultyCellShowsItsCauseAndOldFiguresAreMarked(t *testing.T) {
+	f := serve(t)
+	v := f.signIn(f.admin.Token)
+	f.put("s", nil)
+	f.play("s", 2)
+	f.want(v.get("/sites/s"), http.StatusOK, "!>old<", "!Try again", "!silent since")
+
+	f.play("s", 5, func(r *sonv1.Report) {
+		r.OffAir = true
+		r.Faults = []*sonv1.Fault{{Kind: sonv1.FaultKind_FAULT_KIND_WRITE_BUDGET_SPENT, Text: "<b>9002</b>"}}
+	})
+	f.want(v.get("/"), http.StatusOK, ">old<", "cell silent", "write budget spent")
+	f.want(v.get("/sites/s"), http.StatusOK, ">old<", "old: from ", "silent since", "as it is off the air",
+		"Its write budget is spent (&lt;b&gt;9002&lt;/b&gt;).", "!<b>", "Try again")
+
+	v.post("/sites/s", "order", "retry", "cell", "a")
+	if last := f.audit("s")[0]; last.GetAction() != sonv1.AuditAction_AUDIT_ACTION_RETRIED {
+		t.Errorf("the last entry is %v", last)
+	}
+}

@@ -15,17 +15,19 @@ import (
 
 // words are the functions that the templates call.
 var words = template.FuncMap{
+	"agents":            wording.Agents,
 	"author":            wording.Author,
 	"coverageBasis":     wording.CoverageBasis,
 	"coverageEstimated": wording.CoverageEstimated,
 	"difference":        wording.Difference,
 	"enum":              wording.Enum,
+	"faults":            wording.Faults,
 	"fixed":             fixed,
 	"grouped":           grouped,
-	"join":              strings.Join,
 	"lastReport":        wording.LastReport,
 	"number":            number,
 	"plural":            plural,
+	"scoreAge":          wording.ScoreAge,
 	"sentence":          sentence,
 	"signed":            signed,
 	"tone":              tone,
@@ -37,7 +39,8 @@ var words = template.FuncMap{
 // tone is the class that colours a warning: urgent, news that asks for nothing, or in between.
 func tone(kind sonv1.WarningKind) string {
 	switch kind {
-	case sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE:
+	case sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE,
+		sonv1.WarningKind_WARNING_KIND_ABOVE_CAP:
 		return "urgent"
 	case sonv1.WarningKind_WARNING_KIND_SITE_CHANGED, sonv1.WarningKind_WARNING_KIND_MODEL_REBUILT:
 		return "news"
