@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math/rand/v2"
 	"sync"
 	"time"
 
@@ -33,6 +34,8 @@ type agent struct {
 	spool   *spool.Spool
 	monitor *monitor
 	runners map[string]*runner
+	// instance tells this run from another agent of the same name. It is never 0.
+	instance uint64
 }
 
 // Run works until ctx ends. It fails only at the start; after that, whatever
@@ -54,12 +57,13 @@ func open(c *Config, log *slog.Logger, dial ...grpc.DialOption) (*agent, error) 
 		return nil, err
 	}
 	return &agent{
-		config:  c,
-		log:     log,
-		dial:    dial,
-		spool:   reports,
-		monitor: newMonitor(reports),
-		runners: map[string]*runner{},
+		config:   c,
+		log:      log,
+		dial:     dial,
+		spool:    reports,
+		monitor:  newMonitor(reports),
+		runners:  map[string]*runner{},
+		instance: rand.Uint64() | 1,
 	}, nil
 }
 

@@ -317,3 +317,22 @@ func TestOnlyTheTimeRemainingAndTheLatestRevisionMatter(t *testing.T) {
 		}
 	})
 }
+
+func TestSlotsThatAFullSpoolDroppedHoldUpNoOthers(t *testing.T) {
+	inWorld(t, timed("fixed", "24h"), func(t *testing.T, w *world) {
+		cut := w.serve()
+		c := agentConfig(t.TempDir())
+		c.SpoolLimit = 4
+		c.Sites[0].Cells = []Cell{w.a.cell(), w.b.cell()}
+		w.background(func(ctx context.Context) error { return Run(ctx, c, quiet, w.dialer()) })
+		until(11)
+		cut()
+		until(61)
+		w.serve()
+		until(62)
+		w.wantOutcomes("learned no_data no_data no_data learned learned")
+		if r := w.history()[1].GetReports()[0]; sonv1.FaultOf(r, sonv1.FaultKind_FAULT_KIND_SLOT_LOST) == nil {
+			t.Errorf("it reported %v", r)
+		}
+	})
+}

@@ -46,6 +46,8 @@ type Cell struct {
 	Driver driver.Driver
 	Inputs []source.Input // each gives other counts
 	Limits Limits
+	// WatchOnly has the agent read and count the cell, and never write to it.
+	WatchOnly bool
 }
 
 type fileKeys struct {
@@ -54,6 +56,7 @@ type fileKeys struct {
 	Credential string `json:"credential"`
 	Insecure   bool   `json:"insecure"`
 	HTTPAddr   string `json:"http_addr"`
+	WatchOnly  bool   `json:"watch_only"`
 	Spool      struct {
 		Dir        string `json:"dir"`
 		MaxReports *int   `json:"max_reports"`
@@ -86,9 +89,11 @@ func (k *fileKeys) config(f *yamlfile.File) (*Config, error) {
 		return nil, field.Errorf("sites", "needs at least one site")
 	}
 	sources := source.NewBuilder(f)
+	drivers := driver.NewBuilder(f)
 	cells := 0
 	for i, keys := range k.Sites {
-		site, err := keys.site(f, sources)
+		keys.WatchOnly = keys.WatchOnly || k.WatchOnly
+		site, err := keys.site(drivers, sources)
 		if err == nil && slices.ContainsFunc(c.Sites, func(s Site) bool { return s.Name == site.Name }) {
 			err = field.Errorf("name", "site %q is listed twice", site.Name)
 		}

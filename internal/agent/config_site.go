@@ -8,7 +8,6 @@ import (
 	"sond/internal/agent/driver"
 	"sond/internal/agent/source"
 	"sond/internal/field"
-	"sond/internal/yamlfile"
 )
 
 // A site's driver, sources and limits serve each of its cells that has none.
@@ -18,6 +17,7 @@ type siteKeys struct {
 	Source         *source.Config `json:"source"`
 	AttemptsSource *source.Config `json:"attempts_source"`
 	Limits         Limits         `json:"limits"`
+	WatchOnly      bool           `json:"watch_only"`
 	Cells          []cellKeys     `json:"cells"`
 }
 
@@ -32,7 +32,7 @@ type cellKeys struct {
 	Limits         Limits         `json:"limits"`
 }
 
-func (k siteKeys) site(f *yamlfile.File, sources *source.Builder) (Site, error) {
+func (k siteKeys) site(drivers *driver.Builder, sources *source.Builder) (Site, error) {
 	site := Site{Name: k.Name}
 	if err := cmp.Or(field.Name("name", k.Name), k.Limits.validate()); err != nil {
 		return site, err
@@ -44,7 +44,7 @@ func (k siteKeys) site(f *yamlfile.File, sources *source.Builder) (Site, error) 
 		if err := field.Under(field.Index("cells", i), k.checkCell(keys, k.Cells[:i])); err != nil {
 			return site, err
 		}
-		cell, err := k.cell(field.Index("cells", i), keys, f, sources)
+		cell, err := k.cell(field.Index("cells", i), keys, drivers, sources)
 		if err != nil {
 			return site, err
 		}
@@ -75,7 +75,9 @@ func (k siteKeys) checkCell(c cellKeys, earlier []cellKeys) error {
 	return c.Limits.or(k.Limits).validate()
 }
 
-func (k siteKeys) cell(path string, c cellKeys, f *yamlfile.File, sources *source.Builder) (cell Cell, err error) {
+func (k siteKeys) cell(
+	path string, c cellKeys, drivers *driver.Builder, sources *source.Builder,
+) (cell Cell, err error) {
 	// where is the place in the file of a key that the cell may have taken from its site.
 	where := func(key string, own bool) string {
 		if own {
@@ -83,9 +85,9 @@ func (k siteKeys) cell(path string, c cellKeys, f *yamlfile.File, sources *sourc
 		}
 		return key
 	}
-	cell = Cell{Name: c.Name, Limits: c.Limits.or(k.Limits)}
-	radio := driver.Target{Site: k.Name, Cell: c.Name, Device: c.Device}
-	cell.Driver, err = driver.New(cmp.Or(c.Driver, k.Driver), f, radio)
+	cell = Cell{Name: c.Name, Limits: c.Limits.or(k.Limits), WatchOnly: k.WatchOnly}
+	radio := driver.Target{Site: k.Name, Cell: c.Name, Device: c.Device, ReadOnly: k.WatchOnly}
+	cell.Driver, err = drivers.New(cmp.Or(c.Driver, k.Driver), radio)
 	if err != nil {
 		return cell, field.Under(where("driver", c.Driver != nil), err)
 	}

@@ -39,6 +39,9 @@ type cellDraft struct {
 	OffAir      bool           `json:"off_air,omitempty"`
 	Straddled   bool           `json:"straddled,omitempty"`
 	SinceChange *time.Duration `json:"since_change,omitempty"`
+	CapDBm      *float64       `json:"cap_dbm,omitempty"`
+	WatchOnly   bool           `json:"watch_only,omitempty"`
+	Faults      faults         `json:"faults,omitempty"`
 
 	// Counts is a report with nothing but counts. It is nil until an input has answered.
 	Counts      *sonv1.Report `json:"counts"`
@@ -47,13 +50,15 @@ type cellDraft struct {
 	Origin      string        `json:"origin,omitempty"` // of the attempts
 	Awaited     source.Role   `json:"awaited,omitempty"`
 	Failed      source.Role   `json:"failed,omitempty"`
+	// CountFaults say why counts have failed.
+	CountFaults faults `json:"count_faults,omitempty"`
 }
 
 // take records an input's answer.
 func (c *cellDraft) take(in source.Input, counts *sonv1.Report, counted time.Duration, err error) {
 	c.Awaited &^= in.Gives
 	if err != nil {
-		c.Failed |= in.Gives
+		c.fail(in.Gives, err)
 		return
 	}
 	c.Counts = cmp.Or(c.Counts, &sonv1.Report{})
@@ -67,17 +72,27 @@ func (c *cellDraft) take(in source.Input, counts *sonv1.Report, counted time.Dur
 	}
 }
 
-func (c *cellDraft) giveUp() {
-	c.Failed |= c.Awaited
+func (c *cellDraft) fail(counts source.Role, why error) {
+	c.Failed |= counts
+	if counts.Has(source.Coverage) {
+		c.CountFaults.add(sonv1.FaultKind_FAULT_KIND_NO_COVERAGE_COUNTS, why)
+	}
+	if counts.Has(source.Attempts) {
+		c.CountFaults.add(sonv1.FaultKind_FAULT_KIND_NO_ATTEMPT_COUNTS, why)
+	}
+}
+
+func (c *cellDraft) giveUp(why error) {
+	c.fail(c.Awaited, why)
 	c.Awaited = 0
 }
 
-func (c *cellDraft) dropCounts() {
+func (c *cellDraft) dropCounts(why error) {
 	c.Counts = nil
 	c.CoverageFor = 0
 	c.AttemptsFor = 0
 	c.Awaited = 0
-	c.Failed = source.Everything
+	c.fail(source.Everything, why)
 }
 
 func (d *draft) has(cell string) bool {
@@ -100,6 +115,13 @@ func (d *draft) reports() []*sonv1.Report {
 		r.AppliedPowerDbm = c.AppliedDBm
 		r.OffAir = c.OffAir
 		r.Straddled = c.Straddled
+		r.CapDbm = c.CapDBm
+		r.WatchOnly = c.WatchOnly
+		// A cell that is unreadable or off the air has no counts for that reason.
+		if c.AppliedDBm != nil && !c.OffAir {
+			r.Faults = c.CountFaults.list()
+		}
+		r.Faults = append(r.Faults, c.Faults.list()...)
 		if carriers[c.Origin] != c {
 			r.UnattributedAttempts = nil
 		}

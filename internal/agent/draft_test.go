@@ -48,6 +48,23 @@ func TestTheDraftOfEverySpoolFormatIsUnderstood(t *testing.T) {
 	}
 }
 
+func TestTheMemoryOfEverySpoolFormatIsUnderstood(t *testing.T) {
+	samples, _ := filepath.Glob("spool/testdata/format-*")
+	for _, sample := range samples[1:] { // the first has none
+		dir := t.TempDir()
+		testkit.Must(t, os.CopyFS(dir, os.DirFS(sample)))
+		s, err := spool.Open(dir, 10, boltfile.Throwaway)
+		testkit.Must(t, err)
+		stored := s.Recall("office", "east")
+		testkit.Must(t, s.Close())
+		var m memory
+		testkit.Must(t, json.Unmarshal(stored, &m))
+		if again, err := json.Marshal(m); err != nil || string(again) != string(stored) {
+			t.Errorf("%s: of %s, it understood %s, %v", sample, stored, again, err)
+		}
+	}
+}
+
 func TestAServedOnlyReportSpansWhatItsCoverageDoes(t *testing.T) {
 	const minute = time.Minute
 	for _, c := range []struct {

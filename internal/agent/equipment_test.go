@@ -126,6 +126,10 @@ func TestAMappedCounterThatNoFileHasIsAnErrorAndNeverZero(t *testing.T) {
 		until(52)
 		p.wantCredited("no_data no_data")
 		p.wantLog("has no value of RSRP.Low")
+		cause := sonv1.FaultOf(p.history()[1].GetReports()[0], sonv1.FaultKind_FAULT_KIND_NO_COVERAGE_COUNTS)
+		if !strings.Contains(cause.GetText(), "has no value of RSRP.Low") {
+			t.Errorf("the report gives the cause %v", cause)
+		}
 		p.wantHealth("s/a: cannot count from counter files\ns/b: cannot count from counter files")
 		if r := p.history()[1].GetReports()[0]; r.Covered != nil || r.Uncovered != nil {
 			t.Errorf("it reported %v", r)
@@ -327,4 +331,35 @@ func TestNoSubscribersIdentityReachesTheWireTheDiskOrTheLog(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestTheCounterFilesOfOtherCellsAreReportedWhileOneIsOutOfReach(t *testing.T) {
+	inPlant(t, layout{}, func(t *testing.T, p *plant) {
+		p.start()
+		until(15)
+		p.device(func(d *acstest.Device) { d.Offline = true })
+		until(45)
+		reports := p.history()[3].GetReports()
+		cause := sonv1.FaultOf(reports[0], sonv1.FaultKind_FAULT_KIND_POWER_UNREADABLE).GetText()
+		if !strings.Contains(cause, "202 Device is offline") || reports[1].GetCovered() == 0 {
+			t.Errorf("it reported %v", reports)
+		}
+	})
+}
+
+func TestAWatchOnlyFileGivesADriverThatCannotWrite(t *testing.T) {
+	for _, edit := range []*strings.Replacer{
+		strings.NewReplacer("sites:", "watch_only: true\nsites:"),
+		strings.NewReplacer("    cells:", "    watch_only: true\n    cells:"),
+	} {
+		inPlant(t, layout{dbm: 10, edit: edit}, func(t *testing.T, p *plant) {
+			p.start()
+			until(35)
+			p.wantCredited("no_data straddled 10") // the site takes over the powers that it finds
+			if err := p.config().Sites[0].Cells[0].Driver.Set(t.Context(), 5); err == nil {
+				t.Error("its driver can write")
+			}
+			p.wantDevice("10", 0)
+		})
+	}
 }

@@ -33,15 +33,23 @@ func (l Limits) validate() error {
 	return field.IfGiven("limits.max_step_db", l.MaxStepDB, 0.1, sonv1.MaxAppliedDBm)
 }
 
-// check refuses a power outside the limits. A step may start from any of the powers that are known.
-func (l Limits) check(dbm float64, from ...*float64) error {
+// stepDB is infinite for no limit.
+func (l Limits) stepDB() float64 { return field.Or(l.MaxStepDB, math.Inf(1)) }
+
+func (l Limits) checkBounds(dbm float64) error {
 	switch low, high := l.bounds(); {
 	case dbm < low:
 		return fmt.Errorf("%g dBm is below its min_dbm of %g", dbm, low)
 	case !(dbm <= high):
 		return fmt.Errorf("%g dBm is above its max_dbm of %g", dbm, high)
-	case l.MaxStepDB == nil:
-		return nil
+	}
+	return nil
+}
+
+// check refuses a power outside the limits. A step may start from any of the powers that are known.
+func (l Limits) check(dbm float64, from ...*float64) error {
+	if err := l.checkBounds(dbm); err != nil || l.MaxStepDB == nil {
+		return err
 	}
 	for _, start := range from {
 		if start != nil && math.Abs(dbm-*start) <= *l.MaxStepDB+power.ReadBackDB {

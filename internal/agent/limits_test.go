@@ -48,13 +48,29 @@ func TestOneCellsLimitHoldsItsNeighbourToo(t *testing.T) {
 	})
 }
 
-func TestACellThatARebootHasResetIsPutBackInOneStep(t *testing.T) {
+func TestACellThatARebootHasResetIsPutBackInSteps(t *testing.T) {
 	inPlant(t, limited("max_step_db: 5"), func(_ *testing.T, p *plant) {
 		p.start()
 		until(5)
-		p.device(func(d *acstest.Device) { d.Put(acstest.LTEPower, "20") })
-		until(11)
-		p.wantDevice("5", 1)
+		p.device(func(d *acstest.Device) { d.Put(acstest.LTEPower, "19") })
+		until(19)
+		p.wantDevice("14", 1)
+		until(29)
+		p.wantDevice("9", 2)
+		until(59)
+		p.wantDevice("5", 3)
+	})
+}
+
+func TestASpareThatArrivesFarFromItsPowerIsSteppedIn(t *testing.T) {
+	inPlant(t, limited("max_step_db: 2.5"), func(_ *testing.T, p *plant) {
+		p.device(func(d *acstest.Device) { d.Put(acstest.LTEPower, "-1") })
+		p.start()
+		until(5)
+		p.wantDevice("1", 1) // it takes only whole dB
+		until(45)
+		p.wantDevice("5", 3)
+		p.wantHealth("ok")
 	})
 }
 

@@ -25,6 +25,8 @@ var (
 	countLate = operation{"count", "cannot count from counter files"}
 )
 
+const spoolProblem = "cannot write to the spool"
+
 // A monitor keeps what /metrics and /healthz show. It is safe for concurrent use.
 type monitor struct {
 	registry                                    *prometheus.Registry
@@ -111,14 +113,17 @@ func (m *monitor) observe(site, cell string, op operation, err error) {
 	}
 }
 
-func (m *monitor) setProblem(problem string, present bool) {
+// setProblem says whether the problem is new.
+func (m *monitor) setProblem(problem string, present bool) (isNew bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	isNew = present && !m.problems[problem]
 	if present {
 		m.problems[problem] = true
 	} else {
 		delete(m.problems, problem)
 	}
+	return isNew
 }
 
 func (m *monitor) listProblems() []string {

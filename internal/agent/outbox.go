@@ -26,7 +26,7 @@ const (
 // counter files apart from the runner, so that neither a large file nor a slow radio delays the other.
 type outbox struct {
 	site    string
-	cells   []*cell // of which it uses only what never changes
+	cells   []*cell
 	spool   *spool.Spool
 	monitor *monitor
 	log     *slog.Logger
@@ -57,10 +57,7 @@ func newOutbox(site string, cells []*cell, reports *spool.Spool, m *monitor, log
 // changed is called with the lock held.
 func (o *outbox) changed() {
 	o.monitor.waiting.WithLabelValues(o.site).Set(float64(len(o.drafts)))
-	select {
-	case o.wake <- struct{}{}:
-	default:
-	}
+	signal(o.wake)
 }
 
 // follow takes the controller's clock from an assignment.
@@ -111,7 +108,7 @@ func (o *outbox) deliver(d *draft) {
 }
 
 func (o *outbox) stored(err error) {
-	o.monitor.setProblem("cannot write to the spool", err != nil)
+	o.monitor.setProblem(spoolProblem, err != nil)
 	if err != nil {
 		o.log.Error("cannot write to the spool; a restart would lose these reports", "error", err)
 	}
@@ -175,6 +172,7 @@ func (o *outbox) complete(ctx context.Context, d *draft, found *cellDraft, now t
 			case errors.Is(err, source.ErrNoPeriod):
 				found.Straddled = found.Straddled || d.Changed
 				found.take(in, counts, counted, err)
+				c.log.Info("the slot's counter files are not used", "slot", d.Slot, "why", err)
 				continue
 			case !errors.Is(err, source.ErrNotYet):
 			case overdue:
@@ -191,6 +189,6 @@ func (o *outbox) complete(ctx context.Context, d *draft, found *cellDraft, now t
 		}
 	}
 	// After a restart, the agent file may no longer have the source that was awaited.
-	found.Failed |= found.Awaited &^ awaited
+	found.fail(found.Awaited&^awaited, errors.New("the agent file no longer has the source"))
 	found.Awaited = awaited
 }

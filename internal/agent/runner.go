@@ -2,7 +2,6 @@ package agent
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"maps"
 	"slices"
@@ -23,8 +22,6 @@ const (
 	lockstepRest = time.Second
 	// lockstepPatience is how often a lockstep slot that does not end is checked for a report that was lost.
 	lockstepPatience = 30 * time.Second
-	// readsPerSlot is how often a cell is read while a power that it has accepted does not show yet.
-	readsPerSlot = 16
 )
 
 // An update is the controller's latest word on a site. With no assignment, the site does not exist.
@@ -37,21 +34,24 @@ type update struct {
 // only for durations, and goes on numbering slots while the controller is away.
 type runner struct {
 	site    Site
-	all     []*cell
+	all     []*counter
 	outbox  *outbox
 	monitor *monitor
 	log     *slog.Logger
 	updates chan update
+	stirred chan struct{} // a keeper has finished its work
+
+	newest     update             // which the keepers get at once, even while the runner waits for equipment
+	unfollowed bool               // the slots and counts have yet to follow it
+	refused    map[string]float64 // the setting, if it is outside the agent's limits
 
 	assignment *sonv1.Assignment // nil while there is none to follow
-	cells      []*cell           // those that it names
+	cells      []*counter        // those that it names
 	slot       int64             // being counted
 	slotEnd    time.Time         // zero in lockstep
 	countStart time.Time
-	appliedIn  int64     // the last slot in which the cells were brought to their powers
-	fellShort  bool      // some cell did not get there
+	countVoid  bool      // the count must start again once the cells have settled
 	switched   time.Time // when the setting last changed, perhaps at another agent's cell
-	refused    bool      // the setting is outside the agent's limits
 	steady     time.Time // since when the agent has watched the cells at this setting
 	lastEnd    time.Time // of the last slot reported, by the controller's clock
 	// behindSince is when assignments began to name slots that are long over. It is zero while they do not.
@@ -59,12 +59,15 @@ type runner struct {
 }
 
 func newRunner(site Site, reports *spool.Spool, m *monitor, log *slog.Logger) *runner {
-	r := &runner{site: site, monitor: m, log: log, updates: make(chan update, 1)}
+	r := &runner{site: site, monitor: m, log: log, updates: make(chan update, 1), stirred: make(chan struct{}, 1)}
 	m.addSite(site)
-	for _, c := range site.Cells {
-		r.all = append(r.all, &cell{Cell: c, site: site.Name, monitor: m, log: log.With("cell", c.Name)})
+	var cells []*cell
+	for _, config := range site.Cells {
+		c := &cell{Cell: config, site: site.Name, monitor: m, log: log.With("cell", config.Name)}
+		cells = append(cells, c)
+		r.all = append(r.all, &counter{cell: c, keeper: newKeeper(c, reports, func() { signal(r.stirred) })})
 	}
-	r.outbox = newOutbox(site.Name, r.all, reports, m, log)
+	r.outbox = newOutbox(site.Name, cells, reports, m, log)
 	return r
 }
 
@@ -96,47 +99,51 @@ func (r *runner) run(ctx context.Context) {
 	var waiting sync.WaitGroup
 	defer waiting.Wait()
 	waiting.Go(func() { r.outbox.run(ctx) })
+	for _, c := range r.all {
+		waiting.Go(func() { c.keeper.run(ctx) })
+	}
 	for ctx.Err() == nil {
-		var slotOver, retry, reread, recount <-chan time.Time
-		if r.assignment.GetTiming() != nil {
-			r.catchUp(ctx)
-			slotOver = time.After(time.Until(r.slotEnd))
-			if at := r.nextRetry(); !at.IsZero() && at.Before(r.slotEnd) && time.Now().Before(r.slotEnd) {
-				retry = time.After(time.Until(at))
-			}
-			if pause := r.length() / readsPerSlot; r.changingCells() != nil && pause < time.Until(r.slotEnd) {
-				reread = time.After(pause)
-			}
-		} else if r.assignment != nil {
-			recount = time.After(lockstepPatience)
-		}
-		select {
-		case u := <-r.updates:
-			r.follow(ctx, u)
-		case <-slotOver:
-			r.endSlot(ctx)
-		case <-retry:
-			r.apply(ctx)
-		case <-reread:
-			each(r.changingCells(), func(_ int, c *cell) { c.read(ctx) })
-		case <-recount:
-			if slices.ContainsFunc(r.cells, func(c *cell) bool { return r.latest(c) != r.slot }) {
-				r.follow(ctx, update{r.assignment, time.Now()})
-			}
-		case <-ctx.Done():
+		switch settled := r.settledAt(); {
+		case r.unfollowed:
+			r.follow(ctx)
+		case r.assignment != nil && r.mustRestartCount() && !settled.After(time.Now()):
+			r.beginCount(ctx)
+		default:
+			r.await(ctx, settled)
 		}
 	}
 }
 
-// changingCells returns the cells that are on their way to a power.
-// To see them arrive only at the slot's end would cost the next slot too.
-func (r *runner) changingCells() (cells []*cell) {
-	for _, c := range r.cells {
-		if c.isChanging(r.length()) {
-			cells = append(cells, c)
-		}
+// await waits for the next thing to do. Until they have settled, the cells are on their way to their powers.
+func (r *runner) await(ctx context.Context, settled time.Time) {
+	var slotOver, hung, recount <-chan time.Time
+	if r.assignment.GetTiming() != nil {
+		slotOver = time.After(time.Until(r.slotEnd))
+	} else if r.assignment != nil {
+		recount = time.After(lockstepPatience)
 	}
-	return cells
+	if r.assignment != nil && r.mustRestartCount() {
+		hung = time.After(time.Until(settled))
+	}
+	select {
+	case u := <-r.updates:
+		r.accept(u)
+	case <-slotOver:
+		r.endSlot(ctx)
+	case <-recount:
+		r.unfollowed = slices.ContainsFunc(r.cells, func(c *counter) bool { return r.latest(c) != r.slot })
+	case <-r.stirred:
+	case <-hung:
+	case <-ctx.Done():
+	}
+}
+
+// beginCount starts the count again. A lockstep slot ends there and then.
+func (r *runner) beginCount(ctx context.Context) {
+	r.restartCount(ctx)
+	if r.assignment.GetTiming() == nil && !r.report(ctx) {
+		r.meanwhile(0, func() { sleep.For(ctx, lockstepRest) })
+	}
 }
 
 func (r *runner) skipped(err error) {
@@ -144,31 +151,32 @@ func (r *runner) skipped(err error) {
 	r.log.Warn("skipped some input", "error", err)
 }
 
-func (r *runner) follow(ctx context.Context, u update) {
-	a := u.assignment
+// follow brings the slots and the counts into line with the newest update.
+func (r *runner) follow(ctx context.Context) {
+	a := r.newest.assignment
 	before := r.assignment
 	r.monitor.setProblem(r.site.Name+": the controller has no such site", a == nil)
-	switch {
-	case a == nil:
+	if a == nil {
 		r.log.Warn("the controller has no such site; its cells keep their power until `sond apply` makes it")
 		r.assignment = nil
-		return
-	case older(a, before):
-		r.log.Warn("ignoring an older assignment", "revision", a.GetRevision(), "following", before.GetRevision())
+		r.unfollowed = false
+		r.steer(false)
 		return
 	}
 	timed := a.GetTiming() != nil
 	continues := timed && before.GetTiming() != nil && a.GetIncarnation() == before.GetIncarnation()
 	present := presentSlot(a)
-	if continues && r.wasHeldUp(u, present) {
+	if continues && r.wasHeldUp(r.newest, present) {
 		// It is dated by this agent's reckoning, or slots that are reported would be counted again.
 		present = r.slot
-		u.received = r.slotEnd.Add(-r.timeToSlotEnd(a))
+		r.newest.received = r.slotEnd.Add(-r.timeToSlotEnd(a))
 	}
+	u := r.newest
 	if continues && present == r.slot+1 {
 		r.report(ctx) // the controller's clock got there first
 		r.slot++
 	}
+	r.unfollowed = r.newest != u
 	// This agent's clock may be just ahead, in the next slot already.
 	continues = continues && (r.slot == present || r.slot == present+1)
 	if !continues {
@@ -183,18 +191,13 @@ func (r *runner) follow(ctx context.Context, u update) {
 	newSetting := !maps.Equal(a.GetPowersDbm(), before.GetPowersDbm())
 	if newSetting {
 		r.pickCells()
-		r.refused = false
 		if before != nil {
 			r.switched = time.Now()
 		}
 	}
-	if newSetting || !continues {
-		r.apply(ctx)
-		r.restartCount(ctx)
-	}
-	if !timed && !r.report(ctx) {
-		sleep.For(ctx, lockstepRest)
-	}
+	r.countVoid = r.countVoid || newSetting || !continues
+	r.steer(!continues)
+	r.reportUncounted()
 }
 
 // timeToSlotEnd returns how long after an assignment was sent the slot that is being counted ends.
@@ -258,82 +261,38 @@ func (r *runner) endSlot(ctx context.Context) {
 	passed := 1 + int64(time.Since(r.slotEnd)/r.length())
 	r.slot += passed
 	r.slotEnd = r.slotEnd.Add(r.lengthOf(passed))
-	if passed > 1 {
-		r.restartCount(ctx)
-	}
+	r.countVoid = r.countVoid || passed > 1
+	r.reportUncounted()
 }
 
-// catchUp puts right, once in each timed slot, a power that has strayed. It also
-// reports the slots that went uncounted, which would hold up all after them.
-func (r *runner) catchUp(ctx context.Context) {
-	for slot := max(1, r.assignment.GetTiming().GetOldestOpenSlot(), r.slot-maxOpenSlots); slot < r.slot; slot++ {
+// reportUncounted reports the timed slots that went uncounted, which would hold up all after them.
+func (r *runner) reportUncounted() {
+	timing := r.assignment.GetTiming()
+	if timing == nil {
+		return
+	}
+	for slot := max(1, timing.GetOldestOpenSlot(), r.slot-maxOpenSlots); slot < r.slot; slot++ {
 		uncounted := &draft{Incarnation: r.assignment.GetIncarnation(), Slot: slot}
 		for _, c := range r.cells {
 			if r.latest(c) < slot {
-				uncounted.Cells = append(uncounted.Cells, &cellDraft{Name: c.Name})
+				uncounted.Cells = append(uncounted.Cells, lostDraft(c.Cell, "the agent was not counting"))
 			}
 		}
 		if uncounted.Cells != nil {
 			r.outbox.add(uncounted)
 		}
 	}
-	// A cell that has come right by itself needs no write, but its problem must be cleared.
-	// A waiting assignment may ask for other powers anyway.
-	if (r.anyOffAssignment() || r.fellShort) && r.appliedIn != r.slot && len(r.updates) == 0 {
-		r.apply(ctx)
-	}
-	if r.steadySince().After(r.countStart) {
-		r.restartCount(ctx)
-	}
 }
 
-func (r *runner) anyOffAssignment() bool {
-	return slices.ContainsFunc(r.cells, func(c *cell) bool { return !c.isAt(r.assignment.GetPowersDbm()[c.Name]) })
-}
-
-func (r *runner) latest(c *cell) int64 {
+func (r *runner) latest(c *counter) int64 {
 	return r.outbox.latest(c.Name, r.assignment.GetIncarnation())
 }
 
 // each works on all cells at once, so that a slow one delays no other.
-func each[C *cell | Cell](cells []C, do func(i int, c C)) {
+func each[C *counter | Cell](cells []C, do func(i int, c C)) {
 	var all sync.WaitGroup
 	for i, c := range cells {
 		all.Go(func() { do(i, c) })
 	}
 	all.Wait()
-}
-
-// apply brings the cells to their assigned powers.
-// It moves none if one is outside its limits, as the rest could break the neighbour rule.
-func (r *runner) apply(ctx context.Context) {
-	r.appliedIn = r.slot
-	powers := r.assignment.GetPowersDbm()
-	each(r.cells, func(_ int, c *cell) { c.read(ctx) })
-	var refusal error
-	for _, c := range r.cells {
-		refusal = errors.Join(refusal, c.allows(powers[c.Name]))
-	}
-	if refusal != nil && !r.refused && ctx.Err() == nil {
-		r.monitor.refused.WithLabelValues(r.site.Name).Inc()
-		r.log.Error("refusing an assignment outside the agent's limits; the cells keep their power", "error", refusal)
-	}
-	r.refused = refusal != nil
-	r.monitor.setProblem(r.site.Name+": the assignment is outside the agent's limits", r.refused)
-	if !r.refused {
-		each(r.cells, func(_ int, c *cell) {
-			c.ensurePower(ctx, powers[c.Name], r.assignment.GetTiming().GetLength().AsDuration())
-		})
-	}
-	r.fellShort = r.anyOffAssignment()
-}
-
-// nextRetry returns when a failed write is next due, or the zero time.
-func (r *runner) nextRetry() (first time.Time) {
-	for _, c := range r.cells {
-		if at := c.retry.at; !r.refused && !at.IsZero() && (first.IsZero() || at.Before(first)) {
-			first = at
-		}
-	}
-	return first
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -13,6 +14,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/spool"
+	"sond/internal/cli/version"
 )
 
 // maxBatchBytes bounds a batch's reports. It leaves ample room for what frames them, also on a way between controllers.
@@ -23,7 +25,12 @@ type stream struct {
 	*agent
 	sonv1.AgentService_AttachClient
 
+	oldestOpen map[string]int64 // each site's oldest open slot, as last heard
+	wake       chan struct{}    // there are fillers to send
+
 	mu         sync.Mutex
+	fillers    []*sonv1.ReportBatch     // stand in for lost reports, and are not sent yet
+	filled     uint64                   // how many such batches there have been
 	unanswered map[uint64][]spool.Entry // by the batch's id, which is its first entry's sequence
 }
 
@@ -36,7 +43,12 @@ func (a *agent) attach(ctx context.Context) (heard bool, err error) {
 	}
 	defer func() { _ = conn.Close() }()
 	both, ctx := errgroup.WithContext(ctx)
-	s := &stream{agent: a, unanswered: map[uint64][]spool.Entry{}}
+	s := &stream{
+		agent:      a,
+		oldestOpen: map[string]int64{},
+		wake:       make(chan struct{}, 1),
+		unanswered: map[uint64][]spool.Entry{},
+	}
 	s.AgentService_AttachClient, err = sonv1.NewAgentServiceClient(conn).Attach(ctx)
 	if err != nil {
 		return false, err
@@ -69,29 +81,40 @@ func (a *agent) attach(ctx context.Context) (heard bool, err error) {
 	return heard, err
 }
 
-// send says hello, and then sends all that is in the spool and all that comes into it.
-func (s *stream) send(ctx context.Context) error {
-	hello := &sonv1.Hello{Agent: s.config.Name}
-	for _, site := range s.config.Sites {
+func (a *agent) hello() *sonv1.Hello {
+	hello := &sonv1.Hello{
+		Agent:    a.config.Name,
+		Version:  oneLine(version.Get().Version, sonv1.MaxVersionBytes),
+		Instance: a.instance,
+	}
+	for _, site := range a.config.Sites {
 		sc := &sonv1.SiteCells{Site: site.Name}
 		for _, cell := range site.Cells {
 			sc.Cells = append(sc.Cells, cell.Name)
 		}
 		hello.Sites = append(hello.Sites, sc)
 	}
-	err := s.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}})
+	return hello
+}
+
+// send says hello, and then sends all that is in the spool and all that comes into it.
+func (s *stream) send(ctx context.Context) error {
+	err := s.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: s.hello()}})
 	for sent := uint64(0); err == nil; {
 		entries := s.spool.After(sent, sonv1.MaxBatch)
-		if len(entries) == 0 {
+		if len(entries) > 0 {
+			sent = entries[len(entries)-1].Sequence
+		}
+		batches := append(s.takeFillers(), s.batches(entries)...)
+		if len(batches) == 0 {
 			select {
 			case <-s.spool.Added:
-				continue
+			case <-s.wake:
 			case <-ctx.Done():
 				return ctx.Err()
 			}
 		}
-		sent = entries[len(entries)-1].Sequence
-		for _, batch := range s.batches(entries) {
+		for _, batch := range batches {
 			if err == nil {
 				err = s.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: batch}})
 			}
@@ -134,6 +157,7 @@ func (s *stream) take(reply *sonv1.AttachResponse) error {
 	for _, a := range reply.GetAssignments() {
 		if r := s.runners[a.GetSite()]; r != nil {
 			r.notify(a)
+			s.fillGaps(r.outbox, a)
 		}
 	}
 	for _, unknown := range reply.GetUnknownSites() {
@@ -151,6 +175,9 @@ func (s *stream) take(reply *sonv1.AttachResponse) error {
 func (s *stream) acknowledged(acks []*sonv1.Acknowledgement) error {
 	verdicts := map[uint64]sonv1.Verdict{}
 	for _, ack := range acks {
+		if ack.GetBatchId() >= lostBatches {
+			continue
+		}
 		entries := s.answered(ack.GetBatchId())
 		if len(entries) != len(ack.GetVerdicts()) {
 			return fmt.Errorf("the controller gave %d verdicts on batch %d, of which %d reports wait",
@@ -178,7 +205,9 @@ func (a *agent) recordVerdicts(ack *sonv1.Acknowledgement, entries []spool.Entry
 		a.monitor.reports.WithLabelValues(site, sonv1.Word(verdict)).Inc()
 		switch verdict {
 		case sonv1.Verdict_VERDICT_REFUSED:
-			log.Error("report refused", "problem", ack.GetProblems()[int32(i)])
+			problem := ack.GetProblems()[int32(i)]
+			log.Error("report refused", "problem", problem)
+			a.rescueEvents(entries[i], problem)
 		case sonv1.Verdict_VERDICT_LATE:
 			late++
 		}
@@ -187,5 +216,16 @@ func (a *agent) recordVerdicts(ack *sonv1.Acknowledgement, entries []spool.Entry
 		a.log.Warn("reports came after the grace period, and were not counted",
 			"site", entries[0].Site, "reports", late,
 			"fix", "make the site's slot.grace longer than any outage, and than its counter files take to come")
+	}
+}
+
+// rescueEvents gives the events of a refused report to a later one, unless they are at fault, or their site is gone.
+func (a *agent) rescueEvents(e spool.Entry, problem string) {
+	hopeless := strings.HasPrefix(problem, "events") || strings.HasPrefix(problem, "incarnation")
+	if e.Report.GetEvents() == nil || hopeless {
+		return
+	}
+	if err := a.spool.ReturnEvents(e); err != nil {
+		a.log.Error("cannot write to the spool; a restart would lose some writes from the audit trail", "error", err)
 	}
 }

@@ -69,3 +69,39 @@ func TestABacklogOfFullHistogramsReachesTheController(t *testing.T) {
 		}
 	})
 }
+
+func TestTheEventsOfARefusedReportGoWithTheNextUnlessTheyAreAtFault(t *testing.T) {
+	for problem, want := range map[string]int{"slot: it has not begun": 1, "events[0].to_dbm: it is too high": 0} {
+		reports, err := spool.Open(t.TempDir(), 10, boltfile.Throwaway)
+		testkit.Must(t, err)
+		testkit.Must(t, reports.Remember("x", "a", nil, &sonv1.PowerEvent{ToDbm: 5}))
+		_, err = reports.Add("x", []*sonv1.Report{{Cell: "a", Slot: 1}})
+		testkit.Must(t, err)
+		a := &agent{log: quiet, spool: reports, monitor: newMonitor(reports)}
+		s := &stream{agent: a, unanswered: map[uint64][]spool.Entry{}}
+		s.batches(reports.After(0, 10))
+		testkit.Must(t, s.acknowledged([]*sonv1.Acknowledgement{
+			{BatchId: 1, Verdicts: []sonv1.Verdict{sonv1.Verdict_VERDICT_REFUSED}, Problems: map[int32]string{0: problem}},
+		}))
+		next := &sonv1.Report{Cell: "a", Slot: 2}
+		_, err = reports.Add("x", []*sonv1.Report{next})
+		testkit.Must(t, errors.Join(err, reports.Close()))
+		if len(next.GetEvents()) != want {
+			t.Errorf("after %q, the next report is %v", problem, next)
+		}
+	}
+}
+
+func TestTwoAgentsOfOneNameSayHelloAsTwo(t *testing.T) {
+	var hellos []*sonv1.Hello
+	for range 2 {
+		a, err := open(agentConfig(t.TempDir()), quiet)
+		testkit.Must(t, err)
+		hellos = append(hellos, a.hello(), a.hello())
+		testkit.Must(t, a.spool.Close())
+	}
+	first := hellos[0]
+	if !proto.Equal(first, hellos[1]) || first.GetInstance() == hellos[2].GetInstance() || first.GetVersion() == "" {
+		t.Errorf("on two streams each, they say %v", hellos)
+	}
+}

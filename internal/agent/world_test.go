@@ -142,8 +142,16 @@ func (w *world) serve() (cut func()) {
 	})
 }
 
+// agentConfig is that of an agent which has no cells yet.
+func agentConfig(spoolDir string) *Config {
+	return &Config{
+		Name: "agent", Link: Link{Addrs: []string{"localhost:1"}}, Sites: []Site{{Name: "s"}},
+		SpoolDir: spoolDir, SpoolLimit: 100, Durability: boltfile.Throwaway,
+	}
+}
+
 func (w *world) agent(spoolDir string, radios ...*radio) (stop func()) {
-	c := &Config{Name: "agent", Link: Link{Addrs: []string{"localhost:1"}}, SpoolDir: spoolDir, SpoolLimit: 100, Durability: boltfile.Throwaway, Sites: []Site{{Name: "s"}}}
+	c := agentConfig(spoolDir)
 	for _, r := range radios {
 		c.Sites[0].Cells = append(c.Sites[0].Cells, r.cell())
 	}

@@ -27,96 +27,137 @@ type GenieACS struct {
 	Client *endpoint.Client
 
 	parameters
+	*place
 	device          string
 	timeout, settle time.Duration
-	leftOver        []string // tasks that could not be deleted yet
+	readOnly        bool
+	// strayWrite says that a write may still wait in the server. So it may at first, left by an agent that was killed.
+	strayWrite bool
 }
 
 // Set implements Driver.
 func (g *GenieACS) Set(ctx context.Context, dbm float64) error {
+	if g.readOnly {
+		return errReadOnly
+	}
 	// The server sends nothing if its cache has the value already, so that must be true first.
-	declared, err := g.writable(ctx, "get")
+	values, err := g.writable(ctx, toGet)
 	if err != nil {
 		return err
 	}
-	text, kind, err := g.encode(dbm, declared)
+	var now Reading
+	if err := g.readCap(values, &now); err != nil {
+		return err
+	}
+	if err := checkCap(dbm, now.CapDBm); err != nil {
+		return err
+	}
+	text, kind, err := g.encode(dbm, values[g.path].Type)
 	if err != nil {
 		return err
 	}
-	write := task{Name: "setParameterValues", Values: [][3]string{{g.path, text, kind}}}
-	if _, err := g.run(ctx, "set", write); err != nil {
+	err = g.inTurn(ctx, func() error {
+		_, err := g.run(ctx, toSet, task{Name: "setParameterValues", Values: [][3]string{{g.path, text, kind}}})
+		return err
+	})
+	if err != nil {
 		return err
 	}
 	sleep.For(ctx, g.settle)
-	return ctx.Err()
+	return nil
 }
 
 // Read implements Driver.
-func (g *GenieACS) Read(ctx context.Context) (Reading, error) { return g.read(ctx, "get") }
+func (g *GenieACS) Read(ctx context.Context) (Reading, error) { return g.read(ctx, toGet) }
 
-// Check implements Checker. Its tasks have a key of their own, and so replace none of a running agent's.
+// Check implements Checker.
 func (g *GenieACS) Check(ctx context.Context) (Reading, error) {
-	if _, err := g.writable(ctx, "check"); err != nil {
-		return Reading{}, err
+	if !g.readOnly {
+		if _, err := g.writable(ctx, toCheck); err != nil {
+			return Reading{}, err
+		}
 	}
-	return g.read(ctx, "check")
+	return g.read(ctx, toCheck)
 }
 
-func (g *GenieACS) writable(ctx context.Context, purpose string) (declaredType string, err error) {
-	leaves, err := g.fresh(ctx, purpose, g.path)
+// writable returns the parameter that is written, and the cap.
+func (g *GenieACS) writable(ctx context.Context, p purpose) (map[string]leaf, error) {
+	values, err := g.fresh(ctx, p, g.path, g.capPath)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
-	if !field.Or(leaves[0].Writable, true) {
-		return "", fmt.Errorf("%s is read-only on device %s", g.path, field.Quote(g.device))
+	if !field.Or(values[g.path].Writable, true) {
+		return nil, fmt.Errorf("%s is read-only on device %s", g.path, field.Quote(g.device))
 	}
-	return leaves[0].Type, nil
+	return values, nil
 }
 
-func (g *GenieACS) read(ctx context.Context, purpose string) (Reading, error) {
-	paths := []string{g.readPath}
-	if g.onAirPath != "" {
-		paths = append(paths, g.onAirPath)
-	}
-	leaves, err := g.fresh(ctx, purpose, paths...)
+func (g *GenieACS) read(ctx context.Context, p purpose) (Reading, error) {
+	values, err := g.fresh(ctx, p, g.readPath, g.onAirPath, g.capPath)
 	if err != nil {
 		return Reading{}, err
 	}
+	r := Reading{OnAir: true}
 	if g.onAirPath != "" {
-		onAir, err := strconv.ParseBool(leaves[1].text())
+		text := values[g.onAirPath].text()
+		r.OnAir, err = strconv.ParseBool(text)
 		if err != nil {
-			return Reading{}, fmt.Errorf("%s is %s, not true or false", g.onAirPath, field.Quote(leaves[1].text()))
-		}
-		if !onAir {
-			return Reading{}, nil
+			return Reading{}, fmt.Errorf("%s is %s, not true or false", g.onAirPath, field.Quote(text))
 		}
 	}
-	dbm, err := g.decode(leaves[0].text())
-	return Reading{OnAir: err == nil, DBm: dbm}, err
+	r.DBm, err = g.decode(values[g.readPath].text())
+	if err != nil && r.OnAir {
+		return Reading{}, err
+	}
+	// A power that is read elsewhere than it is written is the one in use, and an idle radio uses none.
+	r.Idle = !r.OnAir && err == nil && g.readPath == g.path
+	if !r.HasPower() {
+		r.DBm = 0
+	}
+	if err := g.readCap(values, &r); err != nil {
+		return Reading{}, err
+	}
+	return r, nil
 }
 
-// fresh has the device report parameters, and returns them only if they are no older than the asking.
-func (g *GenieACS) fresh(ctx context.Context, purpose string, paths ...string) ([]leaf, error) {
+// readCap gives a reading the device's cap, if it has one.
+func (g *GenieACS) readCap(values map[string]leaf, r *Reading) error {
+	if g.capPath == "" {
+		return nil
+	}
+	dbm, err := g.decodeCap(values[g.capPath].text())
+	r.CapDBm = &dbm
+	return err
+}
+
+// fresh has the device report parameters, and returns them by path only if they are no older than the asking.
+// It passes over an empty path.
+func (g *GenieACS) fresh(ctx context.Context, p purpose, paths ...string) (values map[string]leaf, err error) {
+	paths = slices.DeleteFunc(paths, func(path string) bool { return path == "" })
 	for try := 1; ; try++ {
-		done, err := g.run(ctx, purpose, task{Name: "getParameterValues", Names: paths})
-		if err != nil {
-			return nil, err
-		}
-		leaves, err := g.cached(ctx, paths)
+		var asked queuedTask
+		err = g.inTurn(ctx, func() (err error) {
+			asked, err = g.run(ctx, p, task{Name: "getParameterValues", Names: paths})
+			if err == nil {
+				values, err = g.cached(ctx, paths)
+			}
+			return err
+		})
 		if err != nil {
 			return nil, err
 		}
 		// Both times are by the server's clock.
-		stale := slices.IndexFunc(leaves, func(l leaf) bool { return l.Timestamp.Before(done.Timestamp) })
+		isOld := func(path string) bool { return values[path].Timestamp.Before(asked.Timestamp) }
+		stale := slices.IndexFunc(paths, isOld)
 		if stale < 0 {
-			return leaves, nil
+			return values, nil
 		}
 		if try == freshTries {
 			return nil, fmt.Errorf("device %s did not report %s afresh; GenieACS has only an old value",
 				field.Quote(g.device), paths[stale])
 		}
 		if !sleep.For(ctx, cacheTime) {
-			return nil, ctx.Err()
+			return nil, context.Cause(ctx)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -12,7 +13,6 @@ import (
 	"time"
 
 	"sond/internal/field"
-	"sond/internal/sleep"
 )
 
 const (
@@ -21,10 +21,7 @@ const (
 	// queryTime bounds a call that does not involve the device.
 	queryTime = 20 * time.Second
 	// taskLife is how long a task may outlive its timeout, should it not be deleted.
-	taskLife    = time.Minute
-	deleteTries = 3
-	deletePause = 2 * time.Second
-	maxLeftOver = 16
+	taskLife = time.Minute
 )
 
 type task struct {
@@ -38,6 +35,8 @@ type task struct {
 type queuedTask struct {
 	ID        string    `json:"_id"`
 	Timestamp time.Time `json:"timestamp"`
+	Device    string    `json:"device"`
+	UniqueKey string    `json:"uniqueKey"`
 }
 
 // A leaf is a parameter in the server's cache.
@@ -57,10 +56,15 @@ func (l leaf) text() string {
 }
 
 // run has the device do a task now or never: one that stayed queued would change a power at a time that nobody chose.
-func (g *GenieACS) run(ctx context.Context, purpose string, t task) (queued queuedTask, err error) {
-	g.leftOver = slices.DeleteFunc(g.leftOver, func(id string) bool { return g.delete(ctx, id) })
-	t.UniqueKey = "sond-" + purpose + ":" + g.path
-	t.Expiry = int((g.timeout + taskLife).Seconds())
+func (g *GenieACS) run(ctx context.Context, p purpose, t task) (queued queuedTask, err error) {
+	if p != toCheck {
+		g.withdrawStrayWrite(ctx)
+	}
+	t.UniqueKey = g.uniqueKey(p)
+	t.Expiry = g.expiry(ctx)
+	if t.Expiry < 1 || ctx.Err() != nil {
+		return queued, cmp.Or(context.Cause(ctx), errors.New("no time is left for the task"))
+	}
 	body, err := json.Marshal(t)
 	if err != nil {
 		return queued, err
@@ -69,11 +73,13 @@ func (g *GenieACS) run(ctx context.Context, purpose string, t task) (queued queu
 	reply, err := g.Client.Do(ctx, g.timeout+sessionTime, http.MethodPost, route, body)
 	switch {
 	case err != nil:
+		g.withdraw(ctx, p, "")
 		return queued, err
 	case reply.Code == http.StatusNotFound:
 		return queued, fmt.Errorf("GenieACS has no device %s; check url, and give the _id as GenieACS shows it, with its %% signs",
 			field.Quote(g.device))
 	case reply.Code/100 != 2:
+		g.withdraw(ctx, p, "") // a proxy may have given up on a task that the server has
 		return queued, fmt.Errorf("GenieACS answered %s", reply.Status)
 	case json.Unmarshal(reply.Body, &queued) != nil || queued.ID == "" || queued.Timestamp.IsZero():
 		return queued, fmt.Errorf("the answer was %s, but not a task; url must be that of GenieACS's API, on port 7557 by default",
@@ -85,23 +91,17 @@ func (g *GenieACS) run(ctx context.Context, purpose string, t task) (queued queu
 	silent := "; it may be offline, or slower to call in than the timeout of " + field.ShortDuration(g.timeout)
 	why := cmp.Or(g.fault(ctx, queued.ID), silent)
 	err = fmt.Errorf("device %s did not do %s: %s%s", field.Quote(g.device), t.Name, reply.Status, why)
-	g.withdraw(ctx, queued.ID)
+	g.withdraw(ctx, p, queued.ID)
 	return queued, err
 }
 
-// withdraw deletes a task, even as the agent stops. The server refuses while the device is connected.
-func (g *GenieACS) withdraw(ctx context.Context, id string) {
-	for try := 1; !g.delete(context.WithoutCancel(ctx), id); try++ {
-		if try == deleteTries || !sleep.For(ctx, deletePause) {
-			g.leftOver = append(g.leftOver[max(0, len(g.leftOver)+1-maxLeftOver):], id)
-			return
-		}
+// expiry returns for how many seconds the server may keep a task, which is never beyond the end of ctx.
+func (g *GenieACS) expiry(ctx context.Context) int {
+	life := g.timeout + taskLife
+	if deadline, ok := ctx.Deadline(); ok {
+		life = min(life, time.Until(deadline))
 	}
-}
-
-func (g *GenieACS) delete(ctx context.Context, id string) (gone bool) {
-	reply, err := g.Client.Do(ctx, queryTime, http.MethodDelete, "/tasks/"+escape(id), nil)
-	return err == nil && (reply.Code == http.StatusOK || reply.Code == http.StatusNotFound)
+	return int(life.Seconds())
 }
 
 var faultNames = map[string]string{
@@ -116,20 +116,26 @@ func (g *GenieACS) fault(ctx context.Context, taskID string) (words string) {
 		ID     string `json:"_id"`
 		Code   string `json:"code"`
 		Detail struct {
+			Text       string `json:"faultString"`
 			Parameters []struct {
 				Code json.Number `json:"faultCode"`
+				Text string      `json:"faultString"`
 			} `json:"setParameterValuesFault"`
 		} `json:"detail"`
 	}
 	faults, _ := query[fault](ctx, g, "faults", "device", nil) // the task's failure is reported with or without
-	name := func(code string) string {
-		return strings.TrimSpace(fmt.Sprintf("%.40s %s", code, faultNames[strings.TrimPrefix(code, "cwmp.")]))
+	name := func(code, text string) string {
+		meaning := faultNames[strings.TrimPrefix(code, "cwmp.")]
+		if text != "" && !strings.EqualFold(text, meaning) {
+			meaning = field.Quote(text)
+		}
+		return strings.TrimSpace(fmt.Sprintf("%.40s %s", code, meaning))
 	}
 	for _, f := range faults {
 		if f.ID == g.device+":task_"+taskID {
-			words = ", with fault " + name(f.Code)
+			words = ", with fault " + name(f.Code, f.Detail.Text)
 			for _, p := range f.Detail.Parameters {
-				words += ": " + name(p.Code.String())
+				words += ": " + name(p.Code.String(), p.Text)
 			}
 		}
 	}
@@ -138,8 +144,8 @@ func (g *GenieACS) fault(ctx context.Context, taskID string) (words string) {
 
 type object = map[string]json.RawMessage
 
-// cached returns parameters from the server's cache.
-func (g *GenieACS) cached(ctx context.Context, paths []string) ([]leaf, error) {
+// cached returns parameters from the server's cache, by path.
+func (g *GenieACS) cached(ctx context.Context, paths []string) (map[string]leaf, error) {
 	devices, err := query[object](ctx, g, "devices", "_id", paths)
 	if err != nil {
 		return nil, err
@@ -149,8 +155,8 @@ func (g *GenieACS) cached(ctx context.Context, paths []string) ([]leaf, error) {
 	if i < 0 {
 		return nil, fmt.Errorf("GenieACS does not list device %s", field.Quote(g.device))
 	}
-	leaves := make([]leaf, len(paths))
-	for k, path := range paths {
+	leaves := map[string]leaf{}
+	for _, path := range paths {
 		var raw json.RawMessage
 		parent := devices[i]
 		for name := range strings.SplitSeq(path, ".") {
@@ -158,9 +164,11 @@ func (g *GenieACS) cached(ctx context.Context, paths []string) ([]leaf, error) {
 			parent = nil
 			_ = json.Unmarshal(raw, &parent) // what is no object has no children
 		}
-		if json.Unmarshal(raw, &leaves[k]) != nil || leaves[k].Value == nil {
+		var l leaf
+		if json.Unmarshal(raw, &l) != nil || l.Value == nil {
 			return nil, fmt.Errorf("device %s has no parameter %s", field.Quote(g.device), path)
 		}
+		leaves[path] = l
 	}
 	return leaves, nil
 }

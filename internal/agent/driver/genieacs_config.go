@@ -12,16 +12,16 @@ import (
 
 	"sond/internal/agent/endpoint"
 	"sond/internal/field"
-	"sond/internal/yamlfile"
 )
 
 // GenieACSConfig says where GenieACS is, and which parameters hold a cell's power. A key overrides its preset.
 type GenieACSConfig struct {
-	URL     string         `json:"url"`
-	CAFile  string         `json:"ca_file"`
-	Auth    *endpoint.Auth `json:"auth"`
-	Timeout string         `json:"timeout"` // for the device to call in
-	Settle  string         `json:"settle"`  // between a write and a read
+	URL      string         `json:"url"`
+	CAFile   string         `json:"ca_file"`
+	Auth     *endpoint.Auth `json:"auth"`
+	Timeout  string         `json:"timeout"`   // for the device to call in
+	Settle   string         `json:"settle"`    // between a write and a read
+	MaxCalls *int           `json:"max_calls"` // to the server at once
 
 	Preset     string   `json:"preset"`
 	FAPService *int     `json:"fap_service"`
@@ -32,7 +32,14 @@ type GenieACSConfig struct {
 	ReadPath   string   `json:"read_path"`
 	ReadScale  *float64 `json:"read_scale"`
 	OnAirPath  *string  `json:"on_air_path"` // empty if the device has none
+
+	CapPath     string   `json:"cap_path"`
+	CapScale    *float64 `json:"cap_scale"`
+	CapOffsetDB float64  `json:"cap_offset_db"`
 }
+
+// defaultMaxCalls leaves a server with one worker some room for its other work.
+const defaultMaxCalls = 16
 
 // presets holds TR-196's parameters, below one FAPService.
 var presets = map[string]parameters{
@@ -47,9 +54,8 @@ var presets = map[string]parameters{
 	},
 }
 
-// NewGenieACS returns the driver of a device. It calls nothing yet.
-func NewGenieACS(c *GenieACSConfig, file *yamlfile.File, device string) (*GenieACS, error) {
-	client, err := endpoint.New(c.URL, c.CAFile, c.Auth, file)
+func (b *Builder) newGenieACS(c *GenieACSConfig, t Target) (*GenieACS, error) {
+	client, err := endpoint.New(c.URL, c.CAFile, c.Auth, b.file)
 	if err != nil {
 		return nil, err
 	}
@@ -59,8 +65,19 @@ func NewGenieACS(c *GenieACSConfig, file *yamlfile.File, device string) (*GenieA
 	timeout, badTimeout := field.Duration("timeout", c.Timeout, 10*time.Second, 100*time.Millisecond, 5*time.Minute)
 	settle, badSettle := field.Duration("settle", c.Settle, 1500*time.Millisecond, 10*time.Millisecond, 10*time.Minute)
 	p, err := c.parameters()
-	g := &GenieACS{Client: client, device: device, timeout: timeout, settle: settle, parameters: p}
-	return g, cmp.Or(badTimeout, badSettle, err)
+	if err := cmp.Or(badTimeout, badSettle, field.IfGiven("max_calls", c.MaxCalls, 1, 1000), err); err != nil {
+		return nil, err
+	}
+	return &GenieACS{
+		Client:     client,
+		parameters: p,
+		place:      b.join(client.Host(), t.Device, field.Or(c.MaxCalls, defaultMaxCalls)),
+		device:     t.Device,
+		timeout:    timeout,
+		settle:     settle,
+		readOnly:   t.ReadOnly,
+		strayWrite: !t.ReadOnly,
+	}, nil
 }
 
 func (c *GenieACSConfig) parameters() (parameters, error) {
@@ -89,11 +106,19 @@ func (c *GenieACSConfig) parameters() (parameters, error) {
 	p.readPath = cmp.Or(c.ReadPath, p.readPath, p.path)
 	p.readScale = field.Or(c.ReadScale, cmp.Or(p.readScale, p.scale))
 	p.onAirPath = field.Or(c.OnAirPath, p.onAirPath)
+	p.capPath = c.CapPath
+	p.capScale = field.Or(c.CapScale, 1)
+	p.capOffsetDB = c.CapOffsetDB
+	if c.CapPath == "" && (c.CapScale != nil || c.CapOffsetDB != 0) {
+		return p, field.Errorf("cap_path", "is required with cap_scale or cap_offset_db")
+	}
 	return p, cmp.Or(
 		field.IfGiven("fap_service", c.FAPService, 1, 1000),
 		checkPath("path", p.path), checkPath("read_path", p.readPath), checkPath("on_air_path", p.onAirPath),
 		checkScale("scale", p.scale), checkScale("read_scale", p.readScale),
 		field.InRange("offset_db", p.offsetDB, -200, 200),
+		checkPath("cap_path", p.capPath), checkScale("cap_scale", p.capScale),
+		field.InRange("cap_offset_db", p.capOffsetDB, -200, 200),
 	)
 }
 

@@ -42,7 +42,7 @@ func newGenieACS(dir, keys, device string) (*GenieACS, error) {
 	if err != nil {
 		return nil, err
 	}
-	return NewGenieACS(c, file, device)
+	return NewBuilder(file).newGenieACS(c, Target{Device: device})
 }
 
 // A rig is the driver and the stand-in, on a fake clock.

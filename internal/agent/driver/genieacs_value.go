@@ -25,6 +25,9 @@ type parameters struct {
 	path, readPath, onAirPath  string
 	scale, readScale, offsetDB float64
 
+	capPath               string // empty if the device has no cap
+	capScale, capOffsetDB float64
+
 	kind      string // empty for the type that the device declares
 	low, high float64
 	step      float64 // 0 for any
@@ -78,6 +81,15 @@ func (p parameters) decode(text string) (dbm float64, err error) {
 				p.readPath, field.Quote(text))
 		}
 		dbm = one
+	}
+	return dbm, nil
+}
+
+// decodeCap reads the cap, which has a unit of its own.
+func (p parameters) decodeCap(text string) (dbm float64, err error) {
+	dbm, err = parameters{readScale: p.capScale, offsetDB: p.capOffsetDB}.decode(text)
+	if err != nil {
+		return 0, fmt.Errorf("the cap, %s, is %s, which is not one power", p.capPath, field.Quote(text))
 	}
 	return dbm, nil
 }

@@ -74,6 +74,9 @@ func New(address, caFile string, auth *Auth, file *yamlfile.File) (*Client, erro
 	return c, field.Under("auth", err)
 }
 
+// Host returns the server's host, with any port.
+func (c *Client) Host() string { return c.host }
+
 // Do sends a request to the URL with suffix added, which must be escaped already. A body is JSON.
 // Errors quote no reply's body, as that could echo a secret.
 func (c *Client) Do(ctx context.Context, timeout time.Duration, method, suffix string, body []byte) (Reply, error) {

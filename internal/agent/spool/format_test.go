@@ -35,6 +35,12 @@ var (
 		`"steady":"2026-03-02T14:04:00Z","changed":true,"cells":[{"name":"east","applied_dbm":-10,"since_change":660000000000,` +
 		`"counts":{"unattributed_attempts":4},"attempts_for":660000000000,"origin":"/var/log/mme.log","awaited":1},` +
 		`{"name":"west","off_air":true,"straddled":true,"counts":{},"failed":3}]}`)}
+	// From format 2 on, it holds these too.
+	sampleMemory = []byte(`{"dbm":-12.5,"cap_dbm":-5,"obeyed_dbm":-10,"unread_dbm":-10,"incarnation":3,"done_order":7,"retry":6,` +
+		`"under_way":{"dbm":-10,"assigned_dbm":-10,"at":"2026-03-02T14:30:00Z"},` +
+		`"accepted":{"dbm":-10,"assigned_dbm":-10,"at":"2026-03-02T14:15:00Z","shown":true},` +
+		`"lost":[{"dbm":-10,"assigned_dbm":-10,"at":"2026-03-02T14:00:00Z"}],"spent_dbm":-15}`)
+	sampleEvent = &sonv1.PowerEvent{Kind: sonv1.PowerEventKind_POWER_EVENT_KIND_CHANGED_OUTSIDE, FromDbm: new(-10.0), ToDbm: -12.5}
 )
 
 func sampleDir(version int) string { return filepath.Join("testdata", fmt.Sprint("format-", version)) }
@@ -48,6 +54,7 @@ func writeSample(t *testing.T, dir string) {
 		testkit.Must(t, err)
 	}
 	testkit.Must(t, s.Hold("office", sampleDraft))
+	testkit.Must(t, s.Remember("office", "east", sampleMemory, sampleEvent))
 	testkit.Must(t, s.Close())
 }
 
@@ -66,6 +73,14 @@ func TestEveryFormatOpensWhole(t *testing.T) {
 		}
 		if hall, office := s.Latest("hall", "a", 1), s.Latest("office", "east", 3); hall != 6 || office != 7 {
 			t.Errorf("format %d: the latest slots are %d and %d", version, hall, office)
+		}
+		next := &sonv1.Report{Cell: "east", Slot: 8}
+		_, err := s.Add("office", []*sonv1.Report{next})
+		testkit.Must(t, err)
+		diff := cmp.Diff(sampleMemory, s.Recall("office", "east")) +
+			cmp.Diff([]*sonv1.PowerEvent{sampleEvent}, next.GetEvents(), protocmp.Transform())
+		if version >= 2 && diff != "" {
+			t.Errorf("format %d: %s", version, diff)
 		}
 	}
 }

@@ -96,3 +96,47 @@ func TestAFailingDiskKeepsReportsInMemory(t *testing.T) {
 		t.Errorf("got %v, with %v", err, s.After(0, 10))
 	}
 }
+
+func (s *Spool) remember(t *testing.T, events int) {
+	t.Helper()
+	testkit.Must(t, s.Remember("x", "a", []byte("{}"), slices.Repeat([]*sonv1.PowerEvent{{ToDbm: 5}}, events)...))
+}
+
+func eventsIn(entries []Entry) (counts []int) {
+	for _, e := range entries {
+		counts = append(counts, len(e.Report.GetEvents()))
+	}
+	return counts
+}
+
+func TestEachEventGoesIntoOneReportThoughTheAgentRestarts(t *testing.T) {
+	dir := t.TempDir()
+	s := open(t, dir, 10)
+	s.remember(t, sonv1.MaxEvents+3)
+	for slot := range int64(3) {
+		testkit.Must(t, s.Close())
+		s = open(t, dir, 10)
+		s.add(t, "x", slot+1)
+	}
+	if got := eventsIn(s.After(0, 10)); !slices.Equal(got, []int{sonv1.MaxEvents, 3, 0}) {
+		t.Errorf("the reports have %v events", got)
+	}
+}
+
+func TestAFullSpoolKeepsReportsWithEventsLongest(t *testing.T) {
+	s := open(t, t.TempDir(), 3)
+	s.remember(t, 1)
+	for slot := range int64(5) {
+		s.add(t, "x", slot+1)
+	}
+	if got := list(s.After(0, 10)); got != "x1 x4 x5" {
+		t.Errorf("got %s", got)
+	}
+	for slot := range int64(4) {
+		s.remember(t, 1)
+		s.add(t, "x", slot+6)
+	}
+	if got := list(s.After(0, 10)); got != "x7 x8 x9" {
+		t.Errorf("once all have events, got %s", got)
+	}
+}

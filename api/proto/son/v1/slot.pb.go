@@ -368,7 +368,8 @@ func (x *Assignment) GetWriteRules() *WriteRules {
 type WriteRules struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The longest step, from the power that the agent last read, on the air or not. 0 is no limit. A cell that is
-	// further from its assigned power makes one step at once and one in each later slot, perhaps off the levels.
+	// further from its assigned power makes one step in each slot, perhaps off the levels. Unless it has an open
+	// order, the first waits until two reports have shown it there, so that the controller can lead it back by levels.
 	MaxStepDb float64 `protobuf:"fixed64,1,opt,name=max_step_db,json=maxStepDb,proto3" json:"max_step_db,omitempty"`
 	// The change windows, in order: at least the one that is open or opens next, and all that open before the running
 	// slot ends. After the last, none is open. With none, writes are allowed at any time, as on a lockstep site.
@@ -694,7 +695,7 @@ type Report struct {
 	// A report with FAULT_KIND_SLOT_LOST says nothing of the others. Keep a kind that you do not know.
 	Faults []*Fault `protobuf:"bytes,18,rep,name=faults,proto3" json:"faults,omitempty"`
 	// Up to 32 writes and changes from outside, oldest first, for the audit trail. Each is in one report only,
-	// which may be of a later slot. A cell's reports with events come in the order of their slots. So they count once
+	// which may be of another slot. A cell's reports with events come in the order of their slots. So they count once
 	// if they are taken from an accepted report, and from a late one whose slot is after the last that gave any.
 	Events []*PowerEvent `protobuf:"bytes,19,rep,name=events,proto3" json:"events,omitempty"`
 	// The cap that the device itself last gave, such as a CBRS grant. The agent writes nothing above it.

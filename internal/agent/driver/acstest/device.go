@@ -37,6 +37,10 @@ type Device struct {
 	Defers bool
 	// RefusesUntil is when it stops answering writes with a fault.
 	RefusesUntil time.Time
+	// FaultText is what it says of a write that it refuses.
+	FaultText string
+	// CallsInAfter is how long it takes to answer a connection request. Its tasks wait in the server meanwhile.
+	CallsInAfter time.Duration
 	// BusyDeletes is how many more deletions of a task will find it connected.
 	BusyDeletes int
 

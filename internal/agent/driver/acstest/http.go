@@ -2,6 +2,7 @@ package acstest
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -34,7 +35,14 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // RoundTrip serves the API with no network, for tests on a fake clock.
 func (s *Server) RoundTrip(r *http.Request) (*http.Response, error) {
 	time.Sleep(10 * time.Millisecond) // so that what is cached is older than the next task
-	return s.answer(r), nil
+	if err := r.Context().Err(); err != nil {
+		return nil, err
+	}
+	response := s.answer(r)
+	if err := r.Context().Err(); err != nil {
+		return nil, err
+	}
+	return response, nil
 }
 
 func (s *Server) answer(r *http.Request) *http.Response {
@@ -46,9 +54,11 @@ func (s *Server) answer(r *http.Request) *http.Response {
 	switch route, match := r.Method+" "+r.URL.Path, taskRoute.FindStringSubmatch(r.URL.EscapedPath()); {
 	case r.Method == http.MethodPost && match != nil:
 		id, _ := url.PathUnescape(match[1])
-		return s.post(s.devices[id], body, r.URL.Query().Has("connection_request"))
+		return s.post(r.Context(), id, body, r.URL.Query().Has("connection_request"))
 	case route == "GET /devices/":
 		return respond(http.StatusOK, "OK", s.project(filter["_id"], strings.Split(r.URL.Query().Get("projection"), ",")))
+	case route == "GET /tasks/":
+		return respond(http.StatusOK, "OK", s.queued(filter["device"]))
 	case route == "GET /faults/":
 		return respond(http.StatusOK, "OK", s.faults(filter["device"]))
 	case strings.HasPrefix(route, "DELETE /tasks/"):
@@ -65,8 +75,9 @@ func respond[T any](code int, reason string, value T) *http.Response {
 	}
 }
 
-func (s *Server) post(d *managed, body []byte, callIn bool) *http.Response {
-	t := &task{}
+func (s *Server) post(ctx context.Context, id string, body []byte, callIn bool) *http.Response {
+	d := s.devices[id]
+	t := &task{Device: id}
 	switch {
 	case d == nil:
 		return respond(http.StatusNotFound, "Not Found", "No such device")
@@ -79,6 +90,12 @@ func (s *Server) post(d *managed, body []byte, callIn bool) *http.Response {
 		return respond(http.StatusAccepted, "Accepted", t)
 	case d.Offline:
 		return respond(http.StatusAccepted, "Device is offline", t)
+	case d.called || s.MaxSessions > 0 && s.sessions >= s.MaxSessions:
+		s.turnedAway++
+		return respond(http.StatusAccepted, "Task queued but not processed", t)
+	}
+	if !s.awaitDevice(ctx, d) {
+		return respond(http.StatusGatewayTimeout, "Gateway Timeout", "")
 	}
 	s.session(d)
 	if t.faulted {
@@ -116,6 +133,14 @@ func (s *Server) project(id string, paths []string) []object {
 	return []object{root}
 }
 
+func (s *Server) queued(id string) []*task {
+	tasks := []*task{}
+	if d := s.devices[id]; d != nil {
+		tasks = append(tasks, d.queue...)
+	}
+	return tasks
+}
+
 func (s *Server) faults(id string) []object {
 	faults := []object{}
 	if d := s.devices[id]; d != nil {
@@ -123,7 +148,9 @@ func (s *Server) faults(id string) []object {
 			if t.faulted {
 				faults = append(faults, object{
 					"_id": id + ":task_" + t.ID, "device": id, "code": "cwmp.9003",
-					"detail": object{"setParameterValuesFault": []object{{"parameterName": t.Values[0][0], "faultCode": "9007"}}},
+					"detail": object{"setParameterValuesFault": []object{
+						{"parameterName": t.Values[0][0], "faultCode": "9007", "faultString": d.FaultText},
+					}},
 				})
 			}
 		}

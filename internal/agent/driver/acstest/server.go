@@ -3,21 +3,28 @@
 package acstest
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strings"
 	"sync"
 	"time"
+
+	"sond/internal/sleep"
 )
 
 // A Server holds devices, its cache of their parameters, and their tasks. It is safe for concurrent use.
 type Server struct {
 	// StaleFor is how long after a set or a get every other get brings nothing new.
 	StaleFor time.Duration
+	// MaxSessions is how many devices it can call at once, or 0 for any number.
+	MaxSessions int
 
-	mu      sync.Mutex
-	devices map[string]*managed
-	tasks   int
+	mu         sync.Mutex
+	devices    map[string]*managed
+	tasks      int
+	sessions   int
+	turnedAway int
 }
 
 type cached struct {
@@ -32,10 +39,12 @@ type managed struct {
 	queue     []*task
 	lastHeard time.Time
 	earlyGets int
+	called    bool
 }
 
 type task struct {
 	ID        string      `json:"_id"`
+	Device    string      `json:"device"`
 	Name      string      `json:"name"`
 	Timestamp time.Time   `json:"timestamp"`
 	Names     []string    `json:"parameterNames,omitempty"`
@@ -80,6 +89,29 @@ func (s *Server) Queued(id string) int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return len(s.devices[id].queue)
+}
+
+// TurnedAway returns how many calls found the server full, or their device in a session already.
+func (s *Server) TurnedAway() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.turnedAway
+}
+
+// awaitDevice lets go of the lock until a device has called in. It gives up if the caller leaves, and the task stays.
+func (s *Server) awaitDevice(ctx context.Context, d *managed) (calledIn bool) {
+	wait := d.CallsInAfter
+	if wait == 0 {
+		return true
+	}
+	d.called = true
+	s.sessions++
+	s.mu.Unlock()
+	calledIn = sleep.For(ctx, wait)
+	s.mu.Lock()
+	s.sessions--
+	d.called = false
+	return calledIn
 }
 
 func (s *Server) enqueue(d *managed, t *task) {
