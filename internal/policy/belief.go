@@ -19,7 +19,7 @@ type Belief struct {
 	PIF  float64
 	// AtLeast is what the best setting's PIF is surely above; −∞ while that is unknown.
 	AtLeast float64
-	// Regret is Σ slots at a setting × (the best setting's PIF − that setting's).
+	// Regret is Σ slots at a setting × (the best setting's PIF − that setting's), since the last lasting change.
 	Regret float64
 	// Gain is over the initial powers.
 	// Without a model, it is known once they have been measured by reports of every phone.
@@ -74,10 +74,10 @@ func MeasuredGain(p Problem, from, to power.Setting) *float64 {
 	return new(after.All.Score().PIF(p.Alpha) - before.All.Score().PIF(p.Alpha))
 }
 
-// regret takes no setting to be better than the best.
+// regret takes no setting to be better than the best. Today's estimates say nothing of an earlier era's slots.
 func regret(e *Evidence, best float64, estimate func(*Tally) float64) (sum float64) {
 	for _, t := range e.Tallies() {
-		sum += float64(t.All.Slots) * max(0, best-estimate(t))
+		sum += float64(e.InThisEra(t).Slots) * max(0, best-estimate(t))
 	}
 	return sum
 }

@@ -15,6 +15,7 @@ type modeler struct {
 	// The regret is cached, as working it out takes O(tallies × records).
 	regret       float64
 	regretCached bool
+	regretEra    int64
 	problem      Problem
 	rebuilt      error
 }
@@ -119,7 +120,8 @@ func (m *modeler) Believe() (Belief, bool) {
 		}
 		return t.All.Score().PIF(m.problem.Alpha)
 	}
-	if !m.regretCached {
+	if era := m.problem.Evidence.Era; !m.regretCached || m.regretEra != era {
+		m.regretEra = era
 		m.regret = regret(m.problem.Evidence, b.PIF, estimate)
 		m.regretCached = true
 	}

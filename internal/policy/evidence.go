@@ -20,6 +20,15 @@ type Tally struct {
 	// and AssumedLeakage is the sum of their leakage.
 	Rates          []RateBand
 	AssumedLeakage float64
+	// Latest covers the slots of the last era in which it was measured, unless that is the first.
+	Latest Era
+}
+
+// An Era sums up a setting's slots between two lasting changes of the site. Those of different eras do not compare.
+type Era struct {
+	Number int64 // the lasting changes before it
+	Slots  int64
+	Sum    pif.Sample
 }
 
 // A RateBand sums up slots whose rates of attempts are within a factor of √2. For
@@ -53,6 +62,19 @@ type Observation struct {
 // Evidence is all that a site has measured. Every policy reads the same.
 type Evidence struct {
 	tallies []*Tally // ascending by setting, so that sums do not depend on the order of arrival
+	// Era is the number of the present era, to which new slots are added.
+	Era int64
+}
+
+// InThisEra returns a tally's slots since the last lasting change. With none, their sum has no cells.
+func (e *Evidence) InThisEra(t *Tally) Era {
+	switch e.Era {
+	case 0:
+		return Era{Slots: t.All.Slots, Sum: t.Sum}
+	case t.Latest.Number:
+		return t.Latest
+	}
+	return Era{Number: e.Era}
 }
 
 // NewEvidence takes over stored tallies.
@@ -67,9 +89,10 @@ func (e *Evidence) Clone() *Evidence {
 	for i, t := range e.tallies {
 		tallies[i] = new(*t)
 		tallies[i].Sum.Cells = slices.Clone(t.Sum.Cells)
+		tallies[i].Latest.Sum.Cells = slices.Clone(t.Latest.Sum.Cells)
 		tallies[i].Rates = slices.Clone(t.Rates)
 	}
-	return &Evidence{tallies: tallies}
+	return &Evidence{tallies: tallies, Era: e.Era}
 }
 
 // Tallies lists the measured settings in ascending order.
@@ -98,6 +121,13 @@ func (e *Evidence) Add(o Observation) *Tally {
 	}
 	t.Sum.Add(o.Sample)
 	t.All.add(o.Score, o.Cost)
+	if e.Era > 0 {
+		if t.Latest.Number != e.Era {
+			t.Latest = Era{Number: e.Era, Sum: pif.Sample{Cells: make([]pif.Counts, len(o.Setting))}}
+		}
+		t.Latest.Slots++
+		t.Latest.Sum.Add(o.Sample)
+	}
 	if o.Sweep {
 		t.Sweep.add(o.Score, o.Cost)
 	}
@@ -115,7 +145,9 @@ func (e *Evidence) Reassume(perHour float64) {
 		if len(t.Rates) == 0 {
 			continue
 		}
-		t.Sum.Outsiders = float64(t.Sum.Total().Outside) + perHour*t.Sum.AssumedHours
+		for _, sum := range []*pif.Sample{&t.Sum, &t.Latest.Sum} {
+			sum.Outsiders = float64(sum.Total().Outside) + perHour*sum.AssumedHours
+		}
 		var leakage float64
 		for _, band := range t.Rates {
 			leakage += 100 * min(float64(band.Slots), band.Sum/perHour)

@@ -208,6 +208,10 @@ type State struct {
 	LastScoreSlot int64 `protobuf:"varint,30,opt,name=last_score_slot,json=lastScoreSlot,proto3" json:"last_score_slot,omitempty"`
 	// When that slot ended.
 	LastScoreTime *timestamppb.Timestamp `protobuf:"bytes,31,opt,name=last_score_time,json=lastScoreTime,proto3" json:"last_score_time,omitempty"`
+	// The lasting changes since the tallies were begun. The first release counted none.
+	Era int64 `protobuf:"varint,32,opt,name=era,proto3" json:"era,omitempty"`
+	// The regret of the slots before the last of them, as it was estimated then.
+	EarlierRegret float64 `protobuf:"fixed64,33,opt,name=earlier_regret,json=earlierRegret,proto3" json:"earlier_regret,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -387,6 +391,20 @@ func (x *State) GetLastScoreTime() *timestamppb.Timestamp {
 		return x.LastScoreTime
 	}
 	return nil
+}
+
+func (x *State) GetEra() int64 {
+	if x != nil {
+		return x.Era
+	}
+	return 0
+}
+
+func (x *State) GetEarlierRegret() float64 {
+	if x != nil {
+		return x.EarlierRegret
+	}
+	return 0
 }
 
 // A slot that is running, or has ended and waits for reports.
@@ -828,8 +846,10 @@ type Tally struct {
 	Rates []*RateBand `protobuf:"bytes,8,rep,name=rates,proto3" json:"rates,omitempty"`
 	// The sum of those slots' leakage.
 	AssumedLeakage float64 `protobuf:"fixed64,9,opt,name=assumed_leakage,json=assumedLeakage,proto3" json:"assumed_leakage,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Its slots in the last era in which it was measured, unless that is the first.
+	Latest        *Era `protobuf:"bytes,10,opt,name=latest,proto3" json:"latest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Tally) Reset() {
@@ -925,6 +945,104 @@ func (x *Tally) GetAssumedLeakage() float64 {
 	return 0
 }
 
+func (x *Tally) GetLatest() *Era {
+	if x != nil {
+		return x.Latest
+	}
+	return nil
+}
+
+// A setting's slots between two lasting changes of the site.
+type Era struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As era in State.
+	Number int64 `protobuf:"varint,1,opt,name=number,proto3" json:"number,omitempty"`
+	// How many slots.
+	Slots int64 `protobuf:"varint,2,opt,name=slots,proto3" json:"slots,omitempty"`
+	// As in Tally.
+	Cells []*Counts `protobuf:"bytes,3,rep,name=cells,proto3" json:"cells,omitempty"`
+	// As in Tally.
+	Unattributed int64 `protobuf:"varint,4,opt,name=unattributed,proto3" json:"unattributed,omitempty"`
+	// As in Tally.
+	Outsiders float64 `protobuf:"fixed64,5,opt,name=outsiders,proto3" json:"outsiders,omitempty"`
+	// As in Tally.
+	AssumedHours  float64 `protobuf:"fixed64,6,opt,name=assumed_hours,json=assumedHours,proto3" json:"assumed_hours,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Era) Reset() {
+	*x = Era{}
+	mi := &file_record_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Era) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Era) ProtoMessage() {}
+
+func (x *Era) ProtoReflect() protoreflect.Message {
+	mi := &file_record_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Era.ProtoReflect.Descriptor instead.
+func (*Era) Descriptor() ([]byte, []int) {
+	return file_record_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Era) GetNumber() int64 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Era) GetSlots() int64 {
+	if x != nil {
+		return x.Slots
+	}
+	return 0
+}
+
+func (x *Era) GetCells() []*Counts {
+	if x != nil {
+		return x.Cells
+	}
+	return nil
+}
+
+func (x *Era) GetUnattributed() int64 {
+	if x != nil {
+		return x.Unattributed
+	}
+	return 0
+}
+
+func (x *Era) GetOutsiders() float64 {
+	if x != nil {
+		return x.Outsiders
+	}
+	return 0
+}
+
+func (x *Era) GetAssumedHours() float64 {
+	if x != nil {
+		return x.AssumedHours
+	}
+	return 0
+}
+
 // Slots with nearly the same attempts an hour.
 type RateBand struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -938,7 +1056,7 @@ type RateBand struct {
 
 func (x *RateBand) Reset() {
 	*x = RateBand{}
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -950,7 +1068,7 @@ func (x *RateBand) String() string {
 func (*RateBand) ProtoMessage() {}
 
 func (x *RateBand) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -963,7 +1081,7 @@ func (x *RateBand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RateBand.ProtoReflect.Descriptor instead.
 func (*RateBand) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{8}
+	return file_record_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *RateBand) GetSlots() int64 {
@@ -997,7 +1115,7 @@ type Counts struct {
 
 func (x *Counts) Reset() {
 	*x = Counts{}
-	mi := &file_record_proto_msgTypes[9]
+	mi := &file_record_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1009,7 +1127,7 @@ func (x *Counts) String() string {
 func (*Counts) ProtoMessage() {}
 
 func (x *Counts) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[9]
+	mi := &file_record_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1022,7 +1140,7 @@ func (x *Counts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counts.ProtoReflect.Descriptor instead.
 func (*Counts) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{9}
+	return file_record_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Counts) GetCovered() int64 {
@@ -1068,7 +1186,7 @@ type Moments struct {
 
 func (x *Moments) Reset() {
 	*x = Moments{}
-	mi := &file_record_proto_msgTypes[10]
+	mi := &file_record_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1080,7 +1198,7 @@ func (x *Moments) String() string {
 func (*Moments) ProtoMessage() {}
 
 func (x *Moments) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[10]
+	mi := &file_record_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1093,7 +1211,7 @@ func (x *Moments) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Moments.ProtoReflect.Descriptor instead.
 func (*Moments) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{10}
+	return file_record_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Moments) GetSlots() int64 {
@@ -1130,7 +1248,7 @@ const file_record_proto_rawDesc = "" +
 	"\x06recent\x18\x05 \x03(\v2\x12.son.v1.SlotRecordR\x06recent\x12!\n" +
 	"\fpolicy_model\x18\x06 \x01(\fR\vpolicyModel\"#\n" +
 	"\aListing\x12\x18\n" +
-	"\adeleted\x18\x01 \x01(\bR\adeleted\"\x9b\a\n" +
+	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xd4\a\n" +
 	"\x05State\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x03R\vincarnation\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x03R\brevision\x12$\n" +
@@ -1159,7 +1277,9 @@ const file_record_proto_rawDesc = "" +
 	"\x12model_rebuilt_slot\x18\x12 \x01(\x03R\x10modelRebuiltSlot\x120\n" +
 	"\x14model_rebuilt_reason\x18\x13 \x01(\tR\x12modelRebuiltReason\x12&\n" +
 	"\x0flast_score_slot\x18\x1e \x01(\x03R\rlastScoreSlot\x12B\n" +
-	"\x0flast_score_time\x18\x1f \x01(\v2\x1a.google.protobuf.TimestampR\rlastScoreTime\"\x80\x02\n" +
+	"\x0flast_score_time\x18\x1f \x01(\v2\x1a.google.protobuf.TimestampR\rlastScoreTime\x12\x10\n" +
+	"\x03era\x18  \x01(\x03R\x03era\x12%\n" +
+	"\x0eearlier_regret\x18! \x01(\x01R\rearlierRegret\"\x80\x02\n" +
 	"\bOpenSlot\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x03R\x05start\x12\x10\n" +
@@ -1207,7 +1327,7 @@ const file_record_proto_rawDesc = "" +
 	"\f_applied_dbmB\f\n" +
 	"\n" +
 	"_known_dbmB\r\n" +
-	"\v_failed_dbm\"\xd0\x02\n" +
+	"\v_failed_dbm\"\xf5\x02\n" +
 	"\x05Tally\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12$\n" +
@@ -1218,7 +1338,16 @@ const file_record_proto_rawDesc = "" +
 	"\x03all\x18\x06 \x01(\v2\x0f.record.MomentsR\x03all\x12%\n" +
 	"\x05sweep\x18\a \x01(\v2\x0f.record.MomentsR\x05sweep\x12&\n" +
 	"\x05rates\x18\b \x03(\v2\x10.record.RateBandR\x05rates\x12'\n" +
-	"\x0fassumed_leakage\x18\t \x01(\x01R\x0eassumedLeakage\"2\n" +
+	"\x0fassumed_leakage\x18\t \x01(\x01R\x0eassumedLeakage\x12#\n" +
+	"\x06latest\x18\n" +
+	" \x01(\v2\v.record.EraR\x06latest\"\xc0\x01\n" +
+	"\x03Era\x12\x16\n" +
+	"\x06number\x18\x01 \x01(\x03R\x06number\x12\x14\n" +
+	"\x05slots\x18\x02 \x01(\x03R\x05slots\x12$\n" +
+	"\x05cells\x18\x03 \x03(\v2\x0e.record.CountsR\x05cells\x12\"\n" +
+	"\funattributed\x18\x04 \x01(\x03R\funattributed\x12\x1c\n" +
+	"\toutsiders\x18\x05 \x01(\x01R\toutsiders\x12#\n" +
+	"\rassumed_hours\x18\x06 \x01(\x01R\fassumedHours\"2\n" +
 	"\bRateBand\x12\x14\n" +
 	"\x05slots\x18\x01 \x01(\x03R\x05slots\x12\x10\n" +
 	"\x03sum\x18\x02 \x01(\x01R\x03sum\"v\n" +
@@ -1244,7 +1373,7 @@ func file_record_proto_rawDescGZIP() []byte {
 	return file_record_proto_rawDescData
 }
 
-var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_record_proto_goTypes = []any{
 	(*Snapshot)(nil),              // 0: record.Snapshot
 	(*Listing)(nil),               // 1: record.Listing
@@ -1254,51 +1383,54 @@ var file_record_proto_goTypes = []any{
 	(*LastSlot)(nil),              // 5: record.LastSlot
 	(*Sighting)(nil),              // 6: record.Sighting
 	(*Tally)(nil),                 // 7: record.Tally
-	(*RateBand)(nil),              // 8: record.RateBand
-	(*Counts)(nil),                // 9: record.Counts
-	(*Moments)(nil),               // 10: record.Moments
-	(*v1.Site)(nil),               // 11: son.v1.Site
-	(*Model)(nil),                 // 12: record.Model
-	(*v1.SlotRecord)(nil),         // 13: son.v1.SlotRecord
-	(*v1.SiteTotals)(nil),         // 14: son.v1.SiteTotals
-	(*v1.Score)(nil),              // 15: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
-	(*Guard)(nil),                 // 17: record.Guard
-	(*v1.Warning)(nil),            // 18: son.v1.Warning
-	(*v1.Report)(nil),             // 19: son.v1.Report
-	(v1.SkipReason)(0),            // 20: son.v1.SkipReason
-	(*v1.Fault)(nil),              // 21: son.v1.Fault
+	(*Era)(nil),                   // 8: record.Era
+	(*RateBand)(nil),              // 9: record.RateBand
+	(*Counts)(nil),                // 10: record.Counts
+	(*Moments)(nil),               // 11: record.Moments
+	(*v1.Site)(nil),               // 12: son.v1.Site
+	(*Model)(nil),                 // 13: record.Model
+	(*v1.SlotRecord)(nil),         // 14: son.v1.SlotRecord
+	(*v1.SiteTotals)(nil),         // 15: son.v1.SiteTotals
+	(*v1.Score)(nil),              // 16: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
+	(*Guard)(nil),                 // 18: record.Guard
+	(*v1.Warning)(nil),            // 19: son.v1.Warning
+	(*v1.Report)(nil),             // 20: son.v1.Report
+	(v1.SkipReason)(0),            // 21: son.v1.SkipReason
+	(*v1.Fault)(nil),              // 22: son.v1.Fault
 }
 var file_record_proto_depIdxs = []int32{
-	11, // 0: record.Snapshot.config:type_name -> son.v1.Site
+	12, // 0: record.Snapshot.config:type_name -> son.v1.Site
 	2,  // 1: record.Snapshot.state:type_name -> record.State
 	7,  // 2: record.Snapshot.tallies:type_name -> record.Tally
-	12, // 3: record.Snapshot.model:type_name -> record.Model
-	13, // 4: record.Snapshot.recent:type_name -> son.v1.SlotRecord
+	13, // 3: record.Snapshot.model:type_name -> record.Model
+	14, // 4: record.Snapshot.recent:type_name -> son.v1.SlotRecord
 	3,  // 5: record.State.open:type_name -> record.OpenSlot
 	4,  // 6: record.State.block:type_name -> record.Block
-	14, // 7: record.State.totals:type_name -> son.v1.SiteTotals
+	15, // 7: record.State.totals:type_name -> son.v1.SiteTotals
 	5,  // 8: record.State.last:type_name -> record.LastSlot
-	15, // 9: record.State.last_score:type_name -> son.v1.Score
-	16, // 10: record.State.last_report_time:type_name -> google.protobuf.Timestamp
+	16, // 9: record.State.last_score:type_name -> son.v1.Score
+	17, // 10: record.State.last_report_time:type_name -> google.protobuf.Timestamp
 	6,  // 11: record.State.sightings:type_name -> record.Sighting
-	16, // 12: record.State.create_time:type_name -> google.protobuf.Timestamp
-	17, // 13: record.State.guard:type_name -> record.Guard
-	18, // 14: record.State.suspicions:type_name -> son.v1.Warning
-	16, // 15: record.State.last_score_time:type_name -> google.protobuf.Timestamp
-	19, // 16: record.OpenSlot.reports:type_name -> son.v1.Report
-	20, // 17: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
-	20, // 18: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
-	21, // 19: record.Sighting.faults:type_name -> son.v1.Fault
-	9,  // 20: record.Tally.cells:type_name -> record.Counts
-	10, // 21: record.Tally.all:type_name -> record.Moments
-	10, // 22: record.Tally.sweep:type_name -> record.Moments
-	8,  // 23: record.Tally.rates:type_name -> record.RateBand
-	24, // [24:24] is the sub-list for method output_type
-	24, // [24:24] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	17, // 12: record.State.create_time:type_name -> google.protobuf.Timestamp
+	18, // 13: record.State.guard:type_name -> record.Guard
+	19, // 14: record.State.suspicions:type_name -> son.v1.Warning
+	17, // 15: record.State.last_score_time:type_name -> google.protobuf.Timestamp
+	20, // 16: record.OpenSlot.reports:type_name -> son.v1.Report
+	21, // 17: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
+	21, // 18: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
+	22, // 19: record.Sighting.faults:type_name -> son.v1.Fault
+	10, // 20: record.Tally.cells:type_name -> record.Counts
+	11, // 21: record.Tally.all:type_name -> record.Moments
+	11, // 22: record.Tally.sweep:type_name -> record.Moments
+	9,  // 23: record.Tally.rates:type_name -> record.RateBand
+	8,  // 24: record.Tally.latest:type_name -> record.Era
+	10, // 25: record.Era.cells:type_name -> record.Counts
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_record_proto_init() }
@@ -1315,7 +1447,7 @@ func file_record_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_record_proto_rawDesc), len(file_record_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -7,6 +7,8 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/pif"
+	"sond/internal/policy"
+	"sond/internal/power"
 )
 
 const (
@@ -26,18 +28,26 @@ type pool struct {
 	slots, dbmSlots float64
 }
 
-// checkCounters looks in all that was measured for signs that the equipment does not do what it says.
-// O(tallies × cells).
+// A measured is a setting's slots since the last lasting change.
+type measured struct {
+	policy.Era
+	setting power.Setting
+	total   pif.Counts
+}
+
+// checkCounters looks in what was measured for signs that the equipment does not do what it says. It leaves out
+// the slots before a lasting change, as a higher power may have just made up for that. O(tallies × cells).
 func (s *Site) checkCounters() {
 	s.state.Suspicions = nil
-	tallies := s.evidence.Tallies()
+	var tallies []measured
 	whole := pif.Sample{Cells: make([]pif.Counts, len(s.config.Cells))}
 	slots := int64(0)
-	totals := make([]pif.Counts, len(tallies))
-	for i, t := range tallies {
-		whole.Add(t.Sum)
-		totals[i] = t.Sum.Total()
-		slots += t.All.Slots
+	for _, t := range s.evidence.Tallies() {
+		if era := s.evidence.InThisEra(t); era.Slots > 0 {
+			tallies = append(tallies, measured{era, t.Setting, era.Sum.Total()})
+			whole.Add(era.Sum)
+			slots += era.Slots
+		}
 	}
 	if len(tallies) < 2 || slots < leastSlots {
 		return
@@ -53,7 +63,7 @@ func (s *Site) checkCounters() {
 	for k, cell := range s.config.Cells {
 		if whole.Cells[k].Covered == 0 {
 			zero = append(zero, "covered at "+cell)
-		} else if s.unresponsive(k, totals) {
+		} else if s.unresponsive(k, tallies) {
 			deaf = append(deaf, cell)
 		}
 	}
@@ -73,11 +83,10 @@ func (s *Site) checkCounters() {
 
 // unresponsive reports whether a cell's coverage, its attempts and its share of the phones are all the
 // same at its low and its high powers.
-func (s *Site) unresponsive(k int, totals []pif.Counts) bool {
-	tallies := s.evidence.Tallies()
+func (s *Site) unresponsive(k int, tallies []measured) bool {
 	powers := make([]float64, len(tallies))
 	for i, t := range tallies {
-		powers[i] = t.Setting[k]
+		powers[i] = t.setting[k]
 	}
 	var low, high pool
 	middle := (slices.Min(powers) + slices.Max(powers)) / 2
@@ -87,10 +96,10 @@ func (s *Site) unresponsive(k int, totals []pif.Counts) bool {
 			p = &high
 		}
 		p.cell = p.cell.Plus(t.Sum.AtMost(k))
-		p.site = p.site.Plus(totals[i])
+		p.site = p.site.Plus(t.total)
 		p.outsiders += t.Sum.Outsiders
-		p.slots += float64(t.All.Slots)
-		p.dbmSlots += float64(t.All.Slots) * powers[i]
+		p.slots += float64(t.Slots)
+		p.dbmSlots += float64(t.Slots) * powers[i]
 	}
 	phones := func(c pif.Counts) float64 { return float64(c.Covered + c.Uncovered) }
 	least, most := s.limited.Range(k)

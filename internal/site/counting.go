@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/policy"
 	"sond/internal/power"
 	"sond/internal/record"
 )
@@ -35,8 +34,7 @@ func (s *Site) followCounting() {
 	}
 	model := s.model()
 	s.state.ServedOnly = s.servedOnly()
-	s.evidence = policy.NewEvidence(nil)
-	s.unsaved.allTallies = true
+	s.dropEvidence()
 	s.state.LastScore = nil
 	s.state.Suspicions = nil
 	s.guard().Standings = nil

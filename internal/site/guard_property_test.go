@@ -29,6 +29,7 @@ type inspector struct {
 	calm, restarted *harness
 	lockstep        bool
 	edge            float64 // the sum of powers below which coverage is poor
+	stuck           string  // the cell that stays at the lowest power, if any
 
 	spec     *sonv1.Site
 	powers   map[string]float64
@@ -109,6 +110,9 @@ func (in *inspector) slot(t *rapid.T, faults bool) {
 			continue
 		} else if faults && fault.Draw(t, "astray") == 5 {
 			dbm = 4
+		}
+		if cell == in.stuck {
+			dbm = 0
 		}
 		r := &sonv1.Report{
 			Cell: cell, Slot: a.GetSlot(), AppliedPowerDbm: &dbm, Covered: new(200 - uncovered), Uncovered: &uncovered,
@@ -276,6 +280,14 @@ func TestNoPolicyAndNoOrderOfReportsRestartsAndCommandsBreaksAGuard(t *testing.T
 			"more slots":     slots,
 			"yet more slots": slots,
 			"faulty slot":    func(t *rapid.T) { in.slot(t, true) },
+			"stuck cell": func(t *rapid.T) {
+				in.stuck = cell(t)
+				for range stuckSlots {
+					in.slot(t, false)
+					in.check(t)
+				}
+				in.stuck = ""
+			},
 			"wait": func(t *rapid.T) {
 				// The longest passes a change of the clocks.
 				d := rapid.SampledFrom([]time.Duration{time.Minute, 7 * time.Hour, 130 * time.Hour}).Draw(t, "time")

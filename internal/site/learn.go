@@ -72,6 +72,10 @@ func (s *Site) learn(o *record.OpenSlot, read *reading, reason sonv1.SkipReason)
 	case reason == sonv1.SkipReason_SKIP_REASON_NOBODY_INSIDE:
 		s.blocks.Pass(read.setting)
 	}
+	var regret float64
+	if s.modeler() != nil {
+		regret = s.belief().Regret // A slot that reveals a lasting change upsets the estimates at once.
+	}
 	score, changed := s.takeIn(o.GetSlot(), read, credit)
 	if changed {
 		s.blocks.End()
@@ -80,6 +84,7 @@ func (s *Site) learn(o *record.OpenSlot, read *reading, reason sonv1.SkipReason)
 		}
 		s.state.LastingChangeSlot = o.GetSlot()
 		s.state.Totals.LastingChanges++
+		s.beginEra(regret)
 	}
 	if reason != learned {
 		return nil
@@ -88,6 +93,22 @@ func (s *Site) learn(o *record.OpenSlot, read *reading, reason sonv1.SkipReason)
 	s.state.LastScoreTime = timestamp(o.GetEnd())
 	s.state.LastScore = s.scoreOf(score, s.state.GetServedOnly() || read.NoPhones != nil)
 	return s.state.GetLastScore()
+}
+
+// beginEra keeps the slots before a lasting change from being judged by what is measured after it.
+func (s *Site) beginEra(regret float64) {
+	s.state.EarlierRegret += regret
+	s.state.Era++
+	s.evidence.Era = s.state.GetEra()
+	s.unsaved.learning = true // A replay would add the slots so far to the new era.
+}
+
+// dropEvidence begins the tallies again.
+func (s *Site) dropEvidence() {
+	s.evidence = policy.NewEvidence(nil)
+	s.state.Era = 0
+	s.state.EarlierRegret = 0
+	s.unsaved.allTallies = true
 }
 
 // takeIn adds a slot to the model, and a whole one with a score to the evidence too. It reports

@@ -213,8 +213,10 @@ func (s *Site) reorder(old *Config) []byte {
 	for _, t := range s.evidence.Tallies() {
 		t.Setting = power.Reordered(t.Setting, from)
 		t.Sum.Cells = power.Reordered(t.Sum.Cells, from)
+		t.Latest.Sum.Cells = power.Reordered(t.Latest.Sum.Cells, from)
 	}
 	s.evidence = policy.NewEvidence(s.evidence.Tallies())
+	s.evidence.Era = s.state.GetEra()
 	s.unsaved.allTallies = true
 	if m := s.modeler(); m != nil {
 		return m.EncodeReordered(from)

@@ -26,12 +26,14 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 	}
 	tallies := make([]*policy.Tally, len(snapshot.GetTallies()))
 	for i, t := range snapshot.GetTallies() {
-		if len(t.GetSettingDbm()) != cells || len(t.GetCells()) != cells || t.GetAll().GetSlots() < 1 {
+		fits := len(t.GetSettingDbm()) == cells && len(t.GetCells()) == cells && t.GetAll().GetSlots() > 0
+		if !fits || t.GetLatest() != nil && len(t.GetLatest().GetCells()) != cells {
 			return nil, errors.New("its counts do not fit its configuration")
 		}
 		tallies[i] = tallyOf(t)
 	}
 	s := &Site{config: c, state: state, evidence: policy.NewEvidence(tallies)}
+	s.evidence.Era = state.GetEra()
 	s.blocks = slot.Scheduler{
 		Block:   slot.Block{Setting: b.GetSettingDbm(), Slots: b.GetSlotsLeft(), Sweep: b.GetSweep()},
 		Learned: b.GetLearned(), Owed: b.GetOwed(),
@@ -82,6 +84,7 @@ func (s *Site) replay(recent []*sonv1.SlotRecord) error {
 func tallyRecord(t *policy.Tally) *record.Tally {
 	r := &record.Tally{
 		SettingDbm:   t.Setting,
+		Cells:        countsRecord(t.Sum.Cells),
 		Unattributed: t.Sum.Unattributed,
 		Outsiders:    t.Sum.Outsiders,
 		AssumedHours: t.Sum.AssumedHours,
@@ -91,41 +94,70 @@ func tallyRecord(t *policy.Tally) *record.Tally {
 	for _, b := range t.Rates {
 		r.Rates = append(r.Rates, &record.RateBand{Slots: b.Slots, Sum: b.Sum})
 	}
-	for _, c := range t.Sum.Cells {
-		r.Cells = append(r.Cells, &record.Counts{
+	if era := t.Latest; era.Slots > 0 {
+		r.Latest = &record.Era{
+			Number:       era.Number,
+			Slots:        era.Slots,
+			Cells:        countsRecord(era.Sum.Cells),
+			Unattributed: era.Sum.Unattributed,
+			Outsiders:    era.Sum.Outsiders,
+			AssumedHours: era.Sum.AssumedHours,
+		}
+	}
+	return r
+}
+
+func countsRecord(cells []pif.Counts) (records []*record.Counts) {
+	for _, c := range cells {
+		records = append(records, &record.Counts{
 			Covered:   c.Covered,
 			Uncovered: c.Uncovered,
 			Attempts:  c.Attempts,
 			Outside:   c.Outside,
 		})
 	}
-	return r
+	return records
 }
 
 func tallyOf(r *record.Tally) *policy.Tally {
+	latest := r.GetLatest()
 	t := &policy.Tally{
-		Setting: r.GetSettingDbm(),
-		Sum: pif.Sample{
-			Unattributed: r.GetUnattributed(),
-			Outsiders:    r.GetOutsiders(),
-			AssumedHours: r.GetAssumedHours(),
-		},
+		Setting:        r.GetSettingDbm(),
+		Sum:            sampleOf(r),
 		All:            momentsOf(r.GetAll()),
 		Sweep:          momentsOf(r.GetSweep()),
 		AssumedLeakage: r.GetAssumedLeakage(),
+		Latest:         policy.Era{Number: latest.GetNumber(), Slots: latest.GetSlots(), Sum: sampleOf(latest)},
 	}
 	for _, b := range r.GetRates() {
 		t.Rates = append(t.Rates, policy.RateBand{Slots: b.GetSlots(), Sum: b.GetSum()})
 	}
+	return t
+}
+
+// A storedSample is the counts of a tally, or of one of its eras.
+type storedSample interface {
+	GetCells() []*record.Counts
+	GetUnattributed() int64
+	GetOutsiders() float64
+	GetAssumedHours() float64
+}
+
+func sampleOf(r storedSample) pif.Sample {
+	sample := pif.Sample{
+		Unattributed: r.GetUnattributed(),
+		Outsiders:    r.GetOutsiders(),
+		AssumedHours: r.GetAssumedHours(),
+	}
 	for _, c := range r.GetCells() {
-		t.Sum.Cells = append(t.Sum.Cells, pif.Counts{
+		sample.Cells = append(sample.Cells, pif.Counts{
 			Covered:   c.GetCovered(),
 			Uncovered: c.GetUncovered(),
 			Attempts:  c.GetAttempts(),
 			Outside:   c.GetOutside(),
 		})
 	}
-	return t
+	return sample
 }
 
 func momentsRecord(m policy.Moments) *record.Moments {

@@ -409,6 +409,26 @@ func TestALastingChangeEndsTheBlockAndIsTold(t *testing.T) {
 	}
 }
 
+func TestRestartsChangeNothingAroundALastingChange(t *testing.T) {
+	calm := start(t, lockstep("cellwise"))
+	restarted := start(t, lockstep("cellwise"))
+	for _, h := range []*harness{calm, restarted} {
+		h.play(1000)
+		for range 60 {
+			reports := sitetest.Reports(h.Assignment())
+			*reports[0].Covered -= 80
+			*reports[0].Uncovered += 80
+			h.send(reports...)
+			if h == restarted {
+				h.restart()
+			}
+		}
+	}
+	want(t, "eras", calm.state.GetEra(), 1)
+	want(t, "status", restarted.Status(), calm.Status())
+	want(t, "tallies", restarted.evidence.Tallies(), calm.evidence.Tallies())
+}
+
 func TestALowPriorIsWarnedOf(t *testing.T) {
 	for prior, warnings := range map[float64]int{20: 1, 70: 0} {
 		spec := lockstep("bpa")

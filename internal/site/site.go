@@ -57,14 +57,13 @@ func New(cmd Command, c *Config) *Site {
 
 // forget starts learning afresh, from the given setting.
 func (s *Site) forget(present power.Setting) {
-	s.evidence = policy.NewEvidence(nil)
+	s.dropEvidence()
 	s.blocks = slot.Scheduler{Block: slot.Block{Setting: present}}
 	s.state.Block = &record.Block{}
 	s.state.CostSinceReset = 0
 	s.state.Last = nil
 	s.state.LastScore = nil
 	s.state.LastingChangeSlot = 0
-	s.unsaved.allTallies = true
 	g := s.guard()
 	g.Standings = nil
 	g.Outage = nil

@@ -22,7 +22,7 @@ func (s *Site) Status() *sonv1.SiteStatus {
 		Policy:            s.config.Policy.Name,
 		Assignment:        s.Assignment(),
 		HoldSlots:         s.blocks.Block.Slots,
-		EstimatedRegret:   belief.Regret + s.state.GetCostSinceReset(),
+		EstimatedRegret:   s.state.GetEarlierRegret() + belief.Regret + s.state.GetCostSinceReset(),
 		Totals:            proto.CloneOf(s.state.GetTotals()),
 		Cells:             s.cellStatuses(),
 		Warnings:          s.warnings(belief),

@@ -344,7 +344,7 @@ type SiteStatus struct {
 	// The score of the last slot learned from, by today's alpha.
 	LastScore *Score `protobuf:"bytes,9,opt,name=last_score,json=lastScore,proto3" json:"last_score,omitempty"`
 	// Σ slots at a setting × (best estimated PIF − that setting's), plus switching
-	// cost paid, since the last reset.
+	// cost paid, since the last reset. Slots before a lasting change count as they were estimated then.
 	EstimatedRegret float64 `protobuf:"fixed64,10,opt,name=estimated_regret,json=estimatedRegret,proto3" json:"estimated_regret,omitempty"`
 	// Counts since the site was made. A reset keeps them.
 	Totals *SiteTotals `protobuf:"bytes,11,opt,name=totals,proto3" json:"totals,omitempty"`
