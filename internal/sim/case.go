@@ -118,13 +118,19 @@ const Unguarded = "unguarded"
 
 // Guarded reports whether the site has anything that Unguarded lacks.
 func (c *Case) Guarded() bool {
-	return c.Config.Spec.GetGuard() != nil || c.Config.Limited != c.Config.Grid
+	guarded := func(cell *sonv1.Cell) bool {
+		return cmp.Or(cell.MinDbm, cell.MaxDbm, cell.CapDbm, cell.MinCoveragePercent) != nil
+	}
+	return c.Config.Spec.GetGuard() != nil || slices.ContainsFunc(c.Config.Spec.GetCells(), guarded)
 }
 
 func unguard(spec *sonv1.Site) {
 	spec.Guard = nil
 	for _, cell := range spec.GetCells() {
-		cell.MinDbm, cell.MaxDbm = nil, nil
+		cell.MinDbm = nil
+		cell.MaxDbm = nil
+		cell.CapDbm = nil
+		cell.MinCoveragePercent = nil
 	}
 }
 

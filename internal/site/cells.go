@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
 	"sond/internal/power"
 	"sond/internal/record"
 )
@@ -104,6 +105,7 @@ func (s *Site) besideLaggards(target power.Setting) power.Setting {
 	}
 	grid, present := s.config.Grid, s.Setting()
 	wanted := slices.Clone(target)
+	var bound, free []int
 	for _, k := range following {
 		for _, other := range lagging {
 			laggard := s.cells()[other]
@@ -118,8 +120,25 @@ func (s *Site) besideLaggards(target power.Setting) power.Setting {
 		}
 		low, high := s.allowed.Range(k)
 		wanted[k] = power.Span{Low: low, High: high}.With(present[k]).With(target[k]).Clamp(wanted[k])
+		if own := s.ownLimits(k).With(target[k]); own.Holds(wanted[k]) {
+			free = append(free, k)
+		} else {
+			wanted[k] = target[k]
+			bound = append(bound, k)
+		}
 	}
-	return grid.Fit(wanted, following...)
+	return grid.Fit(wanted, slices.Concat(bound, free)...)
+}
+
+// ownLimits returns the powers that a cell's own limits, cap and pin leave it. These come before the neighbour rule.
+func (s *Site) ownLimits(k int) power.Span {
+	if dbm, pinned := s.guard().GetPinsDbm()[s.config.Cells[k]]; pinned {
+		dbm = min(dbm, s.ceiling(k))
+		return power.Span{Low: dbm, High: dbm}
+	}
+	cell := s.config.Spec.GetCells()[k]
+	highest := min(field.Or(cell.MaxDbm, maxPowerDBm), s.ceiling(k))
+	return power.Span{Low: field.Or(cell.MinDbm, -maxPowerDBm), High: highest}
 }
 
 // cellsWhere names the cells of which something is true.

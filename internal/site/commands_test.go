@@ -197,6 +197,12 @@ func TestGuardsThatCannotWorkAreRefused(t *testing.T) {
 		"guard.min_coverage_percent: is in percent: write 95": func(s *sonv1.Site) {
 			s.Guard.MinCoveragePercent = new(0.95)
 		},
+		"cells[0].min_coverage_percent: is in percent: write 80": func(s *sonv1.Site) {
+			s.Cells[0].MinCoveragePercent = new(0.8)
+		},
+		"cells[1].cap_dbm: must be from 0": func(s *sonv1.Site) {
+			s.Cells[1].CapDbm = new(-1.0)
+		},
 		"guard.max_changes_per_day: must be from 1": func(s *sonv1.Site) {
 			s.Guard.MaxChangesPerDay = new(int32)
 		},

@@ -18,6 +18,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/policy"
+	"sond/internal/record"
 	"sond/internal/site/sitetest"
 	"sond/internal/testkit"
 )
@@ -143,7 +144,10 @@ func (in *inspector) check(t *rapid.T) {
 	if !in.stray && !maps.Equal(setting, in.powers) || !keepsNeighborRule(setting) {
 		t.Fatalf("the setting is %v, and the assignment %v", setting, in.powers)
 	}
-	if in.excess(setting) > 0 && (in.spec.GetGuard().MaxStepDb == nil || st.GetMove() == nil) {
+	// The neighbours of a cell that does not follow do not go ahead of it, so its own way in may be held up.
+	lags := func(cell *record.CellGuard) bool { return cell.GetBehindSlots() > 0 }
+	atOnce := in.spec.GetGuard().MaxStepDb == nil && !slices.ContainsFunc(in.calm.cells(), lags)
+	if in.excess(setting) > 0 && (atOnce || st.GetMove() == nil) {
 		t.Fatalf("%v is outside the limits, and not on its way in: %v", in.powers, st)
 	}
 	for cell, dbm := range in.pins {
@@ -157,8 +161,12 @@ func (in *inspector) check(t *rapid.T) {
 	)
 	rejected := len(in.calm.guard().GetShunned()) > 0 &&
 		(in.paused || len(in.pins) > 0 || in.spec.GetGuard().GetAdvisory())
-	if below && st.GetMove() == nil && st.GetProposal() == nil && !rejected &&
-		in.calm.floor().LastGood(in.calm.config.Limited) != nil {
+	wayOut := in.calm.floor().LastGood(in.calm.config.Limited) != nil
+	if in.calm.floor().OutageFailed() {
+		_, short := in.calm.floor().OutageBelow()
+		wayOut = short && !in.calm.Setting().Equal(in.calm.strongest())
+	}
+	if below && wayOut && st.GetMove() == nil && st.GetProposal() == nil && !rejected {
 		t.Fatalf("it stays below the floor: %v", st)
 	}
 }

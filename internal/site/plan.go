@@ -26,8 +26,9 @@ func (s *Site) decide(now time.Time) {
 	s.plan(now)
 	m := s.guard().GetMove()
 	s.proceed(now)
-	// An operator or the limits may have led to a setting that is known to be below the floor.
-	if m != nil && s.guard().GetMove() == nil && m.GetRule() != sonv1.Rule_RULE_FLOOR && s.floor().Bars(s.Setting()) {
+	// An operator, the limits or a repair may have led to a setting that is known to be below the floor.
+	arrived := m != nil && s.guard().GetMove() == nil && m.GetRule() != sonv1.Rule_RULE_FLOOR
+	if arrived && (s.floor().Bars(s.Setting()) || s.floor().OutageFailed()) {
 		s.plan(now)
 		s.proceed(now)
 	}

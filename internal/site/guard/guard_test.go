@@ -73,6 +73,33 @@ func TestWindowsFollowTheWallClock(t *testing.T) {
 	}
 }
 
+func TestOpeningsCoverASlotAndTheNextWindow(t *testing.T) {
+	nights := &sonv1.Window{From: "22:00", To: "06:00"}
+	short := &sonv1.Window{From: "12:05", To: "12:10"}
+	for _, c := range []struct {
+		windows []*sonv1.Window
+		start   string
+		want    string
+	}{
+		{nil, "2026-01-05 12:00 +01", ""},
+		{[]*sonv1.Window{nights}, "2026-01-05 12:00 +01", "05 22:00-06 06:00"},
+		{[]*sonv1.Window{nights}, "2026-01-05 23:00 +01", "05 23:00-06 06:00"},
+		{[]*sonv1.Window{nights}, "2026-01-06 05:45 +01", "06 05:45-06 06:00, 06 22:00-07 06:00"},
+		{[]*sonv1.Window{nights, short}, "2026-01-05 12:00 +01", "05 12:05-05 12:10, 05 22:00-06 06:00"},
+		{[]*sonv1.Window{{}}, "2026-01-05 12:00 +01", "05 12:00-12 12:01"},
+	} {
+		s := berlin(t, c.windows...)
+		start := at(t, c.start)
+		var got []string
+		for _, o := range s.Openings(start, start.Add(15*time.Minute)) {
+			got = append(got, o.From.In(s.Zone).Format("02 15:04-")+o.To.In(s.Zone).Format("02 15:04"))
+		}
+		if strings.Join(got, ", ") != c.want {
+			t.Errorf("from %s: got %v, want %s", c.start, got, c.want)
+		}
+	}
+}
+
 func TestTheDayIsTheSitesOwnHoweverLong(t *testing.T) {
 	s := berlin(t)
 	s.MaxPerDay = 2
