@@ -133,7 +133,11 @@ func (s *Site) checkCells(reports []*sonv1.Report) skip {
 		}},
 	} {
 		if cells := s.cellsWhose(reports, fault.has); cells != nil {
-			return skip{fault.reason, fault.detail + field.List(cells) + causeOf(reports, cells)}
+			detail := fault.detail + field.List(cells)
+			if fault.reason == sonv1.SkipReason_SKIP_REASON_NO_DATA {
+				detail += causeOf(reports, cells)
+			}
+			return skip{fault.reason, detail}
 		}
 	}
 	return skip{}
