@@ -66,7 +66,7 @@ func printFindings(w io.Writer, findings []agent.Finding) error {
 		}
 		// Flush returns any error.
 		part := strings.TrimSpace(path.Join(f.Site, f.Cell) + " " + f.Part)
-		oneLine := strings.Join(strings.Fields(f.Detail), " ")
+		oneLine := cli.OneLine(strings.Join(strings.Fields(f.Detail), " "))
 		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\n", verdict, part, oneLine)
 	}
 	return table.Flush()

@@ -44,6 +44,7 @@ from, and 'sbs-agent check' tries one.`,
 		if err != nil {
 			return err
 		}
+		cli.StopsByItself(cmd.Context())
 		return agent.Run(cmd.Context(), config, log)
 	}
 	return cmd

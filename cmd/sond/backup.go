@@ -124,6 +124,7 @@ nothing, and leaves nothing if it fails. Credentials go on working.`,
 			if kind != archive.Backup {
 				return fmt.Errorf("%s is an export of one site, for 'sond import'", args[0])
 			}
+			cli.StopsByItself(cmd.Context())
 			sum, err := storage().Restore(cmd.Context(), dump)
 			if err != nil {
 				return err

@@ -75,6 +75,7 @@ that they serve, as real cells do.`,
 }
 
 func serveDemo(cmd *cobra.Command, o demo.Options, httpAddr string) error {
+	cli.StopsByItself(cmd.Context())
 	return demo.Serve(cmd.Context(), demo.ServeOptions{
 		Options:   o,
 		HTTPAddr:  httpAddr,

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"strings"
 
@@ -70,7 +69,7 @@ func confirmFlag(cmd *cobra.Command) func(ctx context.Context, question string) 
 		if *yes || !isTerminal(os.Stdin) {
 			return nil
 		}
-		fmt.Fprint(os.Stderr, question, " [y/N] ")
+		cmd.PrintErr(question, " [y/N] ")
 		answers := make(chan string, 1)
 		go func() {
 			answer, _ := bufio.NewReader(os.Stdin).ReadString('\n')

@@ -10,10 +10,11 @@ import (
 	"sond/internal/wholefile"
 )
 
-// writeSecret has write fill a file that only its owner can read, and that appears whole or not at all. The path - is standard output.
+// writeSecret has write fill a file that only its owner can read, and that appears whole or not at all.
+// The path - is standard output.
 func writeSecret(cmd *cobra.Command, path string, replace bool, write func(io.Writer) error) error {
 	if path == "-" {
-		return write(cmd.OutOrStdout())
+		return write(os.Stdout) // as it is, for an archive is no text
 	}
 	switch info, err := os.Lstat(path); {
 	case err != nil || replace && info.Mode().IsRegular():

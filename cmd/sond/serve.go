@@ -76,6 +76,7 @@ its own authority, and writes DIR/` + daemon.AdminFile + `, which the other comm
 		if _, err := systemd.SdNotify(false, systemd.SdNotifyReady); err != nil {
 			o.Log.Warn("cannot tell systemd that the ports are open", "error", err)
 		}
+		cli.StopsByItself(cmd.Context())
 		return d.Run(cmd.Context())
 	}
 	return cmd

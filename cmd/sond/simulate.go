@@ -149,7 +149,9 @@ func entrantsOf(c *sim.Case, names []string) (entrants []sim.Entrant, err error)
 
 func comparisonPrintout(c *sim.Comparison) *printout {
 	p := &printout{}
-	p.linef("%s", strings.Join(report.Headline(c), "\n"))
+	for _, line := range report.Headline(c) {
+		p.linef("%s", line)
+	}
 	for _, table := range report.Summary(c.Results) {
 		header := table.Rows[0]
 		for i, title := range header {

@@ -10,19 +10,27 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"sond/internal/cli/version"
 )
 
+// stopPatience is how long a command has to end after a signal, unless it has called [StopsByItself].
+const stopPatience = 2 * time.Second
+
 // Main runs a program, whose context ends on SIGINT or SIGTERM, and returns its exit code.
+// All that its commands print passes through a [Printable].
 func Main(root *cobra.Command) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
 
+	root.SetOut(NewPrintable(os.Stdout))
+	root.SetErr(NewPrintable(os.Stderr))
 	root.SilenceErrors = true
 	root.SilenceUsage = true
 	root.Version = version.Get().String()
@@ -30,16 +38,48 @@ func Main(root *cobra.Command) int {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
 	root.AddCommand(versionCommand())
-	err := root.ExecuteContext(ctx)
+	err := untilStopped(ctx, root.ExecuteContext)
 	switch {
 	case err == nil:
 		return 0
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
-		fmt.Fprintln(os.Stderr, root.Name()+": interrupted")
+		root.PrintErrln(root.Name() + ": interrupted")
 		return 130
 	}
-	fmt.Fprintln(os.Stderr, root.Name()+":", err)
+	root.PrintErrln(root.Name()+":", err)
 	return 1
+}
+
+type stopsByItselfKey struct{}
+
+// StopsByItself has the program wait for its command from now on, however long that takes after a signal.
+// It is for a command that has work to finish or undo, and that heeds its context.
+func StopsByItself(ctx context.Context) {
+	if flag, ok := ctx.Value(stopsByItselfKey{}).(*atomic.Bool); ok {
+		flag.Store(true)
+	}
+}
+
+// untilStopped runs a command, and leaves it behind if it goes on after ctx has ended.
+// Code that reads a file or does arithmetic cannot heed a context, and a signal must stop it all the same.
+func untilStopped(ctx context.Context, run func(context.Context) error) error {
+	var stopsByItself atomic.Bool
+	ended := make(chan error, 1)
+	go func() { ended <- run(context.WithValue(ctx, stopsByItselfKey{}, &stopsByItself)) }()
+	select {
+	case err := <-ended:
+		return err
+	case <-ctx.Done():
+	}
+	select {
+	case err := <-ended:
+		return err
+	case <-time.After(stopPatience):
+	}
+	if stopsByItself.Load() {
+		return <-ended
+	}
+	return ctx.Err()
 }
 
 // Args accepts from least to most arguments, and otherwise shows what the command takes.

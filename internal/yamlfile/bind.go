@@ -4,6 +4,7 @@ import (
 	"math"
 	"reflect"
 	"slices"
+	"sort"
 	"strconv"
 	"strings"
 
@@ -12,8 +13,12 @@ import (
 	"sond/internal/field"
 )
 
-// maxValues bounds what aliases can blow a small file up to.
-const maxValues = 1 << 20
+const (
+	// maxValues bounds what aliases can blow a small file up to.
+	maxValues = 1 << 20
+	// bytesPerValue makes a long text count as many values.
+	bytesPerValue = 64
+)
 
 // A binder fills Go values from YAML nodes. The library's own decoder would turn
 // the name 010 into "8" and the count 1.5 into 1, and would forget the lines.
@@ -42,17 +47,15 @@ func (b *binder) resolve(path string, n ast.Node) (ast.Node, error) {
 			n = wrapper.Value
 		case *ast.AliasNode:
 			name := wrapper.Value.GetToken().Value
-			n = nil
-			for _, anchor := range b.anchors[name] {
-				if lineOf(anchor) <= lineOf(wrapper) {
-					n = anchor
-				}
-			}
-			if n == nil {
+			anchors := b.anchors[name]
+			before := sort.Search(len(anchors), func(i int) bool { return lineOf(anchors[i]) > lineOf(wrapper) })
+			if before == 0 {
 				return nil, field.Errorf(path, "no anchor &%s comes before this alias", name)
 			}
+			n = anchors[before-1]
 		default:
-			b.values++
+			text, _ := scalarText(n)
+			b.values += 1 + len(text)/bytesPerValue
 			return n, nil
 		}
 	}

@@ -14,16 +14,12 @@ import (
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/lexer"
 	"github.com/goccy/go-yaml/parser"
-	"github.com/goccy/go-yaml/token"
 
 	"sond/internal/field"
 	"sond/internal/textfile"
 )
 
-const (
-	maxBytes = 1 << 20
-	maxDepth = 32
-)
+const maxBytes = 1 << 20
 
 // A File is a parsed YAML file.
 type File struct {
@@ -46,19 +42,9 @@ var lineStart = regexp.MustCompile(`(?m)^[ \x{a0}-]*([\w.-]+:[ \x{a0}]*)?`)
 
 // Parse parses text, which errors call name.
 func Parse(name, text string) (*File, error) {
-	tokens := lexer.Tokenize(lineStart.ReplaceAllStringFunc(text, func(start string) string { return strings.ReplaceAll(start, "\u00a0", " ") }))
-	if line, deep := tooDeep(tokens); deep {
-		return nil, fmt.Errorf("%s:%d: nested more than %d deep", name, line, maxDepth)
-	}
-	parsed, err := parser.Parse(tokens, 0)
-	if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
-		line, hint := syntax.GetToken().Position.Line, ""
-		if strings.Contains(syntax.GetMessage(), "\t") || strings.Contains(syntax.GetMessage(), "tab ") {
-			hint = "; indent with spaces, not tabs"
-		}
-		return nil, fmt.Errorf("%s:%d: %s%s", name, line, strings.ReplaceAll(syntax.GetMessage(), "\t", `\t`), hint)
-	} else if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+	parsed, line, err := parse(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s:%d: %w", name, line, err)
 	}
 	f := &File{Name: name, lines: map[string]int{}}
 	for _, doc := range parsed.Docs {
@@ -67,7 +53,8 @@ func Parse(name, text string) (*File, error) {
 			continue
 		}
 		if f.root != nil {
-			return nil, fmt.Errorf("%s:%d: a second document begins here; give each its own file", name, lineOf(doc.Body))
+			return nil, fmt.Errorf("%s:%d: a second document begins here; give each its own file",
+				name, lineOf(doc.Body))
 		}
 		f.root = doc.Body
 	}
@@ -77,26 +64,28 @@ func Parse(name, text string) (*File, error) {
 	return f, nil
 }
 
-// tooDeep looks before the parser does, whose cost grows with the square of the depth.
-func tooDeep(tokens token.Tokens) (line int, deep bool) {
-	brackets, dashes := 0, 0
-	for _, t := range tokens {
-		if t.Position.Line != line {
-			line, dashes = t.Position.Line, 0
-		}
-		switch t.Type {
-		case token.SequenceStartType, token.MappingStartType:
-			brackets++
-		case token.SequenceEndType, token.MappingEndType:
-			brackets--
-		case token.SequenceEntryType, token.MappingKeyType:
-			dashes++
-		}
-		if brackets+dashes > maxDepth {
-			return line, true
-		}
+// parse returns the syntax tree of a text, or else the line of its fault.
+func parse(text string) (parsed *ast.File, line int, err error) {
+	text = lineStart.ReplaceAllStringFunc(text, func(start string) string {
+		return strings.ReplaceAll(start, "\u00a0", " ")
+	})
+	if line, err := checkLines(text); err != nil {
+		return nil, line, err
 	}
-	return 0, false
+	tokens := lexer.Tokenize(text)
+	if line, err := checkShape(tokens); err != nil {
+		return nil, line, err
+	}
+	parsed, err = parser.Parse(tokens, 0)
+	syntax, ok := errors.AsType[yaml.Error](err)
+	if !ok || syntax.GetToken() == nil {
+		return parsed, 1, err
+	}
+	message := syntax.GetMessage()
+	if strings.Contains(message, "\t") || strings.Contains(message, "tab ") {
+		message = strings.ReplaceAll(message, "\t", `\t`) + "; indent with spaces, not tabs"
+	}
+	return nil, syntax.GetToken().Position.Line, errors.New(message)
 }
 
 func lineOf(n ast.Node) int {

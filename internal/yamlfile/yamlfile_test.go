@@ -2,6 +2,7 @@ package yamlfile
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -125,6 +126,53 @@ func TestAnEmbeddedStructLendsItsKeys(t *testing.T) {
 		}
 		if !strings.Contains(got, want) {
 			t.Errorf("%s: got %s, want %s", text, got, want)
+		}
+	}
+}
+
+// numbered repeats a text, with a rising number for each #.
+func numbered(text string, times int) string {
+	var all strings.Builder
+	for i := range times {
+		all.WriteString(strings.ReplaceAll(text, "#", strconv.Itoa(i)))
+	}
+	return all.String()
+}
+
+func TestWhatWouldTakeMinutesIsRefusedWhereItGoesTooFar(t *testing.T) {
+	const many = 20_000
+	for _, c := range []struct{ text, want string }{
+		{numbered("k#: 1\n", many), "f.yaml:1001: more than 1000 keys"},
+		{"places:\n" + numbered("  k#: &a# 1\n", many), "f.yaml:1002: more than 1000 keys"},
+		{"places:\n" + numbered("  &a# k#: 1\n", many), "f.yaml:1002: more than 1000 keys"},
+		{numbered("? k#\n", many), "f.yaml:1001: more than 1000 keys"},
+		{"places: {" + numbered("k#, ", many) + "}", "f.yaml:1: more than 5000 keys and list items have no value"},
+		{"items:\n" + numbered("-\n", many), "f.yaml:5003: more than 5000 keys and list items have no value"},
+		{"items:\n" + numbered("- name: &a\n", many), "more than 5000 keys and list items have no value"},
+		{"items: [" + numbered("!!str ,", many) + "]", "more than 5000 keys and list items have no value"},
+		{numbered("---\na: 1\n", many), "f.yaml:201: more than 100 lines begin or end a document"},
+		{numbered("k", many) + ": [1, 2]", "f.yaml:1: this key and those around it are longer than 512 bytes"},
+		{"deep: |" + numbered("\n", many), "f.yaml:202: more than 200 empty lines"},
+		{`deep: "` + numbered("\tx", many) + `"`, "f.yaml:1: the line has more than 1000 tabs"},
+		{"deep: " + numbered("<", many), "f.yaml:1: the line has more than 1000 tabs and < signs"},
+		{"items: [{name: &a " + numbered("x", many) + "}" + numbered(", {name: *a}", 4000) + "]", "aliases expand"},
+	} {
+		if _, _, err := decode(c.text); err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%.40q: got %.200v, want %s", c.text, err, c.want)
+		}
+	}
+}
+
+func TestALongListMeetsNoLimitInAnyStyle(t *testing.T) {
+	const items = maxEmpty + 1
+	for _, text := range []string{
+		"items:\n" + numbered("- name: &a# n#\n  count: 1\n", items),
+		"items:\n  - &a {count: 1}\n" + numbered("  -\n    <<: *a\n    name:\n      n#\n", items-1),
+		`{"items": [` + numbered(`{"name": "n#", "count": 1},`, items-1) + `{}]}`,
+		"{\n \"items\": [\n" + numbered("  {\n   \"name\": \"n#\",\n   \"count\": 1\n  },\n", items-1) + "  {}\n ]\n}",
+	} {
+		if _, doc, err := decode(text); err != nil || len(doc.Items) != items {
+			t.Errorf("%.40q: %v", text, err)
 		}
 	}
 }

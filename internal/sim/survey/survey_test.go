@@ -217,3 +217,20 @@ func BenchmarkTenTimesTheRows(b *testing.B) {
 		})
 	}
 }
+
+func TestARowBeyondTheLimitIsRefusedBeforeItIsSplit(t *testing.T) {
+	const head = "floor,ap1,ap2\n1,-50,-60\n1,-51,-61\n"
+	for want, rest := range map[string]string{
+		"s.csv:4: the line is longer than the limit of 1 MiB":     strings.Repeat(",", MaxRowBytes+1),
+		"s.csv:4: a quote opens here, and the row runs on beyond": strings.Repeat("\"\n\",,,,,,,,,", MaxRowBytes),
+		"s.csv has more than 1 MiB of empty lines in a row":       strings.Repeat("\n", 3*MaxRowBytes) + "1,-52,-62\n",
+	} {
+		table, err := Parse("s.csv", []byte(head+rest))
+		if err == nil {
+			_, err = Read(table, Layout{Transmitters: []string{"ap1"}})
+		}
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %.200v, want %s", err, want)
+		}
+	}
+}

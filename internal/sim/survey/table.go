@@ -17,9 +17,10 @@ import (
 
 // The limits of a file.
 const (
-	MaxBytes   = 256 << 20
-	MaxRows    = 2_000_000
-	MaxColumns = 10_000
+	MaxBytes    = 256 << 20
+	MaxRows     = 2_000_000
+	MaxColumns  = 10_000
+	MaxRowBytes = 1 << 20
 )
 
 // headRows is how many rows are looked at to find the separator and the header.
@@ -64,6 +65,9 @@ var separatorLine = regexp.MustCompile(`^"?(?i:sep)=([,;|\t])"?[,;|\t ]*\n`)
 
 // Parse finds the separator and the header of decoded text, which errors call name.
 func Parse(name string, text []byte) (*Table, error) {
+	if err := checkLines(name, text); err != nil {
+		return nil, err
+	}
 	// Commas come last, as they may also be decimal marks.
 	separators := "\t;|,"
 	if m := separatorLine.FindSubmatch(text); m != nil {
@@ -87,6 +91,18 @@ func Parse(name string, text []byte) (*Table, error) {
 	}
 	return nil, fmt.Errorf("%s has no header with rows of values under it, separated by commas, semicolons or tabs",
 		name)
+}
+
+// checkLines refuses a long line before it is split, as its fields can take forty times its size.
+func checkLines(name string, text []byte) error {
+	number := 0
+	for line := range bytes.Lines(text) {
+		number++
+		if len(line) > MaxRowBytes {
+			return fmt.Errorf("%s:%d: the line is longer than the limit of %d MiB", name, number, MaxRowBytes>>20)
+		}
+	}
+	return nil
 }
 
 // findHeader takes as the header the row with the most names and no level, among
@@ -144,14 +160,21 @@ func namesIn(r row) (names int, hasLevel, hasMark bool) {
 // records yields every row that is not empty, with its fields trimmed and no empty ones at its end.
 func (t *Table) records() iter.Seq2[row, error] {
 	return func(yield func(row, error) bool) {
-		reader := csv.NewReader(bytes.NewReader(t.text))
+		// Quoted line ends can make one row of many lines, so each row may read only so far.
+		source := &io.LimitedReader{R: bytes.NewReader(t.text)}
+		reader := csv.NewReader(source)
 		reader.Comma = t.separator
 		reader.FieldsPerRecord = -1
 		reader.LazyQuotes = true
 		reader.ReuseRecord = true
 		reader.TrimLeadingSpace = t.separator != '\t'
 		for {
+			source.N = 2 * MaxRowBytes // with room for what the reader takes ahead
 			fields, err := reader.Read()
+			if source.N == 0 {
+				yield(row{}, t.longRow(reader, err))
+				return
+			}
 			if errors.Is(err, io.EOF) {
 				return
 			} else if err != nil {
@@ -174,6 +197,16 @@ func (t *Table) records() iter.Seq2[row, error] {
 			}
 		}
 	}
+}
+
+// longRow is the error of a reader that has stopped at the limit of a row.
+func (t *Table) longRow(reader *csv.Reader, err error) error {
+	if err != nil {
+		return fmt.Errorf("%s has more than %d MiB of empty lines in a row", t.Name, MaxRowBytes>>20)
+	}
+	line, _ := reader.FieldPos(0)
+	return fmt.Errorf("%s:%d: a quote opens here, and the row runs on beyond the limit of %d MiB",
+		t.Name, line, MaxRowBytes>>20)
 }
 
 // each calls do for each row under the header.
