@@ -21,7 +21,7 @@ func checkCommand() *cobra.Command {
 		Long: `Try an agent file's controller, drivers and sources, and say what to fix.
 
 It reads each cell's power and sets none. It is safe beside a running agent.
-It exits with 1 if anything needs fixing.`,
+It exits with 1 if anything needs fixing, or if a start would change a power.`,
 		Example: "  sbs-agent check agent.yaml",
 		Args:    cli.Args(1, 1),
 	}

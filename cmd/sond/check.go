@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/proto"
@@ -38,7 +38,8 @@ func checkCommand() *cobra.Command {
 		Long: `Check site, agent and scenario files, with no controller.
 
 It runs no command and changes no power. Given an agent file and its site
-together, it also checks that they name the same cells.`,
+together, it also checks that they can work with each other: the names of the
+cells, the agent's limits, and its wait for counter files.`,
 		Example: "  sond check site.yaml agent.yaml",
 		Args:    cli.Args(1, math.MaxInt),
 	}
@@ -53,7 +54,7 @@ together, it also checks that they name the same cells.`,
 		for i := range findings {
 			f := &findings[i]
 			if errs[i] == nil && f.agent != nil {
-				errs[i] = f.file.Locate(matchCells(f.agent, findings))
+				errs[i] = f.file.Locate(f.fitSites(findings))
 			}
 			f.Valid = errs[i] == nil
 			if !f.Valid {
@@ -114,19 +115,22 @@ func (f *finding) check(path string) (err error) {
 	return nil
 }
 
-// matchCells finds an agent's cell that its site, if that is among the files, does not have.
-func matchCells(a *agent.Config, files []finding) error {
-	for i, s := range a.Sites {
-		for _, f := range files {
-			if f.site == nil || f.site.Spec.GetName() != s.Name {
+// fitSites holds an agent file to those of its sites that are among the files.
+func (f *finding) fitSites(files []finding) error {
+	for i, s := range f.agent.Sites {
+		for _, other := range files {
+			if other.site == nil || other.site.Spec.GetName() != s.Name {
 				continue
 			}
-			for k, cell := range s.Cells {
-				if !slices.Contains(f.site.Cells, cell.Name) {
-					path := field.Index(field.Index("sites", i)+".cells", k) + ".name"
-					return field.Errorf(path, "not in %s: %s", f.File, field.Unknown("cell", cell.Name, f.site.Cells))
+			notes, err := s.Fit(other.site.Spec)
+			if fault, ok := errors.AsType[*field.Error](err); ok {
+				lead := "with"
+				if strings.HasSuffix(fault.Path, ".name") {
+					lead = "not in"
 				}
+				return field.Errorf(field.Index("sites", i)+"."+fault.Path, "%s %s: %s", lead, other.File, fault.Problem)
 			}
+			f.Warnings = append(f.Warnings, notes...)
 		}
 	}
 	return nil

@@ -1,10 +1,10 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -41,8 +41,8 @@ func finding(site, cell, part, detail string, err error) Finding {
 
 // A siteView is what the controller says of a site. It is empty if that is not known.
 type siteView struct {
-	spec   *sonv1.Site
-	powers map[string]float64
+	spec *sonv1.Site
+	update
 }
 
 // Check tries the controller, each driver and each source. It sets no power, and leaves the spool and any socket alone.
@@ -89,7 +89,7 @@ func (c *Config) askAbout(ctx context.Context, site string, dial []grpc.DialOpti
 		return siteView{}, err
 	}
 	assignment, err := client.GetAssignment(ctx, &sonv1.GetAssignmentRequest{Name: site})
-	return siteView{spec.GetSite(), assignment.GetAssignment().GetPowersDbm()}, err
+	return siteView{spec.GetSite(), update{assignment.GetAssignment(), time.Now()}}, err
 }
 
 func (v siteView) describe() string {
@@ -102,49 +102,24 @@ func (v siteView) describe() string {
 
 func (v siteView) fits(cells []Cell) error {
 	for _, c := range cells {
-		if _, ok := v.powers[c.Name]; !ok {
-			known := slices.Sorted(maps.Keys(v.powers))
-			return errors.New("the controller has it, but with an " + field.Unknown("cell", c.Name, known))
+		if cellNamed(v.spec, c.Name) == nil {
+			return errors.New("the controller has it, but with an " + field.Unknown("cell", c.Name, cellNames(v.spec)))
 		}
 	}
-	givesAttempts := func(c Cell) bool {
-		return slices.ContainsFunc(c.Inputs, func(in source.Input) bool { return in.Gives.Has(source.Attempts) })
-	}
-	// Where another agent runs some of the cells, that one may count the site's attempts.
-	if len(cells) == len(v.powers) && !slices.ContainsFunc(cells, givesAttempts) {
-		return errors.New("no source counts attempts, so no slot would be learned from; " +
-			"map registration_attempts, or add an attempts_source")
-	}
-	return nil
-}
-
-func (v siteView) timing() source.Timing {
-	// Each is zero if it is not known.
-	length, _ := time.ParseDuration(v.spec.GetSlot().GetLength())
-	grace, _ := time.ParseDuration(v.spec.GetSlot().GetGrace())
-	return source.Timing{Length: length, Grace: grace}
+	return fitAttempts(cells, v.spec)
 }
 
 func checkCell(ctx context.Context, site string, c Cell, view siteView) []Finding {
-	read := c.Driver.Read
-	if checker, ok := c.Driver.(driver.Checker); ok {
-		read = checker.Check
-	}
-	reading, err := read(ctx)
-	detail := "the cell is off the air"
-	var from *float64
-	if reading.OnAir {
-		detail = fmt.Sprintf("the cell is on the air at %g dBm", reading.DBm)
-		from = &reading.DBm
-	}
-	assigned, known := view.powers[c.Name]
-	if known && !same(&reading, &driver.Reading{OnAir: true, DBm: assigned}) {
-		detail += fmt.Sprintf(", and a running agent will set it to %g dBm", assigned)
-	}
+	g := view.goalFor(c)
+	detail, err := checkDriver(ctx, c, g)
 	findings := []Finding{finding(site, c.Name, "driver", detail, err)}
-	if known && c.Limits != (Limits{}) {
-		allowed := fmt.Sprintf("they allow the assigned %g dBm", assigned)
-		findings = append(findings, finding(site, c.Name, "limits", allowed, c.Limits.check(assigned, from)))
+	if g != nil && c.Limits != (Limits{}) && !c.WatchOnly {
+		detail := fmt.Sprintf("they allow the assigned %g dBm", g.dbm)
+		note, err := c.fitLimits(view.spec)
+		if note != "" {
+			detail += ", but " + note
+		}
+		findings = append(findings, finding(site, c.Name, "limits", detail, cmp.Or(c.Limits.checkBounds(g.dbm), err)))
 	}
 	for _, in := range c.Inputs {
 		part := "source"
@@ -157,12 +132,45 @@ func checkCell(ctx context.Context, site string, c Cell, view siteView) []Findin
 	return findings
 }
 
-func checkInput(ctx context.Context, in source.Input, view siteView) (string, error) {
-	switch {
-	case in.Live != nil:
-		return in.Live.Check(ctx, view.timing())
-	case view.spec.GetSlot().GetLockstep():
-		return "", errLockstep
+// checkDriver reads a cell, and fails if the agent would write to it on starting. The goal is nil if it is not known.
+func checkDriver(ctx context.Context, c Cell, g *goal) (string, error) {
+	if _, simulated := c.Driver.(*driver.Sim); simulated {
+		return "the cell is simulated", nil
 	}
-	return in.Late.Check(ctx, view.timing())
+	read := c.Driver.Read
+	if checker, ok := c.Driver.(driver.Checker); ok {
+		read = checker.Check
+	}
+	reading, err := read(ctx)
+	detail := "the cell is off the air"
+	if reading.OnAir {
+		detail = fmt.Sprintf("the cell is on the air at %g dBm", reading.DBm)
+	}
+	m := &memory{CapDBm: reading.CapDBm}
+	if reading.HasPower() {
+		m.DBm = &reading.DBm
+	}
+	if err != nil || g == nil || c.WatchOnly || is(m.DBm, g.target(m)) {
+		return detail, err
+	}
+	switch p := g.plan(m, c.Limits, time.Now()); {
+	case p.forCap:
+		return "", fmt.Errorf("%s, and a running agent will lower it to %g dBm, as %s", detail, p.dbm, p.why)
+	case errors.Is(p.obstacle, errHeld):
+		return fmt.Sprintf("%s, and stays so: %g dBm is assigned, but %v", detail, g.dbm, errHeld), nil
+	case p.obstacle != nil && !errors.Is(p.obstacle, errShut):
+		return "", fmt.Errorf("%s, and cannot be set to the assigned %g dBm: %w", detail, g.dbm, p.obstacle)
+	}
+	return "", fmt.Errorf("%s, and a running agent will set it to %g dBm; if that is not meant, "+
+		"correct its initial_power_dbm, or run `sond pause` first", detail, g.target(m))
+}
+
+func checkInput(ctx context.Context, in source.Input, view siteView) (string, error) {
+	if in.Live != nil {
+		return in.Live.Check(ctx, timingOf(view.spec))
+	}
+	if err := fitInput(in, view.spec); err != nil {
+		return "", err
+	}
+	return in.Late.Check(ctx, timingOf(view.spec))
 }

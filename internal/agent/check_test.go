@@ -26,14 +26,13 @@ func (p *plant) findings() string {
 
 func TestCheckSaysWhatWorksAndChangesNothing(t *testing.T) {
 	inPlant(t, limited("max_dbm: 10"), func(t *testing.T, p *plant) {
-		p.pin(10)
 		until(15)
 		got := p.findings()
 		for _, want := range []string{
 			"/ controller: localhost:1",
 			"s/ site: the controller has it and its cells, with slots of 10m and a grace of 35m\n",
-			"s/a driver: the cell is on the air at 5 dBm, and a running agent will set it to 10 dBm\n",
-			"s/a limits: they allow the assigned 10 dBm\n",
+			"s/a driver: the cell is on the air at 5 dBm\n",
+			"s/a limits: they allow the assigned 5 dBm\n",
 			"s/a source: pm/946685400000-a.xml.gz is for 2000-01-01 00:00:00 to 00:10:00 UTC, and came 4m after that; " +
 				"it has covered 81375, uncovered 23625\n",
 			"s/b driver: the cell is on the air at 5 dBm\n",
@@ -64,6 +63,12 @@ func TestCheckSaysWhatToFix(t *testing.T) {
 			p.device(func(d *acstest.Device) { d.Offline = true })
 		},
 		"s/a limits: 5 dBm is above its max_dbm of 0":            edit("name: a,", "name: a, limits: {max_dbm: 0},"),
+		"s/a limits: its max_step_db of 3 is less than the 5 dB": edit("name: a,", "name: a, limits: {max_step_db: 3},"),
+		"s/a source: its wait of 30m for counter files is beyond the site's slot.grace of 20m": func(p *plant) {
+			spec := held()
+			spec.Slot.Grace = "20m"
+			p.put(spec)
+		},
 		"s/a source: pm/946685400000-a.xml.gz has no value of X": edit("RSRP.Bin[0]", "X"),
 		"s/a source: counter files need timed slots": func(p *plant) {
 			spec := held()
@@ -78,6 +83,33 @@ func TestCheckSaysWhatToFix(t *testing.T) {
 			breaks(p)
 			if got := p.findings(); !strings.HasPrefix(got, "FIX "+want) {
 				t.Errorf("got  %swant FIX %s", got, want)
+			}
+		})
+	}
+}
+
+func TestAWriteThatAStartWouldMakeIsNoOK(t *testing.T) {
+	const lowered = "s/a driver: the cell is on the air at 1 dBm"
+	pause := func(p *plant) {
+		_, err := p.Halt("s", site.Command{}, (*site.Site).Pause)
+		testkit.Must(p.t, err)
+	}
+	watchOnly := func(p *plant) { p.file = strings.Replace(p.file, "    cells:", "    watch_only: true\n    cells:", 1) }
+	for _, c := range []struct {
+		prepare func(*plant)
+		want    string
+	}{
+		{func(*plant) {}, "FIX " + lowered + ", and a running agent will set it to 5 dBm"},
+		{pause, lowered + ", and stays so: 5 dBm is assigned, but the site holds its powers"},
+		{func(p *plant) { pause(p); p.pin(10) }, "FIX " + lowered + ", and a running agent will set it to 10 dBm"},
+		{watchOnly, lowered + "\n"},
+	} {
+		inPlant(t, layout{dbm: 1}, func(t *testing.T, p *plant) {
+			until(15)
+			c.prepare(p)
+			got := p.findings()
+			if !strings.Contains(got, c.want) || strings.HasPrefix(got, "FIX") != strings.HasPrefix(c.want, "FIX") {
+				t.Errorf("got  %swant %s", got, c.want)
 			}
 		})
 	}
