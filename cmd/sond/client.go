@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
@@ -117,10 +118,19 @@ func awaitCredential(ctx context.Context) {
 }
 
 // boundedCall bounds each call, and words its error for a person.
-func boundedCall(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
+func boundedCall(
+	ctx context.Context, method string, req, reply any,
+	conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption,
+) error {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	return explain(invoke(ctx, method, req, reply, conn, opts...))
+	var reached peer.Peer
+	err := invoke(ctx, method, req, reply, conn, append(opts, grpc.Peer(&reached))...)
+	if status.Code(err) == codes.DeadlineExceeded && reached.Addr != nil {
+		return fmt.Errorf("the controller at %s took the call, but gave no answer in %s; "+
+			"it may still carry it out, so look at 'sond status' before you try again", reached.Addr, callTimeout)
+	}
+	return explain(err)
 }
 
 // explain words a call's error for a person.

@@ -1,11 +1,17 @@
 package main
 
 import (
+	"context"
+	"net"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/status"
 
 	"sond/internal/daemon"
 )
@@ -25,4 +31,28 @@ func TestACommandWaitsAMomentForANewControllersCredential(t *testing.T) {
 			t.Error("it did not wait for the file")
 		}
 	})
+}
+
+func TestAControllerThatTookACallIsNotSaidToBeAway(t *testing.T) {
+	for want, addr := range map[string]net.Addr{
+		"took the call, but gave no answer": &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 7470},
+		"no controller answers":             nil,
+	} {
+		timeOut := func(_ context.Context, _ string, _, _ any, _ *grpc.ClientConn, opts ...grpc.CallOption) error {
+			opts[0].(grpc.PeerCallOption).PeerAddr.Addr = addr
+			return status.FromContextError(context.DeadlineExceeded).Err()
+		}
+		if err := boundedCall(t.Context(), "", nil, nil, nil, timeOut); !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
+func TestOtherPeoplesTextCannotBreakALineOrATable(t *testing.T) {
+	var p printout
+	p.linef("fault: %s", "one\nwarning: none")
+	p.table([]string{"a\tb", "c\nd"})
+	if want := `fault: one\u000awarning: none` + "\n" + `a\u0009b  c\u000ad` + "\n"; p.String() != want {
+		t.Errorf("got %q, want %q", p.String(), want)
+	}
 }

@@ -16,7 +16,7 @@ func (c *Controller) Put(cmd site.Command, spec *sonv1.Site, reset bool) (*View,
 		return nil, 0, err
 	}
 	outcome := sonv1.PutOutcome_PUT_OUTCOME_CREATED
-	view, err := c.step(spec.GetName(), runningOrNoSite, func(e *entry, now time.Time) (err error) {
+	view, err := c.step(spec.GetName(), runningOrNoSite, ordered, func(e *entry, now time.Time) (err error) {
 		cmd.Time = now
 		if e.site != nil {
 			outcome, err = e.site.Reconfigure(cmd, config, reset)
@@ -44,15 +44,24 @@ func (c *Controller) configure(spec *sonv1.Site) (config *site.Config, err error
 
 // Command has a site carry out an operator's command.
 func (c *Controller) Command(name string, cmd site.Command, do func(*site.Site, site.Command) error) (*View, error) {
-	return c.step(name, runningSite, func(e *entry, now time.Time) error {
+	return c.step(name, runningSite, ordered, func(e *entry, now time.Time) error {
 		cmd.Time = now
 		return do(e.site, cmd)
 	})
 }
 
+// Halt is Command for a pause or a revert, which wait for no decision that the site is making.
+func (c *Controller) Halt(name string, cmd site.Command, do func(*site.Site, site.Command)) (*View, error) {
+	return c.step(name, runningSite, urgent, func(e *entry, now time.Time) error {
+		cmd.Time = now
+		do(e.site, cmd)
+		return nil
+	})
+}
+
 // Delete removes a site with its history, even one that is set aside.
 func (c *Controller) Delete(name string, cmd site.Command) error {
-	_, err := c.step(name, runningOrSetAside, func(e *entry, now time.Time) error {
+	_, err := c.step(name, runningOrSetAside, ordered, func(e *entry, now time.Time) error {
 		cmd.Time = now
 		if e.site == nil {
 			e.deletion = deletionOfUnreadable(name, cmd)
@@ -82,17 +91,13 @@ func (c *Controller) Import(cmd site.Command, records *store.Site) error {
 	if err != nil {
 		return err
 	}
-	_, err = c.step(name, runningOrNoSite, func(e *entry, now time.Time) error {
+	_, err = c.step(name, runningOrNoSite, ordered, func(e *entry, now time.Time) error {
 		if e.site != nil {
 			return field.Errorf("archive",
 				"there is a site %q already, and an import overwrites nothing; delete it first", name)
 		}
-		for _, batch := range past {
-			batch.Fence = e.fence
-			outcome := c.committer.commit(batch)
-			if outcome.Err != nil {
-				return unavailable(outcome.Err)
-			}
+		if _, err := c.committer.commitAll(past, e.fence); err != nil {
+			return err
 		}
 		cmd.Time = now
 		e.site = imported

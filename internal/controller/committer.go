@@ -46,6 +46,22 @@ func startCommitter(s *store.Store, log *slog.Logger, observe func(time.Duration
 	return c
 }
 
+// commitAll commits batches one after another under a fence, until one fails. It returns the last one's version.
+func (c *committer) commitAll(batches []store.Batch, fence store.Fence) (version store.Version, err error) {
+	for _, batch := range batches {
+		batch.Fence = fence
+		outcome := c.commit(batch)
+		if errors.Is(outcome.Err, store.ErrTooLarge) {
+			return 0, outcome.Err
+		}
+		if outcome.Err != nil {
+			return 0, unavailable(outcome.Err)
+		}
+		version = outcome.Version
+	}
+	return version, nil
+}
+
 // commit waits until a batch is stored, or has failed.
 func (c *committer) commit(batch store.Batch) store.Outcome {
 	outcome := make(chan store.Outcome, 1)
@@ -100,7 +116,8 @@ func (c *committer) write(group []commitRequest) {
 	outcomes := c.store.Write(batches)
 	var failure error
 	for _, o := range outcomes {
-		if o.Err != nil && !errors.Is(o.Err, store.ErrFenced) {
+		// These two are one site's failures.
+		if o.Err != nil && !errors.Is(o.Err, store.ErrFenced) && !errors.Is(o.Err, store.ErrTooLarge) {
 			failure = o.Err
 		}
 	}

@@ -5,8 +5,10 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
+	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -23,18 +25,16 @@ type Controller struct {
 	log        *slog.Logger
 	committer  *committer
 	watchers   watchers
-	beliefTurn chan struct{} // held while a belief is worked out, so that viewers can take one core at most
 	partitions [Partitions]partition
 }
 
 // New returns a controller that runs no site until it claims some. Observe is told of each commit.
 func New(s *store.Store, log *slog.Logger, observe func(took time.Duration, err error)) *Controller {
 	return &Controller{
-		store:      s,
-		log:        log,
-		committer:  startCommitter(s, log, observe),
-		watchers:   watchers{bySite: map[string][]*Watcher{}},
-		beliefTurn: make(chan struct{}, 1),
+		store:     s,
+		log:       log,
+		committer: startCommitter(s, log, observe),
+		watchers:  watchers{bySite: map[string][]*Watcher{}},
 	}
 }
 
@@ -55,7 +55,7 @@ func (c *Controller) Ready() error { return c.committer.health() }
 func (c *Controller) Submit(name string, reports []*sonv1.Report, mode site.Mode) ([]site.Outcome, *View, error) {
 	history := func(slot int64) (*sonv1.SlotRecord, error) { return c.store.Slot(name, slot) }
 	var outcomes []site.Outcome
-	view, err := c.step(name, runningSite, func(e *entry, now time.Time) (err error) {
+	view, err := c.step(name, runningSite, routine, func(e *entry, now time.Time) (err error) {
 		outcomes, err = e.site.Submit(now, reports, mode, history)
 		return err
 	})
@@ -108,17 +108,22 @@ func (c *Controller) Views() (views []*View) {
 
 // Belief returns what a site believes of each cell's power. It is worked out once for each change of the site.
 func (c *Controller) Belief(ctx context.Context, name string) (*sonv1.Belief, error) {
-	var believe func() (*sonv1.Belief, error)
-	view, err := c.step(name, runningSite, func(e *entry, _ time.Time) error {
+	if view, err := c.View(name); err == nil && view.belief.Load() != nil {
+		return view.belief.Load(), nil
+	}
+	var believe func(context.Context) (*sonv1.Belief, error)
+	var turn chan struct{}
+	view, err := c.step(name, runningSite, routine, func(e *entry, _ time.Time) error {
 		believe = e.site.Believer()
+		turn = e.beliefTurn
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
 	select {
-	case c.beliefTurn <- struct{}{}:
-		defer func() { <-c.beliefTurn }()
+	case turn <- struct{}{}:
+		defer func() { <-turn }()
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
@@ -127,19 +132,27 @@ func (c *Controller) Belief(ctx context.Context, name string) (*sonv1.Belief, er
 		return belief, nil
 	}
 	err = c.recovering(name, func() (err error) {
-		belief, err = believe()
+		belief, err = believe(ctx)
 		return err
 	})
-	if err == nil {
-		view.belief.Store(belief)
+	if err != nil {
+		return nil, err
 	}
-	return belief, err
+	view.belief.Store(belief)
+	return belief, nil
 }
 
 // History returns a site's closed slots. Those of a site that is set aside may still be readable.
 func (c *Controller) History(name string, r store.Range) ([]*sonv1.SlotRecord, error) {
-	if _, err := c.Inspect(name); err != nil {
+	view, err := c.Inspect(name)
+	if err != nil {
 		return nil, err
 	}
-	return c.store.History(name, r)
+	// A large change writes its history ahead, which must not show until all of it is stored.
+	end := cmp.Or(view.Status().GetOldestOpenSlot(), math.MaxInt64)
+	if r.Backward {
+		r.From = min(r.From, end-1)
+	}
+	records, err := c.store.History(name, r)
+	return slices.DeleteFunc(records, func(r *sonv1.SlotRecord) bool { return r.GetSlot() >= end }), err
 }

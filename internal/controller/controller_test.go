@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -30,6 +31,7 @@ type disk struct {
 	delay     atomic.Int64
 	readDelay atomic.Int64
 	commits   atomic.Int64
+	refuses   atomic.Pointer[string] // the site whose changes are too large
 }
 
 func (d *disk) Write(batches []store.Batch) []store.Outcome {
@@ -37,6 +39,9 @@ func (d *disk) Write(batches []store.Batch) []store.Outcome {
 	d.commits.Add(1)
 	if d.full.Load() {
 		return slices.Repeat([]store.Outcome{{Err: errors.New("no space left on device")}}, len(batches))
+	}
+	if site := d.refuses.Load(); site != nil && store.SiteOf(batches[0].Anchor) == *site {
+		return slices.Repeat([]store.Outcome{{Err: store.ErrTooLarge}}, len(batches))
 	}
 	return d.Backend.Write(batches)
 }
@@ -246,13 +251,43 @@ func TestAPanicUndoesOnlyItsStep(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		f.put(sitetest.Spec("s", "cbpa"))
 		testkit.Must(f.t, f.report("s"))
-		_, err := f.step("s", runningSite, func(e *entry, now time.Time) error {
+		_, err := f.step("s", runningSite, routine, func(e *entry, now time.Time) error {
 			e.site.Reset(site.Command{Time: now})
 			panic("a bug")
 		})
 		testkit.Must(f.t, f.report("s"))
 		if err == nil || f.status("s").GetBest() == nil || f.status("s").GetEstimatedRegret() == 0 {
 			t.Errorf("got %v, and then %v", err, f.status("s"))
+		}
+	})
+}
+
+func TestAChangeThatIsTooLargeIsItsOwnSitesFailure(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Timed(sitetest.Spec("large", "cbpa"), "15m", "2m"))
+		f.put(sitetest.Spec("small", "cbpa"))
+		f.disk.refuses.Store(new("large"))
+		pass(16*time.Minute + retryAfter/2)
+		testkit.Must(t, f.report("small"))
+		testkit.Must(t, f.Ready())
+		warns := func() (times int) {
+			for _, w := range f.status("large").GetWarnings() {
+				if w.GetKind() == sonv1.WarningKind_WARNING_KIND_CHANGE_TOO_LARGE {
+					times++
+				}
+			}
+			return times
+		}
+		if warns() != 1 || f.status("large").GetAttention() != sonv1.Attention_ATTENTION_URGENT {
+			t.Errorf("its status is %v", f.status("large"))
+		}
+		if n := strings.Count(f.logged.String(), "level=ERROR"); n != 1 {
+			t.Errorf("%d errors were logged:\n%s", n, &f.logged)
+		}
+		f.disk.refuses.Store(nil)
+		pass(retryAfter)
+		if warns() != 0 || f.status("large").GetAssignment().GetSlot() != 2 {
+			t.Errorf("afterwards it is %v", f.status("large"))
 		}
 	})
 }

@@ -1,7 +1,6 @@
 package controller
 
 import (
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,13 +15,31 @@ type entry struct {
 	fence store.Fence
 	view  atomic.Pointer[View] // nil while the store is not known to have such a site
 
-	mu      sync.Mutex // held for a whole step, commit included
+	// The channels are locks for which a wait can be given up.
+	turn       chan struct{} // held for a whole step, commit included
+	beliefTurn chan struct{} // held while a belief is worked out, so that a site's viewers take one core at most
+	// stage is this entry's, and former that of the one which it has overtaken, if any.
+	stage, former *atomic.Int32
+
+	// The rest is for whoever has the turn.
 	site    *site.Site // nil if it must be loaded, does not exist or is set aside
-	version store.Version
+	base    store.Base
 	timer   *time.Timer
 	removed bool
 	// deletion is the change that removes a site which is set aside, and so cannot make one itself.
 	deletion *record.Change
+	// tooLarge is why the store refused the site's last change, if that was for its size.
+	tooLarge error
+}
+
+func newEntry(name string, fence store.Fence) *entry {
+	return &entry{
+		name:       name,
+		fence:      fence,
+		turn:       make(chan struct{}, 1),
+		beliefTurn: make(chan struct{}, 1),
+		stage:      &atomic.Int32{},
+	}
 }
 
 // unreadable returns why the site is set aside, or nil if it is not.

@@ -18,8 +18,8 @@ func (c *Controller) load(e *entry) error {
 	if e.site != nil {
 		return nil
 	}
-	snapshot, version, err := c.store.Load(e.name)
-	e.version = version
+	snapshot, base, err := c.store.Load(e.name)
+	e.base = base
 	switch {
 	case errors.Is(err, store.ErrNotFound):
 		c.publish(e, nil)

@@ -64,6 +64,7 @@ func TestAnUnreadableSiteIsSetAsideAsItIsAndCanBeDeleted(t *testing.T) {
 		"noise in its listing":       noiseIn("n/bad"),
 		"no state":                   lossOf("s/bad\x00s"),
 		"no configuration":           lossOf("s/bad\x00c"),
+		"no model":                   lossOf("s/bad\x00d"),
 		"nothing but its listing":    lossOf("s/bad\x00"),
 		"a state with no open slot":  stateWith(func(s *record.State) { s.Open = nil }),
 		"a state with a gap":         stateWith(func(s *record.State) { s.ReplayFrom = 1000 }),
@@ -100,12 +101,12 @@ func TestAModelThatThePolicyRejectsIsRebuiltAndLogged(t *testing.T) {
 		testkit.Must(t, f.report("s"))
 		f.Close()
 		records := &store.Store{Backend: f.disk}
-		snapshot, version, err := records.Load("s")
+		snapshot, base, err := records.Load("s")
 		testkit.Must(t, err)
 		change := &record.Change{Site: "s", State: snapshot.GetState(), Model: []byte("noise")}
-		batch, err := records.Batch(change, version)
+		batches, _, err := records.Batches(change, base)
 		testkit.Must(t, err)
-		testkit.Must(t, f.disk.Write([]store.Batch{batch})[0].Err)
+		testkit.Must(t, f.disk.Write(batches)[0].Err)
 
 		f.open()
 		testkit.Must(t, f.report("s"))

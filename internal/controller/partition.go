@@ -59,7 +59,7 @@ func (c *Controller) Claim(fences map[int]store.Fence) error {
 		if !claimed || ctx.Err() != nil {
 			continue
 		}
-		e := &entry{name: name, fence: fence}
+		e := newEntry(name, fence)
 		entries = append(entries, e)
 		loads.Go(func() error { return c.load(e) })
 	}
@@ -109,22 +109,31 @@ func (c *Controller) Release(index int) {
 }
 
 // lock waits for a site's turn. The step that follows must end with unlock.
-func (p *partition) lock(name string, needs need) (*entry, error) {
+func (p *partition) lock(name string, needs need, r rank) (*entry, error) {
 	for {
 		e, err := p.admit(name, needs)
 		if err != nil {
 			return nil, err
 		}
-		e.mu.Lock()
-		if !e.removed {
+		if r == urgent {
+			e = p.awaitUrgently(e)
+		} else {
+			e.turn <- struct{}{}
+		}
+		// Meanwhile the entry may have been overtaken, or its site deleted and made again.
+		switch {
+		case e == nil:
+			p.busy.Done()
+		case e.removed:
+			p.unlock(e)
+		default:
 			return e, nil
 		}
-		p.unlock(e) // the site was deleted meanwhile, and may have been made again
 	}
 }
 
 func (p *partition) unlock(e *entry) {
-	e.mu.Unlock()
+	<-e.turn
 	p.busy.Done()
 }
 
@@ -139,7 +148,7 @@ func (p *partition) admit(name string, needs need) (*entry, error) {
 	case e == nil && needs != runningOrNoSite:
 		return nil, &NotFoundError{name}
 	case e == nil:
-		e = &entry{name: name, fence: p.fence}
+		e = newEntry(name, p.fence)
 		p.entries[name] = e
 	}
 	p.busy.Add(1)

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"runtime/debug"
 	"time"
+
+	"sond/internal/store"
 )
 
 // retryAfter is how soon a site that could not be stored tries to catch up with the store and the clock.
@@ -31,9 +33,19 @@ type action func(e *entry, now time.Time) error
 //  5. Publish the new view, and tell the watchers.
 //
 // Even a refused request is committed, as it may have closed a slot whose time had come.
-func (c *Controller) step(name string, needs need, act action) (*View, error) {
+// Until its commit, an urgent command can overtake it, as overtake.go tells.
+func (c *Controller) step(name string, needs need, r rank, act action) (*View, error) {
+	for {
+		view, err := c.stepOnce(name, needs, r, act)
+		if r != routine || !errors.Is(err, ErrOvertaken) {
+			return view, err
+		}
+	}
+}
+
+func (c *Controller) stepOnce(name string, needs need, r rank, act action) (*View, error) {
 	p := c.partitionOf(name)
-	e, err := p.lock(name, needs)
+	e, err := p.lock(name, needs, r)
 	if err != nil {
 		return nil, err
 	}
@@ -48,7 +60,9 @@ func (c *Controller) step(name string, needs need, act action) (*View, error) {
 		if refusal != nil {
 			return nil //nolint:nilerr // a refusal is no failure of the step, and leaves the site in memory
 		}
-		refusal = act(e, time.Now())
+		if err := e.overtakable(r, func() { refusal = act(e, time.Now()) }); err != nil {
+			return err
+		}
 		changed, err := c.commit(e)
 		if changed {
 			c.publish(e, c.viewOf(e.site))
@@ -56,9 +70,7 @@ func (c *Controller) step(name string, needs need, act action) (*View, error) {
 		return err
 	})
 	if err != nil {
-		// A commit that reported failure may have been stored after all, so the next step starts from the store.
-		e.site = nil
-		e.wakeAt(time.Now().Add(retryAfter), c.tick)
+		c.undo(e, err)
 		return nil, err
 	}
 	view := e.view.Load()
@@ -66,6 +78,22 @@ func (c *Controller) step(name string, needs need, act action) (*View, error) {
 		p.remove(e)
 	}
 	return view, refusal
+}
+
+// undo drops what a failed step did to the memory.
+func (c *Controller) undo(e *entry, cause error) {
+	// A commit that reported failure may have been stored after all, so the next step starts from the store.
+	e.site = nil
+	if e.removed {
+		e.stopTimer()
+		return
+	}
+	e.wakeAt(time.Now().Add(retryAfter), c.tick)
+	if errors.Is(cause, store.ErrTooLarge) && e.tooLarge == nil {
+		c.log.Error("cannot store the site's change; other sites go on", "site", e.name, "error", cause)
+		e.tooLarge = cause
+		c.publish(e, e.view.Load())
+	}
 }
 
 // commit sets a site's timer, and stores what has changed in it.
@@ -78,16 +106,16 @@ func (c *Controller) commit(e *entry) (changed bool, err error) {
 	if change == nil {
 		return false, nil
 	}
-	batch, err := c.store.Batch(change, e.version)
+	batches, next, err := c.store.Batches(change, e.base)
 	if err != nil {
 		return false, err
 	}
-	batch.Fence = e.fence
-	outcome := c.committer.commit(batch)
-	if outcome.Err != nil {
-		return false, unavailable(outcome.Err)
+	next.Version, err = c.committer.commitAll(batches, e.fence)
+	if err != nil {
+		return false, err
 	}
-	e.version = outcome.Version
+	e.base = next
+	e.tooLarge = nil
 	if change.Delete {
 		e.site = nil
 	}
@@ -96,6 +124,9 @@ func (c *Controller) commit(e *entry) (changed bool, err error) {
 
 // publish replaces a site's view, which is nil if there is no such site. The watchers hear only of a new assignment.
 func (c *Controller) publish(e *entry, view *View) {
+	if view != nil && e.tooLarge != nil {
+		view = view.withTooLarge(e.tooLarge)
+	}
 	before := e.view.Swap(view)
 	if revisionOf(before) != revisionOf(view) {
 		c.watchers.notify(e.name)
@@ -111,14 +142,15 @@ func revisionOf(view *View) int64 {
 
 // tick gives a site the time.
 func (c *Controller) tick(name string) {
-	_, err := c.step(name, runningSite, func(e *entry, now time.Time) error {
+	_, err := c.step(name, runningSite, routine, func(e *entry, now time.Time) error {
 		e.site.Advance(now)
 		return nil
 	})
 	_, deleted := errors.AsType[*NotFoundError](err)
 	_, setAside := errors.AsType[*UnreadableError](err)
-	// The committer logs a failing store, once for all sites.
-	if err != nil && !deleted && !setAside && !errors.Is(err, ErrUnavailable) {
+	// A failing store is logged once for all sites, and a change that is too large once for its own.
+	logged := errors.Is(err, ErrUnavailable) || errors.Is(err, store.ErrTooLarge)
+	if err != nil && !deleted && !setAside && !logged {
 		c.log.Error("cannot advance the site", "site", name, "error", err)
 	}
 }

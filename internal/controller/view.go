@@ -5,6 +5,8 @@ import (
 	"runtime/debug"
 	"sync/atomic"
 
+	"google.golang.org/protobuf/proto"
+
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/site"
 )
@@ -58,6 +60,17 @@ func (c *Controller) statusOf(a *sonv1.Assignment, describe func() *sonv1.SiteSt
 		}
 	}()
 	return describe()
+}
+
+// withTooLarge returns the view of a site that is stuck where this one has it.
+func (v *View) withTooLarge(cause error) *View {
+	status := proto.CloneOf(v.status)
+	status.Attention = sonv1.Attention_ATTENTION_URGENT
+	status.Warnings = append(status.Warnings, &sonv1.Warning{
+		Kind:    sonv1.WarningKind_WARNING_KIND_CHANGE_TOO_LARGE,
+		Message: fmt.Sprintf("Its last change was not stored, and its cells keep their power: %v.", cause),
+	})
+	return &View{Name: v.Name, spec: v.spec, status: status, unreadable: v.unreadable}
 }
 
 func unreadableView(err *UnreadableError) *View {

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"context"
 	"math"
 
 	"sond/internal/pif"
@@ -67,7 +68,10 @@ type ProfilePoint = cellwise.ProfilePoint
 
 // Profiles is [cellwise.Learner.Profiles] for a site with any policy.
 // One that keeps no model gets one fitted to its evidence.
-func Profiles(p Problem, around power.Setting) ([][]ProfilePoint, error) {
+func Profiles(ctx context.Context, p Problem, around power.Setting) ([][]ProfilePoint, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
 	made := newCellwise(p, Options{})
 	if m, ok := made.(*modeler); ok {
 		return m.Profiles(around)

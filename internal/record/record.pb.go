@@ -204,6 +204,14 @@ type State struct {
 	ModelRebuiltSlot int64 `protobuf:"varint,18,opt,name=model_rebuilt_slot,json=modelRebuiltSlot,proto3" json:"model_rebuilt_slot,omitempty"`
 	// Why.
 	ModelRebuiltReason string `protobuf:"bytes,19,opt,name=model_rebuilt_reason,json=modelRebuiltReason,proto3" json:"model_rebuilt_reason,omitempty"`
+	// How many records the store keeps of the slots before those in open. Only a stored state has this, and the next.
+	WaitingRecords int64 `protobuf:"varint,20,opt,name=waiting_records,json=waitingRecords,proto3" json:"waiting_records,omitempty"`
+	// The generation in their keys.
+	WaitingGeneration int64 `protobuf:"varint,21,opt,name=waiting_generation,json=waitingGeneration,proto3" json:"waiting_generation,omitempty"`
+	// How many tallies are stored; 0 if the first release stored them.
+	StoredTallies int64 `protobuf:"varint,22,opt,name=stored_tallies,json=storedTallies,proto3" json:"stored_tallies,omitempty"`
+	// A model is stored.
+	StoredModel bool `protobuf:"varint,23,opt,name=stored_model,json=storedModel,proto3" json:"stored_model,omitempty"`
 	// The slot of last_score; 0 if an earlier release stored it.
 	LastScoreSlot int64 `protobuf:"varint,30,opt,name=last_score_slot,json=lastScoreSlot,proto3" json:"last_score_slot,omitempty"`
 	// When that slot ended.
@@ -377,6 +385,34 @@ func (x *State) GetModelRebuiltReason() string {
 		return x.ModelRebuiltReason
 	}
 	return ""
+}
+
+func (x *State) GetWaitingRecords() int64 {
+	if x != nil {
+		return x.WaitingRecords
+	}
+	return 0
+}
+
+func (x *State) GetWaitingGeneration() int64 {
+	if x != nil {
+		return x.WaitingGeneration
+	}
+	return 0
+}
+
+func (x *State) GetStoredTallies() int64 {
+	if x != nil {
+		return x.StoredTallies
+	}
+	return 0
+}
+
+func (x *State) GetStoredModel() bool {
+	if x != nil {
+		return x.StoredModel
+	}
+	return false
 }
 
 func (x *State) GetLastScoreSlot() int64 {
@@ -1248,7 +1284,7 @@ const file_record_proto_rawDesc = "" +
 	"\x06recent\x18\x05 \x03(\v2\x12.son.v1.SlotRecordR\x06recent\x12!\n" +
 	"\fpolicy_model\x18\x06 \x01(\fR\vpolicyModel\"#\n" +
 	"\aListing\x12\x18\n" +
-	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xd4\a\n" +
+	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xf6\b\n" +
 	"\x05State\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x03R\vincarnation\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x03R\brevision\x12$\n" +
@@ -1275,7 +1311,11 @@ const file_record_proto_rawDesc = "" +
 	"\vserved_only\x18\x11 \x01(\bR\n" +
 	"servedOnly\x12,\n" +
 	"\x12model_rebuilt_slot\x18\x12 \x01(\x03R\x10modelRebuiltSlot\x120\n" +
-	"\x14model_rebuilt_reason\x18\x13 \x01(\tR\x12modelRebuiltReason\x12&\n" +
+	"\x14model_rebuilt_reason\x18\x13 \x01(\tR\x12modelRebuiltReason\x12'\n" +
+	"\x0fwaiting_records\x18\x14 \x01(\x03R\x0ewaitingRecords\x12-\n" +
+	"\x12waiting_generation\x18\x15 \x01(\x03R\x11waitingGeneration\x12%\n" +
+	"\x0estored_tallies\x18\x16 \x01(\x03R\rstoredTallies\x12!\n" +
+	"\fstored_model\x18\x17 \x01(\bR\vstoredModel\x12&\n" +
 	"\x0flast_score_slot\x18\x1e \x01(\x03R\rlastScoreSlot\x12B\n" +
 	"\x0flast_score_time\x18\x1f \x01(\v2\x1a.google.protobuf.TimestampR\rlastScoreTime\x12\x10\n" +
 	"\x03era\x18  \x01(\x03R\x03era\x12%\n" +

@@ -40,6 +40,21 @@ func (s siteService) command(
 	return s.status(view), nil
 }
 
+// halt is command for one that is urgent.
+func (s siteService) halt(
+	ctx context.Context, req commandRequest, do func(*site.Site, site.Command),
+) (*sonv1.SiteStatus, error) {
+	cmd, err := commandOf(ctx, req)
+	if err != nil {
+		return nil, rpcError(err)
+	}
+	view, err := s.Controller.Halt(req.GetName(), cmd, do)
+	if err != nil {
+		return nil, rpcError(err)
+	}
+	return s.status(view), nil
+}
+
 // always adapts a command that no site refuses.
 func always(do func(*site.Site, site.Command)) func(*site.Site, site.Command) error {
 	return func(s *site.Site, cmd site.Command) error {
@@ -54,7 +69,7 @@ func (s siteService) ResetSite(ctx context.Context, req *sonv1.ResetSiteRequest)
 }
 
 func (s siteService) PauseSite(ctx context.Context, req *sonv1.PauseSiteRequest) (*sonv1.PauseSiteResponse, error) {
-	st, err := s.command(ctx, req, always((*site.Site).Pause))
+	st, err := s.halt(ctx, req, (*site.Site).Pause)
 	return &sonv1.PauseSiteResponse{Status: st}, err
 }
 
@@ -64,7 +79,7 @@ func (s siteService) ResumeSite(ctx context.Context, req *sonv1.ResumeSiteReques
 }
 
 func (s siteService) RevertSite(ctx context.Context, req *sonv1.RevertSiteRequest) (*sonv1.RevertSiteResponse, error) {
-	st, err := s.command(ctx, req, always((*site.Site).Revert))
+	st, err := s.halt(ctx, req, (*site.Site).Revert)
 	return &sonv1.RevertSiteResponse{Status: st}, err
 }
 

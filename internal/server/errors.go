@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"errors"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
@@ -44,13 +45,16 @@ func rpcError(err error) error {
 		return nil
 	case errors.Is(err, controller.ErrNotOwner):
 		return errNoOwner
-	case errors.Is(err, controller.ErrUnavailable), errors.Is(err, store.ErrUnreachable):
+	case errors.Is(err, controller.ErrUnavailable), errors.Is(err, store.ErrUnreachable),
+		errors.Is(err, store.ErrTooLarge):
 		return status.Error(codes.Unavailable, err.Error()) // whatever code etcd gave the cause
 	case hasCode:
 		return err
+	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
+		return status.FromContextError(err).Err()
 	case is[*controller.NotFoundError](err):
 		return status.Error(codes.NotFound, err.Error())
-	case is[*controller.UnreadableError](err):
+	case is[*controller.UnreadableError](err), errors.Is(err, controller.ErrOvertaken):
 		return status.Error(codes.FailedPrecondition, err.Error())
 	case is[*field.Error](err):
 		return status.Error(codes.InvalidArgument, err.Error())

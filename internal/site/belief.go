@@ -1,13 +1,15 @@
 package site
 
 import (
+	"context"
+
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/policy"
 )
 
 // Believer returns a function that works out what the site now believes of each cell's power. That takes
 // as long as a decision, so it shares nothing with the site, which may go on meanwhile.
-func (s *Site) Believer() func() (*sonv1.Belief, error) {
+func (s *Site) Believer() func(context.Context) (*sonv1.Belief, error) {
 	c, around := s.config, s.belief().Best
 	if around == nil {
 		around = s.Setting()
@@ -18,8 +20,8 @@ func (s *Site) Believer() func() (*sonv1.Belief, error) {
 	problem.Barred = nil
 	problem.Model = s.model()
 	problem.Evidence = s.evidence.Clone()
-	return func() (*sonv1.Belief, error) {
-		profiles, err := policy.Profiles(problem, around)
+	return func(ctx context.Context) (*sonv1.Belief, error) {
+		profiles, err := policy.Profiles(ctx, problem, around)
 		belief := &sonv1.Belief{AroundPowersDbm: c.Powers(around)}
 		for k, points := range profiles {
 			cell := &sonv1.CellBelief{Name: c.Cells[k]}

@@ -22,7 +22,7 @@ type Command struct {
 
 // Pause keeps the site's powers, but for a move that an operator or the limits have called for.
 func (s *Site) Pause(cmd Command) {
-	s.Advance(cmd.Time)
+	s.advanceToHalt(cmd.Time)
 	g := s.guard()
 	if g.GetPaused() {
 		return
@@ -38,6 +38,13 @@ func (s *Site) Pause(cmd Command) {
 	g.Paused = true
 	s.blocks.End()
 	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_PAUSED)
+}
+
+// advanceToHalt is Advance without the policy's slow work, whose choice a pause or a revert would only drop.
+func (s *Site) advanceToHalt(now time.Time) {
+	s.halting = true
+	s.Advance(now)
+	s.halting = false
 }
 
 func yieldsToPause(rule sonv1.Rule) bool {
@@ -58,7 +65,7 @@ func (s *Site) Resume(cmd Command) {
 
 // Revert goes back to the initial powers, or as near as the limits allow, and pauses there.
 func (s *Site) Revert(cmd Command) {
-	s.Advance(cmd.Time)
+	s.advanceToHalt(cmd.Time)
 	g := s.guard()
 	target := s.limited.Fit(s.config.Initial)
 	arrived := s.Setting().Equal(target)

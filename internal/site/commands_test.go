@@ -9,6 +9,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field/wording"
+	"sond/internal/policy"
 	"sond/internal/power"
 	"sond/internal/site/sitetest"
 )
@@ -230,6 +231,40 @@ func TestGuardsThatCannotWorkAreRefused(t *testing.T) {
 		}
 		if err == nil || !strings.HasPrefix(err.Error(), problem) {
 			t.Errorf("got %v, want %s", err, problem)
+		}
+	}
+}
+
+// A counting policy counts its choices.
+type counting struct {
+	policy.Policy
+	choices int
+}
+
+func (c *counting) Choose(m policy.Moment) (policy.Decision, error) {
+	c.choices++
+	return c.Policy.Choose(m)
+}
+
+func TestAPauseOrARevertClosesDueSlotsWithoutADecision(t *testing.T) {
+	for name, c := range map[string]struct {
+		do      func(*Site, Command)
+		decides bool
+	}{
+		"pause":  {(*Site).Pause, false},
+		"revert": {(*Site).Revert, false},
+		"resume": {(*Site).Resume, true},
+	} {
+		h := start(t, sitetest.Timed(sitetest.Spec("s", "uipa"), "15m", "2m"))
+		if _, err := h.try(AllOrNone, sitetest.Reports(h.Assignment())...); err != nil {
+			t.Fatal(err)
+		}
+		asked := &counting{Policy: h.policy}
+		h.policy = asked
+		h.now = h.now.Add(16 * time.Minute)
+		c.do(h.Site, h.command())
+		if learned := h.Status().GetTotals().GetLearnedSlots(); learned != 1 || (asked.choices > 0) != c.decides {
+			t.Errorf("%s: %d slots were learned from, with %d choices", name, learned, asked.choices)
 		}
 	}
 }

@@ -147,7 +147,7 @@ func (s *Site) review() {
 }
 
 func (s *Site) reconsider() {
-	if m := s.modeler(); m != nil {
+	if m := s.modeler(); m != nil && !s.halting {
 		m.Reconsider()
 		s.unsaved.learning = true
 	}

@@ -67,7 +67,7 @@ func (s *Site) plan(now time.Time) {
 		g.Move = nil
 		s.blocks.End()
 		s.retreat(now)
-	case m == nil && !g.GetPaused() && s.blocks.Over():
+	case m == nil && !g.GetPaused() && !s.halting && s.blocks.Over():
 		s.consult(now)
 	}
 }

@@ -24,6 +24,13 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 	if !whole || len(b.GetSettingDbm()) != cells || len(state.GetSightings()) != cells {
 		return nil, errors.New("its state does not fit its configuration")
 	}
+	if stored := len(snapshot.GetTallies()); int64(stored) < state.GetStoredTallies() {
+		return nil, fmt.Errorf("it has the counts of %d settings, of %d that were stored",
+			stored, state.GetStoredTallies())
+	}
+	if state.GetStoredModel() && snapshot.GetPolicyModel() == nil {
+		return nil, errors.New("its policy's model is missing")
+	}
 	tallies := make([]*policy.Tally, len(snapshot.GetTallies()))
 	for i, t := range snapshot.GetTallies() {
 		fits := len(t.GetSettingDbm()) == cells && len(t.GetCells()) == cells && t.GetAll().GetSlots() > 0

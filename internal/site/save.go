@@ -62,6 +62,8 @@ func (s *Site) TakeChange() *record.Change {
 	}
 	s.behind = nil
 	s.state.ReplayFrom = 0
+	s.state.StoredTallies = int64(len(s.evidence.Tallies()))
+	s.state.StoredModel = change.Model != nil
 	return change
 }
 

@@ -33,6 +33,8 @@ type Site struct {
 	behind []*policy.Tally
 	// unassigned is set while the first choice is made, for cells that had no assignment. It is no switch.
 	unassigned bool
+	// halting is set while the slots that are due are closed ahead of a pause or a revert.
+	halting bool
 }
 
 // New makes a site, in slot 1. Its configuration should pass CheckStart.

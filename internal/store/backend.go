@@ -11,6 +11,9 @@ var ErrFenced = errors.New("another write came first")
 // ErrUnreachable marks a request that failed for want of an answer, and may succeed later.
 var ErrUnreachable = errors.New("no answer")
 
+// ErrTooLarge marks a batch that the backend refuses for its size. That says nothing of the store as a whole.
+var ErrTooLarge = errors.New("the change is too large to store")
+
 // A Backend is an ordered map of bytes that survives a power cut. It is safe for concurrent use.
 type Backend interface {
 	// Read calls visit for the pairs of each range in turn, all as of one moment. A pair's

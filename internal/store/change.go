@@ -23,20 +23,31 @@ const (
 	trimEvery = 32
 	// LeastHistory keeps the slots that a restart replays, with room to spare.
 	LeastHistory = 4 * record.MaxReplay
+	// mostPartBytes bounds a batch's history, and its waiting records. By default, etcd takes six times that.
+	mostPartBytes = 256 << 10
+	// pairOverhead is about what a backend adds to a pair.
+	pairOverhead = 100
 )
 
-// Batch encodes a change, with what it pushes out of the retention.
-// The batch holds only if the site's last change had the given version.
-func (s *Store) Batch(c *record.Change, after Version) (Batch, error) {
-	e := &encoder{site: c.Site, Batch: Batch{Anchor: key(c.Site, stateKind), After: after}}
+// Batches encodes a change, with what it pushes out of the retention, and returns the base of the change after it,
+// but for that one's version. The batches hold only if the site is still as base has it.
+//
+// Write them in order. Most changes have one. What would make that too large goes ahead of it, and counts for
+// nothing until the last batch has replaced the site's state.
+func (s *Store) Batches(c *record.Change, base Base) (batches []Batch, next Base, err error) {
+	e := &encoder{site: c.Site, Batch: Batch{Anchor: key(c.Site, stateKind), After: base.Version}}
 	e.putHistory(c.History)
+	if sizeOf(e.Put) > mostPartBytes {
+		e.ahead = e.inParts(e.Put)
+		e.Put = nil
+	}
 	e.putAudit(c.Audit)
 	e.trimHistory(c.History, s.Retention.HistorySlots)
 	e.trimAudit(c.Audit, s.Retention.AuditEntries)
 	if c.Delete {
 		e.delete(key(c.Site, configKind), Prefix(sitePrefix(c.Site)).To)
 		e.put(listingKey(c.Site), &record.Listing{Deleted: true})
-		return e.Batch, e.err
+		return []Batch{e.Batch}, Base{}, e.err
 	}
 	if c.Config != nil {
 		e.put(listingKey(c.Site), &record.Listing{})
@@ -55,20 +66,45 @@ func (s *Store) Batch(c *record.Change, after Version) (Batch, error) {
 	for _, t := range c.Tallies {
 		e.put(append(key(c.Site, tallyKind), power.Setting(t.GetSettingDbm()).Key()...), t)
 	}
-	e.put(e.Anchor, c.State)
-	return e.Batch, e.err
+	next = e.putState(c.State, base)
+	return append(e.ahead, e.Batch), next, e.err
 }
 
 type encoder struct {
 	Batch
-	site string
-	err  error
+	ahead []Batch
+	site  string
+	err   error
 }
 
-func (e *encoder) put(key []byte, m proto.Message) {
+func (e *encoder) pair(key []byte, m proto.Message) Pair {
 	value, err := boltfile.Encode(key, m)
-	e.Put = append(e.Put, Pair{Key: key, Value: value})
 	e.err = cmp.Or(e.err, err)
+	return Pair{Key: key, Value: value}
+}
+
+func (e *encoder) put(key []byte, m proto.Message) { e.Put = append(e.Put, e.pair(key, m)) }
+
+// inParts shares pairs among batches that any backend takes, each under the encoder's anchor.
+func (e *encoder) inParts(pairs []Pair) (batches []Batch) {
+	size := 0
+	for i, p := range pairs {
+		size += sizeOf(pairs[i : i+1])
+		if batches == nil || size > mostPartBytes {
+			batches = append(batches, Batch{Anchor: e.Anchor, After: e.After})
+			size = sizeOf(pairs[i : i+1])
+		}
+		last := &batches[len(batches)-1]
+		last.Put = append(last.Put, p)
+	}
+	return batches
+}
+
+func sizeOf(pairs []Pair) (size int) {
+	for _, p := range pairs {
+		size += len(p.Key) + len(p.Value) + pairOverhead
+	}
+	return size
 }
 
 func (e *encoder) delete(from, to []byte) { e.Delete = append(e.Delete, KeyRange{From: from, To: to}) }
@@ -80,6 +116,10 @@ func (e *encoder) putBytes(key, body []byte) {
 func (e *encoder) putHistory(records []*sonv1.SlotRecord) {
 	for _, r := range records {
 		e.put(key(e.site, historyKind, r.GetSlot()), r)
+		if r.GetSlots() > 1 {
+			// A change that was cut short may have written some of these slots ahead.
+			e.delete(key(e.site, historyKind, r.GetSlot()+1), key(e.site, historyKind, r.GetSlot()+r.GetSlots()))
+		}
 	}
 }
 
@@ -96,7 +136,7 @@ func (e *encoder) trimHistory(added []*sonv1.SlotRecord, keep int64) {
 	newest := added[len(added)-1]
 	last := newest.GetSlot() + newest.GetSlots() - 1
 	if due(added[0].GetSlot(), last, keep) {
-		e.delete(key(e.site, historyKind), key(e.site, historyKind, last+1-keep))
+		e.delete(key(e.site, historyKind), key(e.site, historyKind, min(newest.GetSlot(), last+1-keep)))
 	}
 }
 

@@ -21,9 +21,10 @@ type Site struct {
 	Audit    []*sonv1.AuditEntry
 
 	listing *record.Listing
+	waiting []waitingRecord
 }
 
-func (s *Site) add(m proto.Message) {
+func (s *Site) add(key []byte, m proto.Message) {
 	snapshot := func() *record.Snapshot {
 		s.Snapshot = cmp.Or(s.Snapshot, &record.Snapshot{})
 		return s.Snapshot
@@ -43,7 +44,15 @@ func (s *Site) add(m proto.Message) {
 		snapshot().Tallies = append(snapshot().Tallies, m)
 	case *record.State:
 		snapshot().State = m
+	case *record.OpenSlot, *sonv1.Report:
+		s.waiting = append(s.waiting, waitingRecord{slices.Clone(key), m})
 	}
+}
+
+// dropUnclosed drops the history that a change which was cut short has written ahead.
+func (s *Site) dropUnclosed() {
+	oldest := oldestOpen(s.Snapshot.GetState())
+	s.History = slices.DeleteFunc(s.History, func(r *sonv1.SlotRecord) bool { return r.GetSlot() >= oldest })
 }
 
 // Whole returns the snapshot with the history that it needs to replay.
@@ -144,7 +153,7 @@ func (s *Sorter) Add(p Pair) error {
 		}
 		s.site = &Site{Name: name}
 	}
-	s.site.add(m)
+	s.site.add(p.Key, m)
 	return nil
 }
 
@@ -156,6 +165,15 @@ func (s *Sorter) Flush() error {
 		return nil
 	case !site.agreesWithListing():
 		return fmt.Errorf("%w: records of site %q are missing", boltfile.ErrDamaged, site.Name)
+	case site.Snapshot == nil:
+		return s.OnSite(site)
+	}
+	if err := site.joinWaiting(); err != nil {
+		return err
+	}
+	site.dropUnclosed()
+	if err := site.checkComplete(); err != nil {
+		return fmt.Errorf("%w: site %q: %w", boltfile.ErrDamaged, site.Name, err)
 	}
 	return s.OnSite(site)
 }
@@ -167,28 +185,23 @@ func (s *Site) agreesWithListing() bool {
 	case s.listing.GetDeleted():
 		return s.Snapshot == nil
 	}
-	return s.Snapshot.GetConfig().GetName() == s.Name
+	return s.Snapshot.GetConfig().GetName() == s.Name && s.Snapshot.GetState() != nil
 }
 
 // Past encodes a site's history and audit trail, as far as the retention keeps them, in batches
 // small enough for any backend. They hold only while the site itself does not exist.
 func (s *Store) Past(site *Site) (batches []Batch, err error) {
-	const mostPairs, mostBytes = 1000, 512 << 10
-	all := &encoder{site: site.Name}
+	all := &encoder{site: site.Name, Batch: Batch{Anchor: key(site.Name, stateKind)}}
 	all.put(listingKey(site.Name), &record.Listing{Deleted: true})
-	all.putHistory(tail(site.History, s.Retention.HistorySlots))
-	all.putAudit(tail(site.Audit, s.Retention.AuditEntries))
-	size := 0
-	for _, p := range all.Put {
-		last := len(batches) - 1
-		if last < 0 || size+len(p.Value) > mostBytes || len(batches[last].Put) == mostPairs {
-			batches = append(batches, Batch{Anchor: key(site.Name, stateKind)})
-			last++
-			size = 0
-		}
-		batches[last].Put = append(batches[last].Put, p)
-		size += len(p.Value)
+	history := tail(site.History, s.Retention.HistorySlots)
+	all.putHistory(history)
+	if len(history) > 0 {
+		// An import that was cut short may have left older history.
+		all.delete(key(site.Name, historyKind), key(site.Name, historyKind, history[0].GetSlot()))
 	}
+	all.putAudit(tail(site.Audit, s.Retention.AuditEntries))
+	batches = all.inParts(all.Put)
+	batches[0].Delete = all.Delete
 	return batches, all.err
 }
 

@@ -35,6 +35,7 @@ const (
 	modelKind   = 'd'
 	tallyKind   = 'e' // then the setting's key
 	historyKind = 'h' // then the slot, big-endian
+	waitingKind = 'o' // then the generation and the slot, big-endian, and for a report its cell
 	stateKind   = 's'
 )
 
@@ -90,11 +91,12 @@ func messageFor(key []byte) (m proto.Message, site string) {
 	if !ok || len(kind) == 0 {
 		return nil, ""
 	}
-	return siteMessage(kind[0]), string(name)
+	return siteMessage(kind), string(name)
 }
 
-func siteMessage(kind byte) proto.Message {
-	switch kind {
+// siteMessage takes a key from its kind on.
+func siteMessage(kind []byte) proto.Message {
+	switch kind[0] {
 	case auditKind:
 		return &sonv1.AuditEntry{}
 	case configKind:
@@ -105,6 +107,11 @@ func siteMessage(kind byte) proto.Message {
 		return &record.Tally{}
 	case historyKind:
 		return &sonv1.SlotRecord{}
+	case waitingKind:
+		if len(kind) > 1+2*binary.Size(int64(0)) {
+			return &sonv1.Report{}
+		}
+		return &record.OpenSlot{}
 	case stateKind:
 		return &record.State{}
 	}

@@ -42,40 +42,47 @@ func (s *Store) Names() (names []string, err error) {
 	return names, err
 }
 
-// Load returns what a site needs to go on, and the version that its next change must follow.
-// With [boltfile.ErrBadRecord] it still returns the version, so that such a site can be deleted.
-func (s *Store) Load(site string) (*record.Snapshot, Version, error) {
-	var version Version
+// Load returns what a site needs to go on, and the base of its next change.
+// With [boltfile.ErrBadRecord] it still returns the base, so that such a site can be deleted.
+func (s *Store) Load(site string) (*record.Snapshot, Base, error) {
+	var base Base
 	stateKey := key(site, stateKind)
 	learned := KeyRange{From: key(site, configKind), To: key(site, historyKind)}
-	records := &Site{}
+	waiting := Prefix(key(site, waitingKind))
+	records := &Site{Name: site}
 	err := s.Read(func(p Pair) error {
 		if bytes.Equal(p.Key, stateKey) {
-			version = p.Version
+			base.Version = p.Version
+		} else if waiting.holds(p.Key) {
+			base.note(p)
 		}
 		m, _, err := decode(p)
-		records.add(m)
+		records.add(p.Key, m)
 		return err
-	}, only(stateKey), only(listingKey(site)), learned)
-	if err != nil {
-		return nil, version, err
+	}, only(stateKey), only(listingKey(site)), learned, waiting)
+	state := records.Snapshot.GetState()
+	switch {
+	case err != nil:
+		return nil, base, err
+	case records.Snapshot == nil && (records.listing == nil || records.listing.GetDeleted()):
+		return nil, base, ErrNotFound
+	case state == nil:
+		return nil, base, fmt.Errorf("%w %q is missing", boltfile.ErrBadRecord, stateKey)
 	}
-	if records.Snapshot == nil && records.listing != nil && !records.listing.GetDeleted() {
-		return nil, 0, fmt.Errorf("%w %q is missing", boltfile.ErrBadRecord, stateKey)
-	}
-	if records.Snapshot == nil {
-		return nil, 0, ErrNotFound
+	base.generation = state.GetWaitingGeneration()
+	if err := records.joinWaiting(); err != nil {
+		return nil, base, err
 	}
 	// The state says how far to read, as the release that wrote it may have had another MaxReplay.
-	state := records.Snapshot.GetState()
 	if from := state.GetReplayFrom(); from > 0 {
 		slots := max(1, state.GetLast().GetSlot()+1-from)
 		records.History, err = s.History(site, Range{From: from, Limit: int(slots)})
 		if err != nil {
-			return nil, version, err
+			return nil, base, err
 		}
+		records.dropUnclosed()
 	}
-	return records.Whole(), version, nil
+	return records.Whole(), base, nil
 }
 
 // A Range selects up to Limit records, from slot From onward, or backward.

@@ -20,13 +20,15 @@ import (
 func commit(t *testing.T, s *store.Store, changes ...*record.Change) {
 	t.Helper()
 	for _, c := range changes {
-		_, version, err := s.Load(c.Site)
+		_, base, err := s.Load(c.Site)
 		if !errors.Is(err, store.ErrNotFound) {
 			testkit.Must(t, err)
 		}
-		batch, err := s.Batch(c, version)
+		batches, _, err := s.Batches(c, base)
 		testkit.Must(t, err)
-		write(t, s, batch)
+		for _, batch := range batches {
+			write(t, s, batch)
+		}
 	}
 }
 

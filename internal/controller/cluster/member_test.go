@@ -99,7 +99,7 @@ func TestAWriteThatWasHeldUpUntilItsOwnerLostTheSiteChangesNothing(t *testing.T)
 	name := oneInEach[0]
 	cut.put(t, name)
 	s, backend := openStore(t, server.URL)
-	_, version, err := s.Load(name)
+	_, base, err := s.Load(name)
 	testkit.Must(t, err)
 
 	// The lease ends in etcd before its holder can know, and nobody else writes, so only the fence is in the way.
@@ -115,8 +115,8 @@ func TestAWriteThatWasHeldUpUntilItsOwnerLostTheSiteChangesNothing(t *testing.T)
 		link.Mend()
 		return nil
 	})
-	if _, now, _ := s.Load(name); !errors.Is(err, store.ErrFenced) || now != version {
-		t.Errorf("its write gives %v, and the site went from version %d to %d", err, version, now)
+	if _, now, _ := s.Load(name); !errors.Is(err, store.ErrFenced) || now.Version != base.Version {
+		t.Errorf("its write gives %v, and the site went from version %d to %d", err, base.Version, now.Version)
 	}
 
 	testkit.Eventually(t, func() error { return cut.play(name) })

@@ -40,7 +40,7 @@ var words = template.FuncMap{
 func tone(kind sonv1.WarningKind) string {
 	switch kind {
 	case sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE,
-		sonv1.WarningKind_WARNING_KIND_ABOVE_CAP:
+		sonv1.WarningKind_WARNING_KIND_ABOVE_CAP, sonv1.WarningKind_WARNING_KIND_CHANGE_TOO_LARGE:
 		return "urgent"
 	case sonv1.WarningKind_WARNING_KIND_SITE_CHANGED, sonv1.WarningKind_WARNING_KIND_MODEL_REBUILT:
 		return "news"

@@ -28,7 +28,7 @@ func TestMostIntervalsOfABeliefHoldTheTruth(t *testing.T) {
 			for s.Slot() <= 300 {
 				submit(t, s, reportsOf(world, s))
 			}
-			belief, err := s.Believer()()
+			belief, err := s.Believer()(t.Context())
 			testkit.Must(t, err)
 			for k, cell := range belief.GetCells() {
 				for _, p := range cell.GetPowers() {
@@ -51,7 +51,7 @@ func TestAskingForTheBeliefChangesNoDecision(t *testing.T) {
 	c := draw(t, Kind{Cells: 2}, 1)
 	asked, alone, world := site.New(site.Command{}, c.Config), site.New(site.Command{}, c.Config), c.World(1)
 	for asked.Slot() <= 60 {
-		_, err := asked.Believer()()
+		_, err := asked.Believer()(t.Context())
 		testkit.Must(t, err)
 		for _, s := range []*site.Site{asked, alone} {
 			submit(t, s, reportsOf(world, s))

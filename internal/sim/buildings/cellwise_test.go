@@ -197,7 +197,7 @@ func BenchmarkLargest(b *testing.B) {
 		b.ReportMetric(decision, "s/decision")
 		b.ReportMetric(decision/(small.deciding.Seconds()/float64(small.decisions)), "times-16-cells")
 		began := time.Now()
-		_, err := large.site.Believer()()
+		_, err := large.site.Believer()(b.Context())
 		testkit.Must(b, err)
 		b.ReportMetric(time.Since(began).Seconds(), "s/belief")
 	}

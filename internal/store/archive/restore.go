@@ -140,12 +140,14 @@ func Restore(dump Dump, to *store.Store) (Summary, error) {
 		size += bytesOf(batches...)
 		if running != nil {
 			running.Revive(site.Command{Time: time.Now(), Caller: "sond restore"}, site.FromBackup)
-			batch, err := to.Batch(running.TakeChange(), 0)
+			batches, _, err := to.Batches(running.TakeChange(), store.Base{})
 			if err != nil {
 				return err
 			}
-			present = append(present, batch)
-			size += bytesOf(batch)
+			last := len(batches) - 1
+			past = append(past, batches[:last]...)
+			present = append(present, batches[last])
+			size += bytesOf(batches...)
 		}
 		if size < groupBytes {
 			return nil

@@ -216,9 +216,23 @@ func TestAChangeTooLargeForEtcdFailsAloneAndSaysWhatToRaise(t *testing.T) {
 	for _, size := range []int{1600 << 10, 3 << 20} {
 		outcomes := b.Write([]store.Batch{putting("k1", "a"), putting("k2", strings.Repeat("x", size)), putting("k3", "b")})
 		refused(t, outcomes[1].Err, "--max-request-bytes")
+		if !errors.Is(outcomes[1].Err, store.ErrTooLarge) {
+			t.Errorf("%v would count as a failure of the store", outcomes[1].Err)
+		}
 		if got := valuesOf(t, b, "k"); got != "ab" {
 			t.Errorf("it holds %.20q", got)
 		}
+	}
+}
+
+func TestNoChangeFailsForTheSizeOfThoseBesideIt(t *testing.T) {
+	t.Parallel()
+	b := open(t, at(etcdtest.Start(t, "--max-request-bytes=100000").URL))
+	large := putting("k2", strings.Repeat("x", 200_000))
+	outcomes := b.Write([]store.Batch{putting("k1", "a"), large, putting("k3", "b")})
+	refused(t, outcomes[1].Err, "--max-request-bytes")
+	if got := valuesOf(t, b, "k"); got != "ab" || outcomes[0].Err != nil || outcomes[2].Err != nil {
+		t.Errorf("it holds %.20q after %v", got, outcomes)
 	}
 }
 

@@ -20,6 +20,8 @@ import (
 // through transactions that are nested. These widths stay within that.
 const (
 	requestBytes = 1 << 20
+	// requestPuts keeps requests of many small records from taking so long that those behind them time out.
+	requestPuts = 1000
 	// batchesWide batches share a request, and each is a tree of operations opsWide across and at most three deep.
 	batchesWide, opsWide = 32, 32
 	// concurrentRequests lets etcd share its syncs.
@@ -33,23 +35,32 @@ func (b *Backend) Write(batches []store.Batch) []store.Outcome {
 	requests, ctx := errgroup.WithContext(b.Client.Ctx())
 	requests.SetLimit(concurrentRequests)
 	for first := 0; first < len(batches); {
-		end := first + 1
-		size := b.size(batches[first])
-		for ; end < len(batches) && end-first < batchesWide && size+b.size(batches[end]) <= requestBytes; end++ {
-			size += b.size(batches[end])
-		}
+		end := first + b.sharing(batches[first:])
 		some := batches[first:end]
 		results := outcomes[first:end]
 		requests.Go(func() error {
 			ctx, cancel := context.WithTimeout(ctx, Timeout)
 			defer cancel()
-			b.request(ctx, some, results, size)
+			b.request(ctx, some, results)
 			return ctx.Err()
 		})
 		first = end
 	}
 	_ = requests.Wait()
 	return outcomes
+}
+
+// sharing returns how many of the first batches fit in one request, and at least one.
+func (b *Backend) sharing(batches []store.Batch) int {
+	var size, puts int
+	for i, batch := range batches {
+		size += b.size(batch)
+		puts += len(batch.Put)
+		if i == batchesWide || i > 0 && (size > requestBytes || puts > requestPuts) {
+			return i
+		}
+	}
+	return len(batches)
 }
 
 func (b *Backend) size(batch store.Batch) (size int) {
@@ -63,9 +74,11 @@ func (b *Backend) size(batch store.Batch) (size int) {
 	return size + 4*(len(batch.Anchor)+overhead)
 }
 
-func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes []store.Outcome, size int) {
+func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes []store.Outcome) {
+	size := 0
 	ops := make([]clientv3.Op, len(batches))
 	for i, batch := range batches {
+		size += b.size(batch)
 		conditions := slices.Clone(b.restoreFence)
 		if batch.Fence.Key != "" {
 			stillOwner := clientv3.Compare(clientv3.CreateRevision(batch.Fence.Key), "=", batch.Fence.Created)
@@ -81,9 +94,15 @@ func (b *Backend) request(ctx context.Context, batches []store.Batch, outcomes [
 	// etcd holds a transaction to its quota only if it sees a put at the top.
 	// With no conditions, this one is never made.
 	reply, err := b.Client.Txn(ctx).Then(ops...).Else(clientv3.OpPut(b.Prefix, "")).Commit()
-	switch {
-	case errors.Is(err, rpctypes.ErrRequestTooLarge) || status.Code(err) == codes.ResourceExhausted:
-		err = fmt.Errorf("%w; this change needs etcd's --max-request-bytes above %d", err, size)
+	switch tooLarge := errors.Is(err, rpctypes.ErrRequestTooLarge) || status.Code(err) == codes.ResourceExhausted; {
+	case tooLarge && len(batches) > 1:
+		// This etcd takes less than is usual, and one batch must not fail for the others' size.
+		for i := range batches {
+			b.request(ctx, batches[i:i+1], outcomes[i:i+1])
+		}
+		return
+	case tooLarge:
+		err = fmt.Errorf("%w; it needs etcd's --max-request-bytes above %d", store.ErrTooLarge, size)
 	case errors.Is(err, rpctypes.ErrNoSpace):
 		err = fmt.Errorf("%w; raise etcd's quota or defragment it, and then disarm its alarm", err)
 	case err != nil && ctx.Err() != nil:

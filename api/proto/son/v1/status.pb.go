@@ -249,6 +249,8 @@ const (
 	WarningKind_WARNING_KIND_ABOVE_CAP WarningKind = 16
 	// Two connected agents say that they run one cell.
 	WarningKind_WARNING_KIND_TWO_AGENTS WarningKind = 17
+	// The store refused the site's last change for its size.
+	WarningKind_WARNING_KIND_CHANGE_TOO_LARGE WarningKind = 18
 )
 
 // Enum value maps for WarningKind.
@@ -272,6 +274,7 @@ var (
 		15: "WARNING_KIND_WRITE_BUDGET_SPENT",
 		16: "WARNING_KIND_ABOVE_CAP",
 		17: "WARNING_KIND_TWO_AGENTS",
+		18: "WARNING_KIND_CHANGE_TOO_LARGE",
 	}
 	WarningKind_value = map[string]int32{
 		"WARNING_KIND_UNSPECIFIED":         0,
@@ -292,6 +295,7 @@ var (
 		"WARNING_KIND_WRITE_BUDGET_SPENT":  15,
 		"WARNING_KIND_ABOVE_CAP":           16,
 		"WARNING_KIND_TWO_AGENTS":          17,
+		"WARNING_KIND_CHANGE_TOO_LARGE":    18,
 	}
 )
 
@@ -1501,7 +1505,7 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x11SITE_STATE_PAUSED\x10\x05\x12 \n" +
 	"\x1cSITE_STATE_AWAITING_APPROVAL\x10\x06\x12\x15\n" +
 	"\x11SITE_STATE_MOVING\x10\a\x12\x17\n" +
-	"\x13SITE_STATE_WATCHING\x10\b*\xd8\x04\n" +
+	"\x13SITE_STATE_WATCHING\x10\b*\xfb\x04\n" +
 	"\vWarningKind\x12\x1c\n" +
 	"\x18WARNING_KIND_UNSPECIFIED\x10\x00\x12\"\n" +
 	"\x1eWARNING_KIND_OUTSIDERS_UNKNOWN\x10\x01\x12\x1e\n" +
@@ -1521,7 +1525,8 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x18WARNING_KIND_CELL_SILENT\x10\x0e\x12#\n" +
 	"\x1fWARNING_KIND_WRITE_BUDGET_SPENT\x10\x0f\x12\x1a\n" +
 	"\x16WARNING_KIND_ABOVE_CAP\x10\x10\x12\x1b\n" +
-	"\x17WARNING_KIND_TWO_AGENTS\x10\x11B\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\x17WARNING_KIND_TWO_AGENTS\x10\x11\x12!\n" +
+	"\x1dWARNING_KIND_CHANGE_TOO_LARGE\x10\x12B\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_status_proto_rawDescOnce sync.Once

@@ -1,0 +1,146 @@
+package controller
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"testing"
+	"time"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/site"
+	"sond/internal/site/sitetest"
+	"sond/internal/testkit"
+)
+
+const decisionTime = time.Minute
+
+// reportSlowly closes a site's slot, and takes as long over each try as a very large site's decision.
+func (f *fixture) reportSlowly(name string) (tries int, err error) {
+	reports := sitetest.Reports(f.status(name).GetAssignment())
+	_, err = f.step(name, runningSite, routine, func(e *entry, now time.Time) error {
+		tries++
+		_, err := e.site.Submit(now, reports, site.AllOrNone, nil)
+		time.Sleep(decisionTime)
+		return err
+	})
+	return tries, err
+}
+
+func (f *fixture) halt(name string, do func(*site.Site, site.Command)) (took time.Duration) {
+	f.t.Helper()
+	began := time.Now()
+	view, err := f.Halt(name, site.Command{}, do)
+	if err != nil || !view.Status().GetPaused() {
+		f.t.Errorf("got %v, %v", view, err)
+	}
+	return time.Since(began)
+}
+
+func TestAPauseOvertakesADecisionAndNoReportIsLost(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Spec("s", "uipa"))
+		before := f.status("s").GetAssignment()
+		var all sync.WaitGroup
+		all.Go(func() {
+			if tries, err := f.reportSlowly("s"); err != nil || tries != 2 {
+				t.Errorf("the reports gave %v after %d tries", err, tries)
+			}
+		})
+		pass(time.Second)
+		for range 2 {
+			all.Go(func() {
+				if took := f.halt("s", (*site.Site).Pause); took > 2*overtakeAfter {
+					t.Errorf("the pause took %v", took)
+				}
+			})
+		}
+		all.Wait()
+		f.Close()
+		f.open()
+		st := f.status("s")
+		stayed := st.GetAssignment().GetPowersDbm()["a"] == before.GetPowersDbm()["a"] &&
+			st.GetAssignment().GetPowersDbm()["b"] == before.GetPowersDbm()["b"]
+		if !st.GetPaused() || !stayed || st.GetTotals().GetLearnedSlots() != 1 {
+			t.Errorf("it was at %v, and is %v", before, st)
+		}
+	})
+}
+
+func TestAnOvertakenCommandIsRefusedAndOnlyOneStepRunsInVain(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Spec("s", "uipa"))
+		f.halt("s", (*site.Site).Pause)
+		var all sync.WaitGroup
+		resumeSlowly := func() {
+			_, err := f.Command("s", site.Command{}, func(s *site.Site, cmd site.Command) error {
+				s.Resume(cmd)
+				time.Sleep(decisionTime)
+				return nil
+			})
+			if !errors.Is(err, ErrOvertaken) {
+				t.Errorf("the resume gave %v", err)
+			}
+		}
+		all.Go(resumeSlowly)
+		pass(time.Second)
+		if took := f.halt("s", (*site.Site).Revert); took != overtakeAfter {
+			t.Errorf("the first revert took %v", took)
+		}
+		all.Go(resumeSlowly)
+		pass(time.Second)
+		if took := f.halt("s", (*site.Site).Revert); took < decisionTime/2 {
+			t.Errorf("the second took %v, while the first resume still ran", took)
+		}
+		all.Wait()
+		if !f.status("s").GetPaused() {
+			t.Error("an earlier command undid a later one")
+		}
+	})
+}
+
+func TestAPauseWaitsForACommit(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Spec("s", "uipa"))
+		f.disk.delay.Store(int64(time.Second))
+		var all sync.WaitGroup
+		all.Go(func() { testkit.Must(t, f.report("s")) })
+		pass(time.Millisecond)
+		f.halt("s", (*site.Site).Pause)
+		all.Wait()
+		if st := f.status("s"); !st.GetPaused() || st.GetTotals().GetLearnedSlots() != 1 {
+			t.Errorf("it is %v", st)
+		}
+	})
+}
+
+func TestOneSitesBeliefHoldsUpNoOthersAndEndsWithItsCaller(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		for _, name := range []string{"large", "small"} {
+			f.put(sitetest.Spec(name, "cellwise"))
+			testkit.Must(t, f.report(name))
+		}
+		ask := func(name string) (*sonv1.Belief, error) {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			return f.Belief(ctx, name)
+		}
+		busy := f.partitionOf("large").entries["large"].beliefTurn
+		busy <- struct{}{}
+		if belief, err := ask("small"); err != nil || len(belief.GetCells()) != 2 {
+			t.Errorf("the small site believes %v, %v", belief, err)
+		}
+		if _, err := ask("large"); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("a second viewer of the large one gets %v", err)
+		}
+		<-busy
+
+		gone, leave := context.WithCancel(t.Context())
+		leave()
+		for range 20 { // a select picks at random
+			if _, err := f.Belief(gone, "large"); !errors.Is(err, context.Canceled) {
+				t.Fatalf("a caller that has left gets %v", err)
+			}
+		}
+	})
+}
