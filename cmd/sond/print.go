@@ -19,9 +19,10 @@ import (
 type printout struct{ strings.Builder }
 
 // linef adds one line, whatever its arguments hold.
-func (p *printout) linef(format string, args ...any) {
-	p.WriteString(sprintLine(format, args...))
-}
+func (p *printout) linef(format string, args ...any) { p.add(sprintLine(format, args...)) }
+
+// add adds lines of sond's own.
+func (p *printout) add(text string) { _, _ = p.WriteString(text) }
 
 // sprintLine formats a line. Only the format can break it, so that other people's text cannot pass for a line of ours.
 func sprintLine(format string, args ...any) string {

@@ -129,7 +129,7 @@ func (f *prometheusFolder) write(out io.Writer, configName string, members []str
 	p.linef("wrote the files in %s, to scrape %s.", f.dir, link.Target{Addrs: f.controllers})
 	if !bytes.Contains(present, []byte("sond-controllers.yml")) {
 		p.linef("%s is left as it is. Add these entries to its lists:\n", path)
-		p.WriteString(string(config) + "\n")
+		p.add(string(config) + "\n")
 	}
 	p.linef("Next, as a user who can read them all:\n  prometheus --config.file %s --storage.tsdb.path %s", path, filepath.Join(f.dir, "data"))
 	return p.writeTo(out)

@@ -189,7 +189,7 @@ func (j *surveyJob) printout() *printout {
 	if j.out != "" {
 		p.linef("\nWrote %s. Check its guesses, then run 'sond simulate %s'.", j.out, j.out)
 	} else {
-		p.WriteString("\n" + j.Scenario + "# Save this with --out FILE.\n")
+		p.add("\n" + j.Scenario + "# Save this with --out FILE.\n")
 	}
 	return p
 }

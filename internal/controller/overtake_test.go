@@ -27,10 +27,11 @@ func (f *fixture) reportSlowly(name string) (tries int, err error) {
 	return tries, err
 }
 
-func (f *fixture) halt(name string, do func(*site.Site, site.Command)) (took time.Duration) {
+// halt pauses or reverts the site s.
+func (f *fixture) halt(do func(*site.Site, site.Command)) (took time.Duration) {
 	f.t.Helper()
 	began := time.Now()
-	view, err := f.Halt(name, site.Command{}, do)
+	view, err := f.Halt("s", site.Command{}, do)
 	if err != nil || !view.Status().GetPaused() {
 		f.t.Errorf("got %v, %v", view, err)
 	}
@@ -50,7 +51,7 @@ func TestAPauseOvertakesADecisionAndNoReportIsLost(t *testing.T) {
 		pass(time.Second)
 		for range 2 {
 			all.Go(func() {
-				if took := f.halt("s", (*site.Site).Pause); took > 2*overtakeAfter {
+				if took := f.halt((*site.Site).Pause); took > 2*overtakeAfter {
 					t.Errorf("the pause took %v", took)
 				}
 			})
@@ -70,7 +71,7 @@ func TestAPauseOvertakesADecisionAndNoReportIsLost(t *testing.T) {
 func TestAnOvertakenCommandIsRefusedAndOnlyOneStepRunsInVain(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		f.put(sitetest.Spec("s", "uipa"))
-		f.halt("s", (*site.Site).Pause)
+		f.halt((*site.Site).Pause)
 		var all sync.WaitGroup
 		resumeSlowly := func() {
 			_, err := f.Command("s", site.Command{}, func(s *site.Site, cmd site.Command) error {
@@ -84,12 +85,12 @@ func TestAnOvertakenCommandIsRefusedAndOnlyOneStepRunsInVain(t *testing.T) {
 		}
 		all.Go(resumeSlowly)
 		pass(time.Second)
-		if took := f.halt("s", (*site.Site).Revert); took != overtakeAfter {
+		if took := f.halt((*site.Site).Revert); took != overtakeAfter {
 			t.Errorf("the first revert took %v", took)
 		}
 		all.Go(resumeSlowly)
 		pass(time.Second)
-		if took := f.halt("s", (*site.Site).Revert); took < decisionTime/2 {
+		if took := f.halt((*site.Site).Revert); took < decisionTime/2 {
 			t.Errorf("the second took %v, while the first resume still ran", took)
 		}
 		all.Wait()
@@ -106,7 +107,7 @@ func TestAPauseWaitsForACommit(t *testing.T) {
 		var all sync.WaitGroup
 		all.Go(func() { testkit.Must(t, f.report("s")) })
 		pass(time.Millisecond)
-		f.halt("s", (*site.Site).Pause)
+		f.halt((*site.Site).Pause)
 		all.Wait()
 		if st := f.status("s"); !st.GetPaused() || st.GetTotals().GetLearnedSlots() != 1 {
 			t.Errorf("it is %v", st)

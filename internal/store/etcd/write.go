@@ -20,8 +20,6 @@ import (
 // through transactions that are nested. These widths stay within that.
 const (
 	requestBytes = 1 << 20
-	// requestPuts keeps requests of many small records from taking so long that those behind them time out.
-	requestPuts = 1000
 	// batchesWide batches share a request, and each is a tree of operations opsWide across and at most three deep.
 	batchesWide, opsWide = 32, 32
 	// concurrentRequests lets etcd share its syncs.
@@ -52,11 +50,10 @@ func (b *Backend) Write(batches []store.Batch) []store.Outcome {
 
 // sharing returns how many of the first batches fit in one request, and at least one.
 func (b *Backend) sharing(batches []store.Batch) int {
-	var size, puts int
+	size := 0
 	for i, batch := range batches {
 		size += b.size(batch)
-		puts += len(batch.Put)
-		if i == batchesWide || i > 0 && (size > requestBytes || puts > requestPuts) {
+		if i == batchesWide || i > 0 && size > requestBytes {
 			return i
 		}
 	}

@@ -83,7 +83,10 @@ func (s *Server) launch(flags []string) {
 	s.cmd, s.ready, s.done = cmd, make(chan struct{}, 1), make(chan struct{})
 	go func() {
 		defer close(s.done)
-		for lines := bufio.NewScanner(stderr); lines.Scan(); {
+		lines := bufio.NewScanner(stderr)
+		// etcd logs a slow request whole, and would hang on a line that is not read.
+		lines.Buffer(nil, 64<<20)
+		for lines.Scan() {
 			s.lastLine = lines.Text()
 			if strings.Contains(s.lastLine, "ready to serve client requests") && len(s.ready) == 0 {
 				s.ready <- struct{}{}
