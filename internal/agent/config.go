@@ -3,7 +3,6 @@ package agent
 import (
 	"cmp"
 	"os"
-	"slices"
 
 	"sond/internal/agent/driver"
 	"sond/internal/agent/source"
@@ -91,15 +90,17 @@ func (k *fileKeys) config(f *yamlfile.File) (*Config, error) {
 	sources := source.NewBuilder(f)
 	drivers := driver.NewBuilder(f)
 	cells := 0
+	listed := map[string]bool{}
 	for i, keys := range k.Sites {
 		keys.WatchOnly = keys.WatchOnly || k.WatchOnly
 		site, err := keys.site(drivers, sources)
-		if err == nil && slices.ContainsFunc(c.Sites, func(s Site) bool { return s.Name == site.Name }) {
+		if err == nil && listed[site.Name] {
 			err = field.Errorf("name", "site %q is listed twice", site.Name)
 		}
 		if err != nil {
 			return nil, field.Under(field.Index("sites", i), err)
 		}
+		listed[site.Name] = true
 		c.Sites = append(c.Sites, site)
 		cells += len(site.Cells)
 	}

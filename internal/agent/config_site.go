@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/driver"
 	"sond/internal/agent/source"
 	"sond/internal/field"
@@ -39,6 +40,9 @@ func (k siteKeys) site(drivers *driver.Builder, sources *source.Builder) (Site, 
 	}
 	if len(k.Cells) == 0 {
 		return site, field.Errorf("cells", "needs at least one cell")
+	}
+	if len(k.Cells) > sonv1.MaxCells {
+		return site, field.Errorf("cells", "a site has at most %d cells, not %d", sonv1.MaxCells, len(k.Cells))
 	}
 	for i, keys := range k.Cells {
 		if err := field.Under(field.Index("cells", i), k.checkCell(keys, k.Cells[:i])); err != nil {

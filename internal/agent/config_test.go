@@ -49,6 +49,12 @@ func TestFaultsInAnAgentFileGetTheirLineAndKey(t *testing.T) {
 		`:7: sites[0].cells[0].device: is the cell's _id`:         {"sim: {}", acs},
 		`:8: sites[0].cells[1].device: another cell has this`:     {"sim: {}", acs, "name: a}", "name: a, device: d}", "name: b", "name: b, device: d"},
 		`:8: sites[0].cells[1].source.events: another cell reads`: {"name: b", "name: b, source: {events: {file: events, sinr_threshold_db: 0}}"},
+		`:6: sites[0].cells: a site has at most 128 cells, not 129`: {
+			"- {name: a}", strings.Repeat("- {name: a}\n      ", 128),
+		},
+		`: sites[1].name: site "s" is listed twice`: {
+			"- name: s", "- &s\n    name: s", "\n      - {name: a}", "", "5}}", "5}}\n  - <<: *s",
+		},
 		`:1: controller: `:                                          {"sites:", "controller: sond.example.net:7470\ninsecure: true\nsites:"},
 		`:1: credential: is of no use with insecure`:                {"sites:", "credential: c\ninsecure: true\nsites:"},
 		`:1: http_addr: "7472" is not HOST:PORT`:                    {"sites:", "http_addr: 7472\nsites:"},
