@@ -67,7 +67,9 @@ func (a *agent) hangUp() {
 // endSlot reports the running slot, and returns once the next one is assigned.
 func (a *agent) endSlot() error {
 	batch := a.count(a.assignment)
-	if err := a.stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: batch}}); err != nil {
+	err := a.stream.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Batch{Batch: batch}})
+	// EOF only says that the stream has ended. Reading it tells why.
+	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
 	return a.awaitSlot(a.assignment.GetSlot() + 1)
