@@ -46,7 +46,8 @@ const controllerAhead = 1000 * time.Hour
 func onBench(t *testing.T, test func(*testing.T, *bench)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		b := &bench{t: t, a: agenttest.NewRadio("a", 5), b: agenttest.NewRadio("b", 5), dir: t.TempDir(), began: time.Now()}
+		b := &bench{t: t, a: agenttest.NewRadio("a", 5), b: agenttest.NewRadio("b", 5), dir: t.TempDir()}
+		b.began = time.Now()
 		b.assignment = &sonv1.Assignment{
 			PowersDbm:  map[string]float64{"a": 5, "b": 5},
 			WriteRules: &sonv1.WriteRules{Cells: map[string]*sonv1.CellRules{"a": {}, "b": {}}},
@@ -387,7 +388,8 @@ func TestAWriteThatACrashCutShortIsAnEvent(t *testing.T) {
 		b.start()
 		until(11)
 		b.wantWrites(b.a, "10@1")
-		if events := b.lastReport("a").GetEvents(); len(events) != 1 || !strings.Contains(events[0].GetText(), "may have") {
+		events := b.lastReport("a").GetEvents()
+		if len(events) != 1 || !strings.Contains(events[0].GetText(), "may have") {
 			t.Errorf("the events are %v", events)
 		}
 	})
@@ -408,7 +410,8 @@ func TestACapHoldsAtOnceWhateverElseBarsAWrite(t *testing.T) {
 				until(9.9)
 				setCap(b)
 				until(41)
-				if writes := b.a.Writes(); len(writes) != 1 || writes[0].DBm != -10 || writes[0].At.Sub(b.began) > 11*time.Minute {
+				writes := b.a.Writes()
+				if len(writes) != 1 || writes[0].DBm != -10 || writes[0].At.Sub(b.began) > 11*time.Minute {
 					t.Errorf("it got %v", writes)
 				}
 				b.wantFaults("", "")
@@ -438,7 +441,9 @@ func TestACapThatCannotBeWrittenIsReported(t *testing.T) {
 		cell        Cell
 		kinds, text string
 	}{
-		"refused":    {flaws: agenttest.Flaws{Refusal: errors.New("locked")}, kinds: "write_failed above_cap", text: "locked"},
+		"refused": {
+			flaws: agenttest.Flaws{Refusal: errors.New("locked")}, kinds: "write_failed above_cap", text: "locked",
+		},
 		"not kept":   {flaws: agenttest.Flaws{Deaf: true}, kinds: "write_budget_spent above_cap", text: "cap of 0"},
 		"too low":    {cell: Cell{Limits: Limits{MinDBm: new(3.0)}}, kinds: "outside_limits above_cap", text: "min_dbm"},
 		"watch-only": {cell: Cell{WatchOnly: true}, kinds: "above_cap", text: "only watches"},
@@ -468,7 +473,8 @@ func TestAWatchOnlyAgentCountsAndWritesNothing(t *testing.T) {
 		b.assign("a", 10)
 		until(21)
 		b.wantWrites(b.a, "")
-		if r := b.lastReport("a"); !r.GetWatchOnly() || r.GetAppliedPowerDbm() != 5 || r.Covered == nil || r.Faults != nil {
+		r := b.lastReport("a")
+		if !r.GetWatchOnly() || r.GetAppliedPowerDbm() != 5 || r.Covered == nil || r.Faults != nil {
 			t.Errorf("it reported %v", r)
 		}
 	})
@@ -506,7 +512,8 @@ func TestAHungDriverCostsTheOtherCellsNoReport(t *testing.T) {
 		until(11.1) // well within the usual grace
 		b.wantFaults("power_unreadable", "has not answered")
 		until(30.1)
-		if r := b.lastReport("b"); r.GetSlot() != 3 || r.Covered == nil || r.GetCounted().AsDuration() != 10*time.Minute {
+		r := b.lastReport("b")
+		if r.GetSlot() != 3 || r.Covered == nil || r.GetCounted().AsDuration() != 10*time.Minute {
 			t.Errorf("the other reported %v", r)
 		}
 	})

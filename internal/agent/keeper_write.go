@@ -27,7 +27,7 @@ type writer struct {
 	last     *attempt // the latest for the present goal
 	failure  error    // why that did not work
 	failures int      // in a row
-	unsure   *write   // failed, and may have reached the cell all the same
+	unsure   *write   // failed, and may have reached the cell all the same; the next reading tells
 
 	obstacle string // to the next write, as last logged
 
@@ -258,6 +258,7 @@ func (k *keeper) learn(r driver.Reading, g *goal) {
 		return
 	}
 	event := k.explain(r.DBm)
+	k.unsure = nil
 	m.DBm = &r.DBm
 	m.UnreadDBm = nil
 	k.givenDBm = &r.DBm
@@ -284,10 +285,9 @@ func (k *keeper) explain(dbm float64) *sonv1.PowerEvent {
 	case k.unsure != nil && near(k.unsure.DBm, dbm):
 		m.Accepted = k.unsure
 		m.Accepted.Shown = true
-		k.unsure = nil
-		return k.writeEvent(sonv1.PowerEventKind_POWER_EVENT_KIND_WRITTEN, *m.Accepted, "it failed, but took effect")
+		return k.writeEvent(sonv1.PowerEventKind_POWER_EVENT_KIND_WRITTEN, *m.Accepted,
+			"it seemed to fail, but the cell was next read at that power")
 	default:
-		k.unsure = nil
 		k.log.Warn("the power changed by itself", "was_dbm", *m.DBm, "read_dbm", dbm)
 		return k.event(sonv1.PowerEventKind_POWER_EVENT_KIND_CHANGED_OUTSIDE, time.Now(), dbm, "")
 	}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"maps"
 	"time"
+
+	"sond/internal/sleep"
 )
 
 // steer gives each keeper its goal, by the newest assignment. It waits for no equipment.
@@ -59,7 +61,7 @@ func (r *runner) meanwhile(holdBack time.Duration, work func()) (moved bool) {
 		defer close(done)
 		work()
 	}()
-	holding := time.After(holdBack)
+	holding := sleep.After(holdBack)
 	for {
 		select {
 		case <-done:

@@ -23,20 +23,23 @@ type Flaws struct {
 	Uncounted      bool  // its source fails
 	Refusal        error // of every write
 
-	Deaf        bool          // it accepts writes, and ignores them
-	ClampDBm    *float64      // it takes a higher power for this one
-	RestartsFor time.Duration // it is offline so long after each write
-	BootDBm     *float64      // it comes back from that restart at this power
+	LosesReplies bool          // it takes writes, and its caller sees them fail
+	Deaf         bool          // it accepts writes, and ignores them
+	ClampDBm     *float64      // it takes a higher power for this one
+	RestartsFor  time.Duration // it is offline so long after each write
+	BootDBm      *float64      // it comes back from that restart at this power
 
 	ReadTakes, WriteTakes, CountTakes time.Duration
 }
 
 // A Write is one that a Radio has accepted.
 type Write struct {
-	At  time.Time
-	DBm float64
+	Began, At time.Time
+	DBm       float64
 	// LastRead is the last reading that it gave with a power, and Cap the cap in the very last. Either may be nil.
 	LastRead, Cap *float64
+	Reads         int     // how many readings with a power it had given
+	Before        float64 // the power that it really had
 }
 
 // A Radio is a cell's driver and source in one, with whatever flaws a test gives it. It is safe for concurrent use.
@@ -53,6 +56,7 @@ type Radio struct {
 	capDBm           *float64
 	downUntil        time.Time
 	toldDBm, toldCap *float64
+	reads            int
 	writes           []Write
 }
 
@@ -111,19 +115,26 @@ const answerTime = 100 * time.Millisecond
 
 // Set implements driver.Driver.
 func (r *Radio) Set(ctx context.Context, dbm float64) error {
+	began := time.Now()
 	if !sleep.For(ctx, answerTime+r.Flaws().WriteTakes) {
 		return context.Cause(ctx)
 	}
-	w, err := r.accept(dbm)
+	w, err := r.accept(began, dbm)
 	if err == nil && r.OnWrite != nil {
 		r.OnWrite(w)
+	}
+	if err == nil && r.Flaws().LosesReplies {
+		return errors.New("no reply came")
 	}
 	return err
 }
 
-func (r *Radio) accept(dbm float64) (Write, error) {
+func (r *Radio) accept(began time.Time, dbm float64) (Write, error) {
 	defer r.lock()()
-	w := Write{At: time.Now(), DBm: dbm, LastRead: r.toldDBm, Cap: r.toldCap}
+	w := Write{
+		Began: began, At: time.Now(), DBm: dbm,
+		LastRead: r.toldDBm, Cap: r.toldCap, Reads: r.reads, Before: r.dbm,
+	}
 	switch f := r.flaws; {
 	case r.offline():
 		return w, errOffline
@@ -159,6 +170,7 @@ func (r *Radio) Read(ctx context.Context) (driver.Reading, error) {
 		return driver.Reading{CapDBm: r.capDBm}, nil
 	}
 	r.toldDBm = new(r.dbm)
+	r.reads++
 	return driver.Reading{OnAir: !r.flaws.OffAir, Idle: r.flaws.OffAir, DBm: r.dbm, CapDBm: r.capDBm}, nil
 }
 
