@@ -40,6 +40,12 @@ func (s *Site) order(k int, rule sonv1.Rule, urgent bool) {
 	cell.ChangedSlot = s.Slot()
 }
 
+// mayOnlyFall reports whether a held cell has no order but a cap's, which is no leave to rise when the cap does.
+func (s *Site) mayOnlyFall(k int) bool {
+	low, _ := s.config.Limited.Range(k)
+	return s.held() && s.cells()[k].GetOrder().GetRule() == sonv1.Rule_RULE_LIMITS && s.assigned()[k] >= low
+}
+
 // nextPower returns the power to assign to a cell: the nearest to the setting that is one step from what it
 // reported. Moved says that its power in the setting has just changed.
 func (s *Site) nextPower(k int, moved bool) float64 {
@@ -53,6 +59,9 @@ func (s *Site) nextPower(k int, moved bool) float64 {
 	case s.config.MaxStepDB < anyStepDB && !reach.Holds(wanted):
 		levels, _ := s.config.Grid.Inward(reach)
 		wanted = levels.Clamp(wanted)
+	}
+	if s.mayOnlyFall(k) {
+		wanted = min(wanted, s.assigned()[k])
 	}
 	return min(wanted, s.ceiling(k))
 }

@@ -3,10 +3,12 @@ package site
 import (
 	"math"
 	"slices"
+	"time"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/power"
+	"sond/internal/record"
 )
 
 // capOf returns the lower of a cell's cap in the site file and its device's own, or +Inf.
@@ -51,6 +53,32 @@ func (s *Site) withPins(pins map[string]float64) *power.Grid {
 // strongest is the setting with every cell as high as the limits and the caps allow.
 func (s *Site) strongest() power.Setting {
 	return s.limited.Fit(slices.Repeat([]float64{maxPowerDBm}, len(s.config.Cells)))
+}
+
+// capMovesNeighbors reports whether nothing but the neighbour rule with a capped cell calls some cell down.
+func (s *Site) capMovesNeighbors() bool {
+	present := s.Setting()
+	if s.limited.Allows(present) || !s.config.Limited.Allows(present) {
+		return false
+	}
+	target := s.allowed.Fit(present)
+	return s.cellsWhere(func(k int) bool { return target[k] < s.goal(k) }) != nil
+}
+
+// followCaps brings the neighbours of capped cells within reach of them. That is a repair, so a site
+// that is held only proposes it. The capped cells themselves go down at once, whatever becomes of it.
+func (s *Site) followCaps(now time.Time) {
+	if s.guard().GetMove().GetRule() == sonv1.Rule_RULE_REPAIR {
+		return
+	}
+	s.guard().Move = nil
+	capped := s.cellsWhere(func(k int) bool { return s.Setting()[k] > s.ceiling(k) })
+	s.intendUnlessRejected(now, &record.Move{
+		Rule:      sonv1.Rule_RULE_REPAIR,
+		TargetDbm: s.allowed.Fit(s.Setting()),
+		Urgent:    true,
+		Reason:    "the neighbour rule must hold with the cap of " + field.List(capped),
+	})
 }
 
 // noteCap takes the cap that a cell's device gave, and reports whether that changes the levels left to it.

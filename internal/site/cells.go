@@ -15,6 +15,11 @@ const stuckSlots = 2
 
 func (s *Site) cells() []*record.CellGuard { return s.guard().GetCells() }
 
+func (s *Site) anyStuck() bool {
+	stuck := func(cell *record.CellGuard) bool { return cell.GetBehindSlots() >= stuckSlots }
+	return slices.ContainsFunc(s.cells(), stuck)
+}
+
 // cellAt is what the guards know of a cell that is taken to be at a power.
 func cellAt(dbm float64) *record.CellGuard {
 	return &record.CellGuard{ReportedDbm: dbm, LowDbm: dbm, HighDbm: dbm}
@@ -67,13 +72,20 @@ func (s *Site) noteFollowing(k int, o *record.OpenSlot, r *sonv1.Report) {
 	if !isMissing(r) {
 		cell.OffAir = r.GetOffAir()
 	}
+	current := o.GetSlot() >= cell.GetChangedSlot()
+	// A cap's order is done once the cell is low enough, or it would raise one that is then turned down by hand.
+	if current && s.mayOnlyFall(k) && givesPower(r) && r.GetAppliedPowerDbm() < s.assigned()[k] {
+		cell.Order = nil
+		s.revise()
+	}
 	switch {
-	case o.GetSlot() < cell.GetChangedSlot():
+	case !current:
 	case !s.obeys(r, o.GetAssignedDbm()[k]) || r.GetOffAir():
 		cell.BehindSlots++
 	default:
 		cell.BehindSlots = 0
-		if cell.GetOrder() != nil && s.assigned()[k] == s.goal(k) {
+		arrived := s.assigned()[k] == s.goal(k) || s.mayOnlyFall(k) && s.assigned()[k] < s.goal(k)
+		if cell.GetOrder() != nil && arrived {
 			cell.Order = nil
 			s.revise()
 		}

@@ -118,8 +118,7 @@ func silenceOf(o *record.OpenSlot, r *sonv1.Report) string {
 }
 
 // noteSilence counts the slots in a row that lack some of a cell's counts.
-func (s *Site) noteSilence(k int, o *record.OpenSlot, r *sonv1.Report) {
-	seen := s.state.GetSightings()[k]
+func noteSilence(seen *record.Sighting, o *record.OpenSlot, r *sonv1.Report) {
 	why := silenceOf(o, r)
 	switch {
 	case why == "":
@@ -135,8 +134,30 @@ func (s *Site) noteSilence(k int, o *record.OpenSlot, r *sonv1.Report) {
 	}
 }
 
-func (s *Site) isSilent(k int) bool {
+// silence returns how long a cell has lacked counts. It goes on into the slots that
+// the guards have not seen, as those may only wait for the reports of another agent.
+func (s *Site) silence(k int) *record.Sighting {
 	seen := s.state.GetSightings()[k]
+	run := &record.Sighting{
+		SilentSlots: seen.GetSilentSlots(),
+		SilentSince: seen.GetSilentSince(),
+		Silence:     seen.GetSilence(),
+	}
+	for _, o := range s.state.GetOpen() {
+		if o.GetSlot() <= s.guard().GetWatchedSlot() {
+			continue
+		}
+		r := s.reportOf(o, k)
+		if r == nil || r.Covered != nil {
+			break
+		}
+		noteSilence(run, o, r)
+	}
+	return run
+}
+
+func (s *Site) isSilent(k int) bool {
+	seen := s.silence(k)
 	return seen.GetSilentSlots() >= silentSlots && seen.GetSilence() != ""
 }
 
@@ -156,7 +177,8 @@ func (s *Site) warnOfCells(w *warnings) {
 				"Find what changes it back, and then run 'sond retry %s CELL'.", spent, name)
 	}
 	astray := func(k int) bool {
-		return s.state.GetSightings()[k].GetDisobeyed() >= disobeyedReports && !s.budgetSpent(k)
+		elsewhere := s.cells()[k].GetReportedDbm() != s.assigned()[k]
+		return elsewhere && s.state.GetSightings()[k].GetDisobeyed() >= disobeyedReports && !s.budgetSpent(k)
 	}
 	if described := s.describe(astray, s.describePower); described != "" {
 		advice := "See the agent's log."
@@ -191,7 +213,7 @@ func (s *Site) describe(has func(k int) bool, details func(k int) string) string
 }
 
 func (s *Site) describeSilence(k int) string {
-	seen := s.state.GetSightings()[k]
+	seen := s.silence(k)
 	since := time.Unix(0, seen.GetSilentSince()).UTC().Format(time.DateTime)
 	return fmt.Sprintf("since %s UTC, as %s", since, seen.GetSilence())
 }

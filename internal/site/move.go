@@ -52,6 +52,10 @@ func (s *Site) nextStep(m *record.Move) (step power.Setting, obstacle string) {
 	floor := s.floor()
 	present := s.Setting()
 	target := s.besideLaggards(m.GetTargetDbm())
+	if s.held() && m.GetRule() != sonv1.Rule_RULE_REPAIR && c.Grid.Allows(present) {
+		// A cell that lags may hold the others back. To draw them off their way is a repair, which nobody has ordered.
+		target = between(target, present, m.GetTargetDbm())
+	}
 	if !c.Grid.Allows(present) {
 		return s.stepOntoLevels(target)
 	}
@@ -76,6 +80,15 @@ func (s *Site) nextStep(m *record.Move) (step power.Setting, obstacle string) {
 		return nil, s.awaitedCells()
 	}
 	return step, ""
+}
+
+// between brings each power of a setting to lie between those of two others. It keeps the neighbour rule if all do.
+func between(setting, a, b power.Setting) power.Setting {
+	bounded := make(power.Setting, len(setting))
+	for k, dbm := range setting {
+		bounded[k] = power.Span{Low: a[k], High: a[k]}.With(b[k]).Clamp(dbm)
+	}
+	return bounded
 }
 
 // stepToward moves each cell as far toward a target as its own reports and its neighbours allow.

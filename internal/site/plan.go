@@ -43,6 +43,9 @@ func (s *Site) plan(now time.Time) {
 	}
 	switch m := g.GetMove(); {
 	case m.GetRule() == sonv1.Rule_RULE_REVERT:
+	case m.GetRule() == sonv1.Rule_RULE_PIN && s.held() && s.allowed.Allows(m.GetTargetDbm()):
+	case s.capMovesNeighbors():
+		s.followCaps(now)
 	case !s.limited.Allows(present):
 		s.intend(now, &record.Move{
 			Rule:      sonv1.Rule_RULE_LIMITS,
@@ -83,6 +86,10 @@ func (s *Site) stands(m *record.Move, now time.Time) bool {
 		return !waited && !s.bars(target)
 	case sonv1.Rule_RULE_REPAIR:
 		mended := s.besideLaggards(s.Setting())
+		if s.capMovesNeighbors() {
+			mended = s.allowed.Fit(s.Setting())
+			return mended.Equal(target) || m.GetCaller() != "" && s.allowed.Allows(target)
+		}
 		return !mended.Equal(s.Setting()) && (m.GetProposal() == 0 || mended.Equal(target))
 	case sonv1.Rule_RULE_FLOOR:
 		if m.GetOutage() {

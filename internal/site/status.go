@@ -125,7 +125,7 @@ func (s *Site) cellStatuses() []*sonv1.CellStatus {
 			cells[k].CapDbm = &capDBm
 		}
 		if s.isSilent(k) {
-			cells[k].SilentSinceTime = timestamp(seen.GetSilentSince())
+			cells[k].SilentSinceTime = timestamp(s.silence(k).GetSilentSince())
 		}
 		if dbm, pinned := s.guard().GetPinsDbm()[s.config.Cells[k]]; pinned {
 			cells[k].PinnedPowerDbm = new(dbm)

@@ -37,16 +37,31 @@ func (s *Site) warnings(belief policy.Belief) []*sonv1.Warning {
 
 func (s *Site) warnOfFloor(w *warnings) {
 	floor := s.floor()
-	if shortfall, below := floor.OutageBelow(); below {
-		w.add(sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, "%s.", sentence(shortfall.Clause(duringOutage)))
-	} else if shortfall, below := floor.Below(s.Setting()); below {
-		w.add(sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, "%s.", sentence(shortfall.Clause("at these powers")))
+	if clause := s.shortfall(); clause != "" {
+		w.add(sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, "%s.", sentence(clause))
 	}
 	if floor.Bars(s.Setting()) && floor.LastGood(s.limited) == nil && floor.SurelyBelow(s.strongest()) {
 		w.add(sonv1.WarningKind_WARNING_KIND_FLOOR_UNMET,
 			"No setting measured meets guard.min_coverage_percent, not even the highest powers, "+
 				"so the site keeps to the best covered. Look for a fault, allow more power, or lower the floor.")
 	}
+}
+
+// shortfall says where coverage is below a floor, as a clause, or is empty.
+func (s *Site) shortfall() string {
+	floor := s.floor()
+	if shortfall, below := floor.OutageBelow(); below {
+		return shortfall.Clause(duringOutage)
+	}
+	if shortfall, below := floor.Below(s.Setting()); below {
+		return shortfall.Clause("at these powers")
+	}
+	// A site that looks for coverage leaves each setting as soon as it is found wanting.
+	looking := s.guard().GetMove().GetRule() == sonv1.Rule_RULE_FLOOR || floor.LastGood(s.limited) == nil
+	if last, shortfall, below := floor.LastBelow(); below && looking && s.guard().GetOutage() == nil {
+		return shortfall.Clause("at " + last.String() + ", the powers measured last,")
+	}
+	return ""
 }
 
 func (s *Site) warnOfConfig(w *warnings, belief policy.Belief) {

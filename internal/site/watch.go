@@ -76,8 +76,13 @@ func (s *Site) watch(now time.Time, o *record.OpenSlot, read *reading, why skip)
 	switch {
 	case read != nil:
 		// The floor needs no leakage, so it sees some slots that the policy does not.
-		s.floor().EndOutage()
 		s.watchFloor(read, o.GetSlot())
+		// While a cell stays at another level, no verdict on the assigned powers will come.
+		if read.setting.Equal(o.GetAssignedDbm()) || !s.anyStuck() {
+			s.floor().EndOutage()
+		} else {
+			s.watchOutage(o)
+		}
 	case !causedBySite(o, why.reason):
 		s.watchOutage(o)
 	}
@@ -94,7 +99,7 @@ func (s *Site) watchCells(now time.Time, o *record.OpenSlot) {
 	for k := range s.config.Cells {
 		r := s.reportOf(o, k)
 		s.noteFollowing(k, o, r)
-		s.noteSilence(k, o, r)
+		noteSilence(s.state.GetSightings()[k], o, r)
 		s.noteWatchOnly(k, r)
 		capsChanged = s.noteCap(k, r) || capsChanged
 	}

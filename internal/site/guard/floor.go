@@ -302,6 +302,17 @@ func (f Floor) Below(setting power.Setting) (worst Shortfall, below bool) {
 	return Shortfall{}, false
 }
 
+// LastBelow returns the setting that was measured last, with its coverage, if that was clearly below the floor.
+func (f Floor) LastBelow() (setting power.Setting, worst Shortfall, below bool) {
+	standings := f.State.GetStandings()
+	if len(standings) == 0 {
+		return nil, worst, false
+	}
+	setting = standings[len(standings)-1].GetSettingDbm()
+	worst, below = f.Below(setting)
+	return setting, worst, below
+}
+
 // Measured reports whether a setting has had enough reports to be judged.
 func (f Floor) Measured(setting power.Setting) bool {
 	s := f.standing(setting)

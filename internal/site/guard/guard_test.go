@@ -193,6 +193,16 @@ func TestWhatIsClearlyBelow(t *testing.T) {
 	}
 }
 
+func TestAnOutageGetsItsVerdictThoughThePowersChangeInEverySlot(t *testing.T) {
+	f := floorAt90()
+	for slot, want := range []bool{false, true, true} {
+		f.ObserveOutage(oneSlot(600, 1000, float64(5*slot)))
+		if _, below := f.OutageBelow(); below != want {
+			t.Errorf("after slot %d, below is %v", slot+1, below)
+		}
+	}
+}
+
 func TestChanceAloneSeldomBarsASettingJustAboveTheFloor(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
 	for _, reports := range []int64{5, 40, 400} {

@@ -12,6 +12,8 @@ func (f Floor) ObserveOutage(c Count) {
 	if s == nil {
 		s = &record.Standing{}
 	}
+	// The slot before counts even if it had other powers, or a site that changes in every slot would get no verdict.
+	shortBefore := f.clearlyShort(s, f.Share) || f.cellClearlyShort(s)
 	// A verdict holds at the next powers too, until their own counts replace those that it rests on.
 	s.Outdated = !c.Setting.Equal(s.GetSettingDbm())
 	if !f.add(s, c) {
@@ -23,7 +25,7 @@ func (f Floor) ObserveOutage(c Count) {
 	case meets:
 		s.Below = false
 	case fails:
-		s.Below = s.GetSlots() >= outageSlots || s.GetTooWeak()
+		s.Below = s.GetSlots() >= outageSlots || shortBefore || s.GetTooWeak()
 		s.TooWeak = s.GetBelow()
 	case undecided:
 	}
