@@ -56,8 +56,8 @@ func (s *Site) shortfall() string {
 	if shortfall, below := floor.Below(s.Setting()); below {
 		return shortfall.Clause("at these powers")
 	}
-	// A site that looks for coverage leaves each setting as soon as it is found wanting.
-	looking := s.guard().GetMove().GetRule() == sonv1.Rule_RULE_FLOOR || floor.LastGood(s.limited) == nil
+	// A site that moves, or looks for coverage, has left each setting by the time that it is found wanting.
+	looking := s.guard().GetMove() != nil || floor.LastGood(s.limited) == nil
 	if last, shortfall, below := floor.LastBelow(); below && looking && s.guard().GetOutage() == nil {
 		return shortfall.Clause("at " + last.String() + ", the powers measured last,")
 	}
