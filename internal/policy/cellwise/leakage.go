@@ -47,8 +47,25 @@ func (m *model) fitLeakage(state *State) (*rate, error) {
 			}
 		}
 	}
+	r.levelPulls()
 	r.exposureErrors = factorErrors(errors, precisions)
 	return r, r.fit(half)
+}
+
+// levelPulls gives all observations their mean pull. The week's mean footfall is at first very unsure, and with
+// pulls that differ, a fit would use that one error to flatten a step in the leakage that the counts do show.
+func (r *rate) levelPulls() {
+	var sum, observations float64
+	for _, g := range r.scored {
+		for a := range g.observations {
+			sum, observations = sum+g.observations[a].pull, observations+1
+		}
+	}
+	for _, g := range r.scored {
+		for a := range g.observations {
+			g.observations[a].pull = sum / observations
+		}
+	}
 }
 
 // unleaked returns the share of outsiders who did not try to register, and the slope of ln of the odds in ln
