@@ -66,7 +66,8 @@ func newAcquisition(m *model, state *State, moment *slot.Moment, leader *estimat
 			slots += r.Slots
 		}
 	}
-	crowd, passing := m.exposures[rhythm.Phones].Factor, m.exposures[rhythm.Attempts].Factor
+	crowd := m.exposures[rhythm.Phones].Factor
+	passing := m.exposures[rhythm.Attempts].Factor
 	a := &acquisition{
 		model: m, agenda: newAgenda(moment, &state.Profiles[rhythm.Phones], crowd), state: state, leader: leader,
 		advice:    m.site.forecast.judge(m, state, leader),
@@ -100,11 +101,14 @@ func (a *acquisition) weigh(setting power.Setting, beat float64) candidate {
 	if setting.Equal(a.leader.setting) {
 		return candidate{estimate: a.leader}
 	}
-	e, measured := a.at(setting), float64(a.state.slotsAt(setting))
+	e := a.at(setting)
+	measured := float64(a.state.slotsAt(setting))
 	if a.overtried && measured == 0 || a.site.bars(setting) {
 		return candidate{estimate: e, index: math.Inf(-1)}
 	}
-	home, gain, spread := a.leader.setting, e.pif-a.leader.pif, a.difference(e, a.leader)
+	home := a.leader.setting
+	gain := e.pif - a.leader.pif
+	spread := a.difference(e, a.leader)
 	a.hope = max(a.hope, gain+z90*math.Sqrt(spread.total()))
 	if a.risksDarkness(e, spread) {
 		return candidate{estimate: e, index: math.Inf(-1)}
@@ -113,11 +117,17 @@ func (a *acquisition) weigh(setting power.Setting, beat float64) candidate {
 	led := float64(max(1, a.state.slotsAt(home)))
 	revealed := led / (led + measured)
 	gap := max(0, -gain)
+	detour := a.switchCost(a.Present, setting, gap) + a.switchCost(setting, home, gap)
+	detour -= a.switchCost(a.Present, home, gap)
 	plain := try{
-		gain: gain, spread: spread.scaled([parts]float64{revealed, revealed, revealed}), noise: a.slotNoise(e),
+		gain:     gain,
+		spread:   spread.scaled([parts]float64{revealed, revealed, revealed}),
+		noise:    a.slotNoise(e),
 		room:     pif.Highest(a.site.Alpha) - e.pif,
-		shortest: max(1, a.Slots(a.LeastHold)), longest: a.Slots(a.visit), horizon: a.horizon,
-		cost: a.switchCost(a.Present, setting, gap) + a.switchCost(setting, home, gap) - a.switchCost(a.Present, home, gap),
+		shortest: max(1, a.Slots(a.LeastHold)),
+		longest:  a.Slots(a.visit),
+		horizon:  a.horizon,
+		cost:     detour,
 	}
 	advised := a.advice.revise(setting, plain)
 	c := candidate{estimate: e, advised: advised.gain > max(0, plain.gain)}
@@ -129,7 +139,8 @@ func (a *acquisition) weigh(setting power.Setting, beat float64) candidate {
 	return c
 }
 
-// risksDarkness keeps tries near the leader where their harm would not show in the counts for hours. One cell may always go down by one level.
+// risksDarkness keeps tries near the leader where their harm would not show in the counts for hours.
+// One cell may always go down by one level.
 func (a *acquisition) risksDarkness(e *estimate, s spread) bool {
 	if !a.state.ServedOnly || a.site.Alpha == 0 || e.setting.Travel(a.leader.setting) <= a.site.Grid.StepDB() {
 		return false
@@ -142,7 +153,9 @@ func (a *acquisition) risksDarkness(e *estimate, s spread) bool {
 // more than as much again where the leader can be measured on the same day.
 func (a *acquisition) slotNoise(e *estimate) [parts]float64 {
 	noise := a.noise(e, a.phones, a.outsiders)
-	uncovered, vanished, leaked := e.parts[uncoveredPart].share, e.parts[vanishedPart].share, e.parts[leakedPart].share
+	uncovered := e.parts[uncoveredPart].share
+	vanished := e.parts[vanishedPart].share
+	leaked := e.parts[leakedPart].share
 	levels := [parts]float64{uncovered * (1 - uncovered), 1 - vanished}
 	if a.assumed {
 		levels[leakedPart] = leaked

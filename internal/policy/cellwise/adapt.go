@@ -10,7 +10,8 @@ const (
 	// that it is wrong about, and above it the cells' errors cancel more than it assumes.
 	roughnessStep, roughnessDeviation = 0.7, 1
 	leastRoughness, mostRoughness     = -0.8, 1.5
-	// An earlier epoch's variance moves by factors of 7, as changes range from none, after a false alarm, to a rebuilt floor.
+	// An earlier epoch's variance moves by factors of 7, as changes range from none, after a false alarm,
+	// to a rebuilt floor.
 	epochStep, epochDeviation, mostEpochVariance = 2, 3, 8
 	// mostStrides bounds the fits spent on one line search.
 	mostStrides = 4
@@ -46,7 +47,8 @@ func fitAndAdapt(site *site, state *State) (*model, error) {
 }
 
 // adaptRule takes coverage to be judged by the RSRP or by the SINR, whichever explains the counts better. It matters
-// most where served phones are all covered: by the SINR that means that few are near the edge, and by the RSRP it need not.
+// most where served phones are all covered: by the SINR that means that few are near the edge,
+// and by the RSRP it need not.
 func adaptRule(m *model, state *State) {
 	saved := state.Coverage
 	state.Rule.ByRSRP = !state.Rule.ByRSRP
@@ -54,7 +56,8 @@ func adaptRule(m *model, state *State) {
 		m.coverage = other
 		return
 	}
-	state.Coverage, state.Rule.ByRSRP = saved, !state.Rule.ByRSRP
+	state.Coverage = saved
+	state.Rule.ByRSRP = !state.Rule.ByRSRP
 }
 
 // lineSearch strides one way for as long as that is accepted, and else tries the other.
@@ -103,7 +106,8 @@ func adaptHalf(best **rate, half *RateState, changed bool, refit func() (*rate, 
 			if *value+by < least || *value+by > most {
 				return false
 			}
-			saved, before := *half, (*best).evidence+logPrior()
+			saved := *half
+			before := (*best).evidence + logPrior()
 			*value += by
 			other, err := refit()
 			if err != nil || other.evidence+logPrior() < before+worthwhile {

@@ -52,7 +52,8 @@ func (a *agenda) until(busy bool) (wait time.Duration) {
 func (a *agenda) mean(factor func(rhythm.Minute) float64, over time.Duration) float64 {
 	var sum, glances float64
 	for ahead := time.Duration(0); ahead < max(over, glance); ahead += glance {
-		sum, glances = sum+factor(a.now.Plus(ahead+glance/2)), glances+1
+		sum += factor(a.now.Plus(ahead + glance/2))
+		glances++
 	}
 	return sum / glances
 }

@@ -7,7 +7,8 @@ import (
 )
 
 const (
-	// The initial powers are measured again while the deviation of the gain is over sureEnough, in PIF, and over sureShare of the gain.
+	// The initial powers are measured again while the deviation of the gain is over sureEnough, in PIF,
+	// and over sureShare of the gain.
 	sureEnough, sureShare = 0.6, 0.08
 	// That starts after settlingDays, and takes at most baselineShare of the slots.
 	settlingDays, baselineShare = 7, 0.015
@@ -27,10 +28,12 @@ func (a *acquisition) revisitBaseline() (d Decision, ok bool) {
 	if a.fairSample() || !due || a.state.Changes > 0 || !a.Present.Equal(home) {
 		return d, false
 	}
-	doubt, target := a.deviation(a.leader, a.initial), a.towardBaseline()
+	doubt := a.deviation(a.leader, a.initial)
+	target := a.towardBaseline()
 	visit := try{spread: a.difference(a.leader, target), noise: a.slotNoise(target)}
 	slots := min(a.Slots(a.visit), a.Slots(busyHours*time.Hour/2))
-	if doubt < max(sureEnough, sureShare*(a.leader.pif-a.initial.pif)) || visit.step(slots) < math.Sqrt(worthVisiting)*doubt {
+	known := doubt < max(sureEnough, sureShare*(a.leader.pif-a.initial.pif))
+	if known || visit.step(slots) < math.Sqrt(worthVisiting)*doubt {
 		return d, false
 	}
 	room, wait, _ := a.roomFor(candidate{estimate: target})
@@ -50,7 +53,8 @@ func (a *acquisition) fairSample() bool {
 	return !a.assumed && !a.state.ServedOnly && a.coverage.dispersion < lumpy
 }
 
-// towardBaseline returns the furthest setting on the way to the initial powers that a visit may go to. That may be the leader.
+// towardBaseline returns the furthest setting on the way to the initial powers that a visit may go to.
+// That may be the leader.
 func (a *acquisition) towardBaseline() *estimate {
 	grid, home := a.site.Grid, a.leader.setting
 	initial := grid.Fit(a.site.Initial)

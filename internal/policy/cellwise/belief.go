@@ -62,7 +62,8 @@ func (l *Learner) Crowd(at time.Time) float64 {
 	return l.state.Profiles[rhythm.Phones].Factor(rhythm.MinuteOf(at))
 }
 
-// Leads reports whether a setting was measured in this epoch, and no other was believed better. A slot there adds no regret.
+// Leads reports whether a setting was measured in this epoch, and no other was believed better.
+// A slot there adds no regret.
 func (l *Learner) Leads(setting power.Setting) bool {
 	r := l.state.fullest(setting)
 	return r != nil && r.PIF >= l.state.Belief.PIF
@@ -72,7 +73,9 @@ func (l *Learner) Leads(setting power.Setting) bool {
 // state. If the fit fails the belief stays unknown, and the next decision reports the failure.
 func (l *Learner) Reconsider() {
 	state := &l.state
-	state.Alpha, state.Initial, state.Belief = l.site.Alpha, l.site.Initial, Belief{Best: l.site.Grid.Fit(l.site.Initial)}
+	state.Alpha = l.site.Alpha
+	state.Initial = l.site.Initial
+	state.Belief = Belief{Best: l.site.Grid.Fit(l.site.Initial)}
 	if state.Slots == 0 {
 		return
 	}
@@ -105,12 +108,20 @@ func (s *State) believe(m *model) (leader *estimate, err error) {
 	for i := range s.Records {
 		r := &s.Records[i]
 		e := m.at(r.Setting)
-		r.PIF, r.Vanished = e.pif, e.parts[vanishedPart].share
+		r.PIF = e.pif
+		r.Vanished = e.parts[vanishedPart].share
 		if s.Log.Days() >= sureAfterDays {
 			r.SurelyVanished = m.surelyVanished(e)
 		}
 	}
-	s.Belief = Belief{Known: true, Best: leader.setting, PIF: leader.pif, Gain: gain, GainLow: gain - margin, GainHigh: gain + margin}
+	s.Belief = Belief{
+		Known:    true,
+		Best:     leader.setting,
+		PIF:      leader.pif,
+		Gain:     gain,
+		GainLow:  gain - margin,
+		GainHigh: gain + margin,
+	}
 	return leader, nil
 }
 
@@ -126,7 +137,8 @@ func (m *model) prefers(a, b *estimate) bool {
 // worth is a setting's PIF, less a penalty on what it is expected to fall short of the initial powers.
 // So a site leaves those only for a setting that is probably better, and not for one that merely might be.
 func (m *model) worth(e *estimate) float64 {
-	gain, deviation := e.pif-m.initial.pif, m.deviation(e, m.initial)
+	gain := e.pif - m.initial.pif
+	deviation := m.deviation(e, m.initial)
 	if deviation == 0 {
 		return e.pif
 	}

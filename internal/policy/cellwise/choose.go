@@ -42,9 +42,14 @@ type Decision struct {
 	Gain *float64
 }
 
+// The reasons for holding a setting.
 const (
-	tooQuiet = "too few people are inside at this hour to judge another setting"
-	tooThin  = "the counts are too thin to tell whether another setting is better"
+	tooQuiet   = "too few people are inside at this hour to judge another setting"
+	tooThin    = "the counts are too thin to tell whether another setting is better"
+	tooFew     = "too few people have been inside to judge any setting"
+	misled     = "the reports count only served phones, so the present powers were chosen on a false score"
+	unmeasured = "the initial powers are measured before any others"
+	hasChanged = "the site has changed, and must be measured again"
 )
 
 // Choose decides on the next block. After an error the site should hold its
@@ -61,7 +66,9 @@ func (l *Learner) Choose(moment slot.Moment) (Decision, error) {
 	}
 	if err != nil {
 		// The next fit starts from the prior, in case these weights were the cause.
-		state.Coverage.Weights, state.Leakage.Weights, state.Profiles = nil, nil, [rhythm.AllSeries]rhythm.Profile{}
+		state.Coverage.Weights = nil
+		state.Leakage.Weights = nil
+		state.Profiles = [rhythm.AllSeries]rhythm.Profile{}
 		return Decision{}, err
 	}
 	d := newAcquisition(m, state, &moment, leader).decide()
@@ -71,21 +78,23 @@ func (l *Learner) Choose(moment slot.Moment) (Decision, error) {
 
 // withoutModel makes the decisions that need no fit.
 func (l *Learner) withoutModel(moment *slot.Moment) (d Decision, ok bool) {
-	state, initial, present := &l.state, l.site.Grid.Fit(l.site.Initial), l.site.Grid.Fit(moment.Present)
+	state := &l.state
+	initial := l.site.Grid.Fit(l.site.Initial)
+	present := l.site.Grid.Fit(moment.Present)
 	if state.Misled && !present.Equal(initial) && !l.site.bars(initial) {
-		return Decision{Setting: initial, Slots: firstSlots, Reason: "the reports count only served phones, so the present powers were chosen on a false score"}, true
+		return Decision{Setting: initial, Slots: firstSlots, Reason: misled}, true
 	}
 	state.Misled = false
 	profile := &state.Profiles[rhythm.Phones]
 	switch {
 	case len(state.Records) == 0:
-		return Decision{Setting: initial, Slots: firstSlots, Reason: "the initial powers are measured before any others"}, true
+		return Decision{Setting: initial, Slots: firstSlots, Reason: unmeasured}, true
 	case state.Changes > 0 && state.Slots < afterChangeSlots:
-		return Decision{Setting: present, Slots: afterChangeSlots, Reason: "the site has changed, and must be measured again"}, true
+		return Decision{Setting: present, Slots: afterChangeSlots, Reason: hasChanged}, true
 	case state.Slots < firstSlots && !state.Belief.Known || state.Slots == 0:
-		return Decision{Setting: present, Slots: firstSlots - state.Slots, Reason: "too few people have been inside to judge any setting"}, true
+		return Decision{Setting: present, Slots: firstSlots - state.Slots, Reason: tooFew}, true
 	case state.Fits == 0 && state.Changes == 0 && state.Slots < mostFirstSlots && state.witnesses() < firstWitnesses:
-		return Decision{Setting: present, Slots: 1, Reason: "too few people have been inside to judge any setting"}, true
+		return Decision{Setting: present, Slots: 1, Reason: tooFew}, true
 	case state.Belief.Known && present.Equal(state.Belief.Best) && len(state.Log) < rhythm.MostRows:
 		if wait := newAgenda(moment, profile, profile.Factor).until(true); wait > 0 {
 			return Decision{Setting: present, Slots: holdFor(moment, wait), Reason: tooQuiet}, true
@@ -118,14 +127,16 @@ func (a *acquisition) decide() Decision {
 		if a.hope > worthKnowing {
 			reason = tooThin + ", in any try that would repay its cost"
 		}
-		return Decision{Setting: home, Slots: int64(math.Ceil(max(shortestHold, min(longestHold, slots)))), Reason: reason}
+		slots = max(shortestHold, min(longestHold, slots))
+		return Decision{Setting: home, Slots: int64(math.Ceil(slots)), Reason: reason}
 	}
 	room, wait, reason := a.roomFor(best)
 	if wait > 0 {
 		return Decision{Setting: home, Slots: holdFor(a.Moment, wait), Reason: reason}
 	}
 	slots = min(longestHold, a.Slots(room), max(commitment*best.slots, min(longestRetry, slots)))
-	return Decision{Setting: best.setting, Slots: int64(math.Ceil(max(slots, a.Slots(a.LeastHold)-1))), Reason: a.reason(best)}
+	slots = max(slots, a.Slots(a.LeastHold)-1)
+	return Decision{Setting: best.setting, Slots: int64(math.Ceil(slots)), Reason: a.reason(best)}
 }
 
 // roomFor returns the time that a try may take now, or else how long it must wait, and why.
@@ -163,11 +174,13 @@ func (a *acquisition) reason(c candidate) string {
 	if c.advised && a.state.slotsAt(c.setting) == 0 {
 		return "the survey or floor plan expects it to beat the best so far"
 	}
-	gain, margin := c.pif-a.leader.pif, z90*a.deviation(c.estimate, a.leader)
+	gain := c.pif - a.leader.pif
+	margin := z90 * a.deviation(c.estimate, a.leader)
 	if gain+margin <= 0 {
 		return "too little is known to rule it out, though it is probably worse than the best so far"
 	}
-	return fmt.Sprintf("it may beat the best so far: the difference is probably between %+.2f and %+.2f PIF", gain-margin, gain+margin)
+	return fmt.Sprintf("it may beat the best so far: the difference is probably between %+.2f and %+.2f PIF",
+		gain-margin, gain+margin)
 }
 
 // witnesses is the number of independent reports that all the reports so far are worth.

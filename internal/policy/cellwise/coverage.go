@@ -10,11 +10,15 @@ import (
 // bandDispersion is the factor on a histogram's dispersion, as its phones are in the other counts too.
 const bandDispersion = 2
 
-// fitCoverage fits the odds that a counted phone is uncovered, by cell, and with them all else that the radio model explains.
+// fitCoverage fits the odds that a counted phone is uncovered, by cell,
+// and with them all else that the radio model explains.
 func (m *model) fitCoverage(state *State) (*rate, error) {
-	prior, half, cells := m.site.Prior, &state.Coverage, m.site.cells()
+	prior := m.site.Prior
+	half := &state.Coverage
+	cells := m.site.cells()
 	r := m.newRate(state, &prior.uncoveredTrend)
-	r.setup, r.dispersion = m.radioSetup(state), state.uncoveredDispersion()
+	r.setup = m.radioSetup(state)
+	r.dispersion = state.uncoveredDispersion()
 	r.response = m.response()
 	r.addScored(m.site.views, prior.covariance(&prior.uncovered, half))
 	var covered []*poissonGP
@@ -39,14 +43,23 @@ func (m *model) fitCoverage(state *State) (*rate, error) {
 			if silent(record.NoPhones, cell) {
 				continue
 			}
-			counts, own := &record.Cells[cell], m.site.only(cell)
+			counts := &record.Cells[cell]
+			own := m.site.only(cell)
 			r.scored[cell].add(r.inputs[i], observation{
-				record: i, count: counts.Uncovered, exposure: good * m.exposures[rhythm.Uncovered].Totals[i].Factor(), pull: 1,
-				of: radio.Group{Cells: own, Pass: r.setup.Counted, Fail: radio.Covered}, among: among,
+				record:   i,
+				count:    counts.Uncovered,
+				exposure: good * m.exposures[rhythm.Uncovered].Totals[i].Factor(),
+				pull:     1,
+				of:       radio.Group{Cells: own, Pass: r.setup.Counted, Fail: radio.Covered},
+				among:    among,
 			}, r.dispersion*noisier)
 			if covered != nil {
 				covered[cell].add(r.inputs[i], observation{
-					record: i, count: counts.Covered, exposure: good, of: radio.Group{Cells: own, Pass: radio.Covered}, among: among,
+					record:   i,
+					count:    counts.Covered,
+					exposure: good,
+					of:       radio.Group{Cells: own, Pass: radio.Covered},
+					among:    among,
 				}, crowdDispersion*noisier)
 			}
 		}
@@ -64,7 +77,13 @@ func (m *model) fitCoverage(state *State) (*rate, error) {
 // radioSetup expects a weak macro cell where much leaks, as both come of the same contest.
 func (m *model) radioSetup(state *State) *radio.Setup {
 	prior := m.site.Prior
-	setup := &radio.Setup{Plan: m.site.plan, Prior: prior.radio, CenterDBm: m.site.centerDBm, Counted: radio.Everyone, Rule: state.Rule}
+	setup := &radio.Setup{
+		Plan:      m.site.plan,
+		Prior:     prior.radio,
+		CenterDBm: m.site.centerDBm,
+		Counted:   radio.Everyone,
+		Rule:      state.Rule,
+	}
 	if state.ServedOnly {
 		setup.Counted = radio.Served
 	}
@@ -83,7 +102,8 @@ func (m *model) response() float64 {
 	const deaf, sound, leastSpanBels = 0.2, 0.6, 0.3
 	var low, high float64
 	for _, in := range m.leakage.inputs {
-		low, high = min(low, in.meanBels), max(high, in.meanBels)
+		low = min(low, in.meanBels)
+		high = max(high, in.meanBels)
 	}
 	if high-low < leastSpanBels {
 		return 1
@@ -92,7 +112,8 @@ func (m *model) response() float64 {
 	return max(0, min(1, (rise-deaf)/(sound-deaf)))
 }
 
-// addBands adds, for each cell and each cut of its histograms, the odds that a phone which passed the cut before fails this one.
+// addBands adds, for each cell and each cut of its histograms,
+// the odds that a phone which passed the cut before fails this one.
 func (m *model) addBands(r *rate, state *State, dispersion float64) {
 	c := m.site.Prior.covariance(&m.site.Prior.bands, &state.Coverage)
 	for cell := range m.site.cells() {
@@ -104,16 +125,22 @@ func (m *model) addBands(r *rate, state *State, dispersion float64) {
 			}
 			for i := range state.Records {
 				bands := &state.Records[i].Cells[cell].Bands[measure]
-				passed, left := r.setup.Counted, bands.Total
+				passed := r.setup.Counted
+				left := bands.Total
 				for cut, g := range processes {
 					if state.Records[i].Uncut[measure][cut] || left == 0 {
 						continue
 					}
-					test, above := first+radio.Test(cut), bands.Total-bands.Below[cut]
-					count, exposure := max(0, left-above), above+startingCount*dispersion
+					test := first + radio.Test(cut)
+					above := bands.Total - bands.Below[cut]
+					count := max(0, left-above)
+					exposure := above + startingCount*dispersion
 					g.add(r.inputs[i], observation{
-						record: i, count: count, exposure: exposure,
-						of: radio.Group{Cells: own, Pass: passed, Fail: test}, among: radio.Group{Cells: own, Pass: test},
+						record:   i,
+						count:    count,
+						exposure: exposure,
+						of:       radio.Group{Cells: own, Pass: passed, Fail: test},
+						among:    radio.Group{Cells: own, Pass: test},
 					}, dispersion*(1+count/exposure))
 					passed, left = test, above
 				}

@@ -22,11 +22,28 @@ func Decode(encoded []byte) (s State, err error) {
 	}
 	b := m.GetBelief()
 	s = State{
-		Changes: m.GetChanges(), Slots: m.GetSlots(), Fits: m.GetFits(), BaselineSlots: m.GetBaselineSlots(), Scouted: m.GetScouted(), OutsidersPerHour: m.GetOutsidersPerHour(),
-		ServedOnly: m.GetServedOnly(), Misled: m.GetMisled(), Rule: radio.Rule{ByRSRP: m.GetCoveredByRsrp(), Threshold: m.CoveredFrom},
-		Coverage: decodeRate(m.GetCoverage()), Leakage: decodeRate(m.GetLeakage()), Crowd: decodeDetector(m.GetCrowd()),
-		Alpha: m.GetAlpha(), Initial: m.GetInitialDbm(),
-		Belief: Belief{Known: b.GetKnown(), Best: b.GetBestDbm(), PIF: b.GetPif(), Gain: b.GetGain(), GainLow: b.GetGainLow(), GainHigh: b.GetGainHigh()},
+		Changes:          m.GetChanges(),
+		Slots:            m.GetSlots(),
+		Fits:             m.GetFits(),
+		BaselineSlots:    m.GetBaselineSlots(),
+		Scouted:          m.GetScouted(),
+		OutsidersPerHour: m.GetOutsidersPerHour(),
+		ServedOnly:       m.GetServedOnly(),
+		Misled:           m.GetMisled(),
+		Rule:             radio.Rule{ByRSRP: m.GetCoveredByRsrp(), Threshold: m.CoveredFrom},
+		Coverage:         decodeRate(m.GetCoverage()),
+		Leakage:          decodeRate(m.GetLeakage()),
+		Crowd:            decodeDetector(m.GetCrowd()),
+		Alpha:            m.GetAlpha(),
+		Initial:          m.GetInitialDbm(),
+		Belief: Belief{
+			Known:    b.GetKnown(),
+			Best:     b.GetBestDbm(),
+			PIF:      b.GetPif(),
+			Gain:     b.GetGain(),
+			GainLow:  b.GetGainLow(),
+			GainHigh: b.GetGainHigh(),
+		},
 	}
 	for _, r := range m.GetRecords() {
 		record, ok := decodeRecord(r)
@@ -45,9 +62,17 @@ func Decode(encoded []byte) (s State, err error) {
 
 func decodeRecord(m *pb.ModelRecord) (r Record, ok bool) {
 	r = newRecord(m.GetSettingDbm(), pif.Silence{NoPhones: m.GetNoPhones(), NoAttempts: m.GetNoAttempts()})
-	r.Slots, r.Patched, r.Age, r.ShiftDB = m.GetSlots(), m.GetPatched(), m.GetAge(), m.GetShiftDb()
-	r.PIF, r.Vanished, r.SurelyVanished = m.GetPif(), m.GetVanished(), m.GetSurelyVanished()
-	r.Unattributed, r.Outsiders, r.AssumedHours, r.Hours = float64(m.GetUnattributed()), m.GetOutsiders(), m.GetAssumedHours(), m.GetHours()
+	r.Slots = m.GetSlots()
+	r.Patched = m.GetPatched()
+	r.Age = m.GetAge()
+	r.ShiftDB = m.GetShiftDb()
+	r.PIF = m.GetPif()
+	r.Vanished = m.GetVanished()
+	r.SurelyVanished = m.GetSurelyVanished()
+	r.Unattributed = float64(m.GetUnattributed())
+	r.Outsiders = m.GetOutsiders()
+	r.AssumedHours = m.GetAssumedHours()
+	r.Hours = m.GetHours()
 	if len(m.GetCounts()) == 0 {
 		return r, r.decodeFormat1(m)
 	}
@@ -75,7 +100,11 @@ func (r *Record) decodeFormat1(m *pb.ModelRecord) bool {
 		return false
 	}
 	for cell := range r.Cells {
-		r.Cells[cell] = CellCounts{Covered: float64(m.GetCovered()[cell]), Uncovered: float64(m.GetUncovered()[cell]), Attempts: float64(m.GetAttempts()[cell])}
+		r.Cells[cell] = CellCounts{
+			Covered:   float64(m.GetCovered()[cell]),
+			Uncovered: float64(m.GetUncovered()[cell]),
+			Attempts:  float64(m.GetAttempts()[cell]),
+		}
 	}
 	r.untime()
 	return true
@@ -91,7 +120,8 @@ func decodeLog(m *pb.ModelLog) (log rhythm.Log, err error) {
 		first += rhythm.Minute(m.GetStarts()[i])
 		row := rhythm.Row{Record: record, First: first, Last: first + rhythm.Minute(m.GetSpans()[i])}
 		for s := range row.Counts {
-			row.Counts[s], counts = rhythm.Count{Events: counts[0], Exposure: counts[1]}, counts[2:]
+			row.Counts[s] = rhythm.Count{Events: counts[0], Exposure: counts[1]}
+			counts = counts[2:]
 		}
 		log = append(log, row)
 	}
@@ -99,7 +129,12 @@ func decodeLog(m *pb.ModelLog) (log rhythm.Log, err error) {
 }
 
 func decodeRate(m *pb.ModelHalf) RateState {
-	return RateState{Detector: decodeDetector(m.GetWatch()), Weights: m.GetWeights(), Roughness: m.GetRoughness(), EpochVarianceLog: m.GetUpheaval()}
+	return RateState{
+		Detector:         decodeDetector(m.GetWatch()),
+		Weights:          m.GetWeights(),
+		Roughness:        m.GetRoughness(),
+		EpochVarianceLog: m.GetUpheaval(),
+	}
 }
 
 func decodeDetector(m *pb.ModelWatch) ChangeDetector {
@@ -136,7 +171,8 @@ func (s *State) check(cells int) error {
 				return fmt.Errorf("the record of %v has a negative count", r.Setting)
 			}
 		}
-		numbers = slices.Concat(numbers, r.Setting, r.Usual[:], []float64{r.Outsiders, r.AssumedHours, r.Hours, r.ShiftDB, r.PIF, r.Vanished, r.SurelyVanished})
+		numbers = slices.Concat(numbers, r.Setting, r.Usual[:])
+		numbers = append(numbers, r.Outsiders, r.AssumedHours, r.Hours, r.ShiftDB, r.PIF, r.Vanished, r.SurelyVanished)
 	}
 	switch {
 	case s.Slots > 0 && !slices.ContainsFunc(s.Records, func(r Record) bool { return r.Age == 0 }):

@@ -68,7 +68,8 @@ func (w *ChangeDetector) add(slot, past ratio, leastSpan float64, day dailyNoise
 		return p * max(leastMisses, 1-p)
 	}
 	pooled := variance(slot.events+past.events, slot.chances+past.chances)
-	surprise := (slot.events/slot.chances - past.events/past.chances) / math.Sqrt(pooled*(1/slot.chances+1/past.chances))
+	difference := slot.events/slot.chances - past.events/past.chances
+	surprise := difference / math.Sqrt(pooled*(1/slot.chances+1/past.chances))
 	if w.Slots >= warmUpSlots {
 		// Where slots are correlated, it takes several to make one piece of evidence.
 		shared := min(1, day.variance*slot.chances*pooled/w.slotDispersion())
@@ -91,7 +92,8 @@ func (w *ChangeDetector) span() float64 { return w.dispersion() / w.slotDispersi
 // the radio moves both, and is believed quickly. One half alone must lean for much
 // longer, as a single phone that lingers in a dead spot can do that for a while.
 func siteChanged(coverage, leakage *ChangeDetector) bool {
-	a, b := max(coverage.QuickRise, coverage.QuickFall), max(leakage.QuickRise, leakage.QuickFall)
+	a := max(coverage.QuickRise, coverage.QuickFall)
+	b := max(leakage.QuickRise, leakage.QuickFall)
 	return a+b > quickLimit && min(a, b) >= quickSupport ||
 		max(coverage.SlowRise, coverage.SlowFall, leakage.SlowRise, leakage.SlowFall) > slowLimit
 }

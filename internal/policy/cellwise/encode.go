@@ -13,10 +13,30 @@ import (
 func (s *State) Encode() []byte {
 	b := s.Belief
 	m := &pb.Model{
-		Changes: s.Changes, Slots: s.Slots, Fits: s.Fits, BaselineSlots: s.BaselineSlots, Scouted: s.Scouted, OutsidersPerHour: s.OutsidersPerHour, Alpha: s.Alpha, InitialDbm: s.Initial,
-		ServedOnly: s.ServedOnly, Misled: s.Misled, CoveredByRsrp: s.Rule.ByRSRP, CoveredFrom: s.Rule.Threshold,
-		Coverage: s.Coverage.encode(), Leakage: s.Leakage.encode(), Crowd: s.Crowd.encode(), Log: encodeLog(s.Log),
-		Belief: &pb.ModelBelief{Known: b.Known, BestDbm: b.Best, Pif: b.PIF, Gain: b.Gain, GainLow: b.GainLow, GainHigh: b.GainHigh},
+		Changes:          s.Changes,
+		Slots:            s.Slots,
+		Fits:             s.Fits,
+		BaselineSlots:    s.BaselineSlots,
+		Scouted:          s.Scouted,
+		OutsidersPerHour: s.OutsidersPerHour,
+		Alpha:            s.Alpha,
+		InitialDbm:       s.Initial,
+		ServedOnly:       s.ServedOnly,
+		Misled:           s.Misled,
+		CoveredByRsrp:    s.Rule.ByRSRP,
+		CoveredFrom:      s.Rule.Threshold,
+		Coverage:         s.Coverage.encode(),
+		Leakage:          s.Leakage.encode(),
+		Crowd:            s.Crowd.encode(),
+		Log:              encodeLog(s.Log),
+		Belief: &pb.ModelBelief{
+			Known:    b.Known,
+			BestDbm:  b.Best,
+			Pif:      b.PIF,
+			Gain:     b.Gain,
+			GainLow:  b.GainLow,
+			GainHigh: b.GainHigh,
+		},
 	}
 	for i := range s.Records {
 		m.Records = append(m.Records, s.Records[i].encode())
@@ -31,16 +51,30 @@ func (s *State) Encode() []byte {
 
 func (r *Record) encode() *pb.ModelRecord {
 	m := &pb.ModelRecord{
-		SettingDbm: r.Setting, NoPhones: r.NoPhones, NoAttempts: r.NoAttempts, Slots: r.Slots, Patched: r.Patched,
-		Unattributed: int64(r.Unattributed), Outsiders: r.Outsiders, AssumedHours: r.AssumedHours, Hours: r.Hours, Usual: r.Usual[:],
-		Age: r.Age, ShiftDb: r.ShiftDB, Pif: r.PIF, Vanished: r.Vanished, SurelyVanished: r.SurelyVanished,
+		SettingDbm:     r.Setting,
+		NoPhones:       r.NoPhones,
+		NoAttempts:     r.NoAttempts,
+		Slots:          r.Slots,
+		Patched:        r.Patched,
+		Unattributed:   int64(r.Unattributed),
+		Outsiders:      r.Outsiders,
+		AssumedHours:   r.AssumedHours,
+		Hours:          r.Hours,
+		Usual:          r.Usual[:],
+		Age:            r.Age,
+		ShiftDb:        r.ShiftDB,
+		Pif:            r.PIF,
+		Vanished:       r.Vanished,
+		SurelyVanished: r.SurelyVanished,
 	}
 	counts, bands, pasts := r.numbers()
-	m.Counts, m.Bands = inGrains(counts), unlessZero(inGrains(bands))
+	m.Counts = inGrains(counts)
+	m.Bands = unlessZero(inGrains(bands))
 	for _, past := range pasts {
 		m.Pasts = append(m.Pasts, *past)
 	}
-	m.Pasts, m.Uncut = unlessZero(m.Pasts), unlessZero(slices.Concat(r.Uncut[sinrMeasure][:], r.Uncut[rsrpMeasure][:]))
+	m.Pasts = unlessZero(m.Pasts)
+	m.Uncut = unlessZero(slices.Concat(r.Uncut[sinrMeasure][:], r.Uncut[rsrpMeasure][:]))
 	return m
 }
 
@@ -84,7 +118,8 @@ func encodeLog(log rhythm.Log) *pb.ModelLog {
 	var before rhythm.Minute
 	for _, row := range log {
 		m.Records = append(m.Records, row.Record)
-		m.Starts, m.Spans = append(m.Starts, int32(row.First-before)), append(m.Spans, int32(row.Last-row.First))
+		m.Starts = append(m.Starts, int32(row.First-before))
+		m.Spans = append(m.Spans, int32(row.Last-row.First))
 		for _, c := range row.Counts {
 			m.Counts = append(m.Counts, c.Events, c.Exposure)
 		}
@@ -94,7 +129,12 @@ func encodeLog(log rhythm.Log) *pb.ModelLog {
 }
 
 func (h *RateState) encode() *pb.ModelHalf {
-	return &pb.ModelHalf{Watch: h.Detector.encode(), Weights: h.Weights, Roughness: h.Roughness, Upheaval: h.EpochVarianceLog}
+	return &pb.ModelHalf{
+		Watch:     h.Detector.encode(),
+		Weights:   h.Weights,
+		Roughness: h.Roughness,
+		Upheaval:  h.EpochVarianceLog,
+	}
 }
 
 func (w *ChangeDetector) encode() *pb.ModelWatch {

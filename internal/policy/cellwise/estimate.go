@@ -47,7 +47,9 @@ func (m *model) at(setting power.Setting) *estimate {
 		vanishedPart:  m.coverage.predictVanished(in, got),
 		leakedPart:    m.leakage.predict(in, nil),
 	}}
-	uncovered, vanished, alpha := e.parts[uncoveredPart].share, e.parts[vanishedPart].share, m.site.Alpha
+	uncovered := e.parts[uncoveredPart].share
+	vanished := e.parts[vanishedPart].share
+	alpha := m.site.Alpha
 	e.pif = m.site.score(vanished, uncovered, e.parts[leakedPart].share)
 	e.weights = [parts]float64{100 * alpha * (1 - vanished), 100 * alpha * (1 - uncovered), 100 * (1 - alpha)}
 	if len(m.estimates)*m.site.cells() >= mostKeptCells {
@@ -65,7 +67,9 @@ func (e *estimate) coverage() float64 {
 func (e *estimate) is(other *estimate) bool { return e.setting.Equal(other.setting) }
 
 func (m *model) whiten(e *estimate) {
-	uncovered, vanished, leaked := &e.parts[uncoveredPart], &e.parts[vanishedPart], &e.parts[leakedPart]
+	uncovered := &e.parts[uncoveredPart]
+	vanished := &e.parts[vanishedPart]
+	leaked := &e.parts[leakedPart]
 	if uncovered.shared != nil {
 		return
 	}
@@ -109,7 +113,9 @@ func (m *model) covariance(a, b *estimate) (s spread) {
 
 // difference is the posterior spread of one setting's PIF less another's.
 func (m *model) difference(a, b *estimate) (s spread) {
-	first, second, shared := m.covariance(a, a), m.covariance(b, b), m.covariance(a, b)
+	first := m.covariance(a, a)
+	second := m.covariance(b, b)
+	shared := m.covariance(a, b)
 	for part := range s.variance {
 		s.variance[part] = max(0, first.variance[part]+second.variance[part]-2*shared.variance[part])
 	}
@@ -123,7 +129,9 @@ func (m *model) deviation(a, b *estimate) float64 { return math.Sqrt(m.differenc
 
 // noise is the variance of each part of the PIF, as measured at a setting from so many phones and outsiders.
 func (m *model) noise(e *estimate, phones, outsiders float64) (noise [parts]float64) {
-	uncovered, vanished, leaked := e.parts[uncoveredPart].share, e.parts[vanishedPart].share, e.parts[leakedPart].share
+	uncovered := e.parts[uncoveredPart].share
+	vanished := e.parts[vanishedPart].share
+	leaked := e.parts[leakedPart].share
 	noise[uncoveredPart] = m.coverage.dispersion * uncovered * (1 - uncovered) / phones
 	noise[vanishedPart] = m.phonesDispersion() * (1 - vanished) * (1 - vanished) / phones
 	if noise[leakedPart] = m.leakage.dispersion * leaked / outsiders; !m.assumed {
@@ -143,7 +151,8 @@ func (m *model) doubt(e *estimate, s spread, state *State) (shift float64, scale
 	if own == nil {
 		return 0, [parts]float64{1 / doubtedTrust, 1 / doubtedTrust, 1 / doubtedTrust}
 	}
-	uncovered, leaked := own.usualUncovered(), own.leaked(state.OutsidersPerHour)
+	uncovered := own.usualUncovered()
+	leaked := own.leaked(state.OutsidersPerHour)
 	noise := m.noise(e, uncovered.chances, leaked.chances)
 	// The counts give no share of their own for those who have vanished, nor for a part that lacks a cell.
 	measured := [parts]float64{uncovered.share(), e.parts[vanishedPart].share, leaked.share()}

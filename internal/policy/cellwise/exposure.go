@@ -48,12 +48,15 @@ func (s *State) fitRhythm() (fits exposures, err error) {
 			s.Records[i].Usual[series] = c.chances * fits[series].Totals[i].Factor()
 		}
 	}
-	s.Log.Shorten(fits, func(record int, series rhythm.Series) *rhythm.Total { return &s.Records[record].Pasts[series] })
+	s.Log.Shorten(fits, func(record int, series rhythm.Series) *rhythm.Total {
+		return &s.Records[record].Pasts[series]
+	})
 	return fits, nil
 }
 
 func (s *State) uncoveredDispersion() float64 {
-	own, crowd := s.Coverage.Detector.dispersion(), s.Crowd.dispersion()
+	own := s.Coverage.Detector.dispersion()
+	crowd := s.Crowd.dispersion()
 	return own + max(0, crowd-own)*borrowedSlots/(borrowedSlots+s.Coverage.Detector.Slots)
 }
 
@@ -62,7 +65,9 @@ func (s *State) uncoveredDispersion() float64 {
 // against its error, and stops when all that is left is negligible.
 func factorErrors(errors dense.Triangle, precisions []float64) [][]float64 {
 	n := len(precisions)
-	rows, left, weighed := make([][]float64, n), make([]float64, n), make([]float64, n)
+	rows := make([][]float64, n)
+	left := make([]float64, n)
+	weighed := make([]float64, n)
 	for a := range n {
 		left[a] = errors.At(a, a)
 	}
@@ -71,10 +76,12 @@ func factorErrors(errors dense.Triangle, precisions []float64) [][]float64 {
 		if !(weighed[pivot] > negligibleError) {
 			break
 		}
-		known, deviation := rows[pivot], math.Sqrt(left[pivot])
+		known := rows[pivot]
+		deviation := math.Sqrt(left[pivot])
 		for a := range n {
 			entry := (errors.At(a, pivot) - dense.Dot(known, rows[a])) / deviation
-			rows[a], left[a] = append(rows[a], entry), left[a]-entry*entry
+			rows[a] = append(rows[a], entry)
+			left[a] = left[a] - entry*entry
 		}
 	}
 	return rows

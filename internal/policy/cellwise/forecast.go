@@ -31,7 +31,8 @@ func newForecast(problem Problem) *forecast {
 	f := &forecast{pifs: map[string]float64{}}
 	for _, p := range problem.Forecast {
 		if problem.Grid.Allows(p.Setting) && dense.Finite(p.PIF) {
-			f.settings, f.pifs[p.Setting.Key()] = append(f.settings, p.Setting), p.PIF
+			f.settings = append(f.settings, p.Setting)
+			f.pifs[p.Setting.Key()] = p.PIF
 		}
 	}
 	slices.SortFunc(f.settings, func(a, b power.Setting) int {
@@ -43,7 +44,9 @@ func newForecast(problem Problem) *forecast {
 func (f *forecast) leads() []power.Setting { return f.settings[:min(len(f.settings), mostLeads)] }
 
 func (f *forecast) nearest(to power.Setting) power.Setting {
-	return slices.MinFunc(f.settings, func(a, b power.Setting) int { return cmp.Compare(a.Distance(to), b.Distance(to)) })
+	return slices.MinFunc(f.settings, func(a, b power.Setting) int {
+		return cmp.Compare(a.Distance(to), b.Distance(to))
+	})
 }
 
 // An advice is a forecast as judged against the measurements. Only its differences
@@ -65,8 +68,11 @@ func (f *forecast) judge(m *model, state *State, leader *estimate) advice {
 	var squares, noises []float64
 	for _, r := range state.Records {
 		if e := m.at(f.nearest(r.Setting)); !slices.ContainsFunc(seen, e.is) {
-			d, noise := miss(e)-miss(anchor), m.deviation(e, anchor)
-			seen, squares, noises = append(seen, e), append(squares, d*d), append(noises, noise*noise)
+			d := miss(e) - miss(anchor)
+			noise := m.deviation(e, anchor)
+			seen = append(seen, e)
+			squares = append(squares, d*d)
+			noises = append(noises, noise*noise)
 		}
 	}
 	away := m.deviation(anchor, leader)
@@ -83,14 +89,16 @@ func missVariance(squares, noises []float64) float64 {
 		sum, weights := usualMiss*usualMiss, 1.0
 		for i, noise := range noises {
 			w := v * v / ((v + noise) * (v + noise))
-			sum, weights = sum+w*max(0, squares[i]-noise), weights+w
+			sum += w * max(0, squares[i]-noise)
+			weights += w
 		}
 		v = sum / weights
 	}
 	return v
 }
 
-// doubted returns the advice as it would be if the forecast were less sure than it seems, however well it has done so far.
+// doubted returns the advice as it would be if the forecast were less sure than it seems,
+// however well it has done so far.
 func (a advice) doubted() advice {
 	a.variance = max(a.variance, usualMiss*usualMiss) / doubtedTrust
 	return a

@@ -20,13 +20,16 @@ const (
 
 // fitLeakage fits the odds that an outsider tries to register, by cell.
 func (m *model) fitLeakage(state *State) (*rate, error) {
-	prior, half, fit := m.site.Prior, &state.Leakage, m.exposures[rhythm.Attempts]
+	prior := m.site.Prior
+	half := &state.Leakage
+	fit := m.exposures[rhythm.Attempts]
 	r := m.newRate(state, &prior.leakedTrend)
 	r.addScored(m.attemptViews(state), prior.covariance(&prior.leaked, half))
 	if r.dispersion = half.Detector.dispersion(); m.assumed {
 		r.dispersion = max(1, fit.Dispersion)
 	}
-	errors, precisions := slices.Clone(fit.Errors), make([]float64, len(state.Records))
+	errors := slices.Clone(fit.Errors)
+	precisions := make([]float64, len(state.Records))
 	for i := range state.Records {
 		record := &state.Records[i]
 		total := record.leaked(state.OutsidersPerHour)
@@ -43,7 +46,12 @@ func (m *model) fitLeakage(state *State) (*rate, error) {
 		precisions[i] = pull * pull * (total.events + 1) / dispersion
 		for k, g := range r.scored {
 			if count, ok := attemptsOf(record, k, len(r.scored)); ok {
-				g.add(r.inputs[i], observation{record: i, count: count, exposure: good * total.chances, pull: pull}, dispersion)
+				g.add(r.inputs[i], observation{
+					record:   i,
+					count:    count,
+					exposure: good * total.chances,
+					pull:     pull,
+				}, dispersion)
 			}
 		}
 	}
@@ -58,7 +66,8 @@ func (r *rate) levelPulls() {
 	var sum, observations float64
 	for _, g := range r.scored {
 		for a := range g.observations {
-			sum, observations = sum+g.observations[a].pull, observations+1
+			sum += g.observations[a].pull
+			observations++
 		}
 	}
 	for _, g := range r.scored {
@@ -79,7 +88,8 @@ func unleaked(leaked float64) (good, pull float64) {
 func (s *State) assumesOutsiders() bool {
 	var counted, assumed float64
 	for i := range s.Records {
-		counted, assumed = counted+s.Records[i].Outsiders, assumed+s.OutsidersPerHour*s.Records[i].AssumedHours
+		counted += s.Records[i].Outsiders
+		assumed += s.OutsidersPerHour * s.Records[i].AssumedHours
 	}
 	return assumed > counted
 }
@@ -87,7 +97,8 @@ func (s *State) assumesOutsiders() bool {
 func (m *model) attemptViews(state *State) []view {
 	var all, unattributed float64
 	for i := range state.Records {
-		all, unattributed = all+state.Records[i].attempts(), unattributed+state.Records[i].Unattributed
+		all += state.Records[i].attempts()
+		unattributed += state.Records[i].Unattributed
 	}
 	if unattributed > fewUnattributed*all {
 		return []view{siteView(m.site.cells())}

@@ -88,7 +88,8 @@ const usualSlot = 15 * time.Minute
 func (r *Record) untime() {
 	r.Hours = float64(r.Slots) * usualSlot.Hours()
 	for s, c := range r.counts() {
-		r.Pasts[s], r.Usual[s] = rhythm.Untimed(rhythm.Series(s), c.events, c.chances), c.chances
+		r.Pasts[s] = rhythm.Untimed(rhythm.Series(s), c.events, c.chances)
+		r.Usual[s] = c.chances
 	}
 }
 
@@ -106,7 +107,8 @@ func Restore(problem Problem, state State) (*Learner, error) {
 	if state.ServedOnly != problem.ServedOnly {
 		l.state.recount(problem.ServedOnly)
 	}
-	if state.Alpha != problem.Alpha || !state.Initial.Equal(problem.Initial) || !problem.Grid.Allows(state.Belief.Best) {
+	sameQuestion := state.Alpha == problem.Alpha && state.Initial.Equal(problem.Initial)
+	if !sameQuestion || !problem.Grid.Allows(state.Belief.Best) {
 		l.Reconsider()
 	}
 	return l, nil

@@ -38,7 +38,8 @@ func TestFindsTheBestSetting(t *testing.T) {
 		},
 		"attempts that name no cell": func(s *pif.Slot) {
 			for cell := range s.Cells {
-				s.Unattributed, s.Cells[cell].Attempts = s.Unattributed+s.Cells[cell].Attempts, 0
+				s.Unattributed += s.Cells[cell].Attempts
+				s.Cells[cell].Attempts = 0
 			}
 		},
 	} {
@@ -141,7 +142,8 @@ func TestKeepsWhatItLearnedForAnotherProblem(t *testing.T) {
 	r := newRun(t, world, world.problem())
 	r.play(t, 300)
 	problem := world.problem()
-	problem.Alpha, problem.Grid = 0.2, power.NewGrid(2, [][2]int{{0, 1}}, -9, 9, 3, 3)
+	problem.Alpha = 0.2
+	problem.Grid = power.NewGrid(2, [][2]int{{0, 1}}, -9, 9, 3, 3)
 	learner, err := Restore(problem, r.State())
 	testkit.Must(t, err)
 	b := learner.Belief()

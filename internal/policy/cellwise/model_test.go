@@ -10,8 +10,14 @@ import (
 func TestIndexWeighsWhatATryMayTeach(t *testing.T) {
 	index := func(change func(*try)) float64 {
 		gamble := try{
-			gain: -0.5, spread: spread{variance: [parts]float64{uncoveredPart: 1}}, noise: [parts]float64{uncoveredPart: 2},
-			shortest: 1, longest: longestHold, cost: 4, horizon: 1000, room: 10,
+			gain:     -0.5,
+			spread:   spread{variance: [parts]float64{uncoveredPart: 1}},
+			noise:    [parts]float64{uncoveredPart: 2},
+			shortest: 1,
+			longest:  longestHold,
+			cost:     4,
+			horizon:  1000,
+			room:     10,
 		}
 		change(&gamble)
 		index, _ := gamble.index(math.Inf(-1))
@@ -34,7 +40,8 @@ func TestIndexWeighsWhatATryMayTeach(t *testing.T) {
 }
 
 func TestMirrorSwapsStrongAndWeakCells(t *testing.T) {
-	setting, want := power.Setting{15, 10, 5, 0}, power.Setting{0, 5, 10, 15}
+	setting := power.Setting{15, 10, 5, 0}
+	want := power.Setting{0, 5, 10, 15}
 	if got := mirror(setting, newCorridor(4, 1).grid); !got.Equal(want) {
 		t.Errorf("the mirror image of %v is %v", setting, got)
 	}

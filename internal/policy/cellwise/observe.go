@@ -58,9 +58,12 @@ func (l *Learner) recordFor(counted *Record) int {
 	}
 	r := newRecord(counted.Setting, counted.Silence)
 	if twin := state.fullest(counted.Setting); twin != nil {
-		r.PIF, r.Vanished, r.SurelyVanished = twin.PIF, twin.Vanished, twin.SurelyVanished
+		r.PIF = twin.PIF
+		r.Vanished = twin.Vanished
+		r.SurelyVanished = twin.SurelyVanished
 	} else {
-		uncovered, leaked := counted.uncovered(), counted.leaked(state.OutsidersPerHour)
+		uncovered := counted.uncovered()
+		leaked := counted.leaked(state.OutsidersPerHour)
 		if best := state.fullest(state.Belief.Best); best != nil {
 			r.Vanished = best.Vanished
 		}

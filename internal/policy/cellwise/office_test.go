@@ -23,7 +23,8 @@ func silence(s *pif.Slot, cell int) {
 	marks[cell], s.Cells[cell] = true, pif.Counts{}
 	s.Silence = pif.Silence{NoPhones: marks, NoAttempts: marks}
 	if s.SINR != nil {
-		s.SINR[cell], s.RSRP[cell] = pif.Histogram{}, pif.Histogram{}
+		s.SINR[cell] = pif.Histogram{}
+		s.RSRP[cell] = pif.Histogram{}
 	}
 }
 
@@ -59,7 +60,8 @@ func TestAServedOnlyBuildingGainsAndIsNotDarkened(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			world := newOffice(1+int(seed%3), seed, people{reports: 200, outsiders: 400, servedOnly: true})
 			r := newLoudRun(t, world)
-			dark, coverages := world.truth(world.best()).Coverage-10, map[string]float64{}
+			dark := world.truth(world.best()).Coverage - 10
+			coverages := map[string]float64{}
 			var inside, harmed float64
 			for range 4 * slotsPerWeek {
 				people := presence(r.now)
@@ -72,7 +74,9 @@ func TestAServedOnlyBuildingGainsAndIsNotDarkened(t *testing.T) {
 					harmed += people
 				}
 			}
-			gain, possible, stated := r.trueGain(), world.gap(r.site.Initial), r.Belief().Gain
+			gain := r.trueGain()
+			possible := world.gap(r.site.Initial)
+			stated := r.Belief().Gain
 			t.Logf("gained %.1f of %.1f, stated %.1f, and was dark for %.1f %% of people's time", gain, possible, stated, 100*harmed/inside)
 			if gain < 0.75*possible || math.Abs(stated-gain) > 2 || harmed > 0.05*inside {
 				t.Error("that misses a target")
@@ -86,7 +90,12 @@ func TestHistogramsNeedFewerSwitchesThanBits(t *testing.T) {
 	switches := map[bool]int{}
 	for _, histograms := range []bool{false, true} {
 		for seed := range uint64(12) {
-			r := newLoudRun(t, newOffice(1+int(seed%3), seed, people{reports: 100, outsiders: 400, servedOnly: true, histograms: histograms}))
+			r := newLoudRun(t, newOffice(1+int(seed%3), seed, people{
+				reports:    100,
+				outsiders:  400,
+				servedOnly: true,
+				histograms: histograms,
+			}))
 			r.play(t, 3*slotsPerWeek)
 			switches[histograms] += r.switches
 		}

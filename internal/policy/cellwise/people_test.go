@@ -54,13 +54,25 @@ func (c *corridor) anyone(int) int { return c.rng.IntN(len(c.inside)) }
 
 func (c *corridor) countPeople(setting power.Setting, at time.Time) pif.Slot {
 	p, hours := c.people, slot.LockstepLength.Hours()
-	counted := pif.Slot{Sample: c.count(setting, c.poisson(p.outsiders*hours*footfall(at)), c.anyone), Time: at, Length: slot.LockstepLength}
-	counted.Outsiders, counted.AssumedHours = p.outsiders*hours, hours
+	counted := pif.Slot{
+		Sample: c.count(setting, c.poisson(p.outsiders*hours*footfall(at)), c.anyone),
+		Time:   at,
+		Length: slot.LockstepLength,
+	}
+	counted.Outsiders = p.outsiders * hours
+	counted.AssumedHours = hours
 	for cell := range counted.Cells {
 		counted.Cells[cell] = pif.Counts{Attempts: counted.Cells[cell].Attempts}
 		if p.histograms {
-			counted.SINR = append(counted.SINR, pif.Histogram{Edges: []float64{coveredDB, 0, 3, 6, 10, 15}, Counts: make([]int64, 7), CoveredFrom: new(coveredDB)})
-			counted.RSRP = append(counted.RSRP, pif.Histogram{Edges: []float64{-120, -110, -100, -90, -80}, Counts: make([]int64, 6)})
+			counted.SINR = append(counted.SINR, pif.Histogram{
+				Edges:       []float64{coveredDB, 0, 3, 6, 10, 15},
+				Counts:      make([]int64, 7),
+				CoveredFrom: new(coveredDB),
+			})
+			counted.RSRP = append(counted.RSRP, pif.Histogram{
+				Edges:  []float64{-120, -110, -100, -90, -80},
+				Counts: make([]int64, 6),
+			})
 		}
 	}
 	for range c.poisson(p.reports * presence(at)) {
@@ -84,7 +96,8 @@ func (c *corridor) countPeople(setting power.Setting, at time.Time) pif.Slot {
 // measure returns the cell that a phone hears best, and how well, in dB and dBm.
 func (c *corridor) measure(setting power.Setting, heard []float64) (cell int, sinr, rsrp float64) {
 	const perElementDB = -28
-	all, received := milliwatts(c.macroDB)*heard[len(setting)], make([]float64, len(setting))
+	all := milliwatts(c.macroDB) * heard[len(setting)]
+	received := make([]float64, len(setting))
 	for k, dbm := range setting {
 		received[k] = milliwatts(dbm) * heard[k]
 		all += received[k]

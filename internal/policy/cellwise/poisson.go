@@ -59,7 +59,9 @@ type poissonGP struct {
 }
 
 func (g *poissonGP) add(in *input, o observation, dispersion float64) {
-	o.point, o.count, o.exposure = g.view.point(in, g.kernel), o.count/dispersion, o.exposure/dispersion
+	o.point = g.view.point(in, g.kernel)
+	o.count = o.count / dispersion
+	o.exposure = o.exposure / dispersion
 	g.observations = append(g.observations, o)
 }
 
@@ -67,7 +69,11 @@ func (g *poissonGP) add(in *input, o observation, dispersion float64) {
 func (g *poissonGP) prepare() {
 	n := len(g.observations)
 	v := dense.Matrix(5, n)
-	g.mean, g.mode, g.target, g.white, g.weights = v[0], v[1], v[2], v[3], v[4]
+	g.mean = v[0]
+	g.mode = v[1]
+	g.target = v[2]
+	g.white = v[3]
+	g.weights = v[4]
 	g.gram = dense.NewTriangle(n)
 	for a := range g.observations {
 		o, row := &g.observations[a], g.gram.Row(a)
@@ -80,7 +86,8 @@ func (g *poissonGP) prepare() {
 
 // expand takes the likelihood's second-order expansion at the mode, in O(n³).
 func (g *poissonGP) expand() error {
-	g.factor, g.logScale = append(g.factor[:0], g.gram...), 0
+	g.factor = append(g.factor[:0], g.gram...)
+	g.logScale = 0
 	for a := range g.observations {
 		o := &g.observations[a]
 		expected := o.exposure * math.Exp(g.mode[a])

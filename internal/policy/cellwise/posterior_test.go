@@ -25,7 +25,8 @@ type variable struct {
 	times   float64
 }
 
-// observed lists the log rates of all of a rate's counts, with their normal targets and the covariance of those around them.
+// observed lists the log rates of all of a rate's counts,
+// with their normal targets and the covariance of those around them.
 func observed(r *rate) (variables []variable, targets []float64, noise *mat.Dense) {
 	var n int
 	for _, g := range r.processes {
@@ -45,7 +46,8 @@ func observed(r *rate) (variables []variable, targets []float64, noise *mat.Dens
 			}
 			expected := o.exposure * math.Exp(g.mode[a])
 			noise.RawRowView(first + a)[first+a] += 1/expected + jitter
-			variables, targets = append(variables, v), append(targets, g.mode[a]+o.count/expected-1)
+			variables = append(variables, v)
+			targets = append(targets, g.mode[a]+o.count/expected-1)
 		}
 	}
 	return variables, targets, noise
@@ -70,8 +72,12 @@ func logOdds(r *rate, part int, in *input) (variables []variable) {
 			if part == leakedPart {
 				return trend - math.Log(float64(len(r.scored)))
 			}
-			got, everyCell := r.radio.Receive(in.linear), slices.Repeat([]float64{1}, len(r.scored))
-			return trend + math.Log(got.CellPhones(cell, r.setup.Counted, radio.Covered)/got.Phones(radio.Group{Cells: everyCell, Pass: radio.Covered}))
+			got := r.radio.Receive(in.linear)
+			everyCell := slices.Repeat([]float64{1}, len(r.scored))
+			return trend + math.Log(got.CellPhones(cell, r.setup.Counted, radio.Covered)/got.Phones(radio.Group{
+				Cells: everyCell,
+				Pass:  radio.Covered,
+			}))
 		}, g, at, 1})
 	}
 	return variables
@@ -81,14 +87,17 @@ func logOdds(r *rate, part int, in *input) (variables []variable) {
 // the weights by finite differences, and then conditions one Gaussian over all the processes at once.
 func condition(t *testing.T, r *rate, wanted []variable) (mean *mat.VecDense, covariance *mat.Dense) {
 	seen, targets, noise := observed(r)
-	all, n, fitted := slices.Concat(seen, wanted), len(seen), r.weights
+	all := slices.Concat(seen, wanted)
+	n := len(seen)
+	fitted := r.weights
 	means := func(into, weights []float64) {
 		r.adopt(weights)
 		for i, v := range all {
 			into[i] = v.mean()
 		}
 	}
-	slopes, prior := mat.NewDense(len(all), len(fitted), nil), mat.NewVecDense(len(all), nil)
+	slopes := mat.NewDense(len(all), len(fitted), nil)
+	prior := mat.NewVecDense(len(all), nil)
 	fd.Jacobian(slopes, means, fitted, &fd.JacobianSettings{Formula: fd.Central})
 	means(prior.RawVector().Data, fitted)
 	var shift mat.VecDense
@@ -121,14 +130,16 @@ func condition(t *testing.T, r *rate, wanted []variable) (mean *mat.VecDense, co
 // denseShares returns the posterior of every part at every estimate, in that order, by the delta method.
 func denseShares(t *testing.T, m *model, estimates []*estimate) (shares []float64, covariance *mat.Dense) {
 	n := parts * len(estimates)
-	shares, covariance = make([]float64, n), mat.NewDense(n, n, nil)
+	shares = make([]float64, n)
+	covariance = mat.NewDense(n, n, nil)
 	for r, ofRate := range map[*rate][]int{m.coverage: {uncoveredPart, vanishedPart}, m.leakage: {leakedPart}} {
 		var wanted []variable
 		var owners []int
 		for i, e := range estimates {
 			for _, part := range ofRate {
 				for _, v := range logOdds(r, part, e.in) {
-					wanted, owners = append(wanted, v), append(owners, parts*i+part)
+					wanted = append(wanted, v)
+					owners = append(owners, parts*i+part)
 				}
 			}
 		}
@@ -142,7 +153,8 @@ func denseShares(t *testing.T, m *model, estimates []*estimate) (shares []float6
 			}
 		}
 		mean, ofLogOdds := condition(t, r, wanted)
-		own, slopes := make([]float64, n), mat.NewDense(n, len(wanted), nil)
+		own := make([]float64, n)
+		slopes := mat.NewDense(n, len(wanted), nil)
 		toShares(own, mean.RawVector().Data)
 		floats.Add(shares, own)
 		fd.Jacobian(slopes, toShares, mean.RawVector().Data, &fd.JacobianSettings{Formula: fd.Central})
@@ -183,7 +195,8 @@ func TestThePosteriorMatchesOneDenseGaussian(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			tc.reports, tc.outsiders = 300, 800
 			world := newOffice(tc.cells, 1, tc.people)
-			r, settings := newRun(t, world, world.problem()), world.grid.Sample(7, 1)
+			r := newRun(t, world, world.problem())
+			settings := world.grid.Sample(7, 1)
 			// A setting to a day leaves it in doubt what was the day's doing.
 			r.tour(settings[:5], slotsPerDay, 5*slotsPerDay)
 			if tc.changed {
@@ -208,14 +221,16 @@ func TestThePosteriorMatchesOneDenseGaussian(t *testing.T) {
 					t.Errorf("part %d at %v is %.5f, want %.5f ± %.5f", i%parts, settings[i/parts], got, want, deviation)
 				}
 				for j := range shares {
-					got, want := part(i).covariance(part(j)), covariance.At(i, j)
+					got := part(i).covariance(part(j))
+					want := covariance.At(i, j)
 					if !(math.Abs(got-want) <= covarianceTolerance*deviation*math.Sqrt(covariance.At(j, j))) {
 						t.Errorf("part %d at %v and part %d at %v have a covariance of %.4g, want %.4g", i%parts, settings[i/parts], j%parts, settings[j/parts], got, want)
 					}
 				}
 			}
 			for i := 1; i < len(settings); i++ {
-				got, want := m.deviation(estimates[i], estimates[0]), gainDeviation(m.site, shares, covariance, i)
+				got := m.deviation(estimates[i], estimates[0])
+				want := gainDeviation(m.site, shares, covariance, i)
 				if !(math.Abs(got/want-1) <= covarianceTolerance) {
 					t.Errorf("the gain of %v over %v has a deviation of %.4f, want %.4f", settings[i], settings[0], got, want)
 				}
@@ -253,7 +268,8 @@ func TestTheExpansionIsAtThePoissonMode(t *testing.T) {
 
 func TestFactorErrorsLeavesOutOnlyWhatIsNegligible(t *testing.T) {
 	const records = 12
-	rng, errors := rand.New(rand.NewPCG(1, 1)), dense.NewTriangle(records)
+	rng := rand.New(rand.NewPCG(1, 1))
+	errors := dense.NewTriangle(records)
 	draw := func(one func() float64) (x []float64) {
 		for range records {
 			x = append(x, one())

@@ -66,7 +66,8 @@ func (r *rate) predictVanished(in *input, got *radio.Reception) prediction {
 	if s == nil {
 		return prediction{rate: r}
 	}
-	t, modelled := newTerm(s.poissonGP, in), s.vanishedIn(got)
+	t := newTerm(s.poissonGP, in)
+	modelled := s.vanishedIn(got)
 	floats.Mul(t.cross, s.vanished)
 	p := prediction{rate: r, odds: modelled / (1 - modelled) * math.Exp(-dense.Dot(t.cross, s.weights))}
 	p.share = p.odds / (1 + p.odds)
@@ -77,7 +78,8 @@ func (r *rate) predictVanished(in *input, got *radio.Reception) prediction {
 
 // scoredSlopes returns the slopes of a scored share in the weights, at the tangent's reception.
 func (p *prediction) scoredSlopes(got *radio.Reception) []float64 {
-	r, slopes := p.rate, make([]float64, len(p.rate.weights))
+	r := p.rate
+	slopes := make([]float64, len(p.rate.weights))
 	for k := range p.terms {
 		floats.AddScaled(slopes[:terms], p.terms[k].pull, p.terms[k].point.trend[:])
 	}
@@ -88,7 +90,8 @@ func (p *prediction) scoredSlopes(got *radio.Reception) []float64 {
 	uncovered := radio.Group{Cells: make([]float64, len(p.terms)), Pass: r.setup.Counted, Fail: radio.Covered}
 	covered := radio.Group{Cells: make([]float64, len(p.terms)), Pass: radio.Covered}
 	for cell := range p.terms {
-		uncovered.Cells[cell], covered.Cells[cell] = p.terms[cell].pull/got.CellPhones(cell, uncovered.Pass, uncovered.Fail), 1
+		uncovered.Cells[cell] = p.terms[cell].pull / got.CellPhones(cell, uncovered.Pass, uncovered.Fail)
+		covered.Cells[cell] = 1
 	}
 	got.AddSlopes(slopes[terms:], 1, uncovered)
 	got.AddSlopes(slopes[terms:], -p.share*(1-p.share)/got.Phones(covered), covered)
@@ -100,7 +103,8 @@ func (p *prediction) vanishedSlopes(got *radio.Reception) []float64 {
 	slopes := make([]float64, len(p.rate.weights))
 	if s := p.rate.staying; s != nil {
 		unserved, _ := s.groups()
-		served, pull := radio.Group{Cells: s.everyCell, Pass: radio.Served}, p.share*(1-p.share)
+		served := radio.Group{Cells: s.everyCell, Pass: radio.Served}
+		pull := p.share * (1 - p.share)
 		got.AddSlopes(slopes[terms:], pull/got.Phones(unserved), unserved)
 		got.AddSlopes(slopes[terms:], -pull/got.Phones(served), served)
 	}

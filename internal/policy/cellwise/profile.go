@@ -43,7 +43,8 @@ func (l *Learner) Profiles(around power.Setting) ([][]ProfilePoint, error) {
 func profileLevels(grid *power.Grid, cell int, present float64) (levels []float64) {
 	low, high := grid.Range(cell)
 	all := slices.DeleteFunc(slices.Clone(grid.Levels()), func(dbm float64) bool { return dbm < low || dbm > high })
-	stride, anchor := (len(all)+mostProfilePoints-1)/mostProfilePoints, slices.Index(all, present)
+	stride := (len(all) + mostProfilePoints - 1) / mostProfilePoints
+	anchor := slices.Index(all, present)
 	for i, dbm := range all {
 		if (i-anchor)%stride == 0 {
 			levels = append(levels, dbm)

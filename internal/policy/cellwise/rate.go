@@ -95,7 +95,8 @@ func (r *rate) adopt(weights []float64) {
 		r.trend[t] = r.trendPrior.mean[t] + r.trendPrior.deviation[t]*weights[t]
 	}
 	if r.setup != nil {
-		r.radio, r.receptions = radio.New(r.setup, weights[terms:r.lasting]), r.receptions[:0]
+		r.radio = radio.New(r.setup, weights[terms:r.lasting])
+		r.receptions = r.receptions[:0]
 		for _, in := range r.inputs {
 			r.receptions = append(r.receptions, r.receive(r.radio, in))
 		}
@@ -179,7 +180,8 @@ func (r *rate) step() (gain float64, err error) {
 // linearize works out each process's basis at the present weights.
 func (r *rate) linearize() {
 	r.tangent = r.radio
-	slopes, known := dense.Matrix(len(r.inputs), len(r.weights)), logSlopes{}
+	slopes := dense.Matrix(len(r.inputs), len(r.weights))
+	known := logSlopes{}
 	for _, g := range r.processes {
 		for a := range g.observations {
 			o, row := &g.observations[a], slopes[a]
@@ -217,7 +219,8 @@ func (known logSlopes) add(slopes []float64, got *radio.Reception, o *observatio
 // keeps the factor of that precision, and returns the factor's ln det.
 func (r *rate) direction() (move []float64, logDet float64, err error) {
 	width := len(r.weights)
-	move, r.precision = floats.ScaleTo(make([]float64, width), -1, r.weights), dense.NewTriangle(width)
+	move = floats.ScaleTo(make([]float64, width), -1, r.weights)
+	r.precision = dense.NewTriangle(width)
 	for t := range width {
 		r.precision.Row(t)[t] = 1
 	}

@@ -68,12 +68,17 @@ func newRecord(setting power.Setting, silence pif.Silence) Record {
 func recordOfSlot(setting power.Setting, slot pif.Slot) Record {
 	r := newRecord(setting, slot.Silence)
 	r.Slots, r.Hours = 1, slot.Length.Hours()
-	r.Unattributed, r.AssumedHours = float64(slot.Unattributed), slot.AssumedHours
+	r.Unattributed = float64(slot.Unattributed)
+	r.AssumedHours = slot.AssumedHours
 	if r.Outsiders = slot.Outsiders; slot.AssumedHours > 0 {
 		r.Outsiders = float64(slot.Total().Outside)
 	}
 	for cell, c := range slot.Cells {
-		r.Cells[cell] = CellCounts{Covered: float64(c.Covered), Uncovered: float64(c.Uncovered), Attempts: float64(c.Attempts)}
+		r.Cells[cell] = CellCounts{
+			Covered:   float64(c.Covered),
+			Uncovered: float64(c.Uncovered),
+			Attempts:  float64(c.Attempts),
+		}
 	}
 	r.cut(sinrMeasure, slot.SINR, radio.SINRCuts)
 	r.cut(rsrpMeasure, slot.RSRP, radio.RSRPCuts)
@@ -82,7 +87,9 @@ func recordOfSlot(setting power.Setting, slot pif.Slot) Record {
 		r.NoPhones, r.Hours = nil, 0
 	}
 	if everyCell(r.NoAttempts) {
-		r.NoAttempts, r.Outsiders, r.AssumedHours = nil, 0, 0
+		r.NoAttempts = nil
+		r.Outsiders = 0
+		r.AssumedHours = 0
 	}
 	return r
 }
@@ -98,18 +105,24 @@ func (r *Record) cut(measure int, histograms []pif.Histogram, cuts [radio.Cuts]f
 		bands.Total = float64(h.Total())
 		for i, level := range cuts {
 			below, ok := h.Below(level)
-			bands.Below[i], r.Uncut[measure][i] = toGrain(below), r.Uncut[measure][i] || !ok
+			bands.Below[i] = toGrain(below)
+			r.Uncut[measure][i] = r.Uncut[measure][i] || !ok
 		}
 	}
 }
 
 func (r *Record) add(o *Record) {
-	r.Slots, r.Patched = r.Slots+o.Slots, r.Patched+o.Patched
-	r.Unattributed, r.Outsiders = r.Unattributed+o.Unattributed, r.Outsiders+o.Outsiders
-	r.AssumedHours, r.Hours = r.AssumedHours+o.AssumedHours, r.Hours+o.Hours
+	r.Slots += o.Slots
+	r.Patched += o.Patched
+	r.Unattributed += o.Unattributed
+	r.Outsiders += o.Outsiders
+	r.AssumedHours += o.AssumedHours
+	r.Hours += o.Hours
 	for cell := range r.Cells {
 		sum, c := &r.Cells[cell], &o.Cells[cell]
-		sum.Covered, sum.Uncovered, sum.Attempts = sum.Covered+c.Covered, sum.Uncovered+c.Uncovered, sum.Attempts+c.Attempts
+		sum.Covered += c.Covered
+		sum.Uncovered += c.Uncovered
+		sum.Attempts += c.Attempts
 		for measure := range measures {
 			sum.Bands[measure].Total += c.Bands[measure].Total
 			for i := range radio.Cuts {
@@ -131,16 +144,19 @@ func (r *Record) patch(like *Record) {
 		var now, before float64
 		for cell := range silent {
 			if !silent[cell] {
-				now, before = now+count(&r.Cells[cell]), before+count(&like.Cells[cell])
+				now += count(&r.Cells[cell])
+				before += count(&like.Cells[cell])
 			}
 		}
 		return now / max(1, before)
 	}
-	byPhones, byAttempts := scale(r.NoPhones, phones), scale(r.NoAttempts, attempts)
+	byPhones := scale(r.NoPhones, phones)
+	byAttempts := scale(r.NoAttempts, attempts)
 	for cell := range r.Cells {
 		c, usual := &r.Cells[cell], &like.Cells[cell]
 		if silent(r.NoPhones, cell) {
-			c.Covered, c.Uncovered = toGrain(byPhones*usual.Covered), toGrain(byPhones*usual.Uncovered)
+			c.Covered = toGrain(byPhones * usual.Covered)
+			c.Uncovered = toGrain(byPhones * usual.Uncovered)
 		}
 		if silent(r.NoAttempts, cell) {
 			c.Attempts = toGrain(byAttempts * usual.Attempts)

@@ -18,11 +18,13 @@ const (
 	nearMirror = 0.15
 	// mostCellsToRoam is the size up to which a climb is cheap enough to repeat from afar.
 	mostCellsToRoam = 8
-	// A pattern is new if its contrast with each measured one is newPatternDB. One step of 5 dB by one of three cells is just that.
+	// A pattern is new if its contrast with each measured one is newPatternDB.
+	// One step of 5 dB by one of three cells is just that.
 	newPatternDB = 4
 	// A site scouts only if its leader leaves over ruggedShare of the phones uncovered.
 	ruggedShare = 0.05
-	// A site looks at up to scoutsPerCell new patterns for each cell, and finds each by a walk of scoutingSteps for each.
+	// A site looks at up to scoutsPerCell new patterns for each cell,
+	// and finds each by a walk of scoutingSteps for each.
 	scoutsPerCell, scoutingSteps = 3, 100
 )
 
@@ -32,7 +34,8 @@ const (
 // the leader's mirror image. A floor fitted on one peak can be confidently wrong about
 // the other, so that image gets one slot whatever the model says.
 func (a *acquisition) beforeSettling() candidate {
-	best, image := candidate{estimate: a.leader}, mirror(a.leader.setting, a.site.Grid)
+	best := candidate{estimate: a.leader}
+	image := mirror(a.leader.setting, a.site.Grid)
 	away := contrast(image, a.leader.setting)
 	seen := slices.ContainsFunc(a.state.Records, func(r Record) bool {
 		return r.Age == 0 && contrast(r.Setting, image) < nearMirror*away
@@ -57,17 +60,21 @@ func (a *acquisition) mayLookAt(setting power.Setting) bool {
 	return !a.overtried && !a.site.bars(setting) && !a.risksDarkness(e, a.difference(e, a.leader))
 }
 
-// scout returns the most promising setting whose pattern of strong and weak cells is unlike all that were measured, or nil.
+// scout returns the most promising setting whose pattern of strong and weak cells is unlike all that were
+// measured, or nil.
 // The model is smooth, and the PIF of cells that disturb each other is not, so its word is not taken for a pattern
 // that it has never seen. It may be as far wrong as the leader is below the highest PIF.
 func (a *acquisition) scout() (best *estimate) {
 	state, moves := a.state, a.site.moves
-	rugged := a.leader.parts[uncoveredPart].share > ruggedShare && a.site.cells() > 2 && a.site.cells() <= mostCellsToRoam
+	small := a.site.cells() > 2 && a.site.cells() <= mostCellsToRoam
+	rugged := small && a.leader.parts[uncoveredPart].share > ruggedShare
 	if !rugged || state.Scouted >= scoutsPerCell*int64(a.site.cells()) || !a.fairSample() {
 		return nil
 	}
 	unlike := func(setting power.Setting) bool {
-		return !slices.ContainsFunc(state.Records, func(r Record) bool { return contrast(r.Setting, setting) < newPatternDB })
+		return !slices.ContainsFunc(state.Records, func(r Record) bool {
+			return contrast(r.Setting, setting) < newPatternDB
+		})
 	}
 	least := 2*a.leader.pif - pif.Highest(a.site.Alpha)
 	rng := rand.New(rand.NewPCG(a.site.Seed, uint64(state.Slots)))
@@ -75,7 +82,8 @@ func (a *acquisition) scout() (best *estimate) {
 	for range scoutingSteps * a.site.cells() {
 		// This is a Metropolis walk, which keeps to the settings within about that distance of the leader's PIF.
 		next := a.at(moves[rng.IntN(len(moves))].from(walker.setting, a.site.Grid))
-		if next.pif > least && (best == nil || next.pif > best.pif) && unlike(next.setting) && a.mayLookAt(next.setting) {
+		promising := next.pif > least && (best == nil || next.pif > best.pif)
+		if promising && unlike(next.setting) && a.mayLookAt(next.setting) {
 			best = next
 		}
 		if next.pif > walker.pif-rng.ExpFloat64()*(a.leader.pif-least)/2 {
@@ -101,7 +109,8 @@ func (a *acquisition) runnerUp() power.Setting {
 
 // mirror makes a setting's strong cells weak and its weak cells strong, around the same mean.
 func mirror(setting power.Setting, grid *power.Grid) power.Setting {
-	wanted, mean := make([]float64, len(setting)), dense.Sum(setting)/float64(len(setting))
+	wanted := make([]float64, len(setting))
+	mean := dense.Sum(setting) / float64(len(setting))
 	for cell, dbm := range setting {
 		wanted[cell] = 2*mean - dbm
 	}
@@ -110,6 +119,7 @@ func mirror(setting power.Setting, grid *power.Grid) power.Setting {
 
 // contrast is the distance between two settings in dB, apart from a change of all cells alike.
 func contrast(a, b power.Setting) float64 {
-	distance, shift := a.Distance(b), dense.Sum(a)-dense.Sum(b)
+	distance := a.Distance(b)
+	shift := dense.Sum(a) - dense.Sum(b)
 	return math.Sqrt(max(0, distance*distance-shift*shift/float64(len(a))))
 }

@@ -95,7 +95,8 @@ func (a *acquisition) climb(best candidate) candidate {
 		move
 		candidate
 	}
-	grid, ranking := a.site.Grid, make([]ranked, len(a.site.moves))
+	grid := a.site.Grid
+	ranking := make([]ranked, len(a.site.moves))
 	for i, m := range a.site.moves {
 		ranking[i].move = m
 	}
@@ -121,7 +122,9 @@ func (a *acquisition) climb(best candidate) candidate {
 // otherPeak jumps some random moves away from the leader, and climbs the estimated PIF from
 // there. Where cells mostly disturb each other, the best peak is seldom the nearest.
 func (a *acquisition) otherPeak(rng *rand.Rand) power.Setting {
-	grid, moves, setting := a.site.Grid, a.site.moves, a.leader.setting
+	grid := a.site.Grid
+	moves := a.site.moves
+	setting := a.leader.setting
 	for range 1 + rng.IntN(len(moves)/2) {
 		setting = moves[rng.IntN(len(moves))].from(setting, grid)
 	}

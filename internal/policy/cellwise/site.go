@@ -28,11 +28,17 @@ func newSite(problem Problem) (*site, error) {
 	case problem.Grid == nil || problem.Grid.Cells() == 0:
 		return nil, errors.New("cellwise: the site has no cells")
 	case len(problem.Initial) != problem.Grid.Cells():
-		return nil, fmt.Errorf("cellwise: the initial powers %v are not of %d cells", problem.Initial, problem.Grid.Cells())
+		return nil, fmt.Errorf("cellwise: the initial powers %v are not of %d cells",
+			problem.Initial, problem.Grid.Cells())
 	case !(problem.Alpha >= 0 && problem.Alpha <= 1):
 		return nil, fmt.Errorf("cellwise: alpha is %v, and must be from 0 to 1", problem.Alpha)
 	}
-	s := &site{Problem: problem, plan: radio.NewPlan(problem.Grid), moves: movesOn(problem.Grid), forecast: newForecast(problem)}
+	s := &site{
+		Problem:  problem,
+		plan:     radio.NewPlan(problem.Grid),
+		moves:    movesOn(problem.Grid),
+		forecast: newForecast(problem),
+	}
 	if s.Prior == nil {
 		s.Prior = builtInPrior()
 	}
@@ -47,7 +53,8 @@ func newSite(problem Problem) (*site, error) {
 
 func (s *site) cells() int { return s.Grid.Cells() }
 
-// score is the PIF for shares of all people who have vanished, of the rest who are uncovered, and of outsiders who leak.
+// score is the PIF for shares of all people who have vanished, of the rest who are uncovered,
+// and of outsiders who leak.
 func (s *site) score(vanished, uncovered, leaked float64) float64 {
 	return pif.Score{Coverage: 100 * (1 - vanished) * (1 - uncovered), Leakage: 100 * leaked}.PIF(s.Alpha)
 }

@@ -72,7 +72,8 @@ type RateState struct {
 
 // clone shares the settings, silences and weights, which are replaced and never changed.
 func (s State) clone() State {
-	s.Records, s.Log = slices.Clone(s.Records), slices.Clone(s.Log)
+	s.Records = slices.Clone(s.Records)
+	s.Log = slices.Clone(s.Log)
 	for i := range s.Records {
 		s.Records[i].Cells = slices.Clone(s.Records[i].Cells)
 	}
@@ -84,10 +85,13 @@ func (s State) Reordered(from []int) State {
 	s = s.clone()
 	for i := range s.Records {
 		r := &s.Records[i]
-		r.Setting, r.Cells = power.Reordered(r.Setting, from), power.Reordered(r.Cells, from)
-		r.NoPhones, r.NoAttempts = power.Reordered(r.NoPhones, from), power.Reordered(r.NoAttempts, from)
+		r.Setting = power.Reordered(r.Setting, from)
+		r.Cells = power.Reordered(r.Cells, from)
+		r.NoPhones = power.Reordered(r.NoPhones, from)
+		r.NoAttempts = power.Reordered(r.NoAttempts, from)
 	}
-	s.Initial, s.Belief.Best = power.Reordered(s.Initial, from), power.Reordered(s.Belief.Best, from)
+	s.Initial = power.Reordered(s.Initial, from)
+	s.Belief.Best = power.Reordered(s.Belief.Best, from)
 	// The site is laid out anew, so its weights start again. They are only where a fit begins.
 	s.Coverage.Weights, s.Leakage.Weights = nil, nil
 	return s
@@ -162,7 +166,10 @@ func (s *State) startEpoch(at power.Setting) {
 	}
 	s.Crowd.rearm()
 	s.Changes++
-	s.Slots, s.Fits, s.BaselineSlots, s.Scouted = 0, 0, 0, 0
+	s.Slots = 0
+	s.Fits = 0
+	s.BaselineSlots = 0
+	s.Scouted = 0
 }
 
 // recount starts again for reports that count other phones than they did. The attempts
@@ -178,12 +185,19 @@ func (s *State) recount(servedOnly bool) {
 		}
 		r.Hours, r.Age = 0, max(1, r.Age)
 		for _, series := range []rhythm.Series{rhythm.Uncovered, rhythm.Phones} {
-			r.Pasts[series], r.Usual[series] = rhythm.Total{}, 0
+			r.Pasts[series] = rhythm.Total{}
+			r.Usual[series] = 0
 		}
 	}
 	for i := range s.Log {
-		s.Log[i].Counts[rhythm.Uncovered], s.Log[i].Counts[rhythm.Phones] = rhythm.Count{}, rhythm.Count{}
+		s.Log[i].Counts[rhythm.Uncovered] = rhythm.Count{}
+		s.Log[i].Counts[rhythm.Phones] = rhythm.Count{}
 	}
-	s.Coverage, s.Crowd, s.Belief = RateState{}, ChangeDetector{}, Belief{Best: s.Initial}
-	s.Slots, s.Fits, s.BaselineSlots, s.Misled = 0, 0, 0, servedOnly
+	s.Coverage = RateState{}
+	s.Crowd = ChangeDetector{}
+	s.Belief = Belief{Best: s.Initial}
+	s.Slots = 0
+	s.Fits = 0
+	s.BaselineSlots = 0
+	s.Misled = servedOnly
 }

@@ -101,13 +101,27 @@ func inFormat1(t *testing.T, state State) []byte {
 	m := &pb.Model{}
 	testkit.Must(t, proto.Unmarshal(state.Encode(), m))
 	old := &pb.Model{
-		Changes: m.GetChanges(), Slots: m.GetSlots(), Fits: m.GetFits(), OutsidersPerHour: m.GetOutsidersPerHour(),
-		Coverage: m.GetCoverage(), Leakage: m.GetLeakage(), Crowd: m.GetCrowd(), Belief: m.GetBelief(), Alpha: m.GetAlpha(), InitialDbm: m.GetInitialDbm(),
+		Changes:          m.GetChanges(),
+		Slots:            m.GetSlots(),
+		Fits:             m.GetFits(),
+		OutsidersPerHour: m.GetOutsidersPerHour(),
+		Coverage:         m.GetCoverage(),
+		Leakage:          m.GetLeakage(),
+		Crowd:            m.GetCrowd(),
+		Belief:           m.GetBelief(),
+		Alpha:            m.GetAlpha(),
+		InitialDbm:       m.GetInitialDbm(),
 	}
 	// Its weights were another model's.
 	old.Coverage.Weights = []float64{1, -2, 3}
 	for _, r := range state.Records {
-		record := &pb.ModelRecord{SettingDbm: r.Setting, Slots: r.Slots, Outsiders: r.Outsiders, AssumedHours: r.AssumedHours, Pif: r.PIF}
+		record := &pb.ModelRecord{
+			SettingDbm:   r.Setting,
+			Slots:        r.Slots,
+			Outsiders:    r.Outsiders,
+			AssumedHours: r.AssumedHours,
+			Pif:          r.PIF,
+		}
 		for _, c := range r.Cells {
 			record.Covered = append(record.Covered, int64(c.Covered))
 			record.Uncovered = append(record.Uncovered, int64(c.Uncovered))
@@ -172,16 +186,19 @@ func TestRefusesDamagedBytes(t *testing.T) {
 		t.Error("restored another site's state")
 	}
 	for name, damage := range map[string]func(*pb.Model){
-		"counts cut short":     func(m *pb.Model) { m.Records[0].Counts = m.Records[0].Counts[1:] },
-		"no counts":            func(m *pb.Model) { m.Records[0].Counts = nil },
-		"negative count":       func(m *pb.Model) { m.Records[0].Counts[0] = -64 },
-		"bands cut short":      func(m *pb.Model) { m.Records[0].Bands = m.Records[0].Bands[1:] },
-		"pasts cut short":      func(m *pb.Model) { m.Records[0].Pasts = []float64{1} },
-		"a past not a number":  func(m *pb.Model) { m.Records[0].Pasts = append(make([]float64, 11), math.NaN()) },
-		"silence of one cell":  func(m *pb.Model) { m.Records[0].NoPhones = []bool{false} },
-		"silence of all":       func(m *pb.Model) { m.Records[0].NoAttempts = []bool{true, true} },
-		"infinite hours":       func(m *pb.Model) { m.Records[0].Hours = math.Inf(1) },
-		"no records":           func(m *pb.Model) { m.Records, m.Log = nil, nil },
+		"counts cut short":    func(m *pb.Model) { m.Records[0].Counts = m.Records[0].Counts[1:] },
+		"no counts":           func(m *pb.Model) { m.Records[0].Counts = nil },
+		"negative count":      func(m *pb.Model) { m.Records[0].Counts[0] = -64 },
+		"bands cut short":     func(m *pb.Model) { m.Records[0].Bands = m.Records[0].Bands[1:] },
+		"pasts cut short":     func(m *pb.Model) { m.Records[0].Pasts = []float64{1} },
+		"a past not a number": func(m *pb.Model) { m.Records[0].Pasts = append(make([]float64, 11), math.NaN()) },
+		"silence of one cell": func(m *pb.Model) { m.Records[0].NoPhones = []bool{false} },
+		"silence of all":      func(m *pb.Model) { m.Records[0].NoAttempts = []bool{true, true} },
+		"infinite hours":      func(m *pb.Model) { m.Records[0].Hours = math.Inf(1) },
+		"no records": func(m *pb.Model) {
+			m.Records = nil
+			m.Log = nil
+		},
 		"ragged log":           func(m *pb.Model) { m.Log.Spans = m.Log.Spans[1:] },
 		"row of no record":     func(m *pb.Model) { m.Log.Records[0] = int32(len(m.Records)) },
 		"row before all time":  func(m *pb.Model) { m.Log.Starts[0] = -1 },

@@ -30,11 +30,15 @@ type staying struct {
 }
 
 func (m *model) addStaying(r *rate, state *State) *staying {
-	fit, whole := m.exposures[rhythm.Phones], siteView(m.site.cells())
+	fit := m.exposures[rhythm.Phones]
+	whole := siteView(m.site.cells())
 	if m.site.cells() == 1 {
 		whole = m.site.views[0]
 	}
-	s := &staying{poissonGP: r.addProcess(&whole, m.site.Prior.covariance(&m.site.Prior.vanished, &state.Coverage)), everyCell: m.site.heard(nil)}
+	s := &staying{
+		poissonGP: r.addProcess(&whole, m.site.Prior.covariance(&m.site.Prior.vanished, &state.Coverage)),
+		everyCell: m.site.heard(nil),
+	}
 	perSecond := m.phonesPerSecond()
 	for i, total := range fit.Totals {
 		if total.Corrected > 0 && perSecond > 0 {
@@ -48,8 +52,10 @@ func (m *model) addStaying(r *rate, state *State) *staying {
 	s.errors = dense.NewTriangle(len(s.observations))
 	for a := range s.observations {
 		for b := range a + 1 {
-			i, j := s.observations[a].record, s.observations[b].record
-			s.errors.Row(a)[b] = crowdVariance + unexplained*fit.Errors.At(i, j) + unheardError(&state.Records[i], &state.Records[j])
+			i := s.observations[a].record
+			j := s.observations[b].record
+			unheard := unheardError(&state.Records[i], &state.Records[j])
+			s.errors.Row(a)[b] = crowdVariance + unexplained*fit.Errors.At(i, j) + unheard
 		}
 	}
 	return s
@@ -77,7 +83,8 @@ func unheardError(a, b *Record) float64 {
 func (m *model) phonesPerSecond() float64 {
 	var phones, seconds float64
 	for _, total := range m.exposures[rhythm.Phones].Totals {
-		phones, seconds = phones+total.Events, seconds+total.Corrected
+		phones += total.Events
+		seconds += total.Corrected
 	}
 	if seconds == 0 {
 		return 0
@@ -86,7 +93,14 @@ func (m *model) phonesPerSecond() float64 {
 }
 
 func (s *staying) groups() (unserved, everyone radio.Group) {
-	return radio.Group{Cells: s.everyCell, Pass: radio.Everyone, Fail: radio.Served}, radio.Group{Cells: s.everyCell, Pass: radio.Everyone}
+	return radio.Group{
+			Cells: s.everyCell,
+			Pass:  radio.Everyone,
+			Fail:  radio.Served,
+		}, radio.Group{
+			Cells: s.everyCell,
+			Pass:  radio.Everyone,
+		}
 }
 
 // vanishedIn is the radio model's share of people whom no cell serves.
@@ -98,7 +112,8 @@ func (s *staying) vanishedIn(got *radio.Reception) float64 {
 // rescale sizes the process's covariance for the radio model as it now is.
 func (s *staying) rescale(receptions []*radio.Reception) {
 	if s.departures == nil {
-		s.departures, s.vanished = slices.Clone(s.gram), make([]float64, len(s.observations))
+		s.departures = slices.Clone(s.gram)
+		s.vanished = make([]float64, len(s.observations))
 	}
 	for a := range s.observations {
 		s.vanished[a] = s.vanishedIn(receptions[s.observations[a].record])

@@ -26,12 +26,14 @@ type try struct {
 func (t *try) step(slots float64) float64 {
 	s := &t.spread
 	seen := func(part int) float64 { return s.variance[part] + t.noise[part]/slots + jitter*jitter }
-	u, v := s.variance[uncoveredPart]+s.coupling, s.variance[vanishedPart]+s.coupling
+	u := s.variance[uncoveredPart] + s.coupling
+	v := s.variance[vanishedPart] + s.coupling
 	// The vanished part adds what the uncovered one leaves unexplained.
 	explained := s.coupling / seen(uncoveredPart)
 	v -= explained * u
 	leaked := s.variance[leakedPart]
-	return math.Sqrt(u*u/seen(uncoveredPart) + v*v/(seen(vanishedPart)-explained*s.coupling) + leaked*leaked/seen(leakedPart))
+	inside := u*u/seen(uncoveredPart) + v*v/(seen(vanishedPart)-explained*s.coupling)
+	return math.Sqrt(inside + leaked*leaked/seen(leakedPart))
 }
 
 // index approximates the Gittins index by looking one try ahead, for the best length of try.

@@ -40,7 +40,11 @@ type view struct {
 
 func cellView(grid *power.Grid, plan *radio.Plan, cell int) view {
 	rivals := plan.Rivals(cell)
-	return view{cell: cell, neighbors: grid.Neighbors(cell), rivals: slices.Clone(rivals[:min(len(rivals), mostRivals)])}
+	return view{
+		cell:      cell,
+		neighbors: grid.Neighbors(cell),
+		rivals:    slices.Clone(rivals[:min(len(rivals), mostRivals)]),
+	}
 }
 
 // siteView is for counts that name no cell.
@@ -80,13 +84,15 @@ func (v *view) point(in *input, k *kernel) point {
 		earlierTerm:    float64(min(1, in.age)),
 	}}
 	for _, cell := range v.neighbors {
-		d, n := in.bels[cell]-level, float64(len(v.neighbors))
+		d := in.bels[cell] - level
+		n := float64(len(v.neighbors))
 		p.trend[neighborsTerm] += d / n
 		p.trend[spreadTerm] += d * d / n
 	}
 	n := len(v.rivals)
 	buffer := make([]float64, terms+3*n+1)
-	p.linear, p.rough = buffer[:0:terms+2*n], buffer[terms+2*n:][:0]
+	p.linear = buffer[: 0 : terms+2*n]
+	p.rough = buffer[terms+2*n:][:0]
 	for t, x := range p.trend {
 		p.linear = append(p.linear, k.own[t]*x)
 	}

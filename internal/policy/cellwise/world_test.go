@@ -32,9 +32,14 @@ func newCorridor(cells int, seed uint64) *corridor {
 	for cell := 1; cell < cells; cell++ {
 		pairs = append(pairs, [2]int{cell - 1, cell})
 	}
-	c := &corridor{grid: power.NewGrid(cells, pairs, -10, 20, 5, 5), rng: rand.New(rand.NewPCG(seed, 0)), edit: func(*pif.Slot) {}}
+	c := &corridor{
+		grid: power.NewGrid(cells, pairs, -10, 20, 5, 5),
+		rng:  rand.New(rand.NewPCG(seed, 0)),
+		edit: func(*pif.Slot) {},
+	}
 	person := func(away, wallDB, macroDBm float64) []float64 {
-		along, heard := 20*float64(cells)*c.rng.Float64(), make([]float64, cells, cells+1)
+		along := 20 * float64(cells) * c.rng.Float64()
+		heard := make([]float64, cells, cells+1)
 		for cell := range heard {
 			metres := math.Hypot(along-10-20*float64(cell), away)
 			heard[cell] = milliwatts(-40 - 28*math.Log10(metres) - wallDB + 4*c.rng.NormFloat64())
@@ -52,21 +57,27 @@ func milliwatts(dbm float64) float64 { return math.Pow(10, dbm/10) }
 
 func (c *corridor) problem() Problem {
 	return Problem{
-		Grid: c.grid, Alpha: testAlpha, Cost: power.Cost{PerDB: 0.2}, Initial: make(power.Setting, c.grid.Cells()), Seed: 1,
+		Grid:       c.grid,
+		Alpha:      testAlpha,
+		Cost:       power.Cost{PerDB: 0.2},
+		Initial:    make(power.Setting, c.grid.Cells()),
+		Seed:       1,
 		ServedOnly: c.people != nil && c.people.servedOnly,
 	}
 }
 
 // count reports on n people of each kind, whom pick chooses.
 func (c *corridor) count(setting power.Setting, n int, pick func(i int) int) pif.Sample {
-	sample, powers := pif.Sample{Cells: make([]pif.Counts, len(setting)), Outsiders: float64(n)}, make([]float64, len(setting))
+	sample := pif.Sample{Cells: make([]pif.Counts, len(setting)), Outsiders: float64(n)}
+	powers := make([]float64, len(setting))
 	for cell, dbm := range setting {
 		powers[cell] = milliwatts(dbm - c.macroDB)
 	}
 	listen := func(heard []float64) (counts *pif.Counts, loudest, all, macro float64) {
 		for cell, mw := range powers {
 			if all += mw * heard[cell]; mw*heard[cell] > loudest {
-				counts, loudest = &sample.Cells[cell], mw*heard[cell]
+				counts = &sample.Cells[cell]
+				loudest = mw * heard[cell]
 			}
 		}
 		return counts, loudest, all, heard[len(powers)]
@@ -130,7 +141,12 @@ func newRun(t testing.TB, world *corridor, problem Problem) *run {
 	t.Helper()
 	learner, err := New(problem, nil)
 	testkit.Must(t, err)
-	return &run{Learner: learner, world: world, now: slot.LockstepStart(1, time.UTC), block: Decision{Setting: problem.Initial}}
+	return &run{
+		Learner: learner,
+		world:   world,
+		now:     slot.LockstepStart(1, time.UTC),
+		block:   Decision{Setting: problem.Initial},
+	}
 }
 
 func (r *run) moment() slot.Moment {
@@ -156,7 +172,8 @@ func (r *run) play(t testing.TB, slots int) {
 			if !next.Setting.Equal(r.block.Setting) {
 				r.switches++
 			}
-			r.block, r.decisions = next, append(r.decisions, next)
+			r.block = next
+			r.decisions = append(r.decisions, next)
 		}
 		r.block.Slots--
 		if r.observe(r.block.Setting) {

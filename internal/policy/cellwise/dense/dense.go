@@ -94,7 +94,8 @@ func (t Triangle) Times(x []float64) []float64 {
 
 // Matrix returns rows of zeros that share one allocation.
 func Matrix(rows, columns int) [][]float64 {
-	m, buffer := make([][]float64, rows), make([]float64, rows*columns)
+	m := make([][]float64, rows)
+	buffer := make([]float64, rows*columns)
 	for i := range m {
 		m[i] = buffer[i*columns:][:columns:columns]
 	}

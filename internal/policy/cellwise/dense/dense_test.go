@@ -50,7 +50,8 @@ func TestAgreesWithGonum(t *testing.T) {
 				return &x
 			}
 			rng := rand.New(rand.NewPCG(1, uint64(n)))
-			vectors, x := random(rng, 2*n, n), random(rng, 1, n).RawRowView(0)
+			vectors := random(rng, 2*n, n)
+			x := random(rng, 1, n).RawRowView(0)
 			vectors.Set(0, 0, 0)
 
 			var want mat.SymDense
@@ -76,7 +77,8 @@ func TestAgreesWithGonum(t *testing.T) {
 			same("Factorize", lower(got, n), &factor)
 			same("ln det", column([]float64{2 * logDet}), column([]float64{cholesky.LogDet()}))
 
-			forward, backward := slices.Clone(x), slices.Clone(x)
+			forward := slices.Clone(x)
+			backward := slices.Clone(x)
 			got.Solve(forward)
 			same("Solve", column(forward), solved(&factor, column(x)))
 			got.SolveTransposed(backward)

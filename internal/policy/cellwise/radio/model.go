@@ -94,18 +94,22 @@ func New(setup *Setup, weights []float64) *Model {
 		m.site[i] = setup.Mean[i] + setup.Deviation[i]*weights[i]
 	}
 	m.steepness = [dead]float64{
-		jammed: math.Exp(m.site[JamSteepness]), drowned: math.Exp(m.site[MacroSteepness]), weak: math.Exp(m.site[WeakSteepness]),
+		jammed:  math.Exp(m.site[JamSteepness]),
+		drowned: math.Exp(m.site[MacroSteepness]),
+		weak:    math.Exp(m.site[WeakSteepness]),
 	}
 	m.coefficients = coefficientsOf(&m.site, setup)
 	of := func(cell, i int) float64 { return setup.Cell[i] * weights[SiteParameters+CellParameters*cell+i] }
 	exponent := math.Exp(m.site[PathExponent])
 	for i := range m.spots {
 		p := &setup.spots[i]
-		macro := m.site[MacroLevel] + m.site[MacroSlopeX]*real(p.at) + m.site[MacroSlopeY]*imag(p.at) + of(p.region, CellMacro)
+		macro := m.site[MacroLevel] + m.site[MacroSlopeX]*real(p.at) + m.site[MacroSlopeY]*imag(p.at)
+		macro += of(p.region, CellMacro)
 		s := spot{p, math.Exp(of(p.region, CellCrowd)), math.Exp(macro), make([]link, len(p.heard))}
 		for j, cell := range p.heard {
 			away := p.at - setup.cells[cell]
-			dx, dy := real(away)-of(cell, CellX), imag(away)-of(cell, CellY)
+			dx := real(away) - of(cell, CellX)
+			dy := imag(away) - of(cell, CellY)
 			square := dx*dx + dy*dy + blur*blur
 			// The loss is zero halfway between two cells, so the exponent does not move the usual level.
 			loss := exponent * math.Log(4*square)
@@ -164,13 +168,15 @@ func (m *Model) hear(s *spot, powers []float64, got *signal) {
 	for j, cell := range s.heard {
 		level := s.links[j].gain * powers[cell]
 		got.levels[j] = level
-		total, squares = total+level, squares+level*level
+		total += level
+		squares += level * level
 	}
 	best := math.Sqrt(squares)
 	for j := range got.levels {
 		got.levels[j] /= best
 	}
-	got.macro, got.x = s.macro/best, total/best-1+leastInterference
+	got.macro = s.macro / best
+	got.x = total/best - 1 + leastInterference
 	got.logs = [dead]float64{jammed: math.Log(got.x), drowned: math.Log(got.macro), weak: -math.Log(best)}
 	for h, base := range got.logs {
 		got.hazards[h] = math.Exp(m.steepness[h] * base)
@@ -183,7 +189,8 @@ func (m *Model) passing(got *signal, test Test) float64 {
 		return 0
 	}
 	c := &m.coefficients[test]
-	return 1 / (1 + c[jammed]*got.hazards[jammed] + c[drowned]*got.hazards[drowned] + c[weak]*got.hazards[weak] + c[dead])
+	h := &got.hazards
+	return 1 / (1 + c[jammed]*h[jammed] + c[drowned]*h[drowned] + c[weak]*h[weak] + c[dead])
 }
 
 // A Group is the phones that pass one test and fail another, each weighed by its cell.

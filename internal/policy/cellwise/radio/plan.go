@@ -55,7 +55,8 @@ func (p *Plan) Rivals(cell int) []int {
 func (p *Plan) nearest(to complex128) []int {
 	cells, distances := make([]int, len(p.cells)), make([]float64, len(p.cells))
 	for cell, at := range p.cells {
-		cells[cell], distances[cell] = cell, cmplx.Abs(at-to)
+		cells[cell] = cell
+		distances[cell] = cmplx.Abs(at - to)
 	}
 	slices.SortStableFunc(cells, func(a, b int) int { return cmp.Compare(distances[a], distances[b]) })
 	return cells

@@ -19,8 +19,16 @@ func row(cells int) *power.Grid {
 
 func drawn(cells int, counted Test, rule Rule) (*Setup, []float64) {
 	setup := &Setup{Plan: NewPlan(row(cells)), CenterDBm: 5, Counted: counted, Rule: rule, Histograms: true}
-	setup.Mean = [SiteParameters]float64{MacroLevel: -1, PathGain: -24, DeadSpots: -5, ServedSINR: -1.6, Handover: -0.7, CoveredRSRP: -25}
-	rng, weights := rand.New(rand.NewPCG(1, uint64(cells))), make([]float64, setup.Weights())
+	setup.Mean = [SiteParameters]float64{
+		MacroLevel:  -1,
+		PathGain:    -24,
+		DeadSpots:   -5,
+		ServedSINR:  -1.6,
+		Handover:    -0.7,
+		CoveredRSRP: -25,
+	}
+	rng := rand.New(rand.NewPCG(1, uint64(cells)))
+	weights := make([]float64, setup.Weights())
 	for i := range weights {
 		weights[i] = rng.NormFloat64()
 	}
@@ -35,7 +43,8 @@ func TestSlopesMatchFiniteDifferences(t *testing.T) {
 	for _, rule := range []Rule{{}, {ByRSRP: true}, {Threshold: new(-1.0)}, {ByRSRP: true, Threshold: new(-105.0)}} {
 		setup, weights := drawn(len(powers), Served, rule)
 		for _, tests := range [][2]Test{{Everyone, Nobody}, {Served, Covered}, {Covered, Nobody}, {FirstSINR, FirstSINR + 1}, {Served, FirstRSRP + 2}} {
-			group, slopes := Group{[]float64{1, 0.2, 0.5}, tests[0], tests[1]}, make([]float64, len(weights))
+			group := Group{[]float64{1, 0.2, 0.5}, tests[0], tests[1]}
+			slopes := make([]float64, len(weights))
 			New(setup, weights).Receive(powers).AddSlopes(slopes, 2, group)
 			for i, got := range slopes {
 				at := func(by float64) float64 {

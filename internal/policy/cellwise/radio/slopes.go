@@ -17,21 +17,25 @@ func (r *Reception) AddSlopes(slopes []float64, times float64, g Group) {
 		if g.Cells[s.region] == 0 && share < negligibleShare {
 			continue
 		}
-		pass, fail := m.passing(got, g.Pass), m.passing(got, g.Fail)
+		pass := m.passing(got, g.Pass)
+		fail := m.passing(got, g.Fail)
 		crowd := times * s.crowd
 		// These are the slopes in each test's odds of failure, and then in the logarithm of each hazard's base.
-		byPassOdds, byFailOdds := -crowd*share*pass*pass, crowd*share*fail*fail
+		byPassOdds := -crowd * share * pass * pass
+		byFailOdds := crowd * share * fail * fail
 		var byBase [dead]float64
 		for h, hazard := range got.hazards {
 			byPass[h] += byPassOdds * hazard
 			byFail[h] += byFailOdds * hazard
-			byBase[h] = (byPassOdds*m.coefficients[g.Pass][h] + byFailOdds*m.coefficients[g.Fail][h]) * hazard * m.steepness[h]
+			byHazard := byPassOdds*m.coefficients[g.Pass][h] + byFailOdds*m.coefficients[g.Fail][h]
+			byBase[h] = byHazard * hazard * m.steepness[h]
 			slopes[JamSteepness+h] += byBase[h] * got.logs[h] * m.Deviation[JamSteepness+h]
 		}
 		byPass[dead] += byPassOdds
 		byFail[dead] += byFailOdds
 
-		phones, byX := crowd*(pass-fail), byBase[jammed]/got.x
+		phones := crowd * (pass - fail)
+		byX := byBase[jammed] / got.x
 		byBest := -byX*(got.x+1) - byBase[drowned] - byBase[weak] - 2*phones*share
 		for j, cell := range s.heard {
 			level := got.levels[j]

@@ -46,7 +46,8 @@ func (l Log) Fit(s Series, p *Profile, pasts []Total, dispersion float64) (*Fit,
 	if !dense.Finite(level) {
 		return nil, dense.ErrNumerical
 	}
-	p.Weights, p.Level = slices.Clone(f.weights[:profileWeights]), level
+	p.Weights = slices.Clone(f.weights[:profileWeights])
+	p.Level = level
 	f.correct(pasts, average)
 	f.measureDispersion()
 	f.rescale()
@@ -84,7 +85,8 @@ func (f *Fit) weeklyMean() (level float64, slope []float64) {
 
 // correct works out the records' totals and their errors, given the slope of the weekly mean.
 func (f *Fit) correct(pasts []Total, average []float64) {
-	f.Totals, f.Errors = slices.Clone(pasts), dense.NewTriangle(len(pasts))
+	f.Totals = slices.Clone(pasts)
+	f.Errors = dense.NewTriangle(len(pasts))
 	for i := range f.hours {
 		h := &f.hours[i]
 		f.Totals[h.record].add(h.trust, h.events, h.exposure, h.rate/math.Exp(f.profile.Level))
@@ -132,7 +134,9 @@ func (f *Fit) measureDispersion() {
 		residual := h.trust*h.events - h.expected
 		// An hour's trusted events have its trust times the variance of as many plain ones.
 		residual /= math.Sqrt(h.trust)
-		squares, products, before = squares+residual*residual, products+residual*before, residual
+		squares += residual * residual
+		products += residual * before
+		before = residual
 		poisson += h.expected * max(0, 1-leverage)
 		expected, expectedSquares = expected+h.expected, expectedSquares+h.expected*h.expected
 	}
@@ -149,7 +153,8 @@ func (f *Fit) measureDispersion() {
 func (f *Fit) rescale() {
 	pulled := f.prior.Times(f.weights)
 	for effect := range effects {
-		first, end := f.starts[effect], f.starts[effect+1]
+		first := f.starts[effect]
+		end := f.starts[effect+1]
 		// Determined is the number of weights that the counts decide, and not the prior.
 		determined := float64(end - first)
 		for i := first; i < end; i++ {
@@ -157,7 +162,8 @@ func (f *Fit) rescale() {
 				determined -= f.prior.At(i, j) * f.covariance.At(i, j)
 			}
 		}
-		scale, size := &f.profile.Scales[effect], dense.Dot(f.weights[first:end], pulled[first:end])
+		scale := &f.profile.Scales[effect]
+		size := dense.Dot(f.weights[first:end], pulled[first:end])
 		const priorPrecision = 1.0 / (scaleDeviation * scaleDeviation)
 		step := (size - determined - *scale*priorPrecision) / (size + determined + priorPrecision)
 		*scale += max(-scaleStep, min(scaleStep, step))
@@ -170,12 +176,15 @@ func (f *Fit) retire(day Log, past func(record int) *Total) {
 	for i := range day {
 		if c := day[i].Counts[f.series]; c.Exposure > 0 {
 			factor := f.Factor(day[i].middle())
-			totals[day[i].Record].add(f.trustAt(factor*math.Exp(f.profile.Level)), float64(c.Events), float64(c.Exposure), factor)
+			trust := f.trustAt(factor * math.Exp(f.profile.Level))
+			totals[day[i].Record].add(trust, float64(c.Events), float64(c.Exposure), factor)
 		}
 	}
 	for record, t := range totals {
 		p := past(record)
-		p.Events, p.Raw, p.Corrected = p.Events+t.Events, p.Raw+t.Raw, p.Corrected+t.Corrected
+		p.Events += t.Events
+		p.Raw += t.Raw
+		p.Corrected += t.Corrected
 		p.Variance += t.Corrected * t.Corrected * f.profile.DayVariance(f.series)
 	}
 }
@@ -190,7 +199,9 @@ type Total struct {
 }
 
 func (t *Total) add(trust, events, exposure, factor float64) {
-	t.Events, t.Raw, t.Corrected = t.Events+trust*events, t.Raw+trust*exposure, t.Corrected+trust*exposure*factor
+	t.Events += trust * events
+	t.Raw += trust * exposure
+	t.Corrected += trust * exposure * factor
 }
 
 // Factor is how busy its hours were, against the week's mean.

@@ -37,14 +37,18 @@ func drawLog(days int, dayDeviation float64) (log Log) {
 				record = day % 3
 			}
 			at := monday + Minute(day*minutesPerDay+hour*minutesPerHour+20+rng.IntN(20))
-			c := Count{int64(distuv.Poisson{Lambda: exposure * trueRate(record) * weather * trueFactor(at), Src: rng}.Rand()), exposure}
+			c := Count{int64(distuv.Poisson{
+				Lambda: exposure * trueRate(record) * weather * trueFactor(at),
+				Src:    rng,
+			}.Rand()), exposure}
 			log.Add(record, at, [AllSeries]Count{c, c, c})
 		}
 	}
 	return log
 }
 
-// A reference is the regression written out in full. Its coefficients are the weights, and then a free level for each record.
+// A reference is the regression written out in full.
+// Its coefficients are the weights, and then a free level for each record.
 type reference struct {
 	series        Series
 	log           Log
@@ -53,7 +57,8 @@ type reference struct {
 
 // row is the design of a time, with no record's level.
 func (r *reference) row(at Minute, dated bool) []float64 {
-	row, day := make([]float64, r.weights+testRecords), at.Day()-monday.Day()
+	row := make([]float64, r.weights+testRecords)
+	day := at.Day() - monday.Day()
 	for hour := range hoursPerDay {
 		apart := math.Abs(math.Remainder(float64(at-at.Midnight())/minutesPerHour-(float64(hour)+0.5), hoursPerDay))
 		if row[hour] = max(0, 1-apart); day%daysPerWeek >= saturday {
@@ -62,7 +67,8 @@ func (r *reference) row(at Minute, dated bool) []float64 {
 	}
 	row[weekdayAt+day%daysPerWeek] = 1
 	if dated {
-		row[profileWeights+day], row[profileWeights+r.days+day/daysPerWeek] = 1, 1
+		row[profileWeights+day] = 1
+		row[profileWeights+r.days+day/daysPerWeek] = 1
 	}
 	return row
 }
@@ -73,7 +79,8 @@ func (r *reference) rate(at Minute, dated bool, coefficients []float64) float64 
 
 // priorPrecision takes the days' Student t distribution as the normal one that has its slope at the coefficients.
 func (r *reference) priorPrecision(coefficients []float64) *mat.SymDense {
-	n, variances := len(coefficients), priors[r.series].deviation
+	n := len(coefficients)
+	variances := priors[r.series].deviation
 	floats.Mul(variances[:], variances[:])
 	precision := mat.NewSymDense(n, nil)
 	penalize := func(variance float64, times map[int]float64) {
@@ -87,7 +94,8 @@ func (r *reference) priorPrecision(coefficients []float64) *mat.SymDense {
 		own := map[int]float64{i: 1}
 		switch {
 		case i < weekdayAt:
-			step, next := variances[i/hoursPerDay], i-i%hoursPerDay+(i+1)%hoursPerDay
+			step := variances[i/hoursPerDay]
+			next := i - i%hoursPerDay + (i+1)%hoursPerDay
 			penalize(step, map[int]float64{i: 1, next: -1})
 			penalize(step*hoursPerDay*levelSteps*levelSteps, own)
 		case i < profileWeights:
@@ -104,7 +112,8 @@ func (r *reference) priorPrecision(coefficients []float64) *mat.SymDense {
 // solve runs Newton's method to the mode, with each row's likelihood raised to a power.
 func (r *reference) solve(t *testing.T, powers []float64) (coefficients []float64, covariance *mat.Dense) {
 	n := r.weights + testRecords
-	x, covariance := mat.NewVecDense(n, nil), &mat.Dense{}
+	x := mat.NewVecDense(n, nil)
+	covariance = &mat.Dense{}
 	coefficients = x.RawVector().Data
 	for record := range testRecords {
 		coefficients[r.weights+record] = math.Log(trueRate(record))
@@ -115,7 +124,8 @@ func (r *reference) solve(t *testing.T, powers []float64) (coefficients []float6
 		slope.MulVec(curvature, x)
 		slope.ScaleVec(-1, &slope)
 		for i, row := range r.log {
-			design, c := mat.NewVecDense(n, r.row(row.First, true)), row.Counts[r.series]
+			design := mat.NewVecDense(n, r.row(row.First, true))
+			c := row.Counts[r.series]
 			design.SetVec(r.weights+int(row.Record), 1)
 			expected := float64(c.Exposure) * math.Exp(mat.Dot(design, x))
 			slope.AddScaledVec(&slope, powers[i]*(float64(c.Events)-expected), design)
@@ -137,7 +147,8 @@ func (r *reference) logExposures(into, coefficients, trusts []float64) {
 		into[row.Record] += trusts[i] * exposure * r.rate(row.First, true, coefficients)
 		// Coverage is averaged over the reports, and the rest over one week.
 		if r.series == Uncovered || i < hoursPerDay*daysPerWeek {
-			sum, total = sum+exposure*r.rate(halfPast(row.First.hour()), false, coefficients), total+exposure
+			sum += exposure * r.rate(halfPast(row.First.hour()), false, coefficients)
+			total += exposure
 		}
 	}
 	for record, exposure := range into {
@@ -168,13 +179,15 @@ func TestAFitMatchesADensePoissonRegression(t *testing.T) {
 			}
 			var trusts, powers []float64
 			for _, h := range fit.hours {
-				trusts, powers = append(trusts, h.trust), append(powers, h.trust/dispersion)
+				trusts = append(trusts, h.trust)
+				powers = append(powers, h.trust/dispersion)
 			}
 			r := &reference{series: Series(series), log: log, days: days, weights: profileWeights + days + weeks}
 			coefficients, covariance := r.solve(t, powers)
 			compare("weight", fit.weights, fit.covariance.At, coefficients, covariance)
 
-			got, want := make([]float64, testRecords), make([]float64, testRecords)
+			got := make([]float64, testRecords)
+			want := make([]float64, testRecords)
 			for record, total := range fit.Totals {
 				got[record] = math.Log(total.Corrected)
 			}

@@ -67,7 +67,8 @@ func (p *Profile) Busy() float64 {
 
 // DayVariance is that of ln of one day's rate, around the profile.
 func (p *Profile) DayVariance(s Series) float64 {
-	day, week := p.deviation(s, dayEffect), p.deviation(s, weekEffect)
+	day := p.deviation(s, dayEffect)
+	week := p.deviation(s, weekEffect)
 	return day*day + week*week
 }
 

@@ -10,7 +10,8 @@ import (
 )
 
 const (
-	// Newton's method ends when a step would lower χ² by less than smallGain. Its steps are bounded, as it overshoots on empty hours.
+	// Newton's method ends when a step would lower χ² by less than smallGain.
+	// Its steps are bounded, as it overshoots on empty hours.
 	mostSteps, smallGain, longestStep = 12, 0.5, 2
 	// holidayDegrees is the degrees of freedom of the days' Student t distribution, whose tails hold the holidays.
 	holidayDegrees = 4
@@ -57,11 +58,23 @@ type regression struct {
 }
 
 func newRegression(log Log, s Series, p *Profile, records int, dispersion float64) *regression {
-	r := &regression{series: s, profile: p, dispersion: dispersion, events: make([]float64, records), corrected: make([]float64, records)}
+	r := &regression{
+		series:     s,
+		profile:    p,
+		dispersion: dispersion,
+		events:     make([]float64, records),
+		corrected:  make([]float64, records),
+	}
 	for i := range log {
 		if c := log[i].Counts[s]; c.Exposure > 0 {
-			h := hour{record: int(log[i].Record), at: log[i].middle(), events: float64(c.Events), exposure: float64(c.Exposure)}
-			r.hours, r.days = append(r.hours, h), append(r.days, h.at.Day())
+			h := hour{
+				record:   int(log[i].Record),
+				at:       log[i].middle(),
+				events:   float64(c.Events),
+				exposure: float64(c.Exposure),
+			}
+			r.hours = append(r.hours, h)
+			r.days = append(r.days, h.at.Day())
 		}
 	}
 	slices.Sort(r.days)
@@ -75,7 +88,8 @@ func newRegression(log Log, s Series, p *Profile, records int, dispersion float6
 	for i := range r.hours {
 		r.hours[i].design = r.designAt(r.hours[i].at)
 	}
-	r.weights, r.designs = make([]float64, r.starts[effects]), dense.Matrix(records, r.starts[effects])
+	r.weights = make([]float64, r.starts[effects])
+	r.designs = dense.Matrix(records, r.starts[effects])
 	copy(r.weights, p.Weights)
 	return r
 }
@@ -117,7 +131,8 @@ func (r *regression) expect() {
 	for i := range r.hours {
 		h := &r.hours[i]
 		h.rate = math.Exp(h.dot(r.weights))
-		sum, squares = sum+h.exposure*h.rate, squares+h.exposure*h.rate*h.rate
+		sum += h.exposure * h.rate
+		squares += h.exposure * h.rate * h.rate
 	}
 	r.busy = squares / sum
 	clear(r.events)
@@ -180,7 +195,8 @@ func (r *regression) setPrior() {
 	}
 	for effect := range effects {
 		deviation := r.profile.deviation(r.series, effect)
-		precision, first := 1/(deviation*deviation), r.starts[effect]
+		precision := 1 / (deviation * deviation)
+		first := r.starts[effect]
 		for i := first; i < r.starts[effect+1]; i++ {
 			switch effect {
 			case hourEffect, weekendEffect:
@@ -188,7 +204,8 @@ func (r *regression) setPrior() {
 				r.prior.Row(i)[i] = precision * (2 + 1.0/(hoursPerDay*levelSteps*levelSteps))
 				r.prior.Row(max(i, next))[min(i, next)] = -precision
 			case dayEffect:
-				r.prior.Row(i)[i] = precision * (holidayDegrees + 1) / (holidayDegrees + r.weights[i]*r.weights[i]*precision)
+				surprise := r.weights[i] * r.weights[i] * precision
+				r.prior.Row(i)[i] = precision * (holidayDegrees + 1) / (holidayDegrees + surprise)
 			default:
 				r.prior.Row(i)[i] = precision
 			}
