@@ -60,6 +60,7 @@ func newWalk(t *testing.T) *walk {
 		"east", "a", "west", "b", "-0001", "-a", "-0002", "-b", "Cell=1", "Cell=a", "Cell=2", "Cell=b",
 		"/var/pm/latest.xml.gz", first[0], "/var/pm", "pm", "/var/log/open5gs/", "",
 		"length: 15m", "length: 1s", "grace: 35m", "grace: 60s", "interval: 1h", "interval: 4s", "per_hour: 400", "per_hour: 360000",
+		"served_only: true ", "wait: 50s\n        served_only: true ",
 		"sites:", "http_addr: 127.0.0.1:0\nsites:",
 		"url: http://localhost:7557", fmt.Sprintf("url: %s\n        settle: 10ms\n        offset_db: %d", acs.URL, pageOffsetDB),
 	).Replace(textOf(t, "../docs/genieacs.md"))}

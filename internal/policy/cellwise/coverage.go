@@ -1,6 +1,7 @@
 package cellwise
 
 import (
+	"math"
 	"slices"
 
 	"sond/internal/policy/cellwise/radio"
@@ -9,6 +10,9 @@ import (
 
 // bandDispersion is the factor on a histogram's dispersion, as its phones are in the other counts too.
 const bandDispersion = 2
+
+// smallSite is the number of cells up to which all of a floor is near its outer wall.
+const smallSite = 2
 
 // fitCoverage fits the odds that a counted phone is uncovered, by cell,
 // and with them all else that the radio model explains.
@@ -92,6 +96,11 @@ func (m *model) radioSetup(state *State) *radio.Setup {
 	})
 	leaked := m.leakageAt(0)
 	setup.Mean[radio.MacroLevel] += prior.macroByLeakage * (leaked - prior.leakedTrend.mean[constantTerm])
+	size := max(0, math.Log(float64(m.site.cells())/smallSite))
+	setup.Mean[radio.MacroLevel] += prior.macroBySize * size
+	for _, parameter := range []int{radio.MacroLevel, radio.MacroFading, radio.Handover, radio.ServedSINR} {
+		setup.Deviation[parameter] *= math.Exp(prior.doubtBySize * size)
+	}
 	return setup
 }
 

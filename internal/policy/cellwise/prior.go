@@ -21,8 +21,12 @@ type Prior struct {
 	radio                                       radio.Prior
 	// macroByLeakage is the slope of the macro cell's expected level in the log odds of leakage.
 	macroByLeakage float64
-	// roughness is ln of a factor on the variances of all the kernels. It is not fitted.
+
+	// The rest is not fitted. Roughness is ln of a factor on the variances of all the kernels.
 	roughness float64
+	// macroBySize is the slope of the macro cell's expected level in ln of the number of cells, and doubtBySize
+	// that of ln of the deviations which decide how many phones it takes.
+	macroBySize, doubtBySize float64
 }
 
 // priorText is written by tools/prior, which fits it to simulated buildings.
@@ -37,6 +41,11 @@ var builtInPrior = sync.OnceValue(func() *Prior {
 	}
 	// Real buildings are rougher than simulated ones, and a model that is too sure stops trying.
 	p.roughness = math.Ln2
+	// More of a large floor is far from the outer wall. A fit also lets vanished phones explain whatever the radio
+	// model cannot match in the counts, and more cells have more of that. Without these slopes, large sites keep
+	// their powers high for phones that they would not lose.
+	p.macroBySize = -1
+	p.doubtBySize = -0.55
 	return p
 })
 
