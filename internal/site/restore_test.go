@@ -167,8 +167,12 @@ func TestARestoredSiteGoesOnAsOneThatNeverStopped(t *testing.T) {
 			case 4:
 				w.reconfigure(t)
 			}
-			for range rapid.SampledFrom([]int{0, 1, 3, 7, 30}).Draw(t, "slots") {
+			for range rapid.SampledFrom([]int{0, 1, 3, 7, 60}).Draw(t, "slots") {
 				w.playSlot()
+				stored := w.restarted.stored.GetState()
+				if from := stored.GetReplayFrom(); from > 0 && stored.GetLast().GetSlot()-from+1 == record.MaxReplay {
+					break // A restart has the most to replay now, and chance would seldom pick this slot.
+				}
 			}
 			w.restarted.restart()
 			longestReplay = max(longestReplay, len(w.restarted.stored.GetRecent()))
