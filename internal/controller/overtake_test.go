@@ -145,3 +145,27 @@ func TestOneSitesBeliefHoldsUpNoOthersAndEndsWithItsCaller(t *testing.T) {
 		}
 	})
 }
+
+// A leaving caller is there for some looks at its context, and then gone.
+type leaving struct {
+	context.Context //nolint:containedctx // it is a context itself
+	looks           int
+}
+
+func (l *leaving) Err() error {
+	l.looks--
+	if l.looks < 0 {
+		return context.Canceled
+	}
+	return nil
+}
+
+func TestABeliefEndsBetweenTwoCellsOnceItsCallerHasLeft(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Spec("s", "cellwise"))
+		testkit.Must(t, f.report("s"))
+		if _, err := f.Belief(&leaving{t.Context(), 2}, "s"); !errors.Is(err, context.Canceled) {
+			t.Errorf("got %v", err)
+		}
+	})
+}

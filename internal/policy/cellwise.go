@@ -74,7 +74,7 @@ func Profiles(ctx context.Context, p Problem, around power.Setting) ([][]Profile
 	}
 	made := newCellwise(p, Options{})
 	if m, ok := made.(*modeler); ok {
-		return m.Profiles(around)
+		return m.Profiles(ctx, around)
 	}
 	return nil, made.(failed).err
 }

@@ -1,6 +1,7 @@
 package cellwise
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -16,7 +17,7 @@ type ProfilePoint struct{ DBm, PIF, Low, High float64 }
 
 // Profiles returns each cell's expected PIF over its powers. The other cells stay as in around, as
 // far as the neighbour rule lets them. There are none before the first slot. It changes no decision.
-func (l *Learner) Profiles(around power.Setting) ([][]ProfilePoint, error) {
+func (l *Learner) Profiles(ctx context.Context, around power.Setting) ([][]ProfilePoint, error) {
 	if l.state.Slots == 0 {
 		return nil, nil
 	}
@@ -27,6 +28,9 @@ func (l *Learner) Profiles(around power.Setting) ([][]ProfilePoint, error) {
 	}
 	profiles := make([][]ProfilePoint, grid.Cells())
 	for cell := range profiles {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
 		for _, dbm := range profileLevels(grid, cell, around[cell]) {
 			wanted := slices.Clone(around)
 			wanted[cell] = dbm
