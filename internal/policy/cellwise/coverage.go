@@ -8,8 +8,8 @@ import (
 	"sond/internal/policy/cellwise/rhythm"
 )
 
-// bandDispersion is the factor on a histogram's dispersion, as its phones are in the other counts too.
-const bandDispersion = 2
+// bandDispersion is the factor on a histogram's dispersion, as each of its phones is in about that many counts.
+const bandDispersion = 5
 
 // smallSite is the number of cells up to which all of a floor is near its outer wall.
 const smallSite = 2

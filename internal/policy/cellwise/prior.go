@@ -46,6 +46,9 @@ var builtInPrior = sync.OnceValue(func() *Prior {
 	// their powers high for phones that they would not lose.
 	p.macroBySize = -1
 	p.doubtBySize = -0.55
+	// For the same reason a fit widens these two, though networks differ in them by only about 2 dB.
+	p.radio.Deviation[radio.Handover] = 0.4
+	p.radio.Deviation[radio.ServedSINR] = 0.5
 	return p
 })
 
