@@ -54,7 +54,7 @@ http:
       post: /v1/sites/{name}/unpin
       body: "*"
       response_body: status
-    - selector: son.v1.SiteService.RetryCell
+    - selector: son.v1.CellService.RetryCell
       post: /v1/sites/{name}/retry
       body: "*"
       response_body: status

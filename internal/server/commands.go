@@ -26,7 +26,7 @@ func commandOf(ctx context.Context, req commandRequest) (site.Command, error) {
 	return cmd, field.Note("note", req.GetNote(), sonv1.MaxNoteBytes)
 }
 
-func (s siteService) command(
+func (s *server) command(
 	ctx context.Context, req commandRequest, do func(*site.Site, site.Command) error,
 ) (*sonv1.SiteStatus, error) {
 	cmd, err := commandOf(ctx, req)
@@ -97,7 +97,12 @@ func (s siteService) UnpinCell(ctx context.Context, req *sonv1.UnpinCellRequest)
 	return &sonv1.UnpinCellResponse{Status: st}, err
 }
 
-func (s siteService) RetryCell(ctx context.Context, req *sonv1.RetryCellRequest) (*sonv1.RetryCellResponse, error) {
+type cellService struct {
+	sonv1.UnimplementedCellServiceServer
+	*server
+}
+
+func (s cellService) RetryCell(ctx context.Context, req *sonv1.RetryCellRequest) (*sonv1.RetryCellResponse, error) {
 	st, err := s.command(ctx, req, func(s *site.Site, cmd site.Command) error {
 		return s.Retry(cmd, req.GetCell())
 	})

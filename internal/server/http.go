@@ -88,6 +88,7 @@ func (s *server) jsonRoutes(ctx context.Context, conn *directConn) (http.Handler
 	mux.Handle("GET /v1/credentials", s.strict(gateway, nil, "page_size", "page_token"))
 	return mux, errors.Join(
 		sonv1.RegisterSiteServiceHandlerClient(ctx, gateway, sonv1.NewSiteServiceClient(conn)),
+		sonv1.RegisterCellServiceHandlerClient(ctx, gateway, sonv1.NewCellServiceClient(conn)),
 		sonv1.RegisterAdminServiceHandlerClient(ctx, gateway, sonv1.NewAdminServiceClient(conn)),
 	)
 }

@@ -64,7 +64,7 @@ var rules = map[string]rule{
 	sonv1.SiteService_RevertSite_FullMethodName:      {roles: operators, ofSite: true},
 	sonv1.SiteService_PinCell_FullMethodName:         {roles: operators, ofSite: true},
 	sonv1.SiteService_UnpinCell_FullMethodName:       {roles: operators, ofSite: true},
-	sonv1.SiteService_RetryCell_FullMethodName:       {roles: operators, ofSite: true},
+	sonv1.CellService_RetryCell_FullMethodName:       {roles: operators, ofSite: true},
 	sonv1.SiteService_ApproveProposal_FullMethodName: {roles: operators, ofSite: true},
 	sonv1.SiteService_RejectProposal_FullMethodName:  {roles: operators, ofSite: true},
 	sonv1.SiteService_DeleteSite_FullMethodName:      {roles: admins, ofSite: true},

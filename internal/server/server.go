@@ -124,6 +124,7 @@ func (s *server) grpcServer(checks *health.Server) *grpc.Server {
 // register adds the services that are JSON too.
 func (s *server) register(r grpc.ServiceRegistrar) {
 	sonv1.RegisterSiteServiceServer(r, siteService{server: s})
+	sonv1.RegisterCellServiceServer(r, cellService{server: s})
 	sonv1.RegisterAdminServiceServer(r, adminService{server: s})
 }
 

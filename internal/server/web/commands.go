@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -38,7 +39,7 @@ func (s *server) command(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
 	f, refusal := readForm(r)
 	if refusal == nil {
-		refusal = f.send(r.Context(), s.sites)
+		refusal = f.send(r.Context(), s.API)
 	}
 	if refusal == nil {
 		query := r.URL.Query()
@@ -85,7 +86,8 @@ func readForm(r *http.Request) (form, error) {
 }
 
 // send makes the call that the form asks for.
-func (f form) send(ctx context.Context, c sonv1.SiteServiceClient) error {
+func (f form) send(ctx context.Context, conn grpc.ClientConnInterface) error {
+	c := sonv1.NewSiteServiceClient(conn)
 	var err error
 	switch f.command {
 	case "pause":
@@ -99,7 +101,8 @@ func (f form) send(ctx context.Context, c sonv1.SiteServiceClient) error {
 	case "unpin":
 		_, err = c.UnpinCell(ctx, &sonv1.UnpinCellRequest{Name: f.site, Note: f.note, Cell: f.cell})
 	case "retry":
-		_, err = c.RetryCell(ctx, &sonv1.RetryCellRequest{Name: f.site, Note: f.note, Cell: f.cell})
+		req := &sonv1.RetryCellRequest{Name: f.site, Note: f.note, Cell: f.cell}
+		_, err = sonv1.NewCellServiceClient(conn).RetryCell(ctx, req)
 	case "approve":
 		_, err = c.ApproveProposal(ctx, &sonv1.ApproveProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
 	case "reject":

@@ -1851,116 +1851,6 @@ func (x *UnpinCellResponse) GetStatus() *SiteStatus {
 	return nil
 }
 
-// The request of RetryCell.
-type RetryCellRequest struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The site's name.
-	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// Why, for the audit trail.
-	Note string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
-	// The cell's name.
-	Cell          string `protobuf:"bytes,3,opt,name=cell,proto3" json:"cell,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *RetryCellRequest) Reset() {
-	*x = RetryCellRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[32]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *RetryCellRequest) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*RetryCellRequest) ProtoMessage() {}
-
-func (x *RetryCellRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[32]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use RetryCellRequest.ProtoReflect.Descriptor instead.
-func (*RetryCellRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{32}
-}
-
-func (x *RetryCellRequest) GetName() string {
-	if x != nil {
-		return x.Name
-	}
-	return ""
-}
-
-func (x *RetryCellRequest) GetNote() string {
-	if x != nil {
-		return x.Note
-	}
-	return ""
-}
-
-func (x *RetryCellRequest) GetCell() string {
-	if x != nil {
-		return x.Cell
-	}
-	return ""
-}
-
-// The reply of RetryCell.
-type RetryCellResponse struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The site's status after the call.
-	Status        *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *RetryCellResponse) Reset() {
-	*x = RetryCellResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[33]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *RetryCellResponse) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*RetryCellResponse) ProtoMessage() {}
-
-func (x *RetryCellResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[33]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use RetryCellResponse.ProtoReflect.Descriptor instead.
-func (*RetryCellResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{33}
-}
-
-func (x *RetryCellResponse) GetStatus() *SiteStatus {
-	if x != nil {
-		return x.Status
-	}
-	return nil
-}
-
 // The request of ApproveProposal.
 type ApproveProposalRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1976,7 +1866,7 @@ type ApproveProposalRequest struct {
 
 func (x *ApproveProposalRequest) Reset() {
 	*x = ApproveProposalRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[34]
+	mi := &file_son_v1_site_service_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1988,7 +1878,7 @@ func (x *ApproveProposalRequest) String() string {
 func (*ApproveProposalRequest) ProtoMessage() {}
 
 func (x *ApproveProposalRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[34]
+	mi := &file_son_v1_site_service_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2001,7 +1891,7 @@ func (x *ApproveProposalRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApproveProposalRequest.ProtoReflect.Descriptor instead.
 func (*ApproveProposalRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{34}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *ApproveProposalRequest) GetName() string {
@@ -2036,7 +1926,7 @@ type ApproveProposalResponse struct {
 
 func (x *ApproveProposalResponse) Reset() {
 	*x = ApproveProposalResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[35]
+	mi := &file_son_v1_site_service_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2048,7 +1938,7 @@ func (x *ApproveProposalResponse) String() string {
 func (*ApproveProposalResponse) ProtoMessage() {}
 
 func (x *ApproveProposalResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[35]
+	mi := &file_son_v1_site_service_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2061,7 +1951,7 @@ func (x *ApproveProposalResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ApproveProposalResponse.ProtoReflect.Descriptor instead.
 func (*ApproveProposalResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{35}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *ApproveProposalResponse) GetStatus() *SiteStatus {
@@ -2086,7 +1976,7 @@ type RejectProposalRequest struct {
 
 func (x *RejectProposalRequest) Reset() {
 	*x = RejectProposalRequest{}
-	mi := &file_son_v1_site_service_proto_msgTypes[36]
+	mi := &file_son_v1_site_service_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2098,7 +1988,7 @@ func (x *RejectProposalRequest) String() string {
 func (*RejectProposalRequest) ProtoMessage() {}
 
 func (x *RejectProposalRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[36]
+	mi := &file_son_v1_site_service_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2111,7 +2001,7 @@ func (x *RejectProposalRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RejectProposalRequest.ProtoReflect.Descriptor instead.
 func (*RejectProposalRequest) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{36}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *RejectProposalRequest) GetName() string {
@@ -2146,7 +2036,7 @@ type RejectProposalResponse struct {
 
 func (x *RejectProposalResponse) Reset() {
 	*x = RejectProposalResponse{}
-	mi := &file_son_v1_site_service_proto_msgTypes[37]
+	mi := &file_son_v1_site_service_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2158,7 +2048,7 @@ func (x *RejectProposalResponse) String() string {
 func (*RejectProposalResponse) ProtoMessage() {}
 
 func (x *RejectProposalResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_site_service_proto_msgTypes[37]
+	mi := &file_son_v1_site_service_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2171,7 +2061,7 @@ func (x *RejectProposalResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RejectProposalResponse.ProtoReflect.Descriptor instead.
 func (*RejectProposalResponse) Descriptor() ([]byte, []int) {
-	return file_son_v1_site_service_proto_rawDescGZIP(), []int{37}
+	return file_son_v1_site_service_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *RejectProposalResponse) GetStatus() *SiteStatus {
@@ -2294,12 +2184,6 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"\x04note\x18\x02 \x01(\tR\x04note\x12\x12\n" +
 	"\x04cell\x18\x03 \x01(\tR\x04cell\"?\n" +
 	"\x11UnpinCellResponse\x12*\n" +
-	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"N\n" +
-	"\x10RetryCellRequest\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
-	"\x04note\x18\x02 \x01(\tR\x04note\x12\x12\n" +
-	"\x04cell\x18\x03 \x01(\tR\x04cell\"?\n" +
-	"\x11RetryCellResponse\x12*\n" +
 	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"P\n" +
 	"\x16ApproveProposalRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
@@ -2319,8 +2203,7 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"\x13PUT_OUTCOME_CREATED\x10\x01\x12\x17\n" +
 	"\x13PUT_OUTCOME_UPDATED\x10\x02\x12\x19\n" +
 	"\x15PUT_OUTCOME_UNCHANGED\x10\x03\x12\x15\n" +
-	"\x11PUT_OUTCOME_RESET\x10\x042\xb5\n" +
-	"\n" +
+	"\x11PUT_OUTCOME_RESET\x10\x042\xf3\t\n" +
 	"\vSiteService\x12:\n" +
 	"\aPutSite\x12\x16.son.v1.PutSiteRequest\x1a\x17.son.v1.PutSiteResponse\x12:\n" +
 	"\aGetSite\x12\x16.son.v1.GetSiteRequest\x1a\x17.son.v1.GetSiteResponse\x12L\n" +
@@ -2340,8 +2223,7 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"\n" +
 	"RevertSite\x12\x19.son.v1.RevertSiteRequest\x1a\x1a.son.v1.RevertSiteResponse\x12:\n" +
 	"\aPinCell\x12\x16.son.v1.PinCellRequest\x1a\x17.son.v1.PinCellResponse\x12@\n" +
-	"\tUnpinCell\x12\x18.son.v1.UnpinCellRequest\x1a\x19.son.v1.UnpinCellResponse\x12@\n" +
-	"\tRetryCell\x12\x18.son.v1.RetryCellRequest\x1a\x19.son.v1.RetryCellResponse\x12R\n" +
+	"\tUnpinCell\x12\x18.son.v1.UnpinCellRequest\x1a\x19.son.v1.UnpinCellResponse\x12R\n" +
 	"\x0fApproveProposal\x12\x1e.son.v1.ApproveProposalRequest\x1a\x1f.son.v1.ApproveProposalResponse\x12O\n" +
 	"\x0eRejectProposal\x12\x1d.son.v1.RejectProposalRequest\x1a\x1e.son.v1.RejectProposalResponseB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
@@ -2358,7 +2240,7 @@ func file_son_v1_site_service_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_site_service_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_son_v1_site_service_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
+var file_son_v1_site_service_proto_msgTypes = make([]protoimpl.MessageInfo, 37)
 var file_son_v1_site_service_proto_goTypes = []any{
 	(PutOutcome)(0),                 // 0: son.v1.PutOutcome
 	(*PutSiteRequest)(nil),          // 1: son.v1.PutSiteRequest
@@ -2393,90 +2275,85 @@ var file_son_v1_site_service_proto_goTypes = []any{
 	(*PinCellResponse)(nil),         // 30: son.v1.PinCellResponse
 	(*UnpinCellRequest)(nil),        // 31: son.v1.UnpinCellRequest
 	(*UnpinCellResponse)(nil),       // 32: son.v1.UnpinCellResponse
-	(*RetryCellRequest)(nil),        // 33: son.v1.RetryCellRequest
-	(*RetryCellResponse)(nil),       // 34: son.v1.RetryCellResponse
-	(*ApproveProposalRequest)(nil),  // 35: son.v1.ApproveProposalRequest
-	(*ApproveProposalResponse)(nil), // 36: son.v1.ApproveProposalResponse
-	(*RejectProposalRequest)(nil),   // 37: son.v1.RejectProposalRequest
-	(*RejectProposalResponse)(nil),  // 38: son.v1.RejectProposalResponse
-	nil,                             // 39: son.v1.SubmitReportsResponse.PowersDbmEntry
-	(*Site)(nil),                    // 40: son.v1.Site
-	(*SiteStatus)(nil),              // 41: son.v1.SiteStatus
-	(*Belief)(nil),                  // 42: son.v1.Belief
-	(*Assignment)(nil),              // 43: son.v1.Assignment
-	(*Report)(nil),                  // 44: son.v1.Report
-	(*SlotTiming)(nil),              // 45: son.v1.SlotTiming
-	(*ReportKey)(nil),               // 46: son.v1.ReportKey
-	(*SlotRecord)(nil),              // 47: son.v1.SlotRecord
-	(*AuditEntry)(nil),              // 48: son.v1.AuditEntry
+	(*ApproveProposalRequest)(nil),  // 33: son.v1.ApproveProposalRequest
+	(*ApproveProposalResponse)(nil), // 34: son.v1.ApproveProposalResponse
+	(*RejectProposalRequest)(nil),   // 35: son.v1.RejectProposalRequest
+	(*RejectProposalResponse)(nil),  // 36: son.v1.RejectProposalResponse
+	nil,                             // 37: son.v1.SubmitReportsResponse.PowersDbmEntry
+	(*Site)(nil),                    // 38: son.v1.Site
+	(*SiteStatus)(nil),              // 39: son.v1.SiteStatus
+	(*Belief)(nil),                  // 40: son.v1.Belief
+	(*Assignment)(nil),              // 41: son.v1.Assignment
+	(*Report)(nil),                  // 42: son.v1.Report
+	(*SlotTiming)(nil),              // 43: son.v1.SlotTiming
+	(*ReportKey)(nil),               // 44: son.v1.ReportKey
+	(*SlotRecord)(nil),              // 45: son.v1.SlotRecord
+	(*AuditEntry)(nil),              // 46: son.v1.AuditEntry
 }
 var file_son_v1_site_service_proto_depIdxs = []int32{
-	40, // 0: son.v1.PutSiteRequest.site:type_name -> son.v1.Site
-	40, // 1: son.v1.PutSiteResponse.site:type_name -> son.v1.Site
+	38, // 0: son.v1.PutSiteRequest.site:type_name -> son.v1.Site
+	38, // 1: son.v1.PutSiteResponse.site:type_name -> son.v1.Site
 	0,  // 2: son.v1.PutSiteResponse.outcome:type_name -> son.v1.PutOutcome
-	40, // 3: son.v1.GetSiteResponse.site:type_name -> son.v1.Site
-	41, // 4: son.v1.GetSiteStatusResponse.status:type_name -> son.v1.SiteStatus
-	42, // 5: son.v1.GetBeliefResponse.belief:type_name -> son.v1.Belief
-	41, // 6: son.v1.ListSitesResponse.sites:type_name -> son.v1.SiteStatus
-	41, // 7: son.v1.ResetSiteResponse.status:type_name -> son.v1.SiteStatus
-	43, // 8: son.v1.GetAssignmentResponse.assignment:type_name -> son.v1.Assignment
-	44, // 9: son.v1.SubmitReportsRequest.reports:type_name -> son.v1.Report
-	39, // 10: son.v1.SubmitReportsResponse.powers_dbm:type_name -> son.v1.SubmitReportsResponse.PowersDbmEntry
-	45, // 11: son.v1.SubmitReportsResponse.timing:type_name -> son.v1.SlotTiming
-	46, // 12: son.v1.SubmitReportsResponse.late:type_name -> son.v1.ReportKey
-	47, // 13: son.v1.ListHistoryResponse.records:type_name -> son.v1.SlotRecord
-	48, // 14: son.v1.ListAuditResponse.entries:type_name -> son.v1.AuditEntry
-	41, // 15: son.v1.PauseSiteResponse.status:type_name -> son.v1.SiteStatus
-	41, // 16: son.v1.ResumeSiteResponse.status:type_name -> son.v1.SiteStatus
-	41, // 17: son.v1.RevertSiteResponse.status:type_name -> son.v1.SiteStatus
-	41, // 18: son.v1.PinCellResponse.status:type_name -> son.v1.SiteStatus
-	41, // 19: son.v1.UnpinCellResponse.status:type_name -> son.v1.SiteStatus
-	41, // 20: son.v1.RetryCellResponse.status:type_name -> son.v1.SiteStatus
-	41, // 21: son.v1.ApproveProposalResponse.status:type_name -> son.v1.SiteStatus
-	41, // 22: son.v1.RejectProposalResponse.status:type_name -> son.v1.SiteStatus
-	1,  // 23: son.v1.SiteService.PutSite:input_type -> son.v1.PutSiteRequest
-	3,  // 24: son.v1.SiteService.GetSite:input_type -> son.v1.GetSiteRequest
-	5,  // 25: son.v1.SiteService.GetSiteStatus:input_type -> son.v1.GetSiteStatusRequest
-	7,  // 26: son.v1.SiteService.GetBelief:input_type -> son.v1.GetBeliefRequest
-	9,  // 27: son.v1.SiteService.ListSites:input_type -> son.v1.ListSitesRequest
-	11, // 28: son.v1.SiteService.ResetSite:input_type -> son.v1.ResetSiteRequest
-	13, // 29: son.v1.SiteService.DeleteSite:input_type -> son.v1.DeleteSiteRequest
-	15, // 30: son.v1.SiteService.GetAssignment:input_type -> son.v1.GetAssignmentRequest
-	17, // 31: son.v1.SiteService.SubmitReports:input_type -> son.v1.SubmitReportsRequest
-	19, // 32: son.v1.SiteService.ListHistory:input_type -> son.v1.ListHistoryRequest
-	21, // 33: son.v1.SiteService.ListAudit:input_type -> son.v1.ListAuditRequest
-	23, // 34: son.v1.SiteService.PauseSite:input_type -> son.v1.PauseSiteRequest
-	25, // 35: son.v1.SiteService.ResumeSite:input_type -> son.v1.ResumeSiteRequest
-	27, // 36: son.v1.SiteService.RevertSite:input_type -> son.v1.RevertSiteRequest
-	29, // 37: son.v1.SiteService.PinCell:input_type -> son.v1.PinCellRequest
-	31, // 38: son.v1.SiteService.UnpinCell:input_type -> son.v1.UnpinCellRequest
-	33, // 39: son.v1.SiteService.RetryCell:input_type -> son.v1.RetryCellRequest
-	35, // 40: son.v1.SiteService.ApproveProposal:input_type -> son.v1.ApproveProposalRequest
-	37, // 41: son.v1.SiteService.RejectProposal:input_type -> son.v1.RejectProposalRequest
-	2,  // 42: son.v1.SiteService.PutSite:output_type -> son.v1.PutSiteResponse
-	4,  // 43: son.v1.SiteService.GetSite:output_type -> son.v1.GetSiteResponse
-	6,  // 44: son.v1.SiteService.GetSiteStatus:output_type -> son.v1.GetSiteStatusResponse
-	8,  // 45: son.v1.SiteService.GetBelief:output_type -> son.v1.GetBeliefResponse
-	10, // 46: son.v1.SiteService.ListSites:output_type -> son.v1.ListSitesResponse
-	12, // 47: son.v1.SiteService.ResetSite:output_type -> son.v1.ResetSiteResponse
-	14, // 48: son.v1.SiteService.DeleteSite:output_type -> son.v1.DeleteSiteResponse
-	16, // 49: son.v1.SiteService.GetAssignment:output_type -> son.v1.GetAssignmentResponse
-	18, // 50: son.v1.SiteService.SubmitReports:output_type -> son.v1.SubmitReportsResponse
-	20, // 51: son.v1.SiteService.ListHistory:output_type -> son.v1.ListHistoryResponse
-	22, // 52: son.v1.SiteService.ListAudit:output_type -> son.v1.ListAuditResponse
-	24, // 53: son.v1.SiteService.PauseSite:output_type -> son.v1.PauseSiteResponse
-	26, // 54: son.v1.SiteService.ResumeSite:output_type -> son.v1.ResumeSiteResponse
-	28, // 55: son.v1.SiteService.RevertSite:output_type -> son.v1.RevertSiteResponse
-	30, // 56: son.v1.SiteService.PinCell:output_type -> son.v1.PinCellResponse
-	32, // 57: son.v1.SiteService.UnpinCell:output_type -> son.v1.UnpinCellResponse
-	34, // 58: son.v1.SiteService.RetryCell:output_type -> son.v1.RetryCellResponse
-	36, // 59: son.v1.SiteService.ApproveProposal:output_type -> son.v1.ApproveProposalResponse
-	38, // 60: son.v1.SiteService.RejectProposal:output_type -> son.v1.RejectProposalResponse
-	42, // [42:61] is the sub-list for method output_type
-	23, // [23:42] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	38, // 3: son.v1.GetSiteResponse.site:type_name -> son.v1.Site
+	39, // 4: son.v1.GetSiteStatusResponse.status:type_name -> son.v1.SiteStatus
+	40, // 5: son.v1.GetBeliefResponse.belief:type_name -> son.v1.Belief
+	39, // 6: son.v1.ListSitesResponse.sites:type_name -> son.v1.SiteStatus
+	39, // 7: son.v1.ResetSiteResponse.status:type_name -> son.v1.SiteStatus
+	41, // 8: son.v1.GetAssignmentResponse.assignment:type_name -> son.v1.Assignment
+	42, // 9: son.v1.SubmitReportsRequest.reports:type_name -> son.v1.Report
+	37, // 10: son.v1.SubmitReportsResponse.powers_dbm:type_name -> son.v1.SubmitReportsResponse.PowersDbmEntry
+	43, // 11: son.v1.SubmitReportsResponse.timing:type_name -> son.v1.SlotTiming
+	44, // 12: son.v1.SubmitReportsResponse.late:type_name -> son.v1.ReportKey
+	45, // 13: son.v1.ListHistoryResponse.records:type_name -> son.v1.SlotRecord
+	46, // 14: son.v1.ListAuditResponse.entries:type_name -> son.v1.AuditEntry
+	39, // 15: son.v1.PauseSiteResponse.status:type_name -> son.v1.SiteStatus
+	39, // 16: son.v1.ResumeSiteResponse.status:type_name -> son.v1.SiteStatus
+	39, // 17: son.v1.RevertSiteResponse.status:type_name -> son.v1.SiteStatus
+	39, // 18: son.v1.PinCellResponse.status:type_name -> son.v1.SiteStatus
+	39, // 19: son.v1.UnpinCellResponse.status:type_name -> son.v1.SiteStatus
+	39, // 20: son.v1.ApproveProposalResponse.status:type_name -> son.v1.SiteStatus
+	39, // 21: son.v1.RejectProposalResponse.status:type_name -> son.v1.SiteStatus
+	1,  // 22: son.v1.SiteService.PutSite:input_type -> son.v1.PutSiteRequest
+	3,  // 23: son.v1.SiteService.GetSite:input_type -> son.v1.GetSiteRequest
+	5,  // 24: son.v1.SiteService.GetSiteStatus:input_type -> son.v1.GetSiteStatusRequest
+	7,  // 25: son.v1.SiteService.GetBelief:input_type -> son.v1.GetBeliefRequest
+	9,  // 26: son.v1.SiteService.ListSites:input_type -> son.v1.ListSitesRequest
+	11, // 27: son.v1.SiteService.ResetSite:input_type -> son.v1.ResetSiteRequest
+	13, // 28: son.v1.SiteService.DeleteSite:input_type -> son.v1.DeleteSiteRequest
+	15, // 29: son.v1.SiteService.GetAssignment:input_type -> son.v1.GetAssignmentRequest
+	17, // 30: son.v1.SiteService.SubmitReports:input_type -> son.v1.SubmitReportsRequest
+	19, // 31: son.v1.SiteService.ListHistory:input_type -> son.v1.ListHistoryRequest
+	21, // 32: son.v1.SiteService.ListAudit:input_type -> son.v1.ListAuditRequest
+	23, // 33: son.v1.SiteService.PauseSite:input_type -> son.v1.PauseSiteRequest
+	25, // 34: son.v1.SiteService.ResumeSite:input_type -> son.v1.ResumeSiteRequest
+	27, // 35: son.v1.SiteService.RevertSite:input_type -> son.v1.RevertSiteRequest
+	29, // 36: son.v1.SiteService.PinCell:input_type -> son.v1.PinCellRequest
+	31, // 37: son.v1.SiteService.UnpinCell:input_type -> son.v1.UnpinCellRequest
+	33, // 38: son.v1.SiteService.ApproveProposal:input_type -> son.v1.ApproveProposalRequest
+	35, // 39: son.v1.SiteService.RejectProposal:input_type -> son.v1.RejectProposalRequest
+	2,  // 40: son.v1.SiteService.PutSite:output_type -> son.v1.PutSiteResponse
+	4,  // 41: son.v1.SiteService.GetSite:output_type -> son.v1.GetSiteResponse
+	6,  // 42: son.v1.SiteService.GetSiteStatus:output_type -> son.v1.GetSiteStatusResponse
+	8,  // 43: son.v1.SiteService.GetBelief:output_type -> son.v1.GetBeliefResponse
+	10, // 44: son.v1.SiteService.ListSites:output_type -> son.v1.ListSitesResponse
+	12, // 45: son.v1.SiteService.ResetSite:output_type -> son.v1.ResetSiteResponse
+	14, // 46: son.v1.SiteService.DeleteSite:output_type -> son.v1.DeleteSiteResponse
+	16, // 47: son.v1.SiteService.GetAssignment:output_type -> son.v1.GetAssignmentResponse
+	18, // 48: son.v1.SiteService.SubmitReports:output_type -> son.v1.SubmitReportsResponse
+	20, // 49: son.v1.SiteService.ListHistory:output_type -> son.v1.ListHistoryResponse
+	22, // 50: son.v1.SiteService.ListAudit:output_type -> son.v1.ListAuditResponse
+	24, // 51: son.v1.SiteService.PauseSite:output_type -> son.v1.PauseSiteResponse
+	26, // 52: son.v1.SiteService.ResumeSite:output_type -> son.v1.ResumeSiteResponse
+	28, // 53: son.v1.SiteService.RevertSite:output_type -> son.v1.RevertSiteResponse
+	30, // 54: son.v1.SiteService.PinCell:output_type -> son.v1.PinCellResponse
+	32, // 55: son.v1.SiteService.UnpinCell:output_type -> son.v1.UnpinCellResponse
+	34, // 56: son.v1.SiteService.ApproveProposal:output_type -> son.v1.ApproveProposalResponse
+	36, // 57: son.v1.SiteService.RejectProposal:output_type -> son.v1.RejectProposalResponse
+	40, // [40:58] is the sub-list for method output_type
+	22, // [22:40] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_site_service_proto_init() }
@@ -2495,7 +2372,7 @@ func file_son_v1_site_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_site_service_proto_rawDesc), len(file_son_v1_site_service_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   39,
+			NumMessages:   37,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -35,7 +35,6 @@ const (
 	SiteService_RevertSite_FullMethodName      = "/son.v1.SiteService/RevertSite"
 	SiteService_PinCell_FullMethodName         = "/son.v1.SiteService/PinCell"
 	SiteService_UnpinCell_FullMethodName       = "/son.v1.SiteService/UnpinCell"
-	SiteService_RetryCell_FullMethodName       = "/son.v1.SiteService/RetryCell"
 	SiteService_ApproveProposal_FullMethodName = "/son.v1.SiteService/ApproveProposal"
 	SiteService_RejectProposal_FullMethodName  = "/son.v1.SiteService/RejectProposal"
 )
@@ -79,8 +78,6 @@ type SiteServiceClient interface {
 	PinCell(ctx context.Context, in *PinCellRequest, opts ...grpc.CallOption) (*PinCellResponse, error)
 	// Gives a cell back to the policy.
 	UnpinCell(ctx context.Context, in *UnpinCellRequest, opts ...grpc.CallOption) (*UnpinCellResponse, error)
-	// Orders another try at a cell's assigned power: its write budget is whole again, and a pause does not hold it back.
-	RetryCell(ctx context.Context, in *RetryCellRequest, opts ...grpc.CallOption) (*RetryCellResponse, error)
 	// Makes the proposed change, as soon as the guards allow.
 	ApproveProposal(ctx context.Context, in *ApproveProposalRequest, opts ...grpc.CallOption) (*ApproveProposalResponse, error)
 	// Drops a proposal. Its setting is not proposed again for 96 slots.
@@ -255,16 +252,6 @@ func (c *siteServiceClient) UnpinCell(ctx context.Context, in *UnpinCellRequest,
 	return out, nil
 }
 
-func (c *siteServiceClient) RetryCell(ctx context.Context, in *RetryCellRequest, opts ...grpc.CallOption) (*RetryCellResponse, error) {
-	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(RetryCellResponse)
-	err := c.cc.Invoke(ctx, SiteService_RetryCell_FullMethodName, in, out, cOpts...)
-	if err != nil {
-		return nil, err
-	}
-	return out, nil
-}
-
 func (c *siteServiceClient) ApproveProposal(ctx context.Context, in *ApproveProposalRequest, opts ...grpc.CallOption) (*ApproveProposalResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ApproveProposalResponse)
@@ -324,8 +311,6 @@ type SiteServiceServer interface {
 	PinCell(context.Context, *PinCellRequest) (*PinCellResponse, error)
 	// Gives a cell back to the policy.
 	UnpinCell(context.Context, *UnpinCellRequest) (*UnpinCellResponse, error)
-	// Orders another try at a cell's assigned power: its write budget is whole again, and a pause does not hold it back.
-	RetryCell(context.Context, *RetryCellRequest) (*RetryCellResponse, error)
 	// Makes the proposed change, as soon as the guards allow.
 	ApproveProposal(context.Context, *ApproveProposalRequest) (*ApproveProposalResponse, error)
 	// Drops a proposal. Its setting is not proposed again for 96 slots.
@@ -387,9 +372,6 @@ func (UnimplementedSiteServiceServer) PinCell(context.Context, *PinCellRequest) 
 }
 func (UnimplementedSiteServiceServer) UnpinCell(context.Context, *UnpinCellRequest) (*UnpinCellResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method UnpinCell not implemented")
-}
-func (UnimplementedSiteServiceServer) RetryCell(context.Context, *RetryCellRequest) (*RetryCellResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method RetryCell not implemented")
 }
 func (UnimplementedSiteServiceServer) ApproveProposal(context.Context, *ApproveProposalRequest) (*ApproveProposalResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ApproveProposal not implemented")
@@ -706,24 +688,6 @@ func _SiteService_UnpinCell_Handler(srv interface{}, ctx context.Context, dec fu
 	return interceptor(ctx, in, info, handler)
 }
 
-func _SiteService_RetryCell_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(RetryCellRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(SiteServiceServer).RetryCell(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: SiteService_RetryCell_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(SiteServiceServer).RetryCell(ctx, req.(*RetryCellRequest))
-	}
-	return interceptor(ctx, in, info, handler)
-}
-
 func _SiteService_ApproveProposal_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ApproveProposalRequest)
 	if err := dec(in); err != nil {
@@ -830,10 +794,6 @@ var SiteService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "UnpinCell",
 			Handler:    _SiteService_UnpinCell_Handler,
-		},
-		{
-			MethodName: "RetryCell",
-			Handler:    _SiteService_RetryCell_Handler,
 		},
 		{
 			MethodName: "ApproveProposal",
