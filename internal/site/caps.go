@@ -65,8 +65,37 @@ func (s *Site) capMovesNeighbors() bool {
 	return s.cellsWhere(func(k int) bool { return target[k] < s.goal(k) }) != nil
 }
 
-// followCaps brings the neighbours of capped cells within reach of them. That is a repair, so a site
-// that is held only proposes it. The capped cells themselves go down at once, whatever becomes of it.
+// asOrdered returns the nearest setting that keeps the pins and the site file's limits. It leaves
+// out what a cap asks of the neighbours, since neither of those orders approves that repair.
+func (s *Site) asOrdered() power.Setting {
+	wanted := slices.Clone(s.Setting())
+	var moving, staying []int
+	for k, cell := range s.config.Cells {
+		switch dbm, pinned := s.guard().GetPinsDbm()[cell]; {
+		case !pinned:
+		case dbm == wanted[k]:
+			staying = append(staying, k)
+		default:
+			wanted[k], _ = s.allowed.Range(k)
+			moving = append(moving, k)
+		}
+	}
+	return s.config.Limited.Fit(wanted, slices.Concat(moving, staying)...)
+}
+
+// repairNeedsApproval reports whether a repair toward some setting can only be proposed.
+func (s *Site) repairNeedsApproval(target power.Setting) bool { return s.held() || s.lowersPin(target) }
+
+// lowersPin reports whether a setting would take a cell down from its pin, and further than its own cap asks.
+func (s *Site) lowersPin(target power.Setting) bool {
+	return s.cellsWhere(func(k int) bool {
+		dbm, pinned := s.guard().GetPinsDbm()[s.config.Cells[k]]
+		return pinned && target[k] < min(dbm, s.goal(k))
+	}) != nil
+}
+
+// followCaps brings the neighbours of capped cells within reach of them. That is a repair, so it is only proposed
+// on a site that is held, or against a pin. The capped cells themselves go down at once, whatever becomes of it.
 func (s *Site) followCaps(now time.Time) {
 	if s.guard().GetMove().GetRule() == sonv1.Rule_RULE_REPAIR {
 		return

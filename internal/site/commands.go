@@ -170,10 +170,10 @@ func (s *Site) changePins(cmd Command, action sonv1.AuditAction, pins map[string
 		if present.Equal(m.GetTargetDbm()) {
 			g.Move = nil
 		}
-	} else if m == nil && !s.allowed.Allows(present) {
+	} else if m == nil && s.config.Limited.Allows(present) && !s.asOrdered().Equal(present) {
 		g.Move = &record.Move{
 			Rule:      sonv1.Rule_RULE_PIN,
-			TargetDbm: s.allowed.Fit(present),
+			TargetDbm: s.asOrdered(),
 			Caller:    cmd.Caller,
 			Reason:    "a cell is pinned",
 		}

@@ -43,13 +43,13 @@ func (s *Site) plan(now time.Time) {
 	}
 	switch m := g.GetMove(); {
 	case m.GetRule() == sonv1.Rule_RULE_REVERT:
-	case m.GetRule() == sonv1.Rule_RULE_PIN && s.held() && s.allowed.Allows(m.GetTargetDbm()):
+	case m.GetRule() == sonv1.Rule_RULE_PIN && s.pinGoesFirst(m.GetTargetDbm()):
 	case s.capMovesNeighbors():
 		s.followCaps(now)
 	case !s.limited.Allows(present):
 		s.intend(now, &record.Move{
 			Rule:      sonv1.Rule_RULE_LIMITS,
-			TargetDbm: s.allowed.Fit(present),
+			TargetDbm: s.withinLimits(),
 			Urgent:    true,
 			Reason:    "the site's limits no longer allow " + present.String(),
 		})
@@ -73,6 +73,21 @@ func (s *Site) plan(now time.Time) {
 	case m == nil && !g.GetPaused() && !s.halting && s.blocks.Over():
 		s.consult(now)
 	}
+}
+
+// pinGoesFirst reports whether the move for a pin still holds, and any repair for a cap could only be proposed.
+func (s *Site) pinGoesFirst(target power.Setting) bool {
+	holds := s.allowed.Allows(target) || s.asOrdered().Equal(target)
+	return holds && s.repairNeedsApproval(s.allowed.Fit(s.Setting()))
+}
+
+// withinLimits returns where a site must go whose limits or caps no longer allow its setting.
+func (s *Site) withinLimits() power.Setting {
+	target := s.allowed.Fit(s.Setting())
+	if !s.config.Limited.Allows(s.Setting()) && s.repairNeedsApproval(target) {
+		return s.asOrdered()
+	}
+	return target
 }
 
 // stands reports whether a move is still wanted.
@@ -260,8 +275,10 @@ func (s *Site) intend(now time.Time, m *record.Move) {
 
 func (s *Site) needsApproval(m *record.Move) bool {
 	switch m.GetRule() {
-	case sonv1.Rule_RULE_POLICY, sonv1.Rule_RULE_REPAIR:
+	case sonv1.Rule_RULE_POLICY:
 		return s.held()
+	case sonv1.Rule_RULE_REPAIR:
+		return s.repairNeedsApproval(m.GetTargetDbm())
 	case sonv1.Rule_RULE_FLOOR:
 		return s.held() || len(s.guard().GetPinsDbm()) > 0
 	}
