@@ -45,9 +45,11 @@ func rpcError(err error) error {
 		return nil
 	case errors.Is(err, controller.ErrNotOwner):
 		return errNoOwner
-	case errors.Is(err, controller.ErrUnavailable), errors.Is(err, store.ErrUnreachable),
-		errors.Is(err, store.ErrTooLarge):
+	case errors.Is(err, controller.ErrUnavailable), errors.Is(err, store.ErrUnreachable):
 		return status.Error(codes.Unavailable, err.Error()) // whatever code etcd gave the cause
+	case errors.Is(err, store.ErrTooLarge):
+		// To try again is of no use, and would end the stream that an agent's other sites share.
+		return status.Error(codes.FailedPrecondition, err.Error())
 	case hasCode:
 		return err
 	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
