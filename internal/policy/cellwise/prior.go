@@ -48,7 +48,7 @@ var builtInPrior = sync.OnceValue(func() *Prior {
 	p.doubtBySize = -0.55
 	// For the same reason a fit widens these two, though networks differ in them by only about 2 dB.
 	p.radio.Deviation[radio.Handover] = 0.4
-	p.radio.Deviation[radio.ServedSINR] = 0.5
+	p.radio.Deviation[radio.ServedSINR] = 0.35
 	return p
 })
 

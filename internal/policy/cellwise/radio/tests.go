@@ -32,8 +32,9 @@ const (
 	perDB = math.Ln10 / 10
 	// never is a threshold, as a logarithm, that no phone fails.
 	never = -30
-	// sharpness is the power of the norm that stands for the stricter of two thresholds.
-	sharpness = 3
+	// sharpness is the power of the norm that stands for the stricter of two thresholds. It is high, since
+	// service ends at a sharp edge: a histogram with no phones below it is then no sign that none have vanished.
+	sharpness = 20
 )
 
 // A Rule is the operator's test of coverage.
