@@ -81,7 +81,7 @@ func factorErrors(errors dense.Triangle, precisions []float64) [][]float64 {
 		for a := range n {
 			entry := (errors.At(a, pivot) - dense.Dot(known, rows[a])) / deviation
 			rows[a] = append(rows[a], entry)
-			left[a] = left[a] - entry*entry
+			left[a] -= entry * entry
 		}
 	}
 	return rows

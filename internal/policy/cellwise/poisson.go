@@ -60,8 +60,8 @@ type poissonGP struct {
 
 func (g *poissonGP) add(in *input, o observation, dispersion float64) {
 	o.point = g.view.point(in, g.kernel)
-	o.count = o.count / dispersion
-	o.exposure = o.exposure / dispersion
+	o.count /= dispersion
+	o.exposure /= dispersion
 	g.observations = append(g.observations, o)
 }
 
