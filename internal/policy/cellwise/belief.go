@@ -15,8 +15,8 @@ const z90 = 1.645
 const (
 	// lossAversion is the penalty on each PIF by which a setting may turn out worse than the initial powers.
 	lossAversion = 2
-	// That shortfall allows for twice as many phones vanishing as are estimated, or for none coming back. The counts
-	// take weeks to show an error of that kind, unless it is worth over mostDoubtful, in PIF.
+	// That shortfall allows that no phones come back with a higher power. The counts take weeks
+	// to show whether any do, unless they are worth over mostDoubtful, in PIF.
 	mostDoubtful = 4
 	// No share is sure to have vanished before the log spans a week, as a day that was never seen may be a quiet one.
 	sureAfterDays = 7
@@ -145,14 +145,14 @@ func (m *model) worth(e *estimate) float64 {
 	if deviation == 0 {
 		return e.pif
 	}
-	doubtful := min(mostDoubtful, math.Abs(m.lostByVanishing(e)))
+	doubtful := max(0, min(mostDoubtful, m.regained(e)))
 	shortfall, _ := expectedExcess(gain-doubtful, deviation)
 	return e.pif - lossAversion*(shortfall-max(0, -gain))
 }
 
-// lostByVanishing is the PIF that a setting loses against the initial powers, as more phones vanish there.
-func (m *model) lostByVanishing(e *estimate) float64 {
-	return e.weights[vanishedPart] * (e.parts[vanishedPart].share - m.initial.parts[vanishedPart].share)
+// regained is the PIF that a setting gains over the initial powers, as fewer phones vanish there.
+func (m *model) regained(e *estimate) float64 {
+	return e.weights[vanishedPart] * (m.initial.parts[vanishedPart].share - e.parts[vanishedPart].share)
 }
 
 // gain returns the leader's gain over the initial powers, and its deviation. The initial powers
@@ -164,8 +164,7 @@ func (s *State) gain(m *model, leader *estimate) (gain, deviation float64) {
 	}
 	spread := m.difference(leader, initial)
 	shift, scale := m.doubt(initial, spread, s)
-	regained := -m.lostByVanishing(leader)
-	return leader.pif - initial.pif - shift, math.Hypot(math.Sqrt(spread.scaled(scale).total()), vanishedError*regained)
+	return leader.pif - initial.pif - shift, math.Hypot(math.Sqrt(spread.scaled(scale).total()), vanishedError*m.regained(leader))
 }
 
 // surelyVanished lies two deviations below the estimate, in log odds.
