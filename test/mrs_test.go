@@ -54,6 +54,7 @@ sites:
     source:
       counters:
         dir: pm
+        wait: 50s
         time_zone: ` + mrsZone + `
         rsrp_dbm: {preset: lte-mrs, covered_from: -110}
     attempts_source: {log: {file: mme.log, preset: open5gs-lte}}

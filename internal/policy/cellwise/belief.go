@@ -164,7 +164,10 @@ func (s *State) gain(m *model, leader *estimate) (gain, deviation float64) {
 	}
 	spread := m.difference(leader, initial)
 	shift, scale := m.doubt(initial, spread, s)
-	return leader.pif - initial.pif - shift, math.Hypot(math.Sqrt(spread.scaled(scale).total()), vanishedError*m.regained(leader))
+	// A site raises its powers where it overrates those who would return, so such a claim is cut by that error.
+	regainedError := vanishedError * m.regained(leader)
+	gain = leader.pif - initial.pif - shift - max(0, regainedError)
+	return gain, math.Hypot(math.Sqrt(spread.scaled(scale).total()), regainedError)
 }
 
 // surelyVanished lies two deviations below the estimate, in log odds.
