@@ -85,26 +85,6 @@ func TestAServedOnlyBuildingGainsAndIsNotDarkened(t *testing.T) {
 	}
 }
 
-func TestHistogramsNeedFewerSwitchesThanBits(t *testing.T) {
-	slow(t)
-	switches := map[bool]int{}
-	for _, histograms := range []bool{false, true} {
-		for seed := range uint64(12) {
-			r := newLoudRun(t, newOffice(1+int(seed%3), seed, people{
-				reports:    100,
-				outsiders:  400,
-				servedOnly: true,
-				histograms: histograms,
-			}))
-			r.play(t, 3*slotsPerWeek)
-			switches[histograms] += r.switches
-		}
-	}
-	if t.Logf("%d switches with histograms, and %d without", switches[true], switches[false]); switches[true] >= switches[false] {
-		t.Error("the histograms spared none")
-	}
-}
-
 func TestNoTryBeginsInAQuietHour(t *testing.T) {
 	var tries int
 	for seed := range uint64(6) {

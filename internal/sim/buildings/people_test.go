@@ -3,6 +3,8 @@ package buildings
 import (
 	"testing"
 
+	"sond/internal/policy"
+	"sond/internal/sim"
 	"sond/internal/testkit"
 )
 
@@ -34,5 +36,22 @@ func TestEveryViewIsOfTheSameBuilding(t *testing.T) {
 				t.Errorf("seed %d, view %s: got %v", seed, view, r)
 			}
 		}
+	}
+}
+
+// Histograms help where days differ and phones repeat themselves, so that the number of reports tells little.
+func TestHistogramsNeedFewerSwitchesThanBits(t *testing.T) {
+	slow(t)
+	switches := map[View]int{}
+	for _, view := range []View{Served, Histogram} {
+		for seed := range uint64(24) {
+			c := draw(t, Kind{Cells: 1 + int(seed%3), View: view}, seed)
+			result := compare(t, c, sim.Options{Slots: Weeks(6), Runs: 1, Seed: seed}, policy.Default)[0]
+			switches[view] += result.Runs[0].Switches
+		}
+	}
+	t.Logf("%d switches with histograms, and %d without", switches[Histogram], switches[Served])
+	if switches[Histogram] >= switches[Served] {
+		t.Error("the histograms spared none")
 	}
 }
