@@ -58,7 +58,7 @@ func keysOf(types ...reflect.Type) (keys []string) {
 }
 
 func TestTheDocsListEveryKeyAndNoOther(t *testing.T) {
-	pages := page(t, "agent.md") + page(t, "equipment.md")
+	pages := page(t, "agent.md") + page(t, "drivers.md") + page(t, "equipment.md")
 	for heading, want := range map[string][]string{
 		"The agent file":    keysOf(reflect.TypeFor[fileKeys]()),
 		"A site":            keysOf(reflect.TypeFor[siteKeys]()),
@@ -66,7 +66,7 @@ func TestTheDocsListEveryKeyAndNoOther(t *testing.T) {
 		"Limits":            keysOf(reflect.TypeFor[Limits]()),
 		"Equipment":         keysOf(reflect.TypeFor[driver.Config](), reflect.TypeFor[source.Config]()),
 		"genieacs":          keysOf(reflect.TypeFor[driver.GenieACSConfig]()),
-		"As a driver":       keysOf(reflect.TypeFor[driver.ExecConfig]()),
+		"exec":              keysOf(reflect.TypeFor[driver.ExecConfig]()),
 		"As a source":       keysOf(reflect.TypeFor[source.ExecConfig]()),
 		"counters":          keysOf(reflect.TypeFor[source.CountersConfig]()),
 		"prometheus":        keysOf(reflect.TypeFor[source.PrometheusConfig]()),
@@ -84,7 +84,7 @@ func TestTheDocsListEveryKeyAndNoOther(t *testing.T) {
 }
 
 func TestTheDocsStateTheLimitsAndDefaults(t *testing.T) {
-	pages := page(t, "agent.md") + page(t, "equipment.md")
+	pages := page(t, "agent.md") + page(t, "drivers.md") + page(t, "equipment.md")
 	for _, row := range []string{
 		fmt.Sprintf("unpacked | %d MiB", counterfile.MaxBytes>>20),
 		fmt.Sprintf("nesting | %d elements", counterfile.MaxDepth),
@@ -123,7 +123,7 @@ func asFile(example string) string {
 
 func TestTheDocsExamplesLoad(t *testing.T) {
 	equipment := page(t, "equipment.md")
-	blocks := examples(page(t, "agent.md")+equipment, "yaml")
+	blocks := examples(page(t, "agent.md")+page(t, "drivers.md")+equipment, "yaml")
 	t.Chdir(t.TempDir())
 	for name, text := range map[string]string{"set-power": "", "get-power": "", "get-counts": "", "events": examples(equipment, "json")[0]} {
 		testkit.Must(t, os.WriteFile(name, []byte(text), 0o700)) //nolint:gosec // the commands must be executable

@@ -41,7 +41,9 @@ type Site struct {
 	// How settings are chosen.
 	Policy *PolicyConfig `protobuf:"bytes,7,opt,name=policy,proto3" json:"policy,omitempty"`
 	// What overrides the policy. Without it, nothing does.
-	Guard         *GuardConfig `protobuf:"bytes,8,opt,name=guard,proto3" json:"guard,omitempty"`
+	Guard *GuardConfig `protobuf:"bytes,8,opt,name=guard,proto3" json:"guard,omitempty"`
+	// Keys and values by which a selector picks sites. They change no decision.
+	Labels        map[string]string `protobuf:"bytes,9,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -128,6 +130,13 @@ func (x *Site) GetPolicy() *PolicyConfig {
 func (x *Site) GetGuard() *GuardConfig {
 	if x != nil {
 		return x.Guard
+	}
+	return nil
+}
+
+func (x *Site) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
 	}
 	return nil
 }
@@ -925,7 +934,7 @@ var File_son_v1_site_proto protoreflect.FileDescriptor
 
 const file_son_v1_site_proto_rawDesc = "" +
 	"\n" +
-	"\x11son/v1/site.proto\x12\x06son.v1\"\xc6\x02\n" +
+	"\x11son/v1/site.proto\x12\x06son.v1\"\xb3\x03\n" +
 	"\x04Site\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\"\n" +
 	"\x05cells\x18\x02 \x03(\v2\f.son.v1.CellR\x05cells\x12)\n" +
@@ -934,7 +943,11 @@ const file_son_v1_site_proto_rawDesc = "" +
 	"\x04slot\x18\x05 \x01(\v2\x12.son.v1.SlotConfigR\x04slot\x125\n" +
 	"\tswitching\x18\x06 \x01(\v2\x17.son.v1.SwitchingConfigR\tswitching\x12,\n" +
 	"\x06policy\x18\a \x01(\v2\x14.son.v1.PolicyConfigR\x06policy\x12)\n" +
-	"\x05guard\x18\b \x01(\v2\x13.son.v1.GuardConfigR\x05guard\"\xcd\x02\n" +
+	"\x05guard\x18\b \x01(\v2\x13.son.v1.GuardConfigR\x05guard\x120\n" +
+	"\x06labels\x18\t \x03(\v2\x18.son.v1.Site.LabelsEntryR\x06labels\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xcd\x02\n" +
 	"\x04Cell\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\tneighbors\x18\x02 \x03(\tR\tneighbors\x12/\n" +
@@ -1048,7 +1061,7 @@ func file_son_v1_site_proto_rawDescGZIP() []byte {
 	return file_son_v1_site_proto_rawDescData
 }
 
-var file_son_v1_site_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_son_v1_site_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_son_v1_site_proto_goTypes = []any{
 	(*Site)(nil),              // 0: son.v1.Site
 	(*Cell)(nil),              // 1: son.v1.Cell
@@ -1061,7 +1074,8 @@ var file_son_v1_site_proto_goTypes = []any{
 	(*SelfConfiguration)(nil), // 8: son.v1.SelfConfiguration
 	(*GuardConfig)(nil),       // 9: son.v1.GuardConfig
 	(*Window)(nil),            // 10: son.v1.Window
-	nil,                       // 11: son.v1.PriorValue.PowersDbmEntry
+	nil,                       // 11: son.v1.Site.LabelsEntry
+	nil,                       // 12: son.v1.PriorValue.PowersDbmEntry
 }
 var file_son_v1_site_proto_depIdxs = []int32{
 	1,  // 0: son.v1.Site.cells:type_name -> son.v1.Cell
@@ -1071,15 +1085,16 @@ var file_son_v1_site_proto_depIdxs = []int32{
 	5,  // 4: son.v1.Site.switching:type_name -> son.v1.SwitchingConfig
 	6,  // 5: son.v1.Site.policy:type_name -> son.v1.PolicyConfig
 	9,  // 6: son.v1.Site.guard:type_name -> son.v1.GuardConfig
-	7,  // 7: son.v1.PolicyConfig.prior:type_name -> son.v1.PriorValue
-	8,  // 8: son.v1.PolicyConfig.self_configuration:type_name -> son.v1.SelfConfiguration
-	11, // 9: son.v1.PriorValue.powers_dbm:type_name -> son.v1.PriorValue.PowersDbmEntry
-	10, // 10: son.v1.GuardConfig.windows:type_name -> son.v1.Window
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	11, // 7: son.v1.Site.labels:type_name -> son.v1.Site.LabelsEntry
+	7,  // 8: son.v1.PolicyConfig.prior:type_name -> son.v1.PriorValue
+	8,  // 9: son.v1.PolicyConfig.self_configuration:type_name -> son.v1.SelfConfiguration
+	12, // 10: son.v1.PriorValue.powers_dbm:type_name -> son.v1.PriorValue.PowersDbmEntry
+	10, // 11: son.v1.GuardConfig.windows:type_name -> son.v1.Window
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_site_proto_init() }
@@ -1101,7 +1116,7 @@ func file_son_v1_site_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_site_proto_rawDesc), len(file_son_v1_site_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -9,6 +9,7 @@ package sonv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -89,10 +90,14 @@ type PutSiteRequest struct {
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The whole configuration; what it leaves out goes back to the default.
 	Site *Site `protobuf:"bytes,2,opt,name=site,proto3" json:"site,omitempty"`
-	// Also forget what was learned. A change to the set of cells needs this.
+	// Also forget what was learned. A change to the set of cells needs this or keep_learning.
 	ResetLearning bool `protobuf:"varint,3,opt,name=reset_learning,json=resetLearning,proto3" json:"reset_learning,omitempty"`
 	// Why, for the audit trail.
-	Note          string `protobuf:"bytes,4,opt,name=note,proto3" json:"note,omitempty"`
+	Note string `protobuf:"bytes,4,opt,name=note,proto3" json:"note,omitempty"`
+	// Take a new, removed or renamed cell, and keep what still holds.
+	KeepLearning bool `protobuf:"varint,5,opt,name=keep_learning,json=keepLearning,proto3" json:"keep_learning,omitempty"`
+	// Make every check, and reply as the call would, but change nothing.
+	DryRun        bool `protobuf:"varint,6,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -153,6 +158,20 @@ func (x *PutSiteRequest) GetNote() string {
 		return x.Note
 	}
 	return ""
+}
+
+func (x *PutSiteRequest) GetKeepLearning() bool {
+	if x != nil {
+		return x.KeepLearning
+	}
+	return false
+}
+
+func (x *PutSiteRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
 }
 
 // The reply of PutSite.
@@ -497,8 +516,10 @@ type ListSitesRequest struct {
 	Search string `protobuf:"bytes,3,opt,name=search,proto3" json:"search,omitempty"`
 	// Put first the sites that need an operator, the most urgent at the top. Otherwise, and within each kind, they go by name.
 	AttentionFirst bool `protobuf:"varint,4,opt,name=attention_first,json=attentionFirst,proto3" json:"attention_first,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Only sites whose labels match this, such as "region=north,tier!=gold".
+	Selector      string `protobuf:"bytes,5,opt,name=selector,proto3" json:"selector,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListSitesRequest) Reset() {
@@ -557,6 +578,13 @@ func (x *ListSitesRequest) GetAttentionFirst() bool {
 		return x.AttentionFirst
 	}
 	return false
+}
+
+func (x *ListSitesRequest) GetSelector() string {
+	if x != nil {
+		return x.Selector
+	}
+	return ""
 }
 
 // The reply of ListSites.
@@ -1082,7 +1110,11 @@ type ListHistoryRequest struct {
 	// The next_page_token of the page before.
 	PageToken string `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// Start from the latest slot and go back.
-	NewestFirst   bool `protobuf:"varint,4,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
+	NewestFirst bool `protobuf:"varint,4,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
+	// Only slots that ended after this time.
+	Since *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
+	// Only slots that had ended by this time.
+	Until         *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=until,proto3" json:"until,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1143,6 +1175,20 @@ func (x *ListHistoryRequest) GetNewestFirst() bool {
 		return x.NewestFirst
 	}
 	return false
+}
+
+func (x *ListHistoryRequest) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *ListHistoryRequest) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
 }
 
 // The reply of ListHistory.
@@ -2075,12 +2121,14 @@ var File_son_v1_site_service_proto protoreflect.FileDescriptor
 
 const file_son_v1_site_service_proto_rawDesc = "" +
 	"\n" +
-	"\x19son/v1/site_service.proto\x12\x06son.v1\x1a\x12son/v1/audit.proto\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"\x81\x01\n" +
+	"\x19son/v1/site_service.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x12son/v1/audit.proto\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"\xbf\x01\n" +
 	"\x0ePutSiteRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12 \n" +
 	"\x04site\x18\x02 \x01(\v2\f.son.v1.SiteR\x04site\x12%\n" +
 	"\x0ereset_learning\x18\x03 \x01(\bR\rresetLearning\x12\x12\n" +
-	"\x04note\x18\x04 \x01(\tR\x04note\"a\n" +
+	"\x04note\x18\x04 \x01(\tR\x04note\x12#\n" +
+	"\rkeep_learning\x18\x05 \x01(\bR\fkeepLearning\x12\x17\n" +
+	"\adry_run\x18\x06 \x01(\bR\x06dryRun\"a\n" +
 	"\x0fPutSiteResponse\x12 \n" +
 	"\x04site\x18\x01 \x01(\v2\f.son.v1.SiteR\x04site\x12,\n" +
 	"\aoutcome\x18\x02 \x01(\x0e2\x12.son.v1.PutOutcomeR\aoutcome\"$\n" +
@@ -2095,13 +2143,14 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"\x10GetBeliefRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\";\n" +
 	"\x11GetBeliefResponse\x12&\n" +
-	"\x06belief\x18\x01 \x01(\v2\x0e.son.v1.BeliefR\x06belief\"\x8f\x01\n" +
+	"\x06belief\x18\x01 \x01(\v2\x0e.son.v1.BeliefR\x06belief\"\xab\x01\n" +
 	"\x10ListSitesRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x16\n" +
 	"\x06search\x18\x03 \x01(\tR\x06search\x12'\n" +
-	"\x0fattention_first\x18\x04 \x01(\bR\x0eattentionFirst\"\xaf\x01\n" +
+	"\x0fattention_first\x18\x04 \x01(\bR\x0eattentionFirst\x12\x1a\n" +
+	"\bselector\x18\x05 \x01(\tR\bselector\"\xaf\x01\n" +
 	"\x11ListSitesResponse\x12(\n" +
 	"\x05sites\x18\x01 \x03(\v2\x12.son.v1.SiteStatusR\x05sites\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1f\n" +
@@ -2137,13 +2186,15 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"\x04late\x18d \x03(\v2\x11.son.v1.ReportKeyR\x04late\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x87\x01\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xeb\x01\n" +
 	"\x12ListHistoryRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x03 \x01(\tR\tpageToken\x12!\n" +
-	"\fnewest_first\x18\x04 \x01(\bR\vnewestFirst\"k\n" +
+	"\fnewest_first\x18\x04 \x01(\bR\vnewestFirst\x120\n" +
+	"\x05since\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
+	"\x05until\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"k\n" +
 	"\x13ListHistoryResponse\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.son.v1.SlotRecordR\arecords\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"b\n" +
@@ -2287,8 +2338,9 @@ var file_son_v1_site_service_proto_goTypes = []any{
 	(*Report)(nil),                  // 42: son.v1.Report
 	(*SlotTiming)(nil),              // 43: son.v1.SlotTiming
 	(*ReportKey)(nil),               // 44: son.v1.ReportKey
-	(*SlotRecord)(nil),              // 45: son.v1.SlotRecord
-	(*AuditEntry)(nil),              // 46: son.v1.AuditEntry
+	(*timestamppb.Timestamp)(nil),   // 45: google.protobuf.Timestamp
+	(*SlotRecord)(nil),              // 46: son.v1.SlotRecord
+	(*AuditEntry)(nil),              // 47: son.v1.AuditEntry
 }
 var file_son_v1_site_service_proto_depIdxs = []int32{
 	38, // 0: son.v1.PutSiteRequest.site:type_name -> son.v1.Site
@@ -2304,56 +2356,58 @@ var file_son_v1_site_service_proto_depIdxs = []int32{
 	37, // 10: son.v1.SubmitReportsResponse.powers_dbm:type_name -> son.v1.SubmitReportsResponse.PowersDbmEntry
 	43, // 11: son.v1.SubmitReportsResponse.timing:type_name -> son.v1.SlotTiming
 	44, // 12: son.v1.SubmitReportsResponse.late:type_name -> son.v1.ReportKey
-	45, // 13: son.v1.ListHistoryResponse.records:type_name -> son.v1.SlotRecord
-	46, // 14: son.v1.ListAuditResponse.entries:type_name -> son.v1.AuditEntry
-	39, // 15: son.v1.PauseSiteResponse.status:type_name -> son.v1.SiteStatus
-	39, // 16: son.v1.ResumeSiteResponse.status:type_name -> son.v1.SiteStatus
-	39, // 17: son.v1.RevertSiteResponse.status:type_name -> son.v1.SiteStatus
-	39, // 18: son.v1.PinCellResponse.status:type_name -> son.v1.SiteStatus
-	39, // 19: son.v1.UnpinCellResponse.status:type_name -> son.v1.SiteStatus
-	39, // 20: son.v1.ApproveProposalResponse.status:type_name -> son.v1.SiteStatus
-	39, // 21: son.v1.RejectProposalResponse.status:type_name -> son.v1.SiteStatus
-	1,  // 22: son.v1.SiteService.PutSite:input_type -> son.v1.PutSiteRequest
-	3,  // 23: son.v1.SiteService.GetSite:input_type -> son.v1.GetSiteRequest
-	5,  // 24: son.v1.SiteService.GetSiteStatus:input_type -> son.v1.GetSiteStatusRequest
-	7,  // 25: son.v1.SiteService.GetBelief:input_type -> son.v1.GetBeliefRequest
-	9,  // 26: son.v1.SiteService.ListSites:input_type -> son.v1.ListSitesRequest
-	11, // 27: son.v1.SiteService.ResetSite:input_type -> son.v1.ResetSiteRequest
-	13, // 28: son.v1.SiteService.DeleteSite:input_type -> son.v1.DeleteSiteRequest
-	15, // 29: son.v1.SiteService.GetAssignment:input_type -> son.v1.GetAssignmentRequest
-	17, // 30: son.v1.SiteService.SubmitReports:input_type -> son.v1.SubmitReportsRequest
-	19, // 31: son.v1.SiteService.ListHistory:input_type -> son.v1.ListHistoryRequest
-	21, // 32: son.v1.SiteService.ListAudit:input_type -> son.v1.ListAuditRequest
-	23, // 33: son.v1.SiteService.PauseSite:input_type -> son.v1.PauseSiteRequest
-	25, // 34: son.v1.SiteService.ResumeSite:input_type -> son.v1.ResumeSiteRequest
-	27, // 35: son.v1.SiteService.RevertSite:input_type -> son.v1.RevertSiteRequest
-	29, // 36: son.v1.SiteService.PinCell:input_type -> son.v1.PinCellRequest
-	31, // 37: son.v1.SiteService.UnpinCell:input_type -> son.v1.UnpinCellRequest
-	33, // 38: son.v1.SiteService.ApproveProposal:input_type -> son.v1.ApproveProposalRequest
-	35, // 39: son.v1.SiteService.RejectProposal:input_type -> son.v1.RejectProposalRequest
-	2,  // 40: son.v1.SiteService.PutSite:output_type -> son.v1.PutSiteResponse
-	4,  // 41: son.v1.SiteService.GetSite:output_type -> son.v1.GetSiteResponse
-	6,  // 42: son.v1.SiteService.GetSiteStatus:output_type -> son.v1.GetSiteStatusResponse
-	8,  // 43: son.v1.SiteService.GetBelief:output_type -> son.v1.GetBeliefResponse
-	10, // 44: son.v1.SiteService.ListSites:output_type -> son.v1.ListSitesResponse
-	12, // 45: son.v1.SiteService.ResetSite:output_type -> son.v1.ResetSiteResponse
-	14, // 46: son.v1.SiteService.DeleteSite:output_type -> son.v1.DeleteSiteResponse
-	16, // 47: son.v1.SiteService.GetAssignment:output_type -> son.v1.GetAssignmentResponse
-	18, // 48: son.v1.SiteService.SubmitReports:output_type -> son.v1.SubmitReportsResponse
-	20, // 49: son.v1.SiteService.ListHistory:output_type -> son.v1.ListHistoryResponse
-	22, // 50: son.v1.SiteService.ListAudit:output_type -> son.v1.ListAuditResponse
-	24, // 51: son.v1.SiteService.PauseSite:output_type -> son.v1.PauseSiteResponse
-	26, // 52: son.v1.SiteService.ResumeSite:output_type -> son.v1.ResumeSiteResponse
-	28, // 53: son.v1.SiteService.RevertSite:output_type -> son.v1.RevertSiteResponse
-	30, // 54: son.v1.SiteService.PinCell:output_type -> son.v1.PinCellResponse
-	32, // 55: son.v1.SiteService.UnpinCell:output_type -> son.v1.UnpinCellResponse
-	34, // 56: son.v1.SiteService.ApproveProposal:output_type -> son.v1.ApproveProposalResponse
-	36, // 57: son.v1.SiteService.RejectProposal:output_type -> son.v1.RejectProposalResponse
-	40, // [40:58] is the sub-list for method output_type
-	22, // [22:40] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	45, // 13: son.v1.ListHistoryRequest.since:type_name -> google.protobuf.Timestamp
+	45, // 14: son.v1.ListHistoryRequest.until:type_name -> google.protobuf.Timestamp
+	46, // 15: son.v1.ListHistoryResponse.records:type_name -> son.v1.SlotRecord
+	47, // 16: son.v1.ListAuditResponse.entries:type_name -> son.v1.AuditEntry
+	39, // 17: son.v1.PauseSiteResponse.status:type_name -> son.v1.SiteStatus
+	39, // 18: son.v1.ResumeSiteResponse.status:type_name -> son.v1.SiteStatus
+	39, // 19: son.v1.RevertSiteResponse.status:type_name -> son.v1.SiteStatus
+	39, // 20: son.v1.PinCellResponse.status:type_name -> son.v1.SiteStatus
+	39, // 21: son.v1.UnpinCellResponse.status:type_name -> son.v1.SiteStatus
+	39, // 22: son.v1.ApproveProposalResponse.status:type_name -> son.v1.SiteStatus
+	39, // 23: son.v1.RejectProposalResponse.status:type_name -> son.v1.SiteStatus
+	1,  // 24: son.v1.SiteService.PutSite:input_type -> son.v1.PutSiteRequest
+	3,  // 25: son.v1.SiteService.GetSite:input_type -> son.v1.GetSiteRequest
+	5,  // 26: son.v1.SiteService.GetSiteStatus:input_type -> son.v1.GetSiteStatusRequest
+	7,  // 27: son.v1.SiteService.GetBelief:input_type -> son.v1.GetBeliefRequest
+	9,  // 28: son.v1.SiteService.ListSites:input_type -> son.v1.ListSitesRequest
+	11, // 29: son.v1.SiteService.ResetSite:input_type -> son.v1.ResetSiteRequest
+	13, // 30: son.v1.SiteService.DeleteSite:input_type -> son.v1.DeleteSiteRequest
+	15, // 31: son.v1.SiteService.GetAssignment:input_type -> son.v1.GetAssignmentRequest
+	17, // 32: son.v1.SiteService.SubmitReports:input_type -> son.v1.SubmitReportsRequest
+	19, // 33: son.v1.SiteService.ListHistory:input_type -> son.v1.ListHistoryRequest
+	21, // 34: son.v1.SiteService.ListAudit:input_type -> son.v1.ListAuditRequest
+	23, // 35: son.v1.SiteService.PauseSite:input_type -> son.v1.PauseSiteRequest
+	25, // 36: son.v1.SiteService.ResumeSite:input_type -> son.v1.ResumeSiteRequest
+	27, // 37: son.v1.SiteService.RevertSite:input_type -> son.v1.RevertSiteRequest
+	29, // 38: son.v1.SiteService.PinCell:input_type -> son.v1.PinCellRequest
+	31, // 39: son.v1.SiteService.UnpinCell:input_type -> son.v1.UnpinCellRequest
+	33, // 40: son.v1.SiteService.ApproveProposal:input_type -> son.v1.ApproveProposalRequest
+	35, // 41: son.v1.SiteService.RejectProposal:input_type -> son.v1.RejectProposalRequest
+	2,  // 42: son.v1.SiteService.PutSite:output_type -> son.v1.PutSiteResponse
+	4,  // 43: son.v1.SiteService.GetSite:output_type -> son.v1.GetSiteResponse
+	6,  // 44: son.v1.SiteService.GetSiteStatus:output_type -> son.v1.GetSiteStatusResponse
+	8,  // 45: son.v1.SiteService.GetBelief:output_type -> son.v1.GetBeliefResponse
+	10, // 46: son.v1.SiteService.ListSites:output_type -> son.v1.ListSitesResponse
+	12, // 47: son.v1.SiteService.ResetSite:output_type -> son.v1.ResetSiteResponse
+	14, // 48: son.v1.SiteService.DeleteSite:output_type -> son.v1.DeleteSiteResponse
+	16, // 49: son.v1.SiteService.GetAssignment:output_type -> son.v1.GetAssignmentResponse
+	18, // 50: son.v1.SiteService.SubmitReports:output_type -> son.v1.SubmitReportsResponse
+	20, // 51: son.v1.SiteService.ListHistory:output_type -> son.v1.ListHistoryResponse
+	22, // 52: son.v1.SiteService.ListAudit:output_type -> son.v1.ListAuditResponse
+	24, // 53: son.v1.SiteService.PauseSite:output_type -> son.v1.PauseSiteResponse
+	26, // 54: son.v1.SiteService.ResumeSite:output_type -> son.v1.ResumeSiteResponse
+	28, // 55: son.v1.SiteService.RevertSite:output_type -> son.v1.RevertSiteResponse
+	30, // 56: son.v1.SiteService.PinCell:output_type -> son.v1.PinCellResponse
+	32, // 57: son.v1.SiteService.UnpinCell:output_type -> son.v1.UnpinCellResponse
+	34, // 58: son.v1.SiteService.ApproveProposal:output_type -> son.v1.ApproveProposalResponse
+	36, // 59: son.v1.SiteService.RejectProposal:output_type -> son.v1.RejectProposalResponse
+	42, // [42:60] is the sub-list for method output_type
+	24, // [24:42] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_site_service_proto_init() }

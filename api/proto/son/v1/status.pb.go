@@ -378,8 +378,10 @@ type SiteStatus struct {
 	LastScoreOld bool `protobuf:"varint,23,opt,name=last_score_old,json=lastScoreOld,proto3" json:"last_score_old,omitempty"`
 	// What a site that is only watched would try first, by cell name. Empty on any other site.
 	WouldTryPowersDbm map[string]float64 `protobuf:"bytes,24,rep,name=would_try_powers_dbm,json=wouldTryPowersDbm,proto3" json:"would_try_powers_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// The site's labels.
+	Labels        map[string]string `protobuf:"bytes,25,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SiteStatus) Reset() {
@@ -576,6 +578,13 @@ func (x *SiteStatus) GetLastScoreOld() bool {
 func (x *SiteStatus) GetWouldTryPowersDbm() map[string]float64 {
 	if x != nil {
 		return x.WouldTryPowersDbm
+	}
+	return nil
+}
+
+func (x *SiteStatus) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
 	}
 	return nil
 }
@@ -1369,7 +1378,8 @@ var File_son_v1_status_proto protoreflect.FileDescriptor
 
 const file_son_v1_status_proto_rawDesc = "" +
 	"\n" +
-	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\x90\t\n" +
+	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\x83\n" +
+	"\n" +
 	"\n" +
 	"SiteStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12'\n" +
@@ -1401,10 +1411,14 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x0ecoverage_basis\x18\x15 \x01(\x0e2\x15.son.v1.CoverageBasisR\rcoverageBasis\x12B\n" +
 	"\x0flast_score_time\x18\x16 \x01(\v2\x1a.google.protobuf.TimestampR\rlastScoreTime\x12$\n" +
 	"\x0elast_score_old\x18\x17 \x01(\bR\flastScoreOld\x12Z\n" +
-	"\x14would_try_powers_dbm\x18\x18 \x03(\v2).son.v1.SiteStatus.WouldTryPowersDbmEntryR\x11wouldTryPowersDbm\x1aD\n" +
+	"\x14would_try_powers_dbm\x18\x18 \x03(\v2).son.v1.SiteStatus.WouldTryPowersDbmEntryR\x11wouldTryPowersDbm\x126\n" +
+	"\x06labels\x18\x19 \x03(\v2\x1e.son.v1.SiteStatus.LabelsEntryR\x06labels\x1aD\n" +
 	"\x16WouldTryPowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xc3\x02\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc3\x02\n" +
 	"\bProposal\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12>\n" +
 	"\n" +
@@ -1541,7 +1555,7 @@ func file_son_v1_status_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_status_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_son_v1_status_proto_goTypes = []any{
 	(CoverageBasis)(0),            // 0: son.v1.CoverageBasis
 	(Attention)(0),                // 1: son.v1.Attention
@@ -1560,54 +1574,56 @@ var file_son_v1_status_proto_goTypes = []any{
 	(*SkippedSlots)(nil),          // 14: son.v1.SkippedSlots
 	(*Warning)(nil),               // 15: son.v1.Warning
 	nil,                           // 16: son.v1.SiteStatus.WouldTryPowersDbmEntry
-	nil,                           // 17: son.v1.Proposal.PowersDbmEntry
-	nil,                           // 18: son.v1.Move.PowersDbmEntry
-	nil,                           // 19: son.v1.CellStatus.AgentVersionsEntry
-	nil,                           // 20: son.v1.Estimate.PowersDbmEntry
-	nil,                           // 21: son.v1.Belief.AroundPowersDbmEntry
-	(*Assignment)(nil),            // 22: son.v1.Assignment
-	(*Score)(nil),                 // 23: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
-	(*Fault)(nil),                 // 25: son.v1.Fault
-	(SkipReason)(0),               // 26: son.v1.SkipReason
+	nil,                           // 17: son.v1.SiteStatus.LabelsEntry
+	nil,                           // 18: son.v1.Proposal.PowersDbmEntry
+	nil,                           // 19: son.v1.Move.PowersDbmEntry
+	nil,                           // 20: son.v1.CellStatus.AgentVersionsEntry
+	nil,                           // 21: son.v1.Estimate.PowersDbmEntry
+	nil,                           // 22: son.v1.Belief.AroundPowersDbmEntry
+	(*Assignment)(nil),            // 23: son.v1.Assignment
+	(*Score)(nil),                 // 24: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 25: google.protobuf.Timestamp
+	(*Fault)(nil),                 // 26: son.v1.Fault
+	(SkipReason)(0),               // 27: son.v1.SkipReason
 }
 var file_son_v1_status_proto_depIdxs = []int32{
 	2,  // 0: son.v1.SiteStatus.state:type_name -> son.v1.SiteState
-	22, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
+	23, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
 	7,  // 2: son.v1.SiteStatus.cells:type_name -> son.v1.CellStatus
 	8,  // 3: son.v1.SiteStatus.best:type_name -> son.v1.Estimate
-	23, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
+	24, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
 	13, // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
 	15, // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
-	24, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
-	24, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
+	25, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
+	25, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
 	5,  // 9: son.v1.SiteStatus.proposal:type_name -> son.v1.Proposal
 	6,  // 10: son.v1.SiteStatus.move:type_name -> son.v1.Move
 	1,  // 11: son.v1.SiteStatus.attention:type_name -> son.v1.Attention
 	0,  // 12: son.v1.SiteStatus.coverage_basis:type_name -> son.v1.CoverageBasis
-	24, // 13: son.v1.SiteStatus.last_score_time:type_name -> google.protobuf.Timestamp
+	25, // 13: son.v1.SiteStatus.last_score_time:type_name -> google.protobuf.Timestamp
 	16, // 14: son.v1.SiteStatus.would_try_powers_dbm:type_name -> son.v1.SiteStatus.WouldTryPowersDbmEntry
-	17, // 15: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
-	24, // 16: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
-	18, // 17: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
-	24, // 18: son.v1.Move.next_step_time:type_name -> google.protobuf.Timestamp
-	25, // 19: son.v1.CellStatus.faults:type_name -> son.v1.Fault
-	24, // 20: son.v1.CellStatus.silent_since_time:type_name -> google.protobuf.Timestamp
-	19, // 21: son.v1.CellStatus.agent_versions:type_name -> son.v1.CellStatus.AgentVersionsEntry
-	20, // 22: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
-	12, // 23: son.v1.Estimate.gain:type_name -> son.v1.Interval
-	21, // 24: son.v1.Belief.around_powers_dbm:type_name -> son.v1.Belief.AroundPowersDbmEntry
-	10, // 25: son.v1.Belief.cells:type_name -> son.v1.CellBelief
-	11, // 26: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
-	12, // 27: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
-	14, // 28: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
-	26, // 29: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
-	3,  // 30: son.v1.Warning.kind:type_name -> son.v1.WarningKind
-	31, // [31:31] is the sub-list for method output_type
-	31, // [31:31] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	17, // 15: son.v1.SiteStatus.labels:type_name -> son.v1.SiteStatus.LabelsEntry
+	18, // 16: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
+	25, // 17: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
+	19, // 18: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
+	25, // 19: son.v1.Move.next_step_time:type_name -> google.protobuf.Timestamp
+	26, // 20: son.v1.CellStatus.faults:type_name -> son.v1.Fault
+	25, // 21: son.v1.CellStatus.silent_since_time:type_name -> google.protobuf.Timestamp
+	20, // 22: son.v1.CellStatus.agent_versions:type_name -> son.v1.CellStatus.AgentVersionsEntry
+	21, // 23: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
+	12, // 24: son.v1.Estimate.gain:type_name -> son.v1.Interval
+	22, // 25: son.v1.Belief.around_powers_dbm:type_name -> son.v1.Belief.AroundPowersDbmEntry
+	10, // 26: son.v1.Belief.cells:type_name -> son.v1.CellBelief
+	11, // 27: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
+	12, // 28: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
+	14, // 29: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
+	27, // 30: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
+	3,  // 31: son.v1.Warning.kind:type_name -> son.v1.WarningKind
+	32, // [32:32] is the sub-list for method output_type
+	32, // [32:32] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_status_proto_init() }
@@ -1624,7 +1640,7 @@ func file_son_v1_status_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_status_proto_rawDesc), len(file_son_v1_status_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   18,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
