@@ -63,10 +63,11 @@ func (s *server) jsonRoutes(ctx context.Context, conn *directConn) (http.Handler
 	)
 	mux := http.NewServeMux()
 	mux.Handle("/", s.strict(gateway, nil))
-	mux.Handle("PUT /v1/sites/{name}", s.strict(gateway, &sonv1.Site{}, "reset_learning", "note"))
+	mux.Handle("PUT /v1/sites/{name}", s.strict(gateway, &sonv1.Site{}, "reset_learning", "keep_learning", "dry_run", "note"))
 	mux.Handle("DELETE /v1/sites/{name}", s.strict(gateway, nil, "note"))
-	mux.Handle("GET /v1/sites", s.strict(gateway, nil, "page_size", "page_token", "search", "attention_first"))
-	mux.Handle("GET /v1/sites/{name}/history", s.strict(gateway, nil, "page_size", "page_token", "newest_first"))
+	mux.Handle("GET /v1/sites", s.strict(gateway, nil, "page_size", "page_token", "search", "selector", "attention_first"))
+	mux.Handle("GET /v1/sites/{name}/history",
+		s.strict(gateway, nil, "page_size", "page_token", "newest_first", "since", "until"))
 	mux.Handle("GET /v1/sites/{name}/audit", s.strict(gateway, nil, "page_size", "page_token"))
 	for verb, body := range map[string]proto.Message{
 		"reset":   &sonv1.ResetSiteRequest{},
