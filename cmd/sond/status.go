@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -11,19 +12,21 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
+	"sond/internal/cli/selection"
 	"sond/internal/field"
 	"sond/internal/field/wording"
-	"sond/internal/link"
 	"sond/internal/power"
+	"sond/internal/site/label"
 )
 
 func statusCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "status [SITE]",
-		Short:   "Say what a site is doing and why, or list all sites",
-		Example: "  sond status\n  sond status warehouse",
-		Args:    cli.Args(0, 1),
+		Short:   "Say what a site is doing and why, or list sites, first those that need attention",
+		Example: "  sond status\n  sond status warehouse\n  sond status --selector region=north",
 	}
+	selected := selection.AddSelector(cmd)
+	cmd.Args = selected.OptionalSite
 	asJSON := cli.JSONFlag(cmd)
 	return remote(cmd, func(ctx context.Context, c *client, args []string) error {
 		if len(args) == 1 {
@@ -36,7 +39,7 @@ func statusCommand() *cobra.Command {
 			}
 			return sitePrintout(reply.GetStatus()).writeTo(cmd.OutOrStdout())
 		}
-		sites, err := link.Collect(link.Sites(ctx, c), 0)
+		sites, err := selected.Sites(ctx, c)
 		if err != nil {
 			return err
 		}
@@ -56,7 +59,8 @@ func fleetPrintout(sites []*sonv1.SiteStatus) *printout {
 		return p
 	}
 	rows := [][]string{{"SITE", "STATE", "SLOT", "BEST PIF", "COVERAGE", "SWITCHES", "LAST REPORT", "WARNINGS", "DOING"}}
-	for _, st := range sites {
+	urgentFirst := func(a, b *sonv1.SiteStatus) int { return cmp.Compare(b.GetAttention(), a.GetAttention()) }
+	for _, st := range slices.SortedStableFunc(slices.Values(sites), urgentFirst) {
 		rows = append(rows, fleetRow(st))
 	}
 	p.table(rows...)
@@ -156,6 +160,9 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 	var facts [][]string
 	addf := func(name, format string, args ...any) {
 		facts = append(facts, []string{name, fmt.Sprintf(format, args...)})
+	}
+	if len(st.GetLabels()) > 0 {
+		addf("Labels", "%s", label.Text(st.GetLabels()))
 	}
 	addf("Policy", "%s", st.GetPolicy())
 	if timing := st.GetAssignment().GetTiming(); timing != nil {

@@ -11,8 +11,8 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
+	"sond/internal/cli/selection"
 	"sond/internal/field"
-	"sond/internal/link"
 )
 
 // concurrentCalls lets the calls for a whole fleet share commits.
@@ -34,20 +34,14 @@ func noteFlag(cmd *cobra.Command) *string {
 // A sender makes a siteCall at the controller.
 type sender func(context.Context, siteCall) (statusReply, error)
 
-// steer makes cmd a command for one site or for all, and for a cell if it takes one.
+// steer makes cmd a command for one site or a selection, and for a cell if it takes one.
 func steer(cmd *cobra.Command, ofCell bool, send sender) *cobra.Command {
-	all := cmd.Flags().Bool("all", false, "every site that the credential sees, in place of SITE")
+	selected := selection.AddAllAndSelector(cmd)
 	note := noteFlag(cmd)
 	asJSON := cli.JSONFlag(cmd)
-	cmd.Args = func(cmd *cobra.Command, args []string) error {
-		n := 0
-		if !*all {
-			n++
-		}
-		if ofCell {
-			n++
-		}
-		return cli.Args(n, n)(cmd, args)
+	cmd.Args = selected.Args(0)
+	if ofCell {
+		cmd.Args = selected.Args(1)
 	}
 	return remote(cmd, func(ctx context.Context, c *client, args []string) (err error) {
 		call := siteCall{client: c, note: *note}
@@ -56,15 +50,15 @@ func steer(cmd *cobra.Command, ofCell bool, send sender) *cobra.Command {
 			call.cell = args[len(args)-1]
 			names = args[:len(args)-1]
 		}
-		if *all {
-			names, err = call.allSites(ctx)
+		if selected.Given() {
+			names, err = call.selectedSites(ctx, selected)
 			if err != nil {
 				return err
 			}
 		}
 		statuses, err := call.sendTo(ctx, names, send)
 		switch {
-		case *asJSON && *all:
+		case *asJSON && selected.Given():
 			return errors.Join(err, cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(statuses)))
 		case *asJSON && err == nil:
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSON(statuses[0]))
@@ -89,23 +83,27 @@ func pinOf(st *sonv1.SiteStatus, name string) string {
 	return ""
 }
 
-// allSites lists the sites, or those that have the call's cell.
-func (call siteCall) allSites(ctx context.Context) (names []string, err error) {
+// selectedSites lists the selected sites, or those of them that have the call's cell.
+func (call siteCall) selectedSites(ctx context.Context, selected *selection.Flags) (names []string, err error) {
+	sites, err := selected.Sites(ctx, call)
+	if err != nil {
+		return nil, err
+	}
 	isTheCell := func(c *sonv1.CellStatus) bool { return c.GetName() == call.cell }
-	for st, err := range link.Sites(ctx, call) {
-		if err != nil {
-			return nil, err
-		}
+	for _, st := range sites {
 		if call.cell == "" || slices.ContainsFunc(st.GetCells(), isTheCell) {
 			names = append(names, st.GetName())
 		}
 	}
-	if names == nil && call.cell != "" {
+	switch {
+	case names != nil:
+		return names, nil
+	case selected.Selector() != "":
+		return nil, errors.New("none of the selected sites has a cell " + field.Quote(call.cell))
+	case call.cell != "":
 		return nil, errors.New("no site has a cell " + field.Quote(call.cell))
-	} else if names == nil {
-		return nil, errors.New("there are no sites")
 	}
-	return names, nil
+	return nil, errors.New("there are no sites")
 }
 
 // sendTo goes on past a site that fails, so that one cannot keep the others from being stopped.
@@ -133,10 +131,10 @@ func (call siteCall) sendTo(ctx context.Context, names []string, send sender) ([
 
 func pauseCommand() *cobra.Command {
 	return steer(&cobra.Command{
-		Use:     "pause {SITE | --all}",
+		Use:     "pause {SITE | --all | --selector TERMS}",
 		Short:   "Keep a site's powers as they are",
 		Long:    "Keep a site's powers as they are. It goes on measuring. Below its coverage floor, it only warns and proposes a retreat.",
-		Example: "  sond pause warehouse --note 'stocktaking'\n  sond pause --all",
+		Example: "  sond pause warehouse --note 'stocktaking'\n  sond pause --selector region=north",
 	}, false, func(ctx context.Context, call siteCall) (statusReply, error) {
 		return call.PauseSite(ctx, &sonv1.PauseSiteRequest{Name: call.site, Note: call.note})
 	})
@@ -144,7 +142,7 @@ func pauseCommand() *cobra.Command {
 
 func resumeCommand() *cobra.Command {
 	return steer(&cobra.Command{
-		Use:   "resume {SITE | --all}",
+		Use:   "resume {SITE | --all | --selector TERMS}",
 		Short: "Let a paused site choose again",
 	}, false, func(ctx context.Context, call siteCall) (statusReply, error) {
 		return call.ResumeSite(ctx, &sonv1.ResumeSiteRequest{Name: call.site, Note: call.note})
@@ -153,7 +151,7 @@ func resumeCommand() *cobra.Command {
 
 func revertCommand() *cobra.Command {
 	return steer(&cobra.Command{
-		Use:   "revert {SITE | --all}",
+		Use:   "revert {SITE | --all | --selector TERMS}",
 		Short: "Go back to the initial powers, and pause there",
 		Long: `Go back to the initial powers, and pause there. What was learned is kept, and pins go.
 
@@ -166,7 +164,7 @@ or daily cap. It keeps the cells' limits and guard.max_step_db.`,
 
 func pinCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "pin {SITE | --all} CELL [--dbm POWER]",
+		Use:   "pin {SITE | --all | --selector TERMS} CELL [--dbm POWER]",
 		Short: "Hold one cell at a power",
 		Long: `Hold one cell at a power, while the policy goes on with the others.
 
@@ -187,7 +185,7 @@ pin only warns and proposes a retreat.`,
 
 func unpinCommand() *cobra.Command {
 	return steer(&cobra.Command{
-		Use:   "unpin {SITE | --all} CELL",
+		Use:   "unpin {SITE | --all | --selector TERMS} CELL",
 		Short: "Give a pinned cell back to the policy",
 	}, true, func(ctx context.Context, call siteCall) (statusReply, error) {
 		return call.UnpinCell(ctx, &sonv1.UnpinCellRequest{Name: call.site, Note: call.note, Cell: call.cell})
@@ -196,7 +194,7 @@ func unpinCommand() *cobra.Command {
 
 func retryCommand() *cobra.Command {
 	return steer(&cobra.Command{
-		Use:   "retry {SITE | --all} CELL",
+		Use:   "retry {SITE | --all | --selector TERMS} CELL",
 		Short: "Order another try at a cell's assigned power",
 		Long: `Order another try at a cell's assigned power.
 

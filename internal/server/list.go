@@ -16,7 +16,9 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/controller"
 	"sond/internal/controller/cluster"
+	"sond/internal/field"
 	"sond/internal/server/access"
+	sitelabel "sond/internal/site/label"
 	"sond/internal/sleep"
 )
 
@@ -26,6 +28,11 @@ func (s siteService) ListSites(ctx context.Context, req *sonv1.ListSitesRequest)
 	if err != nil {
 		return nil, rpcError(err)
 	}
+	selector, err := sitelabel.ParseSelector(req.GetSelector())
+	if err != nil {
+		return nil, rpcError(field.Under("selector", err))
+	}
+	query := siteQuery{ListSitesRequest: req, size: size, selector: selector}
 	relayed := access.From(ctx).Relayed
 	deadline := time.Now().Add(ownerPatience)
 	for {
@@ -33,7 +40,7 @@ func (s siteService) ListSites(ctx context.Context, req *sonv1.ListSitesRequest)
 		if routes.Err != nil && !relayed {
 			return nil, status.Error(codes.Unavailable, routes.Err.Error())
 		}
-		reply, err := s.fleetPage(ctx, routes, req, size)
+		reply, err := s.fleetPage(ctx, routes, query)
 		if !isNoOwner(err) || relayed || time.Now().After(deadline) {
 			return reply, err
 		}
@@ -43,10 +50,18 @@ func (s siteService) ListSites(ctx context.Context, req *sonv1.ListSitesRequest)
 	}
 }
 
+// A siteQuery is a request for a page of sites, once it is checked.
+type siteQuery struct {
+	*sonv1.ListSitesRequest
+	size     int
+	selector sitelabel.Selector
+}
+
 // fleetPage merges this controller's page with those of the others. It fails with errNoOwner while sites move.
 func (s *server) fleetPage(
-	ctx context.Context, routes *cluster.Routes, req *sonv1.ListSitesRequest, size int,
+	ctx context.Context, routes *cluster.Routes, query siteQuery,
 ) (*sonv1.ListSitesResponse, error) {
+	req := query.ListSitesRequest
 	caller := access.From(ctx)
 	addrs, complete := routes.Peers()
 	if !complete {
@@ -64,7 +79,7 @@ func (s *server) fleetPage(
 		}
 		calls.Go(func() error { return s.relay(ctx, cluster.Route{Addr: addr, Ended: routes.Changed}, list) })
 	}
-	own := s.ownPage(caller, req, size)
+	own := s.ownPage(caller, query)
 	if err := calls.Wait(); err != nil {
 		return nil, err
 	}
@@ -72,7 +87,7 @@ func (s *server) fleetPage(
 	case <-routes.Changed:
 		return nil, errNoOwner // a site may be on two pages, or on none
 	default:
-		return mergePages(append(pages, own), size, sortKeyFor(req)), nil
+		return mergePages(append(pages, own), query.size, sortKeyFor(req)), nil
 	}
 }
 
@@ -87,7 +102,8 @@ func sortKeyFor(req *sonv1.ListSitesRequest) sortKey {
 	return func(st *sonv1.SiteStatus) string { return strconv.Itoa(9-int(st.GetAttention())) + "." + st.GetName() }
 }
 
-func (s *server) ownPage(caller *access.Caller, req *sonv1.ListSitesRequest, size int) *sonv1.ListSitesResponse {
+func (s *server) ownPage(caller *access.Caller, query siteQuery) *sonv1.ListSitesResponse {
+	req := query.ListSitesRequest
 	page := &sonv1.ListSitesResponse{}
 	keyOf := sortKeyFor(req)
 	search := strings.ToLower(strings.TrimSpace(req.GetSearch()))
@@ -97,7 +113,8 @@ func (s *server) ownPage(caller *access.Caller, req *sonv1.ListSitesRequest, siz
 	}
 	var sites []listed
 	for _, view := range s.Controller.Views() {
-		if !caller.Sees(view.Name) || !strings.Contains(strings.ToLower(view.Name), search) {
+		found := strings.Contains(strings.ToLower(view.Name), search) && query.selector.Matches(view.Spec().GetLabels())
+		if !found || !caller.Sees(view.Name) {
 			continue
 		}
 		page.TotalSites++
@@ -112,10 +129,10 @@ func (s *server) ownPage(caller *access.Caller, req *sonv1.ListSitesRequest, siz
 	if req.GetAttentionFirst() {
 		slices.SortStableFunc(sites, func(a, b listed) int { return cmp.Compare(b.attention, a.attention) })
 	}
-	for _, site := range sites[:min(len(sites), size+1)] {
+	for _, site := range sites[:min(len(sites), query.size+1)] {
 		page.Sites = append(page.Sites, s.status(site.view))
 	}
-	page.Sites, page.NextPageToken = cutPage(page.GetSites(), size, keyOf)
+	page.Sites, page.NextPageToken = cutPage(page.GetSites(), query.size, keyOf)
 	return page
 }
 
