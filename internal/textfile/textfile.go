@@ -17,6 +17,19 @@ import (
 
 // Read returns a file of at most limit bytes, decoded by Decode.
 func Read(path string, limit int64) ([]byte, error) {
+	raw, err := ReadRaw(path, limit)
+	if err != nil {
+		return nil, err
+	}
+	text, err := Decode(raw)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return text, nil
+}
+
+// ReadRaw returns the bytes of a file of at most limit bytes.
+func ReadRaw(path string, limit int64) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -32,11 +45,7 @@ func Read(path string, limit int64) ([]byte, error) {
 	if int64(raw.Len()) > limit {
 		return nil, fmt.Errorf("%s is larger than the limit of %d MiB", path, limit>>20)
 	}
-	text, err := Decode(raw.Bytes())
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return text, nil
+	return raw.Bytes(), nil
 }
 
 // Decode returns UTF-8 with no byte-order mark and with "\n" line ends. It takes
