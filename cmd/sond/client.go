@@ -13,9 +13,6 @@ import (
 
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/peer"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -23,11 +20,8 @@ import (
 	"sond/internal/link"
 )
 
-const (
-	callTimeout = 30 * time.Second
-	// firstStart is ample for a controller with an empty store.
-	firstStart = 2 * time.Second
-)
+// firstStart is ample for a controller with an empty store.
+const firstStart = 2 * time.Second
 
 // The data folders of 'sond serve' run by hand, and as the packaged service.
 const (
@@ -117,33 +111,6 @@ func awaitCredential(ctx context.Context) {
 	for findCredential() == "" && ctx.Err() == nil {
 		time.Sleep(firstStart / 40)
 	}
-}
-
-// boundedCall bounds each call, and words its error for a person.
-func boundedCall(
-	ctx context.Context, method string, req, reply any,
-	conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption,
-) error {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
-	var reached peer.Peer
-	err := invoke(ctx, method, req, reply, conn, append(opts, grpc.Peer(&reached))...)
-	if status.Code(err) == codes.DeadlineExceeded && reached.Addr != nil {
-		return fmt.Errorf("the controller at %s took the call, but gave no answer in %s; "+
-			"it may still carry it out, so look at 'sond status' before you try again", reached.Addr, callTimeout)
-	}
-	return explain(err)
-}
-
-// explain words a call's error for a person.
-func explain(err error) error {
-	if _, coded := status.FromError(err); err == nil || !coded {
-		return err
-	}
-	if status.Code(err) == codes.Canceled {
-		return context.Canceled
-	}
-	return errors.New(link.Explain(err))
 }
 
 // apiJSON writes a message as the JSON API does.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"sond/internal/daemon"
@@ -45,6 +46,23 @@ func TestAControllerThatTookACallIsNotSaidToBeAway(t *testing.T) {
 		if err := boundedCall(t.Context(), "", nil, nil, nil, timeOut); !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
+	}
+}
+
+func TestACallOverItsRateIsMadeAgainUntilItsTimeIsUp(t *testing.T) {
+	for refusals, want := range map[int]codes.Code{3: codes.OK, 1000: codes.ResourceExhausted} {
+		synctest.Test(t, func(t *testing.T) {
+			refuse := func(context.Context, string, any, any, *grpc.ClientConn, ...grpc.CallOption) error {
+				if refusals--; refusals < 0 {
+					return nil
+				}
+				return status.Error(codes.ResourceExhausted, `credential "ci" is over its rate of calls`)
+			}
+			err := boundedCall(t.Context(), "", nil, nil, nil, refuse)
+			if status.Code(err) != want {
+				t.Errorf("got %v, want %v", err, want)
+			}
+		})
 	}
 }
 
