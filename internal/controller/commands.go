@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"errors"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -9,17 +10,27 @@ import (
 	"sond/internal/store"
 )
 
-// Put makes a site or changes it. The controller fills in the time of this command, and of every other.
+// Put is Apply for a site that keeps its cells, or is reset.
 func (c *Controller) Put(cmd site.Command, spec *sonv1.Site, reset bool) (*View, sonv1.PutOutcome, error) {
+	if reset {
+		return c.Apply(cmd, spec, site.ResetLearning)
+	}
+	return c.Apply(cmd, spec, site.SameCells)
+}
+
+// Apply makes a site or changes it. The controller fills in the time of this command, and of every other.
+func (c *Controller) Apply(
+	cmd site.Command, spec *sonv1.Site, learning site.Learning,
+) (*View, sonv1.PutOutcome, error) {
 	config, err := c.configure(spec)
 	if err != nil {
 		return nil, 0, err
 	}
 	outcome := sonv1.PutOutcome_PUT_OUTCOME_CREATED
-	view, err := c.step(spec.GetName(), runningOrNoSite, ordered, func(e *entry, now time.Time) (err error) {
+	view, err := c.step(spec.GetName(), runningOrNoSite, c.rankOf(config, learning), func(e *entry, now time.Time) error {
 		cmd.Time = now
 		if e.site != nil {
-			outcome, err = e.site.Reconfigure(cmd, config, reset)
+			outcome, err = e.site.Reconfigure(cmd, config, learning)
 			return err
 		}
 		if err := config.CheckStart(); err != nil {
@@ -32,6 +43,35 @@ func (c *Controller) Put(cmd site.Command, spec *sonv1.Site, reset bool) (*View,
 		c.log.Info("site "+sonv1.Word(outcome), "site", spec.GetName(), "caller", cmd.Caller)
 	}
 	return view, outcome, err
+}
+
+// rankOf makes a configuration urgent if it lowers a cap. One that will be refused overtakes nothing.
+func (c *Controller) rankOf(config *site.Config, learning site.Learning) rank {
+	view, err := c.View(config.Spec.GetName())
+	if err != nil || !view.handover.LowersCap(config) {
+		return ordered
+	}
+	if _, err := view.handover.Check(config, learning); err != nil {
+		return ordered
+	}
+	return urgent
+}
+
+// DryRun answers as Apply would, with the site's defaults filled in. It goes by the last commit, and waits for nothing.
+func (c *Controller) DryRun(spec *sonv1.Site, learning site.Learning) (*sonv1.Site, sonv1.PutOutcome, error) {
+	config, err := c.configure(spec)
+	if err != nil {
+		return nil, 0, err
+	}
+	view, err := c.View(spec.GetName())
+	if _, isNew := errors.AsType[*NotFoundError](err); isNew {
+		return config.Spec, sonv1.PutOutcome_PUT_OUTCOME_CREATED, config.CheckStart()
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	outcome, err := view.handover.Check(config, learning)
+	return config.Spec, outcome, err
 }
 
 func (c *Controller) configure(spec *sonv1.Site) (config *site.Config, err error) {

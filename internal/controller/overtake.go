@@ -13,7 +13,7 @@ import (
 const overtakeAfter = 100 * time.Millisecond
 
 // ErrOvertaken refuses a command that would otherwise have undone a later, urgent one.
-var ErrOvertaken = errors.New("a pause or a revert came while this was worked on, so it was not carried out")
+var ErrOvertaken = errors.New("a pause, a revert or a lower cap came meanwhile, so this was not carried out")
 
 // A rank says what becomes of a step that is in the way of an urgent command.
 type rank int

@@ -15,9 +15,10 @@ import (
 type View struct {
 	Name string
 
-	spec   *sonv1.Site
-	status *sonv1.SiteStatus
-	belief atomic.Pointer[sonv1.Belief] // worked out once somebody asks
+	spec     *sonv1.Site
+	status   *sonv1.SiteStatus
+	handover site.Handover
+	belief   atomic.Pointer[sonv1.Belief] // worked out once somebody asks
 
 	unreadable error
 }
@@ -40,7 +41,9 @@ func (c *Controller) viewOf(s *site.Site) *View {
 		return nil
 	}
 	spec := s.Config().Spec
-	return &View{Name: spec.GetName(), spec: spec, status: c.statusOf(s.Assignment(), s.Status)}
+	status := c.statusOf(s.Assignment(), s.Status)
+	status.Labels = spec.GetLabels() // A selector must find even a site whose status has failed.
+	return &View{Name: spec.GetName(), spec: spec, status: status, handover: s.Handover()}
 }
 
 // statusOf calls describe. A bug in explaining a site must not stop that site, which then only asks for attention.
@@ -70,7 +73,7 @@ func (v *View) withTooLarge(cause error) *View {
 		Kind:    sonv1.WarningKind_WARNING_KIND_CHANGE_TOO_LARGE,
 		Message: fmt.Sprintf("Its last change was not stored, and its cells keep their power: %v.", cause),
 	})
-	return &View{Name: v.Name, spec: v.spec, status: status, unreadable: v.unreadable}
+	return &View{Name: v.Name, spec: v.spec, status: status, handover: v.handover, unreadable: v.unreadable}
 }
 
 func unreadableView(err *UnreadableError) *View {

@@ -36,12 +36,13 @@ func Believe(p Problem) Belief {
 	w := pifWeights(p.Alpha)
 	deviation, known := pooledDeviation(p.Evidence, w)
 	b := Belief{AtLeast: math.Inf(-1)}
+	home := p.home()
 	for _, t := range p.Evidence.Tallies() {
 		mean := t.All.mean(w)
 		atLeast := mean - sureDeviations*deviation/math.Sqrt(float64(t.All.Slots))
 		// Scores of served phones alone rise as the building goes dark, so they cannot speak for a change.
-		credible := !p.ServedOnly || t.Setting.Equal(p.Grid.Fit(p.Initial))
-		if atLeast > b.AtLeast && credible && p.open(t.Setting) {
+		credible := t.Setting.Equal(home) || !p.ServedOnly && p.Grid.Allows(t.Setting)
+		if atLeast > b.AtLeast && credible && !p.bars(t.Setting) {
 			b.Best = t.Setting
 			b.PIF = mean
 			b.AtLeast = atLeast

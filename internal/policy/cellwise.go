@@ -87,6 +87,10 @@ func (f failed) Choose(Moment) (Decision, error) { return Decision{}, f.err }
 func (m *modeler) Choose(moment Moment) (Decision, error) {
 	m.regretCached = false
 	d, err := m.Learner.Choose(moment.Moment)
+	// Only a choice that rests on counts takes a site onto the grid.
+	if present := moment.Present; d.Waits() && !m.problem.Grid.Allows(present) {
+		d.Setting = present
+	}
 	return Decision{Block: slot.Block{Setting: d.Setting, Slots: d.Slots}, Reason: d.Reason, Gain: d.Gain}, err
 }
 

@@ -11,5 +11,5 @@ type fixed struct {
 func newFixed(p Problem, _ Options) Policy { return fixed{p, "the policy keeps the initial powers"} }
 
 func (p fixed) Choose(Moment) (Decision, error) {
-	return Decision{Block: slot.Block{Setting: p.problem.Grid.Fit(p.problem.Initial), Slots: 1}, Reason: p.reason}, nil
+	return Decision{Block: slot.Block{Setting: p.problem.home(), Slots: 1}, Reason: p.reason}, nil
 }

@@ -82,6 +82,9 @@ type Problem struct {
 // open reports whether a setting may be chosen.
 func (p Problem) open(s power.Setting) bool { return p.Grid.Allows(s) && !p.bars(s) }
 
+// home returns the initial powers, as far as the grid's limits allow. They may be off the grid.
+func (p Problem) home() power.Setting { return p.Grid.Confine(p.Initial) }
+
 func (p Problem) bars(s power.Setting) bool { return p.Barred != nil && p.Barred(s) }
 
 // Options are the operator's choices for a policy.
@@ -141,7 +144,11 @@ func New(p Problem, o Options) Policy {
 	if Unsuited(p, o) {
 		return fixed{p, "the reports count only served phones, which would mislead this policy"}
 	}
-	return kindOf(o.Name).build(p, o)
+	made := kindOf(o.Name).build(p, o)
+	if _, models := made.(Modeler); models || p.Grid.Allows(p.home()) {
+		return made
+	}
+	return baselineFirst{made, p}
 }
 
 // Unsuited reports whether a policy cannot learn from a site's reports, and so keeps the initial powers.

@@ -38,7 +38,7 @@ func (p *step) Choose(m Moment) (Decision, error) {
 		return Decision{Block: slot.Block{Setting: s, Slots: 1}, Reason: reason}, nil
 	}
 	if !p.sure(p.Evidence.At(present)) || !p.Grid.Allows(present) {
-		return hold(p.Grid.Fit(present), "its score is not sure yet")
+		return hold(p.Grid.Nearest(present), "its score is not sure yet")
 	}
 	best, w := p.Evidence.At(present), pifWeights(p.Alpha)
 	for _, t := range p.Evidence.Tallies() {

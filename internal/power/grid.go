@@ -31,12 +31,15 @@ type Grid struct {
 	reach [][]int
 	// low and high are each cell's range of levels, narrowed by what its neighbours' ranges leave.
 	low, high []int
+	// limits are those that each cell was given itself, which powers off the grid must keep too.
+	limits []Span
 }
 
 // NewGrid returns the grid for the given number of cells. Each pair holds the indices of two neighbours.
 func NewGrid(cells int, pairs [][2]int, minDBm, maxDBm, stepDB, maxGapDB float64) *Grid {
 	g := &Grid{levels: Levels(minDBm, maxDBm, stepDB), stepDB: stepDB, neighbors: make([][]int, cells), reach: make([][]int, cells)}
 	g.low, g.high = make([]int, cells), slices.Repeat([]int{len(g.levels) - 1}, cells)
+	g.limits = slices.Repeat([]Span{{math.Inf(-1), math.Inf(1)}}, cells)
 	for a := range g.reach {
 		g.reach[a] = slices.Repeat([]int{len(g.levels)}, cells)
 		g.reach[a][a] = 0
@@ -71,6 +74,8 @@ func (g *Grid) Within(cell int, minDBm, maxDBm float64) (narrowed *Grid, ok bool
 	}
 	n := *g
 	n.low, n.high = slices.Clone(g.low), slices.Clone(g.high)
+	n.limits = slices.Clone(g.limits)
+	n.limits[cell] = Span{max(g.limits[cell].Low, round(minDBm)), min(g.limits[cell].High, round(maxDBm))}
 	for other, reach := range g.reach[cell] {
 		n.low[other], n.high[other] = max(n.low[other], low-reach), min(n.high[other], high+reach)
 	}

@@ -52,7 +52,9 @@ type Guard struct {
 	// The coverage in the slots since the last that could be credited to a setting.
 	Outage *Standing `protobuf:"bytes,13,opt,name=outage,proto3" json:"outage,omitempty"`
 	// When the site was last restored, by the controller's clock.
-	RestoreTime   int64 `protobuf:"varint,14,opt,name=restore_time,json=restoreTime,proto3" json:"restore_time,omitempty"`
+	RestoreTime int64 `protobuf:"varint,14,opt,name=restore_time,json=restoreTime,proto3" json:"restore_time,omitempty"`
+	// The setting is off the grid by right: it is the initial powers, or a step from or to them.
+	OffGrid       bool `protobuf:"varint,15,opt,name=off_grid,json=offGrid,proto3" json:"off_grid,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -183,6 +185,13 @@ func (x *Guard) GetRestoreTime() int64 {
 		return x.RestoreTime
 	}
 	return 0
+}
+
+func (x *Guard) GetOffGrid() bool {
+	if x != nil {
+		return x.OffGrid
+	}
+	return false
 }
 
 // What the guards know of one cell.
@@ -1170,7 +1179,7 @@ var File_guard_proto protoreflect.FileDescriptor
 
 const file_guard_proto_rawDesc = "" +
 	"\n" +
-	"\vguard.proto\x12\x06record\x1a\x12son/v1/audit.proto\"\xdc\x04\n" +
+	"\vguard.proto\x12\x06record\x1a\x12son/v1/audit.proto\"\xf7\x04\n" +
 	"\x05Guard\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x125\n" +
 	"\bpins_dbm\x18\x02 \x03(\v2\x1a.record.Guard.PinsDbmEntryR\apinsDbm\x12 \n" +
@@ -1188,7 +1197,8 @@ const file_guard_proto_rawDesc = "" +
 	"\n" +
 	"heard_slot\x18\f \x01(\x03R\theardSlot\x12(\n" +
 	"\x06outage\x18\r \x01(\v2\x10.record.StandingR\x06outage\x12!\n" +
-	"\frestore_time\x18\x0e \x01(\x03R\vrestoreTime\x1a:\n" +
+	"\frestore_time\x18\x0e \x01(\x03R\vrestoreTime\x12\x19\n" +
+	"\boff_grid\x18\x0f \x01(\bR\aoffGrid\x1a:\n" +
 	"\fPinsDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xab\x03\n" +

@@ -10,6 +10,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/controller"
+	"sond/internal/field"
 	"sond/internal/site"
 )
 
@@ -22,14 +23,31 @@ func (s siteService) PutSite(ctx context.Context, req *sonv1.PutSiteRequest) (*s
 	spec := cmp.Or(req.GetSite(), &sonv1.Site{})
 	spec.Name = cmp.Or(spec.GetName(), req.GetName())
 	o, err := commandOf(ctx, req)
-	if err := cmp.Or(sameSite(spec.GetName(), req.GetName()), err); err != nil {
+	learning, conflict := learningOf(req)
+	if err := cmp.Or(sameSite(spec.GetName(), req.GetName()), err, conflict); err != nil {
 		return nil, rpcError(err)
 	}
-	view, outcome, err := s.Controller.Put(o, spec, req.GetResetLearning())
+	if req.GetDryRun() {
+		filled, outcome, err := s.Controller.DryRun(spec, learning)
+		return &sonv1.PutSiteResponse{Site: filled, Outcome: outcome}, rpcError(err)
+	}
+	view, outcome, err := s.Controller.Apply(o, spec, learning)
 	if err != nil {
 		return nil, rpcError(err)
 	}
 	return &sonv1.PutSiteResponse{Site: view.Spec(), Outcome: outcome}, nil
+}
+
+func learningOf(req *sonv1.PutSiteRequest) (site.Learning, error) {
+	switch {
+	case req.GetKeepLearning() && req.GetResetLearning():
+		return 0, field.Errorf("keep_learning", "cannot be given with reset_learning")
+	case req.GetKeepLearning():
+		return site.KeepLearning, nil
+	case req.GetResetLearning():
+		return site.ResetLearning, nil
+	}
+	return site.SameCells, nil
 }
 
 func (s siteService) DeleteSite(ctx context.Context, req *sonv1.DeleteSiteRequest) (*sonv1.DeleteSiteResponse, error) {

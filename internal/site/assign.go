@@ -13,7 +13,7 @@ import (
 	"sond/internal/record"
 )
 
-// The site's setting always keeps the neighbour rule, and a cell is usually assigned its power in that setting.
+// The site's setting keeps the neighbour rule once it is on the grid, and a cell is usually assigned its power in it.
 // It is assigned another while it is above its cap, and while it is led back from a power over a step away.
 
 // assigned returns the power that each cell is assigned.
@@ -56,7 +56,10 @@ func (s *Site) nextPower(k int, moved bool) float64 {
 		wanted = s.assigned()[k]
 	case cell.GetRestored() && wanted == s.assigned()[k]:
 		// What it reported before the restore is no reason to move it.
-	case s.config.MaxStepDB < anyStepDB && !reach.Holds(wanted):
+	case s.config.MaxStepDB >= anyStepDB || reach.Holds(wanted):
+	case s.offGrid():
+		wanted = s.config.Grid.Notch(wanted, reach)
+	default:
 		levels, _ := s.config.Grid.Inward(reach)
 		wanted = levels.Clamp(wanted)
 	}

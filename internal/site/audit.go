@@ -41,6 +41,9 @@ func (c *Config) powersDiffer(from, to power.Setting) (differences []*sonv1.Diff
 	return differences
 }
 
+// Differences lists the keys in which two sites differ, as the audit trail does. Either may be nil.
+func Differences(from, to *sonv1.Site) []*sonv1.Difference { return differ(keysOf(from), keysOf(to)) }
+
 // differ lists the keys whose values differ, in order.
 func differ(from, to map[string]string) (differences []*sonv1.Difference) {
 	both := maps.Clone(from)
@@ -85,6 +88,10 @@ func addKeys(keys map[string]string, prefix string, m protoreflect.Message) {
 	for f, value := range m.Range {
 		path := prefix + string(f.Name())
 		switch {
+		case f.IsMap():
+			for key, item := range value.Map().Range {
+				keys[path+"."+key.String()] = item.String()
+			}
 		case f.IsList():
 			var items []string
 			for i := range value.List().Len() {

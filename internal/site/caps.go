@@ -17,21 +17,29 @@ func (s *Site) capOf(k int) float64 {
 }
 
 // ceiling returns the highest level under a cell's cap, or the cap itself if there is no such level.
+// A power off the levels that the cell has, or is to have, stands, if the cap allows it.
 func (s *Site) ceiling(k int) float64 {
 	capDBm := s.capOf(k)
 	if capDBm >= maxPowerDBm {
 		return math.Inf(1)
 	}
 	levels, _ := s.config.Grid.Inward(power.Span{Low: -maxPowerDBm, High: capDBm})
-	return min(levels.High, capDBm)
+	highest := min(levels.High, capDBm)
+	for _, dbm := range [...]float64{s.Setting()[k], s.assigned()[k]} {
+		if dbm <= capDBm {
+			highest = max(highest, dbm)
+		}
+	}
+	return highest
 }
 
 // narrow works out the settings that are left to the site. A cap comes before a pin, so it lowers one in its way.
 func (s *Site) narrow() {
 	s.limited = s.config.Limited
 	for k := range s.config.Cells {
-		if low, high := s.limited.Range(k); s.ceiling(k) < high {
-			s.limited, _ = s.limited.Within(k, low, max(low, s.ceiling(k)))
+		if capDBm := s.capOf(k); capDBm < maxPowerDBm {
+			low, _ := s.limited.Range(k)
+			s.limited, _ = s.limited.Within(k, -maxPowerDBm, max(low, capDBm))
 		}
 	}
 	s.allowed = s.withPins(s.guard().GetPinsDbm())
@@ -51,17 +59,23 @@ func (s *Site) withPins(pins map[string]float64) *power.Grid {
 }
 
 // strongest is the setting with every cell as high as the limits and the caps allow.
+// It lowers no cell that is still above the levels.
 func (s *Site) strongest() power.Setting {
-	return s.limited.Fit(slices.Repeat([]float64{maxPowerDBm}, len(s.config.Cells)))
+	top := s.limited.Fit(slices.Repeat([]float64{maxPowerDBm}, len(s.config.Cells)))
+	if s.offGrid() {
+		for k, dbm := range s.confined(s.limited) {
+			top[k] = max(top[k], dbm)
+		}
+	}
+	return top
 }
 
 // capMovesNeighbors reports whether nothing but the neighbour rule with a capped cell calls some cell down.
 func (s *Site) capMovesNeighbors() bool {
-	present := s.Setting()
-	if s.limited.Allows(present) || !s.config.Limited.Allows(present) {
+	if s.keeps(s.limited) || !s.keeps(s.config.Limited) {
 		return false
 	}
-	target := s.allowed.Fit(present)
+	target := s.confined(s.allowed)
 	return s.cellsWhere(func(k int) bool { return target[k] < s.goal(k) }) != nil
 }
 
@@ -79,6 +93,9 @@ func (s *Site) asOrdered() power.Setting {
 			wanted[k], _ = s.allowed.Range(k)
 			moving = append(moving, k)
 		}
+	}
+	if s.offGrid() {
+		return s.config.Limited.Drag(s.Setting(), wanted, slices.Concat(moving, staying)...)
 	}
 	return s.config.Limited.Fit(wanted, slices.Concat(moving, staying)...)
 }
@@ -104,23 +121,24 @@ func (s *Site) followCaps(now time.Time) {
 	capped := s.cellsWhere(func(k int) bool { return s.Setting()[k] > s.ceiling(k) })
 	s.intendUnlessRejected(now, &record.Move{
 		Rule:      sonv1.Rule_RULE_REPAIR,
-		TargetDbm: s.allowed.Fit(s.Setting()),
+		TargetDbm: s.confined(s.allowed),
 		Urgent:    true,
 		Reason:    "the neighbour rule must hold with the cap of " + field.List(capped),
 	})
 }
 
-// noteCap takes the cap that a cell's device gave, and reports whether that changes the levels left to it.
+// noteCap takes the cap that a cell's device gave, and reports whether that changes the powers left to it.
 func (s *Site) noteCap(k int, r *sonv1.Report) (changed bool) {
 	if !givesPower(r) && (r == nil || r.CapDbm == nil) {
 		return false
 	}
 	before := s.ceiling(k)
+	allowedInitial := s.config.Initial[k] <= s.capOf(k)
 	s.cells()[k].CapDbm = nil
 	if r.CapDbm != nil {
 		s.cells()[k].CapDbm = new(r.GetCapDbm())
 	}
-	return s.ceiling(k) != before
+	return s.ceiling(k) != before || allowedInitial != (s.config.Initial[k] <= s.capOf(k))
 }
 
 // aboveCap reports whether a cell is above its cap, and has had its chance to come down.

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/field"
 	"sond/internal/power"
 	"sond/internal/record"
 )
@@ -47,10 +46,7 @@ func (s *Site) notePower(k int, r *sonv1.Report) {
 	if !givesPower(r) || r.GetSlot() < cell.GetReportedSlot() {
 		return
 	}
-	dbm := r.GetAppliedPowerDbm()
-	if level, ok := s.config.Grid.Snap(dbm); ok {
-		dbm = level
-	}
+	dbm := s.snap(k, r.GetAppliedPowerDbm())
 	cell.ReportedDbm = dbm
 	cell.ReportedSlot = r.GetSlot()
 	assigned := s.assigned()[k]
@@ -93,11 +89,7 @@ func (s *Site) noteFollowing(k int, o *record.OpenSlot, r *sonv1.Report) {
 }
 
 func (s *Site) obeys(r *sonv1.Report, assignedDBm float64) bool {
-	if !givesPower(r) {
-		return false
-	}
-	level, ok := s.config.Grid.Snap(r.GetAppliedPowerDbm())
-	return ok && level == assignedDBm || r.GetAppliedPowerDbm() == assignedDBm
+	return givesPower(r) && s.config.readsAs(r.GetAppliedPowerDbm(), assignedDBm)
 }
 
 // besideLaggards returns the setting nearest to a target that keeps the neighbour rule with the powers of the
@@ -116,6 +108,9 @@ func (s *Site) besideLaggards(target power.Setting) power.Setting {
 		return target
 	}
 	grid, present := s.config.Grid, s.Setting()
+	if !grid.Allows(target) && (s.offGrid() || !target.Equal(present)) {
+		return s.besideLaggardsOffGrid(target, following, lagging)
+	}
 	wanted := slices.Clone(target)
 	var bound, free []int
 	for _, k := range following {
@@ -148,9 +143,9 @@ func (s *Site) ownLimits(k int) power.Span {
 		dbm = min(dbm, s.ceiling(k))
 		return power.Span{Low: dbm, High: dbm}
 	}
-	cell := s.config.Spec.GetCells()[k]
-	highest := min(field.Or(cell.MaxDbm, maxPowerDBm), s.ceiling(k))
-	return power.Span{Low: field.Or(cell.MinDbm, -maxPowerDBm), High: highest}
+	own := s.config.limitsOf(k)
+	own.High = min(own.High, s.ceiling(k))
+	return own
 }
 
 // cellsWhere names the cells of which something is true.

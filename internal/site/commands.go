@@ -67,7 +67,7 @@ func (s *Site) Resume(cmd Command) {
 func (s *Site) Revert(cmd Command) {
 	s.advanceToHalt(cmd.Time)
 	g := s.guard()
-	target := s.limited.Fit(s.config.Initial)
+	target := s.home()
 	arrived := s.Setting().Equal(target)
 	underWay := g.GetMove().GetRule() == sonv1.Rule_RULE_REVERT
 	unordered := s.cellsWhere(func(k int) bool {
@@ -89,11 +89,18 @@ func (s *Site) Revert(cmd Command) {
 			TargetDbm: target,
 			Urgent:    true,
 			Caller:    cmd.Caller,
-			Reason:    "it was sent back to its initial powers",
+			Reason:    s.revertReason(target),
 		}
 	}
 	s.blocks.End()
 	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_REVERTED, s.repin(nil)...)
+}
+
+func (s *Site) revertReason(target power.Setting) string {
+	if target.Equal(s.config.Initial) {
+		return "it was sent back to its initial powers"
+	}
+	return "it was sent back as near to its initial powers as its limits allow"
 }
 
 // Pin holds a cell at a power, or with none at the one that it is assigned.
@@ -165,12 +172,12 @@ func (s *Site) changePins(cmd Command, action sonv1.AuditAction, pins map[string
 	}
 	g, present := s.guard(), s.Setting()
 	s.startOver()
-	if m := g.GetMove(); m != nil && !s.allowed.Allows(m.GetTargetDbm()) {
-		m.TargetDbm = s.allowed.Fit(m.GetTargetDbm()) // a revert goes on with the other cells
+	if m := g.GetMove(); m != nil && !s.allowed.Admits(m.GetTargetDbm()) {
+		m.TargetDbm = s.allowed.Confine(m.GetTargetDbm()) // a revert goes on with the other cells
 		if present.Equal(m.GetTargetDbm()) {
 			g.Move = nil
 		}
-	} else if m == nil && s.config.Limited.Allows(present) && !s.asOrdered().Equal(present) {
+	} else if m == nil && s.keeps(s.config.Limited) && !s.asOrdered().Equal(present) {
 		g.Move = &record.Move{
 			Rule:      sonv1.Rule_RULE_PIN,
 			TargetDbm: s.asOrdered(),

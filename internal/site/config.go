@@ -15,6 +15,7 @@ import (
 	"sond/internal/policy"
 	"sond/internal/power"
 	"sond/internal/site/guard"
+	"sond/internal/site/label"
 	"sond/internal/slot"
 )
 
@@ -82,7 +83,7 @@ func (c *Config) duration(path, text string, otherwise, low, high time.Duration)
 }
 
 func readConfig(c *Config) (*Config, error) {
-	if err := c.limit(field.Name("name", c.Spec.GetName())); err != nil {
+	if err := c.limit(field.Name("name", c.Spec.GetName()), label.Check(c.Spec.GetLabels())); err != nil {
 		return nil, err
 	}
 	steps := []func() error{
@@ -194,33 +195,30 @@ func (c *Config) readPower() error {
 	return nil
 }
 
+// readInitial takes the powers that are given as they are, on the grid or off it, and fits the others to them.
 func (c *Config) readInitial() error {
-	levels := c.Grid.Levels()
 	wanted := c.Limited.Fit(slices.Repeat([]float64{c.Grid.Middle()}, len(c.Cells)))
 	var given []int
 	for k, cell := range c.Spec.GetCells() {
 		if cell.InitialPowerDbm == nil {
 			continue
 		}
-		path := field.Index("cells", k) + ".initial_power_dbm"
 		dbm := cell.GetInitialPowerDbm()
-		level, ok := c.Grid.Snap(dbm)
-		if !ok {
-			return field.Errorf(path,
-				"%g is not a level: they run from %g to %g dBm in steps of %g, and the nearest is %g",
-				dbm, levels[0], levels[len(levels)-1], c.Grid.StepDB(), level)
-		}
-		for _, other := range given {
-			if most := c.Grid.MaxGapDB(k, other); math.Abs(level-wanted[other]) > most+1e-6 {
-				return field.Errorf(path,
-					"%g is too far from the %g of %q: power.max_neighbor_gap_db keeps these cells within %g dB",
-					dbm, wanted[other], c.Cells[other], most)
-			}
-		}
+		path := field.Index("cells", k) + ".initial_power_dbm"
+		level, isLevel := c.Grid.Snap(dbm)
 		wanted[k] = level
+		if !isLevel {
+			if err := field.InRange(path, dbm, -maxPowerDBm, maxPowerDBm); err != nil {
+				return err
+			}
+			wanted[k] = power.Rounded(dbm)
+		}
 		given = append(given, k)
 	}
 	c.Initial = c.Grid.Fit(wanted, given...)
+	for _, k := range given {
+		c.Initial[k] = wanted[k]
+	}
 	for k, cell := range c.Spec.GetCells() {
 		cell.InitialPowerDbm = new(c.Initial[k])
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"sond/internal/field"
+	"sond/internal/power"
 	"sond/internal/site/guard"
 )
 
@@ -93,14 +94,30 @@ func (c *Config) readGuard() (err error) {
 // CheckStart refuses to start a site whose first slot could not keep both the cells' limits
 // and the largest step. A running site takes such limits, and steps into them.
 func (c *Config) CheckStart() error {
-	for k, dbm := range c.Initial {
-		if low, high := c.Limited.Range(k); max(low-dbm, dbm-high) > c.MaxStepDB+1e-6 {
-			return field.Errorf(field.Index("cells", k)+".initial_power_dbm",
-				"%g is more than guard.max_step_db from the %g to %g dBm that the limits allow; "+
-					"start with wider limits, and then narrow them", dbm, low, high)
+	for k := range c.Cells {
+		if err := c.checkStartOf(k); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+func (c *Config) checkStartOf(k int) error {
+	dbm := c.Initial[k]
+	own := c.limitsOf(k)
+	levels, _ := c.Grid.Inward(own)
+	if own.Clamp(dbm) == dbm || math.Abs(levels.Clamp(dbm)-dbm) <= c.MaxStepDB+1e-6 {
+		return nil
+	}
+	return field.Errorf(field.Index("cells", k)+".initial_power_dbm",
+		"%g is more than guard.max_step_db from the %g to %g dBm that the limits allow; "+
+			"start with wider limits, and then narrow them", dbm, levels.Low, levels.High)
+}
+
+// limitsOf returns a cell's own limits.
+func (c *Config) limitsOf(k int) power.Span {
+	cell := c.Spec.GetCells()[k]
+	return power.Span{Low: field.Or(cell.MinDbm, -maxPowerDBm), High: field.Or(cell.MaxDbm, maxPowerDBm)}
 }
 
 // readCellGuards reads each cell's cap, and its own floor.

@@ -49,13 +49,8 @@ func TestAWrongSiteNamesItsKey(t *testing.T) {
 			`cells[1].neighbors[0]: unknown cell "nroth"; did you mean "north"?`,
 		},
 		{`"cells": [{"name": "a", "neighbors": ["a"]}]`, "cells[0].neighbors[0]:"},
-		{`"cells": [{"name": "a", "initial_power_dbm": 7}]`, "cells[0].initial_power_dbm: 7 is not a level"},
+		{`"cells": [{"name": "a", "initial_power_dbm": 101}]`, "cells[0].initial_power_dbm: must be from -100 to 100"},
 		{`"cells": [{"name": "a", "initial_power_dbm": "NaN"}]`, "cells[0].initial_power_dbm:"},
-		{
-			`"cells": [{"name": "a", "initial_power_dbm": 0, "neighbors": ["b"]}, ` +
-				`{"name": "b", "initial_power_dbm": 10}]`,
-			"cells[1].initial_power_dbm: 10 is too far",
-		},
 		{`"power": {"min_dbm": 30}`, "power.max_dbm: 20 is below min_dbm"},
 		{`"power": {"step_db": 0}`, "power.step_db:"},
 		{`"power": {"min_dbm": -100, "step_db": 0.1}`, "power.step_db: 0.1 gives 1201 levels"},

@@ -53,8 +53,7 @@ func (s *Site) stayedIn(o *record.OpenSlot) func(cell int) bool {
 // lastSeenAt reports whether a cell was on the air at a power when it was last heard of.
 func (s *Site) lastSeenAt(cell int, dbm float64) bool {
 	seen := s.state.GetSightings()[cell]
-	level, ok := s.config.Grid.Snap(seen.GetKnownDbm())
-	return seen.KnownDbm != nil && ok && level == dbm
+	return seen.KnownDbm != nil && s.config.readsAs(seen.GetKnownDbm(), dbm)
 }
 
 // unreachable reports whether a cell has stopped reporting while a policy with a model goes on without it.

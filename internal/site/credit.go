@@ -32,10 +32,20 @@ type reading struct {
 	pif.Slot
 }
 
+// read is assess for a slot of the present.
+func (s *Site) read(o *record.OpenSlot) (*reading, skip) {
+	var offGrid power.Setting
+	if s.offGrid() {
+		offGrid = s.Setting()
+	}
+	return s.assess(o, s.stayedIn(o), offGrid)
+}
+
 // assess credits a slot's counts to the powers that were really applied, and says why it has no score, if so.
 // The reading is nil if the counts cannot be credited. A policy with a model does without the counts
 // of some cells, and without the report of one that is known to have stayed at its assigned power.
-func (s *Site) assess(o *record.OpenSlot, stayed func(cell int) bool) (*reading, skip) {
+// Off the grid, only the initial powers can be credited, and one other setting if it is given.
+func (s *Site) assess(o *record.OpenSlot, stayed func(cell int) bool, offGrid power.Setting) (*reading, skip) {
 	switch reason := o.GetSpoiled(); reason {
 	case learned:
 	case sonv1.SkipReason_SKIP_REASON_RESET:
@@ -53,7 +63,7 @@ func (s *Site) assess(o *record.OpenSlot, stayed func(cell int) bool) (*reading,
 	if why := s.checkCells(reports); why.reason != learned {
 		return nil, why
 	}
-	applied, why := s.appliedSetting(reports)
+	applied, why := s.appliedSetting(reports, offGrid)
 	if why.reason == learned {
 		why = s.checkStraddle(o, reports, applied)
 	}
@@ -143,8 +153,13 @@ func (s *Site) checkCells(reports []*sonv1.Report) skip {
 	return skip{}
 }
 
-func (s *Site) appliedSetting(reports []*sonv1.Report) (power.Setting, skip) {
+func (s *Site) appliedSetting(reports []*sonv1.Report, offGrid power.Setting) (power.Setting, skip) {
 	const reason = sonv1.SkipReason_SKIP_REASON_OFF_GRID
+	for _, setting := range []power.Setting{offGrid, s.config.Initial} {
+		if slices.EqualFunc(reports, setting, s.obeys) {
+			return setting, skip{}
+		}
+	}
 	applied := make(power.Setting, len(reports))
 	for k, r := range reports {
 		var ok bool

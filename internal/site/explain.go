@@ -13,7 +13,7 @@ import (
 
 // summary says in a sentence or two what the site is doing.
 func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
-	setting := s.Setting().String() + " dBm"
+	setting := s.underCaps(s.Setting()).String() + " dBm"
 	if m := s.guard().GetMove(); s.watching() && (m == nil || s.wouldTry(m)) {
 		return sonv1.SiteState_SITE_STATE_WATCHING, s.watchSummary(setting)
 	}
@@ -35,6 +35,17 @@ func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 		return sonv1.SiteState_SITE_STATE_AT_BEST, "Staying at " + setting + ", the best setting so far, " + why
 	}
 	return sonv1.SiteState_SITE_STATE_EXPLORING, "Trying " + setting + ", " + why
+}
+
+// underCaps returns the powers that cells really get in a setting.
+func (s *Site) underCaps(setting power.Setting) power.Setting {
+	powers := slices.Clone(setting)
+	for k, dbm := range powers {
+		if dbm > s.capOf(k) {
+			powers[k] = s.ceiling(k)
+		}
+	}
+	return powers
 }
 
 func (s *Site) watchSummary(setting string) string {
@@ -95,7 +106,7 @@ func (s *Site) wentOn(reason sonv1.SkipReason) bool {
 
 func (s *Site) moveSummary(setting string) (sonv1.SiteState, string) {
 	m := s.guard().GetMove()
-	change := fmt.Sprintf("from %s to %v dBm, because %s.", setting, power.Setting(m.GetTargetDbm()), m.GetReason())
+	change := fmt.Sprintf("from %s to %v dBm, because %s.", setting, s.underCaps(m.GetTargetDbm()), m.GetReason())
 	if m.GetProposal() != 0 {
 		gain := "Its gain cannot be told before it is measured."
 		if m.ExpectedGain != nil {

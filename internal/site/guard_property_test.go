@@ -161,7 +161,7 @@ func (in *inspector) check(t *rapid.T) {
 	)
 	rejected := len(in.calm.guard().GetShunned()) > 0 &&
 		(in.paused || len(in.pins) > 0 || in.spec.GetGuard().GetAdvisory())
-	wayOut := in.calm.floor().LastGood(in.calm.config.Limited) != nil
+	wayOut := in.calm.lastGood() != nil
 	if in.calm.floor().OutageFailed() {
 		_, short := in.calm.floor().OutageBelow()
 		wayOut = short && !in.calm.Setting().Equal(in.calm.strongest())

@@ -139,7 +139,15 @@ func (h *harness) play(slots int) (course []power.Setting) {
 
 func (h *harness) put(spec *sonv1.Site, reset bool) (string, error) {
 	h.t.Helper()
-	outcome, err := h.Reconfigure(h.command(), configure(h.t, spec), reset)
+	if reset {
+		return h.apply(spec, ResetLearning)
+	}
+	return h.apply(spec, SameCells)
+}
+
+func (h *harness) apply(spec *sonv1.Site, learning Learning) (string, error) {
+	h.t.Helper()
+	outcome, err := h.Reconfigure(h.command(), configure(h.t, spec), learning)
 	h.commit()
 	return sonv1.Word(outcome), err
 }

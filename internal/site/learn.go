@@ -26,7 +26,7 @@ func (s *Site) closeOldest(now time.Time, how closing) {
 	o := s.state.GetOpen()[0]
 	s.state.Open = slices.Delete(s.state.GetOpen(), 0, 1)
 	s.noteCounting(o)
-	read, skip := s.assess(o, s.stayedIn(o))
+	read, skip := s.read(o)
 	if o.GetSlot() > s.guard().GetWatchedSlot() {
 		s.watch(now, o, read, skip)
 	}

@@ -52,11 +52,12 @@ func (s *Site) nextStep(m *record.Move) (step power.Setting, obstacle string) {
 	floor := s.floor()
 	present := s.Setting()
 	target := s.besideLaggards(m.GetTargetDbm())
-	if s.held() && m.GetRule() != sonv1.Rule_RULE_REPAIR && c.Grid.Allows(present) {
+	leftBehind := !s.keeps(c.Grid)
+	if s.held() && m.GetRule() != sonv1.Rule_RULE_REPAIR && !leftBehind {
 		// A cell that lags may hold the others back. To draw them off their way is a repair, which nobody has ordered.
 		target = between(target, present, m.GetTargetDbm())
 	}
-	if !c.Grid.Allows(present) {
+	if leftBehind {
 		return s.stepOntoLevels(target)
 	}
 	step = s.stepToward(target, c.MaxStepDB)
@@ -103,6 +104,9 @@ func (s *Site) stepToward(target power.Setting, downDB float64) power.Setting {
 		if s.frozen(k) {
 			spans[k] = power.Span{Low: dbm, High: dbm}
 		}
+	}
+	if s.offGrid() || !s.config.Grid.Allows(target) {
+		return s.allowed.StepOffGrid(s.Setting(), target, spans)
 	}
 	return s.config.Grid.Step(s.Setting(), target, spans)
 }
@@ -162,6 +166,7 @@ func (s *Site) take(now time.Time, m *record.Move, step power.Setting) {
 	block := slot.Block{Setting: step, Slots: 1}
 	reason := m.GetReason()
 	m.Begun = true
+	g.OffGrid = !s.config.Grid.Allows(step)
 	if step.Equal(m.GetTargetDbm()) {
 		g.Move = nil
 		block.Slots = m.GetSlots()

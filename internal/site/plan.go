@@ -46,7 +46,7 @@ func (s *Site) plan(now time.Time) {
 	case m.GetRule() == sonv1.Rule_RULE_PIN && s.pinGoesFirst(m.GetTargetDbm()):
 	case s.capMovesNeighbors():
 		s.followCaps(now)
-	case !s.limited.Allows(present):
+	case !s.keeps(s.limited):
 		s.intend(now, &record.Move{
 			Rule:      sonv1.Rule_RULE_LIMITS,
 			TargetDbm: s.withinLimits(),
@@ -55,10 +55,10 @@ func (s *Site) plan(now time.Time) {
 		})
 	case m.GetRule() == sonv1.Rule_RULE_PIN:
 	case m.GetRule() == sonv1.Rule_RULE_FLOOR && (m.GetOutage() || !s.floor().OutageFailed()):
-	case !s.allowed.Allows(present):
+	case !s.keeps(s.allowed):
 		s.intend(now, &record.Move{
 			Rule:      sonv1.Rule_RULE_PIN,
-			TargetDbm: s.allowed.Fit(present),
+			TargetDbm: s.confined(s.allowed),
 			Reason:    "a cell is pinned",
 		})
 	case !s.besideLaggards(present).Equal(present):
@@ -77,14 +77,14 @@ func (s *Site) plan(now time.Time) {
 
 // pinGoesFirst reports whether the move for a pin still holds, and any repair for a cap could only be proposed.
 func (s *Site) pinGoesFirst(target power.Setting) bool {
-	holds := s.allowed.Allows(target) || s.asOrdered().Equal(target)
-	return holds && s.repairNeedsApproval(s.allowed.Fit(s.Setting()))
+	holds := s.allowed.Admits(target) || s.asOrdered().Equal(target)
+	return holds && s.repairNeedsApproval(s.confined(s.allowed))
 }
 
 // withinLimits returns where a site must go whose limits or caps no longer allow its setting.
 func (s *Site) withinLimits() power.Setting {
-	target := s.allowed.Fit(s.Setting())
-	if !s.config.Limited.Allows(s.Setting()) && s.repairNeedsApproval(target) {
+	target := s.confined(s.allowed)
+	if !s.keeps(s.config.Limited) && s.repairNeedsApproval(target) {
 		return s.asOrdered()
 	}
 	return target
@@ -102,8 +102,8 @@ func (s *Site) stands(m *record.Move, now time.Time) bool {
 	case sonv1.Rule_RULE_REPAIR:
 		mended := s.besideLaggards(s.Setting())
 		if s.capMovesNeighbors() {
-			mended = s.allowed.Fit(s.Setting())
-			return mended.Equal(target) || m.GetCaller() != "" && s.allowed.Allows(target)
+			mended = s.confined(s.allowed)
+			return mended.Equal(target) || m.GetCaller() != "" && s.allowed.Admits(target)
 		}
 		return !mended.Equal(s.Setting()) && (m.GetProposal() == 0 || mended.Equal(target))
 	case sonv1.Rule_RULE_FLOOR:
@@ -115,7 +115,7 @@ func (s *Site) stands(m *record.Move, now time.Time) bool {
 			return false // the coverage has come back
 		}
 		// A search for coverage ends when a good setting is found, and a retreat when its target turns out bad.
-		return floor.Good(target) || floor.LastGood(s.limited) == nil && m.GetSeeking()
+		return floor.Good(target) || s.lastGood() == nil && m.GetSeeking()
 	}
 	return true
 }
@@ -131,7 +131,7 @@ func (s *Site) consult(now time.Time) {
 	switch {
 	case err != nil:
 		s.state.Block.Failure = strings.ToValidUTF8(err.Error(), "?")
-	case !s.allowed.Allows(d.Setting):
+	case !s.mayChoose(d.Setting):
 		s.state.Block.Failure = "it chose " + d.Setting.String() + ", which the site does not allow"
 	case d.Setting.Equal(present):
 		s.begin(d.Block, d.Reason)
@@ -177,7 +177,7 @@ func (s *Site) retreat(now time.Time) {
 	}
 	m := &record.Move{
 		Rule:      sonv1.Rule_RULE_FLOOR,
-		TargetDbm: floor.LastGood(s.limited),
+		TargetDbm: s.lastGood(),
 		Urgent:    true,
 		Reason:    why,
 	}

@@ -8,28 +8,28 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/field"
 	"sond/internal/policy"
 	"sond/internal/power"
 	"sond/internal/record"
 )
 
-// Reconfigure changes the configuration. It keeps what was learned, unless asked
-// to reset, and refuses a change that would make that void.
-func (s *Site) Reconfigure(cmd Command, c *Config, reset bool) (sonv1.PutOutcome, error) {
+// Reconfigure changes the configuration, unless [Handover.Check] refuses it.
+// One that lowers a cap is as urgent as a pause, so the policy's slow work then waits for the next slot.
+func (s *Site) Reconfigure(cmd Command, c *Config, learning Learning) (sonv1.PutOutcome, error) {
 	now, old := cmd.Time, s.config
+	s.halting = s.Handover().LowersCap(c)
+	defer func() { s.halting = false }()
 	s.Advance(now)
-	otherCells := old.cellsDiffer(c)
-	switch {
-	case otherCells != "" && !reset:
-		return 0, field.Errorf("cells", "%s makes what the site has learned void; "+
-			"to start afresh, ask for a reset (sond apply --reset, or reset_learning=true)", otherCells)
-	case proto.Equal(old.Spec, c.Spec) && !reset:
-		return sonv1.PutOutcome_PUT_OUTCOME_UNCHANGED, nil
-	}
-	if err := s.checkHandover(c, otherCells != ""); err != nil {
+	handover := s.Handover()
+	outcome, err := handover.Check(c, learning)
+	if err != nil {
 		return 0, err
 	}
+	if outcome == sonv1.PutOutcome_PUT_OUTCOME_UNCHANGED {
+		return outcome, nil
+	}
+	otherCells := old.cellsDiffer(c)
+	reset := learning == ResetLearning
 	if reset {
 		s.spoilOpenSlots()
 	}
@@ -41,13 +41,12 @@ func (s *Site) Reconfigure(cmd Command, c *Config, reset bool) (sonv1.PutOutcome
 	s.unsaved.config = true
 	s.revise() // The write rules may have changed.
 	s.retime(now, old)
-	outcome := sonv1.PutOutcome_PUT_OUTCOME_RESET
+	s.guard().OffGrid = handover.leavesOffGrid(c)
 	action := sonv1.AuditAction_AUDIT_ACTION_RESET
 	if !reset {
-		outcome = sonv1.PutOutcome_PUT_OUTCOME_UPDATED
 		action = sonv1.AuditAction_AUDIT_ACTION_CONFIGURED
 	}
-	s.auditCommand(cmd, action, differ(keysOf(old.Spec), keysOf(c.Spec)))
+	s.auditCommand(cmd, action, Differences(old.Spec, c.Spec))
 	switch {
 	case otherCells != "":
 		s.restart(now, old)
@@ -66,33 +65,7 @@ func (s *Site) Reconfigure(cmd Command, c *Config, reset bool) (sonv1.PutOutcome
 // Reset forgets what was learned. Slot numbers and revisions go on, so that no
 // report still on its way is taken for a later slot's.
 func (s *Site) Reset(cmd Command) {
-	_, _ = s.Reconfigure(cmd, s.config, true) // which refuses no reset of the same configuration
-}
-
-// checkHandover refuses a configuration that could take over only by breaking a pin or the largest step.
-func (s *Site) checkHandover(c *Config, otherCells bool) error {
-	powers := s.config.Powers(s.Setting())
-	if _, cell := c.pinned(s.guard().GetPinsDbm()); cell != "" {
-		return field.Errorf("cells",
-			"%q is pinned to %g dBm, which this would not allow; unpin it first", cell, s.guard().GetPinsDbm()[cell])
-	}
-	present := c.startingFrom(powers)
-	if nearest := c.Grid.Fit(present); present.Stride(nearest) > c.MaxStepDB {
-		return field.Errorf("power",
-			"the nearest setting to the present %v would be %v, more than guard.max_step_db away; "+
-				"bring the cells there first, with limits of their own", present, nearest)
-	}
-	if otherCells && slices.Equal(present, c.Initial) {
-		return c.CheckStart()
-	}
-	return nil
-}
-
-// startingFrom returns the given powers, and the initial one for each cell that has none.
-func (c *Config) startingFrom(powers map[string]float64) power.Setting {
-	all := c.Powers(c.Initial)
-	maps.Copy(all, powers)
-	return c.Setting(all)
+	_, _ = s.Reconfigure(cmd, s.config, ResetLearning) // which refuses no reset of the same configuration
 }
 
 // restart begins again with another set of cells. Those that stay go on from the powers and pins that they have.
@@ -118,7 +91,8 @@ func (s *Site) restart(now time.Time, old *Config) {
 // retarget fits a revert that is under way to a new configuration.
 func (s *Site) retarget() {
 	if g := s.guard(); g.GetMove().GetRule() == sonv1.Rule_RULE_REVERT {
-		g.Move.TargetDbm = s.allowed.Fit(s.config.Initial)
+		g.Move.TargetDbm = s.allowed.Confine(s.config.Initial)
+		g.Move.Reason = s.revertReason(g.GetMove().GetTargetDbm())
 		if s.Setting().Equal(g.GetMove().GetTargetDbm()) {
 			g.Move = nil
 		}
@@ -170,9 +144,10 @@ func (s *Site) adapt(old *Config, model []byte) {
 	} else if newFloor {
 		s.reconsider()
 	}
-	// A block can last for days, so it ends at any change but one of the slots' timing.
+	// A block can last for days, so it ends at any change but one of the slots' timing or the labels.
 	retimed := proto.CloneOf(old.Spec)
 	retimed.Slot = c.Spec.GetSlot()
+	retimed.Labels = c.Spec.GetLabels()
 	if !proto.Equal(retimed, c.Spec) {
 		s.startOver()
 	}

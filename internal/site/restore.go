@@ -74,7 +74,8 @@ func (s *Site) replay(recent []*sonv1.SlotRecord) error {
 			AssignedDbm: s.config.Setting(r.GetAssignedPowersDbm()), Reports: r.GetReports(),
 		}
 		// A slot that lacked a report has one of these reasons only if the cell was known to have stayed.
-		read, skip := s.assess(o, func(int) bool { return true })
+		// Likewise one that is off the grid has it only if those powers were the site's setting.
+		read, skip := s.assess(o, func(int) bool { return true }, o.GetAssignedDbm())
 		if r.GetSkipReason() == learned && skip.reason != learned {
 			return fmt.Errorf("its slot %d does not fit its configuration: %s", r.GetSlot(), skip.detail)
 		}

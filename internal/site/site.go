@@ -33,7 +33,7 @@ type Site struct {
 	behind []*policy.Tally
 	// unassigned is set while the first choice is made, for cells that had no assignment. It is no switch.
 	unassigned bool
-	// halting is set while the slots that are due are closed ahead of a pause or a revert.
+	// halting is set while the slots that are due are closed ahead of a pause, a revert or a lower cap.
 	halting bool
 }
 
@@ -44,7 +44,7 @@ func New(cmd Command, c *Config) *Site {
 		Incarnation: cmd.Time.UnixMicro(),
 		CreateTime:  timestamppb.New(cmd.Time),
 		Totals:      &sonv1.SiteTotals{},
-		Guard:       &record.Guard{},
+		Guard:       &record.Guard{OffGrid: !c.Grid.Allows(c.Initial)},
 	}
 	s := &Site{config: c, state: state, unsaved: unsaved{config: true}}
 	for _, dbm := range c.Initial {
@@ -52,7 +52,7 @@ func New(cmd Command, c *Config) *Site {
 	}
 	s.forget(c.Initial)
 	s.open(1, cmd.Time, c.Initial)
-	s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_CREATED, differ(keysOf(nil), keysOf(c.Spec)))
+	s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_CREATED, Differences(nil, c.Spec))
 	s.chooseFirst(cmd.Time)
 	return s
 }

@@ -19,6 +19,7 @@ func (s *Site) Status() *sonv1.SiteStatus {
 	belief := s.belief()
 	status := &sonv1.SiteStatus{
 		Name:              s.config.Spec.GetName(),
+		Labels:            s.config.Spec.GetLabels(),
 		Policy:            s.config.Policy.Name,
 		Assignment:        s.Assignment(),
 		HoldSlots:         s.blocks.Block.Slots,

@@ -40,7 +40,7 @@ func (s *Site) warnOfFloor(w *warnings) {
 	if clause := s.shortfall(); clause != "" {
 		w.add(sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR, "%s.", sentence(clause))
 	}
-	if floor.Bars(s.Setting()) && floor.LastGood(s.limited) == nil && floor.SurelyBelow(s.strongest()) {
+	if floor.Bars(s.Setting()) && s.lastGood() == nil && floor.SurelyBelow(s.strongest()) {
 		w.add(sonv1.WarningKind_WARNING_KIND_FLOOR_UNMET,
 			"No setting measured meets guard.min_coverage_percent, not even the highest powers, "+
 				"so the site keeps to the best covered. Look for a fault, allow more power, or lower the floor.")
@@ -57,7 +57,7 @@ func (s *Site) shortfall() string {
 		return shortfall.Clause("at these powers")
 	}
 	// A site that moves, or looks for coverage, has left each setting by the time that it is found wanting.
-	looking := s.guard().GetMove() != nil || floor.LastGood(s.limited) == nil
+	looking := s.guard().GetMove() != nil || s.lastGood() == nil
 	if last, shortfall, below := floor.LastBelow(); below && looking && s.guard().GetOutage() == nil {
 		return shortfall.Clause("at " + last.String() + ", the powers measured last,")
 	}

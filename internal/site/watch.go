@@ -59,7 +59,7 @@ func (s *Site) watchAhead(now time.Time) {
 		}
 		for _, o := range ended[:i+1] {
 			if o.GetSlot() > s.guard().GetWatchedSlot() {
-				read, skip := s.assess(o, s.stayedIn(o))
+				read, skip := s.read(o)
 				s.watch(now, o, read, skip)
 			}
 		}
@@ -146,9 +146,13 @@ func (s *Site) takeReportedPowers(now time.Time, o *record.OpenSlot) {
 		return
 	}
 	setting := s.config.Grid.Fit(wanted, taken...)
+	if s.offGrid() || wanted.Equal(s.home()) {
+		setting = onScale(wanted)
+	}
 	if setting.Equal(before) {
 		return
 	}
+	s.guard().OffGrid = !s.config.Grid.Allows(setting)
 	const reason = "the cells reported these powers"
 	if s.watching() {
 		s.guard().Move = nil
@@ -167,6 +171,15 @@ func (s *Site) takeReportedPowers(now time.Time, o *record.OpenSlot) {
 	s.assign(now, before, &sonv1.AuditEntry{Rule: sonv1.Rule_RULE_REPORTED, Reason: reason})
 }
 
+// onScale makes a setting of reported powers, which may be any number.
+func onScale(reported []float64) power.Setting {
+	setting := make(power.Setting, len(reported))
+	for k, dbm := range reported {
+		setting[k] = power.Rounded(power.Around(0, maxPowerDBm).Clamp(dbm))
+	}
+	return setting
+}
+
 // hurryStrays lets a cell that breaks the neighbour rule be put back outside the windows. Its neighbours
 // would otherwise have to follow it.
 func (s *Site) hurryStrays(o *record.OpenSlot) {
@@ -176,7 +189,7 @@ func (s *Site) hurryStrays(o *record.OpenSlot) {
 	for k, cell := range s.cells() {
 		tooFar := func(other int) bool {
 			apart := math.Abs(cell.GetReportedDbm() - s.cells()[other].GetReportedDbm())
-			return apart > s.config.Grid.MaxGapDB(k, other)+power.ReadBackDB
+			return apart > s.gapDB(k, other)+power.ReadBackDB
 		}
 		astray := cell.GetReportedSlot() >= o.GetSlot() && cell.GetReportedDbm() != s.goal(k)
 		waits := o.GetSlot() >= cell.GetChangedSlot() && !cell.GetOrder().GetUrgent()

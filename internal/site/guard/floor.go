@@ -354,10 +354,10 @@ func (f Floor) tooStrong(s *record.Standing) bool {
 	})
 }
 
-// LastGood returns the setting of a grid that was measured last of the good ones, or nil.
-func (f Floor) LastGood(grid *power.Grid) power.Setting {
+// LastGood returns the allowed setting that was measured last of the good ones, or nil.
+func (f Floor) LastGood(allows func(power.Setting) bool) power.Setting {
 	for _, s := range slices.Backward(f.State.GetStandings()) {
-		if setting := power.Setting(s.GetSettingDbm()); grid.Allows(setting) && f.Good(setting) {
+		if setting := power.Setting(s.GetSettingDbm()); allows(setting) && f.Good(setting) {
 			return setting
 		}
 	}

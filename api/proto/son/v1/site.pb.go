@@ -148,8 +148,8 @@ type Cell struct {
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// Cells whose power must stay close to this one's. Naming a pair once is enough.
 	Neighbors []string `protobuf:"bytes,2,rep,name=neighbors,proto3" json:"neighbors,omitempty"`
-	// The power before sond took over. It must be one of the levels. By default,
-	// the middle level, or the nearest that the neighbours allow.
+	// The power before sond took over. It may be off the levels, or beyond the
+	// neighbour rule. By default, the middle level, or the nearest that the neighbours allow.
 	InitialPowerDbm *float64 `protobuf:"fixed64,3,opt,name=initial_power_dbm,json=initialPowerDbm,proto3,oneof" json:"initial_power_dbm,omitempty"`
 	// The lowest power that this cell may be assigned.
 	MinDbm *float64 `protobuf:"fixed64,4,opt,name=min_dbm,json=minDbm,proto3,oneof" json:"min_dbm,omitempty"`

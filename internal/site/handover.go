@@ -1,0 +1,100 @@
+package site
+
+import (
+	"maps"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
+	"sond/internal/power"
+)
+
+// Learning says what a new configuration is to do with what the site has learned.
+type Learning int
+
+// The choices.
+const (
+	// SameCells keeps it, and refuses another set of cells.
+	SameCells Learning = iota
+	// KeepLearning keeps what still holds for another set of cells.
+	KeepLearning
+	// ResetLearning forgets it.
+	ResetLearning
+)
+
+// A Handover is all that decides whether a site can take another configuration. Later steps do not change it,
+// so it can be asked without the site.
+type Handover struct {
+	config  *Config
+	setting power.Setting
+	pins    map[string]float64
+	offGrid bool
+}
+
+// Handover returns the site's, as it is now.
+func (s *Site) Handover() Handover {
+	return Handover{s.config, s.Setting(), maps.Clone(s.guard().GetPinsDbm()), s.offGrid()}
+}
+
+// Check says what Reconfigure would do, or why it would refuse.
+func (h Handover) Check(c *Config, learning Learning) (sonv1.PutOutcome, error) {
+	otherCells := h.config.cellsDiffer(c)
+	switch {
+	case learning == ResetLearning:
+		return sonv1.PutOutcome_PUT_OUTCOME_RESET, h.checkGuards(c)
+	case otherCells != "":
+		return 0, field.Errorf("cells", "%s makes what the site has learned void; "+
+			"to start afresh, ask for a reset (sond apply --reset, or reset_learning=true)", otherCells)
+	case proto.Equal(h.config.Spec, c.Spec):
+		return sonv1.PutOutcome_PUT_OUTCOME_UNCHANGED, nil
+	}
+	return sonv1.PutOutcome_PUT_OUTCOME_UPDATED, h.checkGuards(c)
+}
+
+// checkGuards refuses a configuration that could take over only by breaking a pin or the largest step.
+func (h Handover) checkGuards(c *Config) error {
+	if _, cell := c.pinned(h.pins); cell != "" {
+		return field.Errorf("cells",
+			"%q is pinned to %g dBm, which this would not allow; unpin it first", cell, h.pins[cell])
+	}
+	present := c.startingFrom(h.config.Powers(h.setting))
+	if nearest := c.Grid.Fit(present); !h.leavesOffGrid(c) && present.Stride(nearest) > c.MaxStepDB {
+		return field.Errorf("power",
+			"the nearest setting to the present %v would be %v, more than guard.max_step_db away; "+
+				"bring the cells there first, with limits of their own", present, nearest)
+	}
+	for k, cell := range c.Cells {
+		if err := c.checkStartOf(k); err != nil && !slices.Contains(h.config.Cells, cell) {
+			return err
+		}
+	}
+	return nil
+}
+
+// leavesOffGrid reports whether the site would be off a configuration's grid by right: as it is already,
+// as those are its initial powers, or as a new cell starts at the power that it has.
+func (h Handover) leavesOffGrid(c *Config) bool {
+	present := c.startingFrom(h.config.Powers(h.setting))
+	isNew := func(cell string) bool { return !slices.Contains(h.config.Cells, cell) }
+	byRight := h.offGrid || present.Equal(c.Limited.Confine(c.Initial)) || slices.ContainsFunc(c.Cells, isNew)
+	return byRight && !c.Grid.Allows(present)
+}
+
+// LowersCap reports whether a configuration gives some cell a cap, or a lower one.
+func (h Handover) LowersCap(c *Config) bool {
+	for k, cell := range h.config.Cells {
+		if now := slices.Index(c.Cells, cell); now >= 0 && c.Caps[now] < h.config.Caps[k] {
+			return true
+		}
+	}
+	return false
+}
+
+// startingFrom returns the given powers, and the initial one for each cell that has none.
+func (c *Config) startingFrom(powers map[string]float64) power.Setting {
+	all := c.Powers(c.Initial)
+	maps.Copy(all, powers)
+	return c.Setting(all)
+}
