@@ -28,11 +28,18 @@ func historyCommand() *cobra.Command {
 		Long: `Show a site's closed slots, oldest first, with times in UTC.
 
 The table has the last 20, with the powers that were really applied. CSV and
-JSON have all that are kept, with each cell's counts. An empty value is unknown, not zero.`,
-		Example: "  sond history warehouse --last 96\n  sond history warehouse --csv > warehouse.csv",
+JSON have all that are kept, with each cell's counts. An empty value is unknown, not zero.
+
+--since and --until go by when a slot ended, and show every slot between them. Each takes
+a date, which stands for all of that day, a time such as "2026-11-30 14:00" in UTC or
+2026-11-30T14:00:00+01:00, or a time before now such as 90m or 7d.`,
+		Example: "  sond history warehouse --last 96\n  sond history warehouse --since 2026-11-01 --until 2026-11-07\n" +
+			"  sond history warehouse --csv > warehouse.csv",
 		Args:    cli.Args(1, 1),
 	}
 	last := cmd.Flags().Int("last", 0, "show only the last `N` slots; 0 shows all (default 20 for the table)")
+	since := cmd.Flags().String("since", "", "show only slots that ended after this `TIME`")
+	until := cmd.Flags().String("until", "", "show only slots that had ended by this `TIME`")
 	asCSV := cmd.Flags().Bool("csv", false, "print CSV")
 	asJSON := cli.JSONFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("csv", "json")
@@ -40,10 +47,15 @@ JSON have all that are kept, with each cell's counts. An empty value is unknown,
 		if *last < 0 {
 			return errors.New("--last cannot be negative")
 		}
-		if !cmd.Flags().Changed("last") && !*asCSV && !*asJSON {
+		req, err := historyRequest(args[0], *since, *until, time.Now())
+		if err != nil {
+			return err
+		}
+		spanned := *since != "" || *until != ""
+		if !cmd.Flags().Changed("last") && !spanned && !*asCSV && !*asJSON {
 			*last = 20
 		}
-		records, cells, err := fetchHistory(ctx, c, args[0], *last)
+		records, cells, err := fetchHistory(ctx, c, req, *last)
 		switch {
 		case err != nil:
 			return err
@@ -51,21 +63,34 @@ JSON have all that are kept, with each cell's counts. An empty value is unknown,
 			return writeHistoryCSV(cmd.OutOrStdout(), records, cells)
 		case *asJSON:
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(records))
+		case spanned && len(records) == 0:
+			return sayf(cmd.OutOrStdout(), "No slot that is kept ended in that time. 'sond report' goes back further.")
 		}
 		return historyPrintout(records, cells).writeTo(cmd.OutOrStdout())
 	})
 }
 
 // fetchHistory also lists the cells: the site's, and then any that it had before a reset.
-func fetchHistory(ctx context.Context, c *client, name string, last int) (records []*sonv1.SlotRecord, cells []string, err error) {
-	site, err := c.GetSite(ctx, &sonv1.GetSiteRequest{Name: name})
+func fetchHistory(
+	ctx context.Context, c *client, req *sonv1.ListHistoryRequest, last int,
+) (records []*sonv1.SlotRecord, cells []string, err error) {
+	site, err := c.GetSite(ctx, &sonv1.GetSiteRequest{Name: req.GetName()})
 	if err != nil {
 		return nil, nil, err
 	}
-	req := &sonv1.ListHistoryRequest{Name: name, NewestFirst: true, PageSize: int32(min(cmp.Or(last, link.MaxPageSize), link.MaxPageSize))}
-	records, err = link.Collect(link.History(ctx, c, req), last)
-	if err != nil {
-		return nil, nil, err
+	req.PageSize = int32(min(cmp.Or(last, link.MaxPageSize), link.MaxPageSize))
+	for r, err := range link.History(ctx, c, req) {
+		if err != nil {
+			return nil, nil, err
+		}
+		// A controller of the first release sends every slot, whatever the span.
+		if !link.EndsWithin(r, req) {
+			continue
+		}
+		records = append(records, r)
+		if len(records) == last {
+			break
+		}
 	}
 	slices.Reverse(records)
 	former := map[string]float64{}

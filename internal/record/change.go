@@ -22,5 +22,6 @@ type Change struct {
 	Tallies []*Tally
 	Model   []byte // as the policy encoded it; nil if unchanged
 	History []*sonv1.SlotRecord
+	Days    []*Day // those that have ended; State has the present one
 	Audit   []*sonv1.AuditEntry
 }

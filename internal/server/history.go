@@ -5,13 +5,18 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/controller"
 	"sond/internal/field"
+	"sond/internal/link"
 	"sond/internal/store"
 )
+
+// mostScanned bounds the slots that one call looks through for those of a span of time. Its page may then be empty.
+const mostScanned = 3 * link.MaxPageSize
 
 func (s siteService) ListHistory(_ context.Context, req *sonv1.ListHistoryRequest) (*sonv1.ListHistoryResponse, error) {
 	size, err := pageSize(req.GetPageSize())
@@ -27,9 +32,35 @@ func (s siteService) ListHistory(_ context.Context, req *sonv1.ListHistoryReques
 	} else if r.Backward {
 		r.From = math.MaxInt64
 	}
+	if err := checkSpan(req); err != nil {
+		return nil, rpcError(err)
+	}
+	if req.GetSince() != nil || req.GetUntil() != nil {
+		r.Limit = mostScanned + 1
+	}
 	records, err := s.Controller.History(req.GetName(), r)
+	var unscanned string
+	if len(records) > mostScanned {
+		unscanned = slotToken(records[mostScanned])
+		records = records[:mostScanned]
+	}
+	// A clock can be set back, so the slots' times need not be in order.
+	records = slices.DeleteFunc(records, func(r *sonv1.SlotRecord) bool { return !link.EndsWithin(r, req) })
 	page, next := cutPage(records, size, slotToken)
-	return &sonv1.ListHistoryResponse{Records: page, NextPageToken: next}, rpcError(err)
+	return &sonv1.ListHistoryResponse{Records: page, NextPageToken: cmp.Or(next, unscanned)}, rpcError(err)
+}
+
+func checkSpan(req *sonv1.ListHistoryRequest) error {
+	since, until := req.GetSince(), req.GetUntil()
+	switch {
+	case since != nil && !since.IsValid():
+		return field.Errorf("since", "is not a valid time")
+	case until != nil && !until.IsValid():
+		return field.Errorf("until", "is not a valid time")
+	case since != nil && until != nil && until.AsTime().Before(since.AsTime()):
+		return field.Errorf("until", "is before since")
+	}
+	return nil
 }
 
 func slotToken(r *sonv1.SlotRecord) string { return strconv.FormatInt(r.GetSlot(), 10) }

@@ -12,7 +12,8 @@ import (
 	"sond/internal/record"
 )
 
-// A Retention says how much of each site's past is kept. What a site has learned is no part of that.
+// A Retention says how much of each site's past is kept. What a site has learned is no part of that,
+// and nor are its daily summaries.
 type Retention struct {
 	HistorySlots int64 // 0 keeps all
 	AuditEntries int64 // 0 keeps all
@@ -37,6 +38,7 @@ const (
 func (s *Store) Batches(c *record.Change, base Base) (batches []Batch, next Base, err error) {
 	e := &encoder{site: c.Site, Batch: Batch{Anchor: key(c.Site, stateKind), After: base.Version}}
 	e.putHistory(c.History)
+	e.putDays(c.Days)
 	if sizeOf(e.Put) > mostPartBytes {
 		e.ahead = e.inParts(e.Put)
 		e.Put = nil
@@ -44,6 +46,7 @@ func (s *Store) Batches(c *record.Change, base Base) (batches []Batch, next Base
 	e.putAudit(c.Audit)
 	e.trimHistory(c.History, s.Retention.HistorySlots)
 	e.trimAudit(c.Audit, s.Retention.AuditEntries)
+	e.trimDays(c.Days)
 	if c.Delete {
 		e.delete(key(c.Site, configKind), Prefix(sitePrefix(c.Site)).To)
 		e.put(listingKey(c.Site), &record.Listing{Deleted: true})
@@ -52,8 +55,9 @@ func (s *Store) Batches(c *record.Change, base Base) (batches []Batch, next Base
 	if c.Config != nil {
 		e.put(listingKey(c.Site), &record.Listing{})
 		e.put(key(c.Site, configKind), c.Config)
-		// An import that was cut short may have left history beyond the last slot.
+		// An import that was cut short may have left history beyond the last slot, and days beyond the last.
 		e.delete(key(c.Site, historyKind, oldestOpen(c.State)), Prefix(key(c.Site, historyKind)).To)
+		e.delete(key(c.Site, dayKind, presentDay(c.State)), Prefix(key(c.Site, dayKind)).To)
 	}
 	if c.Model != nil {
 		e.putBytes(key(c.Site, modelKind), c.Model)

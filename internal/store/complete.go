@@ -1,14 +1,12 @@
 package store
 
-import "fmt"
+import (
+	"cmp"
+	"fmt"
+)
 
-// checkComplete finds a record that has gone missing from a site's history or audit trail.
-func (s *Site) checkComplete() error {
-	if err := s.checkHistory(); err != nil {
-		return err
-	}
-	return s.checkAudit()
-}
+// checkComplete finds a record that has gone missing from a site's history, days or audit trail.
+func (s *Site) checkComplete() error { return cmp.Or(s.checkHistory(), s.checkDays(), s.checkAudit()) }
 
 // checkHistory asks for every slot up to the oldest open one. The history begins where a retention has left it.
 func (s *Site) checkHistory() error {

@@ -18,6 +18,7 @@ type Site struct {
 	// Snapshot is nil for a site that was deleted, and has only its audit trail left.
 	Snapshot *record.Snapshot
 	History  []*sonv1.SlotRecord
+	Days     []*record.Day // those that have ended
 	Audit    []*sonv1.AuditEntry
 
 	listing *record.Listing
@@ -36,6 +37,8 @@ func (s *Site) add(key []byte, m proto.Message) {
 		s.Audit = append(s.Audit, m)
 	case *sonv1.SlotRecord:
 		s.History = append(s.History, m)
+	case *record.Day:
+		s.Days = append(s.Days, m)
 	case *sonv1.Site:
 		snapshot().Config = m
 	case *model:
@@ -49,17 +52,22 @@ func (s *Site) add(key []byte, m proto.Message) {
 	}
 }
 
-// dropUnclosed drops the history that a change which was cut short has written ahead.
+// dropUnclosed drops the history and the days that a change which was cut short has written ahead.
 func (s *Site) dropUnclosed() {
 	oldest := oldestOpen(s.Snapshot.GetState())
 	s.History = slices.DeleteFunc(s.History, func(r *sonv1.SlotRecord) bool { return r.GetSlot() >= oldest })
+	present := presentDay(s.Snapshot.GetState())
+	s.Days = slices.DeleteFunc(s.Days, func(d *record.Day) bool { return d.GetSequence() >= present })
 }
 
-// Whole returns the snapshot with the history that it needs to replay.
+// Whole returns the snapshot with the history that it needs to replay, or to summarize.
 func (s *Site) Whole() *record.Snapshot {
 	if from := s.Snapshot.GetState().GetReplayFrom(); from > 0 {
 		learned := func(r *sonv1.SlotRecord) bool { return r.GetSlot() < from }
 		s.Snapshot.Recent = slices.DeleteFunc(slices.Clone(s.History), learned)
+	}
+	if lacksSummaries(s.Snapshot.GetState()) {
+		s.Snapshot.Unsummarized = s.History
 	}
 	return s.Snapshot
 }
@@ -188,7 +196,7 @@ func (s *Site) agreesWithListing() bool {
 	return s.Snapshot.GetConfig().GetName() == s.Name && s.Snapshot.GetState() != nil
 }
 
-// Past encodes a site's history and audit trail, as far as the retention keeps them, in batches
+// Past encodes a site's history, days and audit trail, as far as the retention keeps them, in batches
 // small enough for any backend. They hold only while the site itself does not exist.
 func (s *Store) Past(site *Site) (batches []Batch, err error) {
 	all := &encoder{site: site.Name, Batch: Batch{Anchor: key(site.Name, stateKind)}}
@@ -198,6 +206,10 @@ func (s *Store) Past(site *Site) (batches []Batch, err error) {
 	if len(history) > 0 {
 		// An import that was cut short may have left older history.
 		all.delete(key(site.Name, historyKind), key(site.Name, historyKind, history[0].GetSlot()))
+	}
+	all.putDays(site.Days)
+	if len(site.Days) > 0 {
+		all.delete(key(site.Name, dayKind), key(site.Name, dayKind, site.Days[0].GetSequence()))
 	}
 	all.putAudit(tail(site.Audit, s.Retention.AuditEntries))
 	batches = all.inParts(all.Put)

@@ -19,7 +19,7 @@ import (
 // have fields that the first release would misread.
 const Format = 2
 
-// A key starts with one of these.
+// A key starts with one of these, or with a prefix in access.go.
 const (
 	authorityKey     = "k"
 	listingPrefix    = "n/" // then the site's name
@@ -37,6 +37,7 @@ const (
 	historyKind = 'h' // then the slot, big-endian
 	waitingKind = 'o' // then the generation and the slot, big-endian, and for a report its cell
 	stateKind   = 's'
+	dayKind     = 'y' // then the day's sequence, big-endian
 )
 
 func listingKey(site string) []byte { return []byte(listingPrefix + site) }
@@ -114,6 +115,8 @@ func siteMessage(kind []byte) proto.Message {
 		return &record.OpenSlot{}
 	case stateKind:
 		return &record.State{}
+	case dayKind:
+		return &record.Day{}
 	}
 	return nil
 }

@@ -73,16 +73,24 @@ func (s *Store) Load(site string) (*record.Snapshot, Base, error) {
 	if err := records.joinWaiting(); err != nil {
 		return nil, base, err
 	}
-	// The state says how far to read, as the release that wrote it may have had another MaxReplay.
-	if from := state.GetReplayFrom(); from > 0 {
-		slots := max(1, state.GetLast().GetSlot()+1-from)
-		records.History, err = s.History(site, Range{From: from, Limit: int(slots)})
+	if slots, needed := historyToLoad(state); needed {
+		records.History, err = s.History(site, slots)
 		if err != nil {
 			return nil, base, err
 		}
 		records.dropUnclosed()
 	}
 	return records.Whole(), base, nil
+}
+
+// historyToLoad returns the closed slots that a site needs to go on.
+func historyToLoad(state *record.State) (slots Range, needed bool) {
+	if lacksSummaries(state) {
+		return Range{}, true
+	}
+	// The state says how far to read, as the release that wrote it may have had another MaxReplay.
+	from := state.GetReplayFrom()
+	return Range{From: from, Limit: int(max(1, state.GetLast().GetSlot()+1-from))}, from > 0
 }
 
 // A Range selects up to Limit records, from slot From onward, or backward.

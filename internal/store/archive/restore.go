@@ -20,6 +20,7 @@ type Summary struct {
 	Records        int `json:"records"`
 	Sites          int `json:"sites"`
 	HistoryRecords int `json:"history_records"`
+	Days           int `json:"days"`
 	AuditEntries   int `json:"audit_entries"`
 }
 
@@ -27,6 +28,7 @@ type Summary struct {
 func walk(dump Dump, visit func(*store.Site, *site.Site) error) (sum Summary, fleet []store.Pair, err error) {
 	sorter := &store.Sorter{OnSite: func(records *store.Site) error {
 		sum.HistoryRecords += len(records.History)
+		sum.Days += len(records.Days)
 		sum.AuditEntries += len(records.Audit)
 		if records.Snapshot == nil {
 			return visit(records, nil)
