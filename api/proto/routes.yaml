@@ -34,6 +34,9 @@ http:
       get: /v1/sites/{name}/history
     - selector: son.v1.SiteService.ListAudit
       get: /v1/sites/{name}/audit
+    - selector: son.v1.ReportService.GetSiteReport
+      get: /v1/sites/{name}/report
+      response_body: report
     - selector: son.v1.SiteService.PauseSite
       post: /v1/sites/{name}/pause
       body: "*"

@@ -33,6 +33,7 @@ const (
 type client struct {
 	sonv1.SiteServiceClient
 	sonv1.CellServiceClient
+	sonv1.ReportServiceClient
 	sonv1.AdminServiceClient
 	target link.Target
 	// redirected is set if the operator gave addresses in place of the credential's.
@@ -84,6 +85,7 @@ func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []
 		defer func() { _ = conn.Close() }()
 		c.SiteServiceClient = sonv1.NewSiteServiceClient(conn)
 		c.CellServiceClient = sonv1.NewCellServiceClient(conn)
+		c.ReportServiceClient = sonv1.NewReportServiceClient(conn)
 		c.AdminServiceClient = sonv1.NewAdminServiceClient(conn)
 		return explain(run(cmd.Context(), c, args))
 	}

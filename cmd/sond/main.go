@@ -30,7 +30,7 @@ Start with 'sond demo' to watch it, or 'sond init' to describe a site.`,
 	}
 	group("Try and plan", demoCommand(), simulateCommand(), surveyCommand(), exampleCommand(), paperCommand())
 	group("Set up", initCommand(), checkCommand(), serveCommand(), applyCommand(), joinCommand(), credentialCommand())
-	group("Watch", statusCommand(), historyCommand(), auditCommand(), prometheusCommand())
+	group("Watch", statusCommand(), reportCommand(), historyCommand(), auditCommand(), prometheusCommand())
 	group("Steer", pauseCommand(), resumeCommand(), pinCommand(), unpinCommand(), retryCommand(), revertCommand(),
 		approveCommand(), rejectCommand(), resetCommand(), deleteCommand())
 	group("Keep and move", backupCommand(), verifyCommand(), restoreCommand(), exportCommand(), importCommand())

@@ -39,7 +39,9 @@ type Snapshot struct {
 	// The closed slots from state.replay_from on.
 	Recent []*v1.SlotRecord `protobuf:"bytes,5,rep,name=recent,proto3" json:"recent,omitempty"`
 	// What its policy has made of the tallies, if the policy keeps a model. Only the policy can read it.
-	PolicyModel   []byte `protobuf:"bytes,6,opt,name=policy_model,json=policyModel,proto3" json:"policy_model,omitempty"`
+	PolicyModel []byte `protobuf:"bytes,6,opt,name=policy_model,json=policyModel,proto3" json:"policy_model,omitempty"`
+	// All the closed slots, if the release that stored them kept no daily summaries.
+	Unsummarized  []*v1.SlotRecord `protobuf:"bytes,7,rep,name=unsummarized,proto3" json:"unsummarized,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -113,6 +115,13 @@ func (x *Snapshot) GetRecent() []*v1.SlotRecord {
 func (x *Snapshot) GetPolicyModel() []byte {
 	if x != nil {
 		return x.PolicyModel
+	}
+	return nil
+}
+
+func (x *Snapshot) GetUnsummarized() []*v1.SlotRecord {
+	if x != nil {
+		return x.Unsummarized
 	}
 	return nil
 }
@@ -212,6 +221,8 @@ type State struct {
 	StoredTallies int64 `protobuf:"varint,22,opt,name=stored_tallies,json=storedTallies,proto3" json:"stored_tallies,omitempty"`
 	// A model is stored.
 	StoredModel bool `protobuf:"varint,23,opt,name=stored_model,json=storedModel,proto3" json:"stored_model,omitempty"`
+	// The summary of the day that has not ended. The first release kept none.
+	Today *Today `protobuf:"bytes,24,opt,name=today,proto3" json:"today,omitempty"`
 	// The slot of last_score; 0 if an earlier release stored it.
 	LastScoreSlot int64 `protobuf:"varint,30,opt,name=last_score_slot,json=lastScoreSlot,proto3" json:"last_score_slot,omitempty"`
 	// When that slot ended.
@@ -413,6 +424,13 @@ func (x *State) GetStoredModel() bool {
 		return x.StoredModel
 	}
 	return false
+}
+
+func (x *State) GetToday() *Today {
+	if x != nil {
+		return x.Today
+	}
+	return nil
 }
 
 func (x *State) GetLastScoreSlot() int64 {
@@ -1275,16 +1293,17 @@ var File_record_proto protoreflect.FileDescriptor
 
 const file_record_proto_rawDesc = "" +
 	"\n" +
-	"\frecord.proto\x12\x06record\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\vguard.proto\x1a\vmodel.proto\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"\xf6\x01\n" +
+	"\frecord.proto\x12\x06record\x1a\tday.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\vguard.proto\x1a\vmodel.proto\x1a\x11son/v1/site.proto\x1a\x11son/v1/slot.proto\x1a\x13son/v1/status.proto\"\xae\x02\n" +
 	"\bSnapshot\x12$\n" +
 	"\x06config\x18\x01 \x01(\v2\f.son.v1.SiteR\x06config\x12#\n" +
 	"\x05state\x18\x02 \x01(\v2\r.record.StateR\x05state\x12'\n" +
 	"\atallies\x18\x03 \x03(\v2\r.record.TallyR\atallies\x12'\n" +
 	"\x05model\x18\x04 \x01(\v2\r.record.ModelB\x02\x18\x01R\x05model\x12*\n" +
 	"\x06recent\x18\x05 \x03(\v2\x12.son.v1.SlotRecordR\x06recent\x12!\n" +
-	"\fpolicy_model\x18\x06 \x01(\fR\vpolicyModel\"#\n" +
+	"\fpolicy_model\x18\x06 \x01(\fR\vpolicyModel\x126\n" +
+	"\funsummarized\x18\a \x03(\v2\x12.son.v1.SlotRecordR\funsummarized\"#\n" +
 	"\aListing\x12\x18\n" +
-	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xf6\b\n" +
+	"\adeleted\x18\x01 \x01(\bR\adeleted\"\x9b\t\n" +
 	"\x05State\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x03R\vincarnation\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x03R\brevision\x12$\n" +
@@ -1315,7 +1334,8 @@ const file_record_proto_rawDesc = "" +
 	"\x0fwaiting_records\x18\x14 \x01(\x03R\x0ewaitingRecords\x12-\n" +
 	"\x12waiting_generation\x18\x15 \x01(\x03R\x11waitingGeneration\x12%\n" +
 	"\x0estored_tallies\x18\x16 \x01(\x03R\rstoredTallies\x12!\n" +
-	"\fstored_model\x18\x17 \x01(\bR\vstoredModel\x12&\n" +
+	"\fstored_model\x18\x17 \x01(\bR\vstoredModel\x12#\n" +
+	"\x05today\x18\x18 \x01(\v2\r.record.TodayR\x05today\x12&\n" +
 	"\x0flast_score_slot\x18\x1e \x01(\x03R\rlastScoreSlot\x12B\n" +
 	"\x0flast_score_time\x18\x1f \x01(\v2\x1a.google.protobuf.TimestampR\rlastScoreTime\x12\x10\n" +
 	"\x03era\x18  \x01(\x03R\x03era\x12%\n" +
@@ -1435,9 +1455,10 @@ var file_record_proto_goTypes = []any{
 	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
 	(*Guard)(nil),                 // 18: record.Guard
 	(*v1.Warning)(nil),            // 19: son.v1.Warning
-	(*v1.Report)(nil),             // 20: son.v1.Report
-	(v1.SkipReason)(0),            // 21: son.v1.SkipReason
-	(*v1.Fault)(nil),              // 22: son.v1.Fault
+	(*Today)(nil),                 // 20: record.Today
+	(*v1.Report)(nil),             // 21: son.v1.Report
+	(v1.SkipReason)(0),            // 22: son.v1.SkipReason
+	(*v1.Fault)(nil),              // 23: son.v1.Fault
 }
 var file_record_proto_depIdxs = []int32{
 	12, // 0: record.Snapshot.config:type_name -> son.v1.Site
@@ -1445,32 +1466,34 @@ var file_record_proto_depIdxs = []int32{
 	7,  // 2: record.Snapshot.tallies:type_name -> record.Tally
 	13, // 3: record.Snapshot.model:type_name -> record.Model
 	14, // 4: record.Snapshot.recent:type_name -> son.v1.SlotRecord
-	3,  // 5: record.State.open:type_name -> record.OpenSlot
-	4,  // 6: record.State.block:type_name -> record.Block
-	15, // 7: record.State.totals:type_name -> son.v1.SiteTotals
-	5,  // 8: record.State.last:type_name -> record.LastSlot
-	16, // 9: record.State.last_score:type_name -> son.v1.Score
-	17, // 10: record.State.last_report_time:type_name -> google.protobuf.Timestamp
-	6,  // 11: record.State.sightings:type_name -> record.Sighting
-	17, // 12: record.State.create_time:type_name -> google.protobuf.Timestamp
-	18, // 13: record.State.guard:type_name -> record.Guard
-	19, // 14: record.State.suspicions:type_name -> son.v1.Warning
-	17, // 15: record.State.last_score_time:type_name -> google.protobuf.Timestamp
-	20, // 16: record.OpenSlot.reports:type_name -> son.v1.Report
-	21, // 17: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
-	21, // 18: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
-	22, // 19: record.Sighting.faults:type_name -> son.v1.Fault
-	10, // 20: record.Tally.cells:type_name -> record.Counts
-	11, // 21: record.Tally.all:type_name -> record.Moments
-	11, // 22: record.Tally.sweep:type_name -> record.Moments
-	9,  // 23: record.Tally.rates:type_name -> record.RateBand
-	8,  // 24: record.Tally.latest:type_name -> record.Era
-	10, // 25: record.Era.cells:type_name -> record.Counts
-	26, // [26:26] is the sub-list for method output_type
-	26, // [26:26] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	14, // 5: record.Snapshot.unsummarized:type_name -> son.v1.SlotRecord
+	3,  // 6: record.State.open:type_name -> record.OpenSlot
+	4,  // 7: record.State.block:type_name -> record.Block
+	15, // 8: record.State.totals:type_name -> son.v1.SiteTotals
+	5,  // 9: record.State.last:type_name -> record.LastSlot
+	16, // 10: record.State.last_score:type_name -> son.v1.Score
+	17, // 11: record.State.last_report_time:type_name -> google.protobuf.Timestamp
+	6,  // 12: record.State.sightings:type_name -> record.Sighting
+	17, // 13: record.State.create_time:type_name -> google.protobuf.Timestamp
+	18, // 14: record.State.guard:type_name -> record.Guard
+	19, // 15: record.State.suspicions:type_name -> son.v1.Warning
+	20, // 16: record.State.today:type_name -> record.Today
+	17, // 17: record.State.last_score_time:type_name -> google.protobuf.Timestamp
+	21, // 18: record.OpenSlot.reports:type_name -> son.v1.Report
+	22, // 19: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
+	22, // 20: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
+	23, // 21: record.Sighting.faults:type_name -> son.v1.Fault
+	10, // 22: record.Tally.cells:type_name -> record.Counts
+	11, // 23: record.Tally.all:type_name -> record.Moments
+	11, // 24: record.Tally.sweep:type_name -> record.Moments
+	9,  // 25: record.Tally.rates:type_name -> record.RateBand
+	8,  // 26: record.Tally.latest:type_name -> record.Era
+	10, // 27: record.Era.cells:type_name -> record.Counts
+	28, // [28:28] is the sub-list for method output_type
+	28, // [28:28] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_record_proto_init() }
@@ -1478,6 +1501,7 @@ func file_record_proto_init() {
 	if File_record_proto != nil {
 		return
 	}
+	file_day_proto_init()
 	file_guard_proto_init()
 	file_model_proto_init()
 	file_record_proto_msgTypes[6].OneofWrappers = []any{}

@@ -68,6 +68,7 @@ func (s *server) jsonRoutes(ctx context.Context, conn *directConn) (http.Handler
 	mux.Handle("GET /v1/sites", s.strict(gateway, nil, "page_size", "page_token", "search", "selector", "attention_first"))
 	mux.Handle("GET /v1/sites/{name}/history",
 		s.strict(gateway, nil, "page_size", "page_token", "newest_first", "since", "until"))
+	mux.Handle("GET /v1/sites/{name}/report", s.strict(gateway, nil, "first_date", "last_date"))
 	mux.Handle("GET /v1/sites/{name}/audit", s.strict(gateway, nil, "page_size", "page_token"))
 	for verb, body := range map[string]proto.Message{
 		"reset":   &sonv1.ResetSiteRequest{},
@@ -90,6 +91,7 @@ func (s *server) jsonRoutes(ctx context.Context, conn *directConn) (http.Handler
 	return mux, errors.Join(
 		sonv1.RegisterSiteServiceHandlerClient(ctx, gateway, sonv1.NewSiteServiceClient(conn)),
 		sonv1.RegisterCellServiceHandlerClient(ctx, gateway, sonv1.NewCellServiceClient(conn)),
+		sonv1.RegisterReportServiceHandlerClient(ctx, gateway, sonv1.NewReportServiceClient(conn)),
 		sonv1.RegisterAdminServiceHandlerClient(ctx, gateway, sonv1.NewAdminServiceClient(conn)),
 	)
 }

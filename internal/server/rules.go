@@ -54,6 +54,7 @@ var rules = map[string]rule{
 	sonv1.SiteService_GetBelief_FullMethodName:       {roles: viewers, ofSite: true},
 	sonv1.SiteService_ListHistory_FullMethodName:     {roles: viewers, ofSite: true},
 	sonv1.SiteService_ListAudit_FullMethodName:       {roles: viewers, ofSite: true},
+	sonv1.ReportService_GetSiteReport_FullMethodName: {roles: viewers, ofSite: true},
 	sonv1.SiteService_GetSite_FullMethodName:         {roles: everyone, ofSite: true},
 	sonv1.SiteService_GetAssignment_FullMethodName:   {roles: everyone, ofSite: true},
 	sonv1.SiteService_SubmitReports_FullMethodName:   {roles: agents, ofSite: true},

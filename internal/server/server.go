@@ -125,6 +125,7 @@ func (s *server) grpcServer(checks *health.Server) *grpc.Server {
 func (s *server) register(r grpc.ServiceRegistrar) {
 	sonv1.RegisterSiteServiceServer(r, siteService{server: s})
 	sonv1.RegisterCellServiceServer(r, cellService{server: s})
+	sonv1.RegisterReportServiceServer(r, reportService{server: s})
 	sonv1.RegisterAdminServiceServer(r, adminService{server: s})
 }
 

@@ -39,6 +39,7 @@ func (s *Site) closeOldest(now time.Time, how closing) {
 		r.Score = s.learn(o, read, skip.reason)
 	}
 	s.file(r)
+	s.summarize(r, read)
 	if how == thenDecide {
 		s.decide(now)
 	}

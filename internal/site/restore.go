@@ -55,6 +55,7 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 	err = s.replay(snapshot.GetRecent())
 	// A model that was rebuilt is stored with the next change, so that this happens once.
 	s.unsaved = unsaved{learning: s.modeler() != nil && s.modeler().Rebuilt() != nil}
+	s.summarizeHistory(snapshot.GetUnsummarized())
 	return s, err
 }
 
@@ -69,10 +70,7 @@ func (s *Site) replay(recent []*sonv1.SlotRecord) error {
 		if !s.takesIn(r) {
 			continue
 		}
-		o := &record.OpenSlot{
-			Slot: r.GetSlot(), Start: r.GetStartTime().AsTime().UnixNano(), End: r.GetEndTime().AsTime().UnixNano(),
-			AssignedDbm: s.config.Setting(r.GetAssignedPowersDbm()), Reports: r.GetReports(),
-		}
+		o := s.reopened(r)
 		// A slot that lacked a report has one of these reasons only if the cell was known to have stayed.
 		// Likewise one that is off the grid has it only if those powers were the site's setting.
 		read, skip := s.assess(o, func(int) bool { return true }, o.GetAssignedDbm())

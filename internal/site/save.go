@@ -12,6 +12,7 @@ type unsaved struct {
 	// not repeat.
 	learning bool
 	history  []*sonv1.SlotRecord
+	days     []*record.Day
 	audit    []*sonv1.AuditEntry
 }
 
@@ -39,6 +40,7 @@ func (s *Site) TakeChange() *record.Change {
 		Site:        s.config.Spec.GetName(),
 		State:       s.state,
 		History:     u.history,
+		Days:        u.days,
 		Audit:       u.audit,
 		DropTallies: u.allTallies,
 	}

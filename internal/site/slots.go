@@ -51,6 +51,7 @@ func (s *Site) Advance(now time.Time) {
 		s.closeOldest(now, thenDecide)
 		if outage != nil && outage.GetSlot() == oldest.GetSlot()+1 {
 			s.file(outage)
+			s.summarize(outage, nil)
 		}
 	}
 	s.watchAhead(now)
