@@ -57,7 +57,7 @@ func (a *acquisition) fairSample() bool {
 // That may be the leader.
 func (a *acquisition) towardBaseline() *estimate {
 	grid, home := a.site.Grid, a.leader.setting
-	initial := grid.Fit(a.site.Initial)
+	initial := grid.Nearest(a.site.Initial)
 	reach := home.Stride(initial)
 	if a.MaxStepDB > 0 {
 		steps := int64(mostBaselineSteps)

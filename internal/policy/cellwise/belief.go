@@ -78,7 +78,7 @@ func (l *Learner) Reconsider() {
 	state := &l.state
 	state.Alpha = l.site.Alpha
 	state.Initial = l.site.Initial
-	state.Belief = Belief{Best: l.site.Grid.Fit(l.site.Initial)}
+	state.Belief = Belief{Best: l.site.Grid.Nearest(l.site.Initial)}
 	if state.Slots == 0 {
 		return
 	}
@@ -99,7 +99,7 @@ func (s *State) believe(m *model) (leader *estimate, err error) {
 		if r.Age > 0 {
 			continue
 		}
-		if e := m.at(grid.Fit(r.Setting)); leader == nil || m.prefers(e, leader) {
+		if e := m.at(grid.Nearest(r.Setting)); leader == nil || m.prefers(e, leader) {
 			leader = e
 		}
 	}

@@ -79,8 +79,8 @@ func (l *Learner) Choose(moment slot.Moment) (Decision, error) {
 // withoutModel makes the decisions that need no fit.
 func (l *Learner) withoutModel(moment *slot.Moment) (d Decision, ok bool) {
 	state := &l.state
-	initial := l.site.Grid.Fit(l.site.Initial)
-	present := l.site.Grid.Fit(moment.Present)
+	initial := l.site.Grid.Nearest(l.site.Initial)
+	present := l.site.Grid.Nearest(moment.Present)
 	if state.Misled && !present.Equal(initial) && !l.site.bars(initial) {
 		return Decision{Setting: initial, Slots: firstSlots, Reason: misled}, true
 	}

@@ -104,7 +104,7 @@ func (a *acquisition) runnerUp() power.Setting {
 			setting, best = r.Setting, r.PIF
 		}
 	}
-	return a.site.Grid.Fit(setting)
+	return a.site.Grid.Nearest(setting)
 }
 
 // mirror makes a setting's strong cells weak and its weak cells strong, around the same mean.

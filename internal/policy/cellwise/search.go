@@ -56,7 +56,7 @@ func (m move) from(setting power.Setting, grid *power.Grid) power.Setting {
 // bestCandidate returns the highest index that it finds, which is the leader's if no try is worthwhile.
 func (a *acquisition) bestCandidate() candidate {
 	best := a.climb(candidate{estimate: a.leader})
-	candidates := slices.Concat(a.site.forecast.leads(), []power.Setting{a.site.Grid.Fit(a.Present)})
+	candidates := slices.Concat(a.site.forecast.leads(), []power.Setting{a.site.Grid.Nearest(a.Present)})
 	rng := rand.New(rand.NewPCG(a.site.Seed, uint64(a.state.Slots)))
 	for range a.jumps(best) {
 		candidates = append(candidates, a.otherPeak(rng))
