@@ -146,12 +146,13 @@ func (b *binder) bindPair(parent string, pair *ast.MappingValueNode, v reflect.V
 	}
 	var keys []string
 	for _, f := range reflect.VisibleFields(v.Type()) { // with those of embedded structs
-		name, _, _ := strings.Cut(f.Tag.Get("json"), ",")
+		name := keyOf(f)
 		if name == "" {
 			continue
 		}
 		if name == key {
 			value := v.FieldByIndex(f.Index)
+			b.forgetBelow(path, value)
 			value.SetZero()
 			return b.bind(path, pair.Value, value)
 		}
@@ -160,6 +161,23 @@ func (b *binder) bindPair(parent string, pair *ast.MappingValueNode, v reflect.V
 	// The key may be anything, so it is shown quoted, at its own line.
 	b.lines[parent] = b.lines[path]
 	return field.Errorf(parent, "%s", field.Unknown("key", key, keys))
+}
+
+// forgetBelow drops the keys of a mapping that is being replaced, as one that was merged may be.
+func (b *binder) forgetBelow(path string, v reflect.Value) {
+	v = reflect.Indirect(v)
+	if v.Kind() != reflect.Struct {
+		return
+	}
+	for _, f := range reflect.VisibleFields(v.Type()) {
+		delete(b.lines, path+"."+keyOf(f))
+	}
+}
+
+// keyOf returns nothing for a field that is no key.
+func keyOf(f reflect.StructField) string {
+	key, _, _ := strings.Cut(f.Tag.Get("json"), ",")
+	return key
 }
 
 func (b *binder) bindList(path string, n ast.Node, v reflect.Value) error {

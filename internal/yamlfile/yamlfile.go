@@ -3,6 +3,7 @@
 package yamlfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -21,11 +22,13 @@ import (
 
 const maxBytes = 1 << 20
 
-// A File is a parsed YAML file.
+// A File is a parsed YAML file, or one document of a file that has several.
 type File struct {
 	Name  string
 	root  ast.Node
 	lines map[string]int // by field path
+	// firstLine is where the document begins, with its marker and comments.
+	firstLine int
 }
 
 // Read parses the file at path.
@@ -42,11 +45,22 @@ var lineStart = regexp.MustCompile(`(?m)^[ \x{a0}-]*([\w.-]+:[ \x{a0}]*)?`)
 
 // Parse parses text, which errors call name.
 func Parse(name, text string) (*File, error) {
-	parsed, line, err := parse(text)
+	f, err := parseDocument(name, text, 0)
+	if errors.Is(err, errEmpty) {
+		return nil, fmt.Errorf("%s %w", name, err)
+	}
+	return f, err
+}
+
+var errEmpty = errors.New("is empty")
+
+// parseDocument parses a part of a file, above which are so many lines.
+func parseDocument(name, text string, above int) (*File, error) {
+	parsed, line, err := parse(text, above)
 	if err != nil {
 		return nil, fmt.Errorf("%s:%d: %w", name, line, err)
 	}
-	f := &File{Name: name, lines: map[string]int{}}
+	f := &File{Name: name, lines: map[string]int{}, firstLine: above + 1}
 	for _, doc := range parsed.Docs {
 		switch doc.Body.(type) {
 		case nil, *ast.DirectiveNode, *ast.NullNode:
@@ -59,27 +73,30 @@ func Parse(name, text string) (*File, error) {
 		f.root = doc.Body
 	}
 	if f.root == nil {
-		return nil, fmt.Errorf("%s is empty", name)
+		return nil, errEmpty
 	}
 	return f, nil
 }
 
 // parse returns the syntax tree of a text, or else the line of its fault.
-func parse(text string) (parsed *ast.File, line int, err error) {
+func parse(text string, above int) (parsed *ast.File, line int, err error) {
 	text = lineStart.ReplaceAllStringFunc(text, func(start string) string {
 		return strings.ReplaceAll(start, "\u00a0", " ")
 	})
 	if line, err := checkLines(text); err != nil {
-		return nil, line, err
+		return nil, above + line, err
 	}
 	tokens := lexer.Tokenize(text)
+	for _, t := range tokens {
+		t.Position.Line += above
+	}
 	if line, err := checkShape(tokens); err != nil {
 		return nil, line, err
 	}
 	parsed, err = parser.Parse(tokens, 0)
 	syntax, ok := errors.AsType[yaml.Error](err)
 	if !ok || syntax.GetToken() == nil {
-		return parsed, 1, err
+		return parsed, above + 1, err
 	}
 	message := syntax.GetMessage()
 	if strings.Contains(message, "\t") || strings.Contains(message, "tab ") {
@@ -116,6 +133,12 @@ func (f *File) Has(key string) bool {
 	return false
 }
 
+// Gives reports whether Decode met a key, such as guard.advisory. That tells a false or a zero from no value.
+func (f *File) Gives(path string) bool { return f.lines[path] > 0 }
+
+// Line returns the line at which the document begins.
+func (f *File) Line() int { return lineOf(f.root) }
+
 // Decode fills a struct whose keys are its json tags, as generated protobuf types have them.
 func Decode[T any](f *File) (*T, error) {
 	into := new(T)
@@ -144,5 +167,5 @@ func (f *File) Locate(err error) error {
 	if fault.Path == "" {
 		err = errors.New(fault.Problem)
 	}
-	return fmt.Errorf("%s:%d: %w", f.Name, max(1, f.lines[path]), err)
+	return fmt.Errorf("%s:%d: %w", f.Name, cmp.Or(f.lines[path], f.firstLine), err)
 }
