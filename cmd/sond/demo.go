@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"sond/internal/cli"
+	"sond/internal/cli/check"
 	"sond/internal/demo"
 	"sond/internal/field"
 	"sond/internal/power"
@@ -120,7 +121,7 @@ func demoPrintout(c *sim.Comparison) *printout {
 		return []string{name, s.String(), coverage, leakage, fixed(c.PIF(s, slots), 2)}
 	}
 	p := &printout{}
-	p.linef("Played %s of %s.", field.Plural(slots, "slot"), describeSite(c.Config))
+	p.linef("Played %s of %s.", field.Plural(slots, "slot"), check.Describe(c.Config))
 	if c.ServedOnly() {
 		p.linef(report.ServedOnlyNote)
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"sond/internal/cli/sitefile"
 	"sond/internal/sim"
 	"sond/internal/sim/scenario"
 )
@@ -50,13 +51,16 @@ func caseOf(s *scenario.Scenario, sitePath string) (*sim.Case, error) {
 	if sitePath == "" {
 		return sim.NewCase(s)
 	}
-	files, err := readSiteFiles([]string{sitePath})
+	set, err := sitefile.Read(sitePath)
 	if err != nil {
 		return nil, err
 	}
-	c, err := sim.NewCaseFor(s, files[0].config)
+	if len(set.Sites) > 1 {
+		return nil, fmt.Errorf("--site: %s has %d sites, and must have one", sitePath, len(set.Sites))
+	}
+	c, err := sim.NewCaseFor(s, set.Sites[0].Config)
 	if err != nil {
-		return nil, files[0].locate(err)
+		return nil, set.Sites[0].Locate(err)
 	}
 	return c, nil
 }

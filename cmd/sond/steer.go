@@ -106,27 +106,35 @@ func (call siteCall) selectedSites(ctx context.Context, selected *selection.Flag
 	return nil, errors.New("there are no sites")
 }
 
-// sendTo goes on past a site that fails, so that one cannot keep the others from being stopped.
+// sendTo returns the statuses of the sites that did not fail.
 func (call siteCall) sendTo(ctx context.Context, names []string, send sender) ([]*sonv1.SiteStatus, error) {
 	statuses := make([]*sonv1.SiteStatus, len(names))
+	err := forEachSite(names, func(i int) error {
+		one := call
+		one.site = names[i]
+		reply, err := send(ctx, one)
+		statuses[i] = reply.GetStatus()
+		return err
+	})
+	return slices.DeleteFunc(statuses, func(st *sonv1.SiteStatus) bool { return st == nil }), err
+}
+
+// forEachSite goes on past a site that fails, so that one cannot keep the others from being stopped.
+func forEachSite(names []string, call func(i int) error) error {
 	errs := make([]error, len(names))
 	var calls errgroup.Group
 	calls.SetLimit(concurrentCalls)
 	for i, name := range names {
-		one := call
-		one.site = name
 		calls.Go(func() error {
-			reply, err := send(ctx, one)
-			if err != nil && len(names) > 1 {
-				err = fmt.Errorf("site %s: %w", name, err)
+			errs[i] = call(i)
+			if errs[i] != nil && len(names) > 1 {
+				errs[i] = fmt.Errorf("site %s: %w", name, errs[i])
 			}
-			statuses[i] = reply.GetStatus()
-			errs[i] = err
 			return nil
 		})
 	}
 	_ = calls.Wait()
-	return slices.DeleteFunc(statuses, func(st *sonv1.SiteStatus) bool { return st == nil }), errors.Join(errs...)
+	return errors.Join(errs...)
 }
 
 func pauseCommand() *cobra.Command {
