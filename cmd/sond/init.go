@@ -1,20 +1,19 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"embed"
 	"errors"
-	"fmt"
-	"io/fs"
-	"os"
 	"path/filepath"
+	"strings"
 	"text/template"
 
 	"github.com/spf13/cobra"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
+	"sond/internal/cli/inventory"
+	"sond/internal/cli/newfiles"
 	"sond/internal/link"
 	"sond/internal/policy"
 	"sond/internal/site"
@@ -43,20 +42,39 @@ func (v initValues) Width() int { return cellPitch * len(v.Cells) }
 func initCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "init [DIR]",
-		Short: "Write a commented site file and a matching agent file",
+		Short: "Write a commented site file and a matching agent file, or a whole fleet's",
 		Long: `Write site.yaml and agent.yaml into DIR, or here. No file is overwritten.
 
 The agent file runs three scripts, written beside it for you to fill in. With
---sim it runs simulated cells in short slots instead, and works as it is.`,
-		Example: "  sond init --name office --cells east,west\n  sond init --sim try",
+--sim it runs simulated cells in short slots instead, and works as it is.
+
+With --inventory it writes DIR/sites and DIR/agents, from a table with a row for
+each cell. That needs the columns site, cell and power_dbm, and may have
+neighbors, min_dbm, max_dbm, cap_dbm, agent, device, objects, element, time_zone,
+outsiders_per_hour, labels, and a label:KEY for each label.`,
+		Example: "  sond init --name office --cells east,west\n  sond init --sim try\n  sond init --inventory cells.xlsx fleet",
 		Args:    cli.Args(0, 1),
 	}
 	v := initValues{Policy: policy.Default}
 	cmd.Flags().StringVar(&v.Name, "name", "warehouse", "the site's `NAME`")
 	cmd.Flags().BoolVar(&v.Sim, "sim", false, "simulate the cells")
 	cells := cmd.Flags().StringSlice("cells", []string{"north", "south"}, "the cells' `NAMES`; each is made a neighbour of the next")
+	table := cmd.Flags().String("inventory", "", "a CSV `FILE` or workbook with a row for each cell of a fleet")
+	sheet := cmd.Flags().String("sheet", "", "the workbook's sheet of this `NAME` (default: the likeliest)")
+	cmd.MarkFlagsMutuallyExclusive("inventory", "name")
+	cmd.MarkFlagsMutuallyExclusive("inventory", "cells")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		dir := cmp.Or(append(args, ".")...)
+		if cmd.Flags().Changed("inventory") {
+			inv, err := inventory.Read(*table, *sheet)
+			if err != nil {
+				return err
+			}
+			return initFleet(cmd, inv, dir, v.Sim)
+		}
+		if *sheet != "" {
+			return errors.New("--sheet is of no use without --inventory")
+		}
 		if err := v.setCells(*cells); err != nil {
 			return err
 		}
@@ -98,33 +116,21 @@ func (v *initValues) setCells(names []string) error {
 }
 
 func (v *initValues) write(dir string, names []string) error {
-	for _, name := range names {
-		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
-			return fmt.Errorf("%s exists already, and nothing was written; give another DIR", filepath.Join(dir, name))
-		} else if !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-	}
 	all, err := template.New("").Funcs(template.FuncMap{
 		"add": func(a, b int) int { return a + b },
 		// A name such as null or 010 must stay text in YAML.
 		"text": func(name string) string { return `"` + name + `"` },
 	}).ParseFS(templates, "templates/*")
-	if err = cmp.Or(err, os.MkdirAll(dir, 0o750)); err != nil {
+	if err != nil {
 		return err
 	}
+	var files []newfiles.File
 	for _, name := range names {
-		mode := os.FileMode(0o644)
-		if filepath.Ext(name) == "" {
-			mode = 0o755
-		}
-		var text bytes.Buffer
+		var text strings.Builder
 		if err := all.ExecuteTemplate(&text, name, v); err != nil {
 			return err
 		}
-		if err := os.WriteFile(filepath.Join(dir, name), text.Bytes(), mode); err != nil {
-			return err
-		}
+		files = append(files, newfiles.File{Path: name, Text: text.String()})
 	}
-	return nil
+	return newfiles.Write(dir, files)
 }

@@ -29,8 +29,8 @@ func ReadDocuments(path string) (documents []*File, err error) {
 	var faults []error
 	above := 0
 	for _, part := range parts {
-		if len(part) > maxBytes {
-			return nil, fmt.Errorf("%s:%d: the document is larger than the limit of %d MiB", path, above+1, maxBytes>>20)
+		if len(part) > MaxBytes {
+			return nil, fmt.Errorf("%s:%d: the document is larger than the limit of %d MiB", path, above+1, MaxBytes>>20)
 		}
 		document, err := parseDocument(path, part, above)
 		if err == nil {

@@ -61,7 +61,7 @@ func TestAFileOfDocumentsHasLimits(t *testing.T) {
 	for want, text := range map[string]string{
 		"f.yaml is empty":                      "---\n# nothing\n---\n",
 		"f.yaml has more than 10000 documents": strings.Repeat("---\n", maxDocuments+1),
-		"f.yaml:2: the document is larger":     "name: a\n---\nname: " + strings.Repeat("x", maxBytes),
+		"f.yaml:2: the document is larger":     "name: a\n---\nname: " + strings.Repeat("x", MaxBytes),
 	} {
 		if _, err := readDocuments(t, text); err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)

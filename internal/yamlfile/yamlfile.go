@@ -20,7 +20,8 @@ import (
 	"sond/internal/textfile"
 )
 
-const maxBytes = 1 << 20
+// MaxBytes bounds a file, or each document of one that has several.
+const MaxBytes = 1 << 20
 
 // A File is a parsed YAML file, or one document of a file that has several.
 type File struct {
@@ -33,7 +34,7 @@ type File struct {
 
 // Read parses the file at path.
 func Read(path string) (*File, error) {
-	text, err := textfile.Read(path, maxBytes)
+	text, err := textfile.Read(path, MaxBytes)
 	if err != nil {
 		return nil, err
 	}

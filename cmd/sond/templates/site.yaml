@@ -3,7 +3,7 @@
 name: {{text .Name}}
 
 # Neighbours keep within max_neighbor_gap_db of each other; naming a pair once is enough.
-# initial_power_dbm is the cell's power today, and must be one of the levels below.
+# initial_power_dbm is the cell's power today. It need not be one of the levels below.
 cells:
 {{- range .Cells}}
   - {name: {{text .Name}}{{if .Neighbor}}, neighbors: [{{text .Neighbor}}]{{end}}, initial_power_dbm: 5}

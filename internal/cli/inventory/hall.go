@@ -1,0 +1,38 @@
+package inventory
+
+import (
+	"hash/fnv"
+	"math"
+)
+
+// A hall is the made-up building of a simulated site, with its cells in a row. Lengths are in metres.
+type hall struct {
+	Name     string
+	Cells    []hallCell
+	Length   int
+	MacroDBm float64
+}
+
+type hallCell struct {
+	Name string
+	X    int
+}
+
+// hallOf makes the macro cell as strong as suits today's powers, give or take, so that sites differ in what they gain.
+func hallOf(s *site) hall {
+	const pitch, macroAboveCellsDB, spreadDB = 24, 35, 4
+	h := hall{Name: s.name, Length: pitch * len(s.cells)}
+	mean := 0.0
+	for k, c := range s.cells {
+		h.Cells = append(h.Cells, hallCell{Name: c.name, X: pitch*k + pitch/2})
+		mean += c.start() / float64(len(s.cells))
+	}
+	hash := fnv.New32a()
+	_, _ = hash.Write([]byte(s.name))
+	luck := float64(hash.Sum32()%(2*spreadDB+1)) - spreadDB
+	h.MacroDBm = min(math.Round(mean)+macroAboveCellsDB+luck, maxPowerDBm)
+	return h
+}
+
+// Pavement is the x of the pavement beyond the hall's far end.
+func (h hall) Pavement() int { return h.Length + 6 }
