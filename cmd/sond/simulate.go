@@ -173,6 +173,9 @@ type resultJSON struct {
 	BestIsExact   bool               `json:"best_is_exact"`
 	InitialPIF    float64            `json:"initial_pif"`
 	Policies      []policyJSON       `json:"policies"`
+	// Measured is there if a survey has the SINR that the phone measured.
+	Measured *scenario.MeasuredCoverage `json:"measured_coverage,omitempty"`
+	Warnings []string                   `json:"warnings,omitempty"`
 }
 
 type policyJSON struct {
@@ -208,6 +211,10 @@ func comparisonJSON(c *sim.Comparison) resultJSON {
 		BestPIF:       best.PIF,
 		BestIsExact:   best.Exact,
 		InitialPIF:    c.PIF(c.Config.Initial, o.Slots),
+		Warnings:      c.Warnings,
+	}
+	if c.Review != nil {
+		result.Measured = c.Review.Measured
 	}
 	for _, r := range c.Results {
 		result.Policies = append(result.Policies, newPolicyJSON(c, r))

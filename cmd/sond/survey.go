@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,14 +21,19 @@ import (
 
 // A surveyJob reads one or two walks, and drafts their scenario.
 type surveyJob struct {
-	draft scenario.Draft // with the flags' values at first
-	long  survey.Long
-	out   string
+	draft  scenario.Draft // with the flags' values at first
+	long   survey.Long
+	sheets []string
+	out    string
 
 	Format survey.Format `json:"format"`
 	survey.Overview
-	Notes    []string `json:"notes"`
-	Scenario string   `json:"scenario"`
+	Levels   survey.Kind                `json:"levels"`
+	Measured *scenario.MeasuredCoverage `json:"measured_coverage,omitempty"`
+	Guesses  []string                   `json:"guesses"`
+	Notes    []string                   `json:"notes"`
+	Warnings []string                   `json:"warnings"`
+	Scenario string                     `json:"scenario"`
 }
 
 func surveyCommand() *cobra.Command {
@@ -37,12 +43,13 @@ func surveyCommand() *cobra.Command {
 		Long: `List the transmitters and zones in a survey, and draft its scenario.
 
 FILE is a wide table with a column for each transmitter, a long one with a row
-for each transmitter heard, or an export of SigCap or G-NetTrack Pro. Given two
-files, the first is a walk inside and the second a walk outside.`,
+for each transmitter heard, or an export of TEMS, Nemo, SigCap, G-NetTrack Pro
+or Network Survey. It may be text or a workbook. Given two files, the first is
+a walk inside and the second a walk outside.`,
 		Example: "  sond survey library.csv --inside 3 --out library.yaml\n  sond survey indoors.txt pavement.txt",
 		Args:    cli.Args(1, 2),
 	}
-	j := &surveyJob{Notes: []string{}}
+	j := &surveyJob{Guesses: []string{}, Notes: []string{}, Warnings: []string{}}
 	flags := cmd.Flags()
 	flags.StringVar(&j.out, "out", "", "write the draft to this `FILE`, which must be new")
 	flags.StringVar(&j.draft.Layout.Zone, "zone-column", "",
@@ -54,7 +61,11 @@ files, the first is a walk inside and the second a walk outside.`,
 	flags.StringSliceVar(&j.long.Scan, "scan-columns", nil, "for a long table: the `COLUMNS` that tell scans apart")
 	flags.StringVar(&j.long.Transmitter, "transmitter-column", "", "for a long table: the `COLUMN` of transmitters")
 	flags.StringVar(&j.long.Level, "level-column", "", "for a long table: the `COLUMN` of levels")
-	cmd.MarkFlagsRequiredTogether("scan-columns", "transmitter-column", "level-column")
+	flags.StringVar(&j.long.Channel, "channel-column", "", "for a long table: the `COLUMN` of channels")
+	flags.StringVar(&j.long.SINR, "sinr-column", "", "for a long table: the `COLUMN` of the measured SINR")
+	flags.StringArrayVar(&j.sheets, "sheet", nil,
+		"a workbook's `SHEET`; given twice, the walk inside and the walk outside")
+	cmd.MarkFlagsRequiredTogether("transmitter-column", "level-column")
 	asJSON := cli.JSONFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
 		if err := j.read(paths); err != nil {
@@ -72,44 +83,38 @@ files, the first is a walk inside and the second a walk outside.`,
 }
 
 func (j *surveyJob) read(paths []string) error {
-	asked, paired := j.draft.Layout, len(paths) == 2
+	if len(j.sheets) > 2 {
+		return errors.New("--sheet: a survey has one walk, or one inside and one outside")
+	}
+	if len(j.sheets) == 2 && len(paths) == 1 {
+		paths = append(paths, paths[0])
+	}
+	asked := j.draft.Layout
+	paired := len(paths) == 2
 	if paired && (asked.Zone != "" || j.draft.Inside != nil) {
-		return errors.New("with two files, the first is inside and the second outside; --zone-column and --inside are for one")
+		return errors.New("with two files, the first is inside and the second outside; " +
+			"--zone-column and --inside are for one")
 	}
 	if j.long.Level != "" {
 		asked.Long = &j.long
+	} else if j.long.Scan != nil || j.long.Channel != "" || j.long.SINR != "" {
+		return errors.New("a long table's other columns need --transmitter-column and --level-column")
 	}
 	var walks []survey.Walk
 	for i, path := range paths {
-		table, err := survey.Open(path)
+		w, layout, err := j.readWalk(path, i, paired, asked)
 		if err != nil {
 			return err
 		}
-		layout, err := survey.Guess(table, asked)
-		if err != nil {
-			return err
+		// A scenario has one layout. Walks that differ in theirs are guessed again when it is read.
+		if i > 0 && !reflect.DeepEqual(layout.Long, j.draft.Layout.Long) {
+			layout.Long = asked.Long
 		}
-		if unused := survey.Unused(table, layout); unused != nil {
-			j.Notes = append(j.Notes, "not taken as levels: "+field.List(unused))
-		}
-		if paired {
-			layout.Zone = ""
-		}
-		s, err := survey.Read(table, layout)
-		if err != nil {
-			return err
-		}
-		if !slices.ContainsFunc(s.Scans, func(scan survey.Scan) bool { return len(scan.Levels) > 0 }) {
-			return fmt.Errorf("%s is a %s, but no row of it has a level", path, s.Format)
-		}
-		w := survey.Walk{Survey: s, Inside: make([]bool, len(s.Zones.List))}
-		if layout.Zone == "" {
-			w.Zones.List[0], w.Inside[0] = filepath.Base(path), i == 0
-		} else if err := j.markInside(w, layout.Zone); err != nil {
-			return err
-		}
-		walks, j.Notes = append(walks, w), append(j.Notes, s.Notes...)
-		j.Format, j.draft.Layout, asked.NotHeard = s.Format, layout, layout.NotHeard
+		walks = append(walks, w)
+		j.Notes = append(j.Notes, w.Notes...)
+		j.Format = w.Format
+		j.draft.Layout = layout
+		asked.NotHeard = layout.NotHeard
 	}
 	if j.draft.Layout.Zone == "" && j.draft.Inside != nil {
 		return errors.New("--inside needs zones, and no column has a usual name for them; name it with --zone-column")
@@ -120,19 +125,73 @@ func (j *surveyJob) read(paths []string) error {
 	if paired {
 		j.draft.OutsideFile = j.relative(paths[1])
 	}
+	j.draft.Assess(walks)
+	j.Levels = j.draft.Review.Levels
+	j.Measured = j.draft.Review.Measured
+	j.Guesses = append(j.Guesses, j.draft.Guesses...)
+	j.Warnings = append(j.Warnings, j.draft.Warnings...)
 	j.Scenario = j.draft.YAML()
 	return nil
 }
 
+// readWalk reads the first walk or the second.
+func (j *surveyJob) readWalk(path string, i int, paired bool, asked survey.Layout) (survey.Walk, survey.Layout, error) {
+	sheet := ""
+	if len(j.sheets) > 0 {
+		sheet = j.sheets[min(i, len(j.sheets)-1)]
+	}
+	table, err := survey.OpenSheet(path, sheet)
+	if err != nil {
+		return survey.Walk{}, asked, err
+	}
+	if i == 0 {
+		j.draft.Sheet = table.Sheet
+	} else {
+		j.draft.OutsideSheet = table.Sheet
+	}
+	layout, err := survey.Guess(table, asked)
+	if err != nil {
+		return survey.Walk{}, asked, err
+	}
+	if unused := survey.Unused(table, layout); unused != nil {
+		j.Notes = append(j.Notes, "not taken as levels: "+field.List(unused))
+	}
+	if paired {
+		layout.Zone = ""
+	}
+	s, err := survey.Read(table, layout)
+	if err != nil {
+		return survey.Walk{}, asked, err
+	}
+	if !slices.ContainsFunc(s.Scans, func(scan survey.Scan) bool { return len(scan.Levels) > 0 }) {
+		problem := fmt.Sprintf("%s is a %s, but no row of it has a level", s.Name, s.Format)
+		return survey.Walk{}, asked, errors.New(strings.Join(append([]string{problem}, s.Notes...), "; "))
+	}
+	w := survey.Walk{Survey: s, Inside: make([]bool, len(s.Zones.List))}
+	if layout.Zone == "" {
+		w.Zones.List[0] = filepath.Base(path) + strings.TrimPrefix(s.Name, path)
+		w.Inside[0] = i == 0
+		return w, layout, nil
+	}
+	if asked.Zone == "" {
+		s.Guesses = append(s.Guesses, "the zones are in "+field.Quote(layout.Zone))
+	}
+	return w, layout, j.markInside(w, layout.Zone)
+}
+
 func (j *surveyJob) markInside(w survey.Walk, column string) error {
 	if j.draft.Inside == nil {
-		first := slices.IndexFunc(w.Zones.List, func(zone string) bool { return strings.HasPrefix(strings.ToLower(zone), "in") })
+		first := slices.IndexFunc(w.Zones.List, func(zone string) bool {
+			return strings.HasPrefix(strings.ToLower(zone), "in")
+		})
 		j.draft.Inside = []string{w.Zones.List[max(0, first)]}
+		w.Guesses = append(w.Guesses, "zone "+field.Quote(j.draft.Inside[0])+" is inside")
 	}
 	for _, name := range j.draft.Inside {
 		zone := w.Zones.Find(name)
 		if zone < 0 {
-			return fmt.Errorf("--inside: there is no zone %s; the zones in column %s are %s", field.Quote(name), field.Quote(column), field.List(w.Zones.List))
+			return fmt.Errorf("--inside: there is no zone %s; the zones in column %s are %s",
+				field.Quote(name), field.Quote(column), field.List(w.Zones.List))
 		}
 		w.Inside[zone] = true
 	}
@@ -164,14 +223,25 @@ func (j *surveyJob) write() error {
 
 func (j *surveyJob) printout() *printout {
 	p := &printout{}
-	p.linef("A %s, with %s in %s.", j.Format, field.Plural(len(j.Transmitters), "transmitter"), field.Plural(len(j.Zones), "zone"))
+	p.linef("A %s, with %s in %s.",
+		j.Format, field.Plural(len(j.Transmitters), "transmitter"), field.Plural(len(j.Zones), "zone"))
+	for _, sentence := range j.draft.Review.Sentences() {
+		p.linef("%s", sentence)
+	}
+	for _, guess := range j.Guesses {
+		p.linef("Guessed: %s", guess)
+	}
 	for _, note := range j.Notes {
 		p.linef("Note: %s", note)
+	}
+	for _, warning := range j.Warnings {
+		p.linef("Warning: %s", warning)
 	}
 	p.linef("")
 	rows := [][]string{{"ZONE", "SCANS", "TAKEN AS"}}
 	for _, z := range j.Zones {
-		rows = append(rows, []string{printable(z.Name), strconv.Itoa(z.Scans), map[bool]string{true: "inside", false: "outside"}[z.Inside]})
+		side := map[bool]string{true: "inside", false: "outside"}[z.Inside]
+		rows = append(rows, []string{printable(z.Name), strconv.Itoa(z.Scans), side})
 	}
 	p.table(rows...)
 	p.linef("")

@@ -43,8 +43,10 @@ type Spec struct {
 	Inside, Outside             []Place
 	ThresholdDB, NoiseDBm       float64
 	CellShadowDB, MacroShadowDB float64
-	Traffic                     Traffic
-	Changes                     []Change // by slot
+	// LevelsAreRSRP is set if the places' levels and the noise are of one subcarrier, and not of the whole carrier.
+	LevelsAreRSRP bool
+	Traffic       Traffic
+	Changes       []Change // by slot
 	// People, if set, replace Traffic.
 	People *People
 }

@@ -45,6 +45,7 @@ type receiver struct {
 	macro, noise             float32
 	margin, minSINR, minRSRP float32
 	coveredSINR, coveredRSRP float32
+	subcarriers              float32 // that share a signal
 }
 
 func (e *Era) receiver(setting power.Setting) *receiver {
@@ -57,6 +58,10 @@ func (e *Era) receiver(setting power.Setting) *receiver {
 		margin:  linear(service.HandoverMarginDB),
 		minSINR: linear(service.MinSINRDB),
 		minRSRP: linear(service.MinRSRPDBm),
+	}
+	r.subcarriers = subcarriers
+	if e.model.LevelsAreRSRP {
+		r.subcarriers = 1
 	}
 	if service.ThresholdDBm != nil {
 		r.coveredRSRP = linear(*service.ThresholdDBm)
@@ -82,7 +87,7 @@ func (r *receiver) receive(rows []float32) reception {
 
 // judge says how a phone fares under a load of the macro cells. Their pilots, which decide handover, ignore the load.
 func (r *receiver) judge(heard reception, load float32) Phone {
-	rsrp := heard.signal / subcarriers
+	rsrp := heard.signal / r.subcarriers
 	sinr := heard.signal / (heard.otherCells + load*heard.allMacros + r.noise)
 	served := heard.signal*r.margin >= heard.strongestMacro && sinr >= r.minSINR && rsrp >= r.minRSRP
 	covered := served && sinr >= r.coveredSINR && rsrp >= r.coveredRSRP

@@ -22,6 +22,9 @@ func Headline(c *sim.Comparison) []string {
 	if c.ServedOnly() {
 		lines = append(lines, ServedOnlyNote)
 	}
+	if c.Review != nil {
+		lines = append(lines, c.Review.Sentences()...)
+	}
 	for _, era := range c.Radio.Eras() {
 		if era.FirstSlot > o.Slots {
 			break
@@ -138,8 +141,9 @@ var legend = []string{
 // Of returns the report of a comparison.
 func Of(c *sim.Comparison) *Document {
 	return &Document{
-		Title: "What sond would do at " + c.Site.GetName(),
-		Intro: append(Headline(c), c.Notes...),
+		Title:    "What sond would do at " + c.Site.GetName(),
+		Warnings: c.Warnings,
+		Intro:    append(Headline(c), c.Notes...),
 		Sections: []Section{
 			{
 				Title:  "Policies",

@@ -21,6 +21,7 @@ import (
 // A Document is a report.
 type Document struct {
 	Title    string
+	Warnings []string // come first, and stand out
 	Intro    []string
 	Sections []Section
 }

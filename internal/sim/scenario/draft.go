@@ -3,8 +3,10 @@ package scenario
 import (
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"sond/internal/field"
 	"sond/internal/sim/survey"
@@ -13,10 +15,56 @@ import (
 // A Draft is a first scenario for a survey, for a person to correct.
 type Draft struct {
 	// File is zoned by Layout.Zone, or else all inside. OutsideFile then has the rest.
-	File, OutsideFile string
-	Layout            survey.Layout
-	Inside            []string
-	Cells, Macro      []string
+	File, OutsideFile   string
+	Sheet, OutsideSheet string
+	Layout              survey.Layout
+	Inside              []string
+	Cells, Macro        []string
+	// Review, Guesses and Warnings are what Assess found.
+	Review            *Review
+	Guesses, Warnings []string
+}
+
+// What a draft guesses, knowing nothing of the site.
+const (
+	draftThresholdDB = -3
+	draftPowerDBm    = 10
+)
+
+// Assess reviews the draft's walks as a simulation would. The draft must have its cells.
+func (d *Draft) Assess(walks []survey.Walk) {
+	r := &replay{walks: walks, cells: len(d.Cells), measuredAtDBm: draftPowerDBm}
+	r.transmitters = slices.Concat(d.Cells, d.Macro)
+	d.Review = r.review("", nil, draftThresholdDB)
+	for _, w := range walks {
+		for _, guess := range w.Guesses {
+			if !slices.Contains(d.Guesses, guess) {
+				d.Guesses = append(d.Guesses, guess)
+			}
+		}
+		d.Warnings = append(d.Warnings, w.Warnings...)
+	}
+	if d.Review.isKindGuessed {
+		d.Guesses = append(d.Guesses, map[survey.Kind]string{
+			survey.RSRP:    "the levels are RSRP, as many are below a whole carrier's noise",
+			survey.Carrier: "the levels are each of a whole carrier, as in Wi-Fi, since no column's name says RSRP",
+		}[d.Review.Levels])
+	}
+	d.Warnings = append(d.Warnings, d.Review.Warnings...)
+}
+
+// comment wraps a text in lines that stay a comment, whatever it holds.
+func comment(text string) string {
+	const width = 110
+	lines := []string{"#"}
+	isBreak := func(r rune) bool { return r == ' ' || r == unicode.ReplacementChar || !unicode.IsPrint(r) }
+	for _, word := range strings.FieldsFunc(text, isBreak) {
+		if last := lines[len(lines)-1]; len(last)+len(word) > width && last != "#" {
+			lines = append(lines, "#  ")
+		}
+		lines[len(lines)-1] += " " + word
+	}
+	return strings.Join(lines, "\n")
 }
 
 // YAML writes the draft. All that came from the survey is quoted, so it stays text.
@@ -35,6 +83,12 @@ func (d Draft) YAML() string {
 		name = "survey"
 	}
 	linef("# A draft. Check each guess, then try it with 'sond simulate'.")
+	for _, warning := range d.Warnings {
+		linef("%s", comment("Warning: "+warning+"."))
+	}
+	for _, guess := range d.Guesses {
+		linef("%s", comment("Guessed: "+guess+"."))
+	}
 	linef("site:\n  name: %q\n  cells:   # a guess: each is a neighbour of the next", name)
 	for k := range d.Cells {
 		if k+1 < len(d.Cells) {
@@ -43,7 +97,8 @@ func (d Draft) YAML() string {
 			linef("    - {name: cell-%d}", k+1)
 		}
 	}
-	linef("radio:\n  sinr_threshold_db: -3   # a guess: the least SINR at which a phone is served\n  survey:")
+	linef("radio:\n  sinr_threshold_db: %d   # a guess: the least SINR at which a phone is served\n  survey:",
+		draftThresholdDB)
 	switch {
 	case d.Layout.Zone != "":
 		linef("    file: %q\n    zone_column: %q\n    inside: %s   # a guess: the other zones are outside",
@@ -54,16 +109,33 @@ func (d Draft) YAML() string {
 		linef("    inside_file: %q\n    outside_file: \"\"   # this walk has no zones: name a second one, made outside",
 			d.File)
 	}
+	optional := func(key, value string) {
+		if value != "" {
+			linef("    %s: %q", key, value)
+		}
+	}
+	optional("sheet", d.Sheet)
+	optional("outside_sheet", d.OutsideSheet)
 	if long := d.Layout.Long; long != nil {
-		linef("    long: {scan_columns: %s, transmitter_column: %q, level_column: %q}",
-			list(long.Scan), long.Transmitter, long.Level)
+		linef("    long:\n      scan_columns: %s", list(long.Scan))
+		optional("  transmitter_column", long.Transmitter)
+		optional("  level_column", long.Level)
+		optional("  channel_column", long.Channel)
+		optional("  sinr_column", long.SINR)
+	}
+	if d.Review != nil {
+		linef("    levels: %s   # rsrp is the power of one subcarrier, and carrier that of a whole channel", d.Review.Levels)
 	}
 	linef("    cells:   # a guess: those heard best inside")
 	for k, transmitter := range d.Cells {
 		linef("      cell-%d: %q", k+1, transmitter)
 	}
-	linef("    macro: %s   # a guess: those heard best outside", list(d.Macro))
-	linef("    measured_at_dbm: 10   # a guess: the cells' pilot power during the survey")
+	if len(d.Macro) > 0 {
+		linef("    macro: %s   # a guess: those heard best outside", list(d.Macro))
+	} else {
+		linef("    macro: []   # no other transmitter was heard, and a simulation needs one")
+	}
+	linef("    measured_at_dbm: %d   # a guess: the cells' pilot power during the survey", draftPowerDBm)
 	if len(d.Layout.NotHeard) > 0 {
 		linef("    not_heard: %s   # taken to mean no signal", list(d.Layout.NotHeard))
 	}

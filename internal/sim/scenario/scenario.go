@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
-	"math"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -35,8 +34,11 @@ type Scenario struct {
 	Cells []string
 	Radio *radio.Model
 	Plan  *radio.Plan // nil for a survey
-	// Notes say what was left out of a survey, or is not simulated as written.
+	// Notes say what was guessed or left out of a survey, or is not simulated as written.
 	Notes []string
+	// Warnings say why the results of a survey would mislead.
+	Warnings []string
+	Review   *Review // nil for a floor plan
 	// ListenRadius is how far, in metres, network listen takes a cell to serve.
 	ListenRadius float64
 	// View is empty unless SetView has replaced what the file says that the cells see.
@@ -181,9 +183,10 @@ func (s *Scenario) spec(keys radioKeys) (spec radio.Spec, err error) {
 		return spec, errors.New("needs either floor_plan or survey")
 	case keys.FloorPlan != nil:
 		spec, err = s.readPlan(keys.FloorPlan)
+		spec.NoiseDBm = radio.CarrierNoiseDBm
 		err = field.Under("floor_plan", err)
 	default:
-		spec, err = s.readSurvey(keys.Survey)
+		spec, err = s.readSurvey(keys)
 		err = field.Under("survey", err)
 	}
 	if err != nil {
@@ -199,9 +202,8 @@ func (s *Scenario) spec(keys radioKeys) (spec radio.Spec, err error) {
 		}
 	}
 	s.ListenRadius = field.Or(keys.ListenRadius, 10)
-	thermalNoise := -174 + 10*math.Log10(20e6)
 	spec.ThresholdDB = keys.ThresholdDB
-	spec.NoiseDBm = field.Or(keys.NoiseDBm, thermalNoise)
+	spec.NoiseDBm = field.Or(keys.NoiseDBm, spec.NoiseDBm)
 	spec.CellShadowDB = field.Or(keys.ShadowingDB.Cells, spec.CellShadowDB)
 	spec.MacroShadowDB = field.Or(keys.ShadowingDB.Macro, spec.MacroShadowDB)
 	spec.Changes, err = s.readChanges(keys.Changes)

@@ -20,6 +20,9 @@ type surveyKeys struct {
 	Inside        []string          `json:"inside"`
 	InsideFile    string            `json:"inside_file"`
 	OutsideFile   string            `json:"outside_file"`
+	Sheet         string            `json:"sheet"`
+	OutsideSheet  string            `json:"outside_sheet"`
+	Levels        survey.Kind       `json:"levels"`
 	Long          *survey.Long      `json:"long"`
 	Cells         map[string]string `json:"cells"`
 	Macro         []string          `json:"macro"`
@@ -27,13 +30,8 @@ type surveyKeys struct {
 	NotHeard      []string          `json:"not_heard"`
 }
 
-// A walk is one file of a survey.
-type walk struct {
-	survey.Walk
-	table *survey.Table
-}
-
-func (s *Scenario) readSurvey(keys *surveyKeys) (radio.Spec, error) {
+func (s *Scenario) readSurvey(radioKeys radioKeys) (radio.Spec, error) {
+	keys := radioKeys.Survey
 	spec := radio.Spec{Traffic: radio.Traffic{Inside: surveyPhones, Outside: surveyPhones}}
 	cells, err := forEachCell("cells", s.Cells, keys.Cells)
 	switch {
@@ -47,57 +45,75 @@ func (s *Scenario) readSurvey(keys *surveyKeys) (radio.Spec, error) {
 	if err := field.InRange("measured_at_dbm", *keys.MeasuredAtDBm, -100, 100); err != nil {
 		return spec, err
 	}
-	transmitters := slices.Concat(cells, keys.Macro)
-	walks, err := s.readWalks(keys, transmitters)
+	if !slices.Contains([]survey.Kind{"", survey.RSRP, survey.Carrier}, keys.Levels) {
+		return spec, field.Errorf("levels", "%s",
+			field.Unknown("kind of level", string(keys.Levels), []string{string(survey.RSRP), string(survey.Carrier)}))
+	}
+	r := &replay{cells: len(cells), measuredAtDBm: *keys.MeasuredAtDBm}
+	named := slices.Concat(cells, keys.Macro)
+	r.walks, err = s.readWalks(keys, named)
 	if err != nil {
 		return spec, err
 	}
-	for i, name := range transmitters {
+	for i, name := range named {
 		path := field.Index("macro", i-len(cells))
 		if i < len(cells) {
 			path = "cells." + s.Cells[i]
 		}
-		if err := checkTransmitter(walks, name, transmitters[:i]); err != nil {
+		if err := r.addTransmitter(name); err != nil {
 			return spec, field.Under(path, err)
 		}
 	}
-	for _, w := range walks {
+	for _, w := range r.walks {
 		if (len(spec.Inside)+len(spec.Outside)+len(w.Scans))*(len(cells)+1) > maxSignals {
 			return spec, fmt.Errorf("scans × transmitters are over the limit of %d", maxSignals)
 		}
-		w.addPlaces(&spec, transmitters, len(cells), *keys.MeasuredAtDBm)
+		r.addPlaces(&spec, w)
+		for _, guess := range w.Guesses {
+			s.Notes = append(s.Notes, fmt.Sprintf("guessed of %s: %s", w.Name, guess))
+		}
 		s.Notes = append(s.Notes, w.Notes...)
+		s.Warnings = append(s.Warnings, w.Warnings...)
 	}
 	if spec.Inside == nil || spec.Outside == nil {
 		return spec, fmt.Errorf(
 			"needs scans on both sides that hear these transmitters, but has %d inside and %d outside",
 			len(spec.Inside), len(spec.Outside))
 	}
-	if walks[0].Geographic {
+	if r.walks[0].Geographic {
 		toMetres(spec.Inside, spec.Outside)
 	}
+	review := r.review(keys.Levels, radioKeys.NoiseDBm, radioKeys.ThresholdDB)
+	if review.isKindGuessed && review.Levels == survey.RSRP {
+		s.Notes = append(s.Notes, "guessed: the levels are RSRP, as many are below a whole carrier's noise; "+
+			"if they are not, give the survey levels: carrier")
+	}
+	s.Review = review
+	s.Warnings = append(s.Warnings, review.Warnings...)
+	spec.NoiseDBm = review.NoiseDBm
+	spec.LevelsAreRSRP = review.Levels == survey.RSRP
 	return spec, nil
 }
 
-func (s *Scenario) readWalks(keys *surveyKeys, transmitters []string) ([]*walk, error) {
+func (s *Scenario) readWalks(keys *surveyKeys, transmitters []string) ([]survey.Walk, error) {
 	layout := survey.Layout{Zone: keys.ZoneColumn, Transmitters: transmitters, Long: keys.Long, NotHeard: keys.NotHeard}
 	zoned := keys.File != "" && keys.ZoneColumn != "" && len(keys.Inside) > 0 &&
-		keys.InsideFile == "" && keys.OutsideFile == ""
+		keys.InsideFile == "" && keys.OutsideFile == "" && keys.OutsideSheet == ""
 	paired := keys.File == "" && keys.ZoneColumn == "" && len(keys.Inside) == 0 &&
 		keys.InsideFile != "" && keys.OutsideFile != ""
 	if paired {
-		inside, err := s.readWalk("inside_file", keys.InsideFile, layout)
+		inside, err := s.readWalk("inside_file", keys.InsideFile, keys.Sheet, layout)
 		if err != nil {
 			return nil, err
 		}
 		inside.Inside = []bool{true}
-		outside, err := s.readWalk("outside_file", keys.OutsideFile, layout)
-		return []*walk{inside, outside}, err
+		outside, err := s.readWalk("outside_file", keys.OutsideFile, keys.OutsideSheet, layout)
+		return []survey.Walk{inside, outside}, err
 	}
 	if !zoned {
 		return nil, errors.New("needs either file, zone_column and inside, or inside_file and outside_file")
 	}
-	w, err := s.readWalk("file", keys.File, layout)
+	w, err := s.readWalk("file", keys.File, keys.Sheet, layout)
 	if err != nil {
 		return nil, err
 	}
@@ -106,15 +122,15 @@ func (s *Scenario) readWalks(keys *surveyKeys, transmitters []string) ([]*walk, 
 			w.Inside[zone] = true
 		} else {
 			return nil, field.Errorf(field.Index("inside", i), "%s has no zone %s; the zones in column %s are %s",
-				w.table.Name, field.Quote(name), field.Quote(keys.ZoneColumn), field.List(w.Zones.List))
+				w.Name, field.Quote(name), field.Quote(keys.ZoneColumn), field.List(w.Zones.List))
 		}
 	}
-	w.noteMisspelledZones()
-	return []*walk{w}, nil
+	noteMisspelledZones(w)
+	return []survey.Walk{w}, nil
 }
 
 // noteMisspelledZones points at a rare zone named almost like one inside, as its scans count as outside.
-func (w *walk) noteMisspelledZones() {
+func noteMisspelledZones(w survey.Walk) {
 	const rare = 10 // times fewer scans
 	scans := make([]int, len(w.Inside))
 	for _, scan := range w.Scans {
@@ -131,75 +147,16 @@ func (w *walk) noteMisspelledZones() {
 	}
 }
 
-func (s *Scenario) readWalk(key, path string, layout survey.Layout) (w *walk, err error) {
-	w = &walk{}
-	w.table, err = survey.Open(s.File.Beside(path))
-	if err == nil {
-		w.Survey, err = survey.Read(w.table, layout)
-	}
+func (s *Scenario) readWalk(key, path, sheet string, layout survey.Layout) (survey.Walk, error) {
+	table, err := survey.OpenSheet(s.File.Beside(path), sheet)
 	if err != nil {
-		return nil, field.Under(key, err)
+		return survey.Walk{}, field.Under(key, err)
 	}
-	w.Inside = make([]bool, len(w.Zones.List))
-	return w, nil
-}
-
-// checkTransmitter lets one of two walks lack a transmitter, which it may just not have heard.
-func checkTransmitter(walks []*walk, name string, before []string) error {
-	for _, w := range walks {
-		found := w.Transmitters.Find(name)
-		if found < 0 {
-			continue
-		}
-		if slices.ContainsFunc(before, func(other string) bool { return w.Transmitters.Find(other) == found }) {
-			return fmt.Errorf("%s is used twice", field.Quote(name))
-		}
-		return nil
+	read, err := survey.Read(table, layout)
+	if err != nil {
+		return survey.Walk{}, field.Under(key, err)
 	}
-	w := walks[0]
-	if w.Format == survey.Wide {
-		return fmt.Errorf("%s has no column %s; the columns are %s",
-			w.table.Name, field.Quote(name), field.List(w.table.Header))
-	}
-	return fmt.Errorf("%s has no transmitter %s; the transmitters are %s",
-		w.table.Name, field.Quote(name), field.List(w.Transmitters.List))
-}
-
-// addPlaces leaves out scans that hear none of the transmitters, as no power would change them.
-// The macro transmitters count as one cell, the strongest.
-func (w *walk) addPlaces(spec *radio.Spec, transmitters []string, cells int, measuredAtDBm float64) {
-	roles := slices.Repeat([]int{-1}, len(w.Transmitters.List))
-	for i, name := range transmitters {
-		if found := w.Transmitters.Find(name); found >= 0 {
-			roles[found] = min(i, cells)
-		}
-	}
-	deaf := map[bool]int{} // by side
-	for _, scan := range w.Scans {
-		if !slices.ContainsFunc(scan.Levels, func(l survey.Level) bool { return roles[l.Transmitter] >= 0 }) {
-			deaf[w.Inside[scan.Zone]]++
-			continue
-		}
-		levels := slices.Repeat([]float64{math.Inf(-1)}, cells+1)
-		for _, l := range scan.Levels {
-			if role := roles[l.Transmitter]; role == cells {
-				levels[cells] = max(levels[cells], l.DBm)
-			} else if role >= 0 {
-				levels[role] = l.DBm - measuredAtDBm
-			}
-		}
-		place := radio.Place{At: radio.Point{scan.X, scan.Y}, Cells: levels[:cells], Macros: levels[cells:]}
-		if w.Inside[scan.Zone] {
-			spec.Inside = append(spec.Inside, place)
-		} else {
-			spec.Outside = append(spec.Outside, place)
-		}
-	}
-	if len(deaf) > 0 {
-		w.Notes = append(w.Notes,
-			fmt.Sprintf("scans that hear none of these transmitters are left out of coverage and leakage: "+
-				"%d inside and %d outside", deaf[true], deaf[false]))
-	}
+	return survey.Walk{Survey: read, Inside: make([]bool, len(read.Zones.List))}, nil
 }
 
 // toMetres turns longitude and latitude into metres east and north of the first known place.

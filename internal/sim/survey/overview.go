@@ -3,7 +3,6 @@ package survey
 import (
 	"cmp"
 	"slices"
-	"strings"
 )
 
 // An Overview sums up one or two walks, for a person who must choose the cells.
@@ -24,6 +23,13 @@ type Transmitter struct {
 	Name    string    `json:"name"`
 	Inside  Reception `json:"inside"`
 	Outside Reception `json:"outside"`
+
+	signal Signal
+}
+
+// HasCode says whether the transmitter is a cell of this number, on whichever channel.
+func (t Transmitter) HasCode(code string) bool {
+	return t.signal.Channel != "" && t.Name == label(code)+"@"+t.signal.Channel
 }
 
 // A Reception is how often and how well a transmitter is heard.
@@ -33,9 +39,12 @@ type Reception struct {
 	MeanDBm float64 `json:"mean_dbm"` // over the scans that hear it; 0 if none does
 }
 
-// strength is the mean level if a scan that does not hear it counts as barely above the noise.
-func (r Reception) strength() float64 {
-	const unheardDBm = -125
+// strength is the mean level if a scan that does not hear it counts as well below the noise.
+func (t Transmitter) strength(r Reception) float64 {
+	unheardDBm := -125.0
+	if t.signal.Kind == RSRP {
+		unheardDBm = -145
+	}
 	return r.Share*r.MeanDBm + (1-r.Share)*unheardDBm
 }
 
@@ -62,6 +71,7 @@ func Summarize(walks ...Walk) Overview {
 				i := names.add(w.Transmitters.List[l.Transmitter])
 				if i == len(o.Transmitters) {
 					o.Transmitters = append(o.Transmitters, Transmitter{Name: names.List[i]})
+					o.Transmitters[i].signal = w.Signals[l.Transmitter]
 				}
 				side := &o.Transmitters[i].Outside
 				if w.Inside[scan.Zone] {
@@ -92,13 +102,12 @@ func (o Overview) Cast() (cells, macro []string) {
 			return cmp.Compare(merit(b), merit(a))
 		})
 	}
-	all := ranked(o.Transmitters, func(t Transmitter) float64 { return 2*t.Inside.strength() - t.Outside.strength() })
+	all := ranked(o.Transmitters, func(t Transmitter) float64 { return 2*t.strength(t.Inside) - t.strength(t.Outside) })
 	if len(all) == 0 {
 		return nil, nil
 	}
 	// Only cells on one channel disturb each other.
-	channel := func(t Transmitter) string { _, after, _ := strings.Cut(t.Name, "@"); return after }
-	isOnAnotherChannel := func(t Transmitter) bool { return channel(t) != channel(all[0]) }
+	isOnAnotherChannel := func(t Transmitter) bool { return t.signal.Channel != all[0].signal.Channel }
 	if shared := slices.DeleteFunc(slices.Clone(all), isOnAnotherChannel); len(shared) > 1 {
 		all = shared
 	}
@@ -106,7 +115,10 @@ func (o Overview) Cast() (cells, macro []string) {
 	for _, t := range all[:n] {
 		cells = append(cells, t.Name)
 	}
-	rest := ranked(all[n:], func(t Transmitter) float64 { return 2*t.Outside.strength() - t.Inside.strength() })
+	rest := all[n:]
+	if slices.ContainsFunc(o.Zones, func(z Zone) bool { return !z.Inside }) {
+		rest = ranked(rest, func(t Transmitter) float64 { return 2*t.strength(t.Outside) - t.strength(t.Inside) })
+	}
 	for _, t := range rest[:min(mostMacros, len(rest))] {
 		macro = append(macro, t.Name)
 	}

@@ -1,32 +1,33 @@
-// Package survey reads signal surveys: wide and long tables, and the exports of
-// SigCap and G-NetTrack Pro, as their programs or a spreadsheet saved them.
+// Package survey reads signal surveys and walk tests: wide and long tables, and the exports
+// of drive-test tools and of phones' apps, as their programs or a spreadsheet saved them.
 package survey
 
 import (
-	"cmp"
-	"fmt"
-	"math"
 	"slices"
 	"strings"
 
-	"sond/internal/field"
+	"sond/internal/textfile/table"
 )
 
-// A Layout says what a table's columns mean. Its zero value reads an app's
-// export, or a long table whose columns have usual names.
+// A Layout says what a table's columns mean. Its zero value reads any table but a wide one, by usual names.
 type Layout struct {
 	Zone string // the column; with none, all scans are in one zone
 	// Transmitters are the columns of a wide table to read. Those that it lacks are passed over.
 	Transmitters []string
 	Long         *Long
 	NotHeard     []string // values that stand for no signal
+
+	guesses []string // that Guess made
 }
 
 // Long names the columns of a table with one row for each transmitter heard.
+// The transmitter and level are required, and the others are looked for by their usual names.
 type Long struct {
 	Scan        []string `json:"scan_columns"` // which together tell one scan from another
 	Transmitter string   `json:"transmitter_column"`
 	Level       string   `json:"level_column"`
+	Channel     string   `json:"channel_column"`
+	SINR        string   `json:"sinr_column"`
 }
 
 // A Format is a kind of table.
@@ -34,22 +35,33 @@ type Format string
 
 // The formats.
 const (
-	Wide      Format = "wide table"
-	LongTable Format = "long table"
-	SigCap    Format = "SigCap export"
-	GNetTrack Format = "G-NetTrack Pro export"
+	Wide          Format = "wide table"
+	LongTable     Format = "long table"
+	Neighbors     Format = "serving-and-neighbour export"
+	SigCap        Format = "SigCap export"
+	GNetTrack     Format = "G-NetTrack Pro export"
+	NetworkSurvey Format = "Network Survey export"
 )
 
 // A Survey is what a table says.
 type Survey struct {
+	Name         string // of its table
+	Header       []string
 	Format       Format
 	Transmitters Names
+	Signals      []Signal // by transmitter
 	Zones        Names
 	Scans        []Scan
 	// Geographic is set when positions are longitude and latitude, in degrees.
 	Geographic bool
-	// Notes say what was left out.
-	Notes []string
+	// Guesses say what was taken for granted, Notes what was left out, and Warnings what would mislead a simulation.
+	Guesses, Notes, Warnings []string
+}
+
+// A Signal is what a table says of a transmitter besides its name. Either part may be unknown, and so empty.
+type Signal struct {
+	Channel string
+	Kind    Kind
 }
 
 // A Scan is all that was heard at one place and time.
@@ -63,6 +75,7 @@ type Scan struct {
 type Level struct {
 	Transmitter int
 	DBm         float64
+	SINR        float64 // in dB, as the phone measured it; NaN if it did not
 }
 
 // Names numbers names in the order of their first use, whatever their letter case or spacing.
@@ -74,7 +87,7 @@ type Names struct {
 
 // Find returns a name's number, or −1.
 func (n *Names) Find(name string) int {
-	if i, ok := n.index[label(trim(name))]; ok {
+	if i, ok := n.index[label(table.Trim(name))]; ok {
 		return i
 	}
 	return -1
@@ -93,36 +106,38 @@ func (n *Names) add(name string) int {
 	if i < 0 {
 		i = len(n.List)
 		n.List = append(n.List, name)
-		n.index[label(trim(name))] = i
+		n.index[label(table.Trim(name))] = i
 	}
 	n.exact[name] = i
 	return i
 }
 
-// Read interprets a table.
-func Read(t *Table, layout Layout) (*Survey, error) {
-	r := &reader{Survey: &Survey{}, table: t, zone: -1, x: t.find(xColumns...), y: t.find(yColumns...)}
-	for _, text := range layout.NotHeard {
-		r.notHeard = append(r.notHeard, label(trim(text)))
+func (s *Survey) addTransmitter(name string, signal Signal) int {
+	i := s.Transmitters.add(name)
+	if i == len(s.Signals) {
+		s.Signals = append(s.Signals, signal)
 	}
-	var err error
-	if layout.Zone != "" {
-		r.zone, err = t.column(layout.Zone)
+	return i
+}
+
+// Read interprets a table.
+func Read(t *table.Table, layout Layout) (*Survey, error) {
+	r, err := newReader(t, layout)
+	if err != nil {
+		return nil, err
+	}
+	columns := describeColumns(t)
+	var s *shape
+	if layout.Long != nil || !namesLevels(t, layout.Transmitters) {
+		s, err = findShape(t, columns, layout.Long)
 		if err != nil {
 			return nil, err
 		}
 	}
-	switch long := guessLong(t); {
-	case layout.Long != nil:
-		err = r.readLong(*layout.Long)
-	case isSigCap(t):
-		err = r.readSigCap()
-	case isGNetTrack(t):
-		err = r.readGNetTrack()
-	case long != nil:
-		err = r.readLong(*long)
-	default:
-		err = r.readWide(layout.Transmitters)
+	if s == nil {
+		err = r.readWide(columns, layout.Transmitters)
+	} else {
+		err = r.readPlaces(s)
 	}
 	if err != nil {
 		return nil, err
@@ -131,99 +146,33 @@ func Read(t *Table, layout Layout) (*Survey, error) {
 	return r.Survey, nil
 }
 
-// A reader holds what all formats share.
-type reader struct {
-	*Survey
-	table      *Table
-	zone, x, y int // columns, or −1
-	notHeard   []string
-
-	// lenient is for an app's export, where an impossible level is the app's way to say that it has none.
-	lenient              bool
-	impossible, nameless omissions
-}
-
-// omissions counts the levels left out for one reason.
-type omissions struct {
-	count int
-	first error
-}
-
-func (o *omissions) add(where error) {
-	o.count++
-	o.first = cmp.Or(o.first, where)
-}
-
-// level reads one level, if the row has it.
-func (r *reader) level(row row, column int) (dbm float64, heard bool, err error) {
-	text := row.at(column)
-	if isMissing(text) || slices.Contains(r.notHeard, text) {
-		return 0, false, nil
+// namesLevels says whether a transmitter's name is that of a column of levels, which makes the table a wide one.
+func namesLevels(t *table.Table, transmitters []string) bool {
+	columns := columnsFound(t, slices.DeleteFunc(slices.Clone(transmitters), isOtherUsualName)...)
+	if len(columns) == 0 {
+		return false
 	}
-	dbm, isNumber := parseNumber(text)
-	switch {
-	case len(r.notHeard) > 0 && r.marksNotHeard(text, dbm, isNumber):
-		return 0, false, nil
-	case isNumber && possible(dbm):
-		return dbm, true, nil
-	case !isNumber:
-		return 0, false, r.table.errorAt(row, column,
-			"%s is not a level in dBm; if it means no signal, list it under not_heard", field.Quote(text))
-	case !r.lenient:
-		return 0, false, r.table.errorAt(row, column, "%s dBm is impossible, as levels run from %d to %d; "+
-			"if it means no signal, list it under not_heard",
-			text, weakestDBm, strongestDBm)
-	}
-	r.impossible.add(r.table.errorAt(row, column, "%s dBm", text))
-	return 0, false, nil
-}
-
-func (r *reader) marksNotHeard(text string, number float64, isNumber bool) bool {
-	return slices.ContainsFunc(r.notHeard, func(mark string) bool {
-		if value, ok := parseNumber(mark); ok {
-			return isNumber && value == number
-		}
-		return !isNumber && mark == fold(text)
-	})
-}
-
-// newScan starts a scan at a row's zone and position.
-func (r *reader) newScan(row row) (*Scan, error) {
-	if r.zone >= 0 && row.at(r.zone) == "" {
-		return nil, r.table.errorAt(row, r.zone,
-			"the row has levels but no zone; if cells were merged, give each row its own")
-	}
-	scan := Scan{Zone: r.Zones.add(row.at(r.zone)), X: math.NaN(), Y: math.NaN()}
-	if x, ok := parseNumber(row.at(r.x)); ok {
-		if y, ok := parseNumber(row.at(r.y)); ok {
-			scan.X, scan.Y = x, y
+	for row := range t.Rows() {
+		if slices.ContainsFunc(columns, func(column int) bool { return isLevel(row.At(column)) }) {
+			return true
 		}
 	}
-	r.Scans = append(r.Scans, scan)
-	return &r.Scans[len(r.Scans)-1], nil
+	return false
 }
 
-// addScan adds a row that is a whole scan.
-// One that heard nothing counts too, unless it is a line of text or has no zone.
-func (r *reader) addScan(row row, levels []Level) error {
-	if len(levels) == 0 && (row.width == 1 || r.zone >= 0 && row.at(r.zone) == "") {
-		return nil
-	}
-	scan, err := r.newScan(row)
-	if err == nil {
-		scan.Levels = slices.Clone(levels)
-	}
-	return err
-}
-
-func (r *reader) finish() {
-	for i, o := range []omissions{r.impossible, r.nameless} {
-		if o.count > 0 {
-			kind := []string{"impossible levels", "levels of unknown cells"}[i]
-			r.Notes = append(r.Notes, fmt.Sprintf("%s left out: %d, the first at %v", kind, o.count, o.first))
+// LacksNeighbors holds for a walk that logs only the serving cell. It returns how many scans do hear two
+// transmitters on a channel, as a coarse clock can put both sides of a handover into one.
+func (s *Survey) LacksNeighbors() (withTwo int, lacks bool) {
+	const oneIn = 20
+	channels := map[string]bool{}
+	for _, scan := range s.Scans {
+		clear(channels)
+		for _, l := range scan.Levels {
+			channels[s.Signals[l.Transmitter].Channel] = true
+		}
+		if len(channels) < len(scan.Levels) {
+			withTwo++
 		}
 	}
-	// Some data sets put metres under these names.
-	r.Geographic = r.x >= 0 && strings.HasPrefix(fold(r.table.Header[r.x]), "lon") &&
-		!slices.ContainsFunc(r.Scans, func(s Scan) bool { return math.Abs(s.X) > 180 || math.Abs(s.Y) > 90 })
+	return withTwo, withTwo*oneIn < len(s.Scans)
 }

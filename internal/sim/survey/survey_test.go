@@ -2,22 +2,15 @@ package survey
 
 import (
 	"fmt"
-	"runtime"
+	"math"
 	"slices"
 	"strings"
 	"testing"
-	"time"
-
-	"sond/internal/textfile"
 )
 
 // read guesses what the layout leaves open, unless it names the transmitters.
 func read(text string, layout Layout) (*Survey, error) {
-	decoded, err := textfile.Decode([]byte(text))
-	if err != nil {
-		return nil, fmt.Errorf("t.csv: %w", err)
-	}
-	table, err := Parse("t.csv", decoded)
+	table, err := parse("t.csv", []byte(text), "")
 	if err == nil && layout.Transmitters == nil {
 		layout, err = Guess(table, layout)
 	}
@@ -27,7 +20,7 @@ func read(text string, layout Layout) (*Survey, error) {
 	return Read(table, layout)
 }
 
-// show writes each scan as "zone: transmitter level ...", folded.
+// show writes each scan as "zone: transmitter level/SINR ...", folded, and then the notes.
 func show(s *Survey, err error) string {
 	if err != nil {
 		return err.Error()
@@ -36,7 +29,11 @@ func show(s *Survey, err error) string {
 	for _, scan := range s.Scans {
 		var levels []string
 		for _, l := range scan.Levels {
-			levels = append(levels, fmt.Sprint(label(s.Transmitters.List[l.Transmitter]), " ", l.DBm))
+			level := fmt.Sprint(label(s.Transmitters.List[l.Transmitter]), " ", l.DBm)
+			if !math.IsNaN(l.SINR) {
+				level += fmt.Sprint("/", l.SINR)
+			}
+			levels = append(levels, level)
 		}
 		slices.Sort(levels)
 		scans = append(scans, label(s.Zones.List[scan.Zone])+": "+strings.Join(levels, " "))
@@ -104,12 +101,11 @@ func TestWhatIsAmbiguousNamesItsLineAndColumn(t *testing.T) {
 		{head + "3,-50,5,-60", wide, `t.csv:3: column 4 holds "-60", but the header has only 3`},
 		{head + "3,-9", wide, `t.csv:3: column "ap1": the file ends in the middle of this row`},
 		{head + ",-50,-60", wide, `t.csv:3: column "floor": the row has levels but no zone`},
-		{head + "\"3,-50,-60\n3,-50,-60\n", wide, `t.csv:3: column "floor": a quote opens here`},
+		{head + "\"3,-50,-60\n3,-50,-60\n", wide, `t.csv:3: a quote opens here`},
 		{"floor,ap1,AP1\n3,-50,-60", wide, `t.csv:1: columns 2 and 3 are both named "ap1"`},
 		{head, Layout{Zone: "room"}, `there is no column "room"; the columns are floor, ap1, ap2`},
-		{"time,cell,rsrp\n9:00,a,-50\n9:00,a,-60", Layout{}, `t.csv:3: column "time": "a": one scan has two levels`},
-		{"scan,cell,rsrp\n1,a,#DIV/0!\n2,a,-50", Layout{}, `t.csv:2: column "rsrp": "#DIV/0!" is not a level`},
-		{"cell,rsrp\na,-50", Layout{}, "nothing says which rows make one scan"},
+		{"scan,cell,rsrp\n9,a,-50\n9,a,-60", Layout{}, `t.csv:3: column "scan": "a": one scan has two levels`},
+		{"scan,cell,rsrp\n1,a,#DIV/0!\n2,a,-50", Layout{}, `t.csv:2: column "rsrp": "#DIV/0!"`},
 		{"a,b\n1,2", Layout{}, "no column holds levels"},
 		{"3,-50,-60\n3,-50,-60", wide, "t.csv has no header"},
 		{"", wide, "t.csv has no header"},
@@ -149,9 +145,9 @@ func TestNumbersAsNamesAndRowsThatHearNothing(t *testing.T) {
 
 func TestAppExports(t *testing.T) {
 	for text, want := range map[string]string{
-		sigCap: `: 7@100 -95 7@66686 -99 | : 9@100 -101 | impossible levels left out: 1, the first at t.csv:7: column "rsrp": 2147483647 dBm` +
-			` | levels of unknown cells left out: 1, the first at t.csv:6: column "pci": "unknown"`,
-		gNetTrack: `: 7@100 -104 | : 7@100 -99 8@100 -90 | : 7@100 -97 9@100 -98 | impossible levels left out: 1, the first at t.csv:3: column "NRxLev2": -200 dBm`,
+		sigCap: `: 7@100 -95 7@66686 -99 | : 9@100 -101 | impossible levels left out: 1, the first at t.csv:7: column "rsrp": "2147483647"` +
+			` | levels of unknown cells left out: 1, the first at t.csv:6: column "pci": "unknown" on channel "100"`,
+		gNetTrack: `: 7@100 -104 | : 7@100 -99 8@100 -90 | : 7@100 -97 9@100 -98 | impossible levels left out: 1, the first at t.csv:3: column "NRxLev2": "-200"`,
 	} {
 		if s, err := read(text, Layout{}); show(s, err) != want || !s.Geographic {
 			t.Errorf("got %s", show(s, err))
@@ -162,6 +158,9 @@ func TestAppExports(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	for _, seed := range []string{clean, sigCap, gNetTrack, "sep=;\nscan;zone;cell;level\n1;a;b;\"-5,5\"\n"} {
 		f.Add(seed)
+	}
+	for _, c := range walkTests {
+		f.Add(c.text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		s, err := read(text, Layout{})
@@ -176,61 +175,9 @@ func FuzzRead(f *testing.F) {
 				t.Errorf("took %+v", scan)
 			}
 		}
+		if len(s.Signals) != len(s.Transmitters.List) {
+			t.Errorf("%d signals for %q", len(s.Signals), s.Transmitters.List)
+		}
 		Summarize(Walk{s, make([]bool, len(s.Zones.List))}).Cast()
 	})
-}
-
-// BenchmarkTenTimesTheRows reads 20,000 rows and 200,000, in turns.
-func BenchmarkTenTimesTheRows(b *testing.B) {
-	for name, row := range map[string]func(i int) string{
-		"wide": func(i int) string { return fmt.Sprintf("%d,%d.5,7,-%d,100,-%d.5,,-70\n", i%4, i, 40+i%50, 45+i%37) },
-		"long": func(i int) string { return fmt.Sprintf("%d,%d,ap%d,-%d\n", i/5, i/5%4, i%23, 40+i%50) },
-	} {
-		b.Run(name, func(b *testing.B) {
-			var texts [2]string
-			for size, rows := range []int{20_000, 200_000} {
-				lines := []string{
-					map[string]string{"wide": "floor,x,y,a,b,c,d,e\n", "long": "scan,floor,cell,rsrp\n"}[name],
-				}
-				for i := range rows {
-					lines = append(lines, row(i))
-				}
-				texts[size] = strings.Join(lines, "")
-			}
-			var took, allocated [2]float64
-			for b.Loop() {
-				for size, text := range texts {
-					var before, after runtime.MemStats
-					runtime.GC()
-					runtime.ReadMemStats(&before)
-					began := time.Now()
-					if _, err := read(text, Layout{}); err != nil {
-						b.Fatal(err)
-					}
-					took[size] += time.Since(began).Seconds()
-					runtime.ReadMemStats(&after)
-					allocated[size] += float64(after.TotalAlloc - before.TotalAlloc)
-				}
-			}
-			b.ReportMetric(took[1]/took[0], "times-the-time")
-			b.ReportMetric(allocated[1]/allocated[0], "times-the-memory")
-		})
-	}
-}
-
-func TestARowBeyondTheLimitIsRefusedBeforeItIsSplit(t *testing.T) {
-	const head = "floor,ap1,ap2\n1,-50,-60\n1,-51,-61\n"
-	for want, rest := range map[string]string{
-		"s.csv:4: the line is longer than the limit of 1 MiB":     strings.Repeat(",", MaxRowBytes+1),
-		"s.csv:4: a quote opens here, and the row runs on beyond": strings.Repeat("\"\n\",,,,,,,,,", MaxRowBytes),
-		"s.csv has more than 1 MiB of empty lines in a row":       strings.Repeat("\n", 3*MaxRowBytes) + "1,-52,-62\n",
-	} {
-		table, err := Parse("s.csv", []byte(head+rest))
-		if err == nil {
-			_, err = Read(table, Layout{Transmitters: []string{"ap1"}})
-		}
-		if err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("got %.200v, want %s", err, want)
-		}
-	}
 }

@@ -73,6 +73,9 @@ func (t *Table) findHeader() bool {
 	var split, unsplit, withValues, seen int
 	for row, err := range t.records() {
 		seen++
+		if IsOddRow(err) {
+			continue
+		}
 		if err != nil || seen > headRows {
 			break
 		}

@@ -38,6 +38,12 @@ func (r Row) At(column int) string {
 // An OddRowError is the fault of one row. The rows after it can still be read.
 type OddRowError struct{ error }
 
+// IsOddRow says whether an error is an OddRowError.
+func IsOddRow(err error) bool {
+	_, ok := errors.AsType[OddRowError](err)
+	return ok
+}
+
 // ErrorAt returns an OddRowError that names a row's line and a column of the header.
 func (t *Table) ErrorAt(row Row, column int, format string, args ...any) error {
 	return OddRowError{fmt.Errorf("%s:%d: column %s: %s",
@@ -50,7 +56,7 @@ func (t *Table) Rows() iter.Seq2[Row, error] {
 	return func(yield func(Row, error) bool) {
 		rows := 0
 		for row, err := range t.records() {
-			if err == nil && (row.Line <= t.HeaderLine || slices.Equal(row.Fields, t.Header)) {
+			if (err == nil || IsOddRow(err)) && (row.Line <= t.HeaderLine || slices.Equal(row.Fields, t.Header)) {
 				continue
 			}
 			rows++
@@ -58,8 +64,7 @@ func (t *Table) Rows() iter.Seq2[Row, error] {
 				err = t.check(row, rows)
 			}
 			row.CutOff = row.endsFile && row.Width > 1 && row.Width < len(t.Header)
-			_, isOdd := errors.AsType[OddRowError](err)
-			if !yield(row, err) || err != nil && !isOdd {
+			if !yield(row, err) || err != nil && !IsOddRow(err) {
 				return
 			}
 		}
@@ -67,15 +72,10 @@ func (t *Table) Rows() iter.Seq2[Row, error] {
 }
 
 func (t *Table) check(row Row, count int) error {
-	// An unclosed quote swallows the rows after it, in silence.
-	quoted := slices.IndexFunc(row.Fields, t.holdsRows)
-	switch {
-	case count > t.options.MaxRows:
+	if count > t.options.MaxRows {
 		return fmt.Errorf("%s has more rows than the limit of %d", t.Name, t.options.MaxRows)
-	case quoted >= 0:
-		return fmt.Errorf("%s:%d: column %s: a quote opens here, and runs on over the rows below",
-			t.Name, row.Line, field.Quote(t.Header[min(quoted, len(t.Header)-1)]))
-	case len(row.Fields) <= len(t.Header):
+	}
+	if len(row.Fields) <= len(t.Header) {
 		return nil
 	}
 	fault := fmt.Sprintf("%s:%d: column %d holds %s, but the header has only %d",
@@ -84,11 +84,6 @@ func (t *Table) check(row Row, count int) error {
 		fault += fmt.Sprintf("; is there a stray %q, or a decimal comma?", t.separator)
 	}
 	return OddRowError{errors.New(fault)}
-}
-
-func (t *Table) holdsRows(text string) bool {
-	_, below, ok := strings.Cut(text, "\n")
-	return ok && strings.Count(below, string(t.separator)) >= max(1, (len(t.Header)-1)/2)
 }
 
 // checkLines refuses a long line before it is split, as its fields can take forty times its size.
@@ -104,39 +99,73 @@ func checkLines(name string, text []byte) error {
 }
 
 // records yields every row that is not empty, with its fields trimmed and no empty ones at its end.
+// A quote that is never closed costs its own line, and not the rows that it would swallow.
 func (t *Table) records() iter.Seq2[Row, error] {
+	const mostOpenQuotes = 20 // as each has some rows read twice
 	return func(yield func(Row, error) bool) {
-		// Quoted line ends can make one row of many lines, so each row may read only so far.
-		source := &io.LimitedReader{R: bytes.NewReader(t.text)}
-		reader := csv.NewReader(source)
-		reader.Comma = t.separator
-		reader.FieldsPerRecord = -1
-		reader.LazyQuotes = true
-		reader.ReuseRecord = true
-		reader.TrimLeadingSpace = t.separator != '\t'
-		lacksLineEnd := !bytes.HasSuffix(t.text, []byte("\n"))
-		for {
-			source.N = 2 * MaxRowBytes // with room for what the reader takes ahead
-			fields, err := reader.Read()
-			switch {
-			case source.N == 0:
-				yield(Row{}, t.longRow(reader, err))
-				return
-			case errors.Is(err, io.EOF):
-				return
-			case err != nil:
-				yield(Row{}, fmt.Errorf("%s: %w", t.Name, err))
+		rest := t.text
+		linesAbove := 0
+		for quotes := 1; ; quotes++ {
+			line := t.readUntilOpenQuote(rest, linesAbove, yield)
+			if line == 0 {
 				return
 			}
-			row := newRow(fields)
-			row.Line, _ = reader.FieldPos(0)
-			row.endsFile = lacksLineEnd && reader.InputOffset() == int64(len(t.text))
-			hasText := slices.ContainsFunc(row.Fields, func(text string) bool { return text != "" })
-			if hasText && !yield(row, nil) {
+			err := fmt.Errorf("%s:%d: a quote opens here, and runs on over the rows below", t.Name, line)
+			if quotes > mostOpenQuotes {
+				yield(Row{}, err)
 				return
+			}
+			if !yield(Row{Line: line}, OddRowError{err}) {
+				return
+			}
+			for ; linesAbove < line; linesAbove++ {
+				_, rest, _ = bytes.Cut(rest, []byte("\n"))
 			}
 		}
 	}
+}
+
+// readUntilOpenQuote returns the line of a row whose quote runs on, or 0 if there is no more to read.
+func (t *Table) readUntilOpenQuote(text []byte, linesAbove int, yield func(Row, error) bool) int {
+	// Quoted line ends can make one row of many lines, so each row may read only so far.
+	source := &io.LimitedReader{R: bytes.NewReader(text)}
+	reader := csv.NewReader(source)
+	reader.Comma = t.separator
+	reader.FieldsPerRecord = -1
+	reader.LazyQuotes = true
+	reader.ReuseRecord = true
+	reader.TrimLeadingSpace = t.separator != '\t'
+	lacksLineEnd := !bytes.HasSuffix(text, []byte("\n"))
+	for {
+		source.N = 2 * MaxRowBytes // with room for what the reader takes ahead
+		fields, err := reader.Read()
+		switch {
+		case err != nil && source.N == 0:
+			yield(Row{}, fmt.Errorf("%s has more than %d MiB of empty lines in a row", t.Name, MaxRowBytes>>20))
+			return 0
+		case errors.Is(err, io.EOF):
+			return 0
+		case err != nil:
+			yield(Row{}, fmt.Errorf("%s: %w", t.Name, err))
+			return 0
+		}
+		line, _ := reader.FieldPos(0)
+		if source.N == 0 || slices.ContainsFunc(fields, t.holdsRows) {
+			return linesAbove + line
+		}
+		row := newRow(fields)
+		row.Line = linesAbove + line
+		row.endsFile = lacksLineEnd && reader.InputOffset() == int64(len(text))
+		hasText := slices.ContainsFunc(row.Fields, func(text string) bool { return text != "" })
+		if hasText && !yield(row, nil) {
+			return 0
+		}
+	}
+}
+
+func (t *Table) holdsRows(text string) bool {
+	_, below, ok := strings.Cut(text, "\n")
+	return ok && t.Header != nil && strings.Count(below, string(t.separator)) >= max(1, (len(t.Header)-1)/2)
 }
 
 func newRow(fields []string) Row {
@@ -149,16 +178,6 @@ func newRow(fields []string) Row {
 		end--
 	}
 	return Row{Fields: fields[:end], Width: len(fields)}
-}
-
-// longRow is the error of a reader that has stopped at the limit of a row.
-func (t *Table) longRow(reader *csv.Reader, err error) error {
-	if err != nil {
-		return fmt.Errorf("%s has more than %d MiB of empty lines in a row", t.Name, MaxRowBytes>>20)
-	}
-	line, _ := reader.FieldPos(0)
-	return fmt.Errorf("%s:%d: a quote opens here, and the row runs on beyond the limit of %d MiB",
-		t.Name, line, MaxRowBytes>>20)
 }
 
 // Trim drops spaces, invisible characters, and the ="…" or leading ' with which a spreadsheet marks text.

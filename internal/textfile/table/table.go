@@ -55,6 +55,9 @@ type Table struct {
 	decimalMark *byte            // found when a number first needs it; 0 if nothing shows it
 }
 
+// IsSheetNamed says whether the Options chose the sheet.
+func (t *Table) IsSheetNamed() bool { return t.options.Sheet != "" }
+
 // Open reads a table from a file.
 func Open(path string, options Options) (*Table, error) {
 	raw, err := textfile.ReadRaw(path, options.withDefaults().MaxBytes)

@@ -42,7 +42,7 @@ func TestTheHeaderIsFoundAndRowsKeepTheirLines(t *testing.T) {
 		"site,cell\na,b,c\nd,e\n": `1:site|cell t:2: column 3 holds "c", but the header has only 2; ` +
 			`is there a stray ',', or a decimal comma? 3:d|e`,
 		"site,cell\na,b\n\"c,d\ne,f\n": `1:site|cell 2:a|b ` +
-			`t:3: column "site": a quote opens here, and runs on over the rows below`,
+			`t:3: a quote opens here, and runs on over the rows below 4:e|f`,
 	} {
 		if got := show(text, inventory); got != want {
 			t.Errorf("%q:\n got %s\nwant %s", text, got, want)
@@ -55,10 +55,10 @@ func TestLimits(t *testing.T) {
 	options := inventory
 	options.MaxRows = 3
 	for want, rest := range map[string]string{
-		"t has more rows than the limit of 3":                 "e,f\ng,h\n",
-		"t:4: the line is longer than the limit of 1 MiB":     strings.Repeat(",", MaxRowBytes+1),
-		"t:4: a quote opens here, and the row runs on beyond": strings.Repeat("\"\n\",,,,,,,,,", MaxRowBytes/4),
-		"t has more than 1 MiB of empty lines in a row":       strings.Repeat("\n", 3*MaxRowBytes) + "e,f\n",
+		"t has more rows than the limit of 3":             "e,f\ng,h\n",
+		"t:4: the line is longer than the limit of 1 MiB": strings.Repeat(",", MaxRowBytes+1),
+		"t:4: a quote opens here":                         `"` + strings.Repeat("e,f\n", MaxRowBytes),
+		"t has more than 1 MiB of empty lines in a row":   strings.Repeat("\n", 3*MaxRowBytes) + "e,f\n",
 	} {
 		if got := show(head+rest, options); !strings.Contains(got, want) {
 			t.Errorf("got %.200s, want %s", got, want)

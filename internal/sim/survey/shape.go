@@ -1,0 +1,236 @@
+package survey
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"sond/internal/field"
+	"sond/internal/textfile/table"
+)
+
+// A shape says where the levels are in a table that is not wide: one whose rows name their transmitters.
+type shape struct {
+	format Format
+	places []place
+	// scan has the columns in which a scan's rows agree. With none, each row is a scan.
+	scan []int
+	// byClock is set if those hold a time, which may be too coarse to tell all scans apart.
+	byClock bool
+	// listsTwice is set if a scan may list a cell twice: as serving and as a neighbour, or for each beam.
+	listsTwice bool
+	guesses    []string
+}
+
+// A place is the columns that hold one transmitter of a row. Those that it lacks are −1.
+type place struct {
+	identity, level, sinr int
+	channels              []int // the first with a value counts
+	identityTerm          *term
+	kind                  Kind
+	// radio, if it has one, is the column that names the row's technology, and so its kind of level.
+	radio int
+}
+
+// findShape returns nil for a wide table.
+func findShape(t *table.Table, columns []column, long *Long) (*shape, error) {
+	if long != nil {
+		return longShape(t, columns, *long)
+	}
+	if s := cmp.Or(sigCapShape(t), gNetTrackShape(t)); s != nil {
+		return s, nil
+	}
+	s := &shape{format: LongTable}
+	for _, level := range levelColumns(columns) {
+		p, ok := placeOf(columns, level)
+		if !ok {
+			continue
+		}
+		if err := checkNotTotal(t, columns, level, p.identityTerm); err != nil {
+			return nil, err
+		}
+		s.places = append(s.places, p)
+		if level.group > ranked || level.number > 1 {
+			s.format = Neighbors
+		}
+	}
+	switch {
+	case s.places == nil:
+		return nil, nil //nolint:nilnil // it is wide
+	case isNetworkSurvey(t):
+		s.useNetworkSurveyGroups(t)
+		return s, nil
+	}
+	s.guessPlaces(t)
+	if s.format == LongTable {
+		s.guessScan(t)
+	}
+	return s, nil
+}
+
+// levelColumns returns the pilots' levels or, with none, those of the likeliest term. Each cell has one.
+func levelColumns(columns []column) []column {
+	levels := slices.DeleteFunc(slices.Clone(columns), func(c column) bool { return c.role != levelRole })
+	if len(levels) == 0 {
+		return nil
+	}
+	best := slices.MinFunc(levels, func(a, b column) int { return a.rank() - b.rank() })
+	type cell struct {
+		group  group
+		number int
+		radios radios
+	}
+	seen := map[cell]bool{}
+	return slices.DeleteFunc(levels, func(c column) bool {
+		if c.term != best.term && !c.isPilot() {
+			return true
+		}
+		key := cell{c.group, c.number, c.radios}
+		isRepeat := seen[key]
+		seen[key] = true
+		return isRepeat
+	})
+}
+
+// isPilot holds for a level that is one cell's own, by its name.
+func (c column) isPilot() bool { return c.role == levelRole && c.kind != "" && !c.isTotal }
+
+// checkNotTotal refuses a cellular channel's RSSI, which is no more one cell's than another's.
+func checkNotTotal(t *table.Table, columns []column, level column, identity *term) error {
+	pilot := slices.IndexFunc(columns, column.isPilot)
+	isCellular := pilot >= 0 || identity == globalTerm || identity.isCode && identity.radios != gsm
+	if !level.isTotal || !isCellular || identity == accessPointTerm {
+		return nil
+	}
+	advice := "export the cells' RSRP"
+	if pilot >= 0 {
+		advice = "use " + field.Quote(t.Header[pilot])
+	}
+	return totalError(t, level.index, advice)
+}
+
+func totalError(t *table.Table, column int, advice string) error {
+	return fmt.Errorf("%s:%d: column %s is the power of a whole channel, with all its cells and noise, "+
+		"and not one cell's level; %s", t.Name, t.HeaderLine, field.Quote(t.Header[column]), advice)
+}
+
+// placeOf finds the columns that go with a level. It fails if none names the transmitter.
+func placeOf(columns []column, level column) (place, bool) {
+	identities := companions(columns, level, identityRole)
+	if len(identities) == 0 {
+		return place{}, false
+	}
+	// Neighbours have only a code, so the serving cell must go by its code too. Else the fullest column is best.
+	hasNeighbors := slices.ContainsFunc(columns, func(c column) bool { return c.group == neighbor && c.isCode })
+	identity := slices.MaxFunc(identities, func(a, b column) int {
+		switch {
+		case hasNeighbors && a.isCode != b.isCode:
+			return map[bool]int{true: 1, false: -1}[a.isCode]
+		case a.radios != b.radios && a.term == b.term:
+			return 0 // they are in order
+		default:
+			return a.filled - b.filled
+		}
+	})
+	return placeWith(columns, level, identity), true
+}
+
+func placeWith(columns []column, level, identity column) place {
+	p := place{identity: identity.index, identityTerm: identity.term, level: level.index, sinr: -1, radio: -1}
+	if sinrs := companions(columns, level, sinrRole); len(sinrs) > 0 {
+		p.sinr = sinrs[0].index
+	}
+	channels := companions(columns, level, channelRole)
+	if len(channels) == 0 && level.group != secondary {
+		// Neighbours that have no channel of their own were heard on the serving cell's.
+		channels = companions(columns, column{term: level.term, radios: level.radios}, channelRole)
+	}
+	for _, c := range channels {
+		if c.term != frequencyTerm || p.channels == nil {
+			p.channels = append(p.channels, c.index)
+		}
+	}
+	p.kind = level.kind
+	isOfLTEOrNR := func(c column) bool { return c.role != noRole && c.radios&^(lte|nr) == 0 }
+	if p.kind == "" && slices.ContainsFunc(append(channels, identity, level), isOfLTEOrNR) {
+		p.kind = RSRP
+	}
+	return p
+}
+
+// companions returns the columns of a role that speak of the same cell as a level, the likeliest first.
+func companions(columns []column, level column, wanted role) []column {
+	matching := func(among []column, g group, number int) []column {
+		found := slices.DeleteFunc(slices.Clone(among), func(c column) bool {
+			return c.role != wanted || c.radios&level.radios == 0 || c.group != g || c.number != number
+		})
+		isOther := func(c column) int { return map[bool]int{true: 1}[c.radios != level.radios && c.isCode] }
+		slices.SortStableFunc(found, func(a, b column) int {
+			if a.term == b.term {
+				return isOther(a) - isOther(b)
+			}
+			return a.rank() - b.rank()
+		})
+		return found
+	}
+	found := matching(columns, level.group, level.number)
+	if len(found) == 0 && level.group == ranked {
+		// Nemo follows each ranked level with its own columns, under plain names.
+		after := columns[level.index+1:]
+		if next := slices.IndexFunc(after, func(c column) bool { return c.role == levelRole }); next >= 0 {
+			after = after[:next]
+		}
+		found = matching(after, serving, 0)
+	}
+	if len(found) > 0 || level.group > ranked || level.number > 1 {
+		return found
+	}
+	// The serving cell, or the best, may be number 1 in one name and have no number in another.
+	hasOwnLevel := func(number int) bool {
+		return slices.ContainsFunc(columns, func(c column) bool {
+			return c.role == levelRole && c.group == serving && c.number == number && c.index != level.index &&
+				c.term == level.term
+		})
+	}
+	for number := range 2 {
+		isUnsure := wanted == identityRole && level.number != number && !level.isAnyCell
+		if found := matching(columns, serving, number); len(found) > 0 && !hasOwnLevel(number) && !isUnsure {
+			return found
+		}
+	}
+	return nil
+}
+
+func (s *shape) guessf(format string, args ...any) {
+	s.guesses = append(s.guesses, fmt.Sprintf(format, args...))
+}
+
+func (s *shape) guessPlaces(t *table.Table) {
+	const shown = 2
+	for _, p := range s.places[:min(shown, len(s.places))] {
+		guess := fmt.Sprintf("%s is the level of the transmitter in %s",
+			field.Quote(t.Header[p.level]), field.Quote(t.Header[p.identity]))
+		if p.channels != nil {
+			guess += ", on the channel in " + quoteColumns(t, p.channels)
+		}
+		if p.sinr >= 0 {
+			guess += ", with the measured SINR in " + field.Quote(t.Header[p.sinr])
+		}
+		s.guesses = append(s.guesses, guess)
+	}
+	var rest []int
+	for _, p := range s.places[min(shown, len(s.places)):] {
+		rest = append(rest, p.level)
+	}
+	if rest != nil {
+		s.guessf("there are more levels like those in %s", quoteColumns(t, rest))
+	}
+}
+
+func quoteColumns(t *table.Table, columns []int) string {
+	names := make([]string, len(columns))
+	for i, column := range columns {
+		names[i] = field.Quote(t.Header[column])
+	}
+	return field.List(names)
+}

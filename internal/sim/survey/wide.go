@@ -1,0 +1,108 @@
+package survey
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"sond/internal/field"
+	"sond/internal/textfile/table"
+)
+
+// readWide reads a table with one column for each transmitter.
+func (r *reader) readWide(all []column, transmitters []string) error {
+	r.Format = Wide
+	columns, err := r.addColumns(all, transmitters)
+	if err != nil {
+		return err
+	}
+	sinr := slices.IndexFunc(all, func(c column) bool { return c.role == sinrRole && c.number == 0 })
+	var levels []Level
+	hasGaps := false
+	err = r.eachRow(func(row table.Row) error {
+		if row.CutOff {
+			return r.cutOffError(row)
+		}
+		levels = levels[:0]
+		for transmitter, column := range columns {
+			dbm, heard, err := r.level(row.At(column))
+			if err != nil {
+				return r.noLevelError(row, column)
+			}
+			if heard {
+				levels = append(levels, Level{transmitter, dbm, math.NaN()})
+			}
+		}
+		hasGaps = hasGaps || len(levels) < len(columns) && row.Width > 1
+		if len(levels) == 0 {
+			r.addSilentScan(row)
+			return nil
+		}
+		if err := r.checkZone(row); err != nil {
+			return err
+		}
+		if sinr >= 0 {
+			strongest := slices.MaxFunc(levels, func(a, b Level) int { return cmp.Compare(a.DBm, b.DBm) })
+			levels[slices.IndexFunc(levels, func(l Level) bool { return l.DBm == strongest.DBm })].SINR =
+				parseSINR(row.At(sinr))
+		}
+		r.Scans[r.newScan(row)].Levels = slices.Clone(levels)
+		return nil
+	})
+	if sinr >= 0 {
+		r.Guesses = append(r.Guesses,
+			field.Quote(r.table.Header[sinr])+" is the measured SINR of each row's strongest transmitter")
+	}
+	if !hasGaps {
+		r.noteFiller()
+	}
+	return err
+}
+
+// addColumns makes a transmitter of each named column that the table has, and returns their columns.
+func (r *reader) addColumns(all []column, transmitters []string) (columns []int, err error) {
+	var unfixed []int
+	for _, name := range transmitters {
+		if r.table.Find(name) < 0 || r.Transmitters.Find(name) >= 0 {
+			continue
+		}
+		i, err := r.table.Column(name)
+		if err != nil {
+			return nil, err
+		}
+		if isChannelPower(r.table, all[i]) {
+			return nil, totalError(r.table, i, "draft the scenario again with 'sond survey'")
+		}
+		if c := all[i]; c.role == levelRole && (c.isAnyCell || c.number == 0) {
+			unfixed = append(unfixed, i)
+		}
+		r.addTransmitter(name, Signal{Kind: termInName(name).kind})
+		columns = append(columns, i)
+	}
+	if unfixed != nil {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("%s: each of these columns is taken for one transmitter, "+
+			"but may hold another cell in each row: %s; export the cells' identities too, and draft the scenario again",
+			r.Name, quoteColumns(r.table, unfixed)))
+	}
+	return columns, nil
+}
+
+// isChannelPower knows a cellular RSSI: one beside pilots' levels, or one that names no transmitter of its own.
+func isChannelPower(t *table.Table, c column) bool {
+	isPilot := func(name string) bool { return column{term: termInName(name)}.isPilot() }
+	if !termInName(t.Header[c.index]).isTotal {
+		return false
+	}
+	return c.isTotal && (c.isAnyCell || c.number == 0) || slices.ContainsFunc(t.Header, isPilot)
+}
+
+func (r *reader) noLevelError(row table.Row, column int) error {
+	const advice = "if it means no signal, list it under not_heard"
+	text := row.At(column)
+	if _, isNumber := table.Decimal(text); isNumber {
+		return r.table.ErrorAt(row, column, "%s dBm is impossible, as levels run from %d to %d; %s",
+			text, weakestDBm, strongestDBm, advice)
+	}
+	return r.table.ErrorAt(row, column, "%s is not a level in dBm; %s", field.Quote(text), advice)
+}
