@@ -79,3 +79,18 @@ http:
     - selector: son.v1.AdminService.GetCaller
       get: /v1/caller
       response_body: credential
+    - selector: son.v1.AuthorityService.GetAuthority
+      get: /v1/authority
+      response_body: authority
+    - selector: son.v1.AuthorityService.ReplaceAuthority
+      post: /v1/authority/replace
+      body: "*"
+      response_body: authority
+    - selector: son.v1.AuthorityService.ConfirmAuthority
+      post: /v1/authority/confirm
+      body: "*"
+    - selector: son.v1.AuthorityService.ListStragglers
+      get: /v1/authority/stragglers
+    - selector: son.v1.AuthorityService.RetireAuthority
+      post: /v1/authority/retire
+      body: "*"

@@ -35,7 +35,10 @@ type client struct {
 	sonv1.CellServiceClient
 	sonv1.ReportServiceClient
 	sonv1.AdminServiceClient
+	sonv1.AuthorityServiceClient
 	target link.Target
+	// file is the credential file in use, if any.
+	file string
 	// redirected is set if the operator gave addresses in place of the credential's.
 	redirected bool
 }
@@ -67,6 +70,7 @@ func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []
 			awaitCredential(cmd.Context())
 		}
 		if path := cmp.Or(*file, findCredential()); path != "" && !*insecure {
+			c.file = path
 			c.target, err = link.ReadCredential(path)
 			if err != nil {
 				return err
@@ -87,6 +91,7 @@ func remote(cmd *cobra.Command, run func(ctx context.Context, c *client, args []
 		c.CellServiceClient = sonv1.NewCellServiceClient(conn)
 		c.ReportServiceClient = sonv1.NewReportServiceClient(conn)
 		c.AdminServiceClient = sonv1.NewAdminServiceClient(conn)
+		c.AuthorityServiceClient = sonv1.NewAuthorityServiceClient(conn)
 		return explain(run(cmd.Context(), c, args))
 	}
 	return cmd

@@ -22,15 +22,24 @@ import (
 var roleNames = []string{"admin", "operator", "viewer", "agent"}
 
 func credentialCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "credential", Short: "Make, list and revoke the credentials of people and programs"}
-	// Cobra would answer a misspelled revoke with its help, and with success.
+	return parentCommand("credential", "Make, list and revoke the credentials of people and programs",
+		createCredentialCommand(), listCredentialsCommand(), revokeCredentialCommand())
+}
+
+// parentCommand only holds others. Cobra would answer a misspelled one with the help, and with success.
+func parentCommand(name, short string, children ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short}
+	cmd.AddCommand(children...)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if len(args) > 0 {
-			return errors.New(field.Unknown("command", args[0], []string{"create", "list", "revoke"}))
+		if len(args) == 0 {
+			return cmd.Help()
 		}
-		return cmd.Help()
+		var names []string
+		for _, child := range children {
+			names = append(names, child.Name())
+		}
+		return errors.New(field.Unknown("command", args[0], names))
 	}
-	cmd.AddCommand(createCredentialCommand(), listCredentialsCommand(), revokeCredentialCommand())
 	return cmd
 }
 

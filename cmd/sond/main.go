@@ -30,7 +30,8 @@ Start with 'sond demo' to watch it, or 'sond init' to describe a site.`,
 	}
 	group("Try and plan", demoCommand(), simulateCommand(), surveyCommand(), exampleCommand(), paperCommand())
 	group("Set up", initCommand(), checkCommand(), serveCommand(), applyCommand(), getCommand(),
-		joinCommand(), credentialCommand())
+		joinCommand(), credentialCommand(),
+		authorityCommand())
 	group("Watch", statusCommand(), reportCommand(), historyCommand(), auditCommand(), prometheusCommand())
 	group("Steer", pauseCommand(), resumeCommand(), pinCommand(), unpinCommand(), retryCommand(), revertCommand(),
 		approveCommand(), rejectCommand(), resetCommand(), deleteCommand())

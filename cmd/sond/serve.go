@@ -49,11 +49,15 @@ its own authority, and writes DIR/` + daemon.AdminFile + `, which the other comm
 	flags.StringVar(&o.TLS.KeyFile, "tls-key", "", "the `FILE` of that certificate's key")
 	flags.StringVar(&o.TLS.ClientCAFile, "client-ca", "",
 		"take client certificates from the authorities in this `FILE`")
+	flags.StringVar(&o.OIDCFile, "oidc", "",
+		"let people sign in to the page at the OpenID Connect provider that this `FILE` describes")
 	flags.BoolVar(&o.NewAdmin, "new-admin", false, "replace the credential named admin, as when its file is lost")
 	flags.IntVar(&o.Limits.Rate, "max-rate", access.DefaultLimits.Rate,
 		"the calls and reports a second for each credential")
 	flags.IntVar(&o.Limits.Streams, "max-streams", access.DefaultLimits.Streams, "the open streams for each credential")
-	for _, secure := range []string{"tls-name", "tls-cert", "tls-key", "client-ca", "new-admin", "max-rate", "max-streams"} {
+	for _, secure := range []string{
+		"tls-name", "tls-cert", "tls-key", "client-ca", "oidc", "new-admin", "max-rate", "max-streams",
+	} {
 		cmd.MarkFlagsMutuallyExclusive("insecure", secure)
 	}
 	newLog := cli.LogFlags(cmd)

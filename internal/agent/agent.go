@@ -103,8 +103,12 @@ func (a *agent) stayConnected(ctx context.Context) {
 			waits.Reset()
 		}
 		wait := waits.NextBackOff()
-		a.log.Warn("no link to the controller; the cells keep their power",
-			"error", link.Explain(err), "retry_in", wait.Round(time.Millisecond))
+		if errors.Is(err, errLearned) {
+			a.log.Info("learned the fleet's authority", "file", a.config.Link.learnedPath())
+		} else {
+			a.log.Warn("no link to the controller; the cells keep their power",
+				"error", link.Explain(err), "retry_in", wait.Round(time.Millisecond))
+		}
 		if !sleep.For(ctx, wait) {
 			return
 		}

@@ -81,6 +81,7 @@ func (k *fileKeys) config(f *yamlfile.File) (*Config, error) {
 	}
 	if !k.Insecure {
 		c.Link.Credential = f.Beside(cmp.Or(k.Credential, link.AgentFile))
+		c.Link.SpoolDir = c.SpoolDir
 	} else if k.Credential != "" {
 		return nil, field.Errorf("credential", "is of no use with insecure: true; remove one of the two")
 	}

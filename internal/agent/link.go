@@ -17,6 +17,8 @@ type Link struct {
 	Credential string
 	// Addrs, if any, take the place of the credential's.
 	Addrs []string
+	// SpoolDir keeps the authority that the agent has learned, if any.
+	SpoolDir string
 }
 
 func (l Link) checkAddrs() error {
@@ -32,8 +34,17 @@ func (l Link) checkAddrs() error {
 	return nil
 }
 
-// target reads the credential each time, so that a new one needs no restart.
-func (l Link) target() (t link.Target, err error) {
+// target reads its files each time, so that a new credential needs no restart.
+func (l Link) target() (link.Target, error) {
+	t, err := l.given()
+	if err != nil {
+		return t, err
+	}
+	return l.withLearned(t)
+}
+
+// given is the target that the operator's files name.
+func (l Link) given() (t link.Target, err error) {
 	t = link.Plain(link.DefaultGRPCAddr)
 	if l.Credential != "" {
 		if _, err := os.Stat(l.Credential); errors.Is(err, fs.ErrNotExist) {

@@ -15,6 +15,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/spool"
 	"sond/internal/cli/version"
+	"sond/internal/link"
 )
 
 // maxBatchBytes bounds a batch's reports. It leaves ample room for what frames them, also on a way between controllers.
@@ -24,6 +25,10 @@ const maxBatchBytes = sonv1.MaxMessageBytes / 2
 type stream struct {
 	*agent
 	sonv1.AgentService_AttachClient
+
+	given   link.Authority // the credential file's
+	trusted link.Authority // that, or the one learned since
+	toLearn string         // one that the controller has sent, in PEM, and that is not kept yet
 
 	oldestOpen map[string]int64 // each site's oldest open slot, as last heard
 	wake       chan struct{}    // there are fillers to send
@@ -37,7 +42,15 @@ type stream struct {
 // attach holds one stream until it breaks, and says whether the controller was heard on it.
 // Each gets its own connection, as gRPC's first reconnection would have no jitter.
 func (a *agent) attach(ctx context.Context) (heard bool, err error) {
-	conn, err := a.config.Link.dial(a.dial...)
+	given, err := a.config.Link.given()
+	if err != nil {
+		return false, err
+	}
+	target, err := a.config.Link.withLearned(given)
+	if err != nil {
+		return false, err
+	}
+	conn, err := link.Dial(target, a.dial...)
 	if err != nil {
 		return false, err
 	}
@@ -45,6 +58,8 @@ func (a *agent) attach(ctx context.Context) (heard bool, err error) {
 	both, ctx := errgroup.WithContext(ctx)
 	s := &stream{
 		agent:      a,
+		given:      given.Authority,
+		trusted:    target.Authority,
 		oldestOpen: map[string]int64{},
 		wake:       make(chan struct{}, 1),
 		unanswered: map[uint64][]spool.Entry{},
@@ -75,6 +90,9 @@ func (a *agent) attach(ctx context.Context) (heard bool, err error) {
 			if err := s.take(reply); err != nil {
 				return err
 			}
+			if err := s.learn(reply.GetAuthorityPem()); err != nil {
+				return err
+			}
 		}
 	})
 	err = both.Wait()
@@ -99,7 +117,9 @@ func (a *agent) hello() *sonv1.Hello {
 
 // send says hello, and then sends all that is in the spool and all that comes into it.
 func (s *stream) send(ctx context.Context) error {
-	err := s.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: s.hello()}})
+	hello := s.hello()
+	hello.Authorities = s.trusted.Fingerprints()
+	err := s.Send(&sonv1.AttachRequest{Message: &sonv1.AttachRequest_Hello{Hello: hello}})
 	for sent := uint64(0); err == nil; {
 		entries := s.spool.After(sent, sonv1.MaxBatch)
 		if len(entries) > 0 {

@@ -38,6 +38,8 @@ type Options struct {
 	Insecure bool
 	TLS      trust.Options
 	Limits   access.Limits // zeros for the defaults
+	// OIDCFile describes the provider of single sign-on, if there is one.
+	OIDCFile string
 	// NewAdmin replaces the first admin credential, as when it is lost.
 	NewAdmin bool
 }
@@ -45,6 +47,7 @@ type Options struct {
 // A Daemon has its store and its ports. Run serves, and gives them back.
 type Daemon struct {
 	parts      server.Parts
+	dataDir    string
 	etcd       *etcd.Backend // nil on bbolt
 	member     *cluster.Member
 	grpc, http net.Listener
@@ -55,7 +58,7 @@ func Open(ctx context.Context, o Options) (_ *Daemon, err error) {
 	if err := o.checkAddrs(); err != nil {
 		return nil, err
 	}
-	d := &Daemon{parts: server.Parts{Log: o.Log, Metrics: server.NewMetrics()}}
+	d := &Daemon{parts: server.Parts{Log: o.Log, Metrics: server.NewMetrics()}, dataDir: o.DataDir}
 	d.parts.Store, d.etcd, err = o.Open(ctx)
 	if err != nil {
 		return nil, err
@@ -150,17 +153,26 @@ func (d *Daemon) serve(ctx context.Context) error {
 	if d.member != nil {
 		beside.Go(func() { d.member.Run(ctx) })
 	}
-	if credentials := d.parts.Credentials; d.etcd != nil && credentials != nil {
-		beside.Go(func() {
-			d.etcd.Follow(ctx, store.CredentialKeys(), func(key []byte) error {
-				if key == nil {
-					return credentials.RefreshAll()
-				}
-				return credentials.Refresh(store.CredentialName(key))
-			})
-		})
+	if d.parts.Keyring != nil {
+		beside.Go(func() { d.keepFilesCurrent(ctx) })
+	}
+	if d.parts.Keyring != nil && d.etcd != nil {
+		beside.Go(func() { d.etcd.Follow(ctx, store.CredentialKeys(), d.credentialChanged) })
+		beside.Go(func() { d.etcd.Follow(ctx, store.AuthorityKeys(), d.authorityChanged) })
 	}
 	return server.Serve(ctx, d.parts, d.grpc, d.http)
+}
+
+func (d *Daemon) credentialChanged(key []byte) error {
+	if key == nil {
+		return d.parts.Credentials.RefreshAll()
+	}
+	return d.parts.Credentials.Refresh(store.CredentialName(key))
+}
+
+func (d *Daemon) authorityChanged([]byte) error {
+	_, err := d.parts.Keyring.Reload()
+	return err
 }
 
 func (d *Daemon) close() error {

@@ -10,12 +10,12 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
-	"time"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/link"
 	"sond/internal/server/access"
+	"sond/internal/server/sso"
 	"sond/internal/server/trust"
 	"sond/internal/store"
 	"sond/internal/wholefile"
@@ -33,19 +33,22 @@ const firstAdmin = "admin"
 var hostName = regexp.MustCompile(`^(\*\.)?[\w-]+(\.[\w-]+)*$`)
 
 // secure gives the daemon its certificates and credentials, and makes those that a new fleet lacks.
-func (d *Daemon) secure(o Options, addr string) error {
+func (d *Daemon) secure(o Options, addr string) (err error) {
 	for _, name := range o.TLS.Hosts {
 		if net.ParseIP(name) == nil && !hostName.MatchString(name) {
 			return fmt.Errorf("--tls-name: %s is no host name or IP address; give it with no scheme or port",
 				field.Quote(name))
 		}
 	}
-	authority, err := trust.LoadAuthority(d.parts.Store)
-	if err != nil {
-		return err
+	var grants access.Grants
+	if o.OIDCFile != "" {
+		d.parts.Provider, grants, err = sso.Read(o.OIDCFile)
+		if err != nil {
+			return fmt.Errorf("--oidc: %w", err)
+		}
 	}
 	o.TLS.Hosts = hostsOf(o.TLS.Hosts, addr, reachable(d.grpc), reachable(d.http))
-	d.parts.Keyring, err = trust.NewKeyring(authority, o.TLS, o.Log)
+	d.parts.Keyring, err = trust.NewKeyring(d.parts.Store, o.TLS, o.Log)
 	if err != nil {
 		return err
 	}
@@ -57,20 +60,17 @@ func (d *Daemon) secure(o Options, addr string) error {
 	if err != nil {
 		return err
 	}
+	cookieKey := func() []byte { return d.parts.Keyring.State().CookieKey() }
+	d.parts.SignIns = &access.SignIns{Registry: d.parts.Credentials, Key: cookieKey, Grants: grants}
 	if err := os.MkdirAll(o.DataDir, 0o700); err != nil {
 		return err
 	}
-	// A full disk must not keep a daemon from starting, so a file that is right is left alone.
-	path := filepath.Join(o.DataDir, AuthorityFile)
-	if text, _ := os.ReadFile(path); string(text) != authority.PEM() {
-		err := os.WriteFile(path, []byte(authority.PEM()), 0o644) //nolint:gosec // a certificate is no secret
-		if err != nil {
-			return err
-		}
+	authority := d.parts.Keyring.State().Trusted()
+	if err := d.writeAuthority(authority); err != nil {
+		return err
 	}
 	admins := slices.DeleteFunc(d.parts.Credentials.List(), func(c *sonv1.Credential) bool {
-		expired := c.GetExpireTime() != nil && c.GetExpireTime().AsTime().Before(time.Now())
-		return c.GetRole() != sonv1.Role_ROLE_ADMIN || expired
+		return c.GetRole() != sonv1.Role_ROLE_ADMIN || access.Expired(c)
 	})
 	if len(admins) > 0 && !o.NewAdmin {
 		return nil

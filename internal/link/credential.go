@@ -46,8 +46,12 @@ func (c Credential) YAML(name string) string {
 	if c.Token == "" {
 		proof = "cert_file: " + name + ".crt\nkey_file: " + name + ".key"
 	}
-	return fmt.Sprintf("# The sond credential %s. Keep it secret.\ncontrollers: [%s]\n%s\nauthority: |\n  %s\n",
-		name, strings.Join(quoted, ", "), proof, strings.ReplaceAll(strings.TrimSpace(c.Authority), "\n", "\n  "))
+	return fmt.Sprintf("# The sond credential %s. Keep it secret.\ncontrollers: [%s]\n%s\n%s",
+		name, strings.Join(quoted, ", "), proof, authorityYAML(c.Authority))
+}
+
+func authorityYAML(text string) string {
+	return "authority: |\n  " + strings.ReplaceAll(strings.TrimSpace(text), "\n", "\n  ") + "\n"
 }
 
 // secretPart finds the random part of a token, or a long piece of it.
@@ -106,11 +110,11 @@ func (c Credential) Target() (Target, error) {
 	}
 	var err error
 	if c.Authority != "" {
-		t.TLS.ServerName = ServerName
-		t.TLS.RootCAs, err = pool([]byte(c.Authority), nil)
+		authority, err := ParseAuthority(c.Authority)
 		if err != nil {
 			return t, field.Under("authority", err)
 		}
+		t = t.Trusting(authority)
 	}
 	if c.CAFile != "" {
 		t.TLS.RootCAs, err = pool(readPEM(c.CAFile))
@@ -133,7 +137,7 @@ func readPEM(path string) ([]byte, error) { return textfile.Read(path, 1<<20) }
 func pool(text []byte, err error) (*x509.CertPool, error) {
 	p := x509.NewCertPool()
 	if err == nil && !p.AppendCertsFromPEM(text) {
-		err = errors.New("holds no certificate in PEM")
+		err = errNoCertificate
 	}
 	return p, err
 }

@@ -22,7 +22,8 @@ func Explain(err error) string {
 		return "the controller runs with --insecure, " +
 			"so a command needs --insecure too, and an agent file insecure: true"
 	case strings.Contains(message, "x509:"):
-		return "the controller is not the one that this credential is for (" + message + ")"
+		return "the controller is not the one that this credential is for, or has retired the authority " +
+			"that it names, for which see 'sond authority learn --help' (" + message + ")"
 	case strings.Contains(message, "server preface"):
 		return "the controller hung up; unless it runs with --insecure, it needs a credential: " +
 			"give a command --credential FILE, and an agent the file of 'sond join'"

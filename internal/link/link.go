@@ -65,6 +65,8 @@ type Target struct {
 	Token string
 	// TLS is nil for plain text, which is allowed only on loopback.
 	TLS *tls.Config
+	// Authority is what TLS trusts, if that is the fleet's own.
+	Authority Authority
 }
 
 // Plain returns the target of controllers that run with --insecure.

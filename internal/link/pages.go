@@ -50,6 +50,14 @@ func Credentials(ctx context.Context, client sonv1.AdminServiceClient) iter.Seq2
 	})
 }
 
+// Stragglers yields all who have yet to learn the next authority.
+func Stragglers(ctx context.Context, client sonv1.AuthorityServiceClient) iter.Seq2[*sonv1.Straggler, error] {
+	return pages(func(token string) ([]*sonv1.Straggler, string, error) {
+		page, err := client.ListStragglers(ctx, &sonv1.ListStragglersRequest{PageSize: MaxPageSize, PageToken: token})
+		return page.GetStragglers(), page.GetNextPageToken(), err
+	})
+}
+
 // Collect gathers the first items of a list, or with 0 all of them.
 func Collect[M proto.Message](list iter.Seq2[M, error], most int) (items []M, err error) {
 	for item, err := range list {

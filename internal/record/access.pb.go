@@ -28,7 +28,9 @@ type Credential struct {
 	// What it allows.
 	Credential *v1.Credential `protobuf:"bytes,1,opt,name=credential,proto3" json:"credential,omitempty"`
 	// The SHA-256 of its token; empty if a certificate proves it.
-	TokenHash     []byte `protobuf:"bytes,2,opt,name=token_hash,json=tokenHash,proto3" json:"token_hash,omitempty"`
+	TokenHash []byte `protobuf:"bytes,2,opt,name=token_hash,json=tokenHash,proto3" json:"token_hash,omitempty"`
+	// How far its holders have come with the last replacement of the authority that they met.
+	Uptake        *Uptake `protobuf:"bytes,3,opt,name=uptake,proto3" json:"uptake,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -77,20 +79,175 @@ func (x *Credential) GetTokenHash() []byte {
 	return nil
 }
 
+func (x *Credential) GetUptake() *Uptake {
+	if x != nil {
+		return x.Uptake
+	}
+	return nil
+}
+
+// Who, among the holders of one credential, trusts an authority.
+type Uptake struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The authority's.
+	Fingerprint string `protobuf:"bytes,1,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
+	// The credential was given out with it, or its holder has confirmed it.
+	Confirmed bool `protobuf:"varint,2,opt,name=confirmed,proto3" json:"confirmed,omitempty"`
+	// An agent has connected that has it, or needs none.
+	AgentReady bool `protobuf:"varint,3,opt,name=agent_ready,json=agentReady,proto3" json:"agent_ready,omitempty"`
+	// The agents that have connected without it, and not since with it. Their credential and role are left out.
+	Stragglers    []*v1.Straggler `protobuf:"bytes,4,rep,name=stragglers,proto3" json:"stragglers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Uptake) Reset() {
+	*x = Uptake{}
+	mi := &file_access_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Uptake) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Uptake) ProtoMessage() {}
+
+func (x *Uptake) ProtoReflect() protoreflect.Message {
+	mi := &file_access_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Uptake.ProtoReflect.Descriptor instead.
+func (*Uptake) Descriptor() ([]byte, []int) {
+	return file_access_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Uptake) GetFingerprint() string {
+	if x != nil {
+		return x.Fingerprint
+	}
+	return ""
+}
+
+func (x *Uptake) GetConfirmed() bool {
+	if x != nil {
+		return x.Confirmed
+	}
+	return false
+}
+
+func (x *Uptake) GetAgentReady() bool {
+	if x != nil {
+		return x.AgentReady
+	}
+	return false
+}
+
+func (x *Uptake) GetStragglers() []*v1.Straggler {
+	if x != nil {
+		return x.Stragglers
+	}
+	return nil
+}
+
+// A browser's sign-in to the page. Its key says when it ends.
+type SignIn struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The name of the credential whose token was shown.
+	Credential string `protobuf:"bytes,1,opt,name=credential,proto3" json:"credential,omitempty"`
+	// The SHA-256 of that token.
+	TokenHash []byte `protobuf:"bytes,2,opt,name=token_hash,json=tokenHash,proto3" json:"token_hash,omitempty"`
+	// Or else the name of the person that the identity provider vouched for.
+	Person string `protobuf:"bytes,3,opt,name=person,proto3" json:"person,omitempty"`
+	// Those of that person's groups that had a role.
+	Groups        []string `protobuf:"bytes,4,rep,name=groups,proto3" json:"groups,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SignIn) Reset() {
+	*x = SignIn{}
+	mi := &file_access_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SignIn) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SignIn) ProtoMessage() {}
+
+func (x *SignIn) ProtoReflect() protoreflect.Message {
+	mi := &file_access_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SignIn.ProtoReflect.Descriptor instead.
+func (*SignIn) Descriptor() ([]byte, []int) {
+	return file_access_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *SignIn) GetCredential() string {
+	if x != nil {
+		return x.Credential
+	}
+	return ""
+}
+
+func (x *SignIn) GetTokenHash() []byte {
+	if x != nil {
+		return x.TokenHash
+	}
+	return nil
+}
+
+func (x *SignIn) GetPerson() string {
+	if x != nil {
+		return x.Person
+	}
+	return ""
+}
+
+func (x *SignIn) GetGroups() []string {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
 // The fleet's own certificate authority.
 type Authority struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// In DER.
 	Certificate []byte `protobuf:"bytes,1,opt,name=certificate,proto3" json:"certificate,omitempty"`
 	// In PKCS #8.
-	Key           []byte `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
+	Key []byte `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
+	// The one that will replace it, if any.
+	Next          *Authority `protobuf:"bytes,3,opt,name=next,proto3" json:"next,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Authority) Reset() {
 	*x = Authority{}
-	mi := &file_access_proto_msgTypes[1]
+	mi := &file_access_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -102,7 +259,7 @@ func (x *Authority) String() string {
 func (*Authority) ProtoMessage() {}
 
 func (x *Authority) ProtoReflect() protoreflect.Message {
-	mi := &file_access_proto_msgTypes[1]
+	mi := &file_access_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -115,7 +272,7 @@ func (x *Authority) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Authority.ProtoReflect.Descriptor instead.
 func (*Authority) Descriptor() ([]byte, []int) {
-	return file_access_proto_rawDescGZIP(), []int{1}
+	return file_access_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Authority) GetCertificate() []byte {
@@ -132,21 +289,46 @@ func (x *Authority) GetKey() []byte {
 	return nil
 }
 
+func (x *Authority) GetNext() *Authority {
+	if x != nil {
+		return x.Next
+	}
+	return nil
+}
+
 var File_access_proto protoreflect.FileDescriptor
 
 const file_access_proto_rawDesc = "" +
 	"\n" +
-	"\faccess.proto\x12\x06record\x1a\x1ason/v1/admin_service.proto\"_\n" +
+	"\faccess.proto\x12\x06record\x1a\x1ason/v1/admin_service.proto\x1a\x1eson/v1/authority_service.proto\"\x87\x01\n" +
 	"\n" +
 	"Credential\x122\n" +
 	"\n" +
 	"credential\x18\x01 \x01(\v2\x12.son.v1.CredentialR\n" +
 	"credential\x12\x1d\n" +
 	"\n" +
-	"token_hash\x18\x02 \x01(\fR\ttokenHash\"?\n" +
+	"token_hash\x18\x02 \x01(\fR\ttokenHash\x12&\n" +
+	"\x06uptake\x18\x03 \x01(\v2\x0e.record.UptakeR\x06uptake\"\x9c\x01\n" +
+	"\x06Uptake\x12 \n" +
+	"\vfingerprint\x18\x01 \x01(\tR\vfingerprint\x12\x1c\n" +
+	"\tconfirmed\x18\x02 \x01(\bR\tconfirmed\x12\x1f\n" +
+	"\vagent_ready\x18\x03 \x01(\bR\n" +
+	"agentReady\x121\n" +
+	"\n" +
+	"stragglers\x18\x04 \x03(\v2\x11.son.v1.StragglerR\n" +
+	"stragglers\"w\n" +
+	"\x06SignIn\x12\x1e\n" +
+	"\n" +
+	"credential\x18\x01 \x01(\tR\n" +
+	"credential\x12\x1d\n" +
+	"\n" +
+	"token_hash\x18\x02 \x01(\fR\ttokenHash\x12\x16\n" +
+	"\x06person\x18\x03 \x01(\tR\x06person\x12\x16\n" +
+	"\x06groups\x18\x04 \x03(\tR\x06groups\"f\n" +
 	"\tAuthority\x12 \n" +
 	"\vcertificate\x18\x01 \x01(\fR\vcertificate\x12\x10\n" +
-	"\x03key\x18\x02 \x01(\fR\x03keyB\x16Z\x14sond/internal/recordb\x06proto3"
+	"\x03key\x18\x02 \x01(\fR\x03key\x12%\n" +
+	"\x04next\x18\x03 \x01(\v2\x11.record.AuthorityR\x04nextB\x16Z\x14sond/internal/recordb\x06proto3"
 
 var (
 	file_access_proto_rawDescOnce sync.Once
@@ -160,19 +342,25 @@ func file_access_proto_rawDescGZIP() []byte {
 	return file_access_proto_rawDescData
 }
 
-var file_access_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_access_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_access_proto_goTypes = []any{
 	(*Credential)(nil),    // 0: record.Credential
-	(*Authority)(nil),     // 1: record.Authority
-	(*v1.Credential)(nil), // 2: son.v1.Credential
+	(*Uptake)(nil),        // 1: record.Uptake
+	(*SignIn)(nil),        // 2: record.SignIn
+	(*Authority)(nil),     // 3: record.Authority
+	(*v1.Credential)(nil), // 4: son.v1.Credential
+	(*v1.Straggler)(nil),  // 5: son.v1.Straggler
 }
 var file_access_proto_depIdxs = []int32{
-	2, // 0: record.Credential.credential:type_name -> son.v1.Credential
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	4, // 0: record.Credential.credential:type_name -> son.v1.Credential
+	1, // 1: record.Credential.uptake:type_name -> record.Uptake
+	5, // 2: record.Uptake.stragglers:type_name -> son.v1.Straggler
+	3, // 3: record.Authority.next:type_name -> record.Authority
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_access_proto_init() }
@@ -186,7 +374,7 @@ func file_access_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_access_proto_rawDesc), len(file_access_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

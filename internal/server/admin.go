@@ -16,6 +16,7 @@ import (
 	"sond/internal/controller"
 	"sond/internal/field"
 	"sond/internal/link"
+	"sond/internal/record"
 	"sond/internal/server/access"
 	"sond/internal/site"
 	"sond/internal/store"
@@ -51,6 +52,10 @@ func (s adminService) CreateCredential(
 		return nil, status.Error(codes.FailedPrecondition,
 			"certificate: this controller takes no client certificates; start it with --client-ca")
 	}
+	authority := s.Keyring.State()
+	if authority.Replacing() {
+		minted.Uptake = &record.Uptake{Fingerprint: authority.Newest(), Confirmed: true} // the reply has it
+	}
 	err = s.Credentials.Add(minted, req.GetReplace())
 	if errors.Is(err, store.ErrExists) {
 		return nil, status.Errorf(codes.AlreadyExists,
@@ -64,7 +69,7 @@ func (s adminService) CreateCredential(
 	return &sonv1.CreateCredentialResponse{
 		Credential:   c,
 		Token:        token,
-		AuthorityPem: s.Keyring.PEM(),
+		AuthorityPem: authority.Trusted().PEM(),
 		Controllers:  s.Router.Routes().Members,
 	}, nil
 }

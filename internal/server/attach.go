@@ -66,6 +66,10 @@ func (s *server) serveStream(stream attachStream, hello *sonv1.Hello, sites []st
 	if _, err := forwarder.reroute(ctx, routes); err != nil {
 		return err
 	}
+	lessons := make(chan *sonv1.AttachResponse)
+	if s.Keyring != nil && !access.From(ctx).Relayed {
+		go s.teachAuthority(ctx, hello, lessons)
+	}
 	receiver := newBatchReceiver(s, stream, len(sites))
 	go func() { end(receiver.run(ctx)) }()
 	sender := &replySender{server: s, stream: stream, watcher: watcher, receiver: receiver}
@@ -79,6 +83,8 @@ func (s *server) serveStream(stream attachStream, hello *sonv1.Hello, sites []st
 		case <-watcher.Changed:
 			err = sender.sendReady()
 		case reply := <-forwarder.replies:
+			err = stream.Send(reply)
+		case reply := <-lessons:
 			err = stream.Send(reply)
 		case <-routes.Changed:
 			routes = s.Router.Routes()

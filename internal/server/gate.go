@@ -5,6 +5,7 @@ import (
 	"crypto/subtle"
 	"crypto/tls"
 	"fmt"
+	"path"
 	"strings"
 	"time"
 
@@ -74,24 +75,43 @@ func (s *server) identifyRPC(ctx context.Context, header metadata.MD) (*access.C
 	if caller := firstValue(header, callerKey); caller != "" {
 		return s.identifyRelayed(authorization, caller)
 	}
-	var state *tls.ConnectionState
+	return s.identify(authorization, tlsState(ctx))
+}
+
+// tlsState returns that of a gRPC call's connection. It is empty without TLS.
+func tlsState(ctx context.Context) *tls.ConnectionState {
+	var info credentials.TLSInfo
 	if p, ok := grpcpeer.FromContext(ctx); ok {
-		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok {
-			state = &info.State
-		}
+		info, _ = p.AuthInfo.(credentials.TLSInfo)
 	}
-	return s.identify(authorization, state)
+	return &info.State
 }
 
 // identifyRelayed takes another controller's word for who the caller is.
 func (s *server) identifyRelayed(authorization, encodedCaller string) (*access.Caller, error) {
-	fromPeer := s.Keyring == nil ||
-		subtle.ConstantTimeCompare([]byte(authorization), []byte("Bearer "+s.Keyring.PeerToken())) == 1
 	c := &access.Caller{Credential: &sonv1.Credential{}, Relayed: true}
+	fromPeer := s.Keyring == nil
+	if !fromPeer {
+		state := s.Keyring.State()
+		fromPeer = subtle.ConstantTimeCompare([]byte(authorization), []byte("Bearer "+state.PeerTarget().Token)) == 1
+		c = access.Relayed(state.Outdated, c.Credential)
+	}
 	if !fromPeer || proto.Unmarshal([]byte(encodedCaller), c.Credential) != nil {
 		return nil, s.deny(codes.Unauthenticated, "only a controller of this fleet may relay a call")
 	}
 	return c, nil
+}
+
+// neverRelayed reports whether a method deals in the fleet's secrets. Any controller answers it, so
+// none relays it, and the peers' token is no way to a credential or to the key that replaces it.
+func neverRelayed(method string) bool {
+	switch path.Dir(method) {
+	case "/" + sonv1.AdminService_ServiceDesc.ServiceName:
+		return method != sonv1.AdminService_ImportSite_FullMethodName
+	case "/" + sonv1.AuthorityService_ServiceDesc.ServiceName:
+		return true
+	}
+	return false
 }
 
 func firstValue(header metadata.MD, key string) string {
@@ -123,6 +143,9 @@ func (s *server) admit(ctx context.Context, c *access.Caller, method string, uni
 	}
 	if !listed {
 		return s.deny(codes.PermissionDenied, "nobody may call "+method)
+	}
+	if c.Relayed && neverRelayed(method) {
+		return s.deny(codes.PermissionDenied, "no controller may relay "+nameOf(method))
 	}
 	betweenControllers := len(r.roles) == 0 && c.Relayed
 	if betweenControllers || May(c.GetRole(), method) {

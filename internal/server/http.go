@@ -18,7 +18,6 @@ import (
 	"sond/internal/field"
 	"sond/internal/link"
 	"sond/internal/server/access"
-	"sond/internal/server/web"
 )
 
 func (s *server) httpHandler(ctx context.Context) (http.Handler, error) {
@@ -29,8 +28,7 @@ func (s *server) httpHandler(ctx context.Context) (http.Handler, error) {
 		return nil, err
 	}
 	mux := http.NewServeMux()
-	mux.Handle("/", s.identified(api))
-	web.Register(mux, web.Options{API: conn, Identify: s.identify, May: May, Secret: s.secret()})
+	s.registerPage(mux, conn, s.identified(api))
 	mux.Handle(metricsRoute, s.identified(http.HandlerFunc(s.scrape)))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
@@ -45,14 +43,6 @@ func (s *server) httpHandler(ctx context.Context) (http.Handler, error) {
 		return localOnly(handler), nil
 	}
 	return handler, nil
-}
-
-// secret is known to all controllers of the fleet, and to nobody else.
-func (s *server) secret() string {
-	if s.Keyring == nil {
-		return ""
-	}
-	return s.Keyring.PeerToken()
 }
 
 func (s *server) jsonRoutes(ctx context.Context, conn *directConn) (http.Handler, error) {
@@ -88,11 +78,16 @@ func (s *server) jsonRoutes(ctx context.Context, conn *directConn) (http.Handler
 	mux.Handle("POST /v1/sites/{name}/reports", reports)
 	mux.Handle("POST /v1/credentials", s.strict(gateway, &sonv1.Credential{}, "replace"))
 	mux.Handle("GET /v1/credentials", s.strict(gateway, nil, "page_size", "page_token"))
+	mux.Handle("POST /v1/authority/replace", s.strict(gateway, &sonv1.ReplaceAuthorityRequest{}))
+	mux.Handle("POST /v1/authority/confirm", s.strict(gateway, &sonv1.ConfirmAuthorityRequest{}))
+	mux.Handle("POST /v1/authority/retire", s.strict(gateway, &sonv1.RetireAuthorityRequest{}))
+	mux.Handle("GET /v1/authority/stragglers", s.strict(gateway, nil, "page_size", "page_token"))
 	return mux, errors.Join(
 		sonv1.RegisterSiteServiceHandlerClient(ctx, gateway, sonv1.NewSiteServiceClient(conn)),
 		sonv1.RegisterCellServiceHandlerClient(ctx, gateway, sonv1.NewCellServiceClient(conn)),
 		sonv1.RegisterReportServiceHandlerClient(ctx, gateway, sonv1.NewReportServiceClient(conn)),
 		sonv1.RegisterAdminServiceHandlerClient(ctx, gateway, sonv1.NewAdminServiceClient(conn)),
+		sonv1.RegisterAuthorityServiceHandlerClient(ctx, gateway, sonv1.NewAuthorityServiceClient(conn)),
 	)
 }
 

@@ -105,6 +105,8 @@ func (s *server) relay(ctx context.Context, route cluster.Route, call remoteCall
 	switch {
 	case code == ownersFailure:
 		return status.Error(codes.Unavailable, status.Convert(err).Message())
+	case code == codes.Unauthenticated:
+		return errNoOwner // one of the two has yet to hear of the next authority, and nothing was done
 	case code != codes.Unavailable && code != codes.Canceled:
 		return err // the owner's own answer
 	case owner.sentCommand && !isNoOwner(err):

@@ -80,6 +80,12 @@ var rules = map[string]rule{
 	sonv1.AdminService_ExportSite_FullMethodName:       {roles: admins},
 	sonv1.AdminService_ImportSite_FullMethodName:       {roles: admins},
 
+	sonv1.AuthorityService_GetAuthority_FullMethodName:     {roles: everyone},
+	sonv1.AuthorityService_ConfirmAuthority_FullMethodName: {roles: everyone, leastUnits: 50},
+	sonv1.AuthorityService_ReplaceAuthority_FullMethodName: {roles: admins},
+	sonv1.AuthorityService_ListStragglers_FullMethodName:   {roles: admins, leastUnits: 50},
+	sonv1.AuthorityService_RetireAuthority_FullMethodName:  {roles: admins},
+
 	peer.PeerService_Submit_FullMethodName: {roles: controllers},
 
 	healthpb.Health_Check_FullMethodName:                                 {roles: everyone},

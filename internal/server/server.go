@@ -28,6 +28,7 @@ import (
 	"sond/internal/link"
 	"sond/internal/server/access"
 	"sond/internal/server/peer"
+	"sond/internal/server/sso"
 	"sond/internal/server/trust"
 	"sond/internal/store"
 )
@@ -45,6 +46,9 @@ type Parts struct {
 	// Without a Keyring there is no TLS, Credentials are not used, and every caller is an admin.
 	Keyring     *trust.Keyring
 	Credentials *access.Registry
+	SignIns     *access.SignIns
+	// Provider is nil without single sign-on.
+	Provider *sso.Provider
 }
 
 type server struct {
@@ -55,15 +59,11 @@ type server struct {
 }
 
 // Serve answers on both listeners until ctx ends, and then stops within seconds.
-func Serve(ctx context.Context, parts Parts, grpcListener, httpListener net.Listener) (err error) {
+func Serve(ctx context.Context, parts Parts, grpcListener, httpListener net.Listener) error {
 	group, ctx := errgroup.WithContext(ctx)
-	s := &server{Parts: parts, stopping: ctx.Done(), peers: peers{conns: map[string]*grpc.ClientConn{}}}
+	s := &server{Parts: parts, stopping: ctx.Done(), peers: peers{keyring: parts.Keyring}}
 	defer s.peers.keepOnly(nil)
 	if s.Keyring != nil {
-		s.peers.target, err = link.Credential{Token: s.Keyring.PeerToken(), Authority: s.Keyring.PEM()}.Target()
-		if err != nil {
-			return err
-		}
 		config := s.Keyring.ServerConfig()
 		config.NextProtos = []string{"h2", "http/1.1"}
 		httpListener = tls.NewListener(httpListener, config)
@@ -127,6 +127,7 @@ func (s *server) register(r grpc.ServiceRegistrar) {
 	sonv1.RegisterCellServiceServer(r, cellService{server: s})
 	sonv1.RegisterReportServiceServer(r, reportService{server: s})
 	sonv1.RegisterAdminServiceServer(r, adminService{server: s})
+	sonv1.RegisterAuthorityServiceServer(r, authorityService{server: s})
 }
 
 // ready returns why the controller cannot take reports, if it cannot.

@@ -105,8 +105,11 @@ func (s *strictRoute) checkBody(r *http.Request, raw []byte) error {
 	if err := protojson.Unmarshal(text, body.Interface()); err != nil {
 		return s.rewordJSONError(err)
 	}
-	name := body.Get(body.Descriptor().Fields().ByName("name")).String()
-	return sameSite(name, r.PathValue("name"))
+	name := body.Descriptor().Fields().ByName("name")
+	if name == nil {
+		return nil
+	}
+	return sameSite(body.Get(name).String(), r.PathValue("name"))
 }
 
 // rewordJSONError shortens protojson's message, and suggests a field for a misspelled one.

@@ -5,6 +5,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"sond/internal/boltfile"
 	"sond/internal/record"
 )
 
@@ -45,6 +46,49 @@ func (s *Store) Authority() (*record.Authority, error) {
 // CreateAuthority stores the fleet's authority, or fails with ErrExists.
 func (s *Store) CreateAuthority(a *record.Authority) error {
 	return s.putOne([]byte(authorityKey), a, false)
+}
+
+// AuthorityKeys holds the authority, for a backend that can watch it.
+func AuthorityKeys() KeyRange { return only([]byte(authorityKey)) }
+
+// UpdateAuthority stores what edit makes of the fleet's authority. See update.
+func (s *Store) UpdateAuthority(edit func(*record.Authority) error) error {
+	return update(s, []byte(authorityKey), edit)
+}
+
+// UpdateCredential stores what edit makes of a credential. See update.
+func (s *Store) UpdateCredential(name string, edit func(*record.Credential) error) error {
+	return update(s, []byte(credentialPrefix+name), edit)
+}
+
+// update reads a record, edits it and writes it back, and does so again if another controller wrote it meanwhile.
+// It leaves an absent record absent. A file has no versions, so within one process the caller must hold a lock.
+func update[M proto.Message](s *Store, key []byte, edit func(M) error) error {
+	for {
+		var stored M
+		var version Version
+		err := s.Read(func(p Pair) error {
+			m, _, err := decode(p)
+			stored = m.(M)
+			version = p.Version
+			return err
+		}, only(key))
+		if err != nil || version == 0 {
+			return err
+		}
+		edited := proto.CloneOf(stored)
+		if err := edit(edited); err != nil || proto.Equal(edited, stored) {
+			return err
+		}
+		value, err := boltfile.Encode(key, edited)
+		if err != nil {
+			return err
+		}
+		err = s.write(Batch{Put: []Pair{{Key: key, Value: value}}, Anchor: key, After: version})
+		if !errors.Is(err, ErrFenced) {
+			return err
+		}
+	}
 }
 
 func readOne[M proto.Message](s *Store, key []byte) (found M, err error) {

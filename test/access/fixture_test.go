@@ -90,6 +90,7 @@ func serve(t *testing.T, o daemon.Options, sites ...string) *fleet {
 type user struct {
 	sonv1.SiteServiceClient
 	sonv1.AdminServiceClient
+	sonv1.AuthorityServiceClient
 	t      *testing.T
 	target link.Target
 	conn   *grpc.ClientConn
@@ -107,7 +108,10 @@ func (f *fleet) connect(target link.Target) *user {
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 	f.t.Cleanup(func() { _ = conn.Close(); web.CloseIdleConnections() })
-	return &user{sonv1.NewSiteServiceClient(conn), sonv1.NewAdminServiceClient(conn), f.t, target, conn, web, "https://" + f.HTTPAddr()}
+	return &user{
+		sonv1.NewSiteServiceClient(conn), sonv1.NewAdminServiceClient(conn), sonv1.NewAuthorityServiceClient(conn),
+		f.t, target, conn, web, "https://" + f.HTTPAddr(),
+	}
 }
 
 // holder returns a user who trusts the fleet, and shows it any token, or none.

@@ -41,7 +41,7 @@ type method struct {
 }
 
 // methodsFor returns, by the method's name, a request that would succeed.
-func methodsFor(spec *sonv1.Site, st *sonv1.SiteStatus, export []byte) map[string]method {
+func methodsFor(spec *sonv1.Site, st *sonv1.SiteStatus, export []byte, nextAuthority string) map[string]method {
 	const all, readers, steerers, reporters = "admin operator viewer agent", "admin operator viewer", "admin operator", "admin agent"
 	name, id, reports := spec.GetName(), st.GetProposal().GetId(), sitetest.Reports(st.GetAssignment())
 	return map[string]method{
@@ -72,6 +72,11 @@ func methodsFor(spec *sonv1.Site, st *sonv1.SiteStatus, export []byte) map[strin
 		"ListCredentials":      {"admin", false, &sonv1.ListCredentialsRequest{}},
 		"RevokeCredential":     {"admin", false, &sonv1.RevokeCredentialRequest{Name: "spare"}},
 		"GetCaller":            {all, false, &sonv1.GetCallerRequest{}},
+		"GetAuthority":         {all, false, &sonv1.GetAuthorityRequest{}},
+		"ConfirmAuthority":     {all, false, &sonv1.ConfirmAuthorityRequest{Fingerprint: nextAuthority}},
+		"ReplaceAuthority":     {"admin", false, &sonv1.ReplaceAuthorityRequest{Again: true}},
+		"ListStragglers":       {"admin", false, &sonv1.ListStragglersRequest{}},
+		"RetireAuthority":      {"admin", false, &sonv1.RetireAuthorityRequest{Force: true}},
 		"Check":                {all, false, &healthpb.HealthCheckRequest{}},
 		"List":                 {all, false, &healthpb.HealthListRequest{}},
 		"Watch":                {all, false, &healthpb.HealthCheckRequest{}},
@@ -172,7 +177,10 @@ func (f *fleet) prepare(site string, export []byte) map[string]method {
 	for f.admin.status(site).GetProposal() == nil {
 		f.admin.play(site, 1)
 	}
-	return methodsFor(spec, f.admin.status(site), export)
+	if f.admin.authority().GetNextFingerprint() == "" {
+		f.replace()
+	}
+	return methodsFor(spec, f.admin.status(site), export, f.admin.authority().GetNextFingerprint())
 }
 
 // state is all that a call could change.
@@ -182,14 +190,14 @@ func (f *fleet) state(site string) string {
 	trail, errTrail := f.admin.ListAudit(f.t.Context(), &sonv1.ListAuditRequest{Name: site, PageSize: 1})
 	credentials, err := f.admin.ListCredentials(f.t.Context(), &sonv1.ListCredentialsRequest{})
 	testkit.Must(f.t, errors.Join(errSites, errTrail, err))
-	return fmt.Sprint(sites.GetTotalSites(), f.admin.status(site).GetAssignment(), trail, credentials)
+	return fmt.Sprint(sites.GetTotalSites(), f.admin.status(site).GetAssignment(), trail, credentials, f.admin.authority())
 }
 
 var httpStatuses = map[codes.Code]int{codes.OK: http.StatusOK, codes.Unauthenticated: http.StatusUnauthorized, codes.PermissionDenied: http.StatusForbidden}
 
 func TestEveryMethodAsEveryRoleOnItsOwnSiteAndAnothers(t *testing.T) {
 	t.Parallel()
-	f, routes := serve(t, options(t), "imported"), routes(t)
+	f, routes := serveBrought(t, "imported"), routes(t) // so that retiring the authority cuts off no caller
 	export, served := f.export("imported"), f.served()
 	type caller struct {
 		*user

@@ -2,6 +2,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -46,6 +47,8 @@ type Caller struct {
 	// until is when the credential or the certificate that proved it expires, if ever.
 	until time.Time
 	use   *usage // nil for a caller without limits
+	// outdated ends the streams of a relayed caller.
+	outdated context.Context //nolint:containedctx // it is the lifetime of the relaying controller's proof
 }
 
 // usage is what all callers with one credential share.
@@ -58,6 +61,21 @@ type usage struct {
 	throttledUntil atomic.Pointer[time.Time]
 	revoked        context.Context //nolint:containedctx // it is the credential's lifetime
 	revoke         context.CancelFunc
+}
+
+func newUsage(limits Limits) *usage {
+	u := &usage{
+		limiter:    rate.NewLimiter(rate.Limit(limits.Rate), 2*limits.Rate),
+		maxStreams: int64(limits.Streams),
+		held:       semaphore.NewWeighted(MaxUnanswered),
+	}
+	u.revoked, u.revoke = context.WithCancel(context.Background()) //nolint:gosec // the registry calls it
+	return u
+}
+
+// Relayed is a caller for whom another controller vouches, until its proof of being one is outdated.
+func Relayed(outdated context.Context, c *sonv1.Credential) *Caller {
+	return &Caller{Credential: c, Relayed: true, outdated: outdated}
 }
 
 // Anonymous is everyone under --insecure.
@@ -132,7 +150,12 @@ func (c *Caller) Release(units int) {
 // as its cause, when the credential is revoked or expires. Call done when the stream ends.
 func (c *Caller) Open(ctx context.Context) (_ context.Context, done func(), ok bool) {
 	if c.use == nil {
-		return ctx, func() {}, true
+		ctx, end := context.WithCancel(ctx)
+		unhook := context.AfterFunc(cmp.Or(c.outdated, ctx), end)
+		return ctx, func() {
+			unhook()
+			end()
+		}, true
 	}
 	if c.use.streams.Add(1) > c.use.maxStreams {
 		c.use.streams.Add(-1)

@@ -1,8 +1,8 @@
 package access
 
 import (
+	"bytes"
 	"cmp"
-	"context"
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/subtle"
@@ -106,20 +106,14 @@ func (r *Registry) set(name string, c *record.Credential) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if old := r.known[name]; old != nil {
-		if proto.Equal(old.Credential, c) {
-			return
+		if proto.Equal(old.GetCredential(), c.GetCredential()) && bytes.Equal(old.GetTokenHash(), c.GetTokenHash()) {
+			return // at most its uptake has changed, which is read only from the store
 		}
 		old.use.revoke()
 		delete(r.known, name)
 	}
 	if c != nil {
-		u := &usage{
-			limiter:    rate.NewLimiter(rate.Limit(r.limits.Rate), 2*r.limits.Rate),
-			maxStreams: int64(r.limits.Streams),
-			held:       semaphore.NewWeighted(MaxUnanswered),
-		}
-		u.revoked, u.revoke = context.WithCancel(context.Background())
-		r.known[name] = &known{c, u}
+		r.known[name] = &known{c, newUsage(r.limits)}
 	}
 }
 
@@ -149,18 +143,11 @@ func Mint(spec *sonv1.Credential, creator string) (c *record.Credential, token s
 	switch {
 	case role == sonv1.Role_ROLE_UNSPECIFIED || sonv1.Role_name[int32(role)] == "":
 		return nil, "", field.Errorf("role", "must be admin, operator, viewer or agent")
-	case role == sonv1.Role_ROLE_ADMIN && len(spec.GetSites()) > 0:
-		return nil, "", field.Errorf("sites",
-			"an admin cannot be limited to some sites, as it could make itself another credential")
-	case len(spec.GetSites()) > maxSites:
-		return nil, "", field.Errorf("sites", "%d are more than the limit of %d", len(spec.GetSites()), maxSites)
 	case expiry != nil && (!expiry.IsValid() || !expiry.AsTime().After(time.Now())):
 		return nil, "", field.Errorf("expire_time", "must be in the future")
 	}
-	for i, site := range spec.GetSites() {
-		if err := field.Name(field.Index("sites", i), site); err != nil {
-			return nil, "", err
-		}
+	if err := CheckSites(role, spec.GetSites()); err != nil {
+		return nil, "", err
 	}
 	c = &record.Credential{Credential: proto.CloneOf(spec)}
 	c.Credential.Sites = slices.Compact(slices.Sorted(slices.Values(spec.GetSites())))
@@ -171,6 +158,23 @@ func Mint(spec *sonv1.Credential, creator string) (c *record.Credential, token s
 		c.TokenHash = hash(token)
 	}
 	return c, token, nil
+}
+
+// CheckSites checks the sites to which a role is limited. Its error is a [field.Error].
+func CheckSites(role sonv1.Role, sites []string) error {
+	switch {
+	case role == sonv1.Role_ROLE_ADMIN && len(sites) > 0:
+		return field.Errorf("sites",
+			"an admin cannot be limited to some sites, as it could make itself another credential")
+	case len(sites) > maxSites:
+		return field.Errorf("sites", "%d are more than the limit of %d", len(sites), maxSites)
+	}
+	for i, site := range sites {
+		if err := field.Name(field.Index("sites", i), site); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func hash(token string) []byte {
@@ -206,7 +210,11 @@ func (r *Registry) Revoke(name string) error {
 // ByToken returns the caller that a token proves.
 func (r *Registry) ByToken(token string) (*Caller, error) {
 	name := strings.TrimPrefix(token[:max(0, strings.LastIndexByte(token, '_'))], tokenPrefix)
-	hasToken := func(k *known) bool { return subtle.ConstantTimeCompare(k.GetTokenHash(), hash(token)) == 1 }
+	return r.byTokenHash(name, hash(token))
+}
+
+func (r *Registry) byTokenHash(name string, sum []byte) (*Caller, error) {
+	hasToken := func(k *known) bool { return subtle.ConstantTimeCompare(k.GetTokenHash(), sum) == 1 }
 	return r.prove(name, time.Time{}, hasToken)
 }
 

@@ -11,58 +11,32 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
-	"encoding/hex"
-	"encoding/pem"
 	"errors"
 	"fmt"
+	"io"
+	"math/big"
 	"net"
 	"time"
 
 	"sond/internal/link"
 	"sond/internal/record"
-	"sond/internal/store"
 )
 
 const (
 	authorityLife = 25 * 365 * 24 * time.Hour
-	// A controller's own certificate is renewed when a third of serverLife is left.
-	serverLife = 90 * 24 * time.Hour
+	serverLife    = 90 * 24 * time.Hour
+	// renewEvery leaves a controller's own certificate a third of its life.
+	renewEvery = serverLife * 2 / 3
 )
 
 // longAgo starts every certificate, so that a gateway whose clock has gone back to 1970 can still connect.
 var longAgo = time.Unix(0, 0)
 
-// An Authority signs the controllers' certificates. All controllers of a fleet share one.
-type Authority struct {
+// An authority signs the controllers' certificates.
+type authority struct {
 	certificate *x509.Certificate
 	key         crypto.Signer
-	peerToken   string
-}
-
-// LoadAuthority returns the store's authority, which it makes if there is none.
-func LoadAuthority(s *store.Store) (*Authority, error) {
-	stored, err := s.Authority()
-	if err == nil && stored == nil {
-		stored, err = newAuthority()
-		if err == nil {
-			err = s.CreateAuthority(stored)
-		}
-		if errors.Is(err, store.ErrExists) { // another controller started at the same moment
-			stored, err = s.Authority()
-		}
-	}
-	if err != nil {
-		return nil, err
-	}
-	certificate, err := x509.ParseCertificate(stored.GetCertificate())
-	key, errKey := x509.ParsePKCS8PrivateKey(stored.GetKey())
-	signer, ok := key.(crypto.Signer)
-	if !ok || err != nil {
-		return nil, fmt.Errorf("the stored authority cannot be used: %w", errors.Join(err, errKey))
-	}
-	mac := hmac.New(sha256.New, stored.GetKey())
-	mac.Write([]byte("sond peer token"))
-	return &Authority{certificate, signer, hex.EncodeToString(mac.Sum(nil))}, nil
+	encodedKey  []byte
 }
 
 func newAuthority() (*record.Authority, error) {
@@ -87,27 +61,42 @@ func newAuthority() (*record.Authority, error) {
 	return a, err
 }
 
-// PEM returns the certificate that clients trust.
-func (a *Authority) PEM() string {
-	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: a.certificate.Raw}))
+func parseAuthority(stored *record.Authority) (*authority, error) {
+	certificate, err := x509.ParseCertificate(stored.GetCertificate())
+	key, errKey := x509.ParsePKCS8PrivateKey(stored.GetKey())
+	signer, ok := key.(crypto.Signer)
+	if !ok || err != nil {
+		return nil, fmt.Errorf("the stored authority cannot be used: %w", errors.Join(err, errKey))
+	}
+	return &authority{certificate, signer, stored.GetKey()}, nil
 }
 
-// PeerToken proves one controller to another. Only a holder of the authority's key can know it.
-func (a *Authority) PeerToken() string { return a.peerToken }
+func (a *authority) made() time.Time { return a.certificate.NotAfter.Add(-authorityLife) }
 
-// issue makes a certificate for link.ServerName, and for some host names and addresses.
-func (a *Authority) issue(hosts []string) (*tls.Certificate, error) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		return nil, err
-	}
+// derive returns 32 bytes for one purpose, which only a holder of the authority's key can know.
+func (a *authority) derive(purpose string) []byte {
+	mac := hmac.New(sha256.New, a.encodedKey)
+	mac.Write([]byte(purpose))
+	return mac.Sum(nil)
+}
+
+// serverExpiry is when a certificate that is issued now ends. It moves in steps of renewEvery.
+func (a *authority) serverExpiry() time.Time {
+	return a.made().Add(max(0, time.Since(a.made())).Truncate(renewEvery) + serverLife)
+}
+
+// issue makes a certificate for some host names and addresses. Until its renewal it is the same, byte for byte, after
+// a restart and on every controller that has these names: a browser that was told to accept it accepts no other.
+func (a *authority) issue(hosts []string) (*tls.Certificate, error) {
+	key := a.serverKey()
+	expiry := a.serverExpiry()
 	template := &x509.Certificate{
-		Subject:     pkix.Name{CommonName: link.ServerName},
-		DNSNames:    []string{link.ServerName},
-		NotBefore:   longAgo,
-		NotAfter:    time.Now().Add(serverLife),
-		KeyUsage:    x509.KeyUsageDigitalSignature,
-		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+		SerialNumber: new(big.Int).SetBytes(a.derive(fmt.Sprint("sond serial ", expiry.Unix(), hosts))[:16]),
+		Subject:      pkix.Name{CommonName: link.ServerName},
+		NotBefore:    longAgo,
+		NotAfter:     expiry,
+		KeyUsage:     x509.KeyUsageDigitalSignature,
+		ExtKeyUsage:  []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
 	}
 	for _, host := range hosts {
 		if ip := net.ParseIP(host); ip != nil {
@@ -116,10 +105,28 @@ func (a *Authority) issue(hosts []string) (*tls.Certificate, error) {
 			template.DNSNames = append(template.DNSNames, host)
 		}
 	}
-	der, err := x509.CreateCertificate(rand.Reader, template, a.certificate, key.Public(), a.key)
+	der, err := x509.CreateCertificate(rand.Reader, template, a.certificate, key.Public(), deterministic{a.key})
 	if err != nil {
 		return nil, err
 	}
 	leaf, err := x509.ParseCertificate(der)
 	return &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key, Leaf: leaf}, err
+}
+
+// serverKey lasts as long as the authority. A new one would protect nothing, as every controller holds both.
+func (a *authority) serverKey() *ecdsa.PrivateKey {
+	for try := 0; ; try++ {
+		// One number in 2³² is too large for the curve.
+		key, err := ecdsa.ParseRawPrivateKey(elliptic.P256(), a.derive(fmt.Sprint("sond server key ", try)))
+		if err == nil {
+			return key
+		}
+	}
+}
+
+// deterministic signs by RFC 6979, as an ECDSA key does when it is given no randomness.
+type deterministic struct{ crypto.Signer }
+
+func (d deterministic) Sign(_ io.Reader, digest []byte, opts crypto.SignerOpts) ([]byte, error) {
+	return d.Signer.Sign(nil, digest, opts)
 }

@@ -9,10 +9,12 @@ import (
 	"fmt"
 	"log/slog"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"sond/internal/link"
+	"sond/internal/store"
 	"sond/internal/textfile"
 )
 
@@ -28,14 +30,24 @@ type Options struct {
 
 // A Keyring keeps a controller's certificates fresh. Only Refresh is not safe for concurrent use.
 type Keyring struct {
-	*Authority
+	store   *store.Store
 	options Options
 	log     *slog.Logger
 
-	own, brought atomic.Pointer[tls.Certificate]
-	clientCAs    atomic.Pointer[clientCAs]
-	loaded       map[string][]byte // the contents of the files in use, by flag
-	complaint    string
+	// changing orders the reads and writes of the stored authority, and the renewals.
+	changing sync.Mutex
+	issued   atomic.Pointer[issued]
+
+	brought   atomic.Pointer[tls.Certificate]
+	clientCAs atomic.Pointer[clientCAs]
+	loaded    map[string][]byte // the contents of the files in use, by flag
+	complaint string
+}
+
+// issued are the controller's own certificates under one state: for clients, and for other controllers.
+type issued struct {
+	*State
+	own, peer *tls.Certificate
 }
 
 type clientCAs struct {
@@ -43,12 +55,20 @@ type clientCAs struct {
 	expiry time.Time // the earliest
 }
 
-// NewKeyring issues the controller's own certificate, and reads the operator's files.
-func NewKeyring(a *Authority, o Options, log *slog.Logger) (*Keyring, error) {
+// NewKeyring loads or makes the store's authority, issues the controller's own certificates,
+// and reads the operator's files.
+func NewKeyring(s *store.Store, o Options, log *slog.Logger) (*Keyring, error) {
 	if (o.CertFile == "") != (o.KeyFile == "") {
 		return nil, errors.New("--tls-cert and --tls-key go together")
 	}
-	k := &Keyring{Authority: a, options: o, log: log, loaded: map[string][]byte{}}
+	state, err := LoadAuthority(s)
+	if err != nil {
+		return nil, err
+	}
+	k := &Keyring{store: s, options: o, log: log, loaded: map[string][]byte{}}
+	if err := k.issueFor(state); err != nil {
+		return nil, err
+	}
 	return k, k.refresh()
 }
 
@@ -74,14 +94,26 @@ func (k *Keyring) refresh() error {
 }
 
 func (k *Keyring) renew() error {
-	if own := k.own.Load(); own != nil && time.Until(own.Leaf.NotAfter) > serverLife/3 {
+	have := k.issued.Load()
+	if have.own.Leaf.NotAfter.Equal(have.current.serverExpiry()) &&
+		have.peer.Leaf.NotAfter.Equal(have.newest.serverExpiry()) {
 		return nil
 	}
-	own, err := k.issue(k.options.Hosts)
+	k.changing.Lock()
+	defer k.changing.Unlock()
+	return k.issueFor(k.State())
+}
+
+func (k *Keyring) issueFor(state *State) error {
+	own, err := state.current.issue(append([]string{link.ServerName}, k.options.Hosts...))
 	if err != nil {
 		return fmt.Errorf("--tls-name: %w", err)
 	}
-	k.own.Store(own)
+	peer, err := state.newest.issue([]string{peerName})
+	if err != nil {
+		return err
+	}
+	k.issued.Store(&issued{state, own, peer})
 	return nil
 }
 
@@ -156,15 +188,23 @@ func (k *Keyring) takeCAs(texts [][]byte) error {
 func (k *Keyring) ServerConfig() *tls.Config {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	config.GetCertificate = func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
-		if brought := k.brought.Load(); brought != nil && hello.ServerName != link.ServerName {
-			return brought, nil
+		switch {
+		case k.ShowsBrought(hello.ServerName):
+			return k.brought.Load(), nil
+		case hello.ServerName == peerName:
+			return k.issued.Load().peer, nil
 		}
-		return k.own.Load(), nil
+		return k.issued.Load().own, nil
 	}
 	if k.TakesClients() {
 		config.ClientAuth = tls.RequestClientCert
 	}
 	return config
+}
+
+// ShowsBrought reports whether a client that asks for a name is shown the operator's certificate.
+func (k *Keyring) ShowsBrought(serverName string) bool {
+	return k.brought.Load() != nil && serverName != link.ServerName && serverName != peerName
 }
 
 // TakesClients reports whether the operator has brought authorities for client certificates.
@@ -190,7 +230,8 @@ func (k *Keyring) VerifyClient(chain []*x509.Certificate) error {
 
 // Expiries says when each certificate in use expires.
 func (k *Keyring) Expiries() map[string]time.Time {
-	expiries := map[string]time.Time{"authority": k.certificate.NotAfter, "own": k.own.Load().Leaf.NotAfter}
+	have := k.issued.Load()
+	expiries := map[string]time.Time{"authority": have.current.certificate.NotAfter, "own": have.own.Leaf.NotAfter}
 	if brought := k.brought.Load(); brought != nil {
 		expiries["tls_cert"] = brought.Leaf.NotAfter
 	}

@@ -3,7 +3,6 @@ package trust
 import (
 	"crypto/tls"
 	"crypto/x509"
-	"errors"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -25,10 +24,9 @@ func keyring(t *testing.T, o Options) (*Keyring, *strings.Builder) {
 	t.Helper()
 	backend, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
 	testkit.Must(t, err)
-	a, err := LoadAuthority(&store.Store{Backend: backend})
-	testkit.Must(t, errors.Join(err, backend.Close()))
+	t.Cleanup(func() { testkit.Must(t, backend.Close()) })
 	log := &strings.Builder{}
-	k, err := NewKeyring(a, o, slog.New(slog.NewTextHandler(log, nil)))
+	k, err := NewKeyring(&store.Store{Backend: backend}, o, slog.New(slog.NewTextHandler(log, nil)))
 	testkit.Must(t, err)
 	return k, log
 }
@@ -42,7 +40,7 @@ func TestTheOwnCertificateIsRenewedAMonthBeforeItsEnd(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		k, _ := keyring(t, Options{})
 		config, roots, serials := k.ServerConfig(), x509.NewCertPool(), map[string]bool{}
-		roots.AppendCertsFromPEM([]byte(k.PEM()))
+		roots.AppendCertsFromPEM([]byte(k.State().Trusted().PEM()))
 		for range 365 {
 			time.Sleep(day)
 			k.Refresh()

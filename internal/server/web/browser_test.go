@@ -2,6 +2,8 @@ package web_test
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"os"
@@ -30,15 +32,21 @@ type tab struct {
 	run func(step) error
 }
 
+// browse has the browser pin the key of the controller's certificate. It checks all others as usual.
 func (f *fixture) browse() *tab {
+	key := sha256.Sum256(f.visit().get("/healthz").TLS.PeerCertificates[0].RawSubjectPublicKeyInfo)
+	return f.browseWith(chromedp.Flag("ignore-certificate-errors-spki-list", base64.StdEncoding.EncodeToString(key[:])))
+}
+
+func (f *fixture) browseWith(more ...chromedp.ExecAllocatorOption) *tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(need.Program(f, "chromium", "chromium-browser", "google-chrome")),
-		chromedp.NoSandbox, chromedp.DisableGPU, chromedp.IgnoreCertErrors, chromedp.WindowSize(1280, 800),
+		chromedp.NoSandbox, chromedp.DisableGPU, chromedp.WindowSize(1280, 800),
 		chromedp.StartTimeout(time.Minute),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
 	ctx, giveUp := context.WithTimeout(context.Background(), 3*time.Minute)
-	ctx, quit := chromedp.NewExecAllocator(ctx, options...)
+	ctx, quit := chromedp.NewExecAllocator(ctx, append(options, more...)...)
 	ctx, closeTab := chromedp.NewContext(ctx)
 	var listening sync.WaitGroup
 	messages := chromedp.Console(ctx)
@@ -210,7 +218,7 @@ func TestARevokedSignInLeavesTheScreen(t *testing.T) {
 }
 
 func TestEveryViewFitsAPhoneAndADesk(t *testing.T) {
-	f := serve(t)
+	f := serveWith(t, startProvider(t).options(t))
 	b := f.browse()
 	look := func(name, path string) {
 		for size, width := range map[string]int64{"narrow": 360, "wide": 1280} {
@@ -248,4 +256,5 @@ func TestEveryViewFitsAPhoneAndADesk(t *testing.T) {
 	look("proposal", "/sites/office")
 	look("new", "/sites/new")
 	look("missing", "/sites/none")
+	look("mistyped", "/site/office")
 }

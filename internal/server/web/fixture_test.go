@@ -1,6 +1,7 @@
 package web_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -20,33 +21,56 @@ import (
 	"sond/internal/link"
 	"sond/internal/server/access"
 	"sond/internal/site/sitetest"
+	"sond/internal/store/etcdtest"
 	"sond/internal/testkit"
 )
 
 // A fixture is a secure daemon, and its admin's connection.
 type fixture struct {
 	testing.TB
+	options        daemon.Options
 	url, adminFile string
 	admin          link.Target
 	sites          sonv1.SiteServiceClient
 	credentials    sonv1.AdminServiceClient
+	authority      sonv1.AuthorityServiceClient
 	stop           func() error
 }
 
-func serve(tb testing.TB) *fixture {
-	dir := tb.TempDir()
-	d, err := daemon.Open(tb.Context(), daemon.Options{
-		Storage:  daemon.Storage{DataDir: dir, Durability: boltfile.Throwaway},
+func options(tb testing.TB) daemon.Options {
+	return daemon.Options{
+		Storage:  daemon.Storage{DataDir: tb.TempDir(), Durability: boltfile.Throwaway},
 		GRPCAddr: "127.0.0.1:0",
 		HTTPAddr: "127.0.0.1:0",
 		Log:      slog.New(slog.DiscardHandler),
 		Limits:   access.Limits{Rate: 1e6},
-	})
+	}
+}
+
+func serve(tb testing.TB) *fixture { return serveWith(tb, options(tb)) }
+
+// serveTwo returns two controllers that share an etcd, and the first one's data folder.
+func serveTwo(tb testing.TB, o daemon.Options) (first, second *fixture) {
+	o.Etcd.URLs = []string{etcdtest.Start(tb).URL}
+	return serveWith(tb, o), serveWith(tb, o)
+}
+
+// restart returns the same controller, at the same addresses.
+func (f *fixture) restart() *fixture {
+	testkit.Must(f, f.stop())
+	return serveWith(f.TB, f.options)
+}
+
+func serveWith(tb testing.TB, o daemon.Options) *fixture {
+	d, err := daemon.Open(tb.Context(), o)
 	testkit.Must(tb, err)
 	ctx, cancel := context.WithCancel(tb.Context())
 	done := make(chan error, 1)
 	go func() { done <- d.Run(ctx) }()
-	f := &fixture{TB: tb, url: strings.TrimSuffix(d.URL(), "/"), adminFile: filepath.Join(dir, daemon.AdminFile)}
+	f := &fixture{TB: tb, url: strings.TrimSuffix(d.URL(), "/"), adminFile: filepath.Join(o.DataDir, daemon.AdminFile)}
+	f.options = o
+	f.options.GRPCAddr = d.GRPCAddr()
+	f.options.HTTPAddr = d.HTTPAddr()
 	f.stop = sync.OnceValue(func() error {
 		cancel()
 		return <-done
@@ -57,6 +81,7 @@ func serve(tb testing.TB) *fixture {
 	testkit.Must(tb, err)
 	f.sites = sonv1.NewSiteServiceClient(conn)
 	f.credentials = sonv1.NewAdminServiceClient(conn)
+	f.authority = sonv1.NewAuthorityServiceClient(conn)
 	tb.Cleanup(func() {
 		if err := errors.Join(conn.Close(), f.stop()); err != nil {
 			tb.Error(err)
@@ -140,11 +165,14 @@ func (f *fixture) signIn(token string) *visitor {
 	return v
 }
 
+// at returns the same browser at another controller.
+func (v *visitor) at(other *fixture) *visitor { return &visitor{other, v.client, v.header} }
+
 func (v *visitor) do(method, path, body string) view {
 	req, err := http.NewRequestWithContext(v.Context(), method, v.url+path, strings.NewReader(body))
 	testkit.Must(v, err)
 	req.Header = v.header.Clone()
-	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	req.Header.Set("Content-Type", cmp.Or(req.Header.Get("Content-Type"), "application/x-www-form-urlencoded"))
 	reply, err := v.client.Do(req)
 	testkit.Must(v, err)
 	defer func() { _ = reply.Body.Close() }()

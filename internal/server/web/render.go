@@ -63,8 +63,7 @@ func (f *frame) framed() {}
 func newFrame(r *http.Request, title string) frame {
 	f := frame{Title: title, Live: true}
 	if r.TLS != nil {
-		_, err := r.Cookie(cookieName)
-		f.SignedIn = err == nil
+		f.SignedIn = r.Context().Value(byCookie{}) != nil
 		f.Caller = access.From(r.Context()).Credential
 	}
 	return f

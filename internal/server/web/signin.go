@@ -2,11 +2,8 @@ package web
 
 import (
 	"cmp"
-	"crypto/aes"
-	"crypto/cipher"
-	"crypto/sha256"
-	"encoding/base64"
-	"encoding/binary"
+	"context"
+	"errors"
 	"io"
 	"net/http"
 	"regexp"
@@ -20,71 +17,81 @@ import (
 	"sond/internal/textfile"
 )
 
-const (
-	// The prefix has a browser keep the cookie to this host, and to TLS.
-	cookieName = "__Host-sond"
-	signInLife = 12 * time.Hour
-	// maxFormBytes leaves room for a credential file.
-	maxFormBytes = 64 << 10
-)
+// maxFormBytes leaves room for a credential file.
+const maxFormBytes = 64 << 10
 
-// A seal turns a token into a cookie that expires, and that is of no use to the API. As the
-// token is checked on each request, no controller keeps sign-ins, and a revocation holds at once.
-type seal struct{ cipher.AEAD }
+// cookieName has a prefix by which a browser keeps the cookie to this host, and to TLS.
+// A browser does not tell a host's ports apart, so each fleet has a name of its own.
+func (s *server) cookieName() string { return "__Host-sond-" + s.Fleet() }
 
-func newSeal(secret string) seal {
-	key := sha256.Sum256([]byte("sond sign-in\x00" + secret))
-	block, _ := aes.NewCipher(key[:]) // neither fails for a key of this size
-	aead, _ := cipher.NewGCMWithRandomNonce(block)
-	return seal{aead}
-}
-
-func (s seal) close(token string, until time.Time) string {
-	plain := append(binary.BigEndian.AppendUint64(nil, uint64(until.Unix())), token...)
-	sealed := s.Seal(nil, nil, plain, nil) //nolint:gosec // this AEAD draws its own nonce, and must be given none
-	return base64.RawURLEncoding.EncodeToString(sealed)
-}
-
-func (s seal) open(cookie string, now time.Time) (token string, ok bool) {
-	const timeBytes = 8
-	sealed, _ := base64.RawURLEncoding.DecodeString(cookie)
-	plain, err := s.Open(nil, nil, sealed, nil)
-	if err != nil || now.Unix() >= int64(binary.BigEndian.Uint64(plain)) {
-		return "", false
+// cookie returns that of a request's sign-in, or "".
+func (s *server) cookie(r *http.Request) string {
+	if s.SignIns == nil {
+		return ""
 	}
-	return string(plain[timeBytes:]), true
+	cookie, err := r.Cookie(s.cookieName())
+	if err != nil {
+		return ""
+	}
+	return cookie.Value
 }
+
+// byCookie is the key of a context's mark that its caller can sign out.
+type byCookie struct{}
 
 type signInPage struct {
 	frame
-	Next string
+	Next         string
+	SingleSignOn bool
 }
 
 // signedIn gives a handler its caller. Anyone else gets 401, with the form to sign in.
 func (s *server) signedIn(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		authorization := r.Header.Get("Authorization")
 		var ended string
-		if cookie, err := r.Cookie(cookieName); err == nil {
-			if token, ok := s.seal.open(cookie.Value, time.Now()); ok {
-				authorization = "Bearer " + token
+		if cookie := s.cookie(r); cookie != "" {
+			caller, err := s.SignIns.Caller(cookie, r.PathValue("name"))
+			if err == nil {
+				next(w, r.WithContext(context.WithValue(access.With(r.Context(), caller), byCookie{}, true)))
+				return
 			}
-			ended = "Your sign-in has ended."
+			if !errors.Is(err, access.ErrSignedOut) {
+				s.storeFailed(w, r, "Your sign-in cannot be checked", err)
+				return
+			}
+			ended = sentence(err.Error())
 		}
-		caller, err := s.Identify(authorization, r.TLS)
+		caller, err := s.Identify(r.Header.Get("Authorization"), r.TLS)
 		if err != nil {
-			askToSignIn(w, http.StatusUnauthorized, r.URL.RequestURI(), ended)
+			s.askToSignIn(w, http.StatusUnauthorized, r.URL.RequestURI(), ended)
 			return
 		}
 		next(w, r.WithContext(access.With(r.Context(), caller)))
 	}
 }
 
-func askToSignIn(w http.ResponseWriter, code int, next, problem string) {
+func (s *server) storeFailed(w http.ResponseWriter, r *http.Request, what string, err error) {
+	s.Log.WarnContext(r.Context(), "the store has failed the page", "error", err)
+	render(w, http.StatusServiceUnavailable, failureTemplate, &frame{
+		Title:    http.StatusText(http.StatusServiceUnavailable),
+		Problem:  what + ", as the controller's store is out of reach or full. Try again in a moment.",
+		SignedIn: s.cookie(r) != "",
+	})
+}
+
+func (s *server) offerSignIn(w http.ResponseWriter, r *http.Request) {
+	s.askToSignIn(w, http.StatusOK, r.URL.Query().Get("next"), "")
+}
+
+func (s *server) askToSignIn(w http.ResponseWriter, code int, next, problem string) {
 	if code == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", `Bearer realm="sond"`)
 	}
-	render(w, code, signInTemplate, &signInPage{frame: frame{Title: "Sign in", Problem: problem}, Next: next})
+	render(w, code, signInTemplate, &signInPage{
+		frame:        frame{Title: "Sign in", Problem: problem},
+		Next:         ownPath(next),
+		SingleSignOn: s.Provider != nil,
+	})
 }
 
 // tokenPattern finds a token by itself, or in the text of a credential file.
@@ -92,35 +99,58 @@ var tokenPattern = regexp.MustCompile(`sond_[\w.-]+_[A-Z2-7]{26}`)
 
 func (s *server) signIn(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
-	token := tokenPattern.FindString(r.PostFormValue("token") + "\n" + uploaded(r, "file"))
-	next := ownPath(r.PostFormValue("next"))
+	// A file is chosen on purpose, while a browser may fill the field with an old token by itself.
+	text, chosen := uploaded(r, "file")
+	given := "That file"
+	if !chosen {
+		text = r.PostFormValue("token")
+		given = "That"
+	}
+	token := tokenPattern.FindString(text)
+	next := r.PostFormValue("next")
 	if token == "" {
-		askToSignIn(w, http.StatusUnauthorized, next,
-			"That holds no token. A token starts with sond_, and a credential file has one on its token line.")
+		s.askToSignIn(w, http.StatusUnauthorized, next,
+			given+" holds no token. A token starts with sond_, and a credential file has one on its token line.")
 		return
 	}
 	caller, err := s.Identify("Bearer "+token, r.TLS)
 	switch {
 	case err != nil:
-		askToSignIn(w, http.StatusUnauthorized, next, sentence(status.Convert(err).Message()))
+		s.askToSignIn(w, http.StatusUnauthorized, next, sentence(status.Convert(err).Message()))
 	case !s.May(caller.GetRole(), sonv1.SiteService_ListSites_FullMethodName):
-		askToSignIn(w, http.StatusForbidden, next,
+		s.askToSignIn(w, http.StatusForbidden, next,
 			"That is an agent's credential. The page needs a viewer's, an operator's or an admin's.")
 	default:
-		setCookie(w, s.seal.close(token, time.Now().Add(signInLife)), signInLife)
-		http.Redirect(w, r, next, http.StatusSeeOther)
+		cookie, err := s.SignIns.WithToken(r.Context(), caller, token)
+		s.enter(w, r, next, cookie, err)
 	}
 }
 
-func uploaded(r *http.Request, name string) string {
+// enter gives a browser the cookie of its new sign-in, or else tells of the error in making one.
+func (s *server) enter(w http.ResponseWriter, r *http.Request, next, cookie string, err error) {
+	if err == nil {
+		err = s.SignIns.End(s.cookie(r)) // a later sign-out could not reach it
+	}
+	switch {
+	case errors.Is(err, access.ErrTooOften):
+		s.askToSignIn(w, http.StatusTooManyRequests, next, sentence(err.Error()))
+	case err != nil:
+		s.storeFailed(w, r, "You cannot be signed in", err)
+	default:
+		setCookie(w, s.cookieName(), cookie, access.SignInLife)
+		http.Redirect(w, r, ownPath(next), http.StatusSeeOther)
+	}
+}
+
+func uploaded(r *http.Request, name string) (text string, chosen bool) {
 	file, _, err := r.FormFile(name)
 	if err != nil {
-		return ""
+		return "", false
 	}
 	defer func() { _ = file.Close() }()
 	raw, _ := io.ReadAll(file)
-	text, _ := textfile.Decode(raw)
-	return string(text)
+	decoded, _ := textfile.Decode(raw)
+	return string(decoded), true
 }
 
 var ownPaths = regexp.MustCompile(`^/(sites/[\w.-]+)?(\?[\w.%&=+~-]*)?$`)
@@ -128,15 +158,19 @@ var ownPaths = regexp.MustCompile(`^/(sites/[\w.-]+)?(\?[\w.%&=+~-]*)?$`)
 // ownPath keeps a sign-in from leading anywhere but to one of the page's own views.
 func ownPath(path string) string { return cmp.Or(ownPaths.FindString(strings.TrimSpace(path)), "/") }
 
-func (*server) signOut(w http.ResponseWriter, r *http.Request) {
-	setCookie(w, "", -time.Second)
+func (s *server) signOut(w http.ResponseWriter, r *http.Request) {
+	if err := s.SignIns.End(s.cookie(r)); err != nil {
+		s.storeFailed(w, r, "You are still signed in", err)
+		return
+	}
+	setCookie(w, s.cookieName(), "", -time.Second)
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 
-// setCookie lets a link from an alert open the page signed in. No GET changes anything.
-func setCookie(w http.ResponseWriter, value string, life time.Duration) {
+// setCookie lets a link from an alert open the page signed in. No GET changes a site.
+func setCookie(w http.ResponseWriter, name, value string, life time.Duration) {
 	http.SetCookie(w, &http.Cookie{
-		Name:     cookieName,
+		Name:     name,
 		Value:    value,
 		Path:     "/",
 		MaxAge:   int(life.Seconds()),

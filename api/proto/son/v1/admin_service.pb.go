@@ -245,7 +245,7 @@ type CreateCredentialResponse struct {
 	Credential *Credential `protobuf:"bytes,1,opt,name=credential,proto3" json:"credential,omitempty"`
 	// Send it as "Authorization: Bearer TOKEN". Empty if a certificate proves the credential.
 	Token string `protobuf:"bytes,2,opt,name=token,proto3" json:"token,omitempty"`
-	// The certificate of the fleet's own authority, in PEM.
+	// The certificate of the fleet's own authority, in PEM. While that is being replaced, the next one follows it.
 	AuthorityPem string `protobuf:"bytes,3,opt,name=authority_pem,json=authorityPem,proto3" json:"authority_pem,omitempty"`
 	// Where the controllers say that they can be reached, as HOST:PORT.
 	Controllers   []string `protobuf:"bytes,4,rep,name=controllers,proto3" json:"controllers,omitempty"`

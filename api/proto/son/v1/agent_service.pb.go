@@ -178,7 +178,10 @@ type AttachResponse struct {
 	// Answers to batches.
 	Acknowledgements []*Acknowledgement `protobuf:"bytes,2,rep,name=acknowledgements,proto3" json:"acknowledgements,omitempty"`
 	// Sites that have no assignment.
-	UnknownSites  []*UnknownSite `protobuf:"bytes,3,rep,name=unknown_sites,json=unknownSites,proto3" json:"unknown_sites,omitempty"`
+	UnknownSites []*UnknownSite `protobuf:"bytes,3,rep,name=unknown_sites,json=unknownSites,proto3" json:"unknown_sites,omitempty"`
+	// The fleet's own authorities in PEM, if they are not those of the Hello. Keep them across restarts,
+	// trust them in place of the others, and attach again: the next Hello tells the operator that you have them.
+	AuthorityPem  string `protobuf:"bytes,4,opt,name=authority_pem,json=authorityPem,proto3" json:"authority_pem,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -234,6 +237,13 @@ func (x *AttachResponse) GetUnknownSites() []*UnknownSite {
 	return nil
 }
 
+func (x *AttachResponse) GetAuthorityPem() string {
+	if x != nil {
+		return x.AuthorityPem
+	}
+	return ""
+}
+
 // Says who the agent is, and what it runs.
 type Hello struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -245,7 +255,10 @@ type Hello struct {
 	Version string `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
 	// Drawn at random as the agent starts, and the same on all its streams. Two streams that name one cell are of two
 	// agents if this differs, even under one name, and else of one that has reconnected. The first release sends 0.
-	Instance      uint64 `protobuf:"fixed64,4,opt,name=instance,proto3" json:"instance,omitempty"`
+	Instance uint64 `protobuf:"fixed64,4,opt,name=instance,proto3" json:"instance,omitempty"`
+	// The fingerprints of the fleet's own authorities that it trusts, as in Authority. An agent that
+	// sends none, as the first release does, is told of no other.
+	Authorities   []string `protobuf:"bytes,5,rep,name=authorities,proto3" json:"authorities,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -306,6 +319,13 @@ func (x *Hello) GetInstance() uint64 {
 		return x.Instance
 	}
 	return 0
+}
+
+func (x *Hello) GetAuthorities() []string {
+	if x != nil {
+		return x.Authorities
+	}
+	return nil
 }
 
 // The cells of one site that an agent runs.
@@ -546,16 +566,18 @@ const file_son_v1_agent_service_proto_rawDesc = "" +
 	"\rAttachRequest\x12%\n" +
 	"\x05hello\x18\x01 \x01(\v2\r.son.v1.HelloH\x00R\x05hello\x12+\n" +
 	"\x05batch\x18\x02 \x01(\v2\x13.son.v1.ReportBatchH\x00R\x05batchB\t\n" +
-	"\amessage\"\xc5\x01\n" +
+	"\amessage\"\xea\x01\n" +
 	"\x0eAttachResponse\x124\n" +
 	"\vassignments\x18\x01 \x03(\v2\x12.son.v1.AssignmentR\vassignments\x12C\n" +
 	"\x10acknowledgements\x18\x02 \x03(\v2\x17.son.v1.AcknowledgementR\x10acknowledgements\x128\n" +
-	"\runknown_sites\x18\x03 \x03(\v2\x13.son.v1.UnknownSiteR\funknownSites\"|\n" +
+	"\runknown_sites\x18\x03 \x03(\v2\x13.son.v1.UnknownSiteR\funknownSites\x12#\n" +
+	"\rauthority_pem\x18\x04 \x01(\tR\fauthorityPem\"\x9e\x01\n" +
 	"\x05Hello\x12\x14\n" +
 	"\x05agent\x18\x01 \x01(\tR\x05agent\x12'\n" +
 	"\x05sites\x18\x02 \x03(\v2\x11.son.v1.SiteCellsR\x05sites\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\tR\aversion\x12\x1a\n" +
-	"\binstance\x18\x04 \x01(\x06R\binstance\"5\n" +
+	"\binstance\x18\x04 \x01(\x06R\binstance\x12 \n" +
+	"\vauthorities\x18\x05 \x03(\tR\vauthorities\"5\n" +
 	"\tSiteCells\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x14\n" +
 	"\x05cells\x18\x02 \x03(\tR\x05cells\"[\n" +

@@ -36,7 +36,8 @@ function morph(node, fresh) {
 
 async function update() {
   const reply = await fetch(location.href, { signal: AbortSignal.timeout(30000) }).catch(() => {
-    throw new Error("The controller does not answer.");
+    // A script cannot tell this from a certificate that the browser refuses.
+    throw new Error("The controller does not answer.", { cause: " If it is running, reload: its certificate may be new." });
   });
   if (reply.status === 401) return location.replace(location.pathname + location.search);
   const page = new DOMParser().parseFromString(await reply.text(), "text/html");
@@ -52,7 +53,7 @@ async function keepFresh() {
   const began = performance.now();
   if (updates.checked && !document.hidden) {
     await update().catch((error) => {
-      stale.textContent = `${error.message} This is how things stood at ${freshAt.toLocaleTimeString()}.`;
+      stale.textContent = `${error.message} This is how things stood at ${freshAt.toLocaleTimeString()}.${error.cause ?? ""}`;
       stale.hidden = false;
     });
   }
