@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -67,7 +68,7 @@ type fault struct {
 }
 
 // Read reads a CSV file, or a workbook's sheet: the one named, or else the likeliest.
-// It fails only if it finds no table. The faults of the rows are for [Inventory.Files] to list, with its own.
+// It fails only if it cannot read the table to its end. Otherwise [Inventory.Files] lists the rows' faults.
 func Read(path, sheet string) (*Inventory, error) {
 	t, err := table.Open(path, table.Options{Sheet: sheet, IsColumn: isColumn, MaxBytes: MaxBytes, MaxRows: MaxRows})
 	if err != nil {
@@ -81,11 +82,14 @@ func Read(path, sheet string) (*Inventory, error) {
 		return nil, err
 	}
 	for row, err := range t.Rows() {
-		if err != nil {
-			inv.faults = append(inv.faults, fault{row.Line, err})
+		if err == nil {
+			inv.readRow(row)
 			continue
 		}
-		inv.readRow(row)
+		inv.faults = append(inv.faults, fault{cmp.Or(row.Line, math.MaxInt), err})
+		if _, goesOn := errors.AsType[table.OddRowError](err); !goesOn {
+			return nil, inv.allFaults()
+		}
 	}
 	switch {
 	case len(inv.sites) > MaxSites:

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli/sitefile"
 	"sond/internal/field"
@@ -180,12 +182,14 @@ func (inv *Inventory) readLabels(row table.Row, s *site) {
 			inv.faultf(row.Line, column, "expected key=value with ; between labels, not %s; "+
 				"a column named label:KEY takes any text", field.Quote(pair))
 		} else if inv.passes(row.Line, column, label.CheckKey("", key)) {
-			inv.addLabel(row.Line, column, s, key, strings.TrimSpace(value))
+			inv.addLabel(row.Line, column, s, key, value)
 		}
 	}
 }
 
+// addLabel takes a value as it looks, which is how it will be typed in a selector.
 func (inv *Inventory) addLabel(line, column int, s *site, key, value string) {
+	value = norm.NFC.String(strings.Join(strings.Fields(value), " "))
 	known := s.labels[key]
 	if inv.passes(line, column, label.CheckValue("", value)) && inv.passes(line, column, known.state(value, line)) {
 		s.labels[key] = known

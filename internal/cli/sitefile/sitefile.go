@@ -38,7 +38,7 @@ func (r *Reader) Decode(file *yamlfile.File) (*Site, error) {
 	switch {
 	case IsAgentFile(file):
 		return nil, fmt.Errorf("%s is an agent file, for 'sbs-agent run'", file.Name)
-	case file.Has("site") || file.Has("radio"):
+	case file.Has("radio") || file.Has("site") && !file.Has("cells"):
 		return decodeScenario(file)
 	}
 	if err := hintAtDefaults(file); err != nil {
