@@ -136,6 +136,9 @@ func checkUpgrade(t *testing.T, r release) {
 			t.Errorf("/var/lib/%s is not its user's alone", name)
 		}
 	}
+	if groups := textOf(t, root, "etc/group"); !regexp.MustCompile(`(?m)^open5gs:.*:sbs-agent$`).MatchString(groups) {
+		t.Errorf("the agent could not read Open5GS's rotated logs, by the groups\n%s", groups)
+	}
 	edited := textOf(t, root, "etc/default/sond") + "# edited\n"
 	testkit.Must(t, os.WriteFile(filepath.Join(root, "etc/default/sond"), []byte(edited), 0o600))
 	stopController := startUnit(machine, root, "sond")

@@ -89,6 +89,16 @@ func Sample(path string, take func(line []byte)) error {
 	return err
 }
 
+// EndsMidLine is true of a file whose last line has no end yet, as when its writer flushes whole blocks.
+func EndsMidLine(path string) bool {
+	c, err := open(path, nil)
+	if err != nil {
+		return false
+	}
+	defer c.close()
+	return c.skipTo(c.info.Size()) == nil && c.lines.midLine
+}
+
 // A cursor is a place in an open file.
 type cursor struct {
 	file   *os.File
@@ -107,7 +117,7 @@ func open(path string, take func([]byte)) (*cursor, error) {
 	}
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, err
+		return nil, explainDenial(path, err)
 	}
 	c := &cursor{file: file, lines: Lines{Take: take}, mark: maphash.Bytes(seed, nil)}
 	c.info, err = file.Stat()

@@ -1,0 +1,5 @@
+//go:build !unix
+
+package tail
+
+func explainDenial(_ string, denial error) error { return denial }
