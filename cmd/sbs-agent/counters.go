@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -21,40 +22,71 @@ func countersCommand() *cobra.Command {
 		Short: "Print a counter file as CSV",
 		Long: `Print a counter file as CSV: end_time,object,counter,value.
 
-It reads 3GPP TS 32.435, TS 28.532, MRS and PmFile: plain, gzipped or alone in
-a zip archive. Times are in UTC. A value that is NIL or absent has no row. Rows
-are printed as they are read, so trust them only if it exits with 0.
+It reads 3GPP TS 32.435, TS 28.532 and TS 32.401, Nokia's OMeS, MRS, PmFile, VES
+events, and tables as CSV or workbooks: plain, gzipped, or in zip or tar bundles.
+Times are in UTC. A value that is NIL or absent has no row. A broken member of a
+bundle is named, and stops no other. Rows are printed as they are read, so trust
+them only if it exits with 0.
 
-Notes on standard error name the presets of histograms that fit the file, and
-the lists that may be packed.`,
-		Example: "  sbs-agent counters A20260302.1400-1415_east.xml.gz | grep RSRP",
-		Args:    cli.Args(1, 1),
+Notes on standard error say what was guessed of a table, and name the presets of
+histograms that fit the file, and the lists that may be packed.`,
+		Example: `  sbs-agent counters A20260302.1400-1415_east.xml.gz | grep RSRP
+  sbs-agent counters report.xlsx --end-column Time --period 1h`,
+		Args: cli.Args(1, 1),
 	}
 	zoneName := cmd.Flags().String("time-zone", "",
 		"the `ZONE` of times that have none, such as Europe/Berlin (default UTC)")
+	layout := layoutFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		zone, err := time.LoadLocation(*zoneName)
 		if err != nil {
 			return fmt.Errorf("--time-zone is a zone such as UTC or Europe/Berlin, not %q", *zoneName)
 		}
-		out := counterfile.NewCSV(cmd.OutOrStdout())
-		var seen fileSummary
-		err = counterfile.ReadFile(args[0], func(r counterfile.Record) error {
-			seen.add(r)
-			return cmp.Or(cmd.Context().Err(), out.Write(r.In(zone)))
-		})
-		if err == nil || seen.records > 0 {
-			err = cmp.Or(err, out.Flush())
+		if err := layout.Check(); err != nil {
+			return fmt.Errorf("--%s", strings.Replace(err.Error(), "date_order", "date-order", 1))
 		}
+		seen, err := printCounters(cmd, args[0], *layout, zone)
 		if err != nil {
 			return err
 		}
 		for _, note := range seen.notes(*zoneName != "") {
 			cmd.PrintErrln("note:", note)
 		}
-		return nil
+		return errors.Join(seen.faults...)
 	}
 	return cmd
+}
+
+func layoutFlags(cmd *cobra.Command) *counterfile.Layout {
+	l := &counterfile.Layout{}
+	flags := cmd.Flags()
+	flags.StringVar(&l.StartColumn, "start-column", "", "the `HEADING` of a table's column of the periods' starts")
+	flags.StringVar(&l.EndColumn, "end-column", "", "the `HEADING` of its column of their ends")
+	flags.StringVar(&l.ObjectColumn, "object-column", "", "the `HEADING` of its column of cells")
+	flags.StringVar(&l.Period, "period", "", "the `LENGTH` of its periods, such as 15m")
+	flags.StringVar(&l.DateOrder, "date-order", "", "the `ORDER` of its dates: day-first or month-first")
+	flags.StringVar(&l.Sheet, "sheet", "", "the `NAME` of a workbook's sheet")
+	return l
+}
+
+// printCounters fails only if it cannot go on. The faults of the files are in the summary.
+func printCounters(cmd *cobra.Command, path string, layout counterfile.Layout, zone *time.Location) (*fileSummary, error) {
+	out := counterfile.NewCSV(cmd.OutOrStdout())
+	seen := &fileSummary{}
+	var stop error
+	err := counterfile.Walk(path, layout, func(file *counterfile.File) error {
+		fault := file.Read(func(r counterfile.Record) error {
+			seen.add(r)
+			stop = cmp.Or(cmd.Context().Err(), out.Write(r.In(zone)))
+			return stop
+		})
+		seen.addFile(file, fault)
+		return stop
+	})
+	if seen.records > 0 || err == nil && seen.faults == nil {
+		err = cmp.Or(err, out.Flush())
+	}
+	return seen, err
 }
 
 // maxPackedNamed bounds the lists that a note names.
@@ -66,6 +98,19 @@ type fileSummary struct {
 	zoneless         bool
 	presets          []string // as an agent file names them
 	packed           []string // the first counters whose lists may be, and one more if there are more
+	ofTables         []string // each note once, however many members have it
+	faults           []error
+}
+
+func (s *fileSummary) addFile(file *counterfile.File, fault error) {
+	if fault != nil {
+		s.faults = append(s.faults, fault)
+	}
+	for _, note := range file.Notes {
+		if !slices.Contains(s.ofTables, note) {
+			s.ofTables = append(s.ofTables, note)
+		}
+	}
 }
 
 func (s *fileSummary) add(r counterfile.Record) {
@@ -89,7 +134,7 @@ func (s *fileSummary) add(r counterfile.Record) {
 }
 
 func (s *fileSummary) notes(zoneGiven bool) []string {
-	var notes []string
+	notes := slices.Clone(s.ofTables)
 	if s.zoneless && !zoneGiven {
 		notes = append(notes, "the file's times have no zone, and were taken as UTC; see --time-zone")
 	}

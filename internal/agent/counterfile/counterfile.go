@@ -1,39 +1,41 @@
-// Package counterfile reads the counter files of 3GPP TS 32.435, TS 28.532, MRS and
-// PmFile as a stream, in memory that does not grow with the file.
+// Package counterfile reads counter files: XML of 3GPP and of vendors, VES events and tables, alone or in bundles.
 package counterfile
 
 import (
 	"bufio"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"time"
 )
 
 // The limits of a file. A whole file may be one line, so it is each tag or text that has a longest length.
 const (
-	MaxBytes       = 256 << 20 // unpacked
+	MaxBytes       = 256 << 20 // unpacked; a bundle's members share it
 	MaxDepth       = 32
 	MaxTokenBytes  = 1 << 20
-	MaxRecordBytes = 16 << 20 // of one list of names, or one object's values
+	MaxRecordBytes = 16 << 20 // of one list of names, one object's values, or one VES event
 )
 
 var (
-	errTooLarge = fmt.Errorf("it is larger than the limit of %d MiB, unpacked", MaxBytes>>20)
+	errTooLarge    = fmt.Errorf("it is larger than the limit of %d MiB, unpacked", MaxBytes>>20)
+	errLargeRecord = fmt.Errorf("one object's counters take more than the limit of %d MiB", MaxRecordBytes>>20)
 	// ErrCutShort marks a file that may be half written.
 	ErrCutShort = errors.New("it ends too soon, and may be half written")
 )
 
 // A Record is what one object counted in one period.
 type Record struct {
-	Element    string // the managed element's localDn, an MRS file's eNB, or a PmFile's UserLabel
-	Object     string // the measObjLdn, an MRS file's object, or a PmFile's Dn
+	Element    string // the base station, by whatever name the format has for it
+	Object     string // what was counted for, such as a cell
 	Start, End time.Time
 	Zoneless   bool // the file gave these times no zone, so they were read as UTC
-	Suspect    bool
-	Values     []Value // none for a counter that is NIL, blank or absent
+	// LengthAssumed marks a row of a table in which nothing shows how long a period is.
+	LengthAssumed bool
+	Suspect       bool
+	Values        []Value // none for a counter that is NIL, blank or absent
+
+	byStart bool // the file gave the start, and the end was worked out from it
 }
 
 // A Value is a counter's value as it was written: a number, or a histogram's numbers with commas between.
@@ -41,99 +43,67 @@ type Value struct{ Counter, Text string }
 
 // In returns the record with times that had no zone taken as those of zone.
 func (r Record) In(zone *time.Location) Record {
-	if r.Zoneless {
-		e := r.End
-		end := time.Date(e.Year(), e.Month(), e.Day(), e.Hour(), e.Minute(), e.Second(), e.Nanosecond(), zone).UTC()
-		r.Start = r.Start.Add(end.Sub(e))
-		r.End = end
-		r.Zoneless = false
+	if !r.Zoneless {
+		return r
 	}
+	// The clocks may change within the period, so only the time that the file gave can be trusted.
+	t := r.End
+	if r.byStart {
+		t = r.Start
+	}
+	shift := time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), t.Nanosecond(), zone).Sub(t)
+	r.Start = r.Start.Add(shift)
+	r.End = r.End.Add(shift)
+	r.Zoneless = false
 	return r
 }
 
-// ReadFile is Read for the file at path, which its errors name. It also reads a zip archive of one file.
-func ReadFile(path string, take func(Record) error) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return err
+// A File is a counter file that Walk has come to: the one on disk, or a member of a bundle.
+type File struct {
+	// Name is for messages: the path, and then the member's name in quotes.
+	Name string
+	// Notes say what Read had to guess of a table, and what it left out.
+	Notes []string
+	// MayBeCut is set by Read for a table with no line end after its last number, which may yet grow.
+	MayBeCut bool
+
+	layout  Layout
+	content io.Reader
+	fault   error // why there is no content
+}
+
+// Read gives take each record, and names the file in its error. It may be called once, during the visit.
+// A record's Values are valid only during the call. A fault may be found after some records were given.
+func (f *File) Read(take func(Record) error) error {
+	err := f.fault
+	if err == nil {
+		err = f.parse(take)
 	}
-	defer func() { _ = f.Close() }()
-	if err := readOpened(f, take); err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		err = ErrCutShort
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", f.Name, err)
 	}
 	return nil
 }
 
-func readOpened(f *os.File, take func(Record) error) error {
-	info, err := f.Stat()
-	if err != nil {
+// parse goes by the content, as a file's name cannot be trusted.
+func (f *File) parse(take func(Record) error) error {
+	content := bufio.NewReaderSize(f.content, sniffBytes)
+	start, err := content.Peek(sniffBytes)
+	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
-	if !info.Mode().IsRegular() {
-		return Read(f, take)
+	f.content = content
+	syntax, err := sniff(start)
+	switch {
+	case err != nil:
+		return err
+	case syntax == tableSyntax:
+		return withLine(f.parseTable(take))
+	case syntax == jsonSyntax:
+		return parseVES(content, take)
 	}
-	return readStored(f, info.Size(), take)
-}
-
-// readStored refuses a file that is too large before any is parsed, as unpacking is many times faster than parsing.
-func readStored(file io.ReaderAt, size int64, take func(Record) error) error {
-	fromStart := func() io.Reader { return io.NewSectionReader(file, 0, size) }
-	if size > MaxBytes || gunzipsTooLarge(fromStart()) {
-		return errTooLarge
-	}
-	magic, _ := bufio.NewReader(fromStart()).Peek(len(zipMagic)) // a fault is for Read to name
-	if string(magic) == zipMagic {
-		return readZip(file, size, take)
-	}
-	return Read(fromStart(), take)
-}
-
-// gunzipsTooLarge is true of a gzip file that holds more than the limit. Other faults are for Read to name.
-func gunzipsTooLarge(r io.Reader) bool {
-	unzipped, err := gzip.NewReader(r)
-	if err != nil {
-		return false
-	}
-	n, _ := io.CopyN(io.Discard, unzipped, MaxBytes+1)
-	return n > MaxBytes
-}
-
-// Read gives take each record of a file, plain or gzipped. A record's Values are valid
-// only during the call. A fault may be found after some records were given.
-func Read(r io.Reader, take func(Record) error) error {
-	plain, err := decompress(r)
-	if err == nil {
-		err = parse(newScanner(&bounded{plain, MaxBytes}), take)
-	}
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return ErrCutShort
-	}
-	return err
-}
-
-// decompress goes by the content, as a file's name cannot be trusted.
-func decompress(r io.Reader) (io.Reader, error) {
-	buffered := bufio.NewReader(r)
-	switch magic, _ := buffered.Peek(2); string(magic) {
-	case "\x1f\x8b":
-		return gzip.NewReader(buffered)
-	case zipMagic:
-		return nil, errors.New("it is a zip archive in a pipe or in another archive; unpack it")
-	}
-	return buffered, nil
-}
-
-// A bounded reader fails once it has given more than is left.
-type bounded struct {
-	io.Reader
-	left int
-}
-
-func (b *bounded) Read(p []byte) (int, error) {
-	if b.left < 0 {
-		return 0, errTooLarge
-	}
-	n, err := b.Reader.Read(p)
-	b.left -= n
-	return n, err
+	return parseXML(newScanner(content), take)
 }

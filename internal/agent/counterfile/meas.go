@@ -48,8 +48,8 @@ func (p *parser) inMeasInfo(e element) error {
 		if err := cmp.Or(badEnd, badLength); err != nil {
 			return p.errorf("granPeriod: %w", err)
 		}
-		p.record.Start = end.Add(-length)
-		p.record.End = end
+		p.record.Start = length.before(end).UTC()
+		p.record.End = end.UTC()
 		p.record.Zoneless = zoneless
 	case "measType":
 		return p.positionedName(e, "p")
@@ -69,8 +69,11 @@ func (p *parser) inMeasValue(e element) error {
 		return p.valueList()
 	case "suspect":
 		text, err := p.content()
-		p.record.Suspect = text != "" && text != "0" && !strings.EqualFold(text, "false")
+		p.record.Suspect = isSet(text)
 		return err
 	}
 	return nil
 }
+
+// isSet reads a flag of suspect values. Any word that it does not know casts doubt.
+func isSet(flag string) bool { return flag != "" && flag != "0" && !strings.EqualFold(flag, "false") }

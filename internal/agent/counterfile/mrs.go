@@ -35,8 +35,8 @@ func (p *parser) mrsHeader(e element) error {
 	case !start.Before(end):
 		return p.errorf("the endTime is not after the startTime")
 	}
-	p.record.Start = start
-	p.record.End = end
+	p.record.Start = start.UTC()
+	p.record.End = end.UTC()
 	p.record.Zoneless = zoneless
 	return nil
 }

@@ -12,7 +12,7 @@ import (
 // itemOverhead is about what a name or value costs in memory beside its text.
 const itemOverhead = 48
 
-// A parser holds what the formats share: counters' names, and the record that is being read.
+// A parser holds what the XML formats share: counters' names, and the record that is being read.
 type parser struct {
 	*scanner
 	take   func(Record) error
@@ -22,7 +22,7 @@ type parser struct {
 	nameBytes, valueBytes int
 }
 
-func parse(s *scanner, take func(Record) error) error {
+func parseXML(s *scanner, take func(Record) error) error {
 	p := &parser{scanner: s, take: take, names: map[int]string{}}
 	found := false
 	err := s.children(func(root element) error {
@@ -35,15 +35,18 @@ func parse(s *scanner, take func(Record) error) error {
 			return p.mrsFile()
 		case "PmFile":
 			return p.pmFile()
+		case "mdc":
+			return p.mdcFile()
+		case "OMeS":
+			return p.omesFile()
 		}
-		const roots = "measCollecFile, measDataFile, bulkPmMrDataFile or PmFile"
-		return s.errorf("it is no counter file: its root is %s, not %s", field.Quote(root.name()), roots)
+		return otherRoot(root.name())
 	})
 	switch {
 	case !errors.Is(err, io.EOF):
 		return err
 	case !found:
-		return errors.New("it is empty, or is not XML")
+		return ErrCutShort // before its root
 	}
 	return nil
 }
@@ -64,7 +67,7 @@ func (p *parser) addName(position int, name string) error {
 func (p *parser) spend(used *int, text string) error {
 	*used += len(text) + itemOverhead
 	if *used > MaxRecordBytes {
-		return p.errorf("one object's counters take more than the limit of %d MiB", MaxRecordBytes>>20)
+		return p.errorf("%w", errLargeRecord)
 	}
 	return nil
 }
@@ -117,14 +120,21 @@ func (p *parser) valueList() error {
 		return err
 	}
 	values := strings.Fields(list)
-	if len(values) > 0 && len(values) != len(p.names) {
-		object := field.Quote(p.record.Object)
-		return p.errorf("object %s has %d values for %d counters", object, len(values), len(p.names))
+	if err := p.checkValueCount(len(values)); err != nil {
+		return err
 	}
 	for i, text := range values {
 		if err := p.addValueAt(i+1, text); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// checkValueCount is for values that go by their order, where one that is left out would shift the rest.
+func (p *parser) checkValueCount(n int) error {
+	if n > 0 && n != len(p.names) {
+		return p.errorf("object %s has %d values for %d counters", field.Quote(p.record.Object), n, len(p.names))
 	}
 	return nil
 }
@@ -158,6 +168,16 @@ func isAbsent(text string) bool {
 
 // object reads one object's element, whose children visit takes, and gives its record.
 func (p *parser) object(name string, visit func(element) error) error {
+	if err := p.beginObject(name); err != nil {
+		return err
+	}
+	if err := p.children(visit); err != nil {
+		return err
+	}
+	return p.take(p.record)
+}
+
+func (p *parser) beginObject(name string) error {
 	if p.record.End.IsZero() {
 		return p.errorf("values come before their period's end time")
 	}
@@ -165,8 +185,5 @@ func (p *parser) object(name string, visit func(element) error) error {
 	p.record.Suspect = false
 	p.record.Values = p.record.Values[:0]
 	p.valueBytes = 0
-	if err := p.children(visit); err != nil {
-		return err
-	}
-	return p.take(p.record)
+	return nil
 }

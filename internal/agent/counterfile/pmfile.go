@@ -27,9 +27,9 @@ func (p *parser) inFileHeader(e element) error {
 	case err != nil:
 		return p.errorf("%s: %w", e.name(), err)
 	case e.name() == "BeginTime":
-		p.record.Start = t
+		p.record.Start = t.UTC()
 	default:
-		p.record.End = t
+		p.record.End = t.UTC()
 		p.record.Zoneless = zoneless
 	}
 	return nil

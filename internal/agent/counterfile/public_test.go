@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"encoding/csv"
+	"encoding/json"
 	"encoding/xml"
 	"io"
 	"os"
@@ -47,9 +48,9 @@ func (n node) attr(name string) string {
 	return ""
 }
 
-type table [][]string
+type rowList [][]string
 
-func (rows *table) add(t *testing.T, end, object, counter, value string) {
+func (rows *rowList) add(t *testing.T, end, object, counter, value string) {
 	at, err := time.Parse(time.RFC3339, end)
 	if err != nil {
 		at, err = time.Parse(time.RFC3339, end+"Z")
@@ -57,7 +58,7 @@ func (rows *table) add(t *testing.T, end, object, counter, value string) {
 	testkit.Must(t, err)
 	// A histogram of blank bins is as absent as a blank number.
 	if value = strings.TrimSpace(value); strings.Trim(value, ", ") != "" && value != "NIL" {
-		*rows = append(*rows, []string{at.UTC().Format(time.RFC3339), object, counter, value})
+		*rows = append(*rows, []string{at.UTC().Format(time.RFC3339Nano), object, counter, value})
 	}
 }
 
@@ -69,7 +70,7 @@ func byAttr(nodes []node, attr string) map[string]string {
 	return texts
 }
 
-func (rows *table) addMeasInfo(t *testing.T, info node) {
+func (rows *rowList) addMeasInfo(t *testing.T, info node) {
 	end, names := info.all("granPeriod")[0].attr("endTime"), byAttr(info.all("measType"), "p")
 	for _, object := range info.all("measValue") {
 		for _, r := range object.all("r") {
@@ -83,7 +84,7 @@ func (rows *table) addMeasInfo(t *testing.T, info node) {
 	}
 }
 
-func (rows *table) addMeasurements(t *testing.T, end string, m node) {
+func (rows *rowList) addMeasurements(t *testing.T, end string, m node) {
 	names := byAttr(m.all("N"), "i")
 	for _, object := range m.all("Pm") {
 		for _, v := range object.Children {
@@ -97,7 +98,7 @@ func (rows *table) addMeasurements(t *testing.T, end string, m node) {
 	}
 }
 
-func (rows *table) addMRS(t *testing.T, end string, m node) {
+func (rows *rowList) addMRS(t *testing.T, end string, m node) {
 	names := strings.Fields(m.all("smr")[0].Text)
 	for _, object := range m.all("object") {
 		for i, value := range strings.Fields(object.all("v")[0].Text) {
@@ -106,9 +107,52 @@ func (rows *table) addMRS(t *testing.T, end string, m node) {
 	}
 }
 
-func rowsByTree(t *testing.T, path string) table {
+func (rows *rowList) addMDC(t *testing.T, info node) {
+	end, err := time.Parse("20060102150405", info.all("mts")[0].Text)
+	testkit.Must(t, err)
+	for _, object := range info.all("mv") {
+		for i, r := range object.all("r") {
+			rows.add(t, end.Format(time.RFC3339), object.all("moid")[0].Text, info.all("mt")[i].Text, r.Text)
+		}
+	}
+}
+
+func (rows *rowList) addEvent(t *testing.T, raw []byte) {
+	type info struct {
+		MeasTypes      struct{ SMeasTypesList []string }
+		MeasValuesList []struct {
+			MeasObjInstID string
+			MeasResults   []struct {
+				P      int
+				SValue string
+			}
+		}
+	}
+	var file struct {
+		Event struct {
+			CommonEventHeader struct{ LastEpochMicrosec int64 }
+			Perf3gppFields    struct{ MeasDataCollection struct{ MeasInfoList []info } }
+		}
+	}
+	testkit.Must(t, json.Unmarshal(raw, &file))
+	end := time.UnixMicro(file.Event.CommonEventHeader.LastEpochMicrosec).Format(time.RFC3339Nano)
+	for _, info := range file.Event.Perf3gppFields.MeasDataCollection.MeasInfoList {
+		for _, object := range info.MeasValuesList {
+			for _, r := range object.MeasResults {
+				rows.add(t, end, object.MeasObjInstID, info.MeasTypes.SMeasTypesList[r.P-1], r.SValue)
+			}
+		}
+	}
+}
+
+func rowsByTree(t *testing.T, path string) rowList {
 	raw, err := os.ReadFile(path)
 	testkit.Must(t, err)
+	rows := rowList{{"end_time", "object", "counter", "value"}}
+	if strings.HasSuffix(path, ".json") {
+		rows.addEvent(t, raw)
+		return rows
+	}
 	var text io.Reader = bytes.NewReader(raw)
 	if strings.HasSuffix(path, ".gz") {
 		text, err = gzip.NewReader(text)
@@ -116,7 +160,9 @@ func rowsByTree(t *testing.T, path string) table {
 	}
 	var root node
 	testkit.Must(t, xml.NewDecoder(text).Decode(&root))
-	rows := table{{"end_time", "object", "counter", "value"}}
+	for _, info := range root.all("mi") {
+		rows.addMDC(t, info)
+	}
 	for _, info := range root.all("measInfo") {
 		rows.addMeasInfo(t, info)
 	}
@@ -129,23 +175,20 @@ func rowsByTree(t *testing.T, path string) table {
 	return rows
 }
 
-func TestVendorsFilesAgreeWithTheirXML(t *testing.T) {
-	paths, _ := filepath.Glob(filepath.Join(publicFiles, "*.xml*"))
+func TestVendorsFilesAgreeWithASeparateReading(t *testing.T) {
+	paths, _ := filepath.Glob(filepath.Join(publicFiles, "*.[xj]*"))
 	if paths == nil {
 		t.Skip("the vendors' files are not here")
 	}
 	for _, path := range paths {
 		t.Run(filepath.Base(path), func(t *testing.T) {
-			if strings.Contains(path, "32401") {
-				t.Skip("TS 32.401 is not read")
-			}
 			var out bytes.Buffer
 			c := NewCSV(&out)
-			testkit.Must(t, ReadFile(path, c.Write))
+			testkit.Must(t, readFile(path, c.Write))
 			testkit.Must(t, c.Flush())
 			got, err := csv.NewReader(&out).ReadAll()
 			testkit.Must(t, err)
-			if diff := cmp.Diff(rowsByTree(t, path), table(got)); diff != "" {
+			if diff := cmp.Diff(rowsByTree(t, path), rowList(got)); diff != "" {
 				t.Error(diff)
 			}
 			if empty := strings.Contains(path, "no-measdata"); empty != (len(got) == 1) {

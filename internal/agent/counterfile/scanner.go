@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/encoding/htmlindex"
@@ -120,6 +121,18 @@ func (s *scanner) content() (string, error) {
 		return s.errorf("expected text, not the element %s", field.Quote(e.name()))
 	})
 	return string(bytes.TrimSpace(s.text)), err
+}
+
+// contentsOf returns the texts of some children of the element that was just opened, by their names.
+func (s *scanner) contentsOf(names ...string) (map[string]string, error) {
+	texts := map[string]string{}
+	err := s.children(func(e element) (err error) {
+		if slices.Contains(names, e.name()) {
+			texts[e.name()], err = s.content()
+		}
+		return err
+	})
+	return texts, err
 }
 
 func (s *scanner) explain(err error) error {

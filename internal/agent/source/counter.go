@@ -40,9 +40,10 @@ type counter struct {
 }
 
 var (
-	plainCounter = regexp.MustCompile(`^[^\[\]{}]+$`)
-	listedBins   = regexp.MustCompile(`^([^\[\]{}]+)\[(\d{1,6})(\.\.(\d{0,6}))?\]$`)
-	namedBins    = regexp.MustCompile(`^([^\[\]{}]*)\{(\d{1,6})\.\.(\d{1,6})\}([^\[\]{}]*)$`)
+	// A name in quotes may hold anything else, as a table's headings do.
+	plainCounter = regexp.MustCompile(`^("[^"]+"|[^\[\]{}]+)$`)
+	listedBins   = regexp.MustCompile(`^("[^"]+"|[^\[\]{}]+)\[(\d{1,6})(\.\.(\d{0,6}))?\]$`)
+	namedBins    = regexp.MustCompile(`^("[^"]+"|[^\[\]{}]*)\{(\d{1,6})\.\.(\d{1,6})\}("[^"]+"|[^\[\]{}]*)$`)
 )
 
 // listForms holds the forms that an agent file gives, by the counters' names.
@@ -60,10 +61,11 @@ func (forms listForms) check() error {
 // parseCounters reads Name, Name[3..7] for bins within one value, or Name{3..7} for the counters Name3 to Name7.
 func (forms listForms) parseCounters(word string) ([]counter, error) {
 	if plainCounter.MatchString(word) {
-		return []counter{{name: word, form: forms[word]}}, nil
+		return []counter{{name: unquote(word), form: forms[unquote(word)]}}, nil
 	}
 	if m := listedBins.FindStringSubmatch(word); m != nil {
-		c := counter{name: m[1], list: true, form: forms[m[1]], first: atoi(m[2]), last: atoi(m[4])}
+		name := unquote(m[1])
+		c := counter{name: name, list: true, form: forms[name], first: atoi(m[2]), last: atoi(m[4])}
 		c.toEnd = m[3] == ".."
 		if m[4] == "" {
 			c.last = c.first
@@ -78,13 +80,21 @@ func (forms listForms) parseCounters(word string) ([]counter, error) {
 		if first <= last && last-first < maxBins {
 			var all []counter
 			for bin := first; bin <= last; bin++ {
-				all = append(all, counter{name: fmt.Sprintf("%s%0*d%s", m[1], len(m[2]), bin, m[4])})
+				name := fmt.Sprintf("%s%0*d%s", unquote(m[1]), len(m[2]), bin, unquote(m[4]))
+				all = append(all, counter{name: name})
 			}
 			return all, nil
 		}
 	}
 	const ranges = "Name[3..7], Name[3..] or Name{3..7}"
 	return nil, fmt.Errorf("%s is not a counter, or a rising range of its bins such as %s", field.Quote(word), ranges)
+}
+
+func unquote(name string) string {
+	if len(name) > 2 && name[0] == '"' && name[len(name)-1] == '"' {
+		return name[1 : len(name)-1]
+	}
+	return name
 }
 
 // atoi reads digits that a pattern has checked. It gives 0 for none.

@@ -6,11 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/agent/counterfile"
 	"sond/internal/field"
 	"sond/internal/pif/count"
 )
@@ -27,6 +27,8 @@ type CountersConfig struct {
 	ServedOnly *bool `json:"served_only"`
 	// Lists says, by a counter's name, whether its list of bins is packed.
 	Lists map[string]ListForm `json:"lists"`
+	// Table says what is not to be guessed of CSV files and workbooks.
+	Table counterfile.Layout `json:"table"`
 
 	Formulas
 	Histograms[HistogramConfig]
@@ -118,8 +120,9 @@ func (b *Builder) folder(c *CountersConfig, site string) (f *folder, err error) 
 	f = &folder{
 		dir:      b.File.Beside(c.Dir),
 		pattern:  cmp.Or(c.Files, "*"),
+		layout:   c.Table,
 		skipped:  func(error) {},
-		contents: map[uint64]string{},
+		contents: map[uint64]origin{},
 	}
 	if c.Dir == "" {
 		return nil, field.Errorf("dir", "is required")
@@ -127,6 +130,9 @@ func (b *Builder) folder(c *CountersConfig, site string) (f *folder, err error) 
 	if _, err := filepath.Match(f.pattern, ""); err != nil || strings.Contains(f.pattern, "/") {
 		return nil, field.Errorf("files", "%s is not a pattern for a file's name, such as *.xml.gz",
 			field.Quote(c.Files))
+	}
+	if err := c.Table.Check(); err != nil {
+		return nil, field.Under("table", err)
 	}
 	if c.TimeZone != "" {
 		f.zone, err = time.LoadLocation(c.TimeZone)
@@ -168,63 +174,4 @@ func (s *countersSource) Lookup(ctx context.Context, slot EndedSlot) (*sonv1.Rep
 	}
 	counts, err := found.counts()
 	return counts, slot.End.Sub(sums.from), err
-}
-
-// Check implements Checker. It tries the newest period.
-func (s *countersSource) Check(ctx context.Context, t Timing) (string, error) {
-	s.folder.mu.Lock()
-	defer s.folder.mu.Unlock()
-	if err := s.folder.sample(ctx); err != nil {
-		return "", err
-	}
-	var note string
-	if s.folder.lastFault != nil {
-		note = "; the last file skipped was " + s.folder.lastFault.Error()
-	}
-	o := s.cell
-	if o.series == nil { // only the site's attempts are mapped
-		o = s.site
-	}
-	if len(o.series[anyCounter]) == 0 {
-		return "", fmt.Errorf("no recent file in %s has %v, which is to be given under objects; "+
-			"`sbs-agent counters FILE` lists a file's%s", s.folder.dir, o, note)
-	}
-	newest := slices.MaxFunc(o.series[anyCounter], func(a, b period) int { return a.end.Compare(b.end) })
-	sums := &slotSums{source: s, slot: EndedSlot{Start: newest.start, Steady: newest.start, End: newest.end}}
-	counted, err := sums.read()
-	if err == nil {
-		_, err = counted.counts()
-	}
-	if err != nil {
-		return "", errors.New(strings.TrimPrefix(err.Error(), ErrNotYet.Error()+": "))
-	}
-	delay := max(0, newest.written.Sub(newest.end)).Round(time.Second)
-	came := fmt.Sprintf("%s is for %v, and came %s after that", newest.file, newest, field.ShortDuration(delay))
-	if err := s.checkTiming(newest, delay, t); err != nil {
-		return "", fmt.Errorf("%s; %w", came, err)
-	}
-	return fmt.Sprintf("%s; it has %v%s", came, counted, note), nil
-}
-
-func (s *countersSource) checkTiming(newest period, delay time.Duration, t Timing) error {
-	length := newest.end.Sub(newest.start)
-	slack := EndedSlot{End: time.Time{}.Add(t.Length)}.slack()
-	offBeat := (time.Duration(newest.end.UnixNano()) + slack) % length
-	switch age := time.Since(newest.end); {
-	case delay >= s.folder.wait:
-		return fmt.Errorf("that is longer than its wait of %s; raise that, or check time_zone and the cell's clock",
-			field.ShortDuration(s.folder.wait))
-	case age > s.folder.wait+max(length, t.Length):
-		return fmt.Errorf("no newer file has come in %s", field.ShortDuration(age.Round(time.Minute)))
-	case t.Length == 0:
-	case (t.Length+slack)%length > 2*slack:
-		return fmt.Errorf("periods of %s cannot fill slots of %s; make the site's slot.length a multiple",
-			field.ShortDuration(length), field.ShortDuration(t.Length))
-	case offBeat > 2*slack:
-		return errors.New("periods must end on UTC multiples of their length, as slots do")
-	case delay >= t.Grace:
-		return fmt.Errorf("the site's slot.grace of %s is over by then; make it longer than the wait of %s",
-			field.ShortDuration(t.Grace), field.ShortDuration(s.folder.wait))
-	}
-	return nil
 }

@@ -134,7 +134,7 @@ func TestABadFileIsNamedOnceAndStopsNoOther(t *testing.T) {
 		wantText(t, r.lookup("b", 0, 0), "the last file skipped was half: it ends too soon")
 		r.upload("half", b)
 		wantText(t, r.lookup("b", 0, 0), "covered 3, uncovered 4.")
-		want := []string{"pm/broken: line 1: it is not well-formed", "pm/notes.txt: it is empty, or is not XML", "pm/again.gz: it repeats pm/2000/01/a", "pm/half: it ends too soon"}
+		want := []string{"pm/broken: line 1: it is not well-formed", "pm/notes.txt: it is neither XML nor JSON", "pm/again.gz: it repeats pm/2000/01/a", "pm/half: it ends too soon"}
 		if len(r.skipped) != len(want) {
 			t.Fatalf("it skipped %q", r.skipped)
 		}

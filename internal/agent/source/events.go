@@ -56,7 +56,7 @@ func (b *Builder) newEvents(c *EventsConfig, t Target) (s Source, origin string,
 		path:       cmp.Or(c.File, c.Socket),
 		socket:     c.Socket != "",
 		config:     Config{Events: c},
-		parse:      judge.parse,
+		newParser:  func() lineParser { return judge },
 		layouts:    given,
 		servedOnly: c.ServedOnly,
 	}, t)

@@ -24,7 +24,9 @@ type fileValues struct {
 	written, came time.Time // by the file system's clock, and by the controller's
 	horizon       time.Time // periods that ended by then are of no more use
 
+	notes  []string
 	values []fileValue
+	latest time.Time // the end of the latest period, whether or not it is mapped
 	bytes  int
 	// digest tells a repeated file however it is named or packed, and however late it comes.
 	// It is 0 with no mapped counter.
@@ -38,10 +40,10 @@ type fileValue struct {
 }
 
 func (fv *fileValues) add(r counterfile.Record, owners []*owner) error {
-	for _, o := range owners {
-		if !o.owns(r) {
-			continue
-		}
+	if r.End.After(fv.latest) {
+		fv.latest = r.End
+	}
+	for o, inMiddle := range ownersOf(r, owners) {
 		// Kept, it would be credited to a later slot's power.
 		if r.End.After(fv.horizon) && r.End.Sub(fv.came) > clockSlack {
 			return fmt.Errorf("its period ends at %s, after the file came; check time_zone and the cell's clock",
@@ -50,7 +52,7 @@ func (fv *fileValues) add(r counterfile.Record, owners []*owner) error {
 		if r.End.After(o.newest) {
 			o.newest = r.End
 		}
-		p := period{start: r.Start, end: r.End, suspect: r.Suspect, object: object{r.Object, r.Element}}
+		p := period{start: r.Start, end: r.End, suspect: r.Suspect, object: object{r.Object, r.Element, inMiddle}}
 		for _, v := range r.Values {
 			if _, wanted := o.series[v.Counter]; wanted && v.Counter != anyCounter {
 				found := fileValue{o, v.Counter, p}
@@ -90,6 +92,6 @@ func (fv *fileValues) keep() {
 		o.forget(func(p period) bool { return p.file == fv.file && ends[p.end] })
 	}
 	for _, f := range fv.values {
-		f.owner.series[f.counter] = append(f.owner.series[f.counter], f.period)
+		f.owner.add(f.counter, f.period)
 	}
 }

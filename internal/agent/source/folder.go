@@ -26,16 +26,18 @@ type folder struct {
 	dir, pattern string
 	zone         *time.Location // nil if not given
 	wait         time.Duration
+	layout       counterfile.Layout
 	owners       []*owner
 	site         *owner
 	skipped      func(error)
 
 	mu        sync.Mutex
 	seen      map[string]version // nil before the first scan
-	contents  map[uint64]string  // the first file with each digest, of those that are still there
+	contents  map[uint64]origin  // the first file with each digest, of those that are still there
 	scannedAt time.Time
 	lastFault error // until its file is mended or gone
 	faulty    string
+	notes     []string // on the first table that had an owner's values
 }
 
 // A version tells whether a file has changed.
@@ -101,7 +103,7 @@ func (f *folder) readNew(ctx context.Context, horizon, now time.Time, isOld func
 		seen[e.path] = e.version
 		return known && before == e.version
 	})
-	maps.DeleteFunc(f.contents, func(_ uint64, path string) bool { return seen[path] != f.seen[path] })
+	maps.DeleteFunc(f.contents, func(_ uint64, o origin) bool { return seen[o.path] != f.seen[o.path] })
 	if _, there := seen[f.faulty]; !there {
 		f.lastFault = nil
 	}
@@ -111,17 +113,22 @@ func (f *folder) readNew(ctx context.Context, horizon, now time.Time, isOld func
 		slices.Reverse(fresh)
 	}
 	for i, old := 0, 0; i < len(fresh) && (f.seen != nil || old < oldRun); i++ {
-		latest, err := f.read(ctx, fresh[i], horizon, now)
+		latest, faults := f.read(ctx, fresh[i], horizon, now)
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if errors.Is(err, fs.ErrPermission) { // which is mended without changing the file
+		fault := errors.Join(faults...)
+		if errors.Is(fault, errUnsettled) {
+			seen[fresh[i].path] = version{}
+			continue
+		}
+		if errors.Is(fault, fs.ErrPermission) { // which is mended without changing the file
 			seen[fresh[i].path] = version{}
 			if before, tried := f.seen[fresh[i].path]; tried && before == (version{}) {
 				continue
 			}
 		}
-		f.note(fresh[i].path, err)
+		f.note(fresh[i].path, faults)
 		old++
 		if !isOld(latest) {
 			old = 0
@@ -132,13 +139,16 @@ func (f *folder) readNew(ctx context.Context, horizon, now time.Time, isOld func
 	return nil
 }
 
-func (f *folder) note(path string, err error) {
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		f.lastFault = err
-		f.faulty = path
-		f.skipped(err)
-	} else if path == f.faulty {
+func (f *folder) note(path string, faults []error) {
+	if path == f.faulty {
 		f.lastFault = nil
+	}
+	for _, err := range faults {
+		if !errors.Is(err, fs.ErrNotExist) {
+			f.lastFault = err
+			f.faulty = path
+			f.skipped(err)
+		}
 	}
 }
 
@@ -161,35 +171,4 @@ func (f *folder) list() (all []entry, err error) {
 		return nil
 	})
 	return all, err
-}
-
-// read takes in a file whole, or not at all. It returns the end of the file's latest period.
-func (f *folder) read(ctx context.Context, e entry, horizon, now time.Time) (latest time.Time, err error) {
-	values := &fileValues{file: e.path, written: time.Unix(0, e.written), horizon: horizon}
-	// A file's own time may be the cell's, or a copy's, so the last scan bounds it.
-	values.came = now.Add(-max(0, time.Since(values.written)))
-	if values.came.Before(f.scannedAt) {
-		values.came = f.scannedAt
-	}
-	err = counterfile.ReadFile(e.path, func(r counterfile.Record) error {
-		if r.Zoneless && f.zone == nil {
-			return errors.New("its times have no zone; give the source a time_zone")
-		}
-		r = r.In(f.zone)
-		if r.End.After(latest) {
-			latest = r.End
-		}
-		return cmp.Or(values.add(r, f.owners), ctx.Err())
-	})
-	if err != nil {
-		return time.Time{}, err
-	}
-	if first := f.contents[values.digest]; first != "" && first != e.path {
-		return latest, fmt.Errorf("%s: it repeats %s, which counts once", e.path, first)
-	}
-	if values.digest != 0 {
-		f.contents[values.digest] = e.path
-	}
-	values.keep()
-	return latest, nil
 }

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,13 +29,18 @@ type lineReader interface {
 	Close()
 }
 
+// A lineParser says what each line of one reading means.
+type lineParser interface {
+	parse(line []byte) (event, error)
+}
+
 // A lineCounter counts the lines of a file or socket, for the cells that share it.
 type lineCounter struct {
 	site, path string
 	socket     bool
 	config     Config // as written, to tell whether two are the same
 	namesCells bool   // every line that counts names its cell
-	parse      func(line []byte) (event, error)
+	newParser  func() lineParser
 	layouts    layouts
 	servedOnly bool
 	cells      []string
@@ -49,6 +55,7 @@ type lineCounter struct {
 
 	runningMu sync.Mutex
 	running   *lineCounts
+	parser    lineParser
 }
 
 func (c *lineCounter) sourceFor(target Target) Source {
@@ -61,7 +68,12 @@ func (c *lineCounter) sourceFor(target Target) Source {
 // Open implements Feed.
 func (c *lineCounter) Open(skipped func(error)) {
 	c.skipped = skipped
-	c.running = c.newCounts()
+	c.parser = c.newParser()
+	if c.config.Log != nil {
+		// Its past shows its level, and which networks' phones are members. A fault comes again on polling.
+		_ = tail.Sample(c.path, func(line []byte) { _, _ = c.parser.parse(line) })
+	}
+	c.running = c.newCounts(c.parser, time.Now())
 	if c.socket {
 		c.reader = tail.NewSocket(c.path, c.addLine)
 	} else {
@@ -129,13 +141,13 @@ func (c *lineCounter) endCount() *lineCounts {
 	c.poll(0)
 	c.runningMu.Lock()
 	ended := c.running
-	c.running = c.newCounts()
+	ended.end()
+	c.running = c.newCounts(c.parser, time.Now())
 	c.runningMu.Unlock()
 	c.poll(0) // a file that is away now makes both counts incomplete
 	if socket, ok := c.reader.(*tail.Socket); ok && !socket.Heard() && ended.incomplete == nil {
 		ended.incomplete = errors.New("no program was connected to it")
 	}
-	ended.phones = nil
 	return ended
 }
 
@@ -164,6 +176,9 @@ func (s lineSource) Collect(_ context.Context, w Window) (*sonv1.Report, error) 
 		if s.ended.bad > 0 {
 			s.skipped(fmt.Errorf("%s: %w", s.path, s.ended.badLines()))
 		}
+		if warning := s.ended.doubts.warning(); warning != nil && s.ended.fault() == nil {
+			s.skipped(fmt.Errorf("%s may have more attempts than were counted: %w", s.path, warning))
+		}
 	}
 	if err := s.ended.fault(); err != nil {
 		return nil, fmt.Errorf("the counts of %s are unknown: %w", s.path, err)
@@ -176,11 +191,12 @@ func (s lineSource) Check(context.Context, Timing) (string, error) {
 	if s.socket {
 		return checkSocket(s.path)
 	}
-	sample := s.newCounts()
+	sample := s.newCounts(s.newParser(), time.Time{})
 	if err := tail.Sample(s.path, sample.add); err != nil {
 		return "", err
 	}
-	if err := sample.fault(); err != nil {
+	sample.end()
+	if err := cmp.Or(sample.fault(), sample.doubts.setUp); err != nil {
 		return "", fmt.Errorf("%s: %w", s.path, err)
 	}
 	lines := field.Plural(sample.lines, "line")
@@ -190,6 +206,12 @@ func (s lineSource) Check(context.Context, Timing) (string, error) {
 	}
 	if sample.bad > 0 {
 		found += "; " + sample.badLines().Error()
+	}
+	if warning := sample.doubts.warning(); warning != nil {
+		found += "; warning: " + warning.Error()
+	}
+	if sample.lines == 0 && s.config.Log != nil {
+		found += "; warning: it is empty, so nothing shows that the core logs its rejections there"
 	}
 	return found, nil
 }

@@ -160,14 +160,14 @@ func TestEachCoresStrangersAreCountedAndItsMembersAreNot(t *testing.T) {
 				mme + "[001010000000002] Attach reject [OGS_NAS_EMM_CAUSE:11]",
 				"\x1b[32m03/02 14:03:11.207\x1b[0m: [\x1b[33mmme\x1b[0m] INFO: [001010000000003]\x1b[0m Attach reject [EMM_CAUSE:11]",
 			},
-			[]string{mme + "[001010000000004] Unknown UE by IMSI", mme + "TAU request : Unknown UE", mme + "[001010000000005] Attach reject [OGS_NAS_EMM_CAUSE:80]"},
+			[]string{mme + "[001010000000004] Unknown UE by IMSI", mme + "TAU request : Unknown UE"},
 		},
 		"open5gs-5g": {
 			[]string{amf + "[suci-0-001-01-0000-0-0-0000000001] Registration reject [7]", amf + "[suci-0-001-01-0000-0-0-0000000002] Registration reject [11]"},
-			[]string{amf + "[suci-0-001-01-0000-0-0-0000000003] Registration reject [71]", amf + "[imsi-001010000000004] Registration complete"},
+			[]string{amf + "[imsi-001010000000004] Registration complete"},
 		},
 		"srsepc": {
-			[]string{"User not found at HSS. IMSI: 001010000000001\r", "2026-03-02T14:03:11 [HSS    ] [E] User not found at HSS. IMSI: 001010000000002"},
+			[]string{"User not found at HSS. IMSI: 001010000000001\r", time.Now().UTC().Format("2006-01-02T15:04:05") + " [HSS    ] [E] User not found at HSS. IMSI: 001010000000002"},
 			[]string{"User not found. IMSI 001010000000003", "Warning: Tracking area update requests are not handled yet."},
 		},
 	} {
@@ -235,7 +235,9 @@ func TestALogThatWasAwayGivesNoCountRatherThanALowOne(t *testing.T) {
 }
 
 func TestThePhonesOfOneSlotAreBounded(t *testing.T) {
-	s := (&lineCounter{cells: []string{"a"}, parse: func(line []byte) (event, error) { return event{count: count.Attempts, phone: line}, nil }}).newCounts()
+	rules, err := (&LogConfig{Pattern: "(?P<phone>.+)"}).rules()
+	testkit.Must(t, err)
+	s := (&lineCounter{cells: []string{"a"}}).newCounts(newLogParser(rules), time.Now())
 	for phone := range maxPhones + 10 {
 		s.add(fmt.Append(nil, phone))
 	}
@@ -260,9 +262,7 @@ func FuzzAnEventIsACountOrAnErrorThatQuotesNothing(f *testing.F) {
 func FuzzAStrangerIsFoundWhateverLeadsItsLine(f *testing.F) {
 	f.Add("03/02 14:03:11.207: [mme] INFO: ")
 	f.Add("\x1b[32m[\x1b[0m\xff")
-	pattern, err := (&LogConfig{Preset: "open5gs-lte"}).compile()
-	testkit.Must(f, err)
-	parse := logParser(pattern)
+	parse := func(line []byte) (event, error) { return newLogParser(logPresets["open5gs-lte"]).parse(line) }
 	f.Fuzz(func(t *testing.T, lead string) {
 		if before, _ := parse([]byte(lead)); before.count != "" {
 			return

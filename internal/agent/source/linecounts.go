@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"hash"
 	"strings"
+	"time"
 
 	"sond/internal/agent/tail"
 	"sond/internal/pif/count"
@@ -28,27 +29,47 @@ type event struct {
 	phone []byte // for an attempt; empty if unknown
 	// levels holds what a report measured, by the name of its histogram.
 	levels map[string]float64
+
+	// unmatched marks a log's rejection that is not counted, whose cause is a number or empty.
+	unmatched bool
+	cause     string
+	at        time.Time // of a line that may have waited in a buffer; else zero
 }
+
+// A standing is what a count has made of a phone so far.
+type standing int8
+
+const (
+	unseen standing = iota
+	doubted
+	attempted
+)
 
 // lineCounts are one count of a lineCounter. No text of a line is kept in them, or put in their errors.
 type lineCounts struct {
 	counter    *lineCounter
+	parser     lineParser
+	began      time.Time
 	numbers    map[string]countsByName // by cell; "" for the site
 	histograms map[string]histograms   // by cell
 	// phones holds hashes under a key that is made for this count, and never leaves memory.
-	phones map[[16]byte]struct{}
+	phones map[[16]byte]standing
 	hash   hash.Hash
 
 	lines, own, foreign, bad int
 	firstBad, incomplete     error
+	counted                  int // own, less the repeats of a phone
+	doubts                   logDoubts
 }
 
-func (counter *lineCounter) newCounts() *lineCounts {
+func (counter *lineCounter) newCounts(parser lineParser, began time.Time) *lineCounts {
 	c := &lineCounts{
 		counter:    counter,
+		parser:     parser,
+		began:      began,
 		numbers:    map[string]countsByName{"": {}},
 		histograms: map[string]histograms{},
-		phones:     map[[16]byte]struct{}{},
+		phones:     map[[16]byte]standing{},
 		hash:       hmac.New(sha256.New, []byte(rand.Text())),
 	}
 	for _, cell := range counter.cells {
@@ -64,12 +85,15 @@ func (counter *lineCounter) newCounts() *lineCounts {
 func (c *lineCounts) add(line []byte) {
 	c.lines++
 	e, err := c.read(line)
+	late := !e.at.IsZero() && c.began.Sub(e.at) > lateBy
 	switch {
 	case err != nil:
 		c.bad++
 		if c.firstBad == nil {
 			c.firstBad = err
 		}
+	case e.unmatched, late && e.count != "":
+		c.doubt(e, late)
 	case e.count == "":
 	case c.numbers[e.cell] == nil:
 		c.foreign++
@@ -80,8 +104,9 @@ func (c *lineCounts) add(line []byte) {
 }
 
 func (c *lineCounts) count(e event) {
-	if e.count != count.Attempts || c.isNew(e.phone) {
+	if e.count != count.Attempts || c.isNew(e.phone, attempted) {
 		c.numbers[e.cell][e.count]++
+		c.counted++
 	}
 	for name, h := range c.histograms[e.cell] {
 		if level, measured := e.levels[name]; measured {
@@ -94,7 +119,7 @@ func (c *lineCounts) read(line []byte) (event, error) {
 	if line == nil {
 		return event{}, fmt.Errorf("is longer than the limit of %d KiB", tail.MaxLineBytes>>10)
 	}
-	e, err := c.counter.parse(line)
+	e, err := c.parser.parse(line)
 	switch {
 	case err != nil || e.count == "":
 		return e, err
@@ -120,22 +145,31 @@ func (c *lineCounts) misspelled(name string) error {
 	return nil
 }
 
-func (c *lineCounts) isNew(phone []byte) bool {
+// isNew raises a phone's standing, and says whether it was lower.
+func (c *lineCounts) isNew(phone []byte, as standing) bool {
 	if len(phone) == 0 {
 		return true
 	}
 	c.hash.Reset()
 	c.hash.Write(phone)
 	id := [16]byte(c.hash.Sum(nil))
-	if _, seen := c.phones[id]; seen {
+	if c.phones[id] >= as {
 		return false
 	}
 	if len(c.phones) == maxPhones {
 		c.incomplete = fmt.Errorf("more than the limit of %d phones tried in one slot", maxPhones)
 		return false
 	}
-	c.phones[id] = struct{}{}
+	c.phones[id] = as
 	return true
+}
+
+// end is called after the last line, and before the parser reads another.
+func (c *lineCounts) end() {
+	c.phones = nil
+	if log, ok := c.parser.(*logParser); ok {
+		c.doubts.setUp = log.checkSetUp(c.counter.path)
+	}
 }
 
 func (c *lineCounts) badLines() error {
@@ -151,6 +185,8 @@ func (c *lineCounts) fault() error {
 		return c.badLines()
 	case c.foreign > 0 && c.own == 0 && !c.counter.namesCells:
 		return fmt.Errorf("all %d events name other cells than the agent file does", c.foreign)
+	case c.counter.config.Log != nil && c.doubts.outweigh(c.counted+c.foreign, c.counter.config.Log.Preset != ""):
+		return c.doubts.warning()
 	}
 	return nil
 }

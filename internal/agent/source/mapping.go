@@ -87,8 +87,8 @@ func newMapping[T any](formulas Formulas, role Role, deciding string, operands o
 	return m, nil
 }
 
-// word matches an operand or a sign. Spaces end it, but for those in braces, brackets and their quotes.
-var word = regexp.MustCompile(`(?:\{(?:"(?:[^"\\]|\\.)*"|[^"}])*\}|\[[^\]]*\]|\S)+`)
+// word matches an operand or a sign. Spaces end it, but for those in quotes, braces and brackets.
+var word = regexp.MustCompile(`(?:"[^"]*"|\{(?:"(?:[^"\\]|\\.)*"|[^"}])*\}|\[[^\]]*\]|\S)+`)
 
 var signs = map[string]float64{"+": 1, "-": -1}
 

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"sond/internal/agent/counterfile"
 	"sond/internal/field"
 )
 
@@ -28,7 +27,10 @@ func (p period) String() string {
 }
 
 // An object is what a counter file has values for.
-type object struct{ name, element string }
+type object struct {
+	name, element string
+	inMiddle      bool // its name goes on after that of its owner
+}
 
 // String keeps long names whole, as it is their ends that differ.
 func (o object) String() string { return fmt.Sprintf("%.300q of %.300q", o.name, o.element) }
@@ -39,8 +41,9 @@ type owner struct {
 	objects []string // with none, the object that is named like the cell
 	element string   // empty for any
 
-	series map[string][]period // by the counters that are wanted
-	newest time.Time           // the end of the latest period seen
+	series     map[string][]period // by the counters that are wanted
+	foundAtEnd map[string]bool     // the counters that an object ending in the owner's name has had
+	newest     time.Time           // the end of the latest period seen
 }
 
 func (o *owner) String() string {
@@ -57,33 +60,21 @@ func (o *owner) String() string {
 func (o *owner) want(counter string) {
 	if o.series == nil {
 		o.series = map[string][]period{anyCounter: nil}
+		o.foundAtEnd = map[string]bool{}
 	}
 	o.series[counter] = nil
 }
 
-// endsWith says whether a distinguished name is, or ends with, the given parts.
-func endsWith(name, parts string) bool {
-	rest, ok := strings.CutSuffix(name, parts)
-	return ok && (rest == "" || strings.HasSuffix(strings.TrimSpace(rest), ","))
-}
-
-func (o *owner) owns(r counterfile.Record) bool {
-	return o.series != nil && o.hasElement(r.Element) && o.hasObject(r.Object)
-}
-
-func (o *owner) hasElement(name string) bool { return o.element == "" || endsWith(name, o.element) }
-
-func (o *owner) hasObject(name string) bool {
-	if o.objects == nil {
-		return name == o.cell || strings.HasSuffix(name, "="+o.cell)
+// add keeps a period. Once a counter has come from an object that ends in the owner's name,
+// those that have the name in their middle are the cell's parts, such as its neighbours, and are left out.
+func (o *owner) add(counter string, p period) {
+	if !p.object.inMiddle && !o.foundAtEnd[counter] {
+		o.foundAtEnd[counter] = true
+		o.series[counter] = slices.DeleteFunc(o.series[counter], func(p period) bool { return p.object.inMiddle })
 	}
-	return slices.ContainsFunc(o.objects, func(own string) bool { return endsWith(name, own) })
-}
-
-// overlaps says whether a record could belong to both.
-func (o *owner) overlaps(other *owner) bool {
-	return o.series != nil && other.series != nil && (o.hasElement(other.element) || other.hasElement(o.element)) &&
-		(slices.ContainsFunc(o.objects, other.hasObject) || slices.ContainsFunc(other.objects, o.hasObject))
+	if !p.object.inMiddle || !o.foundAtEnd[counter] {
+		o.series[counter] = append(o.series[counter], p)
+	}
 }
 
 func (o *owner) forget(gone func(period) bool) {

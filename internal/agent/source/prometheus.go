@@ -1,9 +1,11 @@
 package source
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/prometheus/common/model"
@@ -25,16 +27,11 @@ type PrometheusConfig struct {
 	Timeout string         `json:"timeout"`
 	// ServedOnly is true unless it is given.
 	ServedOnly *bool `json:"served_only"`
+	// ZeroIfAbsent names the metrics that the exporter shows only once they have risen.
+	ZeroIfAbsent []string `json:"zero_if_absent"`
 
 	Formulas
 	Histograms[BucketsConfig]
-}
-
-// A selector stands for the sum of the series that have its name and labels.
-type selector struct {
-	text   string
-	labels model.Metric // with the name
-	ofCell bool
 }
 
 // totals holds what one scrape found.
@@ -80,7 +77,31 @@ func (b *Builder) newPrometheus(c *PrometheusConfig, t Target) (Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s, attribute(s.mapping)
+	return s, cmp.Or(c.declareZeros(s.mapping), attribute(s.mapping))
+}
+
+// declareZeros marks the selectors that may match nothing.
+func (c *PrometheusConfig) declareZeros(m mapping[*selector]) error {
+	var inFormulas []string // of any role, as another cell may take the rest
+	for _, key := range c.keys() {
+		for _, term := range word.FindAllString(key.text, -1) {
+			if s, err := parseSelector(strings.ReplaceAll(term, cellVariable, "")); err == nil {
+				inFormulas = append(inFormulas, s.metric())
+			}
+		}
+	}
+	for i, name := range c.ZeroIfAbsent {
+		if !slices.Contains(inFormulas, name) {
+			return field.Errorf(field.Index("zero_if_absent", i), "takes the names of metrics in the formulas: %s",
+				field.Unknown("metric", name, inFormulas))
+		}
+	}
+	for _, f := range m {
+		for _, t := range f.terms {
+			t.operand.zeroIfAbsent = slices.Contains(c.ZeroIfAbsent, t.operand.metric())
+		}
+	}
+	return nil
 }
 
 // buckets returns those of each histogram, and the name of the one that decides coverage, if one does.
@@ -115,25 +136,6 @@ func attribute(m mapping[*selector]) error {
 		}
 	}
 	return nil
-}
-
-// parseSelector leaves the syntax to the exposition format, where a selector is a sample without its value.
-func parseSelector(text string) (*selector, error) {
-	samples, err := parseSamples([]byte(text + " 0\n"))
-	if err != nil || len(samples) != 1 {
-		return &selector{}, fmt.Errorf(`%s is not a metric with exact labels, such as rejects_total{cause="7"}`,
-			field.Quote(text))
-	}
-	return &selector{text: text, labels: samples[0].Metric}, nil
-}
-
-func (s *selector) matches(m model.Metric) bool {
-	for name, want := range s.labels {
-		if m[name] != want && (name != model.BucketLabel || !sameNumber(m[name], want)) {
-			return false
-		}
-	}
-	return true
 }
 
 func (s *prometheusSource) scrape(ctx context.Context) (*totals, error) {
@@ -174,10 +176,16 @@ func (t *totals) match(s *selector, samples samplesByName) (matched model.Vector
 			matched = append(matched, sample)
 		}
 	}
-	if matched == nil {
-		return nil, fmt.Errorf("the exporter has no %s; some show a counter only once it has risen", s.text)
+	switch {
+	case matched != nil:
+		return matched, nil
+	case len(samples) == 0:
+		return nil, fmt.Errorf("the exporter has no %s, nor any other metric", s.text)
+	case s.zeroIfAbsent:
+		return model.Vector{}, nil
 	}
-	return matched, nil
+	return nil, fmt.Errorf("the exporter has no %s; if it shows a formula's counter only once that has risen, "+
+		"name it under zero_if_absent", s.text)
 }
 
 // rise returns how much a selector's series have risen together. None may have fallen, even if their sum has not.
@@ -241,5 +249,13 @@ func (s *prometheusSource) Check(ctx context.Context, _ Timing) (string, error) 
 	if err := found.decide(); err != nil {
 		return "", err
 	}
-	return "the totals are " + found.String(), nil
+	text := "the totals are " + found.String()
+	for _, f := range s.mapping {
+		for _, t := range f.terms {
+			if len(now.series[t.operand]) == 0 {
+				text += fmt.Sprintf("; the exporter has no %s yet, so see that it is spelled right", t.operand.text)
+			}
+		}
+	}
+	return text, nil
 }

@@ -96,6 +96,28 @@ func TestACounterThatFallsFrom900To3IsAReset(t *testing.T) {
 	}
 }
 
+func TestASeriesThatComesWithItsFirstEventCanMeanZero(t *testing.T) {
+	g := newGateway(t)
+	const keys = `registration_attempts: 'rejects_total{cause="7"}', zero_if_absent: [rejects_total]}`
+	r := openRig(t, "prometheus: {url: '"+g.url+"', "+keys, Attempts, cells("a"))
+	wantText(t, r.check(Timing{}), `registration_attempts 0; the exporter has no rejects_total{cause="7"} yet`)
+	testkit.Must(t, r.inputs["a"].Live.Restart(t.Context()))
+	for _, step := range []struct {
+		do   func()
+		want string
+	}{
+		{func() {}, "registration_attempts 0."},
+		{func() { g.rejects.WithLabelValues("7", "").Add(3) }, "registration_attempts 3."},
+		{g.rejects.Reset, "fell from 3 to 0"},
+		{func() {}, "registration_attempts 0."},
+		{func() { g.start(2000) }, "the exporter restarted"},
+		{func() { g.registry.Store(prometheus.NewRegistry()) }, "nor any other metric"},
+	} {
+		step.do()
+		wantText(t, r.scrape("a"), step.want)
+	}
+}
+
 func TestAnAnswerThatIsNoExportersIsAnErrorThatQuotesNothing(t *testing.T) {
 	for body, want := range map[string]string{
 		"\ufeffrejects_total 5\r\n":                             "ok the totals are registration_attempts 5",

@@ -117,18 +117,20 @@ func (r *rig) check(t Timing) string {
 func TestFaultsInASourcesKeysAreNamed(t *testing.T) {
 	const folder, exporter = "counters: {dir: pm, uncovered: U, ", "prometheus: {url: 'http://localhost/{cell}', uncovered: u, "
 	for keys, want := range map[string]string{
-		"":                                  "needs exactly one of counters",
-		"log: {}, events: {}":               "needs exactly one of counters",
-		"counters: {}":                      "counters.dir: is required",
-		folder + "}":                        "counters.covered: is required",
-		folder + "covered: A B}":            "with + or - between them",
-		folder + "covered: A +B}":           "a space on each side",
-		folder + "covered: A -}":            "with + or - between them",
-		folder + "covered: 'A[3..1]'}":      "a rising range",
-		folder + "covered: 'A{0..99999}'}":  "a rising range",
-		folder + "time_zone: Europe/Berln}": "is not a time zone",
-		folder + "files: 'in/*.xml'}":       "is not a pattern for a file's name",
-		folder + "wait: soon}":              "is not a duration",
+		"":                                   "needs exactly one of counters",
+		"log: {}, events: {}":                "needs exactly one of counters",
+		"counters: {}":                       "counters.dir: is required",
+		folder + "}":                         "counters.covered: is required",
+		folder + "covered: A B}":             "with + or - between them",
+		folder + "covered: A +B}":            "a space on each side",
+		folder + "covered: A -}":             "with + or - between them",
+		folder + "covered: 'A[3..1]'}":       "a rising range",
+		folder + "covered: 'A{0..99999}'}":   "a rising range",
+		folder + "time_zone: Europe/Berln}":  "is not a time zone",
+		folder + "files: 'in/*.xml'}":        "is not a pattern for a file's name",
+		folder + "table: {period: soon}}":    "counters.table.period:",
+		folder + "table: {date_order: dmy}}": "must be day-first or month-first",
+		folder + "wait: soon}":               "is not a duration",
 
 		folder + "covered: C, site_object: Core}": "site_object: is of no use without registration_attempts",
 
@@ -136,13 +138,15 @@ func TestFaultsInASourcesKeysAreNamed(t *testing.T) {
 		exporter + `covered: 'rate(c[5m])'}`:                              "is not a metric with exact labels",
 		exporter + `covered: '{a="b"}'}`:                                  "is not a metric with exact labels",
 		"prometheus: {url: 'http://localhost', covered: c, uncovered: u}": "would count the same for every cell",
+		exporter + "covered: c, zero_if_absent: [d]}":                     `zero_if_absent[0]: takes the names of metrics in the formulas: unknown metric "d"`,
 		"events: {}": "needs exactly one of file and socket",
 		"events: {file: e, rsrp_threshold_dbm: 110}": "must be from -160 to -20",
-		"log: {file: l}":                         "needs exactly one of preset and pattern",
-		"log: {file: l, preset: open5gs-lt}":     `did you mean "open5gs-lte"`,
-		"log: {file: l, pattern: '('}":           "log.pattern: error parsing regexp",
-		"log: {file: l, pattern: '(?P<imsi>.)'}": `unknown group "imsi"`,
-		"log: {file: l, preset: srsepc}":         "make it the attempts_source",
+		"log: {file: l}":                              "needs exactly one of preset and pattern",
+		"log: {file: l, preset: open5gs-lt}":          `did you mean "open5gs-lte"`,
+		"log: {file: l, pattern: '('}":                "log.pattern: error parsing regexp",
+		"log: {file: l, pattern: '(?P<imsi>.)'}":      `unknown group "imsi"`,
+		"log: {file: l, preset: srsepc, ignore: '('}": "log.ignore: error parsing regexp",
+		"log: {file: l, preset: srsepc}":              "make it the attempts_source",
 	} {
 		if _, err := newRig(t, keys, Everything, cells("a", "b")...); err == nil {
 			t.Errorf("%s was taken", keys)
