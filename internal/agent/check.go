@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc"
@@ -112,7 +113,7 @@ func (v siteView) fits(cells []Cell) error {
 func checkCell(ctx context.Context, site string, c Cell, view siteView) []Finding {
 	g := view.goalFor(c)
 	detail, err := checkDriver(ctx, c, g)
-	findings := []Finding{finding(site, c.Name, "driver", detail, err)}
+	findings := []Finding{finding(site, c.Name, "driver", detail, cmp.Or(c.fitDriver(view.spec), err))}
 	if g != nil && c.Limits != (Limits{}) && !c.WatchOnly {
 		detail := fmt.Sprintf("they allow the assigned %g dBm", g.dbm)
 		note, err := c.fitLimits(view.spec)
@@ -134,24 +135,42 @@ func checkCell(ctx context.Context, site string, c Cell, view siteView) []Findin
 
 // checkDriver reads a cell, and fails if the agent would write to it on starting. The goal is nil if it is not known.
 func checkDriver(ctx context.Context, c Cell, g *goal) (string, error) {
-	if _, simulated := c.Driver.(*driver.Sim); simulated {
+	var reading driver.Reading
+	var doubts []string
+	var err error
+	switch d := c.Driver.(type) {
+	case *driver.Sim:
 		return "the cell is simulated", nil
+	case driver.Checker:
+		reading, doubts, err = d.Check(ctx)
+	default:
+		reading, err = d.Read(ctx)
 	}
-	read := c.Driver.Read
-	if checker, ok := c.Driver.(driver.Checker); ok {
-		read = checker.Check
+	if err != nil {
+		return "", err
 	}
-	reading, err := read(ctx)
+	detail, err := checkStart(c, reading, g)
+	return strings.Join(slices.Insert(doubts, 0, detail), "; "), err
+}
+
+// checkStart says what a cell has, and fails if that would not stay.
+func checkStart(c Cell, reading driver.Reading, g *goal) (string, error) {
 	detail := "the cell is off the air"
 	if reading.OnAir {
 		detail = fmt.Sprintf("the cell is on the air at %g dBm", reading.DBm)
 	}
-	m := &memory{CapDBm: reading.CapDBm}
+	if reading.SavedDBm != nil {
+		detail += fmt.Sprintf(", though it has saved %g dBm", *reading.SavedDBm)
+	}
+	if reading.CapDBm != nil {
+		detail += fmt.Sprintf(", with a cap of %g dBm", *reading.CapDBm)
+	}
+	m := &memory{CapDBm: reading.CapDBm, SavedDBm: reading.SavedDBm}
 	if reading.HasPower() {
 		m.DBm = &reading.DBm
 	}
-	if err != nil || g == nil || c.WatchOnly || is(m.DBm, g.target(m)) {
-		return detail, err
+	if g == nil || c.WatchOnly || is(m.DBm, g.target(m)) && m.SavedDBm == nil {
+		return detail, nil
 	}
 	switch p := g.plan(m, c.Limits, time.Now()); {
 	case p.forCap:

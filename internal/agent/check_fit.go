@@ -1,12 +1,14 @@
 package agent
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/agent/driver"
 	"sond/internal/agent/source"
 	"sond/internal/field"
 	"sond/internal/power"
@@ -23,7 +25,7 @@ func (s Site) Fit(spec *sonv1.Site) (notes []string, err error) {
 			return nil, field.Errorf(path+".name", "%s", field.Unknown("cell", c.Name, cellNames(spec)))
 		}
 		note, err := c.fitLimits(spec)
-		if err != nil {
+		if err := cmp.Or(err, c.fitDriver(spec)); err != nil {
 			return nil, field.Under(path, err)
 		}
 		if note != "" {
@@ -81,6 +83,35 @@ func (c Cell) fitLimits(spec *sonv1.Site) (note string, err error) {
 			"give the cell those limits in the site file too", low, high), nil
 	}
 	return "", nil
+}
+
+// fitDriver fails for a driver that is too slow for a site, or cannot write all its powers.
+func (c Cell) fitDriver(spec *sonv1.Site) error {
+	timing := timingOf(spec)
+	if needed := contactTime(c.Driver); timing.Length > 0 && needed > min(timing.Length, timing.Grace) {
+		return fmt.Errorf("with its inform_interval a report may take %s, and the site's slot.length and slot.grace "+
+			"must both be longer; raise them, or have the device call in more often",
+			field.ShortDuration(needed.Round(time.Second)))
+	}
+	checker, ok := c.Driver.(driver.LevelChecker)
+	cell := cellNamed(spec, c.Name)
+	if !ok || cell == nil || c.WatchOnly {
+		return nil
+	}
+	for _, dbm := range append(levelsOf(cell, spec), cell.GetInitialPowerDbm()) {
+		if err := checker.CheckLevel(dbm); err != nil && c.Limits.checkBounds(dbm) == nil {
+			return fmt.Errorf("the site may assign it a power that cannot be written: %w", err)
+		}
+	}
+	return nil
+}
+
+// levelsOf returns the site's levels that are within a cell's own bounds.
+func levelsOf(cell *sonv1.Cell, spec *sonv1.Site) []float64 {
+	p := spec.GetPower()
+	return slices.DeleteFunc(power.Levels(p.GetMinDbm(), p.GetMaxDbm(), p.GetStepDb()), func(dbm float64) bool {
+		return dbm < field.Or(cell.MinDbm, dbm) || dbm > field.Or(cell.MaxDbm, dbm)
+	})
 }
 
 // timingOf returns zeros for a site that has no clock, or is not known.

@@ -31,11 +31,11 @@ func TestCheckSaysWhatWorksAndChangesNothing(t *testing.T) {
 		for _, want := range []string{
 			"/ controller: localhost:1",
 			"s/ site: the controller has it and its cells, with slots of 10m and a grace of 35m\n",
-			"s/a driver: the cell is on the air at 5 dBm\n",
+			"s/a driver: the cell is on the air at 5 dBm; this is the power that it has saved, so the read-back proves nothing",
 			"s/a limits: they allow the assigned 5 dBm\n",
 			"s/a source: pm/946685400000-a.xml.gz is for 2000-01-01 00:00:00 to 00:10:00 UTC, and came 4m after that; " +
 				"it has covered 81375, uncovered 23625\n",
-			"s/b driver: the cell is on the air at 5 dBm\n",
+			"s/b driver: the cell is on the air at 5 dBm; ",
 			"s/b attempts_source: mme.log, in its last 4 lines, has unattributed_attempts 4\n",
 		} {
 			if !strings.Contains(got, want) {
@@ -62,8 +62,9 @@ func TestCheckSaysWhatToFix(t *testing.T) {
 		"s/a driver: device \"48BF74-Nova%2D227-a\" did not do getParameterValues: 202 Device is offline": func(p *plant) {
 			p.device(func(d *acstest.Device) { d.Offline = true })
 		},
-		"s/a limits: 5 dBm is above its max_dbm of 0":            edit("name: a,", "name: a, limits: {max_dbm: 0},"),
-		"s/a limits: its max_step_db of 3 is less than the 5 dB": edit("name: a,", "name: a, limits: {max_step_db: 3},"),
+		"s/a limits: 5 dBm is above its max_dbm of 0":                                           edit("name: a,", "name: a, limits: {max_dbm: 0},"),
+		"s/a limits: its max_step_db of 3 is less than the 5 dB":                                edit("name: a,", "name: a, limits: {max_step_db: 3},"),
+		"s/a driver: the site may assign it a power that cannot be written: 0 dBm would be 0.5": edit("tr196-lte", "tr196-lte, offset_db: 0.5"),
 		"s/a source: its wait of 30m for counter files is beyond the site's slot.grace of 20m": func(p *plant) {
 			spec := held()
 			spec.Slot.Grace = "20m"
@@ -90,19 +91,15 @@ func TestCheckSaysWhatToFix(t *testing.T) {
 
 func TestAWriteThatAStartWouldMakeIsNoOK(t *testing.T) {
 	const lowered = "s/a driver: the cell is on the air at 1 dBm"
-	pause := func(p *plant) {
-		_, err := p.Halt("s", site.Command{}, (*site.Site).Pause)
-		testkit.Must(p.t, err)
-	}
 	watchOnly := func(p *plant) { p.file = strings.Replace(p.file, "    cells:", "    watch_only: true\n    cells:", 1) }
 	for _, c := range []struct {
 		prepare func(*plant)
 		want    string
 	}{
 		{func(*plant) {}, "FIX " + lowered + ", and a running agent will set it to 5 dBm"},
-		{pause, lowered + ", and stays so: 5 dBm is assigned, but the site holds its powers"},
-		{func(p *plant) { pause(p); p.pin(10) }, "FIX " + lowered + ", and a running agent will set it to 10 dBm"},
-		{watchOnly, lowered + "\n"},
+		{(*plant).pause, lowered + ", and stays so: 5 dBm is assigned, but the site holds its powers"},
+		{func(p *plant) { p.pause(); p.pin(10) }, "FIX " + lowered + ", and a running agent will set it to 10 dBm"},
+		{watchOnly, lowered + "; this is"},
 	} {
 		inPlant(t, layout{dbm: 1}, func(t *testing.T, p *plant) {
 			until(15)

@@ -3,6 +3,7 @@ package agent
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"slices"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -23,14 +24,15 @@ type siteKeys struct {
 }
 
 type cellKeys struct {
-	Name           string         `json:"name"`
-	Device         string         `json:"device"`
-	Objects        []string       `json:"objects"`
-	Element        string         `json:"element"`
-	Driver         *driver.Config `json:"driver"`
-	Source         *source.Config `json:"source"`
-	AttemptsSource *source.Config `json:"attempts_source"`
-	Limits         Limits         `json:"limits"`
+	Name           string            `json:"name"`
+	Device         string            `json:"device"`
+	Keys           map[string]string `json:"keys"`
+	Objects        []string          `json:"objects"`
+	Element        string            `json:"element"`
+	Driver         *driver.Config    `json:"driver"`
+	Source         *source.Config    `json:"source"`
+	AttemptsSource *source.Config    `json:"attempts_source"`
+	Limits         Limits            `json:"limits"`
 }
 
 func (k siteKeys) site(drivers *driver.Builder, sources *source.Builder) (Site, error) {
@@ -60,7 +62,6 @@ func (k siteKeys) site(drivers *driver.Builder, sources *source.Builder) (Site, 
 
 func (k siteKeys) checkCell(c cellKeys, earlier []cellKeys) error {
 	d := cmp.Or(c.Driver, k.Driver)
-	sameRadio := func(other cellKeys) bool { return other.Device == c.Device && other.Driver == c.Driver }
 	switch err := field.Name("name", c.Name); {
 	case err != nil:
 		return err
@@ -68,15 +69,30 @@ func (k siteKeys) checkCell(c cellKeys, earlier []cellKeys) error {
 		return field.Errorf("name", "cell %q is listed twice", c.Name)
 	case d == nil || cmp.Or(c.Source, k.Source) == nil:
 		return errors.New("needs a driver and a source, of its own or from its site")
-	case (d.GenieACS != nil) != (c.Device != ""):
-		return field.Errorf("device", "is the cell's _id in GenieACS, and is required by that driver and no other")
-	case c.Device != "" && slices.ContainsFunc(earlier, sameRadio):
-		return field.Errorf("device", "another cell has this device and driver; "+
-			"give a second carrier a driver with its own fap_service")
 	case c.Objects != nil && len(c.Objects) == 0:
 		return field.Errorf("objects", "needs at least one object; or remove the key")
 	}
-	return c.Limits.or(k.Limits).validate()
+	return cmp.Or(c.checkDevice(d, earlier), c.Limits.or(k.Limits).validate())
+}
+
+func (c cellKeys) checkDevice(d *driver.Config, earlier []cellKeys) error {
+	sameRadio := func(other cellKeys) bool {
+		return other.Device == c.Device && other.Driver == c.Driver && maps.Equal(other.Keys, c.Keys)
+	}
+	switch {
+	case (d.GenieACS != nil || d.NETCONF != nil) != (c.Device != ""):
+		return field.Errorf("device", "is the cell's _id in GenieACS, or its address for netconf, "+
+			"and is required by those drivers and no other")
+	case c.Keys != nil && d.NETCONF == nil:
+		return field.Errorf("keys", "is only for the netconf driver")
+	case c.Device != "" && slices.ContainsFunc(earlier, sameRadio):
+		return field.Errorf("device", "another cell has this device and driver; "+
+			"give a second carrier a driver with its own fap_service, or for netconf its own keys")
+	case d.NETCONF != nil:
+		_, err := driver.NETCONFAddress(c.Device)
+		return field.Under("device", err)
+	}
+	return nil
 }
 
 func (k siteKeys) cell(
@@ -90,7 +106,7 @@ func (k siteKeys) cell(
 		return key
 	}
 	cell = Cell{Name: c.Name, Limits: c.Limits.or(k.Limits), WatchOnly: k.WatchOnly}
-	radio := driver.Target{Site: k.Name, Cell: c.Name, Device: c.Device, ReadOnly: k.WatchOnly}
+	radio := driver.Target{Site: k.Name, Cell: c.Name, Device: c.Device, Keys: c.Keys, ReadOnly: k.WatchOnly}
 	cell.Driver, err = drivers.New(cmp.Or(c.Driver, k.Driver), radio)
 	if err != nil {
 		return cell, field.Under(where("driver", c.Driver != nil), err)

@@ -38,6 +38,8 @@ func TestACellTakesFromItsSiteWhatItLacks(t *testing.T) {
 
 func TestFaultsInAnAgentFileGetTheirLineAndKey(t *testing.T) {
 	const acs = "genieacs: {url: 'http://localhost:1', preset: tr196-lte}"
+	const o1 = "netconf: {auth: {username: u, key_file: id}, known_hosts: k, preset: o-ran-ru, offset_db: 30}"
+	const carrier = ", device: ru, keys: {tx-array-carriers: 1}"
 	for want, edits := range map[string][]string{
 		`:3: sites[0].driver: needs exactly one of`:               {"{sim: {}}", "{}"},
 		`:4: sites[0].source.events: needs exactly one of`:        {"{file: events}", "{}"},
@@ -49,6 +51,10 @@ func TestFaultsInAnAgentFileGetTheirLineAndKey(t *testing.T) {
 		`:7: sites[0].cells[0].device: is the cell's _id`:         {"sim: {}", acs},
 		`:8: sites[0].cells[1].device: another cell has this`:     {"sim: {}", acs, "name: a}", "name: a, device: d}", "name: b", "name: b, device: d"},
 		`:8: sites[0].cells[1].source.events: another cell reads`: {"name: b", "name: b, source: {events: {file: events, sinr_threshold_db: 0}}"},
+		`:7: sites[0].cells[0].device: must be HOST or HOST:PORT`: {"sim: {}", o1, "name: a}", "name: a, device: 'u:p@ru'}"},
+		`:3: sites[0].driver.netconf: cell a needs keys`:          {"sim: {}", o1, "name: a}", "name: a, device: ru}"},
+		`or for netconf its own keys`:                             {"sim: {}", o1, "name: a}", "name: a" + carrier + "}", "name: b", "name: b" + carrier},
+		`:7: sites[0].cells[0].keys: is only for the netconf`:     {"name: a}", "name: a, keys: {a: b}}"},
 		`:6: sites[0].cells: a site has at most 128 cells, not 129`: {
 			"- {name: a}", strings.Repeat("- {name: a}\n      ", 128),
 		},

@@ -57,25 +57,34 @@ func keysOf(types ...reflect.Type) (keys []string) {
 	return slices.Compact(keys)
 }
 
+// ownKeysOf leaves out the keys that drivers share.
+func ownKeysOf[T driver.GenieACSConfig | driver.NETCONFConfig]() []string {
+	shared := keysOf(reflect.TypeFor[driver.ModelConfig]())
+	return slices.DeleteFunc(keysOf(reflect.TypeFor[T]()), func(key string) bool { return slices.Contains(shared, key) })
+}
+
 func TestTheDocsListEveryKeyAndNoOther(t *testing.T) {
 	pages := page(t, "agent.md") + page(t, "drivers.md") + page(t, "equipment.md")
 	for heading, want := range map[string][]string{
-		"The agent file":    keysOf(reflect.TypeFor[fileKeys]()),
-		"A site":            keysOf(reflect.TypeFor[siteKeys]()),
-		"A cell":            keysOf(reflect.TypeFor[cellKeys]()),
-		"Limits":            keysOf(reflect.TypeFor[Limits]()),
-		"Equipment":         keysOf(reflect.TypeFor[driver.Config](), reflect.TypeFor[source.Config]()),
-		"genieacs":          keysOf(reflect.TypeFor[driver.GenieACSConfig]()),
-		"exec":              keysOf(reflect.TypeFor[driver.ExecConfig]()),
-		"As a source":       keysOf(reflect.TypeFor[source.ExecConfig]()),
-		"counters":          keysOf(reflect.TypeFor[source.CountersConfig]()),
-		"prometheus":        keysOf(reflect.TypeFor[source.PrometheusConfig]()),
-		"events":            keysOf(reflect.TypeFor[source.EventsConfig]()),
-		"Histograms":        keysOf(reflect.TypeFor[source.HistogramConfig]()),
-		"Buckets":           keysOf(reflect.TypeFor[source.BucketsConfig]()),
-		"log":               keysOf(reflect.TypeFor[source.LogConfig]()),
-		"sim":               keysOf(reflect.TypeFor[source.SimConfig]()),
-		"TLS and passwords": keysOf(reflect.TypeFor[endpoint.Auth]()),
+		"The agent file":     keysOf(reflect.TypeFor[fileKeys]()),
+		"A site":             keysOf(reflect.TypeFor[siteKeys]()),
+		"A cell":             keysOf(reflect.TypeFor[cellKeys]()),
+		"Limits":             keysOf(reflect.TypeFor[Limits]()),
+		"Equipment":          keysOf(reflect.TypeFor[driver.Config](), reflect.TypeFor[source.Config]()),
+		"Where the power is": keysOf(reflect.TypeFor[driver.ModelConfig]()),
+		"genieacs":           ownKeysOf[driver.GenieACSConfig](),
+		"netconf":            ownKeysOf[driver.NETCONFConfig](),
+		"Logging in":         keysOf(reflect.TypeFor[driver.SSHAuth]()),
+		"exec":               keysOf(reflect.TypeFor[driver.ExecConfig]()),
+		"As a source":        keysOf(reflect.TypeFor[source.ExecConfig]()),
+		"counters":           keysOf(reflect.TypeFor[source.CountersConfig]()),
+		"prometheus":         keysOf(reflect.TypeFor[source.PrometheusConfig]()),
+		"events":             keysOf(reflect.TypeFor[source.EventsConfig]()),
+		"Histograms":         keysOf(reflect.TypeFor[source.HistogramConfig]()),
+		"Buckets":            keysOf(reflect.TypeFor[source.BucketsConfig]()),
+		"log":                keysOf(reflect.TypeFor[source.LogConfig]()),
+		"sim":                keysOf(reflect.TypeFor[source.SimConfig]()),
+		"TLS and passwords":  keysOf(reflect.TypeFor[endpoint.Auth]()),
 	} {
 		if got := documented(pages, heading); !slices.Equal(got, want) {
 			t.Errorf("%s lists %v, want %v", heading, got, want)

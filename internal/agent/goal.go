@@ -87,10 +87,10 @@ func (g *goal) capDBm(m *memory) float64 {
 	return limit
 }
 
-// aboveCap says whether the cell was last read above its cap, or may have been written above it since.
+// aboveCap says whether the cell was last read above its cap, or may come to be by a write that does not show yet.
 func (g *goal) aboveCap(m *memory) bool {
 	above := func(dbm *float64) bool { return dbm != nil && *dbm > g.capDBm(m)+power.ReadBackDB }
-	return above(m.DBm) || above(m.UnreadDBm)
+	return above(m.DBm) || above(m.UnreadDBm) || above(m.SavedDBm)
 }
 
 // atMost returns the highest power up to a limit that is a whole number of dB from the assigned one.
@@ -180,6 +180,10 @@ func (g *goal) plan(m *memory, limits Limits, now time.Time) plan {
 	switch target := g.target(m); {
 	case g.aboveCap(m):
 		p = plan{dbm: g.atMost(g.capDBm(m)), why: fmt.Sprintf("its cap is %g dBm", g.capDBm(m)), forCap: true}
+		// A cell that has only saved too high a power is not raised to its cap.
+		if m.SavedDBm != nil && m.DBm != nil {
+			p.dbm = min(p.dbm, *m.DBm)
+		}
 		// Where the target is within reach anyway, one write does for both.
 		if barred == nil && g.refusal == nil && g.stepFrom(p.dbm, target) == target {
 			p.dbm = target
@@ -194,6 +198,9 @@ func (g *goal) plan(m *memory, limits Limits, now time.Time) plan {
 	}
 	if err := limits.checkBounds(p.dbm); err != nil && p.obstacle == nil {
 		return blocked(sonv1.FaultKind_FAULT_KIND_OUTSIDE_LIMITS, err)
+	}
+	if p.obstacle == nil && is(m.SavedDBm, p.dbm) {
+		return blocked(sonv1.FaultKind_FAULT_KIND_WRITE_FAILED, m.onlySaved())
 	}
 	return p
 }

@@ -94,6 +94,7 @@ func (k *keeper) awaitReading(
 	ctx context.Context, reply <-chan sighting, patience time.Duration, limit time.Time,
 ) sighting {
 	asked := time.Now()
+	limit = later(limit, asked.Add(contactTime(k.Driver)))
 	for {
 		wait := time.Until(earlier(k.hungAt(asked, patience), limit))
 		select {
@@ -133,7 +134,7 @@ func (k *keeper) hungAt(since time.Time, patience time.Duration) time.Time {
 	if queuer, ok := k.Driver.(driver.Queuer); ok {
 		since = later(since, queuer.QueuedUntil())
 	}
-	return since.Add(patience)
+	return since.Add(patience + contactTime(k.Driver))
 }
 
 func (k *keeper) run(ctx context.Context) {
@@ -186,20 +187,16 @@ func (k *keeper) call(do func()) {
 }
 
 func (k *keeper) read(ctx context.Context) {
-	g := k.goal
-	askers := k.askers
-	k.askers = nil
-	k.mustRead = false
-	var reading driver.Reading
-	var err error
-	k.call(func() {
-		if sim, ok := k.Driver.(*driver.Sim); ok && g != nil {
-			sim.Start(g.dbm)
-		}
-		reading, err = k.Driver.Read(ctx)
-	})
+	g, askers := k.takeRequests()
+	reading, err := k.fetch(ctx, g, askers != nil)
 	if ctx.Err() != nil {
 		return
+	}
+	// A contact that was waited for also answers all that was asked meanwhile.
+	if driver.LongestWait(k.Driver) > 0 {
+		var more []chan sighting
+		g, more = k.takeRequests()
+		askers = append(askers, more...)
 	}
 	k.readAt = time.Now()
 	k.note(ctx, readPower, err)
@@ -217,6 +214,34 @@ func (k *keeper) read(ctx context.Context) {
 		reply <- k.sighting
 	}
 }
+
+// takeRequests returns the goal and the askers that a reading is for.
+func (k *keeper) takeRequests() (*goal, []chan sighting) {
+	askers := k.askers
+	k.askers = nil
+	k.mustRead = false
+	return k.goal, askers
+}
+
+// fetch has the driver read the cell. A reading from the last contact of a cell that cannot be called will do
+// for all but a slot's end: a write follows the reading by one contact either way, and so is made at the next.
+func (k *keeper) fetch(ctx context.Context, g *goal, endsSlot bool) (reading driver.Reading, err error) {
+	if k.reading != nil && !endsSlot && k.nextReread().IsZero() && time.Since(k.heardAt) < driver.LongestWait(k.Driver) {
+		return *k.reading, nil
+	}
+	k.call(func() {
+		if sim, ok := k.Driver.(*driver.Sim); ok && g != nil {
+			sim.Start(g.dbm)
+		}
+		reading, err = k.Driver.Read(ctx)
+	})
+	k.heardAt = time.Now()
+	return reading, err
+}
+
+// contactTime is how long a slot's reading may have to wait for a cell that cannot be called: for one contact,
+// after another that takes a write. It is 0 for any other cell.
+func contactTime(d driver.Driver) time.Duration { return 2 * driver.LongestWait(d) }
 
 func (s *sighting) see(reading driver.Reading, err error) {
 	before := s.reading

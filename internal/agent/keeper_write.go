@@ -21,6 +21,7 @@ const (
 type writer struct {
 	givenDBm   *float64 // what the cell last accepted, or was read at
 	readAt     time.Time
+	heardAt    time.Time // when the driver last gave a reading; zero after a write
 	slotsEnded int
 	farReports int // the slots in a row that ended with it beyond the site's step from its power
 
@@ -73,21 +74,23 @@ func (k *keeper) startAfresh(g *goal) {
 // every write, so one that cannot say what it has gets each power only once.
 func (k *keeper) plan() *plan {
 	g := k.goal
-	if g == nil || k.WatchOnly || is(k.presumedDBm(), g.target(&k.memory)) {
+	if g == nil || k.WatchOnly || k.isAt(g.target(&k.memory)) {
 		return nil
 	}
 	p := g.plan(&k.memory, k.Limits, time.Now())
-	if p.obstacle == nil && is(k.presumedDBm(), p.dbm) {
+	if p.obstacle == nil && k.isAt(p.dbm) {
 		return nil
 	}
 	return &p
 }
 
-func (k *keeper) presumedDBm() *float64 {
+// isAt says whether the cell is presumed to have a power, and no other saved, which a restart would put on the air.
+func (k *keeper) isAt(dbm float64) bool {
+	presumed := k.givenDBm
 	if k.reading != nil && k.reading.HasPower() {
-		return &k.reading.DBm
+		presumed = &k.reading.DBm
 	}
-	return k.givenDBm
+	return is(presumed, dbm) && k.memory.SavedDBm == nil
 }
 
 // nextWrite returns the write that is due now, or else when one may be, or the zero time if that takes a new slot.
@@ -102,6 +105,9 @@ func (k *keeper) nextWrite() (due *plan, next time.Time) {
 		return nil, next
 	case p.obstacle != nil:
 		return nil, k.goal.nextWindow(now)
+	case errors.Is(k.unreadable, driver.ErrNoContact):
+		// A write would wait in the server for the cell's return, at a power that nobody has read.
+		return nil, next
 	case p.isStep && k.awaitsLead():
 		return nil, next
 	case k.last == nil, p.forCap && (!k.last.forCap || p.dbm != k.last.dbm):
@@ -173,6 +179,7 @@ func (k *keeper) write(ctx context.Context, p plan) {
 	w := write{DBm: p.dbm, AssignedDBm: g.dbm, At: time.Now()}
 	a := &attempt{plan: p, goal: g}
 	m.begin(w)
+	k.heardAt = time.Time{}
 	k.remember()
 	k.monitor.writes.WithLabelValues(k.site, k.Name).Inc()
 	err := k.set(ctx, a)
@@ -234,6 +241,8 @@ func (k *keeper) conclude(ctx context.Context, a *attempt, err error) {
 		k.log.Info("power set", "dbm", a.dbm, "why", a.why)
 		refused = false
 		err = nil
+	case is(k.memory.SavedDBm, a.dbm) && err == nil:
+		err = k.memory.onlySaved()
 	case r != nil && r.HasPower() && err == nil:
 		err = fmt.Errorf("the cell accepted %g dBm, and is still at %g", a.dbm, r.DBm)
 	}
@@ -261,8 +270,9 @@ func (k *keeper) learn(r driver.Reading, g *goal) {
 	k.unsure = nil
 	m.DBm = &r.DBm
 	m.UnreadDBm = nil
+	m.SavedDBm = r.SavedDBm
 	k.givenDBm = &r.DBm
-	if g != nil && g.incarnation == m.Incarnation && near(r.DBm, g.target(m)) {
+	if g != nil && g.incarnation == m.Incarnation && near(r.DBm, g.target(m)) && r.SavedDBm == nil {
 		m.ObeyedDBm = new(g.dbm)
 		m.SpentDBm = nil
 		if order := g.rules.GetOrder(); order != 0 {

@@ -1,6 +1,8 @@
 package agent
 
 import (
+	"cmp"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -20,6 +22,7 @@ type memory struct {
 	CapDBm    *float64 `json:"cap_dbm,omitempty"`    // the device's own, as last read
 	ObeyedDBm *float64 `json:"obeyed_dbm,omitempty"` // the last assigned power that it had
 	UnreadDBm *float64 `json:"unread_dbm,omitempty"` // written since its power was last read, so it may have that
+	SavedDBm  *float64 `json:"saved_dbm,omitempty"`  // on the device and not in use, so a restart may bring it
 
 	// These numbers are the controller's, and hold for one incarnation of the site.
 	Incarnation int64 `json:"incarnation,omitempty"`
@@ -48,10 +51,16 @@ func near(a, b float64) bool { return math.Abs(a-b) <= power.ReadBackDB }
 // is says whether a power is known, and near another.
 func is(known *float64, dbm float64) bool { return known != nil && near(*known, dbm) }
 
+// onlySaved is the fault of a cell that has a SavedDBm.
+func (m *memory) onlySaved() error {
+	return fmt.Errorf("the cell has saved %g dBm and does not use it; it may apply a power only at a restart", *m.SavedDBm)
+}
+
 // lost returns the writes that count against a budget. The last one is among them if the cell has been read elsewhere.
 func (m *memory) lost(now time.Time) []write {
 	lost := slices.Clone(m.Lost)
-	if w := m.Accepted; w != nil && m.DBm != nil && !is(m.DBm, w.DBm) && !is(m.UnreadDBm, w.DBm) {
+	kept := cmp.Or(m.SavedDBm, m.DBm)
+	if w := m.Accepted; w != nil && kept != nil && !is(kept, w.DBm) && !is(m.UnreadDBm, w.DBm) {
 		lost = append(lost, *w)
 	}
 	return slices.DeleteFunc(lost, func(w write) bool { return now.Sub(w.At) >= budgetSpan })
@@ -72,6 +81,7 @@ func (m *memory) begin(w write) {
 	m.Lost = lost
 	m.UnderWay = &w
 	m.UnreadDBm = &w.DBm
+	m.SavedDBm = nil
 }
 
 // renewBudget forgives all that was lost.

@@ -21,7 +21,7 @@ func Test750CellsLoseNoSlotAtAServerThatTakes20AtOnce(t *testing.T) {
 	inWorld(t, timed("fixed", "2m"), func(t *testing.T, w *world) {
 		devices := map[string]*acstest.Device{}
 		drivers := driver.NewBuilder(&yamlfile.File{})
-		keys := &driver.Config{GenieACS: &driver.GenieACSConfig{URL: "http://localhost:1", Preset: "tr196-lte"}}
+		keys := &driver.Config{GenieACS: &driver.GenieACSConfig{URL: "http://localhost:1", ModelConfig: driver.ModelConfig{Preset: "tr196-lte"}}}
 		c := agentConfig(t.TempDir())
 		c.SpoolLimit = DefaultSpoolLimit
 		c.Sites = nil

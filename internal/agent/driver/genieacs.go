@@ -3,8 +3,7 @@ package driver
 import (
 	"context"
 	"fmt"
-	"slices"
-	"strconv"
+	"strings"
 	"time"
 
 	"sond/internal/agent/endpoint"
@@ -26,13 +25,18 @@ type GenieACS struct {
 	// Client calls the server's API.
 	Client *endpoint.Client
 
-	parameters
+	model
 	*place
+	format          format
 	device          string
 	timeout, settle time.Duration
+	informInterval  time.Duration // 0 if the device takes connection requests
 	readOnly        bool
 	// strayWrite says that a write may still wait in the server. So it may at first, left by an agent that was killed.
 	strayWrite bool
+	// latest is what the device said when it was last read, at heardAt.
+	latest  leaves
+	heardAt time.Time
 }
 
 // Set implements Driver.
@@ -41,123 +45,113 @@ func (g *GenieACS) Set(ctx context.Context, dbm float64) error {
 		return errReadOnly
 	}
 	// The server sends nothing if its cache has the value already, so that must be true first.
-	values, err := g.writable(ctx, toGet)
+	found, err := g.beforeWrite(ctx)
 	if err != nil {
 		return err
 	}
-	var now Reading
-	if err := g.readCap(values, &now); err != nil {
+	if err := g.checkWritable(found); err != nil {
 		return err
 	}
-	if err := checkCap(dbm, now.CapDBm); err != nil {
+	if err := g.checkCap(dbm, found.values()); err != nil {
 		return err
 	}
-	text, kind, err := g.encode(dbm, values[g.path].Type)
+	text, kind, err := g.format.encode(g.power, dbm, found[g.power.path].Type)
 	if err != nil {
 		return err
 	}
-	err = g.inTurn(ctx, func() error {
-		_, err := g.run(ctx, toSet, task{Name: "setParameterValues", Values: [][3]string{{g.path, text, kind}}})
-		return err
-	})
-	if err != nil {
+	if err := g.set(ctx, text, kind); err != nil {
 		return err
 	}
 	sleep.For(ctx, g.settle)
 	return nil
 }
 
-// Read implements Driver.
-func (g *GenieACS) Read(ctx context.Context) (Reading, error) { return g.read(ctx, toGet) }
-
-// Check implements Checker.
-func (g *GenieACS) Check(ctx context.Context) (Reading, error) {
-	if !g.readOnly {
-		if _, err := g.writable(ctx, toCheck); err != nil {
-			return Reading{}, err
-		}
-	}
-	return g.read(ctx, toCheck)
-}
-
-// writable returns the parameter that is written, and the cap.
-func (g *GenieACS) writable(ctx context.Context, p purpose) (map[string]leaf, error) {
-	values, err := g.fresh(ctx, p, g.path, g.capPath)
-	if err != nil {
-		return nil, err
-	}
-	if !field.Or(values[g.path].Writable, true) {
-		return nil, fmt.Errorf("%s is read-only on device %s", g.path, field.Quote(g.device))
-	}
-	return values, nil
-}
-
-func (g *GenieACS) read(ctx context.Context, p purpose) (Reading, error) {
-	values, err := g.fresh(ctx, p, g.readPath, g.onAirPath, g.capPath)
-	if err != nil {
-		return Reading{}, err
-	}
-	r := Reading{OnAir: true}
-	if g.onAirPath != "" {
-		text := values[g.onAirPath].text()
-		r.OnAir, err = strconv.ParseBool(text)
-		if err != nil {
-			return Reading{}, fmt.Errorf("%s is %s, not true or false", g.onAirPath, field.Quote(text))
-		}
-	}
-	r.DBm, err = g.decode(values[g.readPath].text())
-	if err != nil && r.OnAir {
-		return Reading{}, err
-	}
-	// A power that is read elsewhere than it is written is the one in use, and an idle radio uses none.
-	r.Idle = !r.OnAir && err == nil && g.readPath == g.path
-	if !r.HasPower() {
-		r.DBm = 0
-	}
-	if err := g.readCap(values, &r); err != nil {
-		return Reading{}, err
-	}
-	return r, nil
-}
-
-// readCap gives a reading the device's cap, if it has one.
-func (g *GenieACS) readCap(values map[string]leaf, r *Reading) error {
-	if g.capPath == "" {
-		return nil
-	}
-	dbm, err := g.decodeCap(values[g.capPath].text())
-	r.CapDBm = &dbm
+// CheckLevel implements LevelChecker. The type that the device declares may rule out more.
+func (g *GenieACS) CheckLevel(dbm float64) error {
+	_, _, err := g.format.encode(g.power, dbm, xsdString)
 	return err
 }
 
-// fresh has the device report parameters, and returns them by path only if they are no older than the asking.
-// It passes over an empty path.
-func (g *GenieACS) fresh(ctx context.Context, p purpose, paths ...string) (values map[string]leaf, err error) {
-	paths = slices.DeleteFunc(paths, func(path string) bool { return path == "" })
+// beforeWrite returns the newest values that can be had without putting off the write to a later contact.
+func (g *GenieACS) beforeWrite(ctx context.Context) (leaves, error) {
+	if g.informInterval > 0 && time.Since(g.heardAt) < g.LongestWait() {
+		return g.latest, nil
+	}
+	return g.fresh(ctx, toGet, g.paths())
+}
+
+func (g *GenieACS) checkWritable(found leaves) error {
+	written, known := found[g.power.path]
+	switch {
+	case !known:
+		return g.lacking(g.power.path)
+	case !field.Or(written.Writable, true):
+		return fmt.Errorf("%s is read-only on device %s", g.power.path, field.Quote(g.device))
+	}
+	return nil
+}
+
+func (g *GenieACS) lacking(paths ...string) error {
+	return fmt.Errorf("device %s has no parameter %s", field.Quote(g.device), strings.Join(paths, " or "))
+}
+
+// Read implements Driver.
+func (g *GenieACS) Read(ctx context.Context) (Reading, error) {
+	found, err := g.fresh(ctx, toGet, g.paths())
+	if err != nil {
+		return Reading{}, err
+	}
+	g.latest = found
+	g.heardAt = time.Now()
+	if missing := g.lacks(found.values()); missing != nil {
+		return Reading{}, fmt.Errorf("%w; `sbs-agent check` looks for those that it has", g.lacking(missing[0]))
+	}
+	return g.reading(found.values())
+}
+
+// fresh has the device report parameters, and returns those that it has, if they are no older than the asking.
+func (g *GenieACS) fresh(ctx context.Context, p purpose, paths []string) (leaves, error) {
 	for try := 1; ; try++ {
-		var asked queuedTask
-		err = g.inTurn(ctx, func() (err error) {
-			asked, err = g.run(ctx, p, task{Name: "getParameterValues", Names: paths})
-			if err == nil {
-				values, err = g.cached(ctx, paths)
-			}
-			return err
-		})
-		if err != nil {
-			return nil, err
-		}
-		// Both times are by the server's clock.
-		isOld := func(path string) bool { return values[path].Timestamp.Before(asked.Timestamp) }
-		stale := slices.IndexFunc(paths, isOld)
-		if stale < 0 {
-			return values, nil
-		}
-		if try == freshTries {
+		found, asked, err := g.get(ctx, p, paths)
+		stale := found.olderThan(asked)
+		switch {
+		case err != nil || stale == "":
+			return found, err
+		case try == freshTries:
 			return nil, fmt.Errorf("device %s did not report %s afresh; GenieACS has only an old value",
-				field.Quote(g.device), paths[stale])
-		}
-		if !sleep.For(ctx, cacheTime) {
+				field.Quote(g.device), stale)
+		case !sleep.For(ctx, cacheTime):
 			return nil, context.Cause(ctx)
 		}
 	}
+}
+
+// get asks the device for parameters, and returns what the server then has, with the time of asking by its clock.
+func (g *GenieACS) get(ctx context.Context, p purpose, paths []string) (found leaves, asked time.Time, err error) {
+	t := task{Name: "getParameterValues", Names: paths}
+	if g.informInterval > 0 {
+		return g.getAtContact(ctx, p, t)
+	}
+	err = g.inTurn(ctx, func() error {
+		queued, err := g.run(ctx, p, t)
+		if err != nil {
+			return err
+		}
+		asked = queued.Timestamp
+		found, err = g.cached(ctx, paths)
+		return err
+	})
+	return found, asked, err
+}
+
+func (g *GenieACS) set(ctx context.Context, text, kind string) error {
+	t := task{Name: "setParameterValues", Values: [][3]string{{g.power.path, text, kind}}}
+	if g.informInterval > 0 {
+		_, err := g.runAtContact(ctx, toSet, t)
+		return err
+	}
+	return g.inTurn(ctx, func() error {
+		_, err := g.run(ctx, toSet, t)
+		return err
+	})
 }

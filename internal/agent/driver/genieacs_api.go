@@ -8,10 +8,10 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 	"time"
 
+	"sond/internal/agent/endpoint"
 	"sond/internal/field"
 )
 
@@ -37,67 +37,64 @@ type queuedTask struct {
 	Timestamp time.Time `json:"timestamp"`
 	Device    string    `json:"device"`
 	UniqueKey string    `json:"uniqueKey"`
-}
 
-// A leaf is a parameter in the server's cache.
-type leaf struct {
-	Value     json.RawMessage `json:"_value"`
-	Type      string          `json:"_type"`
-	Timestamp time.Time       `json:"_timestamp"`
-	Writable  *bool           `json:"_writable"`
-}
-
-func (l leaf) text() string {
-	var text string
-	if json.Unmarshal(l.Value, &text) != nil {
-		return string(l.Value) // a number or a boolean
-	}
-	return text
+	expires time.Time // by the agent's clock
 }
 
 // run has the device do a task now or never: one that stayed queued would change a power at a time that nobody chose.
 func (g *GenieACS) run(ctx context.Context, p purpose, t task) (queued queuedTask, err error) {
-	if p != toCheck {
-		g.withdrawStrayWrite(ctx)
-	}
-	t.UniqueKey = g.uniqueKey(p)
-	t.Expiry = g.expiry(ctx)
-	if t.Expiry < 1 || ctx.Err() != nil {
-		return queued, cmp.Or(context.Cause(ctx), errors.New("no time is left for the task"))
-	}
-	body, err := json.Marshal(t)
-	if err != nil {
+	arguments := fmt.Sprintf("?connection_request&timeout=%d", g.timeout.Milliseconds())
+	queued, reply, err := g.post(ctx, p, t, arguments)
+	if err != nil || reply.Code == http.StatusOK {
 		return queued, err
-	}
-	route := fmt.Sprintf("/devices/%s/tasks?connection_request&timeout=%d", escape(g.device), g.timeout.Milliseconds())
-	reply, err := g.Client.Do(ctx, g.timeout+sessionTime, http.MethodPost, route, body)
-	switch {
-	case err != nil:
-		g.withdraw(ctx, p, "")
-		return queued, err
-	case reply.Code == http.StatusNotFound:
-		return queued, fmt.Errorf("GenieACS has no device %s; check url, and give the _id as GenieACS shows it, with its %% signs",
-			field.Quote(g.device))
-	case reply.Code/100 != 2:
-		g.withdraw(ctx, p, "") // a proxy may have given up on a task that the server has
-		return queued, fmt.Errorf("GenieACS answered %s", reply.Status)
-	case json.Unmarshal(reply.Body, &queued) != nil || queued.ID == "" || queued.Timestamp.IsZero():
-		return queued, fmt.Errorf("the answer was %s, but not a task; url must be that of GenieACS's API, on port 7557 by default",
-			reply.Status)
-	case reply.Code == http.StatusOK:
-		return queued, nil
 	}
 	// A proxy may replace the reason in the status line.
-	silent := "; it may be offline, or slower to call in than the timeout of " + field.ShortDuration(g.timeout)
+	silent := "; it may be offline, slower to call in than the timeout of " + field.ShortDuration(g.timeout) +
+		", or behind NAT, which needs inform_interval"
 	why := cmp.Or(g.fault(ctx, queued.ID), silent)
 	err = fmt.Errorf("device %s did not do %s: %s%s", field.Quote(g.device), t.Name, reply.Status, why)
 	g.withdraw(ctx, p, queued.ID)
 	return queued, err
 }
 
+// post gives the server a task. If it fails, none is left there.
+func (g *GenieACS) post(
+	ctx context.Context, p purpose, t task, arguments string,
+) (queued queuedTask, reply endpoint.Reply, err error) {
+	if p != toCheck {
+		g.withdrawStrayWrite(ctx)
+	}
+	t.UniqueKey = g.uniqueKey(p)
+	t.Expiry = g.expiry(ctx)
+	if t.Expiry < 1 || ctx.Err() != nil {
+		return queued, reply, cmp.Or(context.Cause(ctx), errors.New("no time is left for the task"))
+	}
+	body, err := json.Marshal(t)
+	if err != nil {
+		return queued, reply, err
+	}
+	queued.expires = time.Now().Add(time.Duration(t.Expiry) * time.Second)
+	reply, err = g.Client.Do(ctx, g.timeout+sessionTime, http.MethodPost,
+		"/devices/"+escape(g.device)+"/tasks"+arguments, body)
+	switch {
+	case err != nil:
+		g.withdraw(ctx, p, "")
+	case reply.Code == http.StatusNotFound:
+		err = fmt.Errorf("GenieACS has no device %s; check url, and give the _id as GenieACS shows it, with its %% signs",
+			field.Quote(g.device))
+	case reply.Code/100 != 2:
+		g.withdraw(ctx, p, "") // a proxy may have given up on a task that the server has
+		err = fmt.Errorf("GenieACS answered %s", reply.Status)
+	case json.Unmarshal(reply.Body, &queued) != nil || queued.ID == "" || queued.Timestamp.IsZero():
+		err = fmt.Errorf("the answer was %s, but not a task; url must be that of GenieACS's API, on port 7557 by default",
+			reply.Status)
+	}
+	return queued, reply, err
+}
+
 // expiry returns for how many seconds the server may keep a task, which is never beyond the end of ctx.
 func (g *GenieACS) expiry(ctx context.Context) int {
-	life := g.timeout + taskLife
+	life := max(g.timeout, g.LongestWait()) + taskLife
 	if deadline, ok := ctx.Deadline(); ok {
 		life = min(life, time.Until(deadline))
 	}
@@ -140,37 +137,6 @@ func (g *GenieACS) fault(ctx context.Context, taskID string) (words string) {
 		}
 	}
 	return words
-}
-
-type object = map[string]json.RawMessage
-
-// cached returns parameters from the server's cache, by path.
-func (g *GenieACS) cached(ctx context.Context, paths []string) (map[string]leaf, error) {
-	devices, err := query[object](ctx, g, "devices", "_id", paths)
-	if err != nil {
-		return nil, err
-	}
-	// The server takes some text in a query for a pattern, so others may come too.
-	i := slices.IndexFunc(devices, func(d object) bool { return leaf{Value: d["_id"]}.text() == g.device })
-	if i < 0 {
-		return nil, fmt.Errorf("GenieACS does not list device %s", field.Quote(g.device))
-	}
-	leaves := map[string]leaf{}
-	for _, path := range paths {
-		var raw json.RawMessage
-		parent := devices[i]
-		for name := range strings.SplitSeq(path, ".") {
-			raw = parent[name]
-			parent = nil
-			_ = json.Unmarshal(raw, &parent) // what is no object has no children
-		}
-		var l leaf
-		if json.Unmarshal(raw, &l) != nil || l.Value == nil {
-			return nil, fmt.Errorf("device %s has no parameter %s", field.Quote(g.device), path)
-		}
-		leaves[path] = l
-	}
-	return leaves, nil
 }
 
 // query lists a collection's items whose key is the device's id.

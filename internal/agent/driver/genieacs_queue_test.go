@@ -98,7 +98,7 @@ func TestCallsTakeTurnsAtTheServerAndAtEachDevice(t *testing.T) {
 		builder := NewBuilder(&yamlfile.File{})
 		var drivers []*GenieACS
 		for i := range 12 { // each device has two carriers, and only one driver names the limit
-			c := &GenieACSConfig{URL: "http://localhost:7557", Preset: "tr196-lte"}
+			c := &GenieACSConfig{URL: "http://localhost:7557", ModelConfig: ModelConfig{Preset: "tr196-lte"}}
 			if i == 7 {
 				c.MaxCalls = new(3)
 			}
@@ -152,7 +152,7 @@ func TestADriverThatOnlyReadsNeedsNoWritableParameter(t *testing.T) {
 	d.Parameters[acstest.LTEPower] = acstest.Parameter{Value: "-13"}
 	onRig(t, lte, d, func(t *testing.T, r rig) {
 		r.readOnly = true
-		got, err := r.Check(t.Context())
+		got, _, err := r.Check(t.Context())
 		testkit.Must(t, err)
 		if err := r.Set(t.Context(), 5); got.DBm != -13 || !strings.Contains(fmt.Sprint(err), "watch_only") {
 			t.Errorf("it read %v, and a write gave %v", got, err)

@@ -228,11 +228,11 @@ func TestAFailedWriteNeverHappensLater(t *testing.T) {
 func TestCheckWritesNothing(t *testing.T) {
 	d := acstest.LTE(-13)
 	onRig(t, lte, d, func(t *testing.T, r rig) {
-		if got, err := r.Check(t.Context()); err != nil || got.DBm != -13 || d.Writes != nil {
+		if got, _, err := r.Check(t.Context()); err != nil || got.DBm != -13 || d.Writes != nil {
 			t.Errorf("got %v, %v, and wrote %v", got, err, d.Writes)
 		}
 		d.Parameters[acstest.LTEPower] = acstest.Parameter{Value: "-13"}
-		_, err := r.Check(t.Context())
+		_, _, err := r.Check(t.Context())
 		wantError(t, err, "read-only")
 	})
 }
@@ -345,13 +345,14 @@ func FuzzAPowerThatIsReadCanBeWrittenBack(f *testing.F) {
 	for _, text := range []string{"-13", "-10,-15..-5", "5.0..5.0", "4294967272", "NaN"} {
 		f.Add(text)
 	}
-	p := parameters{scale: 10, readScale: 10, offsetDB: 30.8, kind: xsdString, low: math.Inf(-1), high: math.Inf(1)}
+	p := parameter{scale: 10, offsetDB: 30.8}
+	anyText := format{kind: xsdString, low: math.Inf(-1), high: math.Inf(1)}
 	f.Fuzz(func(t *testing.T, text string) {
 		dbm, err := p.decode(text)
 		if err != nil {
 			return
 		}
-		written, _, err := p.encode(dbm, "")
+		written, _, err := anyText.encode(p, dbm, "")
 		testkit.Must(t, err)
 		if again, err := p.decode(written); err != nil || again != dbm || !(math.Abs(dbm) <= sonv1.MaxAppliedDBm) {
 			t.Errorf("%g dBm was written as %s, and read as %g, %v", dbm, written, again, err)

@@ -26,7 +26,7 @@ const (
 	toCheck purpose = "check"
 )
 
-func (g *GenieACS) uniqueKey(p purpose) string { return "sond-" + string(p) + ":" + g.path }
+func (g *GenieACS) uniqueKey(p purpose) string { return "sond-" + string(p) + ":" + g.power.path }
 
 // withdraw deletes a task that was not done. Its id is empty if no reply came: the server stores a task
 // before it answers, so it may have one all the same, or be just about to.

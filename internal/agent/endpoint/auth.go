@@ -25,8 +25,8 @@ type Auth struct {
 }
 
 type credentials struct {
-	username       string // empty for a token
-	file, variable string // one of them
+	username string // empty for a token
+	secret   Secret
 }
 
 func (a *Auth) credentials(file *yamlfile.File) (*credentials, error) {
@@ -40,33 +40,49 @@ func (a *Auth) credentials(file *yamlfile.File) (*credentials, error) {
 	case strings.Contains(a.Username, ":"):
 		return nil, field.Errorf("username", "cannot hold a colon")
 	}
-	c := &credentials{username: a.Username, variable: cmp.Or(a.PasswordEnv, a.TokenEnv)}
-	if c.variable == "" {
-		c.file = file.Beside(given[0])
-	}
-	return c, nil
+	secret := NewSecret(cmp.Or(a.PasswordFile, a.TokenFile), cmp.Or(a.PasswordEnv, a.TokenEnv), file)
+	return &credentials{username: a.Username, secret: secret}, nil
 }
 
-// sign reads the secret afresh, so that a file can be replaced while the agent runs.
 func (c *credentials) sign(request *http.Request) error {
-	secret := os.Getenv(c.variable)
-	place := "the environment variable " + field.Quote(c.variable)
-	if c.file != "" {
-		text, err := textfile.Read(c.file, 1<<20)
-		if err != nil {
-			return fmt.Errorf("cannot read the password or token: %w", err)
-		}
-		secret = string(text)
-		place = c.file
-	}
-	secret = strings.TrimSpace(secret)
+	secret, err := c.secret.Read()
 	switch {
-	case secret == "" || strings.ContainsFunc(secret, unicode.IsControl):
-		return fmt.Errorf("%s must hold the password or token, on one line", place)
+	case err != nil:
+		return err
 	case c.username != "":
 		request.SetBasicAuth(c.username, secret)
 	default:
 		request.Header.Set("Authorization", "Bearer "+secret)
 	}
 	return nil
+}
+
+// A Secret is the place of a password or token.
+type Secret struct{ file, variable string }
+
+// NewSecret takes either a path relative to a file, or the name of an environment variable.
+func NewSecret(path, variable string, file *yamlfile.File) Secret {
+	if path != "" {
+		return Secret{file: file.Beside(path)}
+	}
+	return Secret{variable: variable}
+}
+
+// Read reads the secret afresh, so that a file can be replaced while the agent runs.
+func (s Secret) Read() (string, error) {
+	secret := os.Getenv(s.variable)
+	place := "the environment variable " + field.Quote(s.variable)
+	if s.file != "" {
+		text, err := textfile.Read(s.file, 1<<20)
+		if err != nil {
+			return "", fmt.Errorf("cannot read the password or token: %w", err)
+		}
+		secret = string(text)
+		place = s.file
+	}
+	secret = strings.TrimSpace(secret)
+	if secret == "" || strings.ContainsFunc(secret, unicode.IsControl) {
+		return "", fmt.Errorf("%s must hold the password or token, on one line", place)
+	}
+	return secret, nil
 }

@@ -17,6 +17,9 @@ const (
 	xsdBoolean = "xsd:boolean"
 )
 
+// LTEInUse is a vendor's parameter with the power on the air. A device that has it keeps it up to date.
+const LTEInUse = service + "CellConfig.LTE.RAN.RF.X_VENDOR_TxPowerInUse"
+
 // A Parameter is a value as a device declares it.
 type Parameter struct {
 	Value, Type string
@@ -35,6 +38,10 @@ type Device struct {
 	Offline    bool
 	// Defers makes it accept writes, and apply them only at Reboot.
 	Defers bool
+	// ShowsDeferred makes such a write read back at once, though it is not in use.
+	ShowsDeferred bool
+	// BehindNAT keeps connection requests from reaching it. It does its tasks when the test has it inform.
+	BehindNAT bool
 	// RefusesUntil is when it stops answering writes with a fault.
 	RefusesUntil time.Time
 	// FaultText is what it says of a write that it refuses.
@@ -74,6 +81,9 @@ func (d *Device) Put(path, value string) {
 	p.Value = value
 	d.Parameters[path] = p
 	d.Changes = append(d.Changes, Write{time.Now(), path, value})
+	if _, has := d.Parameters[LTEInUse]; has && path == LTEPower {
+		d.Put(LTEInUse, value)
+	}
 	if low, _, _ := strings.Cut(value, ".."); path == UMTSPower {
 		dbm, _ := strconv.ParseFloat(low, 64)
 		d.Put(UMTSInUse, strconv.FormatFloat(10*dbm, 'f', 0, 64))
@@ -95,6 +105,11 @@ func (d *Device) write(w Write) (accepted bool) {
 		return false
 	case d.Defers:
 		d.deferred = append(d.deferred, w)
+		if d.ShowsDeferred {
+			p := d.Parameters[w.Path]
+			p.Value = w.Value
+			d.Parameters[w.Path] = p
+		}
 	default:
 		d.Put(w.Path, w.Value)
 	}

@@ -88,7 +88,7 @@ func (s *Server) post(ctx context.Context, id string, body []byte, callIn bool) 
 	switch {
 	case !callIn:
 		return respond(http.StatusAccepted, "Accepted", t)
-	case d.Offline:
+	case d.Offline || d.BehindNAT:
 		return respond(http.StatusAccepted, "Device is offline", t)
 	case d.called || s.MaxSessions > 0 && s.sessions >= s.MaxSessions:
 		s.turnedAway++
@@ -110,9 +110,8 @@ func (s *Server) project(id string, paths []string) []object {
 	if d == nil {
 		return []object{}
 	}
-	for _, path := range paths {
-		c, ok := d.cache[path]
-		if !ok {
+	for path, c := range d.cache {
+		if !isUnder(path, paths) {
 			continue
 		}
 		node := root

@@ -84,6 +84,17 @@ func (s *Server) Inform(id string) {
 	s.session(s.devices[id])
 }
 
+// InformEvery has a device call in at once and then periodically, unless it is offline, until ctx ends.
+func (s *Server) InformEvery(ctx context.Context, id string, interval time.Duration) {
+	for again := true; again; again = sleep.For(ctx, interval) {
+		s.mu.Lock()
+		if d := s.devices[id]; !d.Offline {
+			s.session(d)
+		}
+		s.mu.Unlock()
+	}
+}
+
 // Queued returns how many tasks wait for a device.
 func (s *Server) Queued(id string) int {
 	s.mu.Lock()
@@ -144,11 +155,16 @@ func (s *Server) get(d *managed, paths []string) {
 		}
 	}
 	d.lastHeard = time.Now()
-	for _, path := range paths {
-		if p, ok := d.Parameters[path]; ok {
+	for path, p := range d.Parameters {
+		if isUnder(path, paths) {
 			d.cache[path] = cached{p, now()}
 		}
 	}
+}
+
+// isUnder says whether a parameter is one of some, or in one of some objects.
+func isUnder(path string, parents []string) bool {
+	return slices.ContainsFunc(parents, func(parent string) bool { return strings.HasPrefix(path+".", parent+".") })
 }
 
 // set takes no type from the task: a value goes as the type that the device declares.
