@@ -3,7 +3,7 @@ package deploy
 
 import "embed"
 
-// Prometheus has the files that 'sond prometheus' writes as they are.
+// Prometheus has the files that 'sond prometheus' writes.
 //
-//go:embed prometheus/prometheus.yml prometheus/insecure.yml prometheus/sond-alerts.yml
+//go:embed prometheus/prometheus.yml prometheus/insecure.yml prometheus/sond-alerts.yml prometheus/alertmanager.yml
 var Prometheus embed.FS

@@ -1,6 +1,11 @@
 # 'sond prometheus' writes the files named here. The alerts and dashboards rely on the jobs' names.
 rule_files: [sond-alerts.yml]
 
+alerting:
+  alertmanagers:
+    - file_sd_configs:
+        - files: [sond-alertmanagers.yml]
+
 scrape_configs:
   # Each controller exports only the sites that it runs, so list them all, and no load balancer.
   - job_name: sond

@@ -99,6 +99,17 @@ groups:
           summary: "{{ $labels.site }} has the warning {{ $labels.kind }}"
           runbook_url: docs/alerts.md#sondsitewarning
 
+      # The window bridges a handover, which would otherwise send the proposal again.
+      # 'sond prometheus' puts the address of your own page into the link.
+      - alert: SondNewProposal
+        expr: max by (site, proposal, change, because, site_labels) (last_over_time(sond_proposal_info[2m]))
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.site }} proposes a change of power"
+          description: "It would move {{ $labels.change }}, because {{ $labels.because }}."
+          link: "https://localhost:7471/sites/{{ $labels.site }}"
+          runbook_url: docs/alerts.md#sondnewproposal
+
       - alert: SondProposalWaiting
         expr: max by (site) (last_over_time(sond_site_state{state="awaiting_approval"}[10m]))
         for: 1d

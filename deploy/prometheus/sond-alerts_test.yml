@@ -111,6 +111,28 @@ tests:
           - exp_labels: {site: restless, severity: warning}
             exp_annotations: {summary: restless switched 30 times in a day, runbook_url: "docs/alerts.md#sondtoomanyswitches"}
 
+  - name: a proposal is announced at once, and only once through a handover
+    interval: 1m
+    input_series:
+      - series: 'sond_proposal_info{site="asking", proposal="7", change="a from 5 to 0 dBm", because="it leaks", instance="c1"}'
+        values: "_x5 1x4 stale"
+      - series: 'sond_proposal_info{site="asking", proposal="7", change="a from 5 to 0 dBm", because="it leaks", instance="c2"}'
+        values: "_x11 1x5 stale"
+    alert_rule_test:
+      - {eval_time: 0m, alertname: SondNewProposal}
+      - eval_time: 5m
+        alertname: SondNewProposal
+        exp_alerts:
+          - &proposed
+            exp_labels: {site: asking, proposal: "7", change: a from 5 to 0 dBm, because: it leaks, severity: info}
+            exp_annotations:
+              summary: asking proposes a change of power
+              description: It would move a from 5 to 0 dBm, because it leaks.
+              link: https://localhost:7471/sites/asking
+              runbook_url: "docs/alerts.md#sondnewproposal"
+      - {eval_time: 10m, alertname: SondNewProposal, exp_alerts: [*proposed]}
+      - {eval_time: 20m, alertname: SondNewProposal}
+
   - name: a proposal and a credential are given a day, which a restart of the controller does not begin again
     interval: 5m
     input_series:

@@ -97,6 +97,7 @@ func (r reading) addSite(spec *sonv1.Site, status *sonv1.SiteStatus) {
 	if totals == nil {
 		return // zeros would read as a reset of its counters
 	}
+	r.addProposal(status)
 	r.add(regret, status.GetEstimatedRegret(), site)
 	r.add(switches, float64(totals.GetSwitches()), site)
 	r.add(switchingCost, totals.GetSwitchingCost(), site)

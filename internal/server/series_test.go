@@ -126,6 +126,26 @@ func TestSiteSeriesAreInBaseUnits(t *testing.T) {
 	}
 }
 
+func TestAProposalsSeriesNamesTheCellsThatWouldMove(t *testing.T) {
+	asking := fullSite("a")
+	asking.status.Labels = map[string]string{"note": `"\`}
+	asking.status.Proposal = &sonv1.Proposal{Id: 7, Reason: "it leaks", PowersDbm: map[string]float64{"early": 0}}
+	for i := range 10 {
+		name := fmt.Sprint("c", i)
+		asking.status.Cells = append(asking.status.Cells, &sonv1.CellStatus{Name: name, AssignedPowerDbm: 5})
+		asking.status.Proposal.PowersDbm[name] = 2.5
+	}
+	text := scraped(t, asking, fullSite("b"))
+	for _, want := range []string{
+		`sond_proposal_info{because="it leaks",change="c0 from 5 to 2.5 dBm, c1 from`,
+		`c7 from 5 to 2.5 dBm, and 2 more cells",proposal="7",site="a",site_labels="note=\"\\\"\\\\\""} 1`,
+	} {
+		if !strings.Contains(text, want) || strings.Count(text, "\nsond_proposal_info") != 1 {
+			t.Errorf("want one proposal with %s in:\n%s", want, text)
+		}
+	}
+}
+
 // BenchmarkScrape compares a scrape of 10,000 sites with one of 1,000, and with one through a registry's checks.
 func BenchmarkScrape(b *testing.B) {
 	sites := make([]*shownSite, 10_000)
