@@ -80,8 +80,9 @@ func TestWhatIsCommittedComesBack(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, open storetest.Opener) {
 		s := fill(t, open("x"))
 		const from = 600 - 3*record.MaxReplay // as another release might leave it
+		state := &record.State{Revision: 7, ReplayFrom: from, Last: &record.LastSlot{Slot: 600}, Today: &record.Today{}}
 		replaced := &record.Change{
-			Site: "a", State: &record.State{Revision: 7, ReplayFrom: from, Last: &record.LastSlot{Slot: 600}}, Model: []byte("a later model"),
+			Site: "a", State: state, Model: []byte("a later model"),
 			DropTallies: true, Tallies: []*record.Tally{{SettingDbm: []float64{0}}},
 		}
 		commit(t, s, replaced, &record.Change{Site: "a-1", Delete: true}, &record.Change{Site: "ab", State: &record.State{}, DropModel: true})

@@ -19,18 +19,29 @@ type difference struct {
 
 func (d difference) share() float64 { return d.matched / (d.matched + d.unmatched) }
 
-// differ expects of each hour away the rate that its stratum had at home, which is at the initial powers.
-func differ(away, home sample) difference {
-	d := difference{days: max(len(away.days), len(home.days))}
+// match sums the hours away whose strata were also measured at home, which is at the initial powers.
+// It expects of each the rate that its stratum had there.
+func match(away, home sample) (matched rate, expected, unmatched float64) {
 	for _, day := range away.days {
 		for _, h := range day {
 			if initial, found := home.strata[h.stratum]; found {
-				d.events += h.events - h.chances*initial.value()
-				d.matched += h.chances
+				matched = matched.plus(h.rate)
+				expected += h.chances * initial.value()
 			} else {
-				d.unmatched += h.chances
+				unmatched += h.chances
 			}
 		}
+	}
+	return matched, expected, unmatched
+}
+
+func differ(away, home sample) difference {
+	matched, expected, unmatched := match(away, home)
+	d := difference{
+		events:    matched.events - expected,
+		matched:   matched.chances,
+		unmatched: unmatched,
+		days:      max(len(away.days), len(home.days)),
 	}
 	if d.matched == 0 {
 		return d

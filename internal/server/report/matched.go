@@ -90,6 +90,27 @@ func (s Site) matched(days, soFar []*record.Day) comparison {
 	return c
 }
 
+// matchedCounts gives the plain counts, whatever the report's comparison rests on.
+func (s Site) matchedCounts(days, soFar []*record.Day) *sonv1.MatchedCounts {
+	counts := func(read series) (rate, float64) {
+		away := newSample(days, (*record.Day).GetElsewhere, read)
+		own, initial, _ := match(away, newSample(soFar, (*record.Day).GetAtInitial, read))
+		return own, initial
+	}
+	inside, initialUncovered := counts(uncovered)
+	if inside.chances == 0 {
+		return nil
+	}
+	outside, initialAttempts := counts(s.leaked)
+	return &sonv1.MatchedCounts{
+		PhoneReports:          int64(inside.chances),
+		CoveredPercent:        100 * (1 - inside.value()),
+		InitialCoveredPercent: 100 * (1 - initialUncovered/inside.chances),
+		Attempts:              int64(outside.events),
+		InitialAttempts:       int64(math.Round(initialAttempts)),
+	}
+}
+
 // A sample is one series at the initial powers, or away from them.
 type sample struct {
 	days    [][]hourly // those that have any hour

@@ -46,7 +46,9 @@ func (c comparison) fair() bool { return c.share >= leastCompared }
 
 // doubtOf is what a share of the reports that were left out adds to the margin. They may have gained nothing,
 // or twice as much, and at least leastDoubt more or less than the others.
-func (c comparison) doubtOf(leftOut float64) float64 { return leftOut * max(leastDoubt, math.Abs(c.gain)) }
+func (c comparison) doubtOf(leftOut float64) float64 {
+	return leftOut * max(leastDoubt, math.Abs(c.gain))
+}
 
 // unchanged is the comparison of days that were spent at the initial powers.
 var unchanged = comparison{basis: sonv1.ComparisonBasis_COMPARISON_BASIS_COUNTED, share: 1}
@@ -75,6 +77,7 @@ func (s Site) Report(span Span, all []*record.Day) *sonv1.SiteReport {
 		CoverageBasis:    coverageBasis(days),
 		ComparedPercent:  100 * c.share,
 		FaultHoursByKind: faultHours(days),
+		Matched:          s.matchedCounts(days, soFar),
 	}
 	if floor := s.Spec.GetGuard().GetMinCoveragePercent(); floor > 0 {
 		r.FloorPercent = &floor
@@ -130,7 +133,9 @@ func (s Site) doubts(d *record.Day) bool {
 
 func reportsOf(d *record.Day) float64 { return float64(d.GetCovered() + d.GetUncovered()) }
 
-func hoursOf(milliseconds int64) float64 { return float64(milliseconds) / float64(time.Hour.Milliseconds()) }
+func hoursOf(milliseconds int64) float64 {
+	return float64(milliseconds) / float64(time.Hour.Milliseconds())
+}
 
 func (s Site) figures(days []*record.Day, c comparison) *sonv1.Figures {
 	f := &sonv1.Figures{CoveragePercent: s.coverage(days)}
@@ -141,6 +146,7 @@ func (s Site) figures(days []*record.Day, c comparison) *sonv1.Figures {
 		f.FaultHours += hoursOf(d.GetFaultTime())
 		f.Switches += d.GetSwitches()
 		f.PhoneReports += d.GetCovered() + d.GetUncovered()
+		f.CoveredReports += d.GetCovered()
 		f.Attempts += d.GetAttempts()
 		if d.BelowFloorTime != nil {
 			f.BelowFloorHours = new(f.GetBelowFloorHours() + hoursOf(d.GetBelowFloorTime()))

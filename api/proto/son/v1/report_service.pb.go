@@ -279,7 +279,9 @@ type SiteReport struct {
 	// The hours with each fault: a skip reason, a kind of fault that agents report, or "cell_silent".
 	FaultHoursByKind map[string]float64 `protobuf:"bytes,13,rep,name=fault_hours_by_kind,json=faultHoursByKind,proto3" json:"fault_hours_by_kind,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// The site's coverage floor today, if it has one.
-	FloorPercent  *float64 `protobuf:"fixed64,14,opt,name=floor_percent,json=floorPercent,proto3,oneof" json:"floor_percent,omitempty"`
+	FloorPercent *float64 `protobuf:"fixed64,14,opt,name=floor_percent,json=floorPercent,proto3,oneof" json:"floor_percent,omitempty"`
+	// The plain counts of the hours that match some at the initial powers. Absent if none do.
+	Matched       *MatchedCounts `protobuf:"bytes,15,opt,name=matched,proto3" json:"matched,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -412,6 +414,96 @@ func (x *SiteReport) GetFloorPercent() float64 {
 	return 0
 }
 
+func (x *SiteReport) GetMatched() *MatchedCounts {
+	if x != nil {
+		return x.Matched
+	}
+	return nil
+}
+
+// Counts away from the initial powers, beside what those gave in the same hours of the same kind of day.
+// No model has touched them, so they can rest on a single hour, and say nothing of phones that no cell serves.
+type MatchedCounts struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The phones' reports in those hours.
+	PhoneReports int64 `protobuf:"varint,1,opt,name=phone_reports,json=phoneReports,proto3" json:"phone_reports,omitempty"`
+	// The share of them that were covered.
+	CoveredPercent float64 `protobuf:"fixed64,2,opt,name=covered_percent,json=coveredPercent,proto3" json:"covered_percent,omitempty"`
+	// That share at the initial powers.
+	InitialCoveredPercent float64 `protobuf:"fixed64,3,opt,name=initial_covered_percent,json=initialCoveredPercent,proto3" json:"initial_covered_percent,omitempty"`
+	// The attempts in those hours.
+	Attempts int64 `protobuf:"varint,4,opt,name=attempts,proto3" json:"attempts,omitempty"`
+	// As many as the initial powers drew in the same time.
+	InitialAttempts int64 `protobuf:"varint,5,opt,name=initial_attempts,json=initialAttempts,proto3" json:"initial_attempts,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *MatchedCounts) Reset() {
+	*x = MatchedCounts{}
+	mi := &file_son_v1_report_service_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MatchedCounts) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MatchedCounts) ProtoMessage() {}
+
+func (x *MatchedCounts) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_report_service_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MatchedCounts.ProtoReflect.Descriptor instead.
+func (*MatchedCounts) Descriptor() ([]byte, []int) {
+	return file_son_v1_report_service_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *MatchedCounts) GetPhoneReports() int64 {
+	if x != nil {
+		return x.PhoneReports
+	}
+	return 0
+}
+
+func (x *MatchedCounts) GetCoveredPercent() float64 {
+	if x != nil {
+		return x.CoveredPercent
+	}
+	return 0
+}
+
+func (x *MatchedCounts) GetInitialCoveredPercent() float64 {
+	if x != nil {
+		return x.InitialCoveredPercent
+	}
+	return 0
+}
+
+func (x *MatchedCounts) GetAttempts() int64 {
+	if x != nil {
+		return x.Attempts
+	}
+	return 0
+}
+
+func (x *MatchedCounts) GetInitialAttempts() int64 {
+	if x != nil {
+		return x.InitialAttempts
+	}
+	return 0
+}
+
 // One day of a report.
 type DayFigures struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -425,7 +517,7 @@ type DayFigures struct {
 
 func (x *DayFigures) Reset() {
 	*x = DayFigures{}
-	mi := &file_son_v1_report_service_proto_msgTypes[3]
+	mi := &file_son_v1_report_service_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -437,7 +529,7 @@ func (x *DayFigures) String() string {
 func (*DayFigures) ProtoMessage() {}
 
 func (x *DayFigures) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_report_service_proto_msgTypes[3]
+	mi := &file_son_v1_report_service_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -450,7 +542,7 @@ func (x *DayFigures) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DayFigures.ProtoReflect.Descriptor instead.
 func (*DayFigures) Descriptor() ([]byte, []int) {
-	return file_son_v1_report_service_proto_rawDescGZIP(), []int{3}
+	return file_son_v1_report_service_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *DayFigures) GetDate() string {
@@ -493,14 +585,16 @@ type Figures struct {
 	// How many the initial powers would have drawn, in the same hours.
 	InitialAttempts *int64 `protobuf:"varint,11,opt,name=initial_attempts,json=initialAttempts,proto3,oneof" json:"initial_attempts,omitempty"`
 	// The mean PIF, less that of the initial powers. The cost of the switches is not taken off.
-	Gain          *Interval `protobuf:"bytes,12,opt,name=gain,proto3" json:"gain,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Gain *Interval `protobuf:"bytes,12,opt,name=gain,proto3" json:"gain,omitempty"`
+	// Those of the phones' reports that were covered.
+	CoveredReports int64 `protobuf:"varint,13,opt,name=covered_reports,json=coveredReports,proto3" json:"covered_reports,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Figures) Reset() {
 	*x = Figures{}
-	mi := &file_son_v1_report_service_proto_msgTypes[4]
+	mi := &file_son_v1_report_service_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -512,7 +606,7 @@ func (x *Figures) String() string {
 func (*Figures) ProtoMessage() {}
 
 func (x *Figures) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_report_service_proto_msgTypes[4]
+	mi := &file_son_v1_report_service_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -525,7 +619,7 @@ func (x *Figures) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Figures.ProtoReflect.Descriptor instead.
 func (*Figures) Descriptor() ([]byte, []int) {
-	return file_son_v1_report_service_proto_rawDescGZIP(), []int{4}
+	return file_son_v1_report_service_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Figures) GetHours() float64 {
@@ -612,6 +706,13 @@ func (x *Figures) GetGain() *Interval {
 	return nil
 }
 
+func (x *Figures) GetCoveredReports() int64 {
+	if x != nil {
+		return x.CoveredReports
+	}
+	return 0
+}
+
 var File_son_v1_report_service_proto protoreflect.FileDescriptor
 
 const file_son_v1_report_service_proto_rawDesc = "" +
@@ -623,7 +724,7 @@ const file_son_v1_report_service_proto_rawDesc = "" +
 	"first_date\x18\x02 \x01(\tR\tfirstDate\x12\x1b\n" +
 	"\tlast_date\x18\x03 \x01(\tR\blastDate\"C\n" +
 	"\x15GetSiteReportResponse\x12*\n" +
-	"\x06report\x18\x01 \x01(\v2\x12.son.v1.SiteReportR\x06report\"\x91\x06\n" +
+	"\x06report\x18\x01 \x01(\v2\x12.son.v1.SiteReportR\x06report\"\xc2\x06\n" +
 	"\n" +
 	"SiteReport\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x126\n" +
@@ -641,18 +742,25 @@ const file_son_v1_report_service_proto_rawDesc = "" +
 	"\x10compared_percent\x18\v \x01(\x01R\x0fcomparedPercent\x12%\n" +
 	"\x0ebaseline_hours\x18\f \x01(\x01R\rbaselineHours\x12W\n" +
 	"\x13fault_hours_by_kind\x18\r \x03(\v2(.son.v1.SiteReport.FaultHoursByKindEntryR\x10faultHoursByKind\x12(\n" +
-	"\rfloor_percent\x18\x0e \x01(\x01H\x00R\ffloorPercent\x88\x01\x01\x1a9\n" +
+	"\rfloor_percent\x18\x0e \x01(\x01H\x00R\ffloorPercent\x88\x01\x01\x12/\n" +
+	"\amatched\x18\x0f \x01(\v2\x15.son.v1.MatchedCountsR\amatched\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1aC\n" +
 	"\x15FaultHoursByKindEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\x10\n" +
-	"\x0e_floor_percent\"K\n" +
+	"\x0e_floor_percent\"\xdc\x01\n" +
+	"\rMatchedCounts\x12#\n" +
+	"\rphone_reports\x18\x01 \x01(\x03R\fphoneReports\x12'\n" +
+	"\x0fcovered_percent\x18\x02 \x01(\x01R\x0ecoveredPercent\x126\n" +
+	"\x17initial_covered_percent\x18\x03 \x01(\x01R\x15initialCoveredPercent\x12\x1a\n" +
+	"\battempts\x18\x04 \x01(\x03R\battempts\x12)\n" +
+	"\x10initial_attempts\x18\x05 \x01(\x03R\x0finitialAttempts\"K\n" +
 	"\n" +
 	"DayFigures\x12\x12\n" +
 	"\x04date\x18\x01 \x01(\tR\x04date\x12)\n" +
-	"\afigures\x18\x02 \x01(\v2\x0f.son.v1.FiguresR\afigures\"\xba\x04\n" +
+	"\afigures\x18\x02 \x01(\v2\x0f.son.v1.FiguresR\afigures\"\xe3\x04\n" +
 	"\aFigures\x12\x14\n" +
 	"\x05hours\x18\x01 \x01(\x01R\x05hours\x12#\n" +
 	"\rcounted_hours\x18\x02 \x01(\x01R\fcountedHours\x12#\n" +
@@ -667,7 +775,8 @@ const file_son_v1_report_service_proto_rawDesc = "" +
 	"\battempts\x18\n" +
 	" \x01(\x03R\battempts\x12.\n" +
 	"\x10initial_attempts\x18\v \x01(\x03H\x03R\x0finitialAttempts\x88\x01\x01\x12$\n" +
-	"\x04gain\x18\f \x01(\v2\x10.son.v1.IntervalR\x04gainB\x14\n" +
+	"\x04gain\x18\f \x01(\v2\x10.son.v1.IntervalR\x04gain\x12'\n" +
+	"\x0fcovered_reports\x18\r \x01(\x03R\x0ecoveredReportsB\x14\n" +
 	"\x12_below_floor_hoursB\x13\n" +
 	"\x11_coverage_percentB\x1b\n" +
 	"\x19_initial_coverage_percentB\x13\n" +
@@ -699,38 +808,40 @@ func file_son_v1_report_service_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_report_service_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_son_v1_report_service_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_son_v1_report_service_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_son_v1_report_service_proto_goTypes = []any{
 	(Finding)(0),                  // 0: son.v1.Finding
 	(ComparisonBasis)(0),          // 1: son.v1.ComparisonBasis
 	(*GetSiteReportRequest)(nil),  // 2: son.v1.GetSiteReportRequest
 	(*GetSiteReportResponse)(nil), // 3: son.v1.GetSiteReportResponse
 	(*SiteReport)(nil),            // 4: son.v1.SiteReport
-	(*DayFigures)(nil),            // 5: son.v1.DayFigures
-	(*Figures)(nil),               // 6: son.v1.Figures
-	nil,                           // 7: son.v1.SiteReport.LabelsEntry
-	nil,                           // 8: son.v1.SiteReport.FaultHoursByKindEntry
-	(CoverageBasis)(0),            // 9: son.v1.CoverageBasis
-	(*Interval)(nil),              // 10: son.v1.Interval
+	(*MatchedCounts)(nil),         // 5: son.v1.MatchedCounts
+	(*DayFigures)(nil),            // 6: son.v1.DayFigures
+	(*Figures)(nil),               // 7: son.v1.Figures
+	nil,                           // 8: son.v1.SiteReport.LabelsEntry
+	nil,                           // 9: son.v1.SiteReport.FaultHoursByKindEntry
+	(CoverageBasis)(0),            // 10: son.v1.CoverageBasis
+	(*Interval)(nil),              // 11: son.v1.Interval
 }
 var file_son_v1_report_service_proto_depIdxs = []int32{
 	4,  // 0: son.v1.GetSiteReportResponse.report:type_name -> son.v1.SiteReport
-	7,  // 1: son.v1.SiteReport.labels:type_name -> son.v1.SiteReport.LabelsEntry
+	8,  // 1: son.v1.SiteReport.labels:type_name -> son.v1.SiteReport.LabelsEntry
 	0,  // 2: son.v1.SiteReport.finding:type_name -> son.v1.Finding
-	6,  // 3: son.v1.SiteReport.total:type_name -> son.v1.Figures
-	5,  // 4: son.v1.SiteReport.days:type_name -> son.v1.DayFigures
-	9,  // 5: son.v1.SiteReport.coverage_basis:type_name -> son.v1.CoverageBasis
+	7,  // 3: son.v1.SiteReport.total:type_name -> son.v1.Figures
+	6,  // 4: son.v1.SiteReport.days:type_name -> son.v1.DayFigures
+	10, // 5: son.v1.SiteReport.coverage_basis:type_name -> son.v1.CoverageBasis
 	1,  // 6: son.v1.SiteReport.comparison_basis:type_name -> son.v1.ComparisonBasis
-	8,  // 7: son.v1.SiteReport.fault_hours_by_kind:type_name -> son.v1.SiteReport.FaultHoursByKindEntry
-	6,  // 8: son.v1.DayFigures.figures:type_name -> son.v1.Figures
-	10, // 9: son.v1.Figures.gain:type_name -> son.v1.Interval
-	2,  // 10: son.v1.ReportService.GetSiteReport:input_type -> son.v1.GetSiteReportRequest
-	3,  // 11: son.v1.ReportService.GetSiteReport:output_type -> son.v1.GetSiteReportResponse
-	11, // [11:12] is the sub-list for method output_type
-	10, // [10:11] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	9,  // 7: son.v1.SiteReport.fault_hours_by_kind:type_name -> son.v1.SiteReport.FaultHoursByKindEntry
+	5,  // 8: son.v1.SiteReport.matched:type_name -> son.v1.MatchedCounts
+	7,  // 9: son.v1.DayFigures.figures:type_name -> son.v1.Figures
+	11, // 10: son.v1.Figures.gain:type_name -> son.v1.Interval
+	2,  // 11: son.v1.ReportService.GetSiteReport:input_type -> son.v1.GetSiteReportRequest
+	3,  // 12: son.v1.ReportService.GetSiteReport:output_type -> son.v1.GetSiteReportResponse
+	12, // [12:13] is the sub-list for method output_type
+	11, // [11:12] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_report_service_proto_init() }
@@ -740,14 +851,14 @@ func file_son_v1_report_service_proto_init() {
 	}
 	file_son_v1_status_proto_init()
 	file_son_v1_report_service_proto_msgTypes[2].OneofWrappers = []any{}
-	file_son_v1_report_service_proto_msgTypes[4].OneofWrappers = []any{}
+	file_son_v1_report_service_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_report_service_proto_rawDesc), len(file_son_v1_report_service_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   7,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

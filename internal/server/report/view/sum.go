@@ -31,6 +31,7 @@ func Sum(sites []*sonv1.Figures) Total {
 		t.FaultHours += f.GetFaultHours()
 		t.Switches += f.GetSwitches()
 		t.PhoneReports += f.GetPhoneReports()
+		t.CoveredReports += f.GetCoveredReports()
 		if f.BelowFloorHours != nil {
 			t.BelowFloorHours = new(t.GetBelowFloorHours() + f.GetBelowFloorHours())
 		}

@@ -81,8 +81,8 @@ func (d Document) CSV() []byte {
 	labels := slices.Sorted(maps.Keys(keys))
 	header := strings.Fields(`site first_date last_date finding gain gain_low gain_high
 		coverage_percent initial_coverage_percent attempts initial_attempts switches below_floor_hours fault_hours
-		hours counted_hours initial_hours baseline_hours phone_reports compared_percent coverage_basis comparison_basis
-		summary`)
+		hours counted_hours initial_hours baseline_hours phone_reports covered_reports compared_percent
+		coverage_basis comparison_basis summary`)
 	for _, key := range labels {
 		header = append(header, "labels."+key)
 	}
@@ -115,7 +115,8 @@ func csvRow(r *sonv1.SiteReport) []string {
 			optional(&f.Attempts), optional(f.InitialAttempts), optional(&f.Switches),
 			optional(f.BelowFloorHours), decimal(f.GetFaultHours()),
 			decimal(f.GetHours()), decimal(f.GetCountedHours()), decimal(f.GetInitialHours()),
-			decimal(r.GetBaselineHours()), optional(&f.PhoneReports), decimal(r.GetComparedPercent()),
+			decimal(r.GetBaselineHours()), optional(&f.PhoneReports), optional(&f.CoveredReports),
+			decimal(r.GetComparedPercent()),
 			basis(sonv1.Word(r.GetCoverageBasis())), basis(sonv1.Word(r.GetComparisonBasis())), asText(r.GetSummary()),
 		})
 }

@@ -155,8 +155,9 @@ func (d Document) Basis() (sentences []string) {
 			say("At %s, %s.", field.Plural(sites, "site"), clause)
 		}
 	}
-	say("Counted: %s reports from phones, and the attempts and switches. Every cell counted for %s of the %s on record.",
-		whole(t.GetPhoneReports()), share(t.GetCountedHours(), t.GetHours()), hours(t.GetHours()))
+	say("Counted: the attempts, the switches, and %s reports from phones, of which %s were covered.",
+		whole(t.GetPhoneReports()), whole(t.GetCoveredReports()))
+	say("Every cell counted for %s of the %s on record.", share(t.GetCountedHours(), t.GetHours()), hours(t.GetHours()))
 	sayOf(coverageEstimated, "coverage is an estimate: the cells hear only the phones that they serve, "+
 		"and the others are worked out from how many stay")
 	say("The initial powers were in use for %s of that time.", share(t.GetInitialHours(), t.GetHours()))
@@ -165,8 +166,15 @@ func (d Document) Basis() (sentences []string) {
 	sayOf(comparedBy(sonv1.ComparisonBasis_COMPARISON_BASIS_ESTIMATED),
 		"their figures and the gain are estimates, by a model that takes the hour and the day out of the counts")
 	if r := d.only(); r != nil && t.GetGain() != nil && r.GetFinding() != sonv1.Finding_FINDING_UNCHANGED {
-		say("So far they have been measured for %s with people inside. The comparison takes in %s of the reports.",
+		say("They were measured for %s with people inside, since the site began or last changed for good. "+
+			"The comparison takes in %s of the reports.",
 			hours(r.GetBaselineHours()), share(r.GetComparedPercent(), 100))
+	}
+	if m := d.only().GetMatched(); m != nil {
+		say("Plain counts, in the hours that match theirs (%s of the reports): "+
+			"%.1f %% covered against their %.1f %%, and %s attempts against their %s.",
+			share(float64(m.GetPhoneReports()), float64(t.GetPhoneReports())),
+			m.GetCoveredPercent(), m.GetInitialCoveredPercent(), whole(m.GetAttempts()), whole(m.GetInitialAttempts()))
 	}
 	if sites := len(d.Reports); sites > 1 && t.Compared > 0 && t.Compared < sites {
 		say("The gain is the mean of the %s with a fair comparison.", field.Plural(t.Compared, "site"))
