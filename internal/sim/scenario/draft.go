@@ -37,11 +37,7 @@ func (d *Draft) Assess(walks []survey.Walk) {
 	r.transmitters = slices.Concat(d.Cells, d.Macro)
 	d.Review = r.review("", nil, draftThresholdDB)
 	for _, w := range walks {
-		for _, guess := range w.Guesses {
-			if !slices.Contains(d.Guesses, guess) {
-				d.Guesses = append(d.Guesses, guess)
-			}
-		}
+		d.Guesses = append(d.Guesses, w.Guesses...)
 		d.Warnings = append(d.Warnings, w.Warnings...)
 	}
 	if d.Review.isKindGuessed {
@@ -50,7 +46,8 @@ func (d *Draft) Assess(walks []survey.Walk) {
 			survey.Carrier: "the levels are each of a whole carrier, as in Wi-Fi, since no column's name says RSRP",
 		}[d.Review.Levels])
 	}
-	d.Warnings = append(d.Warnings, d.Review.Warnings...)
+	d.Guesses = withoutRepeats(d.Guesses)
+	d.Warnings = withoutRepeats(append(d.Warnings, d.Review.Warnings...))
 }
 
 // comment wraps a text in lines that stay a comment, whatever it holds.

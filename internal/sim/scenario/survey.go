@@ -70,7 +70,7 @@ func (s *Scenario) readSurvey(radioKeys radioKeys) (radio.Spec, error) {
 		}
 		r.addPlaces(&spec, w)
 		for _, guess := range w.Guesses {
-			s.Notes = append(s.Notes, fmt.Sprintf("guessed of %s: %s", w.Name, guess))
+			s.Notes = append(s.Notes, fmt.Sprintf("%s: guessed that %s", w.Name, guess))
 		}
 		s.Notes = append(s.Notes, w.Notes...)
 		s.Warnings = append(s.Warnings, w.Warnings...)
@@ -85,11 +85,12 @@ func (s *Scenario) readSurvey(radioKeys radioKeys) (radio.Spec, error) {
 	}
 	review := r.review(keys.Levels, radioKeys.NoiseDBm, radioKeys.ThresholdDB)
 	if review.isKindGuessed && review.Levels == survey.RSRP {
-		s.Notes = append(s.Notes, "guessed: the levels are RSRP, as many are below a whole carrier's noise; "+
+		s.Notes = append(s.Notes, "guessed that the levels are RSRP, as many are below a whole carrier's noise; "+
 			"if they are not, give the survey levels: carrier")
 	}
 	s.Review = review
-	s.Warnings = append(s.Warnings, review.Warnings...)
+	s.Notes = withoutRepeats(s.Notes)
+	s.Warnings = withoutRepeats(append(s.Warnings, review.Warnings...))
 	spec.NoiseDBm = review.NoiseDBm
 	spec.LevelsAreRSRP = review.Levels == survey.RSRP
 	return spec, nil
@@ -157,6 +158,16 @@ func (s *Scenario) readWalk(key, path, sheet string, layout survey.Layout) (surv
 		return survey.Walk{}, field.Under(key, err)
 	}
 	return survey.Walk{Survey: read, Inside: make([]bool, len(read.Zones.List))}, nil
+}
+
+// withoutRepeats is for two walks of which the same is said.
+func withoutRepeats(texts []string) (once []string) {
+	for _, text := range texts {
+		if !slices.Contains(once, text) {
+			once = append(once, text)
+		}
+	}
+	return once
 }
 
 // toMetres turns longitude and latitude into metres east and north of the first known place.

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+
 	"sond/internal/textfile/table"
 )
 
@@ -44,7 +46,7 @@ func meaningOf(name string) column {
 			return r
 		}
 		return -1
-	}, table.Fold(devicePrefix.ReplaceAllString(name, "")+"|")) // the bar keeps the unit
+	}, strings.ToLower(norm.NFKC.String(devicePrefix.ReplaceAllString(name, ""))))
 	c := column{term: noTerm, radios: anyRadio}
 	if len(letters) > longest {
 		return c
@@ -101,12 +103,14 @@ func segment(letters string, failed map[int]bool) []string {
 		return nil
 	}
 	digits := letters[:len(letters)-len(strings.TrimLeft(letters, "0123456789"))]
-	for _, word := range append(slices.Clip(vocabulary), digits) {
-		if word == "" || !strings.HasPrefix(letters, word) {
-			continue
-		}
-		if rest := segment(letters[len(word):], failed); rest != nil {
-			return append([]string{word}, rest...)
+	for _, words := range [][]string{vocabulary, {digits}} {
+		for _, word := range words {
+			if word == "" || !strings.HasPrefix(letters, word) {
+				continue
+			}
+			if rest := segment(letters[len(word):], failed); rest != nil {
+				return append([]string{word}, rest...)
+			}
 		}
 	}
 	failed[len(letters)] = true

@@ -98,8 +98,9 @@ func guessWide(t *table.Table, columns []column, layout Layout) (Layout, error) 
 	marks := map[float64]bool{}
 	levels := levelCount{}
 	hasGaps := false
+	hasPilots := namesPilots(t)
 	for _, p := range levelProfiles(t, layout.Zone) {
-		if isChannelPower(t, columns[p.column]) {
+		if isChannelPower(t.Header[p.column], columns[p.column], hasPilots) {
 			continue
 		}
 		layout.Transmitters = append(layout.Transmitters, t.Header[p.column])
@@ -107,7 +108,7 @@ func guessWide(t *table.Table, columns []column, layout Layout) (Layout, error) 
 		for dbm, count := range p.levels {
 			levels[dbm] += count
 		}
-		hasGaps = hasGaps || p.hasGaps
+		hasGaps = hasGaps || p.gaps > 1 // one may be a row of units
 	}
 	if layout.Transmitters == nil {
 		return layout, fmt.Errorf("%s: no column holds levels from %d to %d dBm of one transmitter, "+
@@ -117,7 +118,7 @@ func guessWide(t *table.Table, columns []column, layout Layout) (Layout, error) 
 	layout.guesses = []string{"each column of levels is one transmitter, and each row is a scan"}
 	if dbm, ok := levels.filler(); ok && !hasGaps && len(layout.NotHeard) == 0 {
 		layout.guesses = append(layout.guesses, fmt.Sprintf(
-			`%g looks like "not heard", as it is the weakest level and very common, and no cell is empty`, dbm))
+			`%g looks like "not heard", as it is the weakest level and very common, and the table has no gaps`, dbm))
 		layout.NotHeard = []string{strconv.FormatFloat(dbm, 'f', -1, 64)}
 	}
 	layout.addMarks(marks)
@@ -176,7 +177,7 @@ type columnProfile struct {
 	levels        levelCount
 	marks         map[float64]bool
 	heard, others int
-	hasGaps       bool
+	gaps          int
 }
 
 // profile sorts the values of some columns. The table's errors come again on reading.
@@ -198,9 +199,9 @@ func profile(t *table.Table, columns []int) []columnProfile {
 				p.heard++
 			case ok && slices.Contains(usualMarks, number):
 				p.marks[number] = true
-				p.hasGaps = true
+				p.gaps++
 			case table.IsMissing(text):
-				p.hasGaps = true
+				p.gaps++
 			default:
 				p.others++
 			}

@@ -29,10 +29,16 @@ func parse(name string, raw []byte, sheet string) (*table.Table, error) {
 			"with the time and each cell's identity, channel and level", name, kind)
 	}
 	t, err := table.Parse(name, raw, table.Options{Sheet: sheet, IsColumn: isUsualName, IsValue: isLevel})
-	if err == nil && sheet != "" && t.Sheet == "" {
+	if err != nil {
+		return nil, err
+	}
+	if sheet != "" && t.Sheet == "" {
 		return nil, fmt.Errorf("%s is text, and has no sheets", name)
 	}
-	return t, err
+	for range t.Rows() {
+		return t, nil
+	}
+	return nil, fmt.Errorf("%s has a header, but no rows under it", t.Name)
 }
 
 // toolLog names the files in which survey tools keep their own records.

@@ -40,6 +40,9 @@ func findShape(t *table.Table, columns []column, long *Long) (*shape, error) {
 	if s := cmp.Or(sigCapShape(t), gNetTrackShape(t)); s != nil {
 		return s, nil
 	}
+	if !slices.ContainsFunc(columns, func(c column) bool { return c.role == identityRole }) {
+		return nil, nil //nolint:nilnil // it is wide
+	}
 	s := &shape{format: LongTable}
 	for _, level := range levelColumns(columns) {
 		p, ok := placeOf(columns, level)
@@ -92,9 +95,6 @@ func levelColumns(columns []column) []column {
 	})
 }
 
-// isPilot holds for a level that is one cell's own, by its name.
-func (c column) isPilot() bool { return c.role == levelRole && c.kind != "" && !c.isTotal }
-
 // checkNotTotal refuses a cellular channel's RSSI, which is no more one cell's than another's.
 func checkNotTotal(t *table.Table, columns []column, level column, identity *term) error {
 	pilot := slices.IndexFunc(columns, column.isPilot)
@@ -122,16 +122,16 @@ func placeOf(columns []column, level column) (place, bool) {
 	}
 	// Neighbours have only a code, so the serving cell must go by its code too. Else the fullest column is best.
 	hasNeighbors := slices.ContainsFunc(columns, func(c column) bool { return c.group == neighbor && c.isCode })
-	identity := slices.MaxFunc(identities, func(a, b column) int {
-		switch {
-		case hasNeighbors && a.isCode != b.isCode:
-			return map[bool]int{true: 1, false: -1}[a.isCode]
-		case a.radios != b.radios && a.term == b.term:
-			return 0 // they are in order
-		default:
-			return a.filled - b.filled
+	identity := identities[0]
+	for _, other := range identities[1:] {
+		if hasNeighbors && other.isCode != identity.isCode {
+			if other.isCode {
+				identity = other
+			}
+		} else if other.term != identity.term && other.filled > identity.filled {
+			identity = other
 		}
-	})
+	}
 	return placeWith(columns, level, identity), true
 }
 
@@ -160,45 +160,51 @@ func placeWith(columns []column, level, identity column) place {
 
 // companions returns the columns of a role that speak of the same cell as a level, the likeliest first.
 func companions(columns []column, level column, wanted role) []column {
-	matching := func(among []column, g group, number int) []column {
-		found := slices.DeleteFunc(slices.Clone(among), func(c column) bool {
-			return c.role != wanted || c.radios&level.radios == 0 || c.group != g || c.number != number
-		})
-		isOther := func(c column) int { return map[bool]int{true: 1}[c.radios != level.radios && c.isCode] }
-		slices.SortStableFunc(found, func(a, b column) int {
-			if a.term == b.term {
-				return isOther(a) - isOther(b)
-			}
-			return a.rank() - b.rank()
-		})
-		return found
-	}
-	found := matching(columns, level.group, level.number)
-	if len(found) == 0 && level.group == ranked {
+	found := matching(columns, level, wanted)
+	plain := level
+	plain.group = serving
+	plain.number = 0
+	if found == nil && level.group == ranked {
 		// Nemo follows each ranked level with its own columns, under plain names.
 		after := columns[level.index+1:]
 		if next := slices.IndexFunc(after, func(c column) bool { return c.role == levelRole }); next >= 0 {
 			after = after[:next]
 		}
-		found = matching(after, serving, 0)
-	}
-	if len(found) > 0 || level.group > ranked || level.number > 1 {
-		return found
+		found = matching(after, plain, wanted)
 	}
 	// The serving cell, or the best, may be number 1 in one name and have no number in another.
-	hasOwnLevel := func(number int) bool {
-		return slices.ContainsFunc(columns, func(c column) bool {
-			return c.role == levelRole && c.group == serving && c.number == number && c.index != level.index &&
-				c.term == level.term
-		})
+	// But "rsrp_1" beside "pci" is a wide table's column.
+	isFirstCell := level.group <= ranked && level.number <= 1
+	if found != nil || !isFirstCell || wanted == identityRole && !level.isAnyCell {
+		return found
 	}
-	for number := range 2 {
-		isUnsure := wanted == identityRole && level.number != number && !level.isAnyCell
-		if found := matching(columns, serving, number); len(found) > 0 && !hasOwnLevel(number) && !isUnsure {
+	for plain.number = range 2 {
+		isAnothers := slices.ContainsFunc(matching(columns, plain, levelRole), func(c column) bool {
+			return c.term == level.term && c.index != level.index && c.number != level.number
+		})
+		if found := matching(columns, plain, wanted); found != nil && !isAnothers {
 			return found
 		}
 	}
 	return nil
+}
+
+// matching returns the columns of a role with a cell's group, number and technology, the likeliest first.
+func matching(columns []column, cell column, wanted role) []column {
+	var exact, others []column
+	for _, c := range columns {
+		switch {
+		case c.role != wanted || c.group != cell.group || c.number != cell.number || c.radios&cell.radios == 0:
+		case c.radios == cell.radios:
+			exact = append(exact, c)
+		default:
+			others = append(others, c)
+		}
+	}
+	// Of "PCI" and "NR PCI", the one of just that technology comes first.
+	found := slices.Concat(exact, others)
+	slices.SortStableFunc(found, func(a, b column) int { return a.rank() - b.rank() })
+	return found
 }
 
 func (s *shape) guessf(format string, args ...any) {

@@ -108,6 +108,7 @@ func TestWhatIsAmbiguousNamesItsLineAndColumn(t *testing.T) {
 		{"scan,cell,rsrp\n1,a,#DIV/0!\n2,a,-50", Layout{}, `t.csv:2: column "rsrp": "#DIV/0!"`},
 		{"a,b\n1,2", Layout{}, "no column holds levels"},
 		{"3,-50,-60\n3,-50,-60", wide, "t.csv has no header"},
+		{"time,pci,rsrp\n", Layout{}, "t.csv has a header, but no rows"},
 		{"", wide, "t.csv has no header"},
 	} {
 		if got := show(read(c.text, c.layout)); !strings.Contains(got, c.want) {

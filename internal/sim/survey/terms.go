@@ -50,6 +50,9 @@ type term struct {
 	isTotal bool
 }
 
+// isPilot holds for a level that is one cell's own, by its name.
+func (t *term) isPilot() bool { return t.kind != "" && !t.isTotal }
+
 // terms has the likeliest of each role first.
 var terms = []*term{
 	{words: "rsrp", role: levelRole, radios: lte | nr, kind: RSRP},

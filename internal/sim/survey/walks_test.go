@@ -59,6 +59,14 @@ var walkTests = []struct {
 		Neighbors, ": 107@200 -101 5@200 -77.5 6@200 -90.5",
 	},
 	{
+		"LTE and NR in one row",
+		"time,NR PCI,PCI,EARFCN,NR-ARFCN,RSRP,SS-RSRP\n1,9,5,200,640000,-80,-99\n",
+		LongTable, ": 5@200 -80 9@640000 -99",
+	},
+	{
+		"a wide table that also logs the serving cell", "pci,rsrp_1,rsrp_2\n5,-80,-90\n", Wide, ": rsrp1 -80 rsrp2 -90",
+	},
+	{
 		"beams",
 		"Time,SS-RSRP,NR-ARFCN,PCI,BI\n09:00:00,-99,640000,9,0\n09:00:00,-91,640000,9,1\n",
 		LongTable, ": 9@640000 -91",
@@ -137,7 +145,7 @@ var walkTests = []struct {
 	},
 	{
 		"a filler for not heard",
-		"RoomID,ECoord,NCoord,a,b\n7,-1,-4,-50,-110\n7,-2,-4,-52,-110\n8,-3,-4,-110,-60\n8,-4,-4,-110,-110\n",
+		"RoomID,ECoord,NCoord,a,b\n,m,m,,\n7,-1,-4,-50,-110\n7,-2,-4,-52,-110\n8,-3,-4,-110,-60\n8,-4,-4,-110,-110\n",
 		Wide, "7: a -50 | 7: a -52 | 8: b -60 | 8: ",
 	},
 	{

@@ -1,7 +1,6 @@
 package survey
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -34,7 +33,7 @@ func (r *reader) readWide(all []column, transmitters []string) error {
 				levels = append(levels, Level{transmitter, dbm, math.NaN()})
 			}
 		}
-		hasGaps = hasGaps || len(levels) < len(columns) && row.Width > 1
+		hasGaps = hasGaps || len(levels) > 0 && len(levels) < len(columns)
 		if len(levels) == 0 {
 			r.addSilentScan(row)
 			return nil
@@ -43,9 +42,7 @@ func (r *reader) readWide(all []column, transmitters []string) error {
 			return err
 		}
 		if sinr >= 0 {
-			strongest := slices.MaxFunc(levels, func(a, b Level) int { return cmp.Compare(a.DBm, b.DBm) })
-			levels[slices.IndexFunc(levels, func(l Level) bool { return l.DBm == strongest.DBm })].SINR =
-				parseSINR(row.At(sinr))
+			strongest(levels).SINR = parseSINR(row.At(sinr))
 		}
 		r.Scans[r.newScan(row)].Levels = slices.Clone(levels)
 		return nil
@@ -63,6 +60,7 @@ func (r *reader) readWide(all []column, transmitters []string) error {
 // addColumns makes a transmitter of each named column that the table has, and returns their columns.
 func (r *reader) addColumns(all []column, transmitters []string) (columns []int, err error) {
 	var unfixed []int
+	hasPilots := namesPilots(r.table)
 	for _, name := range transmitters {
 		if r.table.Find(name) < 0 || r.Transmitters.Find(name) >= 0 {
 			continue
@@ -71,7 +69,7 @@ func (r *reader) addColumns(all []column, transmitters []string) (columns []int,
 		if err != nil {
 			return nil, err
 		}
-		if isChannelPower(r.table, all[i]) {
+		if isChannelPower(name, all[i], hasPilots) {
 			return nil, totalError(r.table, i, "draft the scenario again with 'sond survey'")
 		}
 		if c := all[i]; c.role == levelRole && (c.isAnyCell || c.number == 0) {
@@ -89,12 +87,22 @@ func (r *reader) addColumns(all []column, transmitters []string) (columns []int,
 }
 
 // isChannelPower knows a cellular RSSI: one beside pilots' levels, or one that names no transmitter of its own.
-func isChannelPower(t *table.Table, c column) bool {
-	isPilot := func(name string) bool { return column{term: termInName(name)}.isPilot() }
-	if !termInName(t.Header[c.index]).isTotal {
-		return false
+func isChannelPower(name string, c column, hasPilots bool) bool {
+	return termInName(name).isTotal && hasPilots || c.isTotal && (c.isAnyCell || c.number == 0)
+}
+
+func namesPilots(t *table.Table) bool {
+	return slices.ContainsFunc(t.Header, func(name string) bool { return termInName(name).isPilot() })
+}
+
+func strongest(levels []Level) *Level {
+	best := &levels[0]
+	for i := range levels {
+		if levels[i].DBm > best.DBm {
+			best = &levels[i]
+		}
 	}
-	return c.isTotal && (c.isAnyCell || c.number == 0) || slices.ContainsFunc(t.Header, isPilot)
+	return best
 }
 
 func (r *reader) noLevelError(row table.Row, column int) error {
