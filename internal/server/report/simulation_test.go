@@ -215,8 +215,6 @@ func simulate(t *testing.T, tr trial) score {
 		r := startRun(t, tr, sizes[i%len(sizes)], *firstSeed+uint64(i))
 		for range monthsEach {
 			months = append(months, r.playMonth(t))
-			if m := months[len(months)-1]; tr.deaf {
-				t.Log(i, m.GetFinding(), m.GetTotal().GetGain(), m.GetTotal().GetSwitches(), m.GetComparisonBasis(), m.GetBaselineHours(), r.site.Status().GetWarnings())
 		}
 	}
 	s := scoreOf(months)
