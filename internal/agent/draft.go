@@ -95,6 +95,17 @@ func (c *cellDraft) dropCounts(why error) {
 	c.fail(source.Everything, why)
 }
 
+// leaveOut drops the counts of a cell that is out of service. That is no failure, and none of them is awaited,
+// so the other cells' reports are not held up, and one of those has the attempts that name no cell.
+func (c *cellDraft) leaveOut() {
+	c.Counts = nil
+	c.CountFaults = nil
+	c.CoverageFor = 0
+	c.AttemptsFor = 0
+	c.Awaited = 0
+	c.Failed = 0
+}
+
 func (d *draft) has(cell string) bool {
 	return slices.ContainsFunc(d.Cells, func(c *cellDraft) bool { return c.Name == cell })
 }

@@ -27,7 +27,8 @@ func (c *Controller) Apply(
 		return nil, 0, err
 	}
 	outcome := sonv1.PutOutcome_PUT_OUTCOME_CREATED
-	view, err := c.step(spec.GetName(), runningOrNoSite, c.rankOf(config, learning), func(e *entry, now time.Time) error {
+	r := c.rankOf(config, learning)
+	view, err := c.step(spec.GetName(), runningOrNoSite, r, func(e *entry, now time.Time) (err error) {
 		cmd.Time = now
 		if e.site != nil {
 			outcome, err = e.site.Reconfigure(cmd, config, learning)

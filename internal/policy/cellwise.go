@@ -113,8 +113,6 @@ func (m *modeler) Reassume(perHour float64) {
 	m.Learner.Reassume(perHour)
 }
 
-func (m *modeler) EncodeReordered(from []int) []byte { return new(m.State().Reordered(from)).Encode() }
-
 func (m *modeler) Rebuilt() error { return m.rebuilt }
 
 func (m *modeler) Believe() (Belief, bool) {

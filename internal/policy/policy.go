@@ -48,8 +48,6 @@ type Modeler interface {
 	Reassume(perHour float64)
 	// Encode returns what must be stored, and given back as Problem.Model.
 	Encode() []byte
-	// EncodeReordered does so for the same cells in another order: cell k was cell from[k].
-	EncodeReordered(from []int) []byte
 	// Rebuilt tells why Problem.Model could not be used, if so.
 	Rebuilt() error
 }

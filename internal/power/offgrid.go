@@ -64,6 +64,18 @@ func (g *Grid) GapDB(a, b int, settings ...Setting) float64 {
 	return gap
 }
 
+// NoFurtherApart reports whether all neighbours keep the rule in one setting, or are as far apart in another.
+func (g *Grid) NoFurtherApart(s, other Setting) bool {
+	for a := range s {
+		for _, b := range g.neighbors[a] {
+			if apart(s[a], s[b]) > g.GapDB(a, b, other) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
 // Nearest returns the setting that stands for powers off the grid. Where they break the neighbour rule it raises
 // the weaker cell, as to lower the stronger would cost coverage.
 func (g *Grid) Nearest(s Setting) Setting {

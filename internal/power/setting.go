@@ -95,3 +95,17 @@ func Reordered[S ~[]E, E comparable](list S, from []int) S {
 	}
 	return out
 }
+
+// Regrouped is Reordered for another set of cells. A new one has −1 in from, and takes its item from fresh.
+func Regrouped[S ~[]E, E comparable](list S, from []int, fresh []E) S {
+	if len(list) == 0 && slices.ContainsFunc(from, func(was int) bool { return was >= 0 }) {
+		return nil
+	}
+	out := slices.Clone(fresh)
+	for k, was := range from {
+		if was >= 0 {
+			out[k] = list[was]
+		}
+	}
+	return out
+}

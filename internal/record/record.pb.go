@@ -39,6 +39,7 @@ type Snapshot struct {
 	// The closed slots from state.replay_from on.
 	Recent []*v1.SlotRecord `protobuf:"bytes,5,rep,name=recent,proto3" json:"recent,omitempty"`
 	// What its policy has made of the tallies, if the policy keeps a model. Only the policy can read it.
+	// It is a ShelvedModel if the state says so.
 	PolicyModel []byte `protobuf:"bytes,6,opt,name=policy_model,json=policyModel,proto3" json:"policy_model,omitempty"`
 	// All the closed slots, if the release that stored them kept no daily summaries.
 	Unsummarized  []*v1.SlotRecord `protobuf:"bytes,7,rep,name=unsummarized,proto3" json:"unsummarized,omitempty"`
@@ -231,6 +232,12 @@ type State struct {
 	Era int64 `protobuf:"varint,32,opt,name=era,proto3" json:"era,omitempty"`
 	// The regret of the slots before the last of them, as it was estimated then.
 	EarlierRegret float64 `protobuf:"fixed64,33,opt,name=earlier_regret,json=earlierRegret,proto3" json:"earlier_regret,omitempty"`
+	// The cells that are out of service.
+	CellsOut []*CellOut `protobuf:"bytes,34,rep,name=cells_out,json=cellsOut,proto3" json:"cells_out,omitempty"`
+	// The stored model is a ShelvedModel.
+	Shelved bool `protobuf:"varint,35,opt,name=shelved,proto3" json:"shelved,omitempty"`
+	// How long a lockstep site's slots take.
+	Lockstep      *Lockstep `protobuf:"bytes,36,opt,name=lockstep,proto3" json:"lockstep,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -461,6 +468,337 @@ func (x *State) GetEarlierRegret() float64 {
 	return 0
 }
 
+func (x *State) GetCellsOut() []*CellOut {
+	if x != nil {
+		return x.CellsOut
+	}
+	return nil
+}
+
+func (x *State) GetShelved() bool {
+	if x != nil {
+		return x.Shelved
+	}
+	return false
+}
+
+func (x *State) GetLockstep() *Lockstep {
+	if x != nil {
+		return x.Lockstep
+	}
+	return nil
+}
+
+// A cell that is out of service.
+type CellOut struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// When it was taken out, in Unix nanoseconds.
+	Since int64 `protobuf:"varint,2,opt,name=since,proto3" json:"since,omitempty"`
+	// The power that it was assigned then, or a lower one for a cap.
+	AssignedDbm float64 `protobuf:"fixed64,3,opt,name=assigned_dbm,json=assignedDbm,proto3" json:"assigned_dbm,omitempty"`
+	// Where it is.
+	Guard *CellGuard `protobuf:"bytes,4,opt,name=guard,proto3" json:"guard,omitempty"`
+	// What it last said.
+	Sighting      *Sighting `protobuf:"bytes,5,opt,name=sighting,proto3" json:"sighting,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CellOut) Reset() {
+	*x = CellOut{}
+	mi := &file_record_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CellOut) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CellOut) ProtoMessage() {}
+
+func (x *CellOut) ProtoReflect() protoreflect.Message {
+	mi := &file_record_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CellOut.ProtoReflect.Descriptor instead.
+func (*CellOut) Descriptor() ([]byte, []int) {
+	return file_record_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *CellOut) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *CellOut) GetSince() int64 {
+	if x != nil {
+		return x.Since
+	}
+	return 0
+}
+
+func (x *CellOut) GetAssignedDbm() float64 {
+	if x != nil {
+		return x.AssignedDbm
+	}
+	return 0
+}
+
+func (x *CellOut) GetGuard() *CellGuard {
+	if x != nil {
+		return x.Guard
+	}
+	return nil
+}
+
+func (x *CellOut) GetSighting() *Sighting {
+	if x != nil {
+		return x.Sighting
+	}
+	return nil
+}
+
+// What the store keeps in place of the model while a cell is out of service.
+type ShelvedModel struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The model of the cells in service, if the policy keeps one.
+	Model []byte `protobuf:"bytes,1,opt,name=model,proto3" json:"model,omitempty"`
+	// What waits for the others.
+	Shelf         *Shelf `protobuf:"bytes,2,opt,name=shelf,proto3" json:"shelf,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ShelvedModel) Reset() {
+	*x = ShelvedModel{}
+	mi := &file_record_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ShelvedModel) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ShelvedModel) ProtoMessage() {}
+
+func (x *ShelvedModel) ProtoReflect() protoreflect.Message {
+	mi := &file_record_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ShelvedModel.ProtoReflect.Descriptor instead.
+func (*ShelvedModel) Descriptor() ([]byte, []int) {
+	return file_record_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ShelvedModel) GetModel() []byte {
+	if x != nil {
+		return x.Model
+	}
+	return nil
+}
+
+func (x *ShelvedModel) GetShelf() *Shelf {
+	if x != nil {
+		return x.Shelf
+	}
+	return nil
+}
+
+// What a site knew when its first cell was taken out of service.
+type Shelf struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its configuration then, but with today's names of the cells.
+	Config *v1.Site `protobuf:"bytes,1,opt,name=config,proto3" json:"config,omitempty"`
+	// As in Block.
+	SettingDbm []float64 `protobuf:"fixed64,2,rep,packed,name=setting_dbm,json=settingDbm,proto3" json:"setting_dbm,omitempty"`
+	// As in Snapshot. A large site keeps only those with the most slots.
+	Tallies []*Tally `protobuf:"bytes,3,rep,name=tallies,proto3" json:"tallies,omitempty"`
+	// Its policy's model, if that kept one.
+	Model []byte `protobuf:"bytes,4,opt,name=model,proto3" json:"model,omitempty"`
+	// As in Guard.
+	Standings []*Standing `protobuf:"bytes,5,rep,name=standings,proto3" json:"standings,omitempty"`
+	// As in Guard.
+	Shunned []*Shunned `protobuf:"bytes,6,rep,name=shunned,proto3" json:"shunned,omitempty"`
+	// As in State.
+	Era int64 `protobuf:"varint,7,opt,name=era,proto3" json:"era,omitempty"`
+	// As in State.
+	ServedOnly    bool `protobuf:"varint,8,opt,name=served_only,json=servedOnly,proto3" json:"served_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Shelf) Reset() {
+	*x = Shelf{}
+	mi := &file_record_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Shelf) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Shelf) ProtoMessage() {}
+
+func (x *Shelf) ProtoReflect() protoreflect.Message {
+	mi := &file_record_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Shelf.ProtoReflect.Descriptor instead.
+func (*Shelf) Descriptor() ([]byte, []int) {
+	return file_record_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Shelf) GetConfig() *v1.Site {
+	if x != nil {
+		return x.Config
+	}
+	return nil
+}
+
+func (x *Shelf) GetSettingDbm() []float64 {
+	if x != nil {
+		return x.SettingDbm
+	}
+	return nil
+}
+
+func (x *Shelf) GetTallies() []*Tally {
+	if x != nil {
+		return x.Tallies
+	}
+	return nil
+}
+
+func (x *Shelf) GetModel() []byte {
+	if x != nil {
+		return x.Model
+	}
+	return nil
+}
+
+func (x *Shelf) GetStandings() []*Standing {
+	if x != nil {
+		return x.Standings
+	}
+	return nil
+}
+
+func (x *Shelf) GetShunned() []*Shunned {
+	if x != nil {
+		return x.Shunned
+	}
+	return nil
+}
+
+func (x *Shelf) GetEra() int64 {
+	if x != nil {
+		return x.Era
+	}
+	return 0
+}
+
+func (x *Shelf) GetServedOnly() bool {
+	if x != nil {
+		return x.ServedOnly
+	}
+	return false
+}
+
+// What tells that a lockstep slot is overdue, by the controller's clock. No decision depends on it.
+type Lockstep struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How long the last two slots took, in nanoseconds.
+	Lengths []int64 `protobuf:"varint,1,rep,packed,name=lengths,proto3" json:"lengths,omitempty"`
+	// When the cells last changed in the running slot, in Unix nanoseconds; 0 if they did not.
+	Since int64 `protobuf:"varint,2,opt,name=since,proto3" json:"since,omitempty"`
+	// The running slot has taken too long.
+	Overdue       bool `protobuf:"varint,3,opt,name=overdue,proto3" json:"overdue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lockstep) Reset() {
+	*x = Lockstep{}
+	mi := &file_record_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lockstep) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lockstep) ProtoMessage() {}
+
+func (x *Lockstep) ProtoReflect() protoreflect.Message {
+	mi := &file_record_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lockstep.ProtoReflect.Descriptor instead.
+func (*Lockstep) Descriptor() ([]byte, []int) {
+	return file_record_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Lockstep) GetLengths() []int64 {
+	if x != nil {
+		return x.Lengths
+	}
+	return nil
+}
+
+func (x *Lockstep) GetSince() int64 {
+	if x != nil {
+		return x.Since
+	}
+	return 0
+}
+
+func (x *Lockstep) GetOverdue() bool {
+	if x != nil {
+		return x.Overdue
+	}
+	return false
+}
+
 // A slot that is running, or has ended and waits for reports.
 type OpenSlot struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -486,7 +824,7 @@ type OpenSlot struct {
 
 func (x *OpenSlot) Reset() {
 	*x = OpenSlot{}
-	mi := &file_record_proto_msgTypes[3]
+	mi := &file_record_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -498,7 +836,7 @@ func (x *OpenSlot) String() string {
 func (*OpenSlot) ProtoMessage() {}
 
 func (x *OpenSlot) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[3]
+	mi := &file_record_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -511,7 +849,7 @@ func (x *OpenSlot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OpenSlot.ProtoReflect.Descriptor instead.
 func (*OpenSlot) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{3}
+	return file_record_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *OpenSlot) GetSlot() int64 {
@@ -593,7 +931,7 @@ type Block struct {
 
 func (x *Block) Reset() {
 	*x = Block{}
-	mi := &file_record_proto_msgTypes[4]
+	mi := &file_record_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -605,7 +943,7 @@ func (x *Block) String() string {
 func (*Block) ProtoMessage() {}
 
 func (x *Block) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[4]
+	mi := &file_record_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -618,7 +956,7 @@ func (x *Block) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Block.ProtoReflect.Descriptor instead.
 func (*Block) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{4}
+	return file_record_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Block) GetSettingDbm() []float64 {
@@ -685,7 +1023,7 @@ type LastSlot struct {
 
 func (x *LastSlot) Reset() {
 	*x = LastSlot{}
-	mi := &file_record_proto_msgTypes[5]
+	mi := &file_record_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -697,7 +1035,7 @@ func (x *LastSlot) String() string {
 func (*LastSlot) ProtoMessage() {}
 
 func (x *LastSlot) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[5]
+	mi := &file_record_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -710,7 +1048,7 @@ func (x *LastSlot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LastSlot.ProtoReflect.Descriptor instead.
 func (*LastSlot) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{5}
+	return file_record_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *LastSlot) GetSlot() int64 {
@@ -767,7 +1105,7 @@ type Sighting struct {
 
 func (x *Sighting) Reset() {
 	*x = Sighting{}
-	mi := &file_record_proto_msgTypes[6]
+	mi := &file_record_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -779,7 +1117,7 @@ func (x *Sighting) String() string {
 func (*Sighting) ProtoMessage() {}
 
 func (x *Sighting) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[6]
+	mi := &file_record_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -792,7 +1130,7 @@ func (x *Sighting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sighting.ProtoReflect.Descriptor instead.
 func (*Sighting) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{6}
+	return file_record_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Sighting) GetSlot() int64 {
@@ -908,7 +1246,7 @@ type Tally struct {
 
 func (x *Tally) Reset() {
 	*x = Tally{}
-	mi := &file_record_proto_msgTypes[7]
+	mi := &file_record_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -920,7 +1258,7 @@ func (x *Tally) String() string {
 func (*Tally) ProtoMessage() {}
 
 func (x *Tally) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[7]
+	mi := &file_record_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -933,7 +1271,7 @@ func (x *Tally) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tally.ProtoReflect.Descriptor instead.
 func (*Tally) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{7}
+	return file_record_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Tally) GetSettingDbm() []float64 {
@@ -1027,7 +1365,7 @@ type Era struct {
 
 func (x *Era) Reset() {
 	*x = Era{}
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1039,7 +1377,7 @@ func (x *Era) String() string {
 func (*Era) ProtoMessage() {}
 
 func (x *Era) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[8]
+	mi := &file_record_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1052,7 +1390,7 @@ func (x *Era) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Era.ProtoReflect.Descriptor instead.
 func (*Era) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{8}
+	return file_record_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Era) GetNumber() int64 {
@@ -1110,7 +1448,7 @@ type RateBand struct {
 
 func (x *RateBand) Reset() {
 	*x = RateBand{}
-	mi := &file_record_proto_msgTypes[9]
+	mi := &file_record_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1122,7 +1460,7 @@ func (x *RateBand) String() string {
 func (*RateBand) ProtoMessage() {}
 
 func (x *RateBand) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[9]
+	mi := &file_record_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1135,7 +1473,7 @@ func (x *RateBand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RateBand.ProtoReflect.Descriptor instead.
 func (*RateBand) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{9}
+	return file_record_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *RateBand) GetSlots() int64 {
@@ -1169,7 +1507,7 @@ type Counts struct {
 
 func (x *Counts) Reset() {
 	*x = Counts{}
-	mi := &file_record_proto_msgTypes[10]
+	mi := &file_record_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1181,7 +1519,7 @@ func (x *Counts) String() string {
 func (*Counts) ProtoMessage() {}
 
 func (x *Counts) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[10]
+	mi := &file_record_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1194,7 +1532,7 @@ func (x *Counts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counts.ProtoReflect.Descriptor instead.
 func (*Counts) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{10}
+	return file_record_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Counts) GetCovered() int64 {
@@ -1240,7 +1578,7 @@ type Moments struct {
 
 func (x *Moments) Reset() {
 	*x = Moments{}
-	mi := &file_record_proto_msgTypes[11]
+	mi := &file_record_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1252,7 +1590,7 @@ func (x *Moments) String() string {
 func (*Moments) ProtoMessage() {}
 
 func (x *Moments) ProtoReflect() protoreflect.Message {
-	mi := &file_record_proto_msgTypes[11]
+	mi := &file_record_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1265,7 +1603,7 @@ func (x *Moments) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Moments.ProtoReflect.Descriptor instead.
 func (*Moments) Descriptor() ([]byte, []int) {
-	return file_record_proto_rawDescGZIP(), []int{11}
+	return file_record_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Moments) GetSlots() int64 {
@@ -1303,7 +1641,8 @@ const file_record_proto_rawDesc = "" +
 	"\fpolicy_model\x18\x06 \x01(\fR\vpolicyModel\x126\n" +
 	"\funsummarized\x18\a \x03(\v2\x12.son.v1.SlotRecordR\funsummarized\"#\n" +
 	"\aListing\x12\x18\n" +
-	"\adeleted\x18\x01 \x01(\bR\adeleted\"\x9b\t\n" +
+	"\adeleted\x18\x01 \x01(\bR\adeleted\"\x91\n" +
+	"\n" +
 	"\x05State\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x03R\vincarnation\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x03R\brevision\x12$\n" +
@@ -1339,7 +1678,34 @@ const file_record_proto_rawDesc = "" +
 	"\x0flast_score_slot\x18\x1e \x01(\x03R\rlastScoreSlot\x12B\n" +
 	"\x0flast_score_time\x18\x1f \x01(\v2\x1a.google.protobuf.TimestampR\rlastScoreTime\x12\x10\n" +
 	"\x03era\x18  \x01(\x03R\x03era\x12%\n" +
-	"\x0eearlier_regret\x18! \x01(\x01R\rearlierRegret\"\x80\x02\n" +
+	"\x0eearlier_regret\x18! \x01(\x01R\rearlierRegret\x12,\n" +
+	"\tcells_out\x18\" \x03(\v2\x0f.record.CellOutR\bcellsOut\x12\x18\n" +
+	"\ashelved\x18# \x01(\bR\ashelved\x12,\n" +
+	"\blockstep\x18$ \x01(\v2\x10.record.LockstepR\blockstep\"\xad\x01\n" +
+	"\aCellOut\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05since\x18\x02 \x01(\x03R\x05since\x12!\n" +
+	"\fassigned_dbm\x18\x03 \x01(\x01R\vassignedDbm\x12'\n" +
+	"\x05guard\x18\x04 \x01(\v2\x11.record.CellGuardR\x05guard\x12,\n" +
+	"\bsighting\x18\x05 \x01(\v2\x10.record.SightingR\bsighting\"I\n" +
+	"\fShelvedModel\x12\x14\n" +
+	"\x05model\x18\x01 \x01(\fR\x05model\x12#\n" +
+	"\x05shelf\x18\x02 \x01(\v2\r.record.ShelfR\x05shelf\"\x9b\x02\n" +
+	"\x05Shelf\x12$\n" +
+	"\x06config\x18\x01 \x01(\v2\f.son.v1.SiteR\x06config\x12\x1f\n" +
+	"\vsetting_dbm\x18\x02 \x03(\x01R\n" +
+	"settingDbm\x12'\n" +
+	"\atallies\x18\x03 \x03(\v2\r.record.TallyR\atallies\x12\x14\n" +
+	"\x05model\x18\x04 \x01(\fR\x05model\x12.\n" +
+	"\tstandings\x18\x05 \x03(\v2\x10.record.StandingR\tstandings\x12)\n" +
+	"\ashunned\x18\x06 \x03(\v2\x0f.record.ShunnedR\ashunned\x12\x10\n" +
+	"\x03era\x18\a \x01(\x03R\x03era\x12\x1f\n" +
+	"\vserved_only\x18\b \x01(\bR\n" +
+	"servedOnly\"T\n" +
+	"\bLockstep\x12\x18\n" +
+	"\alengths\x18\x01 \x03(\x03R\alengths\x12\x14\n" +
+	"\x05since\x18\x02 \x01(\x03R\x05since\x12\x18\n" +
+	"\aoverdue\x18\x03 \x01(\bR\aoverdue\"\x80\x02\n" +
 	"\bOpenSlot\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x03R\x05start\x12\x10\n" +
@@ -1433,67 +1799,83 @@ func file_record_proto_rawDescGZIP() []byte {
 	return file_record_proto_rawDescData
 }
 
-var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_record_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_record_proto_goTypes = []any{
 	(*Snapshot)(nil),              // 0: record.Snapshot
 	(*Listing)(nil),               // 1: record.Listing
 	(*State)(nil),                 // 2: record.State
-	(*OpenSlot)(nil),              // 3: record.OpenSlot
-	(*Block)(nil),                 // 4: record.Block
-	(*LastSlot)(nil),              // 5: record.LastSlot
-	(*Sighting)(nil),              // 6: record.Sighting
-	(*Tally)(nil),                 // 7: record.Tally
-	(*Era)(nil),                   // 8: record.Era
-	(*RateBand)(nil),              // 9: record.RateBand
-	(*Counts)(nil),                // 10: record.Counts
-	(*Moments)(nil),               // 11: record.Moments
-	(*v1.Site)(nil),               // 12: son.v1.Site
-	(*Model)(nil),                 // 13: record.Model
-	(*v1.SlotRecord)(nil),         // 14: son.v1.SlotRecord
-	(*v1.SiteTotals)(nil),         // 15: son.v1.SiteTotals
-	(*v1.Score)(nil),              // 16: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
-	(*Guard)(nil),                 // 18: record.Guard
-	(*v1.Warning)(nil),            // 19: son.v1.Warning
-	(*Today)(nil),                 // 20: record.Today
-	(*v1.Report)(nil),             // 21: son.v1.Report
-	(v1.SkipReason)(0),            // 22: son.v1.SkipReason
-	(*v1.Fault)(nil),              // 23: son.v1.Fault
+	(*CellOut)(nil),               // 3: record.CellOut
+	(*ShelvedModel)(nil),          // 4: record.ShelvedModel
+	(*Shelf)(nil),                 // 5: record.Shelf
+	(*Lockstep)(nil),              // 6: record.Lockstep
+	(*OpenSlot)(nil),              // 7: record.OpenSlot
+	(*Block)(nil),                 // 8: record.Block
+	(*LastSlot)(nil),              // 9: record.LastSlot
+	(*Sighting)(nil),              // 10: record.Sighting
+	(*Tally)(nil),                 // 11: record.Tally
+	(*Era)(nil),                   // 12: record.Era
+	(*RateBand)(nil),              // 13: record.RateBand
+	(*Counts)(nil),                // 14: record.Counts
+	(*Moments)(nil),               // 15: record.Moments
+	(*v1.Site)(nil),               // 16: son.v1.Site
+	(*Model)(nil),                 // 17: record.Model
+	(*v1.SlotRecord)(nil),         // 18: son.v1.SlotRecord
+	(*v1.SiteTotals)(nil),         // 19: son.v1.SiteTotals
+	(*v1.Score)(nil),              // 20: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
+	(*Guard)(nil),                 // 22: record.Guard
+	(*v1.Warning)(nil),            // 23: son.v1.Warning
+	(*Today)(nil),                 // 24: record.Today
+	(*CellGuard)(nil),             // 25: record.CellGuard
+	(*Standing)(nil),              // 26: record.Standing
+	(*Shunned)(nil),               // 27: record.Shunned
+	(*v1.Report)(nil),             // 28: son.v1.Report
+	(v1.SkipReason)(0),            // 29: son.v1.SkipReason
+	(*v1.Fault)(nil),              // 30: son.v1.Fault
 }
 var file_record_proto_depIdxs = []int32{
-	12, // 0: record.Snapshot.config:type_name -> son.v1.Site
+	16, // 0: record.Snapshot.config:type_name -> son.v1.Site
 	2,  // 1: record.Snapshot.state:type_name -> record.State
-	7,  // 2: record.Snapshot.tallies:type_name -> record.Tally
-	13, // 3: record.Snapshot.model:type_name -> record.Model
-	14, // 4: record.Snapshot.recent:type_name -> son.v1.SlotRecord
-	14, // 5: record.Snapshot.unsummarized:type_name -> son.v1.SlotRecord
-	3,  // 6: record.State.open:type_name -> record.OpenSlot
-	4,  // 7: record.State.block:type_name -> record.Block
-	15, // 8: record.State.totals:type_name -> son.v1.SiteTotals
-	5,  // 9: record.State.last:type_name -> record.LastSlot
-	16, // 10: record.State.last_score:type_name -> son.v1.Score
-	17, // 11: record.State.last_report_time:type_name -> google.protobuf.Timestamp
-	6,  // 12: record.State.sightings:type_name -> record.Sighting
-	17, // 13: record.State.create_time:type_name -> google.protobuf.Timestamp
-	18, // 14: record.State.guard:type_name -> record.Guard
-	19, // 15: record.State.suspicions:type_name -> son.v1.Warning
-	20, // 16: record.State.today:type_name -> record.Today
-	17, // 17: record.State.last_score_time:type_name -> google.protobuf.Timestamp
-	21, // 18: record.OpenSlot.reports:type_name -> son.v1.Report
-	22, // 19: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
-	22, // 20: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
-	23, // 21: record.Sighting.faults:type_name -> son.v1.Fault
-	10, // 22: record.Tally.cells:type_name -> record.Counts
-	11, // 23: record.Tally.all:type_name -> record.Moments
-	11, // 24: record.Tally.sweep:type_name -> record.Moments
-	9,  // 25: record.Tally.rates:type_name -> record.RateBand
-	8,  // 26: record.Tally.latest:type_name -> record.Era
-	10, // 27: record.Era.cells:type_name -> record.Counts
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	11, // 2: record.Snapshot.tallies:type_name -> record.Tally
+	17, // 3: record.Snapshot.model:type_name -> record.Model
+	18, // 4: record.Snapshot.recent:type_name -> son.v1.SlotRecord
+	18, // 5: record.Snapshot.unsummarized:type_name -> son.v1.SlotRecord
+	7,  // 6: record.State.open:type_name -> record.OpenSlot
+	8,  // 7: record.State.block:type_name -> record.Block
+	19, // 8: record.State.totals:type_name -> son.v1.SiteTotals
+	9,  // 9: record.State.last:type_name -> record.LastSlot
+	20, // 10: record.State.last_score:type_name -> son.v1.Score
+	21, // 11: record.State.last_report_time:type_name -> google.protobuf.Timestamp
+	10, // 12: record.State.sightings:type_name -> record.Sighting
+	21, // 13: record.State.create_time:type_name -> google.protobuf.Timestamp
+	22, // 14: record.State.guard:type_name -> record.Guard
+	23, // 15: record.State.suspicions:type_name -> son.v1.Warning
+	24, // 16: record.State.today:type_name -> record.Today
+	21, // 17: record.State.last_score_time:type_name -> google.protobuf.Timestamp
+	3,  // 18: record.State.cells_out:type_name -> record.CellOut
+	6,  // 19: record.State.lockstep:type_name -> record.Lockstep
+	25, // 20: record.CellOut.guard:type_name -> record.CellGuard
+	10, // 21: record.CellOut.sighting:type_name -> record.Sighting
+	5,  // 22: record.ShelvedModel.shelf:type_name -> record.Shelf
+	16, // 23: record.Shelf.config:type_name -> son.v1.Site
+	11, // 24: record.Shelf.tallies:type_name -> record.Tally
+	26, // 25: record.Shelf.standings:type_name -> record.Standing
+	27, // 26: record.Shelf.shunned:type_name -> record.Shunned
+	28, // 27: record.OpenSlot.reports:type_name -> son.v1.Report
+	29, // 28: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
+	29, // 29: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
+	30, // 30: record.Sighting.faults:type_name -> son.v1.Fault
+	14, // 31: record.Tally.cells:type_name -> record.Counts
+	15, // 32: record.Tally.all:type_name -> record.Moments
+	15, // 33: record.Tally.sweep:type_name -> record.Moments
+	13, // 34: record.Tally.rates:type_name -> record.RateBand
+	12, // 35: record.Tally.latest:type_name -> record.Era
+	14, // 36: record.Era.cells:type_name -> record.Counts
+	37, // [37:37] is the sub-list for method output_type
+	37, // [37:37] is the sub-list for method input_type
+	37, // [37:37] is the sub-list for extension type_name
+	37, // [37:37] is the sub-list for extension extendee
+	0,  // [0:37] is the sub-list for field type_name
 }
 
 func init() { file_record_proto_init() }
@@ -1504,14 +1886,14 @@ func file_record_proto_init() {
 	file_day_proto_init()
 	file_guard_proto_init()
 	file_model_proto_init()
-	file_record_proto_msgTypes[6].OneofWrappers = []any{}
+	file_record_proto_msgTypes[10].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_record_proto_rawDesc), len(file_record_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -109,6 +109,24 @@ func (s cellService) RetryCell(ctx context.Context, req *sonv1.RetryCellRequest)
 	return &sonv1.RetryCellResponse{Status: st}, err
 }
 
+func (s cellService) TakeOutCell(
+	ctx context.Context, req *sonv1.TakeOutCellRequest,
+) (*sonv1.TakeOutCellResponse, error) {
+	st, err := s.command(ctx, req, func(s *site.Site, cmd site.Command) error {
+		return s.TakeOut(cmd, req.GetCell())
+	})
+	return &sonv1.TakeOutCellResponse{Status: st}, err
+}
+
+func (s cellService) BringBackCell(
+	ctx context.Context, req *sonv1.BringBackCellRequest,
+) (*sonv1.BringBackCellResponse, error) {
+	st, err := s.command(ctx, req, func(s *site.Site, cmd site.Command) error {
+		return s.BringBack(cmd, req.GetCell())
+	})
+	return &sonv1.BringBackCellResponse{Status: st}, err
+}
+
 func (s siteService) ApproveProposal(
 	ctx context.Context, req *sonv1.ApproveProposalRequest,
 ) (*sonv1.ApproveProposalResponse, error) {

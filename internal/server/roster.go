@@ -101,7 +101,7 @@ func (r *roster) sharedCells(status *sonv1.SiteStatus) (shared []string) {
 		return nil
 	}
 	for _, cell := range status.GetCells() {
-		if len(r.running(status.GetName(), cell.GetName())) > 1 {
+		if len(r.running(status.GetName(), cell.GetName())) > 1 && cell.GetOutOfServiceTime() == nil {
 			shared = append(shared, cell.GetName())
 		}
 	}

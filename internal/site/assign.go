@@ -105,7 +105,7 @@ func (s *Site) leadStrays(now time.Time) {
 		Reason: "a cell is led to its power in steps, from the one that it reported",
 	}
 	if s.cellsWhere(func(k int) bool { return s.assigned()[k] > s.ceiling(k) }) != nil {
-		why = &sonv1.AuditEntry{Rule: sonv1.Rule_RULE_LIMITS, Reason: "a cap holds at once"}
+		why = &sonv1.AuditEntry{Rule: sonv1.Rule_RULE_LIMITS, Reason: capHolds}
 	}
 	s.assign(now, s.Setting(), why)
 }
@@ -125,7 +125,7 @@ func (s *Site) switched(now time.Time, before power.Setting) {
 // Assignment returns the present assignment, but for the time remaining, which is the sender's to fill in.
 func (s *Site) Assignment() *sonv1.Assignment {
 	a := &sonv1.Assignment{
-		Site: s.config.Spec.GetName(), Slot: s.Slot(), PowersDbm: s.config.Powers(s.assigned()),
+		Site: s.config.Spec.GetName(), Slot: s.Slot(), PowersDbm: s.powers(s.assigned()),
 		Revision: s.state.GetRevision(), Incarnation: s.state.GetIncarnation(), WriteRules: s.writeRules(),
 	}
 	if t := s.config.Timing; !t.Lockstep {
@@ -139,10 +139,19 @@ func (s *Site) writeRules() *sonv1.WriteRules {
 	if s.config.MaxStepDB < anyStepDB {
 		rules.MaxStepDb = s.config.MaxStepDB
 	}
+	add := func(name string, own *sonv1.CellRules) {
+		if capDBm := s.whole.Caps[slices.Index(s.whole.Cells, name)]; !math.IsInf(capDBm, 1) {
+			own.CapDbm = &capDBm
+		}
+		if rules.Cells == nil {
+			rules.Cells = map[string]*sonv1.CellRules{}
+		}
+		rules.Cells[name] = own
+	}
 	held := s.held()
 	for k, cell := range s.cells() {
-		capDBm := s.config.Caps[k]
-		if !held && !cell.GetRestored() && cell.GetOrder() == nil && cell.GetRetry() == 0 && math.IsInf(capDBm, 1) {
+		uncapped := math.IsInf(s.config.Caps[k], 1)
+		if !held && !cell.GetRestored() && cell.GetOrder() == nil && cell.GetRetry() == 0 && uncapped {
 			continue
 		}
 		own := &sonv1.CellRules{Held: held || cell.GetRestored(), Retry: cell.GetRetry()}
@@ -150,13 +159,10 @@ func (s *Site) writeRules() *sonv1.WriteRules {
 			own.Order = cell.GetOrder().GetNumber()
 			own.Urgent = cell.GetOrder().GetUrgent()
 		}
-		if !math.IsInf(capDBm, 1) {
-			own.CapDbm = &capDBm
-		}
-		if rules.Cells == nil {
-			rules.Cells = map[string]*sonv1.CellRules{}
-		}
-		rules.Cells[s.config.Cells[k]] = own
+		add(s.config.Cells[k], own)
+	}
+	for _, cell := range s.state.GetCellsOut() {
+		add(cell.GetName(), &sonv1.CellRules{Held: true, OutOfService: true, Retry: cell.GetGuard().GetRetry()})
 	}
 	return rules
 }

@@ -42,7 +42,14 @@ func (c *Config) powersDiffer(from, to power.Setting) (differences []*sonv1.Diff
 }
 
 // Differences lists the keys in which two sites differ, as the audit trail does. Either may be nil.
-func Differences(from, to *sonv1.Site) []*sonv1.Difference { return differ(keysOf(from), keysOf(to)) }
+// A cell that is renamed has one difference for that, and its other keys go by its new name.
+func Differences(from, to *sonv1.Site) (differences []*sonv1.Difference) {
+	names := Renames(from, to)
+	for _, old := range slices.Sorted(maps.Keys(names)) {
+		differences = append(differences, &sonv1.Difference{Key: "cells[" + old + "].name", From: old, To: names[old]})
+	}
+	return append(differences, differ(keysOf(renamed(from, names)), keysOf(to))...)
+}
 
 // differ lists the keys whose values differ, in order.
 func differ(from, to map[string]string) (differences []*sonv1.Difference) {

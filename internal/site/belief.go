@@ -10,6 +10,9 @@ import (
 // Believer returns a function that works out what the site now believes of each cell's power. That takes
 // as long as a decision, so it shares nothing with the site, which may go on meanwhile.
 func (s *Site) Believer() func(context.Context) (*sonv1.Belief, error) {
+	if s.idle() {
+		return func(context.Context) (*sonv1.Belief, error) { return &sonv1.Belief{}, nil }
+	}
 	c, around := s.config, s.belief().Best
 	if around == nil {
 		around = s.Setting()

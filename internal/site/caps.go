@@ -11,6 +11,9 @@ import (
 	"sond/internal/record"
 )
 
+// capHolds is why a cell is lowered for its cap.
+const capHolds = "a cap holds at once"
+
 // capOf returns the lower of a cell's cap in the site file and its device's own, or +Inf.
 func (s *Site) capOf(k int) float64 {
 	return min(s.config.Caps[k], field.Or(s.cells()[k].CapDbm, math.Inf(1)))
@@ -23,14 +26,18 @@ func (s *Site) ceiling(k int) float64 {
 	if capDBm >= maxPowerDBm {
 		return math.Inf(1)
 	}
-	levels, _ := s.config.Grid.Inward(power.Span{Low: -maxPowerDBm, High: capDBm})
-	highest := min(levels.High, capDBm)
+	highest := s.config.levelUnder(capDBm)
 	for _, dbm := range [...]float64{s.Setting()[k], s.assigned()[k]} {
 		if dbm <= capDBm {
 			highest = max(highest, dbm)
 		}
 	}
 	return highest
+}
+
+func (c *Config) levelUnder(capDBm float64) float64 {
+	levels, _ := c.Grid.Inward(power.Span{Low: -maxPowerDBm, High: capDBm})
+	return min(levels.High, capDBm)
 }
 
 // narrow works out the settings that are left to the site. A cap comes before a pin, so it lowers one in its way.
@@ -134,11 +141,15 @@ func (s *Site) noteCap(k int, r *sonv1.Report) (changed bool) {
 	}
 	before := s.ceiling(k)
 	allowedInitial := s.config.Initial[k] <= s.capOf(k)
-	s.cells()[k].CapDbm = nil
-	if r.CapDbm != nil {
-		s.cells()[k].CapDbm = new(r.GetCapDbm())
-	}
+	takeCap(s.cells()[k], r)
 	return s.ceiling(k) != before || allowedInitial != (s.config.Initial[k] <= s.capOf(k))
+}
+
+func takeCap(cell *record.CellGuard, r *sonv1.Report) {
+	cell.CapDbm = nil
+	if r.CapDbm != nil {
+		cell.CapDbm = new(r.GetCapDbm())
+	}
 }
 
 // aboveCap reports whether a cell is above its cap, and has had its chance to come down.

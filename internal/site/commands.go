@@ -48,7 +48,9 @@ func (s *Site) advanceToHalt(now time.Time) {
 }
 
 func yieldsToPause(rule sonv1.Rule) bool {
-	return rule == sonv1.Rule_RULE_POLICY || rule == sonv1.Rule_RULE_FLOOR || rule == sonv1.Rule_RULE_REPAIR
+	return slices.Contains([]sonv1.Rule{
+		sonv1.Rule_RULE_POLICY, sonv1.Rule_RULE_FLOOR, sonv1.Rule_RULE_REPAIR, sonv1.Rule_RULE_RETURN,
+	}, rule)
 }
 
 // Resume lets the policy choose again, at once.
@@ -106,7 +108,7 @@ func (s *Site) revertReason(target power.Setting) string {
 // Pin holds a cell at a power, or with none at the one that it is assigned.
 func (s *Site) Pin(cmd Command, cell string, dbm *float64) error {
 	s.Advance(cmd.Time)
-	k, err := s.config.cellIndex(cell)
+	k, err := s.inService(cell)
 	if err != nil {
 		return err
 	}
@@ -124,6 +126,10 @@ func (s *Site) Pin(cmd Command, cell string, dbm *float64) error {
 		pins = map[string]float64{}
 	}
 	pins[cell] = level
+	if _, conflict := s.whole.pinned(pins); conflict != "" && s.whole != s.config {
+		return field.Errorf("power_dbm",
+			"%g dBm would break the neighbour rule with the pins and limits of the cells out of service", level)
+	}
 	if level == s.Setting()[k] && !maps.Equal(pins, s.guard().GetPinsDbm()) {
 		s.order(k, sonv1.Rule_RULE_PIN, false) // No move will follow, but the cell may be elsewhere.
 	}
@@ -134,7 +140,7 @@ func (s *Site) Pin(cmd Command, cell string, dbm *float64) error {
 // Unpin gives a cell back to the policy.
 func (s *Site) Unpin(cmd Command, cell string) error {
 	s.Advance(cmd.Time)
-	if _, err := s.config.cellIndex(cell); err != nil {
+	if _, err := s.whole.cellIndex(cell); err != nil {
 		return err
 	}
 	pins := maps.Clone(s.guard().GetPinsDbm())
@@ -146,7 +152,7 @@ func (s *Site) Unpin(cmd Command, cell string) error {
 // Retry orders another try at a cell's assigned power, with a whole write budget, even on a site that is held.
 func (s *Site) Retry(cmd Command, name string) error {
 	s.Advance(cmd.Time)
-	k, err := s.config.cellIndex(name)
+	k, err := s.inService(name)
 	if err != nil {
 		return err
 	}
@@ -188,6 +194,14 @@ func (s *Site) changePins(cmd Command, action sonv1.AuditAction, pins map[string
 	s.obey(cmd, action, differences...)
 }
 
+// hasPin reports whether any cell in service is pinned.
+func (s *Site) hasPin() bool {
+	return slices.ContainsFunc(s.config.Cells, func(cell string) bool {
+		_, pinned := s.guard().GetPinsDbm()[cell]
+		return pinned
+	})
+}
+
 // repin replaces the pins, which must leave some setting, and says how they differ.
 func (s *Site) repin(pins map[string]float64) (differences []*sonv1.Difference) {
 	text := func(pins map[string]float64) map[string]string {
@@ -218,7 +232,7 @@ func (s *Site) Approve(cmd Command, id int64) error {
 	m.Caller = cmd.Caller
 	pins := maps.Clone(s.guard().GetPinsDbm())
 	target := s.config.Powers(m.GetTargetDbm())
-	maps.DeleteFunc(pins, func(cell string, dbm float64) bool { return target[cell] != dbm })
+	maps.DeleteFunc(pins, func(cell string, dbm float64) bool { return s.cellOut(cell) == nil && target[cell] != dbm })
 	if differences := s.repin(pins); differences != nil {
 		s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_UNPINNED, differences)
 	}

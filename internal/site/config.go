@@ -52,6 +52,8 @@ type Config struct {
 	CellFloors  []guard.CellFloor // by name
 
 	stored bool // it was accepted once, so today's limits do not judge it
+	// derived is set if it was made from one that was accepted. It may then have no cells.
+	derived bool
 }
 
 // Configure checks a site. Its error is a [field.Error].
@@ -63,6 +65,15 @@ func Configure(spec *sonv1.Site) (*Config, error) {
 // so that a release can tighten a limit without stopping the sites that an earlier one accepted.
 func storedConfig(spec *sonv1.Site) (*Config, error) {
 	return readConfig(&Config{Spec: proto.CloneOf(spec), stored: true})
+}
+
+// derive is storedConfig for a site that was made from a valid one, by renaming cells or leaving them out.
+func derive(spec *sonv1.Site) *Config {
+	c, err := readConfig(&Config{Spec: proto.CloneOf(spec), stored: true, derived: true})
+	if err != nil {
+		panic("site: a valid configuration led to an invalid one: " + err.Error())
+	}
+	return c
 }
 
 // limit returns the first breach of a limit, unless the configuration is a stored one.
@@ -131,7 +142,7 @@ func (c *Config) Seed() uint64 {
 
 func (c *Config) readCells() error {
 	cells := c.Spec.GetCells()
-	if len(cells) == 0 || (len(cells) > sonv1.MaxCells && !c.stored) {
+	if (len(cells) == 0 && !c.derived) || (len(cells) > sonv1.MaxCells && !c.stored) {
 		return field.Errorf("cells", "a site has 1 to %d cells, not %d", sonv1.MaxCells, len(cells))
 	}
 	for k, cell := range cells {

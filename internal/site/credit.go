@@ -50,8 +50,13 @@ func (s *Site) assess(o *record.OpenSlot, stayed func(cell int) bool, offGrid po
 	case learned:
 	case sonv1.SkipReason_SKIP_REASON_RESET:
 		return nil, skip{reason, "the site was reset during it"}
+	case sonv1.SkipReason_SKIP_REASON_CELLS_CHANGED:
+		return nil, skip{reason, "the cells changed during it"}
 	default:
 		return nil, skip{reason, "the setting changed after some cells had reported"}
+	}
+	if s.idle() {
+		return nil, skip{sonv1.SkipReason_SKIP_REASON_OUT_OF_SERVICE, "every cell was out of service"}
 	}
 	reports := make([]*sonv1.Report, len(s.config.Cells))
 	for k, cell := range s.config.Cells {

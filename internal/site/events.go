@@ -9,6 +9,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/record"
 )
 
 var eventActions = map[sonv1.PowerEventKind]sonv1.AuditAction{
@@ -45,19 +46,23 @@ func checkEvents(r *sonv1.Report) error {
 // It comes before the reports are kept, which moves the cells' spans.
 func (s *Site) auditEvents(now time.Time, reports []*sonv1.Report, outcomes []Outcome) {
 	var entries []*sonv1.AuditEntry
-	told := map[int]bool{}
+	told := map[string]bool{}
 	for i, r := range reports {
 		verdict := outcomes[i].Verdict
 		if verdict != sonv1.Verdict_VERDICT_ACCEPTED && verdict != sonv1.Verdict_VERDICT_LATE {
 			continue
 		}
-		k := slices.Index(s.config.Cells, r.GetCell())
-		events := s.newEvents(k, r, verdict)
-		if r.GetEvents() == nil && !told[k] && verdict == sonv1.Verdict_VERDICT_ACCEPTED {
+		var events []*sonv1.PowerEvent
+		switch k := slices.Index(s.config.Cells, r.GetCell()); {
+		case k < 0:
+			events = s.newEvents(s.cellOut(r.GetCell()).GetSighting(), r, false)
+		case r.GetEvents() != nil:
+			events = s.newEvents(s.state.GetSightings()[k], r, verdict == sonv1.Verdict_VERDICT_ACCEPTED)
+		case !told[r.GetCell()] && verdict == sonv1.Verdict_VERDICT_ACCEPTED:
 			events = s.untoldChange(k, r)
 		}
 		for _, e := range events {
-			told[k] = true
+			told[r.GetCell()] = true
 			entries = addEvent(entries, now, r.GetCell(), e)
 		}
 	}
@@ -67,9 +72,9 @@ func (s *Site) auditEvents(now time.Time, reports []*sonv1.Report, outcomes []Ou
 }
 
 // newEvents returns a report's events, but for those that the trail has, and a write that has failed again.
-func (s *Site) newEvents(k int, r *sonv1.Report, verdict sonv1.Verdict) (events []*sonv1.PowerEvent) {
-	seen := s.state.GetSightings()[k]
-	if r.GetEvents() == nil || verdict == sonv1.Verdict_VERDICT_LATE && r.GetSlot() <= seen.GetEventsSlot() {
+// A report that is not kept may have come before.
+func (s *Site) newEvents(seen *record.Sighting, r *sonv1.Report, kept bool) (events []*sonv1.PowerEvent) {
+	if r.GetEvents() == nil || !kept && r.GetSlot() <= seen.GetEventsSlot() {
 		return nil
 	}
 	seen.EventsSlot = max(seen.GetEventsSlot(), r.GetSlot())

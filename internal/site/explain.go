@@ -13,6 +13,9 @@ import (
 
 // summary says in a sentence or two what the site is doing.
 func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
+	if s.idle() {
+		return sonv1.SiteState_SITE_STATE_HOLDING, "Holding its powers, and measuring nothing."
+	}
 	setting := s.underCaps(s.Setting()).String() + " dBm"
 	if m := s.guard().GetMove(); s.watching() && (m == nil || s.wouldTry(m)) {
 		return sonv1.SiteState_SITE_STATE_WATCHING, s.watchSummary(setting)
@@ -78,6 +81,8 @@ func (s *Site) whyHolding() string {
 		return "the policy failed"
 	case s.floor().OutageFailed():
 		return "coverage fell below the floor while a cell was out, and it waits for that cell"
+	case s.overdue():
+		return fmt.Sprintf("slot %d cannot end without a report from %s", s.Slot(), field.List(s.cellsWhere(s.holdsUp)))
 	case len(s.state.GetOpen()) > 2: // A wait within the next slot is usual.
 		oldest := s.state.GetOpen()[0]
 		reported := func(cell string) bool { return sonv1.ReportOf(oldest.GetReports(), cell) != nil }
@@ -101,7 +106,7 @@ func (s *Site) wentOn(reason sonv1.SkipReason) bool {
 		// An empty building is part of the week that a model learns.
 		return s.modeler() != nil && s.state.GetLastScore() != nil
 	}
-	return reason == learned || reason == sonv1.SkipReason_SKIP_REASON_RESET
+	return reason == learned || isOrdered(reason)
 }
 
 func (s *Site) moveSummary(setting string) (sonv1.SiteState, string) {

@@ -143,6 +143,11 @@ func (s *Site) silence(k int) *record.Sighting {
 		SilentSince: seen.GetSilentSince(),
 		Silence:     seen.GetSilence(),
 	}
+	if s.holdsUp(k) {
+		run.SilentSlots = silentSlots
+		run.SilentSince = cmp.Or(run.GetSilentSince(), s.running().GetStart())
+		run.Silence = fmt.Sprintf("no report comes for slot %d, which cannot end without it", s.Slot())
+	}
 	for _, o := range s.state.GetOpen() {
 		if o.GetSlot() <= s.guard().GetWatchedSlot() {
 			continue
@@ -189,8 +194,11 @@ func (s *Site) warnOfCells(w *warnings) {
 			"The assigned power is not being applied: %s. %s", described, advice)
 	}
 	if silent := s.describe(s.isSilent, s.describeSilence); silent != "" {
-		w.add(sonv1.WarningKind_WARNING_KIND_CELL_SILENT,
-			"Counts are missing from %s. See that the cell and its agent are running, and run sbs-agent check.", silent)
+		advice := "See that the cell and its agent are running, and run sbs-agent check."
+		if s.overdue() {
+			advice += fmt.Sprintf(" To go on without a cell, run 'sond take-out %s CELL'.", name)
+		}
+		w.add(sonv1.WarningKind_WARNING_KIND_CELL_SILENT, "Counts are missing from %s. %s", silent, advice)
 	}
 }
 

@@ -1,6 +1,7 @@
 package site
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -28,14 +29,15 @@ const (
 // so it can be asked without the site.
 type Handover struct {
 	config  *Config
-	setting power.Setting
+	powers  map[string]float64 // of the setting
 	pins    map[string]float64
+	out     []string
 	offGrid bool
 }
 
 // Handover returns the site's, as it is now.
 func (s *Site) Handover() Handover {
-	return Handover{s.config, s.Setting(), maps.Clone(s.guard().GetPinsDbm()), s.offGrid()}
+	return Handover{s.whole, s.powers(s.Setting()), maps.Clone(s.guard().GetPinsDbm()), s.namesOut(), s.offGrid()}
 }
 
 // Check says what Reconfigure would do, or why it would refuse.
@@ -44,13 +46,31 @@ func (h Handover) Check(c *Config, learning Learning) (sonv1.PutOutcome, error) 
 	switch {
 	case learning == ResetLearning:
 		return sonv1.PutOutcome_PUT_OUTCOME_RESET, h.checkGuards(c)
-	case otherCells != "":
-		return 0, field.Errorf("cells", "%s makes what the site has learned void; "+
-			"to start afresh, ask for a reset (sond apply --reset, or reset_learning=true)", otherCells)
+	case otherCells != "" && learning == SameCells:
+		return 0, field.Errorf("cells", "%s changes what the site has learned; keep what still holds "+
+			"(sond apply --keep-learning, or keep_learning=true), or start afresh (--reset, or reset_learning=true)",
+			otherCells)
 	case proto.Equal(h.config.Spec, c.Spec):
 		return sonv1.PutOutcome_PUT_OUTCOME_UNCHANGED, nil
 	}
-	return sonv1.PutOutcome_PUT_OUTCOME_UPDATED, h.checkGuards(c)
+	h = h.renamedFor(c)
+	return sonv1.PutOutcome_PUT_OUTCOME_UPDATED, cmp.Or(checkRenames(h.config.Spec, c.Spec), h.checkGuards(c))
+}
+
+// renamedFor returns the handover with the names that a configuration gives its cells.
+func (h Handover) renamedFor(c *Config) Handover {
+	names := Renames(h.config.Spec, c.Spec)
+	if names == nil {
+		return h
+	}
+	h.config = derive(renamed(h.config.Spec, names))
+	h.powers = renamedKeys(h.powers, names)
+	h.pins = renamedKeys(h.pins, names)
+	h.out = slices.Clone(h.out)
+	for i, name := range h.out {
+		h.out[i] = newName(names, name)
+	}
+	return h
 }
 
 // checkGuards refuses a configuration that could take over only by breaking a pin or the largest step.
@@ -59,7 +79,8 @@ func (h Handover) checkGuards(c *Config) error {
 		return field.Errorf("cells",
 			"%q is pinned to %g dBm, which this would not allow; unpin it first", cell, h.pins[cell])
 	}
-	present := c.startingFrom(h.config.Powers(h.setting))
+	c = c.without(h.out)
+	present := c.startingFrom(h.powers)
 	if nearest := c.Grid.Fit(present); !h.leavesOffGrid(c) && present.Stride(nearest) > c.MaxStepDB {
 		return field.Errorf("power",
 			"the nearest setting to the present %v would be %v, more than guard.max_step_db away; "+
@@ -76,7 +97,7 @@ func (h Handover) checkGuards(c *Config) error {
 // leavesOffGrid reports whether the site would be off a configuration's grid by right: as it is already,
 // as those are its initial powers, or as a new cell starts at the power that it has.
 func (h Handover) leavesOffGrid(c *Config) bool {
-	present := c.startingFrom(h.config.Powers(h.setting))
+	present := c.startingFrom(h.powers)
 	isNew := func(cell string) bool { return !slices.Contains(h.config.Cells, cell) }
 	byRight := h.offGrid || present.Equal(c.Limited.Confine(c.Initial)) || slices.ContainsFunc(c.Cells, isNew)
 	return byRight && !c.Grid.Allows(present)
@@ -84,6 +105,7 @@ func (h Handover) leavesOffGrid(c *Config) bool {
 
 // LowersCap reports whether a configuration gives some cell a cap, or a lower one.
 func (h Handover) LowersCap(c *Config) bool {
+	h = h.renamedFor(c)
 	for k, cell := range h.config.Cells {
 		if now := slices.Index(c.Cells, cell); now >= 0 && c.Caps[now] < h.config.Caps[k] {
 			return true

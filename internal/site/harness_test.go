@@ -140,12 +140,12 @@ func (h *harness) play(slots int) (course []power.Setting) {
 func (h *harness) put(spec *sonv1.Site, reset bool) (string, error) {
 	h.t.Helper()
 	if reset {
-		return h.apply(spec, ResetLearning)
+		return h.reconfigure(spec, ResetLearning)
 	}
-	return h.apply(spec, SameCells)
+	return h.reconfigure(spec, SameCells)
 }
 
-func (h *harness) apply(spec *sonv1.Site, learning Learning) (string, error) {
+func (h *harness) reconfigure(spec *sonv1.Site, learning Learning) (string, error) {
 	h.t.Helper()
 	outcome, err := h.Reconfigure(h.command(), configure(h.t, spec), learning)
 	h.commit()

@@ -99,6 +99,8 @@ func (s *Site) stands(m *record.Move, now time.Time) bool {
 		due := m.GetNotBefore() != 0 && s.guardTime(now).UnixNano() >= m.GetNotBefore()
 		waited := !m.GetBegun() && m.GetCaller() == "" && (due || m.GetObstacle() == unready)
 		return !waited && !s.bars(target)
+	case sonv1.Rule_RULE_RETURN:
+		return !floor.Bars(target)
 	case sonv1.Rule_RULE_REPAIR:
 		mended := s.besideLaggards(s.Setting())
 		if s.capMovesNeighbors() {
@@ -275,12 +277,12 @@ func (s *Site) intend(now time.Time, m *record.Move) {
 
 func (s *Site) needsApproval(m *record.Move) bool {
 	switch m.GetRule() {
-	case sonv1.Rule_RULE_POLICY:
+	case sonv1.Rule_RULE_POLICY, sonv1.Rule_RULE_RETURN:
 		return s.held()
 	case sonv1.Rule_RULE_REPAIR:
 		return s.repairNeedsApproval(m.GetTargetDbm())
 	case sonv1.Rule_RULE_FLOOR:
-		return s.held() || len(s.guard().GetPinsDbm()) > 0
+		return s.held() || s.hasPin()
 	}
 	// A cell that is only watched would not follow, whoever asks.
 	return s.watchedCells(m.GetTargetDbm()) != nil

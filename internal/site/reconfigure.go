@@ -8,53 +8,56 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/policy"
-	"sond/internal/power"
 	"sond/internal/record"
 )
 
 // Reconfigure changes the configuration, unless [Handover.Check] refuses it.
 // One that lowers a cap is as urgent as a pause, so the policy's slow work then waits for the next slot.
 func (s *Site) Reconfigure(cmd Command, c *Config, learning Learning) (sonv1.PutOutcome, error) {
-	now, old := cmd.Time, s.config
+	now := cmd.Time
 	s.halting = s.Handover().LowersCap(c)
 	defer func() { s.halting = false }()
 	s.Advance(now)
-	handover := s.Handover()
-	outcome, err := handover.Check(c, learning)
+	outcome, err := s.Handover().Check(c, learning)
 	if err != nil {
 		return 0, err
 	}
 	if outcome == sonv1.PutOutcome_PUT_OUTCOME_UNCHANGED {
 		return outcome, nil
 	}
-	otherCells := old.cellsDiffer(c)
-	reset := learning == ResetLearning
-	if reset {
-		s.spoilOpenSlots()
+	action, reason := sonv1.AuditAction_AUDIT_ACTION_CONFIGURED, sonv1.SkipReason_SKIP_REASON_CELLS_CHANGED
+	differences := Differences(s.whole.Spec, c.Spec)
+	if learning == ResetLearning {
+		action, reason = sonv1.AuditAction_AUDIT_ACTION_RESET, sonv1.SkipReason_SKIP_REASON_RESET
+		s.spoilOpenSlots(reason)
+	} else {
+		s.rename(Renames(s.whole.Spec, c.Spec))
 	}
-	// Ended slots cannot wait under other cells or without a clock.
-	for len(s.state.GetOpen()) > 1 && (otherCells != "" || c.Timing.Lockstep) {
+	old, next := s.config, c.without(s.namesOut())
+	otherCells := old.cellsDiffer(next) != ""
+	if otherCells {
+		s.endOpenSlots(now, reason)
+	}
+	// Ended slots cannot wait without a clock.
+	for len(s.state.GetOpen()) > 1 && c.Timing.Lockstep {
 		s.closeOldest(now, onlyClose)
 	}
-	s.config = c
-	s.unsaved.config = true
-	s.revise() // The write rules may have changed.
-	s.retime(now, old)
-	s.guard().OffGrid = handover.leavesOffGrid(c)
-	action := sonv1.AuditAction_AUDIT_ACTION_RESET
-	if !reset {
-		action = sonv1.AuditAction_AUDIT_ACTION_CONFIGURED
-	}
-	s.auditCommand(cmd, action, Differences(old.Spec, c.Spec))
+	offGrid, model, regret := s.Handover().leavesOffGrid(next), s.model(), s.regret()
+	s.adopt(now, c, next)
+	s.guard().OffGrid = offGrid
+	s.auditCommand(cmd, action, differences)
+	s.capCellsOut(now)
 	switch {
-	case otherCells != "":
-		s.restart(now, old)
-	case reset:
-		s.reorder(old)
+	case learning == ResetLearning && otherCells:
+		s.restart(now)
+	case learning == ResetLearning:
 		s.forget(s.Setting())
+	case otherCells:
+		s.startOver()
+		s.inherit(old, model)
+		s.carryRegret(regret)
 	default:
-		s.adapt(old, s.reorder(old))
+		s.inherit(old, model)
 	}
 	s.retarget()
 	s.decide(now)
@@ -62,28 +65,37 @@ func (s *Site) Reconfigure(cmd Command, c *Config, learning Learning) (sonv1.Put
 	return outcome, nil
 }
 
+// adopt puts a configuration in force, with that of its cells in service. Cells that stay keep their powers and pins.
+func (s *Site) adopt(now time.Time, whole, inService *Config) {
+	old := s.config
+	s.whole = whole
+	s.config = inService
+	gone := func(cell string) bool { return !slices.Contains(whole.Cells, cell) }
+	maps.DeleteFunc(s.guard().GetPinsDbm(), func(cell string, _ float64) bool { return gone(cell) })
+	s.state.CellsOut = slices.DeleteFunc(s.state.GetCellsOut(), func(c *record.CellOut) bool { return gone(c.GetName()) })
+	s.dropSpareShelf()
+	s.moveCells(old)
+	s.retime(now, old)
+	if old.cellsDiffer(inService) != "" || !old.Timing.Lockstep {
+		s.startWaiting(now.UnixNano())
+	}
+	s.unsaved.config = true
+	s.revise() // The write rules may have changed.
+}
+
 // Reset forgets what was learned. Slot numbers and revisions go on, so that no
 // report still on its way is taken for a later slot's.
 func (s *Site) Reset(cmd Command) {
-	_, _ = s.Reconfigure(cmd, s.config, ResetLearning) // which refuses no reset of the same configuration
+	_, _ = s.Reconfigure(cmd, s.whole, ResetLearning) // which refuses no reset of the same configuration
 }
 
-// restart begins again with another set of cells. Those that stay go on from the powers and pins that they have.
-func (s *Site) restart(now time.Time, old *Config) {
-	g := s.guard()
-	maps.DeleteFunc(g.GetPinsDbm(), func(cell string, _ float64) bool { return !slices.Contains(s.config.Cells, cell) })
-	g.Move = nil
-	cells := make([]*record.CellGuard, len(s.config.Cells))
-	for k, name := range s.config.Cells {
-		cells[k] = cellAt(s.config.Initial[k])
-		if was := slices.Index(old.Cells, name); was >= 0 {
-			cells[k] = g.GetCells()[was]
-		}
+// restart begins again with another set of cells.
+func (s *Site) restart(now time.Time) {
+	s.guard().Move = nil
+	for k := range s.state.GetSightings() {
+		s.state.Sightings[k] = &record.Sighting{}
 	}
-	g.Cells = cells
-	s.running().AssignedDbm = s.config.startingFrom(old.Powers(s.assigned()))
-	s.state.Sightings = nil
-	s.forget(s.config.startingFrom(old.Powers(s.Setting())))
+	s.forget(s.Setting())
 	s.chooseFirst(now)
 	s.switched(now, nil)
 }
@@ -99,11 +111,11 @@ func (s *Site) retarget() {
 	}
 }
 
-// spoilOpenSlots keeps counts from before a reset out of what comes after it.
-func (s *Site) spoilOpenSlots() {
+// spoilOpenSlots keeps counts from before a reset, or a change of the cells, out of what comes after it.
+func (s *Site) spoilOpenSlots(reason sonv1.SkipReason) {
 	for _, o := range s.state.GetOpen() {
 		if !s.config.Timing.Lockstep || len(o.GetReports()) > 0 {
-			o.Spoiled = sonv1.SkipReason_SKIP_REASON_RESET
+			o.Spoiled = reason
 		}
 	}
 }
@@ -125,7 +137,7 @@ func (s *Site) retime(now time.Time, old *Config) {
 	}
 }
 
-// adapt carries what was learned over to a new configuration of the same cells.
+// adapt carries what was learned over to a new configuration, once it is in the order of its cells.
 func (s *Site) adapt(old *Config, model []byte) {
 	c := s.config
 	reassumed := c.OutsidersPerHour > 0 && c.OutsidersPerHour != old.OutsidersPerHour
@@ -151,50 +163,4 @@ func (s *Site) adapt(old *Config, model []byte) {
 	if !proto.Equal(retimed, c.Spec) {
 		s.startOver()
 	}
-}
-
-// reorder follows the same cells into another order, and returns the policy's model in that order.
-func (s *Site) reorder(old *Config) []byte {
-	if slices.Equal(old.Cells, s.config.Cells) {
-		return s.model()
-	}
-	from := make([]int, len(old.Cells))
-	for k, name := range s.config.Cells {
-		from[k] = slices.Index(old.Cells, name)
-	}
-	s.blocks.Block.Setting = power.Reordered(s.Setting(), from)
-	s.state.Sightings = power.Reordered(s.state.GetSightings(), from)
-	for _, o := range s.state.GetOpen() {
-		o.AssignedDbm = power.Reordered(o.GetAssignedDbm(), from)
-		o.PreviousDbm = power.Reordered(o.GetPreviousDbm(), from)
-	}
-	g := s.guard()
-	g.Cells = power.Reordered(g.GetCells(), from)
-	if outage := g.GetOutage(); outage != nil {
-		outage.SettingDbm = power.Reordered(outage.GetSettingDbm(), from)
-	}
-	for _, standing := range g.GetStandings() {
-		standing.SettingDbm = power.Reordered(standing.GetSettingDbm(), from)
-	}
-	crowd := g.GetCrowd()
-	for _, stretch := range []*record.Stretch{crowd.GetRecent(), crowd.GetBefore(), crowd.GetAfter()} {
-		if stretch != nil {
-			stretch.SettingDbm = power.Reordered(stretch.GetSettingDbm(), from)
-		}
-	}
-	for _, shunned := range g.GetShunned() {
-		shunned.SettingDbm = power.Reordered(shunned.GetSettingDbm(), from)
-	}
-	for _, t := range s.evidence.Tallies() {
-		t.Setting = power.Reordered(t.Setting, from)
-		t.Sum.Cells = power.Reordered(t.Sum.Cells, from)
-		t.Latest.Sum.Cells = power.Reordered(t.Latest.Sum.Cells, from)
-	}
-	s.evidence = policy.NewEvidence(s.evidence.Tallies())
-	s.evidence.Era = s.state.GetEra()
-	s.unsaved.allTallies = true
-	if m := s.modeler(); m != nil {
-		return m.EncodeReordered(from)
-	}
-	return nil
 }

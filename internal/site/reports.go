@@ -109,8 +109,8 @@ func (s *Site) checkIdentity(r *sonv1.Report) error {
 		return field.Errorf("incarnation", "%d is that of another site of this name, since deleted", r.GetIncarnation())
 	case r.GetCell() == "":
 		return field.Errorf("cell", "is required")
-	case !slices.Contains(s.config.Cells, r.GetCell()):
-		return field.Errorf("cell", "%s", field.Unknown("cell", r.GetCell(), s.config.Cells))
+	case !slices.Contains(s.whole.Cells, r.GetCell()):
+		return field.Errorf("cell", "%s", field.Unknown("cell", r.GetCell(), s.whole.Cells))
 	case r.GetSlot() < 1:
 		return field.Errorf("slot", "slots are numbered from 1, not %d", r.GetSlot())
 	case r.GetSlot() > s.Slot():
@@ -185,6 +185,10 @@ func (s *Site) closedSlot(number int64, history History) (*sonv1.SlotRecord, err
 }
 
 func (s *Site) keep(r *sonv1.Report) {
+	if out := s.cellOut(r.GetCell()); out != nil {
+		noteOut(out, r, s.config)
+		return
+	}
 	o := s.openSlot(r.GetSlot())
 	i, _ := sonv1.FindReport(o.GetReports(), r.GetCell())
 	o.Reports = slices.Insert(slices.Grow(o.Reports, max(0, len(s.config.Cells)-len(o.Reports))), i, r)

@@ -18,10 +18,15 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 	if err != nil {
 		return nil, fmt.Errorf("its configuration is not valid: %w", err)
 	}
-	state, cells := snapshot.GetState(), len(c.Cells)
+	state := snapshot.GetState()
+	s := &Site{whole: c, state: state}
+	s.config = c.without(s.namesOut())
+	cells := len(s.config.Cells)
 	b := state.GetBlock()
 	whole := len(state.GetOpen()) > 0 && state.GetTotals() != nil && state.GetGuard() != nil
-	if !whole || len(b.GetSettingDbm()) != cells || len(state.GetSightings()) != cells {
+	lacksRecords := func(out *record.CellOut) bool { return out.GetGuard() == nil || out.GetSighting() == nil }
+	outFits := cells+len(state.GetCellsOut()) == len(c.Cells) && !slices.ContainsFunc(state.GetCellsOut(), lacksRecords)
+	if !whole || !outFits || len(b.GetSettingDbm()) != cells || len(state.GetSightings()) != cells {
 		return nil, errors.New("its state does not fit its configuration")
 	}
 	if stored := len(snapshot.GetTallies()); int64(stored) < state.GetStoredTallies() {
@@ -33,13 +38,12 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 	}
 	tallies := make([]*policy.Tally, len(snapshot.GetTallies()))
 	for i, t := range snapshot.GetTallies() {
-		fits := len(t.GetSettingDbm()) == cells && len(t.GetCells()) == cells && t.GetAll().GetSlots() > 0
-		if !fits || t.GetLatest() != nil && len(t.GetLatest().GetCells()) != cells {
+		if !tallyFits(t, cells) {
 			return nil, errors.New("its counts do not fit its configuration")
 		}
 		tallies[i] = tallyOf(t)
 	}
-	s := &Site{config: c, state: state, evidence: policy.NewEvidence(tallies)}
+	s.evidence = policy.NewEvidence(tallies)
 	s.evidence.Era = state.GetEra()
 	s.blocks = slot.Scheduler{
 		Block:   slot.Block{Setting: b.GetSettingDbm(), Slots: b.GetSlotsLeft(), Sweep: b.GetSweep()},
@@ -51,12 +55,22 @@ func Restore(snapshot *record.Snapshot) (*Site, error) {
 	if len(s.cells()) != cells || len(s.assigned()) != cells {
 		return nil, errors.New("its state does not fit its configuration")
 	}
-	s.buildPolicy(snapshot.GetPolicyModel())
+	shelf, model, err := readShelf(snapshot)
+	if err != nil {
+		return nil, err
+	}
+	s.shelf = shelf
+	s.buildPolicy(model)
 	err = s.replay(snapshot.GetRecent())
 	// A model that was rebuilt is stored with the next change, so that this happens once.
 	s.unsaved = unsaved{learning: s.modeler() != nil && s.modeler().Rebuilt() != nil}
 	s.summarizeHistory(snapshot.GetUnsummarized())
 	return s, err
+}
+
+func tallyFits(t *record.Tally, cells int) bool {
+	fits := len(t.GetSettingDbm()) == cells && len(t.GetCells()) == cells && t.GetAll().GetSlots() > 0
+	return fits && (t.GetLatest() == nil || len(t.GetLatest().GetCells()) == cells)
 }
 
 // replay learns again from the slots that the stored tallies and model lack.

@@ -45,13 +45,13 @@ func (s *Site) TakeChange() *record.Change {
 		DropTallies: u.allTallies,
 	}
 	if u.config {
-		change.Config = s.config.Spec
+		change.Config = s.whole.Spec
 	}
 	from := s.state.GetReplayFrom()
 	if !u.config && !u.allTallies && !u.learning && (from == 0 || s.state.GetLast().GetSlot() < from+record.MaxReplay) {
 		return change
 	}
-	if model := s.model(); model != nil {
+	if model := s.storedModel(); model != nil {
 		change.Model = model
 	} else {
 		change.DropModel = u.config
@@ -103,6 +103,9 @@ func (s *Site) Revive(cmd Command, from Origin) {
 	for _, cell := range s.cells() {
 		cell.Restored = true
 		cell.Order = nil
+	}
+	for _, out := range s.state.GetCellsOut() {
+		out.Guard.Restored = true
 	}
 	s.unsaved.config = true
 	s.unsaved.allTallies = true

@@ -16,6 +16,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field/wording"
+	"sond/internal/power"
 	"sond/internal/testkit"
 	"sond/internal/yamlfile"
 )
@@ -28,6 +29,7 @@ var rewrite = flag.Bool("rewrite", false, "write what the site does into the sce
 // what the site must then do. Those that start with "#" are comments. The commands are:
 //
 //	site YAML              makes the site, or applies another configuration
+//	keep YAML              applies one with other cells, and keeps what was learned
 //	cell NAME YAML         sets the counts that a cell reports in each slot, by default with its assigned power
 //	cell NAME missing      makes it send no reports
 //	below DBM YAML         sets the counts of any cell whose power is below an edge
@@ -37,7 +39,7 @@ var rewrite = flag.Bool("rewrite", false, "write what the site does into the sce
 //	status                 shows the state, coverage and warnings
 //	rules                  shows the assignment's powers and write rules
 //	restore                takes the site as from a backup
-//	pause, resume, revert, pin CELL DBM, unpin CELL, retry CELL, approve, reject
+//	pause, resume, revert, pin CELL DBM, unpin CELL, retry CELL, take-out CELL, bring-back CELL, approve, reject
 func TestScenarios(t *testing.T) {
 	paths, err := filepath.Glob("testdata/*.txt")
 	if err != nil || len(paths) == 0 {
@@ -132,6 +134,14 @@ func (s *scenario) do(command string) {
 	switch verb {
 	case "site":
 		err = s.apply(decode[sonv1.Site](s.t, args))
+	case "keep":
+		spec := decode[sonv1.Site](s.t, args)
+		spec.Name = "s"
+		_, err = s.reconfigure(spec, KeepLearning)
+	case "take-out":
+		err = s.TakeOut(s.command(), first)
+	case "bring-back":
+		err = s.BringBack(s.command(), first)
 	case "cell":
 		delete(s.counts, first)
 		if rest != "missing" {
@@ -256,7 +266,7 @@ func (s *scenario) showRules() {
 		const layout = "Mon 15:04"
 		s.say("window %s to %s", w.GetStartTime().AsTime().Format(layout), w.GetEndTime().AsTime().Format(layout))
 	}
-	for _, cell := range s.config.Cells {
+	for _, cell := range s.whole.Cells {
 		rules := a.GetWriteRules().GetCells()[cell]
 		line := fmt.Sprintf("%s at %g", cell, a.GetPowersDbm()[cell])
 		for _, flag := range []struct {
@@ -265,6 +275,7 @@ func (s *scenario) showRules() {
 		}{
 			{fmt.Sprintf("steps of %g", a.GetWriteRules().GetMaxStepDb()), a.GetWriteRules().GetMaxStepDb() != 0},
 			{"held", rules.GetHeld()},
+			{"out of service", rules.GetOutOfService()},
 			{"ordered", rules.GetOrder() != 0},
 			{"urgent", rules.GetUrgent()},
 			{fmt.Sprintf("cap %g", rules.GetCapDbm()), rules != nil && rules.CapDbm != nil},
@@ -314,7 +325,11 @@ func (s *scenario) showSlotsBefore(end int64) {
 }
 
 func (s *scenario) fate(r *sonv1.SlotRecord) string {
-	at := fmt.Sprintf("at %v: ", s.config.Setting(r.GetAssignedPowersDbm()))
+	var setting power.Setting
+	for _, cell := range slices.Sorted(maps.Keys(r.GetAssignedPowersDbm())) {
+		setting = append(setting, r.GetAssignedPowersDbm()[cell])
+	}
+	at := fmt.Sprintf("at %v: ", setting)
 	switch score := r.GetScore(); {
 	case score == nil:
 		return at + sonv1.Word(r.GetSkipReason()) + ", " + r.GetSkipDetail()

@@ -20,7 +20,9 @@ import (
 
 // A Site is not safe for concurrent use.
 type Site struct {
-	config   *Config
+	whole    *Config // as it was applied
+	config   *Config // of the cells in service, which are all that guards and policies know of
+	shelf    *record.Shelf
 	state    *record.State
 	blocks   slot.Scheduler
 	evidence *policy.Evidence
@@ -46,9 +48,10 @@ func New(cmd Command, c *Config) *Site {
 		Totals:      &sonv1.SiteTotals{},
 		Guard:       &record.Guard{OffGrid: !c.Grid.Allows(c.Initial)},
 	}
-	s := &Site{config: c, state: state, unsaved: unsaved{config: true}}
+	s := &Site{whole: c, config: c, state: state, unsaved: unsaved{config: true}}
 	for _, dbm := range c.Initial {
 		state.Guard.Cells = append(state.Guard.Cells, cellAt(dbm))
+		state.Sightings = append(state.Sightings, &record.Sighting{})
 	}
 	s.forget(c.Initial)
 	s.open(1, cmd.Time, c.Initial)
@@ -66,12 +69,9 @@ func (s *Site) forget(present power.Setting) {
 	s.state.Last = nil
 	s.state.LastScore = nil
 	s.state.LastingChangeSlot = 0
-	g := s.guard()
-	g.Standings = nil
-	g.Outage = nil
-	g.Shunned = nil
-	g.Crowd = nil
-	s.state.Suspicions = nil
+	s.dropVerdicts()
+	s.guard().Crowd = nil
+	s.shelf = nil
 	s.state.ServedOnly = s.servedOnly()
 	s.startOver()
 	s.buildPolicy(nil)
@@ -80,10 +80,6 @@ func (s *Site) forget(present power.Setting) {
 // chooseFirst makes the choice for cells that had no assignment.
 // It is free, but keeps the guards, from the initial powers.
 func (s *Site) chooseFirst(now time.Time) {
-	s.state.Sightings = make([]*record.Sighting, len(s.config.Cells))
-	for k := range s.state.Sightings {
-		s.state.Sightings[k] = &record.Sighting{}
-	}
 	s.unassigned = true
 	s.decide(now)
 	s.unassigned = false
@@ -131,9 +127,9 @@ func (s *Site) revise() {
 }
 
 // Config returns the site's configuration.
-func (s *Site) Config() *Config { return s.config }
+func (s *Site) Config() *Config { return s.whole }
 
-// Setting returns the setting that the cells are to have.
+// Setting returns the setting that the cells in service are to have.
 func (s *Site) Setting() power.Setting { return s.blocks.Block.Setting }
 
 // Slot returns the number of the running slot.

@@ -14,10 +14,13 @@ import (
 // learned is the skip reason of a slot that was not skipped.
 const learned = sonv1.SkipReason_SKIP_REASON_UNSPECIFIED
 
-// Deadline returns when Advance next has work to do. A lockstep site has no deadline.
+// Deadline returns when Advance next has work to do. A lockstep site has only a warning to give.
 func (s *Site) Deadline() (deadline time.Time, ok bool) {
 	if s.config.Timing.Lockstep {
-		return time.Time{}, false
+		if !s.mayBecomeOverdue() {
+			return time.Time{}, false
+		}
+		return s.overdueAt(), true
 	}
 	graceOver := s.graceEnd(s.state.GetOpen()[0])
 	next := min(graceOver, s.running().GetEnd())
@@ -34,11 +37,7 @@ func (s *Site) graceEnd(o *record.OpenSlot) int64 { return o.GetEnd() + int64(s.
 // order. Every other step does this first.
 func (s *Site) Advance(now time.Time) {
 	if s.config.Timing.Lockstep {
-		if running := s.running(); s.complete(running) {
-			running.End = now.UnixNano()
-			s.open(running.GetSlot()+1, now, s.assigned())
-			s.closeOldest(now, thenDecide)
-		}
+		s.advanceLockstep(now)
 		return
 	}
 	s.followClockBack(now)

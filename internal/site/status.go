@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
 	"sond/internal/pif"
 	"sond/internal/policy"
 	"sond/internal/record"
@@ -19,8 +20,8 @@ func (s *Site) Status() *sonv1.SiteStatus {
 	belief := s.belief()
 	status := &sonv1.SiteStatus{
 		Name:              s.config.Spec.GetName(),
-		Labels:            s.config.Spec.GetLabels(),
-		Policy:            s.config.Policy.Name,
+		Labels:            s.whole.Spec.GetLabels(),
+		Policy:            s.whole.Policy.Name,
 		Assignment:        s.Assignment(),
 		HoldSlots:         s.blocks.Block.Slots,
 		EstimatedRegret:   s.state.GetEarlierRegret() + belief.Regret + s.state.GetCostSinceReset(),
@@ -43,9 +44,10 @@ func (s *Site) Status() *sonv1.SiteStatus {
 		status.LastScoreOld = s.isOld(s.state.GetLastScoreSlot())
 	}
 	if m := s.guard().GetMove(); s.wouldTry(m) {
-		status.WouldTryPowersDbm = s.config.Powers(m.GetTargetDbm())
+		status.WouldTryPowersDbm = s.powers(m.GetTargetDbm())
 	}
 	status.State, status.Summary = s.summary(belief)
+	status.Summary += s.serviceSummary()
 	status.Attention = s.attention(status)
 	return status
 }
@@ -71,7 +73,7 @@ func (s *Site) bestStatus(belief policy.Belief) *sonv1.Estimate {
 	if belief.Best == nil {
 		return nil
 	}
-	best := &sonv1.Estimate{PowersDbm: s.config.Powers(belief.Best), Pif: belief.PIF}
+	best := &sonv1.Estimate{PowersDbm: s.powers(belief.Best), Pif: belief.PIF}
 	// A model may believe in a setting that the grid has only just made of a measured one.
 	if tally := s.evidence.At(belief.Best); tally != nil {
 		best.Slots = tally.All.Slots
@@ -112,27 +114,45 @@ func (s *Site) coverageBasis() sonv1.CoverageBasis {
 }
 
 func (s *Site) cellStatuses() []*sonv1.CellStatus {
-	cells := make([]*sonv1.CellStatus, len(s.config.Cells))
-	for k, seen := range s.state.GetSightings() {
-		cells[k] = &sonv1.CellStatus{
-			Name:             s.config.Cells[k],
-			AssignedPowerDbm: s.assigned()[k],
-			AppliedPowerDbm:  seen.AppliedDbm,
-			ReportedSlot:     seen.GetSlot(),
-			ReportOld:        seen.GetSlot() > 0 && s.isOld(seen.GetSlot()),
-			Faults:           seen.GetFaults(),
+	cells := make([]*sonv1.CellStatus, 0, len(s.whole.Cells))
+	k := 0 // among those in service
+	for place, name := range s.whole.Cells {
+		cell, known := &sonv1.CellStatus{Name: name}, s.cellOut(name).GetGuard()
+		if out := s.cellOut(name); out != nil {
+			describeOut(cell, out)
+		} else {
+			s.describeInService(cell, k)
+			known = s.cells()[k]
+			k++
 		}
-		if capDBm := s.capOf(k); !math.IsInf(capDBm, 1) {
-			cells[k].CapDbm = &capDBm
+		cell.ReportOld = cell.GetReportedSlot() > 0 && s.isOld(cell.GetReportedSlot())
+		if capDBm := min(s.whole.Caps[place], field.Or(known.CapDbm, math.Inf(1))); !math.IsInf(capDBm, 1) {
+			cell.CapDbm = &capDBm
 		}
-		if s.isSilent(k) {
-			cells[k].SilentSinceTime = timestamp(s.silence(k).GetSilentSince())
+		if dbm, pinned := s.guard().GetPinsDbm()[name]; pinned {
+			cell.PinnedPowerDbm = new(dbm)
 		}
-		if dbm, pinned := s.guard().GetPinsDbm()[s.config.Cells[k]]; pinned {
-			cells[k].PinnedPowerDbm = new(dbm)
-		}
+		cells = append(cells, cell)
 	}
 	return cells
+}
+
+func (s *Site) describeInService(cell *sonv1.CellStatus, k int) {
+	seen := s.state.GetSightings()[k]
+	cell.AssignedPowerDbm = s.assigned()[k]
+	cell.AppliedPowerDbm = seen.AppliedDbm
+	cell.ReportedSlot = seen.GetSlot()
+	cell.Faults = seen.GetFaults()
+	if s.isSilent(k) {
+		cell.SilentSinceTime = timestamp(s.silence(k).GetSilentSince())
+	}
+}
+
+func describeOut(cell *sonv1.CellStatus, out *record.CellOut) {
+	cell.AssignedPowerDbm = out.GetAssignedDbm()
+	cell.AppliedPowerDbm = out.GetSighting().AppliedDbm
+	cell.ReportedSlot = out.GetSighting().GetSlot()
+	cell.OutOfServiceTime = timestamp(out.GetSince())
 }
 
 func (s *Site) proposalStatus() *sonv1.Proposal {
@@ -142,7 +162,7 @@ func (s *Site) proposalStatus() *sonv1.Proposal {
 	}
 	return &sonv1.Proposal{
 		Id:           m.GetProposal(),
-		PowersDbm:    s.config.Powers(m.GetTargetDbm()),
+		PowersDbm:    s.powers(m.GetTargetDbm()),
 		Reason:       m.GetReason(),
 		ExpectedGain: m.ExpectedGain,
 		Retreat:      m.GetRule() == sonv1.Rule_RULE_FLOOR, CreateTime: timestamp(m.GetProposed()),
@@ -154,7 +174,7 @@ func (s *Site) moveStatus() *sonv1.Move {
 	if m == nil || m.GetProposal() != 0 {
 		return nil
 	}
-	move := &sonv1.Move{PowersDbm: s.config.Powers(m.GetTargetDbm())}
+	move := &sonv1.Move{PowersDbm: s.powers(m.GetTargetDbm())}
 	if m.GetNotBefore() != 0 && !s.config.Timing.Lockstep {
 		move.NextStepTime = timestamp(m.GetNotBefore())
 	}

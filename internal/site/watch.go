@@ -91,7 +91,13 @@ func (s *Site) watch(now time.Time, o *record.OpenSlot, read *reading, why skip)
 // causedBySite reports whether a slot was lost to the site's own doing, which is no fault.
 func causedBySite(o *record.OpenSlot, reason sonv1.SkipReason) bool {
 	cutShort := reason == sonv1.SkipReason_SKIP_REASON_STRADDLED || reason == sonv1.SkipReason_SKIP_REASON_TOO_SHORT
-	return reason == sonv1.SkipReason_SKIP_REASON_RESET || cutShort && o.GetSwitched() != 0
+	return isOrdered(reason) || cutShort && o.GetSwitched() != 0
+}
+
+// isOrdered reports whether a slot was lost to an operator's order.
+func isOrdered(reason sonv1.SkipReason) bool {
+	return reason == sonv1.SkipReason_SKIP_REASON_RESET || reason == sonv1.SkipReason_SKIP_REASON_CELLS_CHANGED ||
+		reason == sonv1.SkipReason_SKIP_REASON_OUT_OF_SERVICE
 }
 
 func (s *Site) watchCells(now time.Time, o *record.OpenSlot) {

@@ -20,6 +20,7 @@ var rules = map[sonv1.Rule]string{
 	sonv1.Rule_RULE_POLICY: "the policy", sonv1.Rule_RULE_FLOOR: "the coverage floor", sonv1.Rule_RULE_LIMITS: "the limits",
 	sonv1.Rule_RULE_PIN: "a pin", sonv1.Rule_RULE_REVERT: "a revert",
 	sonv1.Rule_RULE_REPAIR: "a repair", sonv1.Rule_RULE_REPORTED: "the cells' reports",
+	sonv1.Rule_RULE_RETURN: "a cell's return",
 }
 
 // doers are the authors of what is done at the cells.

@@ -74,7 +74,7 @@ func (c Crowd) Observe(setting power.Setting, reports int64, busier float64, slo
 func (c Crowd) moveTo(slot int64, busier float64) {
 	s := c.State
 	if slot-s.GetLastSlot() > longestGap {
-		c.breakOff()
+		c.BreakOff()
 	}
 	s.LastSlot = slot
 	if c.firstDay() {
@@ -90,8 +90,8 @@ func (c Crowd) moveTo(slot int64, busier float64) {
 
 func (c Crowd) firstDay() bool { return c.State.GetSlots() < daySlots }
 
-// breakOff keeps the next count from being compared with those before it.
-func (c Crowd) breakOff() {
+// BreakOff keeps the next count from being compared with those before it.
+func (c Crowd) BreakOff() {
 	c.State.Recent = nil
 	c.State.Before = nil
 	c.State.After = nil

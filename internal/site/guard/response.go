@@ -107,5 +107,5 @@ func (c Crowd) ForgetResponse() {
 	s.Raised = nil
 	s.Lowered = nil
 	s.ExplainedSlot = 0
-	c.breakOff()
+	c.BreakOff()
 }

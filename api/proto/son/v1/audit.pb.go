@@ -64,6 +64,10 @@ const (
 	AuditAction_AUDIT_ACTION_WRITE_FAILED AuditAction = 17
 	// A power changed, and sond had not written it.
 	AuditAction_AUDIT_ACTION_CHANGED_OUTSIDE AuditAction = 18
+	// A cell was taken out of service.
+	AuditAction_AUDIT_ACTION_TAKEN_OUT AuditAction = 19
+	// It was put back into service.
+	AuditAction_AUDIT_ACTION_BROUGHT_BACK AuditAction = 20
 )
 
 // Enum value maps for AuditAction.
@@ -88,6 +92,8 @@ var (
 		16: "AUDIT_ACTION_WRITTEN",
 		17: "AUDIT_ACTION_WRITE_FAILED",
 		18: "AUDIT_ACTION_CHANGED_OUTSIDE",
+		19: "AUDIT_ACTION_TAKEN_OUT",
+		20: "AUDIT_ACTION_BROUGHT_BACK",
 	}
 	AuditAction_value = map[string]int32{
 		"AUDIT_ACTION_UNSPECIFIED":     0,
@@ -109,6 +115,8 @@ var (
 		"AUDIT_ACTION_WRITTEN":         16,
 		"AUDIT_ACTION_WRITE_FAILED":    17,
 		"AUDIT_ACTION_CHANGED_OUTSIDE": 18,
+		"AUDIT_ACTION_TAKEN_OUT":       19,
+		"AUDIT_ACTION_BROUGHT_BACK":    20,
 	}
 )
 
@@ -159,6 +167,8 @@ const (
 	Rule_RULE_REPAIR Rule = 6
 	// The site took the powers that its cells report, as it was restored or is only watched.
 	Rule_RULE_REPORTED Rule = 7
+	// A cell is back in service, and the site returns to the powers that it had before.
+	Rule_RULE_RETURN Rule = 8
 )
 
 // Enum value maps for Rule.
@@ -172,6 +182,7 @@ var (
 		5: "RULE_REVERT",
 		6: "RULE_REPAIR",
 		7: "RULE_REPORTED",
+		8: "RULE_RETURN",
 	}
 	Rule_value = map[string]int32{
 		"RULE_UNSPECIFIED": 0,
@@ -182,6 +193,7 @@ var (
 		"RULE_REVERT":      5,
 		"RULE_REPAIR":      6,
 		"RULE_REPORTED":    7,
+		"RULE_RETURN":      8,
 	}
 )
 
@@ -414,7 +426,7 @@ const file_son_v1_audit_proto_rawDesc = "" +
 	"Difference\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x0e\n" +
-	"\x02to\x18\x03 \x01(\tR\x02to*\x92\x04\n" +
+	"\x02to\x18\x03 \x01(\tR\x02to*\xcd\x04\n" +
 	"\vAuditAction\x12\x1c\n" +
 	"\x18AUDIT_ACTION_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14AUDIT_ACTION_CREATED\x10\x01\x12\x1b\n" +
@@ -435,7 +447,9 @@ const file_son_v1_audit_proto_rawDesc = "" +
 	"\x14AUDIT_ACTION_RETRIED\x10\x0f\x12\x18\n" +
 	"\x14AUDIT_ACTION_WRITTEN\x10\x10\x12\x1d\n" +
 	"\x19AUDIT_ACTION_WRITE_FAILED\x10\x11\x12 \n" +
-	"\x1cAUDIT_ACTION_CHANGED_OUTSIDE\x10\x12*\x91\x01\n" +
+	"\x1cAUDIT_ACTION_CHANGED_OUTSIDE\x10\x12\x12\x1a\n" +
+	"\x16AUDIT_ACTION_TAKEN_OUT\x10\x13\x12\x1d\n" +
+	"\x19AUDIT_ACTION_BROUGHT_BACK\x10\x14*\xa2\x01\n" +
 	"\x04Rule\x12\x14\n" +
 	"\x10RULE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vRULE_POLICY\x10\x01\x12\x0e\n" +
@@ -445,7 +459,8 @@ const file_son_v1_audit_proto_rawDesc = "" +
 	"\bRULE_PIN\x10\x04\x12\x0f\n" +
 	"\vRULE_REVERT\x10\x05\x12\x0f\n" +
 	"\vRULE_REPAIR\x10\x06\x12\x11\n" +
-	"\rRULE_REPORTED\x10\aB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\rRULE_REPORTED\x10\a\x12\x0f\n" +
+	"\vRULE_RETURN\x10\bB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_audit_proto_rawDescOnce sync.Once

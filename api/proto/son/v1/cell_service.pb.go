@@ -131,6 +131,226 @@ func (x *RetryCellResponse) GetStatus() *SiteStatus {
 	return nil
 }
 
+// The request of TakeOutCell.
+type TakeOutCellRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Note string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
+	// The cell's name.
+	Cell          string `protobuf:"bytes,3,opt,name=cell,proto3" json:"cell,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TakeOutCellRequest) Reset() {
+	*x = TakeOutCellRequest{}
+	mi := &file_son_v1_cell_service_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TakeOutCellRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TakeOutCellRequest) ProtoMessage() {}
+
+func (x *TakeOutCellRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_cell_service_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TakeOutCellRequest.ProtoReflect.Descriptor instead.
+func (*TakeOutCellRequest) Descriptor() ([]byte, []int) {
+	return file_son_v1_cell_service_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *TakeOutCellRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *TakeOutCellRequest) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+func (x *TakeOutCellRequest) GetCell() string {
+	if x != nil {
+		return x.Cell
+	}
+	return ""
+}
+
+// The reply of TakeOutCell.
+type TakeOutCellResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's status after the call.
+	Status        *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TakeOutCellResponse) Reset() {
+	*x = TakeOutCellResponse{}
+	mi := &file_son_v1_cell_service_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TakeOutCellResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TakeOutCellResponse) ProtoMessage() {}
+
+func (x *TakeOutCellResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_cell_service_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TakeOutCellResponse.ProtoReflect.Descriptor instead.
+func (*TakeOutCellResponse) Descriptor() ([]byte, []int) {
+	return file_son_v1_cell_service_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *TakeOutCellResponse) GetStatus() *SiteStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
+// The request of BringBackCell.
+type BringBackCellRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Note string `protobuf:"bytes,2,opt,name=note,proto3" json:"note,omitempty"`
+	// The cell's name.
+	Cell          string `protobuf:"bytes,3,opt,name=cell,proto3" json:"cell,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BringBackCellRequest) Reset() {
+	*x = BringBackCellRequest{}
+	mi := &file_son_v1_cell_service_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BringBackCellRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BringBackCellRequest) ProtoMessage() {}
+
+func (x *BringBackCellRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_cell_service_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BringBackCellRequest.ProtoReflect.Descriptor instead.
+func (*BringBackCellRequest) Descriptor() ([]byte, []int) {
+	return file_son_v1_cell_service_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *BringBackCellRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *BringBackCellRequest) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+func (x *BringBackCellRequest) GetCell() string {
+	if x != nil {
+		return x.Cell
+	}
+	return ""
+}
+
+// The reply of BringBackCell.
+type BringBackCellResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The site's status after the call.
+	Status        *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BringBackCellResponse) Reset() {
+	*x = BringBackCellResponse{}
+	mi := &file_son_v1_cell_service_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BringBackCellResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BringBackCellResponse) ProtoMessage() {}
+
+func (x *BringBackCellResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_cell_service_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BringBackCellResponse.ProtoReflect.Descriptor instead.
+func (*BringBackCellResponse) Descriptor() ([]byte, []int) {
+	return file_son_v1_cell_service_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *BringBackCellResponse) GetStatus() *SiteStatus {
+	if x != nil {
+		return x.Status
+	}
+	return nil
+}
+
 var File_son_v1_cell_service_proto protoreflect.FileDescriptor
 
 const file_son_v1_cell_service_proto_rawDesc = "" +
@@ -141,9 +361,23 @@ const file_son_v1_cell_service_proto_rawDesc = "" +
 	"\x04note\x18\x02 \x01(\tR\x04note\x12\x12\n" +
 	"\x04cell\x18\x03 \x01(\tR\x04cell\"?\n" +
 	"\x11RetryCellResponse\x12*\n" +
-	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status2O\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"P\n" +
+	"\x12TakeOutCellRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\x12\x12\n" +
+	"\x04cell\x18\x03 \x01(\tR\x04cell\"A\n" +
+	"\x13TakeOutCellResponse\x12*\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\"R\n" +
+	"\x14BringBackCellRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\x12\x12\n" +
+	"\x04cell\x18\x03 \x01(\tR\x04cell\"C\n" +
+	"\x15BringBackCellResponse\x12*\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status2\xe5\x01\n" +
 	"\vCellService\x12@\n" +
-	"\tRetryCell\x12\x18.son.v1.RetryCellRequest\x1a\x19.son.v1.RetryCellResponseB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\tRetryCell\x12\x18.son.v1.RetryCellRequest\x1a\x19.son.v1.RetryCellResponse\x12F\n" +
+	"\vTakeOutCell\x12\x1a.son.v1.TakeOutCellRequest\x1a\x1b.son.v1.TakeOutCellResponse\x12L\n" +
+	"\rBringBackCell\x12\x1c.son.v1.BringBackCellRequest\x1a\x1d.son.v1.BringBackCellResponseB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_cell_service_proto_rawDescOnce sync.Once
@@ -157,21 +391,31 @@ func file_son_v1_cell_service_proto_rawDescGZIP() []byte {
 	return file_son_v1_cell_service_proto_rawDescData
 }
 
-var file_son_v1_cell_service_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_son_v1_cell_service_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_son_v1_cell_service_proto_goTypes = []any{
-	(*RetryCellRequest)(nil),  // 0: son.v1.RetryCellRequest
-	(*RetryCellResponse)(nil), // 1: son.v1.RetryCellResponse
-	(*SiteStatus)(nil),        // 2: son.v1.SiteStatus
+	(*RetryCellRequest)(nil),      // 0: son.v1.RetryCellRequest
+	(*RetryCellResponse)(nil),     // 1: son.v1.RetryCellResponse
+	(*TakeOutCellRequest)(nil),    // 2: son.v1.TakeOutCellRequest
+	(*TakeOutCellResponse)(nil),   // 3: son.v1.TakeOutCellResponse
+	(*BringBackCellRequest)(nil),  // 4: son.v1.BringBackCellRequest
+	(*BringBackCellResponse)(nil), // 5: son.v1.BringBackCellResponse
+	(*SiteStatus)(nil),            // 6: son.v1.SiteStatus
 }
 var file_son_v1_cell_service_proto_depIdxs = []int32{
-	2, // 0: son.v1.RetryCellResponse.status:type_name -> son.v1.SiteStatus
-	0, // 1: son.v1.CellService.RetryCell:input_type -> son.v1.RetryCellRequest
-	1, // 2: son.v1.CellService.RetryCell:output_type -> son.v1.RetryCellResponse
-	2, // [2:3] is the sub-list for method output_type
-	1, // [1:2] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	6, // 0: son.v1.RetryCellResponse.status:type_name -> son.v1.SiteStatus
+	6, // 1: son.v1.TakeOutCellResponse.status:type_name -> son.v1.SiteStatus
+	6, // 2: son.v1.BringBackCellResponse.status:type_name -> son.v1.SiteStatus
+	0, // 3: son.v1.CellService.RetryCell:input_type -> son.v1.RetryCellRequest
+	2, // 4: son.v1.CellService.TakeOutCell:input_type -> son.v1.TakeOutCellRequest
+	4, // 5: son.v1.CellService.BringBackCell:input_type -> son.v1.BringBackCellRequest
+	1, // 6: son.v1.CellService.RetryCell:output_type -> son.v1.RetryCellResponse
+	3, // 7: son.v1.CellService.TakeOutCell:output_type -> son.v1.TakeOutCellResponse
+	5, // 8: son.v1.CellService.BringBackCell:output_type -> son.v1.BringBackCellResponse
+	6, // [6:9] is the sub-list for method output_type
+	3, // [3:6] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_cell_service_proto_init() }
@@ -186,7 +430,7 @@ func file_son_v1_cell_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_cell_service_proto_rawDesc), len(file_son_v1_cell_service_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -19,7 +19,9 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	CellService_RetryCell_FullMethodName = "/son.v1.CellService/RetryCell"
+	CellService_RetryCell_FullMethodName     = "/son.v1.CellService/RetryCell"
+	CellService_TakeOutCell_FullMethodName   = "/son.v1.CellService/TakeOutCell"
+	CellService_BringBackCell_FullMethodName = "/son.v1.CellService/BringBackCell"
 )
 
 // CellServiceClient is the client API for CellService service.
@@ -30,6 +32,10 @@ const (
 type CellServiceClient interface {
 	// Orders another try at a cell's assigned power: its write budget is whole again, and a pause does not hold it back.
 	RetryCell(ctx context.Context, in *RetryCellRequest, opts ...grpc.CallOption) (*RetryCellResponse, error)
+	// Takes a cell out of service: it gets no writes but for a cap, raises no warnings, and the others learn to cover for it.
+	TakeOutCell(ctx context.Context, in *TakeOutCellRequest, opts ...grpc.CallOption) (*TakeOutCellResponse, error)
+	// Puts a cell back into service. The site goes back to what it knew with that cell.
+	BringBackCell(ctx context.Context, in *BringBackCellRequest, opts ...grpc.CallOption) (*BringBackCellResponse, error)
 }
 
 type cellServiceClient struct {
@@ -50,6 +56,26 @@ func (c *cellServiceClient) RetryCell(ctx context.Context, in *RetryCellRequest,
 	return out, nil
 }
 
+func (c *cellServiceClient) TakeOutCell(ctx context.Context, in *TakeOutCellRequest, opts ...grpc.CallOption) (*TakeOutCellResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(TakeOutCellResponse)
+	err := c.cc.Invoke(ctx, CellService_TakeOutCell_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *cellServiceClient) BringBackCell(ctx context.Context, in *BringBackCellRequest, opts ...grpc.CallOption) (*BringBackCellResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(BringBackCellResponse)
+	err := c.cc.Invoke(ctx, CellService_BringBackCell_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // CellServiceServer is the server API for CellService service.
 // All implementations must embed UnimplementedCellServiceServer
 // for forward compatibility.
@@ -58,6 +84,10 @@ func (c *cellServiceClient) RetryCell(ctx context.Context, in *RetryCellRequest,
 type CellServiceServer interface {
 	// Orders another try at a cell's assigned power: its write budget is whole again, and a pause does not hold it back.
 	RetryCell(context.Context, *RetryCellRequest) (*RetryCellResponse, error)
+	// Takes a cell out of service: it gets no writes but for a cap, raises no warnings, and the others learn to cover for it.
+	TakeOutCell(context.Context, *TakeOutCellRequest) (*TakeOutCellResponse, error)
+	// Puts a cell back into service. The site goes back to what it knew with that cell.
+	BringBackCell(context.Context, *BringBackCellRequest) (*BringBackCellResponse, error)
 	mustEmbedUnimplementedCellServiceServer()
 }
 
@@ -70,6 +100,12 @@ type UnimplementedCellServiceServer struct{}
 
 func (UnimplementedCellServiceServer) RetryCell(context.Context, *RetryCellRequest) (*RetryCellResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method RetryCell not implemented")
+}
+func (UnimplementedCellServiceServer) TakeOutCell(context.Context, *TakeOutCellRequest) (*TakeOutCellResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method TakeOutCell not implemented")
+}
+func (UnimplementedCellServiceServer) BringBackCell(context.Context, *BringBackCellRequest) (*BringBackCellResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method BringBackCell not implemented")
 }
 func (UnimplementedCellServiceServer) mustEmbedUnimplementedCellServiceServer() {}
 func (UnimplementedCellServiceServer) testEmbeddedByValue()                     {}
@@ -110,6 +146,42 @@ func _CellService_RetryCell_Handler(srv interface{}, ctx context.Context, dec fu
 	return interceptor(ctx, in, info, handler)
 }
 
+func _CellService_TakeOutCell_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(TakeOutCellRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CellServiceServer).TakeOutCell(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: CellService_TakeOutCell_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CellServiceServer).TakeOutCell(ctx, req.(*TakeOutCellRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _CellService_BringBackCell_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(BringBackCellRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CellServiceServer).BringBackCell(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: CellService_BringBackCell_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CellServiceServer).BringBackCell(ctx, req.(*BringBackCellRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // CellService_ServiceDesc is the grpc.ServiceDesc for CellService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -120,6 +192,14 @@ var CellService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "RetryCell",
 			Handler:    _CellService_RetryCell_Handler,
+		},
+		{
+			MethodName: "TakeOutCell",
+			Handler:    _CellService_TakeOutCell_Handler,
+		},
+		{
+			MethodName: "BringBackCell",
+			Handler:    _CellService_BringBackCell_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

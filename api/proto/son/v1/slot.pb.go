@@ -175,7 +175,7 @@ const (
 	SkipReason_SKIP_REASON_OFF_AIR SkipReason = 2
 	// A report lacked its coverage or its registration attempts.
 	SkipReason_SKIP_REASON_NO_DATA SkipReason = 3
-	// The applied powers are not a setting that the site allows.
+	// The applied powers are neither a setting that the site allows, nor its initial powers.
 	SkipReason_SKIP_REASON_OFF_GRID SkipReason = 4
 	// The counts straddle a change of power.
 	SkipReason_SKIP_REASON_STRADDLED SkipReason = 5
@@ -191,6 +191,10 @@ const (
 	SkipReason_SKIP_REASON_RESET SkipReason = 10
 	// A cell counted for less than a tenth of a slot.
 	SkipReason_SKIP_REASON_TOO_SHORT SkipReason = 11
+	// A cell was added, removed, taken out of service or brought back while the slot was open.
+	SkipReason_SKIP_REASON_CELLS_CHANGED SkipReason = 12
+	// Every cell was out of service.
+	SkipReason_SKIP_REASON_OUT_OF_SERVICE SkipReason = 13
 )
 
 // Enum value maps for SkipReason.
@@ -208,6 +212,8 @@ var (
 		9:  "SKIP_REASON_CONTROLLER_DOWN",
 		10: "SKIP_REASON_RESET",
 		11: "SKIP_REASON_TOO_SHORT",
+		12: "SKIP_REASON_CELLS_CHANGED",
+		13: "SKIP_REASON_OUT_OF_SERVICE",
 	}
 	SkipReason_value = map[string]int32{
 		"SKIP_REASON_UNSPECIFIED":       0,
@@ -222,6 +228,8 @@ var (
 		"SKIP_REASON_CONTROLLER_DOWN":   9,
 		"SKIP_REASON_RESET":             10,
 		"SKIP_REASON_TOO_SHORT":         11,
+		"SKIP_REASON_CELLS_CHANGED":     12,
+		"SKIP_REASON_OUT_OF_SERVICE":    13,
 	}
 )
 
@@ -503,7 +511,9 @@ type CellRules struct {
 	CapDbm *float64 `protobuf:"fixed64,4,opt,name=cap_dbm,json=capDbm,proto3,oneof" json:"cap_dbm,omitempty"`
 	// Rises, and then stays, each time that an operator orders another try: the write budget is whole again, and a
 	// failed write is due at once. It allows no write by itself, so a held cell needs an order with it.
-	Retry         int64 `protobuf:"varint,5,opt,name=retry,proto3" json:"retry,omitempty"`
+	Retry int64 `protobuf:"varint,5,opt,name=retry,proto3" json:"retry,omitempty"`
+	// The cell is out of service, and held. Its counts are not used, so its report must not carry those of the whole site.
+	OutOfService  bool `protobuf:"varint,6,opt,name=out_of_service,json=outOfService,proto3" json:"out_of_service,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -571,6 +581,13 @@ func (x *CellRules) GetRetry() int64 {
 		return x.Retry
 	}
 	return 0
+}
+
+func (x *CellRules) GetOutOfService() bool {
+	if x != nil {
+		return x.OutOfService
+	}
+	return false
 }
 
 // The times of a timed slot. Later slots follow it without gaps, so an agent
@@ -1363,13 +1380,14 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"\vWriteWindow\x129\n" +
 	"\n" +
 	"start_time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x125\n" +
-	"\bend_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\"\x8d\x01\n" +
+	"\bend_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\"\xb3\x01\n" +
 	"\tCellRules\x12\x12\n" +
 	"\x04held\x18\x01 \x01(\bR\x04held\x12\x14\n" +
 	"\x05order\x18\x02 \x01(\x03R\x05order\x12\x16\n" +
 	"\x06urgent\x18\x03 \x01(\bR\x06urgent\x12\x1c\n" +
 	"\acap_dbm\x18\x04 \x01(\x01H\x00R\x06capDbm\x88\x01\x01\x12\x14\n" +
-	"\x05retry\x18\x05 \x01(\x03R\x05retryB\n" +
+	"\x05retry\x18\x05 \x01(\x03R\x05retry\x12$\n" +
+	"\x0eout_of_service\x18\x06 \x01(\bR\foutOfServiceB\n" +
 	"\n" +
 	"\b_cap_dbm\"\xd9\x01\n" +
 	"\n" +
@@ -1469,7 +1487,7 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"\x1cPOWER_EVENT_KIND_UNSPECIFIED\x10\x00\x12\x1c\n" +
 	"\x18POWER_EVENT_KIND_WRITTEN\x10\x01\x12!\n" +
 	"\x1dPOWER_EVENT_KIND_WRITE_FAILED\x10\x02\x12$\n" +
-	" POWER_EVENT_KIND_CHANGED_OUTSIDE\x10\x03*\xe5\x02\n" +
+	" POWER_EVENT_KIND_CHANGED_OUTSIDE\x10\x03*\xa4\x03\n" +
 	"\n" +
 	"SkipReason\x12\x1b\n" +
 	"\x17SKIP_REASON_UNSPECIFIED\x10\x00\x12\x1e\n" +
@@ -1484,7 +1502,9 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"\x1bSKIP_REASON_CONTROLLER_DOWN\x10\t\x12\x15\n" +
 	"\x11SKIP_REASON_RESET\x10\n" +
 	"\x12\x19\n" +
-	"\x15SKIP_REASON_TOO_SHORT\x10\vB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
+	"\x15SKIP_REASON_TOO_SHORT\x10\v\x12\x1d\n" +
+	"\x19SKIP_REASON_CELLS_CHANGED\x10\f\x12\x1e\n" +
+	"\x1aSKIP_REASON_OUT_OF_SERVICE\x10\rB\x1dZ\x1bsond/api/proto/son/v1;sonv1b\x06proto3"
 
 var (
 	file_son_v1_slot_proto_rawDescOnce sync.Once

@@ -144,7 +144,8 @@ const (
 	SiteState_SITE_STATE_EXPLORING SiteState = 2
 	// It is at the best setting so far.
 	SiteState_SITE_STATE_AT_BEST SiteState = 3
-	// It keeps its powers: its last slot taught it nothing, an old one is still open, its policy failed, or it is below the floor.
+	// It keeps its powers: its last slot taught it nothing, an old one is still open, its policy failed,
+	// it is below the floor, or every cell is out of service.
 	SiteState_SITE_STATE_HOLDING SiteState = 4
 	// An operator has paused it. It goes on measuring.
 	SiteState_SITE_STATE_PAUSED SiteState = 5
@@ -759,9 +760,11 @@ type CellStatus struct {
 	// The versions of its agents, by name. One of the first release gives none.
 	AgentVersions map[string]string `protobuf:"bytes,10,rep,name=agent_versions,json=agentVersions,proto3" json:"agent_versions,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// More than 4 slots have ended since its latest report, so applied_power_dbm may no longer be true.
-	ReportOld     bool `protobuf:"varint,11,opt,name=report_old,json=reportOld,proto3" json:"report_old,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ReportOld bool `protobuf:"varint,11,opt,name=report_old,json=reportOld,proto3" json:"report_old,omitempty"`
+	// When it was taken out of service. Absent while it is in service.
+	OutOfServiceTime *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=out_of_service_time,json=outOfServiceTime,proto3" json:"out_of_service_time,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *CellStatus) Reset() {
@@ -869,6 +872,13 @@ func (x *CellStatus) GetReportOld() bool {
 		return x.ReportOld
 	}
 	return false
+}
+
+func (x *CellStatus) GetOutOfServiceTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.OutOfServiceTime
+	}
+	return nil
 }
 
 // What a site believes of one setting.
@@ -1438,7 +1448,7 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x0enext_step_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\fnextStepTime\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xde\x04\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xa9\x05\n" +
 	"\n" +
 	"CellStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
@@ -1453,7 +1463,8 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x0eagent_versions\x18\n" +
 	" \x03(\v2%.son.v1.CellStatus.AgentVersionsEntryR\ragentVersions\x12\x1d\n" +
 	"\n" +
-	"report_old\x18\v \x01(\bR\treportOld\x1a@\n" +
+	"report_old\x18\v \x01(\bR\treportOld\x12I\n" +
+	"\x13out_of_service_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\x10outOfServiceTime\x1a@\n" +
 	"\x12AgentVersionsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\x14\n" +
@@ -1610,20 +1621,21 @@ var file_son_v1_status_proto_depIdxs = []int32{
 	26, // 20: son.v1.CellStatus.faults:type_name -> son.v1.Fault
 	25, // 21: son.v1.CellStatus.silent_since_time:type_name -> google.protobuf.Timestamp
 	20, // 22: son.v1.CellStatus.agent_versions:type_name -> son.v1.CellStatus.AgentVersionsEntry
-	21, // 23: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
-	12, // 24: son.v1.Estimate.gain:type_name -> son.v1.Interval
-	22, // 25: son.v1.Belief.around_powers_dbm:type_name -> son.v1.Belief.AroundPowersDbmEntry
-	10, // 26: son.v1.Belief.cells:type_name -> son.v1.CellBelief
-	11, // 27: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
-	12, // 28: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
-	14, // 29: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
-	27, // 30: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
-	3,  // 31: son.v1.Warning.kind:type_name -> son.v1.WarningKind
-	32, // [32:32] is the sub-list for method output_type
-	32, // [32:32] is the sub-list for method input_type
-	32, // [32:32] is the sub-list for extension type_name
-	32, // [32:32] is the sub-list for extension extendee
-	0,  // [0:32] is the sub-list for field type_name
+	25, // 23: son.v1.CellStatus.out_of_service_time:type_name -> google.protobuf.Timestamp
+	21, // 24: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
+	12, // 25: son.v1.Estimate.gain:type_name -> son.v1.Interval
+	22, // 26: son.v1.Belief.around_powers_dbm:type_name -> son.v1.Belief.AroundPowersDbmEntry
+	10, // 27: son.v1.Belief.cells:type_name -> son.v1.CellBelief
+	11, // 28: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
+	12, // 29: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
+	14, // 30: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
+	27, // 31: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
+	3,  // 32: son.v1.Warning.kind:type_name -> son.v1.WarningKind
+	33, // [33:33] is the sub-list for method output_type
+	33, // [33:33] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_status_proto_init() }
