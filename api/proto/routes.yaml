@@ -61,6 +61,14 @@ http:
       post: /v1/sites/{name}/retry
       body: "*"
       response_body: status
+    - selector: son.v1.CellService.TakeOutCell
+      post: /v1/sites/{name}/take-out
+      body: "*"
+      response_body: status
+    - selector: son.v1.CellService.BringBackCell
+      post: /v1/sites/{name}/bring-back
+      body: "*"
+      response_body: status
     - selector: son.v1.SiteService.ApproveProposal
       post: /v1/sites/{name}/approve
       body: "*"

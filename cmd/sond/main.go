@@ -34,7 +34,7 @@ Start with 'sond demo' to watch it, or 'sond init' to describe a site.`,
 		authorityCommand())
 	group("Watch", statusCommand(), reportCommand(), historyCommand(), auditCommand(), prometheusCommand())
 	group("Steer", pauseCommand(), resumeCommand(), pinCommand(), unpinCommand(), retryCommand(), revertCommand(),
-		approveCommand(), rejectCommand(), resetCommand(), deleteCommand())
+		takeOutCommand(), bringBackCommand(), approveCommand(), rejectCommand(), resetCommand(), deleteCommand())
 	group("Keep and move", backupCommand(), verifyCommand(), restoreCommand(), exportCommand(), importCommand())
 	return root
 }

@@ -74,6 +74,9 @@ func (r *runner) report(ctx context.Context) (worked bool) {
 	for i, c := range cells {
 		found := d.Cells[i]
 		c.credit(found, seen[i])
+		if r.assignment.GetWriteRules().GetCells()[c.Name].GetOutOfService() {
+			found.leaveOut()
+		}
 		worked = worked && found.Failed == 0
 		found.Straddled = found.Straddled || moved
 		if unusable != nil {

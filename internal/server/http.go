@@ -61,15 +61,17 @@ func (s *server) jsonRoutes(ctx context.Context, conn *directConn) (http.Handler
 	mux.Handle("GET /v1/sites/{name}/report", s.strict(gateway, nil, "first_date", "last_date"))
 	mux.Handle("GET /v1/sites/{name}/audit", s.strict(gateway, nil, "page_size", "page_token"))
 	for verb, body := range map[string]proto.Message{
-		"reset":   &sonv1.ResetSiteRequest{},
-		"pause":   &sonv1.PauseSiteRequest{},
-		"resume":  &sonv1.ResumeSiteRequest{},
-		"revert":  &sonv1.RevertSiteRequest{},
-		"pin":     &sonv1.PinCellRequest{},
-		"unpin":   &sonv1.UnpinCellRequest{},
-		"retry":   &sonv1.RetryCellRequest{},
-		"approve": &sonv1.ApproveProposalRequest{},
-		"reject":  &sonv1.RejectProposalRequest{},
+		"reset":      &sonv1.ResetSiteRequest{},
+		"pause":      &sonv1.PauseSiteRequest{},
+		"resume":     &sonv1.ResumeSiteRequest{},
+		"revert":     &sonv1.RevertSiteRequest{},
+		"pin":        &sonv1.PinCellRequest{},
+		"unpin":      &sonv1.UnpinCellRequest{},
+		"retry":      &sonv1.RetryCellRequest{},
+		"take-out":   &sonv1.TakeOutCellRequest{},
+		"bring-back": &sonv1.BringBackCellRequest{},
+		"approve":    &sonv1.ApproveProposalRequest{},
+		"reject":     &sonv1.RejectProposalRequest{},
 	} {
 		mux.Handle("POST /v1/sites/{name}/"+verb, s.strict(gateway, body))
 	}

@@ -66,6 +66,8 @@ var rules = map[string]rule{
 	sonv1.SiteService_PinCell_FullMethodName:         {roles: operators, ofSite: true},
 	sonv1.SiteService_UnpinCell_FullMethodName:       {roles: operators, ofSite: true},
 	sonv1.CellService_RetryCell_FullMethodName:       {roles: operators, ofSite: true},
+	sonv1.CellService_TakeOutCell_FullMethodName:     {roles: operators, ofSite: true},
+	sonv1.CellService_BringBackCell_FullMethodName:   {roles: operators, ofSite: true},
 	sonv1.SiteService_ApproveProposal_FullMethodName: {roles: operators, ofSite: true},
 	sonv1.SiteService_RejectProposal_FullMethodName:  {roles: operators, ofSite: true},
 	sonv1.SiteService_DeleteSite_FullMethodName:      {roles: admins, ofSite: true},

@@ -60,6 +60,8 @@ func methodsFor(spec *sonv1.Site, st *sonv1.SiteStatus, export []byte, nextAutho
 		"PinCell":              {steerers, true, &sonv1.PinCellRequest{Name: name, Cell: "a"}},
 		"UnpinCell":            {steerers, true, &sonv1.UnpinCellRequest{Name: name, Cell: "a"}},
 		"RetryCell":            {steerers, true, &sonv1.RetryCellRequest{Name: name, Cell: "a"}},
+		"TakeOutCell":          {steerers, true, &sonv1.TakeOutCellRequest{Name: name, Cell: "a"}},
+		"BringBackCell":        {steerers, true, &sonv1.BringBackCellRequest{Name: name, Cell: "a"}},
 		"ApproveProposal":      {steerers, true, &sonv1.ApproveProposalRequest{Name: name, Id: id}},
 		"RejectProposal":       {steerers, true, &sonv1.RejectProposalRequest{Name: name, Id: id}},
 		"SubmitReports":        {reporters, true, &sonv1.SubmitReportsRequest{Name: name, Reports: reports}},
