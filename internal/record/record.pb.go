@@ -738,7 +738,7 @@ func (x *Shelf) GetServedOnly() bool {
 // What tells that a lockstep slot is overdue, by the controller's clock. No decision depends on it.
 type Lockstep struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// How long the last two slots took, in nanoseconds.
+	// How long the last few slots took, in nanoseconds.
 	Lengths []int64 `protobuf:"varint,1,rep,packed,name=lengths,proto3" json:"lengths,omitempty"`
 	// When the cells last changed in the running slot, in Unix nanoseconds; 0 if they did not.
 	Since int64 `protobuf:"varint,2,opt,name=since,proto3" json:"since,omitempty"`

@@ -12,8 +12,12 @@ import (
 // A lockstep slot has no grace, and waits for a cell for ever. The time that it takes only ever makes a warning:
 // no decision depends on it.
 
-// leastPatience keeps a site whose slots take no time from warning of every short rest.
-const leastPatience = time.Minute
+const (
+	// leastPatience keeps a site whose slots take no time from warning of every short rest.
+	leastPatience = time.Minute
+	// timedSlots is how many of the last slots tell how long one usually takes.
+	timedSlots = 3
+)
 
 // overdueAt returns when the running lockstep slot will have taken as long as silentSlots usual ones.
 func (s *Site) overdueAt() time.Time {
@@ -21,7 +25,8 @@ func (s *Site) overdueAt() time.Time {
 	since := time.Unix(0, cmp.Or(w.GetSince(), s.running().GetStart()))
 	usual := slot.LockstepLength
 	if lengths := w.GetLengths(); len(lengths) > 0 {
-		usual = time.Duration(slices.Min(lengths)) // One that was itself overdue is no measure.
+		// The median, as one slot may have been overdue, or sent just after one that was.
+		usual = time.Duration(slices.Sorted(slices.Values(lengths))[len(lengths)/2])
 	} else if len(s.running().GetReports()) > 0 {
 		usual = s.state.GetLastReportTime().AsTime().Sub(since)
 	}
@@ -53,8 +58,8 @@ func (s *Site) advanceLockstep(now time.Time) {
 	}
 	running.End = now.UnixNano()
 	lengths := s.state.GetLockstep().GetLengths()
-	lengths = append(lengths[max(0, len(lengths)-1):], running.GetEnd()-running.GetStart())
-	s.state.Lockstep = &record.Lockstep{Lengths: lengths}
+	lengths = append(lengths, running.GetEnd()-running.GetStart())
+	s.state.Lockstep = &record.Lockstep{Lengths: lengths[max(0, len(lengths)-timedSlots):]}
 	s.open(running.GetSlot()+1, now, s.assigned())
 	s.closeOldest(now, thenDecide)
 }
