@@ -134,13 +134,46 @@ func TestARestartGoesOnWhereItStopped(t *testing.T) {
 		if err := f.report("lockstep"); !errors.Is(err, ErrUnavailable) {
 			t.Errorf("a closed controller gives %v", err)
 		}
-		pass(7 * 24 * time.Hour)
 		f.open()
 		if after := f.status("lockstep"); !proto.Equal(before, after) {
 			t.Errorf("%v became %v", before, after)
 		}
+		f.Close()
+		pass(7 * 24 * time.Hour)
+		f.open()
+		if after := f.status("lockstep"); !proto.Equal(before.GetAssignment(), after.GetAssignment()) {
+			t.Errorf("a week later, %v became %v", before, after)
+		}
 		if slot := f.status("timed").GetAssignment().GetSlot(); slot != 7*96+1 {
 			t.Errorf("a week later it is in slot %d", slot)
+		}
+	})
+}
+
+func TestALockstepSiteWarnsOfASilentCellThoughNobodyCallsIt(t *testing.T) {
+	inBubble(t, func(t *testing.T, f *fixture) {
+		f.put(sitetest.Spec("s", "cbpa"))
+		const usual = 10 * time.Minute
+		for range 3 {
+			pass(usual)
+			testkit.Must(t, f.report("s"))
+		}
+		reports := sitetest.Reports(f.status("s").GetAssignment())
+		_, _, err := f.Submit("s", reports[:1], site.AllOrNone)
+		testkit.Must(t, err)
+		pass(3*usual - time.Second)
+		if warnings := f.status("s").GetWarnings(); warnings != nil {
+			t.Errorf("too early, it warns: %v", warnings)
+		}
+		pass(time.Second)
+		warnings := f.status("s").GetWarnings()
+		if len(warnings) != 1 || !strings.Contains(warnings[0].GetMessage(), "missing from b since") {
+			t.Errorf("after three usual slots, it warns: %v", warnings)
+		}
+		_, _, err = f.Submit("s", reports[1:], site.AllOrNone)
+		testkit.Must(t, err)
+		if warnings := f.status("s").GetWarnings(); warnings != nil {
+			t.Errorf("after the report, it warns: %v", warnings)
 		}
 	})
 }

@@ -68,6 +68,40 @@ func TestAPauseOvertakesADecisionAndNoReportIsLost(t *testing.T) {
 	})
 }
 
+func TestOnlyAConfigurationThatLowersACapOvertakesADecision(t *testing.T) {
+	for name, c := range map[string]struct {
+		capDBm    float64
+		overtakes bool
+	}{"lower": {0, true}, "higher": {10, false}} {
+		t.Run(name, func(t *testing.T) {
+			inBubble(t, func(t *testing.T, f *fixture) {
+				spec := sitetest.Spec("s", "uipa")
+				spec.Cells[0].CapDbm = new(5.0)
+				f.put(spec)
+				var all sync.WaitGroup
+				all.Go(func() {
+					_, err := f.reportSlowly("s")
+					testkit.Must(t, err)
+				})
+				pass(time.Second)
+				began := time.Now()
+				spec.Cells[0].CapDbm = &c.capDBm
+				f.put(spec)
+				if took := time.Since(began); (took == overtakeAfter) != c.overtakes {
+					t.Errorf("it took %v", took)
+				}
+				if dbm := f.status("s").GetAssignment().GetPowersDbm()["a"]; dbm > c.capDBm {
+					t.Errorf("a is assigned %g dBm", dbm)
+				}
+				all.Wait()
+				if st := f.status("s"); st.GetAssignment().GetSlot() != 2 || st.GetCells()[0].GetCapDbm() != c.capDBm {
+					t.Errorf("the reports or the cap were lost: %v", st)
+				}
+			})
+		})
+	}
+}
+
 func TestAnOvertakenCommandIsRefusedAndOnlyOneStepRunsInVain(t *testing.T) {
 	inBubble(t, func(t *testing.T, f *fixture) {
 		f.put(sitetest.Spec("s", "uipa"))

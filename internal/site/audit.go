@@ -48,7 +48,7 @@ func Differences(from, to *sonv1.Site) (differences []*sonv1.Difference) {
 	for _, old := range slices.Sorted(maps.Keys(names)) {
 		differences = append(differences, &sonv1.Difference{Key: "cells[" + old + "].name", From: old, To: names[old]})
 	}
-	return append(differences, differ(keysOf(renamed(from, names)), keysOf(to))...)
+	return append(differences, differ(keysOf(Renamed(from, names)), keysOf(to))...)
 }
 
 // differ lists the keys whose values differ, in order.

@@ -63,7 +63,7 @@ func (h Handover) renamedFor(c *Config) Handover {
 	if names == nil {
 		return h
 	}
-	h.config = derive(renamed(h.config.Spec, names))
+	h.config = derive(Renamed(h.config.Spec, names))
 	h.powers = renamedKeys(h.powers, names)
 	h.pins = renamedKeys(h.pins, names)
 	h.out = slices.Clone(h.out)

@@ -22,7 +22,7 @@ func Renames(from, to *sonv1.Site) map[string]string {
 	for i, k := range gone {
 		names[from.GetCells()[k].GetName()] = to.GetCells()[come[i]].GetName()
 	}
-	before := renamed(from, names)
+	before := Renamed(from, names)
 	for i, k := range gone {
 		was, is := before.GetCells()[k], to.GetCells()[come[i]]
 		moved := len(gone) > 1 && k != come[i]
@@ -97,8 +97,8 @@ func renamedKeys(powers map[string]float64, names map[string]string) map[string]
 	return renamed
 }
 
-// renamed returns a site with new names for some cells.
-func renamed(spec *sonv1.Site, names map[string]string) *sonv1.Site {
+// Renamed returns a site with new names for some cells.
+func Renamed(spec *sonv1.Site, names map[string]string) *sonv1.Site {
 	spec = proto.CloneOf(spec)
 	for _, cell := range spec.GetCells() {
 		cell.Name = newName(names, cell.GetName())
@@ -126,7 +126,7 @@ func (s *Site) rename(names map[string]string) {
 	}
 	s.renameOnShelf(names)
 	floors := s.config.CellFloors
-	s.whole = derive(renamed(s.whole.Spec, names))
+	s.whole = derive(Renamed(s.whole.Spec, names))
 	s.config = s.whole.without(s.namesOut())
 	if floors != nil {
 		s.rejudge() // The cells' own standings go by the order of their names.

@@ -74,7 +74,7 @@ func (s *Site) renameOnShelf(names map[string]string) {
 			return
 		}
 	}
-	s.shelf.Config = renamed(s.shelf.GetConfig(), names)
+	s.shelf.Config = Renamed(s.shelf.GetConfig(), names)
 	if derive(s.shelf.GetConfig()).CellFloors != nil {
 		s.shelf.Standings = nil // They go by the order of the cells' names.
 	}
