@@ -128,7 +128,7 @@ func (c *Config) grants(file *yamlfile.File) (access.Grants, error) {
 	for i, group := range c.Groups {
 		path := field.Index("groups", i)
 		grant, err := group.grant()
-		if err == nil && len(group.Sites) == 0 && group.Sites != nil {
+		if err == nil && len(group.Sites) == 0 && file.Gives(path+".sites") {
 			err = field.Errorf("sites", "names no site; leave the key out for a group that sees all")
 		}
 		if err != nil {

@@ -1,8 +1,10 @@
 package trust
 
 import (
+	"bytes"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -101,5 +103,46 @@ func TestAnExpiredCertificateDoesNotKeepTheAgentsOut(t *testing.T) {
 	own := shown(k.ServerConfig(), link.ServerName)
 	if own.NotAfter.Before(time.Now()) || !strings.Contains(log.String(), "has expired") {
 		t.Errorf("agents get one that ends at %v, and the log is %s", own.NotAfter, log)
+	}
+}
+
+func TestTheOwnCertificateIsTheSameAfterARestartAndKeepsItsKeyWhenRenewed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		k, _ := keyring(t, Options{Hosts: []string{"localhost"}})
+		first := shown(k.ServerConfig(), "")
+		restarted := func(hosts ...string) *x509.Certificate {
+			again, err := NewKeyring(k.store, Options{Hosts: hosts}, k.log)
+			testkit.Must(t, err)
+			return shown(again.ServerConfig(), "")
+		}
+		time.Sleep(59 * day)
+		if !restarted("localhost").Equal(first) {
+			t.Error("a restart made another certificate")
+		}
+		renamed := restarted("sond.example.net")
+		time.Sleep(2 * day)
+		// Firefox refuses two certificates with one serial number.
+		for _, other := range []*x509.Certificate{renamed, restarted("localhost")} {
+			sameKey := bytes.Equal(other.RawSubjectPublicKeyInfo, first.RawSubjectPublicKeyInfo)
+			if !sameKey || other.SerialNumber.Cmp(first.SerialNumber) == 0 {
+				t.Errorf("the one for %v until %v has another key, or the same serial number", other.DNSNames, other.NotAfter)
+			}
+		}
+	})
+}
+
+func TestOnlyTheReplacementThatWasCheckedIsRetired(t *testing.T) {
+	k, _ := keyring(t, Options{})
+	other, err := NewKeyring(k.store, Options{}, k.log)
+	testkit.Must(t, err)
+	checked, err := k.Replace(false)
+	testkit.Must(t, err)
+	if _, err := other.Replace(false); !errors.Is(err, ErrReplacing) {
+		t.Errorf("a second replacement gave %v", err)
+	}
+	_, err = other.Replace(true)
+	testkit.Must(t, err)
+	if _, err := k.Retire(checked); !errors.Is(err, ErrOvertaken) {
+		t.Errorf("retiring for an authority that was discarded gave %v", err)
 	}
 }
