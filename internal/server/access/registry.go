@@ -44,6 +44,9 @@ type Registry struct {
 	limits  Limits
 	lookups *rate.Limiter
 	looking *semaphore.Weighted
+	// noting lets one agent at a time wait for syncing. A new authority brings them all at
+	// once, and a revocation must not stand in line behind a write for each.
+	noting *semaphore.Weighted
 
 	// syncing orders reads and writes of the store, so that an older one never undoes a newer.
 	syncing sync.Mutex
@@ -64,6 +67,7 @@ func Load(s *store.Store, limits Limits) (*Registry, error) {
 		known:   map[string]*known{},
 		lookups: rate.NewLimiter(lookupsPerSecond, lookupsPerSecond),
 		looking: semaphore.NewWeighted(lookupsPerSecond),
+		noting:  semaphore.NewWeighted(1),
 	}
 	return r, r.RefreshAll()
 }

@@ -2,6 +2,7 @@ package access
 
 import (
 	"cmp"
+	"context"
 	"slices"
 	"time"
 
@@ -20,7 +21,13 @@ func (r *Registry) Confirm(c *Caller, fingerprint string) error {
 }
 
 // NoteAgent notes why an agent lacks an authority, or with no reason that it is ready for it.
-func (r *Registry) NoteAgent(c *Caller, fingerprint string, hello *sonv1.Hello, reason sonv1.StragglerReason) error {
+func (r *Registry) NoteAgent(
+	ctx context.Context, c *Caller, fingerprint string, hello *sonv1.Hello, reason sonv1.StragglerReason,
+) error {
+	if err := r.noting.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer r.noting.Release(1)
 	// Agents may share a credential, and a name too, as that is their host's by default. They do not share a cell.
 	agent := &sonv1.Straggler{Agent: hello.GetAgent(), Reason: reason}
 	if sites := hello.GetSites(); len(sites) > 0 {
