@@ -13,6 +13,8 @@ const personPrefix = "oidc:"
 type Person struct {
 	Name   string
 	Groups []string
+	// Subject is the provider's own key for them, which stays if their name changes or passes to another.
+	Subject string
 }
 
 // A Grant gives the members of a group a role, on some sites or, with none, on all.

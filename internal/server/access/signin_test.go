@@ -74,6 +74,7 @@ func TestASignInHoldsOnlyInTimeAndUnderItsKeyAndThenLeavesTheStore(t *testing.T)
 
 		_, err = s.AsPerson(t.Context(), person)
 		testkit.Must(t, err)
+		testkit.Must(t, registry.store.Dump(func(p store.Pair) error { return fmt.Errorf("a backup holds %q", p.Key) }))
 		records := 0
 		testkit.Must(t, backend.Read(func(store.Pair) error {
 			records++

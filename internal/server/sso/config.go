@@ -81,11 +81,17 @@ func (c *Config) check() error {
 		return field.Errorf("groups", "needs at least one group, or nobody could sign in")
 	case strings.Contains(c.Issuer, "/.well-known/"):
 		return field.Errorf("issuer", "must end before /.well-known/")
-	case c.RedirectURL != "" && !(strings.HasPrefix(c.RedirectURL, "https://") && strings.HasSuffix(c.RedirectURL, CallbackPath)):
+	case c.RedirectURL != "" && !isCallback(c.RedirectURL):
 		return field.Errorf("redirect_url", "must be https://HOST%s, with the host at which browsers reach the page",
 			CallbackPath)
 	}
 	return field.Under("issuer", checkURL(c.Issuer))
+}
+
+// isCallback refuses a longer path too, as the page cannot be served below one.
+func isCallback(text string) bool {
+	u, err := url.Parse(text)
+	return err == nil && u.Host != "" && text == "https://"+u.Host+CallbackPath
 }
 
 // checkURL refuses an address to which secrets would go in plain text.
@@ -141,7 +147,8 @@ func (c *Config) grants(file *yamlfile.File) (access.Grants, error) {
 
 func (g Group) grant() (access.Grant, error) {
 	roles := []string{"admin", "operator", "viewer"}
-	grant := access.Grant{Group: g.Name, Role: sonv1.Role(sonv1.Role_value["ROLE_"+strings.ToUpper(g.Role)]), Sites: g.Sites}
+	role := sonv1.Role(sonv1.Role_value["ROLE_"+strings.ToUpper(g.Role)])
+	grant := access.Grant{Group: g.Name, Role: role, Sites: g.Sites}
 	switch {
 	case g.Name == "":
 		return grant, field.Errorf("name", "is required")

@@ -34,7 +34,20 @@ type Provider struct {
 func newProvider(c *Config, roots *x509.CertPool) *Provider {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.TLSClientConfig = &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
-	return &Provider{config: c, client: &http.Client{Transport: transport, Timeout: requestTimeout}}
+	return &Provider{config: c, client: &http.Client{Transport: onlyTLS{transport}, Timeout: requestTimeout}}
+}
+
+// onlyTLS keeps secrets and keys out of plain text, whichever addresses the provider lists or redirects to.
+type onlyTLS struct{ next http.RoundTripper }
+
+func (t onlyTLS) RoundTrip(r *http.Request) (*http.Response, error) {
+	if err := checkURL(r.URL.String()); err != nil {
+		if r.Body != nil {
+			_ = r.Body.Close()
+		}
+		return nil, err
+	}
+	return t.next.RoundTrip(r)
 }
 
 // An Attempt is the secrets of one sign-in, which its browser keeps while it is at the provider.
@@ -58,7 +71,7 @@ func (p *Provider) discover(ctx context.Context) (*oidc.Provider, error) {
 	}
 	found, err := oidc.NewProvider(oidc.ClientContext(ctx, p.client), p.config.Issuer)
 	if err == nil {
-		err = cmp.Or(checkURL(found.Endpoint().AuthURL), checkURL(found.Endpoint().TokenURL))
+		err = checkURL(found.Endpoint().AuthURL) // the one address that a browser calls, and not this client
 	}
 	if err != nil {
 		return nil, fmt.Errorf("discovery: %w", err)
@@ -130,7 +143,9 @@ func (p *Provider) Finish(ctx context.Context, host string, a Attempt, code stri
 			return access.Person{}, fmt.Errorf("the ID token lacks a claim, and so does the user info: %w", err)
 		}
 	}
-	return c.person(p.config)
+	person, err := c.person(p.config)
+	person.Subject = id.Subject
+	return person, err
 }
 
 func (p *Provider) exchange(ctx context.Context, c *oauth2.Config, a Attempt, code string) (*oauth2.Token, error) {
@@ -162,10 +177,11 @@ func (p *Provider) verify(
 	var party struct {
 		Authorized string `json:"azp"`
 	}
-	switch err := id.Claims(&party); {
-	case err != nil:
+	if err := id.Claims(&party); err != nil {
 		return nil, err
-	case id.Nonce != a.Nonce:
+	}
+	switch {
+	case id.Nonce == "" || id.Nonce != a.Nonce:
 		return nil, errors.New("the ID token has the nonce of another sign-in")
 	case party.Authorized != "" && party.Authorized != p.config.ClientID:
 		return nil, fmt.Errorf("the ID token was issued to the client %s", field.Quote(party.Authorized))

@@ -57,6 +57,7 @@ func TestAFaultInTheFileIsNamedWithItsLine(t *testing.T) {
 		{"file: secret", "file: empty", "must hold the secret alone"},
 		{"groups:", "ca_file: secret\ngroups:", ":4: ca_file: holds no certificate"},
 		{"groups:", "redirect_url: https://sond.example.net\ngroups:", ":4: redirect_url: must be"},
+		{"groups:", "redirect_url: https://example.net/sond/sign-in/callback\ngroups:", ":4: redirect_url: must be"},
 		{"Operator", "agent", `:6: groups[0].role: unknown role "agent"`},
 		{"Operator", "admin", ":7: groups[0].sites: an admin cannot be limited"},
 		{"[shop]", "[]", ":7: groups[0].sites: names no site"},
@@ -88,7 +89,7 @@ func TestClaimsAreReadAsProvidersSpellThem(t *testing.T) {
 		var said claims
 		testkit.Must(t, json.Unmarshal([]byte("{"+c.claims+"}"), &said))
 		person, err := said.person(&Config{NameClaim: "email", GroupsClaim: c.groupsClaim})
-		got := fmt.Sprint(person)
+		got := fmt.Sprintf("{%s %s}", person.Name, person.Groups)
 		if err != nil {
 			got = err.Error()
 		}
@@ -115,7 +116,7 @@ func TestTheUserInfoFillsInWhatTheTokenLacks(t *testing.T) {
 	text := strings.NewReplacer("https://login.example.net", mock.Issuer(), "0123", mock.ClientID).Replace(sample)
 	p, _, err := read(t, text, mock.ClientSecret)
 	testkit.Must(t, err)
-	for subject, want := range map[string]string{"1": "{a@example.com [x]} <nil>", "2": "it is of another person"} {
+	for subject, want := range map[string]string{"1": "{a@example.com [x] 1} <nil>", "2": "it is of another person"} {
 		mock.QueueUser(reticent{&mockoidc.MockUser{Subject: "1", Email: "a@example.com"}, subject})
 		attempt := NewAttempt()
 		address, err := p.Begin(t.Context(), "localhost", attempt)
@@ -127,8 +128,34 @@ func TestTheUserInfoFillsInWhatTheTokenLacks(t *testing.T) {
 		testkit.Must(t, reply.Body.Close())
 		back, err := reply.Location()
 		testkit.Must(t, err)
-		if got := fmt.Sprint(p.Finish(t.Context(), "localhost", attempt, back.Query().Get("code"))); !strings.Contains(got, want) {
+		got := fmt.Sprint(p.Finish(t.Context(), "localhost", attempt, back.Query().Get("code")))
+		if !strings.Contains(got, want) {
 			t.Errorf("got %s, want %s", got, want)
 		}
+	}
+}
+
+// redirector answers every request with a redirect, and never touches the network.
+type redirector struct {
+	to    string
+	asked []string
+}
+
+func (d *redirector) RoundTrip(r *http.Request) (*http.Response, error) {
+	d.asked = append(d.asked, r.URL.String())
+	header := http.Header{"Location": {d.to}}
+	return &http.Response{StatusCode: http.StatusTemporaryRedirect, Header: header, Body: http.NoBody}, nil
+}
+
+func TestNoRedirectOfTheProvidersLeadsToPlainText(t *testing.T) {
+	p, _, err := read(t, sample, "s3cret")
+	testkit.Must(t, err)
+	network := &redirector{to: "http://login.example.net/"}
+	guard := p.client.Transport.(onlyTLS)
+	guard.next = network
+	p.client.Transport = guard
+	_, err = p.Begin(t.Context(), "localhost", NewAttempt())
+	if err == nil || !strings.Contains(err.Error(), "is no https:// address") || len(network.asked) != 1 {
+		t.Errorf("it asked %v, and gave %v", network.asked, err)
 	}
 }

@@ -1,13 +1,11 @@
 package web
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io"
 	"net/http"
 	"regexp"
-	"strings"
 	"time"
 
 	"google.golang.org/grpc/status"
@@ -17,8 +15,12 @@ import (
 	"sond/internal/textfile"
 )
 
-// maxFormBytes leaves room for a credential file.
-const maxFormBytes = 64 << 10
+const (
+	// maxFormBytes leaves room for a credential file.
+	maxFormBytes = 64 << 10
+	// maxNextBytes lets the address to go on to fit into a cookie's 4,096 bytes, with every one escaped.
+	maxNextBytes = 1200
+)
 
 // cookieName has a prefix by which a browser keeps the cookie to this host, and to TLS.
 // A browser does not tell a host's ports apart, so each fleet has a name of its own.
@@ -153,17 +155,26 @@ func uploaded(r *http.Request, name string) (text string, chosen bool) {
 	return string(decoded), true
 }
 
-var ownPaths = regexp.MustCompile(`^/(sites/[\w.-]+)?(\?[\w.%&=+~-]*)?$`)
+// ownPaths takes any query, as browsers leave much of a selector unescaped.
+var ownPaths = regexp.MustCompile(`^/(sites/\w[\w.-]*)?(\?[[:graph:]]*)?$`)
 
 // ownPath keeps a sign-in from leading anywhere but to one of the page's own views.
-func ownPath(path string) string { return cmp.Or(ownPaths.FindString(strings.TrimSpace(path)), "/") }
+func ownPath(path string) string {
+	if len(path) > maxNextBytes || !ownPaths.MatchString(path) {
+		return "/"
+	}
+	return path
+}
 
+// signOut takes the cookie even if the store fails, as the person may walk away from a shared screen.
 func (s *server) signOut(w http.ResponseWriter, r *http.Request) {
+	setCookie(w, s.cookieName(), "", -time.Second)
 	if err := s.SignIns.End(s.cookie(r)); err != nil {
-		s.storeFailed(w, r, "You are still signed in", err)
+		s.Log.WarnContext(r.Context(), "the store has failed the page", "error", err)
+		s.askToSignIn(w, http.StatusServiceUnavailable, "/", "This browser is signed out. But the controller's store "+
+			"is out of reach or full, so a copy of its cookie would still work for up to 12 hours.")
 		return
 	}
-	setCookie(w, s.cookieName(), "", -time.Second)
 	http.Redirect(w, r, "/", http.StatusSeeOther)
 }
 

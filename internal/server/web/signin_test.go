@@ -2,15 +2,23 @@ package web_test
 
 import (
 	"bytes"
+	"errors"
 	"mime/multipart"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"os"
+	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/chromedp/chromedp"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/boltfile"
+	"sond/internal/server/access"
+	"sond/internal/server/web"
+	"sond/internal/store"
 	"sond/internal/testkit"
 )
 
@@ -134,4 +142,42 @@ func TestABrowserThatPassedTheWarningRecoversAfterARestart(t *testing.T) {
 	f.restart().put("shop", nil)
 	b.sees("shop")
 	b.await(`document.querySelector("#stale").hidden`)
+}
+
+func TestASignInKeepsTheSelectorOfTheViewAskedFor(t *testing.T) {
+	f := serve(t)
+	for next, want := range map[string]string{
+		"/?selector=tier!=gold,region=north":    "/?selector=tier!=gold,region=north",
+		"/?search=" + strings.Repeat("a", 5000): "/",
+		"/sites/..":                             "/",
+		"/?a\r\nb":                              "/",
+	} {
+		v := f.visit()
+		v.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+		if got := v.post("/sign-in", "token", f.admin.Token, "next", next).Header.Get("Location"); got != want {
+			t.Errorf("%.50q led to %.50q, want %q", next, got, want)
+		}
+	}
+}
+
+func TestASignOutTakesTheCookieThoughTheStoreFails(t *testing.T) {
+	backend, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
+	testkit.Must(t, err)
+	registry, err := access.Load(&store.Store{Backend: backend}, access.DefaultLimits)
+	testkit.Must(t, err)
+	signIns := &access.SignIns{Registry: registry, Key: func() []byte { return []byte("key") }}
+	cookie, err := signIns.WithToken(t.Context(), access.Anonymous(), "token")
+	testkit.Must(t, errors.Join(err, backend.Close()))
+	mux := http.NewServeMux()
+	web.Register(mux, web.Options{SignIns: signIns, Fleet: func() string { return "x" }, Log: options(t).Log})
+
+	req := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/sign-out", nil)
+	req.Header.Set("Cookie", "__Host-sond-x="+cookie)
+	reply := httptest.NewRecorder()
+	mux.ServeHTTP(reply, req)
+	const taken = "__Host-sond-x=; Path=/; Max-Age=0; HttpOnly; Secure; SameSite=Lax"
+	got := reply.Header().Get("Set-Cookie")
+	if got != taken || !strings.Contains(reply.Body.String(), "a copy of its cookie would still work") {
+		t.Errorf("got %d with the cookie %q, or no warning", reply.Code, got)
+	}
 }

@@ -64,7 +64,8 @@ func (s *server) fromProvider(w http.ResponseWriter, r *http.Request) {
 	}
 	attempt := sso.Attempt{Nonce: kept.Get("nonce"), Verifier: kept.Get("verifier")}
 	person, err := s.Provider.Finish(r.Context(), r.Host, attempt, query.Get("code"))
-	if fault, ok := errors.AsType[sso.ClaimError](err); ok {
+	fault, ofClaims := errors.AsType[sso.ClaimError](err)
+	if ofClaims {
 		s.Log.WarnContext(r.Context(), "single sign-on refused", "error", err)
 		s.askToSignIn(w, http.StatusForbidden, next,
 			"Your identity provider knows you, but "+string(fault)+". Tell whoever runs sond.")
@@ -80,7 +81,8 @@ func (s *server) fromProvider(w http.ResponseWriter, r *http.Request) {
 func (s *server) enterAs(w http.ResponseWriter, r *http.Request, next string, person access.Person) {
 	cookie, err := s.SignIns.AsPerson(r.Context(), person)
 	if errors.Is(err, access.ErrNoRole) {
-		s.Log.WarnContext(r.Context(), "single sign-on refused", "error", err, "person", person.Name, "groups", person.Groups)
+		s.Log.WarnContext(r.Context(), "single sign-on refused",
+			"error", err, "person", person.Name, "groups", person.Groups)
 		problem := person.Name + " is in no group that has a role here. Ask whoever runs sond for one."
 		if len(person.Groups) > 0 {
 			problem += " Your groups are: " + field.List(person.Groups) + "."
@@ -89,7 +91,7 @@ func (s *server) enterAs(w http.ResponseWriter, r *http.Request, next string, pe
 		return
 	}
 	if err == nil {
-		s.Log.InfoContext(r.Context(), "signed in by single sign-on", "person", person.Name)
+		s.Log.InfoContext(r.Context(), "signed in by single sign-on", "person", person.Name, "subject", person.Subject)
 	}
 	s.enter(w, r, next, cookie, err)
 }

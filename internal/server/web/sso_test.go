@@ -119,6 +119,7 @@ func TestAPersonSignsOnInTheBrowserAndTheTrailNamesThem(t *testing.T) {
 	b.await(`location.pathname + location.search === "/sites/shop?slots=96"`)
 	b.tabTo("[value=pause]", kb.Enter)
 	b.sees("paused\nby oidc:night@example.com")
+	p.wantLog(t, "person=night@example.com subject=1")
 	b.tabTo("button.quiet", kb.Enter)
 	b.sees("Use single sign-on")
 }
