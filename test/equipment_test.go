@@ -19,7 +19,6 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/agenttest"
-	"sond/internal/agent/driver/acstest"
 	"sond/internal/link"
 	"sond/internal/testkit"
 )
@@ -42,9 +41,6 @@ type walk struct {
 func newWalk(t *testing.T) *walk {
 	building, err := agenttest.New(t.TempDir(), pageOffsetDB-15, pagePeriod, pagePeriod*13/10)
 	testkit.Must(t, err)
-	building.ACS.StaleFor = 0 // it would outlast a slot
-	acs := httptest.NewServer(building.ACS)
-	t.Cleanup(acs.Close)
 	stopped := make(chan error)
 	go func() { stopped <- building.Run(t.Context()) }()
 	t.Cleanup(func() { testkit.Must(t, <-stopped) })
@@ -62,7 +58,6 @@ func newWalk(t *testing.T) *walk {
 		"length: 15m", "length: 1s", "grace: 35m", "grace: 60s", "interval: 1h", "interval: 4s", "per_hour: 400", "per_hour: 360000",
 		"served_only: true ", "wait: 50s\n        served_only: true ",
 		"sites:", "http_addr: 127.0.0.1:0\nsites:",
-		"url: http://localhost:7557", fmt.Sprintf("url: %s\n        settle: 10ms\n        offset_db: %d", acs.URL, pageOffsetDB),
 	).Replace(textOf(t, "../docs/genieacs.md"))}
 }
 
@@ -113,9 +108,20 @@ func inBuilding(r *sonv1.SlotRecord) agenttest.Setting {
 
 func TestFromGenieACSAndLateFilesThePowerConvergesInsideTheGuards(t *testing.T) {
 	t.Parallel()
-	const settledFor = 10
 	w := newWalk(t)
+	w.ACS.StaleFor = 0 // it would outlast a slot
+	acs := httptest.NewServer(w.ACS)
+	t.Cleanup(acs.Close)
+	w.page = strings.Replace(w.page, "url: http://localhost:7557",
+		fmt.Sprintf("url: %s\n        settle: 10ms\n        offset_db: %d", acs.URL, pageOffsetDB), 1)
 	w.follow()
+	w.converge()
+}
+
+// converge waits until the site has settled at its best powers, stops the agent, and checks the way there.
+func (w *walk) converge() {
+	const settledFor = 10
+	t := w.t
 	// The wait is counted in reports, so that a slow machine may lose slots.
 	var slots []*sonv1.SlotRecord
 	astray := func(r *sonv1.SlotRecord) bool { return !maps.Equal(inBuilding(r), agenttest.Best) }
@@ -156,16 +162,15 @@ func (w *walk) checkCredit(slots []*sonv1.SlotRecord) {
 
 func (w *walk) checkWrites() {
 	for cell := range agenttest.Best {
-		w.ACS.With(agenttest.Device(cell), func(d *acstest.Device) {
-			before := -15
-			for _, write := range d.Writes {
-				dbm, err := strconv.Atoi(write.Value)
-				if dbm -= pageOffsetDB; err != nil || dbm < -25 || dbm > -10 || dbm != before-5 && dbm != before+5 {
-					w.t.Errorf("cell %s went from %d to %d dBm: %v", cell, before, dbm, d.Writes)
-				}
-				before = dbm
+		before := -15
+		changes := w.Changes(cell)[1:]
+		for _, write := range changes {
+			dbm, err := strconv.Atoi(write.Value)
+			if dbm -= pageOffsetDB; err != nil || dbm < -25 || dbm > -10 || dbm != before-5 && dbm != before+5 {
+				w.t.Errorf("cell %s went from %d to %d dBm: %v", cell, before, dbm, changes)
 			}
-		})
+			before = dbm
+		}
 	}
 }
 

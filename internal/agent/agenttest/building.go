@@ -154,7 +154,13 @@ func (b *Building) Log(lines string) error {
 	return errors.Join(err, f.Close())
 }
 
-func (b *Building) changes(cell string) (all []acstest.Write) {
+// Radiate gives a cell a power that came to it by another way than GenieACS.
+func (b *Building) Radiate(cell string, dbm int) {
+	b.ACS.With(Device(cell), func(d *acstest.Device) { d.Put(acstest.LTEPower, strconv.Itoa(dbm)) })
+}
+
+// Changes returns a cell's first power, and each that it was given since.
+func (b *Building) Changes(cell string) (all []acstest.Write) {
 	b.ACS.With(Device(cell), func(d *acstest.Device) { all = slices.Clone(d.Changes) })
 	return slices.DeleteFunc(all, func(w acstest.Write) bool { return w.Path != acstest.LTEPower })
 }
@@ -162,7 +168,7 @@ func (b *Building) changes(cell string) (all []acstest.Write) {
 func (b *Building) settingAt(t time.Time) Setting {
 	s := Setting{}
 	for cell := range Best {
-		for _, w := range b.changes(cell) {
+		for _, w := range b.Changes(cell) {
 			if !w.At.After(t) {
 				s[cell], _ = strconv.ParseFloat(w.Value, 64)
 			}
@@ -188,7 +194,7 @@ func (b *Building) upload(end time.Time) (err error) {
 // values weighs each setting's counts by how much of the period it really had.
 func (b *Building) values(cell string, end time.Time) string {
 	edges := []time.Time{end.Add(-b.Period), end}
-	for _, w := range slices.Concat(b.changes("a"), b.changes("b")) {
+	for _, w := range slices.Concat(b.Changes("a"), b.Changes("b")) {
 		if w.At.After(edges[0]) && w.At.Before(end) {
 			edges = append(edges, w.At)
 		}
