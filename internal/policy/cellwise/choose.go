@@ -40,6 +40,8 @@ type Decision struct {
 	Reason string
 	// Gain is the setting's estimated PIF less the present one's, once there is a model.
 	Gain *float64
+	// Coverage and Leakage are the setting's estimated shares less the present one's, in points. They go with Gain.
+	Coverage, Leakage float64
 }
 
 // The reasons for holding a setting.
@@ -72,7 +74,11 @@ func (l *Learner) Choose(moment slot.Moment) (Decision, error) {
 		return Decision{}, err
 	}
 	d := newAcquisition(m, state, &moment, leader).decide()
-	d.Gain = new(m.at(d.Setting).pif - m.at(moment.Present).pif)
+	chosen := m.at(d.Setting)
+	present := m.at(moment.Present)
+	d.Gain = new(chosen.pif - present.pif)
+	d.Coverage = 100 * (chosen.coverage() - present.coverage())
+	d.Leakage = 100 * (chosen.parts[leakedPart].share - present.parts[leakedPart].share)
 	return d, nil
 }
 
