@@ -44,7 +44,7 @@ func (r *replay) addTransmitter(name string) error {
 		w.Name, field.Quote(name), field.List(w.Transmitters.List))
 }
 
-// withChannel completes a cell's bare number, such as "17", with the channel on which it is heard most.
+// withChannel completes a cell's bare number, such as "17", to the name of the most often heard cell that has it.
 func (r *replay) withChannel(name string) string {
 	if r.heard == nil {
 		r.heard = survey.Summarize(r.walks...).Transmitters
@@ -59,7 +59,7 @@ func (r *replay) withChannel(name string) string {
 		return name
 	}
 	if len(heard) > 1 {
-		r.warnf("%s is on several channels, as %s, and is taken for the first; name the one that is meant",
+		r.warnf("%s is the number of several cells, %s, and is taken for the first; name the one that is meant",
 			field.Quote(name), field.List(heard))
 	}
 	return heard[0]

@@ -98,7 +98,9 @@ func TestWhatWouldMisleadIsWarnedOf(t *testing.T) {
 			"1,in,5,200,-80\n1,in,7,200,-90\n2,out,6,200,-80\n",
 		`"5@200" and "6@300" are on different channels`: head +
 			"1,in,5,200,-80\n1,in,7,200,-90\n1,in,6,300,-90\n2,out,6,300,-80\n",
-		`"5" is on several channels, as 5@200, 5@300, and is taken for the first`: head +
+		`"5" is the number of several cells, 70-5, 80-5, and is taken for the first`: "time,zone,enb,ci,rsrp\n" +
+			"1,in,80,5,-70\n1,in,70,5,-80\n2,out,70,5,-90\n2,out,80,6,-80\n",
+		`"5" is the number of several cells, 5@200, 5@300, and is taken for the first`: head +
 			"1,in,5,300,-70\n1,in,5,200,-80\n2,out,5,200,-90\n2,out,6,200,-80\n",
 	} {
 		if got := replayOf(t, walk, ownAndMacro, "").Warnings; len(got) != 1 || !strings.Contains(got[0], want) {

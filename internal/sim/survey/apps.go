@@ -21,7 +21,7 @@ func sigCapShape(t *table.Table) *shape {
 		listsTwice: true,
 		places: []place{{
 			identity: t.Find("pci"), identityTerm: appCode, channels: []int{t.Find("lte-earfcn/nr-arfcn")},
-			level: t.Find("rsrp"), kind: RSRP, radio: t.Find("lte/nr"), sinr: t.Find("lte-rssi/nr-sinr"),
+			level: t.Find("rsrp"), kind: RSRP, radio: t.Find("lte/nr"), sinr: t.Find("lte-rssi/nr-sinr"), node: -1,
 		}},
 	}
 }
@@ -38,7 +38,7 @@ func gNetTrackShape(t *table.Table) *shape {
 		}
 		s.places = append(s.places, place{
 			identity: t.Find(identity), identityTerm: appCode, channels: []int{t.Find(channel)},
-			level: t.Find(level), kind: RSRP, radio: t.Find(radio...), sinr: t.Find(sinr),
+			level: t.Find(level), kind: RSRP, radio: t.Find(radio...), sinr: t.Find(sinr), node: -1,
 		})
 		return true
 	}

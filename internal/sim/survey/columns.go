@@ -21,6 +21,8 @@ type column struct {
 	radios radios
 	// isAnyCell is set if the name speaks of a cell by its part, such as serving, and so of no fixed one.
 	isAnyCell bool
+	// isOfAntenna is set if the name speaks of one of the phone's antennas, as "RSRP Rx0" does.
+	isOfAntenna bool
 	// filled counts the rows that have a value fit for the role.
 	filled int
 }
@@ -38,16 +40,20 @@ func (c column) rank() int {
 // devicePrefix is what TEMS puts before a name to say which phone measured it.
 var devicePrefix = regexp.MustCompile(`^(?i:all|(ms|eq|ue)\d+)[-_ ]`)
 
+// antenna matches the part of a name that says which of a phone's antennas measured it.
+var antenna = regexp.MustCompile(`(?i)(rx|ant|antenna|antenna[ _]?port|branch)[-_ \[(]*\d+`)
+
 // meaningOf reads a name such as "Neighbor Cell RSRP (dBm): N1", "1. best RSRP" or "ssRsrp".
 func meaningOf(name string) column {
 	const longest = 80
+	name = norm.NFKC.String(devicePrefix.ReplaceAllString(name, ""))
 	letters := strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
 			return r
 		}
 		return -1
-	}, strings.ToLower(norm.NFKC.String(devicePrefix.ReplaceAllString(name, ""))))
-	c := column{term: noTerm, radios: anyRadio}
+	}, strings.ToLower(antenna.ReplaceAllString(name, "")))
+	c := column{term: noTerm, radios: anyRadio, isOfAntenna: antenna.MatchString(name)}
 	if len(letters) > longest {
 		return c
 	}

@@ -22,6 +22,7 @@ var (
 	deviceColumns  = []string{"device", "device_id", "imei"}
 	servingColumns = []string{"serving", "is_serving", "serving_cell", "registered", "is_registered"}
 	beamColumns    = []string{"beam", "beam_index", "beam_id", "bi", "ssb_index"}
+	nodeColumns    = []string{"enodeb_id", "enb_id", "enodeb", "enb", "gnodeb_id", "gnb_id", "gnodeb", "gnb"}
 	// noLevelWords mark other columns whose values can pass for levels.
 	noLevelWords = []string{
 		"z", "altitude", "height", "rsrq", "snr", "sinr", "cinr", "ec", "ecno", "ecio", "qual", "noise", "tx",
@@ -98,9 +99,9 @@ func guessWide(t *table.Table, columns []column, layout Layout) (Layout, error) 
 	marks := map[float64]bool{}
 	levels := levelCount{}
 	hasGaps := false
-	hasPilots := namesPilots(t)
+	cellular := isCellular(t, columns)
 	for _, p := range levelProfiles(t, layout.Zone) {
-		if isChannelPower(t.Header[p.column], columns[p.column], hasPilots) {
+		if isChannelPower(t.Header[p.column], columns[p.column], cellular) {
 			continue
 		}
 		layout.Transmitters = append(layout.Transmitters, t.Header[p.column])

@@ -43,11 +43,34 @@ func longShape(t *table.Table, columns []column, long Long) (*shape, error) {
 		s.guessf("the measured SINR is in %s", field.Quote(t.Header[p.sinr]))
 	}
 	s.places = []place{p}
+	s.guessNode(t)
 	if len(s.scan) == 0 {
 		s.guessScan(t)
 	}
 	s.noteClockAndBeams(t)
 	return s, cmp.Or(errChannel, errSINR)
+}
+
+// guessNode finds the base station's column in a table that has a CGI in parts. Each station numbers its cells anew.
+func (s *shape) guessNode(t *table.Table) {
+	node := t.Find(nodeColumns...)
+	first := s.places[0]
+	if node < 0 || node == first.identity || first.identityTerm.isCode || first.identityTerm == globalTerm {
+		return
+	}
+	for row := range t.Rows() {
+		cell := row.At(first.identity)
+		if parseName(cell) != "" && (parseCode(cell) == "" || parseCode(row.At(node)) == "") {
+			return // the cells have names, or are neighbours known only by their PCIs
+		}
+	}
+	for i := range s.places {
+		if s.places[i].identity == first.identity {
+			s.places[i].node = node
+		}
+	}
+	s.guessf("%s numbers the cells of the base station in %s",
+		field.Quote(t.Header[first.identity]), field.Quote(t.Header[node]))
 }
 
 const rowIsScan = "each row is a scan, as no column has a usual name for scans or times"

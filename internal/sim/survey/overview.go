@@ -27,9 +27,9 @@ type Transmitter struct {
 	signal Signal
 }
 
-// HasCode says whether the transmitter is a cell of this number, on whichever channel.
+// HasCode says whether the transmitter is a cell of this number, on whichever channel or base station.
 func (t Transmitter) HasCode(code string) bool {
-	return t.signal.Channel != "" && t.Name == label(code)+"@"+t.signal.Channel
+	return t.signal.Code != "" && t.signal.Code == label(code)
 }
 
 // A Reception is how often and how well a transmitter is heard.

@@ -24,12 +24,17 @@ type placeReader struct {
 	servingFlag int
 	// sharedTimes counts the scans that have the time of the one before.
 	sharedTimes int
+	// clock is the column of times, or −1. The latest scan has this time, and levels from these places.
+	clock     int
+	time      string
+	hasPlaces []int
 }
 
 func (r *reader) readPlaces(s *shape) error {
 	r.Format = s.format
 	r.Guesses = append(r.Guesses, s.guesses...)
 	p := &placeReader{reader: r, shape: s, scans: map[string]int{}, servingFlag: r.table.Find(servingColumns...)}
+	p.clock = slices.IndexFunc(r.table.Header, isClock)
 	if err := r.eachRow(p.readRow); err != nil {
 		return err
 	}
@@ -55,8 +60,13 @@ func (p *placeReader) readRow(row table.Row) error {
 	}
 	omitted := p.impossible.count + p.nameless.count
 	var readings []reading
-	for _, at := range p.places {
+	var places []int
+	for i, at := range p.places {
+		before := len(readings)
 		readings = p.readPlace(readings, row, at)
+		if len(readings) > before {
+			places = append(places, i)
+		}
 	}
 	if len(readings) == 0 {
 		// The other tools also write rows for events, which say nothing of what was heard.
@@ -68,7 +78,7 @@ func (p *placeReader) readRow(row table.Row) error {
 	if err := p.checkZone(row); err != nil {
 		return err
 	}
-	scan, err := p.scanOf(row, readings[0])
+	scan, err := p.scanOf(row, readings[0], places)
 	if err != nil {
 		return err
 	}
@@ -101,11 +111,13 @@ func withLevel(levels []Level, level Level) []Level {
 }
 
 // texts are what a place holds for one transmitter.
-type texts struct{ identity, channel, level string }
+type texts struct{ node, identity, channel, level, sinr string }
 
-// readPlace appends what a place heard. Nemo lists all of its detected cells in one place.
+// readPlace appends what a place heard. Nemo lists all of its detected cells in one place, or all of a cell's beams.
 func (p *placeReader) readPlace(readings []reading, row table.Row, at place) []reading {
-	whole := texts{identity: row.At(at.identity), level: row.At(at.level)}
+	var sinr int
+	at.kind, sinr = at.measured(p.format, row)
+	whole := texts{node: row.At(at.node), identity: row.At(at.identity), level: row.At(at.level), sinr: row.At(sinr)}
 	for _, column := range at.channels {
 		if table.IsMissing(whole.channel) {
 			whole.channel = row.At(column)
@@ -120,14 +132,18 @@ func (p *placeReader) readPlace(readings []reading, row table.Row, at place) []r
 	}
 	identities := split(whole.identity)
 	channels := split(whole.channel)
-	at.sinr = -1
+	sinrs := strings.Split(whole.sinr, ", ") // a comma with no space may be a decimal one
 	for i, level := range levels {
-		one := texts{level: level, channel: whole.channel}
-		if len(identities) == len(levels) {
-			one.identity = identities[i]
+		// A list of one is for all, and one of another length cannot be matched.
+		item := func(list []string) string {
+			if len(list) != 1 && len(list) != len(levels) {
+				return ""
+			}
+			return list[i%len(list)]
 		}
-		if len(channels) == len(levels) {
-			one.channel = channels[i]
+		one := texts{node: whole.node, identity: item(identities), channel: item(channels), level: level}
+		if len(sinrs) == len(levels) {
+			one.sinr = sinrs[i]
 		}
 		readings = p.readTexts(readings, row, at, one)
 	}
@@ -135,17 +151,16 @@ func (p *placeReader) readPlace(readings []reading, row table.Row, at place) []r
 }
 
 func (p *placeReader) readTexts(readings []reading, row table.Row, at place, in texts) []reading {
-	kind, sinr := at.measured(p.format, row)
 	dbm, heard, err := p.level(in.level)
-	isCellular := kind == RSRP || at.identityTerm.isCode
-	if err != nil || heard && isCellular && dbm >= aboveAnyPilotDBm {
+	isOfCell := at.kind == RSRP || at.identityTerm.isCode
+	if err != nil || heard && isOfCell && dbm >= aboveAnyPilotDBm {
 		p.impossible.add(func() error { return p.table.ErrorAt(row, at.level, "%s", field.Quote(in.level)) })
 		return readings
 	}
 	if !heard {
 		return readings
 	}
-	name, channel := transmitterName(at.identityTerm, in)
+	name, signal := transmitterName(at.identityTerm, in)
 	if name == "" {
 		p.nameless.add(func() error {
 			text := field.Quote(in.identity)
@@ -156,41 +171,44 @@ func (p *placeReader) readTexts(readings []reading, row table.Row, at place, in 
 		})
 		return readings
 	}
-	return append(readings, reading{name, Signal{channel, kind}, dbm, parseSINR(row.At(sinr))})
+	signal.Kind = at.kind
+	return append(readings, reading{name, signal, dbm, parseSINR(in.sinr)})
 }
 
 // transmitterName names a cell by its number and channel, as "145@66686", since channels reuse numbers.
 // A name that is a word, or is unique in the world, stands alone. It returns "" for a placeholder.
-func transmitterName(identity *term, in texts) (name, channel string) {
-	channel = parseCode(in.channel)
+func transmitterName(identity *term, in texts) (string, Signal) {
+	channel := parseCode(in.channel)
 	code := parseCode(in.identity)
 	if strings.Contains(code, ".") {
 		code = "" // a name such as 1.10
 	}
 	switch {
 	case code == "0" && (channel == "0" || identity == globalTerm):
-		return "", ""
+		return "", Signal{}
 	case code == "" && identity == appCode:
-		return "", ""
+		return "", Signal{}
 	case channel == "0":
 		channel = ""
 	}
 	switch {
 	case code == "" || identity == globalTerm || identity == accessPointTerm:
-		return parseName(in.identity), channel
+		return parseName(in.identity), Signal{Channel: channel}
+	case in.node != "":
+		return strings.TrimSuffix(parseCode(in.node)+"-"+code+"@"+channel, "@"), Signal{Code: code, Channel: channel}
 	case channel != "":
-		return code + "@" + channel, channel
+		return code + "@" + channel, Signal{Code: code, Channel: channel}
 	case identity.isCode || in.channel != "":
-		return code, ""
+		return code, Signal{}
 	default:
-		return in.identity, ""
+		return in.identity, Signal{}
 	}
 }
 
 // scanOf returns the scan that a row belongs to, and starts one if there is none.
-func (p *placeReader) scanOf(row table.Row, first reading) (int, error) {
+func (p *placeReader) scanOf(row table.Row, first reading, places []int) (int, error) {
 	if len(p.scan) == 0 {
-		return p.newScan(row), nil
+		return p.nextScan(row, places), nil
 	}
 	if row.At(p.scan[0]) == "" {
 		return 0, p.table.ErrorAt(row, p.scan[0],
@@ -219,6 +237,20 @@ func (p *placeReader) scanOf(row table.Row, first reading) (int, error) {
 		p.scans[string(p.key)] = scan
 	}
 	return scan, nil
+}
+
+// nextScan starts a scan, unless the row completes the latest: a tool that writes a row for each message
+// has the serving cell in one and its neighbours in the next, at the same time.
+func (p *placeReader) nextScan(row table.Row, places []int) int {
+	time := row.At(p.clock)
+	isFilled := func(place int) bool { return slices.Contains(p.hasPlaces, place) }
+	if p.format == Neighbors && time != "" && time == p.time && !slices.ContainsFunc(places, isFilled) {
+		p.hasPlaces = append(p.hasPlaces, places...)
+		return len(p.Scans) - 1
+	}
+	p.time = time
+	p.hasPlaces = places
+	return p.newScan(row)
 }
 
 // isMarkedAsNeighbor holds if the row says that its cell does not serve. Phones list the serving cell there too.

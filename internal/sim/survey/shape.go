@@ -30,6 +30,8 @@ type place struct {
 	kind                  Kind
 	// radio, if it has one, is the column that names the row's technology, and so its kind of level.
 	radio int
+	// node, if it has one, is the column of the base station within which the identity is unique.
+	node int
 }
 
 // findShape returns nil for a wide table.
@@ -66,12 +68,14 @@ func findShape(t *table.Table, columns []column, long *Long) (*shape, error) {
 	}
 	s.guessPlaces(t)
 	if s.format == LongTable {
+		s.guessNode(t)
 		s.guessScan(t)
 	}
 	return s, nil
 }
 
-// levelColumns returns the pilots' levels or, with none, those of the likeliest term. Each cell has one.
+// levelColumns returns the pilots' levels or, with none, those of the likeliest term.
+// Each cell has one, or else one for each of the phone's antennas.
 func levelColumns(columns []column) []column {
 	levels := slices.DeleteFunc(slices.Clone(columns), func(c column) bool { return c.role != levelRole })
 	if len(levels) == 0 {
@@ -84,15 +88,22 @@ func levelColumns(columns []column) []column {
 		radios radios
 	}
 	seen := map[cell]bool{}
-	return slices.DeleteFunc(levels, func(c column) bool {
+	levels = slices.DeleteFunc(levels, func(c column) bool {
 		if c.term != best.term && !c.isPilot() {
 			return true
+		}
+		if c.isOfAntenna {
+			return false
 		}
 		key := cell{c.group, c.number, c.radios}
 		isRepeat := seen[key]
 		seen[key] = true
 		return isRepeat
 	})
+	if len(seen) == 0 {
+		return levels
+	}
+	return slices.DeleteFunc(levels, func(c column) bool { return c.isOfAntenna })
 }
 
 // checkNotTotal refuses a cellular channel's RSSI, which is no more one cell's than another's.
@@ -136,14 +147,14 @@ func placeOf(columns []column, level column) (place, bool) {
 }
 
 func placeWith(columns []column, level, identity column) place {
-	p := place{identity: identity.index, identityTerm: identity.term, level: level.index, sinr: -1, radio: -1}
+	p := place{identity: identity.index, identityTerm: identity.term, level: level.index, sinr: -1, radio: -1, node: -1}
 	if sinrs := companions(columns, level, sinrRole); len(sinrs) > 0 {
 		p.sinr = sinrs[0].index
 	}
 	channels := companions(columns, level, channelRole)
 	if len(channels) == 0 && level.group != secondary {
 		// Neighbours that have no channel of their own were heard on the serving cell's.
-		channels = companions(columns, column{term: level.term, radios: level.radios}, channelRole)
+		channels = companions(columns, servingLevel(columns, level), channelRole)
 	}
 	for _, c := range channels {
 		if c.term != frequencyTerm || p.channels == nil {
@@ -156,6 +167,15 @@ func placeWith(columns []column, level, identity column) place {
 		p.kind = RSRP
 	}
 	return p
+}
+
+// servingLevel returns the serving cell's column of a level, whose name may have the number 1 or none.
+func servingLevel(columns []column, like column) column {
+	level := column{term: like.term, radios: like.radios}
+	if matching(columns, level, levelRole) == nil {
+		level.number = 1
+	}
+	return level
 }
 
 // companions returns the columns of a role that speak of the same cell as a level, the likeliest first.
@@ -191,10 +211,12 @@ func companions(columns []column, level column, wanted role) []column {
 
 // matching returns the columns of a role with a cell's group, number and technology, the likeliest first.
 func matching(columns []column, cell column, wanted role) []column {
-	var exact, others []column
+	var exact, others, ofAntennas []column
 	for _, c := range columns {
 		switch {
 		case c.role != wanted || c.group != cell.group || c.number != cell.number || c.radios&cell.radios == 0:
+		case c.isOfAntenna:
+			ofAntennas = append(ofAntennas, c)
 		case c.radios == cell.radios:
 			exact = append(exact, c)
 		default:
@@ -202,7 +224,7 @@ func matching(columns []column, cell column, wanted role) []column {
 		}
 	}
 	// Of "PCI" and "NR PCI", the one of just that technology comes first.
-	found := slices.Concat(exact, others)
+	found := slices.Concat(exact, others, ofAntennas)
 	slices.SortStableFunc(found, func(a, b column) int { return a.rank() - b.rank() })
 	return found
 }

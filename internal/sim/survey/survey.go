@@ -58,8 +58,9 @@ type Survey struct {
 	Guesses, Notes, Warnings []string
 }
 
-// A Signal is what a table says of a transmitter besides its name. Either part may be unknown, and so empty.
+// A Signal is what a table says of a transmitter besides its name. Any part may be unknown, and so empty.
 type Signal struct {
+	Code    string // the cell's bare number, if its name has more
 	Channel string
 	Kind    Kind
 }

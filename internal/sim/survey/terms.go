@@ -66,14 +66,15 @@ var terms = []*term{
 	cellTerm,
 	{words: "cellid cellidentity", role: identityRole, radios: anyRadio},
 	{
-		words: "pci pcid physicalcellid physicalcellidentity physicallayercellid physicallayercellidentity physcellid",
-		role:  identityRole, radios: lte | nr, isCode: true,
+		words: "pci pcid physcellid physicalcellid physicalcellidentity " +
+			"physicallayercellid physicallayercellidentity physicallayeridentity",
+		role: identityRole, radios: lte | nr, isCode: true,
 	},
 	{words: "psc sc scramblingcode", role: identityRole, radios: umts | lte | nr, isCode: true},
 	{words: "bsic", role: identityRole, radios: gsm, isCode: true},
 	globalTerm,
 	accessPointTerm,
-	{words: "cellname cid ci", role: identityRole, radios: anyRadio},
+	{words: "cellname cid ci localcellid sectorid", role: identityRole, radios: anyRadio},
 	{words: "earfcn", role: channelRole, radios: lte},
 	{words: "narfcn nrarfcn", role: channelRole, radios: nr},
 	{words: "uarfcn", role: channelRole, radios: umts},
@@ -95,13 +96,16 @@ var (
 var (
 	groupWords = map[string]group{
 		"serving": serving, "serv": serving, "pcell": serving, "pcc": serving, "primary": serving, "active": serving,
+		"spcell": serving,
+
 		"best": ranked, "top": ranked,
 		"neighbor": neighbor, "neighbour": neighbor, "neigh": neighbor, "nbr": neighbor, "nb": neighbor, "n": neighbor,
 		"nc": neighbor, "detected": neighbor, "listed": neighbor, "monitored": neighbor,
 		"scell": secondary, "scc": secondary, "secondary": secondary, "pscell": secondary,
 	}
 	radioWords = map[string]radios{
-		"gsm": gsm, "2g": gsm, "umts": umts, "wcdma": umts, "3g": umts, "lte": lte, "4g": lte,
+		"gsm": gsm, "2g": gsm, "umts": umts, "wcdma": umts, "3g": umts,
+		"lte": lte, "4g": lte, "eutra": lte, "eutran": lte,
 		"nr": nr, "5g": nr, "ss": nr, "ssb": nr,
 	}
 	plainWords = strings.Fields("cell db dbm mhz dl downlink rs rf kpi carrier avg average mean measured")

@@ -33,6 +33,17 @@ var walkTests = []struct {
 		Neighbors, ": 5@200 -88 5@3050 -101 6@200 -97",
 	},
 	{
+		"TEMS, with indexes and only the serving cell's channel",
+		"Serving Cell Identity[1],Serving Cell DL EARFCN[1],Serving Cell RSRP (dBm)[1]," +
+			"Neighbor Cell Identity[1],Neighbor Cell RSRP (dBm)[1]\n5,200,-88,6,-97\n",
+		Neighbors, ": 5@200 -88 6@200 -97",
+	},
+	{
+		"the serving cell and its neighbours in rows of their own",
+		"time,pci,rsrp,n1_pci,n1_rsrp\n1,5,-88,,\n1,,,6,-97\n1,5,-89,,\n2,,,6,-96\n2,5,-90,,\n",
+		Neighbors, ": 5 -88 6 -97 | : 5 -89 | : 5 -90 6 -96",
+	},
+	{
 		"a serving cell with two identities goes by the one that its neighbours have",
 		"time,cell_id,pci,rsrp,n1_pci,n1_rsrp\n1,70001,5,-88,6,-97\n2,70002,6,-80,5,-99\n",
 		Neighbors, ": 5 -88 6 -97 | : 5 -99 6 -80",
@@ -57,6 +68,35 @@ var walkTests = []struct {
 		"Time;RSRP (pcell);Physical cell identity (pcell);Channel number (pcell);" +
 			"RSRP (detected);Physical cell identity (detected)\n09:00:00;-77,5;5;200;-90,5, -101;6, 107\n",
 		Neighbors, ": 107@200 -101 5@200 -77.5 6@200 -90.5",
+	},
+	{
+		"Nemo's numbered LTE cells, beside the phone's antennas",
+		"Time,RSRP/antenna port - 1,RSRP (LTE pcell),Physical layer identity (LTE pcell),EARFCN (LTE pcell)," +
+			"E-UTRAN carrier RSSI (LTE pcell),RSRP (LTE detected) - 1,Physical layer identity (LTE detected) - 1\n" +
+			"09:00:00,-70,-77,5,200,-50,-90,6\n",
+		Neighbors, ": 5@200 -77 6@200 -90",
+	},
+	{
+		"Nemo's NR cell, with a list of its beams",
+		"Time;RSRP (NR SpCell);SINR (NR SpCell);Physical cell identity (NR SpCell);" +
+			"RSRP (NR neighbor);Physical cell identity (NR neighbor)\n" +
+			"09:00:00;-99.5, -91;-2, 7.5;9;-104;12\n09:00:01;-95, -96;3, 1;9, 9;-101, -102, -103;12, 13\n",
+		Neighbors, ": 12 -104 9 -91/7.5 | : 9 -95/3 | " +
+			`levels of unknown cells left out: 3, the first at t.csv:3: column "Physical cell identity (NR neighbor)": ""`,
+	},
+	{
+		"a level for each of the phone's antennas",
+		"time,PCI,RSRP Rx0,RSRP Rx1,RSSI Rx0,SINR Rx0,SINR\n1,5,-80,-82,-50,3,6\n2,6,-88,-85,-55,1,4\n",
+		LongTable, ": 5 -80/6 | : 6 -85/4",
+	},
+	{
+		"a CGI in parts",
+		"Time,eNodeB ID,Cell ID,EARFCN,RSRP\n1,700,1,200,-80\n2,800,1,200,-90\n",
+		LongTable, ": 700-1@200 -80 | : 800-1@200 -90",
+	},
+	{
+		"a base station that only the serving cell has",
+		"time,enb,cell,rsrp\n1,700,5,-80\n1,,6,-90\n", LongTable, ": 5 -80 6 -90",
 	},
 	{
 		"LTE and NR in one row",
@@ -205,6 +245,9 @@ func TestAChannelsRSSIIsNeverACell(t *testing.T) {
 		{"time,cell,rssi,rsrp\n1,a,-60,-90\n", byRSSI},
 		{"RSRP a,RSSI a\n-90,-60\n", asCells("RSRP a", "RSSI a")},
 		{"Level,LTE RSSI\n-90,-60\n", asCells("Level", "LTE RSSI")},
+		{"LTE RSSI Rx0,LTE RSSI Rx1\n-60,-61\n", asCells("LTE RSSI Rx0")},
+		{"Pilot,Carrier RSSI main\n-90,-60\n", asCells("Pilot", "Carrier RSSI main")},
+		{"EARFCN,RSSI 1,RSSI 2\n200,-60,-61\n", asCells("RSSI 1", "RSSI 2")},
 		{walkTests[0].text, asCells("Serving Cell RSRP (dBm)", "Serving Cell Channel RSSI (dBm)")},
 	} {
 		if got := show(read(c.text, c.layout)); !strings.Contains(got, refusal) {
@@ -212,9 +255,10 @@ func TestAChannelsRSSIIsNeverACell(t *testing.T) {
 		}
 	}
 	for text, want := range map[string]string{
-		"rssi_1,rssi_2\n-60,-70\n":     ": rssi1 -60 rssi2 -70",
-		"time,cell,rssi\n1,a,-60\n":    ": a -60",
-		"RSSI hall,RSSI yard\n-60,-70": ": rssihall -60 rssiyard -70",
+		"rssi_1,rssi_2\n-60,-70\n":       ": rssi1 -60 rssi2 -70",
+		"rssi_ant1,5G RSSI 2\n-60,-70\n": ": 5grssi2 -70 rssiant1 -60",
+		"time,cell,rssi\n1,a,-60\n":      ": a -60",
+		"RSSI hall,RSSI yard\n-60,-70":   ": rssihall -60 rssiyard -70",
 	} {
 		if got := show(read(text, Layout{})); got != want {
 			t.Errorf("%q: got %s, want %s", text, got, want)

@@ -60,7 +60,7 @@ func (r *reader) readWide(all []column, transmitters []string) error {
 // addColumns makes a transmitter of each named column that the table has, and returns their columns.
 func (r *reader) addColumns(all []column, transmitters []string) (columns []int, err error) {
 	var unfixed []int
-	hasPilots := namesPilots(r.table)
+	cellular := isCellular(r.table, all)
 	for _, name := range transmitters {
 		if r.table.Find(name) < 0 || r.Transmitters.Find(name) >= 0 {
 			continue
@@ -69,7 +69,7 @@ func (r *reader) addColumns(all []column, transmitters []string) (columns []int,
 		if err != nil {
 			return nil, err
 		}
-		if isChannelPower(name, all[i], hasPilots) {
+		if isChannelPower(name, all[i], cellular) {
 			return nil, totalError(r.table, i, "draft the scenario again with 'sond survey'")
 		}
 		if c := all[i]; c.role == levelRole && (c.isAnyCell || c.number == 0) {
@@ -86,13 +86,26 @@ func (r *reader) addColumns(all []column, transmitters []string) (columns []int,
 	return columns, nil
 }
 
-// isChannelPower knows a cellular RSSI: one beside pilots' levels, or one that names no transmitter of its own.
-func isChannelPower(name string, c column, hasPilots bool) bool {
-	return termInName(name).isTotal && hasPilots || c.isTotal && (c.isAnyCell || c.number == 0)
+// isChannelPower knows a cellular RSSI: any in a cellular table, or one that names no transmitter of its own.
+func isChannelPower(name string, c column, inCellularTable bool) bool {
+	namesNone := c.isAnyCell || c.number == 0 && !c.isOfAntenna
+	return termInName(name).isTotal && inCellularTable || c.isTotal && namesNone
 }
 
-func namesPilots(t *table.Table) bool {
-	return slices.ContainsFunc(t.Header, func(name string) bool { return termInName(name).isPilot() })
+// cellularWords mark a name as not Wi-Fi's. "5G" and "2G" are none, as they are its bands too.
+var cellularWords = []string{"lte", "nr", "umts", "wcdma", "utran", "carrier"}
+
+// isCellular holds for a table with a column that only a cellular tool writes.
+func isCellular(t *table.Table, columns []column) bool {
+	return slices.ContainsFunc(columns, func(c column) bool {
+		name := t.Header[c.index]
+		level := termInName(name)
+		isCellularRSSI := level.isTotal &&
+			slices.ContainsFunc(wordsOf(name), func(word string) bool { return slices.Contains(cellularWords, word) })
+		// The term of a PCI or an EARFCN is of some technologies only.
+		isCellularTerm := c.term == globalTerm || c.role != noRole && c.term.radios&gsm == 0
+		return level.isPilot() || isCellularRSSI || isCellularTerm
+	})
 }
 
 func strongest(levels []Level) *Level {
