@@ -5,8 +5,6 @@ import (
 	"strings"
 	"unicode"
 
-	"golang.org/x/text/unicode/norm"
-
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli/sitefile"
 	"sond/internal/field"
@@ -187,9 +185,8 @@ func (inv *Inventory) readLabels(row table.Row, s *site) {
 	}
 }
 
-// addLabel takes a value as it looks, which is how it will be typed in a selector.
 func (inv *Inventory) addLabel(line, column int, s *site, key, value string) {
-	value = norm.NFC.String(strings.Join(strings.Fields(value), " "))
+	value = label.Canonical(value)
 	known := s.labels[key]
 	if inv.passes(line, column, label.CheckValue("", value)) && inv.passes(line, column, known.state(value, line)) {
 		s.labels[key] = known

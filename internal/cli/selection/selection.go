@@ -90,7 +90,7 @@ func checkSpelling(selector label.Selector, sites []*sonv1.SiteStatus) error {
 			if values[key] == nil {
 				values[key] = map[string]bool{}
 			}
-			values[key][value] = true
+			values[key][label.Canonical(value)] = true
 		}
 	}
 	for _, term := range selector {

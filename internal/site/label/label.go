@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"sond/internal/field"
 )
 
@@ -53,6 +55,10 @@ func CheckValue(path, value string) error {
 	}
 	return field.Note(path, value, MaxValueLength*utf8.UTFMax)
 }
+
+// Canonical returns a value as it looks, which is how selectors compare it.
+// Spreadsheets and web pages have several kinds of space, and two ways to write an accent.
+func Canonical(value string) string { return norm.NFC.String(strings.Join(strings.Fields(value), " ")) }
 
 // Text writes labels as the selector that asks for them all.
 func Text(labels map[string]string) string {

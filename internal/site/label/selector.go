@@ -19,7 +19,7 @@ type Selector []Term
 // A negated term asks for the opposite, which a site without the label meets too.
 type Term struct {
 	Key     string
-	Values  []string
+	Values  []string // canonical
 	Negated bool
 }
 
@@ -42,7 +42,7 @@ func ParseSelector(text string) (Selector, error) {
 		return nil, fmt.Errorf("is longer than %d bytes", MaxSelectorBytes)
 	}
 	var selector Selector
-	for rest, more := text, text != ""; more; {
+	for rest, more := Canonical(text), text != ""; more; {
 		term, spelled := firstTerm(rest)
 		if spelled == "" {
 			return nil, fmt.Errorf("expected key=value, key!=value, key=one|other, key or !key, not %s; "+
@@ -72,7 +72,7 @@ func splitValues(text string) (values []string) {
 		if strings.HasPrefix(value, `"`) {
 			value = strings.ReplaceAll(value[1:len(value)-1], `""`, `"`)
 		}
-		values = append(values, value)
+		values = append(values, Canonical(value))
 	}
 	return values
 }
@@ -88,7 +88,7 @@ func quoteIfNeeded(value string) string {
 func (s Selector) Matches(labels map[string]string) bool {
 	for _, term := range s {
 		value, found := labels[term.Key]
-		found = found && (term.Values == nil || slices.Contains(term.Values, value))
+		found = found && (term.Values == nil || slices.Contains(term.Values, Canonical(value)))
 		if found == term.Negated {
 			return false
 		}
