@@ -24,6 +24,12 @@ func IsMissing(text string) bool {
 	return false
 }
 
+// formulaError matches the likes of #REF!, #NAME? and #DIV/0! in any language, and the words for a failed look-up.
+var formulaError = regexp.MustCompile(`^#(¡?¿?\p{Lu}[\p{Lu}/0_]+[!?]|N/[ABD]|NV|Н/Д)$`)
+
+// IsFormulaError knows what a spreadsheet shows in place of a formula's value.
+func IsFormulaError(text string) bool { return formulaError.MatchString(text) }
+
 // Decimal reads a number that is too small to have thousands, such as a level or a power, so that a comma can
 // only be its decimal mark. It takes the units dB and dBm, and a minus written in any way that a spreadsheet has.
 func Decimal(text string) (float64, bool) {

@@ -170,13 +170,18 @@ func (w *workbook) asText(sheet string) ([]byte, error) {
 	} else if err != nil {
 		return nil, err
 	}
+	merged, err := w.mergedCells(sheet)
+	if err != nil {
+		return nil, err
+	}
 	var text bytes.Buffer
 	out := csv.NewWriter(&text)
-	for rows.Next() {
+	for row := 1; rows.Next(); row++ {
 		cells, err := rows.Columns()
 		if err != nil {
 			return nil, err
 		}
+		cells = merged.fill(row, cells)
 		w.room--
 		for i, cell := range cells {
 			w.room -= int64(len(cell)) + 1

@@ -16,7 +16,8 @@ const (
 		`xmlns:r="http://schemas.openxmlformats.org/officeDocument/2006/relationships">` +
 		`<sheets><sheet name="S" sheetId="1" r:id="rId1"/></sheets></workbook>`
 	sheetXML = `<worksheet><sheetData><row r="2"><c t="s"><v>0</v></c><c t="inlineStr"><is><t>cell</t></is></c></row>` +
-		`<row r="5"><c r="A5" s="1"><v>46024.5</v></c><c r="B5"><v>7</v></c></row></sheetData></worksheet>`
+		`<row r="5"><c r="A5" s="1"><v>46024.5</v></c><c r="B5"><v>7</v></c></row></sheetData>` +
+		`<mergeCells><mergeCell ref="B5:XFD1048576"/></mergeCells></worksheet>`
 	stylesXML = `<styleSheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main">` +
 		`<cellXfs><xf/><xf numFmtId="22"/></cellXfs></styleSheet>`
 )
@@ -66,6 +67,17 @@ func TestASheetIsChosenByNameOrByItsColumns(t *testing.T) {
 		if got := show(book, options); !strings.Contains(got, want) {
 			t.Errorf("sheet %q: got %s, want %s", sheet, got, want)
 		}
+	}
+}
+
+func TestAMergedCellHoldsInEveryRowThatItSpans(t *testing.T) {
+	const rows = "Cells\nsite,cell,power\na,x,5\n,y\n,z\nb,x\n,y,7"
+	book := tabletest.Workbook(t,
+		tabletest.Sheet{Name: "Cover", Rows: "Author,Planning\nYear,2026", Merged: []string{"B1:B9"}},
+		tabletest.Sheet{Name: "Cells", Rows: rows, Merged: []string{"A1:C1", "A3:A5", "C3:C4", "A6:A7"}})
+	const want = "2:site|cell|power 3:a|x|5 4:a|y|5 5:a|z 6:b|x 7:b|y|7"
+	if got := show(string(book), inventory); got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }
 

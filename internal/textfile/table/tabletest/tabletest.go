@@ -10,7 +10,10 @@ import (
 )
 
 // A Sheet has rows on lines, and cells between commas. A cell that reads as a number is stored as one.
-type Sheet struct{ Name, Rows string }
+type Sheet struct {
+	Name, Rows string
+	Merged     []string // ranges such as A2:A4
+}
 
 // Workbook returns the bytes of an .xlsx file.
 func Workbook(tb testing.TB, sheets ...Sheet) []byte {
@@ -36,6 +39,10 @@ func Workbook(tb testing.TB, sheets ...Sheet) []byte {
 					must(file.SetCellStr(sheet.Name, cell, text))
 				}
 			}
+		}
+		for _, merged := range sheet.Merged {
+			from, to, _ := strings.Cut(merged, ":")
+			must(file.MergeCell(sheet.Name, from, to))
 		}
 	}
 	saved, err := file.WriteToBuffer()
