@@ -2,6 +2,7 @@ package apply
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -27,6 +28,13 @@ func differences(from, to *sonv1.Site) (all []Difference) {
 	if from == nil {
 		return nil
 	}
+	// A renamed cell is compared with its old self, so that a new name cannot hide a raised cap.
+	names := site.Renames(from, to)
+	for _, old := range slices.Sorted(maps.Keys(names)) {
+		rename := &sonv1.Difference{Key: "cells[" + old + "].name", From: old, To: names[old]}
+		all = append(all, Difference{Difference: rename})
+	}
+	from = site.Renamed(from, names)
 	loosened := loosenedKeys(from, to)
 	for _, d := range site.Differences(from, to) {
 		key := d.GetKey()
@@ -58,7 +66,7 @@ func loosenedKeys(from, to *sonv1.Site) map[string]bool {
 		"pif.served_only": from.GetPif().GetServedOnly() && !to.GetPif().GetServedOnly(),
 	}
 	for _, old := range from.GetCells() {
-		cell := successor(to, old.GetName())
+		cell := cellNamed(to, old.GetName())
 		if cell == nil {
 			continue
 		}
@@ -68,16 +76,16 @@ func loosenedKeys(from, to *sonv1.Site) map[string]bool {
 		keys[prefix+"cap_dbm"] = raised(old.CapDbm, cell.CapDbm)
 		keys[prefix+"min_coverage_percent"] = cell.GetMinCoveragePercent() < old.GetMinCoveragePercent()
 		keys[prefix+"neighbors"] = slices.ContainsFunc(old.GetNeighbors(), func(name string) bool {
-			other := successor(to, name)
+			other := cellNamed(to, name)
 			return other != nil && !areNeighbors(cell, other)
 		})
 	}
 	return keys
 }
 
-// successor returns what has become of a cell, or nil if it is gone.
-func successor(to *sonv1.Site, name string) *sonv1.Cell {
-	for _, cell := range to.GetCells() {
+// cellNamed returns nil if there is none.
+func cellNamed(spec *sonv1.Site, name string) *sonv1.Cell {
+	for _, cell := range spec.GetCells() {
 		if cell.GetName() == name {
 			return cell
 		}

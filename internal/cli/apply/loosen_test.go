@@ -80,6 +80,8 @@ func TestOnlyMeaningCounts(t *testing.T) {
 		{"guard: {windows: [{days: [sat]}]}", "guard: {windows: [{days: [sat]}], time_zone: Asia/Tokyo}", "guard.time_zone"},
 		{"cells: [{name: a, neighbors: [b]}, {name: b}]", "cells: [{name: a}, {name: b, neighbors: [a]}]", ""},
 		{"cells: [{name: a, neighbors: [b]}, {name: b, cap_dbm: 10}]", "cells: [{name: a}]", ""},
+		{"cells: [{name: a, cap_dbm: 10}]", "cells: [{name: b, cap_dbm: 10}]", ""},
+		{"cells: [{name: a, cap_dbm: 10}]", "cells: [{name: b, cap_dbm: 15}]", "cells[b].cap_dbm"},
 	} {
 		if got := loosened(t, c.from, c.to); got != c.keys {
 			t.Errorf("from %s to %s: got %q, want %q", c.from, c.to, got, c.keys)
