@@ -108,7 +108,16 @@ func (i *issue) run(ctx context.Context, c *client, cmd *cobra.Command) error {
 		return nil
 	}
 	return sayf(cmd.OutOrStdout(), "wrote %s: %s has the role %s, for %s. Keep it secret.",
-		i.out, name, sonv1.Word(i.GetCredential().GetRole()), cmp.Or(field.List(sites), "all sites"))
+		i.out, name, sonv1.Word(i.GetCredential().GetRole()), scopeWords(sites))
+}
+
+// scopeWords names a credential's sites, unless they would fill the screen.
+func scopeWords(sites []string) string {
+	const mostNamed = 10
+	if len(sites) > mostNamed {
+		return field.Plural(len(sites), "site")
+	}
+	return cmp.Or(field.List(sites), "all sites")
 }
 
 func parseLifetime(text string) (time.Duration, error) {
