@@ -18,9 +18,14 @@ type hallCell struct {
 	X    int
 }
 
-// hallOf makes the macro cell as strong as suits today's powers, give or take, so that sites differ in what they gain.
+// hallOf makes the macro cell so strong that today's powers just reach the pavement, give or take.
+// Some sites then have much to gain, and others nothing.
 func hallOf(s *site) hall {
-	const pitch, macroAboveCellsDB, spreadDB = 24, 35, 4
+	const (
+		pitch             = 24
+		macroAboveCellsDB = 26
+		spreadDB          = 4
+	)
 	h := hall{Name: s.name, Length: pitch * len(s.cells)}
 	mean := 0.0
 	for k, c := range s.cells {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"sond/internal/field"
+	"sond/internal/site/label"
 	"sond/internal/textfile/table"
 )
 
@@ -31,6 +32,8 @@ type Inventory struct {
 	byName  map[string]*site // in lower case
 	devices map[string]int   // the line of each
 	faults  []fault
+
+	spellings label.Spellings
 }
 
 type site struct {

@@ -37,7 +37,7 @@ func (f *Fleet) text(path string) string {
 
 const sample = `site,cell,power_dbm,neighbors,min_dbm,max_dbm,cap_dbm,agent,device,objects,time_zone,labels,label:customer
 store,front,13,back,,17,,,ACS%2D1,EutranCell=1,Europe/Berlin,region=north; wave=1,"Müller, Söhne"
-store,back,-2.5,,,,,,ACS%2D2,"Element=1,EutranCell=2;Cell=3",,,
+store,back,-2,,,,,,ACS%2D2,"Element=1,EutranCell=2;Cell=3",,,
 010,null,20,b;c,,,19,,,,,,=1+1
 010,b,17,,10,15,,,,,,,
 010,c,17,,,,,east,,,,,
@@ -52,10 +52,10 @@ func TestASiteFileHasOnlyWhatIsItsOwn(t *testing.T) {
 name: store
 cells:
   - {name: front, neighbors: [back], initial_power_dbm: 13, min_dbm: 5, max_dbm: 17}
-  - {name: back, initial_power_dbm: -2.5, min_dbm: -10.5, max_dbm: 1.5}
+  - {name: back, initial_power_dbm: -2, min_dbm: -10, max_dbm: 2}
 power:
-  min_dbm: -9
-  max_dbm: 17
+  min_dbm: -10
+  max_dbm: 16
   max_neighbor_gap_db: 16
 guard:
   time_zone: Europe/Berlin
@@ -113,6 +113,11 @@ func TestEveryWayOfSavingGivesTheSameFiles(t *testing.T) {
 		"a workbook": string(tabletest.Workbook(t, notes, tabletest.Sheet{Name: "Cells", Rows: plain})),
 		"German": "\ufeffCells in May\r\n\r\nSite;Cell;Power (dBm);Neighbours;Label: Cost centre;Street\r\n" +
 			"a;x;−2,5;y, z;7;High St\r\na;y;3 dBm;n/a;7;\r\n;;;;;\r\na;z;1;-;;\r\nExported on Monday\r\n",
+		"merged cells": string(tabletest.Workbook(t, tabletest.Sheet{
+			Name:   "Cells",
+			Rows:   "site,cell,power_dbm,neighbors,label:cost_centre\na,x,-2.5,y z,7\n,y,3\n,z,1\nExported on Monday",
+			Merged: []string{"A2:A4", "E2:E4"},
+		})),
 		"other order": "neighbors\tpower\tcell\tsite\tlabels\ny;z\t-2.5\tx\ta\tcost_centre=7\n\t3\ty\ta\n\t1\tz\ta\n",
 	} {
 		_, got, err := fleetOf(text, false)
@@ -148,14 +153,17 @@ c,z,1,,,,,,,,,
 d,x,20,,,10,,,,,,
 e,x,1,,,,,,,,,,stray
 site-defaults,x,1,,,,,,,,,
+g,x,#REF!,,,#N/A,#NV,,,k=North,,
+h,x,1,,,,,,,k=north,,
+Total,,140,,,,,,,,,
 f,x,1`, false)
 	want := []string{
-		`cells has 25 faults, and nothing was written:`,
+		`cells has 30 faults, and nothing was written:`,
 		`cells:1: column "cap_dmb": did you mean "cap_dbm"?`,
 		`cells:1: column "label:a/b": "a/b" must start with`,
 		`cells:2: column "power_dbm": "high" is not a power in dBm`,
 		`cells:2: column "time_zone": "Berlin" is not a time zone`,
-		`cells:2: column "neighbors": unknown cell "yy"; did you mean "y"?`,
+		`cells:2: column "neighbors": in site a: unknown cell "yy"; did you mean "y"?`,
 		`cells:3: column "power_dbm": needs the power that the cell has today`,
 		`cells:3: column "max_dbm": 0 is below the cell's lower limit, 5`,
 		`cells:3: column "labels": expected key=value with ; between labels, not "pilot"`,
@@ -175,7 +183,12 @@ f,x,1`, false)
 		`cells:11: site d: cells[0].initial_power_dbm: 20 is more than guard.max_step_db from`,
 		`cells:12: column 13 holds "stray"`,
 		`cells:13: column "site": "site-defaults" is the name of the defaults file`,
-		`cells:14: the file ends within this row`,
+		`cells:14: column "power_dbm": #REF! is a formula's error`,
+		`cells:14: column "max_dbm": #N/A is a formula's error`,
+		`cells:14: column "device": #NV is a formula's error`,
+		`cells:15: column "labels": "north" is spelled "North" in row 14`,
+		`cells:16: column "cell": is empty; each row is one cell`,
+		`cells:17: the file ends within this row`,
 	}
 	got := strings.Split(fmt.Sprint(err), "\n")
 	for i := range min(len(got), len(want)) {

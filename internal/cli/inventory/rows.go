@@ -2,6 +2,7 @@ package inventory
 
 import (
 	"regexp"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -22,13 +23,18 @@ const (
 // readRow reads on past a fault, so that one run shows them all.
 func (inv *Inventory) readRow(row table.Row) {
 	at := inv.columns
-	if row.Width == 1 {
+	if isRemark(row) {
 		inv.notef("%s:%d: %s is no row, and was not read", inv.table.Name, row.Line, field.Quote(row.At(0)))
 		return
 	}
 	if row.CutOff {
 		inv.faultf(row.Line, -1, "the file ends within this row; if it is whole, add a line end")
 	}
+	if row.At(at.cell) == "" {
+		inv.faultf(row.Line, at.cell, "is empty; each row is one cell, so remove any row of totals or units")
+		return
+	}
+	inv.checkFormulas(row)
 	s := inv.siteOf(row)
 	c := &cell{
 		name:    row.At(at.cell),
@@ -42,14 +48,29 @@ func (inv *Inventory) readRow(row table.Row) {
 		objects: list(inv.text(row, at.objects), func(r rune) bool { return r == ';' }), // an object's name has commas
 	}
 	c.powerDBm = field.Or(inv.power(row, at.power), 0)
-	c.neighbors = list(row.At(at.neighbors), func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;|/", r) })
-	if table.IsMissing(row.At(at.power)) {
+	c.neighbors = list(row.At(at.neighbors), separatesNames)
+	if text := row.At(at.power); table.IsMissing(text) && !table.IsFormulaError(text) {
 		inv.faultf(row.Line, at.power, "needs the power that the cell has today")
 	}
 	inv.checkCell(c)
 	s.cells = append(s.cells, c)
 	inv.readSiteValues(row, s)
 	inv.readLabels(row, s)
+}
+
+// isRemark knows a line of plain text, such as a footer, also once a spreadsheet has put empty cells beside it.
+func isRemark(row table.Row) bool {
+	alone := strings.Join(row.Fields[1:], "") == ""
+	return row.Width == 1 || alone && strings.Contains(row.At(0), " ")
+}
+
+// checkFormulas refuses what a failed formula leaves. A cap that a look-up did not find must not pass for no cap.
+func (inv *Inventory) checkFormulas(row table.Row) {
+	for column, text := range row.Fields {
+		if table.IsFormulaError(text) && isColumn(inv.table.Header[column]) {
+			inv.faultf(row.Line, column, "%s is a formula's error; give the value, or leave it empty", text)
+		}
+	}
 }
 
 // siteOf returns a row's site, or one that belongs nowhere if its name is at fault.
@@ -59,7 +80,7 @@ func (inv *Inventory) siteOf(row table.Row) *site {
 	s := &site{name: name, line: row.Line, labels: map[string]stated[string]{}}
 	switch known := inv.byName[strings.ToLower(name)]; {
 	case name == "":
-		inv.faultf(row.Line, column, "is empty; each row needs its site, also below a merged cell")
+		inv.faultf(row.Line, column, "is empty; each row needs its site, and CSV loses merged cells")
 	case !inv.passes(row.Line, column, field.Name("", name)):
 	case strings.EqualFold(name, sitefile.DefaultsName):
 		inv.faultf(row.Line, column, "%q is the name of the defaults file", name)
@@ -80,7 +101,7 @@ func (inv *Inventory) power(row table.Row, column int) *float64 {
 	text := row.At(column)
 	dbm, ok := table.Decimal(text)
 	switch {
-	case table.IsMissing(text):
+	case table.IsMissing(text), table.IsFormulaError(text):
 	case !ok:
 		inv.faultf(row.Line, column, "%s is not a power in dBm, such as -7.5", field.Quote(text))
 	case inv.passes(row.Line, column, field.InRange("", dbm, -maxPowerDBm, maxPowerDBm)):
@@ -97,6 +118,8 @@ func (inv *Inventory) text(row table.Row, column int) string {
 	inv.passes(row.Line, column, field.Note("", text, maxTextBytes))
 	return text
 }
+
+func separatesNames(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(",;|/", r) }
 
 // list splits a text, and drops what is repeated.
 func list(text string, isSeparator func(rune) bool) (items []string) {
@@ -188,7 +211,9 @@ func (inv *Inventory) readLabels(row table.Row, s *site) {
 func (inv *Inventory) addLabel(line, column int, s *site, key, value string) {
 	value = label.Canonical(value)
 	known := s.labels[key]
-	if inv.passes(line, column, label.CheckValue("", value)) && inv.passes(line, column, known.state(value, line)) {
-		s.labels[key] = known
+	if !inv.passes(line, column, label.CheckValue("", value)) || !inv.passes(line, column, known.state(value, line)) {
+		return
 	}
+	s.labels[key] = known
+	inv.passes(line, column, inv.spellings.Add(key, value, "row "+strconv.Itoa(line)))
 }

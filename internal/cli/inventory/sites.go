@@ -25,15 +25,15 @@ func (inv *Inventory) checkSite(s *site) {
 		names[k] = c.name
 	}
 	for k, c := range s.cells {
-		if first := slices.Index(names, c.name); first < k && c.name != "" {
+		if first := slices.Index(names, c.name); first < k {
 			inv.faultf(c.line, inv.columns.cell, "site %s has a cell %q in row %d already", s.name, c.name, s.cells[first].line)
 		}
-		inv.checkNeighbors(c, names)
+		inv.checkNeighbors(s, c, names)
 		inv.checkEquipment(c, s.cells[:k])
 	}
 }
 
-func (inv *Inventory) checkNeighbors(c *cell, names []string) {
+func (inv *Inventory) checkNeighbors(s *site, c *cell, names []string) {
 	column := inv.columns.neighbors
 	if table.IsMissing(strings.Join(c.neighbors, "/")) && !slices.Contains(names, strings.Join(c.neighbors, "/")) {
 		c.neighbors = nil
@@ -46,7 +46,7 @@ func (inv *Inventory) checkNeighbors(c *cell, names []string) {
 		if name == c.name {
 			inv.faultf(c.line, column, "%q cannot be its own neighbour", name)
 		} else if !slices.Contains(names, name) {
-			inv.faultf(c.line, column, "%s", field.Unknown("cell", name, names))
+			inv.faultf(c.line, column, "in site %s: %s", s.name, field.Unknown("cell", name, names))
 		}
 	}
 }

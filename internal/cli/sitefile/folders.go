@@ -3,10 +3,14 @@ package sitefile
 import (
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
+	"sond/internal/field"
+	"sond/internal/site/label"
 	"sond/internal/yamlfile"
 )
 
@@ -70,7 +74,20 @@ func Read(paths ...string) (*Set, error) {
 	for _, d := range set.defaults {
 		set.Notes = append(set.Notes, d.IdleGroups()...)
 	}
+	set.noteSpellings()
 	return set, nil
+}
+
+func (set *Set) noteSpellings() {
+	var spellings label.Spellings
+	for _, s := range set.Sites {
+		labels := s.Config.Spec.GetLabels()
+		for _, key := range slices.Sorted(maps.Keys(labels)) {
+			if err := spellings.Add(key, labels[key], "site "+s.name); err != nil {
+				set.Notes = append(set.Notes, s.Locate(field.Under("labels."+key, err)).Error())
+			}
+		}
+	}
 }
 
 func (set *Set) readFile(path string, inFolder bool) {

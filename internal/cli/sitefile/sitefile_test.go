@@ -1,6 +1,7 @@
 package sitefile
 
 import (
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -160,6 +161,20 @@ func TestAGroupThatMatchesNothingIsNotedOnlyForItsWholeFolder(t *testing.T) {
 		testkit.Must(t, err)
 		if got := strings.Join(set.Notes, "\n"); got != want {
 			t.Errorf("%s: got %q, want %q", path, got, want)
+		}
+	}
+}
+
+func TestALabelThatIsSpelledInTwoWaysIsNoted(t *testing.T) {
+	for _, slip := range []string{"North", "north.", "ｎｏｒｔｈ"} {
+		const site = "name: %s\ncells: [{name: x}]\nlabels: {region: %s}\n"
+		inFolder(t, map[string]string{"a.yaml": fmt.Sprintf(site, "a", "north"), "b.yaml": fmt.Sprintf(site, "b", slip)})
+		set, err := Read(".")
+		testkit.Must(t, err)
+		want := fmt.Sprintf(`b.yaml:3: labels.region: %q is spelled "north" in site a, `+
+			"and a selector would pick only one of them", slip)
+		if diff := cmp.Diff([]string{want}, set.Notes); diff != "" {
+			t.Error(diff)
 		}
 	}
 }

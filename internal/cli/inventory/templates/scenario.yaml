@@ -11,7 +11,7 @@ radio:
   traffic: {inside_reports: 200, outsiders: 200}
   floor_plan:                     # in metres
     outline: &hall [[0, 0], [{{.Length}}, 0], [{{.Length}}, 24], [0, 24]]
-    outer_wall_db: 15
+    outer_wall_db: 6              # shop windows
     cells:
 {{- range .Cells}}
       {{text .Name}}: [{{.X}}, 12]
