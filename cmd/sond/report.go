@@ -11,12 +11,13 @@ import (
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
 	"sond/internal/cli/selection"
 	"sond/internal/field"
-	"sond/internal/field/wording"
 	"sond/internal/server/report/view"
 )
 
@@ -131,22 +132,23 @@ func (s *reportSpan) fetch(
 	calls, ctx := errgroup.WithContext(ctx)
 	calls.SetLimit(reportsAtOnce)
 	for i, st := range sites {
-		if wording.Unreadable(st) {
-			// One such site must not keep the others' report from being made, nor be left out in silence.
-			reports[i] = &sonv1.SiteReport{
-				Name:    st.GetName(),
-				Finding: sonv1.Finding_FINDING_NO_DATA,
-				Summary: st.GetSummary(),
-				Total:   &sonv1.Figures{},
-			}
-			continue
-		}
 		calls.Go(func() (err error) {
 			reports[i], err = s.reportOf(ctx, c, st.GetName())
+			if isOfOneSite(err) {
+				// It must not keep the others' report from being made, nor be left out in silence.
+				reports[i] = view.Unmade(st, status.Convert(err).Message())
+				return nil
+			}
 			return err
 		})
 	}
 	return reports, calls.Wait()
+}
+
+// isOfOneSite reports whether a call failed as its site has just been deleted, or has damaged records.
+func isOfOneSite(err error) bool {
+	code := status.Code(err)
+	return code == codes.NotFound || code == codes.FailedPrecondition || code == codes.DataLoss
 }
 
 func writeReportPage(out io.Writer, path string, doc view.Document) error {

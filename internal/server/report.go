@@ -2,9 +2,14 @@ package server
 
 import (
 	"context"
+	"errors"
 	"time"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/boltfile"
 	"sond/internal/server/report"
 )
 
@@ -26,6 +31,9 @@ func (s reportService) GetSiteReport(
 		return nil, rpcError(err)
 	}
 	days, err := s.Store.Days(req.GetName())
+	if errors.Is(err, boltfile.ErrDamaged) {
+		return nil, status.Error(codes.DataLoss, err.Error())
+	}
 	if err != nil {
 		return nil, rpcError(err)
 	}

@@ -3,6 +3,7 @@ package store
 import (
 	"fmt"
 
+	"sond/internal/boltfile"
 	"sond/internal/record"
 )
 
@@ -25,7 +26,7 @@ func (s *Store) Days(site string) ([]*record.Day, error) {
 	records.dropUnclosed()
 	// A report must not pass a lost day off as one without slots.
 	if err := records.checkDays(); err != nil {
-		return nil, fmt.Errorf("site %q: %w", site, err)
+		return nil, fmt.Errorf("%w: site %q: %w", boltfile.ErrDamaged, site, err)
 	}
 	return append(records.Days, today), nil
 }

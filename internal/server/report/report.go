@@ -6,7 +6,6 @@
 package report
 
 import (
-	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -89,13 +88,7 @@ func (s Site) Report(span Span, all []*record.Day) *sonv1.SiteReport {
 		r.BaselineHours = hoursOf(days[len(days)-1].GetBaselineTime())
 	}
 	for _, date := range slices.Sorted(maps.Keys(byDate)) {
-		var ofDay comparison
-		if keptInitial(byDate[date]) {
-			ofDay = unchanged
-		} else if r.GetComparisonBasis() == sonv1.ComparisonBasis_COMPARISON_BASIS_ESTIMATED {
-			ofDay = s.modelled(byDate[date])
-		}
-		r.Days = append(r.Days, &sonv1.DayFigures{Date: date.String(), Figures: s.figures(byDate[date], ofDay)})
+		r.Days = append(r.Days, &sonv1.DayFigures{Date: date.String(), Figures: s.dayFigures(byDate[date])})
 	}
 	addDaysDown(r, span, all)
 	r.Finding, r.Summary = s.finding(r, days)
@@ -117,6 +110,17 @@ func (s Site) compare(days, soFar []*record.Day) comparison {
 		return matched
 	}
 	return modelled
+}
+
+// dayFigures has only the model to compare by, as one day's counts are too few to match.
+// A date has several records if the clock was set back.
+func (s Site) dayFigures(records []*record.Day) *sonv1.Figures {
+	// An empty building has no gain. Were it zero, a fleet's mean would fall on every Sunday.
+	occupied := slices.ContainsFunc(records, func(d *record.Day) bool { return reportsOf(d) > 0 })
+	if occupied && keptInitial(records) {
+		return s.figures(records, unchanged)
+	}
+	return s.figures(records, s.modelled(records))
 }
 
 func keptInitial(days []*record.Day) bool {
@@ -225,37 +229,4 @@ func addDaysDown(r *sonv1.SiteReport, span Span, all []*record.Day) {
 			r.FaultHoursByKind[summary.ControllerDown] += hours
 		}
 	}
-}
-
-func (s Site) finding(r *sonv1.SiteReport, days []*record.Day) (sonv1.Finding, string) {
-	gain := r.GetTotal().GetGain()
-	switch {
-	case len(days) == 0:
-		return sonv1.Finding_FINDING_NO_DATA, "No slot closed on these days."
-	case keptInitial(days):
-		return sonv1.Finding_FINDING_UNCHANGED, "The site kept its initial powers."
-	case gain == nil:
-		return sonv1.Finding_FINDING_CANNOT_TELL, "The data cannot tell: " + s.whyUnfair(r, days) + "."
-	case gain.GetLow() > 0:
-		return sonv1.Finding_FINDING_GAIN, "The site did better than its initial powers would have."
-	case gain.GetHigh() < 0:
-		return sonv1.Finding_FINDING_LOSS, "The site did worse than its initial powers would have."
-	}
-	return sonv1.Finding_FINDING_CANNOT_TELL,
-		"The data cannot tell whether the site did better or worse than its initial powers would have."
-}
-
-func (s Site) whyUnfair(r *sonv1.SiteReport, days []*record.Day) string {
-	switch {
-	case r.GetTotal().GetPhoneReports() == 0:
-		return "no phone was counted"
-	case slices.ContainsFunc(days, s.doubts):
-		return "reports claimed to count every phone, but the cells seem to hear only those that they serve"
-	case r.GetComparedPercent() > 0:
-		return fmt.Sprintf("only %.0f %% of the phones' reports can be compared with the initial powers",
-			math.Floor(r.GetComparedPercent()))
-	case r.GetCoverageBasis() == sonv1.CoverageBasis_COVERAGE_BASIS_ESTIMATED:
-		return "the cells hear only the phones that they serve, and no model has estimated the others"
-	}
-	return "there are too few days of counts at the initial powers and at others, in matching hours"
 }

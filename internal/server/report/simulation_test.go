@@ -258,9 +258,9 @@ func TestSimulatedReportsClaimNothingWherePowerDoesNothing(t *testing.T) {
 		{view: buildings.Everyone, policy: "cbpa-sc", deaf: true},
 	} {
 		t.Run(tr.String(), func(t *testing.T) {
-			// A 90 % interval lies above the truth once in twenty times.
-			if s := simulate(t, tr); 20*s.better > s.months || s.fleet.GetLow() > 0 {
-				t.Error("gains were claimed")
+			s := simulate(t, tr)
+			if 50*s.wrong > s.months || s.fleet.GetLow() > 0 {
+				t.Error("gains or losses were claimed, in more than one month of fifty")
 			}
 		})
 	}

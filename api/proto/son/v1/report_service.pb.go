@@ -31,11 +31,11 @@ const (
 	Finding_FINDING_NO_DATA Finding = 1
 	// The site kept its initial powers.
 	Finding_FINDING_UNCHANGED Finding = 2
-	// There is no fair comparison, or the gain's interval holds zero.
+	// There is no fair comparison, or the gain's interval comes within half a point of zero.
 	Finding_FINDING_CANNOT_TELL Finding = 3
-	// The gain's interval lies above zero.
+	// The gain's interval lies above 0.5.
 	Finding_FINDING_GAIN Finding = 4
-	// It lies below zero.
+	// It lies below -0.5.
 	Finding_FINDING_LOSS Finding = 5
 )
 

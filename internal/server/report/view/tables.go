@@ -54,7 +54,7 @@ func (d Document) siteTable() [][]string {
 	for _, r := range d.Reports {
 		f := r.GetTotal()
 		rows = append(rows, []string{
-			r.GetName(), findingWord(r), gainValue(f.GetGain()), gainBounds(f.GetGain()),
+			r.GetName(), findingWord(r.GetFinding()), gainValue(f.GetGain()), gainBounds(f.GetGain()),
 			siteCoverage(r), percent(f.InitialCoveragePercent), whole(f.GetAttempts()), wholeOr(f.InitialAttempts),
 			whole(f.GetSwitches()), belowFloor(f), hours(f.GetFaultHours()),
 		})

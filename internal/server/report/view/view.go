@@ -1,5 +1,5 @@
 // Package view presents sites' reports: as tables for a terminal, as CSV, and as one HTML file with pictures.
-// It knows only the protocol, so the command line and the page can both use it.
+// It starts from the protocol's reports, so the command line and the page can both use it.
 package view
 
 import (
@@ -11,6 +11,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/server/report"
 )
 
 // A Document is the reports of some sites over one span. It has at least one.
@@ -18,6 +19,17 @@ type Document struct {
 	Reports []*sonv1.SiteReport
 	// Selector is the one that picked the sites, if any.
 	Selector string
+}
+
+// Unmade stands in for the report of a site that could not give one. It has no dates.
+func Unmade(site *sonv1.SiteStatus, cause string) *sonv1.SiteReport {
+	return &sonv1.SiteReport{
+		Name:    site.GetName(),
+		Labels:  site.GetLabels(),
+		Finding: sonv1.Finding_FINDING_NO_DATA,
+		Summary: "No report could be made: " + cause + ".",
+		Total:   &sonv1.Figures{},
+	}
 }
 
 // Title names the sites and the span.
@@ -99,7 +111,15 @@ func (d Document) Headline() string {
 			clauses = append(clauses, fmt.Sprintf(f.clause, sites))
 		}
 	}
-	return fmt.Sprintf("Against their initial powers, of %d sites %s.", len(d.Reports), field.List(clauses))
+	headline := "Compared with their initial powers, " + field.List(clauses) + "."
+	if judged := report.Judge(d.Total().GetGain()); judged != sonv1.Finding_FINDING_CANNOT_TELL {
+		headline = "On average the sites did " + findingWord(judged) + " than their initial powers would have. " +
+			"One by one, " + field.List(clauses) + "."
+	}
+	if unmade := d.count(func(r *sonv1.SiteReport) bool { return r.GetFirstDate() == "" }); unmade > 0 {
+		headline += fmt.Sprintf(" The records of %s could not be read.", field.Plural(unmade, "site"))
+	}
+	return headline
 }
 
 // A Fault is one kind, with the hours that it lasted at all the sites.

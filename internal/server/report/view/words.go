@@ -27,8 +27,8 @@ var findings = []finding{
 	{sonv1.Finding_FINDING_NO_DATA, "no data", "%d had no data"},
 }
 
-func findingWord(r *sonv1.SiteReport) string {
-	if i := slices.IndexFunc(findings, func(f finding) bool { return f.Finding == r.GetFinding() }); i >= 0 {
+func findingWord(of sonv1.Finding) string {
+	if i := slices.IndexFunc(findings, func(f finding) bool { return f.Finding == of }); i >= 0 {
 		return findings[i].word
 	}
 	return unknown
@@ -157,22 +157,23 @@ func (d Document) Basis() (sentences []string) {
 	}
 	say("Counted: the attempts, the switches, and %s reports from phones, of which %s were covered.",
 		whole(t.GetPhoneReports()), whole(t.GetCoveredReports()))
-	say("Every cell counted for %s of the %s on record.", share(t.GetCountedHours(), t.GetHours()), hours(t.GetHours()))
+	say("Of the %s on record, every cell counted for %s, and the initial powers were in use for %s.",
+		hours(t.GetHours()), share(t.GetCountedHours(), t.GetHours()), share(t.GetInitialHours(), t.GetHours()))
 	sayOf(coverageEstimated, "coverage is an estimate: the cells hear only the phones that they serve, "+
 		"and the others are worked out from how many stay")
-	say("The initial powers were in use for %s of that time.", share(t.GetInitialHours(), t.GetHours()))
 	sayOf(comparedBy(sonv1.ComparisonBasis_COMPARISON_BASIS_COUNTED),
-		"their figures were counted, in the same hours of the same kind of day")
+		"the initial powers' figures were counted, in the same hours of the same kind of day")
 	sayOf(comparedBy(sonv1.ComparisonBasis_COMPARISON_BASIS_ESTIMATED),
-		"their figures and the gain are estimates, by a model that takes the hour and the day out of the counts")
+		"the initial powers' figures and the gain are estimates, "+
+			"by a model that takes the hour and the day out of the counts")
 	if r := d.only(); r != nil && t.GetGain() != nil && r.GetFinding() != sonv1.Finding_FINDING_UNCHANGED {
-		say("They were measured for %s with people inside, since the site began or last changed for good. "+
-			"The comparison takes in %s of the reports.",
+		say("The initial powers were measured for %s with people inside, "+
+			"since the site began or last changed for good. The comparison takes in %s of the reports.",
 			hours(r.GetBaselineHours()), share(r.GetComparedPercent(), 100))
 	}
 	if m := d.only().GetMatched(); m != nil {
-		say("Plain counts, in the hours that match theirs (%s of the reports): "+
-			"%.1f %% covered against their %.1f %%, and %s attempts against their %s.",
+		say("Plain counts, in hours that match some at the initial powers (%s of the reports): "+
+			"%.1f %% covered against %.1f %% at those, and %s attempts against %s.",
 			share(float64(m.GetPhoneReports()), float64(t.GetPhoneReports())),
 			m.GetCoveredPercent(), m.GetInitialCoveredPercent(), whole(m.GetAttempts()), whole(m.GetInitialAttempts()))
 	}
