@@ -14,6 +14,8 @@ import (
 	"testing"
 	"time"
 
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/link"
 	"sond/internal/store/etcdtest"
 	"sond/internal/testkit"
 	"sond/internal/testkit/need"
@@ -76,6 +78,9 @@ policy: {name: uipa}
 guard: {advisory: true}
 `)
 	outputOf(t, dir, "sond", "apply", "site.yaml")
+	admin, err := link.ReadCredential(filepath.Join(dir, "sond-data", "admin.credential"))
+	testkit.Must(t, err)
+	testkit.Play(t, sonv1.NewSiteServiceClient(dial(t, admin)), "hall", 4)
 
 	alertmanager := etcdtest.FreeAddr(t)
 	printed := outputOf(t, dir, "sond", "prometheus", "monitoring",
@@ -87,13 +92,13 @@ guard: {advisory: true}
 	startPrometheus(t, "--config.file="+filepath.Join(dir, "monitoring/prometheus.yml"))
 
 	m := next()
-	const link = "https://sond.example.com/sites/hall"
-	if m.Title != "hall proposes a change of power" || m.Link != link {
+	const page = "https://sond.example.com/sites/hall"
+	if m.Title != "hall proposes a change of power" || m.Link != page {
 		t.Errorf("the message is %+v", m)
 	}
 	for _, want := range []string{
 		`^It would move north from 5 to -?\d+ dBm, because \w`,
-		link,
+		page,
 		regexp.QuoteMeta("&lt;!channel&gt; R&amp;D '@all' {{ 1 }}") + "\"?`$",
 	} {
 		if !regexp.MustCompile(want).MatchString(m.Text) {
