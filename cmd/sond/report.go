@@ -10,9 +10,6 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sync/errgroup"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
@@ -20,9 +17,6 @@ import (
 	"sond/internal/field"
 	"sond/internal/server/report/view"
 )
-
-// reportsAtOnce hides the round trips. So few calls only wait for a credential's rate, and are never refused for it.
-const reportsAtOnce = 4
 
 func reportCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -81,7 +75,7 @@ type reportJSON struct {
 type reportSpan struct{ month, first, last string }
 
 // resolve checks the dates, and turns a month into two.
-func (s *reportSpan) resolve(now time.Time) error {
+func (s *reportSpan) resolve(now time.Time) (err error) {
 	for _, given := range [][2]string{{"--since", s.first}, {"--until", s.last}} {
 		if _, err := time.Parse(time.DateOnly, given[1]); err != nil && given[1] != "" {
 			return field.Errorf(given[0], "%s is not a date such as 2026-11-30", field.Quote(given[1]))
@@ -90,36 +84,23 @@ func (s *reportSpan) resolve(now time.Time) error {
 	if s.last != "" && s.last < s.first {
 		return errors.New("--until is before --since")
 	}
-	start := time.Date(now.Year(), now.Month(), 1, 0, 0, 0, 0, time.UTC)
-	switch s.month {
-	case "":
+	if s.month == "" {
 		return nil
-	case "this":
-	case "last":
-		start = start.AddDate(0, -1, 0)
-	default:
-		var err error
-		start, err = time.Parse("2006-01", s.month)
-		if err != nil {
-			return field.Errorf("--month", "%s is not a month such as 2026-11, last or this", field.Quote(s.month))
-		}
 	}
-	s.first = start.Format(time.DateOnly)
-	s.last = start.AddDate(0, 1, -1).Format(time.DateOnly)
+	s.first, s.last, err = view.Month(s.month, now)
+	if err != nil {
+		return fmt.Errorf("--month: %w", err)
+	}
 	return nil
-}
-
-func (s *reportSpan) reportOf(ctx context.Context, c *client, site string) (*sonv1.SiteReport, error) {
-	reply, err := c.GetSiteReport(ctx, &sonv1.GetSiteReportRequest{Name: site, FirstDate: s.first, LastDate: s.last})
-	return reply.GetReport(), err
 }
 
 func (s *reportSpan) fetch(
 	ctx context.Context, c *client, selected *selection.Flags, args []string,
 ) ([]*sonv1.SiteReport, error) {
 	if len(args) > 0 {
-		report, err := s.reportOf(ctx, c, args[0])
-		return []*sonv1.SiteReport{report}, err
+		req := &sonv1.GetSiteReportRequest{Name: args[0], FirstDate: s.first, LastDate: s.last}
+		reply, err := c.GetSiteReport(ctx, req)
+		return []*sonv1.SiteReport{reply.GetReport()}, err
 	}
 	sites, err := selected.Sites(ctx, c)
 	if err != nil {
@@ -128,27 +109,7 @@ func (s *reportSpan) fetch(
 	if len(sites) == 0 {
 		return nil, errors.New("there are no sites yet; 'sond apply' makes one")
 	}
-	reports := make([]*sonv1.SiteReport, len(sites))
-	calls, ctx := errgroup.WithContext(ctx)
-	calls.SetLimit(reportsAtOnce)
-	for i, st := range sites {
-		calls.Go(func() (err error) {
-			reports[i], err = s.reportOf(ctx, c, st.GetName())
-			if isOfOneSite(err) {
-				// It must not keep the others' report from being made, nor be left out in silence.
-				reports[i] = view.Unmade(st, status.Convert(err).Message())
-				return nil
-			}
-			return err
-		})
-	}
-	return reports, calls.Wait()
-}
-
-// isOfOneSite reports whether a call failed as its site has just been deleted, or has damaged records.
-func isOfOneSite(err error) bool {
-	code := status.Code(err)
-	return code == codes.NotFound || code == codes.FailedPrecondition || code == codes.DataLoss
+	return view.Fetch(ctx, c, sites, s.first, s.last)
 }
 
 func writeReportPage(out io.Writer, path string, doc view.Document) error {

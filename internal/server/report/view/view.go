@@ -21,17 +21,6 @@ type Document struct {
 	Selector string
 }
 
-// Unmade stands in for the report of a site that could not give one. It has no dates.
-func Unmade(site *sonv1.SiteStatus, cause string) *sonv1.SiteReport {
-	return &sonv1.SiteReport{
-		Name:    site.GetName(),
-		Labels:  site.GetLabels(),
-		Finding: sonv1.Finding_FINDING_NO_DATA,
-		Summary: "No report could be made: " + cause + ".",
-		Total:   &sonv1.Figures{},
-	}
-}
-
 // Title names the sites and the span.
 func (d Document) Title() string { return d.subject() + ", " + d.span() }
 
@@ -116,8 +105,8 @@ func (d Document) Headline() string {
 		headline = "On average the sites did " + findingWord(judged) + " than their initial powers would have. " +
 			"One by one, " + field.List(clauses) + "."
 	}
-	if unmade := d.count(func(r *sonv1.SiteReport) bool { return r.GetFirstDate() == "" }); unmade > 0 {
-		headline += fmt.Sprintf(" The records of %s could not be read.", field.Plural(unmade, "site"))
+	if unread := d.count(func(r *sonv1.SiteReport) bool { return r.GetFirstDate() == "" }); unread > 0 {
+		headline += fmt.Sprintf(" The records of %s could not be read.", field.Plural(unread, "site"))
 	}
 	return headline
 }

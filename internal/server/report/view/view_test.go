@@ -65,8 +65,8 @@ func TestLabelsAndSelectorsStayTextInThePage(t *testing.T) {
 	r := siteThatGained("s", 3)
 	r.Labels = map[string]string{"owner": markup}
 	r.FaultHoursByKind = map[string]float64{markup: 1}
-	unmade := Unmade(&sonv1.SiteStatus{Name: "t"}, markup)
-	for _, reports := range [][]*sonv1.SiteReport{{r}, {r, unmade}, {unmade}} {
+	unread := unmade(&sonv1.SiteStatus{Name: "t"}, markup)
+	for _, reports := range [][]*sonv1.SiteReport{{r}, {r, unread}, {unread}} {
 		page := html(t, Document{Reports: reports, Selector: "owner=" + markup})
 		if strings.Contains(page, "<img") || !strings.Contains(page, "&lt;img src=x") {
 			t.Errorf("the page is %s", page)
@@ -79,7 +79,7 @@ func TestLabelsAndSelectorsStayTextInThePage(t *testing.T) {
 
 func TestASiteThatDidWorseComesFirst(t *testing.T) {
 	d := Document{Reports: []*sonv1.SiteReport{
-		Unmade(&sonv1.SiteStatus{Name: "broken"}, "it is damaged"),
+		unmade(&sonv1.SiteStatus{Name: "broken"}, "it is damaged"),
 		siteThatGained("good", 4), siteThatGained("best", 9), siteThatGained("bad", -3),
 	}}
 	rest := html(t, d)
