@@ -32,9 +32,9 @@ func allDocs(t *testing.T) []string {
 // A docText is the text of a page under docs.
 type docText string
 
-func readDoc(t *testing.T, name string) docText {
-	t.Helper()
-	return docText(textOf(t, docsDir, name))
+func readDoc(tb testing.TB, name string) docText {
+	tb.Helper()
+	return docText(textOf(tb, docsDir, name))
 }
 
 // table returns the rows under a first heading, with each cell trimmed.

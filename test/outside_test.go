@@ -16,12 +16,12 @@ import (
 )
 
 // program prepares a command that ends with the test, and finds sond and sbs-agent on its PATH.
-func program(t *testing.T, dir string, args ...string) *exec.Cmd {
-	t.Helper()
+func program(tb testing.TB, dir string, args ...string) *exec.Cmd {
+	tb.Helper()
 	if args[0] == "sond" || args[0] == "sbs-agent" {
 		args = append([]string{filepath.Join(bin, args[0])}, args[1:]...)
 	}
-	cmd := exec.CommandContext(t.Context(), args[0], args[1:]...) //nolint:gosec // the tests' own commands
+	cmd := exec.CommandContext(tb.Context(), args[0], args[1:]...) //nolint:gosec // the tests' own commands
 	cmd.Dir, cmd.Env = dir, append(os.Environ(), "SOND_CONTROLLER=", "SOND_CREDENTIAL=", "PATH="+bin+string(os.PathListSeparator)+os.Getenv("PATH"))
 	return cmd
 }
@@ -35,10 +35,10 @@ func tryCommand(cmd *exec.Cmd) (string, error) {
 }
 
 // outputOf runs a command that must succeed.
-func outputOf(t *testing.T, dir string, args ...string) string {
-	t.Helper()
-	out, err := tryCommand(program(t, dir, args...))
-	testkit.Must(t, err)
+func outputOf(tb testing.TB, dir string, args ...string) string {
+	tb.Helper()
+	out, err := tryCommand(program(tb, dir, args...))
+	testkit.Must(tb, err)
 	return out
 }
 
@@ -57,10 +57,10 @@ func inBackground(t *testing.T, cmd *exec.Cmd) {
 	})
 }
 
-func textOf(t *testing.T, path ...string) string {
-	t.Helper()
+func textOf(tb testing.TB, path ...string) string {
+	tb.Helper()
 	text, err := os.ReadFile(filepath.Join(path...))
-	testkit.Must(t, err)
+	testkit.Must(tb, err)
 	return string(text)
 }
 
