@@ -69,7 +69,7 @@ func newUsage(limits Limits) *usage {
 		maxStreams: int64(limits.Streams),
 		held:       semaphore.NewWeighted(MaxUnanswered),
 	}
-	u.revoked, u.revoke = context.WithCancel(context.Background()) //nolint:gosec // the registry calls it
+	u.revoked, u.revoke = context.WithCancel(context.Background())
 	return u
 }
 

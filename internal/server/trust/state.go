@@ -57,7 +57,7 @@ func stateOf(stored *record.Authority) (*State, error) {
 		return nil, err
 	}
 	s := &State{current: current, newest: newest, peerTarget: peerTarget(newest)}
-	s.Outdated, s.outdate = context.WithCancel(context.Background()) //nolint:gosec // the keyring calls it
+	s.Outdated, s.outdate = context.WithCancel(context.Background())
 	return s, nil
 }
 

@@ -140,7 +140,7 @@ func (s *server) enter(w http.ResponseWriter, r *http.Request, next, cookie stri
 		s.storeFailed(w, r, "You cannot be signed in", err)
 	default:
 		setCookie(w, s.cookieName(), cookie, access.SignInLife)
-		http.Redirect(w, r, ownPath(next), http.StatusSeeOther)
+		http.Redirect(w, r, ownPath(next), http.StatusSeeOther) //nolint:gosec // ownPath lets no other host pass
 	}
 }
 
@@ -156,7 +156,7 @@ func uploaded(r *http.Request, name string) (text string, chosen bool) {
 }
 
 // ownPaths takes any query, as browsers leave much of a selector unescaped.
-var ownPaths = regexp.MustCompile(`^/(sites/\w[\w.-]*)?(\?[[:graph:]]*)?$`)
+var ownPaths = regexp.MustCompile(`^/(report|sites/\w[\w.-]*(/report)?)?(\?[[:graph:]]*)?$`)
 
 // ownPath keeps a sign-in from leading anywhere but to one of the page's own views.
 func ownPath(path string) string {

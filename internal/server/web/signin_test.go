@@ -149,6 +149,7 @@ func TestASignInKeepsTheSelectorOfTheViewAskedFor(t *testing.T) {
 	for next, want := range map[string]string{
 		"/?selector=tier!=gold,region=north":    "/?selector=tier!=gold,region=north",
 		"/?search=" + strings.Repeat("a", 5000): "/",
+		"/sites/shop/report?month=2026-11":      "/sites/shop/report?month=2026-11",
 		"/sites/..":                             "/",
 		"/?a\r\nb":                              "/",
 	} {
