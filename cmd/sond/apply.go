@@ -18,12 +18,12 @@ import (
 
 // An applyRun is one run of 'sond apply'.
 type applyRun struct {
-	cmd                *cobra.Command
-	options            apply.Options
-	dryRun, failOnDiff bool
-	asJSON             *bool
-	confirm            func(ctx context.Context, question string) error
-	inBulk             bool
+	cmd        *cobra.Command
+	options    apply.Options
+	failOnDiff bool
+	asJSON     *bool
+	confirm    func(ctx context.Context, question string) error
+	inBulk     bool
 }
 
 func applyCommand() *cobra.Command {
@@ -46,7 +46,7 @@ or resets a site.`,
 	}
 	run := &applyRun{cmd: cmd}
 	flags := cmd.Flags()
-	flags.BoolVar(&run.dryRun, "dry-run", false, "only check, and print what would change")
+	flags.BoolVar(&run.options.Preview, "dry-run", false, "only check, and print what would change")
 	flags.BoolVar(&run.failOnDiff, "fail-on-diff", false, "as --dry-run, but fail if anything would change")
 	flags.BoolVar(&run.options.KeepLearning, "keep-learning", false,
 		"take new, removed and renamed cells, and keep what still holds")
@@ -57,6 +57,7 @@ or resets a site.`,
 	run.asJSON = cli.JSONFlag(cmd)
 	return remote(cmd, func(ctx context.Context, c *client, paths []string) error {
 		run.options.Note = *note
+		run.options.Preview = run.options.Preview || run.failOnDiff
 		set, err := sitefile.Read(paths...)
 		if err != nil {
 			return err
@@ -66,10 +67,10 @@ or resets a site.`,
 		}
 		run.inBulk = set.InBulk
 		plan, err := apply.NewPlan(ctx, c, set.Sites, run.options)
-		if plan.Unchecked {
-			cmd.PrintErrln("note: the controller is of the first release, and cannot check a change before it makes it")
+		if plan.Unchecked != "" {
+			cmd.PrintErrln("note:", plan.Unchecked)
 		}
-		if run.dryRun || run.failOnDiff {
+		if run.options.Preview {
 			return run.preview(plan, err)
 		}
 		if err != nil {
@@ -81,7 +82,6 @@ or resets a site.`,
 
 // preview prints a plan even if the controller refused some of it, since a reviewer wants to see both.
 func (run *applyRun) preview(plan *apply.Plan, refusals error) error {
-	run.dryRun = true
 	if err := errors.Join(refusals, run.print(plan.Changes)); err != nil || !run.failOnDiff {
 		return err
 	}
@@ -146,7 +146,7 @@ type differenceJSON struct {
 
 func (run *applyRun) print(changes []*apply.Change) error {
 	if !*run.asJSON {
-		return changesPrintout(changes, run.dryRun, run.inBulk).writeTo(run.cmd.OutOrStdout())
+		return changesPrintout(changes, run.options.Preview, run.inBulk).writeTo(run.cmd.OutOrStdout())
 	}
 	list := make([]changeJSON, len(changes))
 	for i, change := range changes {

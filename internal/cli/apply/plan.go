@@ -2,6 +2,7 @@
 package apply
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -24,7 +25,15 @@ const concurrentCalls = 64
 type Options struct {
 	Reset, KeepLearning bool
 	Note                string
+	// Preview is set if the plan will not be applied, so that a credential which only reads will do.
+	Preview bool
 }
+
+// Why a controller may not have said whether it would take a change.
+const (
+	uncheckedAsOld    = "the controller is of the first release, and cannot check a change before it makes it"
+	uncheckedAsViewer = "this credential may not change sites, so the controller has not checked the changes"
+)
 
 // A Change is what applying does to one site.
 type Change struct {
@@ -33,6 +42,8 @@ type Change struct {
 	Reply *sonv1.PutSiteResponse
 	// Differences are from the site that the controller had. A new site has none.
 	Differences []Difference
+
+	unchecked string // why, if the reply is only foreseen
 }
 
 // Differs reports whether the controller has anything to do.
@@ -48,8 +59,8 @@ func (c *Change) Loosens() bool {
 // A Plan is the changes of some sites, in the order of their files.
 type Plan struct {
 	Changes []*Change
-	// Unchecked is set if the controller is too old to say beforehand whether it would take a change.
-	Unchecked bool
+	// Unchecked is empty, or says why the controller has not told whether it would take the changes.
+	Unchecked string
 
 	client  sonv1.SiteServiceClient
 	options Options
@@ -60,7 +71,6 @@ type Plan struct {
 func NewPlan(ctx context.Context, client sonv1.SiteServiceClient, sites []*sitefile.Site, o Options) (*Plan, error) {
 	p := &Plan{Changes: make([]*Change, len(sites)), client: client, options: o}
 	knowsDryRun := sync.OnceValues(func() (bool, error) { return knowsDryRun(ctx, client) })
-	var unchecked atomic.Bool
 	err := forEach(sites, isRefusal, func(i int) error {
 		change, present, err := p.compare(ctx, sites[i])
 		p.Changes[i] = change
@@ -68,14 +78,19 @@ func NewPlan(ctx context.Context, client sonv1.SiteServiceClient, sites []*sitef
 			return err
 		}
 		known, err := knowsDryRun()
-		if !known {
-			unchecked.Store(err == nil)
+		if err != nil {
 			return err
+		}
+		if !known {
+			change.unchecked = uncheckedAsOld
+			return nil
 		}
 		return p.check(ctx, change, present)
 	})
-	p.Unchecked = unchecked.Load()
 	p.Changes = slices.DeleteFunc(p.Changes, func(c *Change) bool { return c == nil })
+	for _, change := range p.Changes {
+		p.Unchecked = cmp.Or(p.Unchecked, change.unchecked)
+	}
 	return p, err
 }
 
@@ -105,6 +120,10 @@ func (p *Plan) check(ctx context.Context, change *Change, present *sonv1.Site) e
 	request := p.request(change)
 	request.DryRun = true
 	reply, err := p.client.PutSite(ctx, request)
+	if p.options.Preview && status.Code(err) == codes.PermissionDenied {
+		change.unchecked = uncheckedAsViewer
+		return nil
+	}
 	if err != nil {
 		return err
 	}

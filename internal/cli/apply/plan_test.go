@@ -60,7 +60,7 @@ func planOf(t *testing.T, controller *firstRelease, n int) *Plan {
 func TestAControllerThatWouldIgnoreADryRunIsSentNone(t *testing.T) {
 	controller := &firstRelease{room: 3}
 	plan := planOf(t, controller, 3)
-	if controller.puts > 0 || !plan.Unchecked || len(plan.Changes) != 3 {
+	if controller.puts > 0 || plan.Unchecked != uncheckedAsOld || len(plan.Changes) != 3 {
 		t.Fatalf("the plan %+v took %d puts", plan, controller.puts)
 	}
 	made, err := plan.Apply(t.Context())
