@@ -98,7 +98,8 @@ func (t *Table) Number(text string) (float64, error) {
 			t.decimalMark = new(t.findDecimalMark())
 		}
 		if *t.decimalMark == 0 {
-			return 0, fmt.Errorf("%s could be %v or %v; save the table with no thousands separators, or as a workbook",
+			return 0, fmt.Errorf("%s could be %v or %v; save the table with no thousands separators, "+
+				"or as a workbook whose numbers are not text",
 				field.Quote(text), min(withPoint, withComma), max(withPoint, withComma))
 		}
 		pointFits = *t.decimalMark == '.'
@@ -115,11 +116,11 @@ func (t *Table) Number(text string) (float64, error) {
 
 // findDecimalMark looks for numbers that can be read in only one way.
 func (t *Table) findDecimalMark() byte {
-	if t.Sheet != "" {
-		return '.'
-	}
 	var point, comma bool
-	for row := range t.Rows() {
+	for row, err := range t.Rows() {
+		if err != nil {
+			continue
+		}
 		for _, text := range row.Fields {
 			_, pointFits := withMark(text, '.')
 			_, commaFits := withMark(text, ',')
@@ -128,6 +129,8 @@ func (t *Table) findDecimalMark() byte {
 		}
 	}
 	switch {
+	case comma && t.Sheet != "": // its text has decimal commas, while its true numbers are spelled with points
+		return 0
 	case comma && !point:
 		return ','
 	case !comma && (point || t.separator == ','): // where the comma is decimal, spreadsheets separate by semicolons

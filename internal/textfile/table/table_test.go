@@ -95,7 +95,10 @@ func TestANumberIsReadWithTheTablesDecimalMark(t *testing.T) {
 			t.Fatal(err)
 		}
 		got := ""
-		for row := range table.Rows() {
+		for row, err := range table.Rows() {
+			if err != nil {
+				t.Fatal(err)
+			}
 			number, err := table.Number(row.At(0))
 			got = fmt.Sprint(number)
 			if err != nil {

@@ -97,7 +97,7 @@ func checkMembers(raw []byte, limit int64) error {
 	if err != nil {
 		return err
 	}
-	room := uint64(limit) //nolint:gosec // a limit is positive
+	room := uint64(limit)
 	for _, member := range archive.File {
 		if member.UncompressedSize64 > room {
 			return fmt.Errorf("the workbook unpacks to more than the limit of %d MiB", limit>>20)

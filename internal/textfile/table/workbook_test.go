@@ -3,6 +3,9 @@ package table
 import (
 	"archive/zip"
 	"bytes"
+	"errors"
+	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -26,9 +29,9 @@ const (
 func zipOf(members ...string) string {
 	var out bytes.Buffer
 	archive := zip.NewWriter(&out)
-	for i := 0; i < len(members); i += 2 {
-		member, _ := archive.CreateHeader(&zip.FileHeader{Name: members[i]})
-		_, _ = member.Write([]byte(members[i+1]))
+	for pair := range slices.Chunk(members, 2) {
+		member, _ := archive.CreateHeader(&zip.FileHeader{Name: pair[0]})
+		_, _ = member.Write([]byte(pair[1]))
 	}
 	_ = archive.Close()
 	return out.String()
@@ -117,6 +120,26 @@ func TestACellGivesItsValueAndNotWhatItShows(t *testing.T) {
 		saved, _ := file.WriteToBuffer()
 		if got := show(saved.String(), inventory); got != "1:site|pilot power 2:007|"+c.want {
 			t.Errorf("%v: got %q, want %s", c.value, got, c.want)
+		}
+	}
+}
+
+func TestAWorkbooksTextWithDecimalCommasMakesItsThousandsAmbiguous(t *testing.T) {
+	for other, want := range map[string]string{"2.5": "1.25 <nil>", "2,5": `0 "1.250" could be 1.25 or 1250`} {
+		file := excelize.NewFile()
+		err := errors.Join(
+			file.SetSheetRow("Sheet1", "A1", &[]string{"site", "power"}),
+			file.SetSheetRow("Sheet1", "A2", &[]string{other, "1.250"}))
+		if err != nil {
+			t.Fatal(err)
+		}
+		saved, _ := file.WriteToBuffer()
+		table, err := Parse("t", saved.Bytes(), inventory)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := fmt.Sprintln(table.Number("1.250")); !strings.HasPrefix(got, want) {
+			t.Errorf("beside %s: got %s, want %s", other, got, want)
 		}
 	}
 }
