@@ -58,7 +58,7 @@ func (p *periodReader) given() timeColumn {
 // times returns the given column's texts. A table has few that differ.
 func (p *periodReader) times() []string {
 	texts := map[string]bool{}
-	for row := range p.table.Rows() {
+	for row := range p.table.Skim() {
 		texts[p.given().in(row)] = true
 	}
 	return slices.Sorted(maps.Keys(texts))
@@ -79,7 +79,7 @@ func (p *periodReader) findOrder() {
 func (p *periodReader) findUnit() {
 	_, inBrackets, _ := strings.Cut(p.table.Header[p.columns.period], "(")
 	p.unit = unitNamed(strings.Trim(inBrackets, " )"))
-	for row := range p.table.Rows() {
+	for row := range p.table.Skim() {
 		p.unit = cmp.Or(p.unit, unitNamed(row.At(p.columns.period)))
 		break
 	}

@@ -74,10 +74,8 @@ func parseDuration(text string) (calendarDuration, error) {
 		}
 	}
 	months := 12*parts[0] + parts[1]
-	var rest float64
-	for i, unit := range []time.Duration{day, time.Hour, time.Minute, time.Second} {
-		rest += parts[i+2] * float64(unit)
-	}
+	hours := 24*parts[2] + parts[3]
+	rest := hours*float64(time.Hour) + parts[4]*float64(time.Minute) + parts[5]*float64(time.Second)
 	if !isPeriod(months*float64(30*day) + rest) {
 		return calendarDuration{}, fmt.Errorf("%s is not a duration such as PT900S", field.Quote(text))
 	}

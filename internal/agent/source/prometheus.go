@@ -249,13 +249,13 @@ func (s *prometheusSource) Check(ctx context.Context, _ Timing) (string, error) 
 	if err := found.decide(); err != nil {
 		return "", err
 	}
-	text := "the totals are " + found.String()
+	findings := []string{"the totals are " + found.String()}
 	for _, f := range s.mapping {
 		for _, t := range f.terms {
 			if len(now.series[t.operand]) == 0 {
-				text += fmt.Sprintf("; the exporter has no %s yet, so see that it is spelled right", t.operand.text)
+				findings = append(findings, "the exporter has no "+t.operand.text+" yet, so see that it is spelled right")
 			}
 		}
 	}
-	return text, nil
+	return strings.Join(findings, "; "), nil
 }

@@ -138,7 +138,7 @@ func describeColumns(t *table.Table) []column {
 	if named == nil {
 		return columns
 	}
-	for row := range t.Rows() { // its errors come again on reading
+	for row := range t.Skim() {
 		for _, c := range named {
 			// Only identities are compared by how full they are.
 			if (c.filled == 0 || c.role == identityRole) && c.fits(row.At(c.index)) {

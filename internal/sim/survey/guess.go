@@ -74,7 +74,7 @@ func Guess(t *table.Table, layout Layout) (Layout, error) {
 }
 
 func isEmpty(t *table.Table, column int) bool {
-	for row := range t.Rows() {
+	for row := range t.Skim() {
 		if row.At(column) != "" {
 			return false
 		}

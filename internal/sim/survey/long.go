@@ -58,7 +58,7 @@ func (s *shape) guessNode(t *table.Table) {
 	if node < 0 || node == first.identity || first.identityTerm.isCode || first.identityTerm == globalTerm {
 		return
 	}
-	for row := range t.Rows() {
+	for row := range t.Skim() {
 		cell := row.At(first.identity)
 		if parseName(cell) != "" && (parseCode(cell) == "" || parseCode(row.At(node)) == "") {
 			return // the cells have names, or are neighbours known only by their PCIs

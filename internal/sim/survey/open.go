@@ -35,7 +35,7 @@ func parse(name string, raw []byte, sheet string) (*table.Table, error) {
 	if sheet != "" && t.Sheet == "" {
 		return nil, fmt.Errorf("%s is text, and has no sheets", name)
 	}
-	for range t.Rows() {
+	for range t.Skim() {
 		return t, nil
 	}
 	return nil, fmt.Errorf("%s has a header, but no rows under it", t.Name)

@@ -153,7 +153,7 @@ func namesLevels(t *table.Table, transmitters []string) bool {
 	if len(columns) == 0 {
 		return false
 	}
-	for row := range t.Rows() {
+	for row := range t.Skim() {
 		if slices.ContainsFunc(columns, func(column int) bool { return isLevel(row.At(column)) }) {
 			return true
 		}

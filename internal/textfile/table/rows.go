@@ -50,6 +50,13 @@ func (t *Table) ErrorAt(row Row, column int, format string, args ...any) error {
 		t.Name, row.Line, field.Quote(t.Header[column]), fmt.Sprintf(format, args...))}
 }
 
+// Skim yields what Rows does, without the errors. It is for guessing a layout: the errors come again on reading.
+func (t *Table) Skim() iter.Seq[Row] {
+	return func(yield func(Row) bool) {
+		t.Rows()(func(row Row, _ error) bool { return yield(row) })
+	}
+}
+
 // Rows yields each row under the header, but for empty ones and repeats of the header, which joined files have.
 // It goes on after an OddRowError, and ends after any other. It may be ranged over more than once.
 func (t *Table) Rows() iter.Seq2[Row, error] {
