@@ -145,6 +145,17 @@ func TestAPinIsASwitchAndLeavesTheInitialPowers(t *testing.T) {
 	}
 }
 
+func TestACellOutOfServiceIsNoFaultAndNoChangeOfPower(t *testing.T) {
+	d := start(t, "2026-11-02 00:00:00", nil)
+	d.play(2, nil)
+	testkit.Must(t, d.TakeOut(site.Command{Time: d.now.Add(time.Minute)}, "b"))
+	d.play(5, func(r *sonv1.Report) bool { return r.GetCell() != "b" })
+	day := d.days()[0]
+	if day.GetFaultTime() > 0 || day.GetInitialTime() != day.GetTime() || hours(day.GetCountedTime()) < 6 {
+		t.Errorf("the day is %v", day)
+	}
+}
+
 func TestAYearsOutageTakesOnlyTwoDaysRoom(t *testing.T) {
 	d := start(t, "2026-11-02 00:00:00", nil)
 	d.play(6, nil)
