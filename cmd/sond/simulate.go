@@ -38,7 +38,7 @@ them, and so shows what they cost.
 
 With --view, the same people are seen in another way: a bit from every phone
 (everyone), from those that a cell serves (served), or with histograms too.`,
-		Example: "  sond simulate office --out report\n" +
+		Example: "  sond simulate clinic --out report\n" +
 			"  sond simulate clinic --view served\n" +
 			"  sond simulate library.yaml --policy cbpa-sc,step --runs 50 --json",
 		Args: cli.Args(1, 1),
@@ -149,10 +149,18 @@ func entrantsOf(c *sim.Case, names []string) (entrants []sim.Entrant, err error)
 
 func comparisonPrintout(c *sim.Comparison) *printout {
 	p := &printout{}
+	for _, paragraph := range append(report.Conclusion(c), report.WorstRun(c)) {
+		p.linef("%s", paragraph)
+		p.linef("")
+	}
 	for _, line := range report.Headline(c) {
 		p.linef("%s", line)
 	}
-	for _, table := range report.Summary(c.Results) {
+	tables := append([]report.Table{report.Outcomes(c)}, report.Summary(c.Results)...)
+	if table := report.AfterChanges(c); table.Rows != nil {
+		tables = append(tables, table)
+	}
+	for _, table := range tables {
 		header := table.Rows[0]
 		for i, title := range header {
 			header[i] = strings.ToUpper(title)
@@ -173,6 +181,12 @@ type resultJSON struct {
 	BestIsExact   bool               `json:"best_is_exact"`
 	InitialPIF    float64            `json:"initial_pif"`
 	Policies      []policyJSON       `json:"policies"`
+
+	InitialCoverage  float64 `json:"initial_coverage_percent"`
+	InitialLeakage   float64 `json:"initial_leakage_percent"`
+	BestPolicy       string  `json:"best_policy"`
+	BestPolicyIsSure bool    `json:"best_policy_is_sure"`
+	ChangeSlots      []int64 `json:"change_slots,omitempty"`
 	// Measured is there if a survey has the SINR that the phone measured.
 	Measured *scenario.MeasuredCoverage `json:"measured_coverage,omitempty"`
 	Warnings []string                   `json:"warnings,omitempty"`
@@ -197,11 +211,17 @@ type policyJSON struct {
 
 	FinalPowersDBm map[string]float64 `json:"final_powers_dbm"`
 	ConvergedSlot  *float64           `json:"median_converged_slot"` // null if half the runs never did
+	// ReconvergedSlot is counted from a change, and is null too if there was none.
+	ReconvergedSlot *float64 `json:"median_converged_slot_after_change"`
+	FinalCoverage   float64  `json:"final_coverage_percent"`
+	FinalLeakage    float64  `json:"final_leakage_percent"`
 }
 
 func comparisonJSON(c *sim.Comparison) resultJSON {
 	o := c.Options
 	best := c.OptimumAt(o.Slots)
+	initial := c.Radio.EraAt(o.Slots).Expected(c.Config.Initial)
+	ranking := c.Rank()
 	result := resultJSON{
 		Site:          c.Site.GetName(),
 		Slots:         o.Slots,
@@ -212,6 +232,12 @@ func comparisonJSON(c *sim.Comparison) resultJSON {
 		BestIsExact:   best.Exact,
 		InitialPIF:    c.PIF(c.Config.Initial, o.Slots),
 		Warnings:      c.Warnings,
+
+		InitialCoverage:  initial.Coverage,
+		InitialLeakage:   initial.Leakage,
+		BestPolicy:       ranking.Best.Name,
+		BestPolicyIsSure: ranking.Sure(),
+		ChangeSlots:      c.ChangeSlots(o.Slots),
 	}
 	if c.Review != nil {
 		result.Measured = c.Review.Measured
@@ -236,6 +262,8 @@ func newPolicyJSON(c *sim.Comparison, r *sim.Result) policyJSON {
 		WorstFinalPIF:    r.WorstFinalPIF(),
 		TrueGain:         r.TrueGain().Value,
 		FinalPowersDBm:   c.Config.Powers(r.Found),
+		FinalCoverage:    r.Final().Coverage,
+		FinalLeakage:     r.Final().Leakage,
 	}
 	if stated, held := r.GainsStated(); stated > 0 {
 		p.StatedGain = new(r.StatedGain().Value)
@@ -244,6 +272,9 @@ func newPolicyJSON(c *sim.Comparison, r *sim.Result) policyJSON {
 	}
 	if median := r.MedianConvergence(); !math.IsInf(median, 1) {
 		p.ConvergedSlot = &median
+	}
+	if median := r.MedianReconvergence(); !math.IsInf(median, 1) {
+		p.ReconvergedSlot = &median
 	}
 	return p
 }

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"sond/internal/pif"
 	"sond/internal/power"
 )
 
@@ -55,11 +56,11 @@ func Judge(ctx context.Context, c *Case, names []string, trajectories [][]Trajec
 	scoring.SetLimit(runtime.GOMAXPROCS(0))
 	for _, trajectory := range all {
 		scoring.Go(func() error {
-			for _, s := range oracle.stretches(trajectory) {
+			for _, s := range oracle.Stretches(trajectory) {
 				if ctx.Err() != nil {
 					return ctx.Err()
 				}
-				oracle.PIF(s.Setting, s.first)
+				oracle.PIF(s.Setting, s.First)
 			}
 			return nil
 		})
@@ -88,6 +89,9 @@ func (o *Oracle) sumUp(name string, trajectories []Trajectory, slots int64) *Res
 	for _, trajectory := range trajectories {
 		verdict, loss := o.judge(trajectory)
 		r.Runs = append(r.Runs, verdict)
+		if verdict.NetLoss > r.Runs[r.WorstRun].NetLoss {
+			r.WorstRun = len(r.Runs) - 1
+		}
 		r.SlotTime += trajectory.Spent
 		for i, slot := range r.Slots {
 			losses[i] = append(losses[i], loss[slot-1])
@@ -99,6 +103,7 @@ func (o *Oracle) sumUp(name string, trajectories []Trajectory, slots int64) *Res
 			r.FoundRuns = votes[believed]
 		}
 	}
+	r.Worst = o.Stretches(trajectories[r.WorstRun])
 	r.SlotTime /= time.Duration(slots * int64(len(trajectories)))
 	for _, values := range losses {
 		r.Loss = append(r.Loss, MeanOf(values))
@@ -113,8 +118,12 @@ type Verdict struct {
 	Switches int
 	// FinalPIF is the expected PIF of the believed setting, in the last slot.
 	FinalPIF float64
+	// Final is the expected score that makes it up.
+	Final pif.Score
 	// Converged is the slot at which the run converged, or +∞.
 	Converged float64
+	// Reconverged is the same for each change of the radio, counted from that change and ended by the next.
+	Reconverged []float64
 	// Dips counts slots whose expected coverage was dipDepth below both the initial setting's and the last one's.
 	Dips int64
 	// Harm is the share of the members' time spent dipDepth below the coverage of both the start and the optimum.
@@ -140,8 +149,8 @@ func (o *Oracle) judge(t Trajectory) (v Verdict, loss []float64) {
 	v = Verdict{Switches: len(t.Spans) - 1, Alarms: t.Alarms}
 	var nearOptimum []bool // for each slot
 	before := t.Spans[0].Setting
-	for _, s := range o.stretches(t) {
-		gap := o.OptimumAt(s.first).PIF - o.PIF(s.Setting, s.first)
+	for _, s := range o.Stretches(t) {
+		gap := o.OptimumAt(s.First).PIF - o.PIF(s.Setting, s.First)
 		v.NetLoss += o.Config.Cost.Between(before, s.Setting)
 		for range s.Slots {
 			v.NetLoss += gap
@@ -151,9 +160,11 @@ func (o *Oracle) judge(t Trajectory) (v Verdict, loss []float64) {
 		before = s.Setting
 	}
 	v.Converged = convergence(nearOptimum)
+	v.Reconverged = o.reconvergence(nearOptimum)
 	v.Dips, v.Harm = o.darkness(t)
 
 	last := int64(len(loss))
+	v.Final = o.Radio.EraAt(last).Expected(t.Believed)
 	v.FinalPIF = o.PIF(t.Believed, last)
 	v.TrueGain = v.FinalPIF - o.PIF(o.Config.Initial, last)
 	v.GainStated = t.Gain != nil
@@ -167,20 +178,20 @@ func (o *Oracle) judge(t Trajectory) (v Verdict, loss []float64) {
 // darkness returns a verdict's Dips and Harm.
 func (o *Oracle) darkness(t Trajectory) (dips int64, harm float64) {
 	var memberTime, darkTime float64
-	for _, s := range o.stretches(t) {
-		era := o.Radio.EraAt(s.first)
+	for _, s := range o.Stretches(t) {
+		era := o.Radio.EraAt(s.First)
 		isFarBelow := func(other power.Setting) bool {
 			return era.Expected(s.Setting).Coverage < era.Expected(other).Coverage-dipDepth
 		}
 		var presence float64
 		for i := range s.Slots {
-			presence += o.Radio.Presence(s.first + i)
+			presence += o.Radio.Presence(s.First + i)
 		}
 		memberTime += presence
 		if isFarBelow(o.Config.Initial) && isFarBelow(t.Last()) {
 			dips += s.Slots
 		}
-		if isFarBelow(o.Config.Initial) && isFarBelow(o.OptimumAt(s.first).Setting) {
+		if isFarBelow(o.Config.Initial) && isFarBelow(o.OptimumAt(s.First).Setting) {
 			darkTime += presence
 		}
 	}
@@ -188,6 +199,15 @@ func (o *Oracle) darkness(t Trajectory) (dips int64, harm float64) {
 		return dips, 0
 	}
 	return dips, darkTime / memberTime
+}
+
+func (o *Oracle) reconvergence(nearOptimum []bool) (slots []float64) {
+	last := int64(len(nearOptimum))
+	bounds := append(o.ChangeSlots(last), last+1)
+	for i, end := range bounds[1:] {
+		slots = append(slots, convergence(nearOptimum[bounds[i]-1:end-1]))
+	}
+	return slots
 }
 
 // convergence returns the slot at which a run converged, or +∞.

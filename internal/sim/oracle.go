@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"slices"
+
 	"sond/internal/power"
 	"sond/internal/sim/radio"
 )
@@ -30,25 +32,35 @@ func (o *Oracle) PIF(s power.Setting, slot int64) float64 {
 	return o.Radio.EraAt(slot).Expected(s).PIF(o.Config.Alpha)
 }
 
-// A stretch is a span that lies within one era.
-type stretch struct {
-	Span
-	first int64 // slot
+// ChangeSlots lists the slots at which the radio changes, up to the last of a run.
+func (o *Oracle) ChangeSlots(last int64) (slots []int64) {
+	for _, era := range o.Radio.Eras() {
+		if era.FirstSlot > 1 && era.FirstSlot <= last {
+			slots = append(slots, era.FirstSlot)
+		}
+	}
+	return slices.Compact(slots)
 }
 
-// stretches cuts a trajectory's spans where an era begins.
-func (o *Oracle) stretches(t Trajectory) []stretch {
-	var all []stretch
+// A Stretch is a span that lies within one era.
+type Stretch struct {
+	Span
+	First int64 // slot
+}
+
+// Stretches cuts a trajectory's spans where an era begins.
+func (o *Oracle) Stretches(t Trajectory) []Stretch {
+	var all []Stretch
 	first := int64(1)
 	for _, span := range t.Spans {
 		end := first + span.Slots
 		for _, era := range o.Radio.Eras() {
 			if cut := era.FirstSlot; first < cut && cut < end {
-				all = append(all, stretch{Span{span.Setting, cut - first}, first})
+				all = append(all, Stretch{Span{span.Setting, cut - first}, first})
 				first = cut
 			}
 		}
-		all = append(all, stretch{Span{span.Setting, end - first}, first})
+		all = append(all, Stretch{Span{span.Setting, end - first}, first})
 		first = end
 	}
 	return all
@@ -56,9 +68,9 @@ func (o *Oracle) stretches(t Trajectory) []stretch {
 
 // improve lets a trajectory correct an optimum that only a search had found.
 func (o *Oracle) improve(t Trajectory) {
-	for _, s := range o.stretches(t) {
-		era := o.Radio.EraAt(s.first)
-		if o.PIF(s.Setting, s.first) > o.optima[era].PIF {
+	for _, s := range o.Stretches(t) {
+		era := o.Radio.EraAt(s.First)
+		if o.PIF(s.Setting, s.First) > o.optima[era].PIF {
 			o.optima[era] = era.Climb(o.Config.Grid, o.Config.Alpha, s.Setting)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"sond/internal/pif"
 	"sond/internal/power"
 )
 
@@ -34,6 +35,9 @@ type Result struct {
 	// Found is the setting most often believed best at the end, in FoundRuns runs.
 	Found     power.Setting
 	FoundRuns int
+	// WorstRun is the index of the run with the highest net loss, and Worst is what it did.
+	WorstRun int
+	Worst    []Stretch
 	// SlotTime is what the site's code took for a slot. Unlike the rest, it varies from call to call.
 	SlotTime time.Duration
 }
@@ -56,8 +60,16 @@ func (r *Result) GeometricLoss() float64 {
 }
 
 // WorstLoss is the highest net loss of any run.
-func (r *Result) WorstLoss() float64 {
-	return slices.Max(r.Each(func(v Verdict) float64 { return v.NetLoss }))
+func (r *Result) WorstLoss() float64 { return r.Runs[r.WorstRun].NetLoss }
+
+// LeadOver is how much less it lost than another. The two met the same phones in each run, so they are compared
+// run by run, which is surer than their means' margins suggest.
+func (r *Result) LeadOver(other *Result) Mean {
+	leads := make([]float64, len(r.Runs))
+	for i, v := range r.Runs {
+		leads[i] = other.Runs[i].NetLoss - v.NetLoss
+	}
+	return MeanOf(leads)
 }
 
 // LossAt is the mean net loss up to a slot, or to the next one of Slots.
@@ -79,6 +91,14 @@ func (r *Result) Dips() Mean {
 // FinalPIF is the mean expected PIF of the setting believed best at the end.
 func (r *Result) FinalPIF() Mean {
 	return MeanOf(r.Each(func(v Verdict) float64 { return v.FinalPIF }))
+}
+
+// Final is the mean expected score of that setting.
+func (r *Result) Final() pif.Score {
+	return pif.Score{
+		Coverage: MeanOf(r.Each(func(v Verdict) float64 { return v.Final.Coverage })).Value,
+		Leakage:  MeanOf(r.Each(func(v Verdict) float64 { return v.Final.Leakage })).Value,
+	}
 }
 
 // WorstFinalPIF is the lowest of any run.
@@ -124,3 +144,21 @@ func (r *Result) ConvergenceTimes() []float64 {
 
 // MedianConvergence is the slot by which half of the runs had converged, or +∞.
 func (r *Result) MedianConvergence() float64 { return r.ConvergenceTimes()[(len(r.Runs)-1)/2] }
+
+// ReconvergenceTimes is ConvergenceTimes after a change of the radio, with one for each change of each run.
+func (r *Result) ReconvergenceTimes() (slots []float64) {
+	for _, v := range r.Runs {
+		slots = append(slots, v.Reconverged...)
+	}
+	slices.Sort(slots)
+	return slots
+}
+
+// MedianReconvergence is their median. It is +∞ too if the radio never changed.
+func (r *Result) MedianReconvergence() float64 {
+	slots := r.ReconvergenceTimes()
+	if slots == nil {
+		return math.Inf(1)
+	}
+	return slots[(len(slots)-1)/2]
+}

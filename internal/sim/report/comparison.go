@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -99,7 +98,7 @@ func statedColumns(r *sim.Result) []string {
 func runsData(results []*sim.Result) [][]string {
 	rows := [][]string{{
 		"policy", "run", "net_loss", "switches", "dips", "final_pif", "converged_slot",
-		"harm", "true_gain", "stated_gain",
+		"harm", "true_gain", "stated_gain", "final_coverage_percent", "final_leakage_percent",
 	}}
 	for _, r := range results {
 		for i, v := range r.Runs {
@@ -110,53 +109,55 @@ func runsData(results []*sim.Result) [][]string {
 			rows = append(rows, []string{
 				r.Name, strconv.Itoa(i + 1), Number(v.NetLoss), strconv.Itoa(v.Switches), Number(float64(v.Dips)),
 				Number(v.FinalPIF), Number(v.Converged), Number(v.Harm), Number(v.TrueGain), stated,
+				Number(v.Final.Coverage), Number(v.Final.Leakage),
 			})
 		}
 	}
 	return rows
 }
 
-// mapped is the result that the maps show: the site's own policy or, if that did not run, the one that ended best.
-func mapped(c *sim.Comparison) *sim.Result {
-	for _, r := range c.Results {
-		if r.Name == c.Config.Policy.Name {
-			return r
-		}
-	}
-	return slices.MaxFunc(c.Results, func(a, b *sim.Result) int {
-		return cmp.Compare(a.FinalPIF().Value, b.FinalPIF().Value)
-	})
-}
-
 var legend = []string{
-	"Net loss is the expected PIF lost to the optimum over all slots, plus switching cost. " +
+	"Net loss is regret, the PIF missed by not being at the best powers, plus the cost of switching. " +
 		"Dips are slots with coverage over 10 points below that of both the initial and the last setting. " +
 		"Harm is the share of people's time spent that far below both the initial and the best setting. " +
 		"Margins are 95 % confidence intervals of the mean.",
-	"Final PIF is the expected PIF of the setting that a policy ends up believing best. " +
+	"Final PIF is the expected score of the setting that a policy ends up believing best. " +
 		"Its true gain is over the initial powers, and its stated gain is what the site's status would say. " +
 		"Gain error is the mean distance between them. The stated 90 % interval should hold the truth in most runs.",
 }
 
 // Of returns the report of a comparison.
 func Of(c *sim.Comparison) *Document {
-	return &Document{
-		Title:    "What sond would do at " + c.Site.GetName(),
-		Warnings: c.Warnings,
-		Intro:    append(Headline(c), c.Notes...),
-		Sections: []Section{
-			{
-				Title:  "Policies",
-				Text:   legend,
-				Tables: append(Summary(c.Results), Table{Name: "runs", Rows: runsData(c.Results), Hidden: true}),
-				Figures: []Figure{
-					Loss("loss", "Loss over time", c.Results),
-					Convergence("convergence", "Convergence times", c.Results),
-					Switches("switches", "Switches", c.Results),
-					Landscape("settings", c),
-				},
-			},
-			{Title: "Coverage and leakage", Figures: Maps(c, mapped(c))},
+	sections := []Section{
+		{
+			Title:   "What the building gains",
+			Text:    []string{"These are the shares at the end, as means over the runs."},
+			Tables:  []Table{Outcomes(c)},
+			Figures: Maps(c, featured(c)),
 		},
+		worstRunSection(c),
+	}
+	if changes := c.ChangeSlots(c.Options.Slots); changes != nil {
+		sections = append(sections, changeSection(c, changes))
+	}
+	sections = append(sections,
+		Section{Title: "What was simulated", Text: Headline(c)},
+		Section{
+			Title:  "The policies in detail",
+			Text:   legend,
+			Tables: append(Summary(c.Results), Table{Name: "runs", Rows: runsData(c.Results), Hidden: true}),
+			Figures: []Figure{
+				Loss("loss", "Loss over time", c.Results),
+				Convergence("convergence", "Convergence times", c.Results),
+				Switches("switches", "Switches", c.Results),
+				Landscape("settings", c),
+			},
+		})
+	return &Document{
+		Title:      "What sond would do at " + c.Site.GetName(),
+		Conclusion: Conclusion(c),
+		Warnings:   c.Warnings,
+		Intro:      c.Notes,
+		Sections:   sections,
 	}
 }

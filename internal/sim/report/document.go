@@ -20,10 +20,11 @@ import (
 
 // A Document is a report.
 type Document struct {
-	Title    string
-	Warnings []string // come first, and stand out
-	Intro    []string
-	Sections []Section
+	Title      string
+	Conclusion []string
+	Warnings   []string // follow it, and stand out
+	Intro      []string
+	Sections   []Section
 }
 
 // A Section shows its text, then its tables, then its figures.

@@ -1,7 +1,7 @@
 package report
 
 import (
-	"fmt"
+	"cmp"
 	"image"
 	"image/color"
 	"math"
@@ -12,7 +12,6 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
-	"sond/internal/power"
 	"sond/internal/sim"
 	"sond/internal/sim/radio"
 )
@@ -22,61 +21,39 @@ const (
 	maxDots   = 2000
 )
 
-// A shade runs from the colour of no trouble to that of sure trouble.
-type shade struct{ fine, troubled color.NRGBA }
-
-var (
-	insideShade  = shade{color.NRGBA{0xb9, 0xdd, 0xf3, 0xff}, color.NRGBA{0x08, 0x30, 0x6b, 0xff}}
-	outsideShade = shade{color.NRGBA{0xe9, 0xe2, 0xd0, 0xff}, color.NRGBA{0xd5, 0x3e, 0x00, 0xff}}
-)
-
-func shadeOf(inside bool) shade {
-	if inside {
-		return insideShade
-	}
-	return outsideShade
+// An atlas draws the layers of one comparison.
+type atlas struct {
+	*sim.Comparison
+	layers    []layer
+	troubleAt func(p radio.Place, inside bool) trouble
 }
 
-func (s shade) at(chance float64) color.NRGBA {
-	mix := func(a, b uint8) uint8 { return uint8(math.Round(float64(a) + chance*(float64(b)-float64(a)))) }
-	return color.NRGBA{mix(s.fine.R, s.troubled.R), mix(s.fine.G, s.troubled.G), mix(s.fine.B, s.troubled.B), 0xff}
-}
-
-// Maps shows where phones are uncovered and where outsiders are disturbed, in the
-// last slot: at the initial powers, and at those that an entrant found.
-func Maps(c *sim.Comparison, r *sim.Result) []Figure {
-	era := c.Radio.EraAt(c.Options.Slots)
-	settings := []power.Setting{c.Config.Initial, r.Found}
-	figures := []Figure{{Name: "map-initial"}, {Name: "map-found"}}
-	for i, title := range []string{"Initial powers", "Powers found by " + r.Name} {
-		score := era.Expected(settings[i])
-		figures[i].Plot = newPlot(title, "x, m", "y, m")
-		figures[i].Caption = fmt.Sprintf("%v dBm: coverage %.1f %%, leakage %.1f %%.",
-			settings[i], score.Coverage, score.Leakage)
-		addKey(figures[i].Plot)
+// Maps shows where phones are uncovered and where outsiders are disturbed, in the last slot:
+// at the initial powers, at those that an entrant most often found, and the difference.
+func Maps(c *sim.Comparison, r *sim.Result) (figures []Figure) {
+	initial, era := c.Config.Initial, c.Radio.EraAt(c.Options.Slots)
+	a := atlas{
+		Comparison: c,
+		layers: []layer{
+			settingLayer(c, "map-initial", "Initial powers", initial, func(t trouble) float64 { return t.initial }),
+			settingLayer(c, "map-found", "Powers most often found by "+r.Name, r.Found,
+				func(t trouble) float64 { return t.found }),
+			differenceLayer(initial, r.Found),
+		},
+		troubleAt: func(p radio.Place, inside bool) trouble {
+			chances := era.Trouble(p, inside, initial, r.Found)
+			return trouble{inside, chances[0], chances[1]}
+		},
 	}
 	if c.Plan != nil {
-		drawPlan(figures, c, era, settings)
+		a.drawPlan()
 	} else {
-		drawSurvey(figures, c.Radio, era, settings)
+		a.drawSurvey()
+	}
+	for _, l := range a.layers {
+		figures = append(figures, *l.Figure)
 	}
 	return figures
-}
-
-func addKey(p *plot.Plot) {
-	for _, entry := range []struct {
-		name  string
-		color color.Color
-	}{
-		{"inside, covered", insideShade.at(0)},
-		{"half the time", insideShade.at(0.5)},
-		{"never covered", insideShade.at(1)},
-		{"outside, at peace", outsideShade.at(0)},
-		{"half the time", outsideShade.at(0.5)},
-		{"always disturbed", outsideShade.at(1)},
-	} {
-		p.Legend.Add(entry.name, marks(nil, draw.BoxGlyph{}, entry.color, 5))
-	}
 }
 
 // toScale keeps a metre the same length on both axes.
@@ -111,27 +88,31 @@ func xys(points ...radio.Point) plotter.XYs {
 	return list
 }
 
-func drawPlan(figures []Figure, c *sim.Comparison, era *radio.Era, settings []power.Setting) {
+func (a atlas) drawPlan() {
 	var routes []radio.Point
-	for _, p := range slices.Concat(c.Radio.Inside, c.Radio.Outside) {
+	for _, p := range slices.Concat(a.Radio.Inside, a.Radio.Outside) {
 		routes = append(routes, p.At)
 	}
-	plan := c.Plan
+	plan := a.Plan
 	low, high := padded(slices.Concat(routes, plan.Outline))
 	pixel := max(high[0]-low[0], high[1]-low[1]) / mapPixels
 	size := image.Rect(0, 0, int(math.Ceil((high[0]-low[0])/pixel)), int(math.Ceil((high[1]-low[1])/pixel)))
 	high = radio.Point{low[0] + float64(size.Dx())*pixel, low[1] + float64(size.Dy())*pixel}
-	images := []*image.NRGBA{image.NewNRGBA(size), image.NewNRGBA(size)}
+	var images []*image.NRGBA
+	for range a.layers {
+		images = append(images, image.NewNRGBA(size))
+	}
 	for x := range size.Dx() {
 		for y := range size.Dy() {
-			place, inside := plan.Place(radio.Point{low[0] + (float64(x)+0.5)*pixel, high[1] - (float64(y)+0.5)*pixel})
-			for i, chance := range era.Trouble(place, inside, settings...) {
-				images[i].SetNRGBA(x, y, shadeOf(inside).at(chance))
+			centre := radio.Point{low[0] + (float64(x)+0.5)*pixel, high[1] - (float64(y)+0.5)*pixel}
+			t := a.troubleAt(plan.Place(centre))
+			for i, l := range a.layers {
+				images[i].SetNRGBA(x, y, l.color(t))
 			}
 		}
 	}
-	for i := range figures {
-		p := figures[i].Plot
+	for i, l := range a.layers {
+		p := l.Plot
 		dots := marks(xys(thinned(routes)...), draw.CircleGlyph{}, translucent(grey, 0.7), 0.6)
 		p.Add(plotter.NewImage(images[i], low[0], low[1], high[0], high[1]), dots)
 		p.Add(line(xys(append(slices.Clone(plan.Outline), plan.Outline[0])...),
@@ -139,15 +120,54 @@ func drawPlan(figures []Figure, c *sim.Comparison, era *radio.Era, settings []po
 		for _, w := range plan.Walls {
 			p.Add(line(xys(w.From, w.To), draw.LineStyle{Color: ink, Width: vg.Points(0.8)}))
 		}
-		cells := marks(xys(plan.Cells...), draw.PyramidGlyph{}, ink, 3.5)
-		p.Add(cells)
-		for k, at := range cells.XYs {
-			p.Add(label(at, Number(settings[i][k]), 8))
-		}
-		p.Legend.Add("cell, with its dBm", cells)
+		a.nameCells(l, plan.Cells, "cell")
 		p.Legend.Add("where phones are", marks(nil, draw.CircleGlyph{}, grey, 1))
-		toScale(&figures[i], low, high)
+		toScale(l.Figure, low, high)
 	}
+}
+
+func (a atlas) nameCells(l layer, places []radio.Point, key string) {
+	cells := marks(xys(places...), draw.PyramidGlyph{}, ink, 3.5)
+	names := tags{at: cells.XYs}
+	for k, cell := range a.Cells {
+		names.texts = append(names.texts, cell+"\n"+l.note(k))
+	}
+	l.Plot.Add(cells, names)
+	l.Plot.Legend.Add(key, cells)
+}
+
+// tags are texts below points. Each has a pale ground, so that it can be read on any colour.
+type tags struct {
+	at    plotter.XYs
+	texts []string
+}
+
+func (t tags) Plot(c draw.Canvas, p *plot.Plot) {
+	const gap, padding = 5, 1.5
+	style := draw.TextStyle{
+		Color: ink, Font: sans(8), XAlign: draw.XCenter, YAlign: draw.YTop, Handler: plot.DefaultTextHandler,
+	}
+	toX, toY := p.Transforms(&c)
+	var taken []vg.Rectangle
+	for i, text := range t.texts {
+		top := vg.Point{X: toX(t.at[i].X), Y: toY(t.at[i].Y) - gap}
+		half, height := style.Width(text)/2+padding, style.Height(text)+padding
+		ground := func() vg.Rectangle {
+			return vg.Rectangle{Min: top.Sub(vg.Point{X: half, Y: height}), Max: top.Add(vg.Point{X: half})}
+		}
+		// Cells may share a place, as on two floors.
+		for slices.ContainsFunc(taken, func(r vg.Rectangle) bool { return overlap(r, ground()) }) {
+			top.Y--
+		}
+		taken = append(taken, ground())
+		c.SetColor(color.NRGBA{0xff, 0xff, 0xff, 0xd0})
+		c.Fill(ground().Path())
+		c.FillText(style, top, text)
+	}
+}
+
+func overlap(a, b vg.Rectangle) bool {
+	return a.Min.X < b.Max.X && b.Min.X < a.Max.X && a.Min.Y < b.Max.Y && b.Min.Y < a.Max.Y
 }
 
 func thinned[T radio.Point | dot](all []T) (some []T) {
@@ -159,44 +179,55 @@ func thinned[T radio.Point | dot](all []T) (some []T) {
 
 // A dot is the scans at one place, on one side.
 type dot struct {
-	at      radio.Point
-	trouble float64
-	scans   int
+	at radio.Point
+	// trouble is their mean.
+	trouble
+	scans float64
 }
 
+func isUnplaced(p radio.Place) bool { return math.IsNaN(p.At[0]) }
+
 // drawSurvey plots scans where they were taken or, if the survey does not say, by their signals.
-func drawSurvey(figures []Figure, model *radio.Model, era *radio.Era, settings []power.Setting) {
-	unplaced := func(p radio.Place) bool { return math.IsNaN(p.At[0]) }
-	located := slices.ContainsFunc(model.Inside, func(p radio.Place) bool { return !unplaced(p) }) &&
-		slices.ContainsFunc(model.Outside, func(p radio.Place) bool { return !unplaced(p) })
-	for i, setting := range settings {
-		f := &figures[i]
+func (a atlas) drawSurvey() {
+	placedInside := slices.DeleteFunc(slices.Clone(a.Radio.Inside), isUnplaced)
+	placedOutside := slices.DeleteFunc(slices.Clone(a.Radio.Outside), isUnplaced)
+	located := len(placedInside) > 0 && len(placedOutside) > 0
+	for _, l := range a.layers {
 		where := func(p radio.Place) radio.Point { return p.At }
 		if !located {
-			f.Plot.X.Label.Text = "strongest cell, dBm"
-			f.Plot.Y.Label.Text = "macro cell, dBm"
-			f.Caption += " The survey has no positions, so scans are placed by their signals, " +
+			l.Plot.X.Label.Text = "strongest cell, dBm"
+			l.Plot.Y.Label.Text = "macro cell, dBm"
+			l.Caption += " The survey has no positions, so scans are placed by their signals, " +
 				"and at the noise level if unheard."
 			where = func(p radio.Place) radio.Point {
-				strongest := model.NoiseDBm
+				strongest := a.Radio.NoiseDBm
 				for k, dbm := range p.Cells {
-					strongest = max(strongest, dbm+setting[k])
+					strongest = max(strongest, dbm+l.setting[k])
 				}
-				return radio.Point{strongest, max(model.NoiseDBm, p.Macros[0])}
+				return radio.Point{strongest, max(a.Radio.NoiseDBm, p.Macros[0])}
 			}
 		}
 		// Scans outside are drawn first and larger, as another floor's lie under those inside.
-		points := addDots(f.Plot, gather(model.Outside, false, where, era, setting), outsideShade, draw.BoxGlyph{}, 4.5)
-		points = append(points,
-			addDots(f.Plot, gather(model.Inside, true, where, era, setting), insideShade, draw.CircleGlyph{}, 2.5)...)
+		points := addDots(l, a.gather(a.Radio.Outside, false, where), draw.BoxGlyph{}, 4.5)
+		points = append(points, addDots(l, a.gather(a.Radio.Inside, true, where), draw.CircleGlyph{}, 2.5)...)
+		if located {
+			a.nameCells(l, heardBest(placedInside), "cell, heard best")
+		}
 		low, high := padded(points)
-		toScale(f, low, high)
+		toScale(l.Figure, low, high)
 	}
 }
 
-func gather(
-	places []radio.Place, inside bool, where func(radio.Place) radio.Point, era *radio.Era, setting power.Setting,
-) (dots []dot) {
+// heardBest stands in for the cells' places, which a survey does not give.
+func heardBest(scans []radio.Place) (places []radio.Point) {
+	for k := range scans[0].Cells {
+		best := slices.MaxFunc(scans, func(a, b radio.Place) int { return cmp.Compare(a.Cells[k], b.Cells[k]) })
+		places = append(places, best.At)
+	}
+	return places
+}
+
+func (a atlas) gather(places []radio.Place, inside bool, where func(radio.Place) radio.Point) (dots []dot) {
 	index := map[radio.Point]int{}
 	for _, p := range places {
 		at := where(p)
@@ -205,15 +236,17 @@ func gather(
 		}
 		if _, ok := index[at]; !ok {
 			index[at] = len(dots)
-			dots = append(dots, dot{at: at})
+			dots = append(dots, dot{at: at, trouble: trouble{inside: inside}})
 		}
-		dots[index[at]].trouble += era.Trouble(p, inside, setting)[0]
-		dots[index[at]].scans++
+		d, t := &dots[index[at]], a.troubleAt(p, inside)
+		d.scans++
+		d.initial += (t.initial - d.initial) / d.scans
+		d.found += (t.found - d.found) / d.scans
 	}
 	return thinned(dots)
 }
 
-func addDots(p *plot.Plot, dots []dot, s shade, shape draw.GlyphDrawer, radius float64) (points []radio.Point) {
+func addDots(l layer, dots []dot, shape draw.GlyphDrawer, radius float64) (points []radio.Point) {
 	for _, d := range dots {
 		points = append(points, d.at)
 	}
@@ -221,9 +254,9 @@ func addDots(p *plot.Plot, dots []dot, s shade, shape draw.GlyphDrawer, radius f
 	scatter := marks(xys(points...), shape, ink, radius*min(2, max(0.6, 14/math.Sqrt(float64(len(dots))))))
 	scatter.GlyphStyleFunc = func(i int) draw.GlyphStyle {
 		style := scatter.GlyphStyle
-		style.Color = s.at(dots[i].trouble / float64(dots[i].scans))
+		style.Color = l.color(dots[i].trouble)
 		return style
 	}
-	p.Add(scatter)
+	l.Plot.Add(scatter)
 	return points
 }
