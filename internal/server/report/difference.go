@@ -2,9 +2,14 @@ package report
 
 import "math"
 
-// leastDayEffect is the least deviation that a rate is taken to have from day to day, as a share of the rate.
-// A few days can agree by chance.
-const leastDayEffect = 0.1
+// These are deviations of a rate, as shares of it.
+const (
+	// leastDayEffect is the least from day to day. A few days can agree by chance.
+	leastDayEffect = 0.1
+	// seasonEffect is that between the weeks in which the initial powers were measured and those of a report.
+	// Footfall and desks change with the months, and no number of days averages that out.
+	seasonEffect = 0.1
+)
 
 // A difference is the events away from the initial powers, less those that the initial powers would have had.
 type difference struct {
@@ -63,6 +68,7 @@ func differ(away, home sample) difference {
 		// A few hours with no events do not show that the rate is low.
 		return other.chances / own.chances, h.chances * max(own.value(), own.plus(other).value())
 	})
+	d.variance += square(seasonEffect * expected)
 	return d
 }
 

@@ -51,6 +51,9 @@ func (s Site) whyUnfair(r *sonv1.SiteReport, days []*record.Day) string {
 		return "no phone was counted"
 	case slices.ContainsFunc(days, s.doubts):
 		return "reports claimed to count every phone, but the cells seem to hear only those that they serve"
+	case lacksBaseline(days[len(days)-1]):
+		return fmt.Sprintf("the initial powers have been measured for under %d hours with people inside",
+			leastBaselineHours)
 	case r.GetComparedPercent() > 0:
 		return fmt.Sprintf("only %.0f %% of the phones' reports can be compared with the initial powers",
 			math.Floor(r.GetComparedPercent()))

@@ -6,6 +6,14 @@ import (
 	"sond/internal/site/summary"
 )
 
+// leastBaselineHours must have been measured at the initial powers before served-only counts are compared with them.
+// In less, a quiet morning cannot be told from powers that lose phones.
+const leastBaselineHours = 4
+
+func lacksBaseline(d *record.Day) bool {
+	return d.GetServedOnly() && d.GetModelled() != nil && hoursOf(d.GetBaselineTime()) < leastBaselineHours
+}
+
 // modelled is the mean of what the policy's model said of each day, by the people of those days.
 //
 // The days' errors are nearly the same error, that of the initial powers. So the margin is the mean of theirs too,
@@ -16,7 +24,7 @@ func (s Site) modelled(days []*record.Day) comparison {
 	for _, d := range days {
 		reports += reportsOf(d)
 		outsiders += d.GetOutsiders()
-		if !s.doubts(d) {
+		if !s.doubts(d) && !lacksBaseline(d) {
 			summary.AddModelled(sum, d.GetModelled(), 1)
 		}
 	}

@@ -79,6 +79,18 @@ func TestBeingAwayOnlyInEasyHoursGainsNothing(t *testing.T) {
 	}
 }
 
+func TestAQuieterSeasonIsNoGainHoweverManyItsDays(t *testing.T) {
+	var days []*record.Day
+	for week := range 10 {
+		days = append(days, workweek(week, hourly{9: {0, 500}}, nil)...)
+		days = append(days, workweek(10+week, nil, hourly{9: {0, 430}})...)
+	}
+	r := shop.Report(report.Span{First: monday + 70, Last: monday + 140}, days)
+	if r.GetTotal().GetGain().GetValue() < 2 || r.GetFinding() != sonv1.Finding_FINDING_CANNOT_TELL {
+		t.Errorf("%s %v", r.GetSummary(), r.GetTotal())
+	}
+}
+
 func TestAReportSaysWhatTheDataAllow(t *testing.T) {
 	before, better := hourly{9: {200, 100}}, hourly{9: {50, 10}}
 	each := func(days []*record.Day, edit func(*record.Day)) []*record.Day {
@@ -90,6 +102,7 @@ func TestAReportSaysWhatTheDataAllow(t *testing.T) {
 	modelled := func(gain, margin float64) []*record.Day {
 		return each(workweek(1, nil, better), func(d *record.Day) {
 			d.ServedOnly = true
+			d.BaselineTime = (8 * time.Hour).Milliseconds()
 			d.Modelled = &record.Modelled{Reports: 1000, People: 1250, Gain: 1250 * gain, Margin: 1250 * margin}
 		})
 	}
@@ -112,6 +125,9 @@ func TestAReportSaysWhatTheDataAllow(t *testing.T) {
 		},
 		"served-only counts": {
 			each(workweek(1, nil, better), func(d *record.Day) { d.ServedOnly = true }), "cannot_tell", "no model",
+		},
+		"a model that has hardly seen the initial powers": {
+			each(modelled(15, 9), func(d *record.Day) { d.BaselineTime /= 4 }), "cannot_tell", "under 4 hours",
 		},
 		"a model that is sure":   {modelled(5, 2), "gain", "did better"},
 		"a model that is unsure": {modelled(5, 6), "cannot_tell", "whether"},

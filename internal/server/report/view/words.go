@@ -160,7 +160,7 @@ func (d Document) Basis() (sentences []string) {
 	say("Of the %s on record, every cell counted for %s, and the initial powers were in use for %s.",
 		hours(t.GetHours()), share(t.GetCountedHours(), t.GetHours()), share(t.GetInitialHours(), t.GetHours()))
 	sayOf(coverageEstimated, "coverage is an estimate: the cells hear only the phones that they serve, "+
-		"and the others are worked out from how many stay")
+		"and the others are worked out from how many stay. People whom no power has served are left out")
 	sayOf(comparedBy(sonv1.ComparisonBasis_COMPARISON_BASIS_COUNTED),
 		"the initial powers' figures were counted, in the same hours of the same kind of day")
 	sayOf(comparedBy(sonv1.ComparisonBasis_COMPARISON_BASIS_ESTIMATED),
