@@ -64,6 +64,7 @@ func TestJudgingATrajectoryAcrossAChange(t *testing.T) {
 		NetLoss: 10*(before.PIF-oracle.PIF(low, 1)) + 100*(after.PIF-oracle.PIF(before.Setting, 1501)) +
 			0.2*(low.Travel(before.Setting)+before.Setting.Travel(after.Setting)),
 		Switches: 2, FinalPIF: oracle.PIF(before.Setting, 2000), Converged: 11, Dips: 10, Harm: 10.0 / 2000,
+		Final: c.Radio.EraAt(2000).Expected(before.Setting), Reconverged: []float64{101},
 		TrueGain:  oracle.PIF(before.Setting, 2000) - oracle.PIF(c.Config.Initial, 2000),
 		GainError: oracle.PIF(c.Config.Initial, 2000) - oracle.PIF(before.Setting, 2000),
 	}

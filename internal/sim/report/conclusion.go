@@ -50,13 +50,14 @@ func whichDidBest(r sim.Ranking, runs int) string {
 	case runs == 1:
 		return best + " One run cannot tell whether that is chance."
 	case r.Sure():
-		return best + fmt.Sprintf(" That is sure: over %d runs its lead is %s, at 95 %% confidence.", runs, WithMargin(lead))
+		return best + fmt.Sprintf(" The difference is sure: over %d runs it is %s, at 95 %% confidence.",
+			runs, WithMargin(lead))
 	}
 	var names []string
 	for _, other := range r.Close {
 		names = append(names, other.Name)
 	}
-	return best + fmt.Sprintf(" That is not sure: %d runs cannot tell it from %s.", runs, field.List(names))
+	return best + fmt.Sprintf(" The difference is not sure: %d runs cannot tell it from %s.", runs, field.List(names))
 }
 
 // ends returns the scores of the initial powers and of the best, in the last slot.

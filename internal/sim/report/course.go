@@ -25,9 +25,10 @@ func WorstRun(c *sim.Comparison) string {
 		highest = max(highest, score.Leakage)
 	}
 	worst := r.Runs[r.WorstRun]
-	return fmt.Sprintf("The worst run of %s has a net loss of %.0f. Coverage is never below %s in it, "+
-		"and at most %s of the passers-by are disturbed. In the end %s. To play it alone, give --runs 1 --seed %d.",
-		r.Name, worst.NetLoss, inPercent(lowest), inPercent(highest), shares(worst.Final), c.Options.RunSeed(r.WorstRun))
+	return fmt.Sprintf("The worst run of %s has a net loss of %.0f. At its worst moments %s are covered, "+
+		"and %s disturbed. In the end %s. A single run with the seed %d plays it again.",
+		r.Name, worst.NetLoss, inPercent(lowest), inPercent(highest), shares(worst.Final),
+		c.Options.RunSeed(r.WorstRun))
 }
 
 func worstRunSection(c *sim.Comparison) Section {

@@ -65,7 +65,7 @@ func settingLayer(c *sim.Comparison, name, title string, setting power.Setting, 
 		Figure: &Figure{
 			Name:    name,
 			Plot:    newPlot(title, "x, m", "y, m"),
-			Caption: fmt.Sprintf("With %s dBm, %s.", strings.Join(powers, ", "), shares(score)),
+			Caption: fmt.Sprintf("%s. The powers in dBm: %s.", shares(score), strings.Join(powers, ", ")),
 		},
 		setting: setting,
 		color:   func(t trouble) color.NRGBA { return shadeOf(t.inside).at(chance(t)) },
@@ -86,7 +86,7 @@ func differenceLayer(initial, found power.Setting) layer {
 			Name: "map-difference",
 			Plot: newPlot("The difference", "x, m", "y, m"),
 			Caption: "Better is more often covered inside, and less often disturbed outside, " +
-				"than at the initial powers. The key is in points of a percentage.",
+				"than at the initial powers. The key is in percentage points.",
 		},
 		setting: initial,
 		color: func(t trouble) color.NRGBA {

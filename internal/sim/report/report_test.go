@@ -19,9 +19,9 @@ import (
 	"sond/internal/testkit"
 )
 
-func comparison(t *testing.T, o sim.Options) *sim.Comparison {
+func comparison(t *testing.T, name string, o sim.Options) *sim.Comparison {
 	t.Helper()
-	s, err := scenario.Builtin("office")
+	s, err := scenario.Builtin(name)
 	testkit.Must(t, err)
 	c, err := sim.NewCase(s)
 	testkit.Must(t, err)
@@ -33,7 +33,7 @@ func comparison(t *testing.T, o sim.Options) *sim.Comparison {
 }
 
 func TestThePageStandsAloneAndKeepsTextAsText(t *testing.T) {
-	c := comparison(t, sim.Options{Slots: 150, Runs: 2})
+	c := comparison(t, "office", sim.Options{Slots: 150, Runs: 2})
 	c.Notes = []string{`<script src="//x">`}
 	dir := t.TempDir()
 	testkit.Must(t, Of(c).Save(dir, SVG))
@@ -41,7 +41,7 @@ func TestThePageStandsAloneAndKeepsTextAsText(t *testing.T) {
 	testkit.Must(t, err)
 	links := regexp.MustCompile(`<[^>]* (src|href)=`).FindAll(page, -1)
 	inline := bytes.Count(page, []byte(`<img src="data:image/svg&#43;xml;base64,`))
-	if inline != 6 || len(links) != inline || !bytes.Contains(page, []byte("&lt;script")) {
+	if inline != 9 || len(links) != inline || !bytes.Contains(page, []byte("&lt;script")) {
 		t.Errorf("the page has %d links, %d of them inline", len(links), inline)
 	}
 
@@ -63,7 +63,7 @@ func TestThePageStandsAloneAndKeepsTextAsText(t *testing.T) {
 }
 
 func TestTheSmallestSimulationStillDraws(t *testing.T) {
-	for _, s := range Of(comparison(t, sim.Options{Slots: 1, Runs: 1})).Sections {
+	for _, s := range Of(comparison(t, "office", sim.Options{Slots: 1, Runs: 1})).Sections {
 		for _, f := range s.Figures {
 			image, err := f.Image(PNG)
 			testkit.Must(t, err)
