@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -66,9 +67,10 @@ func (g *GenieACS) Set(ctx context.Context, dbm float64) error {
 	return nil
 }
 
-// CheckLevel implements LevelChecker. The type that the device declares may rule out more.
+// CheckLevel implements LevelChecker. Once the device has been read, the type that it declares may rule out more.
 func (g *GenieACS) CheckLevel(dbm float64) error {
-	_, _, err := g.format.encode(g.power, dbm, xsdString)
+	declared := cmp.Or(g.latest[g.power.path].Type, xsdString)
+	_, _, err := g.format.encode(g.power, dbm, declared)
 	return err
 }
 
@@ -101,12 +103,16 @@ func (g *GenieACS) Read(ctx context.Context) (Reading, error) {
 	if err != nil {
 		return Reading{}, err
 	}
-	g.latest = found
-	g.heardAt = time.Now()
+	g.hear(found)
 	if missing := g.lacks(found.values()); missing != nil {
 		return Reading{}, fmt.Errorf("%w; `sbs-agent check` looks for those that it has", g.lacking(missing[0]))
 	}
 	return g.reading(found.values())
+}
+
+func (g *GenieACS) hear(found leaves) {
+	g.latest = found
+	g.heardAt = time.Now()
 }
 
 // fresh has the device report parameters, and returns those that it has, if they are no older than the asking.

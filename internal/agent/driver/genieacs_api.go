@@ -24,6 +24,8 @@ const (
 	taskLife = time.Minute
 )
 
+const whichURL = "url must be that of GenieACS's API, on port 7557 by default"
+
 type task struct {
 	Name      string      `json:"name"`
 	Names     []string    `json:"parameterNames,omitempty"`
@@ -82,12 +84,13 @@ func (g *GenieACS) post(
 	case reply.Code == http.StatusNotFound:
 		err = fmt.Errorf("GenieACS has no device %s; check url, and give the _id as GenieACS shows it, with its %% signs",
 			field.Quote(g.device))
+	case reply.Code == http.StatusBadRequest: // as the port for devices answers
+		err = fmt.Errorf("GenieACS answered %s; %s", reply.Status, whichURL)
 	case reply.Code/100 != 2:
 		g.withdraw(ctx, p, "") // a proxy may have given up on a task that the server has
 		err = fmt.Errorf("GenieACS answered %s", reply.Status)
 	case json.Unmarshal(reply.Body, &queued) != nil || queued.ID == "" || queued.Timestamp.IsZero():
-		err = fmt.Errorf("the answer was %s, but not a task; url must be that of GenieACS's API, on port 7557 by default",
-			reply.Status)
+		err = fmt.Errorf("the answer was %s, but not a task; %s", reply.Status, whichURL)
 	}
 	return queued, reply, err
 }

@@ -47,6 +47,7 @@ func (g *GenieACS) Check(ctx context.Context) (Reading, []string, error) {
 	if err != nil {
 		return Reading{}, nil, err
 	}
+	g.hear(found)
 	v := found.values()
 	missing := g.lacks(v)
 	if !g.readOnly && g.showsPowerInUse() && !v.has(g.power.path) {

@@ -1,6 +1,8 @@
 package driver
 
 import (
+	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
@@ -115,4 +117,28 @@ func TestCheckFindsADeviceThatCallsInTooSeldom(t *testing.T) {
 		_, _, err := r.Check(t.Context())
 		wantError(t, err, "calls in only every 1h; lower its Device.ManagementServer.PeriodicInformInterval")
 	})
+}
+
+func TestCheckLearnsThatAParameterTakesOnlyWholeNumbers(t *testing.T) {
+	const density = "Device.DeviceInfo.PowerSpectralDensity"
+	d := acstest.LTE(0)
+	d.Parameters[density] = acstest.Parameter{Value: "3", Type: "xsd:unsignedInt", Writable: true}
+	onRig(t, lte+", path: "+density+", offset_db: 18.2", d, func(t *testing.T, r rig) {
+		testkit.Must(t, r.CheckLevel(-10))
+		_, _, err := r.Check(t.Context())
+		testkit.Must(t, err)
+		wantError(t, r.CheckLevel(-10), "-10 dBm would be 8.2, and "+density+" takes only multiples of 1")
+		testkit.Must(t, r.CheckLevel(-10.2))
+	})
+}
+
+func TestTheAddressThatDevicesCallIsToldFromTheAPI(t *testing.T) {
+	cwmp := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(http.StatusBadRequest)
+	}))
+	defer cwmp.Close()
+	g, err := newGenieACS("", lte+", url: '"+cwmp.URL+"'", deviceID)
+	testkit.Must(t, err)
+	_, _, err = g.Check(t.Context())
+	wantError(t, err, "400 Bad Request; url must be that of GenieACS's API")
 }
