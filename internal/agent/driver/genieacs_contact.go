@@ -49,7 +49,7 @@ func (g *GenieACS) runAtContact(ctx context.Context, p purpose, t task) (queued 
 	if err != nil {
 		return queued, err
 	}
-	err = g.awaitContact(ctx, queued, t)
+	err = g.awaitContact(ctx, p, queued, t)
 	if err != nil {
 		g.withdraw(ctx, p, queued.ID)
 	}
@@ -57,12 +57,12 @@ func (g *GenieACS) runAtContact(ctx context.Context, p purpose, t task) (queued 
 }
 
 // awaitContact holds no turn at the server while it waits.
-func (g *GenieACS) awaitContact(ctx context.Context, queued queuedTask, t task) error {
+func (g *GenieACS) awaitContact(ctx context.Context, p purpose, queued queuedTask, t task) error {
 	due := time.Now().Add(g.informInterval + g.timeout)
 	for sleep.For(ctx, g.informInterval/looksPerInterval) {
 		overdue := time.Now().After(due)
 		// The server would try a refused write again, at a time of its own.
-		waits, fault, err := g.progress(ctx, queued.ID, overdue || t.Values != nil)
+		waits, fault, err := g.progress(ctx, p, queued.ID, overdue || p == toSet)
 		switch {
 		case err != nil && !overdue: // the server may be back in time
 		case err != nil:
@@ -82,8 +82,14 @@ func (g *GenieACS) awaitContact(ctx context.Context, queued queuedTask, t task) 
 }
 
 // progress says whether the server still has a task. It removes one that is done, or has expired.
-func (g *GenieACS) progress(ctx context.Context, id string, withFault bool) (waits bool, fault string, err error) {
+func (g *GenieACS) progress(
+	ctx context.Context, p purpose, id string, withFault bool,
+) (waits bool, fault string, err error) {
 	err = g.inTurn(ctx, func() error {
+		// The contact that a reading waits for would also set off a write that could not be withdrawn.
+		if p == toGet {
+			g.withdrawStrayWrite(ctx)
+		}
 		tasks, err := query[queuedTask](ctx, g, "tasks", "device", nil)
 		waits = slices.ContainsFunc(tasks, func(t queuedTask) bool { return t.ID == id })
 		if waits && withFault {

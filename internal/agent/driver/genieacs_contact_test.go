@@ -93,6 +93,18 @@ func TestAWriteThatWaitsForAContactEndsWithItsWindow(t *testing.T) {
 	}
 }
 
+// GenieACS deletes no task during a session, and keeps one that a device has dropped open for half a minute.
+func TestAWriteThatCouldNotBeWithdrawnAtOnceIsGoneBeforeTheNextContact(t *testing.T) {
+	behindNAT(t, func(t *testing.T, r rig, d *acstest.Device) {
+		r.acs.With(deviceID, func(*acstest.Device) { d.BusyDeletes = withdrawTries + 2 })
+		running, pause := context.WithCancel(t.Context())
+		time.AfterFunc(time.Minute, pause)
+		wantError(t, r.Set(running, -10), "canceled")
+		r.wantPower(-13)
+		r.wantNoWriteEver()
+	})
+}
+
 func TestAWriteThatIsRefusedAtAContactIsNotLeftForTheNext(t *testing.T) {
 	behindNAT(t, func(t *testing.T, r rig, d *acstest.Device) {
 		r.acs.With(deviceID, func(*acstest.Device) { d.RefusesUntil = time.Now().Add(6 * time.Minute) })
