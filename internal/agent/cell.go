@@ -69,7 +69,10 @@ func (c *counter) collect(ctx context.Context, w source.Window, timed bool) *cel
 		d.take(in, counts, counted, err)
 		failure = errors.Join(failure, err)
 	}
-	c.note(ctx, countLive, failure)
+	// A slot can end before the first count begins, as a cell behind NAT takes minutes to read.
+	if !w.Start.IsZero() {
+		c.note(ctx, countLive, failure)
+	}
 	return d
 }
 

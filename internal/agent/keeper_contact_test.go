@@ -126,3 +126,15 @@ func TestCheckRefusesContactsThatAreTooRareForTheSlots(t *testing.T) {
 		}
 	})
 }
+
+func TestASlotThatEndsBeforeTheFirstContactIsNoFaultOfTheSource(t *testing.T) {
+	behindNAT(t, layout{}, func(_ *testing.T, p *plant) {
+		until(8.5)
+		p.stop()
+		p.file = strings.Replace(p.file, "counters: {dir: pm, "+everyone+"}",
+			`exec: {totals: [echo, '{"covered": 9, "uncovered": 1}']}`, 1)
+		p.start()
+		until(12)
+		p.wantHealth("ok")
+	})
+}
