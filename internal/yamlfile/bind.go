@@ -88,7 +88,8 @@ func (b *binder) bind(path string, n ast.Node, v reflect.Value) error {
 func (b *binder) bindMapping(path string, n ast.Node, v reflect.Value, merges int) error {
 	m, ok := n.(*ast.MappingNode)
 	if !ok {
-		return field.Errorf(path, "expected keys and values, such as {key: value}, not %s", describe(n))
+		// What stands there is not quoted, as under auth it may be user:password.
+		return field.Errorf(path, "expected keys and values, such as {key: value}")
 	}
 	// A mapping's own keys override those that it merges, wherever they stand.
 	for _, pair := range m.Values {

@@ -87,6 +87,13 @@ func TestFaultsGetTheirLineAndKey(t *testing.T) {
 	}
 }
 
+func TestTextInPlaceOfKeysIsNotRepeatedAsItMayBeAPassword(t *testing.T) {
+	const want = "f.yaml:1: places: expected keys and values, such as {key: value}"
+	if _, _, err := decode("places: root:sesame"); err == nil || err.Error() != want {
+		t.Errorf("got %v, want %s", err, want)
+	}
+}
+
 func TestLocateFallsBackToTheNearestKey(t *testing.T) {
 	f, _, _ := decode("items:\n  - name: a\n\n  - count: 1\n    name: b")
 	for path, want := range map[string]string{"items[1].name": "f.yaml:5:", "items[1].power_dbm": "f.yaml:4:", "absent.key": "f.yaml:1:"} {
