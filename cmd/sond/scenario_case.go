@@ -22,7 +22,7 @@ func (choice *caseChoice) viewFlag(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&choice.view, "view", "", usage)
 }
 
-// load returns the case, and passes on what its reader left out.
+// load returns the case, and passes on what its reader left out or warns of.
 func (choice *caseChoice) load(cmd *cobra.Command) (*sim.Case, error) {
 	s, err := choice.loadScenario()
 	if err != nil {
@@ -36,6 +36,9 @@ func (choice *caseChoice) load(cmd *cobra.Command) (*sim.Case, error) {
 	c, err := caseOf(s, choice.sitePath)
 	for _, note := range s.Notes {
 		cmd.PrintErrln("note:", note)
+	}
+	for _, warning := range s.Warnings {
+		cmd.PrintErrln("warning:", warning)
 	}
 	return c, err
 }

@@ -4,6 +4,7 @@ package check
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
@@ -121,7 +122,7 @@ func (c *checker) checkSite(f *Finding) (err error) {
 	f.Summary = Describe(config)
 	if s := f.site.Scenario; s != nil {
 		f.Summary += fmt.Sprintf("; a radio with %d places inside and %d outside", len(s.Radio.Inside), len(s.Radio.Outside))
-		f.Warnings = s.Notes
+		f.Warnings = slices.Concat(s.Notes, s.Warnings)
 	} else if config.OutsidersPerHour == 0 {
 		f.Warnings = []string{"without pif.outsiders_per_hour, the site learns only from reports that have outside_total"}
 	}
