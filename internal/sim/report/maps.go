@@ -155,9 +155,14 @@ func (t tags) Plot(c draw.Canvas, p *plot.Plot) {
 		ground := func() vg.Rectangle {
 			return vg.Rectangle{Min: top.Sub(vg.Point{X: half, Y: height}), Max: top.Add(vg.Point{X: half})}
 		}
+		step := vg.Length(-1)
+		if ground().Min.Y < c.Min.Y { // It would hide the axis, so it goes above.
+			top.Y += height + 2*gap
+			step = 1
+		}
 		// Cells may share a place, as on two floors.
 		for slices.ContainsFunc(taken, func(r vg.Rectangle) bool { return overlap(r, ground()) }) {
-			top.Y--
+			top.Y += step
 		}
 		taken = append(taken, ground())
 		c.SetColor(color.NRGBA{0xff, 0xff, 0xff, 0xd0})
