@@ -35,7 +35,7 @@ a date, which stands for all of that day, a time such as "2026-11-30 14:00" in U
 2026-11-30T14:00:00+01:00, or a time before now such as 90m or 7d.`,
 		Example: "  sond history warehouse --last 96\n  sond history warehouse --since 2026-11-01 --until 2026-11-07\n" +
 			"  sond history warehouse --csv > warehouse.csv",
-		Args:    cli.Args(1, 1),
+		Args: cli.Args(1, 1),
 	}
 	last := cmd.Flags().Int("last", 0, "show only the last `N` slots; 0 shows all (default 20 for the table)")
 	since := cmd.Flags().String("since", "", "show only slots that ended after this `TIME`")

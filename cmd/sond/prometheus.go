@@ -55,7 +55,7 @@ A prometheus.yml or alertmanager.yml that is there already is never changed: the
 to add are printed.`,
 		Example: "  sond prometheus monitoring\n" +
 			"  sond prometheus monitoring --alertmanager-addr 127.0.0.1:9093 --page-url https://sond.example.com",
-		Args:    cli.Args(1, 1),
+		Args: cli.Args(1, 1),
 	}
 	var f prometheusFolder
 	cmd.Flags().StringSliceVar(&f.controllers, "http-addr", nil,

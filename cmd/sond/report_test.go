@@ -82,7 +82,8 @@ func TestHistoryFindsASpanBehindManyLaterSlots(t *testing.T) {
 	})
 	second := time.Now().UTC().AddDate(0, 0, -4).Format(time.DateOnly)
 	rows := strings.Split(sond("history", "shop", "--since", second, "--until", second, "--csv"), "\n")
-	if len(rows) != 1+slotsADay+1 || !strings.HasPrefix(rows[1], "1101,") || !strings.HasPrefix(rows[slotsADay], "2200,") {
+	if len(rows) != 1+slotsADay+1 || !strings.HasPrefix(rows[1], "1101,") ||
+		!strings.HasPrefix(rows[slotsADay], "2200,") {
 		t.Errorf("it has %d lines, from %s", len(rows), rows[1])
 	}
 }

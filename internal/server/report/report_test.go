@@ -66,7 +66,8 @@ func TestAGainIsThatOfTheCountsInMatchingHours(t *testing.T) {
 		t.Errorf("the figures are %v", f)
 	}
 	counted := r.GetComparisonBasis() == sonv1.ComparisonBasis_COMPARISON_BASIS_COUNTED
-	if r.GetFinding() != sonv1.Finding_FINDING_GAIN || !counted || len(r.GetDays()) != 5 || r.GetComparedPercent() != 100 {
+	if r.GetFinding() != sonv1.Finding_FINDING_GAIN || !counted ||
+		len(r.GetDays()) != 5 || r.GetComparedPercent() != 100 {
 		t.Errorf("the report is %v", r)
 	}
 }
@@ -140,7 +141,8 @@ func TestAReportSaysWhatTheDataAllow(t *testing.T) {
 	}
 	// 950 are covered of 1,000 reports, but a fifth of the people made none.
 	r := secondWeek(before, modelled(5, 2))
-	if !near(r.GetTotal().GetCoveragePercent(), 76) || r.GetCoverageBasis() != sonv1.CoverageBasis_COVERAGE_BASIS_ESTIMATED {
+	if !near(r.GetTotal().GetCoveragePercent(), 76) ||
+		r.GetCoverageBasis() != sonv1.CoverageBasis_COVERAGE_BASIS_ESTIMATED {
 		t.Errorf("with phones that vanish, the report is %v", r)
 	}
 }

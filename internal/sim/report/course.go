@@ -105,7 +105,8 @@ func changeSection(c *sim.Comparison, changes []int64) Section {
 	f.Plot.X.Label.Text = "slot, counted from the change"
 	return Section{
 		Title: "After a change",
-		Text: []string{"The radio changes in slot " + field.List(slots) + ". Slots are counted here from each change. " +
+		Text: []string{"The radio changes in slot " + field.List(slots) + ". " +
+			"Slots are counted here from each change. " +
 			"A policy that stands still converges at once if its powers happen to suit the new radio."},
 		Tables:  []Table{AfterChanges(c)},
 		Figures: []Figure{f},

@@ -51,7 +51,8 @@ func TestFourHundredDaysOutlastTheShortestRetentionABackupAndAnExport(t *testing
 		}
 
 		backup := original.backup()
-		if sum, err := verify(backup); err != nil || sum.Days != ended || sum.HistoryRecords > store.LeastHistory+slack {
+		sum, err := verify(backup)
+		if err != nil || sum.Days != ended || sum.HistoryRecords > store.LeastHistory+slack {
 			t.Errorf("the backup holds %+v, %v", sum, err)
 		}
 		imported := run(t, forgetful("imported"))
