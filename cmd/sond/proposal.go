@@ -48,7 +48,7 @@ func answer(cmd *cobra.Command, verb string, send func(context.Context, siteCall
 		reply, err := send(ctx, siteCall{client: c, site: args[0], note: *note}, *id)
 		switch {
 		case err != nil:
-			return err
+			return refusal(err)
 		case *asJSON:
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSON(reply.GetStatus()))
 		}

@@ -9,13 +9,13 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
 	"sond/internal/cli/selection"
 	"sond/internal/field"
 	"sond/internal/field/wording"
-	"sond/internal/power"
 	"sond/internal/site/label"
 )
 
@@ -156,6 +156,25 @@ func cellRow(cell *sonv1.CellStatus) []string {
 	return []string{cell.GetName(), assigned, applied, reported, agents}
 }
 
+// pausedBy is empty for a pause that an earlier release stored.
+func pausedBy(pause *sonv1.Pause) string {
+	if pause == nil {
+		return ""
+	}
+	text := fmt.Sprintf("by %s at %s UTC", pause.GetCaller(), pause.GetTime().AsTime().Format(time.DateTime))
+	if pause.GetNote() != "" {
+		text += " (" + printable(pause.GetNote()) + ")"
+	}
+	return text + ", "
+}
+
+func endedAt(end *timestamppb.Timestamp) string {
+	if end == nil {
+		return ""
+	}
+	return ", which ended at " + end.AsTime().Format(time.DateTime) + " UTC"
+}
+
 func siteFacts(st *sonv1.SiteStatus) [][]string {
 	var facts [][]string
 	addf := func(name, format string, args ...any) {
@@ -173,21 +192,26 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 	}
 	addf("Last report", "%s", wording.LastReport(st))
 	if st.GetPaused() {
-		addf("Paused", "until 'sond resume %s'", st.GetName())
+		addf("Paused", "%suntil 'sond resume %s'", pausedBy(st.GetPause()), st.GetName())
 	}
 	if best := st.GetBest(); best != nil {
-		var setting power.Setting
+		var powers []string
 		for _, cell := range st.GetCells() {
-			setting = append(setting, best.GetPowersDbm()[cell.GetName()])
+			powers = append(powers, cell.GetName()+": "+number(best.GetPowersDbm()[cell.GetName()]))
 		}
-		addf("Best so far", "%v dBm, PIF %.1f over %s", setting, best.GetPif(), field.Plural(best.GetSlots(), "slot"))
+		addf("Best so far", "(%s) dBm, PIF %.1f over %s",
+			field.List(powers), best.GetPif(), field.Plural(best.GetSlots(), "slot"))
+	}
+	if effect := st.GetBest().GetEffect(); effect != nil {
+		addf("Effect", "%s people covered and %s passers-by disturbed, against the initial powers",
+			wording.Points(effect.GetCoveragePoints()), wording.Points(effect.GetLeakagePoints()))
 	}
 	if gain := st.GetBest().GetGain(); gain != nil {
 		addf("Gain", "%.1f PIF over the initial powers; 90 %% interval %.1f to %.1f",
 			gain.GetValue(), gain.GetLow(), gain.GetHigh())
 	}
 	if slot := st.GetLastingChangeSlot(); slot > 0 {
-		addf("Site changed", "around slot %d", slot)
+		addf("Site changed", "around slot %d%s", slot, endedAt(st.GetLastingChangeTime()))
 	}
 	if score := st.GetLastScore(); score != nil {
 		figures := fmt.Sprintf("coverage %.1f %%, leakage %.1f %%, PIF %.1f",

@@ -8,11 +8,14 @@ import (
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/cli"
 	"sond/internal/cli/selection"
 	"sond/internal/field"
+	"sond/internal/field/wording"
 )
 
 // concurrentCalls lets the calls for a whole fleet share commits.
@@ -56,19 +59,38 @@ func steer(cmd *cobra.Command, ofCell bool, send sender) *cobra.Command {
 				return err
 			}
 		}
-		statuses, err := call.sendTo(ctx, names, send)
+		replies, err := call.sendTo(ctx, names, send)
+		var statuses []*sonv1.SiteStatus
+		var p printout
+		for _, reply := range replies {
+			st := reply.GetStatus()
+			statuses = append(statuses, st)
+			p.linef("%s: %s%s", st.GetName(), call.lead(reply), st.GetSummary())
+		}
 		switch {
 		case *asJSON && selected.Given():
 			return errors.Join(err, cli.PrintJSON(cmd.OutOrStdout(), apiJSONList(statuses)))
 		case *asJSON && err == nil:
 			return cli.PrintJSON(cmd.OutOrStdout(), apiJSON(statuses[0]))
 		}
-		var p printout
-		for _, st := range statuses {
-			p.linef("%s: %s%s", st.GetName(), pinOf(st, call.cell), st.GetSummary())
-		}
 		return errors.Join(err, p.writeTo(cmd.OutOrStdout()))
 	})
+}
+
+// lead is what an answer says before the site's summary, if anything.
+func (call siteCall) lead(reply statusReply) string {
+	if pause, ok := reply.(*sonv1.PauseSiteResponse); ok && pause.GetAlreadyPaused() {
+		return wording.AlreadyPaused(pause.GetStatus().GetPause(), call.note != "") + " "
+	}
+	return pinOf(reply.GetStatus(), call.cell)
+}
+
+// refusal takes the name of the API's field out of an error, as no flag or argument has that name.
+func refusal(err error) error {
+	if status.Code(err) != codes.InvalidArgument {
+		return err
+	}
+	return explainedError{wording.Refusal(err.Error()), codes.InvalidArgument}
 }
 
 // pinOf says in a sentence whether a cell is pinned, which a summary does not.
@@ -106,17 +128,17 @@ func (call siteCall) selectedSites(ctx context.Context, selected *selection.Flag
 	return nil, errors.New("there are no sites")
 }
 
-// sendTo returns the statuses of the sites that did not fail.
-func (call siteCall) sendTo(ctx context.Context, names []string, send sender) ([]*sonv1.SiteStatus, error) {
-	statuses := make([]*sonv1.SiteStatus, len(names))
+// sendTo returns the replies of the sites that did not fail.
+func (call siteCall) sendTo(ctx context.Context, names []string, send sender) ([]statusReply, error) {
+	replies := make([]statusReply, len(names))
 	err := forEachSite(names, func(i int) error {
 		one := call
 		one.site = names[i]
 		reply, err := send(ctx, one)
-		statuses[i] = reply.GetStatus()
-		return err
+		replies[i] = reply
+		return refusal(err)
 	})
-	return slices.DeleteFunc(statuses, func(st *sonv1.SiteStatus) bool { return st == nil }), err
+	return slices.DeleteFunc(replies, func(reply statusReply) bool { return reply.GetStatus() == nil }), err
 }
 
 // forEachSite goes on past a site that fails, so that one cannot keep the others from being stopped.

@@ -66,13 +66,15 @@ func Believe(p Problem) Belief {
 	return b
 }
 
-// MeasuredGain is the mean PIF at one setting less that at another, or nil unless both were measured.
-func MeasuredGain(p Problem, from, to power.Setting) *float64 {
-	before, after := p.Evidence.At(from), p.Evidence.At(to)
-	if before == nil || after == nil || p.ServedOnly {
-		return nil
+// Measured is the mean score at one setting less that at another. It is nil unless both were measured.
+func Measured(p Problem, from, to power.Setting) (gain *float64, effect *Effect) {
+	tallyBefore, tallyAfter := p.Evidence.At(from), p.Evidence.At(to)
+	if tallyBefore == nil || tallyAfter == nil || p.ServedOnly {
+		return nil, nil
 	}
-	return new(after.All.Score().PIF(p.Alpha) - before.All.Score().PIF(p.Alpha))
+	before, after := tallyBefore.All.Score(), tallyAfter.All.Score()
+	effect = &Effect{Coverage: after.Coverage - before.Coverage, Leakage: after.Leakage - before.Leakage}
+	return new(after.PIF(p.Alpha) - before.PIF(p.Alpha)), effect
 }
 
 // regret takes no setting to be better than the best. Today's estimates say nothing of an earlier era's slots.

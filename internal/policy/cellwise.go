@@ -91,7 +91,11 @@ func (m *modeler) Choose(moment Moment) (Decision, error) {
 	if present := moment.Present; d.Waits() && !m.problem.Grid.Allows(present) {
 		d.Setting = present
 	}
-	return Decision{Block: slot.Block{Setting: d.Setting, Slots: d.Slots}, Reason: d.Reason, Gain: d.Gain}, err
+	decision := Decision{Block: slot.Block{Setting: d.Setting, Slots: d.Slots}, Reason: d.Reason, Gain: d.Gain}
+	if d.Gain != nil {
+		decision.Effect = &Effect{Coverage: d.Coverage, Leakage: d.Leakage}
+	}
+	return decision, err
 }
 
 func (m *modeler) Observe(setting power.Setting, counted pif.Slot) bool {

@@ -59,7 +59,12 @@ type Decision struct {
 	// Gain is the setting's expected PIF less the present one's, if the policy knows more of that than the
 	// evidence says.
 	Gain *float64
+	// Effect is what makes up Gain, if the policy can tell.
+	Effect *Effect
 }
+
+// An Effect is one setting's coverage and leakage less another's, in points.
+type Effect struct{ Coverage, Leakage float64 }
 
 // A Problem is what a policy must solve.
 type Problem struct {

@@ -54,7 +54,13 @@ type Guard struct {
 	// When the site was last restored, by the controller's clock.
 	RestoreTime int64 `protobuf:"varint,14,opt,name=restore_time,json=restoreTime,proto3" json:"restore_time,omitempty"`
 	// The setting is off the grid by right: it is the initial powers, or a step from or to them.
-	OffGrid       bool `protobuf:"varint,15,opt,name=off_grid,json=offGrid,proto3" json:"off_grid,omitempty"`
+	OffGrid bool `protobuf:"varint,15,opt,name=off_grid,json=offGrid,proto3" json:"off_grid,omitempty"`
+	// As in son.v1.SiteStatus.
+	Pause *v1.Pause `protobuf:"bytes,16,opt,name=pause,proto3" json:"pause,omitempty"`
+	// The last answer to a proposal.
+	Answer *Answer `protobuf:"bytes,17,opt,name=answer,proto3" json:"answer,omitempty"`
+	// A checksum of the last command's caller and note, by which a repeat of it is known.
+	LastNoteSum   uint32 `protobuf:"fixed32,18,opt,name=last_note_sum,json=lastNoteSum,proto3" json:"last_note_sum,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -192,6 +198,27 @@ func (x *Guard) GetOffGrid() bool {
 		return x.OffGrid
 	}
 	return false
+}
+
+func (x *Guard) GetPause() *v1.Pause {
+	if x != nil {
+		return x.Pause
+	}
+	return nil
+}
+
+func (x *Guard) GetAnswer() *Answer {
+	if x != nil {
+		return x.Answer
+	}
+	return nil
+}
+
+func (x *Guard) GetLastNoteSum() uint32 {
+	if x != nil {
+		return x.LastNoteSum
+	}
+	return 0
 }
 
 // What the guards know of one cell.
@@ -771,9 +798,11 @@ type Move struct {
 	// It looks for coverage, as no setting is known to meet the floor.
 	Seeking bool `protobuf:"varint,14,opt,name=seeking,proto3" json:"seeking,omitempty"`
 	// It looks for coverage during an outage.
-	Outage        bool `protobuf:"varint,15,opt,name=outage,proto3" json:"outage,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Outage bool `protobuf:"varint,15,opt,name=outage,proto3" json:"outage,omitempty"`
+	// As in son.v1.Proposal.
+	ExpectedEffect *v1.Effect `protobuf:"bytes,16,opt,name=expected_effect,json=expectedEffect,proto3" json:"expected_effect,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Move) Reset() {
@@ -909,6 +938,13 @@ func (x *Move) GetOutage() bool {
 		return x.Outage
 	}
 	return false
+}
+
+func (x *Move) GetExpectedEffect() *v1.Effect {
+	if x != nil {
+		return x.ExpectedEffect
+	}
+	return nil
 }
 
 // One setting's recent coverage.
@@ -1175,11 +1211,75 @@ func (x *Shunned) GetUntilSlot() int64 {
 	return 0
 }
 
+// An operator's answer to a proposal.
+type Answer struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The proposal's id.
+	Proposal int64 `protobuf:"varint,1,opt,name=proposal,proto3" json:"proposal,omitempty"`
+	// Approved or rejected.
+	Action v1.AuditAction `protobuf:"varint,2,opt,name=action,proto3,enum=son.v1.AuditAction" json:"action,omitempty"`
+	// Who gave it.
+	Caller        string `protobuf:"bytes,3,opt,name=caller,proto3" json:"caller,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Answer) Reset() {
+	*x = Answer{}
+	mi := &file_guard_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Answer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Answer) ProtoMessage() {}
+
+func (x *Answer) ProtoReflect() protoreflect.Message {
+	mi := &file_guard_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Answer.ProtoReflect.Descriptor instead.
+func (*Answer) Descriptor() ([]byte, []int) {
+	return file_guard_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Answer) GetProposal() int64 {
+	if x != nil {
+		return x.Proposal
+	}
+	return 0
+}
+
+func (x *Answer) GetAction() v1.AuditAction {
+	if x != nil {
+		return x.Action
+	}
+	return v1.AuditAction(0)
+}
+
+func (x *Answer) GetCaller() string {
+	if x != nil {
+		return x.Caller
+	}
+	return ""
+}
+
 var File_guard_proto protoreflect.FileDescriptor
 
 const file_guard_proto_rawDesc = "" +
 	"\n" +
-	"\vguard.proto\x12\x06record\x1a\x12son/v1/audit.proto\"\xf7\x04\n" +
+	"\vguard.proto\x12\x06record\x1a\x12son/v1/audit.proto\x1a\x13son/v1/status.proto\"\xe8\x05\n" +
 	"\x05Guard\x12\x16\n" +
 	"\x06paused\x18\x01 \x01(\bR\x06paused\x125\n" +
 	"\bpins_dbm\x18\x02 \x03(\v2\x1a.record.Guard.PinsDbmEntryR\apinsDbm\x12 \n" +
@@ -1198,7 +1298,10 @@ const file_guard_proto_rawDesc = "" +
 	"heard_slot\x18\f \x01(\x03R\theardSlot\x12(\n" +
 	"\x06outage\x18\r \x01(\v2\x10.record.StandingR\x06outage\x12!\n" +
 	"\frestore_time\x18\x0e \x01(\x03R\vrestoreTime\x12\x19\n" +
-	"\boff_grid\x18\x0f \x01(\bR\aoffGrid\x1a:\n" +
+	"\boff_grid\x18\x0f \x01(\bR\aoffGrid\x12#\n" +
+	"\x05pause\x18\x10 \x01(\v2\r.son.v1.PauseR\x05pause\x12&\n" +
+	"\x06answer\x18\x11 \x01(\v2\x0e.record.AnswerR\x06answer\x12\"\n" +
+	"\rlast_note_sum\x18\x12 \x01(\aR\vlastNoteSum\x1a:\n" +
 	"\fPinsDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xab\x03\n" +
@@ -1253,7 +1356,7 @@ const file_guard_proto_rawDesc = "" +
 	"\x06unrest\x18\x05 \x01(\x01R\x06unrest\"@\n" +
 	"\bResponse\x12\x1a\n" +
 	"\bproducts\x18\x01 \x01(\x01R\bproducts\x12\x18\n" +
-	"\asquares\x18\x02 \x01(\x01R\asquares\"\xb2\x03\n" +
+	"\asquares\x18\x02 \x01(\x01R\asquares\"\xeb\x03\n" +
 	"\x04Move\x12\x1d\n" +
 	"\n" +
 	"target_dbm\x18\x01 \x03(\x01R\ttargetDbm\x12 \n" +
@@ -1272,7 +1375,8 @@ const file_guard_proto_rawDesc = "" +
 	"not_before\x18\f \x01(\x03R\tnotBefore\x12\x1a\n" +
 	"\bobstacle\x18\r \x01(\tR\bobstacle\x12\x18\n" +
 	"\aseeking\x18\x0e \x01(\bR\aseeking\x12\x16\n" +
-	"\x06outage\x18\x0f \x01(\bR\x06outageB\x10\n" +
+	"\x06outage\x18\x0f \x01(\bR\x06outage\x127\n" +
+	"\x0fexpected_effect\x18\x10 \x01(\v2\x0e.son.v1.EffectR\x0eexpectedEffectB\x10\n" +
 	"\x0e_expected_gain\"\xd4\x02\n" +
 	"\bStanding\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
@@ -1297,7 +1401,11 @@ const file_guard_proto_rawDesc = "" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12\x1d\n" +
 	"\n" +
-	"until_slot\x18\x02 \x01(\x03R\tuntilSlotB\x16Z\x14sond/internal/recordb\x06proto3"
+	"until_slot\x18\x02 \x01(\x03R\tuntilSlot\"i\n" +
+	"\x06Answer\x12\x1a\n" +
+	"\bproposal\x18\x01 \x01(\x03R\bproposal\x12+\n" +
+	"\x06action\x18\x02 \x01(\x0e2\x13.son.v1.AuditActionR\x06action\x12\x16\n" +
+	"\x06caller\x18\x03 \x01(\tR\x06callerB\x16Z\x14sond/internal/recordb\x06proto3"
 
 var (
 	file_guard_proto_rawDescOnce sync.Once
@@ -1311,7 +1419,7 @@ func file_guard_proto_rawDescGZIP() []byte {
 	return file_guard_proto_rawDescData
 }
 
-var file_guard_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_guard_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_guard_proto_goTypes = []any{
 	(*Guard)(nil),        // 0: record.Guard
 	(*CellGuard)(nil),    // 1: record.CellGuard
@@ -1323,31 +1431,39 @@ var file_guard_proto_goTypes = []any{
 	(*Standing)(nil),     // 7: record.Standing
 	(*CellStanding)(nil), // 8: record.CellStanding
 	(*Shunned)(nil),      // 9: record.Shunned
-	nil,                  // 10: record.Guard.PinsDbmEntry
-	(v1.Rule)(0),         // 11: son.v1.Rule
+	(*Answer)(nil),       // 10: record.Answer
+	nil,                  // 11: record.Guard.PinsDbmEntry
+	(*v1.Pause)(nil),     // 12: son.v1.Pause
+	(v1.Rule)(0),         // 13: son.v1.Rule
+	(*v1.Effect)(nil),    // 14: son.v1.Effect
+	(v1.AuditAction)(0),  // 15: son.v1.AuditAction
 }
 var file_guard_proto_depIdxs = []int32{
-	10, // 0: record.Guard.pins_dbm:type_name -> record.Guard.PinsDbmEntry
+	11, // 0: record.Guard.pins_dbm:type_name -> record.Guard.PinsDbmEntry
 	6,  // 1: record.Guard.move:type_name -> record.Move
 	7,  // 2: record.Guard.standings:type_name -> record.Standing
 	9,  // 3: record.Guard.shunned:type_name -> record.Shunned
 	3,  // 4: record.Guard.crowd:type_name -> record.Crowd
 	1,  // 5: record.Guard.cells:type_name -> record.CellGuard
 	7,  // 6: record.Guard.outage:type_name -> record.Standing
-	2,  // 7: record.CellGuard.order:type_name -> record.Order
-	11, // 8: record.Order.rule:type_name -> son.v1.Rule
-	4,  // 9: record.Crowd.recent:type_name -> record.Stretch
-	4,  // 10: record.Crowd.before:type_name -> record.Stretch
-	4,  // 11: record.Crowd.after:type_name -> record.Stretch
-	5,  // 12: record.Crowd.raised:type_name -> record.Response
-	5,  // 13: record.Crowd.lowered:type_name -> record.Response
-	11, // 14: record.Move.rule:type_name -> son.v1.Rule
-	8,  // 15: record.Standing.cells:type_name -> record.CellStanding
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	12, // 7: record.Guard.pause:type_name -> son.v1.Pause
+	10, // 8: record.Guard.answer:type_name -> record.Answer
+	2,  // 9: record.CellGuard.order:type_name -> record.Order
+	13, // 10: record.Order.rule:type_name -> son.v1.Rule
+	4,  // 11: record.Crowd.recent:type_name -> record.Stretch
+	4,  // 12: record.Crowd.before:type_name -> record.Stretch
+	4,  // 13: record.Crowd.after:type_name -> record.Stretch
+	5,  // 14: record.Crowd.raised:type_name -> record.Response
+	5,  // 15: record.Crowd.lowered:type_name -> record.Response
+	13, // 16: record.Move.rule:type_name -> son.v1.Rule
+	14, // 17: record.Move.expected_effect:type_name -> son.v1.Effect
+	8,  // 18: record.Standing.cells:type_name -> record.CellStanding
+	15, // 19: record.Answer.action:type_name -> son.v1.AuditAction
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_guard_proto_init() }
@@ -1363,7 +1479,7 @@ func file_guard_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_guard_proto_rawDesc), len(file_guard_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

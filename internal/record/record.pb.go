@@ -237,9 +237,11 @@ type State struct {
 	// The stored model is a ShelvedModel.
 	Shelved bool `protobuf:"varint,35,opt,name=shelved,proto3" json:"shelved,omitempty"`
 	// How long a lockstep site's slots take.
-	Lockstep      *Lockstep `protobuf:"bytes,36,opt,name=lockstep,proto3" json:"lockstep,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Lockstep *Lockstep `protobuf:"bytes,36,opt,name=lockstep,proto3" json:"lockstep,omitempty"`
+	// As in son.v1.SiteStatus.
+	LastingChangeTime *timestamppb.Timestamp `protobuf:"bytes,37,opt,name=lasting_change_time,json=lastingChangeTime,proto3" json:"lasting_change_time,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *State) Reset() {
@@ -485,6 +487,13 @@ func (x *State) GetShelved() bool {
 func (x *State) GetLockstep() *Lockstep {
 	if x != nil {
 		return x.Lockstep
+	}
+	return nil
+}
+
+func (x *State) GetLastingChangeTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LastingChangeTime
 	}
 	return nil
 }
@@ -1641,7 +1650,7 @@ const file_record_proto_rawDesc = "" +
 	"\fpolicy_model\x18\x06 \x01(\fR\vpolicyModel\x126\n" +
 	"\funsummarized\x18\a \x03(\v2\x12.son.v1.SlotRecordR\funsummarized\"#\n" +
 	"\aListing\x12\x18\n" +
-	"\adeleted\x18\x01 \x01(\bR\adeleted\"\x91\n" +
+	"\adeleted\x18\x01 \x01(\bR\adeleted\"\xdd\n" +
 	"\n" +
 	"\x05State\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x03R\vincarnation\x12\x1a\n" +
@@ -1681,7 +1690,8 @@ const file_record_proto_rawDesc = "" +
 	"\x0eearlier_regret\x18! \x01(\x01R\rearlierRegret\x12,\n" +
 	"\tcells_out\x18\" \x03(\v2\x0f.record.CellOutR\bcellsOut\x12\x18\n" +
 	"\ashelved\x18# \x01(\bR\ashelved\x12,\n" +
-	"\blockstep\x18$ \x01(\v2\x10.record.LockstepR\blockstep\"\xad\x01\n" +
+	"\blockstep\x18$ \x01(\v2\x10.record.LockstepR\blockstep\x12J\n" +
+	"\x13lasting_change_time\x18% \x01(\v2\x1a.google.protobuf.TimestampR\x11lastingChangeTime\"\xad\x01\n" +
 	"\aCellOut\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05since\x18\x02 \x01(\x03R\x05since\x12!\n" +
@@ -1854,28 +1864,29 @@ var file_record_proto_depIdxs = []int32{
 	21, // 17: record.State.last_score_time:type_name -> google.protobuf.Timestamp
 	3,  // 18: record.State.cells_out:type_name -> record.CellOut
 	6,  // 19: record.State.lockstep:type_name -> record.Lockstep
-	25, // 20: record.CellOut.guard:type_name -> record.CellGuard
-	10, // 21: record.CellOut.sighting:type_name -> record.Sighting
-	5,  // 22: record.ShelvedModel.shelf:type_name -> record.Shelf
-	16, // 23: record.Shelf.config:type_name -> son.v1.Site
-	11, // 24: record.Shelf.tallies:type_name -> record.Tally
-	26, // 25: record.Shelf.standings:type_name -> record.Standing
-	27, // 26: record.Shelf.shunned:type_name -> record.Shunned
-	28, // 27: record.OpenSlot.reports:type_name -> son.v1.Report
-	29, // 28: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
-	29, // 29: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
-	30, // 30: record.Sighting.faults:type_name -> son.v1.Fault
-	14, // 31: record.Tally.cells:type_name -> record.Counts
-	15, // 32: record.Tally.all:type_name -> record.Moments
-	15, // 33: record.Tally.sweep:type_name -> record.Moments
-	13, // 34: record.Tally.rates:type_name -> record.RateBand
-	12, // 35: record.Tally.latest:type_name -> record.Era
-	14, // 36: record.Era.cells:type_name -> record.Counts
-	37, // [37:37] is the sub-list for method output_type
-	37, // [37:37] is the sub-list for method input_type
-	37, // [37:37] is the sub-list for extension type_name
-	37, // [37:37] is the sub-list for extension extendee
-	0,  // [0:37] is the sub-list for field type_name
+	21, // 20: record.State.lasting_change_time:type_name -> google.protobuf.Timestamp
+	25, // 21: record.CellOut.guard:type_name -> record.CellGuard
+	10, // 22: record.CellOut.sighting:type_name -> record.Sighting
+	5,  // 23: record.ShelvedModel.shelf:type_name -> record.Shelf
+	16, // 24: record.Shelf.config:type_name -> son.v1.Site
+	11, // 25: record.Shelf.tallies:type_name -> record.Tally
+	26, // 26: record.Shelf.standings:type_name -> record.Standing
+	27, // 27: record.Shelf.shunned:type_name -> record.Shunned
+	28, // 28: record.OpenSlot.reports:type_name -> son.v1.Report
+	29, // 29: record.OpenSlot.spoiled:type_name -> son.v1.SkipReason
+	29, // 30: record.LastSlot.skip_reason:type_name -> son.v1.SkipReason
+	30, // 31: record.Sighting.faults:type_name -> son.v1.Fault
+	14, // 32: record.Tally.cells:type_name -> record.Counts
+	15, // 33: record.Tally.all:type_name -> record.Moments
+	15, // 34: record.Tally.sweep:type_name -> record.Moments
+	13, // 35: record.Tally.rates:type_name -> record.RateBand
+	12, // 36: record.Tally.latest:type_name -> record.Era
+	14, // 37: record.Era.cells:type_name -> record.Counts
+	38, // [38:38] is the sub-list for method output_type
+	38, // [38:38] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_record_proto_init() }

@@ -69,8 +69,12 @@ func (s siteService) ResetSite(ctx context.Context, req *sonv1.ResetSiteRequest)
 }
 
 func (s siteService) PauseSite(ctx context.Context, req *sonv1.PauseSiteRequest) (*sonv1.PauseSiteResponse, error) {
-	st, err := s.halt(ctx, req, (*site.Site).Pause)
-	return &sonv1.PauseSiteResponse{Status: st}, err
+	var already bool
+	st, err := s.halt(ctx, req, func(s *site.Site, cmd site.Command) {
+		already = s.Paused()
+		s.Pause(cmd)
+	})
+	return &sonv1.PauseSiteResponse{Status: st, AlreadyPaused: already}, err
 }
 
 func (s siteService) ResumeSite(ctx context.Context, req *sonv1.ResumeSiteRequest) (*sonv1.ResumeSiteResponse, error) {

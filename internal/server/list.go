@@ -96,10 +96,19 @@ type sortKey func(*sonv1.SiteStatus) string
 
 func sortKeyFor(req *sonv1.ListSitesRequest) sortKey {
 	if !req.GetAttentionFirst() {
-		return (*sonv1.SiteStatus).GetName
+		return nameKey
 	}
 	// One digit, which is lower for a more urgent site, goes before the name.
-	return func(st *sonv1.SiteStatus) string { return strconv.Itoa(9-int(st.GetAttention())) + "." + st.GetName() }
+	return func(st *sonv1.SiteStatus) string { return strconv.Itoa(9-int(st.GetAttention())) + "." + nameKey(st) }
+}
+
+// nameKey orders names in any case, and still tells apart those that differ only in it.
+func nameKey(st *sonv1.SiteStatus) string {
+	name := st.GetName()
+	if lower := strings.ToLower(name); lower != name {
+		return lower + " " + name
+	}
+	return name
 }
 
 func (s *server) ownPage(caller *access.Caller, query siteQuery) *sonv1.ListSitesResponse {
@@ -108,8 +117,8 @@ func (s *server) ownPage(caller *access.Caller, query siteQuery) *sonv1.ListSite
 	keyOf := sortKeyFor(req)
 	search := strings.ToLower(strings.TrimSpace(req.GetSearch()))
 	type listed struct {
-		view      *controller.View
-		attention sonv1.Attention
+		view *controller.View
+		key  string
 	}
 	var sites []listed
 	for _, view := range s.Controller.Views() {
@@ -122,13 +131,13 @@ func (s *server) ownPage(caller *access.Caller, query siteQuery) *sonv1.ListSite
 		if st.GetAttention() != sonv1.Attention_ATTENTION_UNSPECIFIED {
 			page.AttentionSites++
 		}
-		if keyOf(st) >= req.GetPageToken() {
-			sites = append(sites, listed{view, st.GetAttention()})
+		if key := keyOf(st); key >= req.GetPageToken() {
+			sites = append(sites, listed{view, key})
+		} else {
+			page.SitesBefore++
 		}
 	}
-	if req.GetAttentionFirst() {
-		slices.SortStableFunc(sites, func(a, b listed) int { return cmp.Compare(b.attention, a.attention) })
-	}
+	slices.SortFunc(sites, func(a, b listed) int { return strings.Compare(a.key, b.key) })
 	for _, site := range sites[:min(len(sites), query.size+1)] {
 		page.Sites = append(page.Sites, s.status(site.view))
 	}
@@ -144,6 +153,7 @@ func mergePages(pages []*sonv1.ListSitesResponse, size int, keyOf sortKey) *sonv
 	for _, page := range pages {
 		sites = append(sites, page.GetSites()...)
 		merged.TotalSites += page.GetTotalSites()
+		merged.SitesBefore += page.GetSitesBefore()
 		merged.AttentionSites += page.GetAttentionSites()
 		if page.GetNextPageToken() != "" {
 			nextTokens = append(nextTokens, page.GetNextPageToken())

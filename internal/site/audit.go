@@ -30,6 +30,21 @@ func (s *Site) audit(now time.Time, e *sonv1.AuditEntry) {
 
 func (s *Site) auditCommand(cmd Command, action sonv1.AuditAction, differences []*sonv1.Difference) {
 	s.audit(cmd.Time, &sonv1.AuditEntry{Action: action, Caller: cmd.Caller, Reason: cmd.Note, Differences: differences})
+	s.guard().LastNoteSum = noteSum(cmd)
+}
+
+// keepNote audits the note of a command that has changed nothing, unless it only repeats the last command.
+func (s *Site) keepNote(cmd Command) {
+	if cmd.Note != "" && noteSum(cmd) != s.guard().GetLastNoteSum() {
+		s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_NOTED, nil)
+	}
+}
+
+func noteSum(cmd Command) uint32 {
+	if cmd.Note == "" {
+		return 0
+	}
+	return crc32.ChecksumIEEE([]byte(cmd.Caller + "\n" + cmd.Note))
 }
 
 func (c *Config) powersDiffer(from, to power.Setting) (differences []*sonv1.Difference) {

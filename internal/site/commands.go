@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"time"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/power"
@@ -13,7 +15,7 @@ import (
 )
 
 // A Command says when an operator told a site to do something, who that was, and why.
-// One that finds the site as it asks changes nothing. A refusal is a [field.Error].
+// One that finds the site as it asks changes nothing, and only leaves its note. A refusal is a [field.Error].
 type Command struct {
 	Time   time.Time
 	Caller string
@@ -25,6 +27,7 @@ func (s *Site) Pause(cmd Command) {
 	s.advanceToHalt(cmd.Time)
 	g := s.guard()
 	if g.GetPaused() {
+		s.keepNote(cmd)
 		return
 	}
 	if yieldsToPause(g.GetMove().GetRule()) {
@@ -35,9 +38,18 @@ func (s *Site) Pause(cmd Command) {
 			cell.Order = nil
 		}
 	}
-	g.Paused = true
-	s.blocks.End()
+	s.pauseFor(cmd)
 	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_PAUSED)
+}
+
+// Paused reports whether an operator has paused the site.
+func (s *Site) Paused() bool { return s.guard().GetPaused() }
+
+func (s *Site) pauseFor(cmd Command) {
+	g := s.guard()
+	g.Paused = true
+	g.Pause = &sonv1.Pause{Caller: cmd.Caller, Time: timestamppb.New(cmd.Time), Note: cmd.Note}
+	s.blocks.End()
 }
 
 // advanceToHalt is Advance without the policy's slow work, whose choice a pause or a revert would only drop.
@@ -58,9 +70,11 @@ func (s *Site) Resume(cmd Command) {
 	s.Advance(cmd.Time)
 	g := s.guard()
 	if !g.GetPaused() {
+		s.keepNote(cmd)
 		return
 	}
 	g.Paused = false
+	g.Pause = nil
 	s.startOver()
 	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_RESUMED)
 }
@@ -77,13 +91,14 @@ func (s *Site) Revert(cmd Command) {
 		return cell.GetReportedDbm() != target[k] && cell.GetOrder().GetRule() != sonv1.Rule_RULE_REVERT
 	})
 	if g.GetPaused() && len(g.GetPinsDbm()) == 0 && (arrived && unordered == nil || underWay) {
+		s.keepNote(cmd)
 		return
 	}
 	// Any cell may have been changed by hand.
 	for k := range s.cells() {
 		s.order(k, sonv1.Rule_RULE_REVERT, true)
 	}
-	g.Paused = true
+	s.pauseFor(cmd)
 	g.Move = nil
 	if !arrived {
 		g.Move = &record.Move{
@@ -94,7 +109,6 @@ func (s *Site) Revert(cmd Command) {
 			Reason:    s.revertReason(target),
 		}
 	}
-	s.blocks.End()
 	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_REVERTED, s.repin(nil)...)
 }
 
@@ -137,6 +151,24 @@ func (s *Site) Pin(cmd Command, cell string, dbm *float64) error {
 	return nil
 }
 
+// pinRange returns the levels that Pin takes for a cell in service.
+func (s *Site) pinRange(k int) *sonv1.PowerRange {
+	cell, pins, grid := s.config.Cells[k], s.guard().GetPinsDbm(), s.allowed
+	if _, pinned := pins[cell]; pinned {
+		pins = maps.Clone(pins)
+		delete(pins, cell)
+		grid = s.withPins(pins)
+	}
+	low, high := grid.Range(k)
+	if s.whole != s.config {
+		whole, _ := s.whole.pinned(pins)
+		wholeLow, wholeHigh := whole.Range(slices.Index(s.whole.Cells, cell))
+		low = max(low, wholeLow)
+		high = min(high, wholeHigh)
+	}
+	return &sonv1.PowerRange{MinDbm: low, MaxDbm: high}
+}
+
 // Unpin gives a cell back to the policy.
 func (s *Site) Unpin(cmd Command, cell string) error {
 	s.Advance(cmd.Time)
@@ -174,6 +206,7 @@ func watchOnlyError(path string, cells []string) error {
 func (s *Site) changePins(cmd Command, action sonv1.AuditAction, pins map[string]float64) {
 	differences := s.repin(pins)
 	if differences == nil {
+		s.keepNote(cmd)
 		return
 	}
 	g, present := s.guard(), s.Setting()
@@ -217,51 +250,6 @@ func (s *Site) repin(pins map[string]float64) (differences []*sonv1.Difference) 
 		s.buildPolicy(s.model())
 	}
 	return differences
-}
-
-// Approve lets a proposal go ahead. A retreat takes with it the pins that are in its way.
-func (s *Site) Approve(cmd Command, id int64) error {
-	m, err := s.proposal(cmd, id)
-	if err != nil {
-		return err
-	}
-	if watched := s.watchedCells(m.GetTargetDbm()); watched != nil {
-		return watchOnlyError("id", watched)
-	}
-	m.Proposal = 0
-	m.Caller = cmd.Caller
-	pins := maps.Clone(s.guard().GetPinsDbm())
-	target := s.config.Powers(m.GetTargetDbm())
-	maps.DeleteFunc(pins, func(cell string, dbm float64) bool { return s.cellOut(cell) == nil && target[cell] != dbm })
-	if differences := s.repin(pins); differences != nil {
-		s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_UNPINNED, differences)
-	}
-	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_APPROVED, s.config.powersDiffer(s.Setting(), m.GetTargetDbm())...)
-	return nil
-}
-
-// Reject drops a proposal, whose setting is then not proposed for a while.
-func (s *Site) Reject(cmd Command, id int64) error {
-	m, err := s.proposal(cmd, id)
-	if err != nil {
-		return err
-	}
-	s.abandon("its last proposal was rejected")
-	s.obey(cmd, sonv1.AuditAction_AUDIT_ACTION_REJECTED, s.config.powersDiffer(s.Setting(), m.GetTargetDbm())...)
-	return nil
-}
-
-func (s *Site) proposal(cmd Command, id int64) (*record.Move, error) {
-	s.Advance(cmd.Time)
-	switch m := s.guard().GetMove(); {
-	case m.GetProposal() == 0:
-		return nil, field.Errorf("id", "the site has no proposal now")
-	case m.GetProposal() != id:
-		return nil, field.Errorf("id",
-			"the site's proposal is now number %d, not %d; look at it first", m.GetProposal(), id)
-	default:
-		return m, nil
-	}
 }
 
 // startOver ends the block and drops any move but a revert, as their grounds have changed.

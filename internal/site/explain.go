@@ -7,8 +7,10 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/field/wording"
 	"sond/internal/policy"
 	"sond/internal/power"
+	"sond/internal/record"
 )
 
 // summary says in a sentence or two what the site is doing.
@@ -16,12 +18,12 @@ func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 	if s.idle() {
 		return sonv1.SiteState_SITE_STATE_HOLDING, "Holding its powers, and measuring nothing."
 	}
-	setting := s.underCaps(s.Setting()).String() + " dBm"
+	setting := s.named(s.underCaps(s.Setting()))
 	if m := s.guard().GetMove(); s.watching() && (m == nil || s.wouldTry(m)) {
 		return sonv1.SiteState_SITE_STATE_WATCHING, s.watchSummary(setting)
 	}
 	if s.guard().GetMove() != nil {
-		return s.moveSummary(setting)
+		return s.moveSummary(belief)
 	}
 	if s.guard().GetPaused() {
 		return sonv1.SiteState_SITE_STATE_PAUSED, s.pauseSummary(setting)
@@ -55,8 +57,8 @@ func (s *Site) watchSummary(setting string) string {
 	watched := s.cellsWhere(func(k int) bool { return s.cells()[k].GetWatchOnly() })
 	summary := fmt.Sprintf("Watching at %s, as no power can be written to %s.", setting, field.List(watched))
 	if m := s.guard().GetMove(); m != nil {
-		target := power.Setting(m.GetTargetDbm())
-		return fmt.Sprintf("%s It would first try %v dBm, because %s.", summary, target, m.GetReason())
+		return fmt.Sprintf("%s It would first try %s, because %s. %s",
+			summary, s.namedMove(s.Setting(), m.GetTargetDbm()), m.GetReason(), expectation(m))
 	}
 	return summary + " It would try nothing else for now."
 }
@@ -109,16 +111,29 @@ func (s *Site) wentOn(reason sonv1.SkipReason) bool {
 	return reason == learned || isOrdered(reason)
 }
 
-func (s *Site) moveSummary(setting string) (sonv1.SiteState, string) {
+// expectation says in a sentence what a move is expected to do.
+func expectation(m *record.Move) string {
+	switch effect := m.GetExpectedEffect(); {
+	case effect != nil:
+		return fmt.Sprintf("It expects %s people covered and %s passers-by disturbed: %+.2f PIF in all.",
+			wording.Points(effect.GetCoveragePoints()), wording.Points(effect.GetLeakagePoints()), m.GetExpectedGain())
+	case m.ExpectedGain != nil:
+		return fmt.Sprintf("The expected gain is %+.2f PIF.", m.GetExpectedGain())
+	}
+	return "Its gain cannot be told before it is measured."
+}
+
+func (s *Site) moveSummary(belief policy.Belief) (sonv1.SiteState, string) {
 	m := s.guard().GetMove()
-	change := fmt.Sprintf("from %s to %v dBm, because %s.", setting, s.underCaps(m.GetTargetDbm()), m.GetReason())
+	move := s.namedMove(s.underCaps(s.Setting()), s.underCaps(m.GetTargetDbm()))
+	change := move + ", because " + m.GetReason() + "."
 	if m.GetProposal() != 0 {
-		gain := "Its gain cannot be told before it is measured."
-		if m.ExpectedGain != nil {
-			gain = fmt.Sprintf("The expected gain is %+.2f PIF.", m.GetExpectedGain())
+		verb := "move"
+		if isTry(m, belief) {
+			verb = "try"
 		}
 		return sonv1.SiteState_SITE_STATE_AWAITING_APPROVAL,
-			fmt.Sprintf("Proposing to go %s %s It waits for approval.", change, gain)
+			fmt.Sprintf("Proposing to %s %s %s It waits for approval.", verb, change, expectation(m))
 	}
 	wait := "The next step follows when this one is reported."
 	if away := s.notArrived(); away != nil {

@@ -36,7 +36,14 @@ func (s *Site) closeOldest(now time.Time, how closing) {
 		SkipReason: skip.reason, SkipDetail: skip.detail,
 	}
 	if read != nil && s.takesIn(r) {
-		r.Score = s.learn(o, read, skip.reason)
+		r.Score, r.LastingChange = s.learn(o, read, skip.reason)
+	}
+	if r.GetLastingChange() {
+		s.audit(now, &sonv1.AuditEntry{
+			Action: sonv1.AuditAction_AUDIT_ACTION_SITE_CHANGED,
+			Reason: "the counts had changed for good by " + s.when(r.GetSlot(), r.GetEndTime()) +
+				", as when a macro cell or the building does, so the site measures afresh",
+		})
 	}
 	s.file(r)
 	s.summarize(r, read)
@@ -60,8 +67,9 @@ func (s *Site) takesIn(r *sonv1.SlotRecord) bool {
 	return r.GetSkipReason() == learned
 }
 
-// learn moves the block on, and hands a slot to the policy. It returns the slot's score, if it has one.
-func (s *Site) learn(o *record.OpenSlot, read *reading, reason sonv1.SkipReason) *sonv1.Score {
+// learn moves the block on, and hands a slot to the policy.
+// It returns the slot's score, if it has one, and whether the slot revealed a lasting change.
+func (s *Site) learn(o *record.OpenSlot, read *reading, reason sonv1.SkipReason) (*sonv1.Score, bool) {
 	var credit policy.Observation
 	switch {
 	case s.awaits(o):
@@ -84,16 +92,17 @@ func (s *Site) learn(o *record.OpenSlot, read *reading, reason sonv1.SkipReason)
 			g.Move = nil
 		}
 		s.state.LastingChangeSlot = o.GetSlot()
+		s.state.LastingChangeTime = timestamp(o.GetEnd())
 		s.state.Totals.LastingChanges++
 		s.beginEra(regret)
 	}
 	if reason != learned {
-		return nil
+		return nil, changed
 	}
 	s.state.LastScoreSlot = o.GetSlot()
 	s.state.LastScoreTime = timestamp(o.GetEnd())
 	s.state.LastScore = s.scoreOf(score, s.state.GetServedOnly() || read.NoPhones != nil)
-	return s.state.GetLastScore()
+	return s.state.GetLastScore(), changed
 }
 
 // beginEra keeps the slots before a lasting change from being judged by what is measured after it.

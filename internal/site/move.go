@@ -172,7 +172,7 @@ func (s *Site) take(now time.Time, m *record.Move, step power.Setting) {
 		block.Slots = m.GetSlots()
 		block.Sweep = m.GetSweep()
 	} else {
-		reason += "; this is a step toward " + power.Setting(m.GetTargetDbm()).String()
+		reason += "; this is a step toward " + s.named(m.GetTargetDbm())
 	}
 	ordered := m.GetUrgent() || m.GetCaller() != "" || m.GetRule() == sonv1.Rule_RULE_PIN
 	for k, cell := range s.cells() {

@@ -1,7 +1,6 @@
 package site
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -51,7 +50,7 @@ func (s *Site) plan(now time.Time) {
 			Rule:      sonv1.Rule_RULE_LIMITS,
 			TargetDbm: s.withinLimits(),
 			Urgent:    true,
-			Reason:    "the site's limits no longer allow " + present.String(),
+			Reason:    "the site's limits no longer allow " + s.named(present),
 		})
 	case m.GetRule() == sonv1.Rule_RULE_PIN:
 	case m.GetRule() == sonv1.Rule_RULE_FLOOR && (m.GetOutage() || !s.floor().OutageFailed()):
@@ -140,12 +139,13 @@ func (s *Site) consult(now time.Time) {
 		return
 	case !s.bars(d.Setting):
 		s.intend(now, &record.Move{
-			Rule:         sonv1.Rule_RULE_POLICY,
-			TargetDbm:    d.Setting,
-			Slots:        d.Slots,
-			Sweep:        d.Sweep,
-			Reason:       d.Reason,
-			ExpectedGain: d.Gain,
+			Rule:           sonv1.Rule_RULE_POLICY,
+			TargetDbm:      d.Setting,
+			Slots:          d.Slots,
+			Sweep:          d.Sweep,
+			Reason:         d.Reason,
+			ExpectedGain:   d.Gain,
+			ExpectedEffect: effectOf(d.Effect),
 		})
 		return
 	}
@@ -173,9 +173,9 @@ func (s *Site) moment(now time.Time) slot.Moment {
 func (s *Site) retreat(now time.Time) {
 	floor, present := s.floor(), s.Setting()
 	shortfall, measured := floor.Below(present)
-	why := fmt.Sprintf("%v is no stronger than a setting below the coverage floor", present)
+	why := "the setting " + s.named(present) + " is no stronger than one below the coverage floor"
 	if measured {
-		why = shortfall.Clause("at " + present.String())
+		why = shortfall.Clause("at " + s.named(present))
 	}
 	m := &record.Move{
 		Rule:      sonv1.Rule_RULE_FLOOR,
@@ -226,8 +226,8 @@ func (s *Site) repair(now time.Time) {
 // intendUnlessRejected does not propose a rejected move again. The site still makes it once it needs no approval.
 func (s *Site) intendUnlessRejected(now time.Time, m *record.Move) {
 	target := power.Setting(m.GetTargetDbm())
-	rejected := s.needsApproval(m) && s.shuns(target)
-	if target != nil && !target.Equal(s.Setting()) && !rejected {
+	wasRejected := s.needsApproval(m) && s.shuns(target)
+	if target != nil && !target.Equal(s.Setting()) && !wasRejected {
 		s.intend(now, m)
 	}
 }
@@ -262,7 +262,9 @@ func (s *Site) intend(now time.Time, m *record.Move) {
 	g.Move = m
 	if s.needsApproval(m) {
 		if m.ExpectedGain == nil {
-			m.ExpectedGain = policy.MeasuredGain(s.problem(), s.Setting(), m.GetTargetDbm())
+			gain, effect := policy.Measured(s.problem(), s.Setting(), m.GetTargetDbm())
+			m.ExpectedGain = gain
+			m.ExpectedEffect = effectOf(effect)
 		}
 		s.audit(now, &sonv1.AuditEntry{
 			Action:      sonv1.AuditAction_AUDIT_ACTION_PROPOSED,

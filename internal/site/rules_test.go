@@ -80,7 +80,8 @@ func TestEndedSlotsWaitAndCloseInOrder(t *testing.T) {
 		t,
 		"summary",
 		h.Status().GetSummary(),
-		"Holding (5, 5) dBm, because slots close in order, and slot 1 waits for a, b until 2026-03-02 13:15:00 UTC.",
+		"Holding (a: 5, b: 5) dBm, because slots close in order, "+
+			"and slot 1 waits for a, b until 2026-03-02 13:15:00 UTC.",
 	)
 	h.send(sitetest.Report("a", 1, 5), sitetest.Report("b", 1, 5))
 	want(t, "then", h.outcomes(), []string{"learned", "learned", "learned"})
@@ -406,6 +407,13 @@ func TestALastingChangeEndsTheBlockAndIsTold(t *testing.T) {
 	if st.GetLastingChangeSlot() != h.Slot()-1 || st.GetTotals().GetLastingChanges() != 1 || st.GetHoldSlots() > 4 ||
 		len(st.GetWarnings()) != 1 {
 		t.Errorf("got %v", st)
+	}
+	changed := st.GetLastingChangeSlot()
+	want(t, "the marks in the history",
+		[]bool{h.record(changed - 1).GetLastingChange(), h.record(changed).GetLastingChange()}, []bool{false, true})
+	want(t, "its time", st.GetLastingChangeTime().AsTime(), h.record(changed).GetEndTime().AsTime())
+	if story := h.story(); !strings.Contains(story[len(story)-1], "site_changed by something outside sond") {
+		t.Errorf("the trail ends with %q", story[len(story)-1])
 	}
 }
 

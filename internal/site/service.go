@@ -78,6 +78,7 @@ func (s *Site) powers(setting power.Setting) map[string]float64 {
 func (s *Site) TakeOut(cmd Command, name string) error {
 	s.Advance(cmd.Time)
 	if s.cellOut(name) != nil {
+		s.keepNote(cmd)
 		return nil
 	}
 	k, err := s.inService(name)
@@ -112,6 +113,9 @@ func (s *Site) BringBack(cmd Command, name string) error {
 	cell := s.cellOut(name)
 	if cell == nil {
 		_, err := s.inService(name)
+		if err == nil {
+			s.keepNote(cmd)
+		}
 		return err
 	}
 	s.endOpenSlots(cmd.Time, sonv1.SkipReason_SKIP_REASON_CELLS_CHANGED)

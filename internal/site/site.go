@@ -69,6 +69,7 @@ func (s *Site) forget(present power.Setting) {
 	s.state.Last = nil
 	s.state.LastScore = nil
 	s.state.LastingChangeSlot = 0
+	s.state.LastingChangeTime = nil
 	s.dropVerdicts()
 	s.guard().Crowd = nil
 	s.shelf = nil

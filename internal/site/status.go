@@ -9,6 +9,7 @@ import (
 	"sond/internal/field"
 	"sond/internal/pif"
 	"sond/internal/policy"
+	"sond/internal/power"
 	"sond/internal/record"
 )
 
@@ -31,9 +32,11 @@ func (s *Site) Status() *sonv1.SiteStatus {
 		LastReportTime:    s.state.GetLastReportTime(),
 		CreateTime:        s.state.GetCreateTime(),
 		LastingChangeSlot: s.state.GetLastingChangeSlot(),
+		LastingChangeTime: s.state.GetLastingChangeTime(),
+		Pause:             s.guard().GetPause(),
 		OldestOpenSlot:    s.state.GetOpen()[0].GetSlot(),
 		Paused:            s.guard().GetPaused(),
-		Proposal:          s.proposalStatus(),
+		Proposal:          s.proposalStatus(belief),
 		Move:              s.moveStatus(),
 		Best:              s.bestStatus(belief),
 		LastScore:         s.lastScore(),
@@ -80,8 +83,25 @@ func (s *Site) bestStatus(belief policy.Belief) *sonv1.Estimate {
 	}
 	if gain := belief.Gain; gain != nil {
 		best.Gain = &sonv1.Interval{Value: gain.Value, Low: gain.Low, High: gain.High}
+		best.Effect = effectOf(s.overInitial(belief.Best))
 	}
 	return best
+}
+
+// overInitial returns what makes up a setting's gain, from the same source as the gain itself.
+func (s *Site) overInitial(setting power.Setting) *policy.Effect {
+	if setting.Equal(s.config.Initial) {
+		return nil
+	}
+	model, compares := s.policy.(policy.Comparer)
+	if !compares {
+		_, effect := policy.Measured(s.problem(), s.config.Initial, setting)
+		return effect
+	}
+	if c, known := model.Compare(setting); known && !c.Unsplit {
+		return &policy.Effect{Coverage: c.Coverage, Leakage: c.Leakage}
+	}
+	return nil
 }
 
 // lastScore is the score of the last slot learned from, by today's alpha.
@@ -115,13 +135,17 @@ func (s *Site) coverageBasis() sonv1.CoverageBasis {
 
 func (s *Site) cellStatuses() []*sonv1.CellStatus {
 	cells := make([]*sonv1.CellStatus, 0, len(s.whole.Cells))
+	var home power.Setting
+	if !s.idle() {
+		home = s.underCaps(s.home())
+	}
 	k := 0 // among those in service
 	for place, name := range s.whole.Cells {
 		cell, known := &sonv1.CellStatus{Name: name}, s.cellOut(name).GetGuard()
 		if out := s.cellOut(name); out != nil {
 			describeOut(cell, out)
 		} else {
-			s.describeInService(cell, k)
+			s.describeInService(cell, k, home[k])
 			known = s.cells()[k]
 			k++
 		}
@@ -137,12 +161,17 @@ func (s *Site) cellStatuses() []*sonv1.CellStatus {
 	return cells
 }
 
-func (s *Site) describeInService(cell *sonv1.CellStatus, k int) {
+func (s *Site) describeInService(cell *sonv1.CellStatus, k int, homeDBm float64) {
 	seen := s.state.GetSightings()[k]
 	cell.AssignedPowerDbm = s.assigned()[k]
 	cell.AppliedPowerDbm = seen.AppliedDbm
 	cell.ReportedSlot = seen.GetSlot()
 	cell.Faults = seen.GetFaults()
+	cell.WatchOnly = s.cells()[k].GetWatchOnly()
+	if !cell.GetWatchOnly() {
+		cell.RevertPowerDbm = &homeDBm
+		cell.PinRange = s.pinRange(k)
+	}
 	if s.isSilent(k) {
 		cell.SilentSinceTime = timestamp(s.silence(k).GetSilentSince())
 	}
@@ -153,20 +182,6 @@ func describeOut(cell *sonv1.CellStatus, out *record.CellOut) {
 	cell.AppliedPowerDbm = out.GetSighting().AppliedDbm
 	cell.ReportedSlot = out.GetSighting().GetSlot()
 	cell.OutOfServiceTime = timestamp(out.GetSince())
-}
-
-func (s *Site) proposalStatus() *sonv1.Proposal {
-	m := s.guard().GetMove()
-	if m.GetProposal() == 0 || s.wouldTry(m) {
-		return nil
-	}
-	return &sonv1.Proposal{
-		Id:           m.GetProposal(),
-		PowersDbm:    s.powers(m.GetTargetDbm()),
-		Reason:       m.GetReason(),
-		ExpectedGain: m.ExpectedGain,
-		Retreat:      m.GetRule() == sonv1.Rule_RULE_FLOOR, CreateTime: timestamp(m.GetProposed()),
-	}
 }
 
 func (s *Site) moveStatus() *sonv1.Move {

@@ -59,7 +59,7 @@ func (s *Site) shortfall() string {
 	// A site that moves, or looks for coverage, has left each setting by the time that it is found wanting.
 	looking := s.guard().GetMove() != nil || s.lastGood() == nil
 	if last, shortfall, below := floor.LastBelow(); below && looking && s.guard().GetOutage() == nil {
-		return shortfall.Clause("at " + last.String() + ", the powers measured last,")
+		return shortfall.Clause("at " + s.named(last) + ", the powers measured last,")
 	}
 	return ""
 }
@@ -81,8 +81,8 @@ func (s *Site) warnOfNews(w *warnings) {
 	isNews := func(slot int64) bool { return slot > 0 && s.Slot() <= slot+newsSlots }
 	if changed := s.state.GetLastingChangeSlot(); isNews(changed) {
 		w.add(sonv1.WarningKind_WARNING_KIND_SITE_CHANGED,
-			"The counts changed for good around slot %d, as when a macro cell or the building does. "+
-				"The site is learning again from what still holds.", changed)
+			"The counts had changed for good by %s, as when a macro cell or the building does. "+
+				"The site is learning again from what still holds.", s.when(changed, s.state.GetLastingChangeTime()))
 	}
 	if rebuilt := s.state.GetModelRebuiltSlot(); isNews(rebuilt) {
 		w.add(sonv1.WarningKind_WARNING_KIND_MODEL_REBUILT,

@@ -23,11 +23,12 @@ var rules = map[sonv1.Rule]string{
 	sonv1.Rule_RULE_RETURN: "a cell's return",
 }
 
-// doers are the authors of what is done at the cells.
+// doers are the authors of what no caller or rule does.
 var doers = map[sonv1.AuditAction]string{
 	sonv1.AuditAction_AUDIT_ACTION_WRITTEN:         "the agent",
 	sonv1.AuditAction_AUDIT_ACTION_WRITE_FAILED:    "the agent",
 	sonv1.AuditAction_AUDIT_ACTION_CHANGED_OUTSIDE: "someone else, or the device",
+	sonv1.AuditAction_AUDIT_ACTION_SITE_CHANGED: "something outside sond",
 }
 
 // Author says by whom, or by which rule, an audit entry came about.

@@ -514,7 +514,7 @@ type ListSitesRequest struct {
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// Only sites whose name holds this text, in any case.
 	Search string `protobuf:"bytes,3,opt,name=search,proto3" json:"search,omitempty"`
-	// Put first the sites that need an operator, the most urgent at the top. Otherwise, and within each kind, they go by name.
+	// Put first the sites that need an operator, the most urgent at the top. Otherwise, and within each kind, they go by name, in any case.
 	AttentionFirst bool `protobuf:"varint,4,opt,name=attention_first,json=attentionFirst,proto3" json:"attention_first,omitempty"`
 	// Only sites whose labels match this, such as "region=north,tier!=gold".
 	Selector      string `protobuf:"bytes,5,opt,name=selector,proto3" json:"selector,omitempty"`
@@ -598,8 +598,10 @@ type ListSitesResponse struct {
 	TotalSites int32 `protobuf:"varint,3,opt,name=total_sites,json=totalSites,proto3" json:"total_sites,omitempty"`
 	// Those of them that need an operator.
 	AttentionSites int32 `protobuf:"varint,4,opt,name=attention_sites,json=attentionSites,proto3" json:"attention_sites,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Those of them that now come before this page.
+	SitesBefore   int32 `protobuf:"varint,5,opt,name=sites_before,json=sitesBefore,proto3" json:"sites_before,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListSitesResponse) Reset() {
@@ -656,6 +658,13 @@ func (x *ListSitesResponse) GetTotalSites() int32 {
 func (x *ListSitesResponse) GetAttentionSites() int32 {
 	if x != nil {
 		return x.AttentionSites
+	}
+	return 0
+}
+
+func (x *ListSitesResponse) GetSitesBefore() int32 {
+	if x != nil {
+		return x.SitesBefore
 	}
 	return 0
 }
@@ -1424,7 +1433,9 @@ func (x *PauseSiteRequest) GetNote() string {
 type PauseSiteResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The site's status after the call.
-	Status        *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	Status *SiteStatus `protobuf:"bytes,1,opt,name=status,proto3" json:"status,omitempty"`
+	// It was paused before the call. The status says by whom.
+	AlreadyPaused bool `protobuf:"varint,2,opt,name=already_paused,json=alreadyPaused,proto3" json:"already_paused,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1464,6 +1475,13 @@ func (x *PauseSiteResponse) GetStatus() *SiteStatus {
 		return x.Status
 	}
 	return nil
+}
+
+func (x *PauseSiteResponse) GetAlreadyPaused() bool {
+	if x != nil {
+		return x.AlreadyPaused
+	}
+	return false
 }
 
 // The request of ResumeSite.
@@ -2150,13 +2168,14 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x16\n" +
 	"\x06search\x18\x03 \x01(\tR\x06search\x12'\n" +
 	"\x0fattention_first\x18\x04 \x01(\bR\x0eattentionFirst\x12\x1a\n" +
-	"\bselector\x18\x05 \x01(\tR\bselector\"\xaf\x01\n" +
+	"\bselector\x18\x05 \x01(\tR\bselector\"\xd2\x01\n" +
 	"\x11ListSitesResponse\x12(\n" +
 	"\x05sites\x18\x01 \x03(\v2\x12.son.v1.SiteStatusR\x05sites\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1f\n" +
 	"\vtotal_sites\x18\x03 \x01(\x05R\n" +
 	"totalSites\x12'\n" +
-	"\x0fattention_sites\x18\x04 \x01(\x05R\x0eattentionSites\":\n" +
+	"\x0fattention_sites\x18\x04 \x01(\x05R\x0eattentionSites\x12!\n" +
+	"\fsites_before\x18\x05 \x01(\x05R\vsitesBefore\":\n" +
 	"\x10ResetSiteRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04note\x18\x02 \x01(\tR\x04note\"?\n" +
@@ -2208,9 +2227,10 @@ const file_son_v1_site_service_proto_rawDesc = "" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\":\n" +
 	"\x10PauseSiteRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
-	"\x04note\x18\x02 \x01(\tR\x04note\"?\n" +
+	"\x04note\x18\x02 \x01(\tR\x04note\"f\n" +
 	"\x11PauseSiteResponse\x12*\n" +
-	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\";\n" +
+	"\x06status\x18\x01 \x01(\v2\x12.son.v1.SiteStatusR\x06status\x12%\n" +
+	"\x0ealready_paused\x18\x02 \x01(\bR\ralreadyPaused\";\n" +
 	"\x11ResumeSiteRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04note\x18\x02 \x01(\tR\x04note\"@\n" +

@@ -78,9 +78,9 @@ type SiteServiceClient interface {
 	PinCell(ctx context.Context, in *PinCellRequest, opts ...grpc.CallOption) (*PinCellResponse, error)
 	// Gives a cell back to the policy.
 	UnpinCell(ctx context.Context, in *UnpinCellRequest, opts ...grpc.CallOption) (*UnpinCellResponse, error)
-	// Makes the proposed change, as soon as the guards allow.
+	// Makes the proposed change, as soon as the guards allow. Safe to repeat.
 	ApproveProposal(ctx context.Context, in *ApproveProposalRequest, opts ...grpc.CallOption) (*ApproveProposalResponse, error)
-	// Drops a proposal. Its setting is not proposed again for 96 slots.
+	// Drops a proposal. Its setting is not proposed again for 96 slots. Safe to repeat.
 	RejectProposal(ctx context.Context, in *RejectProposalRequest, opts ...grpc.CallOption) (*RejectProposalResponse, error)
 }
 
@@ -311,9 +311,9 @@ type SiteServiceServer interface {
 	PinCell(context.Context, *PinCellRequest) (*PinCellResponse, error)
 	// Gives a cell back to the policy.
 	UnpinCell(context.Context, *UnpinCellRequest) (*UnpinCellResponse, error)
-	// Makes the proposed change, as soon as the guards allow.
+	// Makes the proposed change, as soon as the guards allow. Safe to repeat.
 	ApproveProposal(context.Context, *ApproveProposalRequest) (*ApproveProposalResponse, error)
-	// Drops a proposal. Its setting is not proposed again for 96 slots.
+	// Drops a proposal. Its setting is not proposed again for 96 slots. Safe to repeat.
 	RejectProposal(context.Context, *RejectProposalRequest) (*RejectProposalResponse, error)
 	mustEmbedUnimplementedSiteServiceServer()
 }

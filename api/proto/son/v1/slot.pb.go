@@ -1251,7 +1251,9 @@ type SlotRecord struct {
 	// Why it was not learned from.
 	SkipReason SkipReason `protobuf:"varint,8,opt,name=skip_reason,json=skipReason,proto3,enum=son.v1.SkipReason" json:"skip_reason,omitempty"`
 	// The same in words, with the cell at fault.
-	SkipDetail    string `protobuf:"bytes,9,opt,name=skip_detail,json=skipDetail,proto3" json:"skip_detail,omitempty"`
+	SkipDetail string `protobuf:"bytes,9,opt,name=skip_detail,json=skipDetail,proto3" json:"skip_detail,omitempty"`
+	// It revealed a lasting change of the site.
+	LastingChange bool `protobuf:"varint,10,opt,name=lasting_change,json=lastingChange,proto3" json:"lasting_change,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1347,6 +1349,13 @@ func (x *SlotRecord) GetSkipDetail() string {
 		return x.SkipDetail
 	}
 	return ""
+}
+
+func (x *SlotRecord) GetLastingChange() bool {
+	if x != nil {
+		return x.LastingChange
+	}
+	return false
 }
 
 var File_son_v1_slot_proto protoreflect.FileDescriptor
@@ -1454,7 +1463,7 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"\x10coverage_percent\x18\x01 \x01(\x01R\x0fcoveragePercent\x12'\n" +
 	"\x0fleakage_percent\x18\x02 \x01(\x01R\x0eleakagePercent\x12\x10\n" +
 	"\x03pif\x18\x03 \x01(\x01R\x03pif\x12-\n" +
-	"\x12coverage_estimated\x18\x04 \x01(\bR\x11coverageEstimated\"\xee\x03\n" +
+	"\x12coverage_estimated\x18\x04 \x01(\bR\x11coverageEstimated\"\x95\x04\n" +
 	"\n" +
 	"SlotRecord\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\x03R\x04slot\x12\x14\n" +
@@ -1468,7 +1477,9 @@ const file_son_v1_slot_proto_rawDesc = "" +
 	"\vskip_reason\x18\b \x01(\x0e2\x12.son.v1.SkipReasonR\n" +
 	"skipReason\x12\x1f\n" +
 	"\vskip_detail\x18\t \x01(\tR\n" +
-	"skipDetail\x1aD\n" +
+	"skipDetail\x12%\n" +
+	"\x0elasting_change\x18\n" +
+	" \x01(\bR\rlastingChange\x1aD\n" +
 	"\x16AssignedPowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01*\xbd\x02\n" +

@@ -380,9 +380,13 @@ type SiteStatus struct {
 	// What a site that is only watched would try first, by cell name. Empty on any other site.
 	WouldTryPowersDbm map[string]float64 `protobuf:"bytes,24,rep,name=would_try_powers_dbm,json=wouldTryPowersDbm,proto3" json:"would_try_powers_dbm,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// The site's labels.
-	Labels        map[string]string `protobuf:"bytes,25,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Labels map[string]string `protobuf:"bytes,25,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Who paused it. Absent unless it is paused, or if an earlier release stored the pause.
+	Pause *Pause `protobuf:"bytes,26,opt,name=pause,proto3" json:"pause,omitempty"`
+	// When the slot of lasting_change_slot ended. Absent if there is none, or an earlier release stored it.
+	LastingChangeTime *timestamppb.Timestamp `protobuf:"bytes,27,opt,name=lasting_change_time,json=lastingChangeTime,proto3" json:"lasting_change_time,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *SiteStatus) Reset() {
@@ -590,6 +594,20 @@ func (x *SiteStatus) GetLabels() map[string]string {
 	return nil
 }
 
+func (x *SiteStatus) GetPause() *Pause {
+	if x != nil {
+		return x.Pause
+	}
+	return nil
+}
+
+func (x *SiteStatus) GetLastingChangeTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LastingChangeTime
+	}
+	return nil
+}
+
 // A change that is made only if an operator approves it.
 type Proposal struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -604,7 +622,11 @@ type Proposal struct {
 	// It leaves a setting that is below the coverage floor.
 	Retreat bool `protobuf:"varint,5,opt,name=retreat,proto3" json:"retreat,omitempty"`
 	// When it was made.
-	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// What it is expected to do, against the present setting. Absent if that is not known.
+	ExpectedEffect *Effect `protobuf:"bytes,7,opt,name=expected_effect,json=expectedEffect,proto3" json:"expected_effect,omitempty"`
+	// It is to measure a setting other than the best so far.
+	IsTry         bool `protobuf:"varint,8,opt,name=is_try,json=isTry,proto3" json:"is_try,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -681,6 +703,194 @@ func (x *Proposal) GetCreateTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *Proposal) GetExpectedEffect() *Effect {
+	if x != nil {
+		return x.ExpectedEffect
+	}
+	return nil
+}
+
+func (x *Proposal) GetIsTry() bool {
+	if x != nil {
+		return x.IsTry
+	}
+	return false
+}
+
+// How one setting differs from another for the people, in percentage points.
+type Effect struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In the share of those inside who are covered.
+	CoveragePoints float64 `protobuf:"fixed64,1,opt,name=coverage_points,json=coveragePoints,proto3" json:"coverage_points,omitempty"`
+	// In the share of the passers-by who attempt to register.
+	LeakagePoints float64 `protobuf:"fixed64,2,opt,name=leakage_points,json=leakagePoints,proto3" json:"leakage_points,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Effect) Reset() {
+	*x = Effect{}
+	mi := &file_son_v1_status_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Effect) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Effect) ProtoMessage() {}
+
+func (x *Effect) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_status_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Effect.ProtoReflect.Descriptor instead.
+func (*Effect) Descriptor() ([]byte, []int) {
+	return file_son_v1_status_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Effect) GetCoveragePoints() float64 {
+	if x != nil {
+		return x.CoveragePoints
+	}
+	return 0
+}
+
+func (x *Effect) GetLeakagePoints() float64 {
+	if x != nil {
+		return x.LeakagePoints
+	}
+	return 0
+}
+
+// The command that paused a site: a pause or a revert.
+type Pause struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Who gave it.
+	Caller string `protobuf:"bytes,1,opt,name=caller,proto3" json:"caller,omitempty"`
+	// When.
+	Time *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	// Why.
+	Note          string `protobuf:"bytes,3,opt,name=note,proto3" json:"note,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Pause) Reset() {
+	*x = Pause{}
+	mi := &file_son_v1_status_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Pause) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Pause) ProtoMessage() {}
+
+func (x *Pause) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_status_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Pause.ProtoReflect.Descriptor instead.
+func (*Pause) Descriptor() ([]byte, []int) {
+	return file_son_v1_status_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Pause) GetCaller() string {
+	if x != nil {
+		return x.Caller
+	}
+	return ""
+}
+
+func (x *Pause) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Pause) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
+}
+
+// The powers from one to another.
+type PowerRange struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The lowest.
+	MinDbm float64 `protobuf:"fixed64,1,opt,name=min_dbm,json=minDbm,proto3" json:"min_dbm,omitempty"`
+	// The highest.
+	MaxDbm        float64 `protobuf:"fixed64,2,opt,name=max_dbm,json=maxDbm,proto3" json:"max_dbm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PowerRange) Reset() {
+	*x = PowerRange{}
+	mi := &file_son_v1_status_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PowerRange) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PowerRange) ProtoMessage() {}
+
+func (x *PowerRange) ProtoReflect() protoreflect.Message {
+	mi := &file_son_v1_status_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PowerRange.ProtoReflect.Descriptor instead.
+func (*PowerRange) Descriptor() ([]byte, []int) {
+	return file_son_v1_status_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *PowerRange) GetMinDbm() float64 {
+	if x != nil {
+		return x.MinDbm
+	}
+	return 0
+}
+
+func (x *PowerRange) GetMaxDbm() float64 {
+	if x != nil {
+		return x.MaxDbm
+	}
+	return 0
+}
+
 // A change of setting that is decided, and not yet complete.
 type Move struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -694,7 +904,7 @@ type Move struct {
 
 func (x *Move) Reset() {
 	*x = Move{}
-	mi := &file_son_v1_status_proto_msgTypes[2]
+	mi := &file_son_v1_status_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -706,7 +916,7 @@ func (x *Move) String() string {
 func (*Move) ProtoMessage() {}
 
 func (x *Move) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[2]
+	mi := &file_son_v1_status_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -719,7 +929,7 @@ func (x *Move) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Move.ProtoReflect.Descriptor instead.
 func (*Move) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{2}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Move) GetPowersDbm() map[string]float64 {
@@ -763,13 +973,20 @@ type CellStatus struct {
 	ReportOld bool `protobuf:"varint,11,opt,name=report_old,json=reportOld,proto3" json:"report_old,omitempty"`
 	// When it was taken out of service. Absent while it is in service.
 	OutOfServiceTime *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=out_of_service_time,json=outOfServiceTime,proto3" json:"out_of_service_time,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Its agent only reads it.
+	WatchOnly bool `protobuf:"varint,13,opt,name=watch_only,json=watchOnly,proto3" json:"watch_only,omitempty"`
+	// The power that a revert would give it: the initial one, as far as limits and caps allow.
+	// Absent while it is out of service, or only watched.
+	RevertPowerDbm *float64 `protobuf:"fixed64,14,opt,name=revert_power_dbm,json=revertPowerDbm,proto3,oneof" json:"revert_power_dbm,omitempty"`
+	// The levels that it can be pinned to, given the limits and the other pins. Absent likewise.
+	PinRange      *PowerRange `protobuf:"bytes,15,opt,name=pin_range,json=pinRange,proto3" json:"pin_range,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CellStatus) Reset() {
 	*x = CellStatus{}
-	mi := &file_son_v1_status_proto_msgTypes[3]
+	mi := &file_son_v1_status_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -781,7 +998,7 @@ func (x *CellStatus) String() string {
 func (*CellStatus) ProtoMessage() {}
 
 func (x *CellStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[3]
+	mi := &file_son_v1_status_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -794,7 +1011,7 @@ func (x *CellStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CellStatus.ProtoReflect.Descriptor instead.
 func (*CellStatus) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{3}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *CellStatus) GetName() string {
@@ -881,6 +1098,27 @@ func (x *CellStatus) GetOutOfServiceTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *CellStatus) GetWatchOnly() bool {
+	if x != nil {
+		return x.WatchOnly
+	}
+	return false
+}
+
+func (x *CellStatus) GetRevertPowerDbm() float64 {
+	if x != nil && x.RevertPowerDbm != nil {
+		return *x.RevertPowerDbm
+	}
+	return 0
+}
+
+func (x *CellStatus) GetPinRange() *PowerRange {
+	if x != nil {
+		return x.PinRange
+	}
+	return nil
+}
+
 // What a site believes of one setting.
 type Estimate struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -891,14 +1129,16 @@ type Estimate struct {
 	// The slots learned from at it.
 	Slots int64 `protobuf:"varint,3,opt,name=slots,proto3" json:"slots,omitempty"`
 	// How much its PIF is above that of the initial powers. A policy other than cellwise gives it only once they have been measured.
-	Gain          *Interval `protobuf:"bytes,4,opt,name=gain,proto3" json:"gain,omitempty"`
+	Gain *Interval `protobuf:"bytes,4,opt,name=gain,proto3" json:"gain,omitempty"`
+	// What makes up the gain. Absent for the initial powers, and while they have not been measured since a lasting change.
+	Effect        *Effect `protobuf:"bytes,5,opt,name=effect,proto3" json:"effect,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Estimate) Reset() {
 	*x = Estimate{}
-	mi := &file_son_v1_status_proto_msgTypes[4]
+	mi := &file_son_v1_status_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -910,7 +1150,7 @@ func (x *Estimate) String() string {
 func (*Estimate) ProtoMessage() {}
 
 func (x *Estimate) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[4]
+	mi := &file_son_v1_status_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -923,7 +1163,7 @@ func (x *Estimate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Estimate.ProtoReflect.Descriptor instead.
 func (*Estimate) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{4}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Estimate) GetPowersDbm() map[string]float64 {
@@ -954,6 +1194,13 @@ func (x *Estimate) GetGain() *Interval {
 	return nil
 }
 
+func (x *Estimate) GetEffect() *Effect {
+	if x != nil {
+		return x.Effect
+	}
+	return nil
+}
+
 // What a site's counts say of each cell's power, by the model of cellwise, whatever the site's policy.
 type Belief struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -967,7 +1214,7 @@ type Belief struct {
 
 func (x *Belief) Reset() {
 	*x = Belief{}
-	mi := &file_son_v1_status_proto_msgTypes[5]
+	mi := &file_son_v1_status_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -979,7 +1226,7 @@ func (x *Belief) String() string {
 func (*Belief) ProtoMessage() {}
 
 func (x *Belief) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[5]
+	mi := &file_son_v1_status_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -992,7 +1239,7 @@ func (x *Belief) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Belief.ProtoReflect.Descriptor instead.
 func (*Belief) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{5}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Belief) GetAroundPowersDbm() map[string]float64 {
@@ -1022,7 +1269,7 @@ type CellBelief struct {
 
 func (x *CellBelief) Reset() {
 	*x = CellBelief{}
-	mi := &file_son_v1_status_proto_msgTypes[6]
+	mi := &file_son_v1_status_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1034,7 +1281,7 @@ func (x *CellBelief) String() string {
 func (*CellBelief) ProtoMessage() {}
 
 func (x *CellBelief) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[6]
+	mi := &file_son_v1_status_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1047,7 +1294,7 @@ func (x *CellBelief) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CellBelief.ProtoReflect.Descriptor instead.
 func (*CellBelief) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{6}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *CellBelief) GetName() string {
@@ -1079,7 +1326,7 @@ type PowerBelief struct {
 
 func (x *PowerBelief) Reset() {
 	*x = PowerBelief{}
-	mi := &file_son_v1_status_proto_msgTypes[7]
+	mi := &file_son_v1_status_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1091,7 +1338,7 @@ func (x *PowerBelief) String() string {
 func (*PowerBelief) ProtoMessage() {}
 
 func (x *PowerBelief) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[7]
+	mi := &file_son_v1_status_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1104,7 +1351,7 @@ func (x *PowerBelief) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PowerBelief.ProtoReflect.Descriptor instead.
 func (*PowerBelief) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{7}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *PowerBelief) GetPowerDbm() float64 {
@@ -1143,7 +1390,7 @@ type Interval struct {
 
 func (x *Interval) Reset() {
 	*x = Interval{}
-	mi := &file_son_v1_status_proto_msgTypes[8]
+	mi := &file_son_v1_status_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1155,7 +1402,7 @@ func (x *Interval) String() string {
 func (*Interval) ProtoMessage() {}
 
 func (x *Interval) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[8]
+	mi := &file_son_v1_status_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1168,7 +1415,7 @@ func (x *Interval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interval.ProtoReflect.Descriptor instead.
 func (*Interval) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{8}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Interval) GetValue() float64 {
@@ -1211,7 +1458,7 @@ type SiteTotals struct {
 
 func (x *SiteTotals) Reset() {
 	*x = SiteTotals{}
-	mi := &file_son_v1_status_proto_msgTypes[9]
+	mi := &file_son_v1_status_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1223,7 +1470,7 @@ func (x *SiteTotals) String() string {
 func (*SiteTotals) ProtoMessage() {}
 
 func (x *SiteTotals) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[9]
+	mi := &file_son_v1_status_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1236,7 +1483,7 @@ func (x *SiteTotals) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SiteTotals.ProtoReflect.Descriptor instead.
 func (*SiteTotals) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{9}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *SiteTotals) GetSwitches() int64 {
@@ -1287,7 +1534,7 @@ type SkippedSlots struct {
 
 func (x *SkippedSlots) Reset() {
 	*x = SkippedSlots{}
-	mi := &file_son_v1_status_proto_msgTypes[10]
+	mi := &file_son_v1_status_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1299,7 +1546,7 @@ func (x *SkippedSlots) String() string {
 func (*SkippedSlots) ProtoMessage() {}
 
 func (x *SkippedSlots) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[10]
+	mi := &file_son_v1_status_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1312,7 +1559,7 @@ func (x *SkippedSlots) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SkippedSlots.ProtoReflect.Descriptor instead.
 func (*SkippedSlots) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{10}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *SkippedSlots) GetReason() SkipReason {
@@ -1342,7 +1589,7 @@ type Warning struct {
 
 func (x *Warning) Reset() {
 	*x = Warning{}
-	mi := &file_son_v1_status_proto_msgTypes[11]
+	mi := &file_son_v1_status_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1354,7 +1601,7 @@ func (x *Warning) String() string {
 func (*Warning) ProtoMessage() {}
 
 func (x *Warning) ProtoReflect() protoreflect.Message {
-	mi := &file_son_v1_status_proto_msgTypes[11]
+	mi := &file_son_v1_status_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1367,7 +1614,7 @@ func (x *Warning) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Warning.ProtoReflect.Descriptor instead.
 func (*Warning) Descriptor() ([]byte, []int) {
-	return file_son_v1_status_proto_rawDescGZIP(), []int{11}
+	return file_son_v1_status_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Warning) GetKind() WarningKind {
@@ -1388,7 +1635,7 @@ var File_son_v1_status_proto protoreflect.FileDescriptor
 
 const file_son_v1_status_proto_rawDesc = "" +
 	"\n" +
-	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\x83\n" +
+	"\x13son/v1/status.proto\x12\x06son.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x11son/v1/slot.proto\"\xf4\n" +
 	"\n" +
 	"\n" +
 	"SiteStatus\x12\x12\n" +
@@ -1422,13 +1669,15 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\x0flast_score_time\x18\x16 \x01(\v2\x1a.google.protobuf.TimestampR\rlastScoreTime\x12$\n" +
 	"\x0elast_score_old\x18\x17 \x01(\bR\flastScoreOld\x12Z\n" +
 	"\x14would_try_powers_dbm\x18\x18 \x03(\v2).son.v1.SiteStatus.WouldTryPowersDbmEntryR\x11wouldTryPowersDbm\x126\n" +
-	"\x06labels\x18\x19 \x03(\v2\x1e.son.v1.SiteStatus.LabelsEntryR\x06labels\x1aD\n" +
+	"\x06labels\x18\x19 \x03(\v2\x1e.son.v1.SiteStatus.LabelsEntryR\x06labels\x12#\n" +
+	"\x05pause\x18\x1a \x01(\v2\r.son.v1.PauseR\x05pause\x12J\n" +
+	"\x13lasting_change_time\x18\x1b \x01(\v2\x1a.google.protobuf.TimestampR\x11lastingChangeTime\x1aD\n" +
 	"\x16WouldTryPowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc3\x02\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x93\x03\n" +
 	"\bProposal\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12>\n" +
 	"\n" +
@@ -1437,18 +1686,31 @@ const file_son_v1_status_proto_rawDesc = "" +
 	"\rexpected_gain\x18\x04 \x01(\x01H\x00R\fexpectedGain\x88\x01\x01\x12\x18\n" +
 	"\aretreat\x18\x05 \x01(\bR\aretreat\x12;\n" +
 	"\vcreate_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\x1a<\n" +
+	"createTime\x127\n" +
+	"\x0fexpected_effect\x18\a \x01(\v2\x0e.son.v1.EffectR\x0eexpectedEffect\x12\x15\n" +
+	"\x06is_try\x18\b \x01(\bR\x05isTry\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\x10\n" +
-	"\x0e_expected_gain\"\xc2\x01\n" +
+	"\x0e_expected_gain\"X\n" +
+	"\x06Effect\x12'\n" +
+	"\x0fcoverage_points\x18\x01 \x01(\x01R\x0ecoveragePoints\x12%\n" +
+	"\x0eleakage_points\x18\x02 \x01(\x01R\rleakagePoints\"c\n" +
+	"\x05Pause\x12\x16\n" +
+	"\x06caller\x18\x01 \x01(\tR\x06caller\x12.\n" +
+	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x12\n" +
+	"\x04note\x18\x03 \x01(\tR\x04note\">\n" +
+	"\n" +
+	"PowerRange\x12\x17\n" +
+	"\amin_dbm\x18\x01 \x01(\x01R\x06minDbm\x12\x17\n" +
+	"\amax_dbm\x18\x02 \x01(\x01R\x06maxDbm\"\xc2\x01\n" +
 	"\x04Move\x12:\n" +
 	"\n" +
 	"powers_dbm\x18\x01 \x03(\v2\x1b.son.v1.Move.PowersDbmEntryR\tpowersDbm\x12@\n" +
 	"\x0enext_step_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\fnextStepTime\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xa9\x05\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xbd\x06\n" +
 	"\n" +
 	"CellStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
@@ -1464,20 +1726,26 @@ const file_son_v1_status_proto_rawDesc = "" +
 	" \x03(\v2%.son.v1.CellStatus.AgentVersionsEntryR\ragentVersions\x12\x1d\n" +
 	"\n" +
 	"report_old\x18\v \x01(\bR\treportOld\x12I\n" +
-	"\x13out_of_service_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\x10outOfServiceTime\x1a@\n" +
+	"\x13out_of_service_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\x10outOfServiceTime\x12\x1d\n" +
+	"\n" +
+	"watch_only\x18\r \x01(\bR\twatchOnly\x12-\n" +
+	"\x10revert_power_dbm\x18\x0e \x01(\x01H\x03R\x0erevertPowerDbm\x88\x01\x01\x12/\n" +
+	"\tpin_range\x18\x0f \x01(\v2\x12.son.v1.PowerRangeR\bpinRange\x1a@\n" +
 	"\x12AgentVersionsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\x14\n" +
 	"\x12_applied_power_dbmB\x13\n" +
 	"\x11_pinned_power_dbmB\n" +
 	"\n" +
-	"\b_cap_dbm\"\xd6\x01\n" +
+	"\b_cap_dbmB\x13\n" +
+	"\x11_revert_power_dbm\"\xfe\x01\n" +
 	"\bEstimate\x12>\n" +
 	"\n" +
 	"powers_dbm\x18\x01 \x03(\v2\x1f.son.v1.Estimate.PowersDbmEntryR\tpowersDbm\x12\x10\n" +
 	"\x03pif\x18\x02 \x01(\x01R\x03pif\x12\x14\n" +
 	"\x05slots\x18\x03 \x01(\x03R\x05slots\x12$\n" +
-	"\x04gain\x18\x04 \x01(\v2\x10.son.v1.IntervalR\x04gain\x1a<\n" +
+	"\x04gain\x18\x04 \x01(\v2\x10.son.v1.IntervalR\x04gain\x12&\n" +
+	"\x06effect\x18\x05 \x01(\v2\x0e.son.v1.EffectR\x06effect\x1a<\n" +
 	"\x0ePowersDbmEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xc7\x01\n" +
@@ -1566,7 +1834,7 @@ func file_son_v1_status_proto_rawDescGZIP() []byte {
 }
 
 var file_son_v1_status_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_son_v1_status_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_son_v1_status_proto_goTypes = []any{
 	(CoverageBasis)(0),            // 0: son.v1.CoverageBasis
 	(Attention)(0),                // 1: son.v1.Attention
@@ -1574,68 +1842,77 @@ var file_son_v1_status_proto_goTypes = []any{
 	(WarningKind)(0),              // 3: son.v1.WarningKind
 	(*SiteStatus)(nil),            // 4: son.v1.SiteStatus
 	(*Proposal)(nil),              // 5: son.v1.Proposal
-	(*Move)(nil),                  // 6: son.v1.Move
-	(*CellStatus)(nil),            // 7: son.v1.CellStatus
-	(*Estimate)(nil),              // 8: son.v1.Estimate
-	(*Belief)(nil),                // 9: son.v1.Belief
-	(*CellBelief)(nil),            // 10: son.v1.CellBelief
-	(*PowerBelief)(nil),           // 11: son.v1.PowerBelief
-	(*Interval)(nil),              // 12: son.v1.Interval
-	(*SiteTotals)(nil),            // 13: son.v1.SiteTotals
-	(*SkippedSlots)(nil),          // 14: son.v1.SkippedSlots
-	(*Warning)(nil),               // 15: son.v1.Warning
-	nil,                           // 16: son.v1.SiteStatus.WouldTryPowersDbmEntry
-	nil,                           // 17: son.v1.SiteStatus.LabelsEntry
-	nil,                           // 18: son.v1.Proposal.PowersDbmEntry
-	nil,                           // 19: son.v1.Move.PowersDbmEntry
-	nil,                           // 20: son.v1.CellStatus.AgentVersionsEntry
-	nil,                           // 21: son.v1.Estimate.PowersDbmEntry
-	nil,                           // 22: son.v1.Belief.AroundPowersDbmEntry
-	(*Assignment)(nil),            // 23: son.v1.Assignment
-	(*Score)(nil),                 // 24: son.v1.Score
-	(*timestamppb.Timestamp)(nil), // 25: google.protobuf.Timestamp
-	(*Fault)(nil),                 // 26: son.v1.Fault
-	(SkipReason)(0),               // 27: son.v1.SkipReason
+	(*Effect)(nil),                // 6: son.v1.Effect
+	(*Pause)(nil),                 // 7: son.v1.Pause
+	(*PowerRange)(nil),            // 8: son.v1.PowerRange
+	(*Move)(nil),                  // 9: son.v1.Move
+	(*CellStatus)(nil),            // 10: son.v1.CellStatus
+	(*Estimate)(nil),              // 11: son.v1.Estimate
+	(*Belief)(nil),                // 12: son.v1.Belief
+	(*CellBelief)(nil),            // 13: son.v1.CellBelief
+	(*PowerBelief)(nil),           // 14: son.v1.PowerBelief
+	(*Interval)(nil),              // 15: son.v1.Interval
+	(*SiteTotals)(nil),            // 16: son.v1.SiteTotals
+	(*SkippedSlots)(nil),          // 17: son.v1.SkippedSlots
+	(*Warning)(nil),               // 18: son.v1.Warning
+	nil,                           // 19: son.v1.SiteStatus.WouldTryPowersDbmEntry
+	nil,                           // 20: son.v1.SiteStatus.LabelsEntry
+	nil,                           // 21: son.v1.Proposal.PowersDbmEntry
+	nil,                           // 22: son.v1.Move.PowersDbmEntry
+	nil,                           // 23: son.v1.CellStatus.AgentVersionsEntry
+	nil,                           // 24: son.v1.Estimate.PowersDbmEntry
+	nil,                           // 25: son.v1.Belief.AroundPowersDbmEntry
+	(*Assignment)(nil),            // 26: son.v1.Assignment
+	(*Score)(nil),                 // 27: son.v1.Score
+	(*timestamppb.Timestamp)(nil), // 28: google.protobuf.Timestamp
+	(*Fault)(nil),                 // 29: son.v1.Fault
+	(SkipReason)(0),               // 30: son.v1.SkipReason
 }
 var file_son_v1_status_proto_depIdxs = []int32{
 	2,  // 0: son.v1.SiteStatus.state:type_name -> son.v1.SiteState
-	23, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
-	7,  // 2: son.v1.SiteStatus.cells:type_name -> son.v1.CellStatus
-	8,  // 3: son.v1.SiteStatus.best:type_name -> son.v1.Estimate
-	24, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
-	13, // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
-	15, // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
-	25, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
-	25, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
+	26, // 1: son.v1.SiteStatus.assignment:type_name -> son.v1.Assignment
+	10, // 2: son.v1.SiteStatus.cells:type_name -> son.v1.CellStatus
+	11, // 3: son.v1.SiteStatus.best:type_name -> son.v1.Estimate
+	27, // 4: son.v1.SiteStatus.last_score:type_name -> son.v1.Score
+	16, // 5: son.v1.SiteStatus.totals:type_name -> son.v1.SiteTotals
+	18, // 6: son.v1.SiteStatus.warnings:type_name -> son.v1.Warning
+	28, // 7: son.v1.SiteStatus.last_report_time:type_name -> google.protobuf.Timestamp
+	28, // 8: son.v1.SiteStatus.create_time:type_name -> google.protobuf.Timestamp
 	5,  // 9: son.v1.SiteStatus.proposal:type_name -> son.v1.Proposal
-	6,  // 10: son.v1.SiteStatus.move:type_name -> son.v1.Move
+	9,  // 10: son.v1.SiteStatus.move:type_name -> son.v1.Move
 	1,  // 11: son.v1.SiteStatus.attention:type_name -> son.v1.Attention
 	0,  // 12: son.v1.SiteStatus.coverage_basis:type_name -> son.v1.CoverageBasis
-	25, // 13: son.v1.SiteStatus.last_score_time:type_name -> google.protobuf.Timestamp
-	16, // 14: son.v1.SiteStatus.would_try_powers_dbm:type_name -> son.v1.SiteStatus.WouldTryPowersDbmEntry
-	17, // 15: son.v1.SiteStatus.labels:type_name -> son.v1.SiteStatus.LabelsEntry
-	18, // 16: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
-	25, // 17: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
-	19, // 18: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
-	25, // 19: son.v1.Move.next_step_time:type_name -> google.protobuf.Timestamp
-	26, // 20: son.v1.CellStatus.faults:type_name -> son.v1.Fault
-	25, // 21: son.v1.CellStatus.silent_since_time:type_name -> google.protobuf.Timestamp
-	20, // 22: son.v1.CellStatus.agent_versions:type_name -> son.v1.CellStatus.AgentVersionsEntry
-	25, // 23: son.v1.CellStatus.out_of_service_time:type_name -> google.protobuf.Timestamp
-	21, // 24: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
-	12, // 25: son.v1.Estimate.gain:type_name -> son.v1.Interval
-	22, // 26: son.v1.Belief.around_powers_dbm:type_name -> son.v1.Belief.AroundPowersDbmEntry
-	10, // 27: son.v1.Belief.cells:type_name -> son.v1.CellBelief
-	11, // 28: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
-	12, // 29: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
-	14, // 30: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
-	27, // 31: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
-	3,  // 32: son.v1.Warning.kind:type_name -> son.v1.WarningKind
-	33, // [33:33] is the sub-list for method output_type
-	33, // [33:33] is the sub-list for method input_type
-	33, // [33:33] is the sub-list for extension type_name
-	33, // [33:33] is the sub-list for extension extendee
-	0,  // [0:33] is the sub-list for field type_name
+	28, // 13: son.v1.SiteStatus.last_score_time:type_name -> google.protobuf.Timestamp
+	19, // 14: son.v1.SiteStatus.would_try_powers_dbm:type_name -> son.v1.SiteStatus.WouldTryPowersDbmEntry
+	20, // 15: son.v1.SiteStatus.labels:type_name -> son.v1.SiteStatus.LabelsEntry
+	7,  // 16: son.v1.SiteStatus.pause:type_name -> son.v1.Pause
+	28, // 17: son.v1.SiteStatus.lasting_change_time:type_name -> google.protobuf.Timestamp
+	21, // 18: son.v1.Proposal.powers_dbm:type_name -> son.v1.Proposal.PowersDbmEntry
+	28, // 19: son.v1.Proposal.create_time:type_name -> google.protobuf.Timestamp
+	6,  // 20: son.v1.Proposal.expected_effect:type_name -> son.v1.Effect
+	28, // 21: son.v1.Pause.time:type_name -> google.protobuf.Timestamp
+	22, // 22: son.v1.Move.powers_dbm:type_name -> son.v1.Move.PowersDbmEntry
+	28, // 23: son.v1.Move.next_step_time:type_name -> google.protobuf.Timestamp
+	29, // 24: son.v1.CellStatus.faults:type_name -> son.v1.Fault
+	28, // 25: son.v1.CellStatus.silent_since_time:type_name -> google.protobuf.Timestamp
+	23, // 26: son.v1.CellStatus.agent_versions:type_name -> son.v1.CellStatus.AgentVersionsEntry
+	28, // 27: son.v1.CellStatus.out_of_service_time:type_name -> google.protobuf.Timestamp
+	8,  // 28: son.v1.CellStatus.pin_range:type_name -> son.v1.PowerRange
+	24, // 29: son.v1.Estimate.powers_dbm:type_name -> son.v1.Estimate.PowersDbmEntry
+	15, // 30: son.v1.Estimate.gain:type_name -> son.v1.Interval
+	6,  // 31: son.v1.Estimate.effect:type_name -> son.v1.Effect
+	25, // 32: son.v1.Belief.around_powers_dbm:type_name -> son.v1.Belief.AroundPowersDbmEntry
+	13, // 33: son.v1.Belief.cells:type_name -> son.v1.CellBelief
+	14, // 34: son.v1.CellBelief.powers:type_name -> son.v1.PowerBelief
+	15, // 35: son.v1.PowerBelief.pif:type_name -> son.v1.Interval
+	17, // 36: son.v1.SiteTotals.skipped:type_name -> son.v1.SkippedSlots
+	30, // 37: son.v1.SkippedSlots.reason:type_name -> son.v1.SkipReason
+	3,  // 38: son.v1.Warning.kind:type_name -> son.v1.WarningKind
+	39, // [39:39] is the sub-list for method output_type
+	39, // [39:39] is the sub-list for method input_type
+	39, // [39:39] is the sub-list for extension type_name
+	39, // [39:39] is the sub-list for extension extendee
+	0,  // [0:39] is the sub-list for field type_name
 }
 
 func init() { file_son_v1_status_proto_init() }
@@ -1645,14 +1922,14 @@ func file_son_v1_status_proto_init() {
 	}
 	file_son_v1_slot_proto_init()
 	file_son_v1_status_proto_msgTypes[1].OneofWrappers = []any{}
-	file_son_v1_status_proto_msgTypes[3].OneofWrappers = []any{}
+	file_son_v1_status_proto_msgTypes[6].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_son_v1_status_proto_rawDesc), len(file_son_v1_status_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   19,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
