@@ -25,8 +25,16 @@ func History(
 
 // Sites yields the status of every site, page after page.
 func Sites(ctx context.Context, client sonv1.SiteServiceClient) iter.Seq2[*sonv1.SiteStatus, error] {
+	return SomeSites(ctx, client, &sonv1.ListSitesRequest{PageSize: MaxPageSize})
+}
+
+// SomeSites yields the status of the sites that a request asks for, page after page.
+func SomeSites(
+	ctx context.Context, client sonv1.SiteServiceClient, req *sonv1.ListSitesRequest,
+) iter.Seq2[*sonv1.SiteStatus, error] {
 	return pages(func(token string) ([]*sonv1.SiteStatus, string, error) {
-		page, err := client.ListSites(ctx, &sonv1.ListSitesRequest{PageSize: MaxPageSize, PageToken: token})
+		req.PageToken = token
+		page, err := client.ListSites(ctx, req)
 		return page.GetSites(), page.GetNextPageToken(), err
 	})
 }

@@ -16,9 +16,10 @@ func TestAStrangerGetsOnlyTheFormToSignIn(t *testing.T) {
 	v := f.visit()
 	for _, got := range []view{
 		v.get("/"), v.get("/sites/secret"), v.get("/sites/none"), v.post("/sites/secret", "order", "pause"),
+		v.get("/report"), v.get("/sites/secret/report"),
 		v.post("/sign-in", "token", ""), v.post("/sign-in", "token", "sond_admin_"+strings.Repeat("A", 26)),
 	} {
-		f.want(got, http.StatusUnauthorized, "Sign in", "!<h1>secret", "!Coverage")
+		f.want(got, http.StatusUnauthorized, "Sign in", "!<h1>secret", "!People covered")
 	}
 	f.want(v.post("/sign-in", "token", f.token("gateway", sonv1.Role_ROLE_AGENT)), http.StatusForbidden,
 		"an agent&#39;s credential")
@@ -74,11 +75,13 @@ func TestThePageKeepsToTheRulesOfTheAPI(t *testing.T) {
 		f.want(v.get("/"), http.StatusOK, "1 site ", "/sites/own", "!other")
 		f.want(v.get("/?search=oth"), http.StatusOK, "No site's name")
 		f.want(v.get("/sites/other"), http.StatusForbidden, "is not for site")
+		f.want(v.get("/report"), http.StatusOK, "<h1>own", "!other")
+		f.want(v.get("/sites/other/report"), http.StatusForbidden, "is not for site")
 		f.want(v.get("/sites/none"), http.StatusForbidden, "is not for site")
-		f.want(v.post("/sites/other", "order", "pause"), http.StatusForbidden, "!Coverage")
+		f.want(v.post("/sites/other", "order", "pause"), http.StatusForbidden, "!People covered")
 	}
 	f.want(viewer.get("/sites/own"), http.StatusOK, "Proposal", `!name="order"`)
-	for _, command := range []string{"pause", "resume", "revert", "pin", "unpin", "approve", "reject"} {
+	for _, command := range []string{"pause", "resume", "revert", "pin", "unpin", "approve", "reject", "take-out"} {
 		f.want(viewer.post("/sites/own", "order", command, "cell", "a", "proposal", "1"), http.StatusForbidden,
 			"may not call")
 	}

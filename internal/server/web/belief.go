@@ -20,6 +20,7 @@ type belief struct {
 	Cell       string
 	Line, Band string
 	Dots       []dot
+	Powers     []*sonv1.PowerBelief
 	Assigned   *label
 	Axis, Grid []label
 }
@@ -58,7 +59,7 @@ func beliefOf(cell *sonv1.CellBelief, y chart.Scale, assigned float64) belief {
 	powers := cell.GetPowers()
 	x := chart.Scale{From: powers[0].GetPowerDbm(), To: powers[len(powers)-1].GetPowerDbm()}
 	labelEvery := (len(powers) + mostAxisLabels - 1) / mostAxisLabels
-	c := belief{Cell: cell.GetName()}
+	c := belief{Cell: cell.GetName(), Powers: powers}
 	var line, low, high []chart.Point
 	for i, p := range powers {
 		dbm := p.GetPowerDbm()

@@ -6,9 +6,6 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -16,13 +13,9 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/testkit"
 	"sond/internal/testkit/need"
 )
-
-// screenshots names the variable that names a folder for a picture of every view.
-const screenshots = "SOND_SCREENSHOTS"
 
 type step = chromedp.Action[chromedp.Void]
 
@@ -131,6 +124,13 @@ func (b *tab) signIn() {
 	b.sees("Sign out")
 }
 
+func (b *tab) lacks(text string) {
+	b.Helper()
+	b.await(fmt.Sprintf("!document.body.innerText.includes(%q)", text))
+}
+
+func (b *tab) click(selector string) { b.do(chromedp.Click(chromedp.CSS(selector))) }
+
 func TestEveryCommandWorksByKeyboardAlone(t *testing.T) {
 	f := serve(t)
 	f.propose("shop")
@@ -159,13 +159,21 @@ func TestEveryCommandWorksByKeyboardAlone(t *testing.T) {
 	b.sees("Paused.")
 	b.tabTo("[value=resume]", kb.Enter)
 	b.sees("Resumed.")
-	b.tabTo("#pin-a select", kb.Home)
+	b.tabTo("#cell-a summary", kb.Enter)
+	b.tabTo("#steer-a [name=note]", "for the fair"+kb.Enter) // which must choose no command
+	b.tabTo("#pin-a select", kb.ArrowDown)
 	b.tabTo("#pin-a button", kb.Enter)
-	b.sees("pinned to 0 dBm")
-	b.tabTo("#unpin-a button", kb.Enter)
-	b.sees("Unpinned.")
+	b.sees("Pinned a to 0 dBm.")
+	b.sees("for the fair")
+	for _, command := range [][2]string{
+		{"unpin", "Unpinned a."}, {"take-out", "out of service since"}, {"bring-back", "Brought a back"},
+	} {
+		b.tabTo("#cell-a summary", kb.Enter)
+		b.tabTo("[value="+command[0]+"]", kb.Enter)
+		b.sees(command[1])
+	}
 	b.tabTo("#revert summary", kb.Enter)
-	b.sees("a to 5 dBm, b to 5 dBm")
+	b.sees("a: 5 dBm\nb: 5 dBm")
 	b.tabTo("[value=revert]", kb.Enter)
 	b.sees("Sent back")
 	if st := f.status("shop"); !st.GetPaused() || fmt.Sprint(st.GetAssignment().GetPowersDbm()) != "map[a:5 b:5]" {
@@ -177,84 +185,4 @@ func TestEveryCommandWorksByKeyboardAlone(t *testing.T) {
 	b.sees("rejected\nby admin")
 	b.tabTo("button.quiet", kb.Enter)
 	b.sees("Or a credential file")
-}
-
-func TestThePageUpdatesItselfAndSparesWhatIsBeingDone(t *testing.T) {
-	f := serve(t)
-	b := f.browse()
-	b.open("/")
-	b.do(chromedp.SetUploadFiles(chromedp.CSS("[name=file]"), []string{f.adminFile}),
-		chromedp.Click(chromedp.CSS("button.primary")))
-	b.sees("There are no sites yet")
-	f.put("shop", nil)
-	f.play("shop", 1)
-	b.sees("none needs attention")
-
-	b.open("/sites/shop")
-	b.tabTo("#revert summary", kb.Enter)
-	b.tabTo("#revert [name=note]", "half a tho")
-	f.play("shop", 40)
-	b.sees("slot 41")
-	b.await(`document.activeElement.value === "half a tho" && document.querySelector("#revert").open`)
-	b.await(`document.querySelector(".power path") instanceof SVGPathElement`)
-	b.await(`document.querySelector(".panel line.switch")`)
-	b.await(`performance.getEntriesByType("resource").every((r) => r.name.startsWith(location.origin))`)
-
-	testkit.Must(t, f.stop())
-	b.sees("The controller does not answer. This is how things stood")
-	b.sees("slot 41")
-}
-
-func TestARevokedSignInLeavesTheScreen(t *testing.T) {
-	f := serve(t)
-	b := f.browse()
-	b.open("/sites/shop#audit")
-	f.put("shop", nil)
-	b.tabTo("[name=token]", f.token("wall", sonv1.Role_ROLE_VIEWER)+kb.Enter)
-	b.sees("Audit trail")
-	b.open("/sites/shop#audit")
-	f.revoke("wall")
-	b.sees("Your sign-in has ended")
-}
-
-func TestEveryViewFitsAPhoneAndADesk(t *testing.T) {
-	f := serveWith(t, startProvider(t).options(t))
-	b := f.browse()
-	look := func(name, path string) {
-		for size, width := range map[string]int64{"narrow": 360, "wide": 1280} {
-			b.do(chromedp.EmulateViewport(width, 700))
-			b.open(path)
-			evaluate[bool](b, `document.querySelectorAll("details").forEach((d) => (d.open = true)), true`)
-			const faults = `[...document.querySelectorAll("body *:not(svg *, thead *)")]
-				.filter((e) => e.getBoundingClientRect().right > innerWidth ||
-				e.matches("input:not([hidden], [type=hidden]), select") && !e.labels.length && !e.ariaLabel)
-				.map((e) => e.outerHTML.slice(0, 80))`
-			if found := evaluate[[]string](b, faults); len(found) > 0 {
-				t.Errorf("%s, %s: too wide, or with no label: %q", name, size, found)
-			}
-			if dir := os.Getenv(screenshots); dir != "" {
-				picture, err := result(b, chromedp.FullScreenshot(100))
-				testkit.Must(t, err)
-				path := filepath.Join(dir, name+"-"+size+".png")
-				testkit.Must(t, os.WriteFile(path, picture, 0o600)) //nolint:gosec // the developer's folder
-			}
-		}
-	}
-	look("sign-in", "/")
-	b.signIn()
-	look("empty", "/")
-	long := strings.Repeat("warehouse", 7)
-	f.put(long, &sonv1.GuardConfig{MinCoveragePercent: new(99.9)})
-	f.play(long, 12)
-	f.play(long, 2, offAir)
-	_, err := f.sites.PinCell(t.Context(), &sonv1.PinCellRequest{Name: long, Cell: "b", Note: strings.Repeat("x", 300)})
-	testkit.Must(t, err)
-	f.propose("office")
-	f.put("new", nil)
-	look("fleet", "/")
-	look("troubled", "/sites/"+long)
-	look("proposal", "/sites/office")
-	look("new", "/sites/new")
-	look("missing", "/sites/none")
-	look("mistyped", "/site/office")
 }

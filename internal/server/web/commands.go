@@ -3,11 +3,9 @@ package web
 import (
 	"context"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -23,32 +21,24 @@ type form struct {
 	proposal      int64
 }
 
-// confirmations has what the page says once each command is done.
-var confirmations = map[string]string{
-	"pause":   "Paused.",
-	"resume":  "Resumed.",
-	"revert":  "Sent back to the initial powers, and paused.",
-	"pin":     "Pinned.",
-	"unpin":   "Unpinned.",
-	"retry":   "Ordered another try.",
-	"approve": "Approved.",
-	"reject":  "Rejected.",
-}
-
 func (s *server) command(w http.ResponseWriter, r *http.Request) {
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
-	f, refusal := readForm(r)
-	if refusal == nil {
-		refusal = f.send(r.Context(), s.API)
-	}
-	if refusal == nil {
-		query := r.URL.Query()
-		query.Set("done", f.command)
-		query.Del("audit")
-		page := "/sites/" + url.PathEscape(f.site) + "?" + query.Encode()
-		http.Redirect(w, r, page, http.StatusSeeOther) //nolint:gosec // a path of our own, with its parts escaped
+	f, err := readForm(r)
+	if err != nil {
+		s.refuse(w, r, err)
 		return
 	}
+	done, err := s.send(r.Context(), f)
+	if err != nil {
+		s.refuse(w, r, err)
+		return
+	}
+	page := addressOf(r).With("done", done).With("cell", f.cell)
+	http.Redirect(w, r, page.String(), http.StatusSeeOther)
+}
+
+// refuse shows the site again, with the reason and with what was typed.
+func (s *server) refuse(w http.ResponseWriter, r *http.Request, refusal error) {
 	p, err := s.loadSite(r)
 	if err != nil {
 		fail(w, r, refusal)
@@ -85,30 +75,43 @@ func readForm(r *http.Request) (form, error) {
 	return f, nil
 }
 
-// send makes the call that the form asks for.
-func (f form) send(ctx context.Context, conn grpc.ClientConnInterface) error {
-	c := sonv1.NewSiteServiceClient(conn)
-	var err error
+// send makes the call that a form asks for, and returns the name of its notice.
+func (s *server) send(ctx context.Context, f form) (done string, err error) {
 	switch f.command {
 	case "pause":
-		_, err = c.PauseSite(ctx, &sonv1.PauseSiteRequest{Name: f.site, Note: f.note})
+		return s.pause(ctx, f)
 	case "resume":
-		_, err = c.ResumeSite(ctx, &sonv1.ResumeSiteRequest{Name: f.site, Note: f.note})
+		_, err = s.sites.ResumeSite(ctx, &sonv1.ResumeSiteRequest{Name: f.site, Note: f.note})
 	case "revert":
-		_, err = c.RevertSite(ctx, &sonv1.RevertSiteRequest{Name: f.site, Note: f.note})
+		_, err = s.sites.RevertSite(ctx, &sonv1.RevertSiteRequest{Name: f.site, Note: f.note})
 	case "pin":
-		_, err = c.PinCell(ctx, &sonv1.PinCellRequest{Name: f.site, Note: f.note, Cell: f.cell, PowerDbm: f.powerDBm})
+		req := &sonv1.PinCellRequest{Name: f.site, Note: f.note, Cell: f.cell, PowerDbm: f.powerDBm}
+		_, err = s.sites.PinCell(ctx, req)
 	case "unpin":
-		_, err = c.UnpinCell(ctx, &sonv1.UnpinCellRequest{Name: f.site, Note: f.note, Cell: f.cell})
+		_, err = s.sites.UnpinCell(ctx, &sonv1.UnpinCellRequest{Name: f.site, Note: f.note, Cell: f.cell})
 	case "retry":
-		req := &sonv1.RetryCellRequest{Name: f.site, Note: f.note, Cell: f.cell}
-		_, err = sonv1.NewCellServiceClient(conn).RetryCell(ctx, req)
+		_, err = s.cells.RetryCell(ctx, &sonv1.RetryCellRequest{Name: f.site, Note: f.note, Cell: f.cell})
+	case "take-out":
+		_, err = s.cells.TakeOutCell(ctx, &sonv1.TakeOutCellRequest{Name: f.site, Note: f.note, Cell: f.cell})
+	case "bring-back":
+		_, err = s.cells.BringBackCell(ctx, &sonv1.BringBackCellRequest{Name: f.site, Note: f.note, Cell: f.cell})
 	case "approve":
-		_, err = c.ApproveProposal(ctx, &sonv1.ApproveProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
+		_, err = s.sites.ApproveProposal(ctx, &sonv1.ApproveProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
 	case "reject":
-		_, err = c.RejectProposal(ctx, &sonv1.RejectProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
+		_, err = s.sites.RejectProposal(ctx, &sonv1.RejectProposalRequest{Name: f.site, Note: f.note, Id: f.proposal})
 	default:
 		err = status.Errorf(codes.InvalidArgument, "there is no command %s", field.Quote(f.command))
 	}
-	return err
+	return f.command, err
+}
+
+func (s *server) pause(ctx context.Context, f form) (done string, err error) {
+	reply, err := s.sites.PauseSite(ctx, &sonv1.PauseSiteRequest{Name: f.site, Note: f.note})
+	switch {
+	case !reply.GetAlreadyPaused():
+		return "pause", err
+	case f.note == "":
+		return "pause-again", err
+	}
+	return "pause-noted", err
 }

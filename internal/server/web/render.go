@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field/wording"
 	"sond/internal/server/access"
 )
 
@@ -23,15 +24,19 @@ var (
 	//go:embed assets/page.js
 	script string
 
-	fleetTemplate   = parse("fleet.html")
-	siteTemplate    = parse("site.html", "charts.html")
+	fleetTemplate   = parse("fleet.html", "empty.html")
+	siteTemplate    = parse("site.html", "steer.html", "timeline.html", "cells.html", "learning.html", "audit.html")
 	signInTemplate  = parse("signin.html")
 	failureTemplate = parse("failure.html")
 
 	// The style and the script are in each page, so that no route need be open to strangers.
-	contentPolicy = "default-src 'none'; style-src " + hash(style) + "; script-src " + hash(script) +
-		"; img-src data:; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
+	contentPolicy = onlyStyle(style) + "; script-src " + hash(script) + "; img-src data:; connect-src 'self'"
 )
+
+// onlyStyle is the content policy that allows one style, and nothing else.
+func onlyStyle(style string) string {
+	return "default-src 'none'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'; style-src " + hash(style)
+}
 
 func hash(text string) string {
 	sum := sha256.Sum256([]byte(text))
@@ -75,20 +80,24 @@ func render(w http.ResponseWriter, code int, t *template.Template, view interfac
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return
 	}
+	send(w, code, contentPolicy, page.Bytes())
+}
+
+func send(w http.ResponseWriter, code int, policy string, page []byte) {
 	h := w.Header()
 	h.Set("Content-Type", "text/html; charset=utf-8")
-	h.Set("Content-Security-Policy", contentPolicy)
+	h.Set("Content-Security-Policy", policy)
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("Referrer-Policy", "same-origin")
 	h.Set("Cache-Control", "no-store")
 	w.WriteHeader(code)
-	_, _ = page.WriteTo(w) // a browser that has gone needs no answer
+	_, _ = w.Write(page) // a browser that has gone needs no answer
 }
 
 // explain returns the HTTP status and the words for a call's error.
 func explain(err error) (code int, problem string) {
 	s := status.Convert(err)
-	return runtime.HTTPStatusFromCode(s.Code()), sentence(s.Message())
+	return runtime.HTTPStatusFromCode(s.Code()), sentence(wording.Refusal(s.Message()))
 }
 
 func fail(w http.ResponseWriter, r *http.Request, err error) {

@@ -60,7 +60,7 @@ func TestThePageSaysWhetherCoverageWasCounted(t *testing.T) {
 
 	served := pageOfOneSlot(sonv1.CoverageBasis_COVERAGE_BASIS_ESTIMATED, true)
 	wantRendered(t, siteTemplate, served,
-		"estimated from the phones that are served", about+" <small>", about+" %", "Coverage, estimated")
+		"estimated from the phones that are served", about+" <small>", about+" %", "People covered, estimated")
 	wantRendered(t, fleetTemplate, fleetOf(served), about, "≈ marks coverage that is estimated")
 
 	mute := pageOfOneSlot(sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED, true)
@@ -78,13 +78,13 @@ func TestAWarningIsAsLoudAsItsKind(t *testing.T) {
 		p := pageOfOneSlot(sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED, false)
 		p.Warnings = []*sonv1.Warning{{Kind: kind, Message: "Look."}}
 		wantRendered(t, siteTemplate, p, `class="banner `+want+`">Look.`)
-		wantRendered(t, fleetTemplate, fleetOf(p), `class="tag `+want+`" title="Look."`)
+		wantRendered(t, fleetTemplate, fleetOf(p), `class="tag `+want+`">`, `<p class="why">Look.`)
 	}
 }
 
 func TestAnUnreadableSiteShowsItsWarningAndNoFigures(t *testing.T) {
 	warning := &sonv1.Warning{Kind: sonv1.WarningKind_WARNING_KIND_SITE_UNREADABLE, Message: "Restore a backup."}
 	p := &sitePage{SiteStatus: &sonv1.SiteStatus{Name: "shop", Warnings: []*sonv1.Warning{warning}}, MaySteer: true}
-	wantRendered(t, siteTemplate, p, "not run", "Restore a backup.", "!Coverage", "!<form")
+	wantRendered(t, siteTemplate, p, "not run", "Restore a backup.", "!People covered", "!<form")
 	wantRendered(t, fleetTemplate, fleetOf(p), "not run", "site unreadable")
 }

@@ -3,6 +3,7 @@ package web
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -10,20 +11,18 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/field"
 	"sond/internal/field/wording"
 	"sond/internal/link"
-	"sond/internal/power"
 	"sond/internal/server/access"
-	"sond/internal/slot"
 )
 
 const (
 	auditPerPage = 12
 	tableSlots   = 12
+	// fewCells is how many get a chart each. More would bury the rest of the page.
+	fewCells = 6
 )
 
 // spans are the numbers of slots that the charts can show: a day, a week and a month of 15 minutes.
@@ -35,12 +34,14 @@ type sitePage struct {
 	Config *sonv1.Site
 	Zone   *time.Location
 
+	Address   address
 	Span      int64
-	Spans     []int64
 	Timeline  *timeline
 	Latest    []*sonv1.SlotRecord // newest first
 	Beliefs   []belief
 	NoBeliefs string // why, if they could not be worked out
+	// BeliefsWait is set for many cells, whose beliefs take long to work out, until the reader asks for them.
+	BeliefsWait bool
 
 	Audit      *sonv1.ListAuditResponse
 	AuditToken string
@@ -60,7 +61,7 @@ func (s *server) site(w http.ResponseWriter, r *http.Request) {
 		fail(w, r, err)
 		return
 	}
-	p.Notice = confirmations[r.URL.Query().Get("done")]
+	p.Notice = p.notice(r.URL.Query().Get("done"), r.URL.Query().Get("cell"))
 	render(w, http.StatusOK, siteTemplate, p)
 }
 
@@ -68,8 +69,8 @@ func (s *server) loadSite(r *http.Request) (*sitePage, error) {
 	name := r.PathValue("name")
 	p := &sitePage{
 		frame:      newFrame(r, name),
+		Address:    addressOf(r),
 		Span:       spans[1],
-		Spans:      spans,
 		AuditToken: r.URL.Query().Get("audit"),
 		MaySteer:   s.may(r, sonv1.SiteService_PauseSite_FullMethodName),
 	}
@@ -84,6 +85,7 @@ func (s *server) loadSite(r *http.Request) (*sitePage, error) {
 	if wording.Unreadable(p.SiteStatus) {
 		return p, nil
 	}
+	p.BeliefsWait = len(p.GetCells()) > fewCells && r.URL.Query().Get("beliefs") == ""
 	return p, s.loadDetails(r.Context(), p)
 }
 
@@ -106,12 +108,9 @@ func (s *server) loadDetails(ctx context.Context, p *sitePage) error {
 		p.Audit, err = s.sites.ListAudit(ctx, req)
 		return err
 	})
-	believed, err := s.sites.GetBelief(ctx, &sonv1.GetBeliefRequest{Name: name})
-	if err != nil {
-		// The page must still steer a site whose model cannot be fitted.
-		_, p.NoBeliefs = explain(err)
+	if !p.BeliefsWait {
+		s.loadBeliefs(ctx, p)
 	}
-	p.Beliefs = beliefsOf(believed.GetBelief(), p.SiteStatus)
 	if err := calls.Wait(); err != nil {
 		return err
 	}
@@ -124,6 +123,15 @@ func (s *server) loadDetails(ctx context.Context, p *sitePage) error {
 		p.Timeline = newTimeline(records, p.Span, p.Config, p.Zone)
 	}
 	return nil
+}
+
+// loadBeliefs only tells of a failure, as the page must still steer a site whose model cannot be fitted.
+func (s *server) loadBeliefs(ctx context.Context, p *sitePage) {
+	believed, err := s.sites.GetBelief(ctx, &sonv1.GetBeliefRequest{Name: p.GetName()})
+	if err != nil {
+		_, p.NoBeliefs = explain(err)
+	}
+	p.Beliefs = beliefsOf(believed.GetBelief(), p.SiteStatus)
 }
 
 // history returns the records of the last slots, newest first.
@@ -143,61 +151,16 @@ func (s *server) history(ctx context.Context, name string, slots int64) ([]*sonv
 	return records, nil
 }
 
-// Local writes a time by the site's clocks.
-func (p *sitePage) Local(t *timestamppb.Timestamp) string {
-	return t.AsTime().In(p.Zone).Format("2 Jan 15:04 MST")
-}
-
-// LockstepTime is the time of the week that a lockstep site takes it to be. It is empty for a site with a clock.
-func (p *sitePage) LockstepTime() string {
-	if !p.Config.GetSlot().GetLockstep() {
-		return ""
-	}
-	return slot.LockstepStart(p.GetAssignment().GetSlot(), p.Zone).Format("Mon 15:04")
-}
-
-// HeldUntil is the soonest that the policy chooses again, or nil where no clock tells.
-func (p *sitePage) HeldUntil() *timestamppb.Timestamp {
-	timing := p.GetAssignment().GetTiming()
-	state := p.GetState()
-	inBlock := state == sonv1.SiteState_SITE_STATE_AT_BEST || state == sonv1.SiteState_SITE_STATE_EXPLORING
-	if timing == nil || !inBlock {
-		return nil
-	}
-	// The running slot counts toward the hold, and so do those that have ended and wait for their reports.
-	open := p.GetAssignment().GetSlot() - p.GetOldestOpenSlot() + 1
-	further := time.Duration(max(0, p.GetHoldSlots()-open)) * timing.GetLength().AsDuration()
-	return timestamppb.New(timing.GetEndTime().AsTime().Add(further))
-}
-
-// Levels lists the powers within a cell's own limits.
-func (p *sitePage) Levels(name string) []float64 {
-	grid := p.Config.GetPower()
-	levels := power.Levels(grid.GetMinDbm(), grid.GetMaxDbm(), grid.GetStepDb())
-	for _, cell := range p.Config.GetCells() {
-		if cell.GetName() == name {
-			levels = slices.DeleteFunc(levels, func(dbm float64) bool {
-				highest := min(field.Or(cell.MaxDbm, dbm), field.Or(cell.CapDbm, dbm))
-				return dbm < field.Or(cell.MinDbm, dbm) || dbm > highest
-			})
-		}
-	}
-	return levels
-}
-
-// MayRetry says whether to offer another try at a cell's power: the site warns of one, and this cell is not at its own.
-func (p *sitePage) MayRetry(cell *sonv1.CellStatus) bool {
-	astray := cell.AppliedPowerDbm != nil && cell.GetAppliedPowerDbm() != cell.GetAssignedPowerDbm()
-	return (astray || len(cell.GetFaults()) > 0) && slices.ContainsFunc(p.GetWarnings(), func(w *sonv1.Warning) bool {
-		return w.GetKind() == sonv1.WarningKind_WARNING_KIND_POWER_NOT_APPLIED ||
-			w.GetKind() == sonv1.WarningKind_WARNING_KIND_WRITE_BUDGET_SPENT
-	})
-}
-
 // Note returns the note of a refused form, if that was for one of some commands.
 func (p *sitePage) Note(commands ...string) string {
 	if slices.Contains(commands, p.Posted.Get("order")) {
 		return p.Posted.Get("note")
 	}
 	return ""
+}
+
+// Formula spells out the site's PIF.
+func (p *sitePage) Formula() string {
+	alpha := p.Config.GetPif().GetAlpha()
+	return fmt.Sprintf("%.3g × people covered − %.3g × passers-by disturbed", alpha, 1-alpha)
 }

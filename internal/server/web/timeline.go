@@ -1,15 +1,11 @@
 package web
 
 import (
-	"fmt"
-	"maps"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/field/wording"
 	"sond/internal/server/web/chart"
 )
 
@@ -21,10 +17,15 @@ type label struct {
 
 // A timeline is a site's last slots, as charts over one axis. Slot n spans n to n + 1 on it.
 type timeline struct {
-	Powers, Scores []panel
-	Axis           []label
-	Switches       []label
-	Skips          []skip
+	Scores, Powers []panel
+	// Strips stand for Powers on a site of many cells. Their shades go from Weakest to Strongest.
+	Strips             []strip
+	Weakest, Strongest float64
+	Axis               []label
+	Switches           []label
+	Skips              []skip
+	Changes            []label
+	Aftermath          *aftermath // nil unless the span has a lasting change
 
 	records []*sonv1.SlotRecord // oldest first
 	x       chart.Scale
@@ -40,19 +41,16 @@ type panel struct {
 	Floor             *label
 }
 
-// A skip is a run of slots that were not learned from, for one reason.
-type skip struct {
-	At, Width   float64
-	first, last int64
-	reason      sonv1.SkipReason
+// A strip shows one cell's power as a shade.
+type strip struct {
+	Cell, Last string
+	Runs       []run
 }
 
-// Text says which slots, and why.
-func (s skip) Text() string {
-	if s.first == s.last {
-		return fmt.Sprintf("Slot %d was skipped: %s", s.first, wording.Enum(s.reason))
-	}
-	return fmt.Sprintf("Slots %d to %d were skipped: %s", s.first, s.last, wording.Enum(s.reason))
+// A run is the part of a strip that has one power.
+type run struct {
+	At, Width, Shade float64
+	Text             string
 }
 
 // newTimeline draws the last slots of some records, which come oldest first.
@@ -66,79 +64,85 @@ func newTimeline(records []*sonv1.SlotRecord, slots int64, config *sonv1.Site, z
 	t.labelAxis(config.GetSlot().GetLockstep(), zone)
 	t.markSwitches(config.GetCells())
 	t.markSkips()
-	for _, cell := range config.GetCells() {
-		t.addPower(cell.GetName(), config.GetPower())
-	}
+	t.markLastingChanges(config.GetCells())
+	t.addPowers(config)
 
-	coverage := panel{Name: "Coverage", Unit: "%", Class: "coverage"}
+	coverage := panel{Name: "People covered", Unit: "%", Class: "coverage"}
 	if slices.ContainsFunc(records, func(r *sonv1.SlotRecord) bool { return r.GetScore().GetCoverageEstimated() }) {
-		coverage.Name = "Coverage, estimated"
+		coverage.Name = "People covered, estimated"
 	}
 	t.addScore(coverage, (*sonv1.Score).GetCoveragePercent, config.GetGuard().GetMinCoveragePercent())
-	t.addScore(panel{Name: "Leakage", Unit: "%", Class: "leakage"}, (*sonv1.Score).GetLeakagePercent, 0)
-	t.addScore(panel{Name: "PIF", Class: "pif"}, (*sonv1.Score).GetPif, 0)
+	t.addScore(panel{Name: "Passers-by disturbed", Unit: "%", Class: "leakage"}, (*sonv1.Score).GetLeakagePercent, 0)
+	t.addScore(panel{Name: "Score (PIF)", Class: "pif"}, (*sonv1.Score).GetPif, 0)
 	return t
 }
 
 // startOf is where a record begins, or the axis if that begins later.
 func (t *timeline) startOf(r *sonv1.SlotRecord) float64 { return max(t.x.From, float64(r.GetSlot())) }
 
-func (t *timeline) markSwitches(cells []*sonv1.Cell) {
-	for i, r := range t.records[1:] {
-		var moves []string
-		for _, cell := range cells {
-			from := t.records[i].GetAssignedPowersDbm()[cell.GetName()]
-			to := r.GetAssignedPowersDbm()[cell.GetName()]
-			if from != to {
-				moves = append(moves, fmt.Sprintf("%s %s → %s dBm", cell.GetName(), number(from), number(to)))
-			}
-		}
-		if !maps.Equal(t.records[i].GetAssignedPowersDbm(), r.GetAssignedPowersDbm()) {
-			text := fmt.Sprintf("Switch in slot %d: %s", r.GetSlot(), strings.Join(moves, ", "))
-			t.Switches = append(t.Switches, label{t.x.At(t.startOf(r)), text})
-		}
-	}
-}
-
-func (t *timeline) markSkips() {
+// addPowers puts all cells on one scale.
+func (t *timeline) addPowers(config *sonv1.Site) {
+	t.Weakest = config.GetPower().GetMinDbm()
+	t.Strongest = config.GetPower().GetMaxDbm()
 	for _, r := range t.records {
-		if r.GetScore() != nil {
-			continue
+		for _, dbm := range r.GetAssignedPowersDbm() {
+			t.Weakest = min(t.Weakest, dbm)
+			t.Strongest = max(t.Strongest, dbm)
 		}
-		n := len(t.Skips)
-		continues := n > 0 && t.Skips[n-1].last+1 == r.GetSlot() && t.Skips[n-1].reason == r.GetSkipReason()
-		if !continues {
-			t.Skips = append(t.Skips, skip{At: t.x.At(t.startOf(r)), first: r.GetSlot(), reason: r.GetSkipReason()})
+	}
+	for _, cell := range config.GetCells() {
+		switch steps := t.stepsOf(cell.GetName()); {
+		case steps == nil:
+		case len(config.GetCells()) > fewCells:
+			t.addStrip(cell.GetName(), steps)
+		default:
+			t.addPower(cell.GetName(), steps)
 		}
-		run := &t.Skips[len(t.Skips)-1]
-		run.last = r.GetSlot() + r.GetSlots() - 1
-		run.Width = math.Round(100*(t.x.At(float64(run.last+1))-run.At)) / 100
 	}
 }
 
-func (t *timeline) addPower(cell string, grid *sonv1.PowerConfig) {
+// stepsOf returns the corners of a cell's power, two for each run. A cell that is new has none.
+func (t *timeline) stepsOf(cell string) []chart.Point {
 	var points []chart.Point
 	for _, r := range t.records {
 		if dbm, existed := r.GetAssignedPowersDbm()[cell]; existed {
 			points = append(points, chart.Point{X: t.startOf(r), Y: dbm})
 		}
 	}
-	low, high, ok := chart.Extent(points)
-	if !ok {
-		return
+	if points == nil {
+		return nil
 	}
-	low = min(low, grid.GetMinDbm())
-	high = max(high, grid.GetMaxDbm())
-	plot := chart.Plot{X: t.x, Y: chart.Scale{From: high, To: low}}
+	return chart.Steps(points, t.x.To)
+}
+
+func (t *timeline) addPower(cell string, steps []chart.Point) {
+	plot := chart.Plot{X: t.x, Y: chart.Scale{From: t.Strongest, To: t.Weakest}}
 	t.Powers = append(t.Powers, panel{
 		Timeline: t,
 		Name:     cell,
 		Unit:     "dBm",
 		Class:    "power",
-		Line:     plot.Line(chart.Steps(points, t.x.To)),
-		Last:     number(points[len(points)-1].Y),
-		Grid:     labels(plot.Y, low, high),
+		Line:     plot.Line(steps),
+		Last:     number(steps[len(steps)-1].Y),
+		Grid:     labels(plot.Y, t.Weakest, t.Strongest),
 	})
+}
+
+func (t *timeline) addStrip(cell string, steps []chart.Point) {
+	// The weakest power must still stand out from a time before the cell was there.
+	const leastShade = 8
+	shades := chart.Scale{From: t.Weakest, To: t.Strongest}
+	s := strip{Cell: cell, Last: number(steps[len(steps)-1].Y)}
+	for ends := range slices.Chunk(steps, 2) {
+		at := t.x.At(ends[0].X)
+		s.Runs = append(s.Runs, run{
+			At:    at,
+			Width: math.Round(100*(t.x.At(ends[1].X)-at)) / 100,
+			Shade: math.Round(leastShade + shades.At(ends[0].Y)*(100-leastShade)/100),
+			Text:  number(ends[0].Y) + " dBm",
+		})
+	}
+	t.Strips = append(t.Strips, s)
 }
 
 // addScore draws one figure of the scores, with a line at its floor if that is above 0.

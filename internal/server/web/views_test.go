@@ -63,13 +63,14 @@ func TestASiteShowsItsSwitchesSkipsAndBeliefs(t *testing.T) {
 	f := serve(t)
 	f.put("shop", nil)
 	v := f.signIn(f.admin.Token)
-	f.want(v.get("/sites/shop"), http.StatusOK, "No slot has closed yet", "Nothing, until", "none connected")
+	f.want(v.get("/sites/shop"), http.StatusOK, "No slot has closed yet", "Nothing, until", "no agent is connected")
 	f.play("shop", 2)
 	f.play("shop", 3, offAir)
 	f.play("shop", 120)
 	page := v.get("/sites/shop")
 	status := f.status("shop")
 	f.want(page, http.StatusOK, "Slots 3 to 5 were skipped: off air", "slot 1<", "slot 125<",
+		"taught it nothing: 3 (off air)", "points more</strong> with the best powers", "The beliefs as tables",
 		html.EscapeString(status.GetSummary()), "!NaN", "!Inf",
 		fmt.Sprintf("+%.1f <small>PIF", status.GetBest().GetGain().GetValue())[1:])
 	if switches := find(`(Switch in slot)`, page); len(switches) == 0 ||

@@ -37,15 +37,24 @@ type Options struct {
 
 type server struct {
 	Options
-	sites sonv1.SiteServiceClient
+	sites   sonv1.SiteServiceClient
+	cells   sonv1.CellServiceClient
+	reports sonv1.ReportServiceClient
 }
 
 // Register adds the page's routes to a mux, which must be behind [http.CrossOriginProtection].
 func Register(mux *http.ServeMux, o Options) {
-	s := &server{Options: o, sites: sonv1.NewSiteServiceClient(o.API)}
+	s := &server{
+		Options: o,
+		sites:   sonv1.NewSiteServiceClient(o.API),
+		cells:   sonv1.NewCellServiceClient(o.API),
+		reports: sonv1.NewReportServiceClient(o.API),
+	}
 	mux.HandleFunc("GET /{$}", s.signedIn(s.fleet))
 	mux.HandleFunc("GET /sites/{name}", s.signedIn(s.site))
 	mux.HandleFunc("POST /sites/{name}", s.signedIn(s.command))
+	mux.HandleFunc("GET /report", s.signedIn(s.report))
+	mux.HandleFunc("GET /sites/{name}/report", s.signedIn(s.report))
 	mux.HandleFunc("/", s.elsewhere)
 	toFleet := []string{"/sites", "/sites/{$}", "/sign-out"}
 	if o.SignIns == nil {

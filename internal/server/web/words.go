@@ -2,7 +2,9 @@ package web
 
 import (
 	"html/template"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -11,6 +13,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/field/wording"
+	sitelabel "sond/internal/site/label"
 )
 
 // words are the functions that the templates call.
@@ -24,6 +27,11 @@ var words = template.FuncMap{
 	"faults":            wording.Faults,
 	"fixed":             fixed,
 	"grouped":           grouped,
+	"labels":            labelsOf,
+	"months":            months,
+	"ofPowers":          ofPowers,
+	"outOfService":      outOfService,
+	"points":            wording.Points,
 	"lastReport":        wording.LastReport,
 	"number":            number,
 	"plural":            plural,
@@ -46,6 +54,34 @@ func tone(kind sonv1.WarningKind) string {
 		return "news"
 	}
 	return "warning"
+}
+
+// A siteLabel is a label, with the selector that asks for it.
+type siteLabel struct{ Key, Value, Selector string }
+
+func labelsOf(st *sonv1.SiteStatus) (labels []siteLabel) {
+	for _, key := range slices.Sorted(maps.Keys(st.GetLabels())) {
+		value := st.GetLabels()[key]
+		labels = append(labels, siteLabel{key, value, sitelabel.Text(map[string]string{key: value})})
+	}
+	return labels
+}
+
+func outOfService(st *sonv1.SiteStatus) (cells int64) {
+	for _, cell := range st.GetCells() {
+		if cell.GetOutOfServiceTime() != nil {
+			cells++
+		}
+	}
+	return cells
+}
+
+// ofPowers says whether the values in an audit entry are powers.
+func ofPowers(e *sonv1.AuditEntry) bool {
+	return e.GetRule() != sonv1.Rule_RULE_UNSPECIFIED || slices.Contains([]sonv1.AuditAction{
+		sonv1.AuditAction_AUDIT_ACTION_APPROVED, sonv1.AuditAction_AUDIT_ACTION_REJECTED,
+		sonv1.AuditAction_AUDIT_ACTION_PINNED, sonv1.AuditAction_AUDIT_ACTION_RETRIED,
+	}, e.GetAction())
 }
 
 func plural(n int64, noun string) string {

@@ -1,12 +1,37 @@
 "use strict";
-// Keeps the view fresh. Everything else works without a script.
+// Keeps the view fresh, and remembers the reader's choices. Everything else works without a script.
 
 const LEAST_WAIT_MS = 2000;
+const MOST_WAIT_MS = 15000;
+const LEAST_PATIENCE_MS = 3000;
+const GIVE_UP_MS = 30000;
+const RESEND_MS = 10000;
+// These attributes hold what the reader has opened, typed or chosen.
+const READERS = new Set(["open", "value", "selected"]);
+
 const updates = document.getElementById("updates");
 const stale = document.getElementById("stale");
-// Forms that the reader has touched: an update must not change what they are about to send.
-const touched = new WeakSet();
+// The address still names the command that led here, so that an update can tell whether its notice holds.
+const source = location.href;
 let freshAt = new Date();
+let sentAt = -Infinity;
+// The times that the last two answers took. One slow answer is a hitch, and two are a slow view.
+let took = [0, 0];
+
+// A browser may be set to refuse all storage.
+function remember(key, value) {
+  try {
+    if (value !== undefined) sessionStorage.setItem(key, value);
+    return sessionStorage.getItem(key);
+  } catch {
+    return null;
+  }
+}
+
+const keyOf = (node) => node.id || node.nodeName + (node.matches?.("option, button") ? node.value : "");
+
+// inUse keeps a chosen power or a begun note on the screen. If its command no longer applies, the answer says so.
+const inUse = (node) => node.selected || (node.nodeName === "FORM" && node.elements.note?.value);
 
 // morph makes a node like its new version, and keeps the focus, the selection and what is open.
 function morph(node, fresh) {
@@ -14,57 +39,90 @@ function morph(node, fresh) {
     if (node.data !== fresh.data) node.data = fresh.data;
     return;
   }
-  if (touched.has(node) || node.isEqualNode(fresh)) return;
+  if (node.isEqualNode(fresh)) return;
   for (const name of new Set([...node.getAttributeNames(), ...fresh.getAttributeNames()])) {
     const value = fresh.getAttribute(name);
-    if (name === "open" || value === node.getAttribute(name)) continue;
+    if (READERS.has(name) || value === node.getAttribute(name)) continue;
     if (value === null) node.removeAttribute(name);
     else node.setAttribute(name, value);
   }
-  const key = (child) => child.id || child.nodeName;
-  const spare = Map.groupBy(node.childNodes, key);
+  const spare = Map.groupBy(node.childNodes, keyOf);
   const children = [...fresh.childNodes].map((child) => {
-    const old = spare.get(key(child))?.shift();
+    const old = spare.get(keyOf(child))?.shift();
     if (old) morph(old, child);
     return old ?? child;
   });
-  for (const unused of spare.values()) unused.forEach((child) => child.remove());
+  for (const unused of [...spare.values()].flat()) {
+    if (!inUse(unused)) unused.remove();
+  }
+  const chosen = node.selectedOptions?.[0];
   children.forEach((child, i) => {
     if (node.childNodes[i] !== child) node.insertBefore(child, node.childNodes[i] ?? null);
   });
+  if (chosen) chosen.selected = true;
 }
 
-async function update() {
-  const reply = await fetch(location.href, { signal: AbortSignal.timeout(30000) }).catch(() => {
-    // A script cannot tell this from a certificate that the browser refuses.
-    throw new Error("The controller does not answer.", { cause: " If it is running, reload: its certificate may be new." });
-  });
-  if (reply.status === 401) return location.replace(location.pathname + location.search);
-  const page = new DOMParser().parseFromString(await reply.text(), "text/html");
-  if (!reply.ok) throw new Error(page.getElementById("problem")?.textContent ?? `The controller answers ${reply.status}.`);
+function show(page) {
   const focused = document.activeElement;
   morph(document.getElementById("live"), page.getElementById("live"));
   if (focused !== document.activeElement && focused.isConnected) focused.focus({ preventScroll: true });
+  const notice = document.getElementById("notice");
+  if (notice?.textContent !== page.getElementById("notice")?.textContent) notice?.remove();
   freshAt = new Date();
   stale.hidden = true;
 }
 
-async function keepFresh() {
-  const began = performance.now();
-  if (updates.checked && !document.hidden) {
-    await update().catch((error) => {
-      stale.textContent = `${error.message} This is how things stood at ${freshAt.toLocaleTimeString()}.${error.cause ?? ""}`;
-      stale.hidden = false;
-    });
-  }
-  // A view that is slow to make asks less often.
-  setTimeout(keepFresh, Math.min(30000, Math.max(LEAST_WAIT_MS, 10 * (performance.now() - began))));
+function markStale(why, advice = "") {
+  const text = `${why} This is how things stood at ${freshAt.toLocaleTimeString()}. ${advice}`;
+  if (stale.textContent !== text) stale.textContent = text; // A screen reader would say it again.
+  stale.hidden = false;
 }
 
-document.addEventListener("focusin", (event) => event.target.form && touched.add(event.target.form));
+async function update() {
+  const began = performance.now();
+  const reply = await fetch(source, { signal: AbortSignal.timeout(GIVE_UP_MS) });
+  if (reply.status === 401) return location.replace(location.pathname + location.search);
+  const page = new DOMParser().parseFromString(await reply.text(), "text/html");
+  if (!reply.ok) {
+    return markStale(page.getElementById("problem")?.textContent ?? `The controller answers ${reply.status}.`);
+  }
+  took = [took[1], performance.now() - began];
+  show(page);
+}
+
+async function keepFresh() {
+  if (updates.checked && !document.hidden) {
+    const patience = Math.max(LEAST_PATIENCE_MS, 2 * Math.min(...took));
+    const late = setTimeout(markStale, patience, "The controller is slow to answer.");
+    // A script cannot tell a dead controller from a certificate that the browser refuses.
+    await update().catch(() =>
+      markStale("The controller does not answer.", "If it is running, reload: its certificate may be new."));
+    clearTimeout(late);
+  }
+  // A view that is slow to make asks less often.
+  setTimeout(keepFresh, Math.min(MOST_WAIT_MS, Math.max(LEAST_WAIT_MS, 5 * Math.min(...took))));
+}
+
+// A second click would drop the answer to the first.
+document.addEventListener("submit", (event) => {
+  if (event.target.method !== "post") return;
+  if (performance.now() - sentAt < RESEND_MS) return event.preventDefault();
+  sentAt = performance.now();
+  document.body.classList.add("sending");
+  setTimeout(() => document.body.classList.remove("sending"), RESEND_MS);
+});
+
+updates.checked = remember("live") !== "false";
+updates.addEventListener("change", () => remember("live", updates.checked));
 updates.parentElement.hidden = false;
+
+// The way back from a site leads to the list as it was left.
+if (location.pathname === "/") remember("list", location.search);
+document.getElementById("back")?.setAttribute("href", "/" + (remember("list") ?? ""));
+
 // A reload must neither repeat a command nor its notice.
-const address = new URL(location.href);
+const address = new URL(source);
 address.searchParams.delete("done");
+address.searchParams.delete("cell");
 history.replaceState(null, "", address);
 setTimeout(keepFresh, LEAST_WAIT_MS);
