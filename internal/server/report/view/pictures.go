@@ -32,7 +32,7 @@ type picture struct {
 	Rule *mark
 }
 
-// A calendar is the sum of the sites on each day that any has.
+// A calendar is the sum of the sites on each day that any has, but for those on which most were closed.
 type calendar struct {
 	dates  []time.Time
 	totals []Total
@@ -47,11 +47,26 @@ func (d Document) calendar() (c calendar) {
 		}
 	}
 	for _, date := range slices.Sorted(maps.Keys(byDate)) {
+		if mostlyClosed(byDate[date]) {
+			continue
+		}
 		c.dates = append(c.dates, dateOf(date))
 		c.totals = append(c.totals, Sum(byDate[date]))
 		c.sites = append(c.sites, len(byDate[date]))
 	}
 	return c
+}
+
+// mostlyClosed reports whether only a few of the buildings had anyone inside, as on a Sunday.
+// Their figures would pass for the whole fleet's.
+func mostlyClosed(sites []*sonv1.Figures) bool {
+	var open int
+	for _, f := range sites {
+		if f.GetPhoneReports() > 0 {
+			open++
+		}
+	}
+	return open > 0 && 2*open < len(sites)
 }
 
 // x counts days from the first.

@@ -97,6 +97,20 @@ func TestASiteThatDidWorseComesFirst(t *testing.T) {
 	}
 }
 
+func TestOneShopThatOpensOnSundayIsNotDrawnAsTheFleet(t *testing.T) {
+	day := func(date string, reports int64) *sonv1.DayFigures {
+		return &sonv1.DayFigures{Date: date, Figures: &sonv1.Figures{PhoneReports: reports}}
+	}
+	var d Document
+	for _, sunday := range []int64{0, 0, 500} {
+		days := []*sonv1.DayFigures{day("2026-11-01", sunday), day("2026-11-02", 500)}
+		d.Reports = append(d.Reports, &sonv1.SiteReport{Days: days})
+	}
+	if dates := d.calendar().dates; len(dates) != 1 || dates[0].Day() != 2 {
+		t.Errorf("it draws %v", dates)
+	}
+}
+
 func TestASumSetsLikeBesideLike(t *testing.T) {
 	uncompared := &sonv1.Figures{Hours: 24, CoveragePercent: new(10.0), Attempts: 1e6}
 	sum := Sum([]*sonv1.Figures{siteThatGained("a", 2).GetTotal(), siteThatGained("b", 6).GetTotal(), uncompared})
