@@ -27,9 +27,16 @@ type gateway struct {
 	mu         sync.Mutex
 	cut        bool
 	conn       net.Conn
-	linked     bool            // the agent has a stream, and has had an assignment on it
-	heardUntil time.Time       // when it last had
-	assigned   map[string]span // each cell's power as last heard, and since when
+	linked     bool             // the agent has a stream, and has had an assignment on it
+	heardUntil time.Time        // when it last had
+	assigned   map[string]heard // by cell
+}
+
+// heard is a cell's assigned power, as its agent last heard it.
+type heard struct {
+	span
+	// atOnce is set if the agent had its stream already, and so heard of that power as it was assigned.
+	atOnce bool
 }
 
 func (g *gateway) start() {
@@ -107,7 +114,7 @@ func (g *gateway) isLinked() bool {
 }
 
 // knowledge returns up to when the agent could have heard the controller, and what it did hear of a cell.
-func (g *gateway) knowledge(c *cell) (heardUntil time.Time, assigned span) {
+func (g *gateway) knowledge(c *cell) (heardUntil time.Time, assigned heard) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.linked {
@@ -142,12 +149,12 @@ func (s tappedStream) RecvMsg(message any) error {
 		return err
 	}
 	for _, a := range message.(*sonv1.AttachResponse).GetAssignments() {
-		g.linked = true
 		for name, dbm := range a.GetPowersDbm() {
 			if old, ok := g.assigned[name]; !ok || old.value != dbm {
-				g.assigned[name] = span{time.Now(), dbm}
+				g.assigned[name] = heard{span{time.Now(), dbm}, g.linked && ok}
 			}
 		}
+		g.linked = true
 	}
 	return nil
 }

@@ -19,6 +19,7 @@ type orders struct {
 	paused   bool
 	reverted time.Time // zero unless a revert stands
 	restored time.Time
+	out      [maxCells]bool // of service
 	// A cell may be written to on a held site while it has an order, and outside the windows while it has urgency.
 	ordered, urgent licences
 }
@@ -71,7 +72,10 @@ func (w *world) followCells() {
 		c.reportedDBm = field.Or(w.status.GetCells()[c.index].AppliedPowerDbm, c.reportedDBm)
 	}
 	for _, c := range w.cells {
-		breaksRule := func(other *cell) bool { return w.tooFar(c.reportedDBm, other.reportedDBm) }
+		breaksRule := func(other *cell) bool {
+			asStarted := c.reportedDBm == w.initial(c) && other.reportedDBm == w.initial(other)
+			return w.tooFar(c.reportedDBm, other.reportedDBm) && !asStarted
+		}
 		if slices.ContainsFunc(w.neighbours(c), breaksRule) && time.Since(w.orders.urgent[c.index]) > slotLength {
 			w.license(&w.orders.urgent, w.cells...) // a repair may move the next cells along
 		}
@@ -86,9 +90,14 @@ func (w *world) followCells() {
 	}
 }
 
+func (w *world) initial(c *cell) float64 {
+	return w.orders.spec.GetCells()[c.index].GetInitialPowerDbm()
+}
+
+// neighbours gives a cell that is out of service none, and makes it nobody's.
 func (w *world) neighbours(c *cell) (cells []*cell) {
-	for _, other := range w.cells {
-		if other.index == c.index-1 || other.index == c.index+1 {
+	for _, other := range w.inService() {
+		if !w.isOut(c) && (other.index == c.index-1 || other.index == c.index+1) {
 			cells = append(cells, other)
 		}
 	}

@@ -68,13 +68,18 @@ func (w *world) drawLayout() layout {
 		Guard: &sonv1.GuardConfig{
 			MaxStepDb:          pick(w, new(5.0), new(5.0), new(10.0), nil),
 			MinCoveragePercent: pick(w, new(90.0), nil),
-			MinInterval:        pick(w, "", "", "6m"),
+			MinInterval:        pick(w, "", "6m", "15m"),
+			MaxChangesPerDay:   pick(w, nil, nil, new(int32(2)), new(int32(5))),
 			Advisory:           w.chance(6),
 		},
 	}
 	initialDBm := pick(w, 5.0, 10, 15)
+	offGrid := w.chance(4)
 	for k := range 2 + w.rand.IntN(maxCells-1) {
 		c := &sonv1.Cell{Name: fmt.Sprint("cell", k), InitialPowerDbm: new(initialDBm)}
+		if offGrid {
+			c.InitialPowerDbm = new(w.drawPower())
+		}
 		if k > 0 {
 			c.Neighbors = []string{fmt.Sprint("cell", k-1)}
 		}
@@ -116,8 +121,8 @@ func (w *world) meddle() {
 	synctest.Wait()
 	w.look()
 	c := pick(w, w.cells...)
-	event := pick(w,
-		w.spoil, w.spoil, w.spoil, w.mend, w.turn, w.command, w.command, w.command, w.setCap, w.disrupt, w.repair)
+	event := pick(w, w.spoil, w.spoil, w.spoil, w.mend, w.turn, w.command, w.command, w.command,
+		w.setCap, w.disrupt, w.repair, w.comeOrGo)
 	event(c)
 	w.stirred = time.Now()
 	w.look()
@@ -177,7 +182,7 @@ func (w *world) setCap(c *cell) {
 func (w *world) edit(change func(*sonv1.Site)) {
 	spec := proto.CloneOf(w.orders.spec)
 	change(spec)
-	_, _, err := w.controller.Put(site.Command{Caller: "operator"}, proto.CloneOf(spec), false)
+	_, _, err := w.controller.Apply(site.Command{Caller: "operator"}, proto.CloneOf(spec), site.KeepLearning)
 	if !w.refused(err) {
 		w.orders.spec = spec
 	}
@@ -318,6 +323,7 @@ func (w *world) mendAll() {
 		w.mend(c)
 		c.capDBm = nil
 		c.SetCap(nil)
+		w.bringBack(c)
 		w.unpin(c)
 		w.retry(c)
 	}

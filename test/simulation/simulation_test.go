@@ -43,6 +43,7 @@ func simulate(t *testing.T, seed uint64) {
 	w.pass(calmSlots*slotLength, func() {})
 	w.checkRecovery()
 	w.checkWrites()
+	w.checkPace()
 	w.checkAudit()
 }
 

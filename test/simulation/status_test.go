@@ -48,8 +48,11 @@ func (w *world) checkWarnings() {
 	}
 	urgent := w.status.GetAttention() == sonv1.Attention_ATTENTION_URGENT
 	for _, c := range w.cells {
-		linked := c.gateway.isLinked()
-		if overdue(c.Name, "unheard", !linked, 0, w.layout.grace) && !w.warns(c) {
+		if w.isOut(c) && w.warns(c) {
+			w.failf(time.Now(), "%s is out of service, and a warning names it", c.Name)
+		}
+		linked := c.gateway.isLinked() && !w.isOut(c)
+		if overdue(c.Name, "unheard", !linked && !w.isOut(c), 0, w.layout.grace) && !w.warns(c) {
 			w.failf(time.Now(), "no warning says that no report comes from %s", c.Name)
 		}
 		if overdue(c.Name, "uncounted", linked && !c.isCounted(), 0, reportTakes) && !w.warns(c) {
@@ -69,7 +72,7 @@ func (w *world) checkWarnings() {
 	// Each setting that the site tries is judged anew, so the time starts again whenever the warning goes.
 	below := w.degraded.Load() && w.orders.spec.GetGuard().MinCoveragePercent != nil
 	for _, c := range w.cells {
-		if overdue(c.Name, "below the floor", below && counts(c) && !urgent, 0, reportTakes) {
+		if overdue(c.Name, "below the floor", below && counts(c) && !w.isOut(c) && !urgent, 0, reportTakes) {
 			w.failf(time.Now(), "%s counts a coverage far below the floor, and the site is not urgent", c.Name)
 		}
 	}
@@ -87,7 +90,7 @@ func (w *world) checkPowers() {
 		if time.Since(above) > 4*slotLength {
 			w.failf(time.Now(), "%s stays at %g dBm, above its cap of %g", c.Name, c.DBm(), w.capOf(c))
 		}
-		if free && time.Since(w.stirred) > settleWithin {
+		if free && !w.isOut(c) && time.Since(w.stirred) > settleWithin {
 			w.checkNeighbours(c)
 			w.checkRevert(c)
 		}
@@ -109,10 +112,11 @@ func (w *world) isConstrained() bool {
 
 // checkNeighbours wants a sound cell within reach of its neighbours, if it is free to move and one cell at most is not.
 func (w *world) checkNeighbours(c *cell) {
-	stuck := slices.DeleteFunc(slices.Clone(w.cells), func(c *cell) bool { return c.isSound() && !w.hasSpentBudget(c) })
+	stuck := slices.DeleteFunc(w.inService(), func(c *cell) bool { return c.isSound() && !w.hasSpentBudget(c) })
 	free := !w.orders.held() && !w.isConstrained() && w.allLinked() && len(stuck) <= 1
 	for _, other := range w.neighbours(c) {
-		broken := free && other.isReadable() && w.tooFar(c.DBm(), other.DBm())
+		furtherThanAtFirst := math.Abs(c.DBm()-other.DBm()) > math.Abs(w.initial(c)-w.initial(other))
+		broken := free && other.isReadable() && w.tooFar(c.DBm(), other.DBm()) && furtherThanAtFirst
 		since := w.spans.since(c.Name, "far from "+other.Name, broken, other.DBm())
 		if time.Since(since) > settleWithin {
 			w.failf(time.Now(), "%s stays at %g dBm, too far from %s at %g", c.Name, c.DBm(), other.Name, other.DBm())
@@ -126,7 +130,7 @@ func (w *world) checkRevert(c *cell) {
 	if o.reverted.Before(w.stirred) || w.isConstrained() {
 		return
 	}
-	initialDBm := o.spec.GetCells()[c.index].GetInitialPowerDbm()
+	initialDBm := w.initial(c)
 	next := c.DBm() + math.Copysign(levelDB, initialDBm-c.DBm())
 	holdsBack := func(other *cell) bool {
 		return w.tooFar(next, other.DBm()) || w.tooFar(next, other.reportedDBm) || w.tooFar(next, w.assigned(other))

@@ -42,8 +42,9 @@ type world struct {
 	rand   *rand.Rand
 	began  time.Time
 	layout layout
-	cells  []*cell
-	agents []*gateway
+	// cells are the first of everyCell: those that the site has now.
+	cells, everyCell []*cell
+	agents           []*gateway
 	// degraded takes the coverage of every cell below the floor, at any power.
 	degraded atomic.Bool
 
@@ -89,7 +90,7 @@ func newWorld(t *testing.T, seed uint64) *world {
 	w.orders = orders{spec: w.layout.spec}
 	w.note("the site is %v", w.layout.spec)
 	for i := range w.layout.agents {
-		g := &gateway{world: w, name: fmt.Sprint("agent", i), dir: t.TempDir(), assigned: map[string]span{}}
+		g := &gateway{world: w, name: fmt.Sprint("agent", i), dir: t.TempDir(), assigned: map[string]heard{}}
 		w.agents = append(w.agents, g)
 	}
 	for k, spec := range w.layout.spec.GetCells() {
@@ -100,6 +101,7 @@ func newWorld(t *testing.T, seed uint64) *world {
 		c.OnWrite = func(accepted agenttest.Write) { w.recordWrite(c, accepted) }
 		w.cells = append(w.cells, c)
 	}
+	w.everyCell = w.cells
 	w.storePath = filepath.Join(t.TempDir(), store.FileName)
 	w.startController()
 	w.apply()
@@ -231,6 +233,7 @@ func (w *world) restore() {
 	w.orders = w.backup.orders
 	w.orders.restored = time.Now()
 	w.startController()
+	w.followSiteFile()
 	synctest.Wait()
 	w.look()
 	// A pin is an order that stands, so the site goes back to it.

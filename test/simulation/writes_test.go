@@ -19,7 +19,9 @@ type write struct {
 	agenttest.Write
 	heardUntil  time.Time
 	assignedDBm float64 // NaN, which equals no other, if that changed during the write
-	replied     bool
+	// assignedAt is when the controller assigned that power, if the agent can tell.
+	assignedAt time.Time
+	replied    bool
 }
 
 func (w *world) recordWrite(c *cell, accepted agenttest.Write) {
@@ -28,11 +30,15 @@ func (w *world) recordWrite(c *cell, accepted agenttest.Write) {
 	if !assigned.since.Before(accepted.Began) {
 		assignedDBm = math.NaN()
 	}
+	var assignedAt time.Time
+	if assigned.atOnce && !assigned.since.After(accepted.Began) {
+		assignedAt = assigned.since
+	}
 	from := field.Or(accepted.LastRead, math.NaN())
 	w.note("    %s is written %g, from %g, for %g", c.Name, accepted.DBm, from, assignedDBm)
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	c.writes = append(c.writes, write{accepted, heardUntil, assignedDBm, !c.Flaws().LosesReplies})
+	c.writes = append(c.writes, write{accepted, heardUntil, assignedDBm, assignedAt, !c.Flaws().LosesReplies})
 }
 
 func (w *world) writesOf(c *cell) []write {
@@ -43,7 +49,7 @@ func (w *world) writesOf(c *cell) []write {
 
 // checkWrites holds each write that reached a cell to the guards.
 func (w *world) checkWrites() {
-	for _, c := range w.cells {
+	for _, c := range w.everyCell {
 		writes := w.writesOf(c)
 		for _, wr := range writes {
 			var objections []error
@@ -60,18 +66,24 @@ func (w *world) checkWrites() {
 
 // judge says what some orders have against a write.
 func (w *world) judge(c *cell, wr write, o orders) error {
+	if c.index >= len(o.spec.GetCells()) {
+		return errors.New("though it is no cell of the site")
+	}
+	initialDBm := o.spec.GetCells()[c.index].GetInitialPowerDbm()
 	capDBm := min(field.Or(wr.Cap, noCap), field.Or(o.spec.GetCells()[c.index].CapDbm, noCap))
-	from := field.Or(wr.LastRead, o.spec.GetCells()[c.index].GetInitialPowerDbm())
+	from := field.Or(wr.LastRead, initialDBm)
 	outside := func(dbm float64) float64 { return max(0, minDBm-dbm, dbm-maxDBm) }
 	switch {
 	case w.layout.watchOnly:
 		return errors.New("though its agent only watches")
 	case wr.DBm > capDBm:
 		return fmt.Errorf("above its cap of %g", capDBm)
-	case outside(wr.DBm) > outside(from):
+	case outside(wr.DBm) > max(outside(from), outside(initialDBm)):
 		return errors.New("outside the site's levels")
 	case max(from, wr.Before) > capDBm:
 		return nil // a cap comes before all that follows
+	case o.out[c.index]:
+		return errors.New("though it is out of service")
 	case math.Abs(wr.DBm-from) > field.Or(o.spec.GetGuard().MaxStepDb, math.Inf(1)):
 		return fmt.Errorf("more than a step from the %g that it last reported", from)
 	case o.held() && o.ordered[c.index].IsZero():

@@ -1,0 +1,167 @@
+package buildings
+
+import (
+	"flag"
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/power"
+	"sond/internal/sim"
+	"sond/internal/sim/scenario"
+	"sond/internal/site"
+	"sond/internal/testkit"
+)
+
+var buildingCount = flag.Uint64("buildings", 12, "in how many buildings of each kind cells come and go")
+
+const (
+	// A site has learned for two weeks when its cells change.
+	slotsBefore, slotsAfter = 1344, 1000
+	// absentDBm is the power of a cell that is not there.
+	absentDBm = -200
+)
+
+// A floor is a building in which only some cells may be on the air, perhaps under other names.
+type floor struct {
+	tb    testing.TB
+	c     *sim.Case
+	world *scenario.World
+	site  *site.Site
+	// names are those of the building's cells in the site. One that is not on the air has none.
+	names []string
+	last  power.Setting
+}
+
+func newFloor(tb testing.TB, c *sim.Case, seed uint64, names []string) *floor {
+	f := &floor{tb: tb, c: c, world: c.World(seed), names: names}
+	f.site = site.New(site.Command{}, f.config())
+	return f
+}
+
+// config is the site of the cells that are on the air.
+func (f *floor) config() *site.Config {
+	spec := proto.CloneOf(f.c.Config.Spec)
+	for k, cell := range spec.GetCells() {
+		cell.Name = f.names[k]
+		for i, neighbor := range cell.GetNeighbors() {
+			cell.Neighbors[i] = f.names[slices.Index(f.c.Cells, neighbor)]
+		}
+		cell.Neighbors = slices.DeleteFunc(cell.GetNeighbors(), func(name string) bool { return name == "" })
+	}
+	spec.Cells = slices.DeleteFunc(spec.GetCells(), func(cell *sonv1.Cell) bool { return cell.GetName() == "" })
+	config, err := site.Configure(spec)
+	testkit.Must(f.tb, err)
+	return config
+}
+
+func (f *floor) change(names []string, learning site.Learning) {
+	f.names = names
+	_, err := f.site.Reconfigure(site.Command{}, f.config(), learning)
+	testkit.Must(f.tb, err)
+}
+
+// onAir returns the powers of all the building's cells.
+func (f *floor) onAir(powers map[string]float64) power.Setting {
+	setting := slices.Repeat(power.Setting{absentDBm}, len(f.names))
+	for k, name := range f.names {
+		if name != "" {
+			setting[k] = powers[name]
+		}
+	}
+	return setting
+}
+
+func (f *floor) pif(setting power.Setting) float64 {
+	return f.c.Radio.EraAt(1).Expected(setting).PIF(f.c.Config.Alpha)
+}
+
+// play returns the net loss of some slots, against the best that the cells on the air can do.
+func (f *floor) play(slots int) (loss float64) {
+	config, best := f.config(), math.Inf(-1)
+	for setting := range config.Grid.All() {
+		best = max(best, f.pif(f.onAir(config.Powers(setting))))
+	}
+	for range slots {
+		a := f.site.Assignment()
+		setting := f.onAir(a.GetPowersDbm())
+		loss += best - f.pif(setting)
+		for k, dbm := range f.last {
+			if dbm != absentDBm && setting[k] != absentDBm {
+				loss += config.Cost.Between(f.last[k:k+1], setting[k:k+1])
+			}
+		}
+		f.world.Begin(a.GetSlot())
+		var reports []*sonv1.Report
+		for k, r := range f.world.Reports(setting, f.last) {
+			r.Cell = f.names[k]
+			if r.GetCell() != "" {
+				reports = append(reports, r)
+			}
+		}
+		_, err := f.site.Submit(time.Time{}, reports, site.AllOrNone, nil)
+		testkit.Must(f.tb, err)
+		f.site.DropChange()
+		f.last = setting
+	}
+	return loss
+}
+
+// withName returns a building's cells with another name for one. That is never the first, whose reports
+// carry the attempts that name no cell.
+func withName(c *sim.Case, seed uint64, name string) []string {
+	names := slices.Clone(c.Cells)
+	names[1+int(seed/3)%(len(names)-1)] = name
+	return names
+}
+
+// inEachKind runs a test on buildings of two to four cells: with plain counts, and with people and served-only ones.
+func inEachKind(t *testing.T, test func(t *testing.T, buildings map[uint64]*sim.Case)) {
+	t.Helper()
+	slow(t)
+	first := testkit.Seed(t)
+	for name, view := range map[string]View{"plain": "", "people": Everyone, "served": Served} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			buildings := map[uint64]*sim.Case{}
+			for seed := first; seed < first+*buildingCount; seed++ {
+				buildings[seed] = draw(t, Kind{Cells: 2 + int(seed%3), View: view}, seed)
+			}
+			test(t, buildings)
+		})
+	}
+}
+
+func TestKeepingTheLearningLosesLessThanAReset(t *testing.T) {
+	inEachKind(t, func(t *testing.T, buildings map[uint64]*sim.Case) {
+		for _, change := range []string{"new", "removed", "renamed"} {
+			loss := map[site.Learning]float64{}
+			for seed, c := range buildings {
+				before, after := c.Cells, withName(c, seed, "")
+				switch change {
+				case "new":
+					before, after = after, before
+				case "renamed":
+					after = withName(c, seed, "x")
+				}
+				for _, learning := range []site.Learning{site.KeepLearning, site.ResetLearning} {
+					f := newFloor(t, c, seed, before)
+					f.play(slotsBefore)
+					f.change(after, learning)
+					l := f.play(slotsAfter)
+					t.Log("DBG", change, seed, len(c.Cells), learning, int(l))
+					loss[learning] += l
+				}
+			}
+			kept, reset := loss[site.KeepLearning], loss[site.ResetLearning]
+			t.Logf("a %s cell: %.0f against %.0f, or %.2f of a reset's loss", change, kept, reset, kept/reset)
+			if kept > 0.7*reset {
+				t.Errorf("with a %s cell, that is more than 0.7", change)
+			}
+		}
+	})
+}
