@@ -68,9 +68,9 @@ func ReorderedModel(model []byte, from []int) []byte {
 	return recode(model, func(s cellwise.State) cellwise.State { return s.Reordered(from) })
 }
 
-// CarriedModel returns an encoded model for another set of cells, which have the present powers.
-func CarriedModel(model []byte, from []int, present power.Setting) []byte {
-	return recode(model, func(s cellwise.State) cellwise.State { return s.Carried(from, present) })
+// CarriedModel returns an encoded model for another set of cells.
+func CarriedModel(model []byte, from []int) []byte {
+	return recode(model, func(s cellwise.State) cellwise.State { return s.Carried(from) })
 }
 
 // recode leaves a model that cannot be read as it is, so that the policy which gets it says so.

@@ -95,7 +95,7 @@ func (s *Site) carryLearning(old *Config, model []byte) []byte {
 	s.evidence = s.evidence.Carried(from, s.Setting())
 	s.state.Era = s.evidence.Era
 	s.unsaved.allTallies = true
-	return policy.CarriedModel(model, from, s.Setting())
+	return policy.CarriedModel(model, from)
 }
 
 // dropVerdicts forgets what the guards have concluded of settings. What they know of the crowd still holds.

@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"sond/internal/pif"
 	"sond/internal/policy/cellwise/rhythm"
 )
 
@@ -37,7 +36,7 @@ func (m *model) fitLeakage(state *State) (*rate, error) {
 			continue
 		}
 		// What silent cells would have counted is taken from the others, with an error as large.
-		unheard := pif.Share(record.NoAttempts)
+		unheard := record.unheard(record.NoAttempts)
 		leaked := total.events / (1 - unheard) / total.chances
 		errors.Row(i)[i] += square(unheard * min(1, leaked+record.Outsiders/total.chances))
 		good, pull := unleaked(leaked)
@@ -111,7 +110,7 @@ func attemptsOf(r *Record, k, views int) (count float64, heard bool) {
 	total := r.attempts()
 	switch named := total - r.Unattributed; {
 	case views == 1:
-		return total / (1 - pif.Share(r.NoAttempts)), true
+		return total / (1 - r.unheard(r.NoAttempts)), true
 	case named == 0:
 		return total / float64(views), !silent(r.NoAttempts, k)
 	default:

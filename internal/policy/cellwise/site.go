@@ -80,5 +80,6 @@ func (s *site) input(setting power.Setting, shiftDB float64, age int64) *input {
 		total += in.linear[cell]
 	}
 	in.meanBels = math.Log10(total / float64(len(setting)))
+	in.leaveOutAbsent(setting)
 	return in
 }

@@ -3,7 +3,6 @@ package cellwise
 import (
 	"slices"
 
-	"sond/internal/pif"
 	"sond/internal/policy/cellwise/dense"
 	"sond/internal/policy/cellwise/radio"
 	"sond/internal/policy/cellwise/rhythm"
@@ -72,7 +71,7 @@ func unheardError(a, b *Record) float64 {
 	if !slices.Equal(a.NoPhones, b.NoPhones) {
 		return 0
 	}
-	unheard := pif.Share(a.NoPhones)
+	unheard := a.unheard(a.NoPhones)
 	if a.Setting.Equal(b.Setting) {
 		return unheard * unheard * (shared*shared + own*own)
 	}
