@@ -51,6 +51,7 @@ func methodsFor(spec *sonv1.Site, st *sonv1.SiteStatus, export []byte, nextAutho
 		"GetBelief":            {readers, true, &sonv1.GetBeliefRequest{Name: name}},
 		"ListHistory":          {readers, true, &sonv1.ListHistoryRequest{Name: name}},
 		"ListAudit":            {readers, true, &sonv1.ListAuditRequest{Name: name}},
+		"GetSiteReport":        {readers, true, &sonv1.GetSiteReportRequest{Name: name}},
 		"ListSites":            {readers, false, &sonv1.ListSitesRequest{}},
 		"PutSite":              {steerers, true, &sonv1.PutSiteRequest{Site: sitetest.Spec(name, "fixed")}},
 		"ResetSite":            {steerers, true, &sonv1.ResetSiteRequest{Name: name}},
