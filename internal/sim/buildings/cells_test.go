@@ -11,6 +11,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/power"
+	"sond/internal/record"
 	"sond/internal/sim"
 	"sond/internal/sim/scenario"
 	"sond/internal/site"
@@ -59,6 +60,19 @@ func (f *floor) config() *site.Config {
 	return config
 }
 
+// forks returns a maker of floors that each go on from where this one is, which must not be used again.
+func (f *floor) forks() func() *floor {
+	all := f.site.TakeChange() // which is its first
+	stored := &record.Snapshot{Config: all.Config, State: all.State, Tallies: all.Tallies, PolicyModel: all.Model}
+	return func() *floor {
+		fork := *f
+		var err error
+		fork.site, err = site.Restore(proto.CloneOf(stored))
+		testkit.Must(f.tb, err)
+		return &fork
+	}
+}
+
 func (f *floor) change(names []string, learning site.Learning) {
 	f.names = names
 	_, err := f.site.Reconfigure(site.Command{}, f.config(), learning)
@@ -105,7 +119,6 @@ func (f *floor) play(slots int) (loss float64) {
 		}
 		_, err := f.site.Submit(time.Time{}, reports, site.AllOrNone, nil)
 		testkit.Must(f.tb, err)
-		f.site.DropChange()
 		f.last = setting
 	}
 	return loss
@@ -148,13 +161,13 @@ func TestKeepingTheLearningLosesLessThanAReset(t *testing.T) {
 				case "renamed":
 					after = withName(c, seed, "x")
 				}
+				learned := newFloor(t, c, seed, before)
+				learned.play(slotsBefore)
+				fork := learned.forks()
 				for _, learning := range []site.Learning{site.KeepLearning, site.ResetLearning} {
-					f := newFloor(t, c, seed, before)
-					f.play(slotsBefore)
+					f := fork()
 					f.change(after, learning)
-					l := f.play(slotsAfter)
-					t.Log("DBG", change, seed, len(c.Cells), learning, int(l))
-					loss[learning] += l
+					loss[learning] += f.play(slotsAfter)
 				}
 			}
 			kept, reset := loss[site.KeepLearning], loss[site.ResetLearning]
@@ -164,4 +177,39 @@ func TestKeepingTheLearningLosesLessThanAReset(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestTheOthersCoverForACellThatIsOutAndItsReturnCostsLittle(t *testing.T) {
+	slow(t)
+	const slotsOut = 672 // a week
+	var covering, holding, returned, reset float64
+	first := testkit.Seed(t)
+	for seed := first; seed < first+*buildingCount; seed++ {
+		c := draw(t, Kind{Cells: 2 + int(seed%3)}, seed)
+		learned := newFloor(t, c, seed, c.Cells)
+		learned.play(slotsBefore)
+		fork, others := learned.forks(), withName(c, seed, "")
+		cell := c.Cells[slices.Index(others, "")]
+		f, paused := fork(), fork()
+		paused.site.Pause(site.Command{})
+		for _, each := range []*floor{f, paused} {
+			testkit.Must(t, each.site.TakeOut(site.Command{}, cell))
+			each.names = others
+		}
+		covering += f.play(slotsOut)
+		holding += paused.play(slotsOut)
+		for _, each := range []*floor{f, paused} {
+			testkit.Must(t, each.site.BringBack(site.Command{}, cell))
+			each.names = c.Cells
+		}
+		paused.site.Reset(site.Command{})
+		paused.site.Resume(site.Command{})
+		returned += f.play(slotsAfter)
+		reset += paused.play(slotsAfter)
+	}
+	t.Logf("while a cell is out: %.2f of the loss at the old powers; after its return: %.2f of a reset's",
+		covering/holding, returned/reset)
+	if covering > 0.7*holding || returned > 0.7*reset {
+		t.Error("one of those is more than 0.7")
+	}
 }
