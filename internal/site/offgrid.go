@@ -3,8 +3,11 @@ package site
 import (
 	"math"
 	"slices"
+	"time"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/power"
+	"sond/internal/record"
 )
 
 // A site starts at its initial powers, which need be no setting of the grid. It stays off the grid until its first
@@ -50,6 +53,26 @@ func (s *Site) gapDB(a, b int) float64 {
 		return s.config.Grid.GapDB(a, b, s.config.Initial)
 	}
 	return s.config.Grid.MaxGapDB(a, b)
+}
+
+// tooFarApart reports whether some neighbours are further apart than the rule allows, and than they started.
+// A restore, a new cell or one that is back in service can leave them so.
+func (s *Site) tooFarApart() bool {
+	return s.offGrid() && !s.watching() && !s.config.Grid.NoFurtherApart(s.Setting(), s.config.Initial)
+}
+
+// drawTogether repairs that, unless an urgent move is already doing so.
+func (s *Site) drawTogether(now time.Time) {
+	if s.guard().GetMove().GetUrgent() {
+		return
+	}
+	s.guard().Move = nil
+	s.intendUnlessRejected(now, &record.Move{
+		Rule:      sonv1.Rule_RULE_REPAIR,
+		TargetDbm: s.allowed.Nearest(s.Setting()),
+		Urgent:    true,
+		Reason:    "some neighbours are further apart than the neighbour rule allows",
+	})
 }
 
 // readsAs reports whether a radio that reads back one power has another.

@@ -69,6 +69,8 @@ func (s *Site) plan(now time.Time) {
 		g.Move = nil
 		s.blocks.End()
 		s.retreat(now)
+	case s.tooFarApart():
+		s.drawTogether(now)
 	case m == nil && !g.GetPaused() && !s.halting && s.blocks.Over():
 		s.consult(now)
 	}
@@ -105,6 +107,9 @@ func (s *Site) stands(m *record.Move, now time.Time) bool {
 		if s.capMovesNeighbors() {
 			mended = s.confined(s.allowed)
 			return mended.Equal(target) || m.GetCaller() != "" && s.allowed.Admits(target)
+		}
+		if mended.Equal(s.Setting()) && s.tooFarApart() {
+			return s.allowed.Allows(target)
 		}
 		return !mended.Equal(s.Setting()) && (m.GetProposal() == 0 || mended.Equal(target))
 	case sonv1.Rule_RULE_FLOOR:

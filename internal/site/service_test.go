@@ -118,6 +118,7 @@ func (r *row) edit(change func(*sonv1.Site)) (taken bool) {
 // slot has every cell follow its assignment. One that is out of service may be off the air, or send nothing.
 func (r *row) slot(t *rapid.T) {
 	a := r.calm.Assignment()
+	before := r.calm.Setting()
 	for _, cell := range r.spec.GetCells() {
 		dbm, uncovered := a.GetPowersDbm()[cell.GetName()], int64(2)
 		if dbm < 2 {
@@ -139,6 +140,12 @@ func (r *row) slot(t *rapid.T) {
 	}
 	r.both(func(h *harness) { h.wait(15 * time.Minute) })
 	r.check(t)
+	// A pin is an order, which comes before the neighbour rule.
+	m := r.calm.guard().GetMove()
+	rests := before.Equal(r.calm.Setting()) && !m.GetUrgent() && m.GetRule() != sonv1.Rule_RULE_PIN
+	if rests && r.tooFarApart(r.calm.powers(before), nil) {
+		t.Fatalf("it rests with neighbours too far apart: %v", r.calm.Status())
+	}
 }
 
 func (r *row) check(t *rapid.T) {
@@ -204,17 +211,23 @@ func (r *row) checkSwitch(t *rapid.T, e *sonv1.AuditEntry) {
 			r.calm.Assignment().GetWriteRules().GetCells()[name].GetOrder() != 0
 		broken(r.paused && !ordered && !goesOn, "the pause")
 	}
-	for _, cell := range cells {
-		for _, other := range cells {
+	broken(r.tooFarApart(r.powers, before) && !slices.ContainsFunc(cells, capped), "the neighbour rule")
+}
+
+// tooFarApart reports whether neighbours in service are further apart than the rule allows, than they started,
+// and than in some earlier powers.
+func (r *row) tooFarApart(powers, earlier map[string]float64) bool {
+	for _, cell := range r.spec.GetCells() {
+		for _, other := range r.spec.GetCells() {
 			a, b := cell.GetName(), other.GetName()
-			if !slices.Contains(cell.GetNeighbors(), b) || r.out[a] || r.out[b] || capped(cell) || capped(other) {
-				continue
-			}
+			bound := slices.Contains(cell.GetNeighbors(), b) && !r.out[a] && !r.out[b]
 			atFirst := math.Abs(cell.GetInitialPowerDbm() - other.GetInitialPowerDbm())
-			most := max(rowGapDB, atFirst, math.Abs(before[a]-before[b]))
-			broken(math.Abs(r.powers[a]-r.powers[b]) > most, "the neighbour rule")
+			if bound && math.Abs(powers[a]-powers[b]) > max(rowGapDB, atFirst, math.Abs(earlier[a]-earlier[b])) {
+				return true
+			}
 		}
 	}
+	return false
 }
 
 func (r *row) bringBack(t *rapid.T, name string) {

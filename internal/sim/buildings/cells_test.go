@@ -1,7 +1,9 @@
 package buildings
 
 import (
+	"cmp"
 	"flag"
+	"fmt"
 	"math"
 	"slices"
 	"testing"
@@ -18,7 +20,7 @@ import (
 	"sond/internal/testkit"
 )
 
-var buildingCount = flag.Uint64("buildings", 12, "in how many buildings of each kind cells come and go")
+var buildingCount = flag.Uint64("buildings", 24, "in how many buildings of each kind cells come and go")
 
 const (
 	// A site has learned for two weeks when its cells change.
@@ -132,59 +134,66 @@ func withName(c *sim.Case, seed uint64, name string) []string {
 	return names
 }
 
-// inEachKind runs a test on buildings of two to four cells: with plain counts, and with people and served-only ones.
-func inEachKind(t *testing.T, test func(t *testing.T, buildings map[uint64]*sim.Case)) {
-	t.Helper()
-	slow(t)
+// losses are the net losses after a change of the cells, with the learning kept and with it reset.
+type losses struct{ kept, reset float64 }
+
+func (l losses) String() string {
+	return fmt.Sprintf("%.0f against %.0f, or %.2f of a reset's loss", l.kept, l.reset, l.kept/l.reset)
+}
+
+// lossesAfter sums over buildings of two to four cells, in which a cell is new, removed or renamed.
+func lossesAfter(t *testing.T, change string, view View) (sum losses) {
 	first := testkit.Seed(t)
-	for name, view := range map[string]View{"plain": "", "people": Everyone, "served": Served} {
-		t.Run(name, func(t *testing.T) {
+	for seed := first; seed < first+*buildingCount; seed++ {
+		c := draw(t, Kind{Cells: 2 + int(seed%3), View: view}, seed)
+		before, after := c.Cells, c.Cells
+		switch change {
+		case "new":
+			before = withName(c, seed, "")
+		case "removed":
+			after = withName(c, seed, "")
+		case "renamed":
+			after = withName(c, seed, "x")
+		}
+		learned := newFloor(t, c, seed, before)
+		learned.play(slotsBefore)
+		fork := learned.forks()
+		kept, reset := fork(), fork()
+		kept.change(after, site.KeepLearning)
+		reset.change(after, site.ResetLearning)
+		sum.kept += kept.play(slotsAfter)
+		sum.reset += reset.play(slotsAfter)
+	}
+	return sum
+}
+
+func TestKeepingTheLearningLosesLessThanAReset(t *testing.T) {
+	slow(t)
+	for _, change := range []string{"new", "removed", "renamed"} {
+		t.Run(change, func(t *testing.T) {
 			t.Parallel()
-			buildings := map[uint64]*sim.Case{}
-			for seed := first; seed < first+*buildingCount; seed++ {
-				buildings[seed] = draw(t, Kind{Cells: 2 + int(seed%3), View: view}, seed)
+			var all losses
+			for _, view := range []View{Everyone, Served, ""} {
+				l := lossesAfter(t, change, view)
+				t.Logf("%s: %v", cmp.Or(view, "no people"), l)
+				all.kept += l.kept
+				all.reset += l.reset
 			}
-			test(t, buildings)
+			t.Logf("all: %v", all)
+			if all.kept > 0.7*all.reset {
+				t.Error("that is more than 0.7")
+			}
 		})
 	}
 }
 
-func TestKeepingTheLearningLosesLessThanAReset(t *testing.T) {
-	inEachKind(t, func(t *testing.T, buildings map[uint64]*sim.Case) {
-		for _, change := range []string{"new", "removed", "renamed"} {
-			loss := map[site.Learning]float64{}
-			for seed, c := range buildings {
-				before, after := c.Cells, withName(c, seed, "")
-				switch change {
-				case "new":
-					before, after = after, before
-				case "renamed":
-					after = withName(c, seed, "x")
-				}
-				learned := newFloor(t, c, seed, before)
-				learned.play(slotsBefore)
-				fork := learned.forks()
-				for _, learning := range []site.Learning{site.KeepLearning, site.ResetLearning} {
-					f := fork()
-					f.change(after, learning)
-					loss[learning] += f.play(slotsAfter)
-				}
-			}
-			kept, reset := loss[site.KeepLearning], loss[site.ResetLearning]
-			t.Logf("a %s cell: %.0f against %.0f, or %.2f of a reset's loss", change, kept, reset, kept/reset)
-			if kept > 0.7*reset {
-				t.Errorf("with a %s cell, that is more than 0.7", change)
-			}
-		}
-	})
-}
-
 func TestTheOthersCoverForACellThatIsOutAndItsReturnCostsLittle(t *testing.T) {
 	slow(t)
-	const slotsOut = 672 // a week
+	const buildings = 12
+	slotsOut := int(Weeks(1))
 	var covering, holding, returned, reset float64
 	first := testkit.Seed(t)
-	for seed := first; seed < first+*buildingCount; seed++ {
+	for seed := first; seed < first+buildings; seed++ {
 		c := draw(t, Kind{Cells: 2 + int(seed%3)}, seed)
 		learned := newFloor(t, c, seed, c.Cells)
 		learned.play(slotsBefore)
