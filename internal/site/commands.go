@@ -172,7 +172,7 @@ func (s *Site) pinRange(k int) *sonv1.PowerRange {
 // Unpin gives a cell back to the policy.
 func (s *Site) Unpin(cmd Command, cell string) error {
 	s.Advance(cmd.Time)
-	if _, err := s.whole.cellIndex(cell); err != nil {
+	if err := s.whole.checkCell(cell); err != nil {
 		return err
 	}
 	pins := maps.Clone(s.guard().GetPinsDbm())
@@ -267,14 +267,15 @@ func (s *Site) obey(cmd Command, action sonv1.AuditAction, differences ...*sonv1
 	s.decide(cmd.Time)
 }
 
-func (c *Config) cellIndex(name string) (int, error) {
-	if k := slices.Index(c.Cells, name); k >= 0 {
-		return k, nil
+// checkCell refuses a name that is no cell's.
+func (c *Config) checkCell(name string) error {
+	if slices.Contains(c.Cells, name) {
+		return nil
 	}
 	if name == "" {
-		return 0, field.Errorf("cell", "is required")
+		return field.Errorf("cell", "is required")
 	}
-	return 0, field.Errorf("cell", "%s", field.Unknown("cell", name, c.Cells))
+	return field.Errorf("cell", "%s", field.Unknown("cell", name, c.Cells))
 }
 
 // pinned returns the settings that the limits and the pins leave, or the first cell whose pin leaves none.

@@ -61,8 +61,7 @@ func (s *Site) inService(name string) (int, error) {
 	if s.cellOut(name) != nil {
 		return 0, field.Errorf("cell", "%q is out of service; bring it back first", name)
 	}
-	_, err := s.whole.cellIndex(name)
-	return slices.Index(s.config.Cells, name), err
+	return slices.Index(s.config.Cells, name), s.whole.checkCell(name)
 }
 
 // powers names the powers of a setting, with those that the cells out of service were left at.
