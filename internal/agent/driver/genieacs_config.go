@@ -113,7 +113,8 @@ func (c *GenieACSConfig) format() (format, error) {
 	preset := tr196Presets[c.Preset]
 	f := preset.format
 	// What the preset knows of its parameter holds wherever a data model has that, and for no other.
-	if c.Path != "" && lastName(c.Path) != lastName(preset.power) {
+	// One with a scale is in another unit, whatever its name.
+	if c.Path != "" && (lastName(c.Path) != lastName(preset.power) || field.Or(c.Scale, 1) != 1) {
 		f = format{low: math.Inf(-1), high: math.Inf(1)}
 	}
 	f.kind = cmp.Or(c.Type, f.kind)

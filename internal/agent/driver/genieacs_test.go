@@ -91,6 +91,7 @@ func TestAPowerIsWrittenAsTheDeviceKeepsIt(t *testing.T) {
 		{lte + ", type: 'xsd:int'", acstest.LTE(-13), -13, 0, "0"},
 		{lte + ", fap_service: 2", second, -13, 5, "5"},
 		{lte + ", offset_db: -30.8", acstest.LTE(-13), 17.8, 20.8, "-10"},
+		{lte + ", path: " + acstest.LTEPower + ", scale: 10", acstest.LTE(-130), -13, -10, "-100"},
 		{"preset: tr196-umts", acstest.UMTS(), 3.5, -2.5, "-2.5..-2.5"},
 		{"path: " + vendorPath + ", scale: 10, offset_db: 30.8", vendor("208", "xsd:unsignedInt"), -10, -5, "258"},
 		{"path: " + vendorPath + ", scale: -1, offset_db: -20", vendor("3", "xsd:int"), 17, 10, "10"}, // an attenuation
