@@ -84,7 +84,7 @@ func TestAChangeByHandAfterTheLastContactOfASlotIsNotCredited(t *testing.T) {
 }
 
 func TestAPauseWithdrawsAWriteThatWaitsForAContact(t *testing.T) {
-	behindNAT(t, layout{}, func(t *testing.T, p *plant) {
+	behindNAT(t, layout{}, func(_ *testing.T, p *plant) {
 		until(28.5)
 		p.device(func(d *acstest.Device) { d.Put(acstest.LTEPower, "0") })
 		until(33)

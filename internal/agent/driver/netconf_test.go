@@ -355,7 +355,7 @@ func TestKeysAndKnownHostsAreReadAsWindowsSavesThem(t *testing.T) {
 
 func TestNoPasswordOrKeyIsInAnError(t *testing.T) {
 	b := newBench(t, netconftest.GNB(100, "1"), netconftest.Only10)
-	const secret = "Zq7Zq7Zq7Zq7"
+	const secret = "Zq7Zq7Zq7Zq7" //nolint:gosec // it opens nothing
 	key := b.File("id")
 	t.Setenv("RADIO_PASSWORD", secret)
 	for _, c := range []struct{ auth, file, text, want string }{

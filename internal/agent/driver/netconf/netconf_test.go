@@ -132,7 +132,8 @@ func FuzzOnlyAWellFormedReplyToTheRequestIsASuccess(f *testing.F) {
 	f.Fuzz(func(t *testing.T, message string) {
 		_, _ = decode[hello]([]byte(message))
 		data, err := parseReply([]byte(message), "1")
-		if err == nil && !(strings.Contains(message, "rpc-reply") && strings.Contains(message, "message-id")) {
+		wellFormed := strings.Contains(message, "rpc-reply") && strings.Contains(message, "message-id")
+		if err == nil && !wellFormed {
 			t.Errorf("%q passed", message)
 		}
 		if err != nil && (len(err.Error()) > 500 || data.find(p) != nil) {
