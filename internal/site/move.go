@@ -178,7 +178,8 @@ func (s *Site) take(now time.Time, m *record.Move, step power.Setting) {
 	for k, cell := range s.cells() {
 		switch {
 		case step[k] == before[k]:
-		case m.GetRule() == sonv1.Rule_RULE_LIMITS && before[k] > s.ceiling(k) && step[k] == s.assigned()[k]:
+		case m.GetRule() == sonv1.Rule_RULE_LIMITS && before[k] > s.ceiling(k) &&
+			min(step[k], s.ceiling(k)) == s.assigned()[k]:
 			// Its cap has taken it there already, and a second order would undo a change by hand since.
 		case ordered:
 			s.order(k, m.GetRule(), m.GetUrgent())

@@ -113,8 +113,11 @@ func (s *Site) besideLaggardsOffGrid(target power.Setting, following, lagging []
 		low, high := s.allowed.Range(k)
 		wanted[k] = power.Span{Low: low, High: high}.With(present[k]).With(target[k]).Clamp(wanted[k])
 	}
-	// A cell that comes back must not leap away from those that have waited for it.
-	for _, k := range lagging {
+	// A cell that comes back, even from off the air, must not leap away from those that have made way.
+	for k := range target {
+		if slices.Contains(following, k) {
+			continue
+		}
 		for _, other := range following {
 			if wanted[other] != target[other] && grid.Linked(k, other) {
 				wanted[k] = grid.Notch(wanted[k], around(wanted[other], k, other))
