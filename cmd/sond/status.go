@@ -144,6 +144,12 @@ func cellRow(cell *sonv1.CellStatus) []string {
 	if cell.CapDbm != nil {
 		assigned += ", capped at " + number(cell.GetCapDbm())
 	}
+	if cell.GetOutOfServiceTime() != nil {
+		assigned += ", out of service"
+	}
+	if cell.GetWatchOnly() {
+		assigned += ", only watched"
+	}
 	applied := optional(cell.AppliedPowerDbm, none)
 	if cell.AppliedPowerDbm != nil && cell.GetReportOld() {
 		applied += ", old"

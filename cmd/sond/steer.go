@@ -79,10 +79,15 @@ func steer(cmd *cobra.Command, ofCell bool, send sender) *cobra.Command {
 
 // lead is what an answer says before the site's summary, if anything.
 func (call siteCall) lead(reply statusReply) string {
-	if pause, ok := reply.(*sonv1.PauseSiteResponse); ok && pause.GetAlreadyPaused() {
-		return wording.AlreadyPaused(pause.GetStatus().GetPause(), call.note != "") + " "
+	switch reply := reply.(type) {
+	case *sonv1.PinCellResponse, *sonv1.UnpinCellResponse:
+		return pinOf(reply.GetStatus(), call.cell)
+	case *sonv1.PauseSiteResponse:
+		if reply.GetAlreadyPaused() {
+			return wording.AlreadyPaused(reply.GetStatus().GetPause(), call.note != "") + " "
+		}
 	}
-	return pinOf(reply.GetStatus(), call.cell)
+	return ""
 }
 
 // refusal takes the name of the API's field out of an error, as no flag or argument has that name.

@@ -158,8 +158,8 @@ func TestManyCellsAreNamedOnlyWhereTheyMove(t *testing.T) {
 	h := start(t, spec)
 	flat := slices.Repeat(power.Setting{5}, 9)
 	one := append(slices.Clone(flat[1:]), 10)
-	want(t, "flat", h.named(flat), "(all 9 cells: 5) dBm")
-	want(t, "uneven", h.named(one), "(9 cells: 5 to 10) dBm")
+	want(t, "flat", h.named(flat), "5 dBm in every cell")
+	want(t, "uneven", h.named(one), "powers of 5 to 10 dBm")
 	want(t, "one move", h.namedMove(flat, one), "(c8: 5 → 10) dBm")
 	if all := h.namedMove(flat, make(power.Setting, 9)); !strings.HasSuffix(all, "c5: 5 → 0, and 3 more) dBm") {
 		t.Errorf("got %q", all)

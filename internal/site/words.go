@@ -19,9 +19,9 @@ func (s *Site) named(setting power.Setting) string {
 	if len(setting) > mostNamed {
 		low, high := slices.Min(setting), slices.Max(setting)
 		if low == high {
-			return fmt.Sprintf("(all %d cells: %s) dBm", len(setting), number(low))
+			return number(low) + " dBm in every cell"
 		}
-		return fmt.Sprintf("(%d cells: %s to %s) dBm", len(setting), number(low), number(high))
+		return "powers of " + number(low) + " to " + number(high) + " dBm"
 	}
 	var powers []string
 	for k, cell := range s.config.Cells {

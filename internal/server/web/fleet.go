@@ -52,8 +52,8 @@ type fleetPage struct {
 	Previous, Next   string
 
 	// A fleet with no sites shows the steps to a first one that the reader can take.
-	MayAdd, MayJoin bool
-	FirstSite       string
+	MayAdd, MayJoin, Insecure bool
+	FirstSite                 string
 }
 
 // AnyEstimated says whether the page shows some coverage that is an estimate.
@@ -67,6 +67,7 @@ func (s *server) fleet(w http.ResponseWriter, r *http.Request) {
 		filter:    filterOf(r),
 		MayAdd:    s.may(r, sonv1.SiteService_PutSite_FullMethodName),
 		MayJoin:   s.may(r, sonv1.AdminService_CreateCredential_FullMethodName),
+		Insecure:  s.SignIns == nil,
 		FirstSite: "warehouse",
 	}
 	if own := access.From(r.Context()).GetSites(); len(own) > 0 {

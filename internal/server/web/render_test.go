@@ -67,6 +67,11 @@ func TestThePageSaysWhetherCoverageWasCounted(t *testing.T) {
 	wantRendered(t, siteTemplate, mute, "estimated, as a cell gave no counts", about)
 }
 
+func TestTheFirstStepsSuitAControllerWithNoCredentials(t *testing.T) {
+	p := &fleetPage{MayAdd: true, MayJoin: true, Insecure: true, FirstSite: "shop"}
+	wantRendered(t, fleetTemplate, p, "sond apply --insecure shop/", "insecure: true", "!sond join")
+}
+
 func TestAWarningIsAsLoudAsItsKind(t *testing.T) {
 	for kind, want := range map[sonv1.WarningKind]string{
 		sonv1.WarningKind_WARNING_KIND_BELOW_FLOOR:     "urgent",

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -157,6 +158,25 @@ func (p *sitePage) Note(commands ...string) string {
 		return p.Posted.Get("note")
 	}
 	return ""
+}
+
+// A change words what the best powers do to one share, against the initial ones.
+type change struct {
+	Points, Than string
+	InUse        bool // the site is at them
+}
+
+// Change words a part of the best powers' effect.
+func (p *sitePage) Change(points float64) change {
+	c := change{
+		Points: wording.Points(points),
+		Than:   "than",
+		InUse:  maps.Equal(p.GetBest().GetPowersDbm(), p.GetAssignment().GetPowersDbm()),
+	}
+	if c.Points == wording.Points(0) {
+		c.Than = "as"
+	}
+	return c
 }
 
 // Formula spells out the site's PIF.

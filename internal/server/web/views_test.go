@@ -70,7 +70,7 @@ func TestASiteShowsItsSwitchesSkipsAndBeliefs(t *testing.T) {
 	page := v.get("/sites/shop")
 	status := f.status("shop")
 	f.want(page, http.StatusOK, "Slots 3 to 5 were skipped: off air", "slot 1<", "slot 125<",
-		"taught it nothing: 3 (off air)", "points more</strong> with the best powers", "The beliefs as tables",
+		"taught it nothing: 3 (off air)", "points more</strong> than", "The beliefs as tables",
 		html.EscapeString(status.GetSummary()), "!NaN", "!Inf",
 		fmt.Sprintf("+%.1f <small>PIF", status.GetBest().GetGain().GetValue())[1:])
 	if switches := find(`(Switch in slot)`, page); len(switches) == 0 ||
