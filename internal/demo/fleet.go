@@ -12,7 +12,7 @@ import (
 
 // A fleetSite is one site of the fleet.
 type fleetSite struct {
-	name, scenario string
+	name, scenario, region string
 	// headStart is how many slots it plays at full speed, so that there is something to see at once.
 	headStart int64
 	guard     *sonv1.GuardConfig
@@ -20,13 +20,13 @@ type fleetSite struct {
 
 // fleet is the sites of Serve.
 var fleet = []fleetSite{
-	{"warehouse", "warehouse-4", 150, &sonv1.GuardConfig{MaxStepDb: new(5.0), MinCoveragePercent: new(80.0)}},
-	{"depot", "warehouse-2", 4, &sonv1.GuardConfig{Advisory: true}},
+	{"warehouse", "warehouse-4", "north", 150, &sonv1.GuardConfig{MaxStepDb: new(5.0), MinCoveragePercent: new(80.0)}},
+	{"depot", "warehouse-2", "north", 4, &sonv1.GuardConfig{Advisory: true}},
 	// Its macro cell grows stronger in slot 1,501.
-	{"shop", "shop", 1440, nil},
-	{"office", "office", 4, nil},
+	{"shop", "shop", "south", 1440, nil},
+	{"office", "office", "south", 4, nil},
 	// Its cells hear only the phones that they serve. Slot 1,377 begins at 08:00 on the third Monday.
-	{"clinic", "clinic", 1376, &sonv1.GuardConfig{MaxStepDb: new(5.0), MinCoveragePercent: new(75.0)}},
+	{"clinic", "clinic", "south", 1376, &sonv1.GuardConfig{MaxStepDb: new(5.0), MinCoveragePercent: new(75.0)}},
 }
 
 // ServeOptions say where and how fast a fleet runs.
@@ -62,6 +62,7 @@ func (s fleetSite) start(ctx context.Context, d *deployment, slotEvery time.Dura
 	spec := proto.CloneOf(c.Config.Spec)
 	spec.Name = s.name
 	spec.Guard = s.guard
+	spec.Labels = map[string]string{"region": s.region}
 	return d.add(ctx, spec, c.Scenario, func(slot int64) <-chan time.Time {
 		if slot <= s.headStart {
 			return atOnce

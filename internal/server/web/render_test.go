@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	sonv1 "sond/api/proto/son/v1"
 )
 
@@ -70,6 +72,15 @@ func TestThePageSaysWhetherCoverageWasCounted(t *testing.T) {
 func TestTheFirstStepsSuitAControllerWithNoCredentials(t *testing.T) {
 	p := &fleetPage{MayAdd: true, MayJoin: true, Insecure: true, FirstSite: "shop"}
 	wantRendered(t, fleetTemplate, p, "sond apply --insecure shop/", "insecure: true", "!sond join")
+}
+
+func TestALastingChangeGoesByTheAxisOfItsCharts(t *testing.T) {
+	p := pageOfOneSlot(sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED, false)
+	p.LastingChangeSlot = 1503
+	p.LastingChangeTime = timestamppb.New(time.Date(2026, 3, 2, 9, 15, 0, 0, time.UTC))
+	wantRendered(t, siteTemplate, p, "<strong>in slot 1,503<")
+	p.Config.Slot.Lockstep = false
+	wantRendered(t, siteTemplate, p, "<strong>on 2 Mar 09:15 UTC<", "!1,503")
 }
 
 func TestAWarningIsAsLoudAsItsKind(t *testing.T) {

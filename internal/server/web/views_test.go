@@ -70,7 +70,7 @@ func TestASiteShowsItsSwitchesSkipsAndBeliefs(t *testing.T) {
 	page := v.get("/sites/shop")
 	status := f.status("shop")
 	f.want(page, http.StatusOK, "Slots 3 to 5 were skipped: off air", "slot 1<", "slot 125<",
-		"taught it nothing: 3 (off air)", "points more</strong> than", "The beliefs as tables",
+		"have no score: 3 (off air)", "points more</strong> than", "The beliefs as tables",
 		html.EscapeString(status.GetSummary()), "!NaN", "!Inf",
 		fmt.Sprintf("+%.1f <small>PIF", status.GetBest().GetGain().GetValue())[1:])
 	if switches := find(`(Switch in slot)`, page); len(switches) == 0 ||
@@ -103,6 +103,7 @@ func TestATimedSiteSaysUntilWhenByItsOwnClocks(t *testing.T) {
 	slotEnd := status.GetAssignment().GetTiming().GetEndTime().AsTime()
 	until := slotEnd.Add(time.Duration(status.GetHoldSlots()-1) * time.Hour)
 	got := strings.Join(find(`That is (.*?) at the soonest`, page), "")
+	f.want(page, http.StatusOK, ">4 days<", ">28 days<", ">124 days<")
 	// An hour may have ended between the two looks.
 	words := func(t time.Time) string { return t.Add(345*time.Minute).Format("2 Jan 15:04") + " +0545" }
 	if got != words(until) && got != words(until.Add(-time.Hour)) {

@@ -81,6 +81,8 @@ func ofPowers(e *sonv1.AuditEntry) bool {
 	return e.GetRule() != sonv1.Rule_RULE_UNSPECIFIED || slices.Contains([]sonv1.AuditAction{
 		sonv1.AuditAction_AUDIT_ACTION_APPROVED, sonv1.AuditAction_AUDIT_ACTION_REJECTED,
 		sonv1.AuditAction_AUDIT_ACTION_PINNED, sonv1.AuditAction_AUDIT_ACTION_RETRIED,
+		sonv1.AuditAction_AUDIT_ACTION_WRITTEN, sonv1.AuditAction_AUDIT_ACTION_WRITE_FAILED,
+		sonv1.AuditAction_AUDIT_ACTION_CHANGED_OUTSIDE,
 	}, e.GetAction())
 }
 
