@@ -142,30 +142,38 @@ func (f *fixture) attach(site string) (stop func()) {
 	return stop
 }
 
+// bringTo adds a site that is named as a state, and leads it there.
+func (f *fixture) bringTo(state string) {
+	f.put(state, nil)
+	switch state {
+	case "at_best":
+		f.play(state, 200)
+	case "holding":
+		f.play(state, 1, offAir)
+	case "paused":
+		f.signIn(f.admin.Token).post("/sites/paused", "order", "pause")
+	case "watching":
+		f.play(state, 20, watched)
+	case "awaiting_approval":
+		f.propose(state)
+	case "moving":
+		f.put(state, &sonv1.GuardConfig{MinInterval: "24h"})
+		f.pin(state, "a", 0)
+		f.pin(state, "a", 10)
+	}
+	learns := state == "exploring" || state == "at_best"
+	for slots := 0; learns && slots < 500 && sonv1.Word(f.status(state).GetState()) != state; slots++ {
+		f.play(state, 1)
+	}
+}
+
 func TestAStoppedAgentShowsInEachStateOfASite(t *testing.T) {
 	f := serve(t)
-	for _, name := range []string{"waiting", "exploring", "at_best", "holding", "paused", "watching"} {
-		f.put(name, nil)
-	}
-	for f.status("exploring").GetState() != sonv1.SiteState_SITE_STATE_EXPLORING {
-		f.play("exploring", 1)
-	}
-	f.play("at_best", 200)
-	f.play("holding", 1, offAir)
-	f.signIn(f.admin.Token).post("/sites/paused", "order", "pause")
-	f.play("watching", 20, watched)
-	f.propose("awaiting_approval")
-	f.put("moving", &sonv1.GuardConfig{MinInterval: "24h"})
-	f.pin("moving", "a", 0)
-	f.pin("moving", "a", 10)
-
 	b := f.browse()
 	b.signIn()
-	for number := range sonv1.SiteState_name {
+	for number := 1; number < len(sonv1.SiteState_name); number++ {
 		state := sonv1.Word(sonv1.SiteState(number))
-		if number == 0 {
-			continue
-		}
+		f.bringTo(state)
 		stop := f.attach(state)
 		b.open("/sites/" + state)
 		b.await(fmt.Sprintf(`document.querySelector(".state.%s")`, state))
