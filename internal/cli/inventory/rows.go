@@ -30,11 +30,11 @@ func (inv *Inventory) readRow(row table.Row) {
 	if row.CutOff {
 		inv.faultf(row.Line, -1, "the file ends within this row; if it is whole, add a line end")
 	}
+	inv.checkFormulas(row)
 	if row.At(at.cell) == "" {
 		inv.faultf(row.Line, at.cell, "is empty; each row is one cell, so remove any row of totals or units")
 		return
 	}
-	inv.checkFormulas(row)
 	s := inv.siteOf(row)
 	c := &cell{
 		name:    row.At(at.cell),
@@ -67,7 +67,11 @@ func isRemark(row table.Row) bool {
 // checkFormulas refuses what a failed formula leaves. A cap that a look-up did not find must not pass for no cap.
 func (inv *Inventory) checkFormulas(row table.Row) {
 	for column, text := range row.Fields {
-		if table.IsFormulaError(text) && isColumn(inv.table.Header[column]) {
+		switch {
+		case !table.IsFormulaError(text) || !isColumn(inv.table.Header[column]):
+		case table.IsUncomputed(text):
+			inv.faultf(row.Line, column, "the %s; open the workbook in a spreadsheet, and save it", text[len("#"):])
+		default:
 			inv.faultf(row.Line, column, "%s is a formula's error; give the value, or leave it empty", text)
 		}
 	}

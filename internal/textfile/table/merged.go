@@ -28,9 +28,7 @@ func (m *mergedCells) fill(row int, cells []string) []string {
 			delete(m.open, column)
 			continue
 		}
-		for len(cells) <= column {
-			cells = append(cells, "")
-		}
+		cells = widened(cells, column+1)
 		cells[column] = merged.text
 	}
 	for _, merged := range m.byFirstRow[row] {

@@ -28,7 +28,7 @@ func IsMissing(text string) bool {
 var formulaError = regexp.MustCompile(`^#(¡?¿?\p{Lu}[\p{Lu}/0_]+[!?]|N/[ABD]|NV|Н/Д)$`)
 
 // IsFormulaError knows what a spreadsheet shows in place of a formula's value.
-func IsFormulaError(text string) bool { return formulaError.MatchString(text) }
+func IsFormulaError(text string) bool { return formulaError.MatchString(text) || IsUncomputed(text) }
 
 // Decimal reads a number that is too small to have thousands, such as a level or a power, so that a comma can
 // only be its decimal mark. It takes the units dB and dBm, and a minus written in any way that a spreadsheet has.

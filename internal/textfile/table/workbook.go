@@ -174,6 +174,10 @@ func (w *workbook) asText(sheet string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	formulas, err := w.uncomputedCells(sheet)
+	if err != nil {
+		return nil, err
+	}
 	var text bytes.Buffer
 	out := csv.NewWriter(&text)
 	for row := 1; rows.Next(); row++ {
@@ -181,7 +185,7 @@ func (w *workbook) asText(sheet string) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		cells = merged.fill(row, cells)
+		cells = merged.fill(row, formulas.mark(row, cells))
 		w.room--
 		for i, cell := range cells {
 			w.room -= int64(len(cell)) + 1

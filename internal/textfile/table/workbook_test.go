@@ -124,6 +124,29 @@ func TestACellGivesItsValueAndNotWhatItShows(t *testing.T) {
 	}
 }
 
+func TestAFormulaWithNoSavedValueIsNeitherEmptyNorZero(t *testing.T) {
+	const lacking = "#formula B2 has no saved value"
+	yetToCompute := strings.Replace(bookXML, "</workbook>", `<calcPr fullCalcOnLoad="1"/></workbook>`, 1)
+	for _, c := range []struct{ book, cell, want string }{
+		{bookXML, `<c r="B2"><f>1+1</f></c>`, lacking},
+		{bookXML, `<c><f>1+1</f><v/></c>`, lacking},
+		{bookXML, `<c t="str"><f t="shared" si="0"/></c>`, lacking},
+		{bookXML, `<c r="C2"><f>1+1</f></c>`, "|#formula C2 has no saved value"},
+		{yetToCompute, `<c><f>1+1</f><v>0</v></c>`, lacking},
+		{yetToCompute, `<c><f>1+1</f><v>2</v></c>`, "2"},
+		{yetToCompute, `<c><v>0</v></c>`, "0"},
+		{bookXML, `<c><f>1-1</f><v>0</v></c>`, "0"},
+		{bookXML, `<c t="str"><f>""</f><v></v></c>`, ""},
+	} {
+		text := func(s string) string { return `<c t="inlineStr"><is><t>` + s + `</t></is></c>` }
+		sheet := `<worksheet><sheetData><row r="1">` + text("site") + text("cell") + text("power") + `</row>` +
+			`<row>` + text("a") + c.cell + `</row></sheetData></worksheet>`
+		if got := show(bareWorkbook(c.book, sheet, "", ""), inventory); got != "1:site|cell|power 2:a|"+c.want {
+			t.Errorf("%s: got %s, want %s", c.cell, got, c.want)
+		}
+	}
+}
+
 func TestAWorkbooksTextWithDecimalCommasMakesItsThousandsAmbiguous(t *testing.T) {
 	for other, want := range map[string]string{"2.5": "1.25 <nil>", "2,5": `0 "1.250" could be 1.25 or 1250`} {
 		file := excelize.NewFile()
@@ -172,6 +195,7 @@ func TestOtherFilesAreNamedAndWorkbooksAreBounded(t *testing.T) {
 // FuzzWorkbook changes the parts, since a changed archive would only fail its checksums.
 func FuzzWorkbook(f *testing.F) {
 	f.Add(bookXML, sheetXML, stylesXML, "site")
+	f.Add(bookXML, strings.Replace(sheetXML, "<v>7</v>", "<f>7</f>", 1), stylesXML, "site")
 	f.Fuzz(func(t *testing.T, book, sheet, styles, shared string) {
 		checkParse(t, []byte(bareWorkbook(book, sheet, styles, shared)))
 	})

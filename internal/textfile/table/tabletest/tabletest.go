@@ -9,7 +9,8 @@ import (
 	"github.com/xuri/excelize/v2"
 )
 
-// A Sheet has rows on lines, and cells between commas. A cell that reads as a number is stored as one.
+// A Sheet has rows on lines, and cells between commas. A cell that reads as a number is stored as one,
+// and one that begins with = as a formula with no value.
 type Sheet struct {
 	Name, Rows string
 	Merged     []string // ranges such as A2:A4
@@ -35,6 +36,8 @@ func Workbook(tb testing.TB, sheets ...Sheet) []byte {
 				number, err := strconv.ParseFloat(text, 64)
 				if err == nil {
 					must(file.SetCellFloat(sheet.Name, cell, number, -1, 64))
+				} else if formula, ok := strings.CutPrefix(text, "="); ok {
+					must(file.SetCellFormula(sheet.Name, cell, formula))
 				} else if text != "" {
 					must(file.SetCellStr(sheet.Name, cell, text))
 				}
