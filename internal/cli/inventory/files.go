@@ -119,7 +119,7 @@ func (inv *Inventory) addSite(f *Fleet, s *site, defaults *sitefile.Defaults) {
 		inv.faultf(s.line, -1, "%v", err)
 	}
 	for _, c := range s.cells {
-		if c.start() != c.powerDBm {
+		if err == nil && c.start() != c.powerDBm {
 			inv.notef("%s:%d: %g dBm is outside the cell's limits, and sond will move it into them",
 				inv.table.Name, c.line, c.powerDBm)
 		}

@@ -201,6 +201,32 @@ f,x,1`, false)
 	}
 }
 
+func TestAFormulaWithNoValueIsAFaultInAColumnThatIsRead(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const rows = "site,cell,power_dbm,cap_dbm,remark\na,x,5,,=C2\na,y,5,=C3+1"
+	_, _, err := fleetOf(string(tabletest.Workbook(t, tabletest.Sheet{Name: "S", Rows: rows})), false)
+	const want = `cells[S] has 1 fault, and nothing was written:
+cells[S]:3: column "cap_dbm": the formula D3 has no saved value; open the workbook in a spreadsheet, and save it`
+	if fmt.Sprint(err) != want {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestACellFarAboveItsCapIsTakenAndOneFarOutsideItsLimitsIsPromisedNothing(t *testing.T) {
+	t.Chdir(t.TempDir())
+	inv, fleet, err := fleetOf("site,cell,power_dbm,cap_dbm,max_dbm\na,x,24,10,\nb,x,24,,10\n", false)
+	if !strings.Contains(fmt.Sprint(err), "has 1 fault, and nothing was written:\ncells:3: site b: ") {
+		t.Errorf("got %v", err)
+	}
+	if len(inv.Notes) != 1 || !strings.HasPrefix(inv.Notes[0], "cells:2: 24 dBm is outside") {
+		t.Errorf("the notes are %q", inv.Notes)
+	}
+	const want = "{name: x, initial_power_dbm: 24, min_dbm: 2, max_dbm: 24, cap_dbm: 10}"
+	if got := fleet.text("sites/a.yaml"); !strings.Contains(got, want) {
+		t.Errorf("got %s", got)
+	}
+}
+
 // rows returns an inventory of so many sites and cells.
 func rows(sites, cells int) string {
 	var text strings.Builder

@@ -30,10 +30,11 @@ func (c *cell) start() float64 {
 	return max(field.Or(c.minDBm, -maxPowerDBm), min(c.powerDBm, highest))
 }
 
-// limits returns the cell's own, or else some around its start.
+// limits returns the cell's own, or else some around its start. Those take in a power that is above the cell's cap:
+// a site leaves that at once, but is refused if it is far outside its limits.
 func (c *cell) limits() (low, high float64) {
 	low = field.Or(c.minDBm, max(-maxPowerDBm, rounded(c.start()-belowTodayDB)))
-	high = field.Or(c.maxDBm, min(maxPowerDBm, rounded(c.start()+aboveTodayDB)))
+	high = field.Or(c.maxDBm, min(maxPowerDBm, max(c.powerDBm, rounded(c.start()+aboveTodayDB))))
 	return low, high
 }
 
