@@ -65,6 +65,9 @@ or resets a site.`,
 		for _, note := range set.Notes {
 			cmd.PrintErrln("note:", note)
 		}
+		for _, s := range set.Sites {
+			printWarnings(cmd, s.Warnings)
+		}
 		run.inBulk = set.InBulk
 		plan, err := apply.NewPlan(ctx, c, set.Sites, run.options)
 		if plan.Unchecked != "" {

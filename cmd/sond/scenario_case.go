@@ -37,10 +37,14 @@ func (choice *caseChoice) load(cmd *cobra.Command) (*sim.Case, error) {
 	for _, note := range s.Notes {
 		cmd.PrintErrln("note:", note)
 	}
-	for _, warning := range s.Warnings {
+	printWarnings(cmd, s.Warnings)
+	return c, err
+}
+
+func printWarnings(cmd *cobra.Command, warnings []string) {
+	for _, warning := range warnings {
 		cmd.PrintErrln("warning:", warning)
 	}
-	return c, err
 }
 
 func (choice *caseChoice) loadScenario() (*scenario.Scenario, error) {
@@ -61,6 +65,7 @@ func caseOf(s *scenario.Scenario, sitePath string) (*sim.Case, error) {
 	if len(set.Sites) > 1 {
 		return nil, fmt.Errorf("--site: %s has %d sites, and must have one", sitePath, len(set.Sites))
 	}
+	s.Warnings = append(s.Warnings, set.Sites[0].Warnings...)
 	c, err := sim.NewCaseFor(s, set.Sites[0].Config)
 	if err != nil {
 		return nil, set.Sites[0].Locate(err)

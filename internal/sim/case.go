@@ -27,13 +27,14 @@ type Case struct {
 
 // NewCase checks a scenario's site.
 func NewCase(s *scenario.Scenario) (*Case, error) {
-	config, err := Configure(s.Site, s.File)
+	config, warnings, err := Configure(s.Site, s.File)
 	if err == nil {
 		err = config.CheckStart()
 	}
 	if err != nil {
 		return nil, s.File.Locate(field.Under("site", err))
 	}
+	s.Warnings = append(s.Warnings, warnings...)
 	return asSimulated(s, config)
 }
 

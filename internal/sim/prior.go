@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -19,29 +20,40 @@ import (
 const maxPriorPowers = 8000
 
 // Configure checks a site that was read from a file, and works out the prior that its prior_from asks for.
-func Configure(spec *sonv1.Site, from *yamlfile.File) (*site.Config, error) {
-	path := spec.GetPolicy().GetPriorFrom()
-	if path == "" || len(spec.GetPolicy().GetPrior()) > 0 {
-		return site.Configure(spec)
+// The warnings are those of that scenario's survey: what misleads a simulation misleads the prior too.
+func Configure(spec *sonv1.Site, from *yamlfile.File) (config *site.Config, warnings []string, err error) {
+	if spec.GetPolicy().GetPriorFrom() != "" && len(spec.GetPolicy().GetPrior()) == 0 {
+		spec = proto.CloneOf(spec)
+		spec.Policy.Prior, warnings, err = priorFrom(spec, from)
+		if err != nil {
+			return nil, nil, err
+		}
 	}
+	config, err = site.Configure(spec)
+	return config, warnings, err
+}
+
+func priorFrom(spec *sonv1.Site, from *yamlfile.File) (prior []*sonv1.PriorValue, warnings []string, err error) {
+	path := spec.GetPolicy().GetPriorFrom()
 	spec = proto.CloneOf(spec)
 	spec.Policy.PriorFrom = ""
 	bare, err := site.Configure(spec)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	s, err := scenario.Load(from.Beside(path))
 	if err != nil {
-		return nil, field.Errorf("policy.prior_from", "%v", err)
+		return nil, nil, field.Errorf("policy.prior_from", "%v", err)
 	}
 	if !slices.Equal(s.Cells, bare.Cells) {
-		return nil, field.Errorf("policy.prior_from",
+		return nil, nil, field.Errorf("policy.prior_from",
 			"%s has the cells %s, and must have this site's in their order: %s",
 			path, field.List(s.Cells), field.List(bare.Cells))
 	}
-	spec.Policy.PriorFrom = path
-	spec.Policy.Prior = Prior(bare, s)
-	return site.Configure(spec)
+	for _, warning := range s.Warnings {
+		warnings = append(warnings, fmt.Sprintf("the prior of %s from %s may mislead: %s", spec.GetName(), path, warning))
+	}
+	return Prior(bare, s), warnings, nil
 }
 
 // Prior returns what a scenario with the same cells expects, before any of its

@@ -126,6 +126,7 @@ func (c *checker) checkSite(f *Finding) (err error) {
 	} else if config.OutsidersPerHour == 0 {
 		f.Warnings = []string{"without pif.outsiders_per_hour, the site learns only from reports that have outside_total"}
 	}
+	f.Warnings = append(f.Warnings, f.site.Warnings...)
 	if err := config.CheckStart(); err != nil {
 		f.Warnings = append(f.Warnings, "only a site that exists already can take this: "+err.Error())
 	}

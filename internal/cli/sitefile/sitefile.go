@@ -20,6 +20,8 @@ type Site struct {
 	File     *yamlfile.File
 	Scenario *scenario.Scenario // nil for a site file
 	Config   *site.Config
+	// Warnings say why its prior may mislead.
+	Warnings []string
 
 	name    string
 	origins map[string]*layer // of the settings that it inherited, by path
@@ -73,7 +75,7 @@ func decodeScenario(file *yamlfile.File) (*Site, error) {
 
 func (s *Site) configure(spec *sonv1.Site) (_ *Site, err error) {
 	s.name = spec.GetName()
-	s.Config, err = sim.Configure(spec, s.File)
+	s.Config, s.Warnings, err = sim.Configure(spec, s.File)
 	if err != nil {
 		return nil, s.Locate(err)
 	}
