@@ -49,6 +49,13 @@ func TestAControllerThatTookACallIsNotSaidToBeAway(t *testing.T) {
 	}
 }
 
+func TestAControllerThatLacksAServiceIsSaidToBeEarlier(t *testing.T) {
+	err := explain(status.Error(codes.Unimplemented, "unknown service son.v1.ReportService"))
+	if !strings.HasPrefix(err.Error(), "the controller is of an earlier release, which cannot do this; upgrade it") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestACallOverItsRateIsMadeAgainUntilItsTimeIsUp(t *testing.T) {
 	for refusals, want := range map[int]codes.Code{3: codes.OK, 1000: codes.ResourceExhausted} {
 		synctest.Test(t, func(t *testing.T) {

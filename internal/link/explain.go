@@ -16,6 +16,8 @@ func Explain(err error) string {
 		message = after
 	}
 	switch unconnected := s.Code() == codes.Unavailable && strings.Contains(message, "connection error"); {
+	case s.Code() == codes.Unimplemented && strings.HasPrefix(message, "unknown service son."):
+		return "the controller is of an earlier release, which cannot do this; upgrade it (" + message + ")"
 	case !unconnected && s.Code() != codes.DeadlineExceeded:
 		return message
 	case strings.Contains(message, "does not look like a TLS handshake"):

@@ -83,7 +83,7 @@ func NewPlan(ctx context.Context, client sonv1.SiteServiceClient, sites []*sitef
 		}
 		if !known {
 			change.unchecked = uncheckedAsOld
-			return nil
+			return foreseeRefusal(present, sites[i].Config, o)
 		}
 		return p.check(ctx, change, present)
 	})
@@ -139,16 +139,6 @@ func (p *Plan) request(change *Change) *sonv1.PutSiteRequest {
 		KeepLearning:  p.options.KeepLearning,
 		Note:          p.options.Note,
 	}
-}
-
-// knowsDryRun tells a controller of the first release, which would ignore dry_run and make the change.
-// It ignores a selector too, and so is the only one to take a malformed one.
-func knowsDryRun(ctx context.Context, client sonv1.SiteServiceClient) (bool, error) {
-	_, err := client.ListSites(ctx, &sonv1.ListSitesRequest{PageSize: 1, Selector: "="})
-	if status.Code(err) == codes.InvalidArgument {
-		return true, nil
-	}
-	return false, err
 }
 
 // Apply makes the changes. After a failure it begins no more, and returns those that it made or that were not needed.
