@@ -17,7 +17,7 @@ var pageText string
 var pageTemplate = template.Must(template.New("").Funcs(template.FuncMap{
 	"whole": whole, "wholeOr": wholeOr, "percent": percent, "hours": hours, "belowFloor": belowFloor,
 	"gainValue": gainValue, "gainBounds": gainBounds, "finding": findingWord, "coverage": siteCoverage,
-	"word": sonv1.Word, "labels": label.Text,
+	"word": sonv1.Word, "labels": label.Text, "recorded": recorded,
 }).Parse(pageText))
 
 type page struct {

@@ -55,8 +55,9 @@ func (d Document) siteTable() [][]string {
 		f := r.GetTotal()
 		rows = append(rows, []string{
 			r.GetName(), findingWord(r.GetFinding()), gainValue(f.GetGain()), gainBounds(f.GetGain()),
-			siteCoverage(r), percent(f.InitialCoveragePercent), whole(f.GetAttempts()), wholeOr(f.InitialAttempts),
-			whole(f.GetSwitches()), belowFloor(f), hours(f.GetFaultHours()),
+			siteCoverage(r), percent(f.InitialCoveragePercent),
+			recorded(f, whole(f.GetAttempts())), wholeOr(f.InitialAttempts),
+			recorded(f, whole(f.GetSwitches())), belowFloor(f), recorded(f, hours(f.GetFaultHours())),
 		})
 	}
 	return rows
@@ -108,12 +109,18 @@ func csvRow(r *sonv1.SiteReport) []string {
 	if g := f.GetGain(); g != nil {
 		gain = []string{decimal(g.GetValue()), decimal(g.GetLow()), decimal(g.GetHigh())}
 	}
+	counted := func(value float64) string {
+		if f.GetHours() == 0 {
+			return ""
+		}
+		return decimal(value)
+	}
 	basis := func(word string) string { return strings.TrimPrefix(word, "unspecified") }
 	return slices.Concat([]string{asText(r.GetName()), r.GetFirstDate(), r.GetLastDate(), sonv1.Word(r.GetFinding())},
 		gain, []string{
 			optional(f.CoveragePercent), optional(f.InitialCoveragePercent),
-			optional(&f.Attempts), optional(f.InitialAttempts), optional(&f.Switches),
-			optional(f.BelowFloorHours), decimal(f.GetFaultHours()),
+			counted(float64(f.GetAttempts())), optional(f.InitialAttempts), counted(float64(f.GetSwitches())),
+			optional(f.BelowFloorHours), counted(f.GetFaultHours()),
 			decimal(f.GetHours()), decimal(f.GetCountedHours()), decimal(f.GetInitialHours()),
 			decimal(r.GetBaselineHours()), optional(&f.PhoneReports), optional(&f.CoveredReports),
 			decimal(r.GetComparedPercent()),

@@ -97,6 +97,19 @@ func TestASiteThatDidWorseComesFirst(t *testing.T) {
 	}
 }
 
+func TestASiteWithNoDataDoesNotSeemFreeOfFaults(t *testing.T) {
+	d := Document{Reports: []*sonv1.SiteReport{unmade(&sonv1.SiteStatus{Name: "s"}, "damage"), siteThatGained("t", 4)}}
+	if got := strings.Join(d.Tables()[0][1], " "); got != "s no data - - - - - - - - -" {
+		t.Errorf("its row is %s", got)
+	}
+	if got := string(d.CSV()); !strings.Contains(got, "\ns,,,no_data,,,,,,,,,,,0,") {
+		t.Errorf("the CSV is %s", got)
+	}
+	if page := html(t, d); !strings.Contains(page, "<td>-<small>-</small></td><td>-</td><td>-</td><td>-</td></tr>") {
+		t.Errorf("the page is %s", page)
+	}
+}
+
 func TestOneShopThatOpensOnSundayIsNotDrawnAsTheFleet(t *testing.T) {
 	day := func(date string, reports int64) *sonv1.DayFigures {
 		return &sonv1.DayFigures{Date: date, Figures: &sonv1.Figures{PhoneReports: reports}}

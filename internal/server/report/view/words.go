@@ -99,9 +99,17 @@ func hours(value float64) string {
 	return whole(int64(math.Round(value))) + " h"
 }
 
+// recorded keeps a site with no time on record from seeming to have had no attempts and no faults.
+func recorded(f *sonv1.Figures, text string) string {
+	if f.GetHours() == 0 {
+		return unknown
+	}
+	return text
+}
+
 func belowFloor(f *sonv1.Figures) string {
 	if f.BelowFloorHours == nil {
-		return "no floor"
+		return recorded(f, "no floor")
 	}
 	return hours(f.GetBelowFloorHours())
 }
@@ -157,7 +165,7 @@ func (d Document) Basis() (sentences []string) {
 	}
 	say("Counted: the attempts, the switches, and %s reports from phones, of which %s were covered.",
 		whole(t.GetPhoneReports()), whole(t.GetCoveredReports()))
-	say("Of the %s on record, every cell counted for %s, and the initial powers were in use for %s.",
+	say("On record: %s. Every cell counted for %s of that, and the initial powers were in use for %s.",
 		hours(t.GetHours()), share(t.GetCountedHours(), t.GetHours()), share(t.GetInitialHours(), t.GetHours()))
 	sayOf(coverageEstimated, "coverage is an estimate: the cells hear only the phones that they serve, "+
 		"and the others are worked out from how many stay. People whom no power has served are left out")
