@@ -90,7 +90,10 @@ func (s *Site) judge(r *sonv1.Report, batch []*sonv1.Report, history History) (O
 		if err != nil {
 			return Outcome{}, err
 		}
-		first.Verdict = sonv1.Verdict_VERDICT_LATE
+		// No slot waits for a cell that is out of service, so its reports cannot be late.
+		if s.cellOut(r.GetCell()) == nil {
+			first.Verdict = sonv1.Verdict_VERDICT_LATE
+		}
 		earlier = sonv1.ReportOf(closed.GetReports(), r.GetCell())
 	}
 	switch {
