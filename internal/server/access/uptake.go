@@ -10,6 +10,7 @@ import (
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/record"
+	"sond/internal/server/trust"
 )
 
 // maxStragglers bounds the agents that one credential's record lists. With so many, one more changes nothing.
@@ -60,6 +61,13 @@ func (r *Registry) updateUptake(c *Caller, fingerprint string, edit func(*record
 	return r.store.UpdateCredential(c.GetName(), func(stored *record.Credential) error {
 		if !proto.Equal(stored.GetCredential(), c.Credential) {
 			return ErrRevoked // and its name is now another's
+		}
+		// A late note on an authority that was discarded must not wipe out the notes on the one in its place.
+		if other := stored.GetUptake(); other != nil && other.GetFingerprint() != fingerprint {
+			state, err := trust.LoadAuthority(r.store)
+			if err != nil || state.Newest() != fingerprint {
+				return err
+			}
 		}
 		stored.Uptake = uptakeOf(stored, fingerprint)
 		edit(stored.GetUptake())
