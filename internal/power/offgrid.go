@@ -65,10 +65,10 @@ func (g *Grid) GapDB(a, b int, settings ...Setting) float64 {
 }
 
 // NoFurtherApart reports whether all neighbours keep the rule in one setting, or are as far apart in another.
-func (g *Grid) NoFurtherApart(s, other Setting) bool {
+func (g *Grid) NoFurtherApart(s Setting, others ...Setting) bool {
 	for a := range s {
 		for _, b := range g.neighbors[a] {
-			if apart(s[a], s[b]) > g.GapDB(a, b, other) {
+			if apart(s[a], s[b]) > g.GapDB(a, b, others...) {
 				return false
 			}
 		}

@@ -174,7 +174,7 @@ func (s *Site) returnTo(now time.Time, former power.Setting, cell string) {
 	if home := s.allowed.Confine(s.config.Initial); former.Equal(home) {
 		target = home
 	}
-	urgent := !s.config.Grid.NoFurtherApart(s.Setting(), target)
+	urgent := !s.config.Grid.NoFurtherApart(s.Setting(), target, s.config.Initial)
 	stays := target.Equal(s.Setting()) || s.guard().GetPaused() && !urgent
 	if stays || s.guard().GetMove() != nil || s.floor().Bars(target) {
 		return

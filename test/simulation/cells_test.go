@@ -50,7 +50,9 @@ func (w *world) addCell() {
 	c := w.everyCell[len(w.cells)]
 	w.note("%s is added, at %g", c.Name, c.DBm())
 	c.reportedDBm = c.DBm()
-	w.orders.urgent[c.index] = w.orders.urgent[c.index-1] // a repair that is under way may move it along
+	// An order or a repair that is under way may move it along with its neighbour.
+	w.orders.ordered[c.index] = w.orders.ordered[c.index-1]
+	w.orders.urgent[c.index] = w.orders.urgent[c.index-1]
 	w.edit(func(spec *sonv1.Site) {
 		neighbors := []string{w.cells[c.index-1].Name}
 		spec.Cells = append(spec.Cells, &sonv1.Cell{Name: c.Name, Neighbors: neighbors, InitialPowerDbm: new(c.DBm())})

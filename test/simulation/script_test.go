@@ -152,6 +152,7 @@ func (w *world) spoil(c *cell) {
 	}...)
 	w.note("%s %s", c.Name, kind.name)
 	c.SetFlaws(kind.flaws)
+	c.wasSpoiled = true
 	w.spans.end(c.Name)
 }
 

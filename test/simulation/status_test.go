@@ -98,6 +98,9 @@ func (w *world) checkPowers() {
 }
 
 func (w *world) hasSpentBudget(c *cell) bool {
+	if w.isOut(c) {
+		return c.wasSpoiled // It may have, and the status gives no faults of such a cell.
+	}
 	return slices.ContainsFunc(w.status.GetCells()[c.index].GetFaults(), func(f *sonv1.Fault) bool {
 		return f.GetKind() == sonv1.FaultKind_FAULT_KIND_WRITE_BUDGET_SPENT
 	})

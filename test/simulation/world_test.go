@@ -75,6 +75,7 @@ type cell struct {
 	capDBm      *float64 // the device's own
 	reportedDBm float64  // as the status last had it
 	retried     []time.Time
+	wasSpoiled  bool
 	writes      []write // guarded by the world's lock
 }
 
