@@ -75,7 +75,9 @@ func (h Handover) renamedFor(c *Config) Handover {
 
 // checkGuards refuses a configuration that could take over only by breaking a pin or the largest step.
 func (h Handover) checkGuards(c *Config) error {
-	if _, cell := c.pinned(h.pins); cell != "" {
+	// A cap lowers a pin, so a neighbour's may be out of its reach already. That is no fault of this configuration.
+	_, conflicting := h.config.pinned(h.pins)
+	if _, cell := c.pinned(h.pins); cell != "" && conflicting == "" {
 		return field.Errorf("cells",
 			"%q is pinned to %g dBm, which this would not allow; unpin it first", cell, h.pins[cell])
 	}

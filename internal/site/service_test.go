@@ -101,18 +101,15 @@ func (r *row) drawCell(t *rapid.T) int {
 
 func (r *row) drawName(t *rapid.T) string { return r.spec.GetCells()[r.drawCell(t)].GetName() }
 
-// edit applies a changed site file, and reports whether it was taken.
-func (r *row) edit(change func(*sonv1.Site)) (taken bool) {
+// edit applies a changed site file. One that is refused changes nothing.
+func (r *row) edit(change func(*sonv1.Site)) (refusal error) {
 	spec := proto.CloneOf(r.spec)
 	change(spec)
-	r.both(func(h *harness) {
-		_, err := h.reconfigure(spec, KeepLearning)
-		taken = err == nil
-	})
-	if taken {
+	r.both(func(h *harness) { _, refusal = h.reconfigure(spec, KeepLearning) })
+	if refusal == nil {
 		r.spec = spec
 	}
-	return taken
+	return refusal
 }
 
 // slot has every cell follow its assignment. One that is out of service may be off the air, or send nothing.
@@ -244,8 +241,9 @@ func (r *row) resume(t *rapid.T) {
 
 func (r *row) rename(t *rapid.T) {
 	old, name := r.drawName(t), r.newName()
-	if !r.edit(func(spec *sonv1.Site) { spec.Cells = Renamed(spec, map[string]string{old: name}).GetCells() }) {
-		t.Fatalf("%s cannot be renamed", old)
+	err := r.edit(func(spec *sonv1.Site) { spec.Cells = Renamed(spec, map[string]string{old: name}).GetCells() })
+	if err != nil {
+		t.Fatalf("%s cannot be renamed: %v", old, err)
 	}
 	r.powers[name] = r.powers[old]
 	if r.out[old] {
@@ -259,14 +257,14 @@ func (r *row) remove(t *rapid.T) {
 		t.Skip("a site needs a cell")
 	}
 	name := r.drawName(t)
-	taken := r.edit(func(spec *sonv1.Site) {
+	err := r.edit(func(spec *sonv1.Site) {
 		spec.Cells = slices.DeleteFunc(spec.GetCells(), func(c *sonv1.Cell) bool { return c.GetName() == name })
 		for _, cell := range spec.GetCells() {
 			cell.Neighbors = slices.DeleteFunc(cell.GetNeighbors(), func(other string) bool { return other == name })
 		}
 	})
-	if !taken {
-		t.Fatalf("%s cannot be removed", name)
+	if err != nil {
+		t.Fatalf("%s cannot be removed: %v", name, err)
 	}
 	delete(r.out, name)
 }
@@ -276,7 +274,7 @@ func (r *row) checkRevert(t *rapid.T) {
 	for _, cell := range r.spec.GetCells() {
 		r.bringBack(t, cell.GetName())
 	}
-	r.edit(func(spec *sonv1.Site) {
+	_ = r.edit(func(spec *sonv1.Site) {
 		for _, cell := range spec.GetCells() {
 			cell.CapDbm = nil
 		}
@@ -313,13 +311,13 @@ func TestNoStartAndNoComingOrGoingOfCellsBreaksAGuard(t *testing.T) {
 			"bring another back": func(t *rapid.T) { r.bringBack(t, r.drawName(t)) },
 			"add": func(t *rapid.T) {
 				if len(r.spec.GetCells()) < 4 {
-					r.edit(func(spec *sonv1.Site) { r.addTo(t, spec) })
+					_ = r.edit(func(spec *sonv1.Site) { r.addTo(t, spec) })
 				}
 			},
 			"remove": r.remove,
 			"rename": r.rename,
 			"cap": func(t *rapid.T) {
-				r.edit(func(spec *sonv1.Site) { spec.Cells[r.drawCell(t)].CapDbm = maybe(t, "cap", 0.0, 3, 7) })
+				_ = r.edit(func(spec *sonv1.Site) { spec.Cells[r.drawCell(t)].CapDbm = maybe(t, "cap", 0.0, 3, 7) })
 			},
 			"pause or revert": func(t *rapid.T) {
 				do := rapid.SampledFrom([]func(*Site, Command){(*Site).Pause, (*Site).Revert}).Draw(t, "which")
