@@ -29,7 +29,9 @@ type Today struct {
 	// The site's total of switches, as of that slot.
 	Switches int64 `protobuf:"varint,2,opt,name=switches,proto3" json:"switches,omitempty"`
 	// The last few settings of the day. What the model says of them is kept up to date until the day ends.
-	Stays         []*Stay `protobuf:"bytes,3,rep,name=stays,proto3" json:"stays,omitempty"`
+	Stays []*Stay `protobuf:"bytes,3,rep,name=stays,proto3" json:"stays,omitempty"`
+	// The last few baselines before the day's, the oldest first. One comes back when a cell is back in service.
+	SetAside      []*Baseline `protobuf:"bytes,4,rep,name=set_aside,json=setAside,proto3" json:"set_aside,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -85,6 +87,68 @@ func (x *Today) GetStays() []*Stay {
 	return nil
 }
 
+func (x *Today) GetSetAside() []*Baseline {
+	if x != nil {
+		return x.SetAside
+	}
+	return nil
+}
+
+// How long the initial powers of some cells have been measured.
+type Baseline struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As a day's baseline.
+	Hash uint32 `protobuf:"fixed32,1,opt,name=hash,proto3" json:"hash,omitempty"`
+	// As a day's baseline_time.
+	Time          int64 `protobuf:"varint,2,opt,name=time,proto3" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Baseline) Reset() {
+	*x = Baseline{}
+	mi := &file_day_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Baseline) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Baseline) ProtoMessage() {}
+
+func (x *Baseline) ProtoReflect() protoreflect.Message {
+	mi := &file_day_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Baseline.ProtoReflect.Descriptor instead.
+func (*Baseline) Descriptor() ([]byte, []int) {
+	return file_day_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Baseline) GetHash() uint32 {
+	if x != nil {
+		return x.Hash
+	}
+	return 0
+}
+
+func (x *Baseline) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
 // The slots of one day at one setting.
 type Stay struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -100,7 +164,7 @@ type Stay struct {
 
 func (x *Stay) Reset() {
 	*x = Stay{}
-	mi := &file_day_proto_msgTypes[1]
+	mi := &file_day_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -112,7 +176,7 @@ func (x *Stay) String() string {
 func (*Stay) ProtoMessage() {}
 
 func (x *Stay) ProtoReflect() protoreflect.Message {
-	mi := &file_day_proto_msgTypes[1]
+	mi := &file_day_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -125,7 +189,7 @@ func (x *Stay) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stay.ProtoReflect.Descriptor instead.
 func (*Stay) Descriptor() ([]byte, []int) {
-	return file_day_proto_rawDescGZIP(), []int{1}
+	return file_day_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Stay) GetSettingDbm() []float64 {
@@ -198,7 +262,7 @@ type Day struct {
 
 func (x *Day) Reset() {
 	*x = Day{}
-	mi := &file_day_proto_msgTypes[2]
+	mi := &file_day_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -210,7 +274,7 @@ func (x *Day) String() string {
 func (*Day) ProtoMessage() {}
 
 func (x *Day) ProtoReflect() protoreflect.Message {
-	mi := &file_day_proto_msgTypes[2]
+	mi := &file_day_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -223,7 +287,7 @@ func (x *Day) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Day.ProtoReflect.Descriptor instead.
 func (*Day) Descriptor() ([]byte, []int) {
-	return file_day_proto_rawDescGZIP(), []int{2}
+	return file_day_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Day) GetSequence() int64 {
@@ -379,7 +443,7 @@ type FaultTime struct {
 
 func (x *FaultTime) Reset() {
 	*x = FaultTime{}
-	mi := &file_day_proto_msgTypes[3]
+	mi := &file_day_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -391,7 +455,7 @@ func (x *FaultTime) String() string {
 func (*FaultTime) ProtoMessage() {}
 
 func (x *FaultTime) ProtoReflect() protoreflect.Message {
-	mi := &file_day_proto_msgTypes[3]
+	mi := &file_day_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -404,7 +468,7 @@ func (x *FaultTime) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FaultTime.ProtoReflect.Descriptor instead.
 func (*FaultTime) Descriptor() ([]byte, []int) {
-	return file_day_proto_rawDescGZIP(), []int{3}
+	return file_day_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *FaultTime) GetKind() string {
@@ -440,7 +504,7 @@ type Hours struct {
 
 func (x *Hours) Reset() {
 	*x = Hours{}
-	mi := &file_day_proto_msgTypes[4]
+	mi := &file_day_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -452,7 +516,7 @@ func (x *Hours) String() string {
 func (*Hours) ProtoMessage() {}
 
 func (x *Hours) ProtoReflect() protoreflect.Message {
-	mi := &file_day_proto_msgTypes[4]
+	mi := &file_day_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -465,7 +529,7 @@ func (x *Hours) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hours.ProtoReflect.Descriptor instead.
 func (*Hours) Descriptor() ([]byte, []int) {
-	return file_day_proto_rawDescGZIP(), []int{4}
+	return file_day_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Hours) GetCovered() []int64 {
@@ -526,7 +590,7 @@ type Modelled struct {
 
 func (x *Modelled) Reset() {
 	*x = Modelled{}
-	mi := &file_day_proto_msgTypes[5]
+	mi := &file_day_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -538,7 +602,7 @@ func (x *Modelled) String() string {
 func (*Modelled) ProtoMessage() {}
 
 func (x *Modelled) ProtoReflect() protoreflect.Message {
-	mi := &file_day_proto_msgTypes[5]
+	mi := &file_day_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -551,7 +615,7 @@ func (x *Modelled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Modelled.ProtoReflect.Descriptor instead.
 func (*Modelled) Descriptor() ([]byte, []int) {
-	return file_day_proto_rawDescGZIP(), []int{5}
+	return file_day_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Modelled) GetReports() float64 {
@@ -607,11 +671,15 @@ var File_day_proto protoreflect.FileDescriptor
 
 const file_day_proto_rawDesc = "" +
 	"\n" +
-	"\tday.proto\x12\x06record\"f\n" +
+	"\tday.proto\x12\x06record\"\x95\x01\n" +
 	"\x05Today\x12\x1d\n" +
 	"\x03day\x18\x01 \x01(\v2\v.record.DayR\x03day\x12\x1a\n" +
 	"\bswitches\x18\x02 \x01(\x03R\bswitches\x12\"\n" +
-	"\x05stays\x18\x03 \x03(\v2\f.record.StayR\x05stays\"o\n" +
+	"\x05stays\x18\x03 \x03(\v2\f.record.StayR\x05stays\x12-\n" +
+	"\tset_aside\x18\x04 \x03(\v2\x10.record.BaselineR\bsetAside\"2\n" +
+	"\bBaseline\x12\x12\n" +
+	"\x04hash\x18\x01 \x01(\aR\x04hash\x12\x12\n" +
+	"\x04time\x18\x02 \x01(\x03R\x04time\"o\n" +
 	"\x04Stay\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +
 	"settingDbm\x12\x18\n" +
@@ -673,28 +741,30 @@ func file_day_proto_rawDescGZIP() []byte {
 	return file_day_proto_rawDescData
 }
 
-var file_day_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_day_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_day_proto_goTypes = []any{
 	(*Today)(nil),     // 0: record.Today
-	(*Stay)(nil),      // 1: record.Stay
-	(*Day)(nil),       // 2: record.Day
-	(*FaultTime)(nil), // 3: record.FaultTime
-	(*Hours)(nil),     // 4: record.Hours
-	(*Modelled)(nil),  // 5: record.Modelled
+	(*Baseline)(nil),  // 1: record.Baseline
+	(*Stay)(nil),      // 2: record.Stay
+	(*Day)(nil),       // 3: record.Day
+	(*FaultTime)(nil), // 4: record.FaultTime
+	(*Hours)(nil),     // 5: record.Hours
+	(*Modelled)(nil),  // 6: record.Modelled
 }
 var file_day_proto_depIdxs = []int32{
-	2, // 0: record.Today.day:type_name -> record.Day
-	1, // 1: record.Today.stays:type_name -> record.Stay
-	5, // 2: record.Stay.modelled:type_name -> record.Modelled
-	3, // 3: record.Day.faults:type_name -> record.FaultTime
-	4, // 4: record.Day.at_initial:type_name -> record.Hours
-	4, // 5: record.Day.elsewhere:type_name -> record.Hours
-	5, // 6: record.Day.modelled:type_name -> record.Modelled
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	3, // 0: record.Today.day:type_name -> record.Day
+	2, // 1: record.Today.stays:type_name -> record.Stay
+	1, // 2: record.Today.set_aside:type_name -> record.Baseline
+	6, // 3: record.Stay.modelled:type_name -> record.Modelled
+	4, // 4: record.Day.faults:type_name -> record.FaultTime
+	5, // 5: record.Day.at_initial:type_name -> record.Hours
+	5, // 6: record.Day.elsewhere:type_name -> record.Hours
+	6, // 7: record.Day.modelled:type_name -> record.Modelled
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_day_proto_init() }
@@ -702,14 +772,14 @@ func file_day_proto_init() {
 	if File_day_proto != nil {
 		return
 	}
-	file_day_proto_msgTypes[2].OneofWrappers = []any{}
+	file_day_proto_msgTypes[3].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_day_proto_rawDesc), len(file_day_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -9,6 +9,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/record"
+	"sond/internal/site/summary"
 )
 
 // Renames gives the new name of each cell that has only been renamed from one site to another: it has the same
@@ -125,10 +126,12 @@ func (s *Site) rename(names map[string]string) {
 		renameReports(o, names)
 	}
 	s.renameOnShelf(names)
-	floors := s.config.CellFloors
+	whole, inService := s.whole, s.config
 	s.whole = derive(Renamed(s.whole.Spec, names))
 	s.config = s.whole.without(s.namesOut())
-	if floors != nil {
+	summary.Rename(s.state.GetToday(), s.baseline(whole), s.baseline(s.whole))
+	summary.Rename(s.state.GetToday(), s.baseline(inService), s.baseline(s.config))
+	if inService.CellFloors != nil {
 		s.rejudge() // The cells' own standings go by the order of their names.
 	}
 	s.state.Suspicions = nil // They name cells, and the next review finds them again.

@@ -113,7 +113,7 @@ func (s *Site) summaryOf(r *sonv1.SlotRecord, read *reading) summary.Slot {
 		SlotRecord: r,
 		Length:     end.Sub(start),
 		AtInitial:  s.hasCellsOf(r) && s.wasAtInitial(r),
-		Baseline:   s.baseline(),
+		Baseline:   s.baseline(s.config),
 		ServedOnly: s.state.GetServedOnly(),
 	}
 	if s.config.Timing.Lockstep {
@@ -146,10 +146,10 @@ func (s *Site) wasAtInitial(r *sonv1.SlotRecord) bool {
 	return true
 }
 
-// baseline changes when counts at the initial powers cease to stand for what those would do now.
-func (s *Site) baseline() uint32 {
+// baseline changes when counts at some cells' initial powers cease to stand for what those would do now.
+func (s *Site) baseline(c *Config) uint32 {
 	hash := fnv.New32a()
-	_, _ = fmt.Fprint(hash, s.config.Cells, []float64(s.config.Initial), s.state.GetTotals().GetLastingChanges())
+	_, _ = fmt.Fprint(hash, c.Cells, []float64(c.Initial), s.state.GetTotals().GetLastingChanges())
 	return hash.Sum32()
 }
 

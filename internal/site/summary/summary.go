@@ -44,12 +44,7 @@ func Add(today *record.Today, s Slot) (ended *record.Day) {
 	}
 	day := today.GetDay()
 	if day.GetBaseline() != s.Baseline {
-		// The day's earlier counts say nothing of the powers that are now the initial ones.
-		day.Baseline = s.Baseline
-		day.BaselineTime = 0
-		day.AtInitial = nil
-		day.Elsewhere = nil
-		today.Stays = nil
+		turnTo(today, s.Baseline)
 	}
 	day.Switches += s.Switches - today.GetSwitches()
 	today.Switches = s.Switches
