@@ -162,6 +162,9 @@ func cellRow(cell *sonv1.CellStatus) []string {
 	return []string{cell.GetName(), assigned, applied, reported, agents}
 }
 
+// tenths writes no minus before a zero.
+func tenths(v float64) string { return strings.Replace(fixed(v, 1), "-0.0", "0.0", 1) }
+
 // pausedBy is empty for a pause that an earlier release stored.
 func pausedBy(pause *sonv1.Pause) string {
 	if pause == nil {
@@ -203,7 +206,9 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 	if best := st.GetBest(); best != nil {
 		var powers []string
 		for _, cell := range st.GetCells() {
-			powers = append(powers, cell.GetName()+": "+number(best.GetPowersDbm()[cell.GetName()]))
+			if cell.GetOutOfServiceTime() == nil {
+				powers = append(powers, cell.GetName()+": "+number(best.GetPowersDbm()[cell.GetName()]))
+			}
 		}
 		addf("Best so far", "(%s) dBm, PIF %.1f over %s",
 			field.List(powers), best.GetPif(), field.Plural(best.GetSlots(), "slot"))
@@ -213,8 +218,8 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 			wording.Points(effect.GetCoveragePoints()), wording.Points(effect.GetLeakagePoints()))
 	}
 	if gain := st.GetBest().GetGain(); gain != nil {
-		addf("Gain", "%.1f PIF over the initial powers; 90 %% interval %.1f to %.1f",
-			gain.GetValue(), gain.GetLow(), gain.GetHigh())
+		addf("Gain", "%s PIF over the initial powers; 90 %% interval %s to %s",
+			tenths(gain.GetValue()), tenths(gain.GetLow()), tenths(gain.GetHigh()))
 	}
 	if slot := st.GetLastingChangeSlot(); slot > 0 {
 		addf("Site changed", "around slot %d%s", slot, endedAt(st.GetLastingChangeTime()))

@@ -166,9 +166,10 @@ func forEachSite(names []string, call func(i int) error) error {
 
 func pauseCommand() *cobra.Command {
 	return steer(&cobra.Command{
-		Use:     "pause {SITE | --all | --selector TERMS}",
-		Short:   "Keep a site's powers as they are",
-		Long:    "Keep a site's powers as they are. It goes on measuring. Below its coverage floor, it only warns and proposes a retreat.",
+		Use:   "pause {SITE | --all | --selector TERMS}",
+		Short: "Keep a site's powers as they are",
+		Long: "Keep a site's powers as they are. It goes on measuring. " +
+			"Below its coverage floor, it only warns and proposes a retreat.",
 		Example: "  sond pause warehouse --note 'stocktaking'\n  sond pause --selector region=north",
 	}, false, func(ctx context.Context, call siteCall) (statusReply, error) {
 		return call.PauseSite(ctx, &sonv1.PauseSiteRequest{Name: call.site, Note: call.note})

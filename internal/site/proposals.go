@@ -16,8 +16,13 @@ const (
 
 // Approve lets a proposal go ahead. A retreat takes with it the pins that are in its way.
 func (s *Site) Approve(cmd Command, id int64) error {
-	m, err := s.toAnswer(cmd, id, approved)
-	if m == nil {
+	s.Advance(cmd.Time)
+	if s.answered(id, approved) {
+		s.keepNote(cmd)
+		return nil
+	}
+	m, err := s.proposal(id)
+	if err != nil {
 		return err
 	}
 	if watched := s.watchedCells(m.GetTargetDbm()); watched != nil {
@@ -37,8 +42,13 @@ func (s *Site) Approve(cmd Command, id int64) error {
 
 // Reject drops a proposal, whose setting is then not proposed for a while.
 func (s *Site) Reject(cmd Command, id int64) error {
-	m, err := s.toAnswer(cmd, id, rejected)
-	if m == nil {
+	s.Advance(cmd.Time)
+	if s.answered(id, rejected) {
+		s.keepNote(cmd)
+		return nil
+	}
+	m, err := s.proposal(id)
+	if err != nil {
 		return err
 	}
 	s.abandon("its last proposal was rejected")
@@ -46,17 +56,16 @@ func (s *Site) Reject(cmd Command, id int64) error {
 	return nil
 }
 
-// toAnswer returns the proposal of an id. There is neither one nor an error if the last answer was the same,
-// so that a caller who has lost the reply may ask again.
-func (s *Site) toAnswer(cmd Command, id int64, action sonv1.AuditAction) (*record.Move, error) {
-	s.Advance(cmd.Time)
+// answered reports whether the last answer was this one. A caller who has lost the reply may give it again.
+func (s *Site) answered(id int64, action sonv1.AuditAction) bool {
+	last := s.guard().GetAnswer()
+	return last.GetProposal() == id && last.GetAction() == action
+}
+
+func (s *Site) proposal(id int64) (*record.Move, error) {
 	m, last := s.guard().GetMove(), s.guard().GetAnswer()
-	answered := last != nil && last.GetProposal() == id
 	switch {
-	case answered && last.GetAction() == action:
-		s.keepNote(cmd)
-		return nil, nil
-	case answered:
+	case last != nil && last.GetProposal() == id:
 		return nil, field.Errorf("id",
 			"proposal %d was %s already, by %s", id, sonv1.Word(last.GetAction()), last.GetCaller())
 	case m.GetProposal() == 0:

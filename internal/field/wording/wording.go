@@ -28,7 +28,7 @@ var doers = map[sonv1.AuditAction]string{
 	sonv1.AuditAction_AUDIT_ACTION_WRITTEN:         "the agent",
 	sonv1.AuditAction_AUDIT_ACTION_WRITE_FAILED:    "the agent",
 	sonv1.AuditAction_AUDIT_ACTION_CHANGED_OUTSIDE: "someone else, or the device",
-	sonv1.AuditAction_AUDIT_ACTION_SITE_CHANGED: "something outside sond",
+	sonv1.AuditAction_AUDIT_ACTION_SITE_CHANGED:    "something outside sond",
 }
 
 // Author says by whom, or by which rule, an audit entry came about.

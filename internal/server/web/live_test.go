@@ -51,8 +51,8 @@ func TestARevokedSignInLeavesTheScreen(t *testing.T) {
 	b.sees("Your sign-in has ended")
 }
 
-func (f *fixture) pin(site, cell string, dbm float64) {
-	_, err := f.sites.PinCell(f.Context(), &sonv1.PinCellRequest{Name: site, Cell: cell, PowerDbm: &dbm})
+func (f *fixture) pinA(site string, dbm float64) {
+	_, err := f.sites.PinCell(f.Context(), &sonv1.PinCellRequest{Name: site, Cell: "a", PowerDbm: &dbm})
 	testkit.Must(f, err)
 }
 
@@ -85,7 +85,7 @@ func TestAPinHoldsACellWhereItIsAndARefusalIsInView(t *testing.T) {
 	b.tabTo("#pin-b select", kb.End)
 	const offered = `[...document.querySelectorAll("#pin-b option")].map((o) => o.value).join()`
 	b.await(offered + ` === ",5,10"`)
-	f.pin("shop", "a", 0)
+	f.pinA("shop", 0)
 	b.await(offered + ` === ",0,5,10" && document.querySelector("#pin-b select").value === "10"`)
 	b.tabTo("#pin-b button", kb.Enter)
 	b.sees(`Nothing was changed. The limits and the other pins allow "b" from 0 to 5 dBm`)

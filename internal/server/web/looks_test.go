@@ -110,7 +110,8 @@ func TestSixteenCellsOnAPhoneBeginWithTheScores(t *testing.T) {
 	b.open("/sites/tower")
 	b.await(`document.querySelectorAll("figure.strip").length === 16`)
 	bottom := func(selector string) int {
-		return evaluate[int](b, fmt.Sprintf("Math.round(document.querySelector(%q).getBoundingClientRect().bottom)", selector))
+		const script = "Math.round(document.querySelector(%q).getBoundingClientRect().bottom)"
+		return evaluate[int](b, fmt.Sprintf(script, selector))
 	}
 	t.Logf("the page is %d px long", bottom("body"))
 	if bottom("#coverage") > 700 || bottom(".pif") > bottom("figure.strip") || bottom("body") > 5000 {
@@ -158,8 +159,8 @@ func (f *fixture) bringTo(state string) {
 		f.propose(state)
 	case "moving":
 		f.put(state, &sonv1.GuardConfig{MinInterval: "24h"})
-		f.pin(state, "a", 0)
-		f.pin(state, "a", 10)
+		f.pinA(state, 0)
+		f.pinA(state, 10)
 	}
 	learns := state == "exploring" || state == "at_best"
 	for slots := 0; learns && slots < 500 && sonv1.Word(f.status(state).GetState()) != state; slots++ {

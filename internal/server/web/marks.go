@@ -58,11 +58,11 @@ func (t *timeline) Skipped() string {
 func (t *timeline) markSwitches(cells []*sonv1.Cell) {
 	for i, r := range t.records[1:] {
 		if moves := movesBetween(cells, t.records[i].GetAssignedPowersDbm(), r.GetAssignedPowersDbm()); moves != nil {
-			text := fmt.Sprintf("Switch in slot %d", r.GetSlot())
+			parts := []string{fmt.Sprintf("Switch in slot %d", r.GetSlot())}
 			for _, move := range moves {
-				text += ", " + move.String()
+				parts = append(parts, move.String())
 			}
-			t.Switches = append(t.Switches, label{t.x.At(t.startOf(r)), text})
+			t.Switches = append(t.Switches, label{t.x.At(t.startOf(r)), strings.Join(parts, ", ")})
 		}
 	}
 }

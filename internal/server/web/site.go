@@ -118,6 +118,8 @@ func (s *server) loadDetails(ctx context.Context, p *sitePage) error {
 
 	zone, _ := time.LoadLocation(p.Config.GetGuard().GetTimeZone())
 	p.Zone = cmp.Or(zone, time.UTC)
+	// A slot that has closed since the status was read would give the charts other figures than those above them.
+	records = slices.DeleteFunc(records, func(r *sonv1.SlotRecord) bool { return r.GetSlot() >= p.GetOldestOpenSlot() })
 	p.Latest = slices.Clone(records[:min(len(records), tableSlots)])
 	if len(records) > 0 {
 		slices.Reverse(records)

@@ -97,7 +97,7 @@ func TestALastingChangeStaysOnThePageWithWhatFollowed(t *testing.T) {
 	f.want(v.get("/sites/shop"), http.StatusOK, "warning-site_changed", noticed, "has kept its powers", ">site changed <")
 
 	f.play("shop", 100, mirrored)
-	f.pin("shop", "a", 0)
+	f.pinA("shop", 0)
 	f.play("shop", 1, mirrored)
 	f.want(v.get("/sites/shop"), http.StatusOK, "!warning-site_changed", noticed,
 		"<title>A lasting change was noticed "+when, "In all:", "a: <strong>10 → 0 dBm")
