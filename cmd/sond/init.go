@@ -96,6 +96,10 @@ outsiders_per_hour, labels, and a label:KEY for each label.`,
 		}
 		p.linef("  sond serve\n  sond apply %s\n  sond join %s --out %s\n  sbs-agent run %s\n  sond status %[2]s",
 			filepath.Join(dir, names[0]), v.Name, filepath.Join(dir, link.AgentFile), filepath.Join(dir, names[1]))
+		if !v.Sim {
+			p.linef("\nThat changes real powers. To only watch at first, set watch_only in agent.yaml; " +
+				"to approve each change, advisory in site.yaml.")
+		}
 		return p.writeTo(cmd.OutOrStdout())
 	}
 	return cmd

@@ -169,6 +169,10 @@ func checkStart(c Cell, reading driver.Reading, g *goal) (string, error) {
 	if reading.HasPower() {
 		m.DBm = &reading.DBm
 	}
+	if g != nil && c.WatchOnly && m.DBm != nil && !is(m.DBm, g.dbm) {
+		// Nothing will be written, but the gain and a revert would go by a power that the cell never had.
+		return fmt.Sprintf("%s, but the site expects %g dBm: correct its initial_power_dbm", detail, g.dbm), nil
+	}
 	if g == nil || c.WatchOnly || is(m.DBm, g.target(m)) && m.SavedDBm == nil {
 		return detail, nil
 	}

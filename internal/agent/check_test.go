@@ -99,7 +99,7 @@ func TestAWriteThatAStartWouldMakeIsNoOK(t *testing.T) {
 		{func(*plant) {}, "FIX " + lowered + ", and a running agent will set it to 5 dBm"},
 		{(*plant).pause, lowered + ", and stays so: 5 dBm is assigned, but the site holds its powers"},
 		{func(p *plant) { p.pause(); p.pin(10) }, "FIX " + lowered + ", and a running agent will set it to 10 dBm"},
-		{watchOnly, lowered + "; this is"},
+		{watchOnly, lowered + ", but the site expects 5 dBm: correct its initial_power_dbm; this is"},
 	} {
 		inPlant(t, layout{dbm: 1}, func(t *testing.T, p *plant) {
 			until(15)

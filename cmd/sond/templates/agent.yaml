@@ -5,6 +5,7 @@
 credential: agent.credential      # 'sond join' writes it, with the controllers' addresses
 # controller: sond.example.net:7470   # in place of those addresses
 # http_addr: 127.0.0.1:7472       # for /metrics and /healthz
+# watch_only: true                # read and count, and write nothing
 
 # Reports wait here until the controller has stored them. Beyond the limit, the oldest go.
 spool:
