@@ -128,14 +128,16 @@ func (r reader) startAgent(line string) *exec.Cmd {
 	return cmd
 }
 
-// patch adds the lines of a diff, each of whose parts names its file and has context that is there once.
+// patch makes the edits of a diff, each of whose parts names its file and has context that is there once.
 func (r reader) patch(diff string) {
 	r.t.Helper()
 	for _, part := range strings.Split(diff, "--- ")[1:] {
 		name, lines, _ := strings.Cut(part, "\n")
 		before, after := "\n", "\n"
 		for line := range strings.Lines(lines) {
-			after += line[1:]
+			if line[0] != '-' {
+				after += line[1:]
+			}
 			if line[0] != '+' {
 				before += line[1:]
 			}
