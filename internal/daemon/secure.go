@@ -65,8 +65,11 @@ func (d *Daemon) secure(o Options, addr string) (err error) {
 	if err := os.MkdirAll(o.DataDir, 0o700); err != nil {
 		return err
 	}
-	authority := d.parts.Keyring.State().Trusted()
-	if err := d.writeAuthority(authority); err != nil {
+	if err := hideFromGit(o.DataDir); err != nil {
+		return err
+	}
+	authority := d.parts.Keyring.State()
+	if err := d.writeAuthority(authority.Trusted()); err != nil {
 		return err
 	}
 	admins := slices.DeleteFunc(d.parts.Credentials.List(), func(c *sonv1.Credential) bool {
@@ -75,16 +78,27 @@ func (d *Daemon) secure(o Options, addr string) (err error) {
 	if len(admins) > 0 && !o.NewAdmin {
 		return nil
 	}
-	return d.makeAdmin(o, link.Credential{Controllers: []string{addr}, Authority: authority.PEM()})
+	return d.makeAdmin(o, addr, authority)
+}
+
+// hideFromGit is for a controller that is started in the repository of a fleet's files, where 'git add .' would
+// publish the admin's token and the authority's key. It leaves a file that is there as it is.
+func hideFromGit(dir string) error {
+	path := filepath.Join(dir, ".gitignore")
+	if _, err := os.Lstat(path); err == nil {
+		return nil
+	}
+	return os.WriteFile(path, []byte("# These hold secrets.\n"+AdminFile+"\n"+store.FileName+"*\n"), 0o600)
 }
 
 // makeAdmin has the file on disk before the credential counts, so that a crash cannot lock everyone out.
-func (d *Daemon) makeAdmin(o Options, file link.Credential) error {
+func (d *Daemon) makeAdmin(o Options, addr string, authority *trust.State) error {
 	minted, token, err := access.Mint(&sonv1.Credential{Name: firstAdmin, Role: sonv1.Role_ROLE_ADMIN}, "sond serve")
 	if err != nil {
 		return err
 	}
-	file.Token = token
+	access.IssueWith(minted, authority)
+	file := link.Credential{Controllers: []string{addr}, Authority: authority.Trusted().PEM(), Token: token}
 	// A credential of this name that is no admin, or has expired, gives way.
 	sameName := func(c *sonv1.Credential) bool { return c.GetName() == firstAdmin }
 	replace := o.NewAdmin || slices.ContainsFunc(d.parts.Credentials.List(), sameName)

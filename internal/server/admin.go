@@ -16,7 +16,6 @@ import (
 	"sond/internal/controller"
 	"sond/internal/field"
 	"sond/internal/link"
-	"sond/internal/record"
 	"sond/internal/server/access"
 	"sond/internal/site"
 	"sond/internal/store"
@@ -53,9 +52,7 @@ func (s adminService) CreateCredential(
 			"certificate: this controller takes no client certificates; start it with --client-ca")
 	}
 	authority := s.Keyring.State()
-	if authority.Replacing() {
-		minted.Uptake = &record.Uptake{Fingerprint: authority.Newest(), Confirmed: true} // the reply has it
-	}
+	access.IssueWith(minted, authority)
 	err = s.Credentials.Add(minted, req.GetReplace())
 	if errors.Is(err, store.ErrExists) {
 		return nil, status.Errorf(codes.AlreadyExists,

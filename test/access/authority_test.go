@@ -2,6 +2,7 @@ package access
 
 import (
 	"net/http"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -17,7 +18,9 @@ import (
 	"sond/internal/link"
 	"sond/internal/server/trust"
 	"sond/internal/server/trust/trusttest"
+	"sond/internal/store"
 	"sond/internal/testkit"
+	"sond/internal/testkit/need"
 )
 
 // serveBrought returns a fleet whose users trust a certificate that the operator brought, and not its own authority.
@@ -179,6 +182,30 @@ func TestTheDataFoldersFilesFollowTheAuthority(t *testing.T) {
 	follows()
 	f.admin.want("POST /v1/authority/retire", "", http.StatusOK, "")
 	follows()
+}
+
+func TestANewAdminDuringAReplacementIsNotAwaited(t *testing.T) {
+	t.Parallel()
+	o := options(t)
+	f := serve(t, o)
+	f.replace()
+	f.stop()
+	o.NewAdmin = true
+	serve(t, o).awaitStragglers("")
+}
+
+func TestGitPassesOverTheDataFoldersSecrets(t *testing.T) {
+	t.Parallel()
+	need.Program(t, "git")
+	o := options(t)
+	serve(t, o)
+	testkit.Must(t, exec.CommandContext(t.Context(), "git", "init", o.DataDir).Run())
+	list := exec.CommandContext(t.Context(), "git", "-C", o.DataDir, "check-ignore",
+		daemon.AdminFile, daemon.AuthorityFile, store.FileName)
+	ignored, err := list.Output()
+	if err != nil || string(ignored) != "admin.credential\nsond.db\n" {
+		t.Errorf("git ignores %q: %v", ignored, err)
+	}
 }
 
 func TestThePeersTokenGivesNoSecretAndEndsWithTheReplacementsFirstStep(t *testing.T) {

@@ -16,6 +16,13 @@ import (
 // maxStragglers bounds the agents that one credential's record lists. With so many, one more changes nothing.
 const maxStragglers = 1000
 
+// IssueWith notes that a new credential is handed out with the authorities of a state, so nobody waits for it.
+func IssueWith(c *record.Credential, state *trust.State) {
+	if state.Replacing() {
+		c.Uptake = &record.Uptake{Fingerprint: state.Newest(), Confirmed: true}
+	}
+}
+
 // Confirm notes that a caller's credential file, or whatever stands for it, has an authority.
 func (r *Registry) Confirm(c *Caller, fingerprint string) error {
 	return r.updateUptake(c, fingerprint, func(u *record.Uptake) { u.Confirmed = true })
