@@ -137,6 +137,7 @@ func needsCare(changes []*apply.Change) bool {
 type changeJSON struct {
 	Site        json.RawMessage  `json:"site"`
 	Outcome     string           `json:"outcome"`
+	Refused     bool             `json:"refused,omitempty"`
 	Differences []differenceJSON `json:"differences,omitempty"`
 }
 
@@ -154,6 +155,7 @@ func (run *applyRun) print(changes []*apply.Change) error {
 	list := make([]changeJSON, len(changes))
 	for i, change := range changes {
 		list[i] = changeJSON{Site: apiJSON(change.Reply.GetSite()), Outcome: change.Reply.GetOutcome().String()}
+		list[i].Refused = change.Refused
 		for _, d := range change.Differences {
 			list[i].Differences = append(list[i].Differences, differenceJSON{d.GetKey(), d.GetFrom(), d.GetTo(), d.Loosens})
 		}

@@ -12,16 +12,25 @@ import (
 	"sond/internal/field/wording"
 )
 
+const wouldBeRefused = "would be refused"
+
 // changesPrintout says what was done, or would be. Sites in bulk are summed up, and not listed if unchanged.
 func changesPrintout(changes []*apply.Change, dryRun, inBulk bool) *printout {
 	p := &printout{}
 	outcomes := map[sonv1.PutOutcome]int{}
+	refused := 0
 	for _, change := range changes {
-		outcomes[change.Reply.GetOutcome()]++
+		words := outcomeWords(change.Reply.GetOutcome(), dryRun)
+		if change.Refused {
+			words = wouldBeRefused
+			refused++
+		} else {
+			outcomes[change.Reply.GetOutcome()]++
+		}
 		if inBulk && !change.Differs() {
 			continue
 		}
-		p.linef("site %s: %s", change.Site.Name(), outcomeWords(change.Reply.GetOutcome(), dryRun))
+		p.linef("site %s: %s", change.Site.Name(), words)
 		for _, d := range change.Differences {
 			text := printable(wording.Difference(d.Difference))
 			switch {
@@ -38,6 +47,9 @@ func changesPrintout(changes []*apply.Change, dryRun, inBulk bool) *printout {
 		var counts []string
 		for _, outcome := range slices.Sorted(maps.Keys(outcomes)) {
 			counts = append(counts, fmt.Sprint(outcomes[outcome], " ", outcomeWords(outcome, dryRun)))
+		}
+		if refused > 0 {
+			counts = append(counts, fmt.Sprint(refused, " ", wouldBeRefused))
 		}
 		p.linef("%s: %s", field.Plural(len(changes), "site"), strings.Join(counts, ", "))
 	}

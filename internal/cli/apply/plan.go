@@ -42,6 +42,8 @@ type Change struct {
 	Reply *sonv1.PutSiteResponse
 	// Differences are from the site that the controller had. A new site has none.
 	Differences []Difference
+	// Refused is set if the controller would not take the change. The Reply is then only what was asked of it.
+	Refused bool
 
 	unchecked string // why, if the reply is only foreseen
 }
@@ -78,14 +80,17 @@ func NewPlan(ctx context.Context, client sonv1.SiteServiceClient, sites []*sitef
 			return err
 		}
 		known, err := knowsDryRun()
-		if err != nil {
+		switch {
+		case err != nil:
 			return err
-		}
-		if !known {
+		case known:
+			err = p.check(ctx, change, present)
+		default:
 			change.unchecked = uncheckedAsOld
-			return foreseeRefusal(present, sites[i].Config, o)
+			err = foreseeRefusal(present, sites[i].Config, o)
 		}
-		return p.check(ctx, change, present)
+		change.Refused = isRefusal(err)
+		return err
 	})
 	p.Changes = slices.DeleteFunc(p.Changes, func(c *Change) bool { return c == nil })
 	for _, change := range p.Changes {

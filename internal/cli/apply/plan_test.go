@@ -88,7 +88,7 @@ func TestWhatTheFirstReleaseWouldRefuseIsRefusedBeforeAnyChange(t *testing.T) {
 		{"cells: [{name: a, min_coverage_percent: 9}]", Options{}, "cells[0].min_coverage_percent: needs a later"},
 		{"cells: [{name: a, initial_power_dbm: 1}]", Options{Reset: true}, "a start off the levels"},
 		{apart, Options{}, "beyond the neighbour rule"},
-		{"cells: [{name: a}]", Options{KeepLearning: true}, "--keep-learning needs a later controller"},
+		{"cells: [{name: a}]", Options{KeepLearning: true}, "--keep-learning: needs a later controller"},
 		{"cells: [{name: a}]", Options{}, "another set of cells only with --reset"},
 		{"cells: [{name: a}]", Options{Reset: true}, "<nil>"},
 		{"cells: [{name: b}, {name: a}]", Options{}, "<nil>"},

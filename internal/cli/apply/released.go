@@ -2,7 +2,6 @@ package apply
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"google.golang.org/grpc/codes"
@@ -29,7 +28,7 @@ const needsUpgrade = "needs a later controller than this one, which is of the fi
 // what that refuses, and a run would stop halfway. The site that it has at present is nil if there is none.
 func foreseeRefusal(present *sonv1.Site, wanted *site.Config, o Options) error {
 	if o.KeepLearning {
-		return errors.New("--keep-learning " + needsUpgrade)
+		return refusal{"--keep-learning", needsUpgrade}
 	}
 	if key := laterKey(wanted.Spec); key != "" {
 		return refusal{key, needsUpgrade}
