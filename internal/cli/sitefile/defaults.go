@@ -147,6 +147,16 @@ func absolute(path string) string {
 	return path
 }
 
+// defaultsOf returns those of a site's file. If a link leads to it from a place that has none, they are
+// those of the place where it lies, so that the link does not strip it of its guards.
+func (r *Reader) defaultsOf(path string) ([]*Defaults, error) {
+	found, err := r.defaultsIn(filepath.Dir(path))
+	if target, linkErr := filepath.EvalSymlinks(path); len(found) == 0 && err == nil && linkErr == nil {
+		return r.defaultsIn(filepath.Dir(target))
+	}
+	return found, err
+}
+
 func (r *Reader) defaultsIn(dir string) ([]*Defaults, error) {
 	if r.folders == nil {
 		r.folders = map[string]folder{}

@@ -4,7 +4,6 @@ package sitefile
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
 	"strings"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -46,7 +45,7 @@ func (r *Reader) Decode(file *yamlfile.File) (*Site, error) {
 	if err := hintAtDefaults(file); err != nil {
 		return nil, err
 	}
-	defaults, err := r.defaultsIn(filepath.Dir(file.Name))
+	defaults, err := r.defaultsOf(file.Name)
 	if err != nil {
 		return nil, err
 	}

@@ -33,6 +33,27 @@ func readOne(t *testing.T, path string) *Site {
 
 const bare = "name: a\ncells: [{name: x}]\nlabels: {wave: 2}\n"
 
+func TestALinkStripsNoSiteOfItsGuards(t *testing.T) {
+	inFolder(t, map[string]string{
+		"fleet/site-defaults.yaml":  "guard: {max_step_db: 5}",
+		"fleet/north/a.yaml":        bare,
+		"chosen/site-defaults.yaml": "guard: {max_step_db: 10}",
+	})
+	for link, c := range map[string]struct {
+		target string
+		want   float64
+	}{
+		"a.yaml":        {"fleet/north/a.yaml", 5},
+		"north":         {"fleet/north", 5},
+		"chosen/a.yaml": {"../fleet/north/a.yaml", 10},
+	} {
+		testkit.Must(t, os.Symlink(c.target, link))
+		if got := readOne(t, link).Config.MaxStepDB; got != c.want {
+			t.Errorf("by %s its step is %g, want %g", link, got, c.want)
+		}
+	}
+}
+
 func TestASiteTakesWhatItsFileLeavesOut(t *testing.T) {
 	for name, c := range map[string]struct{ outer, inner, own, want string }{
 		"key by key": {
