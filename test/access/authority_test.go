@@ -18,7 +18,6 @@ import (
 	"sond/internal/link"
 	"sond/internal/server/trust"
 	"sond/internal/server/trust/trusttest"
-	"sond/internal/store"
 	"sond/internal/testkit"
 	"sond/internal/testkit/need"
 )
@@ -199,9 +198,9 @@ func TestGitPassesOverTheDataFoldersSecrets(t *testing.T) {
 	need.Program(t, "git")
 	o := options(t)
 	serve(t, o)
-	testkit.Must(t, exec.CommandContext(t.Context(), "git", "init", o.DataDir).Run())
-	list := exec.CommandContext(t.Context(), "git", "-C", o.DataDir, "check-ignore",
-		daemon.AdminFile, daemon.AuthorityFile, store.FileName)
+	const script = "git init -q && git check-ignore admin.credential authority.pem sond.db"
+	list := exec.CommandContext(t.Context(), "sh", "-c", script)
+	list.Dir = o.DataDir
 	ignored, err := list.Output()
 	if err != nil || string(ignored) != "admin.credential\nsond.db\n" {
 		t.Errorf("git ignores %q: %v", ignored, err)
