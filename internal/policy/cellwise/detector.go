@@ -12,8 +12,7 @@ const (
 	binomialSlots, independentSlots = 4, 10
 	// leastDispersion keeps a run of equal counts from passing for certainty.
 	leastDispersion = 0.4
-	// leastMisses keeps the binomial variance p(1 − p) from vanishing as p nears 1,
-	// which it can pass where outsiders are assumed.
+	// leastMisses keeps the binomial variance p(1 − p) from vanishing as p nears 1.
 	leastMisses = 0.1
 	// outlier is the most deviations that one slot counts for, so that no single slot raises an alarm.
 	outlier = 3
@@ -55,16 +54,26 @@ func (w *ChangeDetector) dispersion() float64 {
 	return max(slot, run)
 }
 
-// dailyNoise is the variance of ln of a day's own rate, and the number of slots that share that rate.
-type dailyNoise struct{ variance, slots float64 }
+// countNoise is what is known of a count's noise, beyond what its detector measures.
+type countNoise struct {
+	// assumed is set if the chances were not counted. The events are then Poisson, however near they come to those.
+	assumed bool
+	// leastSpan is the fewest slots that make one independent piece of evidence.
+	leastSpan float64
+	// dayVariance is that of ln of a day's own rate, which daySlots share.
+	dayVariance, daySlots float64
+}
 
-// add compares a slot with the past at its setting. The span of correlation is taken to be at least leastSpan.
-func (w *ChangeDetector) add(slot, past ratio, leastSpan float64, day dailyNoise) {
+// add compares a slot with the past at its setting.
+func (w *ChangeDetector) add(slot, past ratio, noise countNoise) {
 	if past.chances == 0 || slot.chances == 0 {
 		return
 	}
 	variance := func(events, chances float64) float64 {
 		p := (events + 0.5) / (chances + 1)
+		if noise.assumed {
+			return p
+		}
 		return p * max(leastMisses, 1-p)
 	}
 	pooled := variance(slot.events+past.events, slot.chances+past.chances)
@@ -72,8 +81,8 @@ func (w *ChangeDetector) add(slot, past ratio, leastSpan float64, day dailyNoise
 	surprise := difference / math.Sqrt(pooled*(1/slot.chances+1/past.chances))
 	if w.Slots >= warmUpSlots {
 		// Where slots are correlated, it takes several to make one piece of evidence.
-		shared := min(1, day.variance*slot.chances*pooled/w.slotDispersion())
-		evidence := 1 / max(leastSpan, w.span(), shared*day.slots)
+		shared := min(1, noise.dayVariance*slot.chances*pooled/w.slotDispersion())
+		evidence := 1 / max(noise.leastSpan, w.span(), shared*noise.daySlots)
 		u := max(-outlier, min(outlier, surprise/math.Sqrt(w.slotDispersion())))
 		cusum := func(sum *float64, lean, slack float64) { *sum = max(0, *sum+evidence*(lean-slack)) }
 		cusum(&w.QuickRise, u, quickSlack)

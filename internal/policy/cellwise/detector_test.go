@@ -3,6 +3,8 @@ package cellwise
 import (
 	"math/rand/v2"
 	"testing"
+
+	"gonum.org/v1/gonum/stat/distuv"
 )
 
 // watchPhones feeds a detector with 100 phones that each report a number of times in a slot, and stay
@@ -21,7 +23,7 @@ func watchPhones(w *ChangeDetector, slots, reports, stay int, chance func(slot i
 				now.events += float64(reports)
 			}
 		}
-		if w.add(now, past, 1, dailyNoise{}); siteChanged(w, &ChangeDetector{}) {
+		if w.add(now, past, countNoise{}); siteChanged(w, &ChangeDetector{}) {
 			return slot
 		}
 		past = ratio{past.events + now.events, past.chances + now.chances}
@@ -51,5 +53,23 @@ func TestDetectorNoticesAStepInOneHalf(t *testing.T) {
 	})
 	if alarm <= 1000 || alarm > 1080 {
 		t.Errorf("alarm at slot %d", alarm)
+	}
+}
+
+// Passers-by who were not counted vary as much as their attempts do, even where nearly all of them make one.
+func TestDetectorTakesAttemptsAmongAssumedOutsidersForPoisson(t *testing.T) {
+	const outsiders = 100
+	for _, share := range []float64{0.1, 0.5, 0.9} {
+		attempts := distuv.Poisson{Lambda: share * outsiders, Src: rand.NewPCG(1, 1)}
+		var w ChangeDetector
+		var past ratio
+		for range 2000 {
+			now := ratio{attempts.Rand(), outsiders}
+			w.add(now, past, countNoise{assumed: true})
+			past = ratio{past.events + now.events, past.chances + now.chances}
+		}
+		if d := w.dispersion(); d < 0.8 || d > 1.4 {
+			t.Errorf("at a leakage of %g the dispersion is %.1f", share, d)
+		}
 	}
 }

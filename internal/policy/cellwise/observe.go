@@ -86,18 +86,25 @@ func (r ratio) share() float64 {
 
 // detect compares a slot with the past at its setting, and reports whether the site has changed.
 func (s *State) detect(slot, past *Record) bool {
-	days := func(series rhythm.Series) dailyNoise {
-		return dailyNoise{s.Profiles[series].DayVariance(series), busyHours / max(slot.Hours, slot.AssumedHours)}
-	}
-	s.Coverage.Detector.add(slot.usualUncovered(), past.usualUncovered(), s.Crowd.span(), days(rhythm.Uncovered))
-	leaked, before := slot.leaked(s.OutsidersPerHour), past.leaked(s.OutsidersPerHour)
+	daySlots := busyHours / max(slot.Hours, slot.AssumedHours)
+	s.Coverage.Detector.add(slot.usualUncovered(), past.usualUncovered(), countNoise{
+		leastSpan:   s.Crowd.span(),
+		dayVariance: s.Profiles[rhythm.Uncovered].DayVariance(rhythm.Uncovered),
+		daySlots:    daySlots,
+	})
+	leaked := slot.leaked(s.OutsidersPerHour)
+	before := past.leaked(s.OutsidersPerHour)
 	if slot.AssumedHours == 0 {
-		s.Leakage.Detector.add(leaked, before, 1, dailyNoise{})
+		s.Leakage.Detector.add(leaked, before, countNoise{})
 	} else if s.Log.Days() >= profileDays {
-		s.Leakage.Detector.add(leaked, before, 1, days(rhythm.Attempts))
+		s.Leakage.Detector.add(leaked, before, countNoise{
+			assumed:     true,
+			dayVariance: s.Profiles[rhythm.Attempts].DayVariance(rhythm.Attempts),
+			daySlots:    daySlots,
+		})
 	}
 	// People may move about as they like: that is a change only if it shows in the PIF.
-	s.Crowd.add(slot.split(), past.split(), 1, dailyNoise{})
+	s.Crowd.add(slot.split(), past.split(), countNoise{})
 	return siteChanged(&s.Coverage.Detector, &s.Leakage.Detector)
 }
 
