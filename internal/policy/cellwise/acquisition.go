@@ -20,8 +20,6 @@ const (
 	// surpriseChance is how often an unmeasured setting is much further from its estimate than the
 	// model allows. It shortens the horizon of the doubted try, which stands in for heavy tails.
 	surpriseChance = 0.04
-	// mostRisked is the share of coverage that a try may lose, at one deviation, where those who lose it vanish.
-	mostRisked = 0.05
 	// After freeFits decisions in an epoch, new settings are tried only while decisions average one
 	// in slotsPerFit. That bounds the harm where the model fits badly, or evicted records are tried again.
 	freeFits, slotsPerFit = 80, 32
@@ -53,6 +51,8 @@ type acquisition struct {
 	visit             time.Duration
 	// overtried is set while no unmeasured setting may be tried.
 	overtried bool
+	// dimmedEnough is set while tries that may darken the building have had their share of people's time.
+	dimmedEnough bool
 	// hope is the highest gain that any weighed setting may have.
 	hope float64
 }
@@ -84,6 +84,7 @@ func newAcquisition(m *model, state *State, moment *slot.Moment, leader *estimat
 	if a.outsiders = outsiders / hours * moment.Slot.Hours(); m.assumed {
 		a.outsiders = state.OutsidersPerHour * moment.Slot.Hours() * a.mean(passing, ahead)
 	}
+	a.dimmedEnough = a.hasDimmedEnough()
 	return a
 }
 
@@ -137,16 +138,6 @@ func (a *acquisition) weigh(setting power.Setting, beat float64) candidate {
 		c = candidate{estimate: e, index: index, slots: slots}
 	}
 	return c
-}
-
-// risksDarkness keeps tries near the leader where their harm would not show in the counts for hours.
-// One cell may always go down by one level.
-func (a *acquisition) risksDarkness(e *estimate, s spread) bool {
-	if !a.state.ServedOnly || a.site.Alpha == 0 || e.setting.Travel(a.leader.setting) <= a.site.Grid.StepDB() {
-		return false
-	}
-	s.variance[leakedPart] = 0
-	return a.leader.coverage()-e.coverage()+math.Sqrt(s.total())/(100*a.site.Alpha) > mostRisked
 }
 
 // slotNoise is the variance of one slot of a try. A day's own rate adds to it, though by no

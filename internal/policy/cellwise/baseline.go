@@ -31,21 +31,34 @@ func (a *acquisition) revisitBaseline() (d Decision, ok bool) {
 	doubt := a.deviation(a.leader, a.initial)
 	target := a.towardBaseline()
 	visit := try{spread: a.difference(a.leader, target), noise: a.slotNoise(target)}
-	slots := min(a.Slots(a.visit), a.Slots(busyHours*time.Hour/2))
 	known := doubt < max(sureEnough, sureShare*(a.leader.pif-a.initial.pif))
-	if known || visit.step(slots) < math.Sqrt(worthVisiting)*doubt {
+	if known || visit.step(a.halfDay()) < math.Sqrt(worthVisiting)*doubt {
 		return d, false
 	}
-	room, wait, _ := a.roomFor(candidate{estimate: target})
-	travel := (a.Changes(home, target.setting) - 1) * a.Slots(a.LeastHold)
-	if wait > 0 || 2*a.Slots(room) < slots+travel {
+	slots, travel, ok := a.halfDayAt(target)
+	if !ok {
 		return d, false
 	}
-	slots = max(1, min(slots, a.Slots(room)-travel))
 	a.state.BaselineSlots += int64(slots + travel)
 	reason := fmt.Sprintf("the gain over the initial powers is known only to within %.1f PIF, "+
 		"and a few hours here will narrow that", z90*doubt)
 	return Decision{Setting: target.setting, Slots: int64(slots), Reason: reason}, true
+}
+
+// halfDay is the number of slots that a visit would like.
+func (a *acquisition) halfDay() float64 {
+	return min(a.Slots(a.visit), a.Slots(busyHours*time.Hour/2))
+}
+
+// halfDayAt returns the slots that a visit can spend at a setting today, and on the way there.
+// There is no visit if under half of what it would like is left.
+func (a *acquisition) halfDayAt(target *estimate) (slots, travel float64, ok bool) {
+	room, wait, _ := a.roomFor(candidate{estimate: target})
+	travel = max(0, a.Changes(a.Present, target.setting)-1) * a.Slots(a.LeastHold)
+	if wait > 0 || 2*a.Slots(room) < a.halfDay()+travel {
+		return 0, 0, false
+	}
+	return max(1, min(a.halfDay(), a.Slots(room)-travel)), travel, true
 }
 
 // fairSample reports whether a few slots show what a setting does, whatever their hour.

@@ -126,6 +126,9 @@ func (a *acquisition) decide() Decision {
 	if d, ok := a.revisitBaseline(); ok {
 		return d
 	}
+	if d, ok := a.lookAbove(); ok {
+		return d
+	}
 	best := a.bestCandidate()
 	slots := growth * float64(a.state.slotsAt(best.setting))
 	if best.is(a.leader) {

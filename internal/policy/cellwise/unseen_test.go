@@ -1,0 +1,58 @@
+package cellwise
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"sond/internal/policy/cellwise/rhythm"
+	"sond/internal/power"
+	"sond/internal/testkit"
+)
+
+func looksAbove(d Decision) bool { return strings.Contains(d.Reason, "only higher powers") }
+
+func TestOnlyAServedOnlySiteLooksAboveItsBestAndOnlyBriefly(t *testing.T) {
+	for _, servedOnly := range []bool{true, false} {
+		// So weak a macro cell leaves nothing to gain from power, and the model would never ask for more.
+		world := newOffice(2, 1, people{reports: 200, outsiders: 400, servedOnly: servedOnly})
+		world.macroDB = -15
+		r := newRun(t, world, world.problem())
+		r.play(t, 4*slotsPerWeek)
+		var slots int64
+		for _, d := range r.decisions {
+			if looksAbove(d) {
+				slots += d.Slots
+			}
+		}
+		if (slots > 0) != servedOnly || slots > slotsPerDay {
+			t.Errorf("served only %t: it looked above for %d slots", servedOnly, slots)
+		}
+	}
+}
+
+func TestASiteAtItsHighestPowersHasNothingAboveToLookAt(t *testing.T) {
+	world := newOffice(2, 1, people{reports: 200, outsiders: 400, servedOnly: true})
+	world.macroDB = 25
+	r := newLoudRun(t, world)
+	if r.play(t, 2*slotsPerWeek); slices.ContainsFunc(r.decisions, looksAbove) {
+		t.Errorf("it looked above %v", r.Belief().Best)
+	}
+}
+
+func TestAStepThatMayDarkenIsTriedOnlyUntilDimSettingsHaveHadTheirTime(t *testing.T) {
+	lit, dim := power.Setting{0}, power.Setting{-5}
+	for dimSlots, wantRefused := range map[int]bool{0: false, slotsPerDay: true} {
+		world := newOffice(1, 1, people{reports: 200, outsiders: 400, servedOnly: true})
+		r := newRun(t, world, world.problem())
+		r.tour([]power.Setting{dim}, 1, dimSlots)
+		r.tour([]power.Setting{lit}, 1, slotsPerWeek)
+		m, err := fitAndAdapt(r.site, &r.state)
+		testkit.Must(t, err)
+		m.initial = m.at(lit)
+		a := newAcquisition(m, &r.state, new(r.moment()), m.initial)
+		if refused := a.risksDarkness(a.at(dim), a.difference(a.at(dim), a.leader)); refused != wantRefused {
+			t.Errorf("after %d dim slots, worth %.0f s: refused is %t", dimSlots, r.state.Records[0].Usual[rhythm.Phones], refused)
+		}
+	}
+}
