@@ -20,9 +20,6 @@ const (
 	mostDoubtful = 4
 	// No share is sure to have vanished before the log spans a week, as a day that was never seen may be a quiet one.
 	sureAfterDays = 7
-	// vanishedError is the relative error of a change in the people who vanish, beyond the model's own.
-	// The counts show only ratios of those who stay, and the radio model supplies the rest.
-	vanishedError = 0.2
 )
 
 // A Belief is what the learner held to be true at its last decision.
@@ -153,21 +150,6 @@ func (m *model) worth(e *estimate) float64 {
 // regained is the PIF that a setting gains over the initial powers, as fewer phones vanish there.
 func (m *model) regained(e *estimate) float64 {
 	return e.weights[vanishedPart] * (m.initial.parts[vanishedPart].share - e.parts[vanishedPart].share)
-}
-
-// gain returns the leader's gain over the initial powers, and its deviation. The initial powers
-// are seldom measured for long, so the claim rests on their own counts more than on the model.
-func (s *State) gain(m *model, leader *estimate) (gain, deviation float64) {
-	initial := m.initial
-	if leader.is(initial) {
-		return 0, 0
-	}
-	spread := m.difference(leader, initial)
-	shift, scale := m.doubt(initial, spread, s)
-	// A site raises its powers where it overrates those who would return, so such a claim is cut by that error.
-	regainedError := vanishedError * m.regained(leader)
-	gain = leader.pif - initial.pif - shift - max(0, regainedError)
-	return gain, math.Hypot(math.Sqrt(spread.scaled(scale).total()), regainedError)
 }
 
 // surelyVanished lies two deviations below the estimate, in log odds.

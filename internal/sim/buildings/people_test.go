@@ -1,9 +1,12 @@
 package buildings
 
 import (
+	"math"
 	"testing"
 
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/policy"
+	"sond/internal/power"
 	"sond/internal/sim"
 	"sond/internal/testkit"
 )
@@ -53,5 +56,35 @@ func TestHistogramsNeedFewerSwitchesThanBits(t *testing.T) {
 	t.Logf("%d switches with histograms, and %d without", switches[Histogram], switches[Served])
 	if switches[Histogram] >= switches[Served] {
 		t.Error("the histograms spared none")
+	}
+}
+
+// A deafWorld's cells say that they have the assigned powers, while the air keeps the initial ones.
+type deafWorld struct {
+	sim.World
+	initial power.Setting
+}
+
+func (w deafWorld) Reports(setting, _ power.Setting) []*sonv1.Report {
+	reports := w.World.Reports(w.initial, w.initial)
+	for k, r := range reports {
+		r.AppliedPowerDbm = new(setting[k])
+	}
+	return reports
+}
+
+func TestNoGainIsStatedWherePowerDoesNothing(t *testing.T) {
+	slow(t)
+	for _, view := range Views() {
+		for seed := range uint64(8) {
+			c := draw(t, Kind{Cells: 1 + int(seed%3), View: view}, seed)
+			deaf := func(seed uint64) sim.World { return deafWorld{c.World(seed), c.Config.Initial} }
+			entrants := []sim.Entrant{entrant(t, c, policy.Default)}
+			runs, err := sim.Play(t.Context(), c, entrants, sim.Options{Slots: Weeks(4), Runs: 1, Seed: seed, World: deaf})
+			testkit.Must(t, err)
+			if gain := runs[0][0].Gain; math.Abs(gain.GetValue()) > 1 {
+				t.Errorf("view %s, seed %d states a gain of %v", view, seed, gain)
+			}
+		}
 	}
 }
