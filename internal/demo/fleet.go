@@ -20,7 +20,7 @@ type fleetSite struct {
 
 // fleet is the sites of Serve.
 var fleet = []fleetSite{
-	{"warehouse", "warehouse-4", "north", 150, &sonv1.GuardConfig{MaxStepDb: new(5.0), MinCoveragePercent: new(80.0)}},
+	{"warehouse", "warehouse-4", "north", 150, &sonv1.GuardConfig{MaxStepDb: new(5.0), MinCoveragePercent: new(50.0)}},
 	{"depot", "warehouse-2", "north", 4, &sonv1.GuardConfig{Advisory: true}},
 	// Its macro cell grows stronger in slot 1,501.
 	{"shop", "shop", "south", 1440, nil},

@@ -801,8 +801,10 @@ type Move struct {
 	Outage bool `protobuf:"varint,15,opt,name=outage,proto3" json:"outage,omitempty"`
 	// As in son.v1.Proposal.
 	ExpectedEffect *v1.Effect `protobuf:"bytes,16,opt,name=expected_effect,json=expectedEffect,proto3" json:"expected_effect,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The slot in which the policy last chose it.
+	ChosenSlot    int64 `protobuf:"varint,17,opt,name=chosen_slot,json=chosenSlot,proto3" json:"chosen_slot,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Move) Reset() {
@@ -945,6 +947,13 @@ func (x *Move) GetExpectedEffect() *v1.Effect {
 		return x.ExpectedEffect
 	}
 	return nil
+}
+
+func (x *Move) GetChosenSlot() int64 {
+	if x != nil {
+		return x.ChosenSlot
+	}
+	return 0
 }
 
 // One setting's recent coverage.
@@ -1356,7 +1365,7 @@ const file_guard_proto_rawDesc = "" +
 	"\x06unrest\x18\x05 \x01(\x01R\x06unrest\"@\n" +
 	"\bResponse\x12\x1a\n" +
 	"\bproducts\x18\x01 \x01(\x01R\bproducts\x12\x18\n" +
-	"\asquares\x18\x02 \x01(\x01R\asquares\"\xeb\x03\n" +
+	"\asquares\x18\x02 \x01(\x01R\asquares\"\x8c\x04\n" +
 	"\x04Move\x12\x1d\n" +
 	"\n" +
 	"target_dbm\x18\x01 \x03(\x01R\ttargetDbm\x12 \n" +
@@ -1376,7 +1385,9 @@ const file_guard_proto_rawDesc = "" +
 	"\bobstacle\x18\r \x01(\tR\bobstacle\x12\x18\n" +
 	"\aseeking\x18\x0e \x01(\bR\aseeking\x12\x16\n" +
 	"\x06outage\x18\x0f \x01(\bR\x06outage\x127\n" +
-	"\x0fexpected_effect\x18\x10 \x01(\v2\x0e.son.v1.EffectR\x0eexpectedEffectB\x10\n" +
+	"\x0fexpected_effect\x18\x10 \x01(\v2\x0e.son.v1.EffectR\x0eexpectedEffect\x12\x1f\n" +
+	"\vchosen_slot\x18\x11 \x01(\x03R\n" +
+	"chosenSlotB\x10\n" +
 	"\x0e_expected_gain\"\xd4\x02\n" +
 	"\bStanding\x12\x1f\n" +
 	"\vsetting_dbm\x18\x01 \x03(\x01R\n" +

@@ -216,3 +216,20 @@ func TestAnInterruptedSimulationStops(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+// Few of this warehouse's settings meet the floor, and several just miss it, so one may pass by luck and fail later.
+func TestASiteThatHasMetItsFloorIsNeverLeftBelowIt(t *testing.T) {
+	const floor = 80.0
+	c, err := builtin(t, "warehouse-4").With(func(s *sonv1.Site) {
+		s.Guard = &sonv1.GuardConfig{MaxStepDb: new(5.0), MinCoveragePercent: new(floor)}
+	})
+	testkit.Must(t, err)
+	runs, err := Play(t.Context(), c, []Entrant{{Config: c.Config}}, Options{Slots: 300, Runs: 32, Seed: 1})
+	testkit.Must(t, err)
+	for i, run := range runs[0] {
+		// A shortfall of under a point takes longer than this to be sure of.
+		if coverage := c.Radio.EraAt(1).Expected(run.Last()).Coverage; coverage < floor-1 {
+			t.Errorf("run %d ends at %v, with %.1f %% covered", i, run.Last(), coverage)
+		}
+	}
+}

@@ -2,6 +2,7 @@ package site
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -170,6 +171,27 @@ func TestAnAdvisorySiteChangesOnlyWhatIsApproved(t *testing.T) {
 	want(t, "powers", h.Assignment().GetPowersDbm(), second.GetPowersDbm())
 	if story := h.story(); !strings.HasPrefix(story[len(story)-1], "22 switched by the policy, approved by tester") {
 		t.Errorf("the trail is %q", story)
+	}
+}
+
+func TestAWaitingProposalIsChosenAgainEachDayAndKeepsItsNumberIfItStands(t *testing.T) {
+	h := start(t, guarded(lockstep("cellwise"), &sonv1.GuardConfig{Advisory: true}))
+	h.play(20)
+	var renewed int
+	for range 8 {
+		before := h.Status().GetProposal()
+		h.play(staleSlots)
+		after := h.Status().GetProposal()
+		same := maps.Equal(after.GetPowersDbm(), before.GetPowersDbm())
+		if same != (after.GetId() == before.GetId()) || after.GetExpectedGain() == before.GetExpectedGain() {
+			t.Fatalf("after %v came %v", before, after)
+		}
+		if same {
+			renewed++
+		}
+	}
+	if renewed == 0 {
+		t.Error("no proposal stood for a second day")
 	}
 }
 

@@ -17,6 +17,9 @@ import (
 // A rejected or unreachable setting is shunned for a day of 15 minutes. The latest mostShunned are kept.
 const shunSlots, mostShunned = 96, 32
 
+// staleSlots is how long a proposal waits before the policy chooses again, by what it has learned since.
+const staleSlots = 96
+
 // decide settles where the site should go, and takes it as far as the guards allow.
 func (s *Site) decide(now time.Time) {
 	if s.blocks.Over() {
@@ -71,9 +74,13 @@ func (s *Site) plan(now time.Time) {
 		s.retreat(now)
 	case s.tooFarApart():
 		s.drawTogether(now)
-	case m == nil && !g.GetPaused() && !s.halting && s.blocks.Over():
+	case (m == nil || s.isStale(m)) && !g.GetPaused() && !s.halting && s.blocks.Over():
 		s.consult(now)
 	}
+}
+
+func (s *Site) isStale(m *record.Move) bool {
+	return m.GetRule() == sonv1.Rule_RULE_POLICY && m.GetProposal() != 0 && s.Slot() >= m.GetChosenSlot()+staleSlots
 }
 
 // pinGoesFirst reports whether the move for a pin still holds, and any repair for a cap could only be proposed.
@@ -129,6 +136,8 @@ func (s *Site) stands(m *record.Move, now time.Time) bool {
 // consult asks the policy for the next block. If that fails, the site keeps its powers for a slot, and says so.
 func (s *Site) consult(now time.Time) {
 	present := s.Setting()
+	waiting := s.guard().GetMove()
+	s.guard().Move = nil
 	d, err := s.policy.Choose(policy.Moment{Moment: s.moment(now), Clock: s.blocks.Clock()})
 	s.state.Block.Failure = ""
 	if s.modeler() != nil {
@@ -143,7 +152,7 @@ func (s *Site) consult(now time.Time) {
 		s.begin(d.Block, d.Reason)
 		return
 	case !s.bars(d.Setting):
-		s.intend(now, &record.Move{
+		s.intendInPlaceOf(now, waiting, &record.Move{
 			Rule:           sonv1.Rule_RULE_POLICY,
 			TargetDbm:      d.Setting,
 			Slots:          d.Slots,
@@ -151,10 +160,22 @@ func (s *Site) consult(now time.Time) {
 			Reason:         d.Reason,
 			ExpectedGain:   d.Gain,
 			ExpectedEffect: effectOf(d.Effect),
+			ChosenSlot:     s.Slot(),
 		})
 		return
 	}
 	s.begin(slot.Block{Setting: present, Slots: 1}, "a guard bars the policy's choice")
+}
+
+// intendInPlaceOf keeps a waiting proposal's number if the target is the same, so that nobody is asked twice.
+func (s *Site) intendInPlaceOf(now time.Time, waiting, m *record.Move) {
+	if !slices.Equal(waiting.GetTargetDbm(), m.GetTargetDbm()) {
+		s.intend(now, m)
+		return
+	}
+	m.Proposal = waiting.GetProposal()
+	m.Proposed = waiting.GetProposed()
+	s.guard().Move = m
 }
 
 // moment tells the policy the time, and the pace that the guards allow.
@@ -172,42 +193,6 @@ func (s *Site) moment(now time.Time) slot.Moment {
 	}
 	m.ChangesLeft, m.Rationed = c.Schedule.Left(s.pace(), at)
 	return m
-}
-
-// retreat leaves a setting that the floor bars: for the last good one, or else for the most coverage that can be found.
-func (s *Site) retreat(now time.Time) {
-	floor, present := s.floor(), s.Setting()
-	shortfall, measured := floor.Below(present)
-	why := "the setting " + s.named(present) + " is no stronger than one below the coverage floor"
-	if measured {
-		why = shortfall.Clause("at " + s.named(present))
-	}
-	m := &record.Move{
-		Rule:      sonv1.Rule_RULE_FLOOR,
-		TargetDbm: s.lastGood(),
-		Urgent:    true,
-		Reason:    why,
-	}
-	if m.GetTargetDbm() == nil && measured {
-		m.TargetDbm, m.Urgent = s.seekCoverage()
-		m.Seeking = true
-		m.Reason = why + ", and no setting is known to meet it"
-	}
-	s.intendUnlessRejected(now, m)
-}
-
-// makeUpForOutage raises the powers while coverage is short and some cell is out. The policy can learn nothing
-// then, and would only undo that, so the site stays where coverage has come back until the outage is over.
-func (s *Site) makeUpForOutage(now time.Time) {
-	if shortfall, below := s.floor().OutageBelow(); below {
-		s.intendUnlessRejected(now, &record.Move{
-			Rule:      sonv1.Rule_RULE_FLOOR,
-			TargetDbm: s.strongest(),
-			Urgent:    true,
-			Outage:    true,
-			Reason:    shortfall.Clause(duringOutage),
-		})
-	}
 }
 
 // repair moves the cells that follow, so that they keep the neighbour rule with those that are stuck.
@@ -235,27 +220,6 @@ func (s *Site) intendUnlessRejected(now time.Time, m *record.Move) {
 	if target != nil && !target.Equal(s.Setting()) && !wasRejected {
 		s.intend(now, m)
 	}
-}
-
-// seekCoverage tries the highest powers. If those fail too, it climbs the coverage
-// from the best so far, since cells that disturb each other can cover more with less.
-func (s *Site) seekCoverage() (target power.Setting, urgent bool) {
-	floor := s.floor()
-	grid := s.limited
-	present := s.Setting()
-	if top := s.strongest(); !floor.SurelyBelow(top) {
-		return top, true
-	}
-	best := floor.BestCovered(grid, present)
-	if floor.Broken(best) {
-		return best, true
-	}
-	for _, move := range grid.Moves(best) {
-		if s.evidence.At(move) == nil && !floor.SurelyBelow(move) && best.Equal(present) {
-			return move, false
-		}
-	}
-	return best, true
 }
 
 // intend makes a move the site's own, or proposes it where an operator has the last word.
@@ -327,15 +291,4 @@ func (s *Site) abandon(reason string) {
 	g.Shunned = g.Shunned[max(0, len(g.Shunned)-mostShunned):]
 	g.Move = nil
 	s.begin(slot.Block{Setting: s.Setting(), Slots: 1}, reason)
-}
-
-// rejudge starts the floor's verdicts again from all that was measured, for a new floor.
-func (s *Site) rejudge() {
-	s.guard().Standings = nil
-	s.floor().EndOutage()
-	// The most measured come last, and so count as the last good.
-	bySlots := func(a, b *policy.Tally) int { return int(a.All.Slots - b.All.Slots) }
-	for _, t := range slices.SortedStableFunc(slices.Values(s.evidence.Tallies()), bySlots) {
-		s.floor().Observe(s.creditedCount(t.Setting, t.Sum, t.All.Slots), s.Slot())
-	}
 }

@@ -152,7 +152,7 @@ func (s *Site) takeReportedPowers(now time.Time, o *record.OpenSlot) {
 		return
 	}
 	setting := s.config.Grid.Fit(wanted, taken...)
-	if s.offGrid() || wanted.Equal(s.home()) {
+	if s.offGrid() || s.watching() || wanted.Equal(s.home()) {
 		setting = onScale(wanted)
 	}
 	if setting.Equal(before) {
