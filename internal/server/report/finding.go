@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	sonv1 "sond/api/proto/son/v1"
+	"sond/internal/field"
 	"sond/internal/record"
 )
 
@@ -32,7 +33,7 @@ func (s Site) finding(r *sonv1.SiteReport, days []*record.Day) (sonv1.Finding, s
 	case keptInitial(days):
 		return sonv1.Finding_FINDING_UNCHANGED, "The site kept its initial powers."
 	case gain == nil:
-		return sonv1.Finding_FINDING_CANNOT_TELL, "The data cannot tell: " + s.whyUnfair(r, days) + "."
+		return sonv1.Finding_FINDING_CANNOT_TELL, "The data cannot tell: " + s.whyUnfair(r, days) + "." + s.remedy(r, days)
 	case Judge(gain) == sonv1.Finding_FINDING_GAIN:
 		return sonv1.Finding_FINDING_GAIN, "The site did better than its initial powers would have."
 	case Judge(gain) == sonv1.Finding_FINDING_LOSS:
@@ -61,4 +62,32 @@ func (s Site) whyUnfair(r *sonv1.SiteReport, days []*record.Day) string {
 		return "the cells hear only the phones that they serve, and no model has estimated the others"
 	}
 	return "there are too few days of counts at the initial powers and at others, in matching hours"
+}
+
+// remedy says how the initial powers can be measured, where that is what a comparison lacks.
+func (s Site) remedy(r *sonv1.SiteReport, days []*record.Day) string {
+	if r.GetTotal().GetPhoneReports() == 0 || slices.ContainsFunc(days, s.doubts) {
+		return ""
+	}
+	if cells := s.keptFromInitial(); cells != nil {
+		return " Limits or a cap keep " + field.List(cells) + " from the initial power, so that cannot be measured: " +
+			"give an initial_power_dbm within them."
+	}
+	if !lacksBaseline(days[len(days)-1]) {
+		return ""
+	}
+	name := s.Spec.GetName()
+	return fmt.Sprintf(" Unless they have been since, run 'sond revert %s', and 'sond resume %s' after %d hours "+
+		"with people inside. The days from then on can be compared.", name, name, leastBaselineHours)
+}
+
+// keptFromInitial names the cells that a revert would not bring to their initial power.
+func (s Site) keptFromInitial() (names []string) {
+	for _, cell := range s.Spec.GetCells() {
+		dbm := cell.GetInitialPowerDbm()
+		if dbm < field.Or(cell.MinDbm, dbm) || dbm > min(field.Or(cell.MaxDbm, dbm), field.Or(cell.CapDbm, dbm)) {
+			names = append(names, cell.GetName())
+		}
+	}
+	return names
 }

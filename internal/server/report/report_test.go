@@ -128,7 +128,8 @@ func TestAReportSaysWhatTheDataAllow(t *testing.T) {
 			each(workweek(1, nil, better), func(d *record.Day) { d.ServedOnly = true }), "cannot_tell", "no model",
 		},
 		"a model that has hardly seen the initial powers": {
-			each(modelled(15, 9), func(d *record.Day) { d.BaselineTime /= 4 }), "cannot_tell", "under 4 hours",
+			each(modelled(15, 9), func(d *record.Day) { d.BaselineTime /= 4 }), "cannot_tell",
+			"under 4 hours with people inside. Unless they have been since, run 'sond revert shop'",
 		},
 		"a model that is sure":   {modelled(5, 2), "gain", "did better"},
 		"a model that is unsure": {modelled(5, 6), "cannot_tell", "whether"},
@@ -181,5 +182,21 @@ func TestASpanEndsOnTheSitesOwnToday(t *testing.T) {
 		if got != c.want {
 			t.Errorf("%q to %q: got %s", c.first, c.last, got)
 		}
+	}
+}
+
+func TestNoRevertIsAdvisedThatTheLimitsWouldStop(t *testing.T) {
+	capped := report.Site{Spec: &sonv1.Site{Name: "shop", Cells: []*sonv1.Cell{
+		{Name: "a", InitialPowerDbm: new(20.0), CapDbm: new(10.0)},
+		{Name: "b", InitialPowerDbm: new(20.0), MaxDbm: new(20.0)},
+	}}}
+	days := workweek(0, nil, hourly{9: {50, 10}})
+	for _, d := range days {
+		d.ServedOnly = true
+		d.Modelled = &record.Modelled{Reports: 1000, People: 1250}
+	}
+	got := capped.Report(report.Span{First: monday, Last: monday + 6}, days).GetSummary()
+	if !strings.Contains(got, "keep a from the initial power") || strings.Contains(got, "revert") {
+		t.Error(got)
 	}
 }

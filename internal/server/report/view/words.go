@@ -146,6 +146,10 @@ func comparedBy(basis sonv1.ComparisonBasis) func(*sonv1.SiteReport) bool {
 	}
 }
 
+func lacksComparison(r *sonv1.SiteReport) bool {
+	return r.GetFinding() == sonv1.Finding_FINDING_CANNOT_TELL && r.GetTotal().GetGain() == nil
+}
+
 // Basis says in a few sentences how much of the figures was measured, and how much is estimated.
 func (d Document) Basis() (sentences []string) {
 	t := d.Total()
@@ -187,6 +191,9 @@ func (d Document) Basis() (sentences []string) {
 	}
 	if sites := len(d.Reports); sites > 1 && t.Compared > 0 && t.Compared < sites {
 		say("The gain is the mean of the %s with a fair comparison.", field.Plural(t.Compared, "site"))
+	}
+	if d.only() == nil {
+		sayOf(lacksComparison, "there is no fair comparison: 'sond report SITE' says why, and any remedy")
 	}
 	if sites := len(d.Reports); sites > 1 && t.Paired > 0 && t.Paired < sites {
 		say("Coverage and attempts are of the %s with figures of the initial powers.", field.Plural(t.Paired, "site"))
