@@ -22,7 +22,8 @@ needs to join: the controllers' addresses, the authority to trust, and a token.
 Put it beside the agent file.
 
 With --agents, each agent file that has none gets a credential for just its sites,
-in the file that it names.`,
+in the file that it names. One that is there already is kept. If that was revoked, or
+is for other sites, the command serves the other agents and then fails.`,
 		Example: `  sond join warehouse --out /etc/sbs-agent/agent.credential
   sond join warehouse --name gateway-2 --out - | ssh gateway-2 'cat > agent.credential'
   sond join --agents fleet/agents`,

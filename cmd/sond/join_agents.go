@@ -32,35 +32,34 @@ func joinAgents(ctx context.Context, c *client, cmd *cobra.Command, i *issue, pa
 	if err != nil {
 		return err
 	}
+	var faults []error
 	for _, j := range joiners {
 		if _, err := os.Lstat(j.out); err == nil && !i.GetReplace() {
-			if err := sayf(cmd.OutOrStdout(), "kept %s%s", j.out, j.doubt(known)); err != nil {
-				return err
-			}
+			faults = append(faults, j.keep(cmd, known))
 			continue
 		}
 		i.Credential.Name = j.name
 		i.Credential.Sites = j.sites
 		i.out = j.out
 		if err := i.run(ctx, c, cmd); err != nil {
-			return fmt.Errorf("%s: %w", j.file, err)
+			return errors.Join(append(faults, fmt.Errorf("%s: %w", j.file, err))...)
 		}
 	}
-	return nil
+	return errors.Join(faults...)
 }
 
-// doubt says why the credential file that an agent has may not do, if there is a reason.
-func (j joiner) doubt(known []*sonv1.Credential) string {
+// keep leaves the credential file that an agent has, and fails if that will not do.
+func (j joiner) keep(cmd *cobra.Command, known []*sonv1.Credential) error {
 	isOwn := func(c *sonv1.Credential) bool { return c.GetName() == j.name }
 	own := slices.IndexFunc(known, isOwn)
-	advice := "; make a new one with 'sond join --agents " + j.file + " --replace'"
+	advice := "make a new one with 'sond join --agents " + j.file + " --replace'"
 	switch {
 	case own < 0:
-		return ", but the controller has no credential " + j.name + advice
+		return fmt.Errorf("kept %s, but the controller has no credential %s; %s", j.out, j.name, advice)
 	case !slices.Equal(known[own].GetSites(), slices.Sorted(slices.Values(j.sites))):
-		return ", but it is for other sites than the agent has" + advice
+		return fmt.Errorf("kept %s, but it is for other sites than the agent has; %s", j.out, advice)
 	}
-	return ""
+	return sayf(cmd.OutOrStdout(), "kept %s", j.out)
 }
 
 // readJoiners refuses agents that would share a credential, as the second one's would revoke or overwrite the first's.
