@@ -40,7 +40,7 @@ keeps what it has learned through a new alpha, policy, guard, grid or slot lengt
 Another set of cells needs --keep-learning or --reset.
 
 At a terminal, it asks before a folder or a file of several sites loosens a guard
-or resets a site.`,
+or resets a site. So it does for several files, unless a script runs it.`,
 		Example: "  sond apply site.yaml\n  sond apply fleet/sites --dry-run",
 		Args:    cli.Args(1, math.MaxInt),
 	}
@@ -102,7 +102,9 @@ func (run *applyRun) unapplied(cause error) error {
 }
 
 func (run *applyRun) carryOut(ctx context.Context, plan *apply.Plan) error {
-	if run.inBulk && needsCare(plan.Changes) {
+	// Scripts that name their files have never had to answer, even when they are run at a terminal.
+	asks := run.inBulk || len(plan.Changes) > 1 && typedAtShell()
+	if asks && needsCare(plan.Changes) {
 		question := changesPrintout(plan.Changes, true, true).String() + "Go on?"
 		if err := run.confirm(ctx, question); err != nil {
 			return err
