@@ -11,7 +11,17 @@ type hall struct {
 	Cells    []hallCell
 	Length   int
 	MacroDBm float64
+	Porch    porch
 }
+
+// A porch is a recess in the hall's front, which leads passers-by up to the strongest cell.
+type porch struct{ X int }
+
+// Left is the x of one of its sides.
+func (p porch) Left() int { return p.X - 1 }
+
+// Right is that of the other.
+func (p porch) Right() int { return p.X + 1 }
 
 type hallCell struct {
 	Name string
@@ -27,11 +37,15 @@ func hallOf(s *site) hall {
 		spreadDB          = 4
 	)
 	h := hall{Name: s.name, Length: pitch * len(s.cells)}
-	mean := 0.0
+	mean, strongest := 0.0, 0
 	for k, c := range s.cells {
 		h.Cells = append(h.Cells, hallCell{Name: c.name, X: pitch*k + pitch/2})
 		mean += c.start() / float64(len(s.cells))
+		if c.start() > s.cells[strongest].start() {
+			strongest = k
+		}
 	}
+	h.Porch = porch{X: h.Cells[strongest].X}
 	hash := fnv.New32a()
 	_, _ = hash.Write([]byte(s.name))
 	luck := float64(hash.Sum32()%(2*spreadDB+1)) - spreadDB
