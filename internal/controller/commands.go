@@ -34,9 +34,6 @@ func (c *Controller) Apply(
 			outcome, err = e.site.Reconfigure(cmd, config, learning)
 			return err
 		}
-		if err := config.CheckStart(); err != nil {
-			return err
-		}
 		e.site = site.New(cmd, config)
 		return nil
 	})
@@ -66,7 +63,7 @@ func (c *Controller) DryRun(spec *sonv1.Site, learning site.Learning) (*sonv1.Si
 	}
 	view, err := c.View(spec.GetName())
 	if _, isNew := errors.AsType[*NotFoundError](err); isNew {
-		return config.Spec, sonv1.PutOutcome_PUT_OUTCOME_CREATED, config.CheckStart()
+		return config.Spec, sonv1.PutOutcome_PUT_OUTCOME_CREATED, nil
 	}
 	if err != nil {
 		return nil, 0, err

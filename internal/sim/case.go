@@ -28,9 +28,6 @@ type Case struct {
 // NewCase checks a scenario's site.
 func NewCase(s *scenario.Scenario) (*Case, error) {
 	config, warnings, err := Configure(s.Site, s.File)
-	if err == nil {
-		err = config.CheckStart()
-	}
 	if err != nil {
 		return nil, s.File.Locate(field.Under("site", err))
 	}
@@ -42,9 +39,6 @@ func NewCase(s *scenario.Scenario) (*Case, error) {
 func NewCaseFor(s *scenario.Scenario, config *site.Config) (*Case, error) {
 	if !slices.Equal(slices.Sorted(slices.Values(config.Cells)), slices.Sorted(slices.Values(s.Cells))) {
 		return nil, field.Errorf("cells", "must be those of the scenario: %s", field.List(s.Cells))
-	}
-	if err := config.CheckStart(); err != nil {
-		return nil, err
 	}
 	s.Site = proto.CloneOf(config.Spec)
 	slices.SortFunc(s.Site.Cells, func(a, b *sonv1.Cell) int {

@@ -241,16 +241,10 @@ func TestGuardsThatCannotWorkAreRefused(t *testing.T) {
 		`cells[0].min_dbm: leaves "a" no level`: func(s *sonv1.Site) {
 			s.Cells[0].MinDbm, s.Cells[0].MaxDbm = new(6.0), new(9.0)
 		},
-		"cells[0].initial_power_dbm: 0 is more than guard": func(s *sonv1.Site) {
-			s.Guard.MaxStepDb, s.Cells[0].MinDbm = new(5.0), new(10.0)
-		},
 	} {
 		spec := guarded(lockstep("cellwise"), &sonv1.GuardConfig{})
 		edit(spec)
-		c, err := Configure(spec)
-		if err == nil {
-			err = c.CheckStart()
-		}
+		_, err := Configure(spec)
 		if err == nil || !strings.HasPrefix(err.Error(), problem) {
 			t.Errorf("got %v, want %s", err, problem)
 		}

@@ -91,27 +91,14 @@ func (c *Config) readGuard() (err error) {
 	))
 }
 
-// CheckStart refuses to start a site whose first slot could not keep both the cells' limits
-// and the largest step. A running site takes such limits, and steps into them.
-func (c *Config) CheckStart() error {
-	for k := range c.Cells {
-		if err := c.checkStartOf(k); err != nil {
-			return err
+// FarOutsideLimits names the cells whose initial power is over a step outside their own limits, as a typo would be.
+func (c *Config) FarOutsideLimits() (cells []string) {
+	for k, dbm := range c.Initial {
+		if power.Rounded(math.Abs(c.limitsOf(k).Clamp(dbm)-dbm)) > c.MaxStepDB {
+			cells = append(cells, c.Cells[k])
 		}
 	}
-	return nil
-}
-
-func (c *Config) checkStartOf(k int) error {
-	dbm := c.Initial[k]
-	own := c.limitsOf(k)
-	levels, _ := c.Grid.Inward(own)
-	if own.Clamp(dbm) == dbm || math.Abs(levels.Clamp(dbm)-dbm) <= c.MaxStepDB+1e-6 {
-		return nil
-	}
-	return field.Errorf(field.Index("cells", k)+".initial_power_dbm",
-		"%g is more than guard.max_step_db from the %g to %g dBm that the limits allow; "+
-			"start with wider limits, and then narrow them", dbm, levels.Low, levels.High)
+	return cells
 }
 
 // limitsOf returns a cell's own limits.

@@ -88,11 +88,6 @@ func (h Handover) checkGuards(c *Config) error {
 			"the nearest setting to the present %v would be %v, more than guard.max_step_db away; "+
 				"bring the cells there first, with limits of their own", present, nearest)
 	}
-	for k, cell := range c.Cells {
-		if err := c.checkStartOf(k); err != nil && !slices.Contains(h.config.Cells, cell) {
-			return err
-		}
-	}
 	return nil
 }
 

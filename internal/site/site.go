@@ -39,7 +39,7 @@ type Site struct {
 	halting bool
 }
 
-// New makes a site, in slot 1. Its configuration should pass CheckStart.
+// New makes a site, in slot 1. A cell that starts outside its limits steps into them, as if they had been narrowed.
 func New(cmd Command, c *Config) *Site {
 	// Microseconds stay exact in a client that reads JSON numbers as doubles.
 	state := &record.State{

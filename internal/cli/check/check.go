@@ -127,8 +127,9 @@ func (c *checker) checkSite(f *Finding) (err error) {
 		f.Warnings = []string{"without pif.outsiders_per_hour, the site learns only from reports that have outside_total"}
 	}
 	f.Warnings = append(f.Warnings, f.site.Warnings...)
-	if err := config.CheckStart(); err != nil {
-		f.Warnings = append(f.Warnings, "only a site that exists already can take this: "+err.Error())
+	if far := config.FarOutsideLimits(); far != nil {
+		f.Warnings = append(f.Warnings, "the initial power of "+field.List(far)+" is more than guard.max_step_db outside "+
+			"its limits; a new site steps into them at once, and a revert stops at them")
 	}
 	p := config.Spec.GetPolicy()
 	untuned := &sonv1.PolicyConfig{Name: p.GetName(), Prior: p.GetPrior(), PriorFrom: p.GetPriorFrom()}

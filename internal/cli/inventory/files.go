@@ -131,9 +131,6 @@ func checkSiteFile(name, text string, defaults *sitefile.Defaults) error {
 	if err != nil {
 		return err
 	}
-	decoded, err := sitefile.DecodeWith(file, defaults)
-	if err != nil {
-		return err
-	}
-	return decoded.Config.CheckStart()
+	_, err = sitefile.DecodeWith(file, defaults)
+	return err
 }

@@ -14,6 +14,8 @@ import (
 	"sond/internal/cli/check"
 	"sond/internal/cli/newfiles"
 	"sond/internal/cli/sitefile"
+	"sond/internal/power"
+	"sond/internal/sim/scenario"
 	"sond/internal/testkit"
 	"sond/internal/textfile/table/tabletest"
 )
@@ -103,6 +105,45 @@ func TestTheFilesWorkTogether(t *testing.T) {
 	}
 }
 
+// A count that stays at zero raises a warning, which a hall with no flaw would set off within minutes.
+func TestEachHallHasPeopleUncoveredAndPassersByDisturbed(t *testing.T) {
+	t.Chdir(t.TempDir())
+	text := "site,cell,power_dbm\n"
+	for i := range 40 {
+		for k := range 1 + i%4 {
+			text += fmt.Sprintf("s%d,c%d,%d\n", i, k, i-15+3*(k*i%3))
+		}
+	}
+	inv, fleet, err := fleetOf(text, true)
+	testkit.Must(t, err)
+	for _, s := range inv.sites {
+		hall, err := scenario.Parse(s.name, fleet.text("scenarios/"+s.name+".yaml"))
+		testkit.Must(t, err)
+		var today power.Setting
+		for _, c := range s.cells {
+			today = append(today, c.powerDBm)
+		}
+		score := hall.Radio.EraAt(1).Expected(today)
+		if score.Coverage > 99.5 || score.Coverage < 70 || score.Leakage < 0.4 {
+			t.Errorf("%s at %v: %+v", s.name, today, score)
+		}
+	}
+}
+
+func TestACellFarOutsideItsLimitsOrCapIsTakenWithANote(t *testing.T) {
+	t.Chdir(t.TempDir())
+	inv, fleet, err := fleetOf("site,cell,power_dbm,neighbors,min_dbm,max_dbm,cap_dbm\n"+
+		"a,x,100,y,,10,\na,y,-100,,0,,\nb,x,40,,0,10,6\nc,x,40,,,,6\n", false)
+	testkit.Must(t, err)
+	if len(inv.Notes) != 4 {
+		t.Errorf("got the notes %q", inv.Notes)
+	}
+	const want = "{name: x, initial_power_dbm: 40, min_dbm: -2, max_dbm: 40, cap_dbm: 6}"
+	if got := fleet.text("sites/c.yaml"); !strings.Contains(got, want) {
+		t.Errorf("got %s", got)
+	}
+}
+
 func TestEveryWayOfSavingGivesTheSameFiles(t *testing.T) {
 	t.Chdir(t.TempDir())
 	const plain = "site,cell,power_dbm,neighbors,label:cost_centre\na,x,-2.5,y z,7\na,y,3,,\na,z,1,,\n"
@@ -150,7 +191,7 @@ A,z,1,,,,,,,,,
 c,x,1,,,,d1,Cell=1,UTC,k=1,,
 c,y,1,,,,d1,"E=1,Cell=1",Asia/Tokyo,k=2,,
 c,z,1,,,,,,,,,
-d,x,20,,,10,,,,,,
+d,x,20,,1.01,1.02,,,,,,
 e,x,1,,,,,,,,,,stray
 site-defaults,x,1,,,,,,,,,
 g,x,#REF!,,,#N/A,#NV,,,k=North,,
@@ -180,7 +221,7 @@ f,x,1`, false)
 		`cells:9: column "labels": "2" differs from the "1" that row 8 gives this site`,
 		`cells:9: column "objects": row 8 has this object too`,
 		`cells:10: column "device": of this row and row 8 only one has a device`,
-		`cells:11: site d: cells[0].initial_power_dbm: 20 is more than guard.max_step_db from`,
+		`cells:11: site d: power.max_dbm: 1 is below min_dbm`,
 		`cells:12: column 13 holds "stray"`,
 		`cells:13: column "site": "site-defaults" is the name of the defaults file`,
 		`cells:14: column "power_dbm": #REF! is a formula's error`,
@@ -209,21 +250,6 @@ func TestAFormulaWithNoValueIsAFaultInAColumnThatIsRead(t *testing.T) {
 cells[S]:3: column "cap_dbm": the formula D3 has no saved value; open the workbook in a spreadsheet, and save it`
 	if fmt.Sprint(err) != want {
 		t.Errorf("got %v", err)
-	}
-}
-
-func TestACellFarAboveItsCapIsTakenAndOneFarOutsideItsLimitsIsPromisedNothing(t *testing.T) {
-	t.Chdir(t.TempDir())
-	inv, fleet, err := fleetOf("site,cell,power_dbm,cap_dbm,max_dbm\na,x,24,10,\nb,x,24,,10\n", false)
-	if !strings.Contains(fmt.Sprint(err), "has 1 fault, and nothing was written:\ncells:3: site b: ") {
-		t.Errorf("got %v", err)
-	}
-	if len(inv.Notes) != 1 || !strings.HasPrefix(inv.Notes[0], "cells:2: 24 dBm is outside") {
-		t.Errorf("the notes are %q", inv.Notes)
-	}
-	const want = "{name: x, initial_power_dbm: 24, min_dbm: 2, max_dbm: 24, cap_dbm: 10}"
-	if got := fleet.text("sites/a.yaml"); !strings.Contains(got, want) {
-		t.Errorf("got %s", got)
 	}
 }
 

@@ -31,7 +31,7 @@ func (c *cell) start() float64 {
 }
 
 // limits returns the cell's own, or else some around its start. Those take in a power that is above the cell's cap:
-// a site leaves that at once, but is refused if it is far outside its limits.
+// a site leaves that at once, but a revert can go back there once the cap is lifted.
 func (c *cell) limits() (low, high float64) {
 	low = field.Or(c.minDBm, max(-maxPowerDBm, rounded(c.start()-belowTodayDB)))
 	high = field.Or(c.maxDBm, min(maxPowerDBm, max(c.powerDBm, rounded(c.start()+aboveTodayDB))))
