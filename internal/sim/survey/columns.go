@@ -43,10 +43,17 @@ var devicePrefix = regexp.MustCompile(`^(?i:all|(ms|eq|ue)\d+)[-_ ]`)
 // antenna matches the part of a name that says which of a phone's antennas measured it.
 var antenna = regexp.MustCompile(`(?i)(rx|ant|antenna|antenna[ _]?port|branch)[-_ \[(]*\d+`)
 
+// ordinal and preposition match the grammar of a name such as "1st RSRP in Neighboring Cells".
+var (
+	ordinal     = regexp.MustCompile(`(?i)(\d)(st|nd|rd|th)([^a-z]|$)`)
+	preposition = regexp.MustCompile(`(?i)[ _](in|of)[ _]`)
+)
+
 // meaningOf reads a name such as "Neighbor Cell RSRP (dBm): N1", "1. best RSRP" or "ssRsrp".
 func meaningOf(name string) column {
 	const longest = 80
 	name = norm.NFKC.String(devicePrefix.ReplaceAllString(name, ""))
+	name = preposition.ReplaceAllString(ordinal.ReplaceAllString(name, "$1$3"), " ")
 	letters := strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
 			return r

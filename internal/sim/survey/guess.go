@@ -3,8 +3,10 @@ package survey
 import (
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"sond/internal/field"
 	"sond/internal/textfile/table"
@@ -28,6 +30,9 @@ var (
 		"z", "altitude", "height", "rsrq", "snr", "sinr", "cinr", "ec", "ecno", "ecio", "qual", "noise", "tx",
 	}
 )
+
+// noLevelPhrase matches such names however their words are joined, as in "TxPower".
+var noLevelPhrase = regexp.MustCompile(`(tx|transmit|pusch|pucch)(power|pwr)|noise(floor|level)|pathloss`)
 
 var isOtherUsualName = table.OneOf(slices.Concat(xColumns, yColumns, zoneNames(), scanColumns, clockColumns)...)
 
@@ -139,6 +144,7 @@ func (l *Layout) addMarks(marks map[float64]bool) {
 func isNoLevel(name string) bool {
 	known := slices.Concat(xColumns, yColumns, noLevelWords)
 	return isOtherUsualName(name) || meaningOf(name).role == sinrRole ||
+		noLevelPhrase.MatchString(strings.Join(wordsOf(name), "")) ||
 		slices.ContainsFunc(wordsOf(name), func(word string) bool { return slices.Contains(known, word) })
 }
 

@@ -24,6 +24,8 @@ type placeReader struct {
 	servingFlag int
 	// sharedTimes counts the scans that have the time of the one before.
 	sharedTimes int
+	// shortened is the first identity that has lost digits, if any.
+	shortened string
 	// clock is the column of times, or −1. The latest scan has this time, and levels from these places.
 	clock     int
 	time      string
@@ -41,6 +43,10 @@ func (r *reader) readPlaces(s *shape) error {
 	if p.sharedTimes > 0 {
 		r.Guesses = append(r.Guesses, fmt.Sprintf("a transmitter that comes again at the same time starts a new scan, "+
 			"which makes %d more", p.sharedTimes))
+	}
+	if p.shortened != "" {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("%s: a spreadsheet has rounded identities, as in %s, so several cells "+
+			"may be taken for one; use the tool's own export, or a workbook", r.Name, field.Quote(p.shortened)))
 	}
 	r.fillInChannels()
 	r.dropStuckTransmitters()
@@ -159,6 +165,9 @@ func (p *placeReader) readTexts(readings []reading, row table.Row, at place, in 
 	}
 	if !heard {
 		return readings
+	}
+	if p.shortened == "" && isShortened(in.identity) {
+		p.shortened = in.identity
 	}
 	name, signal := transmitterName(at.identityTerm, in)
 	if name == "" {

@@ -100,6 +100,7 @@ var (
 
 		"best": ranked, "top": ranked,
 		"neighbor": neighbor, "neighbour": neighbor, "neigh": neighbor, "nbr": neighbor, "nb": neighbor, "n": neighbor,
+		"neighbors": neighbor, "neighbours": neighbor, "neighboring": neighbor, "neighbouring": neighbor,
 		"nc": neighbor, "detected": neighbor, "listed": neighbor, "monitored": neighbor,
 		"scell": secondary, "scc": secondary, "secondary": secondary, "pscell": secondary,
 	}
@@ -108,7 +109,7 @@ var (
 		"lte": lte, "4g": lte, "eutra": lte, "eutran": lte,
 		"nr": nr, "5g": nr, "ss": nr, "ssb": nr,
 	}
-	plainWords = strings.Fields("cell db dbm mhz dl downlink rs rf kpi carrier avg average mean measured")
+	plainWords = strings.Fields("cell cells db dbm mhz dl downlink rs rf kpi carrier avg average mean measured")
 )
 
 // vocabulary has all of those words, the longest first.

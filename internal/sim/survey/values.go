@@ -77,6 +77,13 @@ func parseCode(text string) string {
 	return strconv.FormatFloat(number, 'f', -1, 64)
 }
 
+var shortened = regexp.MustCompile(`^\d([.,]\d{1,5})?E\+\d\d$`)
+
+// isShortened knows a long number of which a spreadsheet has saved only the digits that it showed.
+func isShortened(text string) bool {
+	return strings.Contains(text, "E+") && shortened.MatchString(text)
+}
+
 // parseName reads a transmitter's name, which may be any text. It returns "" for none.
 func parseName(text string) string {
 	number, isNumber := table.Decimal(text)

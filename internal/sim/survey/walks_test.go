@@ -90,6 +90,16 @@ var walkTests = []struct {
 		LongTable, ": 5 -80/6 | : 6 -85/4",
 	},
 	{
+		"neighbours in whole phrases",
+		"Time,Serving PCI,Serving RSRP in dBm,1st PCI in Neighboring Cells,2nd PCI in Neighboring Cells," +
+			"1st RSRP in Neighboring Cells,RSRP of 2nd neighbour\n1,5,-80,6,7,-90,-99\n",
+		Neighbors, ": 5 -80 6 -90 7 -99",
+	},
+	{
+		"a wide table with powers that are no levels",
+		"time,hall,yard,TxPower,NoiseFloor,ueTransmitPower\n1,-60,-70,-12,-95,-3\n", Wide, ": hall -60 yard -70",
+	},
+	{
 		"a CGI in parts",
 		"Time,eNodeB ID,Cell ID,EARFCN,RSRP\n1,700,1,200,-80\n2,800,1,200,-90\n",
 		LongTable, ": 700-1@200 -80 | : 800-1@200 -90",
@@ -275,6 +285,17 @@ func TestAColumnThatHoldsNoFixedCellIsWarnedOf(t *testing.T) {
 		s, err := read(text, Layout{})
 		if err != nil || (s.Warnings != nil) != warns {
 			t.Errorf("%q: got %+v, %v", text, s, err)
+		}
+	}
+}
+
+func TestIdentitiesThatASpreadsheetRoundedAreWarnedOf(t *testing.T) {
+	for identity, warns := range map[string]bool{
+		"2.62011E+14": true, "2,62E+14": true, "262011000000101": false, "2.620110000001E+14": false,
+	} {
+		s, err := read("time;cgi;rsrp\n1;"+identity+";-80\n", Layout{})
+		if err != nil || strings.Contains(strings.Join(s.Warnings, " "), "rounded") != warns {
+			t.Errorf("%s: got %+v, %v", identity, s, err)
 		}
 	}
 }
