@@ -88,6 +88,10 @@ func TestDamageToABundleCostsOnlyWhatItCouldHaveChanged(t *testing.T) {
 		{badSum(tarGzip(two...)), "f: gzip: invalid checksum"},
 		{zipped(badSum(tarGzip(two...)), "a"), a + "gzip: invalid checksum"},
 		{tarGzip(two...) + strings.Repeat("\x00", 100), a + "2 values\n" + b + "2 values"},
+		{gzipped(file) + strings.Repeat("\x00", 100), "f: 2 values"},
+		{gzipped(file[:50]) + gzipped("") + gzipped(file[50:]) + "\x00", "f: 2 values"},
+		{zipped(tarGzip(two[0])+strings.Repeat("\x00", 100), "a"), `f, member "a", member "a": 2 values`},
+		{gzipped(file) + "\x00and more text", "f: gzip: invalid header"},
 		{link.String(), "f: it is a bundle of no files"},
 		{zipped(file), "f: it is a bundle of no files"},
 	} {

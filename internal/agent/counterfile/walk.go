@@ -100,7 +100,7 @@ func (w *walker) stored(name string, file *io.SectionReader) error {
 // than parsing, and the one checksum of a tar archive's members comes after them all.
 func checkGzip(r io.Reader) error {
 	var n int64
-	unzipped, err := gzip.NewReader(r)
+	unzipped, err := openGzip(bufio.NewReader(r))
 	if err == nil {
 		n, err = io.Copy(io.Discard, io.LimitReader(unzipped, MaxBytes+1))
 	}
@@ -159,11 +159,57 @@ func gunzip(r io.Reader) (*bufio.Reader, error) {
 	if string(magic) != gzipMagic {
 		return buffered, nil
 	}
-	unzipped, err := gzip.NewReader(buffered)
+	unzipped, err := openGzip(buffered)
 	if err != nil {
 		return nil, err
 	}
 	return bufio.NewReader(unzipped), nil
+}
+
+// A paddedGzip reads gzip streams to their end, and passes over the zeros with which some writers fill a block.
+type paddedGzip struct {
+	stream *gzip.Reader
+	packed *bufio.Reader
+}
+
+func openGzip(packed *bufio.Reader) (*paddedGzip, error) {
+	stream, err := gzip.NewReader(packed)
+	if err != nil {
+		return nil, err
+	}
+	stream.Multistream(false)
+	return &paddedGzip{stream, packed}, nil
+}
+
+func (g *paddedGzip) Read(p []byte) (int, error) {
+	for {
+		n, err := g.stream.Read(p)
+		switch {
+		case !errors.Is(err, io.EOF):
+			return n, err
+		case n > 0:
+			return n, nil
+		}
+		if err := g.nextStream(); err != nil {
+			return 0, err
+		}
+	}
+}
+
+func (g *paddedGzip) nextStream() error {
+	for {
+		b, err := g.packed.ReadByte()
+		if err != nil {
+			return err
+		}
+		if b != 0 {
+			break
+		}
+	}
+	_ = g.packed.UnreadByte() // which cannot fail after a read
+	err := g.stream.Reset(g.packed)
+	g.stream.Multistream(false)
+	return err
 }
 
 func hold(r io.Reader) ([]byte, error) {
