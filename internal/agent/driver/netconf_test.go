@@ -189,6 +189,13 @@ func TestAPathThatLeadsToNoOneValueIsExplained(t *testing.T) {
 	}
 }
 
+func TestARefusedEditSaysWhatToLookAt(t *testing.T) {
+	b := newBench(t, netconftest.GNB(100, "1"))
+	const noKey = "/me:ManagedElement/du:GNBDUFunction/carrier:NRSectorCarrier/attributes/configuredMaxTxPower"
+	wantError(t, b.driver(nr+", unit: mW, path: "+noKey, nil).Set(t.Context(), 10), "every key of each list")
+	wantError(t, b.driver(nr, carrier("1")).Set(t.Context(), 50), "for the value 100000")
+}
+
 func TestARefusedValueLeavesNoLockAndNoEdit(t *testing.T) {
 	b := newBench(t, netconftest.GNB(100, "1"))
 	n := b.driver(nr, carrier("1"))

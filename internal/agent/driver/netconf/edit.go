@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 )
 
 // Store names the datastore that Set edits. Where there is a choice it is running, which nobody else has to commit.
@@ -34,6 +35,7 @@ func (s *Session) Set(ctx context.Context, p Path, value string) error {
 	// A plain merge would make an entry for a key that has none.
 	leaf := p.xml(` xmlns:nc="`+baseNamespace+`" nc:operation="merge"`, escape(value))
 	err = s.do(ctx, "edit-config", target+"<default-operation>none</default-operation><config>"+leaf+"</config>")
+	err = explainEdit(err, value)
 	if store == "running" {
 		return err
 	}
@@ -44,6 +46,19 @@ func (s *Session) Set(ctx context.Context, p Path, value string) error {
 		_ = s.do(ctx, "discard-changes", "") // and else the end of the lock does that
 	}
 	return err
+}
+
+// explainEdit adds what a device's own words leave out. A reading needs no keys where a list has one entry, but an
+// edit needs them all.
+func explainEdit(err error, value string) error {
+	refusal, ok := errors.AsType[rpcError](err)
+	if !ok {
+		return err
+	}
+	if tag := strings.TrimSpace(refusal.Tag); tag == "data-missing" || tag == "missing-element" {
+		return fmt.Errorf("%w; see that the path has every key of each list, as in carrier[band=78][name]", err)
+	}
+	return fmt.Errorf("%w, for the value %s", err, value)
 }
 
 // HasStartup says whether the device boots from a configuration of its own, which Set does not change.
