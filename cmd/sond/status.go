@@ -80,7 +80,7 @@ func fleetRow(st *sonv1.SiteStatus) []string {
 	}
 	best := none
 	if st.GetBest() != nil {
-		best = fixed(st.GetBest().GetPif(), 1)
+		best = tenths(st.GetBest().GetPif())
 	}
 	return []string{
 		st.GetName(),
@@ -96,7 +96,7 @@ func fleetRow(st *sonv1.SiteStatus) []string {
 }
 
 func lastCoverage(st *sonv1.SiteStatus) string {
-	percent := fixed(st.GetLastScore().GetCoveragePercent(), 1)
+	percent := tenths(st.GetLastScore().GetCoveragePercent())
 	switch {
 	case st.GetLastScore() == nil:
 		return none
@@ -162,8 +162,7 @@ func cellRow(cell *sonv1.CellStatus) []string {
 	return []string{cell.GetName(), assigned, applied, reported, agents}
 }
 
-// tenths writes no minus before a zero.
-func tenths(v float64) string { return strings.Replace(fixed(v, 1), "-0.0", "0.0", 1) }
+func tenths(v float64) string { return fixed(v, 1) }
 
 // pausedBy is empty for a pause that an earlier release stored.
 func pausedBy(pause *sonv1.Pause) string {
@@ -210,8 +209,8 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 				powers = append(powers, cell.GetName()+": "+number(best.GetPowersDbm()[cell.GetName()]))
 			}
 		}
-		addf("Best so far", "(%s) dBm, PIF %.1f over %s",
-			field.List(powers), best.GetPif(), field.Plural(best.GetSlots(), "slot"))
+		addf("Best so far", "(%s) dBm, PIF %s over %s",
+			field.List(powers), tenths(best.GetPif()), field.Plural(best.GetSlots(), "slot"))
 	}
 	if effect := st.GetBest().GetEffect(); effect != nil {
 		addf("Effect", "%s people covered and %s passers-by disturbed, against the initial powers",
@@ -225,8 +224,8 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 		addf("Site changed", "around slot %d%s", slot, endedAt(st.GetLastingChangeTime()))
 	}
 	if score := st.GetLastScore(); score != nil {
-		figures := fmt.Sprintf("coverage %.1f %%, leakage %.1f %%, PIF %.1f",
-			score.GetCoveragePercent(), score.GetLeakagePercent(), score.GetPif())
+		figures := fmt.Sprintf("coverage %.1f %%, leakage %.1f %%, PIF %s",
+			score.GetCoveragePercent(), score.GetLeakagePercent(), tenths(score.GetPif()))
 		if age := wording.ScoreAge(st); age != "" {
 			figures += "; " + age
 		}
@@ -243,6 +242,6 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 	addf("Learned from", "%s", field.Plural(totals.GetLearnedSlots(), "slot"))
 	addf("Skipped", "%s", cmp.Or(strings.Join(skipped, ", "), "none"))
 	addf("Switches", "%d, costing %.1f", totals.GetSwitches(), totals.GetSwitchingCost())
-	addf("Regret", "%.1f, estimated", st.GetEstimatedRegret())
+	addf("Regret", "%s, estimated", tenths(st.GetEstimatedRegret()))
 	return facts
 }

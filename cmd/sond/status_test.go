@@ -95,3 +95,28 @@ func TestStatusMarksOldFiguresAndShowsFaults(t *testing.T) {
 		}
 	}
 }
+
+func TestNoFigureIsMinusZero(t *testing.T) {
+	const tiny = -0.001
+	score := &sonv1.Score{Pif: tiny}
+	status := &sonv1.SiteStatus{
+		Best:            &sonv1.Estimate{Pif: tiny, Gain: &sonv1.Interval{Value: tiny, Low: -10.04, High: tiny}},
+		LastScore:       score,
+		EstimatedRegret: tiny,
+	}
+	got := squeezed(sitePrintout(status)) + squeezed(fleetPrintout([]*sonv1.SiteStatus{status})) +
+		squeezed(historyPrintout([]*sonv1.SlotRecord{{Score: score}}, nil))
+	if strings.Contains(got, "-0.0") || !strings.Contains(got, "-10.0 to 0.0") {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestTheBestSettingLeavesOutACellOutOfService(t *testing.T) {
+	status := &sonv1.SiteStatus{
+		Best:  &sonv1.Estimate{PowersDbm: map[string]float64{"a": 10, "b": 5}},
+		Cells: []*sonv1.CellStatus{{Name: "a"}, {Name: "b", OutOfServiceTime: timestamppb.Now()}},
+	}
+	if got := squeezed(sitePrintout(status)); !strings.Contains(got, "Best so far (a: 10) dBm") {
+		t.Errorf("got %s", got)
+	}
+}
