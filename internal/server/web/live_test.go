@@ -2,6 +2,7 @@ package web_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -129,6 +130,24 @@ func TestAFrozenControllerShowsAsStaleLongBeforeTheRequestFails(t *testing.T) {
 	link.Mend()
 	b.sees("depot")
 	b.await("stale.hidden")
+}
+
+func TestSlowAnswersDoNotMakeThePageAskLessOften(t *testing.T) {
+	f := serve(t)
+	b := f.browse()
+	b.signIn()
+	// From here on the page's clock makes each answer seem to take 10 s, and its waits are noted and cut short.
+	evaluate[bool](b, `((wait, clock) => {
+		performance.now = () => (clock += 10000);
+		window.waits = [];
+		window.setTimeout = (f, ms, ...more) =>
+			f === keepFresh ? (waits.push(ms), wait(f, 20)) : wait(f, ms, ...more);
+		return true;
+	})(setTimeout.bind(window), 0)`)
+	b.await("waits.length >= 4")
+	if waits := evaluate[[]float64](b, "waits"); slices.Max(waits) > waits[0] {
+		t.Errorf("the waits grew: %v ms", waits)
+	}
 }
 
 func TestThePageFollowsCommandsGivenAtAnotherController(t *testing.T) {

@@ -15,8 +15,9 @@ const stale = document.getElementById("stale");
 const source = location.href;
 let freshAt = new Date();
 let sentAt = -Infinity;
-// The times that the last two answers took. One slow answer is a hitch, and two are a slow view.
-let took = [0, 0];
+// The quickest answer so far is what this view takes to make. Slower ones tell of the controller or the link.
+const [loaded] = performance.getEntriesByType("navigation");
+let quickest = loaded ? loaded.responseStart - loaded.requestStart : 0;
 
 // A browser may be set to refuse all storage.
 function remember(key, value) {
@@ -86,13 +87,13 @@ async function update() {
   if (!reply.ok) {
     return markStale(page.getElementById("problem")?.textContent ?? `The controller answers ${reply.status}.`);
   }
-  took = [took[1], performance.now() - began];
+  quickest = Math.min(quickest, performance.now() - began);
   show(page);
 }
 
 async function keepFresh() {
   if (updates.checked && !document.hidden) {
-    const patience = Math.max(LEAST_PATIENCE_MS, 2 * Math.min(...took));
+    const patience = Math.max(LEAST_PATIENCE_MS, 2 * quickest);
     const late = setTimeout(markStale, patience, "The controller is slow to answer.");
     // A script cannot tell a dead controller from a certificate that the browser refuses.
     await update().catch(() =>
@@ -100,7 +101,7 @@ async function keepFresh() {
     clearTimeout(late);
   }
   // A view that is slow to make asks less often.
-  setTimeout(keepFresh, Math.min(MOST_WAIT_MS, Math.max(LEAST_WAIT_MS, 5 * Math.min(...took))));
+  setTimeout(keepFresh, Math.min(MOST_WAIT_MS, Math.max(LEAST_WAIT_MS, 5 * quickest)));
 }
 
 // A second click would drop the answer to the first.
