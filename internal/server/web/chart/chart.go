@@ -25,21 +25,25 @@ func (s Scale) At(value float64) float64 {
 
 // Ticks returns round values that enclose low and high, at least leastSpan apart, in about so many steps.
 func Ticks(low, high, leastSpan float64, steps int) (ticks []float64) {
-	rough := max(high-low, leastSpan) / float64(steps)
+	low, high = widen(low, high, leastSpan)
+	rough := (high - low) / float64(steps)
 	power := math.Pow(10, math.Floor(math.Log10(rough)))
 	multiples := []float64{1, 2, 5, 10}
 	step := power * multiples[slices.IndexFunc(multiples, func(m float64) bool { return m*power >= rough*(1-1e-9) })]
 	first := math.Floor(low/step + 1e-9)
 	last := math.Ceil(high/step - 1e-9)
-	if first == last && first > 0 {
-		first--
-	} else if first == last {
-		last++
-	}
 	for i := first; i <= last; i++ {
 		ticks = append(ticks, math.Round(i*step*1e6)/1e6)
 	}
 	return ticks
+}
+
+// widen grows a range downward, so that a share stays within 100, but takes none below 0 that was not.
+func widen(low, high, leastSpan float64) (from, to float64) {
+	if low >= 0 && high < leastSpan {
+		return 0, leastSpan
+	}
+	return min(low, high-leastSpan), high
 }
 
 // A Plot places points.

@@ -2,6 +2,7 @@ package chart
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -18,6 +19,22 @@ func TestTicksAreFewAndEncloseTheValues(t *testing.T) {
 			t.Errorf("got %v", ticks)
 		}
 	})
+}
+
+func TestTicksSpanEnoughForNoiseToLookSmall(t *testing.T) {
+	for _, c := range []struct {
+		low, high float64
+		want      []float64
+	}{
+		{0, 2, []float64{0, 2, 4, 6}},
+		{0, 0, []float64{0, 2, 4, 6}},
+		{99.5, 100, []float64{94, 96, 98, 100}},
+		{-1, -1, []float64{-6, -4, -2, 0}},
+	} {
+		if got := Ticks(c.low, c.high, 5, 3); !slices.Equal(got, c.want) {
+			t.Errorf("from %g to %g: got %v, want %v", c.low, c.high, got, c.want)
+		}
+	}
 }
 
 func TestALineBreaksAtAGapAndStepsKeepTheirValue(t *testing.T) {
