@@ -37,21 +37,38 @@ func (p *sitePage) MovesTo(powers map[string]float64) []cellMove {
 	return movesBetween(p.Config.GetCells(), p.GetAssignment().GetPowersDbm(), powers)
 }
 
-// A revertedCell is one that a revert would set.
-type revertedCell struct {
+// A cellPower is a power for a cell, beside its initial one.
+type cellPower struct {
 	Name           string
 	Power, Initial float64
 }
 
-// Reverted lists what going back would really set.
-func (p *sitePage) Reverted() (cells []revertedCell) {
-	initial := map[string]float64{}
+func (p *sitePage) besideInitial(name string, dbm float64) cellPower {
+	c := cellPower{Name: name, Power: dbm}
 	for _, cell := range p.Config.GetCells() {
-		initial[cell.GetName()] = cell.GetInitialPowerDbm()
+		if cell.GetName() == name {
+			c.Initial = cell.GetInitialPowerDbm()
+		}
 	}
+	return c
+}
+
+// BestPowers lists the best setting so far. A cell out of service is no part of it.
+func (p *sitePage) BestPowers() (cells []cellPower) {
+	for _, cell := range p.GetCells() {
+		dbm, known := p.GetBest().GetPowersDbm()[cell.GetName()]
+		if known && cell.GetOutOfServiceTime() == nil {
+			cells = append(cells, p.besideInitial(cell.GetName(), dbm))
+		}
+	}
+	return cells
+}
+
+// Reverted lists what going back would really set.
+func (p *sitePage) Reverted() (cells []cellPower) {
 	for _, cell := range p.GetCells() {
 		if cell.RevertPowerDbm != nil {
-			cells = append(cells, revertedCell{cell.GetName(), cell.GetRevertPowerDbm(), initial[cell.GetName()]})
+			cells = append(cells, p.besideInitial(cell.GetName(), cell.GetRevertPowerDbm()))
 		}
 	}
 	return cells
@@ -59,7 +76,7 @@ func (p *sitePage) Reverted() (cells []revertedCell) {
 
 // RevertIsLimited says whether the limits keep some cell from its initial power.
 func (p *sitePage) RevertIsLimited() bool {
-	return slices.ContainsFunc(p.Reverted(), func(c revertedCell) bool { return c.Power != c.Initial })
+	return slices.ContainsFunc(p.Reverted(), func(c cellPower) bool { return c.Power != c.Initial })
 }
 
 // PinChoices lists the powers that a cell can be pinned to. That of a refused form is still the chosen one.

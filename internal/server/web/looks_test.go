@@ -118,6 +118,9 @@ func TestSixteenCellsOnAPhoneBeginWithTheScores(t *testing.T) {
 		t.Errorf("the shares end at %d px, their charts at %d, and the page at %d",
 			bottom("#coverage"), bottom(".pif"), bottom("body"))
 	}
+	if bottom("#figures") > bottom("#summary") {
+		t.Error("the policy's reasons come before the shares")
+	}
 	b.await(`[...sections.children].every((a) => document.querySelector(a.hash))`)
 	b.look("sixteen", "/sites/tower")
 	b.click("#ask-beliefs")

@@ -14,6 +14,7 @@ import (
 // A skip is a run of slots that were not learned from, for one reason.
 type skip struct {
 	At, Width   float64
+	stamp       string
 	first, last int64
 	reason      sonv1.SkipReason
 }
@@ -21,9 +22,9 @@ type skip struct {
 // Text says which slots, and why.
 func (s skip) Text() string {
 	if s.first == s.last {
-		return fmt.Sprintf("Slot %d was skipped: %s", s.first, wording.Enum(s.reason))
+		return fmt.Sprintf("%sSlot %d was skipped: %s", s.stamp, s.first, wording.Enum(s.reason))
 	}
-	return fmt.Sprintf("Slots %d to %d were skipped: %s", s.first, s.last, wording.Enum(s.reason))
+	return fmt.Sprintf("%sSlots %d to %d were skipped: %s", s.stamp, s.first, s.last, wording.Enum(s.reason))
 }
 
 func (t *timeline) markSkips() {
@@ -34,7 +35,12 @@ func (t *timeline) markSkips() {
 		n := len(t.Skips)
 		continues := n > 0 && t.Skips[n-1].last+1 == r.GetSlot() && t.Skips[n-1].reason == r.GetSkipReason()
 		if !continues {
-			t.Skips = append(t.Skips, skip{At: t.x.At(t.startOf(r)), first: r.GetSlot(), reason: r.GetSkipReason()})
+			t.Skips = append(t.Skips, skip{
+				At:     t.x.At(t.startOf(r)),
+				stamp:  t.stamp(t.startOf(r)),
+				first:  r.GetSlot(),
+				reason: r.GetSkipReason(),
+			})
 		}
 		s := &t.Skips[len(t.Skips)-1]
 		s.last = r.GetSlot() + r.GetSlots() - 1
@@ -58,7 +64,7 @@ func (t *timeline) Skipped() string {
 func (t *timeline) markSwitches(cells []*sonv1.Cell) {
 	for i, r := range t.records[1:] {
 		if moves := movesBetween(cells, t.records[i].GetAssignedPowersDbm(), r.GetAssignedPowersDbm()); moves != nil {
-			parts := []string{fmt.Sprintf("Switch in slot %d", r.GetSlot())}
+			parts := []string{fmt.Sprintf("%sSwitch in slot %d", t.stamp(t.startOf(r)), r.GetSlot())}
 			for _, move := range moves {
 				parts = append(parts, move.String())
 			}
@@ -80,7 +86,8 @@ func (t *timeline) markLastingChanges(cells []*sonv1.Cell) {
 			continue
 		}
 		at := t.x.At(t.startOf(r) + 0.5)
-		t.Changes = append(t.Changes, label{at, fmt.Sprintf("A lasting change was noticed in slot %d", r.GetSlot())})
+		text := fmt.Sprintf("%sA lasting change was noticed in slot %d", t.stamp(t.startOf(r)+1), r.GetSlot())
+		t.Changes = append(t.Changes, label{at, text})
 		t.Aftermath = &aftermath{Moves: movesBetween(cells, r.GetAssignedPowersDbm(), latest)}
 		for _, mark := range t.Switches {
 			if mark.At > at {

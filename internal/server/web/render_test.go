@@ -104,3 +104,26 @@ func TestAnUnreadableSiteShowsItsWarningAndNoFigures(t *testing.T) {
 	wantRendered(t, siteTemplate, p, "not run", "Restore a backup.", "!People covered", "!<form")
 	wantRendered(t, fleetTemplate, fleetOf(p), "not run", "site unreadable")
 }
+
+func TestBothViewsSayWhenAGainIsNotSure(t *testing.T) {
+	for want, gains := range map[string][]*sonv1.Interval{
+		"not yet sure":  {{Value: 14.8, Low: -5.8, High: 35.5}},
+		"!not yet sure": {{Value: 3.5, Low: 2.3, High: 4.7}, {}},
+	} {
+		for _, gain := range gains {
+			p := pageOfOneSlot(sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED, false)
+			p.Best = &sonv1.Estimate{Gain: gain}
+			wantRendered(t, siteTemplate, p, want)
+			wantRendered(t, fleetTemplate, fleetOf(p), want)
+		}
+	}
+}
+
+func TestTheBestPowersAreNamedForTheCellsInService(t *testing.T) {
+	p := pageOfOneSlot(sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED, false)
+	p.Config.Cells = []*sonv1.Cell{{Name: "a", InitialPowerDbm: new(5.0)}, {Name: "b", InitialPowerDbm: new(5.0)}}
+	p.Cells = []*sonv1.CellStatus{{Name: "a"}, {Name: "b", OutOfServiceTime: timestamppb.Now()}}
+	p.Best = &sonv1.Estimate{PowersDbm: map[string]float64{"a": 10, "b": 15}}
+	wantRendered(t, siteTemplate, p,
+		`a: <strong>10 dBm</strong> <span class="muted">in place of 5<`, "!15 dBm", "1 cell out of service")
+}

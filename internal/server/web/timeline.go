@@ -29,6 +29,7 @@ type timeline struct {
 
 	records []*sonv1.SlotRecord // oldest first
 	x       chart.Scale
+	clock   *clock
 }
 
 // A panel is one chart of a timeline.
@@ -61,7 +62,10 @@ func newTimeline(records []*sonv1.SlotRecord, slots int64, config *sonv1.Site, z
 		records: records,
 		x:       chart.Scale{From: float64(max(records[0].GetSlot(), end-slots)), To: float64(end)},
 	}
-	t.labelAxis(config.GetSlot().GetLockstep(), zone)
+	if !config.GetSlot().GetLockstep() {
+		t.clock = clockFor(t.timeAt(t.x.To).Sub(t.timeAt(t.x.From)), zone)
+	}
+	t.labelAxis()
 	t.markSwitches(config.GetCells())
 	t.markSkips()
 	t.markLastingChanges(config.GetCells())
@@ -186,30 +190,4 @@ func labels(s chart.Scale, values ...float64) []label {
 		all = append(all, label{s.At(v), number(v)})
 	}
 	return all
-}
-
-// labelAxis names the first slot, the middle one and the last: by number in lockstep, and otherwise by time.
-func (t *timeline) labelAxis(lockstep bool, zone *time.Location) {
-	for _, percent := range []float64{0, 50, 100} {
-		position := t.x.From + (t.x.To-t.x.From)*percent/100
-		text := "slot " + grouped(int64(min(position, t.x.To-1)))
-		if !lockstep {
-			text = t.timeAt(position).In(zone).Format("2 Jan 15:04")
-		}
-		t.Axis = append(t.Axis, label{percent, text})
-	}
-}
-
-// timeAt is the time at a position on the axis. The slots of one record are equally long.
-func (t *timeline) timeAt(position float64) time.Time {
-	r := t.records[0]
-	for _, later := range t.records {
-		if float64(later.GetSlot()) <= position {
-			r = later
-		}
-	}
-	start := r.GetStartTime().AsTime()
-	length := r.GetEndTime().AsTime().Sub(start)
-	share := (position - float64(r.GetSlot())) / float64(r.GetSlots())
-	return start.Add(time.Duration(share * float64(length)))
 }

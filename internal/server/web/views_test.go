@@ -102,7 +102,7 @@ func TestATimedSiteSaysUntilWhenByItsOwnClocks(t *testing.T) {
 	status := f.status("shop")
 	slotEnd := status.GetAssignment().GetTiming().GetEndTime().AsTime()
 	until := slotEnd.Add(time.Duration(status.GetHoldSlots()-1) * time.Hour)
-	got := strings.Join(find(`That is (.*?) at the soonest`, page), "")
+	got := strings.Join(find(`next choice is on (.*?) at the soonest`, page), "")
 	f.want(page, http.StatusOK, ">4 days<", ">28 days<", ">124 days<")
 	// An hour may have ended between the two looks.
 	words := func(t time.Time) string { return t.Add(345*time.Minute).Format("2 Jan 15:04") + " +0545" }

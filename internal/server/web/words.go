@@ -40,6 +40,7 @@ var words = template.FuncMap{
 	"signed":            signed,
 	"tone":              tone,
 	"unreadable":        wording.Unreadable,
+	"unsure":            unsure,
 	"whole":             func(v float64) string { return grouped(int64(math.Round(v))) },
 	"word":              sonv1.Word,
 }
@@ -75,6 +76,9 @@ func outOfService(st *sonv1.SiteStatus) (cells int64) {
 	}
 	return cells
 }
+
+// unsure says whether a gain might as well be none. That of the initial powers themselves is surely none.
+func unsure(gain *sonv1.Interval) bool { return gain.GetLow() <= 0 && gain.GetLow() < gain.GetHigh() }
 
 // ofPowers says whether the values in an audit entry are powers.
 func ofPowers(e *sonv1.AuditEntry) bool {
