@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -31,6 +32,9 @@ type picture struct {
 	// Rule is the floor, or zero.
 	Rule *mark
 }
+
+// Dots says whether the picture has just one day, which makes no line.
+func (p picture) Dots() bool { return !strings.Contains(p.Own, "L") }
 
 // A calendar is the sum of the sites on each day that any has, but for those on which most were closed.
 type calendar struct {

@@ -151,3 +151,15 @@ func TestRoundingMisleadsNobody(t *testing.T) {
 		}
 	}
 }
+
+func TestOneDayIsDrawnAsDotsAndTwoAsLines(t *testing.T) {
+	r := siteThatGained("s", 3)
+	d := Document{Reports: []*sonv1.SiteReport{r}}
+	if got := strings.Count(html(t, d), `class="plot dots"`); got != 3 {
+		t.Errorf("%d of the 3 pictures of one day have dots", got)
+	}
+	r.Days = append(r.Days, &sonv1.DayFigures{Date: "2026-11-03", Figures: r.GetTotal()})
+	if got := strings.Count(html(t, d), `class="plot"`); got != 3 {
+		t.Errorf("%d of the 3 pictures of two days have lines", got)
+	}
+}
