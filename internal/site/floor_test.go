@@ -275,3 +275,28 @@ func TestACounterThatStaysAtZeroIsAWarning(t *testing.T) {
 	}
 	want(t, "warnings", h.warned(), []string{"count_always_zero"})
 }
+
+// Reports that fall just short of the floor never prove it, and a step down from them never comes.
+func TestAMoveIsGivenUpWhereCoverageStaysInDoubt(t *testing.T) {
+	h := start(t, cliffSpec("cellwise", floorOf(90)))
+	var waited, longest int
+	for range 200 {
+		dbm := h.Setting()[0]
+		covered := int64(392)
+		if dbm < 14 {
+			covered = 359
+		}
+		h.send(&sonv1.Report{
+			Cell: "a", Slot: h.Slot(), AppliedPowerDbm: &dbm, Covered: &covered, Uncovered: new(400 - covered),
+			RegistrationAttempts: new(int64(8 * (dbm + 12))), OutsideTotal: new(int64(400)),
+		})
+		waited++
+		if h.guard().GetMove().GetObstacle() != inDoubt {
+			waited = 0
+		}
+		longest = max(longest, waited)
+	}
+	if longest == 0 || longest > mostDoubtSlots {
+		t.Errorf("a move waited for %d slots", longest)
+	}
+}

@@ -19,6 +19,10 @@ const probeDB = 2
 // unready is the obstacle to a step down while people come or go, or are still too few.
 const unready = "the counts could not yet show it if a step down lost phones"
 
+// inDoubt is the obstacle to a step down from powers that seem to be below the floor. So near the floor
+// a verdict can take weeks, so the move is given up mostDoubtSlots after it was chosen.
+const inDoubt, mostDoubtSlots = "coverage here may already be below the floor", 16
+
 // proceed makes the next step of the site's move, if nothing stands in its way.
 func (s *Site) proceed(now time.Time) {
 	m := s.guard().GetMove()
@@ -37,6 +41,8 @@ func (s *Site) proceed(now time.Time) {
 		return
 	}
 	switch step, obstacle := s.nextStep(m); {
+	case obstacle == inDoubt && s.Slot() >= m.GetChosenSlot()+mostDoubtSlots:
+		s.abandon(inDoubt)
 	case obstacle != "":
 		m.Obstacle = obstacle
 	case step == nil:
@@ -71,7 +77,7 @@ func (s *Site) nextStep(m *record.Move) (step power.Setting, obstacle string) {
 			}
 		}
 		if floor.InDoubt(present) && step.AtMost(present) {
-			return nil, "coverage here may already be below the floor"
+			return nil, inDoubt
 		}
 		if obstacle := s.couldMissLoss(m); obstacle != "" && !present.AtMost(step) {
 			return nil, obstacle

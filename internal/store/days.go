@@ -35,7 +35,9 @@ func (s *Store) Days(site string) ([]*record.Day, error) {
 func presentDay(state *record.State) int64 { return state.GetToday().GetDay().GetSequence() }
 
 // lacksSummaries reports whether a site has closed slots under a release that made no summaries of them.
-func lacksSummaries(state *record.State) bool { return state.GetToday() == nil && oldestOpen(state) > 1 }
+func lacksSummaries(state *record.State) bool {
+	return state.GetToday() == nil && oldestOpen(state) > 1
+}
 
 func (e *encoder) putDays(days []*record.Day) {
 	for _, d := range days {
