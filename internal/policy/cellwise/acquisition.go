@@ -51,8 +51,8 @@ type acquisition struct {
 	visit             time.Duration
 	// overtried is set while no unmeasured setting may be tried.
 	overtried bool
-	// dimmedEnough is set while tries that may darken the building have had their share of people's time.
-	dimmedEnough bool
+	// darkenedEnough is set while tries that may darken the building have had their share of people's time.
+	darkenedEnough bool
 	// hope is the highest gain that any weighed setting may have.
 	hope float64
 }
@@ -84,7 +84,7 @@ func newAcquisition(m *model, state *State, moment *slot.Moment, leader *estimat
 	if a.outsiders = outsiders / hours * moment.Slot.Hours(); m.assumed {
 		a.outsiders = state.OutsidersPerHour * moment.Slot.Hours() * a.mean(passing, ahead)
 	}
-	a.dimmedEnough = a.hasDimmedEnough()
+	a.darkenedEnough = a.hasDarkenedEnough()
 	return a
 }
 

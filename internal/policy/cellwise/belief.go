@@ -144,6 +144,15 @@ func (m *model) worth(e *estimate) float64 {
 	}
 	doubtful := max(0, min(mostDoubtful, m.regained(e)))
 	shortfall, _ := expectedExcess(gain-doubtful, deviation)
+	if m.regained(e) > 0 && m.site.Initial.AtMost(e.setting) {
+		// Where no cell is lowered, the worst that can come of the doubt is that nobody returns.
+		spread := m.difference(e, m.initial)
+		seen := math.Sqrt(spread.variance[uncoveredPart] + spread.variance[leakedPart])
+		if seen > 0 {
+			atWorst, _ := expectedExcess(gain-m.regained(e), seen)
+			shortfall = min(shortfall, atWorst)
+		}
+	}
 	return e.pif - lossAversion*(shortfall-max(0, -gain))
 }
 

@@ -4,8 +4,9 @@ import (
 	"math"
 	"time"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"sond/internal/policy/cellwise/rhythm"
-	"sond/internal/power"
 )
 
 // Served-only counts show a loss of phones only after hours, and never show those who were lost already.
@@ -13,11 +14,11 @@ import (
 const (
 	// mostRisked is the share of coverage that a try may lose at one deviation, if it goes further than one level.
 	mostRisked = 0.05
-	// A try of one level is dim if it risks over dimRisk. Dim settings get dimShare of people's time, and dimStart.
-	dimRisk, dimShare, dimStart = 0.03, 0.01, 24 * time.Hour
-	// A try that would gain plainGain, in PIF, if nobody vanished, is made even when that time is spent.
-	// Otherwise one unlucky day could keep a site at full power.
-	plainGain = 4
+	// A setting is dark if it covers darkBy less than both the initial powers and the leader.
+	// Dark settings may have darkShare of people's time, and darkStart more.
+	darkBy, darkShare, darkStart = 0.08, 0.003, 5 * time.Hour
+	// Once they have had that, no setting is tried whose chance of being dark is over leastDarkChance.
+	leastDarkChance = 0.05
 	// From its third day, a site measures powers well above its leader until they have had aboveTime of people's time.
 	aboveAfterDays, aboveTime = 2, 12 * time.Hour
 	// It raises them by two long strides, or by one if that is expected to cost over mostAboveCost, in PIF.
@@ -32,40 +33,46 @@ func (a *acquisition) risksDarkness(e *estimate, s spread) bool {
 		return false
 	}
 	if e.setting.Stride(a.leader.setting) > a.site.Grid.StepDB() {
-		return a.risked(e, s) > mostRisked
+		return a.leader.coverage()-e.coverage()+a.coverageDeviation(s) > mostRisked
 	}
-	lost := e.weights[vanishedPart] * (e.parts[vanishedPart].share - a.leader.parts[vanishedPart].share)
-	return a.dimmedEnough && a.risked(e, s) > dimRisk && e.pif-a.leader.pif+lost < plainGain
+	return a.darkenedEnough && a.chanceOfDark(e) > leastDarkChance
 }
 
-// risked is the share of coverage that a setting may lose against the leader, at one deviation.
-func (a *acquisition) risked(e *estimate, s spread) float64 {
+// coverageDeviation is that of a difference in the share of people covered.
+func (a *acquisition) coverageDeviation(s spread) float64 {
 	s.variance[leakedPart] = 0
-	return a.leader.coverage() - e.coverage() + math.Sqrt(s.total())/(100*a.site.Alpha)
+	return math.Sqrt(s.total()) / (100 * a.site.Alpha)
 }
 
-// hasDimmedEnough goes by what is now known of the settings that were tried.
-// One that covers as many as the initial powers did has cost nobody anything that they had.
-func (a *acquisition) hasDimmedEnough() bool {
+func (a *acquisition) chanceOfDark(e *estimate) float64 {
+	lit := a.initial
+	if a.leader.coverage() < lit.coverage() {
+		lit = a.leader
+	}
+	loss := distuv.Normal{Mu: lit.coverage() - e.coverage(), Sigma: a.coverageDeviation(a.difference(e, lit))}
+	return loss.Survival(darkBy)
+}
+
+// hasDarkenedEnough goes by what is now known of the settings that were tried.
+func (a *acquisition) hasDarkenedEnough() bool {
 	if !a.phonesCanVanish() {
 		return false
 	}
-	dim := a.peopleTime(func(setting power.Setting) bool {
-		e := a.at(setting)
-		return e.coverage() < a.initial.coverage() && a.risked(e, a.difference(e, a.leader)) > dimRisk
-	})
-	all := a.peopleTime(func(power.Setting) bool { return true })
-	return dim > dimShare*all+dimStart.Seconds()
+	var dark, all float64
+	for i := range a.state.Records {
+		r := &a.state.Records[i]
+		all += peopleTime(r)
+		dark += peopleTime(r) * a.chanceOfDark(a.at(r.Setting))
+	}
+	return dark > darkShare*all+darkStart.Seconds()
 }
 
-// peopleTime is the time at some settings since the last change, in seconds of an average hour.
-func (a *acquisition) peopleTime(among func(power.Setting) bool) (seconds float64) {
-	for i := range a.state.Records {
-		if r := &a.state.Records[i]; r.Age == 0 && among(r.Setting) {
-			seconds += r.Usual[rhythm.Phones]
-		}
+// peopleTime is a record's time since the last lasting change, in seconds of an average hour.
+func peopleTime(r *Record) float64 {
+	if r.Age > 0 {
+		return 0
 	}
-	return seconds
+	return r.Usual[rhythm.Phones]
 }
 
 // lookAbove raises every cell for half a day, whatever the model expects. A site that leaves
@@ -76,7 +83,13 @@ func (a *acquisition) lookAbove() (d Decision, ok bool) {
 	}
 	grid, home := a.site.Grid, a.leader.setting
 	above := move{wholeSite, longStrideDB}.from(home, grid)
-	if a.peopleTime(above.AtMost) > aboveTime.Seconds() {
+	var measured float64
+	for i := range a.state.Records {
+		if r := &a.state.Records[i]; above.AtMost(r.Setting) {
+			measured += peopleTime(r)
+		}
+	}
+	if measured > aboveTime.Seconds() {
 		return d, false
 	}
 	target := a.at(move{wholeSite, 2 * longStrideDB}.from(home, grid))

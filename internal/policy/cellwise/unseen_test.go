@@ -40,19 +40,20 @@ func TestASiteAtItsHighestPowersHasNothingAboveToLookAt(t *testing.T) {
 	}
 }
 
-func TestAStepThatMayDarkenIsTriedOnlyUntilDimSettingsHaveHadTheirTime(t *testing.T) {
-	lit, dim := power.Setting{0}, power.Setting{-5}
-	for dimSlots, wantRefused := range map[int]bool{0: false, slotsPerDay: true} {
+func TestAStepThatMayDarkenIsTriedOnlyUntilDarkSettingsHaveHadTheirTime(t *testing.T) {
+	lit := power.Setting{0}
+	dark := power.Setting{-5}
+	for darkSlots, wantRefused := range map[int]bool{0: false, slotsPerDay: true} {
 		world := newOffice(1, 1, people{reports: 200, outsiders: 400, servedOnly: true})
 		r := newRun(t, world, world.problem())
-		r.tour([]power.Setting{dim}, 1, dimSlots)
+		r.tour([]power.Setting{dark}, 1, darkSlots)
 		r.tour([]power.Setting{lit}, 1, slotsPerWeek)
 		m, err := fitAndAdapt(r.site, &r.state)
 		testkit.Must(t, err)
 		m.initial = m.at(lit)
 		a := newAcquisition(m, &r.state, new(r.moment()), m.initial)
-		if refused := a.risksDarkness(a.at(dim), a.difference(a.at(dim), a.leader)); refused != wantRefused {
-			t.Errorf("after %d dim slots, worth %.0f s: refused is %t", dimSlots, r.state.Records[0].Usual[rhythm.Phones], refused)
+		if refused := a.risksDarkness(a.at(dark), a.difference(a.at(dark), a.leader)); refused != wantRefused {
+			t.Errorf("after %d dark slots, worth %.0f s: refused is %t", darkSlots, r.state.Records[0].Usual[rhythm.Phones], refused)
 		}
 	}
 }
