@@ -41,6 +41,13 @@ func TestACellIsFoundInTheMiddleOfAnObjectsName(t *testing.T) {
 	}
 }
 
+func TestAnObjectIsNamedWithItsElementOnlyIfItHasOne(t *testing.T) {
+	got := fmt.Sprint(object{name: "Cell=a"}, object{name: "Cell=b", element: "ME=1"})
+	if want := `"Cell=a" "Cell=b" of "ME=1"`; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
 func TestACellsPartsNeverStandInForIt(t *testing.T) {
 	inFolder(t, plainMapping, cells("a"), func(t *testing.T, r *rig) {
 		r.upload("1", countertest.File(ofObject("Cell=a,Relation=1", "C=70 U=70"), ofObject("Cell=a,Relation=2", "C=80 U=80")))

@@ -33,7 +33,12 @@ type object struct {
 }
 
 // String keeps long names whole, as it is their ends that differ.
-func (o object) String() string { return fmt.Sprintf("%.300q of %.300q", o.name, o.element) }
+func (o object) String() string {
+	if o.element == "" {
+		return fmt.Sprintf("%.300q", o.name)
+	}
+	return fmt.Sprintf("%.300q of %.300q", o.name, o.element)
+}
 
 // An owner is a cell, or a site, with the periods that counter files have for it.
 type owner struct {
