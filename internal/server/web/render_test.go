@@ -127,3 +127,10 @@ func TestTheBestPowersAreNamedForTheCellsInService(t *testing.T) {
 	wantRendered(t, siteTemplate, p,
 		`a: <strong>10 dBm</strong> <span class="muted">in place of 5<`, "!15 dBm", "1 cell out of service")
 }
+
+func TestAnAdvisorySiteSaysSoWhileNoProposalWaits(t *testing.T) {
+	p := pageOfOneSlot(sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED, false)
+	wantRendered(t, siteTemplate, p, "!advisory")
+	p.Config.Guard = &sonv1.GuardConfig{Advisory: true}
+	wantRendered(t, siteTemplate, p, "advisory: it asks before a change")
+}

@@ -86,7 +86,7 @@ func (s *server) loadSite(r *http.Request) (*sitePage, error) {
 	if wording.Unreadable(p.SiteStatus) {
 		return p, nil
 	}
-	p.BeliefsWait = len(p.GetCells()) > fewCells && r.URL.Query().Get("beliefs") == ""
+	p.BeliefsWait = p.ManyCells() && r.URL.Query().Get("beliefs") == ""
 	return p, s.loadDetails(r.Context(), p)
 }
 
@@ -153,6 +153,9 @@ func (s *server) history(ctx context.Context, name string, slots int64) ([]*sonv
 	}
 	return records, nil
 }
+
+// ManyCells says whether the page must be sparing with what it shows of each cell.
+func (p *sitePage) ManyCells() bool { return len(p.GetCells()) > fewCells }
 
 // Note returns the note of a refused form, if that was for one of some commands.
 func (p *sitePage) Note(commands ...string) string {
