@@ -163,3 +163,17 @@ func TestOneDayIsDrawnAsDotsAndTwoAsLines(t *testing.T) {
 		t.Errorf("%d of the 3 pictures of two days have lines", got)
 	}
 }
+
+func TestPlainCountsGiveNoCoverageOfServedPhones(t *testing.T) {
+	r := siteThatGained("s", 3)
+	r.Matched = &sonv1.MatchedCounts{CoveredPercent: 99, InitialCoveredPercent: 98, Attempts: 5, InitialAttempts: 7}
+	for basis, want := range map[sonv1.CoverageBasis]string{
+		sonv1.CoverageBasis_COVERAGE_BASIS_COUNTED:   "): 99.0 % covered against 98.0 % at those, and 5 attempts",
+		sonv1.CoverageBasis_COVERAGE_BASIS_ESTIMATED: "): 5 attempts against 7 at those.",
+	} {
+		r.CoverageBasis = basis
+		if got := strings.Join(Document{Reports: []*sonv1.SiteReport{r}}.Basis(), " "); !strings.Contains(got, want) {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}

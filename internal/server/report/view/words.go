@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
+	"sond/internal/field/wording"
 )
 
 // unknown stands for a figure that the data do not give.
@@ -52,14 +52,7 @@ var faultWords = map[string]string{
 	"slot_lost":          "An agent had nothing on a slot",
 }
 
-// whole writes a count with commas between its thousands.
-func whole(n int64) string {
-	digits := strconv.FormatInt(n, 10)
-	for i := len(digits) - 3; i > 0 && digits[i-1] != '-'; i -= 3 {
-		digits = digits[:i] + "," + digits[i:]
-	}
-	return digits
-}
+func whole(n int64) string { return wording.Grouped(n) }
 
 func wholeOr(n *int64) string {
 	if n == nil {
@@ -150,6 +143,17 @@ func lacksComparison(r *sonv1.SiteReport) bool {
 	return r.GetFinding() == sonv1.Finding_FINDING_CANNOT_TELL && r.GetTotal().GetGain() == nil
 }
 
+// plainCounts leaves out the coverage of served phones, which is near 100 % however many others are lost.
+func plainCounts(r *sonv1.SiteReport) string {
+	m := r.GetMatched()
+	attempts := whole(m.GetAttempts()) + " attempts against " + whole(m.GetInitialAttempts())
+	if coverageEstimated(r) {
+		return attempts + " at those"
+	}
+	return fmt.Sprintf("%.1f %% covered against %.1f %% at those, and %s",
+		m.GetCoveredPercent(), m.GetInitialCoveredPercent(), attempts)
+}
+
 // Basis says in a few sentences how much of the figures was measured, and how much is estimated.
 func (d Document) Basis() (sentences []string) {
 	t := d.Total()
@@ -184,10 +188,8 @@ func (d Document) Basis() (sentences []string) {
 			hours(r.GetBaselineHours()), share(r.GetComparedPercent(), 100))
 	}
 	if m := d.only().GetMatched(); m != nil {
-		say("Plain counts, in hours that match some at the initial powers (%s of the reports): "+
-			"%.1f %% covered against %.1f %% at those, and %s attempts against %s.",
-			share(float64(m.GetPhoneReports()), float64(t.GetPhoneReports())),
-			m.GetCoveredPercent(), m.GetInitialCoveredPercent(), whole(m.GetAttempts()), whole(m.GetInitialAttempts()))
+		say("Plain counts, in hours that match some at the initial powers (%s of the reports): %s.",
+			share(float64(m.GetPhoneReports()), float64(t.GetPhoneReports())), plainCounts(d.only()))
 	}
 	if sites := len(d.Reports); sites > 1 && t.Compared > 0 && t.Compared < sites {
 		say("The gain is the mean of the %s with a fair comparison.", field.Plural(t.Compared, "site"))
