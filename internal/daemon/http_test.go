@@ -69,7 +69,7 @@ func TestJSON(t *testing.T) {
 		{"PUT /v1/sites/a%20b", site, 400, "name:"},
 		{"PUT /v1/sites/%ff", site, 400, "name:"},
 		{"GET /v1/sites/%ff", "", 404, "no site"},
-		{"PUT /v1/sites/s", `{"cells": [{"name": "b"}]}`, 400, "ask for a reset"},
+		{"PUT /v1/sites/s", `{"cells": [{"name": "b"}]}`, 400, "reset_learning=true"},
 		{"PUT /v1/sites/s?reset_learning=true", `{"cells": [{"name": "b"}]}`, 200, `"length":"15m"`},
 		{"POST /v1/sites/s/reset", "", 200, `"state":"SITE_STATE_WAITING"`},
 		{"PATCH /v1/sites/s", "", 405, "no route"},

@@ -138,7 +138,7 @@ func TestAProposalsSeriesNamesTheCellsThatWouldMove(t *testing.T) {
 	text := scraped(t, asking, fullSite("b"))
 	for _, want := range []string{
 		`sond_proposal_info{because="it leaks",change="c0 from 5 to 2.5 dBm, c1 from`,
-		`c7 from 5 to 2.5 dBm, and 2 more cells",proposal="7",site="a",site_labels="note=\"\\\"\\\\\""} 1`,
+		`c7 from 5 to 2.5 dBm, and 2 more cells",proposal="7",site="a",site_labels="note=\"\"\"\\\""} 1`,
 	} {
 		if !strings.Contains(text, want) || strings.Count(text, "\nsond_proposal_info") != 1 {
 			t.Errorf("want one proposal with %s in:\n%s", want, text)

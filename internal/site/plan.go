@@ -1,6 +1,7 @@
 package site
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -25,8 +26,16 @@ func (s *Site) decide(now time.Time) {
 	if s.blocks.Over() {
 		s.blocks.End() // slots spent waiting after a block are no part of a sweep
 	}
+	waiting := s.guard().GetMove()
 	s.plan(now)
 	m := s.guard().GetMove()
+	if waiting.GetProposal() != 0 && m.GetProposal() == 0 {
+		s.audit(now, &sonv1.AuditEntry{
+			Action: sonv1.AuditAction_AUDIT_ACTION_WITHDRAWN,
+			Rule:   waiting.GetRule(),
+			Reason: fmt.Sprintf("proposal %d is no longer wanted", waiting.GetProposal()),
+		})
+	}
 	s.proceed(now)
 	// An operator, the limits or a repair may have led to a setting that is known to be below the floor.
 	arrived := m != nil && s.guard().GetMove() == nil && m.GetRule() != sonv1.Rule_RULE_FLOOR

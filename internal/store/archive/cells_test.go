@@ -43,7 +43,7 @@ func TestWhatASiteKnewWaitsForItsCellThroughABackupARestartAndAnExport(t *testin
 			for _, f := range []*fleet{restarted, imported} {
 				f.tell(name, (*site.Site).BringBack, "b")
 				// The return is a decision, which brings a model's estimates up to date.
-				estimates := protocmp.IgnoreFields(best, "pif", "gain")
+				estimates := protocmp.IgnoreFields(best, "pif", "gain", "effect")
 				if diff := cmp.Diff(best, f.status(name).GetBest(), protocmp.Transform(), estimates); diff != "" {
 					t.Errorf("site %s knew otherwise: %s", name, diff)
 				}

@@ -72,6 +72,8 @@ const (
 	AuditAction_AUDIT_ACTION_SITE_CHANGED AuditAction = 21
 	// A command with a note found the site as it asked, and changed nothing.
 	AuditAction_AUDIT_ACTION_NOTED AuditAction = 22
+	// A proposal that nobody had answered is no longer wanted.
+	AuditAction_AUDIT_ACTION_WITHDRAWN AuditAction = 23
 )
 
 // Enum value maps for AuditAction.
@@ -100,6 +102,7 @@ var (
 		20: "AUDIT_ACTION_BROUGHT_BACK",
 		21: "AUDIT_ACTION_SITE_CHANGED",
 		22: "AUDIT_ACTION_NOTED",
+		23: "AUDIT_ACTION_WITHDRAWN",
 	}
 	AuditAction_value = map[string]int32{
 		"AUDIT_ACTION_UNSPECIFIED":     0,
@@ -125,6 +128,7 @@ var (
 		"AUDIT_ACTION_BROUGHT_BACK":    20,
 		"AUDIT_ACTION_SITE_CHANGED":    21,
 		"AUDIT_ACTION_NOTED":           22,
+		"AUDIT_ACTION_WITHDRAWN":       23,
 	}
 )
 
@@ -434,7 +438,7 @@ const file_son_v1_audit_proto_rawDesc = "" +
 	"Difference\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x0e\n" +
-	"\x02to\x18\x03 \x01(\tR\x02to*\x84\x05\n" +
+	"\x02to\x18\x03 \x01(\tR\x02to*\xa0\x05\n" +
 	"\vAuditAction\x12\x1c\n" +
 	"\x18AUDIT_ACTION_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14AUDIT_ACTION_CREATED\x10\x01\x12\x1b\n" +
@@ -459,7 +463,8 @@ const file_son_v1_audit_proto_rawDesc = "" +
 	"\x16AUDIT_ACTION_TAKEN_OUT\x10\x13\x12\x1d\n" +
 	"\x19AUDIT_ACTION_BROUGHT_BACK\x10\x14\x12\x1d\n" +
 	"\x19AUDIT_ACTION_SITE_CHANGED\x10\x15\x12\x16\n" +
-	"\x12AUDIT_ACTION_NOTED\x10\x16*\xa2\x01\n" +
+	"\x12AUDIT_ACTION_NOTED\x10\x16\x12\x1a\n" +
+	"\x16AUDIT_ACTION_WITHDRAWN\x10\x17*\xa2\x01\n" +
 	"\x04Rule\x12\x14\n" +
 	"\x10RULE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vRULE_POLICY\x10\x01\x12\x0e\n" +
