@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/field"
 	"sond/internal/pif"
@@ -23,9 +25,10 @@ const (
 
 // A pool sums the slots in which one cell's power was low, or high.
 type pool struct {
-	cell, site      pif.Counts
-	outsiders       float64
-	slots, dbmSlots float64
+	cell, site       pif.Counts
+	outsiders, slots float64
+	// dbmSlots sums each cell's power over the slots.
+	dbmSlots []float64
 }
 
 // A measured is a setting's slots since the last lasting change.
@@ -36,7 +39,7 @@ type measured struct {
 }
 
 // checkCounters looks in what was measured for signs that the equipment does not do what it says. It leaves out
-// the slots before a lasting change, as a higher power may have just made up for that. O(tallies × cells).
+// the slots before a lasting change, as a higher power may have just made up for that. O(tallies × cells²).
 func (s *Site) checkCounters() {
 	s.state.Suspicions = nil
 	var tallies []measured
@@ -82,35 +85,85 @@ func (s *Site) checkCounters() {
 }
 
 // unresponsive reports whether a cell's coverage, its attempts and its share of the phones are all the
-// same at its low and its high powers.
+// same at its low and its high powers, where those of a working cell would have differed.
 func (s *Site) unresponsive(k int, tallies []measured) bool {
+	low, high := s.split(k, tallies)
+	if high.slots == 0 {
+		return false
+	}
+	least, most := s.limited.Range(k)
+	enoughDB := max(probeDB, min(contrastDB, (most-least)/2))
+	apartDB := riseDB(low, high, []int{k})
+	sameShare := same(phones(low.cell), phones(low.site), phones(high.cell), phones(high.site))
+	if apartDB < enoughDB || !sameShare || !sameRates(low.cell, high.cell, low.outsiders, high.outsiders) {
+		return false
+	}
+	// A cell that rises above its neighbours takes phones from them, which shows once it has enough of its own.
+	aboveNeighbors := apartDB-riseDB(low, high, s.rivals(k)) >= enoughDB/2
+	if aboveNeighbors && min(phones(low.cell), phones(high.cell)) >= leastPhones {
+		return true
+	}
+	// Cells that rise together keep their phones and their interference, so only the whole site's counts can tell.
+	together := riseDB(low, high, s.otherCells(k)) >= enoughDB/2
+	return together && min(phones(low.site), phones(high.site)) >= leastPhones &&
+		sameRates(low.site, high.site, low.outsiders, high.outsiders)
+}
+
+// split pools the slots in the lower and the upper half of the powers that a cell has had.
+func (s *Site) split(k int, tallies []measured) (low, high *pool) {
 	powers := make([]float64, len(tallies))
 	for i, t := range tallies {
 		powers[i] = t.setting[k]
 	}
-	var low, high pool
+	low = &pool{dbmSlots: make([]float64, len(s.config.Cells))}
+	high = &pool{dbmSlots: make([]float64, len(s.config.Cells))}
 	middle := (slices.Min(powers) + slices.Max(powers)) / 2
 	for i, t := range tallies {
-		p := &low
+		p := low
 		if powers[i] > middle {
-			p = &high
+			p = high
 		}
 		p.cell = p.cell.Plus(t.Sum.AtMost(k))
 		p.site = p.site.Plus(t.total)
 		p.outsiders += t.Sum.Outsiders
 		p.slots += float64(t.Slots)
-		p.dbmSlots += float64(t.Slots) * powers[i]
+		floats.AddScaled(p.dbmSlots, float64(t.Slots), t.setting)
 	}
-	phones := func(c pif.Counts) float64 { return float64(c.Covered + c.Uncovered) }
-	least, most := s.limited.Range(k)
-	apartDB := high.dbmSlots/high.slots - low.dbmSlots/low.slots
-	enoughDB := max(probeDB, min(contrastDB, (most-least)/2))
-	if min(phones(low.site), phones(high.site)) < leastPhones || apartDB < enoughDB {
-		return false
+	return low, high
+}
+
+func (s *Site) otherCells(k int) (cells []int) {
+	for other := range s.config.Cells {
+		if other != k {
+			cells = append(cells, other)
+		}
 	}
-	return same(float64(low.cell.Uncovered), phones(low.cell), float64(high.cell.Uncovered), phones(high.cell)) &&
-		same(float64(low.cell.Attempts), low.outsiders, float64(high.cell.Attempts), high.outsiders) &&
-		same(phones(low.cell), phones(low.site), phones(high.cell), phones(high.site))
+	return cells
+}
+
+// rivals are a cell's neighbours, or all the other cells if it names none.
+func (s *Site) rivals(k int) []int {
+	neighbors := slices.DeleteFunc(s.otherCells(k), func(other int) bool { return !s.config.Grid.Linked(k, other) })
+	if len(neighbors) == 0 {
+		return s.otherCells(k)
+	}
+	return neighbors
+}
+
+// riseDB is how much higher some cells' mean power was in one pool than in the other. For no cells it is zero.
+func riseDB(low, high *pool, cells []int) (db float64) {
+	for _, k := range cells {
+		db += high.dbmSlots[k]/high.slots - low.dbmSlots[k]/low.slots
+	}
+	return db / float64(max(1, len(cells)))
+}
+
+func phones(c pif.Counts) float64 { return float64(c.Covered + c.Uncovered) }
+
+// sameRates reports whether two counts show the same coverage and the same leakage.
+func sameRates(a, b pif.Counts, aOutsiders, bOutsiders float64) bool {
+	return same(float64(a.Uncovered), phones(a), float64(b.Uncovered), phones(b)) &&
+		same(float64(a.Attempts), aOutsiders, float64(b.Attempts), bOutsiders)
 }
 
 // same is the test of two proportions, a of m and b of n. A count beyond its whole is taken as Poisson.
