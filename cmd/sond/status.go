@@ -209,8 +209,11 @@ func siteFacts(st *sonv1.SiteStatus) [][]string {
 				powers = append(powers, cell.GetName()+": "+number(best.GetPowersDbm()[cell.GetName()]))
 			}
 		}
-		addf("Best so far", "(%s) dBm, PIF %s over %s",
-			field.List(powers), tenths(best.GetPif()), field.Plural(best.GetSlots(), "slot"))
+		basis := "over " + field.Plural(best.GetSlots(), "slot")
+		if best.GetSlots() == 0 {
+			basis = "by estimate, with no whole slot there yet"
+		}
+		addf("Best so far", "(%s) dBm, PIF %s %s", field.List(powers), tenths(best.GetPif()), basis)
 	}
 	if effect := st.GetBest().GetEffect(); effect != nil {
 		addf("Effect", "%s people covered and %s passers-by disturbed, against the initial powers",

@@ -120,3 +120,13 @@ func TestTheBestSettingLeavesOutACellOutOfService(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
+
+func TestABestSettingWithNoSlotsIsCalledAnEstimate(t *testing.T) {
+	status := &sonv1.SiteStatus{
+		Best:  &sonv1.Estimate{PowersDbm: map[string]float64{"a": 10}, Pif: 68},
+		Cells: []*sonv1.CellStatus{{Name: "a"}},
+	}
+	if got := squeezed(sitePrintout(status)); !strings.Contains(got, "PIF 68.0 by estimate, with no whole slot") {
+		t.Errorf("got %s", got)
+	}
+}

@@ -54,6 +54,9 @@ const (
 	hasChanged = "the site has changed, and must be measured again"
 )
 
+// offLevels is the reason for a first move that only takes a site onto the grid.
+const offLevels = "the site must get onto its power levels, and these are the nearest"
+
 // Choose decides on the next block. After an error the site should hold its
 // setting and ask again later; nothing that was measured is lost.
 func (l *Learner) Choose(moment slot.Moment) (Decision, error) {
@@ -74,6 +77,11 @@ func (l *Learner) Choose(moment slot.Moment) (Decision, error) {
 		return Decision{}, err
 	}
 	d := newAcquisition(m, state, &moment, leader).decide()
+	if grid := l.site.Grid; !grid.Allows(moment.Present) && !d.Waits() {
+		if d.Setting.Equal(leader.setting) && d.Setting.Equal(grid.Nearest(moment.Present)) {
+			d.Reason = offLevels
+		}
+	}
 	chosen := m.at(d.Setting)
 	present := m.at(moment.Present)
 	d.Gain = new(chosen.pif - present.pif)
