@@ -39,6 +39,9 @@ func (s *Site) summary(belief policy.Belief) (sonv1.SiteState, string) {
 	if belief.Best.Equal(s.Setting()) {
 		return sonv1.SiteState_SITE_STATE_AT_BEST, "Staying at " + setting + ", the best setting so far, " + why
 	}
+	if belief.Best == nil {
+		return sonv1.SiteState_SITE_STATE_EXPLORING, "Staying at " + setting + ", " + why
+	}
 	if len(belief.Best) > mostNamed {
 		setting = s.namedMove(belief.Best, s.Setting())
 	}

@@ -105,8 +105,8 @@ func (s *Site) TakeOut(cmd Command, name string) error {
 	return nil
 }
 
-// BringBack puts a cell back into service. The site goes back to what it knew with that cell, and to the powers
-// that it had then.
+// BringBack puts a cell back into service. The site goes back to what it knew with that cell, and once no cell
+// is out, to the powers that it had then.
 func (s *Site) BringBack(cmd Command, name string) error {
 	s.Advance(cmd.Time)
 	cell := s.cellOut(name)
@@ -130,7 +130,12 @@ func (s *Site) BringBack(cmd Command, name string) error {
 	s.dropSpareShelf()
 	s.goOn(cmd, old, model, regret)
 	s.auditCommand(cmd, sonv1.AuditAction_AUDIT_ACTION_BROUGHT_BACK, []*sonv1.Difference{{Key: name, To: "in service"}})
-	s.returnTo(cmd.Time, s.config.Setting(former), name)
+	if s.state.GetCellsOut() == nil {
+		s.returnTo(cmd.Time, s.config.Setting(former), name+" is back in service, and the site had these powers before")
+	} else {
+		// The former powers would leave dark what the others now cover for a cell that is still out.
+		s.returnTo(cmd.Time, s.Setting(), name+" is back in service, and must keep to the levels and the neighbour rule")
+	}
 	s.revise()
 	s.decide(cmd.Time)
 	return nil
@@ -167,11 +172,11 @@ func (s *Site) seat(out *record.CellOut) {
 	s.assigned()[k] = out.GetAssignedDbm()
 }
 
-// returnTo heads for the powers from before a cell was taken out. That is urgent if the others have
+// returnTo heads for the powers that suit a cell's return. That is urgent if the others have
 // meanwhile gone out of its reach. Otherwise a paused site stays where it is.
-func (s *Site) returnTo(now time.Time, former power.Setting, cell string) {
-	target := s.allowed.Nearest(former)
-	if home := s.allowed.Confine(s.config.Initial); former.Equal(home) {
+func (s *Site) returnTo(now time.Time, wanted power.Setting, reason string) {
+	target := s.allowed.Nearest(wanted)
+	if home := s.allowed.Confine(s.config.Initial); wanted.Equal(home) {
 		target = home
 	}
 	urgent := !s.config.Grid.NoFurtherApart(s.Setting(), target, s.config.Initial)
@@ -183,7 +188,7 @@ func (s *Site) returnTo(now time.Time, former power.Setting, cell string) {
 		Rule:      sonv1.Rule_RULE_RETURN,
 		TargetDbm: target,
 		Urgent:    urgent,
-		Reason:    cell + " is back in service, and the site had these powers before",
+		Reason:    reason,
 	})
 }
 

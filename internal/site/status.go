@@ -64,12 +64,19 @@ func (s *Site) wouldTry(m *record.Move) bool {
 }
 
 func (s *Site) belief() policy.Belief {
-	if m := s.modeler(); m != nil {
-		if belief, known := m.Believe(); known {
-			return belief
-		}
+	m := s.modeler()
+	if m == nil {
+		return policy.Believe(s.problem())
 	}
-	return policy.Believe(s.problem())
+	if belief, known := m.Believe(); known {
+		return belief
+	}
+	belief := policy.Believe(s.problem())
+	// What was best with other cells is not where the model will take the site.
+	if t := s.evidence.At(belief.Best); t != nil && s.evidence.InThisEra(t).Slots == 0 {
+		belief.Best = nil
+	}
+	return belief
 }
 
 func (s *Site) bestStatus(belief policy.Belief) *sonv1.Estimate {

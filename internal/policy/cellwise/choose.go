@@ -101,10 +101,11 @@ func (l *Learner) withoutModel(moment *slot.Moment) (d Decision, ok bool) {
 	state.Misled = false
 	profile := &state.Profiles[rhythm.Phones]
 	switch {
+	case state.Changes > 0 && state.Slots < afterChangeSlots:
+		// This comes first, as a change of the cells may have left no record.
+		return Decision{Setting: present, Slots: afterChangeSlots, Reason: hasChanged}, true
 	case len(state.Records) == 0:
 		return Decision{Setting: initial, Slots: firstSlots, Reason: unmeasured}, true
-	case state.Changes > 0 && state.Slots < afterChangeSlots:
-		return Decision{Setting: present, Slots: afterChangeSlots, Reason: hasChanged}, true
 	case state.Slots < firstSlots && !state.Belief.Known || state.Slots == 0:
 		return Decision{Setting: present, Slots: firstSlots - state.Slots, Reason: tooFew}, true
 	case state.Fits == 0 && state.Changes == 0 && state.Slots < mostFirstSlots && state.witnesses() < firstWitnesses:
