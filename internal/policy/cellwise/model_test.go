@@ -4,6 +4,7 @@ import (
 	"math"
 	"testing"
 
+	"sond/internal/pif"
 	"sond/internal/power"
 )
 
@@ -47,5 +48,18 @@ func TestMirrorSwapsStrongAndWeakCells(t *testing.T) {
 	}
 	if got := contrast(setting, power.Setting{20, 15, 10, 5}); got > 1e-6 {
 		t.Errorf("a change of all cells alike has a contrast of %v dB", got)
+	}
+}
+
+// A covariance that is not symmetric cannot be factorized, and the site would never choose again.
+func TestASilentCellAndOneThatWasNotYetThereShareNoError(t *testing.T) {
+	secondSilent := pif.Silence{NoPhones: []bool{false, true}}
+	silent := &Record{Setting: power.Setting{5, 5}, Silence: secondSilent}
+	notYetThere := &Record{Setting: power.Setting{5, absentDBm}, Silence: secondSilent}
+	if unheardError(silent, notYetThere) != 0 || unheardError(notYetThere, silent) != 0 {
+		t.Errorf("got %g and %g", unheardError(silent, notYetThere), unheardError(notYetThere, silent))
+	}
+	if unheardError(silent, silent) == 0 {
+		t.Error("a silent cell has no error of its own")
 	}
 }

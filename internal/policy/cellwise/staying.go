@@ -71,11 +71,12 @@ func unheardError(a, b *Record) float64 {
 	if !slices.Equal(a.NoPhones, b.NoPhones) {
 		return 0
 	}
-	unheard := a.unheard(a.NoPhones)
+	// The two differ where a silent cell was not yet there in one of the records.
+	unheard := a.unheard(a.NoPhones) * b.unheard(b.NoPhones)
 	if a.Setting.Equal(b.Setting) {
-		return unheard * unheard * (shared*shared + own*own)
+		return unheard * (shared*shared + own*own)
 	}
-	return unheard * unheard * shared * shared
+	return unheard * shared * shared
 }
 
 // phonesPerSecond is the mean rate of reports, in an average hour.
