@@ -69,10 +69,25 @@ func (s *Site) drawTogether(now time.Time) {
 	s.guard().Move = nil
 	s.intendUnlessRejected(now, &record.Move{
 		Rule:      sonv1.Rule_RULE_REPAIR,
-		TargetDbm: s.allowed.Nearest(s.Setting()),
+		TargetDbm: s.together(),
 		Urgent:    true,
 		Reason:    "some neighbours are further apart than the neighbour rule allows",
 	})
+}
+
+// together is the nearest setting that keeps the neighbour rule, which raises the weaker cells. But a new cell
+// comes to the others instead, as they covered the building without it, at powers that were learned.
+func (s *Site) together() power.Setting {
+	var known []int
+	for k, sighting := range s.state.GetSightings() {
+		if sighting.GetSlot() > 0 {
+			known = append(known, k)
+		}
+	}
+	if len(known) == 0 || len(known) == len(s.cells()) {
+		return s.allowed.Nearest(s.Setting())
+	}
+	return s.allowed.Fit(s.Setting(), known...)
 }
 
 // readsAs reports whether a radio that reads back one power has another.

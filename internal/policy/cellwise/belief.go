@@ -2,6 +2,7 @@ package cellwise
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"sond/internal/policy/cellwise/dense"
@@ -89,6 +90,8 @@ func (l *Learner) Reconsider() {
 func (s *State) believe(m *model) (leader *estimate, err error) {
 	grid := m.site.Grid
 	m.initial = m.at(m.site.Initial)
+	atInitial := func(r Record) bool { return r.Setting.Equal(m.site.Initial) }
+	m.initialUnknown = s.Changes > 0 && !slices.ContainsFunc(s.Records, atInitial)
 	for _, r := range s.Records {
 		if !dense.Finite(m.at(r.Setting).pif) {
 			return nil, dense.ErrNumerical
@@ -136,10 +139,11 @@ func (m *model) prefers(a, b *estimate) bool {
 
 // worth is a setting's PIF, less a penalty on what it is expected to fall short of the initial powers.
 // So a site leaves those only for a setting that is probably better, and not for one that merely might be.
+// Powers that nobody has measured are no safer than any others.
 func (m *model) worth(e *estimate) float64 {
 	gain := e.pif - m.initial.pif
 	deviation := m.deviation(e, m.initial)
-	if deviation == 0 {
+	if deviation == 0 || m.initialUnknown {
 		return e.pif
 	}
 	doubtful := max(0, min(mostDoubtful, m.regained(e)))

@@ -53,10 +53,24 @@ func carriedSilence(marks []bool, from []int, cells int) []bool {
 	return unlessZero(power.Regrouped(marks, from, slices.Repeat([]bool{true}, len(from))))
 }
 
+func absent(dbm float64) bool { return dbm == absentDBm }
+
+// lacksACell reports whether a record is from before one of the cells was added.
+func (r *Record) lacksACell() bool { return slices.ContainsFunc(r.Setting, absent) }
+
+// wasAtLeast reports whether every cell that was there had at least its power in a setting.
+func (r *Record) wasAtLeast(setting power.Setting) bool {
+	for cell, dbm := range r.Setting {
+		if !absent(dbm) && dbm < setting[cell] {
+			return false
+		}
+	}
+	return true
+}
+
 // leaveOutAbsent gives the radio model no signal from absent cells, so that what the others counted without them
 // still tells of the floor. The trends go by differences between cells, so to them such a cell is at the others' mean.
 func (in *input) leaveOutAbsent(setting power.Setting) {
-	absent := func(dbm float64) bool { return dbm == absentDBm }
 	if !slices.ContainsFunc(setting, absent) {
 		return
 	}

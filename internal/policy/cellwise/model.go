@@ -15,7 +15,9 @@ type model struct {
 	assumed           bool
 	coverage, leakage *rate
 	initial           *estimate
-	estimates         map[string]*estimate // only ever looked up
+	// initialUnknown is set where the site has never been at its initial powers with the cells that it now has.
+	initialUnknown bool
+	estimates      map[string]*estimate // only ever looked up
 }
 
 // fitAnew fits the rhythm of the counts, and then the model.

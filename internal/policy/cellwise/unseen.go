@@ -11,6 +11,7 @@ import (
 
 // Served-only counts show a loss of phones only after hours, and never show those who were lost already.
 // The rules here stand beside the model for that reason, as the model may be wrong about both.
+// People's time is counted in hours of average attendance.
 const (
 	// mostRisked is the share of coverage that a try may lose at one deviation, if it goes further than one level.
 	mostRisked = 0.05
@@ -60,19 +61,12 @@ func (a *acquisition) hasDarkenedEnough() bool {
 	}
 	var dark, all float64
 	for i := range a.state.Records {
-		r := &a.state.Records[i]
-		all += peopleTime(r)
-		dark += peopleTime(r) * a.chanceOfDark(a.at(r.Setting))
+		if r := &a.state.Records[i]; r.Age == 0 {
+			all += r.Usual[rhythm.Phones]
+			dark += r.Usual[rhythm.Phones] * a.chanceOfDark(a.at(r.Setting))
+		}
 	}
 	return dark > darkShare*all+darkStart.Seconds()
-}
-
-// peopleTime is a record's time since the last lasting change, in seconds of an average hour.
-func peopleTime(r *Record) float64 {
-	if r.Age > 0 {
-		return 0
-	}
-	return r.Usual[rhythm.Phones]
 }
 
 // lookAbove raises every cell for half a day, whatever the model expects. A site that leaves
@@ -85,8 +79,11 @@ func (a *acquisition) lookAbove() (d Decision, ok bool) {
 	above := move{wholeSite, longStrideDB}.from(home, grid)
 	var measured float64
 	for i := range a.state.Records {
-		if r := &a.state.Records[i]; above.AtMost(r.Setting) {
-			measured += peopleTime(r)
+		// A new cell can only serve more people, so what higher powers showed without it still holds.
+		r := &a.state.Records[i]
+		holds := r.Age == 0 || r.Age == 1 && r.lacksACell()
+		if holds && r.wasAtLeast(above) {
+			measured += r.Usual[rhythm.Phones]
 		}
 	}
 	if measured > aboveTime.Seconds() {
