@@ -54,6 +54,7 @@ func writePresentFormat(t *testing.T, dir string) {
 	for _, spec := range learners() {
 		f.play(spec.GetName(), keptSlots)
 	}
+	f.addKeptClinic()
 	_, _, errReport := f.Submit("cbpa", sitetest.Reports(f.status("cbpa").GetAssignment())[:1], site.AllOrNone)
 	_, errOrder := f.Command("guarded", operator, func(s *site.Site, o site.Command) error { s.Pause(o); return s.Pin(o, "b", nil) })
 	_, errAuthority := trust.LoadAuthority(f.store)
@@ -105,7 +106,7 @@ func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 		testkit.Must(t, imported.take(kept(keptExport)))
 
 		for _, f := range []*fleet{opened, restored} {
-			f.checkKeptFleet()
+			f.checkKeptFleet(format)
 			for _, spec := range learners() {
 				f.checkKeptSite(spec.GetName())
 			}
@@ -119,8 +120,13 @@ func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 	}
 }
 
-func (f *fleet) checkKeptFleet() {
+func (f *fleet) checkKeptFleet(format int) {
 	t := f.t
+	sites := 4
+	if format >= 2 {
+		sites++
+		f.checkKeptClinic()
+	}
 	if stored, err := f.store.Authority(); stored == nil {
 		t.Errorf("it has no authority: %v", err)
 	}
@@ -131,7 +137,7 @@ func (f *fleet) checkKeptFleet() {
 	if caller, err := credentials.ByToken(keptToken); err != nil || caller.GetRole() != sonv1.Role_ROLE_AGENT || !caller.Sees("timed") || caller.Sees("cbpa") {
 		t.Errorf("its token gives %v, %v", caller, err)
 	}
-	if trail, err := f.store.Audit("gone", store.Newest, 1); err != nil || len(f.Views()) != 4 || trail[0].GetAction() != sonv1.AuditAction_AUDIT_ACTION_DELETED {
+	if trail, err := f.store.Audit("gone", store.Newest, 1); err != nil || len(f.Views()) != sites || trail[0].GetAction() != sonv1.AuditAction_AUDIT_ACTION_DELETED {
 		t.Errorf("it has %d sites, and of the deleted one %v, %v", len(f.Views()), trail, err)
 	}
 	guarded, half, timed := f.status("guarded"), f.status("cbpa"), f.status("timed")
