@@ -15,7 +15,9 @@ import (
 func TestTheServedFleet(t *testing.T) {
 	url := serveFleet(t)
 	t.Run("has a site that changes and one that waits", func(t *testing.T) {
-		page := awaitPage(t, url, "site changed", "review the proposal")
+		// The list warns of the change for only 96 slots, which pass in half a second here.
+		awaitPage(t, strings.TrimSuffix(url, "/")+"/sites/shop", "noticed a lasting change")
+		page := awaitPage(t, url, "review the proposal")
 		if strings.Count(page, `<tr id="site-`) != len(fleet) {
 			t.Errorf("the page lacks a site:\n%s", page)
 		}

@@ -12,9 +12,10 @@ import (
 	"sond/internal/testkit"
 )
 
-func (f *fleet) tell(name string, do func(*site.Site, site.Command, string) error, cell string) {
+// tell gives a site a command about its cell b.
+func (f *fleet) tell(name string, do func(*site.Site, site.Command, string) error) {
 	f.t.Helper()
-	_, err := f.Command(name, operator, func(s *site.Site, cmd site.Command) error { return do(s, cmd, cell) })
+	_, err := f.Command(name, operator, func(s *site.Site, cmd site.Command) error { return do(s, cmd, "b") })
 	testkit.Must(f.t, err)
 }
 
@@ -28,7 +29,7 @@ func TestWhatASiteKnewWaitsForItsCellThroughABackupARestartAndAnExport(t *testin
 			name := spec.GetName()
 			original.play(name, 60)
 			knew[name] = original.status(name).GetBest()
-			original.tell(name, (*site.Site).TakeOut, "b")
+			original.tell(name, (*site.Site).TakeOut)
 			original.play(name, 30)
 		}
 		restored := restore(t, original.backup(), open("restored"))
@@ -41,7 +42,7 @@ func TestWhatASiteKnewWaitsForItsCellThroughABackupARestartAndAnExport(t *testin
 		for name, best := range knew {
 			testkit.Must(t, imported.take(restarted.export(name)))
 			for _, f := range []*fleet{restarted, imported} {
-				f.tell(name, (*site.Site).BringBack, "b")
+				f.tell(name, (*site.Site).BringBack)
 				// The return is a decision, which brings a model's estimates up to date.
 				estimates := protocmp.IgnoreFields(best, "pif", "gain", "effect")
 				if diff := cmp.Diff(best, f.status(name).GetBest(), protocmp.Transform(), estimates); diff != "" {

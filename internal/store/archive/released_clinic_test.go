@@ -33,7 +33,7 @@ func (f *fleet) addKeptClinic() {
 		_, _, err = f.Submit(keptClinic, reports, site.AllOrNone)
 		testkit.Must(f.t, err)
 	}
-	f.tell(keptClinic, (*site.Site).TakeOut, "b")
+	f.tell(keptClinic, (*site.Site).TakeOut)
 }
 
 func (f *fleet) checkKeptClinic() {
@@ -56,7 +56,7 @@ func (f *fleet) checkKeptClinic() {
 		t.Errorf("the clinic has %d slots of history", len(history))
 	}
 	// What it knew with both cells was put by when one was taken out.
-	f.tell(keptClinic, (*site.Site).BringBack, "b")
+	f.tell(keptClinic, (*site.Site).BringBack)
 	if best := f.status(keptClinic).GetBest(); len(best.GetPowersDbm()) != 2 || best.GetSlots() == 0 {
 		t.Errorf("with its cell back, the clinic believes %v", best)
 	}
