@@ -18,7 +18,7 @@ const harmedBy = 1
 func compareViews(ctx context.Context, o sim.Options) error {
 	o.Slots = buildings.Weeks(8)
 	rows := [][]string{{
-		"View", "Loss, against never moving", "On its worst run", "Final gap", "Worst gap", "Switches",
+		"View", "Loss, as a share of never moving's", "On its worst run", "Final gap", "Worst gap", "Switches",
 		"Error of the gain", "Intervals that held", "Their width", "Runs harmed",
 	}}
 	for _, view := range buildings.Views() {
