@@ -19,8 +19,8 @@ const probeDB = 2
 // unready is the obstacle to a step down while people come or go, or are still too few.
 const unready = "the counts could not yet show it if a step down lost phones"
 
-// inDoubt is the obstacle to a step down from powers that seem to be below the floor. So near the floor
-// a verdict can take weeks, so the move is given up mostDoubtSlots after it was chosen.
+// inDoubt is the obstacle to a step down from powers that seem to be below the floor. A verdict on
+// those can take weeks, so the move is given up mostDoubtSlots after it was chosen.
 const inDoubt, mostDoubtSlots = "coverage here may already be below the floor", 16
 
 // proceed makes the next step of the site's move, if nothing stands in its way.

@@ -142,7 +142,8 @@ func (m *model) prefers(a, b *estimate) bool {
 // Powers that nobody has measured are no safer than any others.
 func (m *model) worth(e *estimate) float64 {
 	gain := e.pif - m.initial.pif
-	deviation := m.deviation(e, m.initial)
+	spread := m.difference(e, m.initial)
+	deviation := math.Sqrt(spread.total())
 	if deviation == 0 || m.initialUnknown {
 		return e.pif
 	}
@@ -150,7 +151,6 @@ func (m *model) worth(e *estimate) float64 {
 	shortfall, _ := expectedExcess(gain-doubtful, deviation)
 	if m.regained(e) > 0 && m.site.Initial.AtMost(e.setting) {
 		// Where no cell is lowered, the worst that can come of the doubt is that nobody returns.
-		spread := m.difference(e, m.initial)
 		seen := math.Sqrt(spread.variance[uncoveredPart] + spread.variance[leakedPart])
 		if seen > 0 {
 			atWorst, _ := expectedExcess(gain-m.regained(e), seen)
