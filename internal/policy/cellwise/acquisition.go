@@ -114,6 +114,7 @@ func (a *acquisition) weigh(setting power.Setting, beat float64) candidate {
 	if a.risksDarkness(e, spread) {
 		return candidate{estimate: e, index: math.Inf(-1)}
 	}
+	spread = a.withoutFalseHope(e, spread)
 	// Slots at a setting that is better measured than the leader would leave most of the doubt.
 	led := float64(max(1, a.state.slotsAt(home)))
 	revealed := led / (led + measured)

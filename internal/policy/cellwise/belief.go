@@ -15,7 +15,7 @@ const z90 = 1.645
 
 const (
 	// lossAversion is the penalty on each PIF by which a setting may turn out worse than the initial powers.
-	lossAversion = 2
+	lossAversion = 4
 	// That shortfall allows that no phones come back with a higher power. The counts take weeks
 	// to show whether any do, unless they are worth over mostDoubtful, in PIF.
 	mostDoubtful = 4

@@ -75,7 +75,10 @@ func (m *model) fitCoverage(state *State) (*rate, error) {
 		r.staying = m.addStaying(r, state)
 	}
 	r.exposureErrors = factorErrors(m.exposures[rhythm.Uncovered].Errors, precisions)
-	return r, r.fit(half)
+	if err := r.fit(half); err != nil || r.staying == nil {
+		return r, err
+	}
+	return r, r.staying.weigh(r, priorOutlooks())
 }
 
 // radioSetup expects a weak macro cell where much leaks, as both come of the same contest.

@@ -29,10 +29,14 @@ func (s *State) fitRhythm() (fits exposures, err error) {
 		r := s.Records[i].uncovered()
 		uncovered = ratio{uncovered.events + r.events, uncovered.chances + r.chances}
 	}
-	expected := [rhythm.AllSeries]float64{
-		rhythm.Uncovered: s.uncoveredDispersion() / max(leastGood, 1-uncovered.share()),
-		rhythm.Attempts:  passersByDispersion,
-		rhythm.Phones:    max(1, s.Coverage.Detector.slotDispersion(), s.Crowd.slotDispersion()),
+	expected := [rhythm.AllSeries]rhythm.Noise{
+		rhythm.Uncovered: {Dispersion: s.uncoveredDispersion() / max(leastGood, 1-uncovered.share())},
+		rhythm.Attempts:  {Dispersion: passersByDispersion},
+		rhythm.Phones: {
+			Dispersion: max(1, s.Coverage.Detector.slotDispersion(), s.Crowd.slotDispersion()),
+			// Only here is a setting judged by its number of reports.
+			LateDays: s.ServedOnly,
+		},
 	}
 	pasts := make([]rhythm.Total, len(s.Records))
 	for series := range rhythm.AllSeries {

@@ -15,7 +15,7 @@ type model struct {
 	assumed           bool
 	coverage, leakage *rate
 	initial           *estimate
-	// initialUnknown is set where the site has never been at its initial powers with the cells that it now has.
+	// initialUnknown is set where a change has left the site with no record of its initial powers.
 	initialUnknown bool
 	estimates      map[string]*estimate // only ever looked up
 }

@@ -65,8 +65,7 @@ func (g *poissonGP) add(in *input, o observation, dispersion float64) {
 	g.observations = append(g.observations, o)
 }
 
-// prepare follows the last add.
-func (g *poissonGP) prepare() {
+func (g *poissonGP) allocate() {
 	n := len(g.observations)
 	v := dense.Matrix(5, n)
 	g.mean = v[0]
@@ -75,6 +74,11 @@ func (g *poissonGP) prepare() {
 	g.white = v[3]
 	g.weights = v[4]
 	g.gram = dense.NewTriangle(n)
+}
+
+// prepare follows the last add.
+func (g *poissonGP) prepare() {
+	g.allocate()
 	for a := range g.observations {
 		o, row := &g.observations[a], g.gram.Row(a)
 		for b := range row {

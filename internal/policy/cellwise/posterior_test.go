@@ -175,6 +175,10 @@ func converged(t *testing.T, l *Learner) *model {
 			testkit.Must(t, err)
 		}
 	}
+	if s := m.coverage.staying; s != nil {
+		// With only the outlook that takes the radio model at its word, the posterior is one Gaussian.
+		testkit.Must(t, s.weigh(m.coverage, []outlook{{steepness: 1, roughness: 1, chance: 1}}))
+	}
 	return m
 }
 

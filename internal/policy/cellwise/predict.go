@@ -18,6 +18,8 @@ type prediction struct {
 	// shared is the share's slope in the weights, less what the records pin down,
 	// in posterior deviations. It is nil until whiten.
 	shared []float64
+	// byOutlook holds the shares of which this is the mean. Only the vanished share has them.
+	byOutlook []float64
 }
 
 // A term is one process's part in a prediction.
@@ -67,10 +69,10 @@ func (r *rate) predictVanished(in *input, got *radio.Reception) prediction {
 		return prediction{rate: r}
 	}
 	t := newTerm(s.poissonGP, in)
-	modelled := s.vanishedIn(got)
+	p := prediction{rate: r}
+	p.byOutlook, p.share = s.foresee(s.vanishedIn(got), t.cross)
+	p.odds = p.share / (1 - p.share)
 	floats.Mul(t.cross, s.vanished)
-	p := prediction{rate: r, odds: modelled / (1 - modelled) * math.Exp(-dense.Dot(t.cross, s.weights))}
-	p.share = p.odds / (1 + p.odds)
 	t.pull = -p.share * (1 - p.share)
 	p.terms = []term{t}
 	return p
@@ -126,6 +128,7 @@ func (p *prediction) whiten(slopes []float64) {
 }
 
 // covariance is the posterior covariance of two whitened shares (Rasmussen and Williams 2006, equation 2.41).
+// The outlooks add to it as far as they disagree.
 func (p *prediction) covariance(other *prediction) float64 {
 	if p.rate != other.rate || len(p.terms) == 0 || len(other.terms) == 0 {
 		return 0
@@ -133,6 +136,9 @@ func (p *prediction) covariance(other *prediction) float64 {
 	total := dense.Dot(p.shared, other.shared)
 	if p.terms[0].process != other.terms[0].process {
 		return total
+	}
+	for i, share := range p.byOutlook {
+		total += p.rate.staying.outlooks[i].chance * (share - p.share) * (other.byOutlook[i] - other.share)
 	}
 	for k := range p.terms {
 		a, b := &p.terms[k], &other.terms[k]

@@ -26,6 +26,8 @@ type staying struct {
 	departures, errors dense.Triangle
 	// vanished is 1 − s in the radio model, by observation.
 	vanished []float64
+	// outlooks are weighed once the radio model is fitted.
+	outlooks []outlook
 }
 
 func (m *model) addStaying(r *rate, state *State) *staying {
@@ -117,9 +119,16 @@ func (s *staying) rescale(receptions []*radio.Reception) {
 	}
 	for a := range s.observations {
 		s.vanished[a] = s.vanishedIn(receptions[s.observations[a].record])
+	}
+	s.fillGram(s.gram, s.vanished, 1)
+	s.factor = nil
+}
+
+// fillGram writes the prior covariance of the observations' log rates, where so many have vanished from each.
+func (s *staying) fillGram(gram dense.Triangle, vanished []float64, roughness float64) {
+	for a := range vanished {
 		for b := range a + 1 {
-			s.gram.Row(a)[b] = s.vanished[a]*s.vanished[b]*s.departures.Row(a)[b] + s.errors.Row(a)[b]
+			gram.Row(a)[b] = roughness*vanished[a]*vanished[b]*s.departures.Row(a)[b] + s.errors.Row(a)[b]
 		}
 	}
-	s.factor = nil
 }

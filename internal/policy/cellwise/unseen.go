@@ -20,6 +20,8 @@ const (
 	darkBy, darkShare, darkStart = 0.08, 0.003, 5 * time.Hour
 	// Once they have had that, no setting is tried whose chance of being dark is over leastDarkChance.
 	leastDarkChance = 0.05
+	// The phones that a lower setting loses have a deviation of at most mostSpared of their expected number.
+	mostSpared = 0.5
 	// From its third day, a site measures powers well above its leader until they have had aboveTime of people's time.
 	aboveAfterDays, aboveTime = 2, 12 * time.Hour
 	// It raises them by two long strides, or by one if that is expected to cost over mostAboveCost, in PIF.
@@ -67,6 +69,18 @@ func (a *acquisition) hasDarkenedEnough() bool {
 		}
 	}
 	return dark > darkShare*all+darkStart.Seconds()
+}
+
+// withoutFalseHope narrows the spread of a try that raises no cell. Such a try may lose fewer phones than is expected,
+// but it cannot win any, which a normal distribution of the loss would have it do.
+func (a *acquisition) withoutFalseHope(e *estimate, s spread) spread {
+	if !e.setting.AtMost(a.leader.setting) || s.variance[vanishedPart] == 0 {
+		return s
+	}
+	lost := e.weights[vanishedPart] * (e.parts[vanishedPart].share - a.leader.parts[vanishedPart].share)
+	by := [parts]float64{uncoveredPart: 1, leakedPart: 1}
+	by[vanishedPart] = min(1, square(mostSpared*lost)/s.variance[vanishedPart])
+	return s.scaled(by)
 }
 
 // lookAbove raises every cell for half a day, whatever the model expects. A site that leaves

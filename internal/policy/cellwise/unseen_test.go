@@ -16,7 +16,7 @@ func TestOnlyAServedOnlySiteLooksAboveItsBestAndOnlyBriefly(t *testing.T) {
 	for _, servedOnly := range []bool{true, false} {
 		// So weak a macro cell leaves nothing to gain from power, and the model would never ask for more.
 		world := newOffice(2, 1, people{reports: 200, outsiders: 400, servedOnly: servedOnly})
-		world.macroDB = -15
+		world.macroDB = -25
 		r := newRun(t, world, world.problem())
 		r.play(t, 4*slotsPerWeek)
 		var slots int64
@@ -55,5 +55,28 @@ func TestAStepThatMayDarkenIsTriedOnlyUntilDarkSettingsHaveHadTheirTime(t *testi
 		if refused := a.risksDarkness(a.at(dark), a.difference(a.at(dark), a.leader)); refused != wantRefused {
 			t.Errorf("after %d dark slots, worth %.0f s: refused is %t", darkSlots, r.state.Records[0].Usual[rhythm.Phones], refused)
 		}
+	}
+}
+
+func TestOnlyATryThatRaisesACellMayHopeToWinPhones(t *testing.T) {
+	world := newOffice(2, 1, people{reports: 200, outsiders: 400, servedOnly: true})
+	r := newRun(t, world, world.problem())
+	home := power.Setting{0, 0}
+	r.tour([]power.Setting{home}, 1, slotsPerDay)
+	m, err := fitAnew(r.site, &r.state)
+	testkit.Must(t, err)
+	m.initial = m.at(home)
+	a := newAcquisition(m, &r.state, new(r.moment()), m.initial)
+	spreads := func(setting power.Setting) (whole, hoped spread) {
+		whole = a.difference(a.at(setting), a.leader)
+		return whole, a.withoutFalseHope(a.at(setting), whole)
+	}
+
+	if whole, hoped := spreads(power.Setting{-5, 0}); hoped.variance[vanishedPart] >= whole.variance[vanishedPart] ||
+		hoped.variance[leakedPart] != whole.variance[leakedPart] {
+		t.Errorf("a lower setting's spread went from %v to %v", whole, hoped)
+	}
+	if whole, hoped := spreads(power.Setting{0, 5}); hoped != whole {
+		t.Errorf("a higher setting's spread went from %v to %v", whole, hoped)
 	}
 }

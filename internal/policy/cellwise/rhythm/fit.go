@@ -30,10 +30,17 @@ type Fit struct {
 	covariance dense.Triangle // of the weights
 }
 
-// Fit fits a series, and brings its profile up to date. It takes each record's past, which the log no longer holds, and
-// the dispersion that is expected.
-func (l Log) Fit(s Series, p *Profile, pasts []Total, dispersion float64) (*Fit, error) {
-	f := &Fit{regression: newRegression(l, s, p, len(pasts), dispersion), Dispersion: dispersion}
+// Noise is what is expected of a series, beside its rhythm.
+type Noise struct {
+	Dispersion float64
+	// LateDays lets each day of Phones run early or late. A few people who all come late make a quiet
+	// morning and a busy evening, which would pass for the doing of a power that changed at noon.
+	LateDays bool
+}
+
+// Fit fits a series, and brings its profile up to date. It takes each record's past, which the log no longer holds.
+func (l Log) Fit(s Series, p *Profile, pasts []Total, noise Noise) (*Fit, error) {
+	f := &Fit{regression: newRegression(l, s, p, len(pasts), noise), Dispersion: noise.Dispersion}
 	if len(f.hours) == 0 {
 		f.correct(pasts, nil)
 		return f, nil

@@ -53,6 +53,8 @@ type reference struct {
 	series        Series
 	log           Log
 	days, weights int
+	// lateDays is the number of the last weights that say how late a day ran.
+	lateDays int
 }
 
 // row is the design of a time, with no record's level.
@@ -69,6 +71,9 @@ func (r *reference) row(at Minute, dated bool) []float64 {
 	if dated {
 		row[profileWeights+day] = 1
 		row[profileWeights+r.days+day/daysPerWeek] = 1
+	}
+	if dated && r.lateDays > 0 {
+		row[r.weights-r.lateDays+day] = (float64(at-at.Midnight())/minutesPerHour - 13) / 4
 	}
 	return row
 }
@@ -102,8 +107,10 @@ func (r *reference) priorPrecision(coefficients []float64) *mat.SymDense {
 			penalize(variances[weekdayEffect], own)
 		case i < profileWeights+r.days:
 			penalize((holidayDegrees*variances[dayEffect]+w*w)/(holidayDegrees+1), own)
-		default:
+		case i < r.weights-r.lateDays:
 			penalize(variances[weekEffect], own)
+		default:
+			penalize(variances[lateEffect], own)
 		}
 	}
 	return precision
@@ -162,7 +169,8 @@ func TestAFitMatchesADensePoissonRegression(t *testing.T) {
 	log := drawLog(days, 0.1)
 	for series, name := range [AllSeries]string{"uncovered", "attempts", "phones"} {
 		t.Run(name, func(t *testing.T) {
-			fit, err := log.Fit(Series(series), &Profile{}, make([]Total, testRecords), dispersion)
+			noise := Noise{Dispersion: dispersion, LateDays: Series(series) == Phones}
+			fit, err := log.Fit(Series(series), &Profile{}, make([]Total, testRecords), noise)
 			testkit.Must(t, err)
 			compare := func(what string, got []float64, gotCovariance func(i, j int) float64, want []float64, covariance mat.Matrix) {
 				for i := range got {
@@ -183,6 +191,9 @@ func TestAFitMatchesADensePoissonRegression(t *testing.T) {
 				powers = append(powers, h.trust/dispersion)
 			}
 			r := &reference{series: Series(series), log: log, days: days, weights: profileWeights + days + weeks}
+			if noise.LateDays {
+				r.lateDays, r.weights = days, r.weights+days
+			}
 			coefficients, covariance := r.solve(t, powers)
 			compare("weight", fit.weights, fit.covariance.At, coefficients, covariance)
 
@@ -203,7 +214,7 @@ func TestAFitMatchesADensePoissonRegression(t *testing.T) {
 
 func TestCorrectedExposuresTakeTheHourOutOfARate(t *testing.T) {
 	var profile Profile
-	fit, err := drawLog(28, 0.2).Fit(Attempts, &profile, make([]Total, testRecords), 1)
+	fit, err := drawLog(28, 0.2).Fit(Attempts, &profile, make([]Total, testRecords), Noise{Dispersion: 1})
 	testkit.Must(t, err)
 	rate := func(record int) float64 { return fit.Totals[record].Events / fit.Totals[record].Corrected }
 	for record := 1; record < testRecords; record++ {
@@ -219,6 +230,31 @@ func TestCorrectedExposuresTakeTheHourOutOfARate(t *testing.T) {
 	}
 }
 
+func TestALateDayDoesNotPassForTheDoingOfTheAfternoonsSetting(t *testing.T) {
+	// Every day runs early or late, and the last one very late. Only its afternoon belongs to the second record.
+	const days, exposure, rate = 15, 3600, 0.05
+	rng := rand.New(rand.NewPCG(1, 1))
+	var log Log
+	for hour := range days * hoursPerDay {
+		at := monday + halfPast(hour)
+		record, late := 0, 0.3*math.Cos(2*float64(hour/hoursPerDay))
+		if hour/hoursPerDay == days-1 {
+			record, late = hour%hoursPerDay/13, 0.5
+		}
+		events := distuv.Poisson{Lambda: exposure * rate * trueFactor(at) * math.Exp(late*lateness(at)), Src: rng}.Rand()
+		log.Add(record, at, [AllSeries]Count{Phones: {int64(events), exposure}})
+	}
+	for lateDays, wantFooled := range map[bool]bool{false: true, true: false} {
+		fit, err := log.Fit(Phones, &Profile{}, make([]Total, 2), Noise{Dispersion: 1, LateDays: lateDays})
+		testkit.Must(t, err)
+		usual, tried := fit.Totals[0], fit.Totals[1]
+		ratio := (tried.Events / tried.Corrected) / (usual.Events / usual.Corrected)
+		if fooled := math.Abs(math.Log(ratio)) > 0.15; fooled != wantFooled {
+			t.Errorf("late days %t: the afternoon's setting has %.2f times the phones, and truly as many", lateDays, ratio)
+		}
+	}
+}
+
 func TestShorteningTheLogLosesNoCount(t *testing.T) {
 	log := drawLog(45, 0.1)
 	var pasts [AllSeries][]Total
@@ -228,7 +264,7 @@ func TestShorteningTheLogLosesNoCount(t *testing.T) {
 				pasts[s] = make([]Total, testRecords)
 			}
 			var err error
-			fits[s], err = log.Fit(s, &Profile{}, pasts[s], 1)
+			fits[s], err = log.Fit(s, &Profile{}, pasts[s], Noise{Dispersion: 1})
 			testkit.Must(t, err)
 		}
 		return fits

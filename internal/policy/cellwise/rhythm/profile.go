@@ -9,6 +9,7 @@ const (
 	weekdayEffect        // by day of the week
 	dayEffect            // by date
 	weekEffect           // by week of the calendar
+	lateEffect           // by date: how much of that day's rate moved from its morning to its evening
 	effects
 )
 
@@ -31,7 +32,7 @@ type prior struct {
 var priors = [AllSeries]prior{
 	Uncovered: {[effects]float64{0.1, 0.05, 0.05, 0.1, 0.03}, 0.1},
 	Attempts:  {[effects]float64{0.4, 0.3, 0.1, 0.25, 0.05}, 0.4},
-	Phones:    {[effects]float64{0.7, 0.4, 0.3, 0.15, 0.05}, 1},
+	Phones:    {[effects]float64{0.7, 0.4, 0.3, 0.15, 0.05, 0.25}, 1},
 }
 
 // A Profile is what has been learned of one series' week. The zero value is a flat one.
@@ -78,9 +79,15 @@ func (p *Profile) deviation(s Series, effect int) float64 {
 
 func halfPast(hour int) Minute { return Minute(hour*minutesPerHour + minutesPerHour/2) }
 
+// lateness is what a late day's weight is multiplied by: zero at midday, and one four hours later.
+func lateness(at Minute) float64 {
+	const midday, unit = 13 * minutesPerHour, 4 * minutesPerHour
+	return float64(at-at.Midnight()-midday) / unit
+}
+
 // A design lists the weights that make up ln of the rate at one time.
 type design struct {
-	entries [7]entry
+	entries [8]entry
 	size    int
 }
 

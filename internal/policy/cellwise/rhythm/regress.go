@@ -57,11 +57,12 @@ type regression struct {
 	prior, factor dense.Triangle
 }
 
-func newRegression(log Log, s Series, p *Profile, records int, dispersion float64) *regression {
+func newRegression(log Log, s Series, p *Profile, records int, noise Noise) *regression {
 	r := &regression{
 		series:     s,
 		profile:    p,
-		dispersion: dispersion,
+		dispersion: noise.Dispersion,
+		hours:      make([]hour, 0, len(log)),
 		events:     make([]float64, records),
 		corrected:  make([]float64, records),
 	}
@@ -84,7 +85,11 @@ func newRegression(log Log, s Series, p *Profile, records int, dispersion float6
 	}
 	r.weeks = slices.Compact(r.weeks)
 	weeksAt := profileWeights + len(r.days)
-	r.starts = [...]int{0, weekendAt, weekdayAt, profileWeights, weeksAt, weeksAt + len(r.weeks)}
+	lateAt := weeksAt + len(r.weeks)
+	r.starts = [...]int{0, weekendAt, weekdayAt, profileWeights, weeksAt, lateAt, lateAt}
+	if noise.LateDays {
+		r.starts[effects] += len(r.days)
+	}
 	for i := range r.hours {
 		r.hours[i].design = r.designAt(r.hours[i].at)
 	}
@@ -99,6 +104,9 @@ func (r *regression) designAt(at Minute) design {
 	d := weekly(at)
 	if i, seen := slices.BinarySearch(r.days, at.Day()); seen {
 		d.add(r.starts[dayEffect]+i, 1)
+		if late := r.starts[lateEffect] + i; late < r.starts[effects] {
+			d.add(late, lateness(at))
+		}
 	}
 	if i, seen := slices.BinarySearch(r.weeks, at.Day()/daysPerWeek); seen {
 		d.add(r.starts[weekEffect]+i, 1)
