@@ -16,7 +16,7 @@ const (
 	// grows only with the logarithm of time. longestHorizon is a year.
 	shortestHorizon, longestHorizon = 1500, 35000
 	// nuisance is the PIF charged for any switch, on top of the site's cost, which may be zero.
-	nuisance = 3
+	nuisance = 5
 	// surpriseChance is how often an unmeasured setting is much further from its estimate than the
 	// model allows. It shortens the horizon of the doubted try, which stands in for heavy tails.
 	surpriseChance = 0.04

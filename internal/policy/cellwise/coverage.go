@@ -78,7 +78,7 @@ func (m *model) fitCoverage(state *State) (*rate, error) {
 	if err := r.fit(half); err != nil || r.staying == nil {
 		return r, err
 	}
-	return r, r.staying.weigh(r, priorOutlooks())
+	return r, r.staying.weigh(r, priorOutlooks(r.setup.Histograms))
 }
 
 // radioSetup expects a weak macro cell where much leaks, as both come of the same contest.

@@ -11,11 +11,10 @@ import (
 
 const (
 	// The radio model's log odds of vanishing may be out by any whole number up to mostShift.
-	// The prior chance of a shift falls by e for each shiftScale, which is a heavier tail than a normal one.
-	mostShift, shiftScale = 4, 0.8
-	// In some buildings the radio model says little: its log odds count only for roughSteepness,
-	// and the departures from it have roughVariance times the variance. These have the prior odds roughOdds.
-	roughOdds, roughSteepness, roughVariance = 0.05, 0.5, 8
+	mostShift = 4
+	// In a rough building the radio model says little: its log odds count only for roughSteepness,
+	// and the departures from it have roughVariance times the variance.
+	roughSteepness, roughVariance = 0.5, 8
 	// An outlook is dropped once its chance is below negligibleChance.
 	negligibleChance = 1e-4
 )
@@ -34,7 +33,13 @@ type outlook struct {
 }
 
 // priorOutlooks have chances that are right only in proportion.
-func priorOutlooks() (outlooks []outlook) {
+// Histograms show the radio model who is near the edge, so with them it is less often wrong.
+func priorOutlooks(histograms bool) (outlooks []outlook) {
+	// The chance of a shift falls by e for each shiftScale, which is a heavier tail than a normal one.
+	shiftScale, roughOdds := 0.8, 0.05
+	if histograms {
+		shiftScale, roughOdds = 0.5, 0.02
+	}
 	var total float64
 	for shift := -float64(mostShift); shift <= mostShift; shift++ {
 		chance := math.Exp(-math.Abs(shift) / shiftScale)

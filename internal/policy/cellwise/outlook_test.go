@@ -64,7 +64,7 @@ func TestTheOutlooksChancesMatchDenseGaussians(t *testing.T) {
 	testkit.Must(t, err)
 	s, n := m.coverage.staying, len(m.coverage.staying.observations)
 
-	prior := priorOutlooks()
+	prior := priorOutlooks(false)
 	logChances := make([]float64, len(prior))
 	for i, o := range prior {
 		mean, targets, vanished := make([]float64, n), make([]float64, n), make([]float64, n)
