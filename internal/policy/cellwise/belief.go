@@ -2,7 +2,6 @@ package cellwise
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"sond/internal/policy/cellwise/dense"
@@ -90,8 +89,7 @@ func (l *Learner) Reconsider() {
 func (s *State) believe(m *model) (leader *estimate, err error) {
 	grid := m.site.Grid
 	m.initial = m.at(m.site.Initial)
-	atInitial := func(r Record) bool { return r.Setting.Equal(m.site.Initial) }
-	m.initialUnknown = s.Changes > 0 && !slices.ContainsFunc(s.Records, atInitial)
+	m.initialUnknown = s.Changes > 0 && s.fullest(m.site.Initial) == nil
 	for _, r := range s.Records {
 		if !dense.Finite(m.at(r.Setting).pif) {
 			return nil, dense.ErrNumerical
@@ -139,7 +137,7 @@ func (m *model) prefers(a, b *estimate) bool {
 
 // worth is a setting's PIF, less a penalty on what it is expected to fall short of the initial powers.
 // So a site leaves those only for a setting that is probably better, and not for one that merely might be.
-// Powers that nobody has measured are no safer than any others.
+// Powers that nobody has measured since the site changed are no safer than any others.
 func (m *model) worth(e *estimate) float64 {
 	gain := e.pif - m.initial.pif
 	spread := m.difference(e, m.initial)

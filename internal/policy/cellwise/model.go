@@ -15,7 +15,7 @@ type model struct {
 	assumed           bool
 	coverage, leakage *rate
 	initial           *estimate
-	// initialUnknown is set where a change has left the site with no record of its initial powers.
+	// initialUnknown is set where the site has changed, and has not been at its initial powers since.
 	initialUnknown bool
 	estimates      map[string]*estimate // only ever looked up
 }

@@ -16,8 +16,10 @@ func TestOnlyAServedOnlySiteLooksAboveItsBestAndOnlyBriefly(t *testing.T) {
 	for _, servedOnly := range []bool{true, false} {
 		// So weak a macro cell leaves nothing to gain from power, and the model would never ask for more.
 		world := newOffice(2, 1, people{reports: 200, outsiders: 400, servedOnly: servedOnly})
-		world.macroDB = -25
+		world.macroDB = -15
 		r := newRun(t, world, world.problem())
+		// A site that chose its first days itself might have been above its best already.
+		r.tour([]power.Setting{r.site.Initial}, 1, aboveAfterDays*slotsPerDay)
 		r.play(t, 4*slotsPerWeek)
 		var slots int64
 		for _, d := range r.decisions {

@@ -187,10 +187,11 @@ func BenchmarkLongRun(b *testing.B) {
 	}
 }
 
-// BenchmarkLargest sets a decision and a belief on a site of 128 cells and 301 levels beside a decision on 16 cells.
+// BenchmarkLargest sets a decision and a belief on a site of 128 cells and 512 levels beside a decision on 16 cells.
 func BenchmarkLargest(b *testing.B) {
 	const slots = 40
-	largest, sixteen := draw(b, Kind{Cells: 128, StepDB: 0.1}, 1), draw(b, Kind{Cells: 16}, 1)
+	largest := edited(b, draw(b, Kind{Cells: 128, StepDB: 0.1}, 1), func(s *sonv1.Site) { s.Power.MinDbm = new(-31.1) })
+	sixteen := draw(b, Kind{Cells: 16}, 1)
 	for b.Loop() {
 		large, small := measure(b, largest, policy.Default, slots, 1), measure(b, sixteen, policy.Default, slots, 1)
 		decision := large.deciding.Seconds() / float64(large.decisions)
