@@ -34,7 +34,7 @@ func (l *Learner) Profiles(ctx context.Context, around power.Setting) ([][]Profi
 		for _, dbm := range profileLevels(grid, cell, around[cell]) {
 			wanted := slices.Clone(around)
 			wanted[cell] = dbm
-			p := m.profilePoint(m.at(grid.Fit(wanted, cell)), &state)
+			p := m.profilePoint(m.at(grid.Fit(wanted, cell)))
 			if p.DBm = dbm; !dense.Finite(p.Low + p.High) {
 				return nil, dense.ErrNumerical
 			}
@@ -57,18 +57,15 @@ func profileLevels(grid *power.Grid, cell int, present float64) (levels []float6
 	return levels
 }
 
-// profilePoint doubts the model as the gain does. It draws the interval in log
-// odds, since a share near zero can be far higher than expected, but not far lower.
-func (m *model) profilePoint(e *estimate, state *State) ProfilePoint {
-	spread := m.covariance(e, e)
-	shift, scale := m.doubt(e, spread, state)
+// profilePoint draws the interval in log odds, since a share near zero
+// can be far higher than expected, but not far lower.
+func (m *model) profilePoint(e *estimate) ProfilePoint {
 	var below, above float64
-	for part, variance := range spread.scaled(scale).variance {
+	for part, variance := range m.covariance(e, e).variance {
 		p, weight := &e.parts[part], e.weights[part]
 		factor := math.Exp(min(20, z90*math.Sqrt(max(0, variance))/max(1e-12, weight*p.share*(1-p.share))))
 		below = math.Hypot(below, weight*(p.odds*factor/(1+p.odds*factor)-p.share))
 		above = math.Hypot(above, weight*(p.share-p.odds/(p.odds+factor)))
 	}
-	value := e.pif + shift
-	return ProfilePoint{PIF: value, Low: value - below, High: value + above}
+	return ProfilePoint{PIF: e.pif, Low: e.pif - below, High: e.pif + above}
 }
