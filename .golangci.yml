@@ -10,6 +10,7 @@ linters:
     - durationcheck
     - errname
     - errorlint
+    - forbidigo
     - gocritic
     - gosec
     - intrange
@@ -26,6 +27,10 @@ linters:
     - usestdlibvars
     - wastedassign
   settings:
+    forbidigo:
+      forbid:
+        - pattern: ^synctest\.Test$
+          msg: use fakeclock.Test, which the race detector survives
     gosec:
       excludes:
         - G115 # conversions of values whose ranges are checked where they come in

@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"google.golang.org/grpc"
@@ -15,13 +14,14 @@ import (
 	"google.golang.org/grpc/status"
 
 	"sond/internal/daemon"
+	"sond/internal/testkit/fakeclock"
 )
 
 func TestACommandWaitsAMomentForANewControllersCredential(t *testing.T) {
 	if t.Chdir(t.TempDir()); findCredential() != "" {
 		t.Skip("this machine has a credential of its own")
 	}
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		began := time.Now()
 		if awaitCredential(t.Context()); time.Since(began) > 2*firstStart {
 			t.Errorf("with no controller it waited %v", time.Since(began))
@@ -58,7 +58,7 @@ func TestAControllerThatLacksAServiceIsSaidToBeEarlier(t *testing.T) {
 
 func TestACallOverItsRateIsMadeAgainUntilItsTimeIsUp(t *testing.T) {
 	for refusals, want := range map[int]codes.Code{3: codes.OK, 1000: codes.ResourceExhausted} {
-		synctest.Test(t, func(t *testing.T) {
+		fakeclock.Test(t, func(t *testing.T) {
 			refuse := func(context.Context, string, any, any, *grpc.ClientConn, ...grpc.CallOption) error {
 				if refusals--; refusals < 0 {
 					return nil

@@ -8,7 +8,6 @@ import (
 
 	"sond/internal/agent/driver"
 	"sond/internal/agent/spool"
-	"sond/internal/sleep"
 )
 
 // A keeper owns a cell's driver: it reads the cell when asked, and brings it to its goal.
@@ -100,7 +99,7 @@ func (k *keeper) awaitReading(
 		select {
 		case seen := <-reply:
 			return seen
-		case <-sleep.After(wait):
+		case <-time.After(wait):
 			if wait > 0 || len(reply) > 0 {
 				continue
 			}
@@ -141,7 +140,7 @@ func (k *keeper) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		var due <-chan time.Time
 		if at := k.work(ctx); !at.IsZero() {
-			due = sleep.After(time.Until(at))
+			due = time.After(time.Until(at))
 		}
 		select {
 		case <-k.wake:

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -23,6 +22,7 @@ import (
 	"sond/internal/boltfile"
 	"sond/internal/field"
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 // A bench is a runner with two cells at 5 dBm and slots of ten minutes, whose assignments the test writes.
@@ -45,7 +45,7 @@ const controllerAhead = 1000 * time.Hour
 
 func onBench(t *testing.T, test func(*testing.T, *bench)) {
 	t.Helper()
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		b := &bench{t: t, a: agenttest.NewRadio("a", 5), b: agenttest.NewRadio("b", 5), dir: t.TempDir()}
 		b.began = time.Now()
 		b.assignment = &sonv1.Assignment{

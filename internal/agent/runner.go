@@ -118,12 +118,12 @@ func (r *runner) run(ctx context.Context) {
 func (r *runner) await(ctx context.Context, settled time.Time) {
 	var slotOver, hung, recount <-chan time.Time
 	if r.assignment.GetTiming() != nil {
-		slotOver = sleep.After(time.Until(r.slotEnd))
+		slotOver = time.After(time.Until(r.slotEnd))
 	} else if r.assignment != nil {
 		recount = time.After(lockstepPatience)
 	}
 	if r.assignment != nil && r.mustRestartCount() {
-		hung = sleep.After(time.Until(settled))
+		hung = time.After(time.Until(settled))
 	}
 	select {
 	case u := <-r.updates:

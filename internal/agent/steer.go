@@ -4,8 +4,6 @@ import (
 	"errors"
 	"maps"
 	"time"
-
-	"sond/internal/sleep"
 )
 
 // steer gives each keeper its goal, by the newest assignment. It waits for no equipment.
@@ -61,7 +59,7 @@ func (r *runner) meanwhile(holdBack time.Duration, work func()) (moved bool) {
 		defer close(done)
 		work()
 	}()
-	holding := sleep.After(holdBack)
+	holding := time.After(holdBack)
 	for {
 		select {
 		case <-done:

@@ -27,6 +27,7 @@ import (
 	"sond/internal/sleep"
 	"sond/internal/store"
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 // A radio is one cell's equipment. It sees if counts were taken across a change of its power.
@@ -99,7 +100,7 @@ var quiet = slog.New(slog.DiscardHandler)
 
 func inWorld(t *testing.T, spec *sonv1.Site, test func(*testing.T, *world)) {
 	t.Helper()
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		w := &world{t: t, a: &radio{name: "a", dbm: 5}, b: &radio{name: "b", dbm: 5}}
 		bolt, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
 		testkit.Must(w.t, err)

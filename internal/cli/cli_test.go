@@ -7,10 +7,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 const hostile = "é\x1b[2J\r\a\x7f\u009b\u202e€\n\t"
@@ -56,7 +56,7 @@ func TestASignalStopsACommandThatDoesNotHeedIt(t *testing.T) {
 		{false, time.Minute, stopPatience, context.Canceled},
 		{true, time.Minute, time.Minute, finished},
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		fakeclock.Test(t, func(t *testing.T) {
 			ctx, signal := context.WithCancel(t.Context())
 			began := time.Now()
 			err := untilStopped(ctx, func(ctx context.Context) error {

@@ -22,6 +22,7 @@ import (
 	"sond/internal/site/sitetest"
 	"sond/internal/store"
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 // A disk is the real store, which can be made slow or full.
@@ -67,7 +68,7 @@ func (f *fixture) open() {
 // inBubble runs a test on a fake clock, which starts at midnight UTC.
 func inBubble(t *testing.T, test func(*testing.T, *fixture)) {
 	t.Helper()
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		bolt, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
 		f := &fixture{t: t, disk: &disk{Backend: bolt}}
 		testkit.Must(f.t, err)

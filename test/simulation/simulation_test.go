@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 var seeds = flag.Uint64("seeds", 200, "how many seeds to run, from "+testkit.SeedVariable+" on")
@@ -30,7 +31,7 @@ func TestTheGuardsHoldAndNoFaultIsHidden(t *testing.T) {
 	for seed := first; seed < first+count; seed++ {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			t.Parallel()
-			synctest.Test(t, func(t *testing.T) { simulate(t, seed) })
+			fakeclock.Test(t, func(t *testing.T) { simulate(t, seed) })
 		})
 	}
 }

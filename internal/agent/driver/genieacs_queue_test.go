@@ -7,11 +7,11 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"sond/internal/agent/driver/acstest"
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 	"sond/internal/yamlfile"
 )
 
@@ -87,7 +87,7 @@ func TestAWriteThatCannotBeWithdrawnExpiresWithItsWindow(t *testing.T) {
 }
 
 func TestCallsTakeTurnsAtTheServerAndAtEachDevice(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		devices := map[string]*acstest.Device{}
 		for i := range 6 {
 			devices[fmt.Sprint(i)] = acstest.LTE(0)

@@ -15,12 +15,12 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/driver/acstest"
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 	"sond/internal/yamlfile"
 )
 
@@ -54,7 +54,7 @@ type rig struct {
 
 func onRig(t *testing.T, keys string, d *acstest.Device, test func(*testing.T, rig)) {
 	t.Helper()
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		g, err := newGenieACS("", "url: 'http://localhost:7557', "+keys, deviceID)
 		testkit.Must(t, err)
 		r := rig{g, t, acstest.New(map[string]*acstest.Device{deviceID: d})}

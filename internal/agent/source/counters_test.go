@@ -6,7 +6,6 @@ import (
 	"os"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
@@ -14,6 +13,7 @@ import (
 	"sond/internal/agent/counterfile/countertest"
 	"sond/internal/pif/count"
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 const plainMapping = "covered: C, uncovered: U"
@@ -30,7 +30,7 @@ func counted(cell string, from, to float64, values string) countertest.Period {
 // inFolder runs a test at minute 20, five minutes after a slot has ended.
 func inFolder(t *testing.T, keys string, cells []Target, test func(*testing.T, *rig)) {
 	t.Helper()
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		time.Sleep(time.Until(minute(20)))
 		test(t, openRig(t, "counters: {dir: pm, "+keys+"}", Everything, cells, "pm/empty"))
 	})

@@ -9,12 +9,12 @@ import (
 	"os"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"sond/internal/agent/tail"
 	"sond/internal/pif/count"
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 // collect ends a count for some cells, as the end of a slot does.
@@ -198,7 +198,7 @@ func strangers(first, last int) (lines string) {
 }
 
 func TestALogIsCountedThroughRotationAndTruncation(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := openRig(t, srsLog, Attempts, cells("a"), "log")
 		r.add("log", strangers(1, 3))
 		testkit.Must(t, os.Rename(r.path("log"), r.path("log.1")))
@@ -216,7 +216,7 @@ func TestALogIsCountedThroughRotationAndTruncation(t *testing.T) {
 }
 
 func TestALogThatWasAwayGivesNoCountRatherThanALowOne(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r := openRig(t, srsLog, Attempts, cells("a"))
 		wantText(t, r.check(Timing{}), "no such file")
 		time.Sleep(time.Minute)

@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 // The starts of Open5GS's lines.
@@ -125,7 +125,7 @@ func TestALevelThatHidesRejectionsNeverReadsAsZero(t *testing.T) {
 }
 
 func TestBufferedAttemptsAreNotCreditedToALaterSlot(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		stamped := func(phone int) string {
 			return time.Now().UTC().Format("2006-01-02T15:04:05.000000") + " [HSS    ] [E] " + strangers(phone, phone)
 		}

@@ -9,10 +9,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 // A log is a file that a program holds open, and what a File has made of it.
@@ -73,7 +73,7 @@ func TestEachNewLineIsGivenOnce(t *testing.T) {
 		"truncated, leaving it a hole": {0, func(l *log) { l.truncate(); l.write("bb\n"); l.poll(); l.write("cc\n") }},
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			fakeclock.Test(t, func(t *testing.T) {
 				l := &log{t: t, path: filepath.Join(t.TempDir(), "log")}
 				l.file = NewFile(l.path, func(line []byte) { l.lines = append(l.lines, string(line)) })
 				defer l.file.Close()

@@ -17,6 +17,7 @@ import (
 	"sond/internal/boltfile"
 	"sond/internal/store"
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 // watched counts a backend's reads, and can hold them up.
@@ -71,7 +72,7 @@ func TestACallerSeesExactlyItsSites(t *testing.T) {
 }
 
 func TestTheRateIsABurstAndThenAQueueOfBoundedLength(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r, _, _ := registries(t)
 		c, token := add(t, r, &sonv1.Credential{Name: "noisy"})
 		quiet, _ := add(t, r, &sonv1.Credential{Name: "quiet"})
@@ -99,7 +100,7 @@ func TestTheRateIsABurstAndThenAQueueOfBoundedLength(t *testing.T) {
 }
 
 func TestAStreamEndsAtTheMomentOfExpiry(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r, _, _ := registries(t)
 		expiry := time.Now().AddDate(0, 0, 90)
 		c, token := add(t, r, &sonv1.Credential{Name: "a", ExpireTime: timestamppb.New(expiry)})
@@ -126,7 +127,7 @@ func TestAnotherControllerKnowsATokenAtOnceAndDropsItOnARefresh(t *testing.T) {
 }
 
 func TestWrongTokensNeitherLoadTheStoreNorWaitLongForIt(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r, _, backend := registries(t)
 		_, token := add(t, r, &sonv1.Credential{Name: "a"})
 		backend.reads.Store(0)

@@ -5,13 +5,13 @@ import (
 	"fmt"
 	"path/filepath"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/boltfile"
 	"sond/internal/store"
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 var grants = Grants{
@@ -45,7 +45,7 @@ func TestNoMixOfGroupsGivesMoreThanOneOfThemDoes(t *testing.T) {
 }
 
 func TestASignInHoldsOnlyInTimeAndUnderItsKeyAndThenLeavesTheStore(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		backend, err := store.OpenBolt(filepath.Join(t.TempDir(), store.FileName), boltfile.Throwaway)
 		testkit.Must(t, err)
 		defer func() { testkit.Must(t, backend.Close()) }()

@@ -10,10 +10,11 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/server/trust"
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 func TestAgentsWaitToBeNotedWhereTheyHoldUpNobodyElse(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		r, _, backend := registries(t)
 		c, _ := add(t, r, &sonv1.Credential{Name: "gateways"})
 		backend.hold = make(chan struct{})

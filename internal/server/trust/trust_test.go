@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"sond/internal/boltfile"
@@ -18,6 +17,7 @@ import (
 	"sond/internal/server/trust/trusttest"
 	"sond/internal/store"
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 const day = 24 * time.Hour
@@ -39,7 +39,7 @@ func shown(config *tls.Config, serverName string) *x509.Certificate {
 }
 
 func TestTheOwnCertificateIsRenewedAMonthBeforeItsEnd(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		k, _ := keyring(t, Options{})
 		config, roots, serials := k.ServerConfig(), x509.NewCertPool(), map[string]bool{}
 		roots.AppendCertsFromPEM([]byte(k.State().Trusted().PEM()))
@@ -107,7 +107,7 @@ func TestAnExpiredCertificateDoesNotKeepTheAgentsOut(t *testing.T) {
 }
 
 func TestTheOwnCertificateIsTheSameAfterARestartAndKeepsItsKeyWhenRenewed(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
 		k, _ := keyring(t, Options{Hosts: []string{"localhost"}})
 		first := shown(k.ServerConfig(), "")
 		restarted := func(hosts ...string) *x509.Certificate {

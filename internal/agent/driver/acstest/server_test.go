@@ -8,10 +8,10 @@ import (
 	"net/url"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 // An id holds escapes already, and is escaped again in a path.
@@ -136,7 +136,7 @@ func TestTheStandInDoesWhatGenieACSWasSeenToDo(t *testing.T) {
 		}, "503 Service Unavailable; 200 OK; cache -13, device -13, 0 sent, 0 queued"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			fakeclock.Test(t, func(t *testing.T) {
 				device := LTE(-13)
 				if got := strings.Join(row.do(client{New(map[string]*Device{id: device}), t, device}), "; "); got != row.want {
 					t.Errorf("got  %s\nwant %s", got, row.want)

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
-	"testing/synctest"
 
 	"sond/internal/testkit"
+	"sond/internal/testkit/fakeclock"
 )
 
 func reading(stream string, chunked bool) *framer {
@@ -107,7 +107,7 @@ func TestTheHelloDecidesTheFramingAndTheStore(t *testing.T) {
 		"chunked true, it takes no edits":        {base11},
 		"its hello offers neither NETCONF 1.0 n": {candidate},
 	} {
-		synctest.Test(t, func(t *testing.T) {
+		fakeclock.Test(t, func(t *testing.T) {
 			stream := "Welcome\n<hello><capabilities><capability>" + strings.Join(offered, "</capability><capability>") +
 				"</capability></capabilities></hello>" + endOfMessage
 			s, err := greet(t.Context(), strings.NewReader(stream), io.Discard)
