@@ -14,7 +14,7 @@ func takeOutCommand() *cobra.Command {
 		Short: "Take a cell out of service, for maintenance",
 		Long: `Take a cell out of service, for maintenance.
 
-It gets no writes but for a cap, and raises no warnings. The other cells learn to
+But for a cap, it gets no writes and raises no warnings. The other cells learn to
 cover for it. This does not switch the cell off: do that just afterwards.`,
 		Example: "  sond take-out warehouse north --note 'new antenna'",
 	}, true, func(ctx context.Context, call siteCall) (statusReply, error) {

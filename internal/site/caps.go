@@ -1,8 +1,10 @@
 package site
 
 import (
+	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	sonv1 "sond/api/proto/son/v1"
@@ -17,6 +19,12 @@ const capHolds = "a cap holds at once"
 // capOf returns the lower of a cell's cap in the site file and its device's own, or +Inf.
 func (s *Site) capOf(k int) float64 {
 	return min(s.config.Caps[k], field.Or(s.cells()[k].CapDbm, math.Inf(1)))
+}
+
+// capOfOut is capOf for a cell that is out of service.
+func (s *Site) capOfOut(out *record.CellOut) float64 {
+	inFile := s.whole.Caps[slices.Index(s.whole.Cells, out.GetName())]
+	return min(inFile, field.Or(out.GetGuard().CapDbm, math.Inf(1)))
 }
 
 // ceiling returns the highest level under a cell's cap, or the cap itself if there is no such level.
@@ -154,8 +162,35 @@ func takeCap(cell *record.CellGuard, r *sonv1.Report) {
 
 // aboveCap reports whether a cell is above its cap, and has had its chance to come down.
 func (s *Site) aboveCap(k int) bool {
-	cell := s.cells()[k]
+	return staysAbove(s.cells()[k], s.capOf(k)) || s.faultOf(k, sonv1.FaultKind_FAULT_KIND_ABOVE_CAP) != nil
+}
+
+func staysAbove(cell *record.CellGuard, capDBm float64) bool {
 	stays := cell.GetBehindSlots() >= stuckSlots && !cell.GetOffAir()
-	above := cell.GetReportedSlot() > 0 && cell.GetReportedDbm() > s.capOf(k)+power.ReadBackDB
-	return above && stays || s.faultOf(k, sonv1.FaultKind_FAULT_KIND_ABOVE_CAP) != nil
+	return stays && cell.GetReportedSlot() > 0 && cell.GetReportedDbm() > capDBm+power.ReadBackDB
+}
+
+// warnOfCaps includes the cells that are out of service, as a cap binds them while they are on the air.
+func (s *Site) warnOfCaps(w *warnings) {
+	var above []string
+	inService := s.describe(s.aboveCap, func(k int) string {
+		return describeCap(s.cells()[k], s.state.GetSightings()[k], s.capOf(k))
+	})
+	if inService != "" {
+		above = append(above, inService)
+	}
+	for _, out := range s.state.GetCellsOut() {
+		if capDBm := s.capOfOut(out); staysAbove(out.GetGuard(), capDBm) {
+			above = append(above,
+				out.GetName()+" is out of service, and "+describeCap(out.GetGuard(), out.GetSighting(), capDBm))
+		}
+	}
+	if above != nil {
+		w.add(sonv1.WarningKind_WARNING_KIND_ABOVE_CAP,
+			"A cap is exceeded: %s. Lower the power by hand, or take the cell off the air.", strings.Join(above, "; "))
+	}
+}
+
+func describeCap(cell *record.CellGuard, seen *record.Sighting, capDBm float64) string {
+	return fmt.Sprintf("was last at %g dBm, above its %g%s", cell.GetReportedDbm(), capDBm, whyUnwritten(seen))
 }

@@ -172,10 +172,6 @@ func (s *Site) budgetSpent(k int) bool {
 
 func (s *Site) warnOfCells(w *warnings) {
 	name := s.config.Spec.GetName()
-	if above := s.describe(s.aboveCap, s.describeCap); above != "" {
-		w.add(sonv1.WarningKind_WARNING_KIND_ABOVE_CAP,
-			"A cap is exceeded: %s. Lower the power by hand, or take the cell off the air.", above)
-	}
 	if spent := s.describe(s.budgetSpent, s.describeBudget); spent != "" {
 		w.add(sonv1.WarningKind_WARNING_KIND_WRITE_BUDGET_SPENT,
 			"The agent has stopped writing a power that is accepted and not kept: %s. "+
@@ -226,13 +222,9 @@ func (s *Site) describeSilence(k int) string {
 	return fmt.Sprintf("since %s UTC, as %s", since, seen.GetSilence())
 }
 
-func (s *Site) describeCap(k int) string {
-	return fmt.Sprintf("was last at %g dBm, above its %g%s", s.cells()[k].GetReportedDbm(), s.capOf(k), s.whyUnwritten(k))
-}
-
 func (s *Site) describePower(k int) string {
 	return fmt.Sprintf("was last at %g dBm, and is assigned %g%s",
-		s.cells()[k].GetReportedDbm(), s.assigned()[k], s.whyUnwritten(k))
+		s.cells()[k].GetReportedDbm(), s.assigned()[k], whyUnwritten(s.state.GetSightings()[k]))
 }
 
 func (s *Site) describeBudget(k int) string {
@@ -243,8 +235,8 @@ func (s *Site) describeBudget(k int) string {
 	return details
 }
 
-func (s *Site) whyUnwritten(k int) string {
-	if f := s.faultOf(k, writeFaults...); f != nil {
+func whyUnwritten(seen *record.Sighting) string {
+	if f := firstFault(seen.GetFaults(), writeFaults...); f != nil {
 		return ", but " + wording.Fault(f)
 	}
 	return ""

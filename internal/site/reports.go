@@ -189,7 +189,7 @@ func (s *Site) closedSlot(number int64, history History) (*sonv1.SlotRecord, err
 
 func (s *Site) keep(r *sonv1.Report) {
 	if out := s.cellOut(r.GetCell()); out != nil {
-		noteOut(out, r, s.config)
+		s.noteOut(out, r)
 		return
 	}
 	o := s.openSlot(r.GetSlot())

@@ -73,7 +73,8 @@ func (s *Site) powers(setting power.Setting) map[string]float64 {
 	return powers
 }
 
-// TakeOut takes a cell out of service. It gets no writes and raises no warnings, and the others learn to do without it.
+// TakeOut takes a cell out of service. But for a cap, it gets no writes and raises no warnings.
+// The others learn to do without it.
 func (s *Site) TakeOut(cmd Command, name string) error {
 	s.Advance(cmd.Time)
 	if s.cellOut(name) != nil {
@@ -193,22 +194,35 @@ func (s *Site) returnTo(now time.Time, wanted power.Setting, reason string) {
 }
 
 // noteOut takes from a report of a cell that is out of service only where that cell is, and its cap.
-func noteOut(out *record.CellOut, r *sonv1.Report, c *Config) {
+func (s *Site) noteOut(out *record.CellOut, r *sonv1.Report) {
 	cell, seen := out.GetGuard(), out.GetSighting()
-	if !givesPower(r) || r.GetSlot() < cell.GetReportedSlot() {
+	if r.GetSlot() < cell.GetReportedSlot() {
 		return
 	}
+	if !givesPower(r) {
+		cell.BehindSlots = 0 // It was taken out to be switched off, and may well be.
+		return
+	}
+	isNew := r.GetSlot() > cell.GetReportedSlot()
 	dbm := r.GetAppliedPowerDbm()
 	seen.Slot = r.GetSlot()
 	seen.AppliedDbm = new(dbm)
-	if c.readsAs(dbm, out.GetAssignedDbm()) {
+	if s.config.readsAs(dbm, out.GetAssignedDbm()) {
 		dbm = out.GetAssignedDbm()
 	}
 	cell.ReportedSlot = r.GetSlot()
 	cell.ReportedDbm = dbm
 	cell.LowDbm = dbm
 	cell.HighDbm = dbm
+	cell.OffAir = r.GetOffAir()
 	takeCap(cell, r)
+	seen.Faults = cloneFaults(r.GetFaults())
+	switch {
+	case cell.GetOffAir() || dbm <= s.capOfOut(out)+power.ReadBackDB:
+		cell.BehindSlots = 0
+	case isNew:
+		cell.BehindSlots++
+	}
 }
 
 // capCellsOut keeps the cells that are out of service under their caps, which come before any order.

@@ -27,6 +27,7 @@ func (s *Site) warnings(belief policy.Belief) []*sonv1.Warning {
 	s.warnOfConfig(&w, belief)
 	s.warnOfNews(&w)
 	s.warnOfCounting(&w)
+	s.warnOfCaps(&w)
 	s.warnOfCells(&w)
 	if failure := s.state.GetBlock().GetFailure(); failure != "" {
 		w.add(sonv1.WarningKind_WARNING_KIND_POLICY_FAILED,

@@ -39,6 +39,13 @@ func (w *world) warns(c *cell) bool {
 	return slices.ContainsFunc(w.status.GetWarnings(), names)
 }
 
+// warnsOfMoreThanCaps leaves out the one warning that a cell out of service may have.
+func (w *world) warnsOfMoreThanCaps(c *cell) bool {
+	return slices.ContainsFunc(w.status.GetWarnings(), func(warning *sonv1.Warning) bool {
+		return warning.GetKind() != sonv1.WarningKind_WARNING_KIND_ABOVE_CAP && strings.Contains(warning.GetMessage(), c.Name)
+	})
+}
+
 // checkWarnings holds the status to the faults that the world really has.
 func (w *world) checkWarnings() {
 	// overdue says whether a fault has lasted for so long after the end of its first slot.
@@ -48,7 +55,7 @@ func (w *world) checkWarnings() {
 	}
 	urgent := w.status.GetAttention() == sonv1.Attention_ATTENTION_URGENT
 	for _, c := range w.cells {
-		if w.isOut(c) && w.warns(c) {
+		if w.isOut(c) && w.warnsOfMoreThanCaps(c) {
 			w.failf(time.Now(), "%s is out of service, and a warning names it", c.Name)
 		}
 		linked := c.gateway.isLinked() && !w.isOut(c)
@@ -63,7 +70,7 @@ func (w *world) checkWarnings() {
 		if overdue(c.Name, "astray", astray, c.DBm()+1000*w.assigned(c), reportTakes) && !w.warns(c) {
 			w.failf(time.Now(), "no warning says that %s is at %g dBm, and not at %g", c.Name, c.DBm(), w.assigned(c))
 		}
-		above := linked && c.isReadable() && c.DBm() > w.capOf(c)
+		above := c.gateway.isLinked() && c.isReadable() && c.DBm() > w.capOf(c)
 		if overdue(c.Name, "above its cap", above, w.capOf(c), reportTakes) && (!urgent || !w.warns(c)) {
 			w.failf(time.Now(), "%s is above its cap, and that is not urgent", c.Name)
 		}

@@ -32,7 +32,7 @@ const (
 type CellServiceClient interface {
 	// Orders another try at a cell's assigned power: its write budget is whole again, and a pause does not hold it back.
 	RetryCell(ctx context.Context, in *RetryCellRequest, opts ...grpc.CallOption) (*RetryCellResponse, error)
-	// Takes a cell out of service: it gets no writes but for a cap, raises no warnings, and the others learn to cover for it.
+	// Takes a cell out of service: but for a cap, it gets no writes and raises no warnings. The others learn to cover for it.
 	TakeOutCell(ctx context.Context, in *TakeOutCellRequest, opts ...grpc.CallOption) (*TakeOutCellResponse, error)
 	// Puts a cell back into service. The site goes back to what it knew with that cell.
 	BringBackCell(ctx context.Context, in *BringBackCellRequest, opts ...grpc.CallOption) (*BringBackCellResponse, error)
@@ -84,7 +84,7 @@ func (c *cellServiceClient) BringBackCell(ctx context.Context, in *BringBackCell
 type CellServiceServer interface {
 	// Orders another try at a cell's assigned power: its write budget is whole again, and a pause does not hold it back.
 	RetryCell(context.Context, *RetryCellRequest) (*RetryCellResponse, error)
-	// Takes a cell out of service: it gets no writes but for a cap, raises no warnings, and the others learn to cover for it.
+	// Takes a cell out of service: but for a cap, it gets no writes and raises no warnings. The others learn to cover for it.
 	TakeOutCell(context.Context, *TakeOutCellRequest) (*TakeOutCellResponse, error)
 	// Puts a cell back into service. The site goes back to what it knew with that cell.
 	BringBackCell(context.Context, *BringBackCellRequest) (*BringBackCellResponse, error)
