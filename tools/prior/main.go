@@ -10,7 +10,9 @@ import (
 	_ "embed"
 	"flag"
 	"fmt"
+	"io"
 	"log"
+	"os"
 
 	"sond/internal/policy/cellwise"
 )
@@ -21,9 +23,14 @@ var start string
 func main() {
 	sites := flag.Int("sites", 256, "the number of buildings")
 	sweeps := flag.Int("sweeps", 2, "how often each number is moved")
+	quiet := flag.Bool("quiet", false, "log no progress")
 	flag.Parse()
+	if *quiet {
+		log.SetOutput(io.Discard)
+	}
 	if err := run(*sites, *sweeps); err != nil {
-		log.Fatal(err)
+		fmt.Fprintln(os.Stderr, "prior:", err)
+		os.Exit(1)
 	}
 }
 
