@@ -140,7 +140,7 @@ func (s *Site) writeRules() *sonv1.WriteRules {
 		rules.MaxStepDb = s.config.MaxStepDB
 	}
 	add := func(name string, own *sonv1.CellRules) {
-		if capDBm := s.whole.Caps[slices.Index(s.whole.Cells, name)]; !math.IsInf(capDBm, 1) {
+		if capDBm := s.whole.capInFile(name); !math.IsInf(capDBm, 1) {
 			own.CapDbm = &capDBm
 		}
 		if rules.Cells == nil {

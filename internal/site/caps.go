@@ -16,15 +16,18 @@ import (
 // capHolds is why a cell is lowered for its cap.
 const capHolds = "a cap holds at once"
 
-// capOf returns the lower of a cell's cap in the site file and its device's own, or +Inf.
-func (s *Site) capOf(k int) float64 {
-	return min(s.config.Caps[k], field.Or(s.cells()[k].CapDbm, math.Inf(1)))
+// lowerCap returns the lower of a cell's cap in the site file and its device's own, or +Inf.
+func lowerCap(inFile float64, cell *record.CellGuard) float64 {
+	return min(inFile, field.Or(cell.CapDbm, math.Inf(1)))
 }
+
+func (c *Config) capInFile(cell string) float64 { return c.Caps[slices.Index(c.Cells, cell)] }
+
+func (s *Site) capOf(k int) float64 { return lowerCap(s.config.Caps[k], s.cells()[k]) }
 
 // capOfOut is capOf for a cell that is out of service.
 func (s *Site) capOfOut(out *record.CellOut) float64 {
-	inFile := s.whole.Caps[slices.Index(s.whole.Cells, out.GetName())]
-	return min(inFile, field.Or(out.GetGuard().CapDbm, math.Inf(1)))
+	return lowerCap(s.whole.capInFile(out.GetName()), out.GetGuard())
 }
 
 // ceiling returns the highest level under a cell's cap, or the cap itself if there is no such level.
@@ -166,8 +169,11 @@ func (s *Site) aboveCap(k int) bool {
 }
 
 func staysAbove(cell *record.CellGuard, capDBm float64) bool {
-	stays := cell.GetBehindSlots() >= stuckSlots && !cell.GetOffAir()
-	return stays && cell.GetReportedSlot() > 0 && cell.GetReportedDbm() > capDBm+power.ReadBackDB
+	return cell.GetBehindSlots() >= stuckSlots && cell.GetReportedSlot() > 0 && onAirAbove(cell, capDBm)
+}
+
+func onAirAbove(cell *record.CellGuard, capDBm float64) bool {
+	return !cell.GetOffAir() && cell.GetReportedDbm() > capDBm+power.ReadBackDB
 }
 
 // warnOfCaps includes the cells that are out of service, as a cap binds them while they are on the air.

@@ -193,7 +193,8 @@ func (s *Site) returnTo(now time.Time, wanted power.Setting, reason string) {
 	})
 }
 
-// noteOut takes from a report of a cell that is out of service only where that cell is, and its cap.
+// noteOut takes from a report of a cell that is out of service only where that cell is, its cap,
+// and for how long and why it has been above that.
 func (s *Site) noteOut(out *record.CellOut, r *sonv1.Report) {
 	cell, seen := out.GetGuard(), out.GetSighting()
 	if r.GetSlot() < cell.GetReportedSlot() {
@@ -218,7 +219,7 @@ func (s *Site) noteOut(out *record.CellOut, r *sonv1.Report) {
 	takeCap(cell, r)
 	seen.Faults = cloneFaults(r.GetFaults())
 	switch {
-	case cell.GetOffAir() || dbm <= s.capOfOut(out)+power.ReadBackDB:
+	case !onAirAbove(cell, s.capOfOut(out)):
 		cell.BehindSlots = 0
 	case isNew:
 		cell.BehindSlots++
@@ -228,7 +229,7 @@ func (s *Site) noteOut(out *record.CellOut, r *sonv1.Report) {
 // capCellsOut keeps the cells that are out of service under their caps, which come before any order.
 func (s *Site) capCellsOut(now time.Time) {
 	for _, cell := range s.state.GetCellsOut() {
-		was, capDBm := cell.GetAssignedDbm(), s.whole.Caps[slices.Index(s.whole.Cells, cell.GetName())]
+		was, capDBm := cell.GetAssignedDbm(), s.whole.capInFile(cell.GetName())
 		if was <= capDBm {
 			continue
 		}

@@ -6,7 +6,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	sonv1 "sond/api/proto/son/v1"
-	"sond/internal/field"
 	"sond/internal/pif"
 	"sond/internal/policy"
 	"sond/internal/power"
@@ -157,7 +156,7 @@ func (s *Site) cellStatuses() []*sonv1.CellStatus {
 			k++
 		}
 		cell.ReportOld = cell.GetReportedSlot() > 0 && s.isOld(cell.GetReportedSlot())
-		if capDBm := min(s.whole.Caps[place], field.Or(known.CapDbm, math.Inf(1))); !math.IsInf(capDBm, 1) {
+		if capDBm := lowerCap(s.whole.Caps[place], known); !math.IsInf(capDBm, 1) {
 			cell.CapDbm = &capDBm
 		}
 		if dbm, pinned := s.guard().GetPinsDbm()[name]; pinned {
