@@ -9,6 +9,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/link"
 	"sond/internal/sim"
+	"sond/internal/sleep"
 )
 
 const pollEvery = 50 * time.Millisecond
@@ -46,9 +47,7 @@ func follow(ctx context.Context, client sonv1.SiteServiceClient, c *sim.Case, o 
 	name := c.Site.GetName()
 	var status *sonv1.SiteStatus
 	for status.GetAssignment().GetSlot() <= o.Slots {
-		select {
-		case <-time.After(pollEvery):
-		case <-ctx.Done():
+		if !sleep.For(ctx, pollEvery) {
 			return trajectory, ctx.Err()
 		}
 		reply, err := client.GetSiteStatus(ctx, &sonv1.GetSiteStatusRequest{Name: name})

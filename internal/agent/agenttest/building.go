@@ -20,6 +20,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/agent/counterfile/countertest"
 	"sond/internal/agent/driver/acstest"
+	"sond/internal/sleep"
 )
 
 // Subscribers is how the identity of each stranger starts.
@@ -119,12 +120,10 @@ func (b *Building) Run(ctx context.Context) error {
 
 func (b *Building) eachPeriod(ctx context.Context, after time.Duration, do func(end time.Time) error) (err error) {
 	for end := time.Now().Truncate(b.Period).Add(b.Period); err == nil; end = end.Add(b.Period) {
-		select {
-		case <-time.After(time.Until(end.Add(after))):
-			err = do(end)
-		case <-ctx.Done():
+		if !sleep.For(ctx, time.Until(end.Add(after))) {
 			return nil
 		}
+		err = do(end)
 	}
 	return err
 }

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"golang.org/x/net/netutil"
+
+	"sond/internal/sleep"
 )
 
 // maxWriters bounds a socket's connections, and so its memory. Others wait their turn.
@@ -123,10 +125,7 @@ func (s *Socket) accept(ctx context.Context, listener net.Listener) {
 	for ctx.Err() == nil {
 		conn, err := listener.Accept()
 		if err != nil {
-			select { // as when no file descriptor is free
-			case <-time.After(time.Second):
-			case <-ctx.Done():
-			}
+			sleep.For(ctx, time.Second) // as when no file descriptor is free
 			continue
 		}
 		s.writers.Add(1)
