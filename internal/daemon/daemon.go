@@ -150,15 +150,17 @@ func (d *Daemon) serve(ctx context.Context) error {
 	defer beside.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	if d.member != nil {
-		beside.Go(func() { d.member.Run(ctx) })
-	}
 	if d.parts.Keyring != nil {
 		beside.Go(func() { d.keepFilesCurrent(ctx) })
 	}
 	if d.parts.Keyring != nil && d.etcd != nil {
 		beside.Go(func() { d.etcd.Follow(ctx, store.CredentialKeys(), d.credentialChanged) })
 		beside.Go(func() { d.etcd.Follow(ctx, store.AuthorityKeys(), d.authorityChanged) })
+	}
+	if d.member != nil {
+		beside.Go(func() { d.member.Run(ctx) })
+		// Until it has a lease it would refuse every call, so the first callers wait at the ports.
+		d.member.AwaitStart(ctx)
 	}
 	return server.Serve(ctx, d.parts, d.grpc, d.http)
 }

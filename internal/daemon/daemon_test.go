@@ -56,18 +56,23 @@ func serveWith(t *testing.T, o Options, sites ...string) *fixture {
 	t.Helper()
 	d, err := Open(t.Context(), o)
 	testkit.Must(t, err)
-	ctx, cancel := context.WithCancel(t.Context())
-	done := make(chan error, 1)
-	go func() { done <- d.Run(ctx) }()
-	f := &fixture{Daemon: d, t: t, stop: sync.OnceValue(func() error { cancel(); return <-done })}
-	f.conn, err = link.Dial(link.Plain(d.GRPCAddr()))
-	testkit.Must(t, err)
-	t.Cleanup(func() { testkit.Must(t, errors.Join(f.conn.Close(), f.stop())) })
-	f.sites = sonv1.NewSiteServiceClient(f.conn)
+	f := run(t, d)
 	for _, name := range sites {
 		f.put(sitetest.Spec(name, "cbpa"))
 	}
 	return f
+}
+
+func run(t *testing.T, d *Daemon) *fixture {
+	t.Helper()
+	conn, err := link.Dial(link.Plain(d.GRPCAddr()))
+	testkit.Must(t, err)
+	ctx, cancel := context.WithCancel(t.Context())
+	done := make(chan error, 1)
+	go func() { done <- d.Run(ctx) }()
+	stop := sync.OnceValue(func() error { cancel(); return <-done })
+	t.Cleanup(func() { testkit.Must(t, errors.Join(conn.Close(), stop())) })
+	return &fixture{Daemon: d, t: t, conn: conn, sites: sonv1.NewSiteServiceClient(conn), stop: stop}
 }
 
 func (f *fixture) put(spec *sonv1.Site) {

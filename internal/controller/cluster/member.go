@@ -35,6 +35,7 @@ type Member struct {
 
 	routes     atomic.Pointer[Routes]
 	validUntil atomic.Pointer[time.Time]
+	started    <-chan struct{} // closed once Run has published any routes
 
 	// Only Run uses these.
 	changed chan struct{}
@@ -52,6 +53,7 @@ func New(backend *etcd.Backend, c *controller.Controller, log *slog.Logger, addr
 	m := &Member{etcd: backend, controller: c, log: log, addr: addr, lease: lease}
 	m.validUntil.Store(&time.Time{})
 	m.publish(&Routes{Err: ErrNoLease}, nil)
+	m.started = m.changed
 	return m
 }
 
@@ -62,6 +64,15 @@ func (m *Member) Routes() *Routes {
 		return &Routes{Err: ErrNoLease, Changed: r.Changed}
 	}
 	return r
+}
+
+// AwaitStart waits until a member that runs has first joined, or has failed to, for no longer than a request may take.
+func (m *Member) AwaitStart(ctx context.Context) {
+	select {
+	case <-m.started:
+	case <-time.After(etcd.Timeout):
+	case <-ctx.Done():
+	}
 }
 
 // publish replaces the routes. Created names the tenure of each partition that has an owner.

@@ -52,16 +52,7 @@ func serve(tb testing.TB) *fixture { return serveWith(tb, options(tb)) }
 // serveTwo returns two controllers that share an etcd, and the first one's data folder.
 func serveTwo(tb testing.TB, o daemon.Options) (first, second *fixture) {
 	o.Etcd.URLs = []string{etcdtest.Start(tb).URL}
-	first, second = serveWith(tb, o), serveWith(tb, o)
-	testkit.Eventually(tb, func() error {
-		for _, f := range []*fixture{first, second} {
-			if got := f.visit().get("/readyz"); got.StatusCode != http.StatusOK {
-				return errors.New(got.body)
-			}
-		}
-		return nil
-	})
-	return first, second
+	return serveWith(tb, o), serveWith(tb, o)
 }
 
 // restart returns the same controller, at the same addresses.
