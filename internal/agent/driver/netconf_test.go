@@ -44,10 +44,17 @@ func (b bench) wantPower(n *netconfDriver, dbm float64) {
 	}
 }
 
+// inSession goes past the driver, and so needs a timeout of its own.
+func (b bench) inSession(n *netconfDriver, work func(*netconf.Session) error) error {
+	ctx, cancel := context.WithTimeout(b.t.Context(), testkit.Patience)
+	defer cancel()
+	return n.device.InSession(ctx, work)
+}
+
 // leaf returns a path's text on the device.
 func (b bench) leaf(n *netconfDriver, path string) (text string) {
 	b.t.Helper()
-	testkit.Must(b.t, n.device.InSession(b.t.Context(), func(s *netconf.Session) (err error) {
+	testkit.Must(b.t, b.inSession(n, func(s *netconf.Session) (err error) {
 		text, _, err = s.Get(b.t.Context(), n.leaves[path])
 		return err
 	}))
@@ -57,7 +64,7 @@ func (b bench) leaf(n *netconfDriver, path string) (text string) {
 // put changes a leaf, as someone else would.
 func (b bench) put(n *netconfDriver, path, text string) {
 	b.t.Helper()
-	testkit.Must(b.t, n.device.InSession(b.t.Context(), func(s *netconf.Session) error {
+	testkit.Must(b.t, b.inSession(n, func(s *netconf.Session) error {
 		return s.Set(b.t.Context(), n.leaves[path], text)
 	}))
 }
@@ -158,7 +165,7 @@ func TestAMistypedKeyMakesNoEntry(t *testing.T) {
 			n := b.driver(nr, keys)
 			wantError(t, n.Set(t.Context(), 10), want)
 			// The edit itself is refused too, should an entry go between the reading and the lock.
-			wantError(t, n.device.InSession(t.Context(), func(s *netconf.Session) error {
+			wantError(t, b.inSession(n, func(s *netconf.Session) error {
 				return s.Set(t.Context(), n.leaves[n.power.path], "10")
 			}), "edit-config failed: data-missing")
 			_, err := n.Read(t.Context())

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 	"testing/iotest"
+	"time"
 
 	"sond/internal/testkit"
 	"sond/internal/testkit/fakeclock"
@@ -121,6 +122,17 @@ func TestTheHelloDecidesTheFramingAndTheStore(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestNoRequestFollowsTheHelloAtOnce(t *testing.T) {
+	fakeclock.Test(t, func(t *testing.T) {
+		stream := "<hello><capabilities><capability>" + base11 + "</capability></capabilities></hello>" + endOfMessage
+		start := time.Now()
+		_, err := greet(t.Context(), strings.NewReader(stream), io.Discard)
+		if paused := time.Since(start); err != nil || paused != 100*time.Millisecond {
+			t.Errorf("it paused for %v: %v", paused, err)
+		}
+	})
 }
 
 func FuzzOnlyAWellFormedReplyToTheRequestIsASuccess(f *testing.F) {

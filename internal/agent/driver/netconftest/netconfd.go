@@ -11,6 +11,7 @@ import (
 	"os/user"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	"sond/internal/testkit"
@@ -37,6 +38,7 @@ type Device struct {
 
 	tb                testing.TB
 	subsystem, socket string
+	greeting          sync.Mutex // one hello at a time, so that the log tells whose was taken
 	tap
 }
 

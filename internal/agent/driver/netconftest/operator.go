@@ -41,20 +41,20 @@ func (d *Device) Operator() *Operator {
 	testkit.Must(d.tb, subsystem.Start())
 	d.tb.Cleanup(func() { _ = subsystem.Wait() })
 	o := &Operator{tb: d.tb, in: bufio.NewReader(in), out: out}
-	// netconfd overlooks a message that it reads together with the one before.
-	active := func() int { return strings.Count(d.File("log"), "now active") }
-	before := active()
 	o.receive()
-	o.send("<hello" + base + "><capabilities><capability>urn:ietf:params:netconf:base:1.0</capability>" +
-		"</capabilities></hello>")
-	testkit.Until(d.tb, "the session is active", func() bool { return active() > before })
+	const hello = "<hello" + base + "><capabilities><capability>urn:ietf:params:netconf:base:1.0</capability>" +
+		"</capabilities></hello>" + endOfMessage
+	ctx, cancel := context.WithTimeout(d.tb.Context(), testkit.Patience)
+	defer cancel()
+	testkit.Must(d.tb, d.greet(ctx, out, hello))
 	return o
 }
 
 // Ask makes a request that must succeed, and returns the reply.
 func (o *Operator) Ask(request string) string {
 	o.tb.Helper()
-	o.send(`<rpc message-id="1"` + base + ">" + request + "</rpc>")
+	_, err := fmt.Fprint(o.out, `<rpc message-id="1"`+base+">"+request+"</rpc>"+endOfMessage)
+	testkit.Must(o.tb, err)
 	reply := o.receive()
 	if strings.Contains(reply, "rpc-error") {
 		o.tb.Fatal(reply)
@@ -62,18 +62,8 @@ func (o *Operator) Ask(request string) string {
 	return reply
 }
 
-const endOfMessage = "]]>]]>"
-
-func (o *Operator) send(message string) {
-	_, err := fmt.Fprint(o.out, message, endOfMessage)
+func (o *Operator) receive() string {
+	message, err := readMessage(o.in)
 	testkit.Must(o.tb, err)
-}
-
-func (o *Operator) receive() (message string) {
-	for !strings.HasSuffix(message, endOfMessage) {
-		part, err := o.in.ReadString('>')
-		testkit.Must(o.tb, err)
-		message += part
-	}
 	return message
 }

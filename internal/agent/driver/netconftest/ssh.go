@@ -3,6 +3,7 @@
 package netconftest
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"crypto/ecdsa"
@@ -114,15 +115,23 @@ func (d *Device) runSubsystem(channel ssh.Channel) {
 	ctx, stop := context.WithCancel(d.tb.Context())
 	defer stop()
 	subsystem := d.subsystemCommand(ctx)
-	subsystem.Stdout = channel
-	in, err := subsystem.StdinPipe()
-	if err != nil || subsystem.Start() != nil {
+	in, inErr := subsystem.StdinPipe()
+	out, outErr := subsystem.StdoutPipe()
+	if errors.Join(inErr, outErr) != nil || subsystem.Start() != nil {
 		return
 	}
+	device := bufio.NewReader(out)
+	_, _ = device.Peek(1) // its hello has begun
 	go func() {
 		defer stop()
-		_, _ = io.Copy(io.MultiWriter(&d.tap, in), channel)
+		client := bufio.NewReader(io.TeeReader(channel, &d.tap))
+		hello, err := readMessage(client)
+		if err == nil && d.greet(ctx, in, hello) == nil {
+			_, _ = io.Copy(in, client)
+		}
 	}()
+	_, _ = io.Copy(channel, device)
+	stop()
 	_ = subsystem.Wait()
 }
 
