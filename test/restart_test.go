@@ -12,6 +12,7 @@ import (
 	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/link"
 	"sond/internal/site/sitetest"
+	"sond/internal/store/etcdtest"
 	"sond/internal/testkit"
 )
 
@@ -48,9 +49,9 @@ type deployment struct {
 }
 
 func (d *deployment) startController() {
-	p, line, err := serveWith(d.sond, d.dir, "--insecure", "--grpc-addr="+d.addr)
+	var err error
+	d.controller, _, err = serveWith(d.sond, d.dir, "--insecure", "--grpc-addr="+d.addr)
 	testkit.Must(d.t, err)
-	d.controller, d.addr = p, line.GRPC
 }
 
 func (d *deployment) startAgent() {
@@ -117,7 +118,7 @@ func checkKillsAndConvergence(t *testing.T, sond, sbsAgent string) {
 	const ack = "report acknowledged"
 	d := &deployment{
 		t: t, sond: sond, sbsAgent: sbsAgent,
-		dir: t.TempDir(), addr: "127.0.0.1:0", acknowledged: map[reportID]int{},
+		dir: t.TempDir(), addr: etcdtest.FreeAddr(t), acknowledged: map[reportID]int{},
 	}
 	d.startController()
 	defer func() { d.controller.stop(syscall.SIGKILL) }()

@@ -39,11 +39,9 @@ type fixture struct {
 
 func options(tb testing.TB) daemon.Options {
 	return daemon.Options{
-		Storage:  daemon.Storage{DataDir: tb.TempDir(), Durability: boltfile.Throwaway},
-		GRPCAddr: "127.0.0.1:0",
-		HTTPAddr: "127.0.0.1:0",
-		Log:      slog.New(slog.DiscardHandler),
-		Limits:   access.Limits{Rate: 1e6},
+		Storage: daemon.Storage{DataDir: tb.TempDir(), Durability: boltfile.Throwaway},
+		Log:     slog.New(slog.DiscardHandler),
+		Limits:  access.Limits{Rate: 1e6},
 	}
 }
 
@@ -62,6 +60,10 @@ func (f *fixture) restart() *fixture {
 }
 
 func serveWith(tb testing.TB, o daemon.Options) *fixture {
+	if o.GRPCAddr == "" {
+		// A port that the system hands out could be taken during a restart.
+		o.GRPCAddr, o.HTTPAddr = etcdtest.FreeAddr(tb), etcdtest.FreeAddr(tb)
+	}
 	d, err := daemon.Open(tb.Context(), o)
 	testkit.Must(tb, err)
 	ctx, cancel := context.WithCancel(tb.Context())
@@ -69,8 +71,6 @@ func serveWith(tb testing.TB, o daemon.Options) *fixture {
 	go func() { done <- d.Run(ctx) }()
 	f := &fixture{TB: tb, url: strings.TrimSuffix(d.URL(), "/"), adminFile: filepath.Join(o.DataDir, daemon.AdminFile)}
 	f.options = o
-	f.options.GRPCAddr = d.GRPCAddr()
-	f.options.HTTPAddr = d.HTTPAddr()
 	f.stop = sync.OnceValue(func() error {
 		cancel()
 		return <-done

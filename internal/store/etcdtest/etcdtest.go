@@ -8,7 +8,6 @@ import (
 	"net"
 	"os/exec"
 	"strings"
-	"sync"
 	"testing"
 
 	"sond/internal/testkit/need"
@@ -113,23 +112,33 @@ func (s *Server) Kill() {
 	}
 }
 
-// given holds the addresses that FreeAddr has returned, whose servers may be down or yet to start.
-var given sync.Map
-
-// FreeAddr returns a loopback address that was free a moment ago. Its port is below those
-// that systems hand out, so that no connection takes it while its server is down.
+// FreeAddr returns a loopback address that stays free for a server of this test, even while that is down.
+// Its port is below those that systems hand out, so that no connection takes it.
 func FreeAddr(tb testing.TB) string {
 	tb.Helper()
-	for tries := 0; ; tries++ {
-		l, err := new(net.ListenConfig).Listen(tb.Context(), "tcp", fmt.Sprintf("127.0.0.1:%d", 12000+rand.IntN(20000)))
-		if err == nil {
-			_ = l.Close()
-			if _, again := given.LoadOrStore(l.Addr().String(), true); !again {
-				return l.Addr().String()
-			}
-		}
-		if tries == 100 {
-			tb.Fatal(err)
+	var err error
+	for range 100 {
+		addr := fmt.Sprintf("127.0.0.1:%d", 12000+rand.IntN(20000))
+		if err = reserve(tb, addr); err == nil {
+			return addr
 		}
 	}
+	tb.Fatal(err)
+	return ""
+}
+
+// reserve holds the UDP port of the same number until the test ends. That keeps
+// other tests away, those of the packages that run beside this one included.
+func reserve(tb testing.TB, addr string) error {
+	var listen net.ListenConfig
+	claim, err := listen.ListenPacket(tb.Context(), "udp", addr)
+	if err != nil {
+		return err
+	}
+	tb.Cleanup(func() { _ = claim.Close() })
+	probe, err := listen.Listen(tb.Context(), "tcp", addr)
+	if err != nil {
+		return err
+	}
+	return probe.Close()
 }
