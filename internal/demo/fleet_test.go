@@ -9,21 +9,26 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/protobuf/encoding/protojson"
+
+	sonv1 "sond/api/proto/son/v1"
 	"sond/internal/testkit"
 )
 
 func TestTheServedFleet(t *testing.T) {
 	url := serveFleet(t)
+	sites := strings.TrimSuffix(url, "/") + "/sites/"
 	t.Run("has a site that changes and one that waits", func(t *testing.T) {
+		awaitSlot(t, url, "shop", 1500)
 		// The list warns of the change for only 96 slots, which pass in half a second here.
-		awaitPage(t, strings.TrimSuffix(url, "/")+"/sites/shop", "noticed a lasting change")
+		awaitPage(t, sites+"shop", "noticed a lasting change")
 		page := awaitPage(t, url, "review the proposal")
 		if strings.Count(page, `<tr id="site-`) != len(fleet) {
 			t.Errorf("the page lacks a site:\n%s", page)
 		}
 	})
 	t.Run("has a served-only site", func(t *testing.T) {
-		awaitPage(t, strings.TrimSuffix(url, "/")+"/sites/clinic", "estimated from the phones that are served")
+		awaitPage(t, sites+"clinic", "estimated from the phones that are served")
 	})
 }
 
@@ -46,6 +51,22 @@ func serveFleet(t *testing.T) (url string) {
 	}
 	t.Cleanup(func() { testkit.Must(t, <-ended) })
 	return url
+}
+
+// awaitSlot waits for a site to get somewhere, for as long as it keeps moving, so that a slow machine is no failure.
+func awaitSlot(t *testing.T, url, site string, want int64) {
+	t.Helper()
+	for slot := int64(0); slot < want; {
+		before := slot
+		testkit.Until(t, fmt.Sprintf("%s makes no headway from slot %d", site, slot), func() bool {
+			text, err := fetch(t.Context(), strings.TrimSuffix(url, "/")+"/v1/sites/"+site+"/assignment")
+			testkit.Must(t, err)
+			var assignment sonv1.Assignment
+			testkit.Must(t, protojson.Unmarshal([]byte(text), &assignment))
+			slot = assignment.GetSlot()
+			return slot >= min(before+50, want)
+		})
+	}
 }
 
 // awaitPage returns a page once it holds all the texts.
