@@ -17,18 +17,17 @@ import (
 
 func TestTheServedFleet(t *testing.T) {
 	url := serveFleet(t)
-	sites := strings.TrimSuffix(url, "/") + "/sites/"
 	t.Run("has a site that changes and one that waits", func(t *testing.T) {
 		awaitSlot(t, url, "shop", 1500)
 		// The list warns of the change for only 96 slots, which pass in half a second here.
-		awaitPage(t, sites+"shop", "noticed a lasting change")
+		awaitPage(t, url+"sites/shop", "noticed a lasting change")
 		page := awaitPage(t, url, "review the proposal")
 		if strings.Count(page, `<tr id="site-`) != len(fleet) {
 			t.Errorf("the page lacks a site:\n%s", page)
 		}
 	})
 	t.Run("has a served-only site", func(t *testing.T) {
-		awaitPage(t, sites+"clinic", "estimated from the phones that are served")
+		awaitPage(t, url+"sites/clinic", "estimated from the phones that are served")
 	})
 }
 
@@ -59,7 +58,7 @@ func awaitSlot(t *testing.T, url, site string, want int64) {
 	for slot := int64(0); slot < want; {
 		before := slot
 		testkit.Until(t, fmt.Sprintf("%s makes no headway from slot %d", site, slot), func() bool {
-			text, err := fetch(t.Context(), strings.TrimSuffix(url, "/")+"/v1/sites/"+site+"/assignment")
+			text, err := fetch(t.Context(), url+"v1/sites/"+site+"/assignment")
 			testkit.Must(t, err)
 			var assignment sonv1.Assignment
 			testkit.Must(t, protojson.Unmarshal([]byte(text), &assignment))
